@@ -1,0 +1,83 @@
+"""The Monte Carlo truth at a fixed design.
+
+The many fits use the package's solver, which the tests hold to statsmodels' own refits.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_lrb.arrays import spans
+from statsmodels_lrb.engine.closed_form import sandwich
+from statsmodels_lrb.exceptions import LRBError
+from statsmodels_lrb.options import Options
+from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.refit.batched import BatchedSolver
+from statsmodels_lrb.refit.estimate import Estimate, estimate
+from statsmodels_lrb.threads import computing
+
+from .scenario import Draw, Rng, Scenario
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The pseudo-true parameters and the standard deviation of their estimates."""
+
+    names: list[str]
+    params: np.ndarray
+    sd: np.ndarray
+    #: The relative Monte Carlo error of ``sd``.
+    error: np.ndarray
+
+
+def stock_fit(model: Any, start: np.ndarray | None = None) -> Any:
+    if type(model).__name__ in ("OrderedModel", "NegativeBinomial"):
+        return model.fit(start_params=start, method="bfgs", maxiter=500, disp=0)
+    return model.fit()
+
+
+def solved(results: Any) -> Estimate:
+    with computing():
+        return estimate(read_problem(results._results, Options())[0])
+
+
+def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, count: int) -> Truth:
+    n = len(design)
+    for _ in range(100):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                fit = solved(stock_fit(scenario.model(design, draw(rng, (1, n))[0])))
+        except (LRBError, ValueError):
+            continue
+        if not fit.n_separated and np.all(fit.theta[fit.objective.rank :] > 1e-3 + fit.problem.family.extra_floor):
+            break
+    objective, theta = fit.objective, fit.theta
+    with computing():
+        # The pseudo-true value makes the score vanish on average over data sets.
+        many = draw(rng, (min(count, (2_000_000 if objective.family.n_extra else 20_000_000) // n), n))
+        many = many if objective.family.n_extra else many.mean(axis=0, keepdims=True)
+        for _ in range(50):
+            parts = [
+                objective.evaluate(np.tile(theta, (len(many[s]), 1)), many[s])
+                for s in spans(len(many), 1, 100)
+            ]
+            score, information = (sum(p[i].sum(axis=0) for p in parts) / len(many) for i in (2, 3))
+            step = np.linalg.solve(information, score)
+            theta = theta + step * min(1, 0.2 / np.abs(step).max())
+            if abs(step @ score) < 1e-4 and np.abs(step).max() < 1e-3:
+                break
+        probe = fit.problem.endog[None]
+        solver = BatchedSolver(objective, theta, information, sandwich(fit).covariance, probe)
+        batches = (draw(rng, (s.stop - s.start, n)) for s in spans(count, n, 1 << 18))
+        found = np.vstack([solver.solve(y.astype(solver.dtype)) for y in batches])
+        params = fit.reported(found)
+    params = params[np.isfinite(params).all(axis=1)]
+    sd = params.std(axis=0, ddof=1)
+    error = (((params - params.mean(axis=0)) / sd) ** 2).std(axis=0) / 2 / np.sqrt(len(params))
+    return Truth(fit.problem.names, fit.reported(theta), sd, error)

@@ -1,0 +1,73 @@
+"""The bootstrap of a result that is already fitted."""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import fields
+from typing import Any
+
+from .options import Options
+from .plugin.attach import bootstrapped
+from .plugin.models import unwrap
+
+
+def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
+    """Bootstrap a fitted model, as ``fit(cov_type="lrb", cov_kwds=options)`` would.
+
+    Parameters
+    ----------
+    fitted : statsmodels result
+        Of GLM, OLS, WLS, Logit, Probit, Poisson, NegativeBinomial or OrderedModel. It is left
+        as it was.
+    use_t : bool
+        Use the t distribution in tests and intervals. False by default, as with HC0.
+    n_boot : int
+        The number of replicates.
+    rng : int, SeedSequence or Generator, optional
+        By default a seed is drawn, and recorded as ``res.lrb.seed``.
+    residual : str or Adapter
+        "auto", "surrogate", "pearson", "sbs", "deviance", "quantile", "raw", or your own.
+    n_neighbors : int or str
+        "auto" is the cube root of the number of rows; "select" runs `select_n_neighbors`.
+    neighbor_data : names, array or frame, optional
+        What to measure distance on, in place of the model's covariates.
+    metric : str or float
+        "euclidean", "mahalanobis", "manhattan", "linear_predictor" or a Minkowski exponent.
+    strata : name or labels, optional
+        Neighbours come from the same stratum.
+    radius : float, optional
+        Take all rows within this standardised distance, in place of ``n_neighbors``.
+    kernel : str
+        "uniform", "triangular", "epanechnikov" or "gaussian".
+    correction : bool
+        Restore the variance that small neighbourhoods lose, and recentre the replicates.
+    pilot : str or None
+        Resample around a richer fit: "auto", None, or a formula's right-hand side.
+    analytic : bool
+        Give the covariance in closed form, with no replicates.
+    scheme : str
+        "local_residual", "local_response", "residual", "parametric", "pairs", "wild" or
+        "multiplier".
+    n_jobs : int, optional
+        As in joblib; by default threads are used on large data. It never changes the numbers.
+    progress : bool or "auto"
+        "auto" shows a bar on a terminal or in a notebook after two seconds.
+
+    Returns
+    -------
+    results
+        A subclass of the model's own results, with the bootstrap covariance and ``.lrb``.
+    """
+    return bootstrapped(unwrap(fitted), Options.parse(options), use_t)
+
+
+def _spell_out_options() -> None:
+    """Show each option and its default to help() and to editors, from their one definition."""
+    signature = inspect.signature(bootstrap)
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    options = [inspect.Parameter(f.name, keyword, default=f.default) for f in fields(Options)]
+    named = list(signature.parameters.values())[:-1]
+    vars(bootstrap)["__signature__"] = signature.replace(parameters=named + options)
+
+
+_spell_out_options()

@@ -1,0 +1,42 @@
+"""Array types and the small array helpers that every layer uses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+#: Elements in one piece of work: a few temporaries of this size fit a core's cache.
+TILE = 1 << 16
+
+
+def spans(n: int, width: int = 1, size: int = TILE) -> Iterator[slice]:
+    """Cut ``n`` rows of ``width`` elements into slices of about ``size`` elements."""
+    step = max(1, size // max(1, width))
+    for start in range(0, n, step):
+        yield slice(start, min(n, start + step))
+
+
+def is_whole(values: Array) -> bool:
+    """Whether every value is an integer, up to the rounding of one division."""
+    return bool(np.all(np.abs(values - np.rint(values)) <= 1e-12 * np.abs(values)))
+
+
+def matrix_power(matrix: Array, power: float, floor: float = 1e-13) -> Array:
+    """Power of a symmetric matrix, its eigenvalues raised to ``floor`` times the largest."""
+    values, vectors = np.linalg.eigh(matrix)
+    values = np.abs(values)
+    values = np.maximum(values, floor * values.max() or 1e-150)
+    return (vectors * values**power) @ vectors.T
+
+
+def combine_codes(columns: list[Array], n: int) -> Array:
+    """Number the distinct rows of several columns of non-negative integer codes."""
+    codes = np.zeros(n, dtype=np.int64)
+    for column in columns:
+        codes = np.unique(codes * (int(column.max()) + 1) + column, return_inverse=True)[1]
+    return codes

@@ -1,0 +1,198 @@
+"""What could make a standard error wrong. Each check raises, or warns and returns a note."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, matrix_power
+from ..exceptions import (
+    FailedRefitWarning,
+    FitError,
+    IdentificationWarning,
+    LRBError,
+    LRBWarning,
+    OptionError,
+    OriginalFitWarning,
+    ResamplingWarning,
+    listing,
+    warn,
+)
+from ..options import Options
+from ..problem import Problem
+from ..refit.estimate import Estimate
+from .closed_form import sandwich
+from .plan import Plan
+
+MAX_PARAMS = 2000
+#: The most numbers in the table of replicates by parameters.
+MAX_STORED = 100_000_000
+#: The share of refits that may diverge, and that may fail for any reason.
+MAX_DIVERGED = 0.5
+MAX_FAILED = 0.9
+
+
+def _caution(message: str, category: type[LRBWarning]) -> str:
+    warn(message, category)
+    return message
+
+
+def _named(problem: Problem, mask: Array) -> str:
+    return listing(problem.names[j] for j in np.flatnonzero(mask))
+
+
+def check_size(problem: Problem, options: Options) -> None:
+    k = len(problem.params)
+    if k > MAX_PARAMS:
+        raise LRBError(
+            f"The model has {k:,} parameters, above the limit of {MAX_PARAMS:,}. Merge factor "
+            "levels, or use cov_type='HC3'."
+        )
+    if not options.analytic and k * options.n_boot > MAX_STORED:
+        raise OptionError(
+            f"n_boot={options.n_boot:,} times {k} parameters is above the limit of "
+            f"{MAX_STORED:,} stored estimates. Lower n_boot, or use analytic=True."
+        )
+    if problem.n < 3:
+        raise FitError(f"{problem.n} rows are too few to resample; at least 3 are needed.")
+
+
+def check_fit(fit: Estimate) -> list[str]:
+    problem, cautions = fit.problem, []
+    if problem.n <= len(fit.theta):
+        raise FitError(
+            f"The model has {len(fit.theta)} parameters for {problem.n} rows, which leaves no "
+            "residuals to resample. Use fewer terms or more rows."
+        )
+    flagged = _named(problem, fit.unidentified)
+    if fit.n_separated:
+        message = (
+            f"The fit is partly separated: {fit.n_separated} rows are predicted perfectly and "
+            f"were not resampled. These coefficients are not estimable, and their standard "
+            f"errors mean nothing: {flagged}. Merge or drop the levels concerned."
+        )
+        cautions.append(_caution(message, IdentificationWarning))
+    elif flagged:
+        message = (
+            f"The design is rank-deficient: collinear or empty columns leave these coefficients "
+            f"not estimable: {flagged}. Their standard errors describe only the pseudo-inverse "
+            "solution. Drop the redundant columns."
+        )
+        cautions.append(_caution(message, IdentificationWarning))
+    if np.any(fit.theta[fit.objective.rank :] <= problem.family.extra_floor):
+        message = (
+            "alpha is estimated at its bound of zero, where its standard error means little: the "
+            "counts show no overdispersion. Fit a Poisson model."
+        )
+        cautions.append(_caution(message, OriginalFitWarning))
+    if problem.family.name in ("Poisson", "Gamma", "InverseGaussian", "NegativeBinomial") and (
+        problem.endog.min() < 0
+    ):
+        message = (
+            f"Some responses are negative, which the {problem.family.name} family does not allow, "
+            "so regenerated responses are not kept positive. Check the data and the family."
+        )
+        cautions.append(_caution(message, OriginalFitWarning))
+    return cautions + _check_single_rows(fit) + _check_convergence(fit)
+
+
+def _check_single_rows(fit: Estimate) -> list[str]:
+    design, weights = fit.objective.design, fit.objective.weights
+    inverse = matrix_power((design.T * weights) @ design, -1) if design.size else np.zeros((0, 0))
+    alone = weights * np.einsum("ij,ij->i", design @ inverse, design) > 1 - 1e-8
+    if not alone.any():
+        return []
+    # The share of each coefficient's variance that comes from those rows.
+    influence = fit.basis @ inverse @ design[alone].T
+    total = np.einsum("ij,ij->i", fit.basis @ inverse, fit.basis)
+    resting = influence**2 @ weights[alone] > 0.2 * total
+    message = (
+        f"These coefficients rest on one row: {_named(fit.problem, resting)}. Their standard "
+        "errors are borrowed from other rows. Merge levels that have a single row."
+    )
+    return [_caution(message, IdentificationWarning)] if resting.any() else []
+
+
+def _check_convergence(fit: Estimate) -> list[str]:
+    if fit.exact:
+        return []
+    problem, jacobian = fit.problem, fit.jacobian(fit.theta)
+    scores = problem.family.row_scores(problem.endog[None], *fit.objective.predictor(fit.theta))
+    size = np.mean((scores[0, 0] * problem.weights) ** 2) * problem.n
+    r = fit.objective.rank
+    dispersion = size / np.mean(np.diag(fit.information)[:r]) if r and problem.family.dispersed else 1
+    variance = dispersion * np.diag(jacobian @ matrix_power(fit.information, -1) @ jacobian.T)
+    gaps = np.abs(fit.reported(fit.theta) - problem.params) / np.sqrt(variance)
+    gap = np.max(gaps[~fit.unidentified], initial=0.0)
+    if not gap > 0.05:
+        return []
+    message = (
+        f"The original fit did not converge: its estimates are up to {gap:.2g} standard errors "
+        "from the optimum, to which the bootstrap errors belong. Refit with a larger maxiter or "
+        "another method, such as 'bfgs' or 'newton'."
+    )
+    return [_caution(message, OriginalFitWarning)]
+
+
+def check_plan(plan: Plan) -> list[str]:
+    strata, options, cautions = plan.estimate.problem.strata, plan.options, []
+    if strata is not None and (alone := int(np.sum(np.bincount(strata) == 1))):
+        message = (
+            f"{alone} strata have a single row, which has no variance of its own; such rows "
+            "borrow from their nearest rows in other strata. Merge those strata."
+        )
+        cautions.append(_caution(message, ResamplingWarning))
+    if options.radius is not None and plan.n_neighbors == 2:
+        message = (
+            f"radius={options.radius:g} leaves most rows with one neighbour or none; each was "
+            "given at least its nearest. Use a larger radius."
+        )
+        cautions.append(_caution(message, ResamplingWarning))
+    return cautions
+
+
+def check_failures(succeeded: Array, lost: Array, k: int) -> list[str]:
+    total, kept, n_lost = len(succeeded), int(succeeded.sum()), int(lost.sum())
+    diverged, cautions = total - kept - n_lost, []
+    causes = [f"{diverged} were separated or diverged"] * bool(diverged)
+    causes += [f"{n_lost} lost a class of the response"] * bool(n_lost)
+    account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
+    mend = "Use fewer terms, merge rare levels or classes, or use analytic=True, which refits nothing."
+    if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:
+        raise FitError(
+            f"{account}: too many for the rest to be trusted. The data are nearly separated, or "
+            f"too sparse for this model. {mend}"
+        )
+    if kept < total:
+        cautions.append(_caution(f"{account} and were left out. {mend}", FailedRefitWarning))
+    if kept <= k:
+        message = (
+            f"{kept} replicates are too few for {k} parameters: the covariance is singular and "
+            "joint tests are invalid. Raise n_boot."
+        )
+        cautions.append(_caution(message, ResamplingWarning))
+    elif total < 30:
+        message = f"With n_boot={total} the standard errors are very noisy. Raise n_boot."
+        cautions.append(_caution(message, ResamplingWarning))
+    return cautions
+
+
+def check_covariance(plan: Plan, covariance: Array) -> list[str]:
+    fit = plan.estimate
+    if not np.isfinite(covariance).all():
+        raise FitError(
+            "The bootstrap covariance is not finite: some regenerated responses are too extreme "
+            "for this family and link. Rescale the response, or try another residual."
+        )
+    if fit.exact:
+        return []
+    jacobian = fit.jacobian(fit.theta)
+    robust = np.diag(jacobian @ sandwich(fit).covariance @ jacobian.T)
+    vanished = (np.diag(covariance) < 1e-8 * robust) & ~fit.unidentified
+    if not vanished.any():
+        return []
+    message = (
+        f"These standard errors are almost zero: {_named(fit.problem, vanished)}. The response "
+        "hardly varies among neighbours, as when rows are duplicated or it is a function of the "
+        "covariates. Raise n_neighbors, or use cov_type='HC0'."
+    )
+    return [_caution(message, ResamplingWarning)]

@@ -1,0 +1,100 @@
+"""Everything a bootstrap needs before its first replicate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, matrix_power
+from ..exceptions import OptionError
+from ..neighbors.build import Rule, build_neighborhoods, default_size
+from ..neighbors.neighborhoods import Neighborhoods
+from ..neighbors.space import Space, make_space
+from ..options import SCHEMES, Options
+from ..problem import Variable
+from ..refit.estimate import Estimate
+from ..residuals.base import Fitted
+from . import seeds
+from .closed_form import Spread, as_drawn, sandwich
+from .comparators import make_comparator
+from .correction import corrected, row_factors
+from .lending import Lending, make_lending
+from .outcomes import Sampler, make_outcomes
+from .size_selection import select_size
+
+
+@dataclass(frozen=True)
+class Plan:
+    """``drawn`` is the closed form of the replicates and ``target`` its corrected version.
+
+    With ``analytic=True`` only the one that is reported is computed, and is given as ``drawn``.
+    """
+
+    estimate: Estimate
+    options: Options
+    sampler: Sampler
+    drawn: Spread
+    target: Spread | None = None
+    lending: Lending | None = None
+    neighborhoods: Neighborhoods | None = None
+    n_neighbors: int | None = None
+
+
+def distance_space(estimate: Estimate, options: Options) -> Space:
+    problem = estimate.problem
+    variables = problem.neighbor_variables or problem.variables
+    if options.metric == "linear_predictor":
+        # Column by column, so that equal rows get equal sums and stay tied.
+        index: Array = np.zeros(problem.n)
+        for column, coefficient in zip(problem.exog.T, problem.params, strict=False):
+            index += column * coefficient
+        variables = [Variable("linear predictor", index + problem.offset)]
+    return make_space(variables, problem.n, options.metric, problem.strata)
+
+
+def make_plan(estimate: Estimate, options: Options) -> Plan:
+    problem = estimate.problem
+    if "correction" not in SCHEMES[options.scheme]:
+        return _comparator_plan(estimate, options)
+    size = problem.n if options.scheme == "residual" else options.n_neighbors
+    if isinstance(size, int) and size > problem.n:
+        raise OptionError(
+            f"n_neighbors={size} is more than the {problem.n} rows of the fit. Use at most "
+            f"{problem.n}, which is the global residual bootstrap."
+        )
+    lending, pilot = make_lending(estimate, options)
+    if options.scheme == "residual":
+        neighborhoods = Neighborhoods.of_groups(np.zeros(problem.n, dtype=np.intp))
+    else:
+        space = distance_space(estimate, options)
+        if size == "select":
+            size = select_size(estimate, options, lending, space).n_neighbors
+        elif size == "auto":
+            size = default_size(problem.n) if options.radius is None else 2
+        neighborhoods = build_neighborhoods(space, Rule(int(size), options.radius, options.kernel))
+        del space
+    outcomes = make_outcomes(lending, neighborhoods, many_draws=not options.analytic)
+    target = None
+    if options.correction:
+        factors = row_factors(neighborhoods, None if lending.name == "response" else pilot)
+        target = corrected(estimate, lending, neighborhoods, outcomes, factors)
+    if options.analytic and target is not None:
+        drawn = target
+    else:
+        drawn = as_drawn(estimate, outcomes, seeds.stream(options.rng, seeds.PROBE, 1))
+    n_neighbors = int(size) if options.radius is None else int(np.median(neighborhoods.sizes))
+    return Plan(estimate, options, outcomes, drawn, target, lending, neighborhoods, n_neighbors)
+
+
+def _comparator_plan(estimate: Estimate, options: Options) -> Plan:
+    eta, extra = estimate.objective.predictor(estimate.theta)
+    fitted = Fitted.at(estimate.problem, eta[0], extra[0], len(estimate.theta))
+    sampler = make_comparator(options.scheme, estimate.problem, fitted)
+    if options.scheme != "parametric":
+        return Plan(estimate, options, sampler, sandwich(estimate))
+    information = estimate.information
+    if not estimate.problem.family.n_extra:
+        information = estimate.objective.information(estimate.theta, fitted.mean)
+    covariance = fitted.dispersion * matrix_power(information, -1)
+    return Plan(estimate, options, sampler, Spread(estimate.theta, information, covariance))

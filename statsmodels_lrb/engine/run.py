@@ -1,0 +1,73 @@
+"""A whole bootstrap: check the fit, plan, refit, and reduce to a covariance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..options import Options
+from ..problem import Problem
+from ..refit.estimate import estimate
+from ..threads import computing
+from . import checks
+from .correction import Coordinates, stretch
+from .plan import Plan, make_plan
+from .replicates import local_threads, refit_all
+
+
+@dataclass(frozen=True)
+class Run:
+    """The outcome, in statsmodels' parameters. The arrays of replicates are None if analytic."""
+
+    plan: Plan
+    covariance: Array
+    cautions: list[str]
+    #: Which replicates were refitted, and their estimates: whitened, and as parameters.
+    succeeded: Array | None = None
+    theta: Array | None = None
+    params: Array | None = None
+    #: The replicates that intervals and tests use: recentred and rescaled under the correction.
+    adjusted: Array | None = None
+
+
+def run_bootstrap(problem: Problem, options: Options) -> Run:
+    with computing(local_threads(options, problem.n)):
+        checks.check_size(problem, options)
+        fit = estimate(problem)
+        cautions = checks.check_fit(fit)
+        plan = make_plan(fit, options)
+        cautions += checks.check_plan(plan)
+        coordinates = Coordinates(fit)
+        to_params = coordinates.to_params
+        succeeded = theta = params = adjusted = None
+        if options.analytic:
+            covariance = to_params @ coordinates.covariance(plan.drawn) @ to_params.T
+        else:
+            theta, lost = refit_all(plan)
+            succeeded = np.isfinite(theta).all(axis=1)
+            cautions += checks.check_failures(succeeded, lost, len(fit.theta))
+            theta = theta[succeeded]
+            params = adjusted = fit.reported(theta)
+            deviations = _deviations(plan, theta, succeeded) @ to_params.T
+            if options.correction:
+                adjusted = problem.params + deviations
+            # Algorithm 1 divides by the number of replicates.
+            covariance = deviations.T @ deviations / (len(theta) - options.correction)
+        if fit.unbounded is not None:
+            covariance[: len(fit.basis), : len(fit.basis)] += fit.unbounded
+        covariance = (covariance + covariance.T) / 2
+        cautions += checks.check_covariance(plan, covariance)
+    return Run(plan, covariance, cautions, succeeded, theta, params, adjusted)
+
+
+def _deviations(plan: Plan, theta: Array, succeeded: Array) -> Array:
+    """The replicates less their mean, stretched to the corrected closed form if there is one."""
+    coordinates = Coordinates(plan.estimate)
+    deviations = coordinates.points(theta)
+    deviations -= deviations.mean(axis=0)
+    if plan.target is None:
+        return deviations
+    actual, target = coordinates.covariance(plan.drawn), coordinates.covariance(plan.target)
+    return deviations @ stretch(actual, target).T

@@ -1,0 +1,12 @@
+"""One independent stream of random numbers for each use of a seed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+RESIDUALS, REPLICATES, PROBE, SUBSAMPLES, SPLIT = range(5)
+
+
+def stream(seed: int, use: int, number: int = 0) -> np.random.Generator:
+    sequence = np.random.SeedSequence(seed, spawn_key=(use, number))
+    return np.random.Generator(np.random.PCG64(sequence))

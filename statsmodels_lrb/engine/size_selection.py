@@ -1,0 +1,121 @@
+"""The paper's Algorithm 2, with every standard error taken from the closed form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, matrix_power
+from ..exceptions import OptionError
+from ..neighbors.build import default_size, ordered_lenders
+from ..neighbors.neighborhoods import MAX_ENTRIES
+from ..neighbors.space import Space
+from ..options import Options, whole
+from ..refit.estimate import Estimate
+from . import seeds
+from .lending import Lending
+
+
+@dataclass(frozen=True)
+class Selection:
+    """``errors[t, q]`` compares ``grid[q]`` on subsamples with ``path[t]`` on all the rows."""
+
+    n_neighbors: int
+    grid: list[int]
+    path: list[int]
+    errors: Array
+    #: Each coefficient's standard error at each size of the grid, on all the rows.
+    bse: Array
+
+
+def _default_grid(n: int, m: int) -> list[int]:
+    top = min(m, max(4, round(1.25 * default_size(n))))
+    return sorted({round(size) for size in np.linspace(2, top, 8)})
+
+
+class _Errors:
+    """Standard errors at many sizes, from one table of scores under the nearest lenders.
+
+    The fit, the residuals and the information stay those of all the rows.
+    """
+
+    def __init__(self, estimate: Estimate, lending: Lending, lenders: Array, correct: bool) -> None:
+        objective, theta = estimate.objective, estimate.theta
+        self.lenders, self.correct = lenders, correct
+        values = lending.responses(np.maximum(lenders, 0), slice(None))
+        scores = objective.family.row_scores(values, *objective.predictor(theta))
+        self.scores = (scores - scores[:, :1]) * objective.weights
+        spread = (estimate.jacobian(theta) @ matrix_power(estimate.information, -1)).T
+        spread = spread[:, ~estimate.unidentified]
+        self.by_row, self.by_extra = objective.design @ spread[: objective.rank], spread[objective.rank :]
+
+    def __call__(self, kept: Array, sizes: Sequence[int]) -> Array:
+        """Standard errors (sizes, k) had the data been just the rows ``kept``, a mask."""
+        present = np.append(kept, False).take(self.lenders) & kept
+        place = np.cumsum(present, axis=0, dtype=np.int16 if len(present) < 2**15 else np.int32)
+        n, m = len(kept), len(self.by_extra)
+        errors = []
+        for size in sizes:
+            depth = int(np.searchsorted(place.min(axis=1, where=kept, initial=size), size)) + 1
+            taken = present[:depth] & (place[:depth] <= size)
+            count = np.maximum(taken.sum(axis=0), 2)
+            scores = self.scores[:, :depth] * taken
+            totals = scores.sum(axis=1)
+            weights = 1 / (count - 1) if self.correct else 1 / count
+            first = (np.einsum("cij,ij->cj", scores, scores[0]) - totals * totals[0] / count) * weights
+            variance = first[0] @ self.by_row**2
+            if m:
+                flat = (scores[1:] * np.sqrt(weights)).reshape(m, -1)
+                block = flat @ flat.T - (totals[1:] * weights / count) @ totals[1:].T
+                mixed = 2 * first[1:] @ self.by_row + block @ self.by_extra
+                variance += (mixed * self.by_extra).sum(axis=0)
+            errors.append(np.sqrt(np.maximum(variance, 0)) * n / kept.sum())
+        return np.array(errors)
+
+
+def select_size(
+    estimate: Estimate,
+    options: Options,
+    lending: Lending,
+    space: Space,
+    grid: Sequence[int] | None = None,
+    n_subsamples: int = 20,
+    m: int | None = None,
+) -> Selection:
+    n = estimate.problem.n
+    m = max(2, round(0.9 * n)) if m is None else m
+    sizes = _default_grid(n, m) if grid is None else sorted({whole("grid", q, 2) for q in grid})
+    if not sizes or sizes[-1] > m:
+        raise OptionError(f"grid must hold sizes from 2 to the subsample size, {m}.")
+    growth = (n / m) ** (1 / 3)
+    # Deep enough that nearly every row finds the largest size among the rows kept.
+    expected = max(sizes[-1] * n / m, default_size(n))
+    depth = min(n, int(expected + 3 * np.sqrt(expected * (n / m - 1)) + 2))
+    if n * depth * (1 + estimate.problem.family.n_extra) > MAX_ENTRIES:
+        raise OptionError(
+            f"Selecting a size for {n:,} rows needs more than {MAX_ENTRIES:,} pairs of rows. Use "
+            "n_neighbors='auto', or select on a sample of the rows."
+        )
+    rng = seeds.stream(options.rng, seeds.SUBSAMPLES)
+    # Tied rows are taken in a random order.
+    jitter = 1e-9 * rng.standard_normal((n, max(1, space.points.shape[1])))
+    points = jitter + space.points if space.points.shape[1] else jitter
+    lenders = ordered_lenders(replace(space, points=points), depth)
+    errors = _Errors(estimate, lending, lenders, options.correction)
+
+    subsamples = np.array([errors(rng.permutation(n) < m, sizes) for _ in range(n_subsamples)])
+    if options.correction:
+        subsamples *= np.sqrt(m / n)
+    everything = np.ones(n, dtype=bool)
+    path, table = [default_size(n)], []
+    while path[-1] not in path[:-1]:
+        reference = errors(everything, path[-1:])[0]
+        usable = reference > 0
+        gaps = subsamples[..., usable] / reference[usable] - 1
+        table.append((gaps**2).sum(axis=(0, 2)) / (n_subsamples * max(usable.sum(), 1)))
+        path.append(min(n, round(growth * sizes[int(np.argmin(table[-1]))])))
+    bse = np.full((len(sizes), len(estimate.unidentified)), np.nan)
+    bse[:, ~estimate.unidentified] = errors(everything, sizes)
+    return Selection(path[-1], sizes, path, np.array(table), bse)

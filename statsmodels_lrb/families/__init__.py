@@ -1,0 +1,1 @@
+"""Likelihoods on plain arrays: one linear predictor, and perhaps a few extra parameters."""

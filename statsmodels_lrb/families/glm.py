@@ -1,0 +1,110 @@
+"""Generalised linear models: families whose score is linear in the response."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Family, Terms
+from .latent import Latent
+from .links import Link, Log, Power
+from .variances import BinomialVariance, NegativeBinomialVariance, PowerVariance, Variance
+
+
+class GLMFamily(Family):
+    """A link and a variance function."""
+
+    def __init__(self, name: str, link: Link, variance: Variance) -> None:
+        self.name, self.link, self.variance = name, link, variance
+        self.scale = name
+        if name == "Tweedie" and isinstance(variance, PowerVariance):
+            self.scale = f"{name}(var_power={variance.power:g})"
+        elif isinstance(variance, NegativeBinomialVariance):
+            self.scale = f"{name}(alpha={variance.alpha:g})"
+        self.linear = link == Power(1) and variance == PowerVariance(0)
+        self.unitless = link.unitless
+        self.dispersed = name not in ("Binomial", "Poisson", "NegativeBinomial")
+
+    def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
+        mean, slope = self.link.mean_slope(eta)
+        variance = self.variance.value(mean)
+        gain = slope / variance
+        gain_slope = self.link.bend(eta, mean, slope) / variance
+        gain_slope = gain_slope - gain * gain * self.variance.slope(mean)
+        gap = y - mean
+        return Terms(self.variance.loss(y, mean), gap * gain, slope * gain - gap * gain_slope)
+
+    def scores(
+        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
+    ) -> tuple[Array, None]:
+        if self.linear:
+            return y - eta, None
+        if isinstance(self.link, Log) and isinstance(self.variance, PowerVariance):
+            mean = np.exp(eta, out=eta)
+            score = y - mean
+            if self.variance.power == 2:
+                score /= mean
+            elif self.variance.power != 1:
+                score *= mean ** (1 - self.variance.power)
+            return score, None
+        mean, slope = self.link.mean_slope(eta)
+        score = y - mean
+        score *= slope / self.variance.value(mean)
+        return score, None
+
+    def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
+        mean = self.link.mean_slope(eta)[0]
+        return mean, self.variance.value(mean)
+
+    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
+        return self.variance.deviance(y, self.moments(eta, extra)[0])
+
+    def information(self, y: Array, eta: Array, extra: Array) -> Array:
+        return self.terms(self.moments(eta, extra)[0], eta, extra).curvature
+
+
+class CDFLink(Link):
+    """A link whose inverse is a distribution function."""
+
+    unitless = True
+
+    def __init__(self, latent: Latent) -> None:
+        self.latent = latent
+
+    def mean_slope(self, eta: Array) -> tuple[Array, Array]:
+        return self.latent.cdf_pdf(eta)
+
+    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+        return slope * self.latent.slope(eta)
+
+
+class LatentBinomial(GLMFamily):
+    """The binomial family with a CDF link, computed in log space so that no tail underflows."""
+
+    def __init__(self, latent: Latent) -> None:
+        super().__init__("Binomial", CDFLink(latent), BinomialVariance())
+        self.latent = latent
+        # The response is 1 when eta + error > 0, so the error mirrors the link's law.
+        self.error = latent.mirrored()
+
+    def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
+        below, above = self.latent.log_tails(eta)
+        density, slope = self.latent.logpdf(eta), self.latent.slope(eta)
+        up, down = np.exp(density - below), np.exp(density - above)
+        rest = 1 - y
+        success, failure = y * up, rest * down
+        curvature = success * (up - slope) + failure * (down + slope)
+        return Terms(-y * below - rest * above, success - failure, curvature)
+
+    def scores(
+        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
+    ) -> tuple[Array, None]:
+        return self.latent.binary_score(y, eta), None
+
+    def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
+        below, above = self.latent.log_tails(eta)
+        return np.exp(below), np.exp(np.maximum(below + above, -600))
+
+    def information(self, y: Array, eta: Array, extra: Array) -> Array:
+        below, above = self.latent.log_tails(eta)
+        return np.exp(2 * self.latent.logpdf(eta) - below - above)

@@ -1,0 +1,83 @@
+"""Inverse links that are not distribution functions."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+
+class Link(ABC):
+    """The mean as a function of the linear predictor; NaN outside its domain."""
+
+    unitless = False
+
+    @abstractmethod
+    def mean_slope(self, eta: Array) -> tuple[Array, Array]:
+        """The mean and its derivative."""
+
+    @abstractmethod
+    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+        """The mean's second derivative."""
+
+
+class Log(Link):
+    unitless = True
+
+    def mean_slope(self, eta: Array) -> tuple[Array, Array]:
+        mean = np.exp(eta)
+        return mean, mean
+
+    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+        return mean
+
+
+class LogComplement(Link):
+    """eta = log(1 - mean)."""
+
+    unitless = True
+
+    def mean_slope(self, eta: Array) -> tuple[Array, Array]:
+        return -np.expm1(eta), -np.exp(eta)
+
+    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+        return slope
+
+
+@dataclass(frozen=True)
+class Power(Link):
+    """eta = mean ** power."""
+
+    power: float
+
+    def mean_slope(self, eta: Array) -> tuple[Array, Array]:
+        if self.power == 1:
+            return eta, np.ones_like(eta)
+        if self.power == -1:
+            mean = 1 / eta
+            return mean, -mean * mean
+        mean = np.exp(np.log(eta) / self.power)
+        return mean, mean / (self.power * eta)
+
+    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+        if self.power == 1:
+            return np.zeros_like(eta)
+        return slope * (1 / self.power - 1) / eta
+
+
+@dataclass(frozen=True)
+class NegativeBinomialLink(Link):
+    """eta = log(mean / (mean + 1 / alpha))."""
+
+    alpha: float
+    unitless = True
+
+    def mean_slope(self, eta: Array) -> tuple[Array, Array]:
+        mean = 1 / (self.alpha * np.expm1(-eta))
+        return mean, mean * (1 + self.alpha * mean)
+
+    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+        return slope * (1 + 2 * self.alpha * mean)

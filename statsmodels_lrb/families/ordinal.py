@@ -1,0 +1,118 @@
+"""The cumulative link model. Its extra parameters are the cutpoints themselves."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Family, Terms
+from .latent import Latent
+
+#: Stands for the infinite outer cutpoints where only the distribution function is needed.
+_FAR = 1e12
+
+
+class OrdinalFamily(Family):
+    """Class j is seen when the linear predictor plus an error lies in the j-th interval."""
+
+    name = scale = "ordinal"
+    error: Latent
+
+    def __init__(self, error: Latent, n_classes: int) -> None:
+        self.error = error
+        self.n_extra = n_classes - 1
+
+    def _bounds(self, y: Array, eta: Array, extra: Array, far: float) -> tuple[Array, Array]:
+        cuts = np.empty((len(extra), self.n_extra + 2), dtype=eta.dtype)
+        cuts[:, 0], cuts[:, 1:-1], cuts[:, -1] = -far, extra, far
+        at = y.astype(np.intp) + np.arange(len(cuts))[:, None] * cuts.shape[1]
+        return cuts.take(at) - eta, cuts.ravel()[1:].take(at) - eta
+
+    def _densities(self, y: Array, eta: Array, extra: Array) -> tuple[Array, ...]:
+        """The class's log probability, its two bounds, and each density over the probability."""
+        low, high = self._bounds(y, eta, extra, 0.0)
+        first, last = y == 0, y == self.n_extra
+        low_below, low_above = self.error.log_tails(low)
+        high_below, high_above = self.error.log_tails(high)
+        upper = ~first & (last | (low_above < high_below))
+        big = np.where(upper, low_above, high_below)
+        small = np.where(first | last, -np.inf, np.where(upper, high_above, low_below))
+        logp = big + np.log(-np.expm1(small - big))
+        at_low = np.exp(np.where(first, -np.inf, self.error.logpdf(low)) - logp)
+        at_high = np.exp(np.where(last, -np.inf, self.error.logpdf(high)) - logp)
+        return logp, low, high, at_low, at_high
+
+    def _by_cut(self, y: Array, as_low: Array, as_high: Array) -> Array:
+        """Give each cutpoint the values of the rows it bounds: (m, B, n)."""
+        cut = np.arange(self.n_extra)[:, None, None]
+        return (y == cut + 1) * as_low + (y == cut) * as_high
+
+    def _class_totals(self, y: Array, values: Array, weights: Array | None) -> Array:
+        values = values if weights is None else values * weights
+        classes = self.n_extra + 1
+        at = y.astype(np.intp) + np.arange(len(values))[:, None] * classes
+        return np.bincount(at.ravel(), values.ravel(), len(values) * classes).reshape(-1, classes)
+
+    def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
+        logp, low, high, at_low, at_high = self._densities(y, eta, extra)
+        lows = at_low * (at_low + self.error.slope(low))
+        highs = at_high * (at_high - self.error.slope(high))
+        mixed = -at_low * at_high
+        block = np.zeros((len(logp), self.n_extra, self.n_extra))
+        cut = np.arange(self.n_extra)
+        block[:, cut, cut] = self._class_totals(y, highs, weights)[:, :-1]
+        block[:, cut, cut] += self._class_totals(y, lows, weights)[:, 1:]
+        between = self._class_totals(y, mixed, weights)[:, 1:-1]
+        block[:, cut[1:], cut[:-1]] = block[:, cut[:-1], cut[1:]] = between
+        return Terms(
+            -logp,
+            at_low - at_high,
+            lows + highs + 2 * mixed,
+            self._by_cut(y, -at_low, at_high),
+            self._by_cut(y, -lows - mixed, -highs - mixed),
+            block,
+        )
+
+    def scores(
+        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
+    ) -> tuple[Array, Array]:
+        if self.error.quick:
+            # Mirror each interval into the lower tail, where probabilities do not cancel.
+            low, high = self._bounds(y, eta, extra, _FAR)
+            mirrored = high > -low
+            big, near = self.error.cdf_pdf(np.minimum(high, -low))
+            small, far = self.error.cdf_pdf(np.minimum(low, -high))
+            big -= small
+            big[big < 1e-25] = np.nan
+            swap = (near - far) * mirrored
+            at_low, at_high = (far + swap) / big, (near - swap) / big
+        else:
+            *_, at_low, at_high = self._densities(y, eta, extra)
+        totals = self._class_totals(y, at_high, weights)[:, :-1]
+        return at_low - at_high, totals - self._class_totals(y, at_low, weights)[:, 1:]
+
+    def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
+        *_, at_low, at_high = self._densities(y, eta, extra)
+        return np.concatenate([(at_low - at_high)[None], self._by_cut(y, -at_low, at_high)])
+
+    def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
+        """Of the class number, 0 upward."""
+        mean, square = np.zeros((2, *np.broadcast_shapes(eta.shape, extra[:, :1].shape)))
+        for j in range(self.n_extra):
+            above = np.exp(self.error.log_tails(extra[:, j, None] - eta)[1])
+            mean += above
+            square += (2 * j + 1) * above
+        return mean, np.maximum(square - mean * mean, 1e-14)
+
+    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
+        return -2 * self._densities(y, eta, extra)[0]
+
+    def to_reported(self, extra: Array) -> Array:
+        return np.concatenate([extra[..., :1], np.log(np.diff(extra))], axis=-1)
+
+    def from_reported(self, reported: Array) -> Array:
+        return np.concatenate([reported[:1], np.exp(reported[1:])]).cumsum()
+
+    def reported_jacobian(self, extra: Array) -> Array:
+        differences = np.eye(self.n_extra) - np.eye(self.n_extra, k=-1)
+        return differences / np.concatenate([[1.0], np.diff(extra)])[:, None]

@@ -1,0 +1,36 @@
+"""The values a response can take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True)
+class Support:
+    """Bounds and spacing of the response.
+
+    Attributes
+    ----------
+    low, high : float
+        The bounds.
+    open_low : bool
+        The response must be strictly above ``low``.
+    steps : ndarray or None
+        For a discrete response, each row's number of values per unit: 1 for counts, the
+        trials for proportions, the exposure for rates.
+    n_classes : int
+        2 for a binary response, more for an ordinal one, otherwise 0.
+    """
+
+    low: float = -np.inf
+    high: float = np.inf
+    open_low: bool = False
+    steps: Array | None = None
+    n_classes: int = 0
+
+    def take(self, rows: Array | slice) -> Support:
+        return self if self.steps is None else replace(self, steps=self.steps[rows])

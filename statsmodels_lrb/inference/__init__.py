@@ -1,0 +1,1 @@
+"""What users ask of the replicates: intervals, tests, statistics, comparisons and rankings."""

@@ -1,0 +1,48 @@
+"""Bootstrap estimates of a model's loss and prediction error."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import spans
+from ..engine.replicates import Draws
+from ..engine.run import Run
+
+
+def criteria(run: Run) -> dict[str, float]:
+    """The paper's L and Gamma, and the mean deviance plus its optimism."""
+    assert run.theta is not None and run.succeeded is not None
+    plan, fit = run.plan, run.plan.estimate
+    objective, family, y = fit.objective, fit.problem.family, fit.problem.endog
+    weights = objective.weights
+    at_fit = objective.predictor(fit.theta)
+    mean, variance = (values[0] for values in family.moments(*at_fit))
+    loss = refitted = optimism = 0.0
+    done = paired = 0
+    for responses, multipliers in Draws(plan.sampler, plan.options.rng).batches(run.succeeded):
+        theta = run.theta[done : done + len(responses)]
+        done += len(theta)
+        paired += len(theta) if len(theta) > 1 else 0
+        for rows in spans(len(y), len(theta)) if len(theta) else ():
+            own = responses[:, rows]
+            counts = weights[rows] * (np.ones(own.shape) if multipliers is None else multipliers[:, rows])
+            eta, extra = objective.predictor(theta, rows)
+            new_mean, new_variance = family.moments(eta, extra)
+            loss += np.sum((y[rows] - new_mean) ** 2 @ (weights[rows] / variance[rows]))
+            refitted += np.sum(counts * (own - new_mean) ** 2 / new_variance)
+            # Each refit is scored on the next replicate's data, which it has not seen. Around
+            # the ring of replicates, every term that is not optimism cancels.
+            unseen = family.terms(np.roll(own, 1, axis=0), eta, extra).loss * np.roll(counts, 1, axis=0)
+            optimism += 2 * np.sum(unseen - family.terms(own, eta, extra).loss * counts)
+    optimism /= max(paired, 1)
+    if plan.target is not None:
+        drawn = np.trace(plan.drawn.information @ plan.drawn.covariance)
+        optimism *= np.trace(plan.target.information @ plan.target.covariance) / (drawn or 1.0)
+    # Rows set aside as perfectly predicted add nothing to the sums, but still count.
+    n = len(y) + fit.n_separated
+    apparent = np.sum(weights * (y - mean) ** 2 / variance)
+    return {
+        "loss": float(loss / done / n),
+        "prediction_error": float((apparent + (loss - refitted) / done) / n),
+        "deviance_error": float((weights @ family.deviance(y[None], *at_fit)[0] + optimism) / n),
+    }

@@ -1,0 +1,266 @@
+"""``res.lrb``: what only a bootstrap has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import plots
+from ..arrays import Array
+from ..engine import seeds
+from ..engine.plan import Plan, make_plan
+from ..engine.replicates import Draws
+from ..exceptions import OptionError, UnavailableError, listing
+from ..plugin.reading import read_problem
+from ..plugin.rebuild import rebuilt_results
+from ..refit.estimate import estimate
+from ..threads import computing
+from .intervals import check_interval, normal_interval, replicate_interval, replicate_pvalues
+from .record import fingerprint, recorded_options
+from .statistic import BootstrapStatistic, numbers
+
+
+class BootstrapDetails:
+    """The replicates of a fit with ``cov_type="lrb"``, and the inference they give.
+
+    Intervals and p-values use the replicates recentred and rescaled by the correction, unless
+    the fit had ``correction=False``. They are NaN for coefficients that are not estimable.
+    """
+
+    def __init__(self, results: Any) -> None:
+        self._results = results
+        self._record = results._lrb_record
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._results, "lrb")
+
+    def __repr__(self) -> str:
+        members = "params, conf_int(), pvalues(), responses(), statistic(), plot_replicates()"
+        if self._record["params"] is None:
+            members = "conf_int(method='normal')"
+        return "\n".join([*self.notes, f"Members: {members}, plot_residuals()"])
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes printed under the summary."""
+        return list(self._record["notes"])
+
+    @property
+    def scheme(self) -> str:
+        """The resampling scheme."""
+        return self._record["options"]["scheme"]
+
+    @property
+    def residual(self) -> str | None:
+        """The residual that was resampled, if the scheme has one."""
+        return self._record["residual"]
+
+    @property
+    def seed(self) -> int:
+        """Pass it as ``rng`` to repeat the run."""
+        return self._record["options"]["rng"]
+
+    @property
+    def n_boot(self) -> int:
+        """The replicates attempted; 0 for the closed form."""
+        succeeded = self._record["succeeded"]
+        return 0 if succeeded is None else len(succeeded)
+
+    @property
+    def n_failed(self) -> int:
+        """The replicates left out because they were separated, diverged or lost a class."""
+        succeeded = self._record["succeeded"]
+        return 0 if succeeded is None else int(np.sum(~succeeded))
+
+    @property
+    def n_neighbors(self) -> int | None:
+        """The neighbourhood size: the median under ``radius``, None if the scheme has none."""
+        return self._record["n_neighbors"]
+
+    @property
+    def pilot_terms(self) -> list[str]:
+        """What the pilot added to the model; ``s(x)`` is a smooth function of x."""
+        return list(self._record["pilot_terms"])
+
+    @property
+    def share_clipped(self) -> float:
+        """The share of responses from Pearson residuals that were clipped to the support."""
+        return self._record["share_clipped"]
+
+    @property
+    def params(self) -> Any:
+        """The refitted estimates as they came, one row for each successful replicate."""
+        draws = self._draws("params", adjusted=False).copy()
+        return draws if self._labels is None else pd.DataFrame(draws, columns=self._labels)
+
+    def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
+        """Confidence intervals, with a row for each parameter.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        method : {"percentile", "basic", "normal"}
+            A percentile interval excludes exactly the values whose two-sided p-value from
+            `pvalues` is at most ``alpha``.
+        """
+        check_interval(alpha, method)
+        centre = np.asarray(self._results.params)
+        if method == "normal":
+            limits = normal_interval(centre, np.asarray(self._results.bse), alpha)
+        else:
+            draws = self._draws(f"conf_int(method={method!r})")
+            limits = replicate_interval(draws, centre, alpha, method)
+        limits[self._record["unidentified"]] = np.nan
+        return limits if self._labels is None else pd.DataFrame(limits, self._labels)
+
+    def pvalues(self, value: Any = 0, alternative: str = "two-sided") -> Any:
+        """P-values from the replicates: (count + 1) / (B + 1), doubled if two-sided.
+
+        Parameters
+        ----------
+        value : float or array_like
+            The value under the null hypothesis, for all the parameters or for each.
+        alternative : {"two-sided", "smaller", "larger"}
+            "smaller" is the alternative that the parameter is below ``value``.
+        """
+        if isinstance(value, pd.Series) and self._labels is not None:
+            value = value.reindex(self._labels)
+        found = replicate_pvalues(self._draws("pvalues()"), value, alternative)
+        found[self._record["unidentified"]] = np.nan
+        return found if self._labels is None else pd.Series(found, self._labels)
+
+    def responses(self) -> Iterator[Array]:
+        """The responses behind each row of `params`, made again from the seed.
+
+        Each is coded as ``model.endog`` is: proportions for binomial counts, class numbers for
+        an ordinal response. A row with a frequency weight gets the mean of its copies.
+        """
+        self._draws("responses()")
+        if self.scheme in ("pairs", "multiplier"):
+            raise UnavailableError(
+                f"scheme={self.scheme!r} reweights the rows and regenerates no responses. Use "
+                "statistic(), or another scheme."
+            )
+        return (y for y, _ in self._replicate_data(self._plan()))
+
+    def statistic(self, func: Callable[[Any], Any]) -> BootstrapStatistic:
+        """Bootstrap any function of a fit.
+
+        Parameters
+        ----------
+        func : callable
+            Takes a statsmodels result and returns a number, an array or a Series. It is called
+            on this result, then on an ordinary result for each replicate.
+        """
+        draws, model = self._draws("statistic()", adjusted=False), self._results.model
+        plan = self._plan()
+        observed = func(self._wrapped())
+        numbers(observed, np.shape(observed))
+        values = [
+            func(rebuilt_results(model, params, y, multipliers, self.scheme == "pairs"))
+            for params, (y, multipliers) in zip(draws, self._replicate_data(plan), strict=True)
+        ]
+        return BootstrapStatistic(observed, values, draws, self._record["adjusted"])
+
+    def plot_residuals(self, x: str | None = None, ax: Any = None) -> Any:
+        """Plot the original beside one set of resampled residuals; returns the figure.
+
+        Parameters
+        ----------
+        x : str, optional
+            The covariate to plot against; by default the first numerical one.
+        ax : Axes or pair of Axes, optional
+            A single Axes gets both sets of residuals.
+        """
+        plan = self._plan()
+        if plan.lending is None or plan.neighborhoods is None:
+            raise UnavailableError(
+                f"scheme={self.scheme!r} resamples no residuals. Use scheme='local_residual'."
+            )
+        problem = plan.estimate.problem
+        variables = [*problem.variables, *(problem.neighbor_variables or [])]
+        varying = sorted((v for v in variables if np.ptp(v.values)), key=lambda v: v.factor)
+        known = {v.name: v.values for v in varying}
+        known["linear predictor"] = plan.lending.fitted.linear_predictor
+        x = next(iter(known)) if x is None else x
+        if x not in known:
+            raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(known)}.")
+        rows = slice(0, problem.n)
+        lenders = plan.neighborhoods.draw(seeds.stream(self.seed, seeds.PROBE), 1, rows)[0]
+        original, resampled = (plan.lending.lent(i, rows) for i in (np.arange(problem.n), lenders))
+        label = plan.lending.name + " residual" * (self.residual is not None)
+        label += " from the pilot" * bool(self.pilot_terms)
+        return plots.residuals(known[x], original, resampled, x, label, ax)
+
+    def plot_replicates(self, names: Any = None, alpha: float = 0.05, ax: Any = None) -> Any:
+        """Plot each parameter's replicates with its intervals; returns the figure.
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            The parameters to show; by default the first twelve.
+        ax : Axes or sequence of Axes, optional
+            One for each parameter.
+        """
+        draws = self._draws("plot_replicates()")
+        intervals = {m: np.asarray(self.conf_int(alpha, m)) for m in ("percentile", "normal")}
+        known = [str(name) for name in self._results.model.data.param_names]
+        centre = np.asarray(self._results.params)
+        return plots.replicates(draws, centre, intervals, known, names, alpha, ax)
+
+    @property
+    def _labels(self) -> Any:
+        return getattr(self._wrapped().params, "index", None)
+
+    def _wrapped(self) -> Any:
+        from ..results import CLASSES
+
+        return CLASSES[self._results._stock][1](self._results)
+
+    def _draws(self, member: str, adjusted: bool = True) -> Array:
+        record = self._record
+        if record["params"] is None:
+            raise UnavailableError(
+                f"lrb.{member} needs replicates, and analytic=True draws none. Fit again without "
+                "it, or use the result's own conf_int() and pvalues."
+            )
+        return record["params" if record["adjusted"] is None or not adjusted else "adjusted"]
+
+    def _plan(self) -> Plan:
+        """The plan that ran, made again for a result that was saved."""
+        results, record = self._results, self._record
+        if record["columns"] is None or results.model.endog is None:
+            raise UnavailableError(
+                "This needs the model's data, which remove_data() has removed. Fit the model "
+                f"again with rng={self.seed}."
+            )
+        if results._lrb_plan is None:
+            options = recorded_options(record)
+            with computing():
+                problem = read_problem(results, options, record["columns"])[0]
+                plan = make_plan(estimate(problem), options)
+                expected = record["fingerprint"]
+                if expected is not None and not np.isclose(fingerprint(plan), expected, 1e-6, 0):
+                    raise UnavailableError(
+                        "The seed no longer gives this result's responses: its data or the "
+                        "libraries have changed since it was saved. Fit the model again."
+                    )
+            results._lrb_plan = plan
+        return results._lrb_plan
+
+    def _replicate_data(self, plan: Plan) -> Iterator[tuple[Array, Array | None]]:
+        """Each replicate's responses and weight multipliers, with an entry for each model row."""
+        rows, observed = plan.estimate.problem.rows, self._results.model.endog
+        copies = np.bincount(rows, minlength=len(observed))
+
+        def by_row(values: Array, absent: Any) -> Array:
+            totals = np.bincount(rows, values, len(copies))
+            return np.where(copies > 0, totals / np.maximum(copies, 1), absent)
+
+        for batch, multipliers in Draws(plan.sampler, self.seed).batches(self._record["succeeded"]):
+            for b, y in enumerate(batch):
+                yield by_row(y, observed), None if multipliers is None else by_row(multipliers[b], 1)

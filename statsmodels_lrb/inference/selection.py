@@ -1,0 +1,103 @@
+"""Choosing the neighbourhood size, with the evidence laid out for the user."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from .. import plots
+from ..engine.checks import check_fit, check_size
+from ..engine.lending import make_lending
+from ..engine.plan import distance_space
+from ..engine.size_selection import select_size
+from ..exceptions import OptionError
+from ..options import Options, whole
+from ..plugin.models import unwrap
+from ..plugin.reading import read_problem
+from ..refit.estimate import estimate
+from ..threads import computing
+
+
+@dataclass(frozen=True, repr=False)
+class NeighborSelection:
+    """The outcome of the paper's Algorithm 2.
+
+    Attributes
+    ----------
+    n_neighbors : int
+        The size chosen.
+    errors : DataFrame
+        The mean squared relative error of the subsamples' standard errors: a row for each size
+        of the grid, a column for each size that the full data were given along the path.
+    path : list of int
+        The sizes visited, from the cube root of n to the first that repeats.
+    bse : DataFrame
+        Each parameter's standard error on the full data, at each size of the grid.
+    seed : int
+    """
+
+    n_neighbors: int
+    errors: pd.DataFrame
+    path: list[int]
+    bse: pd.DataFrame
+    seed: int
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the error against the neighbourhood size; returns the figure."""
+        return plots.selection(self.errors, self.n_neighbors, ax)
+
+    def __repr__(self) -> str:
+        path = " -> ".join(map(str, self.path))
+        return f"Selected n_neighbors={self.n_neighbors} (path {path})\n{self.errors}"
+
+
+def select_n_neighbors(
+    fitted: Any,
+    *,
+    grid: Sequence[int] | None = None,
+    K: int = 20,
+    m: float = 0.9,
+    **options: Any,
+) -> NeighborSelection:
+    """Choose the neighbourhood size by subsampling (the paper's Algorithm 2).
+
+    Parameters
+    ----------
+    fitted : statsmodels result
+    grid : sequence of int, optional
+        The sizes to try; by default eight from 2 to 1.25 times the cube root of n.
+    K : int
+        The number of subsamples.
+    m : int or float
+        Their size: a number of rows, or a share of them below 1.
+    **options
+        As for `bootstrap`, except those that set the size or concern replicates.
+    """
+    idle = ("n_neighbors", "n_boot", "analytic", "n_jobs", "progress", "radius")
+    if given := [name for name in idle if name in options]:
+        raise OptionError(
+            f"select_n_neighbors chooses the size from the closed form, and has no use for "
+            f"{' or '.join(given)}. Remove it; set the sizes to try with grid."
+        )
+    parsed = Options.parse({**options, "n_neighbors": "select"})
+    problem = read_problem(unwrap(fitted), parsed)[0]
+    if grid is not None and not hasattr(grid, "__iter__"):
+        raise OptionError(f"grid must be a list of sizes, such as [2, 4, 8], not {grid!r}.")
+    with computing():
+        check_size(problem, parsed)
+        fit = estimate(problem)
+        check_fit(fit)
+        n = fit.problem.n
+        rows = max(2, round(m * n)) if isinstance(m, Real) and 0 < m < 1 else whole("m", m, 2)
+        if rows > n:
+            raise OptionError(f"m={m} is more than the {n} rows of the fit. Use a share, such as 0.9.")
+        lending, space = make_lending(fit, parsed)[0], distance_space(fit, parsed)
+        found = select_size(fit, parsed, lending, space, grid, whole("K", K, 1), rows)
+    sizes = pd.Index(found.grid, name="n_neighbors")
+    errors = pd.DataFrame(found.errors.T, sizes, pd.Index(found.path[:-1], name="reference"))
+    bse = pd.DataFrame(found.bse, sizes, problem.names)
+    return NeighborSelection(found.n_neighbors, errors, found.path, bse, parsed.rng)

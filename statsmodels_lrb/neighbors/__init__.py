@@ -1,0 +1,1 @@
+"""Who lends a residual to whom."""

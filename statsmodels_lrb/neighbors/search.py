@@ -1,0 +1,101 @@
+"""Nearest-neighbour search, exact where that is cheap, in memory linear in the rows."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Array, spans
+from ..threads import thread_map
+
+#: A tree is quick in this many dimensions or fewer, at any size.
+TREE_DIMENSIONS = 3
+#: In more dimensions, all pairs are compared up to this many points, and above it the pairs
+#: within boxes of about `BOX` points.
+EXACT_POINTS = 4096
+BOX = 512
+
+
+def is_exact(points: Array, exponent: float) -> bool:
+    return len(points) <= EXACT_POINTS or _suits_tree(points, exponent)
+
+
+def _suits_tree(points: Array, exponent: float) -> bool:
+    return points.shape[1] <= TREE_DIMENSIONS and exponent >= 1
+
+
+def partition(points: Array, size: int) -> list[Array]:
+    """Halve the points along their widest direction until boxes hold ``size`` or a few more."""
+
+    def halve(rows: Array) -> list[Array]:
+        boxes = len(rows) // size
+        if boxes < 2:
+            return [rows]
+        sample = points[rows[:: max(1, len(rows) // 256)]]
+        sample = sample - sample.mean(axis=0)
+        # Standardised variables tie at first; rounding must not pick among them.
+        spread = np.einsum("ij,ij->j", sample, sample) * (1 + 1e-6 * np.arange(sample.shape[1]))
+        cut = len(rows) * (boxes // 2) // boxes
+        order = np.argpartition(points[rows, np.argmax(spread)], cut)
+        return halve(rows[order[:cut]]) + halve(rows[order[cut:]])
+
+    return halve(np.arange(len(points)))
+
+
+def nearest(points: Array, queries: Array, k: int, exponent: float) -> tuple[Array, Array]:
+    """Positions and distances, nearest first, of ``k`` points near each of ``points[queries]``."""
+    index, distance = np.empty((len(queries), k), dtype=np.int32), np.empty((len(queries), k))
+    if _suits_tree(points, exponent):
+        tree = cKDTree(points)
+
+        def query(part: slice) -> None:
+            found = tree.query(points[queries[part]], k, p=exponent)
+            distance[part], index[part] = found[0].reshape(-1, k), found[1].reshape(-1, k)
+
+        thread_map(query, list(spans(len(queries), k, 1 << 17)))
+        return index, distance
+
+    slot = np.full(len(points), -1)
+    slot[queries] = np.arange(len(queries))
+
+    def compare(box: Array) -> None:
+        local = points[box] - points[box].mean(axis=0)
+        asking = np.flatnonzero(slot[box] >= 0)
+        for part, found, lengths in _all_pairs(local, asking, k, exponent):
+            index[slot[box[part]]], distance[slot[box[part]]] = box[found], lengths
+
+    size = len(points) if is_exact(points, exponent) else max(BOX, 4 * k)
+    thread_map(compare, partition(points, size))
+    return index, distance
+
+
+def _all_pairs(
+    points: Array, queries: Array, k: int, exponent: float
+) -> list[tuple[Array, Array, Array]]:
+    n = len(points)
+    squares = np.einsum("ij,ij->i", points, points)
+    left = np.column_stack([-2 * points, squares, np.ones(n)])
+    right = np.vstack([points.T, np.ones(n), squares])
+    mask = (1 << n.bit_length()) - 1
+    positions = np.arange(n)
+    results = []
+    for part in spans(len(queries), n):
+        asking = queries[part]
+        if exponent == 2:
+            powers = left[asking] @ right
+        else:
+            powers = np.zeros((len(asking), n))
+            for column in points.T:
+                gaps = np.abs(column[asking, None] - column)
+                powers = np.maximum(powers, gaps) if exponent == np.inf else powers + gaps**exponent
+        # Positive doubles sort as integers do. With a point's position in the last bits of its
+        # distance, a plain partition does the work of the much slower argpartition.
+        keys = powers.view(np.int64)
+        keys &= np.iinfo(np.int64).max & ~mask
+        keys[np.arange(len(asking)), asking] = 0
+        keys |= positions
+        keys.partition(k - 1, axis=1)
+        keys = np.sort(keys[:, :k], axis=1)
+        lengths = (keys & ~mask).view(np.float64)
+        results.append((asking, keys & mask, lengths ** (1 / exponent if exponent < np.inf else 1)))
+    return results

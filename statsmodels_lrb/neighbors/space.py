@@ -1,0 +1,62 @@
+"""The space in which distance is measured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, combine_codes, matrix_power
+from ..problem import Variable
+
+_EXPONENTS = {"manhattan": 1.0}
+
+
+@dataclass(frozen=True)
+class Space:
+    """Standardised coordinates (n, d), the factors that must match, and the strata."""
+
+    points: Array
+    factors: list[Array]
+    strata: Array | None
+    exponent: float = 2.0
+
+    def cells(self) -> Array:
+        """One code for each combination of stratum and factor levels."""
+        columns = self.factors if self.strata is None else [self.strata, *self.factors]
+        return combine_codes(columns, len(self.points))
+
+
+def make_space(variables: list[Variable], n: int, metric: str | float, strata: Array | None) -> Space:
+    """Standardise the numerical variables, and drop those that are constant."""
+    varying = [v for v in variables if v.values.min() < v.values.max()]
+    numbers = [v.values for v in varying if not v.factor]
+    columns = np.empty((len(numbers), n))
+    for column, values in zip(columns, numbers, strict=True):
+        np.subtract(values, values.mean(), out=column)
+        column /= np.sqrt(column @ column / n)
+    if metric == "mahalanobis" and numbers:
+        rotation = matrix_power(columns @ columns.T / n, -0.5, floor=1e-10)
+        # Row by row in one order, since a matrix product may round equal rows differently.
+        columns = np.stack([np.sum(columns * row[:, None], axis=0) for row in rotation])
+    exponent = _EXPONENTS.get(metric, 2.0) if isinstance(metric, str) else float(metric)
+    return Space(columns.T, [v.values for v in varying if v.factor], strata, exponent)
+
+
+def find_sites(points: Array, cells: Array) -> tuple[Array, Array]:
+    """Group identical rows into sites: each row's site, and one row of each site.
+
+    Sites are numbered by cell and then by position, so the order of the rows plays no part.
+    """
+    key = np.zeros(len(points))
+    for j, column in enumerate(points.T):
+        key += column / np.log(j + np.pi)
+    order = np.lexsort((key, cells)) if cells.any() else np.argsort(key)
+    new = np.ones(len(points), dtype=bool)
+    new[1:] = (np.diff(key[order]) != 0) | (np.diff(cells[order]) != 0)
+    doubtful = np.flatnonzero(~new)
+    for column in points.T:
+        new[doubtful] |= column[order[doubtful]] != column[order[doubtful - 1]]
+    site = np.empty(len(points), dtype=np.intp)
+    site[order] = np.cumsum(new) - 1
+    return site, order[new]

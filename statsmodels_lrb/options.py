@@ -1,0 +1,201 @@
+"""Every option, defined and validated once."""
+
+from __future__ import annotations
+
+import difflib
+import secrets
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from . import residuals
+from .exceptions import OptionError
+from .neighbors.build import KERNELS
+from .residuals.base import Adapter
+
+MAX_BOOT = 1_000_000
+METRICS = ("euclidean", "mahalanobis", "manhattan", "linear_predictor")
+
+_NEIGHBORHOOD = ("n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
+#: The options that each scheme uses, beyond n_boot, rng, n_jobs and progress.
+SCHEMES = {
+    "local_residual": (*_NEIGHBORHOOD, "residual", "correction", "pilot", "analytic"),
+    "local_response": (*_NEIGHBORHOOD, "correction", "analytic"),
+    "residual": ("residual", "correction", "analytic"),
+    "parametric": (),
+    "pairs": (),
+    "wild": (),
+    "multiplier": (),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The keys of ``cov_kwds``. After `parse`, ``rng`` is an integer seed."""
+
+    n_boot: int = 999
+    rng: Any = None
+    residual: str | Adapter = "auto"
+    n_neighbors: int | str = "auto"
+    neighbor_data: Any = field(default=None, repr=False)
+    metric: str | float = "euclidean"
+    strata: Any = field(default=None, repr=False)
+    radius: float | None = None
+    kernel: str = "uniform"
+    correction: bool = True
+    pilot: str | None = "auto"
+    analytic: bool = False
+    scheme: str = "local_residual"
+    n_jobs: int | None = None
+    progress: bool | str = "auto"
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any] | None) -> Options:
+        if given is not None and not isinstance(given, Mapping):
+            raise OptionError(f"cov_kwds must be a dict such as {{'rng': 0}}, not {given!r}.")
+        given = dict(given or {})
+        for key in given:
+            if key not in NAMES:
+                raise OptionError(f"Unknown option {key!r}. {_suggest(key, NAMES)}")
+        checked = {key: _check(key, value) for key, value in given.items()}
+        _check_together(checked)
+        checked["rng"] = _seed(given.get("rng"))
+        used = SCHEMES[checked.get("scheme", cls.scheme)]
+        if "pilot" not in used:
+            checked["pilot"] = None
+        if "correction" not in used:
+            checked["correction"] = False
+        return cls(**checked)
+
+
+NAMES = tuple(option.name for option in fields(Options))
+OTHER_SPELLINGS = {
+    **dict.fromkeys(("seed", "random_state"), "rng"),
+    **dict.fromkeys(("b", "reps", "nrep", "n_resamples", "replicates"), "n_boot"),
+    **dict.fromkeys(("k", "l"), "n_neighbors"),
+}
+
+
+def _suggest(word: object, choices: Iterable[str]) -> str:
+    choices, text = list(choices), str(word).lower()
+    close = difflib.get_close_matches(OTHER_SPELLINGS.get(text, text), choices, 1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    return f"{hint}Choose from {', '.join(map(repr, choices))}."
+
+
+def one_of(name: str, value: Any, choices: Iterable[str], besides: str = "") -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise OptionError(f"{name}={value!r} is not valid. {_suggest(value, choices)}{besides}")
+    return value
+
+
+def whole(name: str, value: Any, least: int, why: str = "") -> int:
+    if not _is_number(value) or not np.isfinite(value) or value != int(value) or value < least:
+        raise OptionError(f"{name} must be an integer of {least} or more, not {value!r}.{why}")
+    return int(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _check(key: str, value: Any) -> Any:
+    if key == "n_boot":
+        if whole(key, value, 2) > MAX_BOOT:
+            raise OptionError(
+                f"n_boot={value:,.0f} is above the limit of {MAX_BOOT:,}. Use fewer replicates, "
+                "or analytic=True for a covariance without simulation error."
+            )
+        return int(value)
+    if key == "n_neighbors":
+        if isinstance(value, str):
+            return one_of(key, value, ("auto", "select"), " Or give an integer of 2 or more.")
+        return whole(key, value, 2, " A neighbourhood of one row has no variance.")
+    if key == "residual":
+        if isinstance(value, Adapter) and not isinstance(value, type):
+            return value
+        besides = " Or give an object with residuals() and responses() methods."
+        return one_of(key, value, ("auto", *residuals.NAMES), besides)
+    if key == "metric":
+        if _is_number(value) and value > 0:
+            return float(value)
+        return one_of(key, value, METRICS, " Or give a positive Minkowski exponent.")
+    if key == "radius" and value is not None:
+        if not (_is_number(value) and value > 0):
+            raise OptionError(f"radius must be a positive, standardised distance, not {value!r}.")
+        return float(value)
+    if key in ("kernel", "scheme"):
+        return one_of(key, value, KERNELS if key == "kernel" else SCHEMES)
+    if key in ("correction", "analytic", "progress"):
+        if isinstance(value, bool | np.bool_):
+            return bool(value)
+        if not (key == "progress" and isinstance(value, str) and value == "auto"):
+            also = "'auto', " if key == "progress" else ""
+            raise OptionError(f"{key} must be {also}True or False, not {value!r}.")
+    if key == "pilot" and value is not None and not (isinstance(value, str) and value.strip()):
+        raise OptionError(
+            f"pilot must be 'auto', None or a formula's right-hand side, not {value!r}."
+        )
+    if key == "n_jobs" and value is not None:
+        if not (_is_number(value) and isinstance(value, Integral) and value != 0):
+            raise OptionError(f"n_jobs must be None or a non-zero integer, not {value!r}.")
+        return int(value)
+    return value
+
+
+def _asks(key: str, value: Any) -> bool:
+    """Whether a value demands something, rather than leaving it open or turning it off."""
+    return not (value is None or value is False or (isinstance(value, str) and value == "auto"))
+
+
+def usable(given: Mapping[str, Any], scheme: str) -> dict[str, Any]:
+    """The options that ``scheme`` has a use for."""
+    unused = set(SCHEMES["local_residual"]) - set(SCHEMES[scheme])
+    return {key: value for key, value in given.items() if key not in unused}
+
+
+def _check_together(given: dict[str, Any]) -> None:
+    scheme = given.get("scheme", Options.scheme)
+    asked = {key for key, value in given.items() if _asks(key, value)}
+    unused = sorted(asked - set(usable(given, scheme)))
+    if unused:
+        raise OptionError(
+            f"scheme={scheme!r} does not use {' or '.join(unused)}. Remove "
+            f"{'it' if len(unused) == 1 else 'them'}, or use scheme='local_residual'."
+        )
+    clashes = {
+        ("analytic", "n_boot"): "the closed form draws no replicates",
+        ("radius", "n_neighbors"): "each sets the size of the neighbourhoods",
+    }
+    for (first, second), reason in clashes.items():
+        if first in asked and second in asked:
+            raise OptionError(f"{first} and {second} contradict each other: {reason}. Remove one.")
+    if "neighbor_data" in asked and given.get("metric") == "linear_predictor":
+        raise OptionError(
+            "neighbor_data and metric='linear_predictor' contradict each other: each says what "
+            "distance is measured on. Remove one."
+        )
+    if given.get("n_neighbors") == "select" and given.get("kernel", "uniform") != "uniform":
+        raise OptionError(
+            "n_neighbors='select' compares uniform neighbourhoods. Remove kernel, or give "
+            "n_neighbors as a number."
+        )
+
+
+def _seed(rng: Any) -> int:
+    if rng is None:
+        return secrets.randbits(32)
+    if isinstance(rng, np.random.Generator):
+        return int(rng.integers(2**63))
+    if isinstance(rng, np.random.SeedSequence):
+        if isinstance(rng.entropy, int) and not rng.spawn_key:
+            return rng.entropy
+        return int(rng.generate_state(1, np.uint64)[0])
+    if _is_number(rng) and isinstance(rng, Integral) and int(rng) >= 0:
+        return int(rng)
+    raise OptionError(
+        f"rng must be None, a non-negative integer, a SeedSequence or a Generator, not {rng!r}."
+    )

@@ -1,0 +1,1 @@
+"""The pilot: a richer mean and spread, around which residuals are resampled."""

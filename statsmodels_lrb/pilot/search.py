@@ -1,0 +1,187 @@
+"""Forward selection of the terms that a fit lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import comb
+
+import numpy as np
+
+from ..arrays import Array, spans
+from ..problem import Variable
+from ..refit.newton import newton
+from . import candidates
+from .basis import Basis, Term
+from .growing import Evidence, GrowingFit
+
+#: The chance, for each kind of term, of adding one to a correct model.
+LEVEL = 0.01
+#: Once the model is known to be wrong, and if rows are plentiful, weaker evidence will do.
+_LEVEL_LATER = 0.3
+#: Each added column needs this many informative rows, over and above `_LEAST_ROWS` in all.
+_ROWS_PER_COLUMN = 8
+_LEAST_ROWS = 20
+_MOST_COLUMNS = 240
+_MOST_ROUNDS = 40
+#: Terms are chosen on about this many rows. What is too faint to show there is too faint to
+#: move a standard error.
+SAMPLE = 6000
+
+INDEX = "linear predictor"
+
+
+@dataclass(frozen=True)
+class _Found:
+    name: str
+    columns: Array
+    evidence: Evidence
+    #: None for the second-order terms taken together.
+    term: Term | None
+
+
+class Search:
+    """Grows ``fit`` one term at a time.
+
+    Parameters
+    ----------
+    informative : int
+        The number of rows that carry information: for rare events, about the events.
+    curves_only : int, optional
+        Try no products, and this many functions of each variable.
+    """
+
+    def __init__(
+        self, fit: GrowingFit, variables: list[Variable], informative: int, curves_only: int = 0
+    ) -> None:
+        self.full, self.curves_only = fit, curves_only
+        self.rows, self.fit = _sample(fit, informative)
+        informative = informative * len(self.fit.endog) // len(fit.endog)
+        self.plentiful = informative >= 500
+        spare = informative - _LEAST_ROWS - fit.objective.rank
+        self.room = min(_MOST_COLUMNS, spare // _ROWS_PER_COLUMN)
+        self.names: list[str] = []
+        self.effects: list[_Found] = []
+        self.refused: set[str] = set()
+        self.bases = self._bases(variables) if self.room > 0 else []
+        self.derived: list[Basis] = []
+        if len(self.bases) > 1 and not curves_only:
+            index = fit.predictor[0][0] - fit.objective.offset
+            self.derived = self._bases([Variable(INDEX, index)])
+
+    def _bases(self, variables: list[Variable]) -> list[Basis]:
+        most = self.curves_only or candidates.CURVES[-1]
+        varying = [v for v in variables if np.ptp(v.values) > 1e-12 * np.abs(v.values).max()]
+        return [basis for v in varying if len(basis := Basis(v, self.rows, most))]
+
+    def run(self) -> tuple[GrowingFit, list[str]]:
+        """The richer fit, on all the rows, and the names of its terms."""
+        for _ in range(_MOST_ROUNDS):
+            # Residuals of an exact fit are rounding error, in which patterns mean nothing.
+            if self.room <= 0 or not self.bases or not self.fit.dispersion > 1e-200:
+                break
+            found = max(self._significant(), key=lambda f: f.evidence.gain, default=None)
+            found = found or self._diffuse()
+            if found is None:
+                break
+            self._add(found)
+        if not self.names:
+            return self.full, []
+        fit = self.fit if isinstance(self.rows, slice) else self._on_all_rows()
+        return (fit, list(dict.fromkeys(self.names))) if fit else (self.full, [])
+
+    @property
+    def _level(self) -> float:
+        return _LEVEL_LATER if self.names and self.plentiful else LEVEL
+
+    def _significant(self) -> Iterator[_Found]:
+        fit, d, room = self.fit, len(self.bases), min(self.room, 120)
+        everything = self.bases + self.derived
+        kinds = [(candidates.curves(everything, room), 4 * len(everything))]
+        if not self.curves_only:
+            pairs = candidates.products(fit, everything, room, 8 if self.names else 3)
+            kinds += [(pairs, 6 * comb(len(everything), 2))]
+            kinds += [(candidates.triples(fit, self.bases, room), 2 * comb(d, 3))]
+        for terms, tests in kinds:
+            for term in terms:
+                columns = term.columns()
+                evidence = fit.test(columns, term.stops, self._level / tests)
+                if evidence is not None:
+                    chosen = term.select(evidence.columns)
+                    if chosen.name not in self.refused:
+                        yield _Found(chosen.name, columns[evidence.columns], evidence, chosen)
+
+    def _diffuse(self) -> _Found | None:
+        name = "all second-order terms"
+        columns = None if self.curves_only else candidates.second_order(self.bases)
+        if columns is None or len(columns) > self.room or name in self.refused:
+            return None
+        evidence = self.fit.test(columns, np.array([len(columns)]), LEVEL / 2)
+        return evidence and _Found(name, columns[evidence.columns], evidence, None)
+
+    def _add(self, found: _Found) -> None:
+        wider = self.fit.extended(found.columns)
+        if wider is None:
+            self.refused.add(found.name)
+            return
+        self.room -= wider.objective.rank - self.fit.objective.rank
+        self.fit = wider
+        self.names.append(found.name)
+        self.effects.append(found)
+        term = found.term
+        # A product may itself vary with a further variable.
+        if term is not None and len(term.bases) == 2 and all(b in self.bases for b in term.bases):
+            effect = term.combine(found.evidence.coefficients)
+            self.derived += self._bases([Variable(f"({found.name})", effect)])
+
+    def _on_all_rows(self) -> GrowingFit | None:
+        """Each term keeps the shape it has in the sample, and gets one coefficient afresh."""
+        r = self.full.objective.rank
+        sample = self.fit.objective
+        columns = np.vstack([found.columns for found in self.effects])
+        known = np.column_stack([columns.T, sample.design[:, :r], np.ones(len(sample.design))])
+        target = self.fit.predictor[0][0] - sample.offset
+        shapes = np.linalg.lstsq(known, target, rcond=1e-9)[0]
+        effects, used = [], 0
+        for found in self.effects:
+            shape = shapes[used : used + len(found.columns)]
+            used += len(shape)
+            if found.term is not None:
+                effects.append(found.term.combine(shape))
+                continue
+            parts = [
+                shape @ self._second_order(rows)[found.evidence.columns]
+                for rows in spans(len(self.full.endog), 1, 4096)
+            ]
+            effects.append(np.concatenate(parts))
+        return self.full.extended(np.stack(effects))
+
+    def _second_order(self, rows: slice) -> Array:
+        columns = candidates.second_order(self.bases, rows)
+        assert columns is not None
+        return columns
+
+
+def _sample(fit: GrowingFit, informative: int) -> tuple[Array | slice, GrowingFit]:
+    """Rows spread through the data, with those of most leverage, and the fit to them."""
+    objective, n = fit.objective, len(fit.endog)
+    size = max(SAMPLE, 30 * objective.rank, min(1000 * n // max(informative, 1), 100_000))
+    if n <= 1.25 * size:
+        return slice(None), fit
+    leverage = np.einsum("ij,ij->i", objective.design, objective.design)
+    # Steps of the golden ratio fall in with no period that the rows may have.
+    spread = (np.arange(size) * 0.6180339887498949 % 1 * n).astype(np.intp)
+    rows = np.union1d(spread, np.flatnonzero(leverage > np.partition(leverage, n - 200)[n - 200]))
+    part = replace(
+        objective,
+        design=objective.design[rows],
+        offset=objective.offset[rows],
+        weights=objective.weights[rows],
+    )
+    theta, converged = newton(part, fit.theta, fit.endog[None, rows], tolerance=1e-3)
+    if not converged[0]:
+        # The sample lacks what a coefficient rests on: hold the fit where all the rows put it.
+        held = np.full(len(fit.theta), 1e-3 * np.mean(fit.weights))
+        part = replace(part, ridge=held)
+        theta, _ = newton(part, fit.theta, fit.endog[None, rows], tolerance=1e-3)
+    return rows, GrowingFit(part, theta[0], fit.endog[rows], fit.penalty)

@@ -1,0 +1,121 @@
+"""The data that options name or carry: ``neighbor_data``, ``strata`` and a ``pilot`` formula."""
+
+from __future__ import annotations
+
+import difflib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from ..arrays import Array, combine_codes
+from ..exceptions import OptionError, listing, user_frame
+from ..options import Options
+from ..problem import Variable
+from .frame import Frame, to_variable
+
+
+def read_columns(model: Any, options: Options, covariates: list[Variable]) -> dict[str, Any]:
+    """Those data as plain arrays, with one entry for each row of the model."""
+    frame = Frame(model)
+    columns: dict[str, Any] = {}
+    if options.neighbor_data is not None:
+        factors = {v.name for v in covariates if v.factor}
+        found = _variables("neighbor_data", options.neighbor_data, frame, factors)
+        columns["neighbor_data"] = [(v.name, v.values, v.factor) for v in found]
+    if options.strata is not None:
+        found = _variables("strata", options.strata, frame, None)
+        columns["strata"] = combine_codes([v.values for v in found], len(frame.kept))
+    if options.pilot not in (None, "auto"):
+        columns["pilot"] = _pilot(str(options.pilot), frame)
+    return columns
+
+
+def _variables(option: str, value: Any, frame: Frame, factors: set[str] | None) -> list[Variable]:
+    """``factors`` names the numbers to be read as labels; None stands for all of them."""
+    value = [value] if isinstance(value, str) else value
+    is_names = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
+    if is_names and len(value) not in (frame.length, len(frame.kept)):
+        table = frame.table([_known(option, name, frame) for name in value])
+    else:
+        table = _positional(option, value, frame)
+    if table.shape[1] == 0:
+        raise OptionError(f"{option} is empty. Name at least one variable, or leave it out.")
+    variables = []
+    for name, values in table.items():
+        variable = to_variable(name, values, factors is None or name in factors)
+        if variable is None:
+            raise OptionError(
+                f"{option} has missing or infinite values ({name!r}) in rows that the model uses. "
+                "Fill them in, or drop those rows before fitting."
+            )
+        endog = frame.model.endog
+        if np.array_equal(values.to_numpy(dtype=object), endog) or name == frame.model.endog_names:
+            raise _uses_response(option)
+        variables.append(variable)
+    return variables
+
+
+def _uses_response(option: str) -> OptionError:
+    return OptionError(
+        f"{option} holds the response, which would make standard errors far too small. Use "
+        "covariates only."
+    )
+
+
+def _known(option: str, name: str, frame: Frame) -> str:
+    if name in frame.names:
+        return name
+    close = difflib.get_close_matches(name, [str(known) for known in frame.names], 1)
+    raise OptionError(
+        f"{option} names {name!r}, which is not in the model's data ({listing(frame.names)}). "
+        + (f"Did you mean {close[0]!r}?" if close else "Pass the values themselves instead.")
+    )
+
+
+def _positional(option: str, value: Any, frame: Frame) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(value)
+    except (TypeError, ValueError) as error:
+        raise OptionError(
+            f"{option} must be variable names, or an array or frame with a row for each row of "
+            f"the data, not {type(value).__name__}."
+        ) from error
+    if len(table) == frame.length:
+        return table.iloc[frame.kept]
+    if len(table) != len(frame.kept):
+        dropped = f" ({len(frame.kept)} without missing values)" * (frame.length > len(frame.kept))
+        raise OptionError(
+            f"{option} has {len(table)} rows, but the model's data have {frame.length}{dropped}. "
+            "Give one row for each, in the same order."
+        )
+    return table
+
+
+def _pilot(formula: str, frame: Frame) -> tuple[Array, list[str]]:
+    left, _, right = formula.rpartition("~")
+    if left.strip():
+        raise OptionError(f"pilot takes only a right-hand side: write pilot={right.strip()!r}.")
+    caller = user_frame()
+    scope = patsy.EvalEnvironment([caller.f_locals, caller.f_globals, {"np": np}])
+    try:
+        terms = patsy.ModelDesc.from_formula(right).rhs_termlist
+        used = [name for term in terms for f in term.factors for name in frame.mentioned(f.name())]
+        table = frame.table(list(dict.fromkeys(used)))
+        for name in table:
+            values = table[name]
+            if isinstance(values.dtype, pd.api.extensions.ExtensionDtype):
+                table[name] = values.astype(float if values.dtype.kind in "iuf" else object)
+        design = patsy.dmatrix(right, table, eval_env=scope, NA_action="raise")
+    except patsy.PatsyError as error:
+        raise OptionError(
+            f"pilot={formula!r} cannot be evaluated: {error.message}. Use 'auto', None, or a "
+            f"formula in variables without missing values ({listing(frame.names)})."
+        ) from error
+    response = str(getattr(frame.model, "formula", "")).partition("~")[0]
+    if set(used) & set(frame.mentioned(response)):
+        raise _uses_response("pilot")
+    if len(design) != len(frame.kept) or not np.isfinite(design).all():
+        raise OptionError(f"pilot={formula!r} must give finite values for each row of the model.")
+    return np.array(design), [name for name in design.design_info.term_names if name != "Intercept"]

@@ -1,0 +1,75 @@
+"""A user's own link or family, seen through statsmodels' interface to it."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from statsmodels.genmod.generalized_linear_model import GLM
+
+from ..arrays import Array
+from ..families.links import Link
+from ..families.variances import Variance
+
+
+def _flat(function: Any, *values: Array) -> Array:
+    """Apply a function that may expect one-dimensional arrays."""
+    arrays = np.broadcast_arrays(*values)
+    result = function(*(array.ravel() for array in arrays))
+    return (result + np.zeros(arrays[0].size)).reshape(arrays[0].shape)
+
+
+def _derivative(function: Any, at: Array, step: Array) -> Array:
+    return (_flat(function, at + step) - _flat(function, at - step)) / (2 * step)
+
+
+@dataclass
+class ExternalLink(Link):
+    link: Any
+    unitless: bool = False
+
+    def mean_slope(self, eta: Array) -> tuple[Array, Array]:
+        return _flat(self.link.inverse, eta), _flat(self.link.inverse_deriv, eta)
+
+    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+        step = 1e-5 * (np.abs(eta) + 1e-2 * np.abs(eta).mean()) + 1e-300
+        return _derivative(self.link.inverse_deriv, eta, step)
+
+
+@dataclass
+class ExternalVariance(Variance):
+    family: Any
+
+    def value(self, mean: Array) -> Array:
+        return _flat(self.family.variance, mean)
+
+    def slope(self, mean: Array) -> Array:
+        return _derivative(self.family.variance, mean, 1e-6 * np.abs(mean) + 1e-300)
+
+    def loss(self, y: Array, mean: Array) -> Array:
+        # The family's deviance need not belong to its variance, so Newton's steps go undamped.
+        return 0 * y * self.value(mean)
+
+    def deviance(self, y: Array, mean: Array) -> Array:
+        return _flat(self.family.resid_dev, y, mean) ** 2
+
+
+@dataclass(frozen=True)
+class StatsmodelsRefit:
+    """A GLM fit by statsmodels on plain arrays; NaN if it fails."""
+
+    family: Any
+
+    def __call__(self, endog: Array, exog: Array, offset: Array, weights: Array, start: Array) -> Array:
+        # A Binomial family remembers the data it was last used with.
+        family = copy.deepcopy(self.family)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                model = GLM(endog, exog, family, offset=offset, var_weights=weights)
+                return np.asarray(model.fit(start_params=start, tol=1e-6).params)
+            except (ValueError, np.linalg.LinAlgError):
+                return np.full(len(start), np.nan)

@@ -1,0 +1,94 @@
+"""The user's data, cut to the rows that the model kept."""
+
+from __future__ import annotations
+
+import ast
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..problem import Variable
+
+
+class Frame:
+    """Rows are matched by position, since labels may repeat."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        missing = np.asarray(getattr(model.data, "missing_row_idx", []), dtype=np.intp)
+        #: The number of rows the user gave, and the positions of those in the model.
+        self.length = len(model.endog) + len(missing)
+        self.kept = np.delete(np.arange(self.length), missing)
+
+    @cached_property
+    def _source(self) -> tuple[Any, Array | slice]:
+        data = self.model.data
+        frame = getattr(data, "frame", None)
+        if frame is None:
+            if isinstance(data.orig_exog, pd.DataFrame):
+                return data.orig_exog, slice(None)
+            columns = [] if self.model.exog is None else self.model.exog.T
+            return dict(zip(self.model.exog_names, columns, strict=False)), slice(None)
+        if hasattr(frame, "to_pandas"):
+            frame = frame.to_pandas()
+        if isinstance(frame, pd.DataFrame) and not self._unmoved(frame):
+            return {}, slice(None)
+        return frame, self.kept
+
+    def _unmoved(self, frame: pd.DataFrame) -> bool:
+        """Whether the frame has kept its rows: it is the user's, who may have sorted it since."""
+        labels = self.model.data.row_labels
+        if len(frame) != self.length:
+            return False
+        return labels is None or frame.index[self.kept].equals(pd.Index(labels))
+
+    @cached_property
+    def names(self) -> list[Any]:
+        source = self._source[0]
+        names = source.keys() if hasattr(source, "keys") else source.dtype.names
+        return [name for name in names if isinstance(self._source[1], slice) or self._fits(name)]
+
+    def _fits(self, name: Any) -> bool:
+        source = self._source[0]
+        return isinstance(source, pd.DataFrame) or np.shape(source[name]) == (self.length,)
+
+    def column(self, name: Any) -> pd.Series:
+        source, rows = self._source
+        return pd.Series(source[name]).iloc[rows].reset_index(drop=True)
+
+    def table(self, names: list[Any]) -> pd.DataFrame:
+        return pd.DataFrame({name: self.column(name) for name in names}, index=range(len(self.kept)))
+
+    def mentioned(self, code: str) -> list[str]:
+        """The columns that a Python expression from a formula uses."""
+        if code in self.names:
+            return [code]
+        try:
+            tree = ast.parse(re.sub("`([^`]*)`", lambda m: f"Q({m[1]!r})", code).strip())
+        except SyntaxError:
+            return []
+        called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+        found = []
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name) and id(node) not in called:
+                found.append(node.id)
+            elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Q" and node.args:
+                found.append(getattr(node.args[0], "value", ""))
+        return [name for name in dict.fromkeys(found) if name in self.names]
+
+
+def to_variable(name: Any, values: pd.Series, factor: bool = False) -> Variable | None:
+    """Numbers and times stay numerical, the rest become factors. None if any value is missing."""
+    if values.isna().any():
+        return None
+    values = values.infer_objects()
+    if not factor and values.dtype.kind in "mM":
+        values = (values - values.min()) / pd.Timedelta(1, "s")
+    if not factor and pd.api.types.is_numeric_dtype(values) and values.dtype.kind != "b":
+        numbers = values.to_numpy(dtype=float)
+        return Variable(str(name), numbers) if np.isfinite(numbers).all() else None
+    return Variable(str(name), pd.factorize(values)[0].astype(np.intp), factor=True)

@@ -1,0 +1,96 @@
+"""From a statsmodels result to plain arrays. Nothing of the user's is changed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.regression.linear_model import WLS
+
+from ..arrays import Array, is_whole
+from ..exceptions import FitError, LRBError
+from ..options import Options
+from ..problem import Problem, Variable
+from .columns import read_columns
+from .frame import Frame
+from .likelihood import read_family, read_support
+from .models import refusal
+from .variables import read_variables
+
+#: Frequency weights are bootstrapped as repeated rows, up to this many.
+MAX_REPEATED = 20_000_000
+
+
+def _per_row(model: Any, name: str, default: float) -> Array:
+    values = getattr(model, name, None)
+    values = np.asarray(default if values is None else values, dtype=float).reshape(-1)
+    return np.array(np.broadcast_to(values, len(model.endog)))
+
+
+def _rows(model: Any, weights: Array) -> Array:
+    """Each row's position, as often as it was observed."""
+    counts = _per_row(model, "freq_weights", 1) if isinstance(model, GLM) else np.ones(len(weights))
+    if not (np.all(weights >= 0) and np.all(counts >= 0) and np.isfinite(weights * counts).all()):
+        raise LRBError("Weights must be finite and not negative. Mend or drop the rows concerned.")
+    if not is_whole(counts):
+        raise LRBError(
+            "freq_weights must be whole numbers, each the count of identical rows. Pass other "
+            "weights as var_weights."
+        )
+    if counts.sum() > max(MAX_REPEATED, len(counts)):
+        raise LRBError(
+            f"freq_weights add up to {counts.sum():,.0f} rows, above the limit of "
+            f"{MAX_REPEATED:,}. Use cov_type='HC0'."
+        )
+    return np.repeat(np.arange(len(counts)), np.rint(counts * (weights > 0)).astype(np.intp))
+
+
+def read_problem(
+    results: Any, options: Options, columns: dict[str, Any] | None = None
+) -> tuple[Problem, dict[str, Any]]:
+    """The problem, and the ``columns`` that the options supply, read afresh unless given."""
+    model = results.model
+    if np.ndim(model.endog) != 1:
+        raise refusal(f"{type(model).__name__} with several response columns")
+    n = len(model.endog)
+    exog = np.zeros((n, 0)) if model.exog is None else np.asarray(model.exog, dtype=float)
+    trials = _per_row(model, "n_trials", 1)
+    weights = trials * _per_row(model, "weights" if isinstance(model, WLS) else "var_weights", 1)
+    # statsmodels keeps the exposure as its logarithm.
+    offset = _per_row(model, "offset", 0) + _per_row(model, "exposure", 0)
+    rows = _rows(model, weights)
+    at: Array | slice = slice(None) if np.array_equal(rows, np.arange(n)) else rows
+    endog, params = np.array(model.endog, dtype=float)[at], np.array(results.params, dtype=float)
+    if not (len(rows) and np.isfinite(params).all() and np.isfinite(endog + offset[at]).all()):
+        raise FitError(
+            "The original fit has estimates or data that are not finite. Drop rows with missing "
+            "or infinite values (missing='drop'), and check that the fit converges."
+        )
+    family, fallback = read_family(model, endog)
+    variables = read_variables(model, exog, Frame(model))
+    if columns is None:
+        columns = read_columns(model, options, variables)
+    problem = Problem(
+        family=family,
+        support=read_support(family, endog, trials[at], weights[at]),
+        endog=endog,
+        exog=exog[at],
+        offset=offset[at],
+        weights=weights[at],
+        rows=rows,
+        params=params,
+        names=[str(name) for name in model.data.param_names],
+        variables=[variable.take(at) for variable in variables],
+        fallback=fallback,
+    )
+    if "neighbor_data" in columns:
+        distance = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]
+        problem = replace(problem, neighbor_variables=distance)
+    if "strata" in columns:
+        problem = replace(problem, strata=columns["strata"][at])
+    if "pilot" in columns:
+        design, names = columns["pilot"]
+        problem = replace(problem, pilot_columns=design[at], pilot_names=tuple(names))
+    return problem, columns

@@ -1,0 +1,85 @@
+"""Summaries whose notes stay plain text in HTML, LaTeX and CSV."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+from statsmodels.iolib import summary, summary2
+
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def _latex(note: str) -> str:
+    return note.translate(_LATEX)
+
+
+def _csv(note: str) -> str:
+    return '"' + note.replace('"', '""') + '"'
+
+
+def _wrapped(note: str) -> str:
+    return textwrap.fill(note, 78, break_on_hyphens=False, break_long_words=False)
+
+
+class NotedSummary(summary.Summary):
+    """A summary with the bootstrap's notes after statsmodels' own."""
+
+    def __init__(self, stock: Any, notes: list[str]) -> None:
+        vars(self).update(vars(stock))
+        # A linear model has printed the first note already.
+        self.notes = [note for note in notes if note not in (stock.extra_txt or "")]
+
+    def _stock(self, escape: Callable[[str], str]) -> Any:
+        stock = summary.Summary()
+        vars(stock).update(vars(self))
+        lines = [self.extra_txt or "Notes:", *map(escape, self.notes)]
+        stock.extra_txt = "\n".join(lines)
+        return stock
+
+    def as_text(self) -> str:
+        return self._stock(_wrapped).as_text()
+
+    def as_html(self) -> str:
+        return self._stock(html.escape).as_html()
+
+    def as_latex(self) -> str:
+        return self._stock(_latex).as_latex()
+
+    def as_csv(self) -> str:
+        return self._stock(_csv).as_csv()
+
+
+class NotedSummary2(summary2.Summary):
+    """The same for ``summary2``."""
+
+    def __init__(self, stock: Any, notes: list[str]) -> None:
+        vars(self).update(vars(stock))
+        self.notes = [note for note in notes if note not in "\n".join(stock.extra_txt)]
+
+    def _stock(self, escape: Callable[[str], str]) -> Any:
+        stock = summary2.Summary()
+        vars(stock).update(vars(self))
+        stock.extra_txt = [*self.extra_txt, *map(escape, self.notes)]
+        return stock
+
+    def as_text(self) -> str:
+        return "\n".join([summary2.Summary.as_text(self).rstrip("\n"), *map(_wrapped, self.notes)])
+
+    def as_html(self) -> str:
+        return self._stock(html.escape).as_html()
+
+    def as_latex(self, *args: Any, **kwargs: Any) -> str:
+        return self._stock(_latex).as_latex(*args, **kwargs)

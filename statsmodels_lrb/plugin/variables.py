@@ -1,0 +1,116 @@
+"""The model's covariates: raw variables and whole factors where a formula reveals them."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import patsy
+
+from ..arrays import Array
+from ..neighbors.space import find_sites
+from ..problem import Variable
+from .frame import Frame, to_variable
+
+#: A formula term: its factors' code and whether each is categorical, and its columns' names.
+Term = tuple[list[tuple[str, bool]], list[str]]
+
+
+def _spec(model: Any) -> Any:
+    return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+
+
+def _terms(spec: Any) -> Iterator[Term]:
+    if isinstance(spec, patsy.DesignInfo):
+        for term, columns in spec.term_slices.items():
+            kinds = [(f.name(), spec.factor_infos[f].type == "categorical") for f in term.factors]
+            yield kinds, spec.column_names[columns]
+        return
+    for term, columns in spec.term_indices.items():
+        state = spec.encoder_state
+        factors = [f.expr for f in term.factors if f.eval_method.value != "literal"]
+        kinds = [(f, f in state and state[f][0].value == "categorical") for f in factors]
+        yield kinds, [spec.column_names[j] for j in columns]
+
+
+def _reproduces(spec: Any, frame: Frame, names: list[str], design: dict[str, Array]) -> bool:
+    """Whether some rows of the frame, on their own, give the same rows of the design.
+
+    They do not if the formula uses variables from the calling scope, or the frame has changed.
+    """
+    rows = np.unique(np.linspace(0, len(frame.kept) - 1, 64).astype(int))
+    table = frame.table(names).iloc[rows]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if isinstance(spec, patsy.DesignInfo):
+                built = np.asarray(patsy.build_design_matrices([spec], table)[0])
+            else:
+                built = np.asarray(spec.get_model_matrix(table), dtype=float)
+    except Exception:  # A formula runs the user's code, which can raise anything.
+        return False
+    pairs = [(c, design[n][rows]) for n, c in zip(spec.column_names, built.T, strict=False) if n in design]
+    return len(built) == len(rows) and all(np.allclose(new, old) for new, old in pairs)
+
+
+def _plain_name(code: str, mentioned: list[str]) -> str | None:
+    """The variable's name if ``code`` is that variable, quoted or in ``C()`` at most."""
+    if len(mentioned) != 1:
+        return None
+    name = re.escape(mentioned[0])
+    bare = rf"({name}|`{name}`|Q\(['\"]{name}['\"]\))"
+    return mentioned[0] if re.fullmatch(rf"{bare}|C\({bare}(,.*)?\)", code) else None
+
+
+def read_variables(model: Any, exog: Array, frame: Frame) -> list[Variable]:
+    names = [str(name) for name in model.exog_names or []][: exog.shape[1]]
+    columns = [Variable(name, column) for name, column in zip(names, exog.T, strict=True)]
+    spec = _spec(model)
+    if spec is None or not hasattr(model, "formula"):
+        return columns
+    design = {variable.name: variable.values for variable in columns}
+    terms = [(kinds, [c for c in own if c in design]) for kinds, own in _terms(spec)]
+    terms = [term for term in terms if all(term)]
+    mentioned = {code: frame.mentioned(code) for kinds, _ in terms for code, _ in kinds}
+    found = _main_effects(terms, design, frame, mentioned)
+    rest = [term for term in terms if any(code not in found for code, _ in term[0])]
+    used = list(dict.fromkeys(name for names in mentioned.values() for name in names))
+    trusted = bool(rest) and _reproduces(spec, frame, used, design)
+    variables = list(found.values())
+    for kinds, own in rest:
+        raw: list[Variable | None] = []
+        for code, categorical in kinds:
+            if code not in found:
+                factor = categorical and _plain_name(code, mentioned[code]) is not None
+                raw += [to_variable(x, frame.column(x), factor) for x in mentioned[code]] or [None]
+        if trusted and all(raw):
+            variables += [variable for variable in raw if variable]
+        else:
+            variables += [Variable(name, design[name]) for name in own]
+    unique: dict[tuple[str, bool], Variable] = {}
+    for variable in variables:
+        unique.setdefault((variable.name, variable.factor), variable)
+    return list(unique.values())
+
+
+def _main_effects(
+    terms: list[Term], design: dict[str, Array], frame: Frame, mentioned: dict[str, list[str]]
+) -> dict[str, Variable]:
+    """The factors and untransformed numbers that can be read off the design itself."""
+    found = {}
+    for kinds, own in terms:
+        if len(kinds) > 1:
+            continue
+        code, categorical = kinds[0]
+        name = _plain_name(code, mentioned[code])
+        # formulaic leaves booleans numerical.
+        if categorical or (name is not None and frame.column(name).dtype.kind == "b"):
+            block = np.array([design[column] for column in own]).T
+            codes = find_sites(block, np.zeros(len(block), dtype=np.intp))[0]
+            found[code] = Variable(name or code, codes, factor=True)
+        elif name is not None and len(own) == 1:
+            found[code] = Variable(name, design[own[0]])
+    return found

@@ -1,0 +1,72 @@
+"""A model as plain arrays: all that the numerical layers see of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from .arrays import Array
+from .families.base import Family
+from .families.support import Support
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A covariate under the user's name for it. A factor holds codes from 0."""
+
+    name: str
+    values: Array
+    factor: bool = False
+
+    def take(self, rows: Array | slice) -> Variable:
+        return replace(self, values=self.values[rows])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The rows that inform a fit, one for each observation.
+
+    Rows of zero weight are absent and frequency-weighted rows are repeated; ``rows`` gives
+    each one's position in the model.
+    """
+
+    family: Family
+    support: Support
+    endog: Array
+    exog: Array
+    offset: Array
+    weights: Array
+    rows: Array
+    #: The user's estimates and their names.
+    params: Array
+    names: list[str]
+    variables: list[Variable]
+    #: Columns given by the options: distance variables, strata codes, pilot terms.
+    neighbor_variables: list[Variable] | None = None
+    strata: Array | None = None
+    pilot_columns: Array | None = None
+    pilot_names: tuple[str, ...] = ()
+    #: statsmodels' own fit, ``(endog, exog, offset, weights, start) -> params``, where the
+    #: family or link is the user's.
+    fallback: Callable[[Array, Array, Array, Array, Array], Array] | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.endog)
+
+    def take(self, rows: Array) -> Problem:
+        """The same model on some of the rows."""
+        distance = self.neighbor_variables
+        return replace(
+            self,
+            support=self.support.take(rows),
+            endog=self.endog[rows],
+            exog=self.exog[rows],
+            offset=self.offset[rows],
+            weights=self.weights[rows],
+            rows=self.rows[rows],
+            variables=[variable.take(rows) for variable in self.variables],
+            neighbor_variables=None if distance is None else [v.take(rows) for v in distance],
+            strata=None if self.strata is None else self.strata[rows],
+            pilot_columns=None if self.pilot_columns is None else self.pilot_columns[rows],
+        )

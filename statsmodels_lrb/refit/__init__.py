@@ -1,0 +1,1 @@
+"""Solvers that fit many responses at a time."""

@@ -1,0 +1,43 @@
+"""Deviance residuals, inverted numerically for any family's unit deviance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..families.glm import GLMFamily
+from ..families.variances import NegativeBinomialVariance, Variance
+from .base import Fitted
+
+
+def _variance(fitted: Fitted) -> Variance:
+    if isinstance(fitted.family, GLMFamily):
+        return fitted.family.variance
+    return NegativeBinomialVariance(float(fitted.extra[0]))
+
+
+class Deviance:
+    def _signed_root(self, values: Array, fitted: Fitted) -> Array:
+        deviance = np.maximum(_variance(fitted).deviance(values, fitted.mean), 0)
+        return np.sign(values - fitted.mean) * np.sqrt(fitted.weights * deviance)
+
+    def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
+        return self._signed_root(endog, fitted)
+
+    def responses(self, residuals: Array, fitted: Fitted) -> Array:
+        # Bracket the response between the mean and a far point, then halve the bracket.
+        near = np.broadcast_to(fitted.mean, residuals.shape)
+        reach = 2 * residuals * fitted.sd
+        for _ in range(200):
+            far = np.clip(near + reach, fitted.floor, fitted.support.high)
+            inside = (far > fitted.floor) & (far < fitted.support.high)
+            short = inside & (np.abs(self._signed_root(far, fitted)) < np.abs(residuals))
+            if not short.any():
+                break
+            reach = np.where(short, np.maximum(16 * np.abs(reach), 1e-12 * np.abs(near)), 0)
+            reach = np.where(short, np.copysign(reach, residuals), far - near)
+        for _ in range(48):
+            middle = (near + far) / 2
+            short = np.abs(self._signed_root(middle, fitted)) < np.abs(residuals)
+            near, far = np.where(short, middle, near), np.where(short, far, middle)
+        return fitted.to_support((near + far) / 2)

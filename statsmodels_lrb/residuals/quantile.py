@@ -1,0 +1,51 @@
+"""Randomised quantile residuals (Dunn and Smyth, 1996), as normal scores."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..arrays import Array
+from .base import ClassAdapter, Fitted, own_interval
+from .laws import fitted_law
+from .sbs import SignBased
+
+#: Past this normal score a CDF has lost its precision, and residuals go on linearly instead.
+_EDGE = 6.0
+
+
+def _unit(fitted: Fitted) -> Array:
+    """The change of response for each unit of residual past the edge."""
+    unit = fitted.sd * np.sqrt(fitted.dispersion)
+    steps = fitted.support.steps
+    return unit if steps is None else np.maximum(unit, 1 / steps)
+
+
+class Quantile:
+    def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
+        low, high = fitted_law(fitted).bounds(endog)
+        share = np.clip(rng.random(len(endog)), 1e-4, 1 - 1e-4)
+        scores = np.clip(ndtri(np.minimum(low + share * (high - low), 1)), -_EDGE, _EDGE)
+        far = np.flatnonzero(np.abs(scores) == _EDGE)
+        if len(far):
+            part = fitted.take(far)
+            scores[far] += (endog[far] - fitted_law(part).quantile(ndtr(scores[far]))) / _unit(part)
+        return scores
+
+    def responses(self, residuals: Array, fitted: Fitted) -> Array:
+        inner = np.clip(residuals, -_EDGE, _EDGE)
+        values = fitted_law(fitted).quantile(ndtr(inner))
+        return fitted.to_support(values + (residuals - inner) * _unit(fitted))
+
+
+class ClassQuantile(ClassAdapter):
+    """The same for binary and ordinal responses."""
+
+    def cuts(self, fitted: Fitted) -> Array:
+        return ndtri((SignBased().edges(fitted) + 1) / 2)
+
+    def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
+        cuts = self.cuts(fitted)
+        low, high = own_interval(cuts, endog, 8.0)
+        scores = ndtri(ndtr(low) + rng.random(len(endog)) * (ndtr(high) - ndtr(low)))
+        return np.clip(scores, np.nextafter(low, np.inf), high)

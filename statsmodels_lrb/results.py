@@ -1,0 +1,188 @@
+"""The results classes. Saved results name them, so this module and its names never move."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+from statsmodels.base.wrapper import populate_wrapper
+from statsmodels.discrete import discrete_model as dm
+from statsmodels.genmod import generalized_linear_model as glm
+from statsmodels.miscmodels import ordinal_model as om
+from statsmodels.regression import linear_model as lm
+
+from .inference.details import BootstrapDetails
+from .inference.record import upgraded
+from .plugin.summaries import NotedSummary, NotedSummary2
+
+#: What an earlier covariance, of any type, leaves on a result.
+_STALE = ("_lrb_record", "_lrb_plan", "cov_params_default", "df_resid_inference", "n_groups")
+
+
+def recast(results: Any, cls: type) -> Any:
+    """A copy of ``results`` as another class, sharing its data but no cache or covariance."""
+    new: Any = object.__new__(cls)
+    for name, value in vars(results).items():
+        if name.endswith("_cache") and isinstance(value, dict):
+            vars(new)[name] = {}
+        elif name not in _STALE:
+            vars(new)[name] = copy.copy(value) if type(value) in (list, dict) else value
+    return new
+
+
+class LRBResultsMixin:
+    """What every result of ``cov_type="lrb"`` adds to its statsmodels class."""
+
+    _stock: Any
+    _lrb_record: dict[str, Any]
+    _lrb_plan: Any = None
+
+    @property
+    def lrb(self) -> BootstrapDetails:
+        """The replicates, and the intervals, tests and plots that come from them."""
+        return BootstrapDetails(self)
+
+    def summary(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' summary, with notes on the bootstrap."""
+        return NotedSummary(self._stock.summary(self, *args, **kwargs), self._lrb_record["notes"])
+
+    def remove_data(self) -> None:
+        """Remove the arrays of the data's length. Errors, intervals and replicates remain."""
+        cls = type(self)
+        # statsmodels 0.14 recurses for ever if this is called on a subclass.
+        self.__class__ = self._stock
+        try:
+            self.remove_data()
+        finally:
+            self.__class__ = cls
+        self._lrb_plan = None
+        self._lrb_record["columns"] = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        inherited = getattr(self._stock, "__getstate__", vars)
+        return {name: value for name, value in inherited(self).items() if name != "_lrb_plan"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lrb_record=upgraded(state["_lrb_record"]))
+
+
+class _WithSummary2(LRBResultsMixin):
+    def summary2(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' second summary, with notes on the bootstrap."""
+        stock = self._stock.summary2(self, *args, **kwargs)
+        return NotedSummary2(stock, self._lrb_record["notes"])
+
+
+class _Linear(_WithSummary2):
+    def get_robustcov_results(self, *args: Any, **kwargs: Any) -> Any:
+        """A new result with another covariance, which keeps nothing of this bootstrap."""
+        return recast(self, self._stock).get_robustcov_results(*args, **kwargs)
+
+
+class LRBGLMResults(_WithSummary2, glm.GLMResults):
+    """Bootstrapped results of a GLM."""
+
+    _stock = glm.GLMResults
+
+
+class LRBGLMResultsWrapper(glm.GLMResultsWrapper):
+    pass
+
+
+class LRBOLSResults(_Linear, lm.OLSResults):
+    """Bootstrapped results of OLS."""
+
+    _stock = lm.OLSResults
+
+
+class LRBOLSResultsWrapper(lm.RegressionResultsWrapper):
+    pass
+
+
+class LRBRegressionResults(_Linear, lm.RegressionResults):
+    """Bootstrapped results of WLS."""
+
+    _stock = lm.RegressionResults
+
+
+class LRBRegressionResultsWrapper(lm.RegressionResultsWrapper):
+    pass
+
+
+class LRBLogitResults(_WithSummary2, dm.LogitResults):
+    """Bootstrapped results of Logit."""
+
+    _stock = dm.LogitResults
+
+
+class LRBLogitResultsWrapper(dm.BinaryResultsWrapper):
+    pass
+
+
+class LRBProbitResults(_WithSummary2, dm.ProbitResults):
+    """Bootstrapped results of Probit."""
+
+    _stock = dm.ProbitResults
+
+
+class LRBProbitResultsWrapper(dm.BinaryResultsWrapper):
+    pass
+
+
+class LRBPoissonResults(_WithSummary2, dm.PoissonResults):
+    """Bootstrapped results of Poisson."""
+
+    _stock = dm.PoissonResults
+
+
+class LRBPoissonResultsWrapper(dm.PoissonResultsWrapper):
+    pass
+
+
+class LRBNegativeBinomialResults(_WithSummary2, dm.NegativeBinomialResults):
+    """Bootstrapped results of NegativeBinomial."""
+
+    _stock = dm.NegativeBinomialResults
+
+
+class LRBNegativeBinomialResultsWrapper(dm.NegativeBinomialResultsWrapper):
+    pass
+
+
+class LRBCountResults(_WithSummary2, dm.CountResults):
+    """Bootstrapped results of the geometric NegativeBinomial."""
+
+    _stock = dm.CountResults
+
+
+class LRBCountResultsWrapper(dm.CountResultsWrapper):
+    pass
+
+
+class LRBOrderedResults(LRBResultsMixin, om.OrderedResults):
+    """Bootstrapped results of OrderedModel."""
+
+    _stock = om.OrderedResults
+
+
+class LRBOrderedResultsWrapper(om.OrderedResultsWrapper):
+    pass
+
+
+#: For each stock results class, ours and its wrapper.
+CLASSES: dict[type, tuple[type, type]] = {
+    cls._stock: (cls, wrapper)
+    for cls, wrapper in (
+        (LRBGLMResults, LRBGLMResultsWrapper),
+        (LRBOLSResults, LRBOLSResultsWrapper),
+        (LRBRegressionResults, LRBRegressionResultsWrapper),
+        (LRBLogitResults, LRBLogitResultsWrapper),
+        (LRBProbitResults, LRBProbitResultsWrapper),
+        (LRBPoissonResults, LRBPoissonResultsWrapper),
+        (LRBNegativeBinomialResults, LRBNegativeBinomialResultsWrapper),
+        (LRBCountResults, LRBCountResultsWrapper),
+        (LRBOrderedResults, LRBOrderedResultsWrapper),
+    )
+}
+for _cls, _wrapper in CLASSES.values():
+    populate_wrapper(_wrapper, _cls)
