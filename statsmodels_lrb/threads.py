@@ -60,14 +60,18 @@ def computing(threads: int = 1) -> Iterator[None]:
         _threads.reset(token)
 
 
-def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Map over short tasks that share memory, on the threads that `computing` allows."""
-    threads = min(_threads.get(), len(items))
+def thread_map(function: Callable[[T], R], items: Sequence[T], nested: bool = False) -> list[R]:
+    """Map over short tasks that share memory, on the threads that `computing` allows.
+
+    Only ``nested`` tasks may use threads of their own.
+    """
+    allowed = _threads.get()
+    threads = min(allowed, len(items))
     if threads < 2:
         return [function(item) for item in items]
 
     def quietly(item: T) -> R:
-        with np.errstate(all="ignore"):
+        with computing(allowed if nested else 1):
             return function(item)
 
     with ThreadPoolExecutor(threads) as pool:

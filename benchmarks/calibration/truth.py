@@ -75,7 +75,7 @@ def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, c
         probe = fit.problem.endog[None]
         solver = BatchedSolver(objective, theta, information, sandwich(fit).covariance, probe)
         batches = (draw(rng, (s.stop - s.start, n)) for s in spans(count, n, 1 << 18))
-        found = np.vstack([solver.solve(y.astype(solver.dtype)) for y in batches])
+        found = np.vstack([solver.solve(y.astype(solver.dtype))[0] for y in batches])
         params = fit.reported(found)
     params = params[np.isfinite(params).all(axis=1)]
     sd = params.std(axis=0, ddof=1)

@@ -15,24 +15,22 @@ from .closed_form import Spread, linear_meat, listed_meat
 from .lending import Lending
 from .outcomes import Outcomes
 
-import os
-LEV = float(os.environ.get("LEV", 1)); LEVC = float(os.environ.get("LEVC", 1)); IDEAL = int(os.environ.get("IDEAL", 1))
 
 
 def row_factors(neighborhoods: Neighborhoods, pilot: GrowingFit | None) -> Array:
-    """What each row's resampling variance must be multiplied by to be unbiased.
+    """What each row's resampling variance is multiplied by.
 
     Drawing from few values, one's own among them, loses the sum of the squared draw
-    probabilities. Fitting loses the variance, within the neighbourhood, of the rows of the
-    orthonormal design: the local form of HC2's leverage.
+    probabilities. Fitting loses the leverage, as in HC2: the lenders' on average, since their
+    residuals set the spread, but a row's own where its fitted class probabilities do.
     """
     kept = 1 - neighborhoods.collision()
-    if pilot is not None:
-        orthonormal = pilot.directions * np.sqrt(pilot.weights)[:, None]
-        means = neighborhoods.mean(orthonormal)
-        lost = neighborhoods.mean(pilot.leverage[:, None])[:, 0] - np.einsum("ij,ij->i", means, means)
-        kept = kept * np.clip(1 - lost / kept, 0.25, 1) ** (LEVC if pilot.objective.family.error else LEV)
-    return 1 / np.maximum(kept, 1e-3)
+    if pilot is None:
+        return 1 / kept
+    leverage = pilot.leverage
+    if pilot.objective.family.error is None:
+        leverage = neighborhoods.mean(leverage[:, None])[:, 0]
+    return 1 / (kept * np.clip(1 - leverage, 0.25, 1))
 
 
 def pearson_moments(lending: Lending, neighborhoods: Neighborhoods) -> tuple[Array, Array]:
@@ -54,7 +52,7 @@ def corrected(
     objective, theta = estimate.objective, estimate.theta
     if objective.family.n_extra:
         meat = listed_meat(objective, theta, outcomes, factors)
-    elif isinstance(lending.adapter, Pearson) and IDEAL:
+    elif isinstance(lending.adapter, Pearson):
         meat = linear_meat(objective, theta, factors * pearson_moments(lending, neighborhoods)[1])
     else:
         meat = linear_meat(objective, theta, factors * outcomes.moments()[1])
@@ -86,9 +84,27 @@ class Coordinates:
         return matrix
 
 
-def stretch(actual: Array, target: Array) -> Array:
-    """The matrix A with A actual A' = target that does not depend on the coordinates."""
+def _relative(actual: Array, target: Array) -> tuple[Array, Array, Array]:
+    """The roots of ``actual`` and of its inverse, and ``target`` in the units of ``actual``."""
     # Directions in which neither covariance has any spread are left alone.
     slack = 1e-10 * (np.trace(target) or 1.0) / len(target) * np.eye(len(target))
     root, inverse = matrix_power(actual + slack, 0.5), matrix_power(actual + slack, -0.5)
-    return root @ matrix_power(inverse @ (target + slack) @ inverse, 0.5) @ inverse
+    return root, inverse, inverse @ (target + slack) @ inverse
+
+
+def stretch(actual: Array, target: Array) -> Array:
+    """The matrix A with A actual A' = target that does not depend on the coordinates."""
+    root, inverse, ratio = _relative(actual, target)
+    return root @ matrix_power(ratio, 0.5) @ inverse
+
+
+def temper(refits: Array, first_steps: Array, power: float) -> Array:
+    """The matrix that reins in refits, from their covariance and that of their first steps.
+
+    Where refits spread further than their linear approximation, the excess is raised to
+    ``power``. Where they spread less, as when the widest have failed, the loss is restored.
+    """
+    root, inverse, ratio = _relative(first_steps, refits)
+    values, vectors = np.linalg.eigh(ratio)
+    values = np.maximum(values, 1e-10)
+    return root @ (vectors * np.sqrt(np.maximum(values, 1) ** power / values)) @ vectors.T @ inverse

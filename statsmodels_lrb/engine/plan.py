@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, matrix_power
 from ..exceptions import OptionError
-from ..neighbors.build import Rule, build_neighborhoods, default_size
+from ..neighbors.build import SMALL_CELL, Rule, build_neighborhoods, default_size
 from ..neighbors.neighborhoods import Neighborhoods
 from ..neighbors.space import Space, make_space
 from ..options import SCHEMES, Options
 from ..problem import Variable
 from ..refit.estimate import Estimate
 from ..residuals.base import Fitted
+from ..threads import thread_map
 from . import seeds
 from .closed_form import Spread, as_drawn, sandwich
 from .comparators import make_comparator
@@ -53,6 +57,15 @@ def distance_space(estimate: Estimate, options: Options) -> Space:
     return make_space(variables, problem.n, options.metric, problem.strata)
 
 
+def _neighborhoods(estimate: Estimate, options: Options, size: int) -> Neighborhoods:
+    if options.scheme == "residual":
+        return Neighborhoods.of_groups(np.zeros(estimate.problem.n, dtype=np.intp))
+    # Exact replicates show the noise with no lack of fit in it. Corrected, a few are enough.
+    free = options.n_neighbors == "auto" and options.radius is None and options.correction
+    rule = Rule(size, options.radius, options.kernel, SMALL_CELL if free else np.inf)
+    return build_neighborhoods(distance_space(estimate, options), rule)
+
+
 def make_plan(estimate: Estimate, options: Options) -> Plan:
     problem = estimate.problem
     if "correction" not in SCHEMES[options.scheme]:
@@ -63,17 +76,18 @@ def make_plan(estimate: Estimate, options: Options) -> Plan:
             f"n_neighbors={size} is more than the {problem.n} rows of the fit. Use at most "
             f"{problem.n}, which is the global residual bootstrap."
         )
-    lending, pilot = make_lending(estimate, options)
-    if options.scheme == "residual":
-        neighborhoods = Neighborhoods.of_groups(np.zeros(problem.n, dtype=np.intp))
+    if size == "select":
+        lending, pilot = make_lending(estimate, options)
+        size = select_size(estimate, options, lending, distance_space(estimate, options)).n_neighbors
+        neighborhoods = _neighborhoods(estimate, options, size)
     else:
-        space = distance_space(estimate, options)
-        if size == "select":
-            size = select_size(estimate, options, lending, space).n_neighbors
-        elif size == "auto":
+        if size == "auto":
             size = default_size(problem.n) if options.radius is None else 2
-        neighborhoods = build_neighborhoods(space, Rule(int(size), options.radius, options.kernel))
-        del space
+        tasks: list[Callable[[], Any]] = [
+            partial(make_lending, estimate, options),
+            partial(_neighborhoods, estimate, options, int(size)),
+        ]
+        (lending, pilot), neighborhoods = thread_map(lambda task: task(), tasks, nested=True)
     outcomes = make_outcomes(lending, neighborhoods, many_draws=not options.analytic)
     target = None
     if options.correction:

@@ -72,7 +72,7 @@ class Job:
 
 
 def refit_batch(job: Job, number: int) -> tuple[Array, Array]:
-    """One batch's estimates, NaN where a refit failed, and which of them lost a class."""
+    """One batch's estimates and first steps. Both are NaN for a replicate that lost a class."""
     wanted = min(job.draws.batch_size, job.n_boot - number * job.draws.batch_size)
     with computing():
         y, multipliers = job.draws.batch(number, job.solver.dtype)
@@ -84,13 +84,13 @@ def refit_batch(job: Job, number: int) -> tuple[Array, Array]:
         # The fast path's rounding depends on the whole batch; the slow path's does not.
         if isinstance(job.solver, FallbackSolver):
             solved[wanted:] = False
-        theta = np.full((len(y), len(job.solver.centre)), np.nan)
+        theta, first = np.full((2, len(y), len(job.solver.centre)), np.nan)
         if solved.all():
-            theta = job.solver.solve(y, multipliers)
+            theta, first = job.solver.solve(y, multipliers)
         elif solved.any():
             weights = None if multipliers is None else multipliers[solved]
-            theta[solved] = job.solver.solve(y[solved], weights)
-    return theta[:wanted], lost[:wanted]
+            theta[solved], first[solved] = job.solver.solve(y[solved], weights)
+    return theta[:wanted], first[:wanted]
 
 
 def _configured() -> bool:
@@ -116,7 +116,7 @@ def local_threads(options: Options, n: int) -> int:
 
 
 def refit_all(plan: Plan) -> tuple[Array, Array]:
-    """The estimates of every replicate, NaN where a refit failed, and which lost a class."""
+    """Every replicate's estimates, NaN where the refit failed, and its first step."""
     from joblib import Parallel, delayed
 
     options, problem, objective = plan.options, plan.estimate.problem, plan.estimate.objective
@@ -126,7 +126,7 @@ def refit_all(plan: Plan) -> tuple[Array, Array]:
         probe = draws.sample()[0]
         solver = BatchedSolver(objective, drawn.centre, drawn.information, drawn.covariance, probe)
     else:
-        solver = FallbackSolver(objective, drawn.centre, problem.fallback)
+        solver = FallbackSolver(objective, drawn.centre, drawn.information, problem.fallback)
     n_classes = problem.support.n_classes if problem.family.n_extra else 0
     job = Job(draws, solver, options.n_boot, n_classes)
     count = -(-options.n_boot // job.draws.batch_size)
@@ -139,4 +139,4 @@ def refit_all(plan: Plan) -> tuple[Array, Array]:
         for batch in run(delayed(refit_batch)(job, number) for number in range(count)):
             batches.append(batch)
             report(min(options.n_boot, len(batches) * job.draws.batch_size))
-    return np.vstack([b[0] for b in batches]), np.concatenate([b[1] for b in batches])
+    return np.vstack([b[0] for b in batches]), np.vstack([b[1] for b in batches])

@@ -33,6 +33,12 @@ class Rule:
     size: int
     radius: float | None = None
     kernel: str = "uniform"
+    #: This many rows at one point need no others, whatever ``size`` is.
+    enough: float = np.inf
+
+    @property
+    def plain(self) -> bool:
+        return self.kernel == "uniform" and self.radius is None
 
 
 @dataclass(frozen=True)
@@ -52,17 +58,16 @@ def default_size(n: int) -> int:
 
 def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
     n = len(space.points)
-    plain = rule.kernel == "uniform" and rule.radius is None
-    if plain and rule.size >= n and space.strata is None:
+    if rule.plain and rule.size >= n and space.strata is None:
         return Neighborhoods.of_groups(np.zeros(n, dtype=np.intp))
     cells = space.cells()
     site, first = find_sites(space.points, cells)
     counts = np.bincount(site)
-    if plain and counts.min() >= rule.size:
+    if rule.plain and counts.min() >= min(rule.size, rule.enough):
         return Neighborhoods.of_groups(site)
     searches = list(pools(space, cells, first, counts, rule.size))
     if len(first) * min(rule.size, len(first)) > MAX_ENTRIES:
-        if not plain:
+        if not rule.plain:
             raise _too_large(rule)
         return Neighborhoods.of_groups(_boxes(searches, counts, rule.size)[site], exact=False)
 
@@ -145,7 +150,7 @@ def _search(
     pool: Pool, counts: Array, rule: Rule, exponent: float
 ) -> Iterator[tuple[Array, Array, Array | None]]:
     """Sites, their lenders and chances, looking further where the edge is not yet in sight."""
-    total, counts = len(pool.sites), counts[pool.sites]
+    total, counts, sites = len(pool.sites), counts[pool.sites], pool.sites.astype(np.int32)
     size = min(rule.size, int(counts.sum()))
     # Beyond this many distinct points tied at the edge, those found stand for the rest.
     most = max(size + 16, min(8 * size + 64, 4_000_000 // total))
@@ -155,28 +160,24 @@ def _search(
         if k * len(queries) > 2 * MAX_ENTRIES:
             raise _too_large(rule)
         index, distance = nearest(pool.points, queries, k, exponent)
-        if counts.max() == 1:
-            edge = distance[:, size - 1]
-        else:
-            reached = np.argmax(np.cumsum(counts[index], axis=1) >= size, axis=1)
-            edge = distance[np.arange(len(index)), reached]
-        if rule.radius is not None:
-            edge = np.maximum(edge, rule.radius)
+        if rule.plain and counts.max() == 1 and k <= size + 1:
+            tied = distance[:, -1] <= distance[:, size - 1] * (1 + _TIE)
+            # Among many rows a few distances agree by chance; that is not worth unequal chances.
+            if k == size or tied.mean() < 1e-3:
+                yield sites[queries], sites.take(index[:, :size]), None
+                return
+        sizes = np.where(counts[queries] >= rule.enough, np.minimum(counts[queries], size), size)
+        reached = np.argmax(np.cumsum(counts[index], axis=1) >= sizes[:, None], axis=1)
+        edge = np.maximum(distance[np.arange(len(index)), reached], rule.radius or 0.0)
         done = (distance[:, -1] > edge * (1 + _TIE)) | (k == most)
-        if not done.all():
-            index, distance, edge = index[done], distance[done], edge[done]
         if done.any():
-            plain = rule.kernel == "uniform" and rule.radius is None and counts.max() == 1
-            if plain and k <= size + 1 and (k == size or np.all(distance[:, -1] > edge * (1 + _TIE))):
-                index, chances = index[:, :size], None
-            else:
-                chances = _chances(distance, counts[index], edge[:, None], size, rule)
-                index = index[:, : chances.shape[1]]
-            yield pool.sites[queries[done]], pool.sites.astype(np.int32).take(index), chances
+            index = index[done]
+            chances = _chances(distance[done], counts[index], edge[done, None], sizes[done, None], rule)
+            yield sites[queries[done]], sites.take(index[:, : chances.shape[1]]), chances
         queries, k = queries[~done], min(most, 3 * k)
 
 
-def _chances(distance: Array, counts: Array, edge: Array, size: int, rule: Rule) -> Array:
+def _chances(distance: Array, counts: Array, edge: Array, size: Array, rule: Rule) -> Array:
     """Draw probabilities: rows tied at the edge share the places that are left."""
     mass = counts * (distance <= edge * (1 + _TIE)).astype(float)
     if rule.radius is None:

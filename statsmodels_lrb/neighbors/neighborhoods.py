@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, spans
+from ..threads import thread_map
 from .slots import Slots, below
 
 #: Neighbourhoods of up to this many rows are listed in full.
@@ -69,13 +70,22 @@ class Neighborhoods:
 
     def mean(self, values: Array) -> Array:
         """Each row's expectation of ``values``, (n, c), over its lenders."""
-        by_site = values[self.members]
         if self.tied:
-            by_site = np.add.reduceat(by_site, self.starts) / self.counts[:, None]
-        sites, width = self.index.shape
-        pointers = np.arange(sites + 1, dtype=np.int32) * width
-        entries = (self._chances().ravel(), self.index.ravel(), pointers)
-        return (sparse.csr_matrix(entries, shape=(sites, sites)) @ by_site)[self.site]
+            n = len(values)
+            entries = (np.ones(n), self.members, np.append(self.starts, n))
+            by_site = sparse.csr_matrix(entries, shape=(len(self.counts), n)) @ values
+            by_site /= self.counts[:, None]
+        else:
+            by_site = values.take(self.members, axis=0)
+
+        def average(sites: slice) -> Array:
+            index = self.index[sites]
+            pointers = np.arange(len(index) + 1, dtype=np.int32) * index.shape[1]
+            entries = (self._chances()[sites].ravel(), index.ravel(), pointers)
+            return sparse.csr_matrix(entries, shape=(len(index), len(by_site))) @ by_site
+
+        parts = list(spans(*self.index.shape, 1 << 19))
+        return np.concatenate(thread_map(average, parts)).take(self.site, axis=0)
 
     def share_above(self, values: Array, cuts: Array) -> Array:
         """Each row's chance of borrowing a value above each of its own ``cuts``, (m, n)."""
@@ -88,7 +98,8 @@ class Neighborhoods:
             keys = np.sort(self.site[order] * (n + 1) + np.arange(n))
         else:
             ordered = values[self.members]
-        for part in spans(n, self.index.shape[1]):
+
+        def fill(part: slice) -> None:
             rows = self.members[part]
             index, chance = self.index[self.site[rows]], chances[self.site[rows]]
             for share, cut in zip(shares, cuts[:, rows], strict=True):
@@ -99,6 +110,8 @@ class Neighborhoods:
                 else:
                     above = ordered.take(index) > cut[:, None]
                 share[rows] = np.einsum("ij,ij->i", above, chance)
+
+        thread_map(fill, list(spans(n, self.index.shape[1], 1 << 17)))
         return np.clip(shares, 0.0, 1.0)
 
     def listing(self, rows: slice, members: Array | None = None) -> tuple[Array, Array | None]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -71,31 +73,46 @@ def nearest(points: Array, queries: Array, k: int, exponent: float) -> tuple[Arr
 
 def _all_pairs(
     points: Array, queries: Array, k: int, exponent: float
-) -> list[tuple[Array, Array, Array]]:
+) -> Iterator[tuple[Array, Array, Array]]:
     n = len(points)
+    groups = min(n, max(64, 3 * k))
+    padded = -(-n // groups) * groups
     squares = np.einsum("ij,ij->i", points, points)
     left = np.column_stack([-2 * points, squares, np.ones(n)])
-    right = np.vstack([points.T, np.ones(n), squares])
-    mask = (1 << n.bit_length()) - 1
-    positions = np.arange(n)
-    results = []
-    for part in spans(len(queries), n):
+    right = np.zeros((left.shape[1], padded))
+    right[:, :n] = np.vstack([points.T, np.ones(n), squares])
+    for part in spans(len(queries), padded, 1 << 18):
         asking = queries[part]
         if exponent == 2:
             powers = left[asking] @ right
         else:
-            powers = np.zeros((len(asking), n))
+            powers = np.zeros((len(asking), padded))
             for column in points.T:
                 gaps = np.abs(column[asking, None] - column)
-                powers = np.maximum(powers, gaps) if exponent == np.inf else powers + gaps**exponent
-        # Positive doubles sort as integers do. With a point's position in the last bits of its
-        # distance, a plain partition does the work of the much slower argpartition.
-        keys = powers.view(np.int64)
-        keys &= np.iinfo(np.int64).max & ~mask
-        keys[np.arange(len(asking)), asking] = 0
-        keys |= positions
-        keys.partition(k - 1, axis=1)
-        keys = np.sort(keys[:, :k], axis=1)
-        lengths = (keys & ~mask).view(np.float64)
-        results.append((asking, keys & mask, lengths ** (1 / exponent if exponent < np.inf else 1)))
-    return results
+                if exponent == np.inf:
+                    np.maximum(powers[:, :n], gaps, out=powers[:, :n])
+                else:
+                    powers[:, :n] += gaps**exponent
+        powers[:, n:] = np.inf
+        powers[np.arange(len(asking)), asking] = 0
+        found, lengths = _smallest(powers, k, groups)
+        yield asking, found, lengths ** (1 / exponent if exponent < np.inf else 1)
+
+
+def _smallest(values: Array, k: int, groups: int) -> tuple[Array, Array]:
+    """The columns and sizes of each row's ``k`` least values, several times faster than argsort."""
+    count, width = values.shape
+    # The k-th least of the groups' minima is a bound that few more than k values meet.
+    minima = values.reshape(count, -1, groups).min(axis=1)
+    minima.sort(axis=1)
+    at = np.flatnonzero(values <= minima[:, k - 1, None])
+    starts = np.searchsorted(at, np.arange(count + 1) * width)
+    lengths = np.diff(starts)
+    # Positive doubles sort as integers do, and their last bits can carry the column.
+    mask, top = (1 << width.bit_length()) - 1, np.iinfo(np.int64).max
+    packed = values.take(at).view(np.int64) & (top & ~mask)
+    packed |= at - np.repeat(np.arange(count) * width, lengths)
+    keys = np.full((count, lengths.max()), top)
+    keys[np.arange(keys.shape[1]) < lengths[:, None]] = packed
+    keys.sort(axis=1)
+    return keys[:, :k] & mask, (keys[:, :k] & ~mask).view(np.float64)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, spans
+from ..threads import thread_map
 
 
 def random_bits(rng: np.random.Generator, count: int, width: int) -> Array:
@@ -25,7 +26,11 @@ class Slots:
 
     def __init__(self, width: int, probability: Array | None) -> None:
         self.width = width
-        self.alias = None if probability is None else _alias_table(probability)
+        self.alias = None
+        if probability is not None:
+            parts = list(spans(len(probability), 1, 4096))
+            tables = thread_map(lambda rows: _alias_table(probability[rows]), parts)
+            self.alias = [np.concatenate(pieces) for pieces in zip(*tables, strict=True)]
 
     def draw(self, rng: np.random.Generator, count: int, rows: Array) -> Array:
         """Positions in the flattened table, (count, len(rows))."""

@@ -13,18 +13,20 @@ from ..problem import Variable
 #: Levels rarer than this are lumped together, and only so many of the commonest are kept.
 _RARE_LEVEL = 4
 _MOST_LEVELS = 60
+_OUTERMOST = 20
 
 
 class Basis:
     """Functions of a variable, orthonormal on the rows ``sample`` and simplest first.
 
     A number gets its first three powers, then cosines of rising frequency on a scale halfway
-    between its ranks and its values. A factor gets its levels. ``cost`` is the degrees of
-    freedom spent in choosing the variable itself.
+    between its ranks and its values. A factor gets its levels. With ``tame``, all but the first
+    function are constant over the outermost rows: under a link, a curve that swings where data
+    are sparse would give those rows an enormous variance.
     """
 
-    def __init__(self, variable: Variable, sample: Array | slice, most: int, cost: int = 0) -> None:
-        self.name, self.factor, self.cost = variable.name, variable.factor, cost
+    def __init__(self, variable: Variable, sample: Array | slice, most: int, tame: bool) -> None:
+        self.name, self.factor = variable.name, variable.factor
         self.values = variable.values
         values = self.values[sample]
         if self.factor:
@@ -37,6 +39,8 @@ class Basis:
             self.centre, self.unit = values.mean(), values.std() or 1.0
             self.size = min(most, int(np.count_nonzero(np.diff(ordered))))
             ranks = np.linspace(0, 1, 17)
+            if tame and self.size == most and len(ordered) > 5 * _OUTERMOST:
+                ordered = ordered[_OUTERMOST:-_OUTERMOST]
             knots = ordered[np.rint(ranks * (len(ordered) - 1)).astype(int)]
             self.knots, group = np.unique(knots, return_inverse=True)
             ranks = np.bincount(group, ranks) / np.bincount(group)
@@ -56,9 +60,10 @@ class Basis:
         if self.factor:
             raw[1:] = values == self.levels[:, None]
             return raw
-        scores = (values - self.centre) / self.unit
-        for power in range(1, min(self.size, 3) + 1):
-            np.multiply(raw[power - 1], scores, out=raw[power])
+        raw[1:2] = (values - self.centre) / self.unit
+        scores = (np.clip(values, self.knots[0], self.knots[-1]) - self.centre) / self.unit
+        for power in range(2, min(self.size, 3) + 1):
+            raw[power] = scores * (scores if power == 2 else raw[2])
         if self.size > 3:
             raw[4] = np.cos(np.interp(values, self.knots, self.angles))
             twice = 2 * raw[4]

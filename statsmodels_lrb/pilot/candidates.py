@@ -34,8 +34,11 @@ def _screen(fit: GrowingFit, left: Array, right: Array) -> Array:
     return scores**2 / (((left * left * fit.weights) @ (right * right).T + 1e-300) * fit.dispersion)
 
 
-def products(fit: GrowingFit, bases: list[Basis], most: int, count: int) -> Iterator[Term]:
-    """Up to ``count`` products of two variables, the most promising first."""
+def products(fit: GrowingFit, bases: list[Basis], most: int, least: int, known: int = 0) -> Iterator[Term]:
+    """The ``least`` most promising products of two variables, and a few more that show a hint.
+
+    Products within the first ``known`` variables are left out.
+    """
     if len(bases) < 2:
         return
     screened = _SCREENED if len(bases) <= 40 else 2
@@ -56,9 +59,10 @@ def products(fit: GrowingFit, bases: list[Basis], most: int, count: int) -> Iter
             hint = df + 4 * np.sqrt(df) + 4.5
             np.maximum(shape, rows @ squares @ columns.T - hint, out=shape)
     excess[:, np.tri(len(bases), dtype=bool)] = -np.inf
-    for flat in np.argsort(-excess, axis=None, kind="stable")[:count]:
+    excess[:, :known, :known] = -np.inf
+    for place, flat in enumerate(np.argsort(-excess, axis=None, kind="stable")[: max(least, 3)]):
         shape, i, j = np.unravel_index(flat, excess.shape)
-        if excess[shape, i, j] > (0 if count <= 3 else -np.inf):
+        if excess[shape, i, j] > (-np.inf if place < least else 0):
             yield Term.of((bases[i], bases[j]), list(_SURFACES[shape]), most)
 
 

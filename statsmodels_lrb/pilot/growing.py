@@ -16,8 +16,8 @@ from .basis import whitened
 #: The penalty on an added column of unit size, as a share of one row's information. It only
 #: matters where the pilot separates the data, and there it keeps the fit finite.
 RIDGE = 1e-3
-#: Among significant terms, each degree of freedom must earn this much chi-square.
-_PRICE = 3.0
+#: Among significant terms, each degree of freedom must earn this share of BIC's price.
+_PRICE = 0.6
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class GrowingFit:
         n, k = self.directions.shape
         return float(self.scores @ self.scores / self.weights.sum() * n / max(n - k, 1))
 
-    def test(self, columns: Array, stops: Array, level: float, cost: int = 0) -> Evidence | None:
+    def test(self, columns: Array, stops: Array, level: float) -> Evidence | None:
         """Score tests of the first ``stops`` of ``columns``, (q, n), at significance ``level``."""
         weighted = columns * self.weights
         gram, cross = weighted @ columns.T, weighted @ self.directions
@@ -96,10 +96,15 @@ class GrowingFit:
         independent, lower, live = whitened(gram, scores, floor)
         live &= np.diag(lower) ** 2 > 3 * self.penalty
         statistic = np.cumsum(live * independent**2)[stops - 1] / self.dispersion
-        df = np.cumsum(live)[stops - 1] + cost
-        critical = chdtri(np.maximum(df, 1), level)
-        gain = np.where(statistic > critical, statistic - _PRICE * df, -np.inf)
-        for best in np.argsort(-gain)[: np.sum(gain > -np.inf)]:
+        df = np.cumsum(live)[stops - 1]
+        # The simplest version of a term gets half of the level.
+        critical = chdtri(np.maximum(df, 1), level / np.where(stops == stops[0], 2, 10))
+        price = _PRICE * np.log(columns.shape[1])
+        gain = np.where(statistic > critical, statistic - price * df, -np.inf)
+        order = np.argsort(-gain)[: np.sum(gain > -np.inf)]
+        # Far from the fit a score test overrates flexible terms, so a simpler one that does half
+        # as well goes first; the rest can follow if it is still wanted.
+        for best in [*np.flatnonzero((gain > 0) & (gain >= gain.max() / 2)), *order]:
             kept = np.flatnonzero(live[: stops[best]])
             coefficients = np.linalg.solve((lower @ lower.T)[np.ix_(kept, kept)], scores[kept])
             change = coefficients @ columns[kept] - self.directions @ (coefficients @ cross[kept])

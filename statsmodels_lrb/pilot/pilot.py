@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
 from ..exceptions import OptionError
@@ -52,7 +52,7 @@ def _normal_scores(variable: Variable) -> Variable:
         return variable
     values = variable.values
     ordered = np.sort(values[:: 1 + len(values) // 20_000])
-    levels = np.linspace(0.01, 0.99, 15)
+    levels = ndtr(np.linspace(-1, 1, 15) * ndtri(1 - 1 / (len(ordered) + 1)))
     knots, group = np.unique(ordered[(levels * len(ordered)).astype(int)], return_inverse=True)
     scores = np.bincount(group, ndtri(levels)) / np.bincount(group)
     return Variable(variable.name, np.interp(values, knots, scores))

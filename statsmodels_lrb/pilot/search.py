@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -18,7 +19,7 @@ from .growing import Evidence, GrowingFit
 #: The chance, for each kind of term, of adding one to a correct model.
 LEVEL = 0.01
 #: Once the model is known to be wrong, and if rows are plentiful, weaker evidence will do.
-_LEVEL_LATER = 0.3
+_LEVEL_LATER = 0.05
 #: Each added column needs this many informative rows, over and above `_LEAST_ROWS` in all.
 _ROWS_PER_COLUMN = 8
 _LEAST_ROWS = 20
@@ -60,19 +61,28 @@ class Search:
         self.plentiful = informative >= 500
         spare = informative - _LEAST_ROWS - fit.objective.rank
         self.room = min(_MOST_COLUMNS, spare // _ROWS_PER_COLUMN)
-        self.names: list[str] = []
+        #: The name of the latest, and so the richest, term in each set of variables.
+        self.names: dict[object, str] = {}
         self.effects: list[_Found] = []
         self.refused: set[str] = set()
+        self.tame = not (fit.objective.family.linear or curves_only)
+        self.variables = variables
         self.bases = self._bases(variables) if self.room > 0 else []
         self.derived: list[Basis] = []
         if len(self.bases) > 1 and not curves_only:
             index = fit.predictor[0][0] - fit.objective.offset
             self.derived = self._bases([Variable(INDEX, index)])
 
-    def _bases(self, variables: list[Variable]) -> list[Basis]:
-        most = self.curves_only or candidates.CURVES[-1]
+    def _bases(self, variables: list[Variable], powers: bool = False) -> list[Basis]:
+        most = 3 if powers else self.curves_only or candidates.CURVES[-1]
         varying = [v for v in variables if np.ptp(v.values) > 1e-12 * np.abs(v.values).max()]
-        return [basis for v in varying if len(basis := Basis(v, self.rows, most))]
+        tame = self.tame and not powers
+        return [basis for v in varying if len(basis := Basis(v, self.rows, most, tame))]
+
+    @cached_property
+    def _powers(self) -> list[Basis]:
+        """Squares and cubes that go on growing in the tails, where tame functions stop."""
+        return self._bases([v for v in self.variables if not v.factor], powers=True)
 
     def run(self) -> tuple[GrowingFit, list[str]]:
         """The richer fit, on all the rows, and the names of its terms."""
@@ -80,43 +90,62 @@ class Search:
             # Residuals of an exact fit are rounding error, in which patterns mean nothing.
             if self.room <= 0 or not self.bases or not self.fit.dispersion > 1e-200:
                 break
-            found = max(self._significant(), key=lambda f: f.evidence.gain, default=None)
-            found = found or self._diffuse()
+            # Terms in the user's own variables come first: they say best what is wrong.
+            found = self._best(self._plain()) or self._best(self._deep()) or self._diffuse()
             if found is None:
                 break
             self._add(found)
         if not self.names:
             return self.full, []
         fit = self.fit if isinstance(self.rows, slice) else self._on_all_rows()
-        return (fit, list(dict.fromkeys(self.names))) if fit else (self.full, [])
+        return (fit, list(dict.fromkeys(self.names.values()))) if fit else (self.full, [])
 
     @property
     def _level(self) -> float:
         return _LEVEL_LATER if self.names and self.plentiful else LEVEL
 
-    def _significant(self) -> Iterator[_Found]:
-        fit, d, room = self.fit, len(self.bases), min(self.room, 120)
-        everything = self.bases + self.derived
-        kinds = [(candidates.curves(everything, room), 4 * len(everything))]
+    def _plain(self) -> Iterator[tuple[Iterator[Term], int]]:
+        """Candidates, each kind with the number of tests that share its level."""
+        singles = self.bases + [basis for basis in self.derived if basis.name == INDEX]
+        yield candidates.curves(singles, self._most), len(singles)
+        if self.names and self.tame:
+            yield candidates.curves(self._powers, self._most), len(singles)
         if not self.curves_only:
-            pairs = candidates.products(fit, everything, room, 8 if self.names else 3)
-            kinds += [(pairs, 6 * comb(len(everything), 2))]
-            kinds += [(candidates.triples(fit, self.bases, room), 2 * comb(d, 3))]
+            pairs = candidates.products(self.fit, self.bases, self._most, 6 if self.names else 0)
+            yield pairs, comb(len(self.bases), 2)
+
+    def _deep(self) -> Iterator[tuple[Iterator[Term], int]]:
+        if self.curves_only:
+            return
+        d, everything = len(self.bases), self.bases + self.derived
+        yield candidates.triples(self.fit, self.bases, self._most), 2 * comb(d, 3)
+        if self.names and self.derived:
+            tests = 4 * len(self.derived) * len(everything)
+            yield candidates.curves(self.derived, self._most), tests
+            yield candidates.products(self.fit, everything, self._most, 0, d), tests
+
+    @property
+    def _most(self) -> int:
+        return min(self.room, _MOST_COLUMNS // 2)
+
+    def _best(self, kinds: Iterator[tuple[Iterator[Term], int]]) -> _Found | None:
+        best = None
         for terms, tests in kinds:
             for term in terms:
                 columns = term.columns()
-                evidence = fit.test(columns, term.stops, self._level / tests)
-                if evidence is not None:
+                evidence = self.fit.test(columns, term.stops, self._level / tests)
+                if evidence is not None and (best is None or evidence.gain > best.evidence.gain):
                     chosen = term.select(evidence.columns)
                     if chosen.name not in self.refused:
-                        yield _Found(chosen.name, columns[evidence.columns], evidence, chosen)
+                        best = _Found(chosen.name, columns[evidence.columns], evidence, chosen)
+        return best
 
     def _diffuse(self) -> _Found | None:
         name = "all second-order terms"
         columns = None if self.curves_only else candidates.second_order(self.bases)
         if columns is None or len(columns) > self.room or name in self.refused:
             return None
-        evidence = self.fit.test(columns, np.array([len(columns)]), LEVEL / 2)
+        evidence = self.fit.test(columns, np.array([len(columns)]), LEVEL)
         return evidence and _Found(name, columns[evidence.columns], evidence, None)
 
     def _add(self, found: _Found) -> None:
@@ -126,7 +155,7 @@ class Search:
             return
         self.room -= wider.objective.rank - self.fit.objective.rank
         self.fit = wider
-        self.names.append(found.name)
+        self.names[frozenset(found.term.bases) if found.term else None] = found.name
         self.effects.append(found)
         term = found.term
         # A product may itself vary with a further variable.

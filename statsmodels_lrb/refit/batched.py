@@ -86,11 +86,12 @@ class BatchedSolver:
                 score[:, r:] += extra_total
         return score @ self.inverse
 
-    def solve(self, y: Array, multipliers: Array | None = None) -> Array:
-        """The estimates for each row of ``y``, NaN where there is no finite optimum."""
-        shift = self._step(np.zeros((1, len(self.centre))), y, multipliers)
+    def solve(self, y: Array, multipliers: Array | None = None) -> tuple[Array, Array]:
+        """The estimates for each row of ``y``, NaN if there is no optimum, and the first steps."""
+        first = self._step(np.zeros((1, len(self.centre))), y, multipliers)
         if self.objective.family.linear and multipliers is None:
-            return self.centre + shift
+            return self.centre + first, first
+        shift = first.copy()
         settled = self._iterate(shift, y, multipliers) & ~self._suspect(shift, multipliers)
         theta = self.centre + shift
         rest = np.flatnonzero(~settled)
@@ -99,7 +100,7 @@ class BatchedSolver:
             weights = None if multipliers is None else multipliers[at].astype(float)
             found, converged = newton(self.objective, self.centre, y[at].astype(float), weights)
             theta[at] = np.where(converged[:, None], found, np.nan)
-        return theta
+        return theta, first
 
     def _iterate(self, shift: Array, y: Array, multipliers: Array | None) -> Array:
         """Improve ``shift`` in place, and say which rows converged."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, matrix_power
 from .newton import newton
 from .objective import Objective
 
@@ -16,11 +16,12 @@ from .objective import Objective
 class FallbackSolver:
     objective: Objective
     centre: Array
+    information: Array
     fit: Callable[[Array, Array, Array, Array, Array], Array]
     dtype = np.float64
 
-    def solve(self, y: Array, multipliers: Array | None = None) -> Array:
-        """The estimates for each row of ``y``, NaN where there is no finite optimum."""
+    def solve(self, y: Array, multipliers: Array | None = None) -> tuple[Array, Array]:
+        """The estimates for each row of ``y``, NaN if there is no optimum, and the first steps."""
         objective = self.objective
         theta = np.empty((len(y), len(self.centre)))
         for b, endog in enumerate(y):
@@ -31,4 +32,5 @@ class FallbackSolver:
         theta[failed] = self.centre
         theta, converged = newton(objective, theta, y, multipliers)
         theta[failed | ~converged] = np.nan
-        return theta
+        scores = objective.evaluate(np.tile(self.centre, (len(y), 1)), y, multipliers)[2]
+        return theta, scores @ matrix_power(self.information, -1)

@@ -1,0 +1,1 @@
+"""The speed study: `python -m benchmarks.speed`."""
