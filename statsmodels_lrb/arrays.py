@@ -28,6 +28,8 @@ def is_whole(values: Array) -> bool:
 
 def matrix_power(matrix: Array, power: float, floor: float = 1e-13) -> Array:
     """Power of a symmetric matrix, its eigenvalues raised to ``floor`` times the largest."""
+    if not (matrix.size and np.isfinite(matrix).all()):
+        return np.full(matrix.shape, np.nan)
     values, vectors = np.linalg.eigh(matrix)
     values = np.abs(values)
     values = np.maximum(values, floor * values.max() or 1e-150)

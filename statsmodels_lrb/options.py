@@ -93,7 +93,7 @@ def one_of(name: str, value: Any, choices: Iterable[str], besides: str = "") -> 
 
 
 def whole(name: str, value: Any, least: int, why: str = "") -> int:
-    if not _is_number(value) or not np.isfinite(value) or value != int(value) or value < least:
+    if not _is_number(value) or not least <= value < np.inf or value != int(value):
         raise OptionError(f"{name} must be an integer of {least} or more, not {value!r}.{why}")
     return int(value)
 

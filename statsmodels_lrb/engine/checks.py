@@ -67,8 +67,8 @@ def check_fit(fit: Estimate) -> list[str]:
     if fit.n_separated:
         message = (
             f"The fit is partly separated: {fit.n_separated} rows are predicted perfectly and "
-            f"were not resampled. These coefficients are not estimable, and their standard "
-            f"errors mean nothing: {flagged}. Merge or drop the levels concerned."
+            f"were not resampled. These coefficients rest on one row, or on rows that share "
+            f"one response, so they are not estimable and their standard errors mean nothing: {flagged}. Merge or drop the levels concerned."
         )
         cautions.append(_caution(message, IdentificationWarning))
     elif flagged:
@@ -97,7 +97,7 @@ def check_fit(fit: Estimate) -> list[str]:
 
 def _check_single_rows(fit: Estimate) -> list[str]:
     design, weights = fit.objective.design, fit.objective.weights
-    inverse = matrix_power((design.T * weights) @ design, -1) if design.size else np.zeros((0, 0))
+    inverse = matrix_power((design.T * weights) @ design, -1)
     alone = weights * np.einsum("ij,ij->i", design @ inverse, design) > 1 - 1e-8
     if not alone.any():
         return []

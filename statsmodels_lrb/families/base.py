@@ -41,6 +41,8 @@ class Family(ABC):
     linear = False
     #: The linear predictor has no units, and runs to infinity when the data are separated.
     unitless = True
+    #: Some values of the linear predictor give an impossible mean.
+    bounded = False
     #: The variance is known only up to a factor.
     dispersed = False
     #: The distribution of the latent error of a binary or ordinal response.

@@ -23,6 +23,8 @@ class GLMFamily(Family):
             self.scale = f"{name}(alpha={variance.alpha:g})"
         self.linear = link == Power(1) and variance == PowerVariance(0)
         self.unitless = link.unitless
+        safe = isinstance(link, CDFLink) or (isinstance(link, Log) and name != "Binomial")
+        self.bounded = not (safe or self.linear)
         self.dispersed = name not in ("Binomial", "Poisson", "NegativeBinomial")
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:

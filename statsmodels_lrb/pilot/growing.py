@@ -93,7 +93,10 @@ class GrowingFit:
         floor = 1e-8 * np.diag(gram) + 1e-300
         gram = gram - cross @ cross.T + self.penalty * np.eye(len(gram))
         scores = columns @ self.scores - cross @ (self.scores @ self.directions)
-        independent, lower, live = whitened(gram, scores, floor)
+        try:
+            independent, lower, live = whitened(gram, scores, floor)
+        except np.linalg.LinAlgError:
+            return None
         live &= np.diag(lower) ** 2 > 3 * self.penalty
         statistic = np.cumsum(live * independent**2)[stops - 1] / self.dispersion
         df = np.cumsum(live)[stops - 1]

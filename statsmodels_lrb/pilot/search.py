@@ -134,6 +134,9 @@ class Search:
             for term in terms:
                 columns = term.columns()
                 evidence = self.fit.test(columns, term.stops, self._level / tests)
+                if evidence is not None and term.bases[0].name == INDEX:
+                    # A wrong link is the vaguer diagnosis, so it has to be clearly the better.
+                    evidence = replace(evidence, gain=evidence.gain - 0.4 * abs(evidence.gain))
                 if evidence is not None and (best is None or evidence.gain > best.evidence.gain):
                     chosen = term.select(evidence.columns)
                     if chosen.name not in self.refused:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, spans
 from .objective import Objective
 
 MAX_STEPS = 100
@@ -66,6 +66,10 @@ def newton(
             store[moved] = new[better]
         length[at[~better]] /= 3
     theta[:, r:] = np.maximum(theta[:, r:], family.extra_floor)
+    if family.bounded:
+        # The last step is taken untried, and next to a boundary it can cross it.
+        for rows in spans(y.shape[1], len(y)):
+            converged &= np.isfinite(family.moments(*objective.predictor(theta, rows))[1]).all(axis=1)
     return theta, converged
 
 

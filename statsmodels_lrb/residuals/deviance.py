@@ -30,12 +30,12 @@ class Deviance:
         reach = 2 * residuals * fitted.sd
         for _ in range(200):
             far = np.clip(near + reach, fitted.floor, fitted.support.high)
-            inside = (far > fitted.floor) & (far < fitted.support.high)
+            inside = np.where(residuals < 0, far > fitted.floor, far < fitted.support.high)
             short = inside & (np.abs(self._signed_root(far, fitted)) < np.abs(residuals))
             if not short.any():
                 break
-            reach = np.where(short, np.maximum(16 * np.abs(reach), 1e-12 * np.abs(near)), 0)
-            reach = np.where(short, np.copysign(reach, residuals), far - near)
+            longer = np.maximum(16 * np.abs(reach), 1e-12 * np.abs(near))
+            reach = np.where(short, np.copysign(longer, residuals), reach)
         for _ in range(48):
             middle = (near + far) / 2
             short = np.abs(self._signed_root(middle, fitted)) < np.abs(residuals)

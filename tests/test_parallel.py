@@ -1,0 +1,102 @@
+"""Jobs, backends, interruption and progress."""
+
+import io
+import sys
+
+import joblib
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from statsmodels_lrb.engine import progress, replicates
+
+from .models import boot, formula_fit, make_frame
+
+
+@pytest.mark.parametrize("scheme", ["local_residual", "pairs"])
+@pytest.mark.parametrize("kind", ["ols", "probit", "negativebinomial", "ordered"])
+def test_jobs_change_nothing_and_a_longer_run_extends_a_shorter(kind, scheme):
+    fitted = formula_fit(kind, make_frame(600))
+    one, two = (boot(fitted, n_boot=300, n_jobs=jobs, scheme=scheme) for jobs in (1, 2))
+    np.testing.assert_array_equal(one.lrb.params, two.lrb.params)
+    np.testing.assert_array_equal(one.bse, two.bse)
+    np.testing.assert_array_equal(boot(fitted, n_boot=150, scheme=scheme).lrb.params, one.lrb.params[:150])
+    assert not one.lrb.params.duplicated().any()
+
+
+def test_threads_in_the_search_change_nothing():
+    fitted = formula_fit("glm", make_frame(12_000), "x + z + w + y")
+    one, two = (boot(fitted, n_boot=40, n_jobs=jobs).lrb.params for jobs in (1, 2))
+    np.testing.assert_array_equal(one, two)
+
+
+def test_processes_change_nothing():
+    fitted = formula_fit("ordered", make_frame(600))
+    with joblib.parallel_config(backend="loky", n_jobs=2):
+        found = boot(fitted, n_boot=300)
+    np.testing.assert_array_equal(found.lrb.params, boot(fitted, n_boot=300).lrb.params)
+
+
+def test_a_dask_cluster_gets_the_data_once(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    fitted = formula_fit("logit", make_frame(600))
+    expected = boot(fitted, n_boot=2000).lrb.params
+    sent = []
+
+    def state(job):
+        sent.append(job)
+        return vars(job)
+
+    monkeypatch.setattr(replicates.Job, "__getstate__", state, raising=False)
+    layout = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(dashboard_address=None, **layout) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        found = boot(fitted, n_boot=2000)
+    np.testing.assert_array_equal(found.lrb.params, expected)
+    assert len(sent) == 1
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_an_interrupt_stops_the_run_and_harms_nothing(df, monkeypatch, n_jobs):
+    fitted, started = formula_fit("logit", df), []
+    expected, refit = boot(fitted).bse, replicates.refit_batch
+
+    def interrupted(job, number):
+        started.append(number)
+        if number == 2:
+            raise KeyboardInterrupt
+        return refit(job, number)
+
+    with threadpool_limits(2), monkeypatch.context() as patch:
+        before = threadpool_info()
+        patch.setattr(replicates, "refit_batch", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            fitted.model.fit(disp=0, cov_type="lrb", cov_kwds={"n_boot": 10**6, "n_jobs": n_jobs})
+        assert len(started) < 100
+        if n_jobs == 1:
+            assert threadpool_info() == before
+    again = fitted.model.fit(disp=0, cov_type="lrb", cov_kwds={"rng": 0})
+    np.testing.assert_array_equal(again.bse, expected)
+
+
+@pytest.mark.parametrize(
+    ("setting", "terminal", "delay", "shown"),
+    [
+        ("auto", True, 1e9, False),
+        ("auto", True, 0, True),
+        ("auto", False, 0, False),
+        (True, False, 1e9, True),
+        (False, True, 0, False),
+    ],
+)
+def test_progress(df, monkeypatch, setting, terminal, delay, shown):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(progress, "DELAY", delay)
+    boot(formula_fit("ols", df), progress=setting)
+    assert ("/999" in stream.getvalue()) == shown

@@ -1,0 +1,93 @@
+"""What the pilot finds, and what it leaves alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+
+from benchmarks.calibration.scenario import make_model, normals, responses
+from benchmarks.calibration.truth import stock_fit
+
+from .models import KINDS, boot, formula_fit, make_frame
+
+
+def terms(fitted, **options):
+    return boot(fitted, analytic=True, **options).lrb.pilot_terms
+
+
+@pytest.mark.parametrize("kind", ["ols", "logit", "binomial", "poisson", "gamma", "negbin", "ordinal"])
+@pytest.mark.parametrize(
+    ("name", "effect"),
+    [
+        ("x1:x3", lambda d: 0.6 * d.x1 * d.x3),
+        ("x2^2", lambda d: -0.5 * d.x2**2),
+        ("s(x2)", lambda d: np.sin(3 * d.x2)),
+        ("g:x1", lambda d: 0.9 * d.x1 * (d.g == "b")),
+        ("g:h", lambda d: 1.5 * (d.g == "b") * (d.h == "u")),
+    ],
+)
+def test_it_names_the_missing_term(kind, name, effect):
+    rng = np.random.default_rng(0)
+    data = normals(rng, 1500, 3).assign(g=rng.choice(list("abc"), 1500), h=rng.choice(list("uv"), 1500))
+    data["y"] = responses(kind, 0.3 * data.x1 + effect(data))(rng, (1, 1500))[0]
+    assert name in terms(stock_fit(make_model(kind, "y ~ g + h + x1 + x2 + x3", data)))
+
+
+def test_it_adds_almost_nothing_to_correct_models():
+    found = [terms(formula_fit("probit", make_frame(500, seed))) for seed in range(60)]
+    assert sum(map(bool, found)) <= 5
+
+
+def test_it_adds_nothing_when_rows_are_few(df):
+    df = df.assign(y=df.x**2 + df.y / 10)
+    assert terms(formula_fit("ols", df[:25], "x")) == []
+    assert terms(formula_fit("ols", df[:150], "x"))[0] == "x^2"
+
+
+def test_without_terms_it_changes_nothing(df):
+    fitted = formula_fit("probit", df)
+    assert terms(fitted) == []
+    np.testing.assert_array_equal(boot(fitted).bse, boot(fitted, pilot=None).bse)
+
+
+def test_it_survives_separation():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, 300)
+    fitted = sm.Logit(1.0 * (np.abs(x) < 1), sm.add_constant(x)).fit(disp=0)
+    result = boot(fitted)
+    assert result.lrb.pilot_terms == ["x1^2"] and result.lrb.n_failed == 0
+    assert np.all(result.bse > 0.02 * fitted.bse) and np.all(result.bse < 0.3 * fitted.bse)
+
+
+def test_it_finds_a_changing_variance_and_a_wrong_offset():
+    rng = np.random.default_rng(0)
+    data = normals(rng, 3000, 6)
+    y = np.exp(0.5 * data.x4) * rng.normal(size=3000)
+    fitted = sm.OLS(y, sm.add_constant(data)).fit()
+    assert "variance by x4" in terms(fitted)
+    np.testing.assert_allclose(boot(fitted, analytic=True).bse, fitted.HC2_se, rtol=0.08)
+    counts = sm.Poisson(rng.poisson(3, 3000), sm.add_constant(data), offset=rng.random(3000))
+    assert terms(counts.fit(disp=0))[0] == "offset"
+
+
+def test_a_hundred_covariates():
+    rng = np.random.default_rng(0)
+    data = normals(rng, 3000, 100)
+    fitted = sm.OLS(data.x7 * data.x90 + rng.normal(size=3000), sm.add_constant(data)).fit()
+    assert terms(fitted) == ["x7:x90"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_formula(df, kind):
+    fitted = formula_fit(kind, df, "x + g")
+    result = boot(fitted, pilot="x:g + np.sin(z)")
+    assert sorted(result.lrb.pilot_terms) == ["np.sin(z)", "x:g"] and "x:g" in str(result.summary())
+    assert terms(fitted, pilot="x") == []
+
+
+def test_a_formula_gives_the_richer_models_residuals(df):
+    df = df.assign(y=df.y + 3 * df.w)
+    fitted, richer = (smf.ols(f"y ~ {terms}", df).fit() for terms in ("x", "x + w"))
+    lent = np.array(list(boot(fitted, pilot="w").lrb.responses())) - richer.fittedvalues.to_numpy()
+    assert pd.Series(lent.ravel().round(7)).isin(richer.resid.round(7)).mean() > 0.99

@@ -1,0 +1,105 @@
+"""Saved results."""
+
+import copy
+import json
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+import statsmodels_lrb as lrb
+
+from .models import CASES, boot, formula_fit, make_frame
+from .test_residuals import Ratio
+
+SAVED = Path(__file__).parent / "saved"
+KINDS = ["ols", "wls", "glm", "logit", "probit", "poisson", "negativebinomial"]
+
+LOAD = """
+import json, sys, numpy as np, statsmodels.api as sm
+results = [sm.load(path) for path in sys.argv[1:]]
+print(json.dumps([
+    [np.asarray(x).tolist() for x in (r.bse, r.conf_int(), r.lrb.conf_int(), r.lrb.params)]
+    for r in results
+]))
+"""
+
+
+def test_load_in_a_new_process(df, tmp_path):
+    expected, paths = [], []
+    for remove in (False, True):
+        fits = [formula_fit(kind, df) for kind in KINDS]
+        for fitted in fits if remove else [*fits, CASES["ordered-logit"].fit()]:
+            r = boot(fitted, n_boot=50)
+            members = (r.bse, r.conf_int(), r.lrb.conf_int(), r.lrb.params)
+            expected.append([np.asarray(member).tolist() for member in members])
+            r._results._cache.clear()
+            paths.append(str(tmp_path / f"{len(paths)}.pickle"))
+            r.save(paths[-1], remove_data=remove)
+    assert json.loads(subprocess.check_output([sys.executable, "-c", LOAD, *paths])) == expected
+
+
+@pytest.mark.parametrize("options", [{}, {"strata": "g", "pilot": "I(x**2)"}, {"residual": Ratio()}])
+def test_responses_survive_saving(df, options):
+    result = boot(formula_fit("glm", df), n_boot=50, **options)
+    for twin in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
+        np.testing.assert_array_equal(list(twin.lrb.responses()), list(result.lrb.responses()))
+        assert twin.lrb.notes == result.lrb.notes
+
+
+def test_changed_data_are_noticed_after_loading(df):
+    loaded = pickle.loads(pickle.dumps(boot(formula_fit("ols", df), n_boot=50)))
+    loaded.model.endog = loaded.model.endog[::-1]
+    with pytest.raises(lrb.UnavailableError, match="no longer"):
+        loaded.lrb.responses()
+
+
+def test_an_adapter_that_cannot_be_pickled_does_not_stop_saving(df):
+    class Local(Ratio):
+        pass
+
+    result = boot(formula_fit("glm", df), n_boot=50, residual=Local())
+    loaded = pickle.loads(pickle.dumps(result))
+    np.testing.assert_array_equal(loaded.lrb.params, result.lrb.params)
+    with pytest.raises(lrb.UnavailableError, match="Local"):
+        loaded.lrb.responses()
+
+
+def test_remove_data_and_size():
+    df = make_frame(20_000)
+    stock = sm.GLM(df.y.to_numpy(), sm.add_constant(df.x.to_numpy())).fit()
+    result = boot(stock, strata=df.g)
+    assert len(pickle.dumps(result)) < len(pickle.dumps(stock)) + 40_000 + 8 * len(df)
+    result.remove_data()
+    stock.remove_data()
+    assert len(pickle.dumps(result)) < len(pickle.dumps(stock)) + 40_000
+    with pytest.raises(lrb.UnavailableError, match="remove_data"):
+        result.lrb.responses()
+
+
+def test_a_pickle_names_no_private_module(df):
+    result = boot(formula_fit("glm", df), n_boot=50, neighbor_data=["x"], pilot="z:x")
+    words = {word for _, word, _ in pickletools.genops(pickle.dumps(result)) if isinstance(word, str)}
+    assert {word for word in words if "statsmodels_lrb" in word} == {"statsmodels_lrb.results"}
+
+
+def test_format_1_still_loads():
+    """The file is never written again; tests/saved/README.md says how it was made."""
+    loaded = sm.load(SAVED / "format-1.pickle")
+    expected = json.loads((SAVED / "format-1.json").read_text())
+    np.testing.assert_allclose(loaded.bse, expected["bse"])
+    np.testing.assert_allclose(loaded.lrb.conf_int(), expected["percentile"])
+    np.testing.assert_allclose(next(loaded.lrb.responses()), expected["first_response"])
+    assert loaded.lrb.params.shape == (39, 2) and "seed 7" in str(loaded.summary())
+
+
+def test_a_newer_format_asks_for_an_upgrade(df):
+    result = boot(formula_fit("ols", df), n_boot=50)
+    result._lrb_record["version"] = 99
+    with pytest.raises(lrb.UnavailableError, match="Upgrade"):
+        pickle.loads(pickle.dumps(result))
