@@ -79,7 +79,9 @@ def replicates(
         axis.hist(draws[:, j] if varies else np.full(1, estimate[j]), 35, color="0.78")
         axis.axvline(estimate[j], color="black", label="estimate")
         for (method, ends), colour, style in zip(limits.items(), ("C0", "C1"), "-:", strict=True):
-            axis.axvline(ends[j, 0], color=colour, ls=style, label=f"{100 - 100 * alpha:g}% {method}")
+            axis.axvline(
+                ends[j, 0], color=colour, ls=style, label=f"{100 - 100 * alpha:g}% {method}"
+            )
             axis.axvline(ends[j, 1], color=colour, ls=style)
         axis.set(title=_text(known[j]), yticks=[])
         axis.locator_params(axis="x", nbins=5)

@@ -164,7 +164,12 @@ def _other_cases(n):
     yield "Poisson", lambda y: sm.Poisson(y, x, **both), df["count"]
     for method in ("nb2", "nb1", "geometric"):
         yield method, lambda y, m=method: sm.NegativeBinomial(y, x, m, **both), df["count"]
-    laws = {"probit": "probit", "logit": "logit", "gumbel": stats.gumbel_l, "hypsecant": stats.hypsecant}
+    laws = {
+        "probit": "probit",
+        "logit": "logit",
+        "gumbel": stats.gumbel_l,
+        "hypsecant": stats.hypsecant,
+    }
     for name, law in laws.items():
         yield f"ordered-{name}", lambda y, d=law: OrderedModel(y, x[:, 1:], offset, d), df.grade
 

@@ -25,7 +25,9 @@ def test_missing_rows_and_a_repeating_index(df, engine, kind):
     for data in (df, clean):
         options = {"strata": data.w > 1, "neighbor_data": data[["x", "z"]], "pilot": "I(x**2) + w"}
         fitted = formula_fit(kind, data, "np.exp(x / 2) + z + g")
-        found.append([boot(fitted, n_boot=50, **chosen).bse for chosen in ({}, options, {"strata": "g"})])
+        found.append(
+            [boot(fitted, n_boot=50, **chosen).bse for chosen in ({}, options, {"strata": "g"})]
+        )
     assert_allclose(*found, rtol=1e-6)
 
 
@@ -61,7 +63,9 @@ def test_binomial_counts_and_weighted_proportions(df):
 def test_frequency_weights_equal_expanded_rows(df, response, family):
     counts = np.random.default_rng(0).integers(0, 4, 400)
     weighted = smf.glm(f"{response} ~ x + g", df, family=family(), freq_weights=counts).fit()
-    expanded = smf.glm(f"{response} ~ x + g", df.loc[df.index.repeat(counts)], family=family()).fit()
+    expanded = smf.glm(
+        f"{response} ~ x + g", df.loc[df.index.repeat(counts)], family=family()
+    ).fit()
     assert_allclose(boot(weighted).bse, boot(expanded).bse, rtol=1e-5)
 
 
@@ -123,7 +127,9 @@ def test_column_types(df, engine, types):
         pytest.skip("statsmodels cannot fit these types here")
     for options in ({}, {"strata": "flag", "neighbor_data": ["k", "x", "g"], "pilot": "x:g + k"}):
         expected = boot(smf.ols(formula, df).fit(), **options).bse
-        assert_allclose(boot(fitted, **options).bse, expected, rtol=2e-3 if types["k"] == "int8" else 1e-9)
+        assert_allclose(
+            boot(fitted, **options).bse, expected, rtol=2e-3 if types["k"] == "int8" else 1e-9
+        )
 
 
 def test_data_in_a_dict(df):
@@ -167,9 +173,13 @@ def test_forty_levels_several_with_one_row(family):
 @pytest.mark.filterwarnings("ignore:The design matrix")
 @pytest.mark.parametrize("kind", ["ols", "glm"])
 def test_collinear_columns(df, kind):
-    with pytest.warns(lrb.IdentificationWarning, match=r"not estimable: x, I\(2 \* x\)\.") as caught:
+    with pytest.warns(
+        lrb.IdentificationWarning, match=r"not estimable: x, I\(2 \* x\)\."
+    ) as caught:
         result = boot(formula_fit(kind, df, "x + I(2 * x) + z"))
-    assert [w.filename for w in caught if w.category is lrb.IdentificationWarning][0].endswith("models.py")
+    assert [w.filename for w in caught if w.category is lrb.IdentificationWarning][0].endswith(
+        "models.py"
+    )
     expected = boot(formula_fit(kind, df, "x + z"))
     assert_allclose(result.bse[["Intercept", "z"]], expected.bse[["Intercept", "z"]], rtol=1e-5)
     assert result.t_test([0, 1, 2, 0]).sd.item() == pytest.approx(expected.bse["x"], rel=1e-5)
@@ -245,7 +255,10 @@ def test_extreme_responses_stay_in_the_support_and_calibrated(name):
     family, y = {
         "rare counts": (F.Poisson(), rng.poisson(0.05 * mean)),
         "tiny gamma": (F.Gamma(L.Log()), rng.gamma(1, 1e-8 * mean)),
-        "mostly zeros": (F.Tweedie(var_power=1.5), rng.gamma(rng.poisson(0.3 * mean**0.5), mean**0.5)),
+        "mostly zeros": (
+            F.Tweedie(var_power=1.5),
+            rng.gamma(rng.poisson(0.3 * mean**0.5), mean**0.5),
+        ),
     }[name]
     fitted = sm.GLM(y, x, family).fit()
     result = boot(fitted)
@@ -263,7 +276,9 @@ def test_negative_counts_warn(df):
 def test_underdispersed_counts_warn(df):
     with pytest.warns(lrb.OriginalFitWarning, match="Poisson"):
         result = boot(smf.negativebinomial("I(grade + 3) ~ x", df).fit(disp=0))
-    assert result.bse["x"] == pytest.approx(boot(smf.poisson("I(grade + 3) ~ x", df).fit(disp=0)).bse["x"], 0.15)
+    assert result.bse["x"] == pytest.approx(
+        boot(smf.poisson("I(grade + 3) ~ x", df).fit(disp=0)).bse["x"], 0.15
+    )
 
 
 @pytest.mark.filterwarnings("ignore")

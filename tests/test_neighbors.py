@@ -35,7 +35,9 @@ def expected(distance, size):
     edge = np.sort(distance, axis=1)[:, size - 1, None]
     tied = np.isclose(distance, edge, rtol=1e-7, atol=0)
     inside = (distance < edge) & ~tied
-    return (inside + tied * (size - inside.sum(1, keepdims=True)) / tied.sum(1, keepdims=True)) / size
+    return (
+        inside + tied * (size - inside.sum(1, keepdims=True)) / tied.sum(1, keepdims=True)
+    ) / size
 
 
 def standardised(x):
@@ -70,9 +72,15 @@ def test_every_view_of_a_neighbourhood_agrees(decimals, rule):
     np.testing.assert_allclose(found.share_above(values, cuts), above, atol=1e-12)
     lenders, chances = found.listing(rows)
     listed = np.zeros((n, n))
-    np.add.at(listed, (np.arange(n)[:, None], lenders), 1 / lenders.shape[1] if chances is None else chances)
+    np.add.at(
+        listed,
+        (np.arange(n)[:, None], lenders),
+        1 / lenders.shape[1] if chances is None else chances,
+    )
     np.testing.assert_allclose(listed, dense, atol=1e-12)
-    drawn = np.array([np.bincount(c, minlength=n) for c in found.draw(rng, 20_000, rows).T]) / 20_000
+    drawn = (
+        np.array([np.bincount(c, minlength=n) for c in found.draw(rng, 20_000, rows).T]) / 20_000
+    )
     assert np.abs(drawn - dense).max() < 0.02 and not drawn[dense == 0].any()
 
 
@@ -80,7 +88,9 @@ def test_radius():
     x = np.random.default_rng(0).normal(size=(200, 2))
     distance = cdist(standardised(x), standardised(x))
     inside = distance <= np.maximum(0.8, np.sort(distance, axis=1)[:, 1:2])
-    np.testing.assert_allclose(matrix(x, Rule(2, radius=0.8)), inside / inside.sum(1, keepdims=True))
+    np.testing.assert_allclose(
+        matrix(x, Rule(2, radius=0.8)), inside / inside.sum(1, keepdims=True)
+    )
 
 
 @pytest.mark.parametrize("kernel", ["triangular", "epanechnikov", "gaussian"])
@@ -132,10 +142,14 @@ def test_each_kind_gets_the_right_correction(options):
 def test_neighbor_data_by_name_array_or_frame(df):
     fitted = formula_fit("ols", df)
     by_name = boot(fitted, neighbor_data=["w", "g"], analytic=True).bse
-    np.testing.assert_array_equal(boot(fitted, neighbor_data=df[["w", "g"]], analytic=True).bse, by_name)
+    np.testing.assert_array_equal(
+        boot(fitted, neighbor_data=df[["w", "g"]], analytic=True).bse, by_name
+    )
     assert not np.allclose(boot(fitted, analytic=True).bse, by_name)
     one = boot(fitted, neighbor_data="w", analytic=True).bse
-    np.testing.assert_array_equal(boot(fitted, neighbor_data=df.w.to_numpy(), analytic=True).bse, one)
+    np.testing.assert_array_equal(
+        boot(fitted, neighbor_data=df.w.to_numpy(), analytic=True).bse, one
+    )
 
 
 def test_single_row_strata_warn(df):

@@ -94,4 +94,7 @@ def test_the_recorded_seed_repeats_the_run(make):
 def test_the_signature_lists_the_options():
     parameters = inspect.signature(lrb.bootstrap).parameters
     assert parameters["n_boot"].default == 999
-    assert all(f"\n    {name} : " in inspect.cleandoc(lrb.bootstrap.__doc__).replace("\n", "\n    ") for name in parameters)
+    assert all(
+        f"\n    {name} : " in inspect.cleandoc(lrb.bootstrap.__doc__).replace("\n", "\n    ")
+        for name in parameters
+    )

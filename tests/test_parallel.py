@@ -20,7 +20,9 @@ def test_jobs_change_nothing_and_a_longer_run_extends_a_shorter(kind, scheme):
     one, two = (boot(fitted, n_boot=300, n_jobs=jobs, scheme=scheme) for jobs in (1, 2))
     np.testing.assert_array_equal(one.lrb.params, two.lrb.params)
     np.testing.assert_array_equal(one.bse, two.bse)
-    np.testing.assert_array_equal(boot(fitted, n_boot=150, scheme=scheme).lrb.params, one.lrb.params[:150])
+    np.testing.assert_array_equal(
+        boot(fitted, n_boot=150, scheme=scheme).lrb.params, one.lrb.params[:150]
+    )
     assert not one.lrb.params.duplicated().any()
 
 

@@ -16,7 +16,9 @@ def terms(fitted, **options):
     return boot(fitted, analytic=True, **options).lrb.pilot_terms
 
 
-@pytest.mark.parametrize("kind", ["ols", "logit", "binomial", "poisson", "gamma", "negbin", "ordinal"])
+@pytest.mark.parametrize(
+    "kind", ["ols", "logit", "binomial", "poisson", "gamma", "negbin", "ordinal"]
+)
 @pytest.mark.parametrize(
     ("name", "effect"),
     [
@@ -29,7 +31,9 @@ def terms(fitted, **options):
 )
 def test_it_names_the_missing_term(kind, name, effect):
     rng = np.random.default_rng(0)
-    data = normals(rng, 1500, 3).assign(g=rng.choice(list("abc"), 1500), h=rng.choice(list("uv"), 1500))
+    data = normals(rng, 1500, 3).assign(
+        g=rng.choice(list("abc"), 1500), h=rng.choice(list("uv"), 1500)
+    )
     data["y"] = responses(kind, 0.3 * data.x1 + effect(data))(rng, (1, 1500))[0]
     assert name in terms(stock_fit(make_model(kind, "y ~ g + h + x1 + x2 + x3", data)))
 

@@ -13,7 +13,9 @@ import statsmodels_lrb as lrb
 from .models import F, L
 
 FAMILIES = {
-    "binary": [F.Binomial(link) for link in (L.Logit(), L.Probit(), L.CLogLog(), L.Cauchy(), L.Log())],
+    "binary": [
+        F.Binomial(link) for link in (L.Logit(), L.Probit(), L.CLogLog(), L.Cauchy(), L.Log())
+    ],
     "fraction": [F.Binomial(), F.Binomial(L.LogLog())],
     "count": [F.Poisson(), F.Poisson(L.Sqrt()), F.NegativeBinomial(alpha=0.5), "negbin"],
     "positive": [F.Gamma(), F.Gamma(L.Log()), F.InverseGaussian(L.Log()), F.Gaussian(L.Log())],
@@ -36,7 +38,10 @@ OPTIONS = [
     {"radius": 0.7, "metric": 0.5},
     {"metric": "linear_predictor"},
     *({"residual": name} for name in ("pearson", "deviance", "quantile", "sbs")),
-    *({"scheme": s} for s in ("local_response", "residual", "parametric", "pairs", "wild", "multiplier")),
+    *(
+        {"scheme": s}
+        for s in ("local_response", "residual", "parametric", "pairs", "wild", "multiplier")
+    ),
 ]
 
 
@@ -72,7 +77,13 @@ def models(draw):
     return lambda: sm.GLM(y, x, family, **chosen).fit()
 
 
-@settings(max_examples=250, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@settings(
+    max_examples=250,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
 @given(models(), st.sampled_from(OPTIONS), st.booleans())
 def test_a_valid_covariance_or_a_named_cause(fit, options, analytic):
     with warnings.catch_warnings():

@@ -34,7 +34,9 @@ def assert_conforms(problem, fitted):
     for name, adapter in available(problem).items():
         residuals = adapter.residuals(y, fitted, rng)
         assert np.isfinite(residuals).all(), name
-        np.testing.assert_allclose(adapter.responses(residuals, fitted), y, 1e-6, 1e-9, err_msg=name)
+        np.testing.assert_allclose(
+            adapter.responses(residuals, fitted), y, 1e-6, 1e-9, err_msg=name
+        )
         mixed = adapter.responses(residuals[rng.integers(len(y), size=(5, len(y)))], fitted)
         assert mixed.shape == (5, len(y)) and np.isfinite(mixed).all(), name
         yield name, mixed
@@ -83,14 +85,18 @@ def test_surrogate_residuals_follow_the_latent_law_under_a_correct_model(link, l
     assert stats.kstest(residuals, law.cdf).statistic < 0.025
 
 
-@pytest.mark.parametrize("name", ["GLM-Gamma-Log", "GLM-trials-Logit", "GLM-Tweedie-Log", "Poisson"])
+@pytest.mark.parametrize(
+    "name", ["GLM-Gamma-Log", "GLM-trials-Logit", "GLM-Tweedie-Log", "Poisson"]
+)
 def test_residuals_are_statsmodels_own(name):
     results = CASES[name].fit()
     problem, fitted = prepared(results)
     for residual in ("pearson", "deviance"):
         ours = available(problem)[residual].residuals(problem.endog, fitted, None)
         if hasattr(results, f"resid_{residual}"):
-            np.testing.assert_allclose(ours, getattr(results, f"resid_{residual}")[problem.rows], 1e-6)
+            np.testing.assert_allclose(
+                ours, getattr(results, f"resid_{residual}")[problem.rows], 1e-6
+            )
 
 
 def test_sbs_residuals_are_statsmodels_own(df):
@@ -105,7 +111,9 @@ def test_sbs_residuals_are_statsmodels_own(df):
 def test_quick_count_quantiles_are_scipys(name, stretch):
     law = fitted_law(prepared(CASES[name].fit(), stretch)[1])
     levels = np.random.default_rng(0).random((4, len(law.steps)))
-    np.testing.assert_array_equal(law.quantile(levels), law.distribution.ppf(levels, *law.shapes) / law.steps)
+    np.testing.assert_array_equal(
+        law.quantile(levels), law.distribution.ppf(levels, *law.shapes) / law.steps
+    )
 
 
 @pytest.mark.parametrize(
@@ -126,7 +134,9 @@ def test_each_pairing_runs_or_is_refused_with_the_choices(name, valid):
     assert default.lrb.residual == valid[0]
     for residual in NAMES:
         if residual in valid:
-            np.testing.assert_allclose(boot(fitted, n_boot=300, residual=residual).bse, default.bse, 0.25)
+            np.testing.assert_allclose(
+                boot(fitted, n_boot=300, residual=residual).bse, default.bse, 0.25
+            )
         else:
             with pytest.raises(lrb.OptionError, match=", ".join(map(repr, valid))):
                 boot(fitted, residual=residual)

@@ -27,7 +27,9 @@ def test_wald_inference(pair):
     pd.testing.assert_frame_equal(result.cov_params(), pd.DataFrame(cov, names, names))
     pd.testing.assert_series_equal(result.bse, pd.Series(bse, names))
     np.testing.assert_allclose(result.pvalues[names], 2 * stats.norm.sf(abs(params) / bse))
-    np.testing.assert_allclose(result.conf_int().loc[names, 1], params + stats.norm.isf(0.025) * bse)
+    np.testing.assert_allclose(
+        result.conf_int().loc[names, 1], params + stats.norm.isf(0.025) * bse
+    )
     assert result.t_test("x = 0").sd.item() == pytest.approx(result.bse["x"])
     chi2 = (params["x"] / result.bse["x"]) ** 2
     assert result.wald_test("x = 0", scalar=True).statistic == pytest.approx(chi2)
@@ -70,7 +72,12 @@ def test_summaries(pair):
         more_shown = [*more, str(summary_col([result]))]
         assert all(f"{result.bse['x']:.4f}" in text for text in more_shown)
         texts += more
-    facts = ("local residual bootstrap", "residuals", "2 neighbours", "200 replicates used, 0 failed")
+    facts = (
+        "local residual bootstrap",
+        "residuals",
+        "2 neighbours",
+        "200 replicates used, 0 failed",
+    )
     facts += ("seed 0", "no correction", "Pilot terms", "conditional on the observed covariates")
     for text in texts:
         assert all(fact in " ".join(text.split()) for fact in facts)

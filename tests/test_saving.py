@@ -44,7 +44,9 @@ def test_load_in_a_new_process(df, tmp_path):
     assert json.loads(subprocess.check_output([sys.executable, "-c", LOAD, *paths])) == expected
 
 
-@pytest.mark.parametrize("options", [{}, {"strata": "g", "pilot": "I(x**2)"}, {"residual": Ratio()}])
+@pytest.mark.parametrize(
+    "options", [{}, {"strata": "g", "pilot": "I(x**2)"}, {"residual": Ratio()}]
+)
 def test_responses_survive_saving(df, options):
     result = boot(formula_fit("glm", df), n_boot=50, **options)
     for twin in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
@@ -84,7 +86,9 @@ def test_remove_data_and_size():
 
 def test_a_pickle_names_no_private_module(df):
     result = boot(formula_fit("glm", df), n_boot=50, neighbor_data=["x"], pilot="z:x")
-    words = {word for _, word, _ in pickletools.genops(pickle.dumps(result)) if isinstance(word, str)}
+    words = {
+        word for _, word, _ in pickletools.genops(pickle.dumps(result)) if isinstance(word, str)
+    }
     assert {word for word in words if "statsmodels_lrb" in word} == {"statsmodels_lrb.results"}
 
 

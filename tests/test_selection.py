@@ -16,9 +16,14 @@ def test_selection_rests_on_the_closed_form(df, kind):
     fitted = formula_fit(kind, df)
     found = lrb.select_n_neighbors(fitted, rng=0, grid=[8, 3, 12], K=5, m=300)
     assert list(found.errors.index) == [3, 8, 12] and found.path[0] == 8
-    steps = [round(found.errors.iloc[:, t].idxmin() * (4 / 3) ** (1 / 3)) for t in range(len(found.path) - 1)]
+    steps = [
+        round(found.errors.iloc[:, t].idxmin() * (4 / 3) ** (1 / 3))
+        for t in range(len(found.path) - 1)
+    ]
     assert found.path[1:] == steps and found.n_neighbors == steps[-1]
-    np.testing.assert_allclose(found.bse.loc[8], boot(fitted, n_neighbors=8, analytic=True).bse, 0.04)
+    np.testing.assert_allclose(
+        found.bse.loc[8], boot(fitted, n_neighbors=8, analytic=True).bse, 0.04
+    )
 
 
 def test_the_option_runs_the_selection(df):
@@ -36,7 +41,9 @@ def test_uncorrected_selection_is_pulled_to_small_sizes():
     assert list(published.errors.index) == list(range(2, 17, 2))
     assert published.n_neighbors <= 6 < lrb.select_n_neighbors(fitted, rng=0).n_neighbors
     rescaled = formula_fit("ols", df.assign(x=df.x * 1e6), "x")
-    pd.testing.assert_frame_equal(lrb.select_n_neighbors(rescaled, rng=0, **PUBLISHED).errors, published.errors)
+    pd.testing.assert_frame_equal(
+        lrb.select_n_neighbors(rescaled, rng=0, **PUBLISHED).errors, published.errors
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,9 @@ def test_ranking_across_formulas_links_and_classes(df):
 def test_split_ranks_on_one_half_and_returns_the_other(df):
     df.loc[:9, "y"] = np.nan
     formulas = {"small": "y ~ z", "large": "y ~ x + z"}
-    table, rows = lrb.rank_models({k: smf.ols(f, df) for k, f in formulas.items()}, split=True, rng=0)
+    table, rows = lrb.rank_models(
+        {k: smf.ols(f, df) for k, f in formulas.items()}, split=True, rng=0
+    )
     assert len(rows) == 195 and rows.min() >= 10
     half = df.drop(rows)
     direct = lrb.rank_models({k: smf.ols(f, half) for k, f in formulas.items()}, rng=0)

@@ -121,7 +121,9 @@ def scenarios() -> Iterator[Scenario]:
     yield Scenario("Friedman (ols, d=8)", "multivariate", "ols", build)
     for kind in ("ols", "logit"):
         name = f"factors and numbers ({kind}, d=6)"
-        yield Scenario(name, "multivariate", kind, partial(mixed, kind=kind), "x1 + x2 + x3 + x4 + g + h")
+        yield Scenario(
+            name, "multivariate", kind, partial(mixed, kind=kind), "x1 + x2 + x3 + x4 + g + h"
+        )
     for name, kind, hard in _HARD:
         yield Scenario(f"{name} ({kind})", "hard", kind, hard)
     for n, widths in ((50, (1, 4, 10)), (200, (1, 4, 10)), (2000, (1, 10))):

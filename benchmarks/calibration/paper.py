@@ -70,7 +70,9 @@ def sc7(rng: Rng, binary: bool) -> Built:
     shapes = 2 * expit(-2 + 2 * x), 2 * expit(2 - 2 * x)
     if binary:
         p = np.repeat(rng.beta(*shapes), TRIALS)
-        return pd.DataFrame({"x1": np.repeat(x, TRIALS)}), lambda r, size: 1.0 * (r.random(size) < p)
+        return pd.DataFrame(
+            {"x1": np.repeat(x, TRIALS)}
+        ), lambda r, size: 1.0 * (r.random(size) < p)
     return data, lambda r, size: r.binomial(TRIALS, r.beta(*shapes, size)) / TRIALS
 
 

@@ -31,7 +31,9 @@ def _one(method: str, options: dict[str, Any] | None, fitted: Any, seed: int) ->
     if options is None:
         fit = solved(fitted)
         jacobian = fit.jacobian(fit.theta)
-        return np.vstack([np.sqrt(np.diag(jacobian @ sandwich(fit).covariance @ jacobian.T)), limits])
+        return np.vstack(
+            [np.sqrt(np.diag(jacobian @ sandwich(fit).covariance @ jacobian.T)), limits]
+        )
     result = lrb.bootstrap(fitted, rng=seed, n_jobs=1, **options)
     if not options.get("analytic"):
         limits = np.asarray(result.lrb.conf_int()).T
@@ -63,7 +65,10 @@ def run_scenario(scenario: Scenario, methods: Methods, n_truth: int, seed: int) 
                 except (lrb.LRBError, ValueError) as error:
                     if method != "nonrobust" and not isinstance(error, lrb.LRBError):
                         raise
-    tables = [_summarise(np.array(rows), truth).assign(method=m, asked=methods[m][1]) for m, rows in found.items()]
+    tables = [
+        _summarise(np.array(rows), truth).assign(method=m, asked=methods[m][1])
+        for m, rows in found.items()
+    ]
     table = pd.concat(tables, ignore_index=True)
     table["paper"] = table.method.map(scenario.paper).where(table.coefficient == "x1")
     return table.assign(scenario=scenario.name, group=scenario.group)

@@ -55,12 +55,16 @@ def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, c
                 fit = solved(stock_fit(scenario.model(design, draw(rng, (1, n))[0])))
         except (LRBError, ValueError):
             continue
-        if not fit.n_separated and np.all(fit.theta[fit.objective.rank :] > 1e-3 + fit.problem.family.extra_floor):
+        if not fit.n_separated and np.all(
+            fit.theta[fit.objective.rank :] > 1e-3 + fit.problem.family.extra_floor
+        ):
             break
     objective, theta = fit.objective, fit.theta
     with computing():
         # The pseudo-true value makes the score vanish on average over data sets.
-        many = draw(rng, (min(count, (2_000_000 if objective.family.n_extra else 20_000_000) // n), n))
+        many = draw(
+            rng, (min(count, (2_000_000 if objective.family.n_extra else 20_000_000) // n), n)
+        )
         many = many if objective.family.n_extra else many.mean(axis=0, keepdims=True)
         for _ in range(50):
             parts = [

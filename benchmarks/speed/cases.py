@@ -20,7 +20,11 @@ _MODELS: dict[str, tuple[str, Callable[..., Any], dict[str, Any]]] = {
     "GLM Poisson": ("poisson", lambda y, x: sm.GLM(y, x, _F.Poisson()), {}),
     "GLM Gamma": ("gamma", lambda y, x: sm.GLM(y, x, _F.Gamma(_F.links.Log())), {}),
     "OLS": ("ols", sm.OLS, {}),
-    "OrderedModel": ("ordinal", lambda y, x: OrderedModel(y, x[:, 1:]), {"method": "bfgs", "disp": 0}),
+    "OrderedModel": (
+        "ordinal",
+        lambda y, x: OrderedModel(y, x[:, 1:]),
+        {"method": "bfgs", "disp": 0},
+    ),
     "NegativeBinomial": ("negbin", sm.NegativeBinomial, {"disp": 0}),
     "Logit": ("logit", sm.Logit, {"disp": 0}),
     "Probit": ("probit", sm.Probit, {"disp": 0}),

@@ -119,7 +119,9 @@ def _check_convergence(fit: Estimate) -> list[str]:
     scores = problem.family.row_scores(problem.endog[None], *fit.objective.predictor(fit.theta))
     size = np.mean((scores[0, 0] * problem.weights) ** 2) * problem.n
     r = fit.objective.rank
-    dispersion = size / np.mean(np.diag(fit.information)[:r]) if r and problem.family.dispersed else 1
+    dispersion = (
+        size / np.mean(np.diag(fit.information)[:r]) if r and problem.family.dispersed else 1
+    )
     variance = dispersion * np.diag(jacobian @ matrix_power(fit.information, -1) @ jacobian.T)
     gaps = np.abs(fit.reported(fit.theta) - problem.params) / np.sqrt(variance)
     gap = np.max(gaps[~fit.unidentified], initial=0.0)
@@ -156,7 +158,9 @@ def check_failures(succeeded: Array, lost: Array, k: int) -> list[str]:
     causes = [f"{diverged} were separated or diverged"] * bool(diverged)
     causes += [f"{n_lost} lost a class of the response"] * bool(n_lost)
     account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
-    mend = "Use fewer terms, merge rare levels or classes, or use analytic=True, which refits nothing."
+    mend = (
+        "Use fewer terms, merge rare levels or classes, or use analytic=True, which refits nothing."
+    )
     if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:
         raise FitError(
             f"{account}: too many for the rest to be trusted. The data are nearly separated, or "

@@ -16,7 +16,6 @@ from .lending import Lending
 from .outcomes import Outcomes
 
 
-
 def row_factors(neighborhoods: Neighborhoods, pilot: GrowingFit | None) -> Array:
     """What each row's resampling variance is multiplied by.
 

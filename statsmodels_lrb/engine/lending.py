@@ -75,7 +75,9 @@ def _checked(
             f"{name}.responses() must give each row its own response back from its own residual, "
             "in the shape of the residuals, whose last axis runs over the rows."
         )
-    mixed = np.asarray(adapter.responses(np.stack([np.roll(residuals, 1), residuals[::-1]]), fitted))
+    mixed = np.asarray(
+        adapter.responses(np.stack([np.roll(residuals, 1), residuals[::-1]]), fitted)
+    )
     support = fitted.support
     inside = (mixed >= support.low) & (mixed <= support.high) & np.isfinite(mixed)
     if not inside.all() or (fitted.family.n_extra and np.any(mixed != fitted.to_support(mixed))):

@@ -48,7 +48,11 @@ class Outcomes(Sampler):
     def listings(self, depth: int = 1) -> Iterator[tuple[slice, Array, Array]]:
         for rows in spans(self.n, self.width * depth):
             values, chances = self.listing(rows)
-            yield rows, values, np.full((len(values), 1), 1 / len(values)) if chances is None else chances
+            yield (
+                rows,
+                values,
+                np.full((len(values), 1), 1 / len(values)) if chances is None else chances,
+            )
 
     def moments(self) -> tuple[Array, Array]:
         """Each row's mean and variance."""

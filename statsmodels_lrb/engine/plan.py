@@ -78,7 +78,9 @@ def make_plan(estimate: Estimate, options: Options) -> Plan:
         )
     if size == "select":
         lending, pilot = make_lending(estimate, options)
-        size = select_size(estimate, options, lending, distance_space(estimate, options)).n_neighbors
+        size = select_size(
+            estimate, options, lending, distance_space(estimate, options)
+        ).n_neighbors
         neighborhoods = _neighborhoods(estimate, options, size)
     else:
         if size == "auto":

@@ -28,7 +28,9 @@ def progress_bar(setting: bool | str, total: int) -> Iterator[Callable[[int], No
         if bar is None and wanted and time.monotonic() >= due:
             from tqdm import tqdm
 
-            bar = tqdm(total=total, initial=done, desc="Bootstrap", unit="refit", leave=setting is True)
+            bar = tqdm(
+                total=total, initial=done, desc="Bootstrap", unit="refit", leave=setting is True
+            )
         elif bar is not None:
             bar.update(done - bar.n)
 

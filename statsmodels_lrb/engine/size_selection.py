@@ -49,7 +49,10 @@ class _Errors:
         self.scores = (scores - scores[:, :1]) * objective.weights
         spread = (estimate.jacobian(theta) @ matrix_power(estimate.information, -1)).T
         spread = spread[:, ~estimate.unidentified]
-        self.by_row, self.by_extra = objective.design @ spread[: objective.rank], spread[objective.rank :]
+        self.by_row, self.by_extra = (
+            objective.design @ spread[: objective.rank],
+            spread[objective.rank :],
+        )
 
     def __call__(self, kept: Array, sizes: Sequence[int]) -> Array:
         """Standard errors (sizes, k) had the data been just the rows ``kept``, a mask."""
@@ -64,7 +67,9 @@ class _Errors:
             scores = self.scores[:, :depth] * taken
             totals = scores.sum(axis=1)
             weights = 1 / (count - 1) if self.correct else 1 / count
-            first = (np.einsum("cij,ij->cj", scores, scores[0]) - totals * totals[0] / count) * weights
+            first = (
+                np.einsum("cij,ij->cj", scores, scores[0]) - totals * totals[0] / count
+            ) * weights
             variance = first[0] @ self.by_row**2
             if m:
                 flat = (scores[1:] * np.sqrt(weights)).reshape(m, -1)

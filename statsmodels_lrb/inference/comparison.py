@@ -99,7 +99,9 @@ def compare(
     check_interval(alpha, "normal")
     if "scheme" in options:
         raise OptionError(f"compare runs several schemes: write schemes=[{options['scheme']!r}].")
-    chosen = list(SCHEMES if schemes is None else [schemes] if isinstance(schemes, str) else schemes)
+    chosen = list(
+        SCHEMES if schemes is None else [schemes] if isinstance(schemes, str) else schemes
+    )
     chosen = list(dict.fromkeys(one_of("schemes", scheme, SCHEMES) for scheme in chosen))
     if not chosen:
         raise OptionError("schemes is empty. Name at least one, such as 'local_residual'.")
@@ -129,6 +131,8 @@ def compare(
         params, bse = np.repeat(fit.problem.params, len(covariances)), bse.ravel()
         lower, upper = normal_interval(params, bse, alpha).T
         pvalue = 2 * ndtr(-np.abs(params / bse))
-    index = pd.MultiIndex.from_product([fit.problem.names, covariances], names=["parameter", "method"])
+    index = pd.MultiIndex.from_product(
+        [fit.problem.names, covariances], names=["parameter", "method"]
+    )
     columns = {"params": params, "bse": bse, "lower": lower, "upper": upper, "pvalue": pvalue}
     return Comparison(pd.DataFrame(columns, index), alpha, skipped)

@@ -25,14 +25,18 @@ def criteria(run: Run) -> dict[str, float]:
         paired += len(theta) if len(theta) > 1 else 0
         for rows in spans(len(y), len(theta)) if len(theta) else ():
             own = responses[:, rows]
-            counts = weights[rows] * (np.ones(own.shape) if multipliers is None else multipliers[:, rows])
+            counts = weights[rows] * (
+                np.ones(own.shape) if multipliers is None else multipliers[:, rows]
+            )
             eta, extra = objective.predictor(theta, rows)
             new_mean, new_variance = family.moments(eta, extra)
             loss += np.sum((y[rows] - new_mean) ** 2 @ (weights[rows] / variance[rows]))
             refitted += np.sum(counts * (own - new_mean) ** 2 / new_variance)
             # Each refit is scored on the next replicate's data, which it has not seen. Around
             # the ring of replicates, every term that is not optimism cancels.
-            unseen = family.terms(np.roll(own, 1, axis=0), eta, extra).loss * np.roll(counts, 1, axis=0)
+            unseen = family.terms(np.roll(own, 1, axis=0), eta, extra).loss * np.roll(
+                counts, 1, axis=0
+            )
             optimism += 2 * np.sum(unseen - family.terms(own, eta, extra).loss * counts)
     optimism /= max(paired, 1)
     if plan.target is not None:

@@ -263,4 +263,7 @@ class BootstrapDetails:
 
         for batch, multipliers in Draws(plan.sampler, self.seed).batches(self._record["succeeded"]):
             for b, y in enumerate(batch):
-                yield by_row(y, observed), None if multipliers is None else by_row(multipliers[b], 1)
+                yield (
+                    by_row(y, observed),
+                    None if multipliers is None else by_row(multipliers[b], 1),
+                )

@@ -58,7 +58,9 @@ def _neighbors(plan: Plan) -> str:
         words.append(f"on {listing(v.name for v in problem.neighbor_variables)}")
     if options.metric != "euclidean":
         metric = options.metric
-        words.append(f"by {metric if isinstance(metric, str) else f'Minkowski {metric:g}'} distance")
+        words.append(
+            f"by {metric if isinstance(metric, str) else f'Minkowski {metric:g}'} distance"
+        )
     if problem.strata is not None:
         words.append(f"within {len(np.unique(problem.strata))} strata")
     if options.kernel != "uniform":
@@ -83,7 +85,10 @@ def notes(run: Run, clipped: float) -> list[str]:
     facts.append(f"seed {options.rng}")
     if plan.lending is not None:
         facts.append("finite-neighbourhood correction" if options.correction else "no correction")
-    lines = [f"Standard errors are from the {scheme} bootstrap (lrb).", f"Bootstrap: {'; '.join(facts)}."]
+    lines = [
+        f"Standard errors are from the {scheme} bootstrap (lrb).",
+        f"Bootstrap: {'; '.join(facts)}.",
+    ]
     if options.scheme == "local_residual":
         terms = listing(plan.lending.pilot_terms, 40) if plan.lending else ""
         lines.append(f"Pilot terms: {terms or 'none found'}." if options.pilot else "No pilot.")

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.replicates import Draws
 from ..engine.plan import Plan
+from ..engine.replicates import Draws
 from ..engine.run import Run
 from ..exceptions import UnavailableError
 from ..options import NAMES, Options
@@ -23,7 +23,9 @@ VERSION = 1
 def make_record(run: Run, columns: dict[str, Any]) -> dict[str, Any]:
     plan, options = run.plan, run.plan.options
     plain = {n: getattr(options, n) for n in NAMES if n not in ("neighbor_data", "strata")}
-    residual = None if plan.lending is None or plan.lending.name == "response" else plan.lending.name
+    residual = (
+        None if plan.lending is None or plan.lending.name == "response" else plan.lending.name
+    )
     adapter = None
     if not isinstance(options.residual, str):
         plain["residual"], adapter = residual, _pickled(options.residual)

@@ -94,7 +94,9 @@ def select_n_neighbors(
         n = fit.problem.n
         rows = max(2, round(m * n)) if isinstance(m, Real) and 0 < m < 1 else whole("m", m, 2)
         if rows > n:
-            raise OptionError(f"m={m} is more than the {n} rows of the fit. Use a share, such as 0.9.")
+            raise OptionError(
+                f"m={m} is more than the {n} rows of the fit. Use a share, such as 0.9."
+            )
         lending, space = make_lending(fit, parsed)[0], distance_space(fit, parsed)
         found = select_size(fit, parsed, lending, space, grid, whole("K", K, 1), rows)
     sizes = pd.Index(found.grid, name="n_neighbors")

@@ -53,7 +53,9 @@ class BootstrapStatistic:
         Its standard error, with the correction if the fit used it.
     """
 
-    def __init__(self, estimate: Any, draws: list[Any], params: Array, adjusted: Array | None) -> None:
+    def __init__(
+        self, estimate: Any, draws: list[Any], params: Array, adjusted: Array | None
+    ) -> None:
         self.estimate = estimate
         self._shape = np.shape(estimate)
         self._index = estimate.index if isinstance(estimate, pd.Series) else None

@@ -172,7 +172,9 @@ def _search(
         done = (distance[:, -1] > edge * (1 + _TIE)) | (k == most)
         if done.any():
             index = index[done]
-            chances = _chances(distance[done], counts[index], edge[done, None], sizes[done, None], rule)
+            chances = _chances(
+                distance[done], counts[index], edge[done, None], sizes[done, None], rule
+            )
             yield sites[queries[done]], sites.take(index[:, : chances.shape[1]]), chances
         queries, k = queries[~done], min(most, 3 * k)
 

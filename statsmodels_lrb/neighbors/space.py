@@ -27,7 +27,9 @@ class Space:
         return combine_codes(columns, len(self.points))
 
 
-def make_space(variables: list[Variable], n: int, metric: str | float, strata: Array | None) -> Space:
+def make_space(
+    variables: list[Variable], n: int, metric: str | float, strata: Array | None
+) -> Space:
     """Standardise the numerical variables, and drop those that are constant."""
     varying = [v for v in variables if v.values.min() < v.values.max()]
     numbers = [v.values for v in varying if not v.factor]

@@ -34,7 +34,9 @@ def _screen(fit: GrowingFit, left: Array, right: Array) -> Array:
     return scores**2 / (((left * left * fit.weights) @ (right * right).T + 1e-300) * fit.dispersion)
 
 
-def products(fit: GrowingFit, bases: list[Basis], most: int, least: int, known: int = 0) -> Iterator[Term]:
+def products(
+    fit: GrowingFit, bases: list[Basis], most: int, least: int, known: int = 0
+) -> Iterator[Term]:
     """The ``least`` most promising products of two variables, and a few more that show a hint.
 
     Products within the first ``known`` variables are left out.

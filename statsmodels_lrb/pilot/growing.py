@@ -52,7 +52,9 @@ class GrowingFit:
     def weights(self) -> Array:
         """Each row's information."""
         objective = self.objective
-        return objective.weights * objective.family.information(self.endog[None], *self.predictor)[0]
+        return (
+            objective.weights * objective.family.information(self.endog[None], *self.predictor)[0]
+        )
 
     @cached_property
     def scores(self) -> Array:

@@ -63,7 +63,9 @@ class StatsmodelsRefit:
 
     family: Any
 
-    def __call__(self, endog: Array, exog: Array, offset: Array, weights: Array, start: Array) -> Array:
+    def __call__(
+        self, endog: Array, exog: Array, offset: Array, weights: Array, start: Array
+    ) -> Array:
         # A Binomial family remembers the data it was last used with.
         family = copy.deepcopy(self.family)
         with warnings.catch_warnings():

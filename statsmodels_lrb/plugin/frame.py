@@ -61,7 +61,9 @@ class Frame:
         return pd.Series(source[name]).iloc[rows].reset_index(drop=True)
 
     def table(self, names: list[Any]) -> pd.DataFrame:
-        return pd.DataFrame({name: self.column(name) for name in names}, index=range(len(self.kept)))
+        return pd.DataFrame(
+            {name: self.column(name) for name in names}, index=range(len(self.kept))
+        )
 
     def mentioned(self, code: str) -> list[str]:
         """The columns that a Python expression from a formula uses."""

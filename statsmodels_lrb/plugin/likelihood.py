@@ -76,7 +76,9 @@ def _variance(family: Any) -> tuple[str, variances.Variance] | None:
     elif name == "NegativeBinomial":
         variance = variances.NegativeBinomialVariance(float(family.alpha))
     else:
-        variance = variances.PowerVariance(float(_POWERS.get(name, getattr(family, "var_power", 0))))
+        variance = variances.PowerVariance(
+            float(_POWERS.get(name, getattr(family, "var_power", 0)))
+        )
     probe = np.array([0.1, 0.45, 0.8])
     return (name, variance) if np.allclose(family.variance(probe), variance.value(probe)) else None
 

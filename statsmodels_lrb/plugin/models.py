@@ -37,7 +37,9 @@ def unwrap(fitted: Any) -> Any:
     results = getattr(fitted, "_results", fitted)
     if not (hasattr(results, "model") and hasattr(results, "params")):
         mend = "Call .fit() on it first." if hasattr(fitted, "fit") else "Pass model.fit()."
-        raise TypeError(f"Expected a fitted statsmodels result, not {type(fitted).__name__}. {mend}")
+        raise TypeError(
+            f"Expected a fitted statsmodels result, not {type(fitted).__name__}. {mend}"
+        )
     model = type(results.model)
     if model not in MODELS:
         raise refusal(model.__name__)
@@ -47,5 +49,7 @@ def unwrap(fitted: Any) -> Any:
     if getattr(results, "regularized", False) or stock not in MODELS[model]:
         raise refusal(f"a penalised {model.__name__} fit (fit_regularized, {stock.__name__})")
     if results.model.endog is None:
-        raise UnavailableError("This result's data were removed (remove_data). Fit the model again.")
+        raise UnavailableError(
+            "This result's data were removed (remove_data). Fit the model again."
+        )
     return results

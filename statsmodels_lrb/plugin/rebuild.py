@@ -68,7 +68,9 @@ def _model_like(model: Any, endog: Array, rows: Array, scale: Array) -> Any:
         response = y if np.all(trials == 1) else np.column_stack([y * trials, (1 - y) * trials])
         if model._has_freq_weights:
             keywords["freq_weights"] = (model.freq_weights * scale)[rows]
-        keywords["var_weights"] = (model.var_weights * (1 if model._has_freq_weights else scale))[rows]
+        keywords["var_weights"] = (model.var_weights * (1 if model._has_freq_weights else scale))[
+            rows
+        ]
         return GLM(response, x, copy.deepcopy(model.family), **keywords)
     if isinstance(model, OrderedModel):
         ordered = OrderedModel(y, x, distr=model.distr, hasconst=False, **keywords)

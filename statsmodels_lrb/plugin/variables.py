@@ -52,7 +52,11 @@ def _reproduces(spec: Any, frame: Frame, names: list[str], design: dict[str, Arr
                 built = np.asarray(spec.get_model_matrix(table), dtype=float)
     except Exception:  # A formula runs the user's code, which can raise anything.
         return False
-    pairs = [(c, design[n][rows]) for n, c in zip(spec.column_names, built.T, strict=False) if n in design]
+    pairs = [
+        (c, design[n][rows])
+        for n, c in zip(spec.column_names, built.T, strict=False)
+        if n in design
+    ]
     return len(built) == len(rows) and all(np.allclose(new, old) for new, old in pairs)
 
 

@@ -69,7 +69,9 @@ def newton(
     if family.bounded:
         # The last step is taken untried, and next to a boundary it can cross it.
         for rows in spans(y.shape[1], len(y)):
-            converged &= np.isfinite(family.moments(*objective.predictor(theta, rows))[1]).all(axis=1)
+            converged &= np.isfinite(family.moments(*objective.predictor(theta, rows))[1]).all(
+                axis=1
+            )
     return theta, converged
 
 

@@ -101,7 +101,9 @@ def fitted_law(fitted: Fitted) -> Law:
     if kind == "Binomial":
         mean = np.clip(mean, 1e-200, 1 - 1e-15)
         odds = mean / (1 - mean)
-        return Law(stats.binom, (np.rint(steps).astype(np.int64), mean), steps, (steps * odds, -odds))
+        return Law(
+            stats.binom, (np.rint(steps).astype(np.int64), mean), steps, (steps * odds, -odds)
+        )
     mean = np.maximum(mean, 1e-200) * steps
     if kind == "Poisson":
         return Law(stats.poisson, (mean,), steps, (mean, zero))
