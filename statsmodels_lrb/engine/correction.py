@@ -68,10 +68,14 @@ class Coordinates:
         r, family = self.estimate.objective.rank, self.estimate.problem.family
         return np.concatenate([theta[..., :r], family.to_reported(theta[..., r:])], axis=-1)
 
-    def covariance(self, spread: Spread) -> Array:
+    def jacobian(self, theta: Array) -> Array:
         r, family = self.estimate.objective.rank, self.estimate.problem.family
-        jacobian = np.eye(len(spread.centre))
-        jacobian[r:, r:] = family.reported_jacobian(spread.centre[r:])
+        jacobian = np.eye(len(theta))
+        jacobian[r:, r:] = family.reported_jacobian(theta[r:])
+        return jacobian
+
+    def covariance(self, spread: Spread) -> Array:
+        jacobian = self.jacobian(spread.centre)
         return jacobian @ spread.covariance @ jacobian.T
 
     @property
@@ -97,13 +101,12 @@ def stretch(actual: Array, target: Array) -> Array:
     return root @ matrix_power(ratio, 0.5) @ inverse
 
 
-def temper(refits: Array, first_steps: Array, power: float) -> Array:
-    """The matrix that reins in refits, from their covariance and that of their first steps.
+def widen(refits: Array, first_steps: Array) -> Array:
+    """The matrix that restores the spread lost with the refits that failed, which are the widest.
 
-    Where refits spread further than their linear approximation, the excess is raised to
-    ``power``. Where they spread less, as when the widest have failed, the loss is restored.
+    It brings the covariance ``refits`` up to that of every replicate's first step, in the
+    directions where it falls short.
     """
     root, inverse, ratio = _relative(first_steps, refits)
     values, vectors = np.linalg.eigh(ratio)
-    values = np.maximum(values, 1e-10)
-    return root @ (vectors * np.sqrt(np.maximum(values, 1) ** power / values)) @ vectors.T @ inverse
+    return root @ (vectors / np.sqrt(np.clip(values, 1e-10, 1))) @ vectors.T @ inverse

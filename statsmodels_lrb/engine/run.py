@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from ..problem import Problem
 from ..refit.estimate import estimate
 from ..threads import computing
 from . import checks
-from .correction import Coordinates, stretch, temper
+from .correction import Coordinates, stretch, widen
 from .plan import Plan, make_plan
 from .replicates import local_threads, refit_all
 
 #: Binary and ordinal estimates are inflated in small samples. Refits around them count that a
-#: second time, and so keep only this power of their excess over the linear approximation.
+#: second time, and so keep only this share of their departure from the linear approximation.
 _CURVATURE_KEPT = 0.25
 
 
@@ -55,7 +55,8 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
             cautions += checks.check_failures(succeeded, lost, len(fit.theta))
             theta = theta[succeeded]
             params = adjusted = fit.reported(theta)
-            deviations = _deviations(plan, theta, first_steps[~lost]) @ to_params.T
+            deviations = _deviations(plan, theta, first_steps[~lost], succeeded[~lost])
+            deviations = deviations @ to_params.T
             if options.correction:
                 adjusted = problem.params + deviations
             # Algorithm 1 divides by the number of replicates.
@@ -67,18 +68,19 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
     return Run(plan, covariance, cautions, succeeded, theta, params, adjusted)
 
 
-def _deviations(plan: Plan, theta: Array, first_steps: Array) -> Array:
+def _deviations(plan: Plan, theta: Array, first_steps: Array, succeeded: Array) -> Array:
     """The replicates less their mean, stretched to the corrected closed form if there is one."""
     coordinates = Coordinates(plan.estimate)
     deviations = coordinates.points(theta)
     deviations -= deviations.mean(axis=0)
     if plan.target is None:
         return deviations
-    classes = plan.estimate.problem.support.n_classes > 0
-    if (classes or len(theta) < len(first_steps)) and len(theta) > 2 * theta.shape[1]:
-        linear = np.atleast_2d(np.cov(first_steps, rowvar=False))
-        linear = coordinates.covariance(replace(plan.drawn, covariance=linear))
-        refits = deviations.T @ deviations / (len(theta) - 1)
-        deviations = deviations @ temper(refits, linear, _CURVATURE_KEPT if classes else 1).T
+    linear = first_steps @ coordinates.jacobian(plan.drawn.centre).T
+    kept = linear[succeeded] - linear[succeeded].mean(axis=0)
+    if plan.estimate.problem.support.n_classes:
+        deviations = kept + _CURVATURE_KEPT * (deviations - kept)
+    if not succeeded.all() and len(theta) > 2 * theta.shape[1]:
+        refits, steps = (np.atleast_2d(np.cov(x, rowvar=False)) for x in (deviations, linear))
+        deviations = deviations @ widen(refits, steps).T
     actual, target = coordinates.covariance(plan.drawn), coordinates.covariance(plan.target)
     return deviations @ stretch(actual, target).T
