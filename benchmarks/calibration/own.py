@@ -38,8 +38,10 @@ def correct(rng: Rng, kind: str, n: int, d: int, intercept: float | None = None)
     return x, responses(kind, level + _index(x, 0.8 if kind == "logit" else 0.5))
 
 
-def wrong(rng: Rng, kind: str, d: int, eta: Callable[[Any], Any], uniform: bool = False) -> Built:
-    x = normals(rng, N, d, 0.3 ** np.abs(np.subtract.outer(np.arange(d), np.arange(d))))
+def wrong(
+    rng: Rng, kind: str, d: int, eta: Callable[[Any], Any], uniform: bool = False, n: int = N
+) -> Built:
+    x = normals(rng, n, d, 0.3 ** np.abs(np.subtract.outer(np.arange(d), np.arange(d))))
     if uniform:
         x[:] = rng.random(x.shape)
     return x, responses(kind, eta(x))
@@ -79,15 +81,47 @@ def _friedman(x: Any) -> Any:
 _WRONG: list[tuple[str, str, int, Callable[[Any], Any]]] = [
     ("sine and kink", "ols", 6, lambda x: 2 * np.sin(2 * x.x1) + 1.5 * np.abs(x.x2) + x.x3),
     ("steps", "ols", 5, lambda x: 2 * (x.x1 > 0.5) + 2 * (x.x2 > 0) * (x.x3 > 0) + x.x4),
-    ("radial and maximum", "ols", 4, lambda x: 2 * np.hypot(x.x1, x.x2) + 2 * np.maximum(x.x3, x.x4)),
+    (
+        "radial and maximum",
+        "ols",
+        4,
+        lambda x: 2 * np.hypot(x.x1, x.x2) + 2 * np.maximum(x.x3, x.x4),
+    ),
     ("oblique wave", "ols", 6, lambda x: 1.5 * np.sin(x.x1 + x.x2 - x.x3) + x.x4),
-    ("wave times slope", "logit", 8, lambda x: 2 * np.sin(1.5 * x.x1) + 2 * np.tanh(x.x2) * x.x3 + x.x4 - np.abs(x.x5)),
-    ("bump", "probit", 5, lambda x: 3 * np.exp(-x.x1**2 - x.x2**2) - 1 + 0.5 * x.x3 + np.cos(2 * x.x4)),
-    ("saturating", "poisson", 6, lambda x: 1 + np.tanh(2 * x.x1) + 0.5 * np.sin(2 * x.x2) + 0.3 * np.abs(x.x3) * np.sign(x.x4)),
-    ("wrong link", "gamma", 4, lambda x: np.log(0.2 + np.log1p(np.exp(2 * x.x1 + 2 * x.x2 - x.x3)))),
+    (
+        "wave times slope",
+        "logit",
+        8,
+        lambda x: 2 * np.sin(1.5 * x.x1) + 2 * np.tanh(x.x2) * x.x3 + x.x4 - np.abs(x.x5),
+    ),
+    (
+        "bump",
+        "probit",
+        5,
+        lambda x: 3 * np.exp(-(x.x1**2) - x.x2**2) - 1 + 0.5 * x.x3 + np.cos(2 * x.x4),
+    ),
+    (
+        "saturating",
+        "poisson",
+        6,
+        lambda x: (
+            1 + np.tanh(2 * x.x1) + 0.5 * np.sin(2 * x.x2) + 0.3 * np.abs(x.x3) * np.sign(x.x4)
+        ),
+    ),
+    (
+        "wrong link",
+        "gamma",
+        4,
+        lambda x: np.log(0.2 + np.log1p(np.exp(2 * x.x1 + 2 * x.x2 - x.x3))),
+    ),
     ("cosine and kink", "ordinal", 4, lambda x: np.cos(2 * x.x1) + np.abs(x.x2) - 0.8 + 0.5 * x.x3),
-    ("cosine and step", "negbin", 4, lambda x: 1 + 0.8 * np.cos(2 * x.x1) + (x.x2 > 1) + 0.3 * x.x3),
-]  # fmt: skip
+    (
+        "cosine and step",
+        "negbin",
+        4,
+        lambda x: 1 + 0.8 * np.cos(2 * x.x1) + (x.x2 > 1) + 0.3 * x.x3,
+    ),
+]
 
 
 def _normal(rng: Rng, size: tuple[int, int], x: pd.DataFrame) -> np.ndarray:
@@ -99,18 +133,30 @@ def _spreading(rng: Rng, size: tuple[int, int], x: pd.DataFrame) -> np.ndarray:
 
 
 _HARD = [
-    ("low counts, mean 0.05", "poisson", partial(correct, kind="poisson", n=N, d=3, intercept=-3.1)),
-    ("low counts, mean 0.5", "poisson", partial(correct, kind="poisson", n=500, d=5, intercept=-0.8)),
+    (
+        "low counts, mean 0.05",
+        "poisson",
+        partial(correct, kind="poisson", n=N, d=3, intercept=-3.1),
+    ),
+    (
+        "low counts, mean 0.5",
+        "poisson",
+        partial(correct, kind="poisson", n=500, d=5, intercept=-0.8),
+    ),
     ("rare events, 2%", "logit", partial(correct, kind="logit", n=N, d=4, intercept=-4.2)),
     ("Tweedie, 70% zeros", "tweedie", partial(correct, kind="tweedie", n=N, d=3, intercept=-3.5)),
-    ("heavy tails, t(3)", "ols", partial(noisy, d=4, noise=lambda r, size, x: r.standard_t(3, size))),
+    (
+        "heavy tails, t(3)",
+        "ols",
+        partial(noisy, d=4, noise=lambda r, size, x: r.standard_t(3, size)),
+    ),
     ("high leverage, n=200", "ols", partial(noisy, d=3, noise=_normal, n=200, skewed=True)),
     ("high leverage, n=2000", "ols", partial(noisy, d=3, noise=_normal, skewed=True)),
     ("unequal variance, n=200", "ols", partial(noisy, d=5, noise=_spreading, n=200)),
     ("unequal variance, n=2000", "ols", partial(noisy, d=8, noise=_spreading)),
     ("overdispersed counts", "poisson", overdispersed),
     ("zero-inflated counts", "negbin", zero_inflated),
-]  # fmt: skip
+]
 
 
 def scenarios() -> Iterator[Scenario]:

@@ -113,19 +113,44 @@ _ROWS = [
     ("SC1 probit", "probit", partial(sc1, kind="probit"), (0.958, 7.012, 6.389, 6.855, 7.334)),
     ("SC1 logit", "logit", partial(sc1, kind="logit"), (0.957, 4.966, 4.329, 4.791, 4.806)),
     ("SC1 ordinal", "ordinal", partial(sc1, kind="ordinal"), (1.098, 2.421, 2.697)),
-    ("SC1 probit n=500", "probit", partial(sc1, kind="probit", n=500), (0.981, 6.863, 6.227, 6.787, 6.204)),
-    ("SC1 logit n=500", "logit", partial(sc1, kind="logit", n=500), (1.039, 5.901, 5.1, 5.801, 5.129)),
+    (
+        "SC1 probit n=500",
+        "probit",
+        partial(sc1, kind="probit", n=500),
+        (0.981, 6.863, 6.227, 6.787, 6.204),
+    ),
+    (
+        "SC1 logit n=500",
+        "logit",
+        partial(sc1, kind="logit", n=500),
+        (1.039, 5.901, 5.1, 5.801, 5.129),
+    ),
     ("SC1 ordinal n=500", "ordinal", partial(sc1, kind="ordinal", n=500), (0.95, 2.283, 2.56)),
     ("SC2 independent", "probit", partial(sc2, rho=0.0), (1.095, 1.35, 1.516, 1.293, 1.565, 0.838)),
     ("SC2 correlated", "probit", partial(sc2, rho=0.5), (1.036, 1.154, 1.265, 1.065, 1.299, 0.816)),
     ("SC3 independent, redrawn", "probit", partial(sc3, rho=0.0, fixed=False), ()),
     ("SC3 correlated, redrawn", "probit", partial(sc3, rho=0.7, fixed=False), ()),
-    ("SC3 independent, fixed", "probit", partial(sc3, rho=0.0, fixed=True), (1.335, 1.482, 1.475, 1.191, 1.498)),
-    ("SC3 correlated, fixed", "probit", partial(sc3, rho=0.7, fixed=True), (1.01, 1.098, 1.107, 0.903, 1.118)),
+    (
+        "SC3 independent, fixed",
+        "probit",
+        partial(sc3, rho=0.0, fixed=True),
+        (1.335, 1.482, 1.475, 1.191, 1.498),
+    ),
+    (
+        "SC3 correlated, fixed",
+        "probit",
+        partial(sc3, rho=0.7, fixed=True),
+        (1.01, 1.098, 1.107, 0.903, 1.118),
+    ),
     ("SC4 exponential", "probit", partial(sc4, sine=False), (0.992, 0.6, 1.055, 0.839, 1.53)),
     ("SC4 sine", "probit", partial(sc4, sine=True), (0.882, 2.549, 2.072, 1.937, 2.377)),
     ("SC5 slope", "probit", partial(sc5, intercepts=(-2, -2)), (0.962, 4.053, 4.11, 4.28, 4.277)),
-    ("SC5 intercept and slope", "probit", partial(sc5, intercepts=(-1, 1)), (0.945, 6.976, 6.954, 6.912, 6.54)),
+    (
+        "SC5 intercept and slope",
+        "probit",
+        partial(sc5, intercepts=(-1, 1)),
+        (0.945, 6.976, 6.954, 6.912, 6.54),
+    ),
     ("SC6", "probit", sc6, (0.975, 1.943, 1.402, 1.765, 1.561)),
     ("SC7 counts", "binomial", partial(sc7, binary=False), ()),
     ("SC7 binary rows", "logit", partial(sc7, binary=True), (0.904, 1.136, 1.158, 0.839, 1.156)),
@@ -134,7 +159,7 @@ _ROWS = [
     ("SC10", "ols", sc10, (1.004, 1.168, 2.284, 2.3, 2.345)),
     ("SC11", "ols", sc11, (0.988, 0.753, 1.095, 1.087, 1.09)),
     ("SC12", "ols", sc12, (1.042, 2.223, 3.643, 3.645, 3.637)),
-]  # fmt: skip
+]
 
 
 def scenarios() -> Iterator[Scenario]:

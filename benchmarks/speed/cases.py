@@ -34,7 +34,7 @@ _MODELS: dict[str, tuple[str, Callable[..., Any], dict[str, Any]]] = {
 
 @dataclass(frozen=True)
 class Case:
-    """With ``wrong``, the data have a quadratic term that the model lacks and the pilot must find."""
+    """With ``wrong``, the model lacks a quadratic term, which the pilot must find."""
 
     model: str
     n: int

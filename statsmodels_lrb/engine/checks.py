@@ -68,7 +68,8 @@ def check_fit(fit: Estimate) -> list[str]:
         message = (
             f"The fit is partly separated: {fit.n_separated} rows are predicted perfectly and "
             f"were not resampled. These coefficients rest on one row, or on rows that share "
-            f"one response, so they are not estimable and their standard errors mean nothing: {flagged}. Merge or drop the levels concerned."
+            f"one response, so they are not estimable and their standard errors mean nothing: "
+            f"{flagged}. Merge or drop the levels concerned."
         )
         cautions.append(_caution(message, IdentificationWarning))
     elif flagged:

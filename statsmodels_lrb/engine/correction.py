@@ -15,6 +15,10 @@ from .closed_form import Spread, linear_meat, listed_meat
 from .lending import Lending
 from .outcomes import Outcomes
 
+#: Binary and ordinal estimates are inflated in small samples. Refits around them count that a
+#: second time, and so keep only this share of their departure from the linear approximation.
+_CURVATURE_KEPT = 0.25
+
 
 def row_factors(neighborhoods: Neighborhoods, pilot: GrowingFit | None) -> Array:
     """What each row's resampling variance is multiplied by.
@@ -110,3 +114,38 @@ def widen(refits: Array, first_steps: Array) -> Array:
     root, inverse, ratio = _relative(first_steps, refits)
     values, vectors = np.linalg.eigh(ratio)
     return root @ (vectors / np.sqrt(np.clip(values, 1e-10, 1))) @ vectors.T @ inverse
+
+
+def corrected_deviations(
+    deviations: Array,
+    first_steps: Array,
+    succeeded: Array,
+    coordinates: Coordinates,
+    drawn: Spread,
+    target: Spread,
+) -> Array:
+    """Centred refits, stretched from the closed form ``drawn`` to the closed form ``target``.
+
+    ``first_steps`` are the linear approximations of all replicates, of which the refits are
+    those that ``succeeded``.
+    """
+    steps = first_steps @ coordinates.jacobian(drawn.centre).T
+    linear = steps[succeeded] - steps[succeeded].mean(axis=0)
+    if coordinates.estimate.problem.support.n_classes:
+        departure = deviations - linear
+        # A nearly separated refit may depart no further than a long linear step reaches.
+        reach = 2 * np.sqrt(np.sum(linear**2) / len(linear)) or 1.0
+        departure /= np.maximum(1, np.linalg.norm(departure, axis=1, keepdims=True) / reach)
+        deviations = linear + _CURVATURE_KEPT * (departure - departure.mean(axis=0))
+    # The closed forms know nothing of curvature. Where they have no spread it is all there is,
+    # and must not be stretched without bound.
+    curved = _covariance(deviations - linear)
+    actual, wanted = coordinates.covariance(drawn), coordinates.covariance(target)
+    average = np.trace(wanted) / (np.trace(actual) or 1.0)
+    if not succeeded.all() and len(linear) > 2 * linear.shape[1]:
+        deviations = deviations @ widen(_covariance(deviations), _covariance(steps)).T
+    return deviations @ stretch(actual + curved, wanted + average * curved).T
+
+
+def _covariance(points: Array) -> Array:
+    return np.atleast_2d(np.cov(points, rowvar=False))

@@ -12,13 +12,9 @@ from ..problem import Problem
 from ..refit.estimate import estimate
 from ..threads import computing
 from . import checks
-from .correction import Coordinates, stretch, widen
+from .correction import Coordinates, corrected_deviations
 from .plan import Plan, make_plan
 from .replicates import local_threads, refit_all
-
-#: Binary and ordinal estimates are inflated in small samples. Refits around them count that a
-#: second time, and so keep only this share of their departure from the linear approximation.
-_CURVATURE_KEPT = 0.25
 
 
 @dataclass(frozen=True)
@@ -50,12 +46,18 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
             covariance = to_params @ coordinates.covariance(plan.drawn) @ to_params.T
         else:
             theta, first_steps = refit_all(plan)
-            lost = np.isnan(first_steps).any(axis=1)
-            succeeded = np.isfinite(theta).all(axis=1)
+            lost = np.isnan(first_steps.sum(axis=1))
+            succeeded = np.isfinite(theta.sum(axis=1))
             cautions += checks.check_failures(succeeded, lost, len(fit.theta))
             theta = theta[succeeded]
             params = adjusted = fit.reported(theta)
-            deviations = _deviations(plan, theta, first_steps[~lost], succeeded[~lost])
+            deviations = coordinates.points(theta)
+            deviations -= deviations.mean(axis=0)
+            if plan.target is not None:
+                steps, kept = first_steps[~lost], succeeded[~lost]
+                deviations = corrected_deviations(
+                    deviations, steps, kept, coordinates, plan.drawn, plan.target
+                )
             deviations = deviations @ to_params.T
             if options.correction:
                 adjusted = problem.params + deviations
@@ -66,21 +68,3 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
         covariance = (covariance + covariance.T) / 2
         cautions += checks.check_covariance(plan, covariance)
     return Run(plan, covariance, cautions, succeeded, theta, params, adjusted)
-
-
-def _deviations(plan: Plan, theta: Array, first_steps: Array, succeeded: Array) -> Array:
-    """The replicates less their mean, stretched to the corrected closed form if there is one."""
-    coordinates = Coordinates(plan.estimate)
-    deviations = coordinates.points(theta)
-    deviations -= deviations.mean(axis=0)
-    if plan.target is None:
-        return deviations
-    linear = first_steps @ coordinates.jacobian(plan.drawn.centre).T
-    kept = linear[succeeded] - linear[succeeded].mean(axis=0)
-    if plan.estimate.problem.support.n_classes:
-        deviations = kept + _CURVATURE_KEPT * (deviations - kept)
-    if not succeeded.all() and len(theta) > 2 * theta.shape[1]:
-        refits, steps = (np.atleast_2d(np.cov(x, rowvar=False)) for x in (deviations, linear))
-        deviations = deviations @ widen(refits, steps).T
-    actual, target = coordinates.covariance(plan.drawn), coordinates.covariance(plan.target)
-    return deviations @ stretch(actual, target).T

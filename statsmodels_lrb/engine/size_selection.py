@@ -57,7 +57,9 @@ class _Errors:
     def __call__(self, kept: Array, sizes: Sequence[int]) -> Array:
         """Standard errors (sizes, k) had the data been just the rows ``kept``, a mask."""
         present = np.append(kept, False).take(self.lenders) & kept
-        place = np.cumsum(present, axis=0, dtype=np.int16 if len(present) < 2**15 else np.int32)
+        place: Array = np.cumsum(
+            present, axis=0, dtype=np.int16 if len(present) < 2**15 else np.int32
+        )
         n, m = len(kept), len(self.by_extra)
         errors = []
         for size in sizes:

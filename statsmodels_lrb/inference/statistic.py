@@ -108,7 +108,7 @@ def numbers(value: Any, shape: tuple[int, ...]) -> Array:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise LRBError(
-            f"The statistic must return a number or an array of numbers, not {type(value).__name__}."
+            f"The statistic must return a number or an array, not {type(value).__name__}."
         ) from error
     if array.shape != shape or not np.isfinite(array).all():
         raise LRBError(

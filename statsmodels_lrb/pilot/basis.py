@@ -47,7 +47,8 @@ class Basis:
             self.angles = np.pi * (ranks + (self.knots - knots[0]) / (np.ptp(knots) or 1.0)) / 2
         raw = self._raw(values)
         gram = raw @ raw.T / len(values)
-        lower = np.linalg.cholesky(gram + np.diag(1e-12 * np.diag(gram) + 1e-300))
+        gram += np.diag(1e-12 * np.diag(gram) + 1e-300)
+        lower = np.linalg.cholesky(gram)
         # The constant is dropped, with whatever the earlier functions already span.
         kept = np.flatnonzero(np.diag(lower) ** 2 > 1e-8 * np.diag(gram) + 1e-200)
         inverse = np.linalg.inv(np.linalg.cholesky(gram[np.ix_(kept, kept)]))

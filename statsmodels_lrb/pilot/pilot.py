@@ -21,7 +21,7 @@ def _informative_rows(problem: Problem) -> int:
     """All rows, or twice those that differ from the commonest response if that is fewer."""
     y = problem.endog
     commonest = max(np.count_nonzero(y == y.min()), np.count_nonzero(y == y.max()))
-    return min(len(y), 2 * (len(y) - commonest))
+    return min(len(y), 2 * (len(y) - int(commonest)))
 
 
 def pilot_mean(estimate: Estimate, pilot: str | None) -> tuple[GrowingFit, list[str]]:

@@ -149,7 +149,7 @@ class Search:
         if columns is None or len(columns) > self.room or name in self.refused:
             return None
         evidence = self.fit.test(columns, np.array([len(columns)]), LEVEL)
-        return evidence and _Found(name, columns[evidence.columns], evidence, None)
+        return _Found(name, columns[evidence.columns], evidence, None) if evidence else None
 
     def _add(self, found: _Found) -> None:
         wider = self.fit.extended(found.columns)

@@ -25,7 +25,7 @@ _patched: dict[tuple[type, str], tuple[Method, Method]] = {}
 _active = False
 
 
-def _subclasses(cls: type) -> Iterator[type]:
+def _subclasses(cls: Any) -> Iterator[type]:
     for subclass in cls.__subclasses__():
         yield subclass
         yield from _subclasses(subclass)
@@ -76,7 +76,7 @@ def _robust(original: Method, results: Any, args: tuple[Any, ...], kwargs: dict[
 def register() -> None:
     """Make ``fit(cov_type="lrb")`` work. Importing the package does this; repeating is harmless."""
     global _active
-    targets = [(RegressionResults, "get_robustcov_results", _robust)]
+    targets: list[tuple[type, str, Any]] = [(RegressionResults, "get_robustcov_results", _robust)]
     for cls in _subclasses(Model):
         if cls.__module__.startswith("statsmodels.") and ".tsa." not in cls.__module__:
             targets += [(cls, name, _fit) for name in ("fit", "fit_regularized", "fit_constrained")]

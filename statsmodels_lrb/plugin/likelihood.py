@@ -105,7 +105,8 @@ def read_family(model: Any, endog: Array) -> tuple[Family, StatsmodelsRefit | No
         if len(empty):
             raise FitError(
                 f"No row has the class {listing(np.asarray(model.labels)[empty])}, so the "
-                "thresholds are not estimable. Call .cat.remove_unused_categories() on the response."
+                "thresholds are not estimable. Call .cat.remove_unused_categories() on the "
+                "response."
             )
         return OrdinalFamily(_latent(model.distr), model.k_levels), None
     if isinstance(model, dm.Probit):

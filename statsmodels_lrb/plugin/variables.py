@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 
 from ..arrays import Array
@@ -32,7 +34,8 @@ def _terms(spec: Any) -> Iterator[Term]:
     for term, columns in spec.term_indices.items():
         state = spec.encoder_state
         factors = [f.expr for f in term.factors if f.eval_method.value != "literal"]
-        kinds = [(f, f in state and state[f][0].value == "categorical") for f in factors]
+        # formulaic calls pandas' string types numerical, though it gives them categories.
+        kinds = [(f, f in state and "categories" in state[f][1]) for f in factors]
         yield kinds, [spec.column_names[j] for j in columns]
 
 
@@ -49,7 +52,14 @@ def _reproduces(spec: Any, frame: Frame, names: list[str], design: dict[str, Arr
             if isinstance(spec, patsy.DesignInfo):
                 built = np.asarray(patsy.build_design_matrices([spec], table)[0])
             else:
-                built = np.asarray(spec.get_model_matrix(table), dtype=float)
+                texts = [name for name in table if isinstance(table[name].dtype, pd.StringDtype)]
+                table = table.astype(dict.fromkeys(texts, object))
+                # formulaic writes to the specification, which is the user's.
+                own = spec.update(
+                    encoder_state=copy.deepcopy(spec.encoder_state),
+                    transform_state=copy.deepcopy(spec.transform_state),
+                )
+                built = np.asarray(own.get_model_matrix(table), dtype=float)
     except Exception:  # A formula runs the user's code, which can raise anything.
         return False
     pairs = [

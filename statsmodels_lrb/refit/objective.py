@@ -53,7 +53,7 @@ class Objective:
             if terms.extra_score is not None:
                 score[:, r:] += (terms.extra_score * weights).sum(axis=2).T
                 information[:, r:, :r] += ((terms.cross * weights) @ x).transpose(1, 0, 2)
-                information[:, r:, r:] += terms.block
+                information[:, r:, r:] += np.asarray(terms.block)
         information[:, :r, r:] = information[:, r:, :r].transpose(0, 2, 1)
         if self.ridge is not None:
             loss += (self.ridge * theta**2).sum(axis=1) / 2

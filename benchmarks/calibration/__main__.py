@@ -1,0 +1,75 @@
+"""Run the calibration study. Finished tasks are kept, so a second call resumes the first."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import time
+from pathlib import Path
+
+import pandas as pd
+from joblib import Parallel, delayed
+
+from ..pages import DOCS, show
+from .tasks import QUICK, Effort, Task, tasks
+
+HERE = Path(__file__).parent
+
+
+def _path(folder: Path, task: Task) -> Path:
+    return folder / f"{task.part}-{re.sub(r'[^a-zA-Z0-9.=-]+', '_', task.name)}.csv"
+
+
+def _run(task: Task, seed: int, path: Path) -> str:
+    start = time.perf_counter()
+    unfinished = path.with_suffix(".part")
+    task.run(seed).to_csv(unfinished, index=False)
+    unfinished.replace(path)
+    return f"{task.part}: {task.name} ({time.perf_counter() - start:.0f} s)"
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a few data sets for each scenario")
+    parser.add_argument("--only", default="", help="a pattern to find in 'part: name'")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument(
+        "--cache", type=Path, default=HERE / "cache", help="delete it to start anew"
+    )
+    parser.add_argument("--publish", action="store_true", help="write results/ and the docs page")
+    given = parser.parse_args(arguments)
+    if given.publish and (given.quick or given.only):
+        parser.error("--publish needs the whole study: remove --quick and --only.")
+    everything = tasks(QUICK if given.quick else Effort())
+    chosen = [task for task in everything if re.search(given.only, f"{task.part}: {task.name}")]
+    if not chosen:
+        parser.error(f"--only {given.only!r} matches no task. Try 'SC1' or 'ranking'.")
+    folder = given.cache / f"{'quick' if given.quick else 'full'}-{given.seed}"
+    folder.mkdir(parents=True, exist_ok=True)
+    left = [task for task in chosen if not _path(folder, task).exists()]
+    run = Parallel(given.jobs, return_as="generator_unordered", batch_size=1)
+    lines = run(delayed(_run)(task, given.seed, _path(folder, task)) for task in left)
+    for number, line in enumerate(lines, len(chosen) - len(left) + 1):
+        print(f"{number}/{len(chosen)} {line}", flush=True)
+
+    from .figure import draw
+    from .report import tables
+
+    results = {
+        part: pd.concat(
+            [pd.read_csv(_path(folder, task)) for task in chosen if task.part == part],
+            ignore_index=True,
+        )
+        for part in dict.fromkeys(task.part for task in chosen)
+    }
+    show(tables(results), "calibration.md" if given.publish else None)
+    if given.publish:
+        (HERE / "results").mkdir(exist_ok=True)
+        for part, table in results.items():
+            table.to_csv(HERE / "results" / f"{part}.csv", index=False, float_format="%.4g")
+        draw(results).savefig(DOCS / "images" / "calibration.png", dpi=100)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+"""The study as independent tasks, each of which gives one table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_lrb.neighbors import search
+
+from . import own, paper, ranking
+from .scenario import Scenario
+from .study import Methods, run_scenario
+
+PUBLISHED = {"correction": False, "pilot": None}
+COMPARATORS: dict[str, dict[str, Any]] = {
+    "parametric": {"scheme": "parametric"},
+    "pairs": {"scheme": "pairs"},
+    "wild": {"scheme": "wild"},
+    "multiplier": {"scheme": "multiplier"},
+    "residual": {"scheme": "residual", "correction": False},
+    "local_response": {"scheme": "local_response", "correction": False},
+}
+#: Replicates for every method but the default call.
+FEWER = {"n_boot": 255}
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Data sets for the default call, for other methods, and for the truth."""
+
+    main: int = 500
+    side: int = 50
+    truth: int = 10_000
+
+
+QUICK = Effort(main=12, side=3, truth=1000)
+
+
+@dataclass(frozen=True)
+class Task:
+    """``part`` names the table that the result of ``run(seed)`` belongs to."""
+
+    part: str
+    name: str
+    run: Callable[[int], pd.DataFrame]
+
+
+def _study(part: str, scenario: Scenario, methods: Methods, effort: Effort) -> Task:
+    return Task(part, scenario.name, partial(run_scenario, scenario, methods, effort.truth))
+
+
+def _scenarios(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]:
+    methods: Methods = {
+        "default": ({}, effort.main),
+        "nonrobust": (None, effort.main),
+        "HC0": (None, effort.main),
+        "published": (PUBLISHED | FEWER, 2 * effort.side),
+        **{name: (options | FEWER, effort.side) for name, options in COMPARATORS.items()},
+    }
+    return (_study("scenarios", scenario, methods, effort) for scenario in scenarios.values())
+
+
+def _sweep(effort: Effort) -> Iterator[Task]:
+    chosen = {"default": {}, "published": PUBLISHED}
+    chosen |= {name: COMPARATORS[name] for name in ("parametric", "pairs")}
+    methods = {name: (options | FEWER, effort.side) for name, options in chosen.items()}
+    for kind, last in (("probit", -2), ("logit", -2), ("ordinal", -1)):
+        for curve in np.linspace(0, last, 5):
+            scenario = Scenario(
+                f"{kind} {curve:g}", kind, kind, partial(paper.sc1, kind=kind, curve=curve)
+            )
+            yield _study("sweep", scenario, methods, effort)
+
+
+def _sizes(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]:
+    chosen = {"default": {}, "corrected": {"pilot": None}, "published": PUBLISHED}
+    methods = {
+        f"{name} {size}": (options | FEWER | {"n_neighbors": size}, effort.side)
+        for name, options in chosen.items()
+        for size in (2, 4, 8, 13, 32, 128)
+    }
+    return (_study("sizes", scenarios[name], methods, effort) for name in ("SC1 probit", "SC10"))
+
+
+def _counts(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]:
+    methods = {r: ({"residual": r} | FEWER, 4 * effort.side) for r in ("pearson", "quantile")}
+    for name, scenario in scenarios.items():
+        if "counts" in name and scenario.group == "hard" or name == "negbin n=200 d=4":
+            yield _study("counts", scenario, methods, effort)
+
+
+def _both_searches(scenario: Scenario, effort: Effort, seed: int) -> pd.DataFrame:
+    def run(label: str) -> pd.DataFrame:
+        methods = {label: ({"analytic": True}, max(2, effort.side // 5))}
+        return run_scenario(scenario, methods, effort.truth // 2, seed)
+
+    with mock.patch.object(search, "EXACT_POINTS", 10**9):
+        exact = run("exact")
+    return pd.concat([exact, run("approximate")])
+
+
+def _searches(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]:
+    for name, scenario in scenarios.items():
+        if "d=8" in name or name in ("logit n=2000 d=10", "unequal variance, n=2000 (ols)"):
+            build = partial(scenario.build, n=20_000)
+            large = replace(scenario, name=name.replace("n=2000", "n=20000"), build=build)
+            yield Task("search", large.name, partial(_both_searches, large, effort))
+
+
+def _rankings(effort: Effort) -> Iterator[Task]:
+    chosen = {"default": {}, "published": PUBLISHED}
+    chosen |= {name: COMPARATORS[name] for name in ("parametric", "pairs", "wild", "residual")}
+    for case in ranking.CANDIDATES:
+        for name, options in chosen.items():
+            run = partial(ranking.run_case, case, name, options | FEWER, effort.side)
+            yield Task("ranking", f"Case {case} {name}", run)
+
+
+def tasks(effort: Effort) -> list[Task]:
+    scenarios = {scenario.name: scenario for scenario in (*paper.scenarios(), *own.scenarios())}
+    return [
+        *_scenarios(scenarios, effort),
+        *_sweep(effort),
+        *_sizes(scenarios, effort),
+        *_counts(scenarios, effort),
+        *_searches(scenarios, effort),
+        *_rankings(effort),
+    ]

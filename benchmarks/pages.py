@@ -1,0 +1,30 @@
+"""Tables of results, printed or written into their docs page."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+
+def markdown(table: pd.DataFrame) -> str:
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.fillna("").to_numpy().tolist()]
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
+
+
+def show(tables: dict[str, pd.DataFrame], page: str | None) -> None:
+    """Print the tables, and put each between its ``<!-- name -->`` marks in ``page``."""
+    for name, table in tables.items():
+        print(f"\n{name}\n\n{markdown(table)}", flush=True)
+    if page is None:
+        return
+    text = (DOCS / page).read_text(encoding="utf-8")
+    for name, table in tables.items():
+        marked = re.search(rf"<!-- {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
+        if marked is None:
+            raise ValueError(f"docs/{page} has no place for the table {name!r}.")
+        text = f"{text[: marked.start(1)]}\n{markdown(table)}\n\n{text[marked.end(1) :]}"
+    (DOCS / page).write_text(text, encoding="utf-8")
