@@ -11,6 +11,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from ..pages import DOCS, show
+from .figure import draw
+from .report import tables
 from .tasks import QUICK, Effort, Task, tasks
 
 HERE = Path(__file__).parent
@@ -52,9 +54,6 @@ def main(arguments: list[str] | None = None) -> None:
     lines = run(delayed(_run)(task, given.seed, _path(folder, task)) for task in left)
     for number, line in enumerate(lines, len(chosen) - len(left) + 1):
         print(f"{number}/{len(chosen)} {line}", flush=True)
-
-    from .figure import draw
-    from .report import tables
 
     results = {
         part: pd.concat(

@@ -11,6 +11,8 @@ import numpy as np
 import statsmodels.api as sm
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
+import statsmodels_lrb  # noqa: F401
+
 from ..calibration.scenario import responses
 
 _F = sm.families
@@ -54,15 +56,29 @@ class Case:
         _, make, usual = _MODELS[self.model]
         return make(y, x).fit(**usual, **keywords)
 
+    def tight(self, y: np.ndarray, x: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """statsmodels' estimates, converged as far as they go."""
+        if self.model == "OLS":
+            return self.fit(y, x).params
+        if self.model.startswith("GLM"):
+            return self.fit(y, x, start_params=start, tol=1e-12).params
+        model = _MODELS[self.model][1](y, x)
+        return model.fit(start_params=start, method="bfgs", gtol=1e-9, maxiter=500, disp=0).params
+
     def lrb(self, y: np.ndarray, x: np.ndarray, **options: Any) -> Any:
         return self.fit(y, x, cov_type="lrb", cov_kwds={"rng": 0, **options})
 
 
+def alternating(calls: list[Callable[[], Any]], repeats: int = 3) -> list[float]:
+    """The median time of each call. They take turns, so that a busy spell hits all alike."""
+    times = np.empty((repeats, len(calls)))
+    for turn, j in np.ndindex(times.shape):
+        start = time.perf_counter()
+        calls[j]()
+        times[turn, j] = time.perf_counter() - start
+    return np.median(times, axis=0).tolist()
+
+
 def seconds(call: Callable[[], Any], repeats: int = 3) -> float:
     """The median time of a call."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
+    return alternating([call], repeats)[0]

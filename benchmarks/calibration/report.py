@@ -1,0 +1,127 @@
+"""The study's results as the tables of docs/calibration.md."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+#: No method that cannot see a fixed omitted covariate can be right.
+EXEMPT = "SC3 .* fixed"
+_OTHERS = ("published", "nonrobust", "HC0", "parametric", "pairs", "wild", "multiplier")
+
+
+def _span(values: pd.Series) -> str:
+    low, high = f"{values.min():.2f}", f"{values.max():.2f}"
+    return "" if values.isna().all() else low if low == high else f"{low}-{high}"
+
+
+def _beside(ours: float, paper: float) -> str:
+    return "" if np.isnan(ours) else f"{ours:.2f}" + ("" if np.isnan(paper) else f" ({paper:.2f})")
+
+
+def _targets(table: pd.DataFrame) -> pd.DataFrame:
+    table = table[(table.method == "default") & ~table.scenario.str.contains(EXEMPT)]
+    parts = {
+        "The paper's, first slope": table[(table.group == "paper") & (table.coefficient == "x1")],
+        "The paper's, every coefficient": table[table.group == "paper"],
+        "Wrong models, 4 to 8 covariates": table[table.group == "multivariate"],
+        "Hard data": table[table.group == "hard"],
+    }
+    for n in (2000, 200, 50):
+        chosen = (table.group == "correct") & table.scenario.str.contains(f"n={n} ")
+        parts[f"Correct models, n = {n}"] = table[chosen]
+    rows = [
+        [name, part.scenario.nunique(), len(part)]
+        + [
+            f"{part[c].mean():.3f} ({part[c].min():.3f}-{part[c].max():.3f})"
+            for c in ("ratio", "normal", "percentile")
+        ]
+        for name, part in parts.items()
+        if len(part)
+    ]
+    columns = ["Scenarios", "Count", "Coefficients", "Ratio", "Normal", "Percentile"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _paper(table: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for name, part in table[table.coefficient == "x1"].groupby("scenario", sort=False):
+        part = part.set_index("method").reindex(["default", *_OTHERS])
+        ours = part.loc["default"]
+        row = [name, f"{ours.ratio:.2f}", f"{ours.normal:.3f}", f"{ours.percentile:.3f}"]
+        rows.append(row + [_beside(part.ratio[m], part.paper[m]) for m in _OTHERS])
+    return pd.DataFrame(rows, columns=["Scenario", "default", "Normal", "Percentile", *_OTHERS])
+
+
+def _own(table: pd.DataFrame) -> pd.DataFrame:
+    rows, others = [], _OTHERS[:3]
+    for name, part in table.groupby("scenario", sort=False):
+        ours = part[part.method == "default"]
+        row = [name, _span(ours.ratio), _span(ours.normal), _span(ours.percentile)]
+        rows.append(row + [_span(part.ratio[part.method == m]) for m in others])
+    return pd.DataFrame(rows, columns=["Scenario", "default", "Normal", "Percentile", *others])
+
+
+def _correct(table: pd.DataFrame) -> pd.DataFrame:
+    return _own(table.assign(scenario=table.scenario.str.split(n=1).str[1]))
+
+
+def _wide(table: pd.DataFrame, index: list[str], columns: str, values: str) -> pd.DataFrame:
+    wide = table.pivot_table(values, index, columns, aggfunc="first", sort=False)
+    return wide.reset_index().rename(columns=lambda name: str(name).capitalize())
+
+
+def _sweep(table: pd.DataFrame) -> pd.DataFrame:
+    table = table[table.coefficient == "x1"]
+    spans = table.groupby(["group", "method"], sort=False).ratio.agg(_span).reset_index()
+    return _wide(spans.rename(columns={"group": "model"}), ["model"], "method", "ratio")
+
+
+def _sizes(table: pd.DataFrame) -> pd.DataFrame:
+    table = table[table.coefficient == "x1"].copy()
+    table[["method", "size"]] = table.method.str.split(expand=True)
+    table["ratio"] = table.ratio.map("{:.2f}".format)
+    return _wide(table, ["scenario", "method"], "size", "ratio")
+
+
+def _by_method(table: pd.DataFrame) -> pd.DataFrame:
+    def describe(ratios: pd.Series) -> str:
+        return f"{ratios.mean():.3f} ({_span(ratios)})"
+
+    found = table.groupby(["scenario", "method"], sort=False).ratio.agg(describe).reset_index()
+    return _wide(found, ["scenario"], "method", "ratio")
+
+
+def _ranking(table: pd.DataFrame) -> pd.DataFrame:
+    def describe(row: pd.Series) -> str:
+        paper = "" if np.isnan(row.CR1_paper) else f" ({row.CR1_paper:.2f}, {row.CR2_paper:.2f})"
+        return f"{row.CR1:.2f}, {row.CR2:.2f}{paper}"
+
+    described = table.assign(text=table.apply(describe, axis=1))
+    return _wide(described, ["case", "method"], "criterion", "text")
+
+
+_GROUPS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
+    "paper": _paper,
+    "multivariate": _own,
+    "hard": _own,
+    "correct": _correct,
+}
+_PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
+    "scenarios": _targets,
+    "sweep": _sweep,
+    "sizes": _sizes,
+    "counts": _by_method,
+    "search": _by_method,
+    "ranking": _ranking,
+}
+
+
+def tables(results: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    made = {part: _PARTS[part](table) for part, table in results.items()}
+    if "scenarios" in results:
+        for group, table in results["scenarios"].groupby("group", sort=False):
+            made[group] = _GROUPS[group](table)
+    return made
