@@ -72,8 +72,24 @@ def gathered_warnings() -> Iterator[None]:
         _given.reset(token)
 
 
+_subject: ContextVar[str] = ContextVar("subject", default="")
+
+
+@contextmanager
+def concerning(subject: str) -> Iterator[None]:
+    """Name ``subject`` at the head of our errors and warnings."""
+    token = _subject.set(f"{subject}: ")
+    try:
+        yield
+    except LRBError as error:
+        raise type(error)(f"{subject}: {error}") from error
+    finally:
+        _subject.reset(token)
+
+
 def warn(message: str, category: type[LRBWarning]) -> None:
     """Warn at the user's line, on every fit that earns the warning."""
+    message = _subject.get() + message
     if (given := _given.get()) is not None:
         if message in given:
             return

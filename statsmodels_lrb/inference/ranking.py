@@ -16,7 +16,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from ..arrays import Array
 from ..engine import seeds
 from ..engine.run import run_bootstrap
-from ..exceptions import LRBError, OptionError
+from ..exceptions import LRBError, OptionError, concerning
 from ..options import Options, one_of
 from ..plugin.frame import Frame
 from ..plugin.models import MODELS, refusal, unwrap
@@ -77,16 +77,13 @@ def rank_models(
 
     scores = []
     for name, problem in problems.items():
-        try:
-            with computing():
-                if split:
-                    problem = problem.take(np.flatnonzero(~np.isin(problem.rows, held_out)))
-                if split or results[name] is not getattr(candidates[name], "_results", None):
-                    fit = estimate(problem)
-                    problem = replace(problem, params=fit.reported(fit.theta))
-                scores.append(criteria(run_bootstrap(problem, parsed)))
-        except LRBError as error:
-            raise type(error)(f"Candidate {name!r}: {error}") from error
+        with concerning(f"Candidate {name!r}"), computing():
+            if split:
+                problem = problem.take(np.flatnonzero(~np.isin(problem.rows, held_out)))
+            if split or results[name] is not getattr(candidates[name], "_results", None):
+                fit = estimate(problem)
+                problem = replace(problem, params=fit.reported(fit.theta))
+            scores.append(criteria(run_bootstrap(problem, parsed)))
     table = pd.DataFrame(scores, pd.Index(list(problems), name="model", tupleize_cols=False))
     table["rank"] = table[criterion].rank(method="min", na_option="bottom").astype(int)
     table = table.sort_values("rank", kind="stable")

@@ -65,6 +65,7 @@ class Search:
         self.names: dict[object, str] = {}
         self.effects: list[_Found] = []
         self.refused: set[str] = set()
+        self.wrong = False
         self.tame = not (fit.objective.family.linear or curves_only)
         self.variables = variables
         self.bases = self._bases(variables) if self.room > 0 else []
@@ -94,6 +95,11 @@ class Search:
             found = self._best(self._plain()) or self._best(self._deep()) or self._diffuse()
             if found is None:
                 break
+            if not self.wrong:
+                self.wrong = True
+                if found.evidence.gain <= 0 and found.term and found.term.bases[0].name == INDEX:
+                    # That shows the model to be wrong but not how; fainter terms may now say.
+                    found = self._best(self._plain(index=False)) or found
             self._add(found)
         if not self.names:
             return self.full, []
@@ -102,16 +108,16 @@ class Search:
 
     @property
     def _level(self) -> float:
-        return _LEVEL_LATER if self.names and self.plentiful else LEVEL
+        return _LEVEL_LATER if self.wrong and self.plentiful else LEVEL
 
-    def _plain(self) -> Iterator[tuple[Iterator[Term], int]]:
+    def _plain(self, index: bool = True) -> Iterator[tuple[Iterator[Term], int]]:
         """Candidates, each kind with the number of tests that share its level."""
-        singles = self.bases + [basis for basis in self.derived if basis.name == INDEX]
+        singles = self.bases + [basis for basis in self.derived if index and basis.name == INDEX]
         yield candidates.curves(singles, self._most), len(singles)
-        if self.names and self.tame:
+        if self.wrong and self.tame:
             yield candidates.curves(self._powers, self._most), len(singles)
         if not self.curves_only:
-            pairs = candidates.products(self.fit, self.bases, self._most, 6 if self.names else 0)
+            pairs = candidates.products(self.fit, self.bases, self._most, 6 if self.wrong else 0)
             yield pairs, comb(len(self.bases), 2)
 
     def _deep(self) -> Iterator[tuple[Iterator[Term], int]]:
