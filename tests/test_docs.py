@@ -1,0 +1,85 @@
+"""The code in the README, the docs and the examples runs, and the docs are complete."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import statsmodels_lrb as lrb
+from benchmarks.calibration.__main__ import main as calibrate
+from statsmodels_lrb.options import NAMES, SCHEMES
+
+ROOT = Path(__file__).parent.parent
+PAGES = {p: p.read_text("utf-8") for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+CODE = {p: "\n".join(re.findall(r"```python\n(.*?)```", t, re.DOTALL)) for p, t in PAGES.items()}
+
+
+@pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
+@pytest.mark.parametrize("page", [p for p in PAGES if CODE[p]], ids=lambda page: page.name)
+def test_the_code_runs_and_gives_a_bootstrap(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(compile(CODE[page], str(page), "exec"), names)
+    plt.close("all")
+    results = [value for value in names.values() if getattr(value, "cov_type", None) == "lrb"]
+    assert results and all(np.all(result.bse > 0) for result in results)
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_every_public_name_is_documented():
+    text = PAGES[ROOT / "docs/reference.md"] + PAGES[ROOT / "docs/models.md"]
+    members = [name for name in vars(lrb.BootstrapDetails) if not name.startswith("_")]
+    wanted = [*NAMES, *SCHEMES, *lrb.__all__, *members]
+    assert [name for name in wanted if not re.search(rf'`"?{name}\b', text)] == []
+
+
+def run_example(name, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+
+
+def test_the_readmes_example(monkeypatch, capsys):
+    run_example("affairs.py", monkeypatch)
+    assert "999 replicates used, 0 failed" in capsys.readouterr().out
+
+
+def test_the_titanic_script_on_made_up_passengers(tmp_path, monkeypatch, capsys):
+    rng, n = np.random.default_rng(0), 400
+    sex = rng.choice(["male", "female"], n)
+    table = pd.DataFrame(
+        {
+            "Survived": 1 * (rng.random(n) < np.where(sex == "male", 0.3, 0.7)),
+            "Pclass": rng.integers(1, 4, n),
+            "Sex": sex,
+            "Age": np.where(rng.random(n) < 0.1, np.nan, rng.uniform(1, 70, n)),
+            "SibSp": rng.poisson(0.5, n),
+            "Fare": rng.gamma(4, 8, n),
+        }
+    )
+    path = tmp_path / "passengers.csv"
+    table.to_csv(path, sep=";", index=False, encoding="utf-8-sig")
+    run_example("titanic.py", monkeypatch, path)
+    assert capsys.readouterr().out.splitlines()[-1].startswith("constant")
+    table.drop(columns="Fare").to_csv(path)
+    with pytest.raises(SystemExit):
+        run_example("titanic.py", monkeypatch, path)
+    assert "does not name fare" in capsys.readouterr().err
+
+
+def test_the_calibration_command_resumes(tmp_path, capsys):
+    arguments = ["--quick", "--only", "scenarios: SC12", "--jobs", "1", "--cache", str(tmp_path)]
+    calibrate(arguments)
+    progress, tables = capsys.readouterr().out.split("\n", 1)
+    assert progress.startswith("1/1") and "| SC12 |" in tables
+    calibrate(arguments)
+    assert capsys.readouterr().out == tables
