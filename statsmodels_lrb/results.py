@@ -55,6 +55,9 @@ class LRBResultsMixin:
             self.remove_data()
         finally:
             self.__class__ = cls
+        # It also blanks these on some classes, though they need no data.
+        for name in ("bse", "tvalues", "pvalues"):
+            vars(self)["_cache"].pop(name, None)
         self._lrb_plan = None
         self._lrb_record["columns"] = None
 
