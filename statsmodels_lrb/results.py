@@ -13,6 +13,7 @@ from statsmodels.regression import linear_model as lm
 
 from .inference.details import BootstrapDetails
 from .inference.record import upgraded
+from .plugin.copies import model_twin
 from .plugin.summaries import NotedSummary, NotedSummary2
 
 #: What an earlier covariance, of any type, leaves on a result.
@@ -49,6 +50,8 @@ class LRBResultsMixin:
     def remove_data(self) -> None:
         """Remove the arrays of the data's length. Errors, intervals and replicates remain."""
         cls = type(self)
+        # The model may be that of the user's other results too.
+        vars(self)["model"] = model_twin(vars(self)["model"])
         # statsmodels 0.14 recurses for ever if this is called on a subclass.
         self.__class__ = self._stock
         try:

@@ -86,8 +86,10 @@ def test_a_hundred_covariates():
 def test_a_formula(df, kind):
     fitted = formula_fit(kind, df, "x + g")
     result = boot(fitted, pilot="x:g + np.sin(z)")
-    assert sorted(result.lrb.pilot_terms) == ["np.sin(z)", "x:g"] and "x:g" in str(result.summary())
-    assert terms(fitted, pilot="x") == []
+    assert set(result.lrb.pilot_terms[:2]) == {"np.sin(z)", "x:g"}
+    assert "x:g" in str(result.summary())
+    others = result.lrb.pilot_terms[2:] + terms(fitted, pilot="x")
+    assert all(term.startswith("variance by") for term in others)
 
 
 def test_a_formula_gives_the_richer_models_residuals(df):

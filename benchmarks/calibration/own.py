@@ -132,6 +132,14 @@ def _spreading(rng: Rng, size: tuple[int, int], x: pd.DataFrame) -> np.ndarray:
     return np.exp(0.5 * x.x1.to_numpy()) * rng.standard_normal(size)
 
 
+def _v_shaped(rng: Rng, size: tuple[int, int], x: pd.DataFrame) -> np.ndarray:
+    return (0.2 + np.abs(x.x1.to_numpy())) * rng.standard_normal(size)
+
+
+def _stepped(rng: Rng, size: tuple[int, int], x: pd.DataFrame) -> np.ndarray:
+    return np.where(np.abs(x.x1) > 1.3, 4, 0.3) * rng.standard_normal(size)
+
+
 _HARD = [
     (
         "low counts, mean 0.05",
@@ -154,6 +162,10 @@ _HARD = [
     ("high leverage, n=2000", "ols", partial(noisy, d=3, noise=_normal, skewed=True)),
     ("unequal variance, n=200", "ols", partial(noisy, d=5, noise=_spreading, n=200)),
     ("unequal variance, n=2000", "ols", partial(noisy, d=8, noise=_spreading)),
+    ("V-shaped variance, n=200", "ols", partial(noisy, d=5, noise=_v_shaped, n=200)),
+    ("V-shaped variance, n=2000", "ols", partial(noisy, d=5, noise=_v_shaped)),
+    ("stepped variance, n=2000", "ols", partial(noisy, d=3, noise=_stepped)),
+    ("noisy outlying rows", "ols", partial(noisy, d=3, noise=_v_shaped, n=500, skewed=True)),
     ("overdispersed counts", "poisson", overdispersed),
     ("zero-inflated counts", "negbin", zero_inflated),
 ]

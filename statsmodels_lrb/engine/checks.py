@@ -85,12 +85,13 @@ def check_fit(fit: Estimate) -> list[str]:
             "counts show no overdispersion. Fit a Poisson model."
         )
         cautions.append(_caution(message, OriginalFitWarning))
-    if problem.family.name in ("Poisson", "Gamma", "InverseGaussian", "NegativeBinomial") and (
-        problem.endog.min() < 0
-    ):
+    name, least = problem.family.name, problem.endog.min()
+    positive = name in ("Gamma", "InverseGaussian")
+    if (positive and least <= 0) or (name in ("Poisson", "NegativeBinomial") and least < 0):
         message = (
-            f"Some responses are negative, which the {problem.family.name} family does not allow, "
-            "so regenerated responses are not kept positive. Check the data and the family."
+            f"Some responses are {'negative' if least < 0 else 'zero'}, which the {name} family "
+            "does not allow, so regenerated responses are not kept positive. Check the data and "
+            "the family."
         )
         cautions.append(_caution(message, OriginalFitWarning))
     return cautions + _check_single_rows(fit) + _check_convergence(fit)
@@ -128,10 +129,12 @@ def _check_convergence(fit: Estimate) -> list[str]:
     gap = np.max(gaps[~fit.unidentified], initial=0.0)
     if not gap > 0.05:
         return []
+    mend = "Rescale very large or very small covariates"
+    if not problem.family.linear:
+        mend += ", or refit with a larger maxiter or another method, such as 'bfgs' or 'newton'"
     message = (
         f"The original fit did not converge: its estimates are up to {gap:.2g} standard errors "
-        "from the optimum, to which the bootstrap errors belong. Refit with a larger maxiter or "
-        "another method, such as 'bfgs' or 'newton'."
+        f"from the optimum, to which the bootstrap errors belong. {mend}."
     )
     return [_caution(message, OriginalFitWarning)]
 
@@ -142,6 +145,13 @@ def check_plan(plan: Plan) -> list[str]:
         message = (
             f"{alone} strata have a single row, which has no variance of its own; such rows "
             "borrow from their nearest rows in other strata. Merge those strata."
+        )
+        cautions.append(_caution(message, ResamplingWarning))
+    if plan.n_dominant:
+        message = (
+            f"The variance differs between rows, and some ({plan.n_dominant}) have a leverage "
+            "above 1/3, too far out for theirs to be estimated. Standard errors can be much too "
+            "small. Transform skewed covariates, or merge levels of two or three rows."
         )
         cautions.append(_caution(message, ResamplingWarning))
     if options.radius is not None and plan.n_neighbors == 2:
@@ -160,7 +170,8 @@ def check_failures(succeeded: Array, lost: Array, k: int) -> list[str]:
     causes += [f"{n_lost} lost a class of the response"] * bool(n_lost)
     account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
     mend = (
-        "Use fewer terms, merge rare levels or classes, or use analytic=True, which refits nothing."
+        "Use fewer terms, or merge rare levels or classes. For standard errors alone, "
+        "analytic=True refits nothing."
     )
     if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:
         raise FitError(

@@ -18,6 +18,9 @@ from .outcomes import Outcomes
 #: Binary and ordinal estimates are inflated in small samples. Refits around them count that a
 #: second time, and so keep only this share of their departure from the linear approximation.
 _CURVATURE_KEPT = 0.25
+#: The least leverage of an outlying row, and the upper 1% point of its squared residual.
+_OUTLYING = 0.05
+_TOO_LARGE = 6.63
 
 
 def row_factors(neighborhoods: Neighborhoods, pilot: GrowingFit | None) -> Array:
@@ -34,6 +37,38 @@ def row_factors(neighborhoods: Neighborhoods, pilot: GrowingFit | None) -> Array
     if pilot.objective.family.error is None:
         leverage = neighborhoods.mean(leverage[:, None])[:, 0]
     return 1 / (kept * np.clip(1 - leverage, 0.25, 1))
+
+
+def dominant_rows(lending: Lending, pilot: GrowingFit) -> Array:
+    """Where the variance is known to vary, the rows too far out for it to be estimated."""
+    leverage = pilot.leverage
+    far = (leverage > max(1 / 3, 4 * leverage.mean())) & (leverage < 1 - 1e-6)
+    return far & (lending.spread is not None)
+
+
+def with_own_variances(
+    factors: Array, endog: Array, lending: Lending, outcomes: Outcomes, pilot: GrowingFit
+) -> Array:
+    """Raise the factors of the few rows whose neighbours cannot speak for them.
+
+    A row of high leverage, or of a rare level, is unlike its lenders and can carry most of a
+    coefficient's variance. If its residual is too large to be one of theirs, it keeps its own
+    variance, as in HC3.
+    """
+    leverage, fitted = np.minimum(pilot.leverage, 0.9), lending.fitted
+    outlying = leverage > max(_OUTLYING, 4 * leverage.mean())
+    if not outlying.any():
+        return factors
+    squares = (endog - fitted.mean) ** 2 / (1 - leverage)
+    relative = squares / (fitted.sd if lending.spread is None else fitted.sd * lending.spread) ** 2
+    apart = outlying & (relative > _TOO_LARGE * relative[~outlying].mean())
+    factors = factors.copy()
+    for row in np.flatnonzero(apart | dominant_rows(lending, pilot)):
+        values, chances = outcomes.listing(slice(row, row + 1))
+        lent = np.average((values - np.average(values, weights=chances)) ** 2, weights=chances)
+        if lent > 1e-6 * squares[row]:
+            factors[row] = max(factors[row], squares[row] / (1 - leverage[row]) / lent)
+    return factors
 
 
 def pearson_moments(lending: Lending, neighborhoods: Neighborhoods) -> tuple[Array, Array]:

@@ -10,7 +10,8 @@ from ..arrays import Array
 from ..exceptions import OptionError
 from ..options import Options
 from ..pilot.growing import GrowingFit
-from ..pilot.pilot import pilot_mean, pilot_spread
+from ..pilot.pilot import pilot_mean
+from ..pilot.spread import pilot_spread
 from ..refit.estimate import Estimate
 from ..residuals import choose
 from ..residuals.base import Adapter, Fitted
@@ -53,7 +54,7 @@ def make_lending(estimate: Estimate, options: Options) -> tuple[Lending, Growing
     spread = None
     if isinstance(options.residual, str):
         residuals = adapter.residuals(problem.endog, fitted, rng)
-        if options.pilot == "auto" and not (problem.support.n_classes or estimate.exact):
+        if options.pilot is not None and not (problem.support.n_classes or estimate.exact):
             spread, more = pilot_spread(problem, pilot, residuals)
             terms += more
     else:

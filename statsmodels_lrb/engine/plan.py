@@ -22,7 +22,7 @@ from ..threads import thread_map
 from . import seeds
 from .closed_form import Spread, as_drawn, sandwich
 from .comparators import make_comparator
-from .correction import corrected, row_factors
+from .correction import corrected, dominant_rows, row_factors, with_own_variances
 from .lending import Lending, make_lending
 from .outcomes import Sampler, make_outcomes
 from .size_selection import select_size
@@ -43,6 +43,8 @@ class Plan:
     lending: Lending | None = None
     neighborhoods: Neighborhoods | None = None
     n_neighbors: int | None = None
+    #: Rows whose variance nothing can estimate, though it matters.
+    n_dominant: int = 0
 
 
 def distance_space(estimate: Estimate, options: Options) -> Space:
@@ -94,13 +96,18 @@ def make_plan(estimate: Estimate, options: Options) -> Plan:
     target = None
     if options.correction:
         factors = row_factors(neighborhoods, None if lending.name == "response" else pilot)
+        if options.pilot is not None and not (problem.support.n_classes or estimate.exact):
+            factors = with_own_variances(factors, problem.endog, lending, outcomes, pilot)
         target = corrected(estimate, lending, neighborhoods, outcomes, factors)
     if options.analytic and target is not None:
         drawn = target
     else:
         drawn = as_drawn(estimate, outcomes, seeds.stream(options.rng, seeds.PROBE, 1))
     n_neighbors = int(size) if options.radius is None else int(np.median(neighborhoods.sizes))
-    return Plan(estimate, options, outcomes, drawn, target, lending, neighborhoods, n_neighbors)
+    dominant = 0 if lending.spread is None else int(dominant_rows(lending, pilot).sum())
+    return Plan(
+        estimate, options, outcomes, drawn, target, lending, neighborhoods, n_neighbors, dominant
+    )
 
 
 def _comparator_plan(estimate: Estimate, options: Options) -> Plan:

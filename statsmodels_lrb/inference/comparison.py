@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy import stats
+from statsmodels.regression.linear_model import WLS
 
 from .. import plots
 from ..arrays import Array
@@ -20,7 +21,7 @@ from ..plugin.models import unwrap
 from ..plugin.reading import read_problem
 from ..refit.estimate import Estimate
 from ..threads import computing
-from .intervals import check_interval, normal_interval
+from .intervals import check_interval
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,8 +130,12 @@ def compare(
         bse = np.sqrt(np.array([np.diag(cov) for cov in covariances.values()])).T
         bse[fit.unidentified] = np.nan
         params, bse = np.repeat(fit.problem.params, len(covariances)), bse.ravel()
-        lower, upper = normal_interval(params, bse, alpha).T
-        pvalue = 2 * ndtr(-np.abs(params / bse))
+        # As in statsmodels, only a linear model's nonrobust inference uses the t distribution.
+        freedom = np.full((len(fit.problem.params), len(covariances)), np.inf)
+        freedom[:, 0] = results.df_resid if isinstance(results.model, WLS) else np.inf
+        margin = bse * stats.t.isf(alpha / 2, freedom.ravel())
+        lower, upper = params - margin, params + margin
+        pvalue = 2 * stats.t.sf(np.abs(params / bse), freedom.ravel())
     index = pd.MultiIndex.from_product(
         [fit.problem.names, covariances], names=["parameter", "method"]
     )

@@ -14,6 +14,7 @@ from ..engine import seeds
 from ..engine.plan import Plan, make_plan
 from ..engine.replicates import Draws
 from ..exceptions import OptionError, UnavailableError, listing
+from ..plugin.frame import Frame
 from ..plugin.reading import read_problem
 from ..plugin.rebuild import rebuilt_results
 from ..refit.estimate import estimate
@@ -145,7 +146,15 @@ class BootstrapDetails:
                 f"scheme={self.scheme!r} reweights the rows and regenerates no responses. Use "
                 "statistic(), or another scheme."
             )
-        return (y for y, _ in self._replicate_data(self._plan()))
+        plan, observed = self._plan(), self._results.model.endog
+        rows = plan.estimate.problem.rows
+        copies = np.bincount(rows, minlength=len(observed))
+        return (
+            np.where(
+                copies > 0, np.bincount(rows, y, len(copies)) / np.maximum(copies, 1), observed
+            )
+            for y, _ in self._replicate_data(plan)
+        )
 
     def statistic(self, func: Callable[[Any], Any]) -> BootstrapStatistic:
         """Bootstrap any function of a fit.
@@ -154,14 +163,16 @@ class BootstrapDetails:
         ----------
         func : callable
             Takes a statsmodels result and returns a number, an array or a Series. It is called
-            on this result, then on an ordinary result for each replicate.
+            on this result, then on an ordinary result for each replicate. That has the rows
+            resampled: none of zero weight, and each repeated by its frequency weight.
         """
         draws, model = self._draws("statistic()", adjusted=False), self._results.model
         plan = self._plan()
+        rows, pairs = plan.estimate.problem.rows, self.scheme == "pairs"
         observed = func(self._wrapped())
         numbers(observed, np.shape(observed))
         values = [
-            func(rebuilt_results(model, params, y, multipliers, self.scheme == "pairs"))
+            func(rebuilt_results(model, params, rows, y, multipliers, pairs))
             for params, (y, multipliers) in zip(draws, self._replicate_data(plan), strict=True)
         ]
         return BootstrapStatistic(observed, values, draws, self._record["adjusted"])
@@ -189,6 +200,9 @@ class BootstrapDetails:
         x = next(iter(known)) if x is None else x
         if x not in known:
             raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(known)}.")
+        frame = Frame(self._results.model)
+        if x in frame.names and any(v.factor and v.name == x for v in varying):
+            known[x] = frame.column(x).astype(str).to_numpy(dtype=object)[problem.rows]
         rows = slice(0, problem.n)
         lenders = plan.neighborhoods.draw(seeds.stream(self.seed, seeds.PROBE), 1, rows)[0]
         original, resampled = (plan.lending.lent(i, rows) for i in (np.arange(problem.n), lenders))
@@ -253,17 +267,7 @@ class BootstrapDetails:
         return results._lrb_plan
 
     def _replicate_data(self, plan: Plan) -> Iterator[tuple[Array, Array | None]]:
-        """Each replicate's responses and weight multipliers, with an entry for each model row."""
-        rows, observed = plan.estimate.problem.rows, self._results.model.endog
-        copies = np.bincount(rows, minlength=len(observed))
-
-        def by_row(values: Array, absent: Any) -> Array:
-            totals = np.bincount(rows, values, len(copies))
-            return np.where(copies > 0, totals / np.maximum(copies, 1), absent)
-
+        """Each replicate's responses and weight multipliers, for the rows resampled."""
         for batch, multipliers in Draws(plan.sampler, self.seed).batches(self._record["succeeded"]):
             for b, y in enumerate(batch):
-                yield (
-                    by_row(y, observed),
-                    None if multipliers is None else by_row(multipliers[b], 1),
-                )
+                yield y, None if multipliers is None else multipliers[b]

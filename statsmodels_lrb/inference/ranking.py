@@ -18,6 +18,7 @@ from ..engine import seeds
 from ..engine.run import run_bootstrap
 from ..exceptions import LRBError, OptionError, concerning
 from ..options import Options, one_of
+from ..plugin.copies import model_twin
 from ..plugin.frame import Frame
 from ..plugin.models import MODELS, refusal, unwrap
 from ..plugin.reading import read_problem
@@ -102,7 +103,7 @@ def _fitted(candidate: Any) -> Any:
     # This fit is only a starting point: the optimum is found and checked afresh.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return unwrap(candidate.fit(**keywords))
+        return unwrap(model_twin(candidate).fit(**keywords))
 
 
 def _check_comparable(problems: dict[Any, Problem], positions: dict[Any, Array]) -> None:

@@ -60,12 +60,17 @@ class BootstrapStatistic:
         self._shape = np.shape(estimate)
         self._index = estimate.index if isinstance(estimate, pd.Series) else None
         self._centre = numbers(estimate, self._shape)
-        self._raw = np.array([numbers(draw, self._shape) for draw in draws])
+        self._raw = np.array([numbers(self._aligned(draw), self._shape) for draw in draws])
         self._draws = self._raw
         if adjusted is not None:
             pairs = zip(self._raw.T, self._centre, strict=True)
             self._draws = np.array([_corrected(d, e, params, adjusted) for d, e in pairs]).T
         self._bse = self._draws.std(axis=0, ddof=adjusted is not None)
+
+    def _aligned(self, values: Any) -> Any:
+        if self._index is None or not isinstance(values, pd.Series):
+            return values
+        return values if values.index.equals(self._index) else values.reindex(self._index)
 
     def _like(self, values: Array) -> Any:
         if self._index is not None:
@@ -95,7 +100,7 @@ class BootstrapStatistic:
 
     def pvalues(self, value: Any = 0, alternative: str = "two-sided") -> Any:
         """P-values from the draws; see `BootstrapDetails.pvalues`."""
-        return self._like(replicate_pvalues(self._draws, value, alternative))
+        return self._like(replicate_pvalues(self._draws, self._aligned(value), alternative))
 
     def __repr__(self) -> str:
         table = pd.DataFrame({"estimate": self._centre, "bse": self._bse}, self._index)

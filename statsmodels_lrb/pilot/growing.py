@@ -88,8 +88,13 @@ class GrowingFit:
         n, k = self.directions.shape
         return float(self.scores @ self.scores / self.weights.sum() * n / max(n - k, 1))
 
-    def test(self, columns: Array, stops: Array, level: float) -> Evidence | None:
-        """Score tests of the first ``stops`` of ``columns``, (q, n), at significance ``level``."""
+    def test(
+        self, columns: Array, stops: Array, level: float, firm: float = 0.5
+    ) -> Evidence | None:
+        """Score tests of the first ``stops`` of ``columns``, (q, n), at significance ``level``.
+
+        A sandwich test must then reach the share ``firm`` of the critical value.
+        """
         weighted = columns * self.weights
         gram, cross = weighted @ columns.T, weighted @ self.directions
         floor = 1e-8 * np.diag(gram) + 1e-300
@@ -115,7 +120,7 @@ class GrowingFit:
             change = coefficients @ columns[kept] - self.directions @ (coefficients @ cross[kept])
             # An outlier or a noisy corner passes the test above but not this sandwich test.
             pull = change * self.scores
-            if pull.sum() ** 2 > 0.5 * critical[best] * (pull @ pull):
+            if pull.sum() ** 2 > firm * critical[best] * (pull @ pull):
                 return Evidence(float(gain[best]), kept, coefficients)
         return None
 

@@ -49,7 +49,8 @@ class Search:
     informative : int
         The number of rows that carry information: for rare events, about the events.
     curves_only : int, optional
-        Try no products, and this many functions of each variable.
+        For a variance: try no products, and this many functions of each variable. Weaker
+        evidence will do, since a needless term adds only noise and a missing one adds bias.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class Search:
         self.effects: list[_Found] = []
         self.refused: set[str] = set()
         self.wrong = False
+        self.firm = 0.25 if curves_only else 0.5
         self.tame = not (fit.objective.family.linear or curves_only)
         self.variables = variables
         self.bases = self._bases(variables) if self.room > 0 else []
@@ -108,7 +110,7 @@ class Search:
 
     @property
     def _level(self) -> float:
-        return _LEVEL_LATER if self.wrong and self.plentiful else LEVEL
+        return _LEVEL_LATER if self.curves_only or (self.wrong and self.plentiful) else LEVEL
 
     def _plain(self, index: bool = True) -> Iterator[tuple[Iterator[Term], int]]:
         """Candidates, each kind with the number of tests that share its level."""
@@ -139,7 +141,7 @@ class Search:
         for terms, tests in kinds:
             for term in terms:
                 columns = term.columns()
-                evidence = self.fit.test(columns, term.stops, self._level / tests)
+                evidence = self.fit.test(columns, term.stops, self._level / tests, self.firm)
                 if evidence is not None and term.bases[0].name == INDEX:
                     # A wrong link is the vaguer diagnosis, so it has to be clearly the better.
                     evidence = replace(evidence, gain=evidence.gain - 0.4 * abs(evidence.gain))

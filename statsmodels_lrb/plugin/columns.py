@@ -28,7 +28,7 @@ def read_columns(model: Any, options: Options, covariates: list[Variable]) -> di
         found = _variables("strata", options.strata, frame, None)
         columns["strata"] = combine_codes([v.values for v in found], len(frame.kept))
     if options.pilot not in (None, "auto"):
-        columns["pilot"] = _pilot(str(options.pilot), frame)
+        columns["pilot"] = _pilot(str(options.pilot), frame, {v.name for v in covariates})
     return columns
 
 
@@ -69,7 +69,8 @@ def _known(option: str, name: str, frame: Frame) -> str:
         return name
     close = difflib.get_close_matches(name, [str(known) for known in frame.names], 1)
     raise OptionError(
-        f"{option} names {name!r}, which is not in the model's data ({listing(frame.names)}). "
+        f"{option} names {name!r}, which is not in the model's data as one column "
+        f"({listing(frame.names)}). "
         + (f"Did you mean {close[0]!r}?" if close else "Pass the values themselves instead.")
     )
 
@@ -82,18 +83,29 @@ def _positional(option: str, value: Any, frame: Frame) -> pd.DataFrame:
             f"{option} must be variable names, or an array or frame with a row for each row of "
             f"the data, not {type(value).__name__}."
         ) from error
-    if len(table) == frame.length:
-        return table.iloc[frame.kept]
-    if len(table) != len(frame.kept):
+    if len(table) not in (frame.length, len(frame.kept)):
         dropped = f" ({len(frame.kept)} without missing values)" * (frame.length > len(frame.kept))
         raise OptionError(
             f"{option} has {len(table)} rows, but the model's data have {frame.length}{dropped}. "
             "Give one row for each, in the same order."
         )
-    return table
+    kept = table.iloc[frame.kept] if len(table) == frame.length else table
+    labels = frame.model.data.row_labels
+    labelled = isinstance(value, pd.Series | pd.DataFrame) and labels is not None
+    if (
+        labelled
+        and not kept.index.equals(pd.Index(labels))
+        and pd.Index(labels).is_unique
+        and pd.Index(labels).isin(table.index).all()
+    ):
+        raise OptionError(
+            f"{option} has the index of the model's data in another order, and rows are matched "
+            "by position. Reorder it with .loc[data.index], or pass .to_numpy() if it is in order."
+        )
+    return kept
 
 
-def _pilot(formula: str, frame: Frame) -> tuple[Array, list[str]]:
+def _pilot(formula: str, frame: Frame, covariates: set[str]) -> tuple[Array, list[str]]:
     left, _, right = formula.rpartition("~")
     if left.strip():
         raise OptionError(f"pilot takes only a right-hand side: write pilot={right.strip()!r}.")
@@ -113,8 +125,7 @@ def _pilot(formula: str, frame: Frame) -> tuple[Array, list[str]]:
             f"pilot={formula!r} cannot be evaluated: {error.message}. Use 'auto', None, or a "
             f"formula in variables without missing values ({listing(frame.names)})."
         ) from error
-    response = str(getattr(frame.model, "formula", "")).partition("~")[0]
-    if set(used) & set(frame.mentioned(response)):
+    if (set(used) & set(frame.responses)) - covariates:
         raise _uses_response("pilot")
     if len(design) != len(frame.kept) or not np.isfinite(design).all():
         raise OptionError(f"pilot={formula!r} must give finite values for each row of the model.")

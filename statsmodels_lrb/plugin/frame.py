@@ -44,7 +44,20 @@ class Frame:
         labels = self.model.data.row_labels
         if len(frame) != self.length:
             return False
-        return labels is None or frame.index[self.kept].equals(pd.Index(labels))
+        if labels is not None and not frame.index[self.kept].equals(pd.Index(labels)):
+            return False
+        model, rows = self.model, slice(None, None, 1 + len(self.kept) // 64)
+        used = dict(
+            zip(model.exog_names or [], [] if model.exog is None else model.exog.T, strict=False)
+        )
+        shared = [
+            np.allclose(
+                frame[name].iloc[self.kept[rows]].to_numpy(float, na_value=np.nan), values[rows]
+            )
+            for name, values in used.items()
+            if name in frame and frame[name].ndim == 1 and frame[name].dtype.kind in "iuf"
+        ]
+        return any(shared) or not shared
 
     @cached_property
     def names(self) -> list[Any]:
@@ -54,7 +67,12 @@ class Frame:
 
     def _fits(self, name: Any) -> bool:
         source = self._source[0]
-        return isinstance(source, pd.DataFrame) or np.shape(source[name]) == (self.length,)
+        if isinstance(source, pd.DataFrame):
+            return source[name].ndim == 1
+        try:
+            return np.shape(source[name]) == (self.length,)
+        except ValueError:  # A ragged entry of a dict.
+            return False
 
     def column(self, name: Any) -> pd.Series:
         source, rows = self._source
@@ -64,6 +82,11 @@ class Frame:
         return pd.DataFrame(
             {name: self.column(name) for name in names}, index=range(len(self.kept))
         )
+
+    @property
+    def responses(self) -> list[str]:
+        """The columns that the formula's left-hand side uses."""
+        return self.mentioned(str(getattr(self.model, "formula", "")).partition("~")[0].strip())
 
     def mentioned(self, code: str) -> list[str]:
         """The columns that a Python expression from a formula uses."""

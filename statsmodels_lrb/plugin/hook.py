@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from typing import Any
 import statsmodels.formula.api  # noqa: F401
 from statsmodels.base.model import Model
 from statsmodels.regression.linear_model import RegressionResults
+from statsmodels.regression.rolling import RollingWLS
 
 from ..exceptions import OptionError
 from ..options import NAMES, OTHER_SPELLINGS, Options
@@ -46,11 +48,15 @@ def _fit(original: Method, model: Any, args: tuple[Any, ...], kwargs: dict[str, 
         raise refusal(type(model).__name__)
     if original.__name__ != "fit":
         raise refusal(f"{type(model).__name__}.{original.__name__}")
+    # Autoregressions hand cov_type to an OLS fit on lagged responses. Importing them is slow.
+    caller = sys._getframe(2)
+    if caller.f_globals.get("__name__", "").startswith("statsmodels.tsa."):
+        raise refusal(f"the time-series model {type(caller.f_locals.get('self')).__name__}")
     named = _keywords(original, args, kwargs)
     given, use_t = named.pop("cov_kwds", None), named.pop("use_t", None)
     for key, value in named.items():
         close = difflib.get_close_matches(OTHER_SPELLINGS.get(key.lower(), key), NAMES, 1, 0.85)
-        if close:
+        if close and (key, named.get("method")) != ("seed", "basinhopping"):
             shown = repr(value) if len(repr(value)) < 30 else "..."
             raise OptionError(
                 f"{key} is not an argument of fit(). Write "
@@ -77,6 +83,7 @@ def register() -> None:
     """Make ``fit(cov_type="lrb")`` work. Importing the package does this; repeating is harmless."""
     global _active
     targets: list[tuple[type, str, Any]] = [(RegressionResults, "get_robustcov_results", _robust)]
+    targets.append((RollingWLS, "fit", _fit))
     for cls in _subclasses(Model):
         if cls.__module__.startswith("statsmodels.") and ".tsa." not in cls.__module__:
             targets += [(cls, name, _fit) for name in ("fit", "fit_regularized", "fit_constrained")]

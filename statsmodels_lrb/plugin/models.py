@@ -24,6 +24,22 @@ MODELS: dict[type, tuple[type, ...]] = {
 }
 
 
+#: The models that use each input. The others keep such a keyword as an attribute, and ignore it.
+_USERS = {
+    "weights": (lm.WLS,),
+    "var_weights": (GLM,),
+    "freq_weights": (GLM,),
+    "n_trials": (GLM,),
+    "exposure": (GLM, dm.Poisson, dm.NegativeBinomial),
+    "offset": (GLM, dm.Poisson, dm.NegativeBinomial, dm.Logit, dm.Probit, OrderedModel),
+}
+
+
+def row_input(model: Any, name: str) -> Any:
+    """The model's weights or offset of this name, or None if its fit used none."""
+    return getattr(model, name, None) if type(model) in _USERS[name] else None
+
+
 def refusal(what: str) -> UnsupportedModelError:
     names = ", ".join(model.__name__ for model in MODELS)
     return UnsupportedModelError(

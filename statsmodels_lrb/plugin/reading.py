@@ -6,8 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from statsmodels.genmod.generalized_linear_model import GLM
-from statsmodels.regression.linear_model import WLS
 
 from ..arrays import Array, is_whole
 from ..exceptions import FitError, LRBError
@@ -16,7 +14,7 @@ from ..problem import Problem, Variable
 from .columns import read_columns
 from .frame import Frame
 from .likelihood import read_family, read_support
-from .models import refusal
+from .models import refusal, row_input
 from .variables import read_variables
 
 #: Frequency weights are bootstrapped as repeated rows, up to this many.
@@ -24,14 +22,14 @@ MAX_REPEATED = 20_000_000
 
 
 def _per_row(model: Any, name: str, default: float) -> Array:
-    values = getattr(model, name, None)
+    values = row_input(model, name)
     values = np.asarray(default if values is None else values, dtype=float).reshape(-1)
     return np.array(np.broadcast_to(values, len(model.endog)))
 
 
 def _rows(model: Any, weights: Array) -> Array:
     """Each row's position, as often as it was observed."""
-    counts = _per_row(model, "freq_weights", 1) if isinstance(model, GLM) else np.ones(len(weights))
+    counts = _per_row(model, "freq_weights", 1)
     if not (np.all(weights >= 0) and np.all(counts >= 0) and np.isfinite(weights * counts).all()):
         raise LRBError("Weights must be finite and not negative. Mend or drop the rows concerned.")
     if not is_whole(counts):
@@ -57,7 +55,7 @@ def read_problem(
     n = len(model.endog)
     exog = np.zeros((n, 0)) if model.exog is None else np.asarray(model.exog, dtype=float)
     trials = _per_row(model, "n_trials", 1)
-    weights = trials * _per_row(model, "weights" if isinstance(model, WLS) else "var_weights", 1)
+    weights = trials * _per_row(model, "weights", 1) * _per_row(model, "var_weights", 1)
     # statsmodels keeps the exposure as its logarithm.
     offset = _per_row(model, "offset", 0) + _per_row(model, "exposure", 0)
     rows = _rows(model, weights)
@@ -65,8 +63,9 @@ def read_problem(
     endog, params = np.array(model.endog, dtype=float)[at], np.array(results.params, dtype=float)
     if not (len(rows) and np.isfinite(params).all() and np.isfinite(endog + offset[at]).all()):
         raise FitError(
-            "The original fit has estimates or data that are not finite. Drop rows with missing "
-            "or infinite values (missing='drop'), and check that the fit converges."
+            "The original fit has estimates or data that are not finite. Rescale very large "
+            "covariates, which make a fit overflow, and drop rows with missing or infinite "
+            "values (missing='drop')."
         )
     family, fallback = read_family(model, endog)
     variables = read_variables(model, exog, Frame(model))

@@ -14,28 +14,22 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.regression.linear_model import OLS, WLS
 
 from ..arrays import Array
-
-
-def _twin(thing: Any) -> Any:
-    """A shallow copy that bypasses pickling hooks, which would evaluate the formula again."""
-    twin = object.__new__(type(thing))
-    vars(twin).update(vars(thing))
-    return twin
+from .copies import twin
+from .models import row_input
 
 
 def rebuilt_results(
-    model: Any, params: Array, endog: Array, multipliers: Array | None, pairs: bool
+    model: Any, params: Array, rows: Array, endog: Array, multipliers: Array | None, pairs: bool
 ) -> Any:
-    """``endog`` and ``multipliers`` have an entry for each row of ``model``.
+    """``endog`` and ``multipliers`` belong to the model's ``rows``, which may repeat.
 
     Under the pairs scheme the multipliers are counts, and rows are repeated. Models that take
     no weights cannot hold the multiplier scheme's, and get its estimates on the observed data.
     """
-    rows, scale = np.arange(len(endog)), np.ones(len(endog))
-    if multipliers is not None and pairs and not getattr(model, "_has_freq_weights", False):
-        rows = np.repeat(rows, np.rint(multipliers).astype(np.intp))
-    elif multipliers is not None:
-        scale = multipliers
+    scale = np.ones(len(rows)) if multipliers is None else multipliers
+    if pairs:
+        drawn = np.repeat(np.arange(len(rows)), np.rint(scale).astype(np.intp))
+        rows, endog, scale = rows[drawn], endog[drawn], np.ones(len(drawn))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         new = _model_like(model, endog, rows, scale)
@@ -46,31 +40,28 @@ def rebuilt_results(
         if isinstance(new, WLS):
             return new.fit()
         if isinstance(new, GLM):
-            return new.fit(start_params=params)
+            return new.fit(start_params=params, scale=getattr(model, "scaletype", None))
         return new.fit(start_params=params, method="bfgs", maxiter=0, disp=0)
 
 
-def _model_like(model: Any, endog: Array, rows: Array, scale: Array) -> Any:
+def _model_like(model: Any, y: Array, rows: Array, scale: Array) -> Any:
     def given(name: str) -> Array | None:
-        values = getattr(model, name, None)
-        return None if values is None else np.broadcast_to(values, len(endog))[rows]
+        values = row_input(model, name)
+        return None if values is None else np.broadcast_to(values, len(model.endog))[rows]
 
-    y, x = endog[rows], None if model.exog is None else model.exog[rows]
+    x = None if model.exog is None else model.exog[rows]
     if isinstance(model, WLS):
-        if isinstance(model, OLS) and np.all(scale == 1):
+        if (weights := given("weights")) is None and np.all(scale == 1):
             return OLS(y, x, hasconst=bool(model.k_constant))
-        return WLS(y, x, (model.weights * scale)[rows], hasconst=bool(model.k_constant))
+        weights = scale if weights is None else scale * weights
+        return WLS(y, x, weights, hasconst=bool(model.k_constant))
     keywords: dict[str, Any] = {"offset": given("offset")}
     if (logged := given("exposure")) is not None:
         keywords["exposure"] = np.exp(logged)
     if isinstance(model, GLM):
         trials = model.n_trials[rows]
         response = y if np.all(trials == 1) else np.column_stack([y * trials, (1 - y) * trials])
-        if model._has_freq_weights:
-            keywords["freq_weights"] = (model.freq_weights * scale)[rows]
-        keywords["var_weights"] = (model.var_weights * (1 if model._has_freq_weights else scale))[
-            rows
-        ]
+        keywords["var_weights"] = model.var_weights[rows] * scale
         return GLM(response, x, copy.deepcopy(model.family), **keywords)
     if isinstance(model, OrderedModel):
         ordered = OrderedModel(y, x, distr=model.distr, hasconst=False, **keywords)
@@ -85,13 +76,13 @@ def _model_like(model: Any, endog: Array, rows: Array, scale: Array) -> Any:
 
 
 def _data_like(data: Any, model: Any, rows: Array) -> Any:
-    twin = _twin(data)
-    twin._cache = {**data._cache, "xnames": data.xnames, "ynames": data.ynames}
-    twin._cache.pop("row_labels", None)
-    twin.endog, twin.exog = model.endog, model.exog
-    twin.orig_endog, twin.orig_exog = model.endog, model.exog
+    new = twin(data)
+    new._cache = {**data._cache, "xnames": data.xnames, "ynames": data.ynames}
+    new._cache.pop("row_labels", None)
+    new.endog, new.exog = model.endog, model.exog
+    new.orig_endog, new.orig_exog = model.endog, model.exog
     if isinstance(data.orig_endog, pd.Series | pd.DataFrame):
-        twin.orig_endog = pd.Series(model.endog, data.orig_endog.index[rows])
+        new.orig_endog = pd.Series(model.endog, data.orig_endog.index[rows])
     if isinstance(data.orig_exog, pd.Series | pd.DataFrame):
-        twin.orig_exog = data.orig_exog.iloc[rows]
-    return twin
+        new.orig_exog = data.orig_exog.iloc[rows]
+    return new

@@ -94,12 +94,21 @@ def read_variables(model: Any, exog: Array, frame: Frame) -> list[Variable]:
     used = list(dict.fromkeys(name for names in mentioned.values() for name in names))
     trusted = bool(rest) and _reproduces(spec, frame, used, design)
     variables = list(found.values())
+    covariates = {variable.name for variable in variables}
     for kinds, own in rest:
         raw: list[Variable | None] = []
         for code, categorical in kinds:
-            if code not in found:
-                factor = categorical and _plain_name(code, mentioned[code]) is not None
-                raw += [to_variable(x, frame.column(x), factor) for x in mentioned[code]] or [None]
+            own_names = mentioned[code]
+            if code in found or (own_names and set(own_names) <= covariates):
+                continue
+            plain = _plain_name(code, own_names) is not None
+            # The parts of debt/price are not covariates, and may well reveal the response.
+            if plain or (len(own_names) == 1 and own_names[0] not in frame.responses):
+                raw.append(
+                    to_variable(own_names[0], frame.column(own_names[0]), categorical and plain)
+                )
+            else:
+                raw.append(None)
         if trusted and all(raw):
             variables += [variable for variable in raw if variable]
         else:

@@ -103,7 +103,8 @@ def _solve(problem: Problem) -> tuple[Estimate, bool]:
     if not np.isfinite(family.moments(*at_fit[1:])[1] * weights).all():
         raise FitError(
             f"Some fitted means are impossible for the {family.name} family, so the fit is not "
-            "a valid optimum. Use a link that keeps the mean in range, such as log or logit."
+            "a valid optimum. Use a link that keeps the mean in range: logit for proportions, "
+            "log for positive means."
         )
     basis, null = whiten(problem.exog, weights)
     if basis.shape[1] + family.n_extra == 0:
@@ -126,6 +127,14 @@ def estimate(problem: Problem) -> Estimate:
         "on the edge of the link's range. No standard error is meaningful. Drop or merge the "
         "covariates that predict the response perfectly, or choose another link."
     )
+    if (
+        family.name == "ordinal"
+        and whiten(exog - exog.mean(axis=0), problem.weights)[1].shape[1] > fit.null.shape[1]
+    ):
+        raise FitError(
+            "The design implies a constant, which the thresholds already supply, so neither is "
+            "estimable. Leave out one level of each factor: remove '0 +' from the formula."
+        )
     scores = family.terms(problem.endog[None], *fit.objective.predictor(fit.theta)).score[0]
     informative = np.abs(scores) > 1e-7
     if not family.unitless or informative.mean() < 0.25:

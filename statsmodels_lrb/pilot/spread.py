@@ -1,0 +1,84 @@
+"""The pilot's spread: how the size of the residuals varies from row to row."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..arrays import Array
+from ..families.glm import GLMFamily
+from ..families.links import Log
+from ..families.variances import PowerVariance
+from ..problem import Problem, Variable
+from ..refit.objective import Objective
+from .growing import GrowingFit
+from .pilot import informative_rows
+from .search import Search
+
+_SMALLEST_BIN = 16
+
+
+def _normal_scores(variable: Variable) -> Variable:
+    """A number on the scale of normal quantiles, so that no outlier steers the spread."""
+    if variable.factor:
+        return variable
+    values = variable.values
+    ordered = np.sort(values[:: 1 + len(values) // 20_000])
+    levels = ndtr(np.linspace(-1, 1, 15) * ndtri(1 - 1 / (len(ordered) + 1)))
+    knots, group = np.unique(ordered[(levels * len(ordered)).astype(int)], return_inverse=True)
+    scores = np.bincount(group, ndtri(levels)) / np.bincount(group)
+    return Variable(variable.name, np.interp(values, knots, scores))
+
+
+def _levelled(index: Array, squares: Array, weights: Array) -> Array:
+    """The fitted log variance ``index``, bent until it matches ``squares`` all along its range.
+
+    A log-linear fit overshoots at the outermost rows if the variance levels off, and those
+    rows have the most leverage. So the bins are smallest at the ends.
+    """
+    n, ordered = len(index), np.sort(index)
+    ends = max(_SMALLEST_BIN, int(np.sqrt(n) / 2)) * (2 ** np.arange(1, 30) - 1)
+    ends = ends[ends < 0.4 * n]
+    edges = np.unique(ordered[np.concatenate([ends, [n // 2], n - ends])])
+    bins = np.unique(np.searchsorted(edges, index, side="right"), return_inverse=True)[1]
+    totals = np.bincount(bins, weights)
+    if len(totals) < 3:
+        return index
+    nodes = np.bincount(bins, weights * index) / totals
+    heights, level = nodes.copy(), index
+    for _ in range(4):
+        ratios = np.bincount(bins, weights * squares * np.exp(-level)) / totals
+        heights += np.log(np.clip(ratios, 1e-3, 1e3))
+        # Past the last bin the variance rises as it last did, but never faster than the fit.
+        slope = np.clip((heights[-1] - heights[-2]) / (nodes[-1] - nodes[-2]), 0, 1)
+        level = np.interp(index, nodes, heights) + slope * np.maximum(index - nodes[-1], 0)
+    return np.minimum(level, np.log(squares.max()))
+
+
+def pilot_spread(
+    problem: Problem, mean: GrowingFit, residuals: Array
+) -> tuple[Array | None, list[str]]:
+    """How the residuals' size varies with the covariates, if it clearly does.
+
+    With several covariates neighbours are too far apart to follow a changing variance, and
+    averaging it away makes standard errors too small.
+    """
+    n, freedom = problem.n, np.clip(1 - mean.leverage, 1e-3, 1)
+    squares = residuals**2 / freedom
+    squares /= np.average(squares, weights=freedom)
+    if not np.isfinite(squares).all():
+        return None, []
+    family = GLMFamily("Gamma", Log(), PowerVariance(2))
+    objective = Objective(family, np.ones((n, 1)), np.zeros(n), freedom)
+    variables = [
+        *problem.variables,
+        Variable("fitted value", mean.predictor[0][0]),
+        Variable("weights", problem.weights),
+    ]
+    start = GrowingFit.start(objective, np.zeros(1), squares)
+    search = Search(start, [_normal_scores(v) for v in variables], informative_rows(problem), 3)
+    fit, names = search.run()
+    if not names:
+        return None, []
+    level = _levelled(fit.predictor[0][0], squares, freedom)
+    return np.exp(np.clip(level, -9, 9) / 2), [f"variance by {x}" for x in names]

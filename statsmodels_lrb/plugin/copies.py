@@ -1,0 +1,23 @@
+"""Shallow copies that let us change a model's attributes and leave the user's alone."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+
+def twin(thing: Any) -> Any:
+    """A copy that shares arrays. It bypasses pickling hooks, which would evaluate the formula."""
+    new = object.__new__(type(thing))
+    for name, value in vars(thing).items():
+        vars(new)[name] = copy.copy(value) if type(value) in (list, dict) else value
+    return new
+
+
+def model_twin(model: Any) -> Any:
+    """A model that can be fitted or emptied with no effect on the original."""
+    new = twin(model)
+    new.data = twin(model.data)
+    cache = vars(new.data).get("_cache", {})
+    cache.update({name: list(value) for name, value in cache.items() if type(value) is list})
+    return new

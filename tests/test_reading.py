@@ -1,0 +1,116 @@
+"""We read from a model what its fit used, no more, and change nothing."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+from statsmodels.regression.rolling import RollingOLS
+from statsmodels.tsa.ar_model import AutoReg
+
+import statsmodels_lrb as lrb
+
+from .models import boot, formula_fit
+
+
+@pytest.mark.parametrize(
+    ("left", "term"), [("np.log(w)", "z/w"), ("I(x - z)", "x + z"), ("y", "(y + x) - y")]
+)
+def test_the_parts_of_a_transform_do_not_leak_the_response(df, engine, left, term):
+    inside = smf.ols(f"{left} ~ I({term})", df).fit()
+    outside = smf.ols(f"{left} ~ made", df.assign(made=df.eval(term))).fit()
+    assert_allclose(boot(inside, analytic=True).bse, boot(outside, analytic=True).bse)
+
+
+def test_a_pilot_may_use_a_covariate_that_is_part_of_the_response(df):
+    fits = [smf.ols(f"{y} ~ x", df.assign(gain=df.y - df.x)).fit() for y in ("I(y - x)", "gain")]
+    assert_allclose(*(boot(fitted, pilot="I(x**2)").bse for fitted in fits))
+
+
+@pytest.mark.filterwarnings("ignore:unknown kwargs", "ignore:Weights are not supported")
+@pytest.mark.parametrize(
+    ("model", "response", "keyword"),
+    [(sm.OLS, "y", "weights"), (sm.OLS, "y", "offset"), (sm.Poisson, "count", "var_weights")],
+)
+def test_keywords_that_statsmodels_ignores(df, model, response, keyword):
+    data = df[response], sm.add_constant(df.x)
+    fits = [model(*data, **given).fit() for given in ({}, {keyword: df.w.to_numpy()})]
+    assert_allclose(fits[0].params, fits[1].params)
+    assert_allclose(boot(fits[0]).bse, boot(fits[1]).bse)
+
+
+def test_models_that_pass_cov_type_on_are_refused(df):
+    for model in (AutoReg(df.y, 1), RollingOLS(df.y, df.x, 50)):
+        with pytest.raises(lrb.UnsupportedModelError, match=type(model).__name__):
+            model.fit(cov_type="lrb")
+
+
+def test_a_reordered_series_or_frame_is_not_taken_by_position(df):
+    fitted = smf.ols("y ~ x", df).fit()
+    with pytest.raises(lrb.OptionError, match="another order"):
+        boot(fitted, neighbor_data=df.z.sort_values())
+    fitted.model.data.frame.sort_values("z", inplace=True, ignore_index=True)
+    with pytest.raises(lrb.OptionError, match="values themselves"):
+        boot(fitted, neighbor_data="z")
+
+
+def test_odd_entries_in_the_data(df):
+    data = {"y": df.y.to_numpy(), "x": df.x.to_numpy(), "ragged": [[1], [1, 2]]}
+    expected = boot(smf.ols("y ~ np.exp(x)", df).fit()).bse
+    assert_allclose(boot(smf.ols("y ~ np.exp(x)", data).fit()).bse, expected)
+    with pytest.raises(lrb.OptionError, match="one column"):
+        boot(smf.ols("y ~ x", df[["y", "x", "z", "z"]]).fit(), strata="z")
+
+
+def test_an_implicit_constant_in_an_ordinal_model(df):
+    model = OrderedModel.from_formula("grade ~ 0 + x + g", df, hasconst=False)
+    with pytest.raises(lrb.FitError, match="implies a constant"):
+        boot(model.fit(method="bfgs", disp=0, skip_hessian=True))
+
+
+@pytest.mark.parametrize("kind", ["ols", "glm", "negativebinomial"])
+def test_removing_data_leaves_the_original_fit_whole(df, kind):
+    fitted = formula_fit(kind, df)
+    boot(fitted, n_boot=50).remove_data()
+    assert_allclose(fitted.predict(), formula_fit(kind, df).predict())
+    assert "x" in str(fitted.summary())
+
+
+def test_ranking_does_not_fit_the_users_model(df):
+    model = smf.glm("count ~ x", df, family=sm.families.Poisson())
+    model.fit(scale="X2")
+    lrb.rank_models({"only": model}, n_boot=50)
+    assert model.scaletype == "x2"
+
+
+def test_a_statistic_sees_the_scale_option_and_every_repeated_row(df):
+    counts, poisson = 1 + np.arange(len(df)) % 3, sm.families.Poisson()
+    models = [
+        smf.glm("count ~ x", df, family=poisson, freq_weights=counts),
+        smf.glm("count ~ x", df.loc[df.index.repeat(counts)], family=poisson),
+    ]
+    found = [boot(m.fit(scale="X2"), n_boot=40).lrb.statistic(lambda r: r.scale) for m in models]
+    assert found[0].bse > 0.01
+    assert_allclose(found[0].draws, found[1].draws, rtol=1e-4)
+
+
+def test_a_statistic_keeps_its_labels(df):
+    result = boot(smf.ols("y ~ z + w", df).fit(), n_boot=60)
+    found = result.lrb.statistic(lambda r: r.params.sort_values())
+    assert_allclose(found.bse[result.bse.index], result.bse)
+    null = pd.Series(result.params + [0.0, 0.05, 5.0])
+    assert_allclose(found.pvalues(null[::-1])[null.index], result.lrb.pvalues(null))
+
+
+def test_compare_gives_statsmodels_own_nonrobust_inference(df):
+    fitted = smf.ols("y ~ z", df[:10]).fit()
+    table = lrb.compare(fitted, analytic=True).table.xs("nonrobust", level="method")
+    assert_allclose(table.pvalue, fitted.pvalues)
+    assert_allclose(table[["lower", "upper"]], fitted.conf_int())
+
+
+def test_a_factor_is_plotted_by_its_levels(df):
+    figure = boot(formula_fit("ols", df), n_boot=50).lrb.plot_residuals("g")
+    assert {label.get_text() for label in figure.axes[0].get_xticklabels()} == set(df.g)
