@@ -12,6 +12,13 @@ Array = NDArray[Any]
 
 #: Elements in one piece of work: a few temporaries of this size fit a core's cache.
 TILE = 1 << 16
+#: Below this many rows, threads cost more than they gain.
+PARALLEL_ROWS = 10_000
+
+
+def tile_for(n: int) -> int:
+    """Larger pieces where threads may run, since each numpy call contends for the GIL."""
+    return TILE if n < PARALLEL_ROWS else 4 * TILE
 
 
 def spans(n: int, width: int = 1, size: int = TILE) -> Iterator[slice]:

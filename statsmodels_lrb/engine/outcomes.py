@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, spans
+from ..arrays import Array, spans, tile_for
 from ..neighbors.neighborhoods import SPACED, Neighborhoods
 from ..neighbors.slots import Slots, random_bits
 from ..residuals.base import ClassAdapter
@@ -31,7 +31,7 @@ class Sampler(ABC):
     ) -> tuple[Array, Array | None]:
         """Responses (count, n), and any multipliers of the rows' weights."""
         y = np.empty((count, self.n), dtype=dtype)
-        for rows in spans(self.n, count):
+        for rows in spans(self.n, count, tile_for(self.n)):
             y[:, rows] = self.draw(rng, count, rows)
         return y, None
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import PARALLEL_ROWS, Array
 from ..options import Options
 from ..refit.batched import BatchedSolver
 from ..refit.fallback import FallbackSolver
@@ -18,8 +18,6 @@ from .outcomes import Sampler
 from .plan import Plan
 from .progress import progress_bar
 
-#: Below this many rows, threads cost more than they gain.
-PARALLEL_ROWS = 10_000
 _MOST_THREADS = 8
 
 

@@ -81,7 +81,7 @@ def _all_pairs(
     left = np.column_stack([-2 * points, squares, np.ones(n)])
     right = np.zeros((left.shape[1], padded))
     right[:, :n] = np.vstack([points.T, np.ones(n), squares])
-    for part in spans(len(queries), padded, 1 << 18):
+    for part in spans(len(queries), padded, 1 << (19 if n < 2 * BOX else 18)):
         asking = queries[part]
         if exponent == 2:
             powers = left[asking] @ right

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import TILE, Array, matrix_power, spans
+from ..arrays import Array, matrix_power, spans, tile_for
 from .newton import newton
 from .objective import Objective
 
@@ -75,7 +75,7 @@ class BatchedSolver:
         coefficients[:, :r] = shift[:, :r]
         extra = self.centre[r:] + shift[:, r:]
         score = np.zeros((len(y), shift.shape[1]))
-        for rows in spans(y.shape[1], len(y), TILE):
+        for rows in spans(y.shape[1], len(y), tile_for(y.shape[1])):
             weights = None if multipliers is None else multipliers[:, rows]
             eta = coefficients @ self.forward[:, rows]
             scores, extra_total = family.scores(y[:, rows], eta, extra, weights)
