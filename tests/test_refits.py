@@ -108,3 +108,12 @@ def test_ordinal_model_without_covariates():
     y = np.random.default_rng(0).integers(0, 3, 600)
     fitted = OrderedModel(y, None).fit(method="bfgs", disp=0)
     np.testing.assert_allclose(boot(fitted).bse, fitted.bse, rtol=0.08)
+
+
+def test_a_class_far_in_the_tail_is_refitted_and_not_counted_as_lost():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-10, 10, 3000)
+    y = np.digitize(3 * x + 0.3 * rng.standard_normal(3000), [-1, 1])
+    y[np.argmax(x)] = 0
+    result = boot(OrderedModel(y, x).fit(method="bfgs", disp=0), n_boot=40, scheme="pairs")
+    assert result.lrb.n_failed == 0

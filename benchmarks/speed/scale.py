@@ -23,16 +23,17 @@ print((time.perf_counter() - middle) / (middle - start))
 
 def rows_and_cores() -> pd.DataFrame:
     rows = []
-    for model in ("GLM logit", "GLM probit", "GLM Poisson", "GLM Gamma", "OLS"):
+    for model in ("Logit", "GLM logit", "GLM probit", "GLM Poisson", "GLM Gamma", "OLS"):
         calls = []
         for n in (20_000, 200_000):
             case = Case(model, n, 10)
-            calls += [partial(case.lrb, *case.data(), n_jobs=jobs) for jobs in (1, 2)]
-        small_one, small_two, one, two = alternating(calls)
-        ratios = (two, two / small_two, small_one / small_two, one / two)
-        rows.append([model, *(f"{ratio:.2f}" for ratio in ratios)])
-    columns = ["Model", "200,000 rows, s", "Times 20,000 rows"]
-    return pd.DataFrame(rows, columns=[*columns, "Two cores, 20,000", "Two cores, 200,000"])
+            data = case.data()
+            calls += [partial(case.lrb, *data, n_jobs=jobs) for jobs in (1, 2)]
+        small_one, small_two, one, two, plain = alternating([*calls, partial(case.fit, *data)])
+        gains = (small_one / small_two, one / two, (one - plain) / (two - plain))
+        rows.append([model, f"{two:.1f}", f"{two / small_two:.1f}", *map("{:.2f}".format, gains)])
+    columns = ["Model", "200,000 rows, s", "Times 20,000 rows", "Two cores, 20,000"]
+    return pd.DataFrame(rows, columns=[*columns, "Two cores, 200,000", "The same, less the fit"])
 
 
 def costs() -> pd.DataFrame:

@@ -100,7 +100,8 @@ class BatchedSolver:
             weights = None if multipliers is None else multipliers[at].astype(float)
             found, converged = newton(self.objective, self.centre, y[at].astype(float), weights)
             theta[at] = np.where(converged[:, None], found, np.nan)
-        return theta, first
+        # A response far in a tail can be beyond the quick score, though not beyond Newton's.
+        return theta, np.where(np.isfinite(first), first, np.nan_to_num(theta - self.centre))
 
     def _iterate(self, shift: Array, y: Array, multipliers: Array | None) -> Array:
         """Improve ``shift`` in place, and say which rows converged."""
