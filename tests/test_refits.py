@@ -115,5 +115,7 @@ def test_a_class_far_in_the_tail_is_refitted_and_not_counted_as_lost():
     x = rng.uniform(-10, 10, 3000)
     y = np.digitize(3 * x + 0.3 * rng.standard_normal(3000), [-1, 1])
     y[np.argmax(x)] = 0
-    result = boot(OrderedModel(y, x).fit(method="bfgs", disp=0), n_boot=40, scheme="pairs")
-    assert result.lrb.n_failed == 0
+    # statsmodels floors that row's probability, and so stops away from the true optimum.
+    with pytest.warns(lrb.OriginalFitWarning):
+        result = boot(OrderedModel(y, x).fit(method="bfgs", disp=0), n_boot=40)
+    assert result.lrb.n_failed == 0 and np.all(result.bse > 0)
