@@ -14,7 +14,7 @@ _STYLES = {
     "published": ("C1", "D"),
     "default": ("C0", "o"),
 }
-_TICKS = [0.7, 1, 1.5, 2, 3, 5, 8]
+_TICKS = [0.7, 1, 1.5, 2, 3, 5, 10, 20]
 
 
 def _dots(ax: Any, table: pd.DataFrame) -> None:
