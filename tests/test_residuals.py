@@ -10,7 +10,7 @@ from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_problem
 from statsmodels_lrb.residuals import NAMES, available
 from statsmodels_lrb.residuals.base import Fitted
-from statsmodels_lrb.residuals.laws import fitted_law
+from statsmodels_lrb.residuals.laws import Law, fitted_law
 from statsmodels_lrb.threads import computing
 
 from .models import CASES, PUBLISHED, F, L, boot, formula_fit
@@ -154,6 +154,15 @@ def test_share_clipped_is_reported(df):
     zeros = np.mean([y == 0 for y in result.lrb.responses()])
     assert result.lrb.share_clipped == pytest.approx(zeros, rel=0.05) and zeros > 0.01
     assert "clipped" in str(result.summary())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [1e-8, 1.7e-7, 3e-6, 7e-5, 1e-3, 1.0, 1e4])
+def test_inverse_gaussian_quantiles_at_extreme_shapes(shape):
+    levels = np.array([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9])
+    with np.errstate(all="ignore"):
+        found = Law(stats.invgauss, (np.full(5, shape), 0.0, 2.0)).quantile(levels)
+    np.testing.assert_allclose(stats.invgauss.cdf(found, shape, 0, 2), levels, rtol=1e-6)
 
 
 class Ratio:

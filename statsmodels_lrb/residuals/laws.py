@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ..arrays import Array
 from ..families.glm import GLMFamily
@@ -42,6 +42,8 @@ class Law:
 
     def quantile(self, levels: Array) -> Array:
         """The responses at ``levels``, whose last axis runs over the rows."""
+        if self.distribution.name == "invgauss":
+            return _inverse_gaussian_quantile(levels, self.shapes[0], self.shapes[2])
         if self.recurrence is None:
             return self.distribution.ppf(levels, *self.shapes)
         a, b = np.broadcast_arrays(*self.recurrence)
@@ -70,6 +72,17 @@ class Law:
         if len(at):
             result[at] = self.distribution.ppf(level, *(shape[row] for shape in self.shapes))
         return result.reshape(levels.shape) / self.steps
+
+
+def _inverse_gaussian_quantile(levels: Array, shape: Array, scale: Array) -> Array:
+    """By bisection of the logarithm: scipy's own solver gives up at extreme shapes."""
+    ratio = np.ones(levels.shape)
+    for step in 32 * 0.5 ** np.arange(54):
+        root = (shape * ratio) ** -0.5
+        near, far = root * (ratio - 1), root * (ratio + 1)
+        cdf = special.ndtr(near) + np.exp(-near * near / 2) * special.erfcx(far / np.sqrt(2)) / 2
+        ratio *= np.where(cdf < levels, np.exp(step), np.exp(-step))
+    return ratio * shape * scale
 
 
 def _kind(family: Any) -> str:
