@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any
 
 from statsmodels.base.wrapper import populate_wrapper
@@ -13,7 +12,7 @@ from statsmodels.regression import linear_model as lm
 
 from .inference.details import BootstrapDetails
 from .inference.record import upgraded
-from .plugin.copies import model_twin
+from .plugin.copies import model_twin, twin
 from .plugin.summaries import NotedSummary, NotedSummary2
 
 #: What an earlier covariance, of any type, leaves on a result.
@@ -22,12 +21,12 @@ _STALE = ("_lrb_record", "_lrb_plan", "cov_params_default", "df_resid_inference"
 
 def recast(results: Any, cls: type) -> Any:
     """A copy of ``results`` as another class, sharing its data but no cache or covariance."""
-    new: Any = object.__new__(cls)
+    new = twin(results, cls)
     for name, value in vars(results).items():
         if name.endswith("_cache") and isinstance(value, dict):
             vars(new)[name] = {}
-        elif name not in _STALE:
-            vars(new)[name] = copy.copy(value) if type(value) in (list, dict) else value
+        elif name in _STALE:
+            del vars(new)[name]
     return new
 
 

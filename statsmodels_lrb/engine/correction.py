@@ -41,9 +41,10 @@ def row_factors(neighborhoods: Neighborhoods, pilot: GrowingFit | None) -> Array
 
 def dominant_rows(lending: Lending, pilot: GrowingFit) -> Array:
     """Where the variance is known to vary, the rows too far out for it to be estimated."""
+    if lending.spread is None:
+        return np.zeros(len(lending.residuals), dtype=bool)
     leverage = pilot.leverage
-    far = (leverage > max(1 / 3, 4 * leverage.mean())) & (leverage < 1 - 1e-6)
-    return far & (lending.spread is not None)
+    return (leverage > max(1 / 3, 4 * leverage.mean())) & (leverage < 1 - 1e-6)
 
 
 def with_own_variances(
@@ -60,7 +61,7 @@ def with_own_variances(
     if not outlying.any():
         return factors
     squares = (endog - fitted.mean) ** 2 / (1 - leverage)
-    relative = squares / (fitted.sd if lending.spread is None else fitted.sd * lending.spread) ** 2
+    relative = squares / lending.unit**2
     apart = outlying & (relative > _TOO_LARGE * relative[~outlying].mean())
     factors = factors.copy()
     for row in np.flatnonzero(apart | dominant_rows(lending, pilot)):
@@ -75,7 +76,7 @@ def pearson_moments(lending: Lending, neighborhoods: Neighborhoods) -> tuple[Arr
     """Each row's mean and variance under Pearson residuals, before rounding and clipping."""
     residuals, fitted = lending.residuals, lending.fitted
     first, second = neighborhoods.mean(np.column_stack([residuals, residuals**2])).T
-    unit = fitted.sd if lending.spread is None else fitted.sd * lending.spread
+    unit = lending.unit
     return fitted.mean + unit * first, unit**2 * np.maximum(second - first**2, 0)
 
 

@@ -30,6 +30,11 @@ class Lending:
     spread: Array | None
     pilot_terms: tuple[str, ...]
 
+    @property
+    def unit(self) -> Array:
+        """Each row's standard deviation, up to a factor that all rows share."""
+        return self.fitted.sd if self.spread is None else self.fitted.sd * self.spread
+
     def lent(self, lenders: Array, rows: Array | slice) -> Array:
         """The residuals of ``lenders`` on the scale of ``rows``, which the last axis runs over."""
         values = self.residuals.take(lenders)

@@ -104,7 +104,7 @@ def make_plan(estimate: Estimate, options: Options) -> Plan:
     else:
         drawn = as_drawn(estimate, outcomes, seeds.stream(options.rng, seeds.PROBE, 1))
     n_neighbors = int(size) if options.radius is None else int(np.median(neighborhoods.sizes))
-    dominant = 0 if lending.spread is None else int(dominant_rows(lending, pilot).sum())
+    dominant = int(dominant_rows(lending, pilot).sum())
     return Plan(
         estimate, options, outcomes, drawn, target, lending, neighborhoods, n_neighbors, dominant
     )

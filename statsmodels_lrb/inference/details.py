@@ -19,7 +19,13 @@ from ..plugin.reading import read_problem
 from ..plugin.rebuild import rebuilt_results
 from ..refit.estimate import estimate
 from ..threads import computing
-from .intervals import check_interval, normal_interval, replicate_interval, replicate_pvalues
+from .intervals import (
+    aligned,
+    check_interval,
+    normal_interval,
+    replicate_interval,
+    replicate_pvalues,
+)
 from .record import fingerprint, recorded_options
 from .statistic import BootstrapStatistic, numbers
 
@@ -128,8 +134,7 @@ class BootstrapDetails:
         alternative : {"two-sided", "smaller", "larger"}
             "smaller" is the alternative that the parameter is below ``value``.
         """
-        if isinstance(value, pd.Series) and self._labels is not None:
-            value = value.reindex(self._labels)
+        value = aligned(value, self._labels)
         found = replicate_pvalues(self._draws("pvalues()"), value, alternative)
         found[self._record["unidentified"]] = np.nan
         return found if self._labels is None else pd.Series(found, self._labels)

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from ..arrays import Array
@@ -19,6 +20,13 @@ def check_interval(alpha: Any, method: str) -> None:
     one_of("method", method, METHODS)
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
         raise OptionError(f"alpha must lie between 0 and 1, such as 0.05 for 95%, not {alpha!r}.")
+
+
+def aligned(values: Any, labels: Any) -> Any:
+    """A Series in the order of ``labels``, if there are any; anything else as it is."""
+    if labels is None or not isinstance(values, pd.Series) or values.index.equals(labels):
+        return values
+    return values.reindex(labels)
 
 
 def normal_interval(estimate: Array, bse: Array, alpha: float) -> Array:

@@ -9,7 +9,13 @@ import pandas as pd
 
 from ..arrays import Array
 from ..exceptions import LRBError
-from .intervals import check_interval, normal_interval, replicate_interval, replicate_pvalues
+from .intervals import (
+    aligned,
+    check_interval,
+    normal_interval,
+    replicate_interval,
+    replicate_pvalues,
+)
 
 
 def _corrected(draws: Array, estimate: float, params: Array, adjusted: Array) -> Array:
@@ -60,17 +66,12 @@ class BootstrapStatistic:
         self._shape = np.shape(estimate)
         self._index = estimate.index if isinstance(estimate, pd.Series) else None
         self._centre = numbers(estimate, self._shape)
-        self._raw = np.array([numbers(self._aligned(draw), self._shape) for draw in draws])
+        self._raw = np.array([numbers(aligned(draw, self._index), self._shape) for draw in draws])
         self._draws = self._raw
         if adjusted is not None:
             pairs = zip(self._raw.T, self._centre, strict=True)
             self._draws = np.array([_corrected(d, e, params, adjusted) for d, e in pairs]).T
         self._bse = self._draws.std(axis=0, ddof=adjusted is not None)
-
-    def _aligned(self, values: Any) -> Any:
-        if self._index is None or not isinstance(values, pd.Series):
-            return values
-        return values if values.index.equals(self._index) else values.reindex(self._index)
 
     def _like(self, values: Array) -> Any:
         if self._index is not None:
@@ -100,7 +101,7 @@ class BootstrapStatistic:
 
     def pvalues(self, value: Any = 0, alternative: str = "two-sided") -> Any:
         """P-values from the draws; see `BootstrapDetails.pvalues`."""
-        return self._like(replicate_pvalues(self._draws, self._aligned(value), alternative))
+        return self._like(replicate_pvalues(self._draws, aligned(value, self._index), alternative))
 
     def __repr__(self) -> str:
         table = pd.DataFrame({"estimate": self._centre, "bse": self._bse}, self._index)

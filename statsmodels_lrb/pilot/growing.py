@@ -79,7 +79,7 @@ class GrowingFit:
             gram += np.diag(ridge[: len(gram)])
         return span @ matrix_power(gram, -0.5)
 
-    @property
+    @cached_property
     def leverage(self) -> Array:
         return self.weights * np.einsum("ij,ij->i", self.directions, self.directions)
 

@@ -6,9 +6,9 @@ import copy
 from typing import Any
 
 
-def twin(thing: Any) -> Any:
+def twin(thing: Any, cls: type | None = None) -> Any:
     """A copy that shares arrays. It bypasses pickling hooks, which would evaluate the formula."""
-    new = object.__new__(type(thing))
+    new: Any = object.__new__(cls or type(thing))
     for name, value in vars(thing).items():
         vars(new)[name] = copy.copy(value) if type(value) in (list, dict) else value
     return new

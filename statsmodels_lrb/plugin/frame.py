@@ -31,13 +31,16 @@ class Frame:
         if frame is None:
             if isinstance(data.orig_exog, pd.DataFrame):
                 return data.orig_exog, slice(None)
-            columns = [] if self.model.exog is None else self.model.exog.T
-            return dict(zip(self.model.exog_names, columns, strict=False)), slice(None)
+            return self._design(), slice(None)
         if hasattr(frame, "to_pandas"):
             frame = frame.to_pandas()
         if isinstance(frame, pd.DataFrame) and not self._unmoved(frame):
             return {}, slice(None)
         return frame, self.kept
+
+    def _design(self) -> dict[str, Array]:
+        columns = [] if self.model.exog is None else self.model.exog.T
+        return dict(zip(self.model.exog_names or [], columns, strict=False))
 
     def _unmoved(self, frame: pd.DataFrame) -> bool:
         """Whether the frame has kept its rows: it is the user's, who may have sorted it since."""
@@ -46,15 +49,12 @@ class Frame:
             return False
         if labels is not None and not frame.index[self.kept].equals(pd.Index(labels)):
             return False
-        model, rows = self.model, slice(None, None, 1 + len(self.kept) // 64)
-        used = dict(
-            zip(model.exog_names or [], [] if model.exog is None else model.exog.T, strict=False)
-        )
+        rows = slice(None, None, 1 + len(self.kept) // 64)
         shared = [
             np.allclose(
                 frame[name].iloc[self.kept[rows]].to_numpy(float, na_value=np.nan), values[rows]
             )
-            for name, values in used.items()
+            for name, values in self._design().items()
             if name in frame and frame[name].ndim == 1 and frame[name].dtype.kind in "iuf"
         ]
         return any(shared) or not shared
