@@ -40,7 +40,7 @@ class LRBResultsMixin:
     @property
     def lrb(self) -> BootstrapDetails:
         """The replicates, and the intervals, tests and plots that come from them."""
-        return BootstrapDetails(self)
+        return BootstrapDetails(CLASSES[self._stock][1](self))
 
     def summary(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' summary, with notes on the bootstrap."""

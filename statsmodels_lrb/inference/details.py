@@ -10,15 +10,8 @@ import pandas as pd
 
 from .. import plots
 from ..arrays import Array
-from ..engine import seeds
-from ..engine.plan import Plan, make_plan
-from ..engine.replicates import Draws
 from ..exceptions import OptionError, UnavailableError, listing
 from ..plugin.frame import Frame
-from ..plugin.reading import read_problem
-from ..plugin.rebuild import rebuilt_results
-from ..refit.estimate import estimate
-from ..threads import computing
 from .intervals import (
     aligned,
     check_interval,
@@ -26,7 +19,7 @@ from .intervals import (
     replicate_interval,
     replicate_pvalues,
 )
-from .record import fingerprint, recorded_options
+from .replay import replayed_plan, replicate_responses, replicate_results, residual_sample
 from .statistic import BootstrapStatistic, numbers
 
 
@@ -37,9 +30,9 @@ class BootstrapDetails:
     the fit had ``correction=False``. They are NaN for coefficients that are not estimable.
     """
 
-    def __init__(self, results: Any) -> None:
-        self._results = results
-        self._record = results._lrb_record
+    def __init__(self, wrapped: Any) -> None:
+        self._wrapped, self._results = wrapped, wrapped._results
+        self._record = self._results._lrb_record
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self._results, "lrb")
@@ -146,20 +139,7 @@ class BootstrapDetails:
         an ordinal response. A row with a frequency weight gets the mean of its copies.
         """
         self._draws("responses()")
-        if self.scheme in ("pairs", "multiplier"):
-            raise UnavailableError(
-                f"scheme={self.scheme!r} reweights the rows and regenerates no responses. Use "
-                "statistic(), or another scheme."
-            )
-        plan, observed = self._plan(), self._results.model.endog
-        rows = plan.estimate.problem.rows
-        copies = np.bincount(rows, minlength=len(observed))
-        return (
-            np.where(
-                copies > 0, np.bincount(rows, y, len(copies)) / np.maximum(copies, 1), observed
-            )
-            for y, _ in self._replicate_data(plan)
-        )
+        return replicate_responses(self._results)
 
     def statistic(self, func: Callable[[Any], Any]) -> BootstrapStatistic:
         """Bootstrap any function of a fit.
@@ -171,15 +151,11 @@ class BootstrapDetails:
             on this result, then on an ordinary result for each replicate. That has the rows
             resampled: none of zero weight, and each repeated by its frequency weight.
         """
-        draws, model = self._draws("statistic()", adjusted=False), self._results.model
-        plan = self._plan()
-        rows, pairs = plan.estimate.problem.rows, self.scheme == "pairs"
-        observed = func(self._wrapped())
+        draws = self._draws("statistic()", adjusted=False)
+        replayed_plan(self._results)
+        observed = func(self._wrapped)
         numbers(observed, np.shape(observed))
-        values = [
-            func(rebuilt_results(model, params, rows, y, multipliers, pairs))
-            for params, (y, multipliers) in zip(draws, self._replicate_data(plan), strict=True)
-        ]
+        values = [func(refit) for refit in replicate_results(self._results)]
         return BootstrapStatistic(observed, values, draws, self._record["adjusted"])
 
     def plot_residuals(self, x: str | None = None, ax: Any = None) -> Any:
@@ -192,11 +168,9 @@ class BootstrapDetails:
         ax : Axes or pair of Axes, optional
             A single Axes gets both sets of residuals.
         """
-        plan = self._plan()
-        if plan.lending is None or plan.neighborhoods is None:
-            raise UnavailableError(
-                f"scheme={self.scheme!r} resamples no residuals. Use scheme='local_residual'."
-            )
+        plan = replayed_plan(self._results)
+        original, resampled = residual_sample(plan)
+        assert plan.lending is not None
         problem = plan.estimate.problem
         variables = [*problem.variables, *(problem.neighbor_variables or [])]
         varying = sorted((v for v in variables if np.ptp(v.values)), key=lambda v: v.factor)
@@ -208,9 +182,6 @@ class BootstrapDetails:
         frame = Frame(self._results.model)
         if x in frame.names and any(v.factor and v.name == x for v in varying):
             known[x] = frame.column(x).astype(str).to_numpy(dtype=object)[problem.rows]
-        rows = slice(0, problem.n)
-        lenders = plan.neighborhoods.draw(seeds.stream(self.seed, seeds.PROBE), 1, rows)[0]
-        original, resampled = (plan.lending.lent(i, rows) for i in (np.arange(problem.n), lenders))
         label = plan.lending.name + " residual" * (self.residual is not None)
         label += " from the pilot" * bool(self.pilot_terms)
         return plots.residuals(known[x], original, resampled, x, label, ax)
@@ -233,12 +204,7 @@ class BootstrapDetails:
 
     @property
     def _labels(self) -> Any:
-        return getattr(self._wrapped().params, "index", None)
-
-    def _wrapped(self) -> Any:
-        from ..results import CLASSES
-
-        return CLASSES[self._results._stock][1](self._results)
+        return getattr(self._wrapped.params, "index", None)
 
     def _draws(self, member: str, adjusted: bool = True) -> Array:
         record = self._record
@@ -248,31 +214,3 @@ class BootstrapDetails:
                 "it, or use the result's own conf_int() and pvalues."
             )
         return record["params" if record["adjusted"] is None or not adjusted else "adjusted"]
-
-    def _plan(self) -> Plan:
-        """The plan that ran, made again for a result that was saved."""
-        results, record = self._results, self._record
-        if record["columns"] is None or results.model.endog is None:
-            raise UnavailableError(
-                "This needs the model's data, which remove_data() has removed. Fit the model "
-                f"again with rng={self.seed}."
-            )
-        if results._lrb_plan is None:
-            options = recorded_options(record)
-            with computing():
-                problem = read_problem(results, options, record["columns"])[0]
-                plan = make_plan(estimate(problem), options)
-                expected = record["fingerprint"]
-                if expected is not None and not np.isclose(fingerprint(plan), expected, 1e-6, 0):
-                    raise UnavailableError(
-                        "The seed no longer gives this result's responses: its data or the "
-                        "libraries have changed since it was saved. Fit the model again."
-                    )
-            results._lrb_plan = plan
-        return results._lrb_plan
-
-    def _replicate_data(self, plan: Plan) -> Iterator[tuple[Array, Array | None]]:
-        """Each replicate's responses and weight multipliers, for the rows resampled."""
-        for batch, multipliers in Draws(plan.sampler, self.seed).batches(self._record["succeeded"]):
-            for b, y in enumerate(batch):
-                yield y, None if multipliers is None else multipliers[b]
