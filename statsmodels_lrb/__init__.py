@@ -16,12 +16,12 @@ from .exceptions import (
     UnavailableError,
     UnsupportedModelError,
 )
+from .hook.patching import register, unregister
 from .inference.comparison import Comparison, compare
 from .inference.details import BootstrapDetails
 from .inference.ranking import rank_models
 from .inference.selection import NeighborSelection, select_n_neighbors
 from .inference.statistic import BootstrapStatistic
-from .plugin.hook import register, unregister
 from .residuals.base import Adapter, Fitted
 
 __version__ = "0.1.0"

@@ -6,9 +6,13 @@ import inspect
 from dataclasses import fields
 from typing import Any
 
+from .engine.run import run_bootstrap
+from .exceptions import OptionError
+from .inference.record import make_record
 from .options import Options
-from .plugin.attach import bootstrapped
 from .plugin.models import unwrap
+from .plugin.reading import read_problem
+from .results import CLASSES, recast
 
 
 def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
@@ -59,6 +63,23 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
         A subclass of the model's own results, with the bootstrap covariance and ``.lrb``.
     """
     return bootstrapped(unwrap(fitted), Options.parse(options), use_t)
+
+
+def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
+    """Run the bootstrap on unwrapped ``results``, and return new results that carry it."""
+    if use_t not in (None, True, False):
+        raise OptionError(f"use_t must be True or False, not {use_t!r}.")
+    problem, columns = read_problem(results, options)
+    run = run_bootstrap(problem, options)
+    cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
+    new = recast(results, cls)
+    new._lrb_record = record = make_record(run, columns)
+    new._lrb_plan = None if options.analytic else run.plan
+    new.cov_params_default = run.covariance
+    new.cov_type = "lrb"
+    new.cov_kwds = {"description": record["notes"][0], **record["options"]}
+    new.use_t = bool(use_t)
+    return wrapper(new)
 
 
 def _spell_out_options() -> None:

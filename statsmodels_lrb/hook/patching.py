@@ -14,11 +14,11 @@ from statsmodels.base.model import Model
 from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.regression.rolling import RollingWLS
 
+from ..api import bootstrapped
 from ..exceptions import OptionError
 from ..options import NAMES, OTHER_SPELLINGS, Options
-from .attach import bootstrapped
+from ..plugin.models import MODELS, refusal, unwrap
 from .importlib_bootstrap_frame import intercept
-from .models import MODELS, refusal, unwrap
 
 Method = Callable[..., Any]
 

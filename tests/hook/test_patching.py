@@ -16,7 +16,7 @@ from statsmodels.tools.sm_exceptions import DomainWarning, PerfectSeparationWarn
 
 import statsmodels_lrb as lrb
 
-from .models import CASES, KINDS, F, boot, formula_fit
+from ..models import CASES, KINDS, F, boot, formula_fit
 
 
 @pytest.mark.parametrize("kind", KINDS)

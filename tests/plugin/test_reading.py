@@ -12,7 +12,7 @@ from statsmodels.tsa.ar_model import AutoReg
 
 import statsmodels_lrb as lrb
 
-from .models import boot, formula_fit
+from ..models import boot, formula_fit
 
 
 @pytest.mark.parametrize(
