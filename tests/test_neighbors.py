@@ -230,3 +230,11 @@ def test_all_rows_as_neighbours_is_the_global_bootstrap(df):
     np.testing.assert_array_equal(everyone.bse, boot(fitted, scheme="residual", **PUBLISHED).bse)
     analytic = boot(fitted, n_neighbors=len(df), analytic=True, **PUBLISHED)
     np.testing.assert_allclose(analytic.bse, fitted.bse * np.sqrt(fitted.df_resid / len(df)), 0.01)
+
+
+@pytest.mark.parametrize("exponent", [0.5, 2, np.inf])
+def test_a_radius_past_the_limit_is_refused_before_any_search(monkeypatch, exponent):
+    monkeypatch.setattr(build, "nearest", lambda *_: pytest.fail("The search began."))
+    points = np.random.default_rng(0).normal(size=(20_000, 2))
+    with pytest.raises(lrb.OptionError, match="Lower radius"):
+        hoods(points, Rule(2, radius=50), exponent)

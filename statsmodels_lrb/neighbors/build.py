@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..arrays import Array, combine_codes
 from ..exceptions import OptionError
@@ -17,6 +18,9 @@ from .space import Space, find_sites
 SMALL_CELL = 8
 #: Distances within this relative margin are tied.
 _TIE = 1e-7
+#: Sites tried before a search by radius. Each costs one pass over the rows; the search itself
+#: would take seconds to reach the limit on pairs.
+_PROBES = 16
 
 KERNELS: dict[str, Callable[[Array], Array]] = {
     "uniform": np.ones_like,
@@ -70,6 +74,10 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
         if not rule.plain:
             raise _too_large(rule)
         return Neighborhoods.of_groups(_boxes(searches, counts, rule.size)[site], exact=False)
+    if rule.radius is not None:
+        widest = max(_most_within(pool, rule.radius, space.exponent) for pool in searches)
+        if len(first) * widest > 2 * MAX_ENTRIES:
+            raise _too_large(rule)
 
     found = [piece for pool in searches for piece in _search(pool, counts, rule, space.exponent)]
     width = max(piece[1].shape[1] for piece in found)
@@ -86,6 +94,15 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
             )
     exact = all(is_exact(pool.points, space.exponent) for pool in searches)
     return Neighborhoods(site, index, probability, exact)
+
+
+def _most_within(pool: Pool, radius: float, exponent: float) -> int:
+    """A lower bound on the largest neighbourhood of this radius, from a few of the sites."""
+    probes = pool.points[pool.queries[:: -(-len(pool.queries) // _PROBES)]]
+    metric = (
+        {"metric": "chebyshev"} if exponent == np.inf else {"metric": "minkowski", "p": exponent}
+    )
+    return max(int((cdist([probe], pool.points, **metric) <= radius).sum()) for probe in probes)
 
 
 def _too_large(rule: Rule) -> OptionError:
