@@ -2,6 +2,7 @@
 
 import io
 import sys
+import threading
 
 import joblib
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from statsmodels_lrb.engine import progress, replicates
+from statsmodels_lrb.parallel import run_batches, thread_count
 
 from .models import boot, formula_fit, make_frame
 
@@ -32,11 +34,41 @@ def test_threads_in_the_search_change_nothing():
     np.testing.assert_array_equal(one, two)
 
 
-def test_processes_change_nothing():
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading", "sequential"])
+def test_backends_change_nothing(backend):
     fitted = formula_fit("ordered", make_frame(600))
-    with joblib.parallel_config(backend="loky", n_jobs=2):
+    with joblib.parallel_config(backend=backend, n_jobs=2):
         found = boot(fitted, n_boot=300)
     np.testing.assert_array_equal(found.lrb.params, boot(fitted, n_boot=300).lrb.params)
+
+
+def meet(barrier, number):
+    barrier.wait(timeout=20)
+    return number, threading.get_ident()
+
+
+@pytest.mark.parametrize(
+    ("configured", "n_jobs", "n_rows", "threads"),
+    [(3, None, 10, 3), (1, None, 10**6, 1), (1, 3, 10, 3), (3, 1, 10, 1), (None, None, 10, 1)],
+)
+def test_n_jobs_comes_from_the_call_then_from_joblib(configured, n_jobs, n_rows, threads):
+    with joblib.parallel_config(n_jobs=configured):
+        done = list(run_batches(meet, threading.Barrier(threads), 6, n_jobs, n_rows))
+        local = thread_count(n_jobs, n_rows)
+    numbers, workers = zip(*done, strict=True)
+    assert numbers == tuple(range(6))
+    assert len(set(workers)) == threads
+    assert local == (n_jobs or min(threads, joblib.cpu_count()))
+
+
+def test_a_backend_that_cannot_stream_gives_every_batch_in_order():
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        assert list(run_batches(pow, 2, 37, None, 10)) == [2**number for number in range(37)]
+
+
+def test_a_joblib_worker_starts_no_threads_of_its_own():
+    inside = joblib.Parallel(2, prefer="threads")([joblib.delayed(thread_count)(None, 10**6)])
+    assert inside == [1]
 
 
 def test_a_dask_cluster_gets_the_data_once(monkeypatch):

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import PARALLEL_ROWS, Array
-from ..options import Options
+from ..arrays import Array
+from ..parallel import run_batches
 from ..refit.batched import BatchedSolver
 from ..refit.fallback import FallbackSolver
 from ..threads import computing
@@ -17,8 +17,6 @@ from . import seeds
 from .outcomes import Sampler
 from .plan import Plan
 from .progress import progress_bar
-
-_MOST_THREADS = 8
 
 
 @dataclass(frozen=True)
@@ -91,32 +89,8 @@ def refit_batch(job: Job, number: int) -> tuple[Array, Array]:
     return theta[:wanted], first[:wanted]
 
 
-def _configured() -> bool:
-    """Whether the user has chosen a backend or a number of jobs with ``parallel_config``."""
-    from joblib.parallel import get_active_backend
-
-    backend, n_jobs = get_active_backend(prefer="threads")
-    return n_jobs not in (None, 1) or type(backend).__name__ != "ThreadingBackend"
-
-
-def local_threads(options: Options, n: int) -> int:
-    """How many threads to use on this machine."""
-    if options.n_jobs == 1 or (options.n_jobs is None and n < PARALLEL_ROWS):
-        return 1
-    from joblib import cpu_count
-    from joblib.parallel import get_active_backend
-
-    if options.n_jobs is not None:
-        return options.n_jobs if options.n_jobs > 0 else max(1, cpu_count() + 1 + options.n_jobs)
-    # Inside a joblib worker the cores are taken already.
-    nested = get_active_backend()[0].nesting_level
-    return 1 if nested else min(cpu_count(), _MOST_THREADS)
-
-
 def refit_all(plan: Plan) -> tuple[Array, Array]:
     """Every replicate's estimates, NaN where the refit failed, and its first step."""
-    from joblib import Parallel, delayed
-
     options, problem, objective = plan.options, plan.estimate.problem, plan.estimate.objective
     drawn, draws = plan.drawn, Draws(plan.sampler, options.rng)
     solver: BatchedSolver | FallbackSolver
@@ -128,13 +102,9 @@ def refit_all(plan: Plan) -> tuple[Array, Array]:
     n_classes = problem.support.n_classes if problem.family.n_extra else 0
     job = Job(draws, solver, options.n_boot, n_classes)
     count = -(-options.n_boot // job.draws.batch_size)
-    n_jobs = options.n_jobs
-    if n_jobs is None and not _configured():
-        n_jobs = local_threads(options, problem.n)
-    run = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
     batches = []
     with progress_bar(options.progress, options.n_boot) as report:
-        for batch in run(delayed(refit_batch)(job, number) for number in range(count)):
+        for batch in run_batches(refit_batch, job, count, options.n_jobs, problem.n):
             batches.append(batch)
             report(min(options.n_boot, len(batches) * job.draws.batch_size))
     return np.vstack([b[0] for b in batches]), np.vstack([b[1] for b in batches])

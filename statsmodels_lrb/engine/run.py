@@ -8,13 +8,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..options import Options
+from ..parallel import thread_count
 from ..problem import Problem
 from ..refit.estimate import estimate
 from ..threads import computing
 from . import checks
 from .correction import Coordinates, corrected_deviations
 from .plan import Plan, make_plan
-from .replicates import local_threads, refit_all
+from .replicates import refit_all
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Run:
 
 
 def run_bootstrap(problem: Problem, options: Options) -> Run:
-    with computing(local_threads(options, problem.n)):
+    with computing(thread_count(options.n_jobs, problem.n)):
         checks.check_size(problem, options)
         fit = estimate(problem)
         cautions = checks.check_fit(fit)
