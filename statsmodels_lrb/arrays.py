@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 Array = NDArray[Any]
 
@@ -41,6 +42,17 @@ def matrix_power(matrix: Array, power: float, floor: float = 1e-13) -> Array:
     values = np.abs(values)
     values = np.maximum(values, floor * values.max() or 1e-150)
     return (vectors * values**power) @ vectors.T
+
+
+def inverse(matrix: Array) -> Array:
+    """``matrix_power(matrix, -1)``, by the much quicker Cholesky factor where that is the same."""
+    if matrix.size and np.isfinite(matrix).all():
+        factor, failed = lapack.dpotrf(matrix, lower=True)
+        if not failed:
+            lower = lapack.dpotri(factor, lower=True)[0]
+            if np.diag(matrix).max() * np.diag(lower).max() < 1e11:
+                return lower + np.tril(lower, -1).T
+    return matrix_power(matrix, -1)
 
 
 def combine_codes(columns: list[Array], n: int) -> Array:

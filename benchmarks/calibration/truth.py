@@ -17,8 +17,8 @@ from statsmodels_lrb.engine.closed_form import sandwich
 from statsmodels_lrb.exceptions import LRBError
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_problem
-from statsmodels_lrb.refit.batched import BatchedSolver
 from statsmodels_lrb.refit.estimate import Estimate, estimate
+from statsmodels_lrb.refit.solvers import make_solver
 from statsmodels_lrb.threads import computing
 
 from .scenario import Draw, Rng, Scenario
@@ -73,15 +73,16 @@ def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, c
             ]
             score, information = (sum(p[i].sum(axis=0) for p in parts) / len(many) for i in (2, 3))
             step = np.linalg.solve(information, score)
-            theta = theta + step * min(1, 0.2 / np.abs(step).max())
-            if abs(step @ score) < 1e-4 and np.abs(step).max() < 1e-3:
+            size = np.abs(step).max() / (np.abs(theta).max() if objective.family.linear else 1)
+            theta = theta + step * min(1, 0.2 / size)
+            if abs(step @ score) < 1e-4 and size < 1e-3:
                 break
         probe = fit.problem.endog[None]
-        solver = BatchedSolver(objective, theta, information, sandwich(fit).covariance, probe)
+        solver = make_solver(fit, theta, information, sandwich(fit).covariance, probe)
         batches = (draw(rng, (s.stop - s.start, n)) for s in spans(count, n, 1 << 18))
-        found = np.vstack([solver.solve(y.astype(solver.dtype))[0] for y in batches])
-        params = fit.reported(found)
-    params = params[np.isfinite(params).all(axis=1)]
-    sd = params.std(axis=0, ddof=1)
-    error = (((params - params.mean(axis=0)) / sd) ** 2).std(axis=0) / 2 / np.sqrt(len(params))
+        refits = [solver.refit(y.astype(solver.dtype)) for y in batches]
+        params = np.vstack([np.where(r.diverged, np.nan, fit.reported(r.theta)) for r in refits])
+    sd = np.nanstd(params, axis=0, ddof=1)
+    squares = ((params - np.nanmean(params, axis=0)) / sd) ** 2
+    error = np.nanstd(squares, axis=0) / 2 / np.sqrt(np.isfinite(params).sum(axis=0))
     return Truth(fit.problem.names, fit.reported(theta), sd, error)

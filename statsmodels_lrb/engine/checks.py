@@ -20,6 +20,7 @@ from ..exceptions import (
 from ..options import Options
 from ..problem import Problem
 from ..refit.estimate import Estimate
+from ..refit.solvers import Refits
 from .closed_form import sandwich
 from .plan import Plan
 
@@ -163,12 +164,13 @@ def check_plan(plan: Plan) -> list[str]:
     return cautions
 
 
-def check_failures(succeeded: Array, lost: Array, k: int) -> list[str]:
-    total, kept, n_lost = len(succeeded), int(succeeded.sum()), int(lost.sum())
-    diverged, cautions = total - kept - n_lost, []
+def check_failures(refits: Refits, names: list[str]) -> list[str]:
+    (total, k), n_lost, diverged = refits.theta.shape, refits.lost.sum(), refits.failed.sum()
+    kept, cautions = total - diverged - n_lost, []
     causes = [f"{diverged} were separated or diverged"] * bool(diverged)
     causes += [f"{n_lost} lost a class of the response"] * bool(n_lost)
     account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
+    terms = listing(names[j] for j in np.flatnonzero(refits.diverged.any(axis=0)))
     mend = (
         "Use fewer terms, or merge rare levels or classes. For standard errors alone, "
         "analytic=True refits nothing."
@@ -178,8 +180,14 @@ def check_failures(succeeded: Array, lost: Array, k: int) -> list[str]:
             f"{account}: too many for the rest to be trusted. The data are nearly separated, or "
             f"too sparse for this model. {mend}"
         )
-    if kept < total:
-        cautions.append(_caution(f"{account} and were left out. {mend}", FailedRefitWarning))
+    problems = [f"{account} and were left out."] * bool(kept < total)
+    if terms:
+        problems.append(
+            f"These terms had no finite estimate in {refits.diverged.any(axis=1).sum()} of "
+            f"{total} refits, so their standard errors are rough: {terms}."
+        )
+    if problems:
+        cautions.append(_caution(" ".join([*problems, mend]), FailedRefitWarning))
     if kept <= k:
         message = (
             f"{kept} replicates are too few for {k} parameters: the covariance is singular and "

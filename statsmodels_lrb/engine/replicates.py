@@ -8,103 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import run_batches
-from ..refit.batched import BatchedSolver
-from ..refit.fallback import FallbackSolver
-from ..threads import computing
-from . import seeds
-from .outcomes import Sampler
-from .plan import Plan
-from .progress import progress_bar
-
-
-@dataclass(frozen=True)
-class Draws:
-    """The data of replicates. Batch sizes depend on the number of rows alone.
-
-    So a replicate is the same however many are asked for, and whoever computes it.
-    """
-
-    sampler: Sampler
-    seed: int
-
-    @property
-    def batch_size(self) -> int:
-        for rows, size in ((512, 512), (32_768, 128), (262_144, 32), (2_097_152, 16)):
-            if self.sampler.n <= rows:
-                return size
-        return 2
-
-    def batch(self, number: int, dtype: Any = np.float64) -> tuple[Array, Array | None]:
-        rng = seeds.stream(self.seed, seeds.REPLICATES, number)
-        return self.sampler.batch(rng, self.batch_size, dtype)
-
-    def sample(self) -> tuple[Array, Array | None]:
-        """One draw that is none of the replicates."""
-        return self.sampler.batch(seeds.stream(self.seed, seeds.PROBE), 1)
-
-    def batches(self, succeeded: Array) -> Iterator[tuple[Array, Array | None]]:
-        """The responses and multipliers of the replicates that the mask ``succeeded`` marks."""
-        for number, start in enumerate(range(0, len(succeeded), self.batch_size)):
-            kept = np.flatnonzero(succeeded[start : start + self.batch_size])
-            with computing():
-                y, multipliers = self.batch(number)
-            yield y[kept], None if multipliers is None else multipliers[kept]
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """All that a worker needs: plain arrays, with no statsmodels model among them."""
-
-    draws: Draws
-    solver: BatchedSolver | FallbackSolver
-    n_boot: int
-    n_classes: int
-
-    def __sizeof__(self) -> int:
-        # joblib's Dask backend sends an argument once, not with each task, if it looks large.
-        return max(2 * self.solver.objective.design.nbytes, 1 << 20)
-
-
-def refit_batch(job: Job, number: int) -> tuple[Array, Array]:
-    """One batch's estimates and first steps. Both are NaN for a replicate that lost a class."""
-    wanted = min(job.draws.batch_size, job.n_boot - number * job.draws.batch_size)
-    with computing():
-        y, multipliers = job.draws.batch(number, job.solver.dtype)
-        lost = np.zeros(len(y), dtype=bool)
-        for value in range(job.n_classes):
-            seen = y == value if multipliers is None else (y == value) & (multipliers > 0)
-            lost |= ~seen.any(axis=1)
-        solved = ~lost
-        # The fast path's rounding depends on the whole batch; the slow path's does not.
-        if isinstance(job.solver, FallbackSolver):
-            solved[wanted:] = False
-        theta, first = np.full((2, len(y), len(job.solver.centre)), np.nan)
-        if solved.all():
-            theta, first = job.solver.solve(y, multipliers)
-        elif solved.any():
-            weights = None if multipliers is None else multipliers[solved]
-            theta[solved], first[solved] = job.solver.solve(y[solved], weights)
-    return theta[:wanted], first[:wanted]
-
-
-def refit_all(plan: Plan) -> tuple[Array, Array]:
-    """Every replicate's estimates, NaN where the refit failed, and its first step."""
-    options, problem, objective = plan.options, plan.estimate.problem, plan.estimate.objective
+def refit_all(plan: Plan) -> Refits:
+    """The refits of every replicate."""
+    options, problem = plan.options, plan.estimate.problem
     drawn, draws = plan.drawn, Draws(plan.sampler, options.rng)
-    solver: BatchedSolver | FallbackSolver
-    if problem.fallback is None:
-        probe = draws.sample()[0]
-        solver = BatchedSolver(objective, drawn.centre, drawn.information, drawn.covariance, probe)
-    else:
-        solver = FallbackSolver(objective, drawn.centre, drawn.information, problem.fallback)
-    n_classes = problem.support.n_classes if problem.family.n_extra else 0
-    job = Job(draws, solver, options.n_boot, n_classes)
+    probe = draws.sample()[0]
+    solver = make_solver(plan.estimate, drawn.centre, drawn.information, drawn.covariance, probe)
+    job = Job(draws, solver, options.n_boot)
     count = -(-options.n_boot // job.draws.batch_size)
     batches = []
     with progress_bar(options.progress, options.n_boot) as report:
         for batch in run_batches(refit_batch, job, count, options.n_jobs, problem.n):
             batches.append(batch)
             report(min(options.n_boot, len(batches) * job.draws.batch_size))
-    return np.vstack([b[0] for b in batches]), np.vstack([b[1] for b in batches])
+    return Refits(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))

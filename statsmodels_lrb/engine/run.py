@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..arrays import Array
 from ..options import Options
 from ..parallel import thread_count
@@ -46,10 +44,10 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
         if options.analytic:
             covariance = to_params @ coordinates.covariance(plan.drawn) @ to_params.T
         else:
-            theta, first_steps = refit_all(plan)
-            lost = np.isnan(first_steps.sum(axis=1))
-            succeeded = np.isfinite(theta.sum(axis=1))
-            cautions += checks.check_failures(succeeded, lost, len(fit.theta))
+            refits = refit_all(plan)
+            theta, first_steps, lost = refits.theta, refits.first_steps, refits.lost
+            succeeded = ~(refits.failed | lost)
+            cautions += checks.check_failures(refits, fit.problem.names)
             theta = theta[succeeded]
             params = adjusted = fit.reported(theta)
             deviations = coordinates.points(theta)

@@ -47,6 +47,8 @@ class Family(ABC):
     dispersed = False
     #: The distribution of the latent error of a binary or ordinal response.
     error: Latent | None = None
+    #: The responses that an infinite linear predictor fits perfectly.
+    extremes: tuple[float, ...] = ()
 
     @abstractmethod
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
@@ -79,6 +81,18 @@ class Family(ABC):
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         """A non-negative stand-in for the curvature, to weight rows by."""
         return np.maximum(self.terms(y, eta, extra).curvature, 0.0)
+
+    def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
+        """Each row's positive semi-definite information about its components, (C, C, B, n)."""
+        return self.information(y, eta, extra)[None, None]
+
+    def predictor_at(self, mean: Array) -> Array | None:
+        """The linear predictor that gives ``mean``, if the family has a quick way to it."""
+        return None
+
+    def lost(self, y: Array, multipliers: Array | None = None) -> Array:
+        """A mask, (B,), of the responses that lack a class which the model has a parameter for."""
+        return np.zeros(len(y), dtype=bool)
 
     def to_reported(self, extra: Array) -> Array:
         """Extra parameters as statsmodels reports them."""

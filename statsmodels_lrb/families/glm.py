@@ -26,8 +26,18 @@ class GLMFamily(Family):
         safe = isinstance(link, CDFLink) or (isinstance(link, Log) and name != "Binomial")
         self.bounded = not (safe or self.linear)
         self.dispersed = name not in ("Binomial", "Poisson", "NegativeBinomial")
+        # From the Gamma's power upward, the loss of a zero has no lower bound.
+        if not (isinstance(variance, PowerVariance) and variance.power >= 2):
+            self.extremes = link.extremes
+
+    def predictor_at(self, mean: Array) -> Array | None:
+        return self.link.predictor_at(mean)
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
+        if isinstance(self.link, Log) and self.variance == PowerVariance(1):
+            mean = np.exp(eta)
+            score = y - mean
+            return Terms(mean - y * eta, score, np.broadcast_to(mean, score.shape))
         mean, slope = self.link.mean_slope(eta)
         variance = self.variance.value(mean)
         gain = slope / variance
@@ -69,9 +79,13 @@ class CDFLink(Link):
     """A link whose inverse is a distribution function."""
 
     unitless = True
+    extremes = (0.0, 1.0)
 
     def __init__(self, latent: Latent) -> None:
         self.latent = latent
+
+    def predictor_at(self, mean: Array) -> Array:
+        return self.latent.lower_quantile(np.log(mean))
 
     def mean_slope(self, eta: Array) -> tuple[Array, Array]:
         return self.latent.cdf_pdf(eta)
@@ -90,13 +104,7 @@ class LatentBinomial(GLMFamily):
         self.error = latent.mirrored()
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
-        below, above = self.latent.log_tails(eta)
-        density, slope = self.latent.logpdf(eta), self.latent.slope(eta)
-        up, down = np.exp(density - below), np.exp(density - above)
-        rest = 1 - y
-        success, failure = y * up, rest * down
-        curvature = success * (up - slope) + failure * (down + slope)
-        return Terms(-y * below - rest * above, success - failure, curvature)
+        return Terms(*self.latent.binary_terms(y, eta))
 
     def scores(
         self, y: Array, eta: Array, extra: Array, weights: Array | None = None

@@ -49,6 +49,16 @@ class Latent(ABC):
         """The distribution function and the density."""
         return np.exp(self.log_tails(t)[0]), np.exp(self.logpdf(t))
 
+    def binary_terms(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
+        """Loss, score and curvature of a proportion whose mean is the distribution function."""
+        below, above = self.log_tails(eta)
+        density, slope = self.logpdf(eta), self.slope(eta)
+        up, down = np.exp(density - below), np.exp(density - above)
+        rest = 1 - y
+        success, failure = y * up, rest * down
+        curvature = success * (up - slope) + failure * (down + slope)
+        return -y * below - rest * above, success - failure, curvature
+
     def binary_score(self, y: Array, eta: Array) -> Array:
         """Score of a binomial proportion whose mean is the distribution function at ``eta``."""
         below, above = self.log_tails(eta)
@@ -151,6 +161,17 @@ class Logistic(Latent):
         above = 1 / (1 + odds)
         odds *= above
         return odds, odds * above
+
+    def binary_terms(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
+        # All in terms of the less likely class, whose probability keeps its precision.
+        odds = np.exp(np.copysign(eta, -1.0))
+        gap = y - ~np.signbit(eta)
+        loss = np.log1p(odds) - gap * eta
+        likely = np.reciprocal(odds + 1)
+        odds *= likely
+        likely *= odds
+        gap += np.copysign(odds, eta, out=odds)
+        return loss, gap, np.broadcast_to(likely, gap.shape)
 
     def binary_score(self, y: Array, eta: Array) -> Array:
         # Through the complement of the mean, which needs no negation of eta.

@@ -14,6 +14,12 @@ class Link(ABC):
     """The mean as a function of the linear predictor; NaN outside its domain."""
 
     unitless = False
+    #: The means that an infinite linear predictor gives.
+    extremes: tuple[float, ...] = ()
+
+    def predictor_at(self, mean: Array) -> Array | None:
+        """The link function itself, where it is of use."""
+        return None
 
     @abstractmethod
     def mean_slope(self, eta: Array) -> tuple[Array, Array]:
@@ -26,6 +32,10 @@ class Link(ABC):
 
 class Log(Link):
     unitless = True
+    extremes = (0.0,)
+
+    def predictor_at(self, mean: Array) -> Array:
+        return np.log(mean)
 
     def mean_slope(self, eta: Array) -> tuple[Array, Array]:
         mean = np.exp(eta)

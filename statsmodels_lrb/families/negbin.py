@@ -38,6 +38,7 @@ class NegativeBinomialFamily(Family):
     scale = "NegativeBinomial(alpha estimated)"
     n_extra = 1
     extra_floor = 1e-8
+    extremes = (0.0,)
 
     def __init__(self, quadratic: bool, whole: bool) -> None:
         self.quadratic, self.whole = quadratic, whole
@@ -113,6 +114,21 @@ class NegativeBinomialFamily(Family):
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         mean, variance = self.moments(eta, extra)
         return mean * mean / variance
+
+    def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
+        # The mean is orthogonal to a = 1 / size. The information about a has no closed form;
+        # this expression is exact as a or the mean goes to zero.
+        mean = np.exp(eta)
+        a = 1 / self.size(mean, extra)
+        ratio = 1 + a * mean
+        about_a = mean * mean / (2 * ratio * (ratio + a))
+        slopes = np.stack(np.broadcast_arrays(0.0 if self.quadratic else -a, a / extra, mean)[:2])
+        information = slopes[:, None] * slopes * about_a
+        information[0, 0] += mean / ratio
+        return information
+
+    def predictor_at(self, mean: Array) -> Array:
+        return np.log(mean)
 
     def from_reported(self, reported: Array) -> Array:
         return np.maximum(reported, self.extra_floor)

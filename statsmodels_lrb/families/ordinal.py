@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 
 from ..arrays import Array
@@ -21,6 +23,11 @@ class OrdinalFamily(Family):
     def __init__(self, error: Latent, n_classes: int) -> None:
         self.error = error
         self.n_extra = n_classes - 1
+        self.extremes = (0.0, n_classes - 1.0)
+
+    def lost(self, y: Array, multipliers: Array | None = None) -> Array:
+        present = np.ones(y.shape) if multipliers is None else multipliers
+        return (self._class_totals(y, present, None) == 0).any(axis=1)
 
     def _bounds(self, y: Array, eta: Array, extra: Array, far: float) -> tuple[Array, Array]:
         cuts = np.empty((len(extra), self.n_extra + 2), dtype=eta.dtype)
@@ -94,6 +101,19 @@ class OrdinalFamily(Family):
     def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
         *_, at_low, at_high = self._densities(y, eta, extra)
         return np.concatenate([(at_low - at_high)[None], self._by_cut(y, -at_low, at_high)])
+
+    def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
+        """The expected outer product of the scores."""
+        information = np.zeros((self.n_extra + 1, self.n_extra + 1, *eta.shape))
+        for j in range(self.n_extra + 1):
+            logp, _, _, at_low, at_high = self._densities(np.full(eta.shape, j), eta, extra)
+            # Components j and j + 1 are the cutpoints below and above class j.
+            scores = {0: at_low - at_high}
+            scores |= {j: -at_low} if j else {}
+            scores |= {j + 1: at_high} if j < self.n_extra else {}
+            for a, b in product(scores, repeat=2):
+                information[a, b] += np.nan_to_num(np.exp(logp) * scores[a] * scores[b])
+        return information
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
         """Of the class number, 0 upward."""

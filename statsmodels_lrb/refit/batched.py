@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, matrix_power, spans, tile_for
-from .newton import newton
+from .newton import subset
 from .objective import Objective
 
 #: Iteration stops when the estimated error of every contrast is below this many of its
@@ -18,19 +18,22 @@ _MAX_PASSES = 30
 _SLOW = 0.7
 #: So does a linear predictor that moves this far, as it does under separation.
 _FAR = 3.0
+#: If some level's linear predictor has a larger standard error than this, its information
+#: changes too much between replicates for passes to pay.
+_NOISY_LEVEL = 0.4
 
 
-class BatchedSolver:
-    """Refit responses that scatter about the fit ``centre``.
+class SharedHessian:
+    """Refit responses that scatter about ``centre`` by steps ``bread @ score``.
 
     Each pass costs two matrix products and the family's score. Passes run in single precision
-    when a trial on the response ``probe`` shows that to be accurate. A refit that does not
-    contract quickly goes to `newton`, in double precision.
+    when a trial on the response ``probe`` shows that to be accurate.
 
     Parameters
     ----------
-    information, covariance : ndarray
-        The mean observed information at ``centre``, and roughly the refits' covariance.
+    information, bread, covariance : ndarray, (k, k)
+        The mean observed information at ``centre``, its inverse, and roughly the refits'
+        covariance.
     """
 
     def __init__(
@@ -38,16 +41,24 @@ class BatchedSolver:
         objective: Objective,
         centre: Array,
         information: Array,
+        bread: Array,
         covariance: Array,
         probe: Array,
     ) -> None:
-        self.objective, self.centre = objective, centre
-        self.inverse = matrix_power(information, -1)
-        root = matrix_power(information, 0.5)
-        self.metric = root @ matrix_power(root @ covariance @ root, -0.5, floor=1e-5)
+        self.objective, self.centre, self.bread = objective, centre, bread
+        family, factor = objective.family, objective.factor
         self.reach = np.sqrt(np.einsum("ij,ij->i", objective.design, objective.design))
-        exact = None if objective.family.linear else self._trial(np.float64, probe, covariance)
-        if exact is not None:
+        #: Turns a change of the parameters into standard errors; None if no passes are made.
+        self.metric: Array | None = None
+        noisy = False
+        if factor is not None:
+            variances = factor.values**2 * np.diag(covariance)[factor.codes]
+            noisy = family.linear or (family.unitless and variances.max() > _NOISY_LEVEL**2)
+        if not noisy:
+            root = matrix_power(information, 0.5)
+            self.metric = root @ matrix_power(root @ covariance @ root, -0.5, floor=1e-5)
+        if self.metric is not None and not family.linear:
+            exact = self._trial(np.float64, probe, covariance)
             errors = (self._trial(np.float32, probe, covariance) - exact) @ self.metric
             if np.linalg.norm(errors, axis=1).max() < TOLERANCE / 3:
                 return
@@ -55,63 +66,83 @@ class BatchedSolver:
 
     def _lay_out(self, dtype: Any) -> None:
         objective = self.objective
+        dense = objective.design if objective.factor is None else objective.factor.others
         self.dtype = dtype
         # The centre's linear predictor is a last column, so that one product gives eta.
-        self.forward = np.empty((objective.rank + 1, len(objective.design)), dtype=dtype)
-        self.forward[:-1] = objective.design.T
+        self.forward = np.empty((dense.shape[1] + 1, len(dense)), dtype=dtype)
+        self.forward[:-1] = dense.T
         self.forward[-1] = objective.predictor(self.centre)[0][0]
-        self.backward = np.empty(objective.design.shape, dtype=dtype)
-        np.multiply(objective.design, objective.weights[:, None], out=self.backward)
+        self.backward = np.empty(dense.shape, dtype=dtype)
+        np.multiply(dense, objective.weights[:, None], out=self.backward)
 
     def _trial(self, dtype: Any, probe: Array, covariance: Array) -> Array:
         self._lay_out(dtype)
         shift = np.outer([-0.2, 0.2], np.sqrt(np.abs(np.diag(covariance))))
-        return self._step(shift, np.tile(probe.astype(dtype), (2, 1)), None)
+        return self._step(shift, np.tile(probe.astype(dtype), (2, 1)), None, None)
 
-    def _step(self, shift: Array, y: Array, multipliers: Array | None) -> Array:
+    def _step(
+        self, shift: Array, y: Array, multipliers: Array | None, offsets: Array | None
+    ) -> Array:
         """The shared-Hessian step from ``centre + shift``; one ``shift`` may serve all."""
-        r, family = self.objective.rank, self.objective.family
-        coefficients = np.ones((len(shift), r + 1), dtype=self.dtype)
-        coefficients[:, :r] = shift[:, :r]
+        objective, r = self.objective, self.objective.rank
+        size = r - self.backward.shape[1]
+        coefficients = np.ones((len(shift), r - size + 1), dtype=self.dtype)
+        coefficients[:, :-1] = shift[:, size:r]
+        of_levels = shift[:, :size].astype(self.dtype)
         extra = self.centre[r:] + shift[:, r:]
         score = np.zeros((len(y), shift.shape[1]))
         for rows in spans(y.shape[1], len(y), tile_for(y.shape[1])):
+            factor = None if objective.factor is None else objective.factor.take(rows)
             weights = None if multipliers is None else multipliers[:, rows]
             eta = coefficients @ self.forward[:, rows]
-            scores, extra_total = family.scores(y[:, rows], eta, extra, weights)
+            if factor is not None:
+                eta += factor.expand(of_levels)
+            if offsets is not None:
+                eta = eta + offsets[:, rows].astype(self.dtype, copy=False)
+            scores, extra_total = objective.family.scores(y[:, rows], eta, extra, weights)
             if weights is not None:
                 scores = scores * weights
-            score[:, :r] += scores @ self.backward[rows]
+            score[:, size:r] += scores @ self.backward[rows]
+            if factor is not None:
+                score[:, :size] += factor.totals(scores * objective.weights[rows])
             if extra_total is not None:
                 score[:, r:] += extra_total
-        return score @ self.inverse
+        return score @ self.bread
 
-    def solve(self, y: Array, multipliers: Array | None = None) -> tuple[Array, Array]:
-        """The estimates for each row of ``y``, NaN if there is no optimum, and the first steps."""
-        first = self._step(np.zeros((1, len(self.centre))), y, multipliers)
+    def attempt(
+        self, y: Array, multipliers: Array | None, offsets: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """Estimates (B, k), first steps (B, k), and which estimates are settled (B,).
+
+        The others are starts for Newton's method.
+        """
+        first = self._step(np.zeros((1, len(self.centre))), y, multipliers, offsets)
         if self.objective.family.linear and multipliers is None:
-            return self.centre + first, first
-        shift = first.copy()
-        settled = self._iterate(shift, y, multipliers) & ~self._suspect(shift, multipliers)
-        theta = self.centre + shift
-        rest = np.flatnonzero(~settled)
-        for part in spans(len(rest), y.shape[1] + len(self.centre) ** 2, 1 << 21):
-            at = rest[part]
-            weights = None if multipliers is None else multipliers[at].astype(float)
-            found, converged = newton(self.objective, self.centre, y[at].astype(float), weights)
-            theta[at] = np.where(converged[:, None], found, np.nan)
-        # A response far in a tail can be beyond the quick score, though not beyond Newton's.
-        return theta, np.where(np.isfinite(first), first, np.nan_to_num(theta - self.centre))
+            return self.centre + first, first, np.ones(len(y), dtype=bool)
+        shift, settled = first.copy(), np.zeros(len(y), dtype=bool)
+        # Resampling rows can drop the few on which a coefficient rests, which no pass would see.
+        fragile = multipliers is not None and self.reach.max(initial=0) ** 2 > y.shape[1] / 25
+        if self.metric is not None and not (fragile and not np.all(multipliers)):
+            settled = self._iterate(shift, self.metric, y, multipliers, offsets)
+            settled &= ~self._far(shift)
+        return self.centre + np.where(settled[:, None], shift, 0.0), first, settled
 
-    def _iterate(self, shift: Array, y: Array, multipliers: Array | None) -> Array:
+    def _iterate(
+        self,
+        shift: Array,
+        metric: Array,
+        y: Array,
+        multipliers: Array | None,
+        offsets: Array | None,
+    ) -> Array:
         """Improve ``shift`` in place, and say which rows converged."""
         settled = np.zeros(len(y), dtype=bool)
         at = np.arange(len(y))
         live = np.ones(len(y), dtype=bool)
-        previous = np.linalg.norm(shift @ self.metric, axis=1)
+        previous = np.linalg.norm(shift @ metric, axis=1)
         for number in range(_MAX_PASSES):
-            step = self._step(shift[at], y, multipliers)
-            size = np.linalg.norm(step @ self.metric, axis=1)
+            step = self._step(shift[at], y, multipliers, offsets)
+            size = np.linalg.norm(step @ metric, axis=1)
             rate, previous = size / previous, size
             # The first rate understates the later ones, so it is never trusted to stop on.
             assumed = 0.5 if number == 0 else np.clip(1.5 * rate, 0.05, 0.9)
@@ -123,21 +154,17 @@ class BatchedSolver:
             if not live.any():
                 break
             if live.mean() < 0.8:
-                at, y, previous = at[live], y[live], previous[live]
-                multipliers = None if multipliers is None else multipliers[live]
-                live = live[live]
+                y, multipliers, offsets = subset(live, y, multipliers, offsets)
+                at, previous, live = at[live], previous[live], live[live]
         return settled
 
-    def _suspect(self, shift: Array, multipliers: Array | None) -> Array:
+    def _far(self, shift: Array) -> Array:
         """Refits whose score may vanish for want of information rather than at an optimum."""
-        design = self.objective.design
-        suspect = np.zeros(len(shift), dtype=bool)
-        if multipliers is not None and self.reach.max(initial=0) ** 2 > len(design) / 25:
-            # Resampling rows can drop the few on which a coefficient rests.
-            return ~suspect
+        far = np.zeros(len(shift), dtype=bool)
         if self.objective.family.unitless:
-            moves = np.nan_to_num(shift[:, : design.shape[1]])
-            exposed = np.flatnonzero(self.reach * np.linalg.norm(moves, axis=1).max() > _FAR)
+            moves = np.nan_to_num(shift)
+            longest = np.linalg.norm(moves[:, : self.objective.rank], axis=1).max()
+            exposed = np.flatnonzero(self.reach * longest > _FAR)
             for part in spans(len(exposed), len(shift)):
-                suspect |= np.abs(moves @ design[exposed[part]].T).max(axis=1) > _FAR
-        return suspect
+                far |= np.abs(self.objective.changes(moves, exposed[part])[0]).max(axis=1) > _FAR
+        return far

@@ -7,11 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, matrix_power, spans
+from ..arrays import Array, inverse
 from ..exceptions import FitError, listing
 from ..problem import Problem
-from .newton import newton
+from .levels import Levels, candidate_factors
+from .newton import minimize
 from .objective import Objective
+from .whitening import whiten
+
+#: A coefficient takes part in a direction if it makes this share of the largest contribution.
+#: Directions found by iteration are accurate to about 1e-9.
+_INVOLVED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -29,14 +35,31 @@ class Estimate:
     information: Array
     basis: Array
     null: Array
+    levels: Levels
     unbounded: Array | None = None
     n_separated: int = 0
 
     @property
     def unidentified(self) -> Array:
         """A mask of the parameters that are not estimable."""
-        flags = _involved(self.null, self.problem.exog)
-        return np.concatenate([flags, np.zeros(self.problem.family.n_extra, dtype=bool)])
+        extras = np.zeros((self.problem.family.n_extra, self.null.shape[1]))
+        return self.involved(np.vstack([self.null, extras])).any(axis=1)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """How far a unit change of each parameter can move a linear predictor."""
+        exog = self.problem.exog
+        sizes = np.maximum(exog.max(axis=0), -exog.min(axis=0))
+        return np.concatenate(
+            [np.where(sizes > 0, sizes, 1.0), np.ones(self.problem.family.n_extra)]
+        )
+
+    def involved(self, directions: Array) -> Array:
+        """A mask of the parameters that move along each column of ``directions``, (params, d)."""
+        if not directions.size:
+            return np.zeros(directions.shape, dtype=bool)
+        loadings = np.abs(directions) * self._sizes[:, None]
+        return loadings > _INVOLVED * loadings.max(axis=0)
 
     @cached_property
     def exact(self) -> bool:
@@ -61,103 +84,99 @@ class Estimate:
         return jacobian
 
 
-def whiten(exog: Array, weights: Array) -> tuple[Array, Array]:
-    """A basis that makes the weighted columns orthonormal in the mean, and their null space.
-
-    The basis lies in the row space, so estimates are the pseudo-inverse's, as in statsmodels.
-    """
-    p = exog.shape[1]
-    if p == 0:
-        return np.zeros((0, 0)), np.zeros((0, 0))
-    root = np.sqrt(weights / weights.sum())[:, None]
-    pieces = [np.linalg.qr(exog[s] * root[s], mode="r") for s in spans(len(exog), 1, 2048 + 8 * p)]
-    factor = np.linalg.qr(np.vstack(pieces), mode="r")
-    norms = np.linalg.norm(factor, axis=0)
-    norms[norms == 0] = 1.0
-    _, values, rotation = np.linalg.svd(factor / norms)
-    rank = int(np.sum(values > 1e-12 * values[0]))
-    basis = rotation[:rank].T / values[:rank] / norms[:, None]
-    if rank == p:
-        return basis, np.zeros((p, 0))
-    null = np.where(np.abs(rotation[rank:].T) > 1e-11, rotation[rank:].T, 0.0)
-    null = np.linalg.qr(null / norms[:, None])[0]
-    return basis - null @ (null.T @ basis), null
+def estimate(problem: Problem) -> Estimate:
+    """Find the optimum, setting aside the rows that some coefficients predict perfectly."""
+    kept = np.arange(problem.n)
+    fit, separated = _solve(problem)
+    while separated.any():
+        kept = kept[~separated]
+        reduced = problem.take(kept)
+        if not (len(kept) and (reduced.exog.any() or problem.family.n_extra)):
+            raise _no_optimum()
+        fit, separated = _solve(reduced)
+    if len(kept) == problem.n:
+        return fit
+    if fit.unidentified.all():
+        raise _no_optimum()
+    aside = problem.take(np.setdiff1d(np.arange(problem.n), kept))
+    return replace(fit, unbounded=_unbounded(aside, fit.null), n_separated=aside.n)
 
 
-def _involved(null: Array, exog: Array) -> Array:
-    if not null.size:
-        return np.zeros(len(null), dtype=bool)
-    sizes = np.abs(exog).max(axis=0)
-    loadings = np.abs(null) * np.where(sizes > 0, sizes, 1.0)[:, None]
-    return (loadings > 1e-7 * loadings.max(axis=0)).any(axis=1)
+def _no_optimum(names: list[str] | None = None) -> FitError:
+    return FitError(
+        "The original fit has no finite optimum: the data are separated"
+        f"{f' by {listing(names)}' if names else ''}, or the optimum lies on the edge of the "
+        "link's range. No standard error is meaningful. Drop or merge the covariates that predict "
+        "the response perfectly, or choose another link."
+    )
 
 
-def _solve(problem: Problem) -> tuple[Estimate, bool]:
-    family, p = problem.family, problem.exog.shape[1]
+def _solve(problem: Problem) -> tuple[Estimate, Array]:
+    """The fit, and a mask of rows found to be separated. It is the optimum if there are none."""
+    family, p, y = problem.family, problem.exog.shape[1], problem.endog[None]
     linear = problem.exog @ problem.params[:p]
     extra = family.from_reported(problem.params[p:])
-    at_fit = problem.endog[None], (linear + problem.offset)[None], extra[None]
+    at_fit = y, (linear + problem.offset)[None], extra[None]
     weights = problem.weights
     if not (family.unitless or family.linear):
         weights = weights * family.information(*at_fit)[0]
-    if not np.isfinite(family.moments(*at_fit[1:])[1] * weights).all():
+    possible = np.isfinite(family.moments(*at_fit[1:])[1][0] * weights)
+    factors = candidate_factors(problem)
+    design, basis, null = whiten(
+        problem.exog, weights if possible.all() else problem.weights, factors
+    )
+    if basis.shape[1] + family.n_extra == 0:
+        raise FitError("Every column of the design is zero; add an intercept or a covariate.")
+    objective = Objective(family, design, problem.offset, problem.weights)
+    levels = Levels.of(objective, factors)
+    start = np.concatenate([(linear * weights) @ design / weights.sum(), extra])
+    fit = Estimate(problem, objective, start, np.zeros((0, 0)), basis, null, levels)
+    separated = levels.separated(y)[0]
+    if separated.any():
+        return fit, separated
+    if not possible.all():
         raise FitError(
             f"Some fitted means are impossible for the {family.name} family, so the fit is not "
             "a valid optimum. Use a link that keeps the mean in range: logit for proportions, "
             "log for positive means."
         )
-    basis, null = whiten(problem.exog, weights)
-    if basis.shape[1] + family.n_extra == 0:
-        raise FitError("Every column of the design is zero; add an intercept or a covariate.")
-    objective = Objective(family, problem.exog @ basis, problem.offset, problem.weights)
-    start = np.concatenate([(linear * weights) @ objective.design / weights.sum(), extra])
-    found, converged = newton(objective, start, problem.endog[None])
-    information = objective.information(found[0], problem.endog)
-    return Estimate(problem, objective, found[0], information, basis, null), bool(converged[0])
+
+    found = minimize(objective, start, y)
+    if not found.converged[0]:
+        raise _no_optimum()
+    fit = replace(fit, theta=found.theta[0])
+    flat = found.directions(0)
+    if flat.size:
+        return fit, _separated_along(fit, flat)
+    return replace(fit, information=objective.information(fit.theta, problem.endog)), separated
 
 
-def estimate(problem: Problem) -> Estimate:
-    """Find the optimum, setting aside rows that a few coefficients predict perfectly."""
-    fit, converged = _solve(problem)
-    if converged:
-        return fit
-    family, exog = problem.family, problem.exog
-    message = (
-        "The original fit has no finite optimum: the data are separated{}, or the optimum lies "
-        "on the edge of the link's range. No standard error is meaningful. Drop or merge the "
-        "covariates that predict the response perfectly, or choose another link."
-    )
-    if (
-        family.name == "ordinal"
-        and whiten(exog - exog.mean(axis=0), problem.weights)[1].shape[1] > fit.null.shape[1]
-    ):
-        raise FitError(
-            "The design implies a constant, which the thresholds already supply, so neither is "
-            "estimable. Leave out one level of each factor: remove '0 +' from the formula."
-        )
-    scores = family.terms(problem.endog[None], *fit.objective.predictor(fit.theta)).score[0]
-    informative = np.abs(scores) > 1e-7
-    if not family.unitless or informative.mean() < 0.25:
-        raise FitError(message.format(""))
-    lost = whiten(exog[informative], problem.weights[informative])[1]
-    separated = (np.abs(exog @ lost) > 1e-8 * (np.abs(exog) @ np.abs(lost)) + 1e-12).any(axis=1)
-    separated &= ~informative
-    involved = _involved(lost, exog)
-    if separated.any() and not involved.all():
-        reduced, converged = _solve(problem.take(np.flatnonzero(~separated)))
-        if converged:
-            unbounded = _unbounded(problem, separated, reduced.null)
-            return replace(reduced, unbounded=unbounded, n_separated=int(separated.sum()))
-    names = [problem.names[j] for j in np.flatnonzero(involved)]
-    raise FitError(message.format(f" by {listing(names)}" if names else ""))
+def _separated_along(fit: Estimate, flat: Array) -> Array:
+    """A mask of the rows that the directions ``flat``, (k, d), take to their extreme response."""
+    problem, objective = fit.problem, fit.objective
+    if problem.family.name == "ordinal":
+        centred = problem.exog - problem.exog.mean(axis=0)
+        if whiten(centred, problem.weights).null.shape[1] > fit.null.shape[1]:
+            raise FitError(
+                "The design implies a constant, which the thresholds already supply, so neither "
+                "is estimable. Leave out one level of each factor: remove '0 +' from the formula."
+            )
+    changes = np.abs(objective.changes(flat.T)[0])
+    moving = (changes > _INVOLVED * changes.max(axis=1, keepdims=True)).any(axis=0)
+    scores = np.abs(objective.row_scores(fit.theta, problem.endog)).max(axis=0)[0]
+    involved = fit.involved(fit.jacobian(fit.theta) @ flat).any(axis=1)
+    perfect = scores[moving].max(initial=0) < 1e-4 * max(1.0, scores.max())
+    if involved.all() or not (problem.family.unitless and moving.any() and perfect):
+        raise _no_optimum([problem.names[j] for j in np.flatnonzero(involved)])
+    return moving
 
 
-def _unbounded(problem: Problem, separated: Array, null: Array) -> Array:
-    part, p = problem.take(np.flatnonzero(separated)), len(null)
-    eta = part.exog @ part.params[:p] + part.offset
-    extra = part.family.from_reported(part.params[p:])
-    weights = part.weights * part.family.information(part.endog[None], eta[None], extra[None])[0]
-    directions = null @ whiten(part.exog @ null, np.ones(part.n))[0]
-    x = part.exog @ directions
-    inverse = matrix_power((x.T * np.maximum(weights, 1e-9)) @ x, -1)
-    return directions @ inverse @ directions.T
+def _unbounded(aside: Problem, null: Array) -> Array:
+    """The model's own covariance along ``null``, which only the rows set ``aside`` inform."""
+    p = len(null)
+    eta = aside.exog @ aside.params[:p] + aside.offset
+    extra = aside.family.from_reported(aside.params[p:])
+    weights = aside.weights * aside.family.information(aside.endog[None], eta[None], extra[None])[0]
+    x, basis, _ = whiten(aside.exog @ null, np.ones(aside.n))
+    directions = null @ basis
+    return directions @ inverse((x.T * np.fmax(weights, 1e-9)) @ x) @ directions.T

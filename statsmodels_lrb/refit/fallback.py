@@ -7,30 +7,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, matrix_power
-from .newton import newton
+from ..arrays import Array
 from .objective import Objective
 
 
 @dataclass(frozen=True)
-class FallbackSolver:
+class StatsmodelsStart:
+    """``fit`` is statsmodels' own: ``(endog, exog, offset, weights, start) -> params``."""
+
     objective: Objective
     centre: Array
-    information: Array
+    bread: Array
     fit: Callable[[Array, Array, Array, Array, Array], Array]
     dtype = np.float64
 
-    def solve(self, y: Array, multipliers: Array | None = None) -> tuple[Array, Array]:
-        """The estimates for each row of ``y``, NaN if there is no optimum, and the first steps."""
-        objective = self.objective
-        theta = np.empty((len(y), len(self.centre)))
+    def attempt(
+        self, y: Array, multipliers: Array | None, offsets: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """Starts for Newton's method (B, k), first steps (B, k), and that none is settled (B,).
+
+        statsmodels calls a separated fit converged, and only further steps expose it.
+        """
+        objective, centre = self.objective, np.tile(self.centre, (len(y), 1))
+        theta = np.empty_like(centre)
         for b, endog in enumerate(y):
             weights = objective.weights * (1.0 if multipliers is None else multipliers[b])
-            theta[b] = self.fit(endog, objective.design, objective.offset, weights, self.centre)
-        # statsmodels calls a separated fit converged; further Newton steps expose it.
-        failed = np.isnan(theta).any(axis=1)
-        theta[failed] = self.centre
-        theta, converged = newton(objective, theta, y, multipliers)
-        theta[failed | ~converged] = np.nan
-        scores = objective.evaluate(np.tile(self.centre, (len(y), 1)), y, multipliers)[2]
-        return theta, scores @ matrix_power(self.information, -1)
+            offset = objective.offset + (0.0 if offsets is None else offsets[b])
+            theta[b] = self.fit(endog, objective.design, offset, weights, self.centre)
+        theta[np.isnan(theta).any(axis=1)] = self.centre
+        first = objective.derivatives(centre, y, multipliers, offsets).score @ self.bread
+        return theta, first, np.zeros(len(y), dtype=bool)

@@ -1,0 +1,101 @@
+"""The groups of rows that have a coefficient of their own, and those that it fits perfectly."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, combine_codes, spans
+from ..problem import Problem
+from .objective import Objective
+
+#: Interactions are looked for among this many factors at most. Newton's method finds the rest.
+_MOST_CROSSED = 6
+#: A level with this many rows off each extreme has none in about one replicate in 20,000.
+_SAFE_COUNT = 10
+
+
+def candidate_factors(problem: Problem) -> list[Array]:
+    """Codes of the partitions of the rows whose levels may each have a coefficient.
+
+    These are the model's factors, their pairs, and a set of dummy columns that never overlap.
+    """
+    factors = [v.values for v in problem.variables if v.factor]
+    p = problem.exog.shape[1]
+    for pair in combinations(factors[:_MOST_CROSSED], 2):
+        if (pair[0].max() + 1) * (pair[1].max() + 1) <= p + 1:
+            factors.append(combine_codes(list(pair), problem.n))
+    if not factors or max(codes.max() for codes in factors) < p / 2:
+        factors.append(_disjoint_dummies(problem.exog))
+    return factors
+
+
+def _dummy_columns(exog: Array) -> Array:
+    """The positions of the columns that hold both 0 and 1, and nothing else."""
+    head = exog[:256]
+    binary = ((head == 0) | (head == 1)).all(axis=0)
+    for j in np.flatnonzero(binary & head.all(axis=0)):
+        binary[j] = not exog[:, j].all()
+    at = np.flatnonzero(binary)
+    for rows in spans(len(exog), len(at)) if len(at) else ():
+        part = exog[rows].take(at, axis=1)
+        binary[at] &= ((part == 0) | (part == 1)).all(axis=0)
+    return np.flatnonzero(binary)
+
+
+def _disjoint_dummies(exog: Array) -> Array:
+    """Codes from dummy columns, taken rarest first if they overlap none before; 0 for the rest."""
+    dummies = (exog != 0).T[_dummy_columns(exog)]
+    codes, size = np.zeros(len(exog), dtype=np.intp), 0
+    for j in np.argsort(dummies.sum(axis=1), kind="stable"):
+        rows = np.flatnonzero(dummies[j])
+        if len(rows) and not codes[rows].any():
+            size += 1
+            codes[rows] = size
+    return codes
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Groups of rows whose linear predictor can move alone: ``members`` is 0 or 1, (groups, n).
+
+    If a group's responses all equal one of the family's ``extremes``, its coefficient is infinite
+    and its rows leave the likelihood. Finding that by counting saves Newton's method the twenty
+    steps that it needs to see it.
+    """
+
+    members: sparse.csr_matrix
+    extremes: tuple[float, ...]
+
+    @classmethod
+    def of(cls, objective: Objective, factors: list[Array]) -> Levels:
+        """The levels of ``factors`` whose indicators lie in the span of the whitened design."""
+        n, extremes = len(objective.design), objective.family.extremes
+        if not extremes:
+            return cls(sparse.csr_matrix((0, n)), extremes)
+        ones, starts = np.ones(n), np.arange(n + 1)
+        members = sparse.vstack([sparse.csc_matrix((ones, c, starts)) for c in factors], "csr")
+        shares = objective.weights / objective.weights.sum()
+        projected = members.multiply(shares).tocsr() @ objective.design
+        spanned = np.einsum("ij,ij->i", projected, projected) > (1 - 1e-9) * (members @ shares)
+        return cls(members[np.flatnonzero(spanned)], extremes)
+
+    def at_risk(self, endog: Array) -> Levels:
+        """The groups that are likely enough to separate in responses like ``endog``, (n,)."""
+        risky = np.zeros(self.members.shape[0], dtype=bool)
+        for extreme in self.extremes:
+            risky |= self.members @ (endog != extreme).astype(float) < _SAFE_COUNT
+        return Levels(self.members[np.flatnonzero(risky)], self.extremes)
+
+    def separated(self, y: Array, multipliers: Array | None = None) -> Array:
+        """A mask, (B, n), of the rows in groups whose responses ``y`` are all at one extreme."""
+        pure = np.zeros((self.members.shape[0], len(y)), dtype=bool)
+        for extreme in self.extremes if len(pure) else ():
+            off = y != extreme if multipliers is None else (y != extreme) & (multipliers > 0)
+            pure |= self.members @ off.T.astype(float) == 0
+        if not pure.any():
+            return np.zeros(y.shape, dtype=bool)
+        return np.ascontiguousarray((self.members.T @ pure.astype(float)).T > 0)

@@ -1,0 +1,174 @@
+"""The one entry to refitting: `make_solver`, and what its solver returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, inverse, spans
+from .batched import SharedHessian
+from .estimate import Estimate
+from .fallback import StatsmodelsStart
+from .levels import Levels
+from .newton import Limits, minimize, subset
+from .objective import Objective
+
+#: Newton's method takes refits in groups that hold about this many numbers in each array.
+_GROUP = 1 << 20
+
+
+class Refits(NamedTuple):
+    """B refits.
+
+    Attributes
+    ----------
+    theta : ndarray, (B, k)
+        The estimates; NaN if ``failed`` or ``lost``. Along a direction that diverges, or that
+        has lost all its rows, an estimate is ``centre + first_steps``.
+    first_steps : ndarray, (B, k)
+        The linear approximation of ``theta - centre``; NaN only if ``lost``.
+    diverged : ndarray of bool, (B, parameters)
+        The parameters, as statsmodels has them, that have no finite limit.
+    failed : ndarray of bool, (B,)
+        No parameter has a limit, or no optimum was found. Never true of a replicate ``lost``.
+    lost : ndarray of bool, (B,)
+        A class of the response is missing, so nothing was fitted.
+    """
+
+    theta: Array
+    first_steps: Array
+    diverged: Array
+    failed: Array
+    lost: Array
+
+
+@dataclass(frozen=True)
+class Solver:
+    """Refits responses that scatter about ``centre``: quickly if it can, else by Newton's method.
+
+    It holds plain arrays, and can be pickled.
+    """
+
+    estimate: Estimate
+    centre: Array
+    quick: SharedHessian | StatsmodelsStart
+    levels: Levels
+    #: The derivative of statsmodels' parameters in ``theta``, (parameters, k).
+    jacobian: Array
+    #: Which parameters move with each level of the design's factor, (parameters, L).
+    level_parameters: sparse.csr_matrix
+
+    @property
+    def objective(self) -> Objective:
+        return self.estimate.objective
+
+    @property
+    def dtype(self) -> Any:
+        """The precision in which responses are best given."""
+        return self.quick.dtype
+
+    @property
+    def batched(self) -> bool:
+        """Whether a refit's rounding depends on the others in its batch, and each costs little."""
+        return isinstance(self.quick, SharedHessian)
+
+    def refit(
+        self, y: Array, multipliers: Array | None = None, offsets: Array | None = None
+    ) -> Refits:
+        """Fit each row of ``y``, (B, n).
+
+        ``multipliers`` multiply the rows' weights and ``offsets`` are added to their offsets;
+        both are (B, n) if given.
+        """
+        lost = self.objective.family.lost(y, multipliers)
+        theta, first = np.full((2, len(y), len(self.centre)), np.nan)
+        diverged = np.zeros((len(y), len(self.jacobian)), dtype=bool)
+        settled = lost.copy()
+        if not lost.all():
+            data = subset(~lost, y, multipliers, offsets)
+            theta[~lost], first[~lost], settled[~lost] = self.quick.attempt(*data)
+        rest = np.flatnonzero(~settled)
+        size = 0 if self.objective.factor is None else self.objective.factor.size
+        for part in spans(len(rest), y.shape[1] + theta.shape[1] * (theta.shape[1] - size), _GROUP):
+            at = rest[part]
+            data = subset(np.isin(np.arange(len(y)), at), y, multipliers, offsets)
+            found = self._minimize(theta[at], *data)
+            # A response far in a tail can be beyond the quick score, though not beyond Newton's.
+            moves = np.nan_to_num(found.theta - self.centre)
+            first[at] = np.where(np.isfinite(first[at]), first[at], moves)
+            theta[at], diverged[at] = self._finite(found, self.centre + first[at])
+        failed = ~lost & np.isnan(theta).any(axis=1)
+        return Refits(theta, first, diverged, failed, lost)
+
+    def _minimize(
+        self, start: Array, y: Array, multipliers: Array | None, offsets: Array | None
+    ) -> Limits:
+        objective, y = self.objective, y.astype(float, copy=False)
+        separated = self.levels.separated(y, multipliers)
+        if separated.any():
+            multipliers = ~separated if multipliers is None else multipliers * ~separated
+        if objective.factor is not None and self.batched and not objective.family.bounded:
+            start[:, : objective.factor.size] += self._level_shifts(y, multipliers, offsets)
+        # The last step squares the error, but one diverging row makes steps of only 1 / sqrt(n).
+        tolerance = min(1e-4, 0.02 / np.sqrt(y.shape[1])) if objective.family.unitless else 1e-6
+        return minimize(objective, start, y, multipliers, offsets, tolerance)
+
+    def _level_shifts(self, y: Array, multipliers: Array | None, offsets: Array | None) -> Array:
+        """Changes of the levels' coefficients, (B, L), that about match each level's mean.
+
+        For a level of few rows this is a far better start than Newton's first step.
+        """
+        objective, family, factor = self.objective, self.objective.family, self.objective.factor
+        assert factor is not None
+        eta, extra = objective.predictor(self.centre)
+        mean = family.moments(eta if offsets is None else eta + offsets, extra)[0]
+        weights = objective.weights[None] * (1.0 if multipliers is None else multipliers)
+        totals = factor.totals(weights)
+        observed = family.predictor_at(factor.totals(weights * y) / totals)
+        expected = family.predictor_at(factor.totals(weights * mean) / totals)
+        if observed is None or expected is None:
+            return np.zeros((len(y), factor.size))
+        shifts = (observed - expected) * totals / factor.totals(weights * factor.values)
+        return np.where(np.isfinite(shifts), shifts, 0.0)
+
+    def _finite(self, found: Limits, linear: Array) -> tuple[Array, Array]:
+        """Estimates that equal ``linear`` along flat directions, and the parameters those move."""
+        theta, size = found.theta, found.empty.shape[1]
+        theta[:, :size] = np.where(found.empty, linear[:, :size], theta[:, :size])
+        diverged = (self.level_parameters @ found.empty.T.astype(float)).T > 0
+        for b, flat in found.flat.items():
+            theta[b] += flat @ np.linalg.solve(flat.T @ flat, (linear[b] - theta[b]) @ flat)
+            diverged[b] |= self.estimate.involved(self.jacobian @ flat).any(axis=1)
+        hopeless = diverged.any(axis=1) & (diverged | self.estimate.unidentified).all(axis=1)
+        extra = self.objective.family.to_reported(theta[:, self.objective.rank :])
+        theta[hopeless | ~found.converged | ~np.isfinite(extra).all(axis=1)] = np.nan
+        return theta, diverged
+
+
+def make_solver(
+    estimate: Estimate, centre: Array, information: Array, covariance: Array, probe: Array
+) -> Solver:
+    """The solver for replicates of ``estimate``.
+
+    Parameters
+    ----------
+    centre : ndarray, (k,)
+        Where the refits gather.
+    information, covariance : ndarray, (k, k)
+        The mean observed information at ``centre``, and roughly the refits' covariance.
+    probe : ndarray, (1, n)
+        One response like those to come, on which single precision is tried.
+    """
+    objective, problem, bread = estimate.objective, estimate.problem, inverse(information)
+    quick: SharedHessian | StatsmodelsStart
+    if problem.fallback is None:
+        quick = SharedHessian(objective, centre, information, bread, covariance, probe)
+    else:
+        quick = StatsmodelsStart(objective, centre, bread, problem.fallback)
+    jacobian = estimate.jacobian(centre)
+    size = 0 if objective.factor is None else objective.factor.size
+    moved = sparse.csr_matrix(estimate.involved(jacobian[:, :size]), dtype=float)
+    return Solver(estimate, centre, quick, estimate.levels.at_risk(problem.endog), jacobian, moved)
