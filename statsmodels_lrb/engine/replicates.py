@@ -8,6 +8,74 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
+from ..parallel import run_batches
+from ..refit.solvers import Refits, Solver, make_solver
+from ..threads import computing
+from . import seeds
+from .outcomes import Sampler
+from .plan import Plan
+from .progress import progress_bar
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The data of replicates. Batch sizes depend on the number of rows alone.
+
+    So a replicate is the same however many are asked for, and whoever computes it.
+    """
+
+    sampler: Sampler
+    seed: int
+
+    @property
+    def batch_size(self) -> int:
+        for rows, size in ((512, 512), (32_768, 128), (262_144, 32), (2_097_152, 16)):
+            if self.sampler.n <= rows:
+                return size
+        return 2
+
+    def batch(self, number: int, dtype: Any = np.float64) -> tuple[Array, Array | None]:
+        rng = seeds.stream(self.seed, seeds.REPLICATES, number)
+        return self.sampler.batch(rng, self.batch_size, dtype)
+
+    def sample(self) -> tuple[Array, Array | None]:
+        """One draw that is none of the replicates."""
+        return self.sampler.batch(seeds.stream(self.seed, seeds.PROBE), 1)
+
+    def batches(self, succeeded: Array) -> Iterator[tuple[Array, Array | None]]:
+        """The responses and multipliers of the replicates that the mask ``succeeded`` marks."""
+        for number, start in enumerate(range(0, len(succeeded), self.batch_size)):
+            kept = np.flatnonzero(succeeded[start : start + self.batch_size])
+            with computing():
+                y, multipliers = self.batch(number)
+            yield y[kept], None if multipliers is None else multipliers[kept]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a worker needs: plain arrays, with no statsmodels model among them."""
+
+    draws: Draws
+    solver: Solver
+    n_boot: int
+
+    def __sizeof__(self) -> int:
+        # joblib's Dask backend sends an argument once, not with each task, if it looks large.
+        return max(2 * self.solver.objective.design.nbytes, 1 << 20)
+
+
+def refit_batch(job: Job, number: int) -> Refits:
+    """The refits of one batch."""
+    wanted = min(job.draws.batch_size, job.n_boot - number * job.draws.batch_size)
+    # The fast path's rounding depends on the whole batch; the slow path's does not.
+    solved = slice(None if job.solver.batched else wanted)
+    with computing():
+        data = job.draws.batch(number, job.solver.dtype)
+        refits = job.solver.refit(*(None if part is None else part[solved] for part in data))
+    return Refits(*(part[:wanted] for part in refits))
+
+
 def refit_all(plan: Plan) -> Refits:
     """The refits of every replicate."""
     options, problem = plan.options, plan.estimate.problem
