@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 
 class LRBError(ValueError):
@@ -50,12 +52,21 @@ class ResamplingWarning(LRBWarning):
     """The replicates or neighbourhoods are too few or too poor to be relied on."""
 
 
+def callers() -> list[FrameType]:
+    """The frames of the present call, innermost first."""
+    return [frame for frame, _ in traceback.walk_stack(sys._getframe(1))]
+
+
 def user_frame() -> FrameType:
-    """The innermost frame outside this package and statsmodels."""
-    frame = sys._getframe(1)
+    """The innermost frame outside this package and statsmodels.
+
+    A fixed ``stacklevel`` cannot find it, since the depth differs between entry points, and
+    ``warnings.warn(skip_file_prefixes=...)`` needs Python 3.12.
+    """
     ours = ("statsmodels_lrb", "statsmodels", "contextlib")
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
-        frame = frame.f_back
+    for frame in callers():
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in ours:
+            break
     return frame
 
 
@@ -97,6 +108,37 @@ def warn(message: str, category: type[LRBWarning]) -> None:
     frame = user_frame()
     module = frame.f_globals.get("__name__", "<unknown>")
     warnings.warn_explicit(message, category, frame.f_code.co_filename, frame.f_lineno, module)
+
+
+_silent: ContextVar[bool] = ContextVar("silent", default=False)
+
+
+class _WhileSilent(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return _silent.get()
+
+
+class _Silenced(Warning, metaclass=_WhileSilent):
+    """To a filter, the base class of every warning raised inside `silenced`, and of no other."""
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Ignore the warnings of this thread alone.
+
+    ``warnings.catch_warnings`` swaps the filters of the whole process: it hides other threads'
+    warnings, and two threads that overlap leave each other's filters in place for good.
+    """
+    filters: Any = warnings.filters
+    entry = ("ignore", None, _Silenced, None, 0)
+    token = _silent.set(True)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+        with suppress(ValueError):  # The filters were reset meanwhile.
+            filters.remove(entry)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

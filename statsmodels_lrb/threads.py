@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
@@ -16,37 +16,42 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
+#: Makes the reading and the setting of a library's threads one step.
+_lock = threading.Lock()
 
 
 @cache
-def _controller() -> Any:
+def _blas_libraries() -> list[Any]:
+    """A threadpoolctl controller for each BLAS library: numpy and scipy may each bring one."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    blas = ThreadpoolController().select(user_api="blas")
+    return [blas.select(filepath=library.filepath) for library in blas.lib_controllers]
 
 
-class _SerialBlas:
-    """The limit is process-wide, so the first to enter sets it and the last to leave lifts it."""
+@contextmanager
+def _serial_blas() -> Iterator[None]:
+    """Limit BLAS to one thread. Only a thread that lowered a limit restores it.
 
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.users = 0
-        self.limiter: Any = None
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if self.users == 0:
-                self.limiter = _controller().limit(limits=1, user_api="blas")
-            self.users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self.lock:
-            self.users -= 1
-            if self.users == 0:
-                self.limiter.restore_original_limits()
-
-
-_serial_blas = _SerialBlas()
+    A limit may be the thread's or the process's, and threadpoolctl 3.8 lets only the thread that
+    set the latter change it. So no thread can restore a limit for another, and one that finds
+    the limit at 1, or cannot lower it, must not write back what it found.
+    """
+    lowered = ExitStack()
+    try:
+        with _lock:
+            for controller in _blas_libraries():
+                library = controller.lib_controllers[0]
+                if library.num_threads == 1:
+                    continue
+                with ExitStack() as attempt:
+                    attempt.enter_context(controller.limit(limits=1))
+                    if library.num_threads == 1:
+                        lowered.push(attempt.pop_all())
+        yield
+    finally:
+        with _lock:
+            lowered.close()
 
 
 @contextmanager
@@ -54,7 +59,7 @@ def computing(threads: int = 1) -> Iterator[None]:
     """The setting of all numerical work: serial BLAS, NaN without warnings, and ``threads``."""
     token = _threads.set(threads)
     try:
-        with _serial_blas, np.errstate(all="ignore"):
+        with _serial_blas(), np.errstate(all="ignore"):
             yield
     finally:
         _threads.reset(token)

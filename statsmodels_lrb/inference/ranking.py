@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,7 +15,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from ..arrays import Array
 from ..engine import seeds
 from ..engine.run import run_bootstrap
-from ..exceptions import LRBError, OptionError, concerning
+from ..exceptions import LRBError, OptionError, concerning, silenced
 from ..options import Options, one_of
 from ..plugin.copies import model_twin
 from ..plugin.frame import Frame
@@ -101,8 +100,7 @@ def _fitted(candidate: Any) -> Any:
     if isinstance(candidate, DiscreteModel | OrderedModel):
         keywords = {"disp": 0, "method": "bfgs", "maxiter": 500}
     # This fit is only a starting point: the optimum is found and checked afresh.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with silenced():
         return unwrap(model_twin(candidate).fit(**keywords))
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from ..arrays import Array
+from ..exceptions import silenced
 from ..families.links import Link
 from ..families.variances import Variance
 
@@ -68,8 +68,7 @@ class StatsmodelsRefit:
     ) -> Array:
         # A Binomial family remembers the data it was last used with.
         family = copy.deepcopy(self.family)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced():
             try:
                 model = GLM(endog, exog, family, offset=offset, var_weights=weights)
                 return np.asarray(model.fit(start_params=start, tol=1e-6).params)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.regression.linear_model import OLS, WLS
 
 from ..arrays import Array
+from ..exceptions import silenced
 from .copies import twin
 from .models import row_input
 
@@ -30,8 +30,7 @@ def rebuilt_results(
     if pairs:
         drawn = np.repeat(np.arange(len(rows)), np.rint(scale).astype(np.intp))
         rows, endog, scale = rows[drawn], endog[drawn], np.ones(len(drawn))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with silenced():
         new = _model_like(model, endog, rows, scale)
         new.data = _data_like(model.data, new, rows)
         for name in ("formula", "model_spec", "design_info"):
