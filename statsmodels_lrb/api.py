@@ -27,7 +27,7 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
         Use the t distribution in tests and intervals. False by default, as with HC0.
     n_boot : int
         The number of replicates.
-    rng : int, SeedSequence or Generator, optional
+    rng : int, Generator or whatever else numpy.random.default_rng takes, optional
         By default a seed is drawn, and recorded as ``res.lrb.seed``.
     residual : str or Adapter
         "auto", "surrogate", "pearson", "sbs", "deviance", "quantile", "raw", or your own.

@@ -136,8 +136,9 @@ def _check(key: str, value: Any) -> Any:
             also = "'auto', " if key == "progress" else ""
             raise OptionError(f"{key} must be {also}True or False, not {value!r}.")
     if key == "pilot" and value is not None and not (isinstance(value, str) and value.strip()):
+        join = " Join the terms with ' + '." if isinstance(value, list | tuple) and value else ""
         raise OptionError(
-            f"pilot must be 'auto', None or a formula's right-hand side, not {value!r}."
+            f"pilot must be 'auto', None or a formula's right-hand side, not {value!r}.{join}"
         )
     if key == "n_jobs" and value is not None:
         if not (_is_number(value) and isinstance(value, Integral) and value != 0):
@@ -186,16 +187,23 @@ def _check_together(given: dict[str, Any]) -> None:
 
 
 def _seed(rng: Any) -> int:
+    """An integer seed from anything that ``numpy.random.default_rng`` takes."""
     if rng is None:
         return secrets.randbits(32)
-    if isinstance(rng, np.random.Generator):
-        return int(rng.integers(2**63))
-    if isinstance(rng, np.random.SeedSequence):
-        if isinstance(rng.entropy, int) and not rng.spawn_key:
-            return rng.entropy
-        return int(rng.generate_state(1, np.uint64)[0])
-    if _is_number(rng) and isinstance(rng, Integral) and int(rng) >= 0:
-        return int(rng)
-    raise OptionError(
-        f"rng must be None, a non-negative integer, a SeedSequence or a Generator, not {rng!r}."
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**63, dtype=np.int64))
+    if isinstance(rng, np.random.Generator | np.random.BitGenerator):
+        return int(np.random.default_rng(rng).integers(2**63))
+    refusal = OptionError(
+        "rng must be None, a non-negative integer or a sequence of them, a SeedSequence, a "
+        f"BitGenerator or a Generator, not {rng!r}."
     )
+    if isinstance(rng, bool):
+        raise refusal
+    try:
+        sequence = rng if isinstance(rng, np.random.SeedSequence) else np.random.SeedSequence(rng)
+    except (TypeError, ValueError) as error:
+        raise refusal from error
+    if isinstance(sequence.entropy, Integral) and not sequence.spawn_key:
+        return int(sequence.entropy)
+    return int(sequence.generate_state(1, np.uint64)[0])

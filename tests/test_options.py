@@ -28,7 +28,7 @@ FITTED = formula_fit("ols", make_frame())
         ({"n_neighbors": 401}, "400 rows"),
         ({"n_neighbors": "selct"}, "Did you mean 'select'"),
         ({"rng": -1}, "non-negative"),
-        ({"rng": np.random.RandomState(0)}, "Generator"),
+        ({"rng": 1.5}, "Generator"),
         ({"residual": "person"}, "Did you mean 'pearson'"),
         ({"residual": object()}, r"responses\(\)"),
         ({"metric": "cosine"}, "Minkowski"),

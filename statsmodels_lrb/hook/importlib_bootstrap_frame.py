@@ -1,7 +1,10 @@
 """The one frame that the hook adds to a call of ``fit``.
 
-This file's name is deliberate. Python's warnings skip frames from any file whose path holds both
-"importlib" and "_bootstrap", so statsmodels' own warnings still point at the user's line.
+This file's name is deliberate. statsmodels aims its warnings at the user's line by counting
+frames, and a wrapper adds one. Python has no tail call and no public way to hide a frame, and
+catching the warnings to repeat them is not thread-safe. But ``warnings`` does not count frames
+from a file whose path holds both "importlib" and "_bootstrap". So the stock method is called from
+here and nowhere else.
 """
 
 from __future__ import annotations
@@ -9,20 +12,38 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 
-def intercept(original: Callable[..., Any], handler: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap a method so that ``handler(original, self, args, kwargs)`` serves ``cov_type="lrb"``."""
-    names = list(inspect.signature(original).parameters)[1:]
-    position = names.index("cov_type") if "cov_type" in names else None
+class Call(NamedTuple):
+    """How to serve a request: ``finish`` what the stock method returns for ``keywords``.
+
+    If ``keywords`` is None the stock method is not called, and ``finish`` gets the object itself.
+    """
+
+    keywords: dict[str, Any] | None
+    finish: Callable[[Any], Any]
+
+
+#: From the stock method, the object and the arguments by name to a `Call`; None declines.
+Handler = Callable[[Callable[..., Any], Any, dict[str, Any]], Call | None]
+
+
+def is_lrb(value: object) -> bool:
+    return isinstance(value, str) and value.lower() == "lrb"
+
+
+def intercept(original: Callable[..., Any], handler: Handler) -> Callable[..., Any]:
+    """Wrap a method so that ``handler`` serves the calls that have "lrb" as an argument."""
 
     @functools.wraps(original)
     def method(self: Any, /, *args: Any, **kwargs: Any) -> Any:
-        positional = position is not None and position < len(args)
-        cov_type = args[position or 0] if positional else kwargs.get("cov_type")
-        if isinstance(cov_type, str) and cov_type.lower() == "lrb":
-            return handler(original, self, args, kwargs)
-        return original(self, *args, **kwargs)
+        call = None
+        if any(map(is_lrb, (*args, *kwargs.values()))):
+            names = list(inspect.signature(original).bind_partial(self, *args).arguments)[1:]
+            call = handler(original, self, dict(**dict(zip(names, args, strict=False)), **kwargs))
+        if call is None:
+            return original(self, *args, **kwargs)
+        return call.finish(self if call.keywords is None else original(self, **call.keywords))
 
     return method

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import difflib
 import inspect
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
-# Loads the models that would otherwise ignore an unknown cov_type, so that they can refuse it.
-import statsmodels.formula.api  # noqa: F401
 from statsmodels.base.model import Model
 from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.regression.rolling import RollingWLS
 
 from ..api import bootstrapped
-from ..exceptions import OptionError
-from ..options import NAMES, OTHER_SPELLINGS, Options
+from ..exceptions import callers
+from ..options import Options
 from ..plugin.models import MODELS, refusal, unwrap
-from .importlib_bootstrap_frame import intercept
+from .importlib_bootstrap_frame import Call, Handler, intercept
+from .keywords import take_cov_type, take_options
 
 Method = Callable[..., Any]
 
@@ -27,71 +24,73 @@ _patched: dict[tuple[type, str], tuple[Method, Method]] = {}
 _active = False
 
 
+def _fit(original: Method, model: Any, named: dict[str, Any]) -> Call | None:
+    if not _active:
+        return None
+    if type(model) not in MODELS:
+        raise refusal(type(model).__name__)
+    if original.__name__ != "fit":
+        raise refusal(f"{type(model).__name__}.{original.__name__}")
+    _refuse_lagged_regression()
+    take_cov_type(named)
+    options, use_t = take_options(original, named)
+    return Call(named, lambda fitted: bootstrapped(unwrap(fitted), options, use_t))
+
+
+def _refuse_lagged_regression() -> None:
+    # acorr_lm hands cov_type to an ordinary OLS of residuals on their lags, so only the stack
+    # tells. A function cannot be wrapped as a method can: the user may have imported it already.
+    for frame in callers():
+        caller = frame.f_globals.get("__name__"), frame.f_code.co_name
+        if caller == ("statsmodels.stats.diagnostic", "acorr_lm"):
+            raise refusal("acorr_lm, whose rows are a time series")
+
+
+def _robust(original: Method, results: Any, named: dict[str, Any]) -> Call | None:
+    if not _active:
+        return None
+    take_cov_type(named)
+    use_t = named.pop("use_t", None)
+    return Call(None, lambda fitted: bootstrapped(unwrap(fitted), Options.parse(named), use_t))
+
+
+def _patch(cls: type, name: str, handler: Handler) -> None:
+    original = vars(cls).get(name)
+    if inspect.isfunction(original) and (cls, name) not in _patched:
+        _patched[cls, name] = original, intercept(original, handler)
+        setattr(cls, name, _patched[cls, name][1])
+
+
+def _patch_model(cls: type) -> None:
+    """Unsupported models are wrapped too: some ignore ``cov_type``, and some hand it to OLS."""
+    if cls.__module__.startswith("statsmodels."):
+        for name in ("fit", "fit_regularized", "fit_constrained"):
+            _patch(cls, name, _fit)
+
+
+def _patch_new_model(cls: Any, /, **keywords: Any) -> None:
+    super(Model, cls).__init_subclass__(**keywords)
+    _patch_model(cls)
+
+
+#: As ``Model.__init_subclass__``, this reaches the models that are imported after this package.
+_ON_SUBCLASS: Any = classmethod(_patch_new_model)
+
+
 def _subclasses(cls: Any) -> Iterator[type]:
     for subclass in cls.__subclasses__():
         yield subclass
         yield from _subclasses(subclass)
 
 
-def _keywords(original: Method, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
-    """All of a call's arguments by name, but for ``cov_type``."""
-    bound = inspect.signature(original).bind(None, *args, **kwargs).arguments
-    named = {**dict(zip(list(bound)[1:], args, strict=False)), **kwargs}
-    del named["cov_type"]
-    return named
-
-
-def _fit(original: Method, model: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    if not _active:
-        return original(model, *args, **kwargs)
-    if type(model) not in MODELS:
-        raise refusal(type(model).__name__)
-    if original.__name__ != "fit":
-        raise refusal(f"{type(model).__name__}.{original.__name__}")
-    # Autoregressions hand cov_type to an OLS fit on lagged responses. Importing them is slow.
-    caller = sys._getframe(2)
-    if caller.f_globals.get("__name__", "").startswith("statsmodels.tsa."):
-        raise refusal(f"the time-series model {type(caller.f_locals.get('self')).__name__}")
-    named = _keywords(original, args, kwargs)
-    given, use_t = named.pop("cov_kwds", None), named.pop("use_t", None)
-    for key, value in named.items():
-        close = difflib.get_close_matches(OTHER_SPELLINGS.get(key.lower(), key), NAMES, 1, 0.85)
-        if close and (key, named.get("method")) != ("seed", "basinhopping"):
-            shown = repr(value) if len(repr(value)) < 30 else "..."
-            raise OptionError(
-                f"{key} is not an argument of fit(). Write "
-                f"fit(cov_type='lrb', cov_kwds={{{close[0]!r}: {shown}}})."
-            )
-    if isinstance(given, Mapping) and "use_t" in given:
-        # Stock statsmodels takes use_t in either place.
-        if use_t is not None and use_t != given["use_t"]:
-            raise OptionError("use_t is given twice, in fit() and in cov_kwds. Remove one.")
-        use_t, given = given["use_t"], {k: v for k, v in given.items() if k != "use_t"}
-    options = Options.parse(given)
-    return bootstrapped(unwrap(original(model, **named)), options, use_t)
-
-
-def _robust(original: Method, results: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    if not _active:
-        return original(results, *args, **kwargs)
-    named = _keywords(original, args, kwargs)
-    use_t = named.pop("use_t", None)
-    return bootstrapped(unwrap(results), Options.parse(named), use_t)
-
-
 def register() -> None:
     """Make ``fit(cov_type="lrb")`` work. Importing the package does this; repeating is harmless."""
     global _active
-    targets: list[tuple[type, str, Any]] = [(RegressionResults, "get_robustcov_results", _robust)]
-    targets.append((RollingWLS, "fit", _fit))
-    for cls in _subclasses(Model):
-        if cls.__module__.startswith("statsmodels.") and ".tsa." not in cls.__module__:
-            targets += [(cls, name, _fit) for name in ("fit", "fit_regularized", "fit_constrained")]
-    for cls, name, handler in targets:
-        original = vars(cls).get(name)
-        if inspect.isfunction(original) and (cls, name) not in _patched:
-            _patched[cls, name] = original, intercept(original, handler)
-            setattr(cls, name, _patched[cls, name][1])
+    _patch(RegressionResults, "get_robustcov_results", _robust)
+    for cls in (RollingWLS, *_subclasses(Model)):
+        _patch_model(cls)
+    if "__init_subclass__" not in vars(Model):
+        Model.__init_subclass__ = _ON_SUBCLASS
     _active = True
 
 
@@ -99,6 +98,8 @@ def unregister() -> None:
     """Restore statsmodels' own methods. `bootstrap` and existing results go on working."""
     global _active
     _active = False
+    if vars(Model).get("__init_subclass__") is _ON_SUBCLASS:
+        del Model.__init_subclass__
     for (cls, name), (original, wrapper) in list(_patched.items()):
         # A wrapper that another library has since wrapped stays in place, inactive.
         if vars(cls).get(name) is wrapper:

@@ -25,7 +25,7 @@ MODELS: dict[type, tuple[type, ...]] = {
 
 
 #: The models that use each input. The others keep such a keyword as an attribute, and ignore it.
-_USERS = {
+ROW_INPUTS = {
     "weights": (lm.WLS,),
     "var_weights": (GLM,),
     "freq_weights": (GLM,),
@@ -37,7 +37,7 @@ _USERS = {
 
 def row_input(model: Any, name: str) -> Any:
     """The model's weights or offset of this name, or None if its fit used none."""
-    return getattr(model, name, None) if type(model) in _USERS[name] else None
+    return getattr(model, name, None) if type(model) in ROW_INPUTS[name] else None
 
 
 def refusal(what: str) -> UnsupportedModelError:

@@ -4,6 +4,7 @@ import copy
 import inspect
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,12 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from statsmodels.base._penalized import PenalizedMixin
 from statsmodels.gam.api import BSplines, GLMGam
-from statsmodels.tools.sm_exceptions import DomainWarning, PerfectSeparationWarning
 
 import statsmodels_lrb as lrb
 
 from ..models import CASES, KINDS, F, boot, formula_fit
+
+OURS = lrb.LRBWarning.__module__
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -53,18 +55,21 @@ def test_register_and_unregister_are_idempotent(df):
     assert formula_fit("glm", df, cov_type="lrb").cov_type == "lrb"
 
 
-def test_stock_warnings_point_where_they_did():
-    def locations():
-        x = sm.add_constant(np.arange(10.0))
-        with pytest.warns((PerfectSeparationWarning, DomainWarning, RuntimeWarning)) as caught:
-            sm.GLM(1.0 * (x[:, 1] > 4), x, F.Binomial()).fit()
-            sm.OLS(x[:, 1], x[:, [0, 0, 1]]).fit()
-        return [(w.filename, w.lineno) for w in caught]
+@pytest.mark.parametrize("cov_type", ["nonrobust", "lrb"])
+def test_stock_warnings_point_where_they_did(df, cov_type):
+    def locations(**keywords):
+        x = sm.add_constant(df.x.to_numpy())
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            sm.Logit(df.binary, x).fit(maxiter=1, disp=0, **keywords)
+            sm.GLM(df.binary, x, F.Binomial()).fit(method="bfgs", maxiter=0, **keywords)
+            sm.OLS(df.y, x[:, [0, 0, 1]]).fit(**keywords)
+        return [(w.filename, w.lineno) for w in caught if w.category.__module__ != OURS]
 
-    hooked = locations()
+    hooked = locations(cov_type=cov_type)
     lrb.unregister()
     try:
-        assert locations() == hooked
+        assert locations() == hooked != []
     finally:
         lrb.register()
 
@@ -158,10 +163,10 @@ def test_get_robustcov_results_both_ways(df):
 
 
 def test_an_earlier_covariance_leaves_no_trace(df):
-    keywords = {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(400) % 5}}
-    clustered = formula_fit("ols", df, **keywords)
-    clustered.summary()
-    expected, found = (boot(r, use_t=True) for r in (formula_fit("ols", df), clustered))
+    keywords = {"cov_type": "HC3"}
+    robust = formula_fit("ols", df, **keywords)
+    robust.summary()
+    expected, found = (boot(r, use_t=True) for r in (formula_fit("ols", df), robust))
     np.testing.assert_array_equal(found.pvalues, expected.pvalues)
     assert found.fvalue == expected.fvalue
 
@@ -169,3 +174,32 @@ def test_an_earlier_covariance_leaves_no_trace(df):
 def test_import_loads_no_optional_package():
     code = "import sys, statsmodels_lrb; print({'matplotlib', 'joblib', 'tqdm'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+REFUSALS = """
+import functools, numpy as np, pytest
+from statsmodels.stats.diagnostic import acorr_lm
+from statsmodels.tsa.ar_model import AutoReg
+import statsmodels_lrb as lrb
+from statsmodels.regression.linear_model import OLS
+from statsmodels.regression.process_regression import ProcessMLE
+from statsmodels.regression.quantile_regression import QuantReg
+from statsmodels.tsa.api import ARDL, ARIMA, ETSModel
+
+inner = OLS.fit
+OLS.fit = functools.wraps(inner)(lambda *args, **kwargs: inner(*args, **kwargs))
+y, x = np.random.default_rng(0).normal(size=(2, 60))
+one, rows = np.ones((60, 1)), np.arange(60)
+process = ProcessMLE(y, one, one, one, one, rows % 6, rows // 6)
+for model in process, QuantReg(y, x), AutoReg(y, 1), ARDL(y, 1, x[:, None]), ARIMA(y), ETSModel(y):
+    with pytest.raises(lrb.UnsupportedModelError, match=type(model).__name__):
+        model.fit(cov_type="lrb")
+with pytest.raises(lrb.UnsupportedModelError, match="acorr_lm"):
+    acorr_lm(y, cov_type="lrb")
+assert AutoReg(y, 1).fit(cov_type="HC0").bse.all()
+assert OLS(y, x).fit(cov_type="lrb").cov_type == "lrb"
+"""
+
+
+def test_refusals_hold_in_any_import_order_and_under_another_wrapper():
+    subprocess.run([sys.executable, "-c", REFUSALS], check=True)

@@ -1,0 +1,80 @@
+"""The keywords of ``fit(cov_type="lrb", ...)``. OLS and GLM swallow those they do not know."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..exceptions import OptionError
+from ..options import NAMES, OTHER_SPELLINGS, Options
+from ..plugin.models import ROW_INPUTS
+from .importlib_bootstrap_frame import is_lrb
+
+#: What statsmodels' fits and optimisers read, whether or not the signature of ``fit`` shows it.
+#: Any model may have any of them, since one set of keywords often serves a loop over models.
+_STOCK = {
+    *("start_params", "method", "maxiter", "full_output", "disp", "fargs", "callback", "retall"),
+    *("skip_hessian", "warn_convergence", "cov_params_func", "extra_fit_funcs"),
+    *("atol", "rtol", "tol_criterion", "wls_method", "attach_wls", "optim_hessian"),
+    *("tol", "ridge_factor", "gtol", "norm", "epsilon", "xtol", "ftol", "maxfun", "start_direc"),
+    *("m", "pgtol", "factr", "approx_grad", "bounds", "loglike_and_score", "iprint"),
+    *("fhess_p", "avextol", "niter", "niter_success", "T", "stepsize", "interval", "minimizer"),
+    *("min_method", "constraints"),
+}
+_OPTIONS = (*NAMES, "groups", "target", "fixed_weights")
+_SPELLINGS = {**OTHER_SPELLINGS, **dict.fromkeys(("cluster", "clusters"), "groups")}
+#: The likeness at which a keyword is taken for a misspelt option: about one letter in six.
+_LIKENESS = 0.8
+
+
+def take_cov_type(named: dict[str, Any]) -> None:
+    """Remove ``cov_type`` from a call's arguments, among which "lrb" stands somewhere."""
+    for key, value in named.items():
+        if key != "cov_type" and is_lrb(value):
+            raise OptionError(
+                f"{key}={value!r} does not choose a covariance. Write cov_type='lrb'."
+            )
+    del named["cov_type"]
+
+
+def take_options(fit: Callable[..., Any], named: dict[str, Any]) -> tuple[Options, bool | None]:
+    """Remove the options and ``use_t`` from ``named``, and check that the rest suit ``fit``."""
+    given, use_t = named.pop("cov_kwds", None), named.pop("use_t", None)
+    method = str(named.get("method")).lower()
+    known = _STOCK | set(inspect.signature(fit).parameters)
+    if method == "basinhopping":
+        known |= {"seed", "rng"}
+    for key in named.keys() - known:
+        _refuse_misplaced(key, named[key])
+        # These pass any keyword on to an optimiser, which answers for it.
+        if method != "minimize" and "extra_fit_funcs" not in named:
+            close = difflib.get_close_matches(key, sorted(known), 1)
+            raise OptionError(
+                f"{key} is not an argument of fit(), and would be ignored. "
+                + (f"Did you mean {close[0]}? " if close else "")
+                + f"The bootstrap's options go in cov_kwds: {', '.join(NAMES)}."
+            )
+    if isinstance(given, Mapping) and "use_t" in given:
+        # Stock statsmodels takes use_t in either place.
+        if use_t is not None and use_t != given["use_t"]:
+            raise OptionError("use_t is given twice, in fit() and in cov_kwds. Remove one.")
+        use_t, given = given["use_t"], {k: v for k, v in given.items() if k != "use_t"}
+    return Options.parse(given), use_t
+
+
+def _refuse_misplaced(key: str, value: Any) -> None:
+    """Raise, with the right spelling, if the keyword belongs somewhere else."""
+    word, text = key.lower(), repr(value)
+    shown = text if len(text) < 30 and "\n" not in text else "..."
+    close = difflib.get_close_matches(_SPELLINGS.get(word, word), _OPTIONS, 1, _LIKENESS)
+    if key in ROW_INPUTS:
+        mend = "Give it to the model when you build it."
+    elif close:
+        mend = f"Write fit(cov_type='lrb', cov_kwds={{{close[0]!r}: {shown}}})."
+    elif isinstance(value, Mapping) and (word.startswith("cov") or value.keys() & set(_OPTIONS)):
+        mend = f"Write fit(cov_type='lrb', cov_kwds={shown})."
+    else:
+        return
+    raise OptionError(f"{key} is not an argument of fit(). {mend}")
