@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
-from ..arrays import Array, combine_codes
-from ..exceptions import OptionError, listing, user_frame
+from ..arrays import combine_codes
+from ..exceptions import OptionError, listing
 from ..options import Options
 from ..problem import Variable
 from .frame import Frame, to_variable
+from .pilot_formula import read_pilot
 
 
 def read_columns(model: Any, options: Options, covariates: list[Variable]) -> dict[str, Any]:
@@ -28,7 +28,10 @@ def read_columns(model: Any, options: Options, covariates: list[Variable]) -> di
         found = _variables("strata", options.strata, frame, None)
         columns["strata"] = combine_codes([v.values for v in found], len(frame.kept))
     if options.pilot not in (None, "auto"):
-        columns["pilot"] = _pilot(str(options.pilot), frame, {v.name for v in covariates})
+        design, terms, used = read_pilot(str(options.pilot), frame)
+        if (set(used) & set(frame.responses)) - {v.name for v in covariates}:
+            raise _uses_response("pilot")
+        columns["pilot"] = design, terms
     return columns
 
 
@@ -103,30 +106,3 @@ def _positional(option: str, value: Any, frame: Frame) -> pd.DataFrame:
             "by position. Reorder it with .loc[data.index], or pass .to_numpy() if it is in order."
         )
     return kept
-
-
-def _pilot(formula: str, frame: Frame, covariates: set[str]) -> tuple[Array, list[str]]:
-    left, _, right = formula.rpartition("~")
-    if left.strip():
-        raise OptionError(f"pilot takes only a right-hand side: write pilot={right.strip()!r}.")
-    caller = user_frame()
-    scope = patsy.EvalEnvironment([caller.f_locals, caller.f_globals, {"np": np}])
-    try:
-        terms = patsy.ModelDesc.from_formula(right).rhs_termlist
-        used = [name for term in terms for f in term.factors for name in frame.mentioned(f.name())]
-        table = frame.table(list(dict.fromkeys(used)))
-        for name in table:
-            values = table[name]
-            if isinstance(values.dtype, pd.api.extensions.ExtensionDtype):
-                table[name] = values.astype(float if values.dtype.kind in "iuf" else object)
-        design = patsy.dmatrix(right, table, eval_env=scope, NA_action="raise")
-    except patsy.PatsyError as error:
-        raise OptionError(
-            f"pilot={formula!r} cannot be evaluated: {error.message}. Use 'auto', None, or a "
-            f"formula in variables without missing values ({listing(frame.names)})."
-        ) from error
-    if (set(used) & set(frame.responses)) - covariates:
-        raise _uses_response("pilot")
-    if len(design) != len(frame.kept) or not np.isfinite(design).all():
-        raise OptionError(f"pilot={formula!r} must give finite values for each row of the model.")
-    return np.array(design), [name for name in design.design_info.term_names if name != "Intercept"]
