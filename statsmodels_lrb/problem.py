@@ -49,6 +49,8 @@ class Problem:
     #: statsmodels' own fit, ``(endog, exog, offset, weights, start) -> params``, where the
     #: family or link is the user's.
     fallback: Callable[[Array, Array, Array, Array, Array], Array] | None = None
+    #: Warnings about how the model was specified, to be given and repeated under the summary.
+    cautions: tuple[str, ...] = ()
 
     @property
     def n(self) -> int:

@@ -58,7 +58,8 @@ def check_size(problem: Problem, options: Options) -> None:
 
 
 def check_fit(fit: Estimate) -> list[str]:
-    problem, cautions = fit.problem, []
+    problem = fit.problem
+    cautions = [_caution(message, OriginalFitWarning) for message in problem.cautions]
     if problem.n <= len(fit.theta):
         raise FitError(
             f"The model has {len(fit.theta)} parameters for {problem.n} rows, which leaves no "

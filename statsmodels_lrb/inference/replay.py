@@ -14,6 +14,7 @@ from ..engine.replicates import Draws
 from ..exceptions import UnavailableError
 from ..plugin.reading import read_problem
 from ..plugin.rebuild import rebuilt_results
+from ..plugin.scale import model_as_fitted
 from ..refit.estimate import estimate
 from ..threads import computing
 from .record import fingerprint, recorded_options
@@ -71,9 +72,9 @@ def replicate_results(results: Any) -> Iterator[Any]:
     """An ordinary statsmodels result for each successful replicate."""
     record, plan = results._lrb_record, replayed_plan(results)
     rows, pairs = plan.estimate.problem.rows, plan.options.scheme == "pairs"
-    data = replicate_data(plan, record["succeeded"])
+    model, data = model_as_fitted(results), replicate_data(plan, record["succeeded"])
     for params, (y, multipliers) in zip(record["params"], data, strict=True):
-        yield rebuilt_results(results.model, params, rows, y, multipliers, pairs)
+        yield rebuilt_results(model, params, rows, y, multipliers, pairs)
 
 
 def residual_sample(plan: Plan) -> tuple[Array, Array]:

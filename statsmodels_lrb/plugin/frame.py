@@ -9,9 +9,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
 from ..arrays import Array
 from ..problem import Variable
+
+#: Rows compared to see whether a frame was reordered: too many to agree by chance.
+_CHECKED_ROWS = 256
+
+
+def design_names(model: Any) -> list[Any]:
+    """The names that the design's columns had when the model was built.
+
+    ``exog_names`` is a list that users overwrite to label their tables.
+    """
+    width, given = 0 if model.exog is None else model.exog.shape[1], model.data.orig_exog
+    if isinstance(given, pd.DataFrame) and given.shape[1] == width:
+        return list(given.columns)
+    return list(model.exog_names or [])[:width]
 
 
 class Frame:
@@ -26,11 +41,8 @@ class Frame:
 
     @cached_property
     def _source(self) -> tuple[Any, Array | slice]:
-        data = self.model.data
-        frame = getattr(data, "frame", None)
+        frame = getattr(self.model.data, "frame", None)
         if frame is None:
-            if isinstance(data.orig_exog, pd.DataFrame):
-                return data.orig_exog, slice(None)
             return self._design(), slice(None)
         if hasattr(frame, "to_pandas"):
             frame = frame.to_pandas()
@@ -38,26 +50,35 @@ class Frame:
             return {}, slice(None)
         return frame, self.kept
 
-    def _design(self) -> dict[str, Array]:
+    def _design(self) -> dict[Any, Array]:
         columns = [] if self.model.exog is None else self.model.exog.T
-        return dict(zip(self.model.exog_names or [], columns, strict=False))
+        return dict(zip(design_names(self.model), columns, strict=True))
 
     def _unmoved(self, frame: pd.DataFrame) -> bool:
-        """Whether the frame has kept its rows: it is the user's, who may have sorted it since."""
+        """Whether the frame has kept its rows: it is the user's, who may have sorted it since.
+
+        statsmodels keeps a reference and no copy, and the model is built before we are called,
+        so the only evidence is whether the frame still agrees with the model. One column that
+        does is enough, since the user may have overwritten others.
+        """
         labels = self.model.data.row_labels
         if len(frame) != self.length:
             return False
         if labels is not None and not frame.index[self.kept].equals(pd.Index(labels)):
             return False
-        rows = slice(None, None, 1 + len(self.kept) // 64)
-        shared = [
-            np.allclose(
-                frame[name].iloc[self.kept[rows]].to_numpy(float, na_value=np.nan), values[rows]
+        rows = slice(None, None, 1 + len(self.kept) // _CHECKED_ROWS)
+        known = {**self._design(), str(self.model.endog_names): self.model.endog}
+        # Ranks, since an ordinal model renumbers its classes.
+        agree = [
+            np.array_equal(
+                rankdata(frame[name].iloc[self.kept[rows]].to_numpy(float, na_value=np.nan)),
+                rankdata(values[rows]),
             )
-            for name, values in self._design().items()
+            for name, values in known.items()
             if name in frame and frame[name].ndim == 1 and frame[name].dtype.kind in "iuf"
+            if np.ptp(values[rows]) > 0
         ]
-        return any(shared) or not shared
+        return any(agree) or not agree
 
     @cached_property
     def names(self) -> list[Any]:

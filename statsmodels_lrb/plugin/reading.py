@@ -12,6 +12,7 @@ from ..exceptions import FitError, LRBError
 from ..options import Options
 from ..problem import Problem, Variable
 from .columns import read_columns
+from .dependence import cluster_labels, dependence_refusal
 from .frame import Frame
 from .likelihood import read_family, read_support
 from .models import refusal, row_input
@@ -19,6 +20,8 @@ from .variables import read_variables
 
 #: Frequency weights are bootstrapped as repeated rows, up to this many.
 MAX_REPEATED = 20_000_000
+#: How far a proportion or rate that was published with two decimals can be from the exact one.
+_ROUNDING = 0.00501
 
 
 def _per_row(model: Any, name: str, default: float) -> Array:
@@ -45,6 +48,28 @@ def _rows(model: Any, weights: Array) -> Array:
     return np.repeat(np.arange(len(counts)), np.rint(counts * (weights > 0)).astype(np.intp))
 
 
+def _check_frequencies(model: Any, family: str, weights: Array) -> tuple[str, ...]:
+    """A warning if ``freq_weights`` look like the denominators of proportions or rates.
+
+    statsmodels' own errors are the same for either kind of weight. Ours are not: copies of a
+    proportion show none of the noise of the trials behind it.
+    """
+    if family not in ("Binomial", "Poisson", "NegativeBinomial"):
+        return ()
+    counts, events = _per_row(model, "freq_weights", 1), model.endog * weights
+    if counts.max() <= 1 or is_whole(events):
+        return ()
+    totals = events * counts
+    if np.any(np.abs(totals - np.rint(totals)) > _ROUNDING * weights * counts):
+        return ()
+    ratios, sizes = ("proportions", "trials") if family == "Binomial" else ("rates", "exposures")
+    return (
+        f"The responses look like {ratios} with their {sizes} in freq_weights. Each is then taken "
+        f"for that many identical rows, which makes the standard errors far too small. Pass the "
+        f"{sizes} as var_weights.",
+    )
+
+
 def read_problem(
     results: Any, options: Options, columns: dict[str, Any] | None = None
 ) -> tuple[Problem, dict[str, Any]]:
@@ -52,6 +77,8 @@ def read_problem(
     model = results.model
     if np.ndim(model.endog) != 1:
         raise refusal(f"{type(model).__name__} with several response columns")
+    if cluster_labels(results) is not None:
+        raise dependence_refusal(results, "are clustered")
     n = len(model.endog)
     exog = np.zeros((n, 0)) if model.exog is None else np.asarray(model.exog, dtype=float)
     trials = _per_row(model, "n_trials", 1)
@@ -83,6 +110,7 @@ def read_problem(
         names=[str(name) for name in model.data.param_names],
         variables=[variable.take(at) for variable in variables],
         fallback=fallback,
+        cautions=_check_frequencies(model, family.name, weights),
     )
     if "neighbor_data" in columns:
         distance = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]

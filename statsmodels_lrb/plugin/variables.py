@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,9 +12,10 @@ import pandas as pd
 import patsy
 
 from ..arrays import Array
+from ..exceptions import silenced
 from ..neighbors.space import find_sites
 from ..problem import Variable
-from .frame import Frame, to_variable
+from .frame import Frame, design_names, to_variable
 
 #: A formula term: its factors' code and whether each is categorical, and its columns' names.
 Term = tuple[list[tuple[str, bool]], list[str]]
@@ -47,8 +47,7 @@ def _reproduces(spec: Any, frame: Frame, names: list[str], design: dict[str, Arr
     rows = np.unique(np.linspace(0, len(frame.kept) - 1, 64).astype(int))
     table = frame.table(names).iloc[rows]
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced():
             if isinstance(spec, patsy.DesignInfo):
                 built = np.asarray(patsy.build_design_matrices([spec], table)[0])
             else:
@@ -80,7 +79,7 @@ def _plain_name(code: str, mentioned: list[str]) -> str | None:
 
 
 def read_variables(model: Any, exog: Array, frame: Frame) -> list[Variable]:
-    names = [str(name) for name in model.exog_names or []][: exog.shape[1]]
+    names = [str(name) for name in design_names(model)]
     columns = [Variable(name, column) for name, column in zip(names, exog.T, strict=True)]
     spec = _spec(model)
     if spec is None or not hasattr(model, "formula"):

@@ -114,3 +114,69 @@ def test_compare_gives_statsmodels_own_nonrobust_inference(df):
 def test_a_factor_is_plotted_by_its_levels(df):
     figure = boot(formula_fit("ols", df), n_boot=50).lrb.plot_residuals("g")
     assert {label.get_text() for label in figure.axes[0].get_xticklabels()} == set(df.g)
+
+
+@pytest.mark.parametrize("kind", ["ols", "negativebinomial", "ordered"])
+@pytest.mark.parametrize("rename", [lambda names: [f"Label {n}" for n in names], reversed])
+def test_relabelled_coefficients_keep_their_errors(df, engine, kind, rename):
+    fitted = formula_fit(kind, df, "x * g + np.exp(z)")
+    expected = boot(fitted, analytic=True, strata="g").bse.to_numpy()
+    fitted.model.exog_names[:] = labels = list(rename(fitted.model.exog_names))
+    found = boot(fitted, analytic=True, strata="g").bse
+    assert list(found.index) == labels
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_a_sorted_frame_is_noticed_when_every_covariate_is_a_factor(df):
+    fitted = smf.ols("y ~ g", df).fit()
+    fitted.model.data.frame.sort_values("z", inplace=True, ignore_index=True)
+    with pytest.raises(lrb.OptionError, match="values themselves"):
+        boot(fitted, neighbor_data="z")
+
+
+def test_sorting_exog_after_the_fit_does_not_move_named_columns(df):
+    exog = sm.add_constant(df[["x", "z"]])
+    fitted = sm.OLS(df.y, exog).fit()
+    expected = boot(fitted, neighbor_data="z", analytic=True).bse
+    exog.sort_values("x", inplace=True)
+    assert_allclose(boot(fitted, neighbor_data="z", analytic=True).bse, expected)
+
+
+@pytest.mark.parametrize("method", ["IRLS", "newton"])
+@pytest.mark.parametrize(
+    ("own", "later"), [("X2", None), ("dev", "X2"), (None, "X2"), (2.5, "dev")]
+)
+def test_a_statistic_keeps_the_scale_rule_of_its_own_fit(df, method, own, later):
+    model = smf.glm("count ~ x", df, family=sm.families.Poisson())
+    fitted = model.fit(scale=own, method=method)
+    model.fit(scale=later)
+    result = boot(fitted, n_boot=40)
+    seen = []
+    result.lrb.statistic(lambda r: seen.append(r.scale) or r.scale)
+    refits = (sm.GLM(y, model.exog, model.family).fit(scale=own) for y in result.lrb.responses())
+    assert_allclose(seen[-40:], [refit.scale for refit in refits], rtol=1e-5)
+
+
+@pytest.mark.parametrize("decimals", [2, 16])
+@pytest.mark.parametrize("family", [sm.families.Binomial, sm.families.Poisson])
+def test_denominators_in_freq_weights_get_a_warning(df, family, decimals):
+    rng = np.random.default_rng(0)
+    sizes = rng.integers(5, 30, len(df))
+    ratios = np.round(rng.binomial(sizes, 0.3) / sizes, decimals)
+    model = sm.GLM(ratios, sm.add_constant(df.x), family(), freq_weights=sizes)
+    with pytest.warns(lrb.OriginalFitWarning, match="as var_weights"):
+        result = boot(model.fit(), analytic=True)
+    assert "var_weights" in str(result.summary())
+
+
+def test_true_frequencies_get_no_warning(df):
+    rng = np.random.default_rng(0)
+    counts, successes = rng.integers(1, 5, len(df)), rng.binomial(2, 0.4, len(df))
+    for endog, keywords in (
+        (df.binary, {}),
+        (rng.beta(2, 3, len(df)), {}),
+        (np.column_stack([successes, 2 - successes]), {}),
+        (successes / 2, {"var_weights": np.full(len(df), 2)}),
+    ):
+        model = sm.GLM(endog, df.x, sm.families.Binomial(), freq_weights=2 * counts, **keywords)
+        assert "var_weights" not in str(boot(model.fit(), analytic=True).summary())
