@@ -11,7 +11,6 @@ import pandas as pd
 from scipy import stats
 from statsmodels.regression.linear_model import WLS
 
-from .. import plots
 from ..arrays import Array
 from ..engine.closed_form import sandwich
 from ..engine.run import run_bootstrap
@@ -22,6 +21,7 @@ from ..plugin.reading import read_problem
 from ..refit.estimate import Estimate
 from ..threads import computing
 from .intervals import check_interval
+from .plots import estimates as plots
 
 
 @dataclass(frozen=True, repr=False)

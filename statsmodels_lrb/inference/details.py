@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import plots
 from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing
 from ..plugin.frame import Frame
@@ -19,6 +18,8 @@ from .intervals import (
     replicate_interval,
     replicate_pvalues,
 )
+from .plots import estimates as plots
+from .plots.fit import residuals
 from .replay import replayed_plan, replicate_responses, replicate_results, residual_sample
 from .statistic import BootstrapStatistic, numbers
 
@@ -184,7 +185,7 @@ class BootstrapDetails:
             known[x] = frame.column(x).astype(str).to_numpy(dtype=object)[problem.rows]
         label = plan.lending.name + " residual" * (self.residual is not None)
         label += " from the pilot" * bool(self.pilot_terms)
-        return plots.residuals(known[x], original, resampled, x, label, ax)
+        return residuals(known[x], original, resampled, x, label, ax)
 
     def plot_replicates(self, names: Any = None, alpha: float = 0.05, ax: Any = None) -> Any:
         """Plot each parameter's replicates with its intervals; returns the figure.

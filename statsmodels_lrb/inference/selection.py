@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from .. import plots
 from ..engine.checks import check_fit, check_size
 from ..engine.lending import make_lending
 from ..engine.plan import distance_space
@@ -20,6 +19,7 @@ from ..plugin.models import unwrap
 from ..plugin.reading import read_problem
 from ..refit.estimate import estimate
 from ..threads import computing
+from .plots.fit import selection as plot_selection
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,7 +48,7 @@ class NeighborSelection:
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the error against the neighbourhood size; returns the figure."""
-        return plots.selection(self.errors, self.n_neighbors, ax)
+        return plot_selection(self.errors, self.n_neighbors, ax)
 
     def __repr__(self) -> str:
         path = " -> ".join(map(str, self.path))

@@ -5,7 +5,7 @@ import pytest
 
 import statsmodels_lrb as lrb
 
-from .models import PUBLISHED, boot, formula_fit
+from ..models import PUBLISHED, boot, formula_fit
 
 plt = pytest.importorskip("matplotlib.pyplot")
 

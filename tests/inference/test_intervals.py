@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 import statsmodels_lrb as lrb
 
-from .models import CASES, KINDS, PUBLISHED, boot, formula_fit, make_frame
+from ..models import CASES, KINDS, PUBLISHED, boot, formula_fit, make_frame
 
 
 def test_intervals_and_pvalues_by_hand(df):

@@ -1,0 +1,1 @@
+"""The figures. Matplotlib is optional, and is imported only to draw one."""
