@@ -17,8 +17,8 @@ def residuals(x: Array, original: Array, resampled: Array, name: str, label: str
     together = ax is not None and np.size(ax) == 1
     figure, axes = panels(ax, 1 if together else 2, 3.4, sharex=True, sharey=True)
     shown = slice(None, None, 1 + len(x) // _MOST_POINTS)
-    panels = (("Original", original, "C0"), ("Resampled", resampled, "C1"))
-    for axis, (title, values, colour) in zip(axes * 2, panels, strict=False):
+    sets = (("Original", original, "C0"), ("Resampled", resampled, "C1"))
+    for axis, (title, values, colour) in zip(axes * 2, sets, strict=False):
         axis.scatter(x[shown], values[shown], s=7, alpha=0.5, lw=0, color=colour, label=title)
         axis.axhline(0, color="0.4", lw=0.7)
         axis.set(xlabel=text(name), title="" if together else title)
