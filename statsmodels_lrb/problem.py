@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .arrays import Array
 from .families.base import Family
 from .families.support import Support
@@ -41,6 +43,8 @@ class Problem:
     params: Array
     names: list[str]
     variables: list[Variable]
+    #: The linear predictor, from 0, that each column of ``exog`` belongs to; None if all to one.
+    predictor_of: Array | None = None
     #: Columns given by the options: distance variables, strata codes, pilot terms.
     neighbor_variables: list[Variable] | None = None
     strata: Array | None = None
@@ -55,6 +59,19 @@ class Problem:
     @property
     def n(self) -> int:
         return len(self.endog)
+
+    @property
+    def columns(self) -> list[Array | slice]:
+        """Each linear predictor's columns of ``exog``. The offset belongs to the first."""
+        if self.predictor_of is None:
+            return [slice(self.exog.shape[1])]
+        return [np.flatnonzero(self.predictor_of == a) for a in range(self.family.n_predictors)]
+
+    def predictor(self, params: Array) -> tuple[Array, Array]:
+        """The linear predictors, (L, 1, n), and extra parameters, (1, m), at ``params``."""
+        eta = np.stack([self.exog[:, at] @ params[at] for at in self.columns])
+        eta[0] += self.offset
+        return eta[:, None], self.family.from_reported(params[self.exog.shape[1] :])[None]
 
     def take(self, rows: Array) -> Problem:
         """The same model on some of the rows."""

@@ -6,11 +6,11 @@ import statsmodels.api as sm
 from scipy import stats
 
 import statsmodels_lrb as lrb
+from statsmodels_lrb.families.laws import ScipyLaw
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_problem
 from statsmodels_lrb.residuals import NAMES, available
 from statsmodels_lrb.residuals.base import Fitted
-from statsmodels_lrb.residuals.laws import Law, fitted_law
 from statsmodels_lrb.threads import computing
 
 from .models import CASES, PUBLISHED, F, L, boot, formula_fit
@@ -26,7 +26,9 @@ def prepared(fitted, stretch=1.0):
     problem = read_problem(fitted._results, Options())[0]
     p = problem.exog.shape[1]
     eta = stretch * (problem.exog @ problem.params[:p]) + problem.offset
-    return problem, Fitted.at(problem, eta, problem.family.from_reported(problem.params[p:]), p)
+    return problem, Fitted.at(
+        problem, eta[None], problem.family.from_reported(problem.params[p:]), p
+    )
 
 
 def assert_conforms(problem, fitted):
@@ -109,7 +111,7 @@ def test_sbs_residuals_are_statsmodels_own(df):
 @pytest.mark.parametrize("stretch", [1, 4])
 @pytest.mark.parametrize("name", ["Poisson", "nb2", "nb1", "GLM-trials-Logit"])
 def test_quick_count_quantiles_are_scipys(name, stretch):
-    law = fitted_law(prepared(CASES[name].fit(), stretch)[1])
+    law = prepared(CASES[name].fit(), stretch)[1].law
     levels = np.random.default_rng(0).random((4, len(law.steps)))
     np.testing.assert_array_equal(
         law.quantile(levels), law.distribution.ppf(levels, *law.shapes) / law.steps
@@ -161,7 +163,7 @@ def test_share_clipped_is_reported(df):
 def test_inverse_gaussian_quantiles_at_extreme_shapes(shape):
     levels = np.array([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9])
     with np.errstate(all="ignore"):
-        found = Law(stats.invgauss, (np.full(5, shape), 0.0, 2.0)).quantile(levels)
+        found = ScipyLaw(stats.invgauss, (np.full(5, shape), 0.0, 2.0)).quantile(levels)
     np.testing.assert_allclose(stats.invgauss.cdf(found, shape, 0, 2), levels, rtol=1e-6)
 
 

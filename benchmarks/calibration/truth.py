@@ -63,9 +63,9 @@ def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, c
     with computing():
         # The pseudo-true value makes the score vanish on average over data sets.
         many = draw(
-            rng, (min(count, (2_000_000 if objective.family.n_extra else 20_000_000) // n), n)
+            rng, (min(count, (20_000_000 if objective.family.linear_score else 2_000_000) // n), n)
         )
-        many = many if objective.family.n_extra else many.mean(axis=0, keepdims=True)
+        many = many.mean(axis=0, keepdims=True) if objective.family.linear_score else many
         for _ in range(50):
             parts = [
                 objective.evaluate(np.tile(theta, (len(many[s]), 1)), many[s])

@@ -81,20 +81,8 @@ def check_fit(fit: Estimate) -> list[str]:
             "solution. Drop the redundant columns."
         )
         cautions.append(_caution(message, IdentificationWarning))
-    if np.any(fit.theta[fit.objective.rank :] <= problem.family.extra_floor):
-        message = (
-            "alpha is estimated at its bound of zero, where its standard error means little: the "
-            "counts show no overdispersion. Fit a Poisson model."
-        )
-        cautions.append(_caution(message, OriginalFitWarning))
-    name, least = problem.family.name, problem.endog.min()
-    positive = name in ("Gamma", "InverseGaussian")
-    if (positive and least <= 0) or (name in ("Poisson", "NegativeBinomial") and least < 0):
-        message = (
-            f"Some responses are {'negative' if least < 0 else 'zero'}, which the {name} family "
-            "does not allow, so regenerated responses are not kept positive. Check the data and "
-            "the family."
-        )
+    eta, extra = fit.objective.predictor(fit.theta)
+    for message in problem.family.cautions(problem.endog, eta[:, 0], extra[0]):
         cautions.append(_caution(message, OriginalFitWarning))
     return cautions + _check_single_rows(fit) + _check_convergence(fit)
 

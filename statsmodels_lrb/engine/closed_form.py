@@ -31,34 +31,21 @@ def linear_meat(objective: Objective, theta: Array, variance: Array) -> Array:
     """The variance of a GLM's score, which is linear in responses of the given ``variance``."""
     meat = np.zeros((objective.rank, objective.rank))
     for rows in spans(len(variance), 8):
-        eta, extra = objective.predictor(theta, rows)
-        family = objective.family
-        gain_squared = family.information(eta, eta, extra)[0] / family.moments(eta, extra)[1][0]
-        x = objective.design[rows]
-        meat += (x.T * (gain_squared * objective.weights[rows] ** 2 * variance[rows])) @ x
+        family, (eta, extra) = objective.family, objective.predictor(theta, rows)
+        information = family.information(eta[0], eta, extra)[:, :, 0]
+        gain_squared = information / family.moments(eta, extra)[1]
+        meat += objective.gram(gain_squared * objective.weights[rows] ** 2 * variance[rows], rows)
     return meat
-
-
-def _accumulate(meat: Array, x: Array, scores: Array, weights: Array) -> None:
-    """Add the weighted outer products of ``scores``, (1 + m, outcomes, rows), to ``meat``."""
-    r = x.shape[1]
-    weighted = scores * weights
-    with_first = np.einsum("cij,ij->cj", weighted, scores[0])
-    meat[:r, :r] += (x.T * with_first[0]) @ x
-    meat[r:, :r] += with_first[1:] @ x
-    meat[:r, r:] = meat[r:, :r].T
-    meat[r:, r:] += np.tensordot(weighted[1:], scores[1:], axes=((1, 2), (1, 2)))
 
 
 def listed_meat(objective: Objective, theta: Array, outcomes: Outcomes, factors: Array) -> Array:
     """The variance of any family's score, each row's part multiplied by its factor."""
     meat = np.zeros((len(theta), len(theta)))
     for rows, values, chances in outcomes.listings(1 + objective.family.n_extra):
-        scores = objective.family.row_scores(values, *objective.predictor(theta, rows))
-        scores = np.where(chances > 0, scores, 0.0)
+        scores = np.where(chances > 0, objective.row_scores(theta, values, rows), 0.0)
         scores -= (scores * chances).sum(axis=1, keepdims=True)
         weights = chances * factors[rows] * objective.weights[rows] ** 2
-        _accumulate(meat, objective.design[rows], scores, weights)
+        meat += objective.gram(np.einsum("aij,bij->abj", scores * weights, scores), rows)
     return meat
 
 
@@ -67,16 +54,16 @@ def sandwich(estimate: Estimate) -> Spread:
     objective, theta = estimate.objective, estimate.theta
     meat = np.zeros((len(theta), len(theta)))
     for rows in spans(estimate.problem.n, 8 + objective.family.n_extra):
-        y = estimate.problem.endog[None, rows]
-        scores = objective.family.row_scores(y, *objective.predictor(theta, rows))
-        _accumulate(meat, objective.design[rows], scores, objective.weights[rows] ** 2)
+        y = estimate.problem.endog[rows]
+        scores = objective.row_scores(theta, y, rows)[:, 0] * objective.weights[rows]
+        meat += objective.gram(scores[:, None] * scores, rows)
     return Spread.of(theta, estimate.information, meat)
 
 
 def as_drawn(estimate: Estimate, outcomes: Outcomes, rng: np.random.Generator) -> Spread:
     """The closed form of the replicates as they come, off-centre and uncorrected."""
     objective, n = estimate.objective, estimate.problem.n
-    if not objective.family.n_extra:
+    if objective.family.linear_score:
         mean, variance = outcomes.moments()
         centre, information = _centre(estimate, objective, mean)
         return Spread.of(centre, information, linear_meat(objective, centre, variance))

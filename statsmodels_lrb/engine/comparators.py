@@ -9,13 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..exceptions import OptionError
-from ..families.glm import GLMFamily
 from ..families.variances import PowerVariance
 from ..neighbors.slots import below, random_bits
 from ..problem import Problem
 from ..residuals.base import Fitted
-from ..residuals.laws import fitted_law, has_law
-from ..residuals.sbs import SignBased
 from .outcomes import ClassOutcomes, Sampler
 
 
@@ -25,10 +22,7 @@ class Parametric(Sampler):
     fitted: Fitted
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        fitted = self.fitted.take(rows)
-        law = fitted_law(fitted)
-        values = law.distribution.rvs(*law.shapes, size=(count, len(fitted.mean)), random_state=rng)
-        return values if law.steps is None else values / law.steps
+        return self.fitted.take(rows).law.sample(rng, (count, rows.stop - rows.start))
 
 
 @dataclass
@@ -87,17 +81,18 @@ def make_comparator(scheme: str, problem: Problem, fitted: Fitted) -> Sampler:
     if scheme in ("pairs", "multiplier"):
         return Reweighted(n, problem.endog, scheme == "pairs")
     if scheme == "wild":
-        if not isinstance(family, GLMFamily):
+        if not family.linear_score:
             raise OptionError(
                 f"scheme='wild' is not defined for the {family.name} likelihood, which needs "
                 "real classes or counts. Use scheme='multiplier'."
             )
         return Wild(n, problem.endog, 2 * fitted.mean - problem.endog)
-    if problem.support.n_classes and (family.n_extra or np.all(problem.support.steps == 1)):
-        return ClassOutcomes((1 - SignBased().edges(fitted)) / 2)
-    if has_law(problem):
+    if family.categorical and np.all(problem.support.steps == 1):
+        chances = family.class_probabilities(fitted.predictors[:, None], fitted.extra[None])[:, 0]
+        return ClassOutcomes(1 - np.cumsum(chances[:-1], axis=0))
+    if family.has_law(problem.support):
         return Parametric(n, fitted)
-    variance = getattr(family, "variance", None)
+    variance = family.variance_function(fitted.extra)
     if isinstance(variance, PowerVariance) and 1 < variance.power < 2:
         return CompoundPoisson(n, fitted, variance.power)
     raise OptionError(

@@ -89,7 +89,7 @@ def corrected(
 ) -> Spread:
     """The closed form that the replicates should have: at the estimate, with the factors."""
     objective, theta = estimate.objective, estimate.theta
-    if objective.family.n_extra:
+    if not objective.family.linear_score:
         meat = listed_meat(objective, theta, outcomes, factors)
     elif isinstance(lending.adapter, Pearson):
         meat = linear_meat(objective, theta, factors * pearson_moments(lending, neighborhoods)[1])
@@ -167,7 +167,7 @@ def corrected_deviations(
     """
     steps = first_steps @ coordinates.jacobian(drawn.centre).T
     linear = steps[succeeded] - steps[succeeded].mean(axis=0)
-    if coordinates.estimate.problem.support.n_classes:
+    if coordinates.estimate.problem.family.categorical:
         departure = deviations - linear
         # A nearly separated refit may depart no further than a long linear step reaches.
         reach = 2 * np.sqrt(np.sum(linear**2) / len(linear)) or 1.0

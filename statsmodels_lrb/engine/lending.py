@@ -49,17 +49,17 @@ def make_lending(estimate: Estimate, options: Options) -> tuple[Lending, Growing
     problem = estimate.problem
     adapter: Adapter
     if options.scheme == "local_response":
-        name, adapter = "response", ClassResponse() if problem.support.n_classes else Response()
+        name, adapter = "response", ClassResponse() if problem.family.categorical else Response()
     else:
         name, adapter = choose(options.residual, problem)
     pilot, terms = pilot_mean(estimate, options.pilot)
     eta, extra = pilot.predictor
-    fitted = Fitted.at(problem, eta[0], extra[0], len(pilot.theta))
+    fitted = Fitted.at(problem, eta[:, 0], extra[0], len(pilot.theta))
     rng = seeds.stream(options.rng, seeds.RESIDUALS)
     spread = None
     if isinstance(options.residual, str):
         residuals = adapter.residuals(problem.endog, fitted, rng)
-        if options.pilot is not None and not (problem.support.n_classes or estimate.exact):
+        if options.pilot is not None and not (problem.family.categorical or estimate.exact):
             spread, more = pilot_spread(problem, pilot, residuals)
             terms += more
     else:
@@ -86,7 +86,8 @@ def _checked(
     )
     support = fitted.support
     inside = (mixed >= support.low) & (mixed <= support.high) & np.isfinite(mixed)
-    if not inside.all() or (fitted.family.n_extra and np.any(mixed != fitted.to_support(mixed))):
+    whole = fitted.family.linear_score or np.all(mixed == fitted.to_support(mixed))
+    if not (inside.all() and whole):
         raise OptionError(
             f"{name}.responses() gave impossible responses. Pass them through fitted.to_support()."
         )

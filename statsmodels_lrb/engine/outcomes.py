@@ -69,7 +69,7 @@ class ClassOutcomes(Outcomes):
     def __init__(self, above: Array) -> None:
         self.above = above
         self.width, self.n = len(above) + 1, above.shape[1]
-        self.limits = np.minimum(np.rint(above * 2.0**32), 2**32 - 1).astype(np.uint32)
+        self.limits = np.clip(np.rint(above * 2.0**32), 0, 2**32 - 1).astype(np.uint32)
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
         bits = random_bits(rng, count, rows.stop - rows.start)

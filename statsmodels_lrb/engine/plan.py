@@ -96,7 +96,7 @@ def make_plan(estimate: Estimate, options: Options) -> Plan:
     target = None
     if options.correction:
         factors = row_factors(neighborhoods, None if lending.name == "response" else pilot)
-        if options.pilot is not None and not (problem.support.n_classes or estimate.exact):
+        if options.pilot is not None and not (problem.family.categorical or estimate.exact):
             factors = with_own_variances(factors, problem.endog, lending, outcomes, pilot)
         target = corrected(estimate, lending, neighborhoods, outcomes, factors)
     if options.analytic and target is not None:
@@ -112,12 +112,12 @@ def make_plan(estimate: Estimate, options: Options) -> Plan:
 
 def _comparator_plan(estimate: Estimate, options: Options) -> Plan:
     eta, extra = estimate.objective.predictor(estimate.theta)
-    fitted = Fitted.at(estimate.problem, eta[0], extra[0], len(estimate.theta))
+    fitted = Fitted.at(estimate.problem, eta[:, 0], extra[0], len(estimate.theta))
     sampler = make_comparator(options.scheme, estimate.problem, fitted)
     if options.scheme != "parametric":
         return Plan(estimate, options, sampler, sandwich(estimate))
     information = estimate.information
-    if not estimate.problem.family.n_extra:
+    if estimate.problem.family.linear_score:
         information = estimate.objective.information(estimate.theta, fitted.mean)
     covariance = fitted.dispersion * matrix_power(information, -1)
     return Plan(estimate, options, sampler, Spread(estimate.theta, information, covariance))

@@ -1,4 +1,9 @@
-"""What the solvers need to know about a likelihood."""
+"""All that the rest of the package may ask of a likelihood.
+
+Shapes: B fits, n rows, L linear predictors and m extra parameters, which all rows share. Responses
+``y`` are (B, n), the predictors ``eta`` are (L, B, n) and ``extra`` is (B, m); B may be 1 in any
+of them. The C = L + m *components* are all that one row's likelihood depends on.
+"""
 
 from __future__ import annotations
 
@@ -9,15 +14,22 @@ import numpy as np
 
 from ..arrays import Array
 from .latent import Latent
+from .laws import Law
+from .support import Support
+from .variances import Variance
+
+#: The quantiles that stand for a row's distribution in `Family.quadrature`. They serve only
+#: differences of scores between two fits, in which most of the error cancels.
+_QUADRATURE_POINTS = 16
 
 
 class Terms(NamedTuple):
-    """A negative log-likelihood and its derivatives, for B fits of n rows, unweighted.
+    """A negative log-likelihood and its derivatives, unweighted.
 
-    ``score`` is minus the derivative of ``loss`` in the linear predictor and ``curvature``
-    its second derivative; all three are (B, n). Families with m extra parameters add their
-    scores and their cross derivatives with the linear predictor, both (m, B, n), and the
-    weighted sum of their own second derivatives, (B, m, m).
+    ``loss`` is (B, n). ``score``, (L, B, n), is minus its derivative in the linear predictors,
+    and ``curvature``, (L, L, B, n), its second derivative. Extra parameters add their scores,
+    (m, B, n), their cross derivatives with the predictors, (m, L, B, n), and the weighted sum
+    of their own second derivatives, (B, m, m).
     """
 
     loss: Array
@@ -29,16 +41,26 @@ class Terms(NamedTuple):
 
 
 class Family(ABC):
-    """A (quasi-)likelihood. Responses are (B, n), ``eta`` (B, n) or (1, n), ``extra`` (B, m)."""
+    """A likelihood or quasi-likelihood."""
 
     #: The distribution's name; two models' deviances are comparable if their ``scale`` is equal.
     name: str
     scale: str
+    n_predictors = 1
     n_extra = 0
     #: The least value of an extra parameter, at which an estimate may rest.
     extra_floor = -np.inf
+
     #: Least squares: one Newton step is exact.
     linear = False
+    #: The score is linear in the response, as in a GLM: only its mean and variance matter.
+    linear_score = False
+    #: The response is one of a few classes, coded from 0, and `class_probabilities` is defined.
+    categorical = False
+    #: The response is a quantity, so that its distance from the mean has a meaning.
+    quantitative = True
+    #: The extra parameters supply the constant, which the design must not hold.
+    implies_constant = False
     #: The linear predictor has no units, and runs to infinity when the data are separated.
     unitless = True
     #: Some values of the linear predictor give an impossible mean.
@@ -50,6 +72,8 @@ class Family(ABC):
     #: The responses that an infinite linear predictor fits perfectly.
     extremes: tuple[float, ...] = ()
 
+    # The likelihood.
+
     @abstractmethod
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
         """The loss and its derivatives in double precision; NaN outside the domain."""
@@ -58,33 +82,97 @@ class Family(ABC):
     def scores(
         self, y: Array, eta: Array, extra: Array, weights: Array | None = None
     ) -> tuple[Array, Array | None]:
-        """Quickly, in the precision of ``eta``: row scores, and the extras' weighted totals.
+        """The predictors' scores, (L, B, n), and the extras' weighted totals, (B, m).
 
-        ``eta`` may be overwritten.
+        This is the inner loop of the refits. It keeps the precision of ``eta``, which it may
+        overwrite.
+        """
+
+    @abstractmethod
+    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
+        """Each row's deviance at unit weight, (B, n)."""
+
+    def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
+        """The scores of all the components, (C, B, n)."""
+        terms = self.terms(y, eta, extra)
+        if terms.extra_score is None:
+            return terms.score
+        return np.concatenate([terms.score, terms.extra_score])
+
+    @abstractmethod
+    def information(self, y: Array, eta: Array, extra: Array) -> Array:
+        """A positive semi-definite stand-in for the curvature, (L, L, B, n), to weight rows by."""
+
+    def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
+        """The same for all the components, (C, C, B, n). Extra parameters must override it."""
+        return self.information(y, eta, extra)
+
+    # The response.
+
+    @abstractmethod
+    def support(self, endog: Array, trials: Array, weights: Array) -> Support:
+        """The values that responses like ``endog``, (n,), can take.
+
+        ``weights`` include the binomial ``trials``.
         """
 
     @abstractmethod
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
-        """The mean and the variance function."""
+        """The mean and the variance function, each (B, n)."""
 
-    @abstractmethod
-    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
-        """Each row's deviance at unit weight."""
+    def predictions(self, eta: Array, extra: Array) -> Array:
+        """What the model's ``predict`` gives, (outputs, B, n): the mean, or each class's chance."""
+        if self.quantitative:
+            return self.moments(eta, extra)[0][None]
+        return self.class_probabilities(eta, extra)
 
-    def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
-        """Scores of the linear predictor and of each extra parameter, (1 + m, B, n)."""
-        terms = self.terms(y, eta, extra)
-        if terms.extra_score is None:
-            return terms.score[None]
-        return np.concatenate([terms.score[None], terms.extra_score])
+    def class_probabilities(self, eta: Array, extra: Array) -> Array:
+        """Each class's probability, (classes, B, n), if the response is `categorical`."""
+        mean = self.moments(eta, extra)[0]
+        return np.stack([1 - mean, mean])
 
-    def information(self, y: Array, eta: Array, extra: Array) -> Array:
-        """A non-negative stand-in for the curvature, to weight rows by."""
-        return np.maximum(self.terms(y, eta, extra).curvature, 0.0)
+    def thresholds(self, extra: Array) -> Array:
+        """The values at which the predictor plus the latent `error` changes class, for one fit."""
+        return np.zeros(1)
 
-    def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
-        """Each row's positive semi-definite information about its components, (C, C, B, n)."""
-        return self.information(y, eta, extra)[None, None]
+    def transport(self, classes: Array, source: Array, target: Array) -> Array:
+        """The chances, (classes, ...), of each class that a donor's residual gives a row.
+
+        The donor has the class ``classes``, (...), and the fitted probabilities ``source``,
+        (classes, ...); the row has ``target``. For ordered classes the donor's quantile is uniform
+        within its class, and the row gets the class that holds that quantile under ``target``.
+        """
+        width = np.take_along_axis(source, classes[None], axis=0)
+        top = np.take_along_axis(np.cumsum(source, axis=0), classes[None], axis=0)
+        above = np.clip((top - np.cumsum(target[:-1], axis=0)) / np.maximum(width, 1e-300), 0, 1)
+        return -np.diff(above, axis=0, prepend=1, append=0)
+
+    def has_law(self, support: Support) -> bool:
+        """Whether `law` is defined for responses on ``support``."""
+        return False
+
+    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+        """Each row's distribution under one fit: ``eta`` is (L, n) and ``extra`` is (m,).
+
+        ``precision``, (n,), is the weight over the dispersion.
+        """
+        raise NotImplementedError
+
+    def quadrature(self, eta: Array, extra: Array, support: Support) -> tuple[Array, Array]:
+        """Responses and their chances, each (points, n), that give a score's mean under one fit."""
+        at = eta[:, None], extra[None]
+        if self.linear_score or not (self.categorical or self.has_law(support)):
+            return self.moments(*at)[0], np.ones((1, eta.shape[1]))
+        if self.categorical:
+            chances = self.class_probabilities(*at)[:, 0]
+            return np.broadcast_to(np.arange(len(chances) + 0.0)[:, None], chances.shape), chances
+        ones = np.ones((_QUADRATURE_POINTS, eta.shape[1]))
+        levels = (np.cumsum(ones, axis=0) - 0.5) / len(ones)
+        return self.law(eta, extra, ones[0], support).quantile(levels), ones / len(ones)
+
+    def variance_function(self, extra: Array) -> Variance | None:
+        """The variance function whose quasi-likelihood is the family's at one fit, if any is."""
+        return None
 
     def predictor_at(self, mean: Array) -> Array | None:
         """The linear predictor that gives ``mean``, if the family has a quick way to it."""
@@ -93,6 +181,12 @@ class Family(ABC):
     def lost(self, y: Array, multipliers: Array | None = None) -> Array:
         """A mask, (B,), of the responses that lack a class which the model has a parameter for."""
         return np.zeros(len(y), dtype=bool)
+
+    def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
+        """What is wrong with one fit to ``endog``, (n,), such as an estimate on a boundary."""
+        return []
+
+    # statsmodels' parameters.
 
     def to_reported(self, extra: Array) -> Array:
         """Extra parameters as statsmodels reports them."""
@@ -105,3 +199,14 @@ class Family(ABC):
     def reported_jacobian(self, extra: Array) -> Array:
         """The derivative of `to_reported` at one vector."""
         return np.eye(self.n_extra)
+
+
+def out_of_range(name: str, endog: Array, positive: bool = False) -> list[str]:
+    """The caution for negative responses, and for zeros too if they must be ``positive``."""
+    least = endog.min()
+    if least > 0 or (least == 0 and not positive):
+        return []
+    return [
+        f"Some responses are {'negative' if least < 0 else 'zero'}, which the {name} family does "
+        "not allow, so regenerated responses are not kept positive. Check the data and the family."
+    ]

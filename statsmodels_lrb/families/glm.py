@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from .base import Family, Terms
+from ..arrays import Array, is_whole
+from ..exceptions import FitError
+from .base import Family, Terms, out_of_range
 from .latent import Latent
+from .laws import Law
 from .links import Link, Log, Power
+from .support import Support
 from .variances import BinomialVariance, NegativeBinomialVariance, PowerVariance, Variance
+
+_COUNTS = ("Poisson", "NegativeBinomial")
+_POSITIVE = ("Gamma", "InverseGaussian")
 
 
 class GLMFamily(Family):
-    """A link and a variance function."""
+    """A link and a variance function. A ``binary`` response is one trial in each row."""
 
-    def __init__(self, name: str, link: Link, variance: Variance) -> None:
-        self.name, self.link, self.variance = name, link, variance
+    linear_score = True
+
+    def __init__(self, name: str, link: Link, variance: Variance, binary: bool = False) -> None:
+        self.name, self.link, self.variance, self.categorical = name, link, variance, binary
         self.scale = name
         if name == "Tweedie" and isinstance(variance, PowerVariance):
             self.scale = f"{name}(var_power={variance.power:g})"
@@ -25,7 +33,7 @@ class GLMFamily(Family):
         self.unitless = link.unitless
         safe = isinstance(link, CDFLink) or (isinstance(link, Log) and name != "Binomial")
         self.bounded = not (safe or self.linear)
-        self.dispersed = name not in ("Binomial", "Poisson", "NegativeBinomial")
+        self.dispersed = name not in ("Binomial", *_COUNTS)
         # From the Gamma's power upward, the loss of a zero has no lower bound.
         if not (isinstance(variance, PowerVariance) and variance.power >= 2):
             self.extremes = link.extremes
@@ -37,14 +45,15 @@ class GLMFamily(Family):
         if isinstance(self.link, Log) and self.variance == PowerVariance(1):
             mean = np.exp(eta)
             score = y - mean
-            return Terms(mean - y * eta, score, np.broadcast_to(mean, score.shape))
+            return Terms((mean - y * eta)[0], score, np.broadcast_to(mean, score.shape)[None])
         mean, slope = self.link.mean_slope(eta)
         variance = self.variance.value(mean)
         gain = slope / variance
         gain_slope = self.link.bend(eta, mean, slope) / variance
         gain_slope = gain_slope - gain * gain * self.variance.slope(mean)
         gap = y - mean
-        return Terms(self.variance.loss(y, mean), gap * gain, slope * gain - gap * gain_slope)
+        curvature = slope * gain - gap * gain_slope
+        return Terms(self.variance.loss(y, mean[0]), gap * gain, curvature[None])
 
     def scores(
         self, y: Array, eta: Array, extra: Array, weights: Array | None = None
@@ -65,7 +74,7 @@ class GLMFamily(Family):
         return score, None
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
-        mean = self.link.mean_slope(eta)[0]
+        mean = self.link.mean_slope(eta[0])[0]
         return mean, self.variance.value(mean)
 
     def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
@@ -73,6 +82,36 @@ class GLMFamily(Family):
 
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         return self.terms(self.moments(eta, extra)[0], eta, extra).curvature
+
+    def support(self, endog: Array, trials: Array, weights: Array) -> Support:
+        if self.variance == PowerVariance(0) or endog.min() < 0:
+            return Support()
+        if self.name in _COUNTS:
+            return Support.of_counts(endog, weights)
+        if self.name != "Binomial":
+            return Support(0, open_low=bool(endog.min() > 0))
+        if endog.max() > 1:
+            raise FitError(
+                "A binomial response must lie between 0 and 1. Give counts as two columns, "
+                "successes and failures, or as proportions with var_weights."
+            )
+        steps = next((s for s in (trials, weights) if is_whole(s) and is_whole(endog * s)), None)
+        return Support(0, 1, steps=steps, n_classes=2 if self.categorical else 0)
+
+    def has_law(self, support: Support) -> bool:
+        return self.variance.has_law(support)
+
+    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+        mean = self.moments(eta[:, None], extra[None])[0][0]
+        return self.variance.law(mean, precision, support.steps)
+
+    def variance_function(self, extra: Array) -> Variance:
+        return self.variance
+
+    def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
+        if self.name not in (*_COUNTS, *_POSITIVE):
+            return []
+        return out_of_range(self.name, endog, self.name in _POSITIVE)
 
 
 class CDFLink(Link):
@@ -97,24 +136,28 @@ class CDFLink(Link):
 class LatentBinomial(GLMFamily):
     """The binomial family with a CDF link, computed in log space so that no tail underflows."""
 
-    def __init__(self, latent: Latent) -> None:
-        super().__init__("Binomial", CDFLink(latent), BinomialVariance())
+    def __init__(self, latent: Latent, binary: bool) -> None:
+        super().__init__("Binomial", CDFLink(latent), BinomialVariance(), binary)
         self.latent = latent
         # The response is 1 when eta + error > 0, so the error mirrors the link's law.
         self.error = latent.mirrored()
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
-        return Terms(*self.latent.binary_terms(y, eta))
+        loss, score, curvature = self.latent.binary_terms(y, eta[0])
+        return Terms(loss, score[None], curvature[None, None])
 
     def scores(
         self, y: Array, eta: Array, extra: Array, weights: Array | None = None
     ) -> tuple[Array, None]:
-        return self.latent.binary_score(y, eta), None
+        return self.latent.binary_score(y, eta[0])[None], None
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
-        below, above = self.latent.log_tails(eta)
+        below, above = self.latent.log_tails(eta[0])
         return np.exp(below), np.exp(np.maximum(below + above, -600))
+
+    def class_probabilities(self, eta: Array, extra: Array) -> Array:
+        return np.exp(self.latent.log_tails(eta[0])[::-1])
 
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         below, above = self.latent.log_tails(eta)
-        return np.exp(2 * self.latent.logpdf(eta) - below - above)
+        return np.exp(2 * self.latent.logpdf(eta) - below - above)[None]

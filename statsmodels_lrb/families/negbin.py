@@ -6,7 +6,10 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from .base import Family, Terms
+from .base import Family, Terms, out_of_range
+from .laws import Law, negative_binomial
+from .support import Support
+from .variances import NegativeBinomialVariance, Variance
 
 #: Above this size, differences of log-gamma functions cancel and series take over.
 _LARGE = 1e3
@@ -69,7 +72,7 @@ class NegativeBinomialFamily(Family):
         return (y + size) * np.log1p(mean / size) - y * eta - _log_rising(y, size)
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
-        mean = np.exp(eta)
+        mean = np.exp(eta[0])
         score, alpha_score = self._pair(y, mean, extra)
         step = 1e-5 * (extra + 1e-2)
         moved, alpha_moved = self._pair(y, mean, extra + step)
@@ -80,45 +83,45 @@ class NegativeBinomialFamily(Family):
         second = (alpha_score - alpha_moved) / step
         block = (second if weights is None else second * weights).sum(axis=1)[:, None, None]
         cross = (score - moved) / step
-        loss = self._loss(y, eta, extra)
-        return Terms(loss, score, curvature, alpha_score[None], cross[None], block)
+        loss, curvature = self._loss(y, eta[0], extra), curvature[None, None]
+        return Terms(loss, score[None], curvature, alpha_score[None], cross[None, None], block)
 
     def scores(
         self, y: Array, eta: Array, extra: Array, weights: Array | None = None
     ) -> tuple[Array, Array]:
         extra = np.where(extra > 0, extra, np.nan)
-        mean = np.exp(eta, out=eta)
+        mean = np.exp(eta, out=eta)[0]
         if not self.quadratic or weights is not None:
             score, alpha_score = self._pair(y, mean, extra)
             alpha_score = alpha_score if weights is None else alpha_score * weights
-            return score, alpha_score.sum(axis=1, keepdims=True)
+            return score[None], alpha_score.sum(axis=1, keepdims=True)
         score = y - mean
         mean *= extra.astype(mean.dtype)
         logs = np.log1p(mean).sum(axis=1, keepdims=True)
         mean += 1
         score /= mean
         gaps = self._gap(y, 1 / extra).sum(axis=1, keepdims=True)
-        return score, (score.sum(axis=1, keepdims=True) + (logs - gaps) / extra) / extra
+        return score[None], (score.sum(axis=1, keepdims=True) + (logs - gaps) / extra) / extra
 
     def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
-        return np.stack(self._pair(y, np.exp(eta), extra))
+        return np.stack(self._pair(y, np.exp(eta[0]), extra))
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
-        mean = np.exp(eta)
+        mean = np.exp(eta[0])
         return mean, mean + mean * mean / self.size(mean, extra)
 
     def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
         # Measured from the saturated Poisson model, which does not move with alpha.
-        return 2 * (self._loss(y, eta, extra) - y + special.xlogy(y, y))
+        return 2 * (self._loss(y, eta[0], extra) - y + special.xlogy(y, y))
 
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         mean, variance = self.moments(eta, extra)
-        return mean * mean / variance
+        return (mean * mean / variance)[None, None]
 
     def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
         # The mean is orthogonal to a = 1 / size. The information about a has no closed form;
         # this expression is exact as a or the mean goes to zero.
-        mean = np.exp(eta)
+        mean = np.exp(eta[0])
         a = 1 / self.size(mean, extra)
         ratio = 1 + a * mean
         about_a = mean * mean / (2 * ratio * (ratio + a))
@@ -126,6 +129,26 @@ class NegativeBinomialFamily(Family):
         information = slopes[:, None] * slopes * about_a
         information[0, 0] += mean / ratio
         return information
+
+    def support(self, endog: Array, trials: Array, weights: Array) -> Support:
+        return Support.of_counts(endog, weights)
+
+    def has_law(self, support: Support) -> bool:
+        return support.steps is not None
+
+    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+        mean = np.maximum(np.exp(eta[0]), 1e-200)
+        return negative_binomial(mean, self.size(mean, extra) + 0 * mean, support.steps)
+
+    def variance_function(self, extra: Array) -> Variance | None:
+        return NegativeBinomialVariance(float(extra[0])) if self.quadratic else None
+
+    def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
+        at_bound = (
+            "alpha is estimated at its bound of zero, where its standard error means little: the "
+            "counts show no overdispersion. Fit a Poisson model."
+        )
+        return [at_bound] * bool(extra[0] <= self.extra_floor) + out_of_range(self.name, endog)
 
     def predictor_at(self, mean: Array) -> Array:
         return np.log(mean)

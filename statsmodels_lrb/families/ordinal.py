@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from .base import Family, Terms
 from .latent import Latent
+from .support import Support
 
 #: Stands for the infinite outer cutpoints where only the distribution function is needed.
 _FAR = 1e12
@@ -18,6 +19,8 @@ class OrdinalFamily(Family):
     """Class j is seen when the linear predictor plus an error lies in the j-th interval."""
 
     name = scale = "ordinal"
+    categorical = implies_constant = True
+    quantitative = False
     error: Latent
 
     def __init__(self, error: Latent, n_classes: int) -> None:
@@ -33,7 +36,7 @@ class OrdinalFamily(Family):
         cuts = np.empty((len(extra), self.n_extra + 2), dtype=eta.dtype)
         cuts[:, 0], cuts[:, 1:-1], cuts[:, -1] = -far, extra, far
         at = y.astype(np.intp) + np.arange(len(cuts))[:, None] * cuts.shape[1]
-        return cuts.take(at) - eta, cuts.ravel()[1:].take(at) - eta
+        return cuts.take(at) - eta[0], cuts.ravel()[1:].take(at) - eta[0]
 
     def _densities(self, y: Array, eta: Array, extra: Array) -> tuple[Array, ...]:
         """The class's log probability, its two bounds, and each density over the probability."""
@@ -73,10 +76,10 @@ class OrdinalFamily(Family):
         block[:, cut[1:], cut[:-1]] = block[:, cut[:-1], cut[1:]] = between
         return Terms(
             -logp,
-            at_low - at_high,
-            lows + highs + 2 * mixed,
+            (at_low - at_high)[None],
+            (lows + highs + 2 * mixed)[None, None],
             self._by_cut(y, -at_low, at_high),
-            self._by_cut(y, -lows - mixed, -highs - mixed),
+            self._by_cut(y, -lows - mixed, -highs - mixed)[:, None],
             block,
         )
 
@@ -96,17 +99,20 @@ class OrdinalFamily(Family):
         else:
             *_, at_low, at_high = self._densities(y, eta, extra)
         totals = self._class_totals(y, at_high, weights)[:, :-1]
-        return at_low - at_high, totals - self._class_totals(y, at_low, weights)[:, 1:]
+        return (at_low - at_high)[None], totals - self._class_totals(y, at_low, weights)[:, 1:]
 
     def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
         *_, at_low, at_high = self._densities(y, eta, extra)
         return np.concatenate([(at_low - at_high)[None], self._by_cut(y, -at_low, at_high)])
 
+    def information(self, y: Array, eta: Array, extra: Array) -> Array:
+        return np.maximum(self.terms(y, eta, extra).curvature, 0.0)
+
     def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
         """The expected outer product of the scores."""
-        information = np.zeros((self.n_extra + 1, self.n_extra + 1, *eta.shape))
+        information = np.zeros((self.n_extra + 1, self.n_extra + 1, *eta.shape[1:]))
         for j in range(self.n_extra + 1):
-            logp, _, _, at_low, at_high = self._densities(np.full(eta.shape, j), eta, extra)
+            logp, _, _, at_low, at_high = self._densities(np.full(eta.shape[1:], j), eta, extra)
             # Components j and j + 1 are the cutpoints below and above class j.
             scores = {0: at_low - at_high}
             scores |= {j: -at_low} if j else {}
@@ -117,12 +123,22 @@ class OrdinalFamily(Family):
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
         """Of the class number, 0 upward."""
-        mean, square = np.zeros((2, *np.broadcast_shapes(eta.shape, extra[:, :1].shape)))
+        mean, square = np.zeros((2, *np.broadcast_shapes(eta.shape[1:], extra[:, :1].shape)))
         for j in range(self.n_extra):
-            above = np.exp(self.error.log_tails(extra[:, j, None] - eta)[1])
+            above = np.exp(self.error.log_tails(extra[:, j, None] - eta[0])[1])
             mean += above
             square += (2 * j + 1) * above
         return mean, np.maximum(square - mean * mean, 1e-14)
+
+    def class_probabilities(self, eta: Array, extra: Array) -> Array:
+        classes = (np.full(eta.shape[1:], j) for j in range(self.n_extra + 1))
+        return np.exp([self._densities(y, eta, extra)[0] for y in classes])
+
+    def thresholds(self, extra: Array) -> Array:
+        return extra
+
+    def support(self, endog: Array, trials: Array, weights: Array) -> Support:
+        return Support(0, self.n_extra, steps=np.ones(len(endog)), n_classes=self.n_extra + 1)
 
     def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
         return -2 * self._densities(y, eta, extra)[0]

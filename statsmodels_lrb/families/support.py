@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, is_whole
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,14 @@ class Support:
     open_low: bool = False
     steps: Array | None = None
     n_classes: int = 0
+
+    @classmethod
+    def of_counts(cls, endog: Array, weights: Array) -> Support:
+        """Whole numbers; or rates, if ``endog`` times ``weights`` is whole; or neither."""
+        if endog.min() < 0:
+            return cls()
+        ones = np.ones(len(endog))
+        return cls(0, steps=next((s for s in (ones, weights) if is_whole(endog * s)), None))
 
     def take(self, rows: Array | slice) -> Support:
         return self if self.steps is None else replace(self, steps=self.steps[rows])

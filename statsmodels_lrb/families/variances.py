@@ -6,9 +6,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 from scipy.special import xlogy
 
 from ..arrays import Array
+from .laws import Law, ScipyLaw, negative_binomial
+from .support import Support
 
 
 class Variance(ABC):
@@ -29,6 +32,14 @@ class Variance(ABC):
     @abstractmethod
     def deviance(self, y: Array, mean: Array) -> Array:
         """The unit deviance."""
+
+    def has_law(self, support: Support) -> bool:
+        """Whether a distribution on ``support`` has this variance function."""
+        return False
+
+    def law(self, mean: Array, precision: Array, steps: Array | None) -> Law:
+        """That distribution. Counts are of the response times ``steps``."""
+        raise NotImplementedError
 
 
 def _positive(values: Array) -> Array:
@@ -68,6 +79,22 @@ class PowerVariance(Variance):
             return 2 * (y / mean - 1 - np.log(y / mean))
         return 2 * (self.loss(y, mean) + y ** (2 - p) / ((1 - p) * (2 - p)))
 
+    def has_law(self, support: Support) -> bool:
+        if self.power == 1:
+            return support.steps is not None
+        return self.power == 0 or (self.power in (2, 3) and support.open_low)
+
+    def law(self, mean: Array, precision: Array, steps: Array | None) -> Law:
+        zero = np.zeros_like(mean)
+        if self.power == 0:
+            return ScipyLaw(stats.norm, (mean, precision**-0.5))
+        if self.power == 2:
+            return ScipyLaw(stats.gamma, (precision, zero, mean / precision))
+        if self.power == 3:
+            return ScipyLaw(stats.invgauss, (mean / precision, zero, precision))
+        mean = np.maximum(mean, 1e-200) * steps
+        return ScipyLaw(stats.poisson, (mean,), steps, (mean, zero))
+
 
 class BinomialVariance(Variance):
     def value(self, mean: Array) -> Array:
@@ -82,6 +109,15 @@ class BinomialVariance(Variance):
     def deviance(self, y: Array, mean: Array) -> Array:
         mean = np.clip(mean, 1e-300, 1 - 1e-16)
         return 2 * (xlogy(y, y / mean) + xlogy(1 - y, (1 - y) / (1 - mean)))
+
+    def has_law(self, support: Support) -> bool:
+        return support.steps is not None
+
+    def law(self, mean: Array, precision: Array, steps: Array | None) -> Law:
+        assert steps is not None
+        mean = np.clip(mean, 1e-200, 1 - 1e-15)
+        odds, trials = mean / (1 - mean), np.rint(steps).astype(np.int64)
+        return ScipyLaw(stats.binom, (trials, mean), steps, (steps * odds, -odds))
 
 
 @dataclass(frozen=True)
@@ -100,3 +136,10 @@ class NegativeBinomialVariance(Variance):
     def deviance(self, y: Array, mean: Array) -> Array:
         size = 1 / self.alpha
         return 2 * (xlogy(y, y / mean) - (y + size) * np.log1p((y - mean) / (mean + size)))
+
+    def has_law(self, support: Support) -> bool:
+        return support.steps is not None
+
+    def law(self, mean: Array, precision: Array, steps: Array | None) -> Law:
+        assert steps is not None
+        return negative_binomial(np.maximum(mean, 1e-200) * steps, steps / self.alpha, steps)

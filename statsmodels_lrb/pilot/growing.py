@@ -53,7 +53,8 @@ class GrowingFit:
         """Each row's information."""
         objective = self.objective
         return (
-            objective.weights * objective.family.information(self.endog[None], *self.predictor)[0]
+            objective.weights
+            * objective.family.information(self.endog[None], *self.predictor)[0, 0, 0]
         )
 
     @cached_property
@@ -66,7 +67,7 @@ class GrowingFit:
     def _span(self) -> Array:
         """The design, with the constant that an ordinal model's cutpoints supply."""
         design = self.objective.design
-        if self.objective.family.name == "ordinal":
+        if self.objective.family.implies_constant:
             return np.column_stack([design, np.ones(len(design))])
         return design
 

@@ -73,7 +73,7 @@ class Search:
         self.bases = self._bases(variables) if self.room > 0 else []
         self.derived: list[Basis] = []
         if len(self.bases) > 1 and not curves_only:
-            index = fit.predictor[0][0] - fit.objective.offset
+            index = fit.predictor[0][0, 0] - fit.objective.offset
             self.derived = self._bases([Variable(INDEX, index)])
 
     def _bases(self, variables: list[Variable], powers: bool = False) -> list[Basis]:
@@ -180,7 +180,7 @@ class Search:
         sample = self.fit.objective
         columns = np.vstack([found.columns for found in self.effects])
         known = np.column_stack([columns.T, sample.design[:, :r], np.ones(len(sample.design))])
-        target = self.fit.predictor[0][0] - sample.offset
+        target = self.fit.predictor[0][0, 0] - sample.offset
         shapes = np.linalg.lstsq(known, target, rcond=1e-9)[0]
         effects, used = [], 0
         for found in self.effects:

@@ -72,7 +72,7 @@ def pilot_spread(
     objective = Objective(family, np.ones((n, 1)), np.zeros(n), freedom)
     variables = [
         *problem.variables,
-        Variable("fitted value", mean.predictor[0][0]),
+        Variable("fitted value", mean.predictor[0][0, 0]),
         Variable("weights", problem.weights),
     ]
     start = GrowingFit.start(objective, np.zeros(1), squares)
@@ -80,5 +80,5 @@ def pilot_spread(
     fit, names = search.run()
     if not names:
         return None, []
-    level = _levelled(fit.predictor[0][0], squares, freedom)
+    level = _levelled(fit.predictor[0][0, 0], squares, freedom)
     return np.exp(np.clip(level, -9, 9) / 2), [f"variance by {x}" for x in names]

@@ -19,12 +19,10 @@ from ..families.base import Family
 from ..families.glm import CDFLink, GLMFamily, LatentBinomial
 from ..families.negbin import NegativeBinomialFamily
 from ..families.ordinal import OrdinalFamily
-from ..families.support import Support
 from .external import ExternalLink, ExternalVariance, StatsmodelsRefit
 from .models import refusal
 
 _POWERS = {"Gaussian": 0, "Poisson": 1, "Gamma": 2, "InverseGaussian": 3}
-_COUNTS = ("Binomial", "Poisson", "NegativeBinomial")
 
 
 def _latent(distribution: Any) -> latent.Latent:
@@ -83,7 +81,7 @@ def _variance(family: Any) -> tuple[str, variances.Variance] | None:
     return (name, variance) if np.allclose(family.variance(probe), variance.value(probe)) else None
 
 
-def _glm_family(family: Any) -> tuple[Family, StatsmodelsRefit | None]:
+def _glm_family(family: Any, single_trials: bool) -> tuple[Family, StatsmodelsRefit | None]:
     link, known = _link(family.link), _variance(family)
     own = link is None or known is None or type(family).__module__ != sm_families.family.__name__
     if own:
@@ -91,15 +89,16 @@ def _glm_family(family: Any) -> tuple[Family, StatsmodelsRefit | None]:
     name, variance = known or (f"custom {type(family).__name__}", ExternalVariance(family))
     link = link or ExternalLink(family.link, unitless=name == "Binomial")
     fallback = StatsmodelsRefit(family) if own else None
+    binary = name == "Binomial" and single_trials
     if name == "Binomial" and isinstance(link, CDFLink):
-        return LatentBinomial(link.latent), fallback
-    return GLMFamily(name, link, variance), fallback
+        return LatentBinomial(link.latent, binary), fallback
+    return GLMFamily(name, link, variance, binary), fallback
 
 
 def read_family(model: Any, endog: Array) -> tuple[Family, StatsmodelsRefit | None]:
     """The likelihood, and statsmodels' refit if the fast path cannot be trusted with it."""
     if isinstance(model, GLM):
-        return _glm_family(model.family)
+        return _glm_family(model.family, is_whole(endog) and bool(np.all(model.n_trials == 1)))
     if isinstance(model, OrderedModel):
         empty = np.flatnonzero(np.bincount(endog.astype(int), minlength=model.k_levels) == 0)
         if len(empty):
@@ -112,9 +111,9 @@ def read_family(model: Any, endog: Array) -> tuple[Family, StatsmodelsRefit | No
     if isinstance(model, dm.Probit):
         if not is_whole(endog):
             raise refusal("Probit with a fractional response (use GLM with a probit link)")
-        return LatentBinomial(latent.Normal()), None
+        return LatentBinomial(latent.Normal(), binary=True), None
     if isinstance(model, dm.Logit):
-        return LatentBinomial(latent.Logistic()), None
+        return LatentBinomial(latent.Logistic(), binary=is_whole(endog)), None
     if isinstance(model, dm.Poisson):
         return GLMFamily("Poisson", links.Log(), variances.PowerVariance(1)), None
     if isinstance(model, dm.NegativeBinomial):
@@ -124,24 +123,3 @@ def read_family(model: Any, endog: Array) -> tuple[Family, StatsmodelsRefit | No
         counts = is_whole(endog) and endog.min() >= 0
         return NegativeBinomialFamily(model.loglike_method == "nb2", counts), None
     return GLMFamily("Gaussian", links.Power(1), variances.PowerVariance(0)), None
-
-
-def read_support(family: Family, endog: Array, trials: Array, weights: Array) -> Support:
-    """The values the response can take; ``weights`` include the binomial ``trials``."""
-    ones = np.ones(len(endog))
-    if isinstance(family, OrdinalFamily):
-        return Support(0, family.n_extra, steps=ones, n_classes=family.n_extra + 1)
-    if getattr(family, "variance", None) == variances.PowerVariance(0) or endog.min() < 0:
-        return Support()
-    if family.name not in _COUNTS:
-        return Support(0, open_low=bool(endog.min() > 0))
-    if family.name != "Binomial":
-        return Support(0, steps=next((s for s in (ones, weights) if is_whole(endog * s)), None))
-    if endog.max() > 1:
-        raise FitError(
-            "A binomial response must lie between 0 and 1. Give counts as two columns, successes "
-            "and failures, or as proportions with var_weights."
-        )
-    steps = next((s for s in (trials, weights) if is_whole(s) and is_whole(endog * s)), None)
-    binary = is_whole(endog) and np.all(trials == 1)
-    return Support(0, 1, steps=steps, n_classes=2 if binary else 0)

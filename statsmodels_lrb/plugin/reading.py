@@ -14,7 +14,7 @@ from ..problem import Problem, Variable
 from .columns import read_columns
 from .dependence import cluster_labels, dependence_refusal
 from .frame import Frame
-from .likelihood import read_family, read_support
+from .likelihood import read_family
 from .models import refusal, row_input
 from .variables import read_variables
 
@@ -100,7 +100,7 @@ def read_problem(
         columns = read_columns(model, options, variables)
     problem = Problem(
         family=family,
-        support=read_support(family, endog, trials[at], weights[at]),
+        support=family.support(endog, trials[at], weights[at]),
         endog=endog,
         exog=exog[at],
         offset=offset[at],

@@ -65,15 +65,17 @@ class SharedHessian:
         self._lay_out(np.float64)
 
     def _lay_out(self, dtype: Any) -> None:
-        objective = self.objective
-        dense = objective.design if objective.factor is None else objective.factor.others
-        self.dtype = dtype
-        # The centre's linear predictor is a last column, so that one product gives eta.
-        self.forward = np.empty((dense.shape[1] + 1, len(dense)), dtype=dtype)
-        self.forward[:-1] = dense.T
-        self.forward[-1] = objective.predictor(self.centre)[0][0]
-        self.backward = np.empty(dense.shape, dtype=dtype)
-        np.multiply(dense, objective.weights[:, None], out=self.backward)
+        """Each predictor's dense columns, as the two matrices that a pass multiplies by."""
+        objective, self.dtype = self.objective, dtype
+        self.layout = []
+        eta = objective.predictor(self.centre)[0][:, 0]
+        for (at, dense), centre in zip(objective.parts()[1], eta, strict=True):
+            # The centre's linear predictor is a last column, so that one product gives eta.
+            forward = np.empty((dense.shape[1] + 1, len(dense)), dtype=dtype)
+            forward[:-1], forward[-1] = dense.T, centre
+            backward = np.empty(dense.shape, dtype=dtype)
+            np.multiply(dense, objective.weights[:, None], out=backward)
+            self.layout.append((at, forward, backward))
 
     def _trial(self, dtype: Any, probe: Array, covariance: Array) -> Array:
         self._lay_out(dtype)
@@ -85,26 +87,29 @@ class SharedHessian:
     ) -> Array:
         """The shared-Hessian step from ``centre + shift``; one ``shift`` may serve all."""
         objective, r = self.objective, self.objective.rank
-        size = r - self.backward.shape[1]
-        coefficients = np.ones((len(shift), r - size + 1), dtype=self.dtype)
-        coefficients[:, :-1] = shift[:, size:r]
+        size, ones = self.layout[0][0].start, np.ones((len(shift), 1))
+        coefficients = [np.hstack([shift[:, at], ones], dtype=self.dtype) for at, *_ in self.layout]
         of_levels = shift[:, :size].astype(self.dtype)
         extra = self.centre[r:] + shift[:, r:]
         score = np.zeros((len(y), shift.shape[1]))
         for rows in spans(y.shape[1], len(y), tile_for(y.shape[1])):
             factor = None if objective.factor is None else objective.factor.take(rows)
             weights = None if multipliers is None else multipliers[:, rows]
-            eta = coefficients @ self.forward[:, rows]
+            eta = np.empty((len(self.layout), len(shift), rows.stop - rows.start), self.dtype)
+            for a, (_, forward, _) in enumerate(self.layout):
+                np.matmul(coefficients[a], forward[:, rows], out=eta[a])
             if factor is not None:
-                eta += factor.expand(of_levels)
+                eta[0] += factor.expand(of_levels)
             if offsets is not None:
-                eta = eta + offsets[:, rows].astype(self.dtype, copy=False)
+                eta = np.repeat(eta, len(y) // len(shift), axis=1)
+                eta[0] += offsets[:, rows]
             scores, extra_total = objective.family.scores(y[:, rows], eta, extra, weights)
             if weights is not None:
                 scores = scores * weights
-            score[:, size:r] += scores @ self.backward[rows]
+            for a, (at, _, backward) in enumerate(self.layout):
+                score[:, at] += scores[a] @ backward[rows]
             if factor is not None:
-                score[:, :size] += factor.totals(scores * objective.weights[rows])
+                score[:, :size] += factor.totals(scores[0] * objective.weights[rows])
             if extra_total is not None:
                 score[:, r:] += extra_total
         return score @ self.bread
@@ -166,5 +171,6 @@ class SharedHessian:
             longest = np.linalg.norm(moves[:, : self.objective.rank], axis=1).max()
             exposed = np.flatnonzero(self.reach * longest > _FAR)
             for part in spans(len(exposed), len(shift)):
-                far |= np.abs(self.objective.changes(moves, exposed[part])[0]).max(axis=1) > _FAR
+                changes = self.objective.changes(moves, exposed[part])[: len(self.layout)]
+                far |= np.abs(changes).max(axis=(0, 2)) > _FAR
         return far

@@ -13,11 +13,13 @@ from ..problem import Problem
 from .levels import Levels, candidate_factors
 from .newton import minimize
 from .objective import Objective
-from .whitening import whiten
+from .whitening import whiten, whiten_predictors
 
 #: A coefficient takes part in a direction if it makes this share of the largest contribution.
 #: Directions found by iteration are accurate to about 1e-9.
 _INVOLVED = 1e-6
+#: A perfectly predicted row counts for this much, so that its coefficient's error stays finite.
+_LEAST_INFORMATION = 1e-9
 
 
 @dataclass(frozen=True)
@@ -113,23 +115,22 @@ def _no_optimum(names: list[str] | None = None) -> FitError:
 
 def _solve(problem: Problem) -> tuple[Estimate, Array]:
     """The fit, and a mask of rows found to be separated. It is the optimum if there are none."""
-    family, p, y = problem.family, problem.exog.shape[1], problem.endog[None]
-    linear = problem.exog @ problem.params[:p]
-    extra = family.from_reported(problem.params[p:])
-    at_fit = y, (linear + problem.offset)[None], extra[None]
+    family, y = problem.family, problem.endog[None]
+    eta, extra = problem.predictor(problem.params)
     weights = problem.weights
     if not (family.unitless or family.linear):
-        weights = weights * family.information(*at_fit)[0]
-    possible = np.isfinite(family.moments(*at_fit[1:])[1][0] * weights)
+        weights = weights * family.information(y, eta, extra)[0, 0, 0]
+    possible = np.isfinite(family.moments(eta, extra)[1][0] * weights)
     factors = candidate_factors(problem)
-    design, basis, null = whiten(
-        problem.exog, weights if possible.all() else problem.weights, factors
+    design, basis, null, splits = whiten_predictors(
+        problem.exog, problem.columns, weights if possible.all() else problem.weights, factors
     )
     if basis.shape[1] + family.n_extra == 0:
         raise FitError("Every column of the design is zero; add an intercept or a covariate.")
-    objective = Objective(family, design, problem.offset, problem.weights)
+    objective = Objective(family, design, problem.offset, problem.weights, splits=splits)
     levels = Levels.of(objective, factors)
-    start = np.concatenate([(linear * weights) @ design / weights.sum(), extra])
+    eta[0] -= problem.offset
+    start = np.append(objective.gradient(eta * weights / weights.sum()), extra)
     fit = Estimate(problem, objective, start, np.zeros((0, 0)), basis, null, levels)
     separated = levels.separated(y)[0]
     if separated.any():
@@ -154,14 +155,14 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
 def _separated_along(fit: Estimate, flat: Array) -> Array:
     """A mask of the rows that the directions ``flat``, (k, d), take to their extreme response."""
     problem, objective = fit.problem, fit.objective
-    if problem.family.name == "ordinal":
+    if problem.family.implies_constant:
         centred = problem.exog - problem.exog.mean(axis=0)
         if whiten(centred, problem.weights).null.shape[1] > fit.null.shape[1]:
             raise FitError(
                 "The design implies a constant, which the thresholds already supply, so neither "
                 "is estimable. Leave out one level of each factor: remove '0 +' from the formula."
             )
-    changes = np.abs(objective.changes(flat.T)[0])
+    changes = np.abs(objective.changes(flat.T)[: problem.family.n_predictors]).max(axis=0)
     moving = (changes > _INVOLVED * changes.max(axis=1, keepdims=True)).any(axis=0)
     scores = np.abs(objective.row_scores(fit.theta, problem.endog)).max(axis=0)[0]
     involved = fit.involved(fit.jacobian(fit.theta) @ flat).any(axis=1)
@@ -173,10 +174,11 @@ def _separated_along(fit: Estimate, flat: Array) -> Array:
 
 def _unbounded(aside: Problem, null: Array) -> Array:
     """The model's own covariance along ``null``, which only the rows set ``aside`` inform."""
-    p = len(null)
-    eta = aside.exog @ aside.params[:p] + aside.offset
-    extra = aside.family.from_reported(aside.params[p:])
-    weights = aside.weights * aside.family.information(aside.endog[None], eta[None], extra[None])[0]
-    x, basis, _ = whiten(aside.exog @ null, np.ones(aside.n))
+    family, eta = aside.family, aside.predictor(aside.params)
+    information = aside.weights * family.information(aside.endog[None], *eta)[:, :, 0]
+    # Each predictor's change along the directions, with the predictors' rows one after another.
+    changes = np.vstack([aside.exog[:, at] @ null[at] for at in aside.columns])
+    x, basis, _ = whiten(changes, np.ones(len(changes)))
+    weights = np.fmax(np.einsum("aai->ai", information).ravel(), _LEAST_INFORMATION)
     directions = null @ basis
-    return directions @ inverse((x.T * np.fmax(weights, 1e-9)) @ x) @ directions.T
+    return directions @ inverse((x.T * weights) @ x) @ directions.T

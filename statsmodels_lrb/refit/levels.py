@@ -74,7 +74,7 @@ class Levels:
     def of(cls, objective: Objective, factors: list[Array]) -> Levels:
         """The levels of ``factors`` whose indicators lie in the span of the whitened design."""
         n, extremes = len(objective.design), objective.family.extremes
-        if not extremes:
+        if not extremes or objective.splits:
             return cls(sparse.csr_matrix((0, n)), extremes)
         ones, starts = np.ones(n), np.arange(n + 1)
         members = sparse.vstack([sparse.csc_matrix((ones, c, starts)) for c in factors], "csr")

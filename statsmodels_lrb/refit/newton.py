@@ -32,7 +32,7 @@ _MAX_SLIDES = 6
 class Limits(NamedTuple):
     """Where B minimisations ended, and the directions along which each one's loss is flat.
 
-    Those are the levels of the design's factor that ``empty``, (B, L), marks, and for fit b the
+    Those are the levels of the design's factor that ``empty``, (B, F), marks, and for fit b the
     columns of ``flat[b]``, (k, d), if it has that entry.
     """
 
@@ -142,7 +142,7 @@ def minimize(
         # The last step is taken untried, and next to a boundary it can cross it.
         for rows in spans(y.shape[1], count):
             eta, extra = objective.predictor(theta, rows)
-            eta = eta if offsets is None else eta + offsets[:, rows]
+            eta[0] += 0.0 if offsets is None else offsets[:, rows]
             found.converged[:] &= np.isfinite(family.moments(eta, extra)[1]).all(axis=1)
     return found
 

@@ -1,6 +1,6 @@
 """A family and a design: the loss, score and information of many fits at once.
 
-Shapes: B fits, n rows, k parameters and C components. The components are the linear predictor
+Shapes: B fits, n rows, k parameters and C components. The components are the L linear predictors
 and then the family's extra parameters: all that a row's likelihood depends on. With J_i the
 (C, k) derivative of row i's components in the parameters, the score is the sum of J_i' s_i and
 the information is the sum of J_i' H_i J_i.
@@ -8,8 +8,9 @@ the information is the sum of J_i' H_i J_i.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +21,15 @@ from .factor import Factor
 
 Rows = Array | slice
 ALL = slice(None)
+#: The relative rounding error of a sum of losses. A step may raise the loss by this much.
+_LOSS_ROUNDING = 1e-11
 
 
 class Derivatives(NamedTuple):
     """The loss (B,), its rounding error (B,), the score (B, k) and the observed information.
 
-    The information is in blocks: ``diagonal`` (B, L) for the L levels of the design's factor,
-    ``rest`` (B, k - L, k - L) for the other parameters, and ``cross`` (B, L, k - L).
+    The information is in blocks: ``diagonal`` (B, F) for the F levels of the design's factor,
+    ``rest`` (B, k - F, k - F) for the other parameters, and ``cross`` (B, F, k - F).
     """
 
     loss: Array
@@ -50,7 +53,10 @@ class Derivatives(NamedTuple):
 
 @dataclass(frozen=True)
 class Objective:
-    """Parameters ``theta`` are the design's coefficients, then the family's extras."""
+    """Parameters ``theta`` are the design's coefficients, then the family's extras.
+
+    ``design`` holds the columns of each linear predictor in turn. The offset belongs to the first.
+    """
 
     family: Family
     design: Array
@@ -58,42 +64,58 @@ class Objective:
     weights: Array
     #: A quadratic penalty on each parameter.
     ridge: Array | None = None
+    #: The columns at which the second and later predictors begin.
+    splits: tuple[int, ...] = ()
 
     @property
     def rank(self) -> int:
         return self.design.shape[1]
 
+    @property
+    def columns(self) -> list[slice]:
+        """Each linear predictor's columns of the design."""
+        return [slice(*ends) for ends in pairwise((0, *self.splits, self.rank))]
+
     @cached_property
     def factor(self) -> Factor | None:
-        """The factor with many levels that the design begins with, if it does."""
-        return Factor.leading(self.design)
+        """The factor with many levels that the design of a single predictor begins with."""
+        return None if self.splits else Factor.leading(self.design)
 
-    def _split(self, rows: Rows) -> tuple[Factor | None, Array]:
-        """Some rows of the design, as its factor and its dense columns."""
+    def take(self, rows: Rows) -> Objective:
+        """The same model on some of the rows."""
+        return replace(
+            self, design=self.design[rows], offset=self.offset[rows], weights=self.weights[rows]
+        )
+
+    def parts(self, rows: Rows = ALL) -> tuple[Factor | None, list[tuple[slice, Array]]]:
+        """Some rows of the design: its factor, and each predictor's place and dense columns."""
         if self.factor is None:
-            return None, self.design[rows]
+            design = self.design[rows]
+            return None, [(at, design[:, at]) for at in self.columns]
         factor = self.factor.take(rows)
-        return factor, factor.others
+        return factor, [(slice(factor.size, self.rank), factor.others)]
 
     def _linear(self, theta: Array, rows: Rows) -> Array:
-        factor, x = self._split(rows)
-        eta = theta[:, self.rank - x.shape[1] : self.rank] @ x.T
+        factor, blocks = self.parts(rows)
+        eta = np.empty((len(blocks), len(theta), len(blocks[0][1])))
+        for out, (at, x) in zip(eta, blocks, strict=True):
+            np.matmul(theta[:, at], x.T, out=out)
         if factor is not None:
-            eta += factor.expand(theta[:, : factor.size])
+            eta[0] += factor.expand(theta[:, : factor.size])
         return eta
 
     def predictor(self, theta: Array, rows: Rows = ALL) -> tuple[Array, Array]:
-        """Linear predictors (B, n) and extra parameters (B, m) of one or many ``theta``."""
+        """Linear predictors (L, B, n) and extra parameters (B, m) of one or many ``theta``."""
         theta = np.atleast_2d(theta)
         eta = self._linear(theta, rows)
-        eta += self.offset[rows]
+        eta[0] += self.offset[rows]
         return eta, theta[:, self.rank :]
 
     def changes(self, dtheta: Array, rows: Rows = ALL) -> Array:
         """J_i dtheta: how each of ``dtheta``, (B, k), moves the rows' components, (C, B, n)."""
         eta = self._linear(dtheta, rows)
         extra = dtheta[:, self.rank :].T[:, :, None]
-        return np.concatenate([eta[None], np.broadcast_to(extra, (len(extra), *eta.shape))])
+        return np.concatenate([eta, np.broadcast_to(extra, (len(extra), *eta.shape[1:]))])
 
     def row_scores(self, theta: Array, y: Array, rows: Rows = ALL) -> Array:
         """The scores s_i at unit weight, (C, B, n), of the responses ``y`` of ``rows``, (B, n)."""
@@ -105,30 +127,34 @@ class Objective:
 
     def gradient(self, scores: Array, rows: Rows = ALL) -> Array:
         """The sum of J_i' s_i, (B, k), for ``scores`` (C, B, n). No weights are applied."""
-        factor, x = self._split(rows)
+        factor, blocks = self.parts(rows)
         levels = [] if factor is None else [factor.totals(scores[0])]
-        return np.hstack([*levels, scores[0] @ x, scores[1:].sum(axis=2).T])
+        dense = [score @ x for score, (_, x) in zip(scores, blocks, strict=False)]
+        return np.hstack([*levels, *dense, scores[len(blocks) :].sum(axis=2).T])
 
     def contributions(self, scores: Array, rows: Rows = ALL) -> Array:
         """Each row's J_i' s_i, (n, k), for ``scores`` (C, n). No weights are applied."""
-        return np.hstack([self.design[rows] * scores[0, :, None], scores[1:].T])
+        design = self.design[rows]
+        dense = [design[:, at] * scores[a, :, None] for a, at in enumerate(self.columns)]
+        return np.hstack([*dense, scores[len(dense) :].T])
 
-    def gram(self, blocks: Array, rows: Rows = ALL) -> Array:
-        """The sum of J_i' H_i J_i, (k, k), for symmetric ``blocks`` H (C, C, n).
+    def gram(self, matrices: Array, rows: Rows = ALL) -> Array:
+        """The sum of J_i' H_i J_i, (k, k), for symmetric ``matrices`` H, (C, C, n).
 
         It is a meat if they are variances of scores. No weights are applied.
         """
-        factor, x = self._split(rows)
-        r = self.rank
-        size = r - x.shape[1]
-        gram = np.zeros((r + len(blocks) - 1,) * 2)
-        gram[size:r, size:r] = (x.T * blocks[0, 0]) @ x
+        factor, blocks = self.parts(rows)
+        r, count = self.rank, len(blocks)
+        gram = np.zeros((r + len(matrices) - count,) * 2)
+        for (a, (at, x)), (b, (to, z)) in combinations_with_replacement(enumerate(blocks), 2):
+            gram[at, to] = (x.T * matrices[a, b]) @ z
+            gram[to, at] = gram[at, to].T
         if factor is not None:
-            diagonal, cross = factor.grams(blocks[0, :1])
+            size, (diagonal, cross) = factor.size, factor.grams(matrices[0, :1])
             gram[np.arange(size), np.arange(size)] = diagonal[0]
             gram[:size, size:r], gram[size:r, :size] = cross[0], cross[0].T
-        if len(blocks) > 1:
-            gram[r:] = self.gradient(blocks[:, 1:], rows)
+        if len(matrices) > count:
+            gram[r:] = self.gradient(matrices[:, count:], rows)
             gram[:r, r:] = gram[r:, :r].T
         return gram
 
@@ -144,7 +170,7 @@ class Objective:
         shapes = (), (), (k,), (size,), (size, k - size), (k - size, k - size)
         total = Derivatives(*(np.zeros((count, *shape)) for shape in shapes))
         if self.factor is None:
-            width = max(count * (1 + self.family.n_extra // 4), 4)
+            width = max(count * (self.family.n_predictors + self.family.n_extra // 4), 4)
             tiles = [(ALL, rows) for rows in spans(n, width, TILE // 2)]
         else:
             tiles = [(fits, ALL) for fits in spans(count, n, TILE // 2)]
@@ -154,7 +180,7 @@ class Objective:
                 weights = weights * multipliers[fits, rows]
             eta, extra = self.predictor(theta[fits], rows)
             if offsets is not None:
-                eta += offsets[fits, rows]
+                eta[0] += offsets[fits, rows]
             part = Derivatives(*(values[fits] for values in total))
             self._accumulate(part, y[fits, rows], eta, extra, weights, rows)
         if self.ridge is not None:
@@ -167,27 +193,35 @@ class Objective:
     def _accumulate(
         self, total: Derivatives, y: Array, eta: Array, extra: Array, weights: Array, rows: Rows
     ) -> None:
-        factor, x = self._split(rows)
-        r, q = self.rank, x.shape[1]
+        factor, blocks = self.parts(rows)
+        size = 0 if factor is None else factor.size
+        q = self.rank - size
+        places = [slice(at.start - size, at.stop - size) for at, _ in blocks]
         terms = self.family.terms(y, eta, extra, weights)
         losses, scores, curvature = (values * weights for values in terms[:3])
         total.loss[:] += losses.sum(axis=1)
-        total.slack[:] += 1e-11 * np.abs(losses, out=losses).sum(axis=1)
-        total.score[:, r - q : r] += scores @ x
-        total.rest[:, :q, :q] += _grams(curvature, x)
+        total.slack[:] += _LOSS_ROUNDING * np.abs(losses, out=losses).sum(axis=1)
+        for a, (at, x) in enumerate(blocks):
+            total.score[:, at] += scores[a] @ x
+            for b, (_, z) in enumerate(blocks[: a + 1]):
+                grams = _grams(curvature[a, b], x, z)
+                total.rest[:, places[a], places[b]] += grams
+                if b < a:
+                    total.rest[:, places[b], places[a]] += grams.transpose(0, 2, 1)
         if factor is not None:
-            total.score[:, : r - q] += factor.totals(scores)
-            diagonal, cross = factor.grams(curvature)
+            total.score[:, :size] += factor.totals(scores[0])
+            diagonal, cross = factor.grams(curvature[0, 0])
             total.diagonal[:] += diagonal
             total.cross[..., :q] += cross
         if terms.extra_score is not None:
-            total.score[:, r:] += (terms.extra_score * weights).sum(axis=2).T
+            total.score[:, self.rank :] += (terms.extra_score * weights).sum(axis=2).T
             mixed = terms.cross * weights
-            total.rest[:, q:, :q] += (mixed @ x).transpose(1, 0, 2)
+            for a, (_, x) in enumerate(blocks):
+                total.rest[:, q:, places[a]] += (mixed[:, a] @ x).transpose(1, 0, 2)
             total.rest[:, :q, q:] = total.rest[:, q:, :q].transpose(0, 2, 1)
             total.rest[:, q:, q:] += np.asarray(terms.block)
             if factor is not None:
-                total.cross[..., q:] += np.stack([factor.totals(part) for part in mixed], axis=2)
+                total.cross[..., q:] += np.stack([factor.totals(c[0]) for c in mixed], axis=2)
 
     def evaluate(
         self, theta: Array, y: Array, multipliers: Array | None = None
@@ -201,10 +235,10 @@ class Objective:
         return self.evaluate(theta[None], y[None])[3][0]
 
 
-def _grams(weights: Array, x: Array) -> Array:
-    """``x.T @ diag(w) @ x`` for each row ``w`` of ``weights``."""
-    n, r = x.shape
-    if len(weights) > r:
-        products = (x[:, :, None] * x[:, None, :]).reshape(n, r * r)
-        return (weights @ products).reshape(len(weights), r, r)
-    return np.stack([(x.T * w) @ x for w in weights])
+def _grams(weights: Array, x: Array, z: Array) -> Array:
+    """``x.T @ diag(w) @ z`` for each row ``w`` of ``weights``."""
+    (n, p), q = x.shape, z.shape[1]
+    if len(weights) > max(p, q):
+        products = (x[:, :, None] * z[:, None, :]).reshape(n, p * q)
+        return (weights @ products).reshape(len(weights), p, q)
+    return np.stack([(x.T * w) @ z for w in weights])

@@ -58,7 +58,7 @@ class Solver:
     levels: Levels
     #: The derivative of statsmodels' parameters in ``theta``, (parameters, k).
     jacobian: Array
-    #: Which parameters move with each level of the design's factor, (parameters, L).
+    #: Which parameters move with each level of the design's factor, (parameters, F).
     level_parameters: sparse.csr_matrix
 
     @property
@@ -117,7 +117,7 @@ class Solver:
         return minimize(objective, start, y, multipliers, offsets, tolerance)
 
     def _level_shifts(self, y: Array, multipliers: Array | None, offsets: Array | None) -> Array:
-        """Changes of the levels' coefficients, (B, L), that about match each level's mean.
+        """Changes of the levels' coefficients, (B, F), that about match each level's mean.
 
         For a level of few rows this is a far better start than Newton's first step.
         """

@@ -41,6 +41,22 @@ def whiten(exog: Array, weights: Array, factors: list[Array] | None = None) -> W
     return Whitened(exog @ basis, basis, null)
 
 
+def whiten_predictors(
+    exog: Array, columns: list[Array | slice], weights: Array, factors: list[Array]
+) -> tuple[Array, Array, Array, tuple[int, ...]]:
+    """`whiten` for each linear predictor's ``columns`` of ``exog``, joined side by side.
+
+    The last item gives the columns of the design at which the later predictors begin.
+    """
+    if len(columns) == 1:
+        return *whiten(exog, weights, factors), ()
+    designs, bases, nulls = zip(*(whiten(exog[:, at], weights) for at in columns), strict=True)
+    order = np.argsort(np.concatenate(columns))
+    splits = tuple(np.cumsum([design.shape[1] for design in designs[:-1]]).tolist())
+    basis, null = (linalg.block_diag(*blocks)[order] for blocks in (bases, nulls))
+    return np.hstack(designs), basis, null, splits
+
+
 def _directions(exog: Array, shares: Array, norms: Array | None = None) -> tuple[Array, Array]:
     """A whitening basis and the null space, by QR and SVD of columns divided by ``norms``."""
     p = exog.shape[1]

@@ -5,11 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..exceptions import OptionError
-from ..families.negbin import NegativeBinomialFamily
 from ..problem import Problem
 from .base import Adapter
 from .deviance import Deviance
-from .laws import has_law
 from .pearson import Pearson
 from .quantile import ClassQuantile, Quantile
 from .sbs import SignBased
@@ -20,30 +18,33 @@ NAMES = ("surrogate", "pearson", "sbs", "deviance", "quantile", "raw")
 
 def available(problem: Problem) -> dict[str, Adapter]:
     """The residuals that are defined for a problem, the default first."""
-    family, support = problem.family, problem.support
-    negbin = isinstance(family, NegativeBinomialFamily)
+    family, has_law = problem.family, problem.family.has_law(problem.support)
     adapters: dict[str, Adapter] = {}
-    if support.n_classes and family.error is not None:
+    if family.categorical and family.error is not None:
         adapters["surrogate"] = Surrogate()
-    if family.name == "Gaussian" and family.linear:
+    if family.linear:
         adapters["raw"] = Pearson()
-    if negbin and has_law(problem):
-        # The estimate of alpha depends on the whole shape of the counts' distribution.
+    if has_law and not family.linear_score:
+        # Such a likelihood depends on the whole shape of the response's distribution.
         adapters["quantile"] = Quantile()
-    if family.name != "ordinal":
+    if family.quantitative:
         adapters["pearson"] = Pearson()
-        extra = family.from_reported(problem.params[problem.exog.shape[1] :])
-        eta = problem.exog[:1] @ problem.params[: problem.exog.shape[1]] + problem.offset[:1]
-        lowest = np.full((1, 1), problem.endog.min())
-        in_range = np.isfinite(family.deviance(lowest, eta[None], extra[None])).all()
-        if in_range and getattr(family, "quadratic", True):
+        if _has_deviance(problem):
             adapters["deviance"] = Deviance()
-    if support.n_classes:
+    if family.categorical:
         adapters["sbs"] = SignBased()
         adapters["quantile"] = ClassQuantile()
-    elif has_law(problem):
+    elif has_law:
         adapters["quantile"] = Quantile()
     return adapters
+
+
+def _has_deviance(problem: Problem) -> bool:
+    """Whether the family has a unit deviance, and the lowest response is in its range."""
+    family, (eta, extra) = problem.family, problem.take(np.arange(1)).predictor(problem.params)
+    lowest = np.full((1, 1), problem.endog.min())
+    in_range = np.isfinite(family.deviance(lowest, eta, extra)).all()
+    return bool(in_range) and family.variance_function(extra[0]) is not None
 
 
 def choose(residual: str | Adapter, problem: Problem) -> tuple[str, Adapter]:

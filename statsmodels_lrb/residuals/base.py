@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..families.base import Family
+from ..families.laws import Law
 from ..families.support import Support
 from ..problem import Problem
 
@@ -24,8 +25,8 @@ class Fitted:
         Each row's fitted mean; a proportion for binomial data, a class number for ordinal.
     sd : ndarray
         The root of the variance function over the weight, without the dispersion.
-    linear_predictor : ndarray
-        With the offset and log exposure.
+    predictors : ndarray, (L, n)
+        The linear predictors. `linear_predictor` is the first, with the offset and log exposure.
     weights : ndarray
         Variance weights times binomial trials.
     dispersion : float
@@ -34,7 +35,7 @@ class Fitted:
 
     mean: Array
     sd: Array
-    linear_predictor: Array
+    predictors: Array
     weights: Array
     dispersion: float
     family: Family = field(repr=False)
@@ -42,10 +43,21 @@ class Fitted:
     support: Support = field(repr=False)
     floor: Array = field(repr=False)
 
+    @property
+    def linear_predictor(self) -> Array:
+        return self.predictors[0]
+
+    @property
+    def law(self) -> Law:
+        """Each row's fitted distribution."""
+        precision = self.weights / self.dispersion
+        return self.family.law(self.predictors, self.extra, precision, self.support)
+
     @classmethod
     def at(cls, problem: Problem, eta: Array, extra: Array, n_params: int) -> Fitted:
+        """The fit with the predictors ``eta``, (L, n), and ``n_params`` parameters in all."""
         family, support, y = problem.family, problem.support, problem.endog
-        mean, variance = (values[0] for values in family.moments(eta[None], extra[None]))
+        mean, variance = (values[0] for values in family.moments(eta[:, None], extra[None]))
         sd = np.sqrt(variance / problem.weights)
         dispersion = 1.0
         if family.dispersed:
@@ -59,7 +71,7 @@ class Fitted:
             self,
             mean=self.mean[rows],
             sd=self.sd[rows],
-            linear_predictor=self.linear_predictor[rows],
+            predictors=self.predictors[:, rows],
             weights=self.weights[rows],
             support=self.support.take(rows),
             floor=self.floor[rows],

@@ -5,20 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..families.glm import GLMFamily
-from ..families.variances import NegativeBinomialVariance, Variance
 from .base import Fitted
-
-
-def _variance(fitted: Fitted) -> Variance:
-    if isinstance(fitted.family, GLMFamily):
-        return fitted.family.variance
-    return NegativeBinomialVariance(float(fitted.extra[0]))
 
 
 class Deviance:
     def _signed_root(self, values: Array, fitted: Fitted) -> Array:
-        deviance = np.maximum(_variance(fitted).deviance(values, fitted.mean), 0)
+        variance = fitted.family.variance_function(fitted.extra)
+        assert variance is not None
+        deviance = np.maximum(variance.deviance(values, fitted.mean), 0)
         return np.sign(values - fitted.mean) * np.sqrt(fitted.weights * deviance)
 
     def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:

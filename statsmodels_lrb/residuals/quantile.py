@@ -7,7 +7,6 @@ from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
 from .base import ClassAdapter, Fitted, own_interval
-from .laws import fitted_law
 from .sbs import SignBased
 
 #: Past this normal score a CDF has lost its precision, and residuals go on linearly instead.
@@ -23,18 +22,18 @@ def _unit(fitted: Fitted) -> Array:
 
 class Quantile:
     def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
-        low, high = fitted_law(fitted).bounds(endog)
+        low, high = fitted.law.bounds(endog)
         share = np.clip(rng.random(len(endog)), 1e-4, 1 - 1e-4)
         scores = np.clip(ndtri(np.minimum(low + share * (high - low), 1)), -_EDGE, _EDGE)
         far = np.flatnonzero(np.abs(scores) == _EDGE)
         if len(far):
             part = fitted.take(far)
-            scores[far] += (endog[far] - fitted_law(part).quantile(ndtr(scores[far]))) / _unit(part)
+            scores[far] += (endog[far] - part.law.quantile(ndtr(scores[far]))) / _unit(part)
         return scores
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
         inner = np.clip(residuals, -_EDGE, _EDGE)
-        values = fitted_law(fitted).quantile(ndtr(inner))
+        values = fitted.law.quantile(ndtr(inner))
         return fitted.to_support(values + (residuals - inner) * _unit(fitted))
 
 

@@ -24,7 +24,8 @@ class SignBased(ClassAdapter):
         return 2 * (cumulative * (1 - (m + 1) * _GAP) + _GAP * np.arange(1, m + 1)[:, None]) - 1
 
     def cuts(self, fitted: Fitted) -> Array:
-        return self.edges(fitted) if fitted.family.n_extra else np.zeros((1, len(fitted.mean)))
+        # A binary residual is y - mean, whose sign alone tells the class.
+        return np.zeros((1, len(fitted.mean))) if fitted.family.quantitative else self.edges(fitted)
 
     def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
         low, high = own_interval(self.edges(fitted), endog, 1.0)

@@ -10,8 +10,7 @@ from .base import ClassAdapter, Fitted, own_interval
 
 class Surrogate(ClassAdapter):
     def cuts(self, fitted: Fitted) -> Array:
-        thresholds = fitted.extra if fitted.family.n_extra else np.zeros(1)
-        return thresholds[:, None] - fitted.linear_predictor
+        return fitted.family.thresholds(fitted.extra)[:, None] - fitted.linear_predictor
 
     def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
         error = fitted.family.error

@@ -1,7 +1,8 @@
-"""Each row's fitted distribution: its CDF and its quantiles."""
+"""Each row's fitted distribution: its CDF, its quantiles and draws from it."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,18 +10,29 @@ import numpy as np
 from scipy import special, stats
 
 from ..arrays import Array
-from ..families.glm import GLMFamily
-from ..families.negbin import NegativeBinomialFamily
-from ..families.variances import NegativeBinomialVariance, PowerVariance
-from ..problem import Problem
-from .base import Fitted
 
 #: Counts up to about here are found faster by adding probabilities than by scipy.
 _WALK = 300
 
 
+class Law(ABC):
+    """A distribution for each of n rows. The last axis of every argument runs over the rows."""
+
+    @abstractmethod
+    def bounds(self, endog: Array) -> tuple[Array, Array]:
+        """P(Y < y) and P(Y <= y)."""
+
+    @abstractmethod
+    def quantile(self, levels: Array) -> Array:
+        """The least responses whose CDF reaches ``levels``."""
+
+    def sample(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
+        """Random responses, (count, n)."""
+        return self.quantile(rng.random(size))
+
+
 @dataclass(frozen=True)
-class Law:
+class ScipyLaw(Law):
     """A scipy distribution with a set of shapes for each row, of the response times ``steps``.
 
     Counts also carry ``(a, b)``, where P(k + 1) = P(k) (a + b k) / (k + 1).
@@ -31,8 +43,11 @@ class Law:
     steps: Array | None = None
     recurrence: tuple[Array, Array] | None = None
 
+    def sample(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
+        values = self.distribution.rvs(*self.shapes, size=size, random_state=rng)
+        return values if self.steps is None else values / self.steps
+
     def bounds(self, endog: Array) -> tuple[Array, Array]:
-        """P(Y < y) and P(Y <= y)."""
         if self.steps is None:
             cdf = self.distribution.cdf(endog, *self.shapes)
             return cdf, cdf
@@ -41,7 +56,6 @@ class Law:
         return np.maximum(cdf - self.distribution.pmf(counts, *self.shapes), 0), cdf
 
     def quantile(self, levels: Array) -> Array:
-        """The responses at ``levels``, whose last axis runs over the rows."""
         if self.distribution.name == "invgauss":
             return _inverse_gaussian_quantile(levels, self.shapes[0], self.shapes[2])
         if self.recurrence is None:
@@ -85,46 +99,7 @@ def _inverse_gaussian_quantile(levels: Array, shape: Array, scale: Array) -> Arr
     return ratio * shape * scale
 
 
-def _kind(family: Any) -> str:
-    if family.name == "Tweedie" and isinstance(family.variance, PowerVariance):
-        named = {0.0: "Gaussian", 2.0: "Gamma", 3.0: "InverseGaussian"}
-        return named.get(family.variance.power, "Tweedie")
-    return family.name
-
-
-def has_law(problem: Problem) -> bool:
-    """Whether the responses have a distribution that `fitted_law` knows."""
-    kind, support = _kind(problem.family), problem.support
-    if kind in ("Binomial", "Poisson", "NegativeBinomial"):
-        return support.steps is not None and support.low == 0
-    return kind == "Gaussian" or (kind in ("Gamma", "InverseGaussian") and support.open_low)
-
-
-def fitted_law(fitted: Fitted) -> Law:
-    family, mean, steps = fitted.family, fitted.mean, fitted.support.steps
-    kind, zero = _kind(family), np.zeros_like(fitted.mean)
-    precision = fitted.weights / fitted.dispersion
-    if kind == "Gaussian":
-        return Law(stats.norm, (mean, precision**-0.5))
-    if kind == "Gamma":
-        return Law(stats.gamma, (precision, zero, mean / precision))
-    if kind == "InverseGaussian":
-        return Law(stats.invgauss, (mean / precision, zero, precision))
-    assert steps is not None
-    if kind == "Binomial":
-        mean = np.clip(mean, 1e-200, 1 - 1e-15)
-        odds = mean / (1 - mean)
-        return Law(
-            stats.binom, (np.rint(steps).astype(np.int64), mean), steps, (steps * odds, -odds)
-        )
-    mean = np.maximum(mean, 1e-200) * steps
-    if kind == "Poisson":
-        return Law(stats.poisson, (mean,), steps, (mean, zero))
-    if isinstance(family, NegativeBinomialFamily):
-        size = family.size(mean, fitted.extra) + zero
-    else:
-        assert isinstance(family, GLMFamily)
-        assert isinstance(family.variance, NegativeBinomialVariance)
-        size = steps / family.variance.alpha
+def negative_binomial(mean: Array, size: Array, steps: Array | None) -> Law:
+    """Counts with this ``mean`` and the variance mean + mean**2 / size."""
     miss = mean / (size + mean)
-    return Law(stats.nbinom, (size, size / (size + mean)), steps, (size * miss, miss))
+    return ScipyLaw(stats.nbinom, (size, size / (size + mean)), steps, (size * miss, miss))
