@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 import statsmodels.formula.api as smf
+import threadpoolctl
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from statsmodels_lrb.exceptions import silenced
@@ -45,20 +46,23 @@ def three_threads():
 
 
 def test_the_first_thread_in_may_be_the_first_out(three_threads):
-    with ExitStack() as second, held_by_another_thread(computing()):
+    with ExitStack() as second, computing():
         second.enter_context(held_by_another_thread(computing()))
         assert blas_threads() == {1}
     assert blas_threads() == {3}
 
 
 def test_the_users_limit_holds_and_then_ends(three_threads):
-    with threadpool_limits(2):
+    with ExitStack() as worker, threadpool_limits(2):
         with computing():
             assert blas_threads() == {1}
         assert blas_threads() == {2}
         with held_by_another_thread(computing()):
             pass
         assert blas_threads() == {2}
+        # Before 3.8 the worker lowers the limit too, and the last to restore it wins.
+        if hasattr(threadpoolctl.OpenBLASController, "clear_controlling_thread"):
+            worker.enter_context(held_by_another_thread(computing()))
     assert blas_threads() == {3}
 
 
