@@ -56,6 +56,9 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
         As in joblib; by default threads are used on large data. It never changes the numbers.
     progress : bool or "auto"
         "auto" shows a bar on a terminal or in a notebook after two seconds.
+    fixed_weights : bool or "auto"
+        Whether weights, offset, exposure and trials are held fixed, as the covariates are, or are
+        part of the outcome. "auto" holds them fixed unless the residuals depend on them.
 
     Returns
     -------

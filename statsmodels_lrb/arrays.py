@@ -34,6 +34,19 @@ def is_whole(values: Array) -> bool:
     return bool(np.all(np.abs(values - np.rint(values)) <= 1e-12 * np.abs(values)))
 
 
+def rounded(values: Array, unit: float) -> Array:
+    """``values`` on a binary grid of about 2^-32 ``unit``, which hides a sum's last bits."""
+    if not 0 < unit < np.inf:
+        return values
+    grid = 2.0 ** (np.floor(np.log2(unit) + 0.3) - 32)
+    return np.rint(values / grid) * grid
+
+
+def evenly_spread(count: int, start: int = 0) -> Array:
+    """Numbers in (0, 1), in steps of the golden ratio: evenly spread, and with no period."""
+    return (np.arange(start, start + count) + 1) * 0.6180339887498949 % 1
+
+
 def matrix_power(matrix: Array, power: float, floor: float = 1e-13) -> Array:
     """Power of a symmetric matrix, its eigenvalues raised to ``floor`` times the largest."""
     if not (matrix.size and np.isfinite(matrix).all()):

@@ -22,9 +22,16 @@ METRICS = ("euclidean", "mahalanobis", "manhattan", "linear_predictor")
 _NEIGHBORHOOD = ("n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
 #: The options that each scheme uses, beyond n_boot, rng, n_jobs and progress.
 SCHEMES = {
-    "local_residual": (*_NEIGHBORHOOD, "residual", "correction", "pilot", "analytic"),
-    "local_response": (*_NEIGHBORHOOD, "correction", "analytic"),
-    "residual": ("residual", "correction", "analytic"),
+    "local_residual": (
+        *_NEIGHBORHOOD,
+        "residual",
+        "correction",
+        "pilot",
+        "analytic",
+        "fixed_weights",
+    ),
+    "local_response": (*_NEIGHBORHOOD, "correction", "analytic", "fixed_weights"),
+    "residual": ("residual", "correction", "analytic", "fixed_weights"),
     "parametric": (),
     "pairs": (),
     "wild": (),
@@ -51,6 +58,7 @@ class Options:
     scheme: str = "local_residual"
     n_jobs: int | None = None
     progress: bool | str = "auto"
+    fixed_weights: bool | str = "auto"
 
     @classmethod
     def parse(cls, given: Mapping[str, Any] | None) -> Options:
@@ -129,11 +137,12 @@ def _check(key: str, value: Any) -> Any:
         return float(value)
     if key in ("kernel", "scheme"):
         return one_of(key, value, KERNELS if key == "kernel" else SCHEMES)
-    if key in ("correction", "analytic", "progress"):
+    if key in ("correction", "analytic", "progress", "fixed_weights"):
         if isinstance(value, bool | np.bool_):
             return bool(value)
-        if not (key == "progress" and isinstance(value, str) and value == "auto"):
-            also = "'auto', " if key == "progress" else ""
+        open_ended = key in ("progress", "fixed_weights")
+        if not (open_ended and isinstance(value, str) and value == "auto"):
+            also = "'auto', " if open_ended else ""
             raise OptionError(f"{key} must be {also}True or False, not {value!r}.")
     if key == "pilot" and value is not None and not (isinstance(value, str) and value.strip()):
         join = " Join the terms with ' + '." if isinstance(value, list | tuple) and value else ""
@@ -161,6 +170,8 @@ def usable(given: Mapping[str, Any], scheme: str) -> dict[str, Any]:
 def _check_together(given: dict[str, Any]) -> None:
     scheme = given.get("scheme", Options.scheme)
     asked = {key for key, value in given.items() if _asks(key, value)}
+    if given.get("fixed_weights") is False:
+        asked.add("fixed_weights")
     unused = sorted(asked - set(usable(given, scheme)))
     if unused:
         raise OptionError(

@@ -15,8 +15,10 @@ from .inference.record import upgraded
 from .plugin.copies import model_twin, twin
 from .plugin.summaries import NotedSummary, NotedSummary2
 
+#: What a result can make again from its record and its data.
+_UNSAVED = ("_lrb_plan", "_lrb_redrawn")
 #: What an earlier covariance, of any type, leaves on a result.
-_STALE = ("_lrb_record", "_lrb_plan", "cov_params_default", "df_resid_inference", "n_groups")
+_STALE = ("_lrb_record", *_UNSAVED, "cov_params_default", "df_resid_inference", "n_groups")
 
 
 def recast(results: Any, cls: type) -> Any:
@@ -36,6 +38,7 @@ class LRBResultsMixin:
     _stock: Any
     _lrb_record: dict[str, Any]
     _lrb_plan: Any = None
+    _lrb_redrawn: Any = None
 
     @property
     def lrb(self) -> BootstrapDetails:
@@ -60,12 +63,12 @@ class LRBResultsMixin:
         # It also blanks these on some classes, though they need no data.
         for name in ("bse", "tvalues", "pvalues"):
             vars(self)["_cache"].pop(name, None)
-        self._lrb_plan = None
-        self._lrb_record["columns"] = None
+        self._lrb_plan = self._lrb_redrawn = None
+        self._lrb_record.update(columns=None, pilot=None)
 
     def __getstate__(self) -> dict[str, Any]:
         inherited = getattr(self._stock, "__getstate__", vars)
-        return {name: value for name, value in inherited(self).items() if name != "_lrb_plan"}
+        return {name: value for name, value in inherited(self).items() if name not in _UNSAVED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lrb_record=upgraded(state["_lrb_record"]))

@@ -107,3 +107,15 @@ def test_a_newer_format_asks_for_an_upgrade(df):
     result._lrb_record["version"] = 99
     with pytest.raises(lrb.UnavailableError, match="Upgrade"):
         pickle.loads(pickle.dumps(result))
+
+
+def test_draws_that_are_no_longer_the_stored_ones_warn(df):
+    result = boot(formula_fit("logit", df), n_boot=50)
+    result._lrb_record["fingerprint"] += 1
+    loaded = pickle.loads(pickle.dumps(result))
+    with pytest.warns(lrb.ResamplingWarning, match="no longer the stored ones"):
+        assert len(list(loaded.lrb.responses())) == 50
+    with pytest.warns(lrb.ResamplingWarning, match="no longer the stored ones"):
+        statistic = loaded.lrb.statistic(lambda r: r.llf)
+    assert statistic.bse > 0
+    np.testing.assert_array_equal(loaded.bse, result.bse)

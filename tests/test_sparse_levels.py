@@ -45,3 +45,27 @@ def test_a_diverging_level_leaves_the_slope_at_its_limit(kind):
     assert "C(unit)[T." in message and result.lrb.n_failed == 0
     for slope, y in zip(result.lrb.params["x"][:4], result.lrb.responses(), strict=False):
         np.testing.assert_allclose(slope, limit(kind, data.assign(y=y)), atol=1e-4)
+    named = result.lrb.params.columns[result.lrb.params.isna().any()]
+    assert "x" not in named and named[1] in message
+
+
+@pytest.mark.parametrize("kind", ["poisson", "logit"])
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
+def test_the_slopes_error_is_right_among_sparse_levels(kind):
+    truth = np.std([limit(kind, panel(kind, seed)) for seed in range(200)])
+    errors = [boot(stock(kind, panel(kind, seed)), n_boot=128).bse["x"] for seed in range(8)]
+    assert 0.85 < np.mean(errors) / truth < 1.2
+
+
+def test_a_row_that_dominates_a_binary_models_coefficient_is_named(df):
+    df.loc[0, "z"] = 40.0
+    with pytest.warns(lrb.ResamplingWarning, match="dominates each of these coefficients: z"):
+        boot(smf.logit("binary ~ x + z", df).fit(disp=0), analytic=True)
+
+
+@pytest.mark.parametrize("scheme", ["pairs", "wild", "multiplier"])
+def test_a_level_of_one_row_is_said_to_get_too_small_an_error(df, scheme):
+    df.loc[0, "g"] = "d"
+    with pytest.warns(lrb.LRBWarning) as caught:
+        boot(smf.ols("y ~ g", df).fit(), scheme=scheme)
+    assert any("g[T.d]. Their standard errors are far too small" in str(w.message) for w in caught)

@@ -46,7 +46,11 @@ def test_a_rare_noisy_level_keeps_its_own_variance():
 def test_weights_that_tell_of_the_mean():
     rng = np.random.default_rng(1)
     x, weights = rng.standard_normal((1000, 3)), rng.uniform(1, 6, 1000)
-    assert 0.9 < mean_ratio(x, weights**-0.5, 10, 3 * np.log(weights), weights) < 1.1
+    assert (
+        0.9
+        < mean_ratio(x, weights**-0.5, 10, 3 * np.log(weights), weights, fixed_weights=True)
+        < 1.1
+    )
 
 
 def test_a_dominant_row_warns_when_variances_differ():

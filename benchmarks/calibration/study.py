@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.engine.closed_form import sandwich
+from statsmodels_lrb.engine.sandwich import sandwich
 from statsmodels_lrb.threads import computing
 
 from .scenario import Scenario
 from .truth import Truth, find_truth, solved, stock_fit
 
-#: For each method, its options (None for nonrobust and HC0) and its number of data sets.
+#: For each method, its options (None for nonrobust and HC0 to HC3) and its number of data sets.
 Methods = Mapping[str, tuple[dict[str, Any] | None, int]]
 
 _Z = 1.959964
@@ -32,7 +32,7 @@ def _one(method: str, options: dict[str, Any] | None, fitted: Any, seed: int) ->
         fit = solved(fitted)
         jacobian = fit.jacobian(fit.theta)
         return np.vstack(
-            [np.sqrt(np.diag(jacobian @ sandwich(fit).covariance @ jacobian.T)), limits]
+            [np.sqrt(np.diag(jacobian @ sandwich(fit, method).covariance @ jacobian.T)), limits]
         )
     result = lrb.bootstrap(fitted, rng=seed, n_jobs=1, **options)
     if not options.get("analytic"):

@@ -13,7 +13,7 @@ import pandas as pd
 
 from statsmodels_lrb.neighbors import search
 
-from . import own, paper, ranking
+from . import own, paper, ranking, real
 from .scenario import Scenario
 from .study import Methods, run_scenario
 
@@ -32,14 +32,15 @@ FEWER = {"n_boot": 255}
 
 @dataclass(frozen=True)
 class Effort:
-    """Data sets for the default call, for other methods, and for the truth."""
+    """Data sets: on simulated designs, on real ones, for other methods, and for the truth."""
 
     main: int = 500
+    real: int = 200
     side: int = 50
     truth: int = 10_000
 
 
-QUICK = Effort(main=12, side=3, truth=1000)
+QUICK = Effort(main=12, real=4, side=3, truth=1000)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,12 @@ def _scenarios(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]
         **{name: (options | FEWER, effort.side) for name, options in COMPARATORS.items()},
     }
     return (_study("scenarios", scenario, methods, effort) for scenario in scenarios.values())
+
+
+def _real(effort: Effort) -> Iterator[Task]:
+    methods: Methods = dict.fromkeys(("HC0", "HC3"), (None, effort.real))
+    methods = {"default": ({}, effort.real), **methods}
+    return (_study("real", scenario, methods, effort) for scenario in real.scenarios())
 
 
 def _sweep(effort: Effort) -> Iterator[Task]:
@@ -126,6 +133,7 @@ def tasks(effort: Effort) -> list[Task]:
     scenarios = {scenario.name: scenario for scenario in (*paper.scenarios(), *own.scenarios())}
     return [
         *_scenarios(scenarios, effort),
+        *_real(effort),
         *_sweep(effort),
         *_sizes(scenarios, effort),
         *_counts(scenarios, effort),

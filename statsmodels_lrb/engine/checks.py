@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, matrix_power
+from ..arrays import Array, inverse, matrix_power
 from ..exceptions import (
     FailedRefitWarning,
     FitError,
@@ -21,8 +21,8 @@ from ..options import Options
 from ..problem import Problem
 from ..refit.estimate import Estimate
 from ..refit.solvers import Refits
-from .closed_form import sandwich
 from .plan import Plan
+from .sandwich import sandwich
 
 MAX_PARAMS = 2000
 #: The most numbers in the table of replicates by parameters.
@@ -30,11 +30,18 @@ MAX_STORED = 100_000_000
 #: The share of refits that may diverge, and that may fail for any reason.
 MAX_DIVERGED = 0.5
 MAX_FAILED = 0.9
+#: Under the correction, failures below this share move no error and get a note, not a warning.
+_HARMLESS_FAILURES = 0.005
+#: A row dominates a coefficient if it has this leverage and this share of its variance. In
+#: textbook tables the largest leverage is below 0.4.
+_DOMINANT = 0.5
+#: A coefficient rests on the rows that are fitted exactly if they have this share of its variance.
+_RESTING = 0.2
 
 
 def _caution(message: str, category: type[LRBWarning]) -> str:
     warn(message, category)
-    return message
+    return f"Warning: {message}"
 
 
 def _named(problem: Problem, mask: Array) -> str:
@@ -84,24 +91,40 @@ def check_fit(fit: Estimate) -> list[str]:
     eta, extra = fit.objective.predictor(fit.theta)
     for message in problem.family.cautions(problem.endog, eta[:, 0], extra[0]):
         cautions.append(_caution(message, OriginalFitWarning))
-    return cautions + _check_single_rows(fit) + _check_convergence(fit)
+    return cautions + _check_convergence(fit)
 
 
-def _check_single_rows(fit: Estimate) -> list[str]:
-    design, weights = fit.objective.design, fit.objective.weights
-    inverse = matrix_power((design.T * weights) @ design, -1)
-    alone = weights * np.einsum("ij,ij->i", design @ inverse, design) > 1 - 1e-8
-    if not alone.any():
-        return []
-    # The share of each coefficient's variance that comes from those rows.
-    influence = fit.basis @ inverse @ design[alone].T
-    total = np.einsum("ij,ij->i", fit.basis @ inverse, fit.basis)
-    resting = influence**2 @ weights[alone] > 0.2 * total
-    message = (
-        f"These coefficients rest on one row: {_named(fit.problem, resting)}. Their standard "
-        "errors are borrowed from other rows. Merge levels that have a single row."
-    )
-    return [_caution(message, IdentificationWarning)] if resting.any() else []
+def _check_leverage(plan: Plan) -> list[str]:
+    """Coefficients that rest on rows fitted exactly, or that one far-out row dominates."""
+    fit, cautions = plan.estimate, []
+    at = fit.objective.columns[0]
+    design, basis, weights = fit.objective.design[:, at], fit.basis[:, at], fit.objective.weights
+    bread = inverse((design.T * weights) @ design)
+    leverage = weights * np.einsum("ij,ij->i", design @ bread, design)
+    far = np.flatnonzero(leverage > _DOMINANT)
+    # The share of each coefficient's variance that comes from each of those rows.
+    shares = (basis @ bread @ design[far].T) ** 2 * weights[far]
+    shares /= np.einsum("ij,ij->i", basis @ bread, basis)[:, None]
+    alone = leverage[far] > 1 - 1e-8
+    if (resting := shares[:, alone].sum(axis=1) > _RESTING).any():
+        source = "borrowed from other rows"
+        if plan.options.scheme in ("pairs", "wild", "multiplier"):
+            source = "far too small, since this scheme cannot see the noise of such a row"
+        message = (
+            f"These coefficients rest on one row: {_named(fit.problem, resting)}. Their standard "
+            f"errors are {source}. Merge levels that have a single row."
+        )
+        cautions.append(_caution(message, IdentificationWarning))
+    # Where all rows have one variance, the others show what a far-out row's is.
+    unequal = fit.problem.family.categorical or (plan.pilot and plan.pilot.spread is not None)
+    if unequal and (dominated := (shares[:, ~alone] > _DOMINANT).any(axis=1)).any():
+        message = (
+            f"One row of very high leverage dominates each of these coefficients: "
+            f"{_named(fit.problem, dominated)}. Its variance cannot be estimated, so their "
+            "standard errors can be much too small. Transform skewed covariates, or check that row."
+        )
+        cautions.append(_caution(message, ResamplingWarning))
+    return cautions
 
 
 def _check_convergence(fit: Estimate) -> list[str]:
@@ -130,18 +153,11 @@ def _check_convergence(fit: Estimate) -> list[str]:
 
 
 def check_plan(plan: Plan) -> list[str]:
-    strata, options, cautions = plan.estimate.problem.strata, plan.options, []
+    strata, options, cautions = plan.estimate.problem.strata, plan.options, _check_leverage(plan)
     if strata is not None and (alone := int(np.sum(np.bincount(strata) == 1))):
         message = (
             f"{alone} strata have a single row, which has no variance of its own; such rows "
             "borrow from their nearest rows in other strata. Merge those strata."
-        )
-        cautions.append(_caution(message, ResamplingWarning))
-    if plan.n_dominant:
-        message = (
-            f"The variance differs between rows, and some ({plan.n_dominant}) have a leverage "
-            "above 1/3, too far out for theirs to be estimated. Standard errors can be much too "
-            "small. Transform skewed covariates, or merge levels of two or three rows."
         )
         cautions.append(_caution(message, ResamplingWarning))
     if options.radius is not None and plan.n_neighbors == 2:
@@ -153,7 +169,7 @@ def check_plan(plan: Plan) -> list[str]:
     return cautions
 
 
-def check_failures(refits: Refits, names: list[str]) -> list[str]:
+def check_failures(refits: Refits, names: list[str], corrected: bool) -> list[str]:
     (total, k), n_lost, diverged = refits.theta.shape, refits.lost.sum(), refits.failed.sum()
     kept, cautions = total - diverged - n_lost, []
     causes = [f"{diverged} were separated or diverged"] * bool(diverged)
@@ -175,7 +191,10 @@ def check_failures(refits: Refits, names: list[str]) -> list[str]:
             f"These terms had no finite estimate in {refits.diverged.any(axis=1).sum()} of "
             f"{total} refits, so their standard errors are rough: {terms}."
         )
-    if problems:
+    troubled = total - kept + refits.diverged[~refits.failed].any(axis=1).sum()
+    if corrected and troubled < _HARMLESS_FAILURES * total:
+        cautions += problems
+    elif problems:
         cautions.append(_caution(" ".join([*problems, mend]), FailedRefitWarning))
     if kept <= k:
         message = (

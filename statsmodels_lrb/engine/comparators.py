@@ -13,7 +13,7 @@ from ..families.variances import PowerVariance
 from ..neighbors.slots import below, random_bits
 from ..problem import Problem
 from ..residuals.base import Fitted
-from .outcomes import ClassOutcomes, Sampler
+from .outcomes import ClassOutcomes, Replicates, Sampler
 
 
 @dataclass
@@ -64,16 +64,14 @@ class Reweighted(Sampler):
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
         return self.endog[rows]
 
-    def batch(
-        self, rng: np.random.Generator, count: int, dtype: Any = np.float64
-    ) -> tuple[Array, Array]:
+    def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
         multipliers = np.empty((count, self.n), dtype=dtype)
         for row in multipliers:
             if self.pairs:
                 row[:] = np.bincount(below(rng, 1, self.n, self.n)[0], minlength=self.n)
             else:
                 row[:] = rng.standard_exponential(self.n)
-        return super().batch(rng, count, dtype)[0], multipliers
+        return Replicates(super().batch(rng, count, dtype).endog, multipliers)
 
 
 def make_comparator(scheme: str, problem: Problem, fitted: Fitted) -> Sampler:

@@ -1,187 +1,110 @@
-"""What a finite neighbourhood takes from the variance, and how replicates get it back."""
+"""Each row's variance as the replicates should have it.
+
+Drawing from a few residuals, one's own among them, loses the share sum(w^2) of the variance, where
+w are the draw probabilities. Fitting loses the leverage h, as in HC2. Both are restored here.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Array, matrix_power
+from ..arrays import Array
 from ..neighbors.neighborhoods import Neighborhoods
-from ..pilot.growing import GrowingFit
+from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..residuals.pearson import Pearson
-from .closed_form import Spread, linear_meat, listed_meat
+from .closed_form import linear_meat
 from .lending import Lending
 from .outcomes import Outcomes
+from .scores import split_scores
 
-#: Binary and ordinal estimates are inflated in small samples. Refits around them count that a
-#: second time, and so keep only this share of their departure from the linear approximation.
-_CURVATURE_KEPT = 0.25
-#: The least leverage of an outlying row, and the upper 1% point of its squared residual.
-_OUTLYING = 0.05
-_TOO_LARGE = 6.63
-
-
-def row_factors(neighborhoods: Neighborhoods, pilot: GrowingFit | None) -> Array:
-    """What each row's resampling variance is multiplied by.
-
-    Drawing from few values, one's own among them, loses the sum of the squared draw
-    probabilities. Fitting loses the leverage, as in HC2: the lenders' on average, since their
-    residuals set the spread, but a row's own where its fitted class probabilities do.
-    """
-    kept = 1 - neighborhoods.collision()
-    if pilot is None:
-        return 1 / kept
-    leverage = pilot.leverage
-    if pilot.objective.family.error is None:
-        leverage = neighborhoods.mean(leverage[:, None])[:, 0]
-    return 1 / (kept * np.clip(1 - leverage, 0.25, 1))
+#: A leverage counts for at most this much. Beyond it the residual says nothing of the variance.
+MOST_LEVERAGE = 0.75
+#: The weight of a row's own squared residual beside its neighbours'. Without it a rare, noisy
+#: level gets the variance of quiet rows; with it alone errors are as unsteady as HC2's.
+_OWN_WEIGHT = 0.5
 
 
-def dominant_rows(lending: Lending, pilot: GrowingFit) -> Array:
-    """Where the variance is known to vary, the rows too far out for it to be estimated."""
-    if lending.spread is None:
-        return np.zeros(len(lending.residuals), dtype=bool)
-    leverage = pilot.leverage
-    return (leverage > max(1 / 3, 4 * leverage.mean())) & (leverage < 1 - 1e-6)
-
-
-def with_own_variances(
-    factors: Array, endog: Array, lending: Lending, outcomes: Outcomes, pilot: GrowingFit
-) -> Array:
-    """Raise the factors of the few rows whose neighbours cannot speak for them.
-
-    A row of high leverage, or of a rare level, is unlike its lenders and can carry most of a
-    coefficient's variance. If its residual is too large to be one of theirs, it keeps its own
-    variance, as in HC3.
-    """
-    leverage, fitted = np.minimum(pilot.leverage, 0.9), lending.fitted
-    outlying = leverage > max(_OUTLYING, 4 * leverage.mean())
-    if not outlying.any():
-        return factors
-    squares = (endog - fitted.mean) ** 2 / (1 - leverage)
-    relative = squares / lending.unit**2
-    apart = outlying & (relative > _TOO_LARGE * relative[~outlying].mean())
-    factors = factors.copy()
-    for row in np.flatnonzero(apart | dominant_rows(lending, pilot)):
-        values, chances = outcomes.listing(slice(row, row + 1))
-        lent = np.average((values - np.average(values, weights=chances)) ** 2, weights=chances)
-        if lent > 1e-6 * squares[row]:
-            factors[row] = max(factors[row], squares[row] / (1 - leverage[row]) / lent)
-    return factors
-
-
-def pearson_moments(lending: Lending, neighborhoods: Neighborhoods) -> tuple[Array, Array]:
-    """Each row's mean and variance under Pearson residuals, before rounding and clipping."""
-    residuals, fitted = lending.residuals, lending.fitted
-    first, second = neighborhoods.mean(np.column_stack([residuals, residuals**2])).T
-    unit = lending.unit
-    return fitted.mean + unit * first, unit**2 * np.maximum(second - first**2, 0)
-
-
-def corrected(
+def corrected_meat(
     estimate: Estimate,
+    pilot: Pilot,
     lending: Lending,
     neighborhoods: Neighborhoods,
     outcomes: Outcomes,
-    factors: Array,
-) -> Spread:
-    """The closed form that the replicates should have: at the estimate, with the factors."""
-    objective, theta = estimate.objective, estimate.theta
-    if not objective.family.linear_score:
-        meat = listed_meat(objective, theta, outcomes, factors)
-    elif isinstance(lending.adapter, Pearson):
-        meat = linear_meat(objective, theta, factors * pearson_moments(lending, neighborhoods)[1])
-    else:
-        meat = linear_meat(objective, theta, factors * outcomes.moments()[1])
-    return Spread.of(theta, estimate.information, meat)
-
-
-@dataclass(frozen=True)
-class Coordinates:
-    """Whitened coefficients followed by the extra parameters as statsmodels reports them."""
-
-    estimate: Estimate
-
-    def points(self, theta: Array) -> Array:
-        r, family = self.estimate.objective.rank, self.estimate.problem.family
-        return np.concatenate([theta[..., :r], family.to_reported(theta[..., r:])], axis=-1)
-
-    def jacobian(self, theta: Array) -> Array:
-        r, family = self.estimate.objective.rank, self.estimate.problem.family
-        jacobian = np.eye(len(theta))
-        jacobian[r:, r:] = family.reported_jacobian(theta[r:])
-        return jacobian
-
-    def covariance(self, spread: Spread) -> Array:
-        jacobian = self.jacobian(spread.centre)
-        return jacobian @ spread.covariance @ jacobian.T
-
-    @property
-    def to_params(self) -> Array:
-        """The matrix that turns a change of these coordinates into a change of the parameters."""
-        (p, r), m = self.estimate.basis.shape, self.estimate.problem.family.n_extra
-        matrix = np.zeros((p + m, r + m))
-        matrix[:p, :r], matrix[p:, r:] = self.estimate.basis, np.eye(m)
-        return matrix
-
-
-def _relative(actual: Array, target: Array) -> tuple[Array, Array, Array]:
-    """The roots of ``actual`` and of its inverse, and ``target`` in the units of ``actual``."""
-    # Directions in which neither covariance has any spread are left alone.
-    slack = 1e-10 * (np.trace(target) or 1.0) / len(target) * np.eye(len(target))
-    root, inverse = matrix_power(actual + slack, 0.5), matrix_power(actual + slack, -0.5)
-    return root, inverse, inverse @ (target + slack) @ inverse
-
-
-def stretch(actual: Array, target: Array) -> Array:
-    """The matrix A with A actual A' = target that does not depend on the coordinates."""
-    root, inverse, ratio = _relative(actual, target)
-    return root @ matrix_power(ratio, 0.5) @ inverse
-
-
-def widen(refits: Array, first_steps: Array) -> Array:
-    """The matrix that restores the spread lost with the refits that failed, which are the widest.
-
-    It brings the covariance ``refits`` up to that of every replicate's first step, in the
-    directions where it falls short.
-    """
-    root, inverse, ratio = _relative(first_steps, refits)
-    values, vectors = np.linalg.eigh(ratio)
-    return root @ (vectors / np.sqrt(np.clip(values, 1e-10, 1))) @ vectors.T @ inverse
-
-
-def corrected_deviations(
-    deviations: Array,
-    first_steps: Array,
-    succeeded: Array,
-    coordinates: Coordinates,
-    drawn: Spread,
-    target: Spread,
 ) -> Array:
-    """Centred refits, stretched from the closed form ``drawn`` to the closed form ``target``.
+    """The variance of the score, (k, k), at the estimate."""
+    objective, theta, family = estimate.objective, estimate.theta, estimate.problem.family
+    fitted, leverage = lending.fitted, pilot.leverage
+    if not pilot.fixed_weights:
+        return whole_score_meat(estimate, pilot, neighborhoods, leverage)
+    pearson = isinstance(lending.adapter, Pearson) and family.linear_score
+    if pearson and pilot.searched:
+        root = np.sqrt(fitted.weights)
+        errors, unit = root * (estimate.problem.endog - fitted.mean), root * lending.unit
+        variance = local_variances(errors, unit**2, leverage, neighborhoods) / fitted.weights
+        return linear_meat(objective, theta, variance)
+    # The donors' residuals set a row's spread, unless its own class probabilities do.
+    if lending.name == "response":
+        leverage = np.zeros(len(leverage))
+    elif not family.categorical:
+        leverage = neighborhoods.mean(leverage[:, None])[:, 0]
+    factors = 1 / ((1 - neighborhoods.collision()) * (1 - np.minimum(leverage, MOST_LEVERAGE)))
+    if not pearson:
+        return outcomes.meat(objective, theta, factors, corrected=True)
+    # Rounding and clipping are no part of the noise.
+    first, second = neighborhoods.mean(np.column_stack([lending.residuals, lending.residuals**2])).T
+    return linear_meat(
+        objective, theta, factors * lending.unit**2 * np.maximum(second - first**2, 0)
+    )
 
-    ``first_steps`` are the linear approximations of all replicates, of which the refits are
-    those that ``succeeded``.
+
+def local_variances(
+    errors: Array, shape: Array, leverage: Array, neighborhoods: Neighborhoods
+) -> Array:
+    """Each row's noise variance, (n,), from ``errors`` whose variance is about ``shape``.
+
+    With E the mean over a row's donors, S = (E e^2 - (E e)^2) / (1 - sum w^2) is the noise in its
+    neighbourhood. The row's part of that is judged twice, by the variance function and by its own
+    residual, and the two are averaged:
+
+        S (shape_i / E[shape (1 - h)] + e_i^2 / (1 - h_i) / E[e^2]) / 2.
+
+    These are ratios of means. The mean of the ratios e^2 / shape would be ruled by the donors
+    whose variance the fit has put too low.
     """
-    steps = first_steps @ coordinates.jacobian(drawn.centre).T
-    linear = steps[succeeded] - steps[succeeded].mean(axis=0)
-    if coordinates.estimate.problem.family.categorical:
-        departure = deviations - linear
-        # A nearly separated refit may depart no further than a long linear step reaches.
-        reach = 2 * np.sqrt(np.sum(linear**2) / len(linear)) or 1.0
-        departure /= np.maximum(1, np.linalg.norm(departure, axis=1, keepdims=True) / reach)
-        deviations = linear + _CURVATURE_KEPT * (departure - departure.mean(axis=0))
-    # The closed forms know nothing of curvature. Where they have no spread it is all there is,
-    # and must not be stretched without bound.
-    curved = _covariance(deviations - linear)
-    actual, wanted = coordinates.covariance(drawn), coordinates.covariance(target)
-    average = np.trace(wanted) / (np.trace(actual) or 1.0)
-    if not succeeded.all() and len(linear) > 2 * linear.shape[1]:
-        deviations = deviations @ widen(_covariance(deviations), _covariance(steps)).T
-    return deviations @ stretch(actual + curved, wanted + average * curved).T
+    kept = 1 - np.minimum(leverage, MOST_LEVERAGE)
+    first, second, expected = neighborhoods.mean(
+        np.column_stack([errors, errors**2, shape * kept])
+    ).T
+    share = _noise_share(first, second, neighborhoods)
+    # The residual of a row that is fitted exactly is empty, and its donors must speak for it.
+    own = _OWN_WEIGHT * np.minimum(1, (1 - leverage) / kept)
+    return share * ((1 - own) * second * shape / expected + _OWN_WEIGHT * errors**2 / kept)
 
 
-def _covariance(points: Array) -> Array:
-    return np.atleast_2d(np.cov(points, rowvar=False))
+def _noise_share(first: Array, second: Array, neighborhoods: Neighborhoods) -> Array:
+    """The share of the donors' mean square, ``second``, that their mean, ``first``, leaves."""
+    about_mean = np.maximum(1 - first**2 / np.maximum(second, 1e-300), 0)
+    return about_mean / (1 - neighborhoods.collision())
+
+
+def whole_score_meat(
+    estimate: Estimate, pilot: Pilot, neighborhoods: Neighborhoods, leverage: Array
+) -> Array:
+    """The variance of the score, (k, k), when weights and offsets are part of the outcome.
+
+    It is the sandwich of each row's whole contribution, weight times residual, less its mean given
+    the covariates. That mean is the lack of fit at the donors' average weight and exposure.
+    """
+    objective, problem = estimate.objective, estimate.problem
+    noise, lack_of_fit = split_scores(estimate, pilot)
+    eta, extra = objective.predictor(estimate.theta)
+    level = eta.copy()
+    level[0] += problem.offset.mean() - problem.offset
+    own, common = (problem.family.information(problem.endog[None], e, extra) for e in (eta, level))
+    exposure = (own / common)[0, 0, 0]
+    size = problem.weights * np.where(np.isfinite(exposure) & (exposure > 0), exposure, 1.0)
+    noise = noise + lack_of_fit * (1 - neighborhoods.mean(size[:, None])[:, 0] / size)
+    first, second = neighborhoods.mean(np.column_stack([noise[0], noise[0] ** 2])).T
+    factors = _noise_share(first, second, neighborhoods) / (1 - np.minimum(leverage, MOST_LEVERAGE))
+    return objective.gram(noise[:, None] * noise * factors)

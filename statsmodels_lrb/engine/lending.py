@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, evenly_spread
 from ..exceptions import OptionError
 from ..options import Options
-from ..pilot.growing import GrowingFit
-from ..pilot.pilot import pilot_mean
-from ..pilot.spread import pilot_spread
+from ..pilot.pilot import Pilot, fit_pilot
+from ..pilot.spread import with_spread
+from ..problem import Problem
 from ..refit.estimate import Estimate
 from ..residuals import choose
-from ..residuals.base import Adapter, Fitted
+from ..residuals.base import Adapter, Fitted, Randomised
 from ..residuals.response import ClassResponse, Response
 from . import seeds
+
+#: A residual that is drawn afresh is held at this many evenly spaced points of its distribution.
+VERSIONS = 16
 
 
 @dataclass(frozen=True)
@@ -25,47 +28,79 @@ class Lending:
 
     name: str
     adapter: Adapter
+    problem: Problem
     fitted: Fitted
     residuals: Array
     spread: Array | None
-    pilot_terms: tuple[str, ...]
+    #: False if a donor gives its weight and offset along with its residual.
+    fixed_weights: bool = True
+    #: Whether a randomised residual is drawn afresh for each use, rather than once.
+    afresh: bool = False
+    #: The values it is then drawn from, (VERSIONS, n).
+    versions: Array | None = None
 
     @property
     def unit(self) -> Array:
         """Each row's standard deviation, up to a factor that all rows share."""
         return self.fitted.sd if self.spread is None else self.fitted.sd * self.spread
 
-    def lent(self, lenders: Array, rows: Array | slice) -> Array:
+    def lent(self, lenders: Array, rows: Array | slice, version: Array | None = None) -> Array:
         """The residuals of ``lenders`` on the scale of ``rows``, which the last axis runs over."""
-        values = self.residuals.take(lenders)
+        if version is None or self.versions is None:
+            values = self.residuals.take(lenders)
+        else:
+            values = self.versions[version, lenders]
         return values if self.spread is None else values * self.spread[rows]
 
-    def responses(self, lenders: Array, rows: Array | slice) -> Array:
-        return self.adapter.responses(self.lent(lenders, rows), self.fitted.take(rows))
+    def responses(self, lenders: Array, rows: Array | slice, version: Array | None = None) -> Array:
+        values, fitted = self.lent(lenders, rows, version), self.fitted.take(rows)
+        if self.fixed_weights:
+            return self.adapter.responses(values, fitted)
+        shifts = self.problem.offset[lenders] - self.problem.offset[rows]
+        fitted = fitted.shifted(shifts, self.fitted.take(lenders.ravel()))
+        return self.adapter.responses(values.reshape(1, -1), fitted).reshape(values.shape)
 
 
-def make_lending(estimate: Estimate, options: Options) -> tuple[Lending, GrowingFit]:
-    """The residuals, and the pilot fit they are taken from."""
-    problem = estimate.problem
+def make_lending(
+    estimate: Estimate, options: Options, pilot: Pilot | None = None
+) -> tuple[Lending, Pilot]:
+    """The residuals, and the pilot fit they are taken from, which may be a saved one."""
+    problem, saved = estimate.problem, pilot is not None
     adapter: Adapter
     if options.scheme == "local_response":
         name, adapter = "response", ClassResponse() if problem.family.categorical else Response()
     else:
         name, adapter = choose(options.residual, problem)
-    pilot, terms = pilot_mean(estimate, options.pilot)
-    eta, extra = pilot.predictor
-    fitted = Fitted.at(problem, eta[:, 0], extra[0], len(pilot.theta))
+    fixed = None if options.fixed_weights == "auto" else bool(options.fixed_weights)
+    if fixed is None and not (options.correction or options.pilot):
+        fixed = True
+    pilot = pilot or fit_pilot(estimate, options.pilot, fixed)
+    fitted = Fitted.at(problem, pilot.predictors, pilot.extra, pilot.n_params)
     rng = seeds.stream(options.rng, seeds.RESIDUALS)
-    spread = None
-    if isinstance(options.residual, str):
-        residuals = adapter.residuals(problem.endog, fitted, rng)
-        if options.pilot is not None and not (problem.family.categorical or estimate.exact):
-            spread, more = pilot_spread(problem, pilot, residuals)
-            terms += more
-    else:
+    if not isinstance(options.residual, str):
         residuals = _checked(name, adapter, problem.endog, fitted, rng)
-    residuals = residuals if spread is None else residuals / spread
-    return Lending(name, adapter, fitted, residuals, spread, tuple(terms)), pilot
+        return Lending(name, adapter, problem, fitted, residuals, None, pilot.fixed_weights), pilot
+    afresh = isinstance(adapter, Randomised) and (options.correction or name == "functional")
+    versions = None
+    if afresh and isinstance(adapter, Randomised):
+        shares = evenly_spread(problem.n)[None]
+        if not (problem.family.categorical and pilot.fixed_weights):
+            shares = (shares + np.arange(VERSIONS)[:, None]) / VERSIONS
+        versions = adapter.at_shares(problem.endog, fitted, shares)
+        residuals = versions[np.arange(problem.n) % len(versions), np.arange(problem.n)]
+    else:
+        residuals = adapter.residuals(problem.endog, fitted, rng)
+    if pilot.searched and not (saved or problem.family.categorical):
+        squares = residuals**2 if versions is None else np.mean(versions**2, axis=0)
+        pilot = with_spread(pilot, problem, squares)
+    lending = Lending(
+        name, adapter, problem, fitted, residuals, None, pilot.fixed_weights, afresh, versions
+    )
+    if pilot.spread is None:
+        return lending, pilot
+    versions = None if versions is None else versions / pilot.spread
+    residuals = residuals / pilot.spread
+    return replace(lending, residuals=residuals, versions=versions, spread=pilot.spread), pilot
 
 
 def _checked(

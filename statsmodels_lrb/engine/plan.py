@@ -15,16 +15,19 @@ from ..neighbors.build import SMALL_CELL, Rule, build_neighborhoods, default_siz
 from ..neighbors.neighborhoods import Neighborhoods
 from ..neighbors.space import Space, make_space
 from ..options import SCHEMES, Options
+from ..pilot.pilot import Pilot
 from ..problem import Variable
 from ..refit.estimate import Estimate
 from ..residuals.base import Fitted
 from ..threads import thread_map
 from . import seeds
-from .closed_form import Spread, as_drawn, sandwich
+from .closed_form import Spread
 from .comparators import make_comparator
-from .correction import corrected, dominant_rows, row_factors, with_own_variances
+from .correction import corrected_meat, whole_score_meat
+from .drawn import as_drawn
 from .lending import Lending, make_lending
 from .outcomes import Sampler, make_outcomes
+from .sandwich import sandwich
 from .size_selection import select_size
 
 
@@ -43,11 +46,10 @@ class Plan:
     lending: Lending | None = None
     neighborhoods: Neighborhoods | None = None
     n_neighbors: int | None = None
-    #: Rows whose variance nothing can estimate, though it matters.
-    n_dominant: int = 0
+    pilot: Pilot | None = None
 
 
-def distance_space(estimate: Estimate, options: Options) -> Space:
+def distance_space(estimate: Estimate, options: Options, fixed_weights: bool = True) -> Space:
     problem = estimate.problem
     variables = problem.neighbor_variables or problem.variables
     if options.metric == "linear_predictor":
@@ -55,20 +57,22 @@ def distance_space(estimate: Estimate, options: Options) -> Space:
         index: Array = np.zeros(problem.n)
         for column, coefficient in zip(problem.exog.T, problem.params, strict=False):
             index += column * coefficient
-        variables = [Variable("linear predictor", index + problem.offset)]
+        variables = [Variable("linear predictor", index + problem.offset * fixed_weights)]
     return make_space(variables, problem.n, options.metric, problem.strata)
 
 
-def _neighborhoods(estimate: Estimate, options: Options, size: int) -> Neighborhoods:
+def _neighborhoods(
+    estimate: Estimate, options: Options, size: int, fixed_weights: bool = True
+) -> Neighborhoods:
     if options.scheme == "residual":
         return Neighborhoods.of_groups(np.zeros(estimate.problem.n, dtype=np.intp))
     # Exact replicates show the noise with no lack of fit in it. Corrected, a few are enough.
     free = options.n_neighbors == "auto" and options.radius is None and options.correction
     rule = Rule(size, options.radius, options.kernel, SMALL_CELL if free else np.inf)
-    return build_neighborhoods(distance_space(estimate, options), rule)
+    return build_neighborhoods(distance_space(estimate, options, fixed_weights), rule)
 
 
-def make_plan(estimate: Estimate, options: Options) -> Plan:
+def make_plan(estimate: Estimate, options: Options, saved: Pilot | None = None) -> Plan:
     problem = estimate.problem
     if "correction" not in SCHEMES[options.scheme]:
         return _comparator_plan(estimate, options)
@@ -78,35 +82,35 @@ def make_plan(estimate: Estimate, options: Options) -> Plan:
             f"n_neighbors={size} is more than the {problem.n} rows of the fit. Use at most "
             f"{problem.n}, which is the global residual bootstrap."
         )
-    if size == "select":
-        lending, pilot = make_lending(estimate, options)
-        size = select_size(
-            estimate, options, lending, distance_space(estimate, options)
-        ).n_neighbors
-        neighborhoods = _neighborhoods(estimate, options, size)
+    if size == "auto":
+        size = default_size(problem.n) if options.radius is None else 2
+    if size == "select" or options.metric == "linear_predictor":
+        lending, pilot = make_lending(estimate, options, saved)
+        if size == "select":
+            space = distance_space(estimate, options, pilot.fixed_weights)
+            size = select_size(estimate, options, lending, space).n_neighbors
+        neighborhoods = _neighborhoods(estimate, options, int(size), pilot.fixed_weights)
     else:
-        if size == "auto":
-            size = default_size(problem.n) if options.radius is None else 2
         tasks: list[Callable[[], Any]] = [
-            partial(make_lending, estimate, options),
+            partial(make_lending, estimate, options, saved),
             partial(_neighborhoods, estimate, options, int(size)),
         ]
         (lending, pilot), neighborhoods = thread_map(lambda task: task(), tasks, nested=True)
     outcomes = make_outcomes(lending, neighborhoods, many_draws=not options.analytic)
     target = None
-    if options.correction:
-        factors = row_factors(neighborhoods, None if lending.name == "response" else pilot)
-        if options.pilot is not None and not (problem.family.categorical or estimate.exact):
-            factors = with_own_variances(factors, problem.endog, lending, outcomes, pilot)
-        target = corrected(estimate, lending, neighborhoods, outcomes, factors)
-    if options.analytic and target is not None:
+    if options.correction and saved is None:
+        meat = corrected_meat(estimate, pilot, lending, neighborhoods, outcomes)
+        target = Spread.of(estimate.theta, estimate.information, meat)
+    if target is not None and (options.analytic or not pilot.fixed_weights):
         drawn = target
+    elif not pilot.fixed_weights:
+        meat = whole_score_meat(estimate, pilot, neighborhoods, np.zeros(problem.n))
+        drawn = Spread.of(estimate.theta, estimate.information, meat)
     else:
         drawn = as_drawn(estimate, outcomes, seeds.stream(options.rng, seeds.PROBE, 1))
     n_neighbors = int(size) if options.radius is None else int(np.median(neighborhoods.sizes))
-    dominant = int(dominant_rows(lending, pilot).sum())
     return Plan(
-        estimate, options, outcomes, drawn, target, lending, neighborhoods, n_neighbors, dominant
+        estimate, options, outcomes, drawn, target, lending, neighborhoods, n_neighbors, pilot
     )
 
 

@@ -13,7 +13,7 @@ from ..parallel import run_batches
 from ..refit.solvers import Refits, Solver, make_solver
 from ..threads import computing
 from . import seeds
-from .outcomes import Sampler
+from .outcomes import Replicates, Sampler
 from .plan import Plan
 from .progress import progress_bar
 
@@ -35,21 +35,21 @@ class Draws:
                 return size
         return 2
 
-    def batch(self, number: int, dtype: Any = np.float64) -> tuple[Array, Array | None]:
+    def batch(self, number: int, dtype: Any = np.float64) -> Replicates:
         rng = seeds.stream(self.seed, seeds.REPLICATES, number)
         return self.sampler.batch(rng, self.batch_size, dtype)
 
-    def sample(self) -> tuple[Array, Array | None]:
+    def sample(self) -> Replicates:
         """One draw that is none of the replicates."""
         return self.sampler.batch(seeds.stream(self.seed, seeds.PROBE), 1)
 
-    def batches(self, succeeded: Array) -> Iterator[tuple[Array, Array | None]]:
-        """The responses and multipliers of the replicates that the mask ``succeeded`` marks."""
+    def batches(self, succeeded: Array) -> Iterator[Replicates]:
+        """The data of the replicates that the mask ``succeeded`` marks."""
         for number, start in enumerate(range(0, len(succeeded), self.batch_size)):
             kept = np.flatnonzero(succeeded[start : start + self.batch_size])
             with computing():
-                y, multipliers = self.batch(number)
-            yield y[kept], None if multipliers is None else multipliers[kept]
+                batch = self.batch(number)
+            yield batch.take(kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def refit_batch(job: Job, number: int) -> Refits:
     solved = slice(None if job.solver.batched else wanted)
     with computing():
         data = job.draws.batch(number, job.solver.dtype)
-        refits = job.solver.refit(*(None if part is None else part[solved] for part in data))
+        refits = job.solver.refit(*data.take(solved))
     return Refits(*(part[:wanted] for part in refits))
 
 
@@ -80,7 +80,7 @@ def refit_all(plan: Plan) -> Refits:
     """The refits of every replicate."""
     options, problem = plan.options, plan.estimate.problem
     drawn, draws = plan.drawn, Draws(plan.sampler, options.rng)
-    probe = draws.sample()[0]
+    probe = draws.sample().endog
     solver = make_solver(plan.estimate, drawn.centre, drawn.information, drawn.covariance, probe)
     job = Job(draws, solver, options.n_boot)
     count = -(-options.n_boot // job.draws.batch_size)

@@ -11,7 +11,8 @@ from ..problem import Problem
 from ..refit.estimate import estimate
 from ..threads import computing
 from . import checks
-from .correction import Coordinates, corrected_deviations
+from .closed_form import Coordinates
+from .control_variate import controlled
 from .plan import Plan, make_plan
 from .replicates import refit_all
 
@@ -29,6 +30,8 @@ class Run:
     params: Array | None = None
     #: The replicates that intervals and tests use: recentred and rescaled under the correction.
     adjusted: Array | None = None
+    #: A mask of the parameters that had no finite limit, laid out as ``params``.
+    diverged: Array | None = None
 
 
 def run_bootstrap(problem: Problem, options: Options) -> Run:
@@ -40,30 +43,28 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
         cautions += checks.check_plan(plan)
         coordinates = Coordinates(fit)
         to_params = coordinates.to_params
-        succeeded = theta = params = adjusted = None
+        succeeded = theta = params = adjusted = diverged = None
         if options.analytic:
             covariance = to_params @ coordinates.covariance(plan.drawn) @ to_params.T
         else:
             refits = refit_all(plan)
-            theta, first_steps, lost = refits.theta, refits.first_steps, refits.lost
-            succeeded = ~(refits.failed | lost)
-            cautions += checks.check_failures(refits, fit.problem.names)
-            theta = theta[succeeded]
+            succeeded = ~(refits.failed | refits.lost)
+            cautions += checks.check_failures(refits, problem.names, options.correction)
+            theta, diverged = refits.theta[succeeded], refits.diverged[succeeded]
             params = adjusted = fit.reported(theta)
-            deviations = coordinates.points(theta)
-            deviations -= deviations.mean(axis=0)
-            if plan.target is not None:
-                steps, kept = first_steps[~lost], succeeded[~lost]
-                deviations = corrected_deviations(
-                    deviations, steps, kept, coordinates, plan.drawn, plan.target
+            if plan.target is None:
+                # Algorithm 1 divides by the number of replicates.
+                deviations = params - params.mean(axis=0)
+                covariance = deviations.T @ deviations / len(theta)
+            else:
+                steps = refits.first_steps[succeeded] @ coordinates.jacobian(plan.drawn.centre).T
+                target = coordinates.covariance(plan.target)
+                deviations, covariance = controlled(
+                    coordinates.points(theta), steps, target, to_params
                 )
-            deviations = deviations @ to_params.T
-            if options.correction:
                 adjusted = problem.params + deviations
-            # Algorithm 1 divides by the number of replicates.
-            covariance = deviations.T @ deviations / (len(theta) - options.correction)
         if fit.unbounded is not None:
             covariance[: len(fit.basis), : len(fit.basis)] += fit.unbounded
         covariance = (covariance + covariance.T) / 2
         cautions += checks.check_covariance(plan, covariance)
-    return Run(plan, covariance, cautions, succeeded, theta, params, adjusted)
+    return Run(plan, covariance, cautions, succeeded, theta, params, adjusted, diverged)

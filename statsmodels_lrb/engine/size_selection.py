@@ -45,14 +45,17 @@ class _Errors:
         objective, theta = estimate.objective, estimate.theta
         self.lenders, self.correct = lenders, correct
         values = lending.responses(np.maximum(lenders, 0), slice(None))
-        scores = objective.family.row_scores(values, *objective.predictor(theta))
-        self.scores = (scores - scores[:, :1]) * objective.weights
+        eta, extra = objective.predictor(theta)
+        own = np.arange(lenders.shape[1]) if lending.fixed_weights else lenders
+        if not lending.fixed_weights:
+            eta = np.repeat(eta, len(lenders), axis=1)
+            eta[0] += objective.offset[lenders] - objective.offset
+        scores = objective.family.row_scores(values, eta, extra) * objective.weights[own]
+        self.scores = scores - scores[:, :1]
         spread = (estimate.jacobian(theta) @ matrix_power(estimate.information, -1)).T
         spread = spread[:, ~estimate.unidentified]
-        self.by_row, self.by_extra = (
-            objective.design @ spread[: objective.rank],
-            spread[objective.rank :],
-        )
+        #: How a unit of each component's score in each row moves each parameter, (C, k, n).
+        self.influence = objective.changes(spread.T)
 
     def __call__(self, kept: Array, sizes: Sequence[int]) -> Array:
         """Standard errors (sizes, k) had the data been just the rows ``kept``, a mask."""
@@ -60,7 +63,7 @@ class _Errors:
         place: Array = np.cumsum(
             present, axis=0, dtype=np.int16 if len(present) < 2**15 else np.int32
         )
-        n, m = len(kept), len(self.by_extra)
+        n = len(kept)
         errors = []
         for size in sizes:
             depth = int(np.searchsorted(place.min(axis=1, where=kept, initial=size), size)) + 1
@@ -69,15 +72,11 @@ class _Errors:
             scores = self.scores[:, :depth] * taken
             totals = scores.sum(axis=1)
             weights = 1 / (count - 1) if self.correct else 1 / count
-            first = (
-                np.einsum("cij,ij->cj", scores, scores[0]) - totals * totals[0] / count
-            ) * weights
-            variance = first[0] @ self.by_row**2
-            if m:
-                flat = (scores[1:] * np.sqrt(weights)).reshape(m, -1)
-                block = flat @ flat.T - (totals[1:] * weights / count) @ totals[1:].T
-                mixed = 2 * first[1:] @ self.by_row + block @ self.by_extra
-                variance += (mixed * self.by_extra).sum(axis=0)
+            products = np.einsum("aij,bij->abj", scores, scores) - totals[:, None] * totals / count
+            variance = sum(
+                np.einsum("kj,bkj,bj->k", moved, self.influence, row * weights)
+                for moved, row in zip(self.influence, products, strict=True)
+            )
             errors.append(np.sqrt(np.maximum(variance, 0)) * n / kept.sum())
         return np.array(errors)
 

@@ -135,18 +135,6 @@ class Family(ABC):
         """The values at which the predictor plus the latent `error` changes class, for one fit."""
         return np.zeros(1)
 
-    def transport(self, classes: Array, source: Array, target: Array) -> Array:
-        """The chances, (classes, ...), of each class that a donor's residual gives a row.
-
-        The donor has the class ``classes``, (...), and the fitted probabilities ``source``,
-        (classes, ...); the row has ``target``. For ordered classes the donor's quantile is uniform
-        within its class, and the row gets the class that holds that quantile under ``target``.
-        """
-        width = np.take_along_axis(source, classes[None], axis=0)
-        top = np.take_along_axis(np.cumsum(source, axis=0), classes[None], axis=0)
-        above = np.clip((top - np.cumsum(target[:-1], axis=0)) / np.maximum(width, 1e-300), 0, 1)
-        return -np.diff(above, axis=0, prepend=1, append=0)
-
     def has_law(self, support: Support) -> bool:
         """Whether `law` is defined for responses on ``support``."""
         return False

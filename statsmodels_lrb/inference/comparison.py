@@ -12,8 +12,8 @@ from scipy import stats
 from statsmodels.regression.linear_model import WLS
 
 from ..arrays import Array
-from ..engine.closed_form import sandwich
 from ..engine.run import run_bootstrap
+from ..engine.sandwich import sandwich
 from ..exceptions import FitError, OptionError, gathered_warnings
 from ..options import SCHEMES, Options, one_of, usable
 from ..plugin.models import unwrap

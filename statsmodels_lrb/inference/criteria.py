@@ -19,7 +19,8 @@ def criteria(run: Run) -> dict[str, float]:
     mean, variance = (values[0] for values in family.moments(*at_fit))
     loss = refitted = optimism = 0.0
     done = paired = 0
-    for responses, multipliers in Draws(plan.sampler, plan.options.rng).batches(run.succeeded):
+    for batch in Draws(plan.sampler, plan.options.rng).batches(run.succeeded):
+        responses, multipliers, offsets = batch
         theta = run.theta[done : done + len(responses)]
         done += len(theta)
         paired += len(theta) if len(theta) > 1 else 0
@@ -31,13 +32,18 @@ def criteria(run: Run) -> dict[str, float]:
             eta, extra = objective.predictor(theta, rows)
             new_mean, new_variance = family.moments(eta, extra)
             loss += np.sum((y[rows] - new_mean) ** 2 @ (weights[rows] / variance[rows]))
-            refitted += np.sum(counts * (own - new_mean) ** 2 / new_variance)
             # Each refit is scored on the next replicate's data, which it has not seen. Around
             # the ring of replicates, every term that is not optimism cancels.
-            unseen = family.terms(np.roll(own, 1, axis=0), eta, extra).loss * np.roll(
-                counts, 1, axis=0
-            )
-            optimism += 2 * np.sum(unseen - family.terms(own, eta, extra).loss * counts)
+            seen, unseen = eta, eta
+            if offsets is not None:
+                seen, unseen = eta.copy(), eta.copy()
+                seen[0] += offsets[:, rows]
+                unseen[0] += np.roll(offsets[:, rows], 1, axis=0)
+                new_mean, new_variance = family.moments(seen, extra)
+            refitted += np.sum(counts * (own - new_mean) ** 2 / new_variance)
+            next_loss = family.terms(np.roll(own, 1, axis=0), unseen, extra).loss
+            optimism += 2 * np.sum(next_loss * np.roll(counts, 1, axis=0))
+            optimism -= 2 * np.sum(family.terms(own, seen, extra).loss * counts)
     optimism /= max(paired, 1)
     if plan.target is not None:
         drawn = np.trace(plan.drawn.information @ plan.drawn.covariance)

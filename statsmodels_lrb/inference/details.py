@@ -20,7 +20,7 @@ from .intervals import (
 )
 from .plots import estimates as plots
 from .plots.fit import residuals
-from .replay import replayed_plan, replicate_responses, replicate_results, residual_sample
+from .replay import replayed, replayed_plan, replicate_responses, replicate_results, residual_sample
 from .statistic import BootstrapStatistic, numbers
 
 
@@ -87,14 +87,23 @@ class BootstrapDetails:
         return list(self._record["pilot_terms"])
 
     @property
+    def fixed_weights(self) -> bool:
+        """Whether weights, offset, exposure and trials were held fixed."""
+        return self._record["fixed_weights"]
+
+    @property
     def share_clipped(self) -> float:
         """The share of responses from Pearson residuals that were clipped to the support."""
         return self._record["share_clipped"]
 
     @property
     def params(self) -> Any:
-        """The refitted estimates as they came, one row for each successful replicate."""
+        """The refitted estimates as they came, one row for each successful replicate.
+
+        A parameter that had no finite limit in a refit is NaN there.
+        """
         draws = self._draws("params", adjusted=False).copy()
+        np.put(draws, self._record["diverged"], np.nan)
         return draws if self._labels is None else pd.DataFrame(draws, columns=self._labels)
 
     def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
@@ -152,12 +161,12 @@ class BootstrapDetails:
             on this result, then on an ordinary result for each replicate. That has the rows
             resampled: none of zero weight, and each repeated by its frequency weight.
         """
-        draws = self._draws("statistic()", adjusted=False)
-        replayed_plan(self._results)
+        self._draws("statistic()")
+        replay = replayed(self._results)
         observed = func(self._wrapped)
         numbers(observed, np.shape(observed))
-        values = [func(refit) for refit in replicate_results(self._results)]
-        return BootstrapStatistic(observed, values, draws, self._record["adjusted"])
+        values = [func(refit) for refit in replicate_results(self._results, replay)]
+        return BootstrapStatistic(observed, values, replay.params, replay.adjusted)
 
     def plot_residuals(self, x: str | None = None, ax: Any = None) -> Any:
         """Plot the original beside one set of resampled residuals; returns the figure.

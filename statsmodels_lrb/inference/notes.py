@@ -90,8 +90,11 @@ def notes(run: Run, clipped: float) -> list[str]:
         f"Bootstrap: {'; '.join(facts)}.",
     ]
     if options.scheme == "local_residual":
-        terms = listing(plan.lending.pilot_terms, 40) if plan.lending else ""
+        terms = listing(plan.pilot.terms, 40) if plan.pilot else ""
         lines.append(f"Pilot terms: {terms or 'none found'}." if options.pilot else "No pilot.")
     if clipped > 0:
         lines.append(f"{100 * clipped:.2g}% of regenerated responses were clipped to the support.")
-    return [*lines, condition, *(f"Warning: {caution}" for caution in run.cautions)]
+    if plan.pilot is not None and not plan.pilot.fixed_weights:
+        why = ", since the residuals depend on them" * (options.fixed_weights == "auto")
+        lines.append(f"Weights, exposure and offset are taken as part of the outcome{why}.")
+    return [*lines, condition, *run.cautions]

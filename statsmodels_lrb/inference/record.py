@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..engine.plan import Plan
 from ..engine.replicates import Draws
 from ..engine.run import Run
 from ..exceptions import UnavailableError
 from ..options import NAMES, Options
+from ..problem import Problem
 from .notes import notes, share_clipped
 
-VERSION = 1
+VERSION = 2
 
 
 def make_record(run: Run, columns: dict[str, Any]) -> dict[str, Any]:
@@ -38,11 +40,16 @@ def make_record(run: Run, columns: dict[str, Any]) -> dict[str, Any]:
         "columns": columns,
         "residual": residual,
         "n_neighbors": plan.n_neighbors,
-        "pilot_terms": list(plan.lending.pilot_terms) if plan.lending else [],
+        "pilot_terms": list(plan.pilot.terms) if plan.pilot else [],
         "share_clipped": clipped,
         "succeeded": run.succeeded,
         "params": run.params,
         "adjusted": run.adjusted if options.correction else None,
+        "diverged": None if run.diverged is None else np.flatnonzero(run.diverged),
+        "fixed_weights": plan.pilot is None or plan.pilot.fixed_weights,
+        # A search could end elsewhere on another CPU or in a later release.
+        "pilot": plan.pilot.saved() if plan.pilot and plan.pilot.terms else None,
+        "checksum": checksum(plan.estimate.problem),
         "unidentified": plan.estimate.unidentified,
         "fingerprint": None if options.analytic else fingerprint(plan),
         "notes": notes(run, clipped),
@@ -59,8 +66,17 @@ def _pickled(adapter: Any) -> bytes | None:
 
 def fingerprint(plan: Plan) -> float:
     """A number that changes if the seed no longer gives the same responses."""
-    y, multipliers = Draws(plan.sampler, plan.options.rng).sample()
-    values = y if multipliers is None else multipliers
+    y, multipliers, _ = Draws(plan.sampler, plan.options.rng).sample()
+    return _weighted_sum(y if multipliers is None else multipliers)
+
+
+def checksum(problem: Problem) -> float:
+    """A number that changes if the model's data do."""
+    parts = problem.endog, problem.exog.sum(axis=1), problem.offset, problem.weights
+    return sum(_weighted_sum(part / (np.abs(part).max() or 1.0)) for part in parts)
+
+
+def _weighted_sum(values: Array) -> float:
     return float(np.sum(values * np.sin(np.arange(values.size)).reshape(values.shape)))
 
 
@@ -84,4 +100,9 @@ def upgraded(record: dict[str, Any]) -> dict[str, Any]:
             f"This result was saved in format {record['version']}, and this statsmodels-lrb reads "
             f"up to format {VERSION}. Upgrade statsmodels-lrb."
         )
+    if record["version"] == 1:
+        # Format 1 held weights fixed, and left out every refit in which anything diverged.
+        added = {"diverged": np.zeros(0, np.intp), "fixed_weights": True, "pilot": None}
+        options = {**record["options"], "fixed_weights": True}
+        record = {**record, **added, "checksum": None, "options": options, "version": 2}
     return dict(record)

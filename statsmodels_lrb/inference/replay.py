@@ -3,21 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..engine import seeds
+from ..engine.outcomes import Replicates
 from ..engine.plan import Plan, make_plan
 from ..engine.replicates import Draws
-from ..exceptions import UnavailableError
+from ..engine.run import run_bootstrap
+from ..exceptions import ResamplingWarning, UnavailableError, warn
+from ..pilot.pilot import Pilot
 from ..plugin.reading import read_problem
 from ..plugin.rebuild import rebuilt_results
 from ..plugin.scale import model_as_fitted
 from ..refit.estimate import estimate
 from ..threads import computing
-from .record import fingerprint, recorded_options
+from .record import checksum, fingerprint, recorded_options
+
+
+class Replay(NamedTuple):
+    """A plan, and the replicates that it gives, laid out as in the record."""
+
+    plan: Plan
+    succeeded: Array
+    params: Array
+    adjusted: Array | None
+
+
+def replayed(results: Any) -> Replay:
+    """The result's replicates, with the plan that makes their data.
+
+    If the seed no longer gives the stored replicates, it warns and gives new ones.
+    """
+    record, plan = results._lrb_record, replayed_plan(results)
+    if results._lrb_redrawn is None:
+        return Replay(plan, record["succeeded"], record["params"], record["adjusted"])
+    warn(
+        "These draws are no longer the stored ones: the method or the CPU has changed since this "
+        "result was saved. They were drawn afresh, and do not match the rows of lrb.params. Fit "
+        "the model again to bring its standard errors up to date.",
+        ResamplingWarning,
+    )
+    return results._lrb_redrawn
 
 
 def replayed_plan(results: Any) -> Plan:
@@ -28,26 +57,35 @@ def replayed_plan(results: Any) -> Plan:
             "This needs the model's data, which remove_data() has removed. Fit the model "
             f"again with rng={record['options']['rng']}."
         )
-    if results._lrb_plan is None:
-        options = recorded_options(record)
-        with computing():
-            problem = read_problem(results, options, record["columns"])[0]
-            plan = make_plan(estimate(problem), options)
-            expected = record["fingerprint"]
-            if expected is not None and not np.isclose(fingerprint(plan), expected, 1e-6, 0):
-                raise UnavailableError(
-                    "The seed no longer gives this result's responses: its data or the "
-                    "libraries have changed since it was saved. Fit the model again."
-                )
-        results._lrb_plan = plan
-    return results._lrb_plan
+    if results._lrb_plan is not None:
+        return results._lrb_plan
+    options = recorded_options(record)
+    with computing():
+        problem = read_problem(results, options, record["columns"])[0]
+        fit = estimate(problem)
+        if _differs(checksum(fit.problem), record["checksum"]):
+            raise UnavailableError(
+                "The model's data are no longer those that this result was fitted to. Fit the "
+                "model again."
+            )
+        plan = make_plan(fit, options, record["pilot"] and Pilot.from_saved(record["pilot"]))
+        if _differs(fingerprint(plan), record["fingerprint"]):
+            run = run_bootstrap(problem, options)
+            assert run.succeeded is not None and run.params is not None
+            plan, adjusted = run.plan, run.adjusted if options.correction else None
+            results._lrb_redrawn = Replay(plan, run.succeeded, run.params, adjusted)
+    results._lrb_plan = plan
+    return plan
 
 
-def replicate_data(plan: Plan, succeeded: Array) -> Iterator[tuple[Array, Array | None]]:
-    """Each successful replicate's responses and weight multipliers, for the rows resampled."""
-    for batch, multipliers in Draws(plan.sampler, plan.options.rng).batches(succeeded):
-        for b, y in enumerate(batch):
-            yield y, None if multipliers is None else multipliers[b]
+def _differs(found: float, stored: float | None) -> bool:
+    return stored is not None and not np.isclose(found, stored, rtol=1e-6, atol=1e-9)
+
+
+def replicate_data(plan: Plan, succeeded: Array) -> Iterator[Replicates]:
+    """Each successful replicate's data, for the rows resampled."""
+    for batch in Draws(plan.sampler, plan.options.rng).batches(succeeded):
+        yield from map(batch.take, range(len(batch.endog)))
 
 
 def replicate_responses(results: Any) -> Iterator[Array]:
@@ -59,22 +97,21 @@ def replicate_responses(results: Any) -> Iterator[Array]:
             f"scheme={scheme!r} reweights the rows and regenerates no responses. Use "
             "statistic(), or another scheme."
         )
-    plan, observed = replayed_plan(results), results.model.endog
+    (plan, succeeded, *_), observed = replayed(results), results.model.endog
     rows = plan.estimate.problem.rows
     copies = np.bincount(rows, minlength=len(observed))
     return (
         np.where(copies > 0, np.bincount(rows, y, len(copies)) / np.maximum(copies, 1), observed)
-        for y, _ in replicate_data(plan, record["succeeded"])
+        for y, *_ in replicate_data(plan, succeeded)
     )
 
 
-def replicate_results(results: Any) -> Iterator[Any]:
+def replicate_results(results: Any, replay: Replay) -> Iterator[Any]:
     """An ordinary statsmodels result for each successful replicate."""
-    record, plan = results._lrb_record, replayed_plan(results)
-    rows, pairs = plan.estimate.problem.rows, plan.options.scheme == "pairs"
-    model, data = model_as_fitted(results), replicate_data(plan, record["succeeded"])
-    for params, (y, multipliers) in zip(record["params"], data, strict=True):
-        yield rebuilt_results(model, params, rows, y, multipliers, pairs)
+    rows, pairs = replay.plan.estimate.problem.rows, replay.plan.options.scheme == "pairs"
+    model, data = model_as_fitted(results), replicate_data(replay.plan, replay.succeeded)
+    for params, replicate in zip(replay.params, data, strict=True):
+        yield rebuilt_results(model, params, rows, *replicate, pairs)
 
 
 def residual_sample(plan: Plan) -> tuple[Array, Array]:

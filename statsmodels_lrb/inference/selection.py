@@ -97,7 +97,8 @@ def select_n_neighbors(
             raise OptionError(
                 f"m={m} is more than the {n} rows of the fit. Use a share, such as 0.9."
             )
-        lending, space = make_lending(fit, parsed)[0], distance_space(fit, parsed)
+        lending = make_lending(fit, parsed)[0]
+        space = distance_space(fit, parsed, lending.fixed_weights)
         found = select_size(fit, parsed, lending, space, grid, whole("K", K, 1), rows)
     sizes = pd.Index(found.grid, name="n_neighbors")
     errors = pd.DataFrame(found.errors.T, sizes, pd.Index(found.path[:-1], name="reference"))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, spans
+from ..arrays import Array, evenly_spread, spans
 from ..threads import thread_map
 from .slots import Slots, below
 
@@ -56,11 +56,16 @@ class Neighborhoods:
         """How many rows can lend to each row."""
         return self._site_sizes[self.site]
 
-    @property
+    @cached_property
     def listable(self) -> bool:
         """Whether `listing` is complete."""
         width = self._site_sizes.max()
         return not self.tied or bool(width <= LISTED and width * len(self.site) <= MAX_ENTRIES)
+
+    @property
+    def width(self) -> int:
+        """The number of donors that `listing` gives for each row."""
+        return int(self._site_sizes.max()) if self.listable else SPACED
 
     def collision(self) -> Array:
         """Each row's sum of squared draw probabilities."""
@@ -93,7 +98,7 @@ class Neighborhoods:
         shares = np.empty(cuts.shape)
         if self.tied:
             # One sorted key holds every site's values in order.
-            order = np.argsort(values)
+            order = np.argsort(values, kind="stable")
             ordered = values[order]
             keys = np.sort(self.site[order] * (n + 1) + np.arange(n))
         else:
@@ -132,7 +137,7 @@ class Neighborhoods:
             marks = np.arange(self._site_sizes.max()) + np.full((len(site), 1), 0.5)
         else:
             mass = chances
-            phase = (np.arange(rows.start, rows.stop) + 1) * 0.6180339887498949 % 1
+            phase = evenly_spread(len(site), rows.start)
             marks = (np.arange(SPACED) + phase[:, None]) / SPACED
         ends = np.cumsum(mass, axis=1)
         valid = marks < ends[:, -1:]

@@ -16,6 +16,8 @@ TREE_DIMENSIONS = 3
 #: within boxes of about `BOX` points.
 EXACT_POINTS = 4096
 BOX = 512
+#: Of a squared distance's 52 bits, so many are dropped. The rest resolve 1.5e-8 of it.
+_DROPPED_BITS = 26
 
 
 def is_exact(points: Array, exponent: float) -> bool:
@@ -105,12 +107,13 @@ def _smallest(values: Array, k: int, groups: int) -> tuple[Array, Array]:
     # The k-th least of the groups' minima is a bound that few more than k values meet.
     minima = values.reshape(count, -1, groups).min(axis=1)
     minima.sort(axis=1)
-    at = np.flatnonzero(values <= minima[:, k - 1, None])
+    at = np.flatnonzero(values <= minima[:, k - 1, None] * (1 + 2.0**-24) + 1e-13)
     starts = np.searchsorted(at, np.arange(count + 1) * width)
     lengths = np.diff(starts)
     # Positive doubles sort as integers do, and their last bits can carry the column.
-    mask, top = (1 << width.bit_length()) - 1, np.iinfo(np.int64).max
-    packed = values.take(at).view(np.int64) & (top & ~mask)
+    # Dropping those bits also hides the rounding of the products, which differs between CPUs.
+    mask, top = (1 << max(width.bit_length(), _DROPPED_BITS)) - 1, np.iinfo(np.int64).max
+    packed = (values.take(at).view(np.int64) + mask // 2) & (top & ~mask)
     packed |= at - np.repeat(np.arange(count) * width, lengths)
     keys = np.full((count, lengths.max()), top)
     keys[np.arange(keys.shape[1]) < lengths[:, None]] = packed

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, combine_codes, matrix_power
+from ..arrays import Array, combine_codes, matrix_power, rounded
 from ..problem import Variable
 
 _EXPONENTS = {"manhattan": 1.0}
@@ -36,9 +36,10 @@ def make_space(
     columns = np.empty((len(numbers), n))
     for column, values in zip(columns, numbers, strict=True):
         np.subtract(values, values.mean(), out=column)
-        column /= np.sqrt(column @ column / n)
+        # Not a dot product, whose last bits differ between CPUs and would break ties.
+        column /= np.sqrt(np.mean(column * column))
     if metric == "mahalanobis" and numbers:
-        rotation = matrix_power(columns @ columns.T / n, -0.5, floor=1e-10)
+        rotation = rounded(matrix_power(columns @ columns.T / n, -0.5, floor=1e-10), 2.0**8)
         # Row by row in one order, since a matrix product may round equal rows differently.
         columns = np.stack([np.sum(columns * row[:, None], axis=0) for row in rotation])
     exponent = _EXPONENTS.get(metric, 2.0) if isinstance(metric, str) else float(metric)

@@ -1,33 +1,86 @@
-"""The pilot's mean for a problem."""
+"""The pilot: a fit richer than the model's, around which residuals are resampled."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+from typing import Any
+
 import numpy as np
 
+from ..arrays import Array, rounded
 from ..exceptions import OptionError
 from ..problem import Problem, Variable
 from ..refit.estimate import Estimate
 from .growing import GrowingFit
-from .search import Search
+from .search import Search, informative_rows
+from .weights import depends_on_weights
 
 
-def informative_rows(problem: Problem) -> int:
-    """All rows, or twice those that differ from the commonest response if that is fewer."""
-    y = problem.endog
-    commonest = max(np.count_nonzero(y == y.min()), np.count_nonzero(y == y.max()))
-    return min(len(y), 2 * (len(y) - int(commonest)))
+@dataclass(frozen=True)
+class Pilot:
+    """The pilot's linear predictors, (L, n), and extra parameters, (m,).
+
+    With no terms it is the model's own fit.
+    """
+
+    predictors: Array
+    extra: Array
+    n_params: int
+    #: False if weights, offsets and trials are taken as part of the outcome.
+    fixed_weights: bool = True
+    #: Each row's standard deviation relative to the variance function's, if that is not enough.
+    spread: Array | None = None
+    terms: tuple[str, ...] = ()
+    #: Whether terms were looked for or given at all.
+    searched: bool = False
+    #: The fit itself, which a pilot restored by `from_saved` lacks.
+    fit: GrowingFit | None = field(default=None, repr=False)
+
+    @property
+    def leverage(self) -> Array:
+        """Each row's leverage in the pilot's fit, (n,)."""
+        assert self.fit is not None
+        return self.fit.leverage
+
+    def saved(self) -> dict[str, Any]:
+        """What regenerating responses needs, as builtins and arrays."""
+        names = ("predictors", "extra", "n_params", "fixed_weights", "spread")
+        return {name: getattr(self, name) for name in names}
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> Pilot:
+        return cls(**saved)
 
 
-def pilot_mean(estimate: Estimate, pilot: str | None) -> tuple[GrowingFit, list[str]]:
-    """The fit to resample around, and the terms it adds to the model's."""
+def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None) -> Pilot:
+    """The pilot's mean.
+
+    ``terms`` is "auto" for a search, None for no terms, or the formula behind the problem's
+    ``pilot_columns``. If ``fixed_weights`` is None, weights and offset are held fixed unless the
+    residuals depend on them. Only if it is True may they enter the pilot.
+    """
     problem = estimate.problem
-    fit = GrowingFit.start(estimate.objective, estimate.theta, problem.endog)
-    if pilot is None or estimate.exact:
-        return fit, []
-    if problem.pilot_columns is None:
+    fit, names = GrowingFit.start(estimate.objective, estimate.theta, problem.endog), []
+    searched = terms is not None and not estimate.exact
+    if searched and problem.pilot_columns is None:
         given = [Variable("offset", problem.offset), Variable("weights", problem.weights)]
-        variables = [*problem.variables, *given]
-        return Search(fit, variables, informative_rows(problem)).run()
+        variables = problem.variables + (given if fixed_weights else [])
+        fit, names = Search(fit, variables, informative_rows(problem)).run()
+    elif searched:
+        fit, names = _with_given_terms(fit, problem, str(terms))
+    if fixed_weights is None:
+        fixed_weights = estimate.exact or not depends_on_weights(fit, problem)
+    eta, extra = fit.predictor
+    # The last bits of a fit differ between CPUs, and would decide the order of tied residuals.
+    unit = 1.0 if problem.family.unitless else np.sqrt(fit.dispersion / np.mean(fit.weights))
+    eta, extra = rounded(eta[:, 0], unit), rounded(extra[0], 2.0**-16)
+    return Pilot(eta, extra, len(fit.theta), fixed_weights, None, tuple(names), searched, fit)
+
+
+def _with_given_terms(
+    fit: GrowingFit, problem: Problem, formula: str
+) -> tuple[GrowingFit, list[str]]:
+    assert problem.pilot_columns is not None
     columns = problem.pilot_columns.T
     new = fit.novel(columns).shape[1]
     if new == 0:
@@ -35,7 +88,7 @@ def pilot_mean(estimate: Estimate, pilot: str | None) -> tuple[GrowingFit, list[
     wider = fit.extended(columns) if len(fit.theta) + new < problem.n - 1 else None
     if wider is None:
         raise OptionError(
-            f"pilot={pilot!r} cannot be fitted: it has too many terms for {problem.n} rows, or "
+            f"pilot={formula!r} cannot be fitted: it has too many terms for {problem.n} rows, or "
             "no optimum within the link's range. Use fewer terms, or pilot='auto'."
         )
     return wider, list(problem.pilot_names)

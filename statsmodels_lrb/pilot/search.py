@@ -9,8 +9,8 @@ from math import comb
 
 import numpy as np
 
-from ..arrays import Array, spans
-from ..problem import Variable
+from ..arrays import Array, rounded, spans
+from ..problem import Problem, Variable
 from ..refit.newton import newton
 from . import candidates
 from .basis import Basis, Term
@@ -30,6 +30,13 @@ _MOST_ROUNDS = 40
 SAMPLE = 6000
 
 INDEX = "linear predictor"
+
+
+def informative_rows(problem: Problem) -> int:
+    """All rows, or twice those that differ from the commonest response if that is fewer."""
+    y = problem.endog
+    commonest = max(np.count_nonzero(y == y.min()), np.count_nonzero(y == y.max()))
+    return min(len(y), 2 * (len(y) - int(commonest)))
 
 
 @dataclass(frozen=True)
@@ -74,7 +81,7 @@ class Search:
         self.derived: list[Basis] = []
         if len(self.bases) > 1 and not curves_only:
             index = fit.predictor[0][0, 0] - fit.objective.offset
-            self.derived = self._bases([Variable(INDEX, index)])
+            self.derived = self._bases([Variable(INDEX, rounded(index, 2.0**8 * index.std()))])
 
     def _bases(self, variables: list[Variable], powers: bool = False) -> list[Basis]:
         most = 3 if powers else self.curves_only or candidates.CURVES[-1]
@@ -172,7 +179,9 @@ class Search:
         # A product may itself vary with a further variable.
         if term is not None and len(term.bases) == 2 and all(b in self.bases for b in term.bases):
             effect = term.combine(found.evidence.coefficients)
-            self.derived += self._bases([Variable(f"({found.name})", effect)])
+            self.derived += self._bases(
+                [Variable(f"({found.name})", rounded(effect, 2.0**8 * effect.std()))]
+            )
 
     def _on_all_rows(self) -> GrowingFit | None:
         """Each term keeps the shape it has in the sample, and gets one coefficient afresh."""

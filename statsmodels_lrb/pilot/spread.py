@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..arrays import Array
+from ..arrays import Array, rounded
 from ..families.glm import GLMFamily
 from ..families.links import Log
 from ..families.variances import PowerVariance
 from ..problem import Problem, Variable
 from ..refit.objective import Objective
 from .growing import GrowingFit
-from .pilot import informative_rows
-from .search import Search
+from .pilot import Pilot
+from .search import Search, informative_rows
 
 _SMALLEST_BIN = 16
 
@@ -55,30 +57,29 @@ def _levelled(index: Array, squares: Array, weights: Array) -> Array:
     return np.minimum(level, np.log(squares.max()))
 
 
-def pilot_spread(
-    problem: Problem, mean: GrowingFit, residuals: Array
-) -> tuple[Array | None, list[str]]:
-    """How the residuals' size varies with the covariates, if it clearly does.
+def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
+    """The pilot with a model of the squared residuals, (n,), if they clearly vary.
 
     With several covariates neighbours are too far apart to follow a changing variance, and
     averaging it away makes standard errors too small.
     """
-    n, freedom = problem.n, np.clip(1 - mean.leverage, 1e-3, 1)
-    squares = residuals**2 / freedom
+    n, freedom = problem.n, np.clip(1 - pilot.leverage, 1e-3, 1)
+    squares = squares / freedom
     squares /= np.average(squares, weights=freedom)
     if not np.isfinite(squares).all():
-        return None, []
+        return pilot
     family = GLMFamily("Gamma", Log(), PowerVariance(2))
     objective = Objective(family, np.ones((n, 1)), np.zeros(n), freedom)
-    variables = [
-        *problem.variables,
-        Variable("fitted value", mean.predictor[0][0, 0]),
-        Variable("weights", problem.weights),
-    ]
+    index, variables = pilot.predictors[0], list(problem.variables)
+    if pilot.fixed_weights:
+        variables += [Variable("fitted value", index), Variable("weights", problem.weights)]
+    else:
+        variables.append(Variable("fitted value", index - problem.offset))
     start = GrowingFit.start(objective, np.zeros(1), squares)
     search = Search(start, [_normal_scores(v) for v in variables], informative_rows(problem), 3)
     fit, names = search.run()
     if not names:
-        return None, []
+        return pilot
     level = _levelled(fit.predictor[0][0, 0], squares, freedom)
-    return np.exp(np.clip(level, -9, 9) / 2), [f"variance by {x}" for x in names]
+    spread = np.exp(rounded(np.clip(level, -9, 9), 2.0**8) / 2)
+    return replace(pilot, spread=spread, terms=(*pilot.terms, *(f"variance by {x}" for x in names)))

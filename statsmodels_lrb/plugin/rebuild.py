@@ -19,9 +19,15 @@ from .models import row_input
 
 
 def rebuilt_results(
-    model: Any, params: Array, rows: Array, endog: Array, multipliers: Array | None, pairs: bool
+    model: Any,
+    params: Array,
+    rows: Array,
+    endog: Array,
+    multipliers: Array | None,
+    shifts: Array | None,
+    pairs: bool,
 ) -> Any:
-    """``endog`` and ``multipliers`` belong to the model's ``rows``, which may repeat.
+    """``endog``, the weights' ``multipliers`` and the offset's ``shifts`` belong to ``rows``.
 
     Under the pairs scheme the multipliers are counts, and rows are repeated. Models that take
     no weights cannot hold the multiplier scheme's, and get its estimates on the observed data.
@@ -31,7 +37,7 @@ def rebuilt_results(
         drawn = np.repeat(np.arange(len(rows)), np.rint(scale).astype(np.intp))
         rows, endog, scale = rows[drawn], endog[drawn], np.ones(len(drawn))
     with silenced():
-        new = _model_like(model, endog, rows, scale)
+        new = _model_like(model, endog, rows, scale, shifts)
         new.data = _data_like(model.data, new, rows)
         for name in ("formula", "model_spec", "design_info"):
             if name in vars(model):
@@ -43,7 +49,7 @@ def rebuilt_results(
         return new.fit(start_params=params, method="bfgs", maxiter=0, disp=0)
 
 
-def _model_like(model: Any, y: Array, rows: Array, scale: Array) -> Any:
+def _model_like(model: Any, y: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
     def given(name: str) -> Array | None:
         values = row_input(model, name)
         return None if values is None else np.broadcast_to(values, len(model.endog))[rows]
@@ -56,7 +62,9 @@ def _model_like(model: Any, y: Array, rows: Array, scale: Array) -> Any:
         return WLS(y, x, weights, hasconst=bool(model.k_constant))
     keywords: dict[str, Any] = {"offset": given("offset")}
     if (logged := given("exposure")) is not None:
-        keywords["exposure"] = np.exp(logged)
+        keywords["exposure"] = np.exp(logged if shifts is None else logged + shifts)
+    elif shifts is not None:
+        keywords["offset"] = keywords["offset"] + shifts
     if isinstance(model, GLM):
         trials = model.n_trials[rows]
         response = y if np.all(trials == 1) else np.column_stack([y * trials, (1 - y) * trials])

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..exceptions import OptionError
 from ..problem import Problem
-from .base import Adapter
+from .base import Adapter, Randomised
 from .deviance import Deviance
 from .pearson import Pearson
 from .quantile import ClassQuantile, Quantile
 from .sbs import SignBased
 from .surrogate import Surrogate
 
-NAMES = ("surrogate", "pearson", "sbs", "deviance", "quantile", "raw")
+NAMES = ("surrogate", "pearson", "sbs", "deviance", "quantile", "raw", "functional")
 
 
 def available(problem: Problem) -> dict[str, Adapter]:
@@ -36,6 +36,8 @@ def available(problem: Problem) -> dict[str, Adapter]:
         adapters["quantile"] = ClassQuantile()
     elif has_law:
         adapters["quantile"] = Quantile()
+    if randomised := [one for one in adapters.values() if isinstance(one, Randomised)]:
+        adapters["functional"] = randomised[0]
     return adapters
 
 

@@ -77,6 +77,18 @@ class Fitted:
             floor=self.floor[rows],
         )
 
+    def shifted(self, shifts: Array, donors: Fitted) -> Fitted:
+        """The rows with the weights of ``donors`` and their offsets moved by ``shifts``, (B, n).
+
+        ``donors`` and the result have a row for each element of ``shifts``.
+        """
+        eta = np.tile(self.predictors, len(shifts))
+        eta[0] += shifts.ravel()
+        mean, variance = (v[0] for v in self.family.moments(eta[:, None], self.extra[None]))
+        floor = np.minimum(donors.floor, mean / 100) if self.support.open_low else donors.floor
+        sd = np.sqrt(variance / donors.weights)
+        return replace(donors, mean=mean, sd=sd, predictors=eta, floor=floor)
+
     def to_support(self, values: Array) -> Array:
         """The nearest possible responses: rounded if discrete, and within bounds."""
         support = self.support
@@ -99,6 +111,17 @@ class Adapter(Protocol):
 
         A row's own residual must give its own response.
         """
+
+
+class Randomised(ABC):
+    """An adapter whose residual is a draw from a distribution, given the response."""
+
+    @abstractmethod
+    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
+        """The quantiles ``shares``, (..., n), of each row's residual."""
+
+    def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
+        return self.at_shares(endog, fitted, rng.random(len(endog)))
 
 
 class ClassAdapter(ABC):

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
-from .base import ClassAdapter, Fitted, own_interval
+from .base import ClassAdapter, Fitted, Randomised, own_interval
+from .functional import OrderedClasses
 from .sbs import SignBased
 
 #: Past this normal score a CDF has lost its precision, and residuals go on linearly instead.
@@ -20,15 +21,15 @@ def _unit(fitted: Fitted) -> Array:
     return unit if steps is None else np.maximum(unit, 1 / steps)
 
 
-class Quantile:
-    def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
+class Quantile(Randomised):
+    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
         low, high = fitted.law.bounds(endog)
-        share = np.clip(rng.random(len(endog)), 1e-4, 1 - 1e-4)
+        share = np.clip(shares, 1e-4, 1 - 1e-4)
         scores = np.clip(ndtri(np.minimum(low + share * (high - low), 1)), -_EDGE, _EDGE)
-        far = np.flatnonzero(np.abs(scores) == _EDGE)
-        if len(far):
-            part = fitted.take(far)
-            scores[far] += (endog[far] - part.law.quantile(ndtr(scores[far]))) / _unit(part)
+        far = np.nonzero(np.abs(scores) == _EDGE)
+        if len(rows := far[-1]):
+            part = fitted.take(rows)
+            scores[far] += (endog[rows] - part.law.quantile(ndtr(scores[far]))) / _unit(part)
         return scores
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
@@ -37,14 +38,14 @@ class Quantile:
         return fitted.to_support(values + (residuals - inner) * _unit(fitted))
 
 
-class ClassQuantile(ClassAdapter):
+class ClassQuantile(OrderedClasses, ClassAdapter):
     """The same for binary and ordinal responses."""
 
     def cuts(self, fitted: Fitted) -> Array:
         return ndtri((SignBased().edges(fitted) + 1) / 2)
 
-    def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
+    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
         cuts = self.cuts(fitted)
         low, high = own_interval(cuts, endog, 8.0)
-        scores = ndtri(ndtr(low) + rng.random(len(endog)) * (ndtr(high) - ndtr(low)))
+        scores = ndtri(ndtr(low) + shares * (ndtr(high) - ndtr(low)))
         return np.clip(scores, np.nextafter(low, np.inf), high)

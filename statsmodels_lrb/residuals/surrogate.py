@@ -6,25 +6,26 @@ import numpy as np
 
 from ..arrays import Array
 from .base import ClassAdapter, Fitted, own_interval
+from .functional import OrderedClasses
 
 
-class Surrogate(ClassAdapter):
+class Surrogate(OrderedClasses, ClassAdapter):
     def cuts(self, fitted: Fitted) -> Array:
         return fitted.family.thresholds(fitted.extra)[:, None] - fitted.linear_predictor
 
-    def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
+    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
         error = fitted.family.error
         assert error is not None
         low, high = own_interval(self.cuts(fitted), endog, np.inf)
         low_below, low_above = error.log_tails(low)
         high_below, high_above = error.log_tails(high)
-        share = np.maximum(rng.random(len(endog)), 1e-17)
+        share = np.maximum(shares, 1e-17)
         to_high, to_low = np.log(share), np.log1p(-share)
         below = np.logaddexp(to_low + low_below, to_high + high_below)
         above = np.logaddexp(to_low + low_above, to_high + high_above)
         # Invert whichever tail is the smaller: the other has rounded to one.
         lower = below < above
-        draws = np.empty(len(endog))
+        draws = np.empty(share.shape)
         draws[lower] = error.lower_quantile(below[lower])
         draws[~lower] = error.upper_quantile(above[~lower])
         draws = np.where(np.isfinite(draws), draws, 0.0)

@@ -1,0 +1,84 @@
+"""From refits to a covariance that hardly depends on the seed.
+
+Each refit is its first Newton step, which is linear in the scores, plus a departure due to the
+curvature of the likelihood. The covariance of the first steps is known in closed form, so they
+serve as a control variate: simulation supplies only the curvature.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, matrix_power
+
+#: The share of each refit's departure that is kept. The estimate is itself displaced by the
+#: curvature, and refits around it count that again: with all of it, "logit n=200 d=10" is too
+#: wide, and errors on real tables vary by over 1% with the seed.
+CURVATURE_KEPT = 0.25
+#: A nearly separated refit may depart by at most this many typical first steps.
+_LONGEST_DEPARTURE = 2.0
+#: With fewer replicates than this for each parameter, their sample covariance is too far from
+#: the truth to be mapped onto it, and the closed form is used alone.
+_REPLICATES_PER_PARAMETER = 2
+
+
+def stretch(actual: Array, target: Array) -> Array:
+    """The matrix A with A actual A' = target that does not depend on the coordinates.
+
+    A = actual^(1/2) (actual^(-1/2) target actual^(-1/2))^(1/2) actual^(-1/2). Directions in which
+    neither covariance has any spread are left alone.
+    """
+    slack = 1e-10 * (np.trace(target) or 1.0) / len(target) * np.eye(len(target))
+    values, vectors = np.linalg.eigh(actual + slack)
+    roots = np.sqrt(np.maximum(values, slack[0, 0]))
+    inverse = vectors / roots
+    return (vectors * roots) @ matrix_power(inverse.T @ (target + slack) @ inverse, 0.5) @ inverse.T
+
+
+def controlled(
+    refits: Array, first_steps: Array, target: Array, to_params: Array, curvature: bool = True
+) -> tuple[Array, Array]:
+    """Corrected deviations from the estimate, (B, p), and their covariance, (p, p).
+
+    Parameters
+    ----------
+    refits, first_steps : ndarray, (B, k)
+        Each replicate's estimate and its linear approximation, in whitened coordinates.
+    target : ndarray, (k, k)
+        The covariance that the first steps should have.
+    to_params : ndarray, (p, k)
+        From those coordinates to the parameters.
+    curvature : bool
+        Whether the curvature may add to ``target``, or only shapes the deviations.
+    """
+    count, k = refits.shape
+    linear = first_steps - first_steps.mean(axis=0)
+    departure = refits - refits.mean(axis=0) - linear
+    reach = _LONGEST_DEPARTURE * np.sqrt(np.sum(linear**2) / count) or 1.0
+    departure /= np.maximum(1, np.linalg.norm(departure, axis=1, keepdims=True) / reach)
+    departure = CURVATURE_KEPT * (departure - departure.mean(axis=0))
+    deviations = linear + departure
+    if count <= _REPLICATES_PER_PARAMETER * k:
+        covariance = to_params @ target @ to_params.T
+        return _rescaled(deviations @ to_params.T, covariance), covariance
+    if curvature:
+        # Where the first steps have no spread, the curvature is all there is. It is then scaled
+        # by the average factor, and not without bound.
+        steps, curved = _covariance(linear), _covariance(departure)
+        average = np.trace(target) / (np.trace(steps) or 1.0)
+        mapping = stretch(steps + curved, target + average * curved)
+        deviations = deviations @ (to_params @ mapping).T
+        return deviations, _covariance(deviations)
+    deviations = deviations @ (to_params @ stretch(_covariance(deviations), target)).T
+    covariance = to_params @ target @ to_params.T
+    return _rescaled(deviations, covariance), covariance
+
+
+def _covariance(centred: Array) -> Array:
+    return centred.T @ centred / (len(centred) - 1)
+
+
+def _rescaled(deviations: Array, covariance: Array) -> Array:
+    """Each column with the standard deviation that ``covariance`` gives it."""
+    sd = deviations.std(axis=0, ddof=1)
+    return deviations * np.sqrt(np.maximum(np.diag(covariance), 0)) / np.where(sd > 0, sd, 1.0)

@@ -1,0 +1,50 @@
+"""The closed form of the replicates as they come, off-centre and uncorrected."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..refit.estimate import Estimate
+from ..refit.newton import newton
+from ..refit.objective import Objective
+from .closed_form import Spread
+from .outcomes import ClassOutcomes, Outcomes
+
+#: The centre is fitted to every possible class if that makes a design of at most this many
+#: numbers, and otherwise to drawn responses with this many rows in all.
+_MOST_STACKED = 2_000_000
+_DRAWN_ROWS = 16_000
+#: The centre only starts the refits, and places a covariance that changes slowly with it.
+_TOLERANCE = 1e-2
+
+
+def as_drawn(estimate: Estimate, outcomes: Outcomes, rng: np.random.Generator) -> Spread:
+    """The sandwich of the rows' score variances, where the mean score vanishes."""
+    objective, n = estimate.objective, estimate.problem.n
+    if objective.family.linear_score:
+        centre, information = _centre(estimate, objective, outcomes.moments()[0])
+    else:
+        # The score is not linear in the response, so fit all the outcomes at once, as more rows.
+        if (
+            isinstance(outcomes, ClassOutcomes)
+            and objective.design.size * outcomes.width < _MOST_STACKED
+        ):
+            values, chances = outcomes.listing(slice(0, n))
+        else:
+            values = outcomes.batch(rng, -(-_DRAWN_ROWS // n)).endog
+            chances = np.full(values.shape, 1 / len(values))
+        copies, rows = np.nonzero(chances)
+        stacked = objective.take(rows)
+        stacked = replace(stacked, weights=stacked.weights * chances[copies, rows])
+        centre, information = _centre(estimate, stacked, values[copies, rows])
+    return Spread.of(centre, information, outcomes.meat(objective, centre, np.ones(n)))
+
+
+def _centre(estimate: Estimate, objective: Objective, endog: Array) -> tuple[Array, Array]:
+    found, converged = newton(objective, estimate.theta, endog[None], tolerance=_TOLERANCE)
+    if not converged[0]:
+        return estimate.theta, estimate.information
+    return found[0], objective.information(found[0], endog)
