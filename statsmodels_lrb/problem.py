@@ -48,6 +48,8 @@ class Problem:
     #: Columns given by the options: distance variables, strata codes, pilot terms.
     neighbor_variables: list[Variable] | None = None
     strata: Array | None = None
+    #: Codes of the groups whose rows may be dependent. Some codes may be unused.
+    groups: Array | None = None
     pilot_columns: Array | None = None
     pilot_names: tuple[str, ...] = ()
     #: statsmodels' own fit, ``(endog, exog, offset, weights, start) -> params``, where the
@@ -87,5 +89,6 @@ class Problem:
             variables=[variable.take(rows) for variable in self.variables],
             neighbor_variables=None if distance is None else [v.take(rows) for v in distance],
             strata=None if self.strata is None else self.strata[rows],
+            groups=None if self.groups is None else self.groups[rows],
             pilot_columns=None if self.pilot_columns is None else self.pilot_columns[rows],
         )

@@ -104,7 +104,11 @@ def whole_score_meat(
     own, common = (problem.family.information(problem.endog[None], e, extra) for e in (eta, level))
     exposure = (own / common)[0, 0, 0]
     size = problem.weights * np.where(np.isfinite(exposure) & (exposure > 0), exposure, 1.0)
-    noise = noise + lack_of_fit * (1 - neighborhoods.mean(size[:, None])[:, 0] / size)
+    whole, mean = noise + lack_of_fit, lack_of_fit * neighborhoods.mean(size[:, None])[:, 0] / size
+    # A pilot that overshoots at far-out rows would add noise here, not remove it ("curved
+    # hazard"). So the mean is taken off only as far as it predicts the influential rows.
+    pull = mean[0] * np.einsum("ij,ij->i", objective.design, objective.design)
+    noise = whole - mean * np.clip(pull @ whole[0] / (pull @ mean[0] or 1.0), 0, 1)
     first, second = neighborhoods.mean(np.column_stack([noise[0], noise[0] ** 2])).T
     factors = _noise_share(first, second, neighborhoods) / (1 - np.minimum(leverage, MOST_LEVERAGE))
     return objective.gram(noise[:, None] * noise * factors)
