@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 
 from ..arrays import Array, spans
 from ..problem import Variable
+from .formula import functions_code, product_code
 
 #: Levels rarer than this are lumped together, and only so many of the commonest are kept.
 _RARE_LEVEL = 4
@@ -122,7 +123,15 @@ class Term:
     def combine(self, coefficients: Array) -> Array:
         """One combination of the columns, on all the data."""
         parts = spans(len(self.bases[0].values), 1, 8192)
-        return np.concatenate([coefficients @ self.columns(rows) for rows in parts])
+        return np.hstack([coefficients @ self.columns(rows) for rows in parts])
+
+    def code(self, codes: dict[str, str | None]) -> list[str]:
+        """Formula terms that span it, given the variables' ``codes``; none if one has no code."""
+        sides = []
+        for basis, count in zip(self.bases, self.index.max(axis=0) + 1, strict=True):
+            code = codes.get(basis.name)
+            sides.append(functions_code(code, basis.factor, count) if code else [])
+        return product_code(sides)
 
     @property
     def name(self) -> str:

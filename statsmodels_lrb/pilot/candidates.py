@@ -30,8 +30,9 @@ def curves(bases: list[Basis], most: int) -> Iterator[Term]:
 
 def _screen(fit: GrowingFit, left: Array, right: Array) -> Array:
     """Squared scores of all products, standardised as if the fit had no parameters."""
-    scores = (left * fit.scores) @ right.T
-    return scores**2 / (((left * left * fit.weights) @ (right * right).T + 1e-300) * fit.dispersion)
+    squares = sum(((left * scores) @ right.T) ** 2 for scores in fit.scores)
+    variances = (left * left * np.trace(fit.weights)) @ (right * right).T + 1e-300
+    return squares / (variances * fit.dispersion)
 
 
 def products(

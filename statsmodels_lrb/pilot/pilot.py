@@ -35,6 +35,8 @@ class Pilot:
     searched: bool = False
     #: The fit itself, which a pilot restored by `from_saved` lacks.
     fit: GrowingFit | None = field(default=None, repr=False)
+    #: The mean terms as formula code, without those that no formula can express.
+    formula_terms: tuple[str, ...] = ()
 
     @property
     def leverage(self) -> Array:
@@ -60,21 +62,28 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
     residuals depend on them. Only if it is True may they enter the pilot.
     """
     problem = estimate.problem
-    fit, names = GrowingFit.start(estimate.objective, estimate.theta, problem.endog), []
+    fit = GrowingFit.start(estimate.objective, estimate.theta, problem.endog, problem.groups)
+    names: list[str] = []
+    code: list[str] = []
     searched = terms is not None and not estimate.exact
     if searched and problem.pilot_columns is None:
         given = [Variable("offset", problem.offset), Variable("weights", problem.weights)]
         variables = problem.variables + (given if fixed_weights else [])
-        fit, names = Search(fit, variables, informative_rows(problem)).run()
+        search = Search(fit, variables, informative_rows(problem))
+        fit, names = search.run()
+        code = search.formula_terms(problem.variables) if names else []
     elif searched:
         fit, names = _with_given_terms(fit, problem, str(terms))
+        code = names
     if fixed_weights is None:
         fixed_weights = estimate.exact or not depends_on_weights(fit, problem)
     eta, extra = fit.predictor
     # The last bits of a fit differ between CPUs, and would decide the order of tied residuals.
-    unit = 1.0 if problem.family.unitless else np.sqrt(fit.dispersion / np.mean(fit.weights))
+    unit = 1.0 if problem.family.unitless else np.sqrt(fit.dispersion / np.mean(fit.information))
     eta, extra = rounded(eta[:, 0], unit), rounded(extra[0], 2.0**-16)
-    return Pilot(eta, extra, len(fit.theta), fixed_weights, None, tuple(names), searched, fit)
+    return Pilot(
+        eta, extra, len(fit.theta), fixed_weights, None, tuple(names), searched, fit, tuple(code)
+    )
 
 
 def _with_given_terms(
@@ -82,7 +91,7 @@ def _with_given_terms(
 ) -> tuple[GrowingFit, list[str]]:
     assert problem.pilot_columns is not None
     columns = problem.pilot_columns.T
-    new = fit.novel(columns).shape[1]
+    new = sum(basis.shape[1] for basis in fit.novel(columns))
     if new == 0:
         return fit, []
     wider = fit.extended(columns) if len(fit.theta) + new < problem.n - 1 else None

@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from math import comb
 
 import numpy as np
 
 from ..arrays import Array, rounded, spans
 from ..problem import Problem, Variable
-from ..refit.newton import newton
+from ..refit.newton import minimize
 from . import candidates
 from .basis import Basis, Term
+from .formula import variable_code
 from .growing import Evidence, GrowingFit
 
 #: The chance, for each kind of term, of adding one to a correct model.
@@ -63,12 +65,12 @@ class Search:
     def __init__(
         self, fit: GrowingFit, variables: list[Variable], informative: int, curves_only: int = 0
     ) -> None:
-        self.full, self.curves_only = fit, curves_only
+        self.full, self.curves_only, family = fit, curves_only, fit.objective.family
         self.rows, self.fit = _sample(fit, informative)
         informative = informative * len(self.fit.endog) // len(fit.endog)
         self.plentiful = informative >= 500
         spare = informative - _LEAST_ROWS - fit.objective.rank
-        self.room = min(_MOST_COLUMNS, spare // _ROWS_PER_COLUMN)
+        self.room = min(_MOST_COLUMNS, spare // _ROWS_PER_COLUMN) // family.n_predictors
         #: The name of the latest, and so the richest, term in each set of variables.
         self.names: dict[object, str] = {}
         self.effects: list[_Found] = []
@@ -79,7 +81,12 @@ class Search:
         self.variables = variables
         self.bases = self._bases(variables) if self.room > 0 else []
         self.derived: list[Basis] = []
-        if len(self.bases) > 1 and not curves_only:
+        # The predictors of unordered classes depend on which class comes first.
+        if (
+            len(self.bases) > 1
+            and not curves_only
+            and (family.quantitative or not fit.objective.splits)
+        ):
             index = fit.predictor[0][0, 0] - fit.objective.offset
             self.derived = self._bases([Variable(INDEX, rounded(index, 2.0**8 * index.std()))])
 
@@ -171,13 +178,15 @@ class Search:
         if wider is None:
             self.refused.add(found.name)
             return
-        self.room -= wider.objective.rank - self.fit.objective.rank
+        self.room -= -((self.fit.objective.rank - wider.objective.rank) // len(wider.scores))
         self.fit = wider
         self.names[frozenset(found.term.bases) if found.term else None] = found.name
         self.effects.append(found)
         term = found.term
         # A product may itself vary with a further variable.
-        if term is not None and len(term.bases) == 2 and all(b in self.bases for b in term.bases):
+        if term is None or wider.objective.splits:
+            return
+        if len(term.bases) == 2 and all(b in self.bases for b in term.bases):
             effect = term.combine(found.evidence.coefficients)
             self.derived += self._bases(
                 [Variable(f"({found.name})", rounded(effect, 2.0**8 * effect.std()))]
@@ -185,25 +194,40 @@ class Search:
 
     def _on_all_rows(self) -> GrowingFit | None:
         """Each term keeps the shape it has in the sample, and gets one coefficient afresh."""
-        r = self.full.objective.rank
         sample = self.fit.objective
         columns = np.vstack([found.columns for found in self.effects])
-        known = np.column_stack([columns.T, sample.design[:, :r], np.ones(len(sample.design))])
-        target = self.fit.predictor[0][0, 0] - sample.offset
-        shapes = np.linalg.lstsq(known, target, rcond=1e-9)[0]
+        own = self.full.objective.design[self.rows]
+        known = np.column_stack([columns.T, own, np.ones(len(own))])
+        target = self.fit.predictor[0][:, 0].copy()
+        target[0] -= sample.offset
+        shapes = np.linalg.lstsq(known, target.T, rcond=1e-9)[0]
         effects, used = [], 0
         for found in self.effects:
             shape = shapes[used : used + len(found.columns)]
             used += len(shape)
             if found.term is not None:
-                effects.append(found.term.combine(shape))
+                effects.append(found.term.combine(shape.T))
                 continue
             parts = [
-                shape @ self._second_order(rows)[found.evidence.columns]
+                shape.T @ self._second_order(rows)[found.evidence.columns]
                 for rows in spans(len(self.full.endog), 1, 4096)
             ]
-            effects.append(np.concatenate(parts))
-        return self.full.extended(np.stack(effects))
+            effects.append(np.hstack(parts))
+        return self.full.extended(np.vstack(effects))
+
+    def formula_terms(self, variables: list[Variable]) -> list[str]:
+        """The terms found in ``variables``, as formula code."""
+        codes = {variable.name: variable_code(variable.name) for variable in variables}
+        terms = []
+        for found in {
+            frozenset(f.term.bases) if f.term else None: f for f in self.effects
+        }.values():
+            if found.term is not None:
+                terms += found.term.code(codes)
+                continue
+            numbers = [code for b in self.bases if not b.factor and (code := codes.get(b.name))]
+            terms += [f"I({x}**2)" for x in numbers] + list(map(":".join, combinations(numbers, 2)))
+        return list(dict.fromkeys(terms))
 
     def _second_order(self, rows: slice) -> Array:
         columns = candidates.second_order(self.bases, rows)
@@ -221,16 +245,8 @@ def _sample(fit: GrowingFit, informative: int) -> tuple[Array | slice, GrowingFi
     # Steps of the golden ratio fall in with no period that the rows may have.
     spread = (np.arange(size) * 0.6180339887498949 % 1 * n).astype(np.intp)
     rows = np.union1d(spread, np.flatnonzero(leverage > np.partition(leverage, n - 200)[n - 200]))
-    part = replace(
-        objective,
-        design=objective.design[rows],
-        offset=objective.offset[rows],
-        weights=objective.weights[rows],
-    )
-    theta, converged = newton(part, fit.theta, fit.endog[None, rows], tolerance=1e-3)
-    if not converged[0]:
-        # The sample lacks what a coefficient rests on: hold the fit where all the rows put it.
-        held = np.full(len(fit.theta), 1e-3 * np.mean(fit.weights))
-        part = replace(part, ridge=held)
-        theta, _ = newton(part, fit.theta, fit.endog[None, rows], tolerance=1e-3)
-    return rows, GrowingFit(part, theta[0], fit.endog[rows], fit.penalty)
+    part = objective.take(rows)
+    found = minimize(part, fit.theta, fit.endog[None, rows], tolerance=1e-3)
+    theta = found.theta[0] if found.converged[0] else fit.theta
+    members = None if fit.members is None else fit.members[:, rows]
+    return rows, replace(fit, objective=part, theta=theta, endog=fit.endog[rows], members=members)

@@ -75,7 +75,7 @@ def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
         variables += [Variable("fitted value", index), Variable("weights", problem.weights)]
     else:
         variables.append(Variable("fitted value", index - problem.offset))
-    start = GrowingFit.start(objective, np.zeros(1), squares)
+    start = GrowingFit.start(objective, np.zeros(1), squares, problem.groups)
     search = Search(start, [_normal_scores(v) for v in variables], informative_rows(problem), 3)
     fit, names = search.run()
     if not names:

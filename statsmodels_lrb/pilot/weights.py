@@ -36,10 +36,16 @@ def depends_on_weights(fit: GrowingFit, problem: Problem) -> bool:
     if not ranks:
         return False
     columns = np.stack([*ranks, *np.square(ranks)])
-    columns -= (columns * fit.weights) @ fit.directions @ fit.directions.T
-    # Only what the fit does not span already is tested.
-    values, vectors = np.linalg.eigh((columns * fit.weights) @ columns.T / fit.weights.sum())
-    contributions = vectors[:, values > 1e-8].T @ columns * fit.scores
+    if fit.members is not None:
+        return fit.test(columns, np.array([len(columns)]), 2 * LEVEL) is not None
+    # Each column in each predictor, (q L, L, n), less what the fit can already do.
+    changes = np.einsum("ji,ab->jabi", columns, np.eye(len(fit.scores)))
+    changes = changes.reshape(-1, *fit.scores.shape)
+    weighted = np.einsum("abi,jbi->jai", fit.weights, changes)
+    changes -= np.tensordot(np.tensordot(weighted, fit.directions, 2), fit.directions, (1, 2))
+    gram = np.tensordot(weighted, changes, ((1, 2), (1, 2)))
+    values, vectors = np.linalg.eigh(gram / np.trace(fit.weights).sum())
+    contributions = vectors[:, values > 1e-8].T @ np.sum(changes * fit.scores, axis=1)
     if not len(contributions):
         return False
     score = contributions.sum(axis=1)

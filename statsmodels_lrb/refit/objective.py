@@ -62,7 +62,7 @@ class Objective:
     design: Array
     offset: Array
     weights: Array
-    #: A quadratic penalty on each parameter.
+    #: The matrix, (q, q), of a quadratic penalty on the last q coefficients, none a factor's.
     ridge: Array | None = None
     #: The columns at which the second and later predictors begin.
     splits: tuple[int, ...] = ()
@@ -184,10 +184,11 @@ class Objective:
             part = Derivatives(*(values[fits] for values in total))
             self._accumulate(part, y[fits, rows], eta, extra, weights, rows)
         if self.ridge is not None:
-            total.loss[:] += (self.ridge * theta**2).sum(axis=1) / 2
-            total.score[:] -= self.ridge * theta
-            total.diagonal[:] += self.ridge[:size]
-            total.rest[:] += np.diag(self.ridge[size:])
+            at = slice(self.rank - len(self.ridge), self.rank)
+            dense, pull = slice(at.start - size, at.stop - size), theta[:, at] @ self.ridge
+            total.loss[:] += (pull * theta[:, at]).sum(axis=1) / 2
+            total.score[:, at] -= pull
+            total.rest[:, dense, dense] += self.ridge
         return total
 
     def _accumulate(

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from benchmarks.calibration.scenario import make_model, normals, responses
 from benchmarks.calibration.truth import stock_fit
 
-from .models import KINDS, boot, formula_fit, make_frame
+from ..models import KINDS, boot, formula_fit, make_frame
 
 
 def terms(fitted, **options):
@@ -72,7 +72,7 @@ def test_it_finds_a_changing_variance_and_a_wrong_offset():
     assert "variance by x4" in terms(fitted)
     np.testing.assert_allclose(boot(fitted, analytic=True).bse, fitted.HC2_se, rtol=0.08)
     counts = sm.Poisson(rng.poisson(3, 3000), sm.add_constant(data), offset=rng.random(3000))
-    assert terms(counts.fit(disp=0))[0] == "offset"
+    assert terms(counts.fit(disp=0), fixed_weights=True)[0] == "offset"
 
 
 def test_a_hundred_covariates():

@@ -1,0 +1,34 @@
+"""The pilot's terms as formula code that both patsy and formulaic read."""
+
+from __future__ import annotations
+
+import ast
+from itertools import product
+
+#: Up to this many functions of a number are its powers. More are written as a spline.
+_POWERS = 3
+
+
+def variable_code(name: str) -> str | None:
+    """Code for a variable of the data or a call in the formula; None for a column of a basis."""
+    try:
+        node = ast.parse(name, mode="eval").body
+    except (SyntaxError, ValueError):
+        node = None
+    if isinstance(node, ast.Call) or (isinstance(node, ast.Name) and node.id == name):
+        return name
+    return None if "[" in name and "(" in name else f"Q({name!r})"
+
+
+def functions_code(code: str, factor: bool, count: int) -> list[str]:
+    """The terms that span the first ``count`` functions of the variable ``code``."""
+    if factor:
+        return [code if code.startswith("C(") else f"C({code})"]
+    if count > _POWERS:
+        return [f"bs({code}, df={count})"]
+    return [code, *(f"I({code}**{power})" for power in range(2, count + 1))]
+
+
+def product_code(sides: list[list[str]]) -> list[str]:
+    """Every product of one term from each of ``sides``."""
+    return [":".join(parts) for parts in product(*sides)]
