@@ -19,8 +19,6 @@ def row_information(objective: Objective, theta: Array, endog: Array) -> tuple[A
     """Each row's weighted information H_i, (C, C, n), and the inverse root of the total, (k, k)."""
     information = objective.row_information(theta, endog) * objective.weights
     total = objective.gram(information)
-    if objective.ridge is not None:
-        total += np.diag(objective.ridge)
     return information, matrix_power(total, -0.5)
 
 
