@@ -6,13 +6,13 @@ import inspect
 from dataclasses import fields
 from typing import Any
 
-from .engine.run import run_bootstrap
 from .exceptions import OptionError
 from .inference.record import make_record
 from .options import Options
 from .plugin.models import unwrap
 from .plugin.reading import read_problem
 from .results import CLASSES, recast
+from .run import run_bootstrap
 
 
 def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
@@ -76,7 +76,7 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     run = run_bootstrap(problem, options)
     cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
     new = recast(results, cls)
-    new._lrb_record = record = make_record(run, columns)
+    new._lrb_record = record = make_record(run, options, columns)
     new._lrb_plan = None if options.analytic else run.plan
     new.cov_params_default = run.covariance
     new.cov_type = "lrb"

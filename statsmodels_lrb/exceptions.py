@@ -141,6 +141,12 @@ def silenced() -> Iterator[None]:
             filters.remove(entry)
 
 
+def caution(message: str, category: type[LRBWarning]) -> str:
+    """Warn, and give the note that repeats the warning under the summary."""
+    warn(message, category)
+    return f"Warning: {message}"
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Join names for a message, cutting a long list short."""
     words = [str(name) for name in names]

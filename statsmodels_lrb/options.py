@@ -15,28 +15,11 @@ from . import residuals
 from .exceptions import OptionError
 from .neighbors.build import KERNELS
 from .residuals.base import Adapter
+from .schemes import SCHEMES
+from .schemes.base import Scheme
 
 MAX_BOOT = 1_000_000
 METRICS = ("euclidean", "mahalanobis", "manhattan", "linear_predictor")
-
-_NEIGHBORHOOD = ("n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
-#: The options that each scheme uses, beyond n_boot, rng, n_jobs and progress.
-SCHEMES = {
-    "local_residual": (
-        *_NEIGHBORHOOD,
-        "residual",
-        "correction",
-        "pilot",
-        "analytic",
-        "fixed_weights",
-    ),
-    "local_response": (*_NEIGHBORHOOD, "correction", "analytic", "fixed_weights"),
-    "residual": ("residual", "correction", "analytic", "fixed_weights"),
-    "parametric": (),
-    "pairs": (),
-    "wild": (),
-    "multiplier": (),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +54,17 @@ class Options:
         checked = {key: _check(key, value) for key, value in given.items()}
         _check_together(checked)
         checked["rng"] = _seed(given.get("rng"))
-        used = SCHEMES[checked.get("scheme", cls.scheme)]
+        used = SCHEMES[checked.get("scheme", cls.scheme)].options()
         if "pilot" not in used:
             checked["pilot"] = None
         if "correction" not in used:
             checked["correction"] = False
         return cls(**checked)
+
+    def make_scheme(self) -> Scheme:
+        """The scheme, with the values of the options that it takes."""
+        scheme = SCHEMES[self.scheme]
+        return scheme(**{field.name: getattr(self, field.name) for field in fields(scheme)})
 
 
 NAMES = tuple(option.name for option in fields(Options))
@@ -163,7 +151,8 @@ def _asks(key: str, value: Any) -> bool:
 
 def usable(given: Mapping[str, Any], scheme: str) -> dict[str, Any]:
     """The options that ``scheme`` has a use for."""
-    unused = set(SCHEMES["local_residual"]) - set(SCHEMES[scheme])
+    unused = {name for other in SCHEMES.values() for name in other.options()}
+    unused -= set(SCHEMES[scheme].options())
     return {key: value for key, value in given.items() if key not in unused}
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Array
+from .exceptions import listing
 from .families.base import Family
 from .families.support import Support
 
@@ -68,6 +69,10 @@ class Problem:
         if self.predictor_of is None:
             return [slice(self.exog.shape[1])]
         return [np.flatnonzero(self.predictor_of == a) for a in range(self.family.n_predictors)]
+
+    def named(self, mask: Array) -> str:
+        """The names of the parameters that ``mask`` marks, for a message."""
+        return listing(self.names[j] for j in np.flatnonzero(mask))
 
     def predictor(self, params: Array) -> tuple[Array, Array]:
         """The linear predictors, (L, 1, n), and extra parameters, (1, m), at ``params``."""

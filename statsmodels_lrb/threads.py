@@ -81,3 +81,10 @@ def thread_map(function: Callable[[T], R], items: Sequence[T], nested: bool = Fa
 
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(quietly, items))
+
+
+def together(first: Callable[[], T], second: Callable[[], R]) -> tuple[T, R]:
+    """The results of two long tasks, run side by side if `computing` allows."""
+    tasks: list[Callable[[], Any]] = [first, second]
+    one, two = thread_map(lambda task: task(), tasks, nested=True)
+    return one, two

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from statsmodels_lrb.engine import progress, replicates
+from statsmodels_lrb import progress
 from statsmodels_lrb.parallel import run_batches, thread_count
+from statsmodels_lrb.resampling import batches
 
 from .models import boot, formula_fit, make_frame
 
@@ -81,7 +82,7 @@ def test_a_dask_cluster_gets_the_data_once(monkeypatch):
         sent.append(job)
         return vars(job)
 
-    monkeypatch.setattr(replicates.Job, "__getstate__", state, raising=False)
+    monkeypatch.setattr(batches.Job, "__getstate__", state, raising=False)
     layout = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
     with (
         distributed.LocalCluster(dashboard_address=None, **layout) as cluster,
@@ -96,7 +97,7 @@ def test_a_dask_cluster_gets_the_data_once(monkeypatch):
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_an_interrupt_stops_the_run_and_harms_nothing(df, monkeypatch, n_jobs):
     fitted, started = formula_fit("logit", df), []
-    expected, refit = boot(fitted).bse, replicates.refit_batch
+    expected, refit = boot(fitted).bse, batches.refit_batch
 
     def interrupted(job, number):
         started.append(number)
@@ -106,7 +107,7 @@ def test_an_interrupt_stops_the_run_and_harms_nothing(df, monkeypatch, n_jobs):
 
     with threadpool_limits(2), monkeypatch.context() as patch:
         before = threadpool_info()
-        patch.setattr(replicates, "refit_batch", interrupted)
+        patch.setattr(batches, "refit_batch", interrupted)
         with pytest.raises(KeyboardInterrupt):
             fitted.model.fit(disp=0, cov_type="lrb", cov_kwds={"n_boot": 10**6, "n_jobs": n_jobs})
         assert len(started) < 100

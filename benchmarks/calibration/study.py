@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.engine.sandwich import sandwich
+from statsmodels_lrb.covariance.sandwich import sandwich
 from statsmodels_lrb.threads import computing
 
 from .scenario import Scenario

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb.arrays import spans
-from statsmodels_lrb.engine.sandwich import sandwich
+from statsmodels_lrb.covariance.sandwich import sandwich
 from statsmodels_lrb.exceptions import LRBError
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_problem

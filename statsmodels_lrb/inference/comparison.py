@@ -12,13 +12,13 @@ from scipy import stats
 from statsmodels.regression.linear_model import WLS
 
 from ..arrays import Array
-from ..engine.run import run_bootstrap
-from ..engine.sandwich import sandwich
+from ..covariance.sandwich import sandwich
 from ..exceptions import FitError, OptionError, gathered_warnings
 from ..options import SCHEMES, Options, one_of, usable
 from ..plugin.models import unwrap
 from ..plugin.reading import read_problem
 from ..refit.estimate import Estimate
+from ..run import run_bootstrap
 from ..threads import computing
 from .intervals import check_interval
 from .plots import estimates as plots
@@ -108,7 +108,7 @@ def compare(
         raise OptionError("schemes is empty. Name at least one, such as 'local_residual'.")
     options["rng"] = Options.parse(options).rng
     if schemes is None and options.get("analytic"):
-        chosen = [scheme for scheme in chosen if "analytic" in SCHEMES[scheme]]
+        chosen = [scheme for scheme in chosen if "analytic" in SCHEMES[scheme].options()]
     unused = {k: v for k, v in options.items() if all(k not in usable(options, s) for s in chosen)}
     Options.parse({**unused, "scheme": chosen[0]})
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import spans
-from ..engine.replicates import Draws
-from ..engine.run import Run
+from ..resampling.batches import Draws
+from ..run import Run
 
 
 def criteria(run: Run) -> dict[str, float]:
@@ -19,7 +19,7 @@ def criteria(run: Run) -> dict[str, float]:
     mean, variance = (values[0] for values in family.moments(*at_fit))
     loss = refitted = optimism = 0.0
     done = paired = 0
-    for batch in Draws(plan.sampler, plan.options.rng).batches(run.succeeded):
+    for batch in Draws(plan.sampler, plan.seed).batches(run.succeeded):
         responses, multipliers, offsets = batch
         theta = run.theta[done : done + len(responses)]
         done += len(theta)
@@ -45,9 +45,11 @@ def criteria(run: Run) -> dict[str, float]:
             optimism += 2 * np.sum(next_loss * np.roll(counts, 1, axis=0))
             optimism -= 2 * np.sum(family.terms(own, seen, extra).loss * counts)
     optimism /= max(paired, 1)
-    if plan.target is not None:
+    if plan.corrected is not None:
         drawn = np.trace(plan.drawn.information @ plan.drawn.covariance)
-        optimism *= np.trace(plan.target.information @ plan.target.covariance) / (drawn or 1.0)
+        optimism *= np.trace(plan.corrected.information @ plan.corrected.covariance) / (
+            drawn or 1.0
+        )
     # Rows set aside as perfectly predicted add nothing to the sums, but still count.
     n = len(y) + fit.n_separated
     apparent = np.sum(weights * (y - mean) ** 2 / variance)

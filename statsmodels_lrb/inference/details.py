@@ -11,6 +11,7 @@ import pandas as pd
 from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing
 from ..plugin.frame import Frame
+from ..schemes.local_plan import LocalPlan
 from .intervals import (
     aligned,
     check_interval,
@@ -180,19 +181,19 @@ class BootstrapDetails:
         """
         plan = replayed_plan(self._results)
         original, resampled = residual_sample(plan)
-        assert plan.lending is not None
+        assert isinstance(plan, LocalPlan)
         problem = plan.estimate.problem
         variables = [*problem.variables, *(problem.neighbor_variables or [])]
         varying = sorted((v for v in variables if np.ptp(v.values)), key=lambda v: v.factor)
         known = {v.name: v.values for v in varying}
-        known["linear predictor"] = plan.lending.fitted.linear_predictor
+        known["linear predictor"] = plan.residuals.fitted.linear_predictor
         x = next(iter(known)) if x is None else x
         if x not in known:
             raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(known)}.")
         frame = Frame(self._results.model)
         if x in frame.names and any(v.factor and v.name == x for v in varying):
             known[x] = frame.column(x).astype(str).to_numpy(dtype=object)[problem.rows]
-        label = plan.lending.name + " residual" * (self.residual is not None)
+        label = f"{self.residual} residual" if self.residual else "response"
         label += " from the pilot" * bool(self.pilot_terms)
         return residuals(known[x], original, resampled, x, label, ax)
 

@@ -12,9 +12,8 @@ from statsmodels.base.model import Model
 from statsmodels.discrete.discrete_model import DiscreteModel
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
+from .. import seeds
 from ..arrays import Array
-from ..engine import seeds
-from ..engine.run import run_bootstrap
 from ..exceptions import LRBError, OptionError, concerning, silenced
 from ..options import Options, one_of
 from ..plugin.copies import model_twin
@@ -23,6 +22,7 @@ from ..plugin.models import MODELS, refusal, unwrap
 from ..plugin.reading import read_problem
 from ..problem import Problem
 from ..refit.estimate import estimate
+from ..run import run_bootstrap
 from ..threads import computing
 from .criteria import criteria
 
@@ -64,8 +64,8 @@ def rank_models(
     if not isinstance(candidates, Mapping) or not candidates:
         raise OptionError("rank_models takes a dict of models or results: {'name': model, ...}.")
     parsed = Options.parse(options)
-    if parsed.analytic or parsed.scheme == "multiplier":
-        what = "analytic=True" if parsed.analytic else "scheme='multiplier'"
+    if parsed.analytic or not parsed.make_scheme().makes_data:
+        what = "analytic=True" if parsed.analytic else f"scheme={parsed.scheme!r}"
         raise OptionError(f"Ranking needs resampled responses, and {what} has none. Remove it.")
     results = {name: _fitted(candidate) for name, candidate in candidates.items()}
     problems = {name: read_problem(result, parsed)[0] for name, result in results.items()}

@@ -11,37 +11,33 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..engine.plan import Plan
-from ..engine.replicates import Draws
-from ..engine.run import Run
 from ..exceptions import UnavailableError
 from ..options import NAMES, Options
 from ..problem import Problem
-from .notes import notes, share_clipped
+from ..resampling.batches import Draws
+from ..run import Run
+from ..schemes.base import Plan
+from .notes import notes
 
 VERSION = 2
 
 
-def make_record(run: Run, columns: dict[str, Any]) -> dict[str, Any]:
-    plan, options = run.plan, run.plan.options
+def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str, Any]:
+    plan, facts = run.plan, run.plan.facts()
     plain = {n: getattr(options, n) for n in NAMES if n not in ("neighbor_data", "strata")}
-    residual = (
-        None if plan.lending is None or plan.lending.name == "response" else plan.lending.name
-    )
     adapter = None
     if not isinstance(options.residual, str):
-        plain["residual"], adapter = residual, _pickled(options.residual)
-    clipped = share_clipped(plan)
+        plain["residual"], adapter = facts.residual, _pickled(options.residual)
     return {
         "version": VERSION,
         "options": plain,
         "adapter": adapter,
         "custom_adapter": not isinstance(options.residual, str),
         "columns": columns,
-        "residual": residual,
-        "n_neighbors": plan.n_neighbors,
+        "residual": facts.residual,
+        "n_neighbors": facts.n_neighbors,
         "pilot_terms": list(plan.pilot.terms) if plan.pilot else [],
-        "share_clipped": clipped,
+        "share_clipped": facts.share_clipped,
         "succeeded": run.succeeded,
         "params": run.params,
         "adjusted": run.adjusted if options.correction else None,
@@ -52,7 +48,7 @@ def make_record(run: Run, columns: dict[str, Any]) -> dict[str, Any]:
         "checksum": checksum(plan.estimate.problem),
         "unidentified": plan.estimate.unidentified,
         "fingerprint": None if options.analytic else fingerprint(plan),
-        "notes": notes(run, clipped),
+        "notes": notes(run, options, facts),
     }
 
 
@@ -66,7 +62,7 @@ def _pickled(adapter: Any) -> bytes | None:
 
 def fingerprint(plan: Plan) -> float:
     """A number that changes if the seed no longer gives the same responses."""
-    y, multipliers, _ = Draws(plan.sampler, plan.options.rng).sample()
+    y, multipliers, _ = Draws(plan.sampler, plan.seed).sample()
     return _weighted_sum(y if multipliers is None else multipliers)
 
 

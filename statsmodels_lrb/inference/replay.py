@@ -7,18 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import seeds
 from ..arrays import Array
-from ..engine import seeds
-from ..engine.outcomes import Replicates
-from ..engine.plan import Plan, make_plan
-from ..engine.replicates import Draws
-from ..engine.run import run_bootstrap
 from ..exceptions import ResamplingWarning, UnavailableError, warn
 from ..pilot.pilot import Pilot
 from ..plugin.reading import read_problem
 from ..plugin.rebuild import rebuilt_results
 from ..plugin.scale import model_as_fitted
 from ..refit.estimate import estimate
+from ..resampling.batches import Draws
+from ..resampling.sampler import Replicates
+from ..run import run_bootstrap
+from ..schemes.base import Plan
+from ..schemes.local_plan import LocalPlan
 from ..threads import computing
 from .record import checksum, fingerprint, recorded_options
 
@@ -68,7 +69,8 @@ def replayed_plan(results: Any) -> Plan:
                 "The model's data are no longer those that this result was fitted to. Fit the "
                 "model again."
             )
-        plan = make_plan(fit, options, record["pilot"] and Pilot.from_saved(record["pilot"]))
+        saved = record["pilot"] and Pilot.from_saved(record["pilot"])
+        plan = options.make_scheme().prepare(fit, options.rng, saved)
         if _differs(fingerprint(plan), record["fingerprint"]):
             run = run_bootstrap(problem, options)
             assert run.succeeded is not None and run.params is not None
@@ -84,20 +86,18 @@ def _differs(found: float, stored: float | None) -> bool:
 
 def replicate_data(plan: Plan, succeeded: Array) -> Iterator[Replicates]:
     """Each successful replicate's data, for the rows resampled."""
-    for batch in Draws(plan.sampler, plan.options.rng).batches(succeeded):
+    for batch in Draws(plan.sampler, plan.seed).batches(succeeded):
         yield from map(batch.take, range(len(batch.endog)))
 
 
 def replicate_responses(results: Any) -> Iterator[Array]:
     """Each successful replicate's responses, with one for each row of the model."""
-    record = results._lrb_record
-    scheme = record["options"]["scheme"]
-    if scheme in ("pairs", "multiplier"):
-        raise UnavailableError(
-            f"scheme={scheme!r} reweights the rows and regenerates no responses. Use "
-            "statistic(), or another scheme."
-        )
     (plan, succeeded, *_), observed = replayed(results), results.model.endog
+    if not plan.sampler.regenerates:
+        raise UnavailableError(
+            "This resampling reweights the rows and regenerates no responses. Use statistic(), or "
+            "another scheme."
+        )
     rows = plan.estimate.problem.rows
     copies = np.bincount(rows, minlength=len(observed))
     return (
@@ -108,7 +108,7 @@ def replicate_responses(results: Any) -> Iterator[Array]:
 
 def replicate_results(results: Any, replay: Replay) -> Iterator[Any]:
     """An ordinary statsmodels result for each successful replicate."""
-    rows, pairs = replay.plan.estimate.problem.rows, replay.plan.options.scheme == "pairs"
+    rows, pairs = replay.plan.estimate.problem.rows, replay.plan.sampler.repeats_rows
     model, data = model_as_fitted(results), replicate_data(replay.plan, replay.succeeded)
     for params, replicate in zip(replay.params, data, strict=True):
         yield rebuilt_results(model, params, rows, *replicate, pairs)
@@ -116,11 +116,9 @@ def replicate_results(results: Any, replay: Replay) -> Iterator[Any]:
 
 def residual_sample(plan: Plan) -> tuple[Array, Array]:
     """Each row's own residual, and one drawn for it from its neighbourhood."""
-    if plan.lending is None or plan.neighborhoods is None:
-        raise UnavailableError(
-            f"scheme={plan.options.scheme!r} resamples no residuals. Use scheme='local_residual'."
-        )
+    if not isinstance(plan, LocalPlan):
+        raise UnavailableError("This scheme resamples no residuals. Use scheme='local_residual'.")
     n = plan.estimate.problem.n
-    rows = slice(0, n)
-    donors = plan.neighborhoods.draw(seeds.stream(plan.options.rng, seeds.PROBE), 1, rows)[0]
-    return plan.lending.lent(np.arange(n), rows), plan.lending.lent(donors, rows)
+    rows, rng = slice(0, n), seeds.stream(plan.seed, seeds.PROBE)
+    donors = plan.neighbors.neighborhoods.draw(rng, 1, rows)[0]
+    return plan.residuals.given(np.arange(n), rows), plan.residuals.given(donors, rows)

@@ -9,15 +9,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..engine.checks import check_fit, check_size
-from ..engine.lending import make_lending
-from ..engine.plan import distance_space
-from ..engine.size_selection import select_size
+from ..diagnostics.fit import check_fit, check_size
 from ..exceptions import OptionError
 from ..options import Options, whole
 from ..plugin.models import unwrap
 from ..plugin.reading import read_problem
 from ..refit.estimate import estimate
+from ..schemes.local_residual import LocalResidual
+from ..schemes.local_response import LocalResponse
+from ..schemes.size_selection import select_size
 from ..threads import computing
 from .plots.fit import selection as plot_selection
 
@@ -84,11 +84,13 @@ def select_n_neighbors(
             f"{' or '.join(given)}. Remove it; set the sizes to try with grid."
         )
     parsed = Options.parse({**options, "n_neighbors": "select"})
+    scheme = parsed.make_scheme()
+    assert isinstance(scheme, LocalResidual | LocalResponse)
     problem = read_problem(unwrap(fitted), parsed)[0]
     if grid is not None and not hasattr(grid, "__iter__"):
         raise OptionError(f"grid must be a list of sizes, such as [2, 4, 8], not {grid!r}.")
     with computing():
-        check_size(problem, parsed)
+        check_size(problem, 0)
         fit = estimate(problem)
         check_fit(fit)
         n = fit.problem.n
@@ -97,9 +99,12 @@ def select_n_neighbors(
             raise OptionError(
                 f"m={m} is more than the {n} rows of the fit. Use a share, such as 0.9."
             )
-        lending = make_lending(fit, parsed)[0]
-        space = distance_space(fit, parsed, lending.fixed_weights)
-        found = select_size(fit, parsed, lending, space, grid, whole("K", K, 1), rows)
+        residuals = scheme.residuals(fit, parsed.rng)
+        space = scheme.space(fit.problem, residuals.pilot.fixed_weights)
+        grid = None if grid is None else [whole("grid", size, 2) for size in grid]
+        found = select_size(
+            fit, residuals, space, parsed.correction, parsed.rng, grid, whole("K", K, 1), rows
+        )
     sizes = pd.Index(found.grid, name="n_neighbors")
     errors = pd.DataFrame(found.errors.T, sizes, pd.Index(found.path[:-1], name="reference"))
     bse = pd.DataFrame(found.bse, sizes, problem.names)

@@ -158,6 +158,20 @@ class Objective:
             gram[:r, r:] = gram[r:, :r].T
         return gram
 
+    def score_variance(self, theta: Array, variance: Array) -> Array:
+        """The variance, (k, k), of a score that is linear in responses of ``variance``, (n,).
+
+        It is the sum of (w g)^2 variance x x', where the gain g is the mean's slope over the
+        variance function.
+        """
+        meat = np.zeros((self.rank, self.rank))
+        for rows in spans(len(variance), 8):
+            eta, extra = self.predictor(theta, rows)
+            information = self.family.information(eta[0], eta, extra)[:, :, 0]
+            gain_squared = information / self.family.moments(eta, extra)[1]
+            meat += self.gram(gain_squared * self.weights[rows] ** 2 * variance[rows], rows)
+        return meat
+
     def derivatives(
         self, theta: Array, y: Array, multipliers: Array | None = None, offsets: Array | None = None
     ) -> Derivatives:

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, matrix_power, spans
 from ..refit.estimate import Estimate
 from ..refit.objective import Objective
-from .closed_form import Spread
+from .closed_form import ClosedForm
 
 #: The power of 1 / (1 - h) by which each kind multiplies a row's squared score.
 KINDS = {"HC0": 0, "HC1": 0, "HC2": 1, "HC3": 2}
@@ -39,7 +39,7 @@ def leverages(objective: Objective, theta: Array, endog: Array, scores: Array) -
     return leverage
 
 
-def sandwich(estimate: Estimate, kind: str = "HC0") -> Spread:
+def sandwich(estimate: Estimate, kind: str = "HC0") -> ClosedForm:
     """The covariance of MacKinnon and White (1985), with the observed information as its bread."""
     objective, theta, endog = estimate.objective, estimate.theta, estimate.problem.endog
     scores = objective.row_scores(theta, endog)[:, 0] * objective.weights
@@ -51,4 +51,4 @@ def sandwich(estimate: Estimate, kind: str = "HC0") -> Spread:
         meat += objective.gram(scores[:, None, rows] * scores[:, rows], rows)
     if kind == "HC1":
         meat *= len(endog) / (len(endog) - len(theta))
-    return Spread.of(theta, estimate.information, meat)
+    return ClosedForm.at(estimate, meat)

@@ -12,10 +12,9 @@ from ..arrays import Array
 from ..neighbors.neighborhoods import Neighborhoods
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
+from ..resampling.residuals import Residuals
+from ..resampling.sampler import ListedSampler
 from ..residuals.pearson import Pearson
-from .closed_form import linear_meat
-from .lending import Lending
-from .outcomes import Outcomes
 from .scores import split_scores
 
 #: A leverage counts for at most this much. Beyond it the residual says nothing of the variance.
@@ -26,35 +25,31 @@ _OWN_WEIGHT = 0.5
 
 
 def corrected_meat(
-    estimate: Estimate,
-    pilot: Pilot,
-    lending: Lending,
-    neighborhoods: Neighborhoods,
-    outcomes: Outcomes,
+    estimate: Estimate, residuals: Residuals, neighborhoods: Neighborhoods, sampler: ListedSampler
 ) -> Array:
     """The variance of the score, (k, k), at the estimate."""
     objective, theta, family = estimate.objective, estimate.theta, estimate.problem.family
-    fitted, leverage = lending.fitted, pilot.leverage
+    pilot, fitted, leverage = residuals.pilot, residuals.fitted, residuals.pilot.leverage
     if not pilot.fixed_weights:
         return whole_score_meat(estimate, pilot, neighborhoods, leverage)
-    pearson = isinstance(lending.adapter, Pearson) and family.linear_score
+    pearson = isinstance(residuals.adapter, Pearson) and family.linear_score
     if pearson and pilot.searched:
         root = np.sqrt(fitted.weights)
-        errors, unit = root * (estimate.problem.endog - fitted.mean), root * lending.unit
+        errors, unit = root * (estimate.problem.endog - fitted.mean), root * residuals.unit
         variance = local_variances(errors, unit**2, leverage, neighborhoods) / fitted.weights
-        return linear_meat(objective, theta, variance)
+        return objective.score_variance(theta, variance)
     # The donors' residuals set a row's spread, unless its own class probabilities do.
-    if lending.name == "response":
+    if residuals.name is None:
         leverage = np.zeros(len(leverage))
     elif not family.categorical:
         leverage = neighborhoods.mean(leverage[:, None])[:, 0]
     factors = 1 / ((1 - neighborhoods.collision()) * (1 - np.minimum(leverage, MOST_LEVERAGE)))
     if not pearson:
-        return outcomes.meat(objective, theta, factors, corrected=True)
+        return sampler.meat(objective, theta, factors, corrected=True)
     # Rounding and clipping are no part of the noise.
-    first, second = neighborhoods.mean(np.column_stack([lending.residuals, lending.residuals**2])).T
-    return linear_meat(
-        objective, theta, factors * lending.unit**2 * np.maximum(second - first**2, 0)
+    first, second = neighborhoods.mean(np.column_stack([residuals.values, residuals.values**2])).T
+    return objective.score_variance(
+        theta, factors * residuals.unit**2 * np.maximum(second - first**2, 0)
     )
 
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, inverse, spans
+from ..arrays import Array, inverse
 from ..refit.estimate import Estimate
-from ..refit.objective import Objective
 
 
 @dataclass(frozen=True)
-class Spread:
+class ClosedForm:
     """Where refits gather, the mean observed information there, and their covariance."""
 
     centre: Array
@@ -20,20 +19,15 @@ class Spread:
     covariance: Array
 
     @classmethod
-    def of(cls, centre: Array, information: Array, meat: Array) -> Spread:
+    def of(cls, centre: Array, information: Array, meat: Array) -> ClosedForm:
+        """The sandwich I^-1 M I^-1 of the ``information`` I and the ``meat`` M, each (k, k)."""
         bread = inverse(information)
         return cls(centre, information, bread @ meat @ bread)
 
-
-def linear_meat(objective: Objective, theta: Array, variance: Array) -> Array:
-    """The variance of a GLM's score, which is linear in responses of the given ``variance``."""
-    meat = np.zeros((objective.rank, objective.rank))
-    for rows in spans(len(variance), 8):
-        family, (eta, extra) = objective.family, objective.predictor(theta, rows)
-        information = family.information(eta[0], eta, extra)[:, :, 0]
-        gain_squared = information / family.moments(eta, extra)[1]
-        meat += objective.gram(gain_squared * objective.weights[rows] ** 2 * variance[rows], rows)
-    return meat
+    @classmethod
+    def at(cls, estimate: Estimate, meat: Array) -> ClosedForm:
+        """The sandwich at the estimate."""
+        return cls.of(estimate.theta, estimate.information, meat)
 
 
 @dataclass(frozen=True)
@@ -43,18 +37,25 @@ class Coordinates:
     estimate: Estimate
 
     def points(self, theta: Array) -> Array:
+        """Rows of ``theta``, (..., k), in these coordinates."""
         r, family = self.estimate.objective.rank, self.estimate.problem.family
         return np.concatenate([theta[..., :r], family.to_reported(theta[..., r:])], axis=-1)
 
     def jacobian(self, theta: Array) -> Array:
+        """The derivative of `points`, (k, k)."""
         r, family = self.estimate.objective.rank, self.estimate.problem.family
         jacobian = np.eye(len(theta))
         jacobian[r:, r:] = family.reported_jacobian(theta[r:])
         return jacobian
 
-    def covariance(self, spread: Spread) -> Array:
-        jacobian = self.jacobian(spread.centre)
-        return jacobian @ spread.covariance @ jacobian.T
+    def covariance(self, form: ClosedForm) -> Array:
+        """A covariance of ``theta`` in these coordinates, by the delta method."""
+        jacobian = self.jacobian(form.centre)
+        return jacobian @ form.covariance @ jacobian.T
+
+    def of_params(self, form: ClosedForm) -> Array:
+        """The covariance of statsmodels' parameters, (p, p)."""
+        return self.to_params @ self.covariance(form) @ self.to_params.T
 
     @property
     def to_params(self) -> Array:

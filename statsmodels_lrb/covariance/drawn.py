@@ -10,8 +10,9 @@ from ..arrays import Array
 from ..refit.estimate import Estimate
 from ..refit.newton import newton
 from ..refit.objective import Objective
-from .closed_form import Spread
-from .outcomes import ClassOutcomes, Outcomes
+from ..resampling.classes import ClassSampler
+from ..resampling.sampler import ListedSampler
+from .closed_form import ClosedForm
 
 #: The centre is fitted to every possible class if that makes a design of at most this many
 #: numbers, and otherwise to drawn responses with this many rows in all.
@@ -21,26 +22,26 @@ _DRAWN_ROWS = 16_000
 _TOLERANCE = 1e-2
 
 
-def as_drawn(estimate: Estimate, outcomes: Outcomes, rng: np.random.Generator) -> Spread:
+def as_drawn(estimate: Estimate, sampler: ListedSampler, rng: np.random.Generator) -> ClosedForm:
     """The sandwich of the rows' score variances, where the mean score vanishes."""
     objective, n = estimate.objective, estimate.problem.n
     if objective.family.linear_score:
-        centre, information = _centre(estimate, objective, outcomes.moments()[0])
+        centre, information = _centre(estimate, objective, sampler.moments()[0])
     else:
         # The score is not linear in the response, so fit all the outcomes at once, as more rows.
         if (
-            isinstance(outcomes, ClassOutcomes)
-            and objective.design.size * outcomes.width < _MOST_STACKED
+            isinstance(sampler, ClassSampler)
+            and objective.design.size * sampler.width < _MOST_STACKED
         ):
-            values, chances = outcomes.listing(slice(0, n))
+            values, chances = sampler.listing(slice(0, n))
         else:
-            values = outcomes.batch(rng, -(-_DRAWN_ROWS // n)).endog
+            values = sampler.batch(rng, -(-_DRAWN_ROWS // n)).endog
             chances = np.full(values.shape, 1 / len(values))
         copies, rows = np.nonzero(chances)
         stacked = objective.take(rows)
         stacked = replace(stacked, weights=stacked.weights * chances[copies, rows])
         centre, information = _centre(estimate, stacked, values[copies, rows])
-    return Spread.of(centre, information, outcomes.meat(objective, centre, np.ones(n)))
+    return ClosedForm.of(centre, information, sampler.meat(objective, centre, np.ones(n)))
 
 
 def _centre(estimate: Estimate, objective: Objective, endog: Array) -> tuple[Array, Array]:

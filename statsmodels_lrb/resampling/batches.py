@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from .. import seeds
 from ..arrays import Array
 from ..parallel import run_batches
-from ..refit.solvers import Refits, Solver, make_solver
+from ..progress import progress_bar
+from ..refit.solvers import Refits, Solver
 from ..threads import computing
-from . import seeds
-from .outcomes import Replicates, Sampler
-from .plan import Plan
-from .progress import progress_bar
+from .sampler import Replicates, Sampler
+
+#: Up to each number of rows, the replicates in a batch: enough to fill a matrix product, and few
+#: enough to stay small in memory. A change here changes every seed's replicates.
+_BATCH_SIZES = ((512, 512), (32_768, 128), (262_144, 32), (2_097_152, 16))
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Draws:
 
     @property
     def batch_size(self) -> int:
-        for rows, size in ((512, 512), (32_768, 128), (262_144, 32), (2_097_152, 16)):
+        for rows, size in _BATCH_SIZES:
             if self.sampler.n <= rows:
                 return size
         return 2
@@ -76,17 +79,13 @@ def refit_batch(job: Job, number: int) -> Refits:
     return Refits(*(part[:wanted] for part in refits))
 
 
-def refit_all(plan: Plan) -> Refits:
+def refit_all(
+    draws: Draws, solver: Solver, n_boot: int, n_jobs: int | None, progress: bool | str
+) -> Refits:
     """The refits of every replicate."""
-    options, problem = plan.options, plan.estimate.problem
-    drawn, draws = plan.drawn, Draws(plan.sampler, options.rng)
-    probe = draws.sample().endog
-    solver = make_solver(plan.estimate, drawn.centre, drawn.information, drawn.covariance, probe)
-    job = Job(draws, solver, options.n_boot)
-    count = -(-options.n_boot // job.draws.batch_size)
-    batches = []
-    with progress_bar(options.progress, options.n_boot) as report:
-        for batch in run_batches(refit_batch, job, count, options.n_jobs, problem.n):
+    job, count, batches = Job(draws, solver, n_boot), -(-n_boot // draws.batch_size), []
+    with progress_bar(progress, n_boot) as report:
+        for batch in run_batches(refit_batch, job, count, n_jobs, draws.sampler.n):
             batches.append(batch)
-            report(min(options.n_boot, len(batches) * job.draws.batch_size))
+            report(min(n_boot, len(batches) * draws.batch_size))
     return Refits(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))

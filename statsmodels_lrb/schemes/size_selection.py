@@ -7,15 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import seeds
 from ..arrays import Array, matrix_power
 from ..exceptions import OptionError
 from ..neighbors.build import default_size, ordered_lenders
 from ..neighbors.neighborhoods import MAX_ENTRIES
 from ..neighbors.space import Space
-from ..options import Options, whole
 from ..refit.estimate import Estimate
-from . import seeds
-from .lending import Lending
+from ..resampling.residuals import Residuals
+
+#: A subsample's share of the rows, as in the paper.
+_SUBSAMPLE = 0.9
+#: The default grid has this many sizes, up to this multiple of the cube root of n.
+_GRID_SIZES, _GRID_TOP = 8, 1.25
 
 
 @dataclass(frozen=True)
@@ -31,25 +35,27 @@ class Selection:
 
 
 def _default_grid(n: int, m: int) -> list[int]:
-    top = min(m, max(4, round(1.25 * default_size(n))))
-    return sorted({round(size) for size in np.linspace(2, top, 8)})
+    top = min(m, max(4, round(_GRID_TOP * default_size(n))))
+    return sorted({round(size) for size in np.linspace(2, top, _GRID_SIZES)})
 
 
 class _Errors:
-    """Standard errors at many sizes, from one table of scores under the nearest lenders.
+    """Standard errors at many sizes, from one table of scores under the nearest donors.
 
     The fit, the residuals and the information stay those of all the rows.
     """
 
-    def __init__(self, estimate: Estimate, lending: Lending, lenders: Array, correct: bool) -> None:
+    def __init__(
+        self, estimate: Estimate, residuals: Residuals, donors: Array, correct: bool
+    ) -> None:
         objective, theta = estimate.objective, estimate.theta
-        self.lenders, self.correct = lenders, correct
-        values = lending.responses(np.maximum(lenders, 0), slice(None))
+        self.donors, self.correct = donors, correct
+        values = residuals.responses(np.maximum(donors, 0), slice(None))
         eta, extra = objective.predictor(theta)
-        own = np.arange(lenders.shape[1]) if lending.fixed_weights else lenders
-        if not lending.fixed_weights:
-            eta = np.repeat(eta, len(lenders), axis=1)
-            eta[0] += objective.offset[lenders] - objective.offset
+        own = np.arange(donors.shape[1]) if residuals.pilot.fixed_weights else donors
+        if not residuals.pilot.fixed_weights:
+            eta = np.repeat(eta, len(donors), axis=1)
+            eta[0] += objective.offset[donors] - objective.offset
         scores = objective.family.row_scores(values, eta, extra) * objective.weights[own]
         self.scores = scores - scores[:, :1]
         spread = (estimate.jacobian(theta) @ matrix_power(estimate.information, -1)).T
@@ -59,7 +65,7 @@ class _Errors:
 
     def __call__(self, kept: Array, sizes: Sequence[int]) -> Array:
         """Standard errors (sizes, k) had the data been just the rows ``kept``, a mask."""
-        present = np.append(kept, False).take(self.lenders) & kept
+        present = np.append(kept, False).take(self.donors) & kept
         place: Array = np.cumsum(
             present, axis=0, dtype=np.int16 if len(present) < 2**15 else np.int32
         )
@@ -83,16 +89,18 @@ class _Errors:
 
 def select_size(
     estimate: Estimate,
-    options: Options,
-    lending: Lending,
+    residuals: Residuals,
     space: Space,
+    correction: bool,
+    seed: int,
     grid: Sequence[int] | None = None,
     n_subsamples: int = 20,
     m: int | None = None,
 ) -> Selection:
+    """The size whose errors on ``n_subsamples`` subsamples of ``m`` rows best match the whole's."""
     n = estimate.problem.n
-    m = max(2, round(0.9 * n)) if m is None else m
-    sizes = _default_grid(n, m) if grid is None else sorted({whole("grid", q, 2) for q in grid})
+    m = max(2, round(_SUBSAMPLE * n)) if m is None else m
+    sizes = _default_grid(n, m) if grid is None else sorted(set(grid))
     if not sizes or sizes[-1] > m:
         raise OptionError(f"grid must hold sizes from 2 to the subsample size, {m}.")
     growth = (n / m) ** (1 / 3)
@@ -104,15 +112,15 @@ def select_size(
             f"Selecting a size for {n:,} rows needs more than {MAX_ENTRIES:,} pairs of rows. Use "
             "n_neighbors='auto', or select on a sample of the rows."
         )
-    rng = seeds.stream(options.rng, seeds.SUBSAMPLES)
+    rng = seeds.stream(seed, seeds.SUBSAMPLES)
     # Tied rows are taken in a random order.
     jitter = 1e-9 * rng.standard_normal((n, max(1, space.points.shape[1])))
     points = jitter + space.points if space.points.shape[1] else jitter
-    lenders = ordered_lenders(replace(space, points=points), depth)
-    errors = _Errors(estimate, lending, lenders, options.correction)
+    donors = ordered_lenders(replace(space, points=points), depth)
+    errors = _Errors(estimate, residuals, donors, correction)
 
     subsamples = np.array([errors(rng.permutation(n) < m, sizes) for _ in range(n_subsamples)])
-    if options.correction:
+    if correction:
         subsamples *= np.sqrt(m / n)
     everything = np.ones(n, dtype=bool)
     path, table = [default_size(n)], []

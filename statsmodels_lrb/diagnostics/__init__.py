@@ -1,0 +1,1 @@
+"""What could make a standard error wrong. Each check raises, or warns and returns a note."""

@@ -1,0 +1,96 @@
+"""Checks of the original fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import matrix_power
+from ..exceptions import (
+    FitError,
+    IdentificationWarning,
+    LRBError,
+    OptionError,
+    OriginalFitWarning,
+    caution,
+)
+from ..problem import Problem
+from ..refit.estimate import Estimate
+
+MAX_PARAMS = 2000
+#: The most numbers in the table of replicates by parameters.
+MAX_STORED = 100_000_000
+#: A fit has stopped short if it is this many standard errors from its optimum.
+_SHORT = 0.05
+
+
+def check_size(problem: Problem, n_boot: int) -> None:
+    """Refuse at once what is past the documented limits."""
+    k = len(problem.params)
+    if k > MAX_PARAMS:
+        raise LRBError(
+            f"The model has {k:,} parameters, above the limit of {MAX_PARAMS:,}. Merge factor "
+            "levels, or use cov_type='HC3'."
+        )
+    if k * n_boot > MAX_STORED:
+        raise OptionError(
+            f"n_boot={n_boot:,} times {k} parameters is above the limit of "
+            f"{MAX_STORED:,} stored estimates. Lower n_boot, or use analytic=True."
+        )
+    if problem.n < 3:
+        raise FitError(f"{problem.n} rows are too few to resample; at least 3 are needed.")
+
+
+def check_fit(fit: Estimate) -> list[str]:
+    """Separation, collinearity, boundaries and convergence."""
+    problem = fit.problem
+    cautions = [caution(message, OriginalFitWarning) for message in problem.cautions]
+    if problem.n <= len(fit.theta):
+        raise FitError(
+            f"The model has {len(fit.theta)} parameters for {problem.n} rows, which leaves no "
+            "residuals to resample. Use fewer terms or more rows."
+        )
+    flagged = problem.named(fit.unidentified)
+    if fit.n_separated:
+        message = (
+            f"The fit is partly separated: {fit.n_separated} rows are predicted perfectly and "
+            f"were not resampled. These coefficients rest on one row, or on rows that share "
+            f"one response, so they are not estimable and their standard errors mean nothing: "
+            f"{flagged}. Merge or drop the levels concerned."
+        )
+        cautions.append(caution(message, IdentificationWarning))
+    elif flagged:
+        message = (
+            f"The design is rank-deficient: collinear or empty columns leave these coefficients "
+            f"not estimable: {flagged}. Their standard errors describe only the pseudo-inverse "
+            "solution. Drop the redundant columns."
+        )
+        cautions.append(caution(message, IdentificationWarning))
+    eta, extra = fit.objective.predictor(fit.theta)
+    for message in problem.family.cautions(problem.endog, eta[:, 0], extra[0]):
+        cautions.append(caution(message, OriginalFitWarning))
+    return cautions + _check_convergence(fit)
+
+
+def _check_convergence(fit: Estimate) -> list[str]:
+    if fit.exact:
+        return []
+    problem, jacobian = fit.problem, fit.jacobian(fit.theta)
+    scores = problem.family.row_scores(problem.endog[None], *fit.objective.predictor(fit.theta))
+    size = np.mean((scores[0, 0] * problem.weights) ** 2) * problem.n
+    r = fit.objective.rank
+    dispersion = (
+        size / np.mean(np.diag(fit.information)[:r]) if r and problem.family.dispersed else 1
+    )
+    variance = dispersion * np.diag(jacobian @ matrix_power(fit.information, -1) @ jacobian.T)
+    gaps = np.abs(fit.reported(fit.theta) - problem.params) / np.sqrt(variance)
+    gap = np.max(gaps[~fit.unidentified], initial=0.0)
+    if not gap > _SHORT:
+        return []
+    mend = "Rescale very large or very small covariates"
+    if not problem.family.linear:
+        mend += ", or refit with a larger maxiter or another method, such as 'bfgs' or 'newton'"
+    message = (
+        f"The original fit did not converge: its estimates are up to {gap:.2g} standard errors "
+        f"from the optimum, to which the bootstrap errors belong. {mend}."
+    )
+    return [caution(message, OriginalFitWarning)]

@@ -1,0 +1,135 @@
+"""Checks of the resampling, the refits and the covariance that they give."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, inverse
+from ..covariance.sandwich import sandwich
+from ..exceptions import (
+    FailedRefitWarning,
+    FitError,
+    IdentificationWarning,
+    ResamplingWarning,
+    caution,
+    listing,
+)
+from ..refit.estimate import Estimate
+from ..refit.solvers import Refits
+from ..schemes.base import Plan
+
+#: The share of refits that may diverge, and that may fail for any reason.
+MAX_DIVERGED = 0.5
+MAX_FAILED = 0.9
+#: Under the correction, failures below this share move no error and get a note, not a warning.
+_HARMLESS_FAILURES = 0.005
+#: A row dominates a coefficient if it has this leverage and this share of its variance. In
+#: textbook tables the largest leverage is below 0.4.
+_DOMINANT = 0.5
+#: A coefficient rests on the rows that are fitted exactly if they have this share of its variance.
+_RESTING = 0.2
+#: Uncorrected errors from this few replicates have a simulation error above 13%.
+_FEW_REPLICATES = 30
+#: A variance below this share of the sandwich's is rounding error.
+_VANISHED = 1e-8
+
+
+def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
+    """The rows whose variance the resampling cannot know. See `Scheme.borrows_noise`."""
+    found = _check_leverage(plan, borrows_noise)
+    return found + [caution(message, ResamplingWarning) for message in plan.cautions()]
+
+
+def _check_leverage(plan: Plan, borrows_noise: bool) -> list[str]:
+    """Coefficients that rest on rows fitted exactly, or that one far-out row dominates."""
+    fit, cautions = plan.estimate, []
+    at = fit.objective.columns[0]
+    design, basis, weights = fit.objective.design[:, at], fit.basis[:, at], fit.objective.weights
+    bread = inverse((design.T * weights) @ design)
+    leverage = weights * np.einsum("ij,ij->i", design @ bread, design)
+    far = np.flatnonzero(leverage > _DOMINANT)
+    # The share of each coefficient's variance that comes from each of those rows.
+    shares = (basis @ bread @ design[far].T) ** 2 * weights[far]
+    shares /= np.einsum("ij,ij->i", basis @ bread, basis)[:, None]
+    alone = leverage[far] > 1 - 1e-8
+    if (resting := shares[:, alone].sum(axis=1) > _RESTING).any():
+        source = "borrowed from other rows"
+        if not borrows_noise:
+            source = "far too small, since this scheme cannot see the noise of such a row"
+        message = (
+            f"These coefficients rest on one row: {fit.problem.named(resting)}. Their standard "
+            f"errors are {source}. Merge levels that have a single row."
+        )
+        cautions.append(caution(message, IdentificationWarning))
+    # Where all rows have one variance, the others show what a far-out row's is.
+    unequal = fit.problem.family.categorical or (plan.pilot and plan.pilot.spread is not None)
+    if unequal and (dominated := (shares[:, ~alone] > _DOMINANT).any(axis=1)).any():
+        message = (
+            f"One row of very high leverage dominates each of these coefficients: "
+            f"{fit.problem.named(dominated)}. Its variance cannot be estimated, so their "
+            "standard errors can be much too small. Transform skewed covariates, or check that row."
+        )
+        cautions.append(caution(message, ResamplingWarning))
+    return cautions
+
+
+def check_refits(refits: Refits, names: list[str], corrected: bool) -> list[str]:
+    """Refits that failed or diverged, and too few of them."""
+    (total, k), n_lost, diverged = refits.theta.shape, refits.lost.sum(), refits.failed.sum()
+    kept, cautions = total - diverged - n_lost, []
+    causes = [f"{diverged} were separated or diverged"] * bool(diverged)
+    causes += [f"{n_lost} lost a class of the response"] * bool(n_lost)
+    account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
+    terms = listing(names[j] for j in np.flatnonzero(refits.diverged.any(axis=0)))
+    mend = (
+        "Use fewer terms, or merge rare levels or classes. For standard errors alone, "
+        "analytic=True refits nothing."
+    )
+    if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:
+        raise FitError(
+            f"{account}: too many for the rest to be trusted. The data are nearly separated, or "
+            f"too sparse for this model. {mend}"
+        )
+    problems = [f"{account} and were left out."] * bool(kept < total)
+    if terms:
+        problems.append(
+            f"These terms had no finite estimate in {refits.diverged.any(axis=1).sum()} of "
+            f"{total} refits, so their standard errors are rough: {terms}."
+        )
+    troubled = total - kept + refits.diverged[~refits.failed].any(axis=1).sum()
+    if corrected and troubled < _HARMLESS_FAILURES * total:
+        cautions += problems
+    elif problems:
+        cautions.append(caution(" ".join([*problems, mend]), FailedRefitWarning))
+    if kept <= k:
+        message = (
+            f"{kept} replicates are too few for {k} parameters: the covariance is singular and "
+            "joint tests are invalid. Raise n_boot."
+        )
+        cautions.append(caution(message, ResamplingWarning))
+    elif total < _FEW_REPLICATES:
+        message = f"With n_boot={total} the standard errors are very noisy. Raise n_boot."
+        cautions.append(caution(message, ResamplingWarning))
+    return cautions
+
+
+def check_covariance(fit: Estimate, covariance: Array) -> list[str]:
+    """Errors that are not finite, or next to nothing beside the sandwich's."""
+    if not np.isfinite(covariance).all():
+        raise FitError(
+            "The bootstrap covariance is not finite: some regenerated responses are too extreme "
+            "for this family and link. Rescale the response, or try another residual."
+        )
+    if fit.exact:
+        return []
+    jacobian = fit.jacobian(fit.theta)
+    robust = np.diag(jacobian @ sandwich(fit).covariance @ jacobian.T)
+    vanished = (np.diag(covariance) < _VANISHED * robust) & ~fit.unidentified
+    if not vanished.any():
+        return []
+    message = (
+        f"These standard errors are almost zero: {fit.problem.named(vanished)}. The response "
+        "hardly varies among neighbours, as when rows are duplicated or it is a function of the "
+        "covariates. Raise n_neighbors, or use cov_type='HC0'."
+    )
+    return [caution(message, ResamplingWarning)]

@@ -1,1 +1,0 @@
-"""From a fit to its replicates and their covariance."""

@@ -1,0 +1,1 @@
+"""The data of replicates: residuals, their donors, and batches to refit."""

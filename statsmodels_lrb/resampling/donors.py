@@ -1,0 +1,115 @@
+"""Responses from donors' residuals, in the form that is quickest to draw from."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, evenly_spread, spans, tile_for
+from ..neighbors.neighborhoods import Neighborhoods
+from ..neighbors.slots import Slots, below
+from ..residuals.base import ClassAdapter
+from ..residuals.functional import Functional
+from ..threads import thread_map
+from .classes import ClassSampler, FunctionalSampler
+from .residuals import Residuals
+from .sampler import ListedSampler, Replicates
+
+
+class DonorSampler(ListedSampler):
+    """Responses made when needed from a donor's residual: for neighbourhoods of any size."""
+
+    def __init__(self, residuals: Residuals, neighborhoods: Neighborhoods) -> None:
+        self.residuals, self.neighborhoods = residuals, neighborhoods
+        self.n, self.width = len(residuals.values), neighborhoods.width
+
+    def _draw(self, rng: np.random.Generator, count: int, rows: slice) -> tuple[Array, Array]:
+        """Responses and their donors."""
+        donors, versions = self.neighborhoods.draw(rng, count, rows), self.residuals.versions
+        version = None if versions is None else below(rng, *donors.shape, len(versions))
+        return self.residuals.responses(donors, rows, version), donors
+
+    def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
+        return self._draw(rng, count, rows)[0]
+
+    def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
+        if self.residuals.pilot.fixed_weights:
+            return super().batch(rng, count, dtype)
+        y, donors = np.empty((count, self.n), dtype), np.empty((count, self.n), np.int32)
+        for rows in spans(self.n, count, tile_for(self.n)):
+            y[:, rows], donors[:, rows] = self._draw(rng, count, rows)
+        weights, offset = self.residuals.problem.weights, self.residuals.problem.offset
+        return Replicates(
+            y,
+            (weights.take(donors) / weights).astype(dtype, copy=False) if np.ptp(weights) else None,
+            (offset.take(donors) - offset).astype(dtype, copy=False) if np.ptp(offset) else None,
+        )
+
+    @cached_property
+    def _members(self) -> Array | None:
+        if self.neighborhoods.listable:
+            return None
+        return np.lexsort((self.residuals.values, self.neighborhoods.site))
+
+    def _listing(self, rows: slice) -> tuple[Array, Array | None, Array]:
+        donors, chances = self.neighborhoods.listing(rows, self._members)
+        version, versions = None, self.residuals.versions
+        if versions is not None:
+            # Each pair of row and donor takes another version, so that their noise averages out.
+            pairs = evenly_spread(donors.size, rows.start * self.width).reshape(donors.shape)
+            version = (pairs.T * len(versions)).astype(np.intp)
+        values = self.residuals.responses(donors.T, rows, version)
+        return values, None if chances is None else chances.T, donors.T
+
+    def listing(self, rows: slice) -> tuple[Array, Array | None]:
+        return self._listing(rows)[:2]
+
+
+class TableSampler(DonorSampler):
+    """Every possible response worked out once, so that a replicate is a table look-up."""
+
+    def __init__(self, residuals: Residuals, neighborhoods: Neighborhoods) -> None:
+        super().__init__(residuals, neighborhoods)
+        self.table = np.empty((self.n, self.width))
+        self.chances = None if self._listing(slice(0, 1))[1] is None else np.empty(self.table.shape)
+        self.donors = (
+            None if residuals.pilot.fixed_weights else np.empty(self.table.shape, np.int32)
+        )
+
+        def fill(rows: slice) -> None:
+            tables = self.table, self.chances, self.donors
+            for table, values in zip(tables, self._listing(rows), strict=True):
+                if table is not None and values is not None:
+                    table[rows] = values.T
+
+        thread_map(fill, list(spans(self.n, self.width)))
+        self.slots = Slots(self.width, self.chances)
+
+    def _draw(self, rng: np.random.Generator, count: int, rows: slice) -> tuple[Array, Array]:
+        at = self.slots.draw(rng, count, np.arange(rows.start, rows.stop))
+        return self.table.take(at, mode="wrap"), at if self.donors is None else self.donors.take(at)
+
+    def listing(self, rows: slice) -> tuple[Array, Array | None]:
+        return self.table[rows].T, None if self.chances is None else self.chances[rows].T
+
+
+def donor_sampler(
+    residuals: Residuals, neighborhoods: Neighborhoods, tabulate: bool
+) -> ListedSampler:
+    """The sampler for ``residuals``. To ``tabulate`` the responses pays if many are drawn."""
+    adapter, fitted = residuals.adapter, residuals.fitted
+    if residuals.pilot.fixed_weights:
+        # In a neighbourhood too large to list, the residuals' one draw adds next to no noise.
+        ordered = isinstance(adapter, ClassAdapter)
+        if isinstance(adapter, Functional) and (
+            not ordered or (residuals.afresh and neighborhoods.listable)
+        ):
+            transport = adapter.transport(residuals.problem.endog, fitted)
+            return FunctionalSampler(transport, neighborhoods, fitted.support.n_classes)
+        if isinstance(adapter, ClassAdapter):
+            return ClassSampler(neighborhoods.share_above(residuals.values, adapter.cuts(fitted)))
+    if tabulate and neighborhoods.listable and residuals.name != "functional":
+        return TableSampler(residuals, neighborhoods)
+    return DonorSampler(residuals, neighborhoods)

@@ -1,0 +1,150 @@
+"""Residuals, and the response that a donor's residual gives a row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import seeds
+from ..arrays import Array, evenly_spread, spans
+from ..exceptions import OptionError
+from ..neighbors.neighborhoods import Neighborhoods
+from ..pilot.pilot import Pilot
+from ..pilot.spread import with_spread
+from ..problem import Problem
+from ..residuals import choose
+from ..residuals.base import Adapter, Fitted, Randomised
+from ..residuals.pearson import Pearson
+
+#: A residual that is drawn afresh is held at this many evenly spaced points of its distribution.
+VERSIONS = 16
+#: The share of clipped responses is counted in this many blocks of rows, of this size.
+_CLIPPED_BLOCKS, _CLIPPED_ROWS = 4, 1024
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """``values``, (n,), are divided by the pilot's spread, if it has one, so that rows can swap.
+
+    ``name`` is None if they are the responses themselves.
+    """
+
+    name: str | None
+    adapter: Adapter
+    problem: Problem
+    pilot: Pilot
+    fitted: Fitted
+    values: Array
+    #: The values that a randomised residual takes, (versions, n), if it is drawn afresh.
+    versions: Array | None = None
+
+    @property
+    def afresh(self) -> bool:
+        """Whether a randomised residual is drawn afresh for each use, rather than once."""
+        return self.versions is not None
+
+    @property
+    def unit(self) -> Array:
+        """Each row's standard deviation, up to a factor that all rows share."""
+        spread = self.pilot.spread
+        return self.fitted.sd if spread is None else self.fitted.sd * spread
+
+    def given(self, donors: Array, rows: Array | slice, version: Array | None = None) -> Array:
+        """The residuals of ``donors`` on the scale of ``rows``, which the last axis runs over."""
+        if version is None or self.versions is None:
+            values = self.values.take(donors)
+        else:
+            values = self.versions[version, donors]
+        return values if self.pilot.spread is None else values * self.pilot.spread[rows]
+
+    def responses(self, donors: Array, rows: Array | slice, version: Array | None = None) -> Array:
+        """The responses that those residuals give: Algorithm 1, line 6.
+
+        Unless weights are fixed, each row also takes its donor's weight and offset.
+        """
+        values, fitted = self.given(donors, rows, version), self.fitted.take(rows)
+        if self.pilot.fixed_weights:
+            return self.adapter.responses(values, fitted)
+        shifts = self.problem.offset[donors] - self.problem.offset[rows]
+        fitted = fitted.shifted(shifts, self.fitted.take(donors.ravel()))
+        return self.adapter.responses(values.reshape(1, -1), fitted).reshape(values.shape)
+
+    def share_clipped(self, neighborhoods: Neighborhoods) -> float:
+        """The share of responses from Pearson residuals that fall outside the support."""
+        support = self.fitted.support
+        if not isinstance(self.adapter, Pearson) or support.low == -np.inf:
+            return 0.0
+        parts = list(spans(len(self.values), 1, _CLIPPED_ROWS))
+        clipped = rows = 0.0
+        for part in parts[:: -(-len(parts) // _CLIPPED_BLOCKS)]:
+            donors, chances = neighborhoods.listing(part)
+            fitted = self.fitted.take(part)
+            values = self.adapter.unbounded(self.given(donors.T, part), fitted)
+            # A count that merely rounds to the bound is not clipped.
+            slack = 1e-9 * fitted.sd if support.steps is None else 0.5 / support.steps[part]
+            outside = (values < fitted.floor - slack) | (values > support.high + slack)
+            clipped += np.sum(outside.T * (1 / len(outside) if chances is None else chances))
+            rows += len(donors)
+        return float(clipped / rows)
+
+
+def take_residuals(
+    problem: Problem, pilot: Pilot, residual: str | Adapter, afresh: bool, seed: int
+) -> Residuals:
+    """The residuals of the pilot's mean, by the adapter that ``residual`` names or is.
+
+    A pilot that was searched for then gets a model of their variance. With ``afresh`` a randomised
+    residual is not tied to one draw.
+    """
+    name, adapter = choose(residual, problem)
+    fitted = Fitted.at(problem, pilot.predictors, pilot.extra, pilot.n_params)
+    rng, versions = seeds.stream(seed, seeds.RESIDUALS), None
+    if not isinstance(residual, str):
+        values = _checked(name, adapter, problem.endog, fitted, rng)
+        return Residuals(name, adapter, problem, pilot, fitted, values)
+    if isinstance(adapter, Randomised) and (afresh or name == "functional"):
+        shares = evenly_spread(problem.n)[None]
+        # Classes need no versions, since their chances have a closed form.
+        if not (problem.family.categorical and pilot.fixed_weights):
+            shares = (shares + np.arange(VERSIONS)[:, None]) / VERSIONS
+        versions = adapter.at_shares(problem.endog, fitted, shares)
+        values = versions[np.arange(problem.n) % len(versions), np.arange(problem.n)]
+    else:
+        values = adapter.residuals(problem.endog, fitted, rng)
+    # The probabilities of classes leave their variance no freedom.
+    if pilot.searched and not problem.family.categorical:
+        squares = values**2 if versions is None else np.mean(versions**2, axis=0)
+        pilot = with_spread(pilot, problem, squares)
+    if pilot.spread is not None:
+        values, versions = (
+            values / pilot.spread,
+            None if versions is None else versions / pilot.spread,
+        )
+    return Residuals(name, adapter, problem, pilot, fitted, values, versions)
+
+
+def _checked(
+    name: str, adapter: Adapter, endog: Array, fitted: Fitted, rng: np.random.Generator
+) -> Array:
+    """The residuals of a user's adapter, once it has been seen to keep its contract."""
+    residuals = np.asarray(adapter.residuals(endog.copy(), fitted, rng), dtype=float)
+    if residuals.shape != endog.shape or not np.isfinite(residuals).all():
+        raise OptionError(f"{name}.residuals() must return one finite number for each row.")
+    own = np.asarray(adapter.responses(np.tile(residuals, (2, 1)), fitted))
+    if own.shape != (2, len(endog)) or np.any(~(np.abs(own - endog) <= 1e-6 * np.abs(endog).max())):
+        raise OptionError(
+            f"{name}.responses() must give each row its own response back from its own residual, "
+            "in the shape of the residuals, whose last axis runs over the rows."
+        )
+    mixed = np.asarray(
+        adapter.responses(np.stack([np.roll(residuals, 1), residuals[::-1]]), fitted)
+    )
+    support = fitted.support
+    inside = (mixed >= support.low) & (mixed <= support.high) & np.isfinite(mixed)
+    whole = fitted.family.linear_score or np.all(mixed == fitted.to_support(mixed))
+    if not (inside.all() and whole):
+        raise OptionError(
+            f"{name}.responses() gave impossible responses. Pass them through fitted.to_support()."
+        )
+    return residuals

@@ -1,0 +1,114 @@
+"""What makes the data of replicates."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, spans, tile_for
+from ..refit.objective import Objective
+
+
+class Replicates(NamedTuple):
+    """The data of B replicates, each array (B, n): responses, and any changes to the rows.
+
+    ``multipliers`` multiply the rows' weights, and ``offsets`` are added to their offsets.
+    """
+
+    endog: Array
+    multipliers: Array | None = None
+    offsets: Array | None = None
+
+    def take(self, kept: Array | slice | int) -> Replicates:
+        """Some of the replicates."""
+        return Replicates(self.endog[kept], *(None if a is None else a[kept] for a in self[1:]))
+
+
+class Sampler(ABC):
+    """Makes the data of replicates."""
+
+    n: int
+    #: Whether replicates have responses of their own, rather than the observed ones.
+    regenerates = True
+    #: Whether the multipliers are the numbers of times that each row is drawn.
+    repeats_rows = False
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
+        """Responses for some rows, (count, rows)."""
+
+    def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
+        """The data of ``count`` replicates."""
+        y = np.empty((count, self.n), dtype=dtype)
+        for rows in spans(self.n, count, tile_for(self.n)):
+            y[:, rows] = self.draw(rng, count, rows)
+        return Replicates(y)
+
+
+class Reweighting(Sampler):
+    """The observed responses under random weights."""
+
+    regenerates = False
+
+    def __init__(self, endog: Array) -> None:
+        self.n, self.endog = len(endog), endog
+
+    @abstractmethod
+    def multipliers(self, rng: np.random.Generator) -> Array:
+        """One replicate's multipliers of the rows' weights, (n,)."""
+
+    def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
+        return self.endog[rows]
+
+    def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
+        multipliers = np.empty((count, self.n), dtype=dtype)
+        for row in multipliers:
+            row[:] = self.multipliers(rng)
+        return Replicates(super().batch(rng, count, dtype).endog, multipliers)
+
+
+class ListedSampler(Sampler):
+    """A sampler whose distribution can be listed, which gives the closed form."""
+
+    width: int
+
+    @abstractmethod
+    def listing(self, rows: slice) -> tuple[Array, Array | None]:
+        """Possible responses (width, rows) and their chances (None: equal)."""
+
+    def listings(self, depth: int = 1) -> Iterator[tuple[slice, Array, Array]]:
+        for rows in spans(self.n, self.width * depth):
+            values, chances = self.listing(rows)
+            yield (
+                rows,
+                values,
+                np.full((len(values), 1), 1 / len(values)) if chances is None else chances,
+            )
+
+    def moments(self) -> tuple[Array, Array]:
+        """Each row's mean and variance."""
+        mean, variance = np.empty((2, self.n))
+        for rows, values, chances in self.listings():
+            mean[rows] = (values * chances).sum(axis=0)
+            variance[rows] = ((values - mean[rows]) ** 2 * chances).sum(axis=0)
+        return mean, variance
+
+    def meat(
+        self, objective: Objective, theta: Array, factors: Array, corrected: bool = False
+    ) -> Array:
+        """The variance of the score at ``theta``, (k, k), each row's part times its factor.
+
+        If ``corrected``, the factors restore what a finite neighbourhood loses.
+        """
+        if objective.family.linear_score:
+            return objective.score_variance(theta, factors * self.moments()[1])
+        meat = np.zeros((len(theta), len(theta)))
+        for rows, values, chances in self.listings(1 + objective.family.n_extra):
+            scores = np.where(chances > 0, objective.row_scores(theta, values, rows), 0.0)
+            scores -= (scores * chances).sum(axis=1, keepdims=True)
+            weights = chances * factors[rows] * objective.weights[rows] ** 2
+            meat += objective.gram(np.einsum("aij,bij->abj", scores * weights, scores), rows)
+        return meat

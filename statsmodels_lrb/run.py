@@ -1,0 +1,85 @@
+"""A whole bootstrap: check the fit, prepare the scheme, refit, and reduce to a covariance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .arrays import Array
+from .covariance.closed_form import ClosedForm, Coordinates
+from .covariance.control_variate import controlled
+from .diagnostics.fit import check_fit, check_size
+from .diagnostics.resampling import check_covariance, check_plan, check_refits
+from .options import Options
+from .parallel import thread_count
+from .problem import Problem
+from .refit.estimate import estimate
+from .refit.solvers import Refits, make_solver
+from .resampling.batches import Draws, refit_all
+from .schemes.base import Plan, Scheme
+from .threads import computing
+
+
+@dataclass(frozen=True)
+class Run:
+    """The outcome, in statsmodels' parameters. The arrays of replicates are None if analytic."""
+
+    scheme: Scheme
+    plan: Plan
+    covariance: Array
+    cautions: list[str]
+    #: Which replicates were refitted, and their estimates: whitened, and as parameters.
+    succeeded: Array | None = None
+    theta: Array | None = None
+    params: Array | None = None
+    #: The replicates that intervals and tests use: recentred and rescaled under the correction.
+    adjusted: Array | None = None
+    #: A mask of the parameters that had no finite limit, laid out as ``params``.
+    diverged: Array | None = None
+
+
+def run_bootstrap(problem: Problem, options: Options) -> Run:
+    """Bootstrap ``problem``. The options go no further: each part gets the values that it uses."""
+    scheme = options.make_scheme()
+    with computing(thread_count(options.n_jobs, problem.n)):
+        check_size(problem, 0 if options.analytic else options.n_boot)
+        fit = estimate(problem)
+        cautions = check_fit(fit)
+        plan = scheme.prepare(fit, options.rng)
+        cautions += check_plan(plan, scheme.borrows_noise)
+        replicates: tuple[Array, ...] = ()
+        if options.analytic:
+            covariance = Coordinates(fit).of_params(plan.corrected or plan.drawn)
+        else:
+            # Algorithm 1, lines 3 and 8: refit the model to each of B replicates.
+            refits = _refit(plan, options)
+            cautions += check_refits(refits, problem.names, plan.corrected is not None)
+            kept = ~(refits.failed | refits.lost)
+            params = adjusted = fit.reported(refits.theta[kept])
+            if plan.corrected is None:
+                # Line 10: the covariance of the estimates, which divides by B.
+                deviations = params - params.mean(axis=0)
+                covariance = deviations.T @ deviations / len(params)
+            else:
+                deviations, covariance = _corrected(plan, plan.corrected, refits, kept)
+                adjusted = problem.params + deviations
+            replicates = kept, refits.theta[kept], params, adjusted, refits.diverged[kept]
+        if fit.unbounded is not None:
+            covariance[: len(fit.basis), : len(fit.basis)] += fit.unbounded
+        covariance = (covariance + covariance.T) / 2
+        cautions += check_covariance(fit, covariance)
+    return Run(scheme, plan, covariance, cautions, *replicates)
+
+
+def _refit(plan: Plan, options: Options) -> Refits:
+    draws, drawn = Draws(plan.sampler, plan.seed), plan.drawn
+    probe = draws.sample().endog
+    solver = make_solver(plan.estimate, drawn.centre, drawn.information, drawn.covariance, probe)
+    return refit_all(draws, solver, options.n_boot, options.n_jobs, options.progress)
+
+
+def _corrected(plan: Plan, wanted: ClosedForm, refits: Refits, kept: Array) -> tuple[Array, Array]:
+    """The ``kept`` refits' deviations, brought to the covariance ``wanted``, and their own."""
+    coordinates = Coordinates(plan.estimate)
+    steps = refits.first_steps[kept] @ coordinates.jacobian(plan.drawn.centre).T
+    points, covariance = coordinates.points(refits.theta[kept]), coordinates.covariance(wanted)
+    return controlled(points, steps, covariance, coordinates.to_params)

@@ -1,0 +1,26 @@
+"""The resampling schemes, one to a file. `local_residual` is the paper's Algorithm 1."""
+
+from __future__ import annotations
+
+from .base import Scheme
+from .global_residual import GlobalResidual
+from .local_residual import LocalResidual
+from .local_response import LocalResponse
+from .multiplier import Multiplier
+from .pairs import Pairs
+from .parametric import Parametric
+from .wild import Wild
+
+#: The values of the ``scheme`` option, in the order in which `compare` shows them.
+SCHEMES: dict[str, type[Scheme]] = {
+    scheme.name: scheme
+    for scheme in (
+        LocalResidual,
+        LocalResponse,
+        GlobalResidual,
+        Parametric,
+        Pairs,
+        Wild,
+        Multiplier,
+    )
+}

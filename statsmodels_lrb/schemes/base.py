@@ -1,0 +1,93 @@
+"""What a resampling scheme is."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import ClassVar
+
+from ..covariance.closed_form import ClosedForm
+from ..covariance.sandwich import sandwich
+from ..pilot.pilot import Pilot
+from ..refit.estimate import Estimate
+from ..resampling.sampler import Sampler
+from ..residuals.base import Fitted
+
+CONDITIONAL = "Inference is conditional on the observed covariates"
+SAMPLED = "Inference treats the covariates as sampled along with the response"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A scheme made ready for one fit. The sampler is all that a scheme must supply."""
+
+    estimate: Estimate
+    sampler: Sampler
+    seed: int
+
+    @cached_property
+    def drawn(self) -> ClosedForm:
+        """Where the refits gather and roughly their covariance. The solver starts from it."""
+        return sandwich(self.estimate)
+
+    @cached_property
+    def corrected(self) -> ClosedForm | None:
+        """The covariance that the replicates are brought to; None leaves them as they come."""
+        return None
+
+    @property
+    def pilot(self) -> Pilot | None:
+        """The richer fit that residuals are taken from, if the scheme has one."""
+        return None
+
+    def facts(self) -> Facts:
+        """What `res.lrb` and the summary tell of the resampling."""
+        return Facts()
+
+    def cautions(self) -> list[str]:
+        """What makes this resampling unreliable, and how to mend it."""
+        return []
+
+
+@dataclass(frozen=True)
+class Facts:
+    """The settings as they were resolved for one fit."""
+
+    residual: str | None = None
+    n_neighbors: int | None = None
+    share_clipped: float = 0.0
+    #: Phrases for the summary.
+    phrases: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scheme(ABC):
+    """A way to make replicates. Its fields are the options that it takes, under their names."""
+
+    #: The value of the ``scheme`` option, and the name in a sentence.
+    name: ClassVar[str]
+    title: ClassVar[str]
+    #: What the errors are conditional on and what they assume, for the summary.
+    assumption: ClassVar[str] = f"{CONDITIONAL}."
+    #: The options that reach the scheme as columns of the `Problem`.
+    columns: ClassVar[tuple[str, ...]] = ()
+    #: Whether a row that is fitted exactly gets its noise from other rows, or gets none.
+    borrows_noise: ClassVar[bool] = True
+    #: Whether a replicate is a data set that could have been observed, as ranking needs.
+    makes_data: ClassVar[bool] = True
+
+    @classmethod
+    def options(cls) -> tuple[str, ...]:
+        """The options that it takes, beyond n_boot, rng, n_jobs and progress."""
+        return (*(field.name for field in fields(cls)), *cls.columns)
+
+    @abstractmethod
+    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
+        """Everything before the first replicate. A ``saved`` pilot stands in for a search."""
+
+
+def model_fit(estimate: Estimate) -> Fitted:
+    """The model's own fitted values."""
+    eta, extra = estimate.objective.predictor(estimate.theta)
+    return Fitted.at(estimate.problem, eta[:, 0], extra[0], len(estimate.theta))

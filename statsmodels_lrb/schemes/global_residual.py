@@ -1,0 +1,41 @@
+"""The classical residual bootstrap: each row takes a residual from all the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..neighbors.neighborhoods import Neighborhoods
+from ..pilot.pilot import Pilot, fit_pilot
+from ..refit.estimate import Estimate
+from ..resampling.donors import donor_sampler
+from ..resampling.residuals import take_residuals
+from ..residuals.base import Adapter
+from .base import CONDITIONAL, Scheme
+from .local_plan import LocalPlan
+from .local_residual import holds_weights
+from .neighborhood_rule import Neighbors
+
+
+@dataclass(frozen=True)
+class GlobalResidual(Scheme):
+    """Algorithm 1 with one neighbourhood that holds every row."""
+
+    name = "residual"
+    title = "global residual"
+    assumption = f"{CONDITIONAL}, and assumes that all residuals are alike."
+
+    residual: str | Adapter = "auto"
+    correction: bool = True
+    fixed_weights: bool | str = "auto"
+    analytic: bool = False
+
+    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> LocalPlan:
+        problem = estimate.problem
+        pilot = fit_pilot(estimate, None, holds_weights(self.fixed_weights, self.correction))
+        residuals = take_residuals(problem, pilot, self.residual, self.correction, seed)
+        everyone = Neighborhoods.of_groups(np.zeros(problem.n, dtype=np.intp))
+        sampler = donor_sampler(residuals, everyone, tabulate=not self.analytic)
+        neighbors = Neighbors(everyone, problem.n)
+        return LocalPlan(estimate, sampler, seed, residuals, neighbors, None, self.correction)

@@ -1,0 +1,28 @@
+"""The multiplier bootstrap (Rubin, 1981): rows under random exponential weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..pilot.pilot import Pilot
+from ..refit.estimate import Estimate
+from ..resampling.sampler import Reweighting
+from .base import SAMPLED, Plan, Scheme
+
+
+@dataclass(frozen=True)
+class Multiplier(Scheme):
+    name = title = "multiplier"
+    assumption = f"{SAMPLED}."
+    borrows_noise = makes_data = False
+
+    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
+        return Plan(estimate, ExponentialWeights(estimate.problem.endog), seed)
+
+
+class ExponentialWeights(Reweighting):
+    def multipliers(self, rng: np.random.Generator) -> Array:
+        return rng.standard_exponential(self.n)

@@ -1,0 +1,111 @@
+"""The options that say which rows are a row's neighbours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..exceptions import OptionError, listing
+from ..neighbors.build import SMALL_CELL, Rule, build_neighborhoods, default_size
+from ..neighbors.neighborhoods import Neighborhoods
+from ..neighbors.space import Space, make_space
+from ..problem import Problem, Variable
+from ..refit.estimate import Estimate
+from ..resampling.residuals import Residuals
+from .size_selection import select_size
+
+
+@dataclass(frozen=True)
+class Neighbors:
+    """Neighbourhoods and their size l: the one asked for, or the median under a radius."""
+
+    neighborhoods: Neighborhoods
+    size: int
+
+
+@dataclass(frozen=True)
+class NeighborhoodRule:
+    """The distance d_ij and the size l of Algorithm 1."""
+
+    n_neighbors: int | str = "auto"
+    metric: str | float = "euclidean"
+    radius: float | None = None
+    kernel: str = "uniform"
+
+    @property
+    def needs_residuals(self) -> bool:
+        """Whether the neighbourhoods must wait for the pilot."""
+        return self.n_neighbors == "select" or self.metric == "linear_predictor"
+
+    def space(self, problem: Problem, fixed_weights: bool = True) -> Space:
+        """What distance is measured on. An offset that is part of the outcome stays out."""
+        variables = problem.neighbor_variables or problem.variables
+        if self.metric == "linear_predictor":
+            variables = []
+            for number, at in enumerate(problem.columns):
+                # Column by column, so that equal rows get equal sums and stay tied.
+                index: Array = np.zeros(problem.n)
+                for column, value in zip(problem.exog[:, at].T, problem.params[at], strict=True):
+                    index += column * value
+                index += problem.offset * (fixed_weights and number == 0)
+                variables.append(Variable("linear predictor", index))
+        return make_space(variables, problem.n, self.metric, problem.strata)
+
+    def neighborhoods(
+        self, estimate: Estimate, correction: bool, seed: int, residuals: Residuals | None = None
+    ) -> Neighbors:
+        """Each row's neighbourhood. ``residuals`` must be given if `needs_residuals`."""
+        n = estimate.problem.n
+        space = self.space(estimate.problem, residuals is None or residuals.pilot.fixed_weights)
+        if self.n_neighbors == "select":
+            assert residuals is not None
+            size = select_size(estimate, residuals, space, correction, seed).n_neighbors
+        elif self.n_neighbors == "auto":
+            size = default_size(n) if self.radius is None else 2
+        elif (size := int(self.n_neighbors)) > n:
+            raise OptionError(
+                f"n_neighbors={size} is more than the {n} rows of the fit. Use at most {n}, which "
+                "is the global residual bootstrap."
+            )
+        # Exact replicates show the noise with no lack of fit in it. Corrected, a few are enough.
+        free = self.n_neighbors == "auto" and self.radius is None and correction
+        rule = Rule(size, self.radius, self.kernel, SMALL_CELL if free else np.inf)
+        found = build_neighborhoods(space, rule)
+        return Neighbors(found, size if self.radius is None else int(np.median(found.sizes)))
+
+    def describe(self, problem: Problem, neighbors: Neighbors) -> list[str]:
+        """The neighbourhoods in a phrase, for the summary."""
+        words = [f"{neighbors.size} neighbours"]
+        if self.radius is not None:
+            words = [f"neighbours within radius {self.radius:g} (median {neighbors.size})"]
+        if self.n_neighbors == "select":
+            words.append("(size selected)")
+        if not neighbors.neighborhoods.exact:
+            words.append("(approximate search)")
+        if problem.neighbor_variables is not None:
+            words.append(f"on {listing(v.name for v in problem.neighbor_variables)}")
+        if self.metric != "euclidean":
+            name = self.metric if isinstance(self.metric, str) else f"Minkowski {self.metric:g}"
+            words.append(f"by {name} distance")
+        if problem.strata is not None:
+            words.append(f"within {len(np.unique(problem.strata))} strata")
+        if self.kernel != "uniform":
+            words.append(f"under the {self.kernel} kernel")
+        return [" ".join(words)]
+
+    def cautions(self, problem: Problem, neighbors: Neighbors) -> list[str]:
+        """Rows that are left without neighbours of their own."""
+        found = []
+        if problem.strata is not None and (alone := int(np.sum(np.bincount(problem.strata) == 1))):
+            found.append(
+                f"{alone} strata have a single row, which has no variance of its own; such rows "
+                "borrow from their nearest rows in other strata. Merge those strata."
+            )
+        if self.radius is not None and neighbors.size == 2:
+            found.append(
+                f"radius={self.radius:g} leaves most rows with one neighbour or none; each was "
+                "given at least its nearest. Use a larger radius."
+            )
+        return found
