@@ -35,9 +35,14 @@ ROW_INPUTS = {
 }
 
 
+def takes(model: Any, name: str) -> bool:
+    """Whether the model's class uses weights or an offset of this name."""
+    return type(model) in ROW_INPUTS[name]
+
+
 def row_input(model: Any, name: str) -> Any:
     """The model's weights or offset of this name, or None if its fit used none."""
-    return getattr(model, name, None) if type(model) in ROW_INPUTS[name] else None
+    return getattr(model, name, None) if takes(model, name) else None
 
 
 def refusal(what: str) -> UnsupportedModelError:

@@ -21,11 +21,11 @@ from .frame import Frame, design_names, to_variable
 Term = tuple[list[tuple[str, bool]], list[str]]
 
 
-def _spec(model: Any) -> Any:
+def formula_spec(model: Any) -> Any:
     return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
 
 
-def _terms(spec: Any) -> Iterator[Term]:
+def formula_terms(spec: Any) -> Iterator[Term]:
     if isinstance(spec, patsy.DesignInfo):
         for term, columns in spec.term_slices.items():
             kinds = [(f.name(), spec.factor_infos[f].type == "categorical") for f in term.factors]
@@ -69,7 +69,7 @@ def _reproduces(spec: Any, frame: Frame, names: list[str], design: dict[str, Arr
     return len(built) == len(rows) and all(np.allclose(new, old) for new, old in pairs)
 
 
-def _plain_name(code: str, mentioned: list[str]) -> str | None:
+def plain_name(code: str, mentioned: list[str]) -> str | None:
     """The variable's name if ``code`` is that variable, quoted or in ``C()`` at most."""
     if len(mentioned) != 1:
         return None
@@ -81,11 +81,11 @@ def _plain_name(code: str, mentioned: list[str]) -> str | None:
 def read_variables(model: Any, exog: Array, frame: Frame) -> list[Variable]:
     names = [str(name) for name in design_names(model)]
     columns = [Variable(name, column) for name, column in zip(names, exog.T, strict=True)]
-    spec = _spec(model)
+    spec = formula_spec(model)
     if spec is None or not hasattr(model, "formula"):
         return columns
     design = {variable.name: variable.values for variable in columns}
-    terms = [(kinds, [c for c in own if c in design]) for kinds, own in _terms(spec)]
+    terms = [(kinds, [c for c in own if c in design]) for kinds, own in formula_terms(spec)]
     terms = [term for term in terms if all(term)]
     mentioned = {code: frame.mentioned(code) for kinds, _ in terms for code, _ in kinds}
     found = _main_effects(terms, design, frame, mentioned)
@@ -100,7 +100,7 @@ def read_variables(model: Any, exog: Array, frame: Frame) -> list[Variable]:
             own_names = mentioned[code]
             if code in found or (own_names and set(own_names) <= covariates):
                 continue
-            plain = _plain_name(code, own_names) is not None
+            plain = plain_name(code, own_names) is not None
             # The parts of debt/price are not covariates, and may well reveal the response.
             if plain or (len(own_names) == 1 and own_names[0] not in frame.responses):
                 raw.append(
@@ -127,7 +127,7 @@ def _main_effects(
         if len(kinds) > 1:
             continue
         code, categorical = kinds[0]
-        name = _plain_name(code, mentioned[code])
+        name = plain_name(code, mentioned[code])
         # formulaic leaves booleans numerical.
         if categorical or (name is not None and frame.column(name).dtype.kind == "b"):
             block = np.array([design[column] for column in own]).T
