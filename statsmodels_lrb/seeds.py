@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-RESIDUALS, REPLICATES, PROBE, SUBSAMPLES, SPLIT = range(5)
+RESIDUALS, REPLICATES, PROBE, SUBSAMPLES, SPLIT, INTERVALS = range(6)
 
 
 def stream(seed: int, use: int, number: int = 0) -> np.random.Generator:

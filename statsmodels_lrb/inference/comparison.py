@@ -20,12 +20,13 @@ from ..plugin.reading import read_problem
 from ..refit.estimate import Estimate
 from ..run import run_bootstrap
 from ..threads import computing
+from .display import Displayed
 from .intervals import check_interval
 from .plots import estimates as plots
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Displayed):
     """Wald inference under several covariances.
 
     Attributes
@@ -66,9 +67,12 @@ class Comparison:
         """Plot the intervals of the parameters ``names``, one Axes each; returns the figure."""
         return plots.intervals(self.table, self.alpha, names, ax)
 
-    def __repr__(self) -> str:
-        skipped = [f"Skipped {scheme}: {reason}" for scheme, reason in self.skipped.items()]
-        return "\n".join([self.table.to_string(float_format="{:.4g}".format), *skipped])
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        notes = ["See .table for the intervals and p-values, and .plot() for a picture."]
+        notes += [f"Skipped {scheme}: {reason}" for scheme, reason in self.skipped.items()]
+        table = self.bse.rename_axis(index=None, columns=None)
+        table.insert(0, "estimate", self._wide("params").iloc[:, 0])
+        return "Standard errors by each method", table, notes
 
 
 def _reference(results: Any, fit: Estimate) -> dict[str, Array]:

@@ -3,33 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..exceptions import OptionError, UnavailableError, listing
-from ..plugin.frame import Frame
-from ..schemes.local_plan import LocalPlan
-from .intervals import (
-    aligned,
-    check_interval,
-    normal_interval,
-    replicate_interval,
-    replicate_pvalues,
-)
+from ..exceptions import UnavailableError
+from . import pictures
+from .display import Displayed
+from .draws import ParameterDraws
+from .effects import average_effects
+from .estimates import Estimates
+from .intervals import aligned, check_flag, check_interval
+from .mean_function import MeanFunction
 from .plots import estimates as plots
-from .plots.fit import residuals
-from .replay import replayed, replayed_plan, replicate_responses, replicate_results, residual_sample
-from .statistic import BootstrapStatistic, numbers
+from .plots.canvas import positions
+from .predictions import predicted, read_rows
+from .refits import refit_values
+from .replay import replayed, replicate_responses
+from .statistic import (
+    BootstrapStatistic,
+    check_function,
+    displayed_method,
+    of_params,
+    of_refits,
+)
 
 
-class BootstrapDetails:
+class BootstrapDetails(Displayed):
     """The replicates of a fit with ``cov_type="lrb"``, and the inference they give.
 
     Intervals and p-values use the replicates recentred and rescaled by the correction, unless
-    the fit had ``correction=False``. They are NaN for coefficients that are not estimable.
+    the fit had ``correction=False``. They are NaN for coefficients that are not estimable. Under
+    ``analytic=True`` normal draws or the delta method stand in for the replicates.
     """
 
     def __init__(self, wrapped: Any) -> None:
@@ -39,11 +47,16 @@ class BootstrapDetails:
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self._results, "lrb")
 
-    def __repr__(self) -> str:
-        members = "params, conf_int(), pvalues(), responses(), statistic(), plot_replicates()"
-        if self._record["params"] is None:
-            members = "conf_int(method='normal')"
-        return "\n".join([*self.notes, f"Members: {members}, plot_residuals()"])
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        method = displayed_method(self._source)
+        table = self._table(0.05, method, False).drop(columns="pvalue")
+        methods = [name for name, value in vars(BootstrapDetails).items() if callable(value)]
+        members = ", ".join(f"{name}()" for name in methods if not name.startswith("_"))
+        return (
+            f"Estimates with 95% {method} intervals",
+            table,
+            [*self.notes, f"Methods: {members}."],
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -103,32 +116,37 @@ class BootstrapDetails:
 
         A parameter that had no finite limit in a refit is NaN there.
         """
-        draws = self._draws("params", adjusted=False).copy()
+        self._need_replicates("params")
+        draws = self._record["params"].copy()
         np.put(draws, self._record["diverged"], np.nan)
-        return draws if self._labels is None else pd.DataFrame(draws, columns=self._labels)
+        return self._by_draw(draws)
 
-    def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
+    @property
+    def draws(self) -> Any:
+        """The corrected replicates that intervals use. Their standard deviation is ``bse``."""
+        return self._by_draw(self._source.draws.copy())
+
+    def conf_int(
+        self, alpha: float = 0.05, method: str = "percentile", simultaneous: bool = False
+    ) -> Any:
         """Confidence intervals, with a row for each parameter.
 
         Parameters
         ----------
         alpha : float
             One minus the confidence level.
-        method : {"percentile", "basic", "normal"}
+        method : {"percentile", "basic", "normal", "bca", "studentized"}
             A percentile interval excludes exactly the values whose two-sided p-value from
-            `pvalues` is at most ``alpha``.
+            `pvalues` is at most ``alpha``. The last two allow for bias and skewness.
+        simultaneous : bool
+            Widen the intervals so that all of them hold together.
         """
-        check_interval(alpha, method)
-        centre = np.asarray(self._results.params)
-        if method == "normal":
-            limits = normal_interval(centre, np.asarray(self._results.bse), alpha)
-        else:
-            draws = self._draws(f"conf_int(method={method!r})")
-            limits = replicate_interval(draws, centre, alpha, method)
-        limits[self._record["unidentified"]] = np.nan
+        limits = Estimates.of_params(self._source).conf_int(alpha, method, simultaneous)
         return limits if self._labels is None else pd.DataFrame(limits, self._labels)
 
-    def pvalues(self, value: Any = 0, alternative: str = "two-sided") -> Any:
+    def pvalues(
+        self, value: Any = 0, alternative: str = "two-sided", adjust: str | None = None
+    ) -> Any:
         """P-values from the replicates: (count + 1) / (B + 1), doubled if two-sided.
 
         Parameters
@@ -137,11 +155,99 @@ class BootstrapDetails:
             The value under the null hypothesis, for all the parameters or for each.
         alternative : {"two-sided", "smaller", "larger"}
             "smaller" is the alternative that the parameter is below ``value``.
+        adjust : {None, "max-t"}
+            "max-t" gives step-down p-values that hold the familywise error rate.
         """
         value = aligned(value, self._labels)
-        found = replicate_pvalues(self._draws("pvalues()"), value, alternative)
-        found[self._record["unidentified"]] = np.nan
+        found = Estimates.of_params(self._source).pvalues(value, alternative, adjust)
         return found if self._labels is None else pd.Series(found, self._labels)
+
+    def transform(self, func: Callable[[Any], Any]) -> BootstrapStatistic:
+        """Bootstrap a function of the parameters, such as ``np.exp``, with no refit.
+
+        Parameters
+        ----------
+        func : callable
+            Takes parameters shaped and labelled as the result's ``params``, and returns a number,
+            an array or a Series. It is called on the estimates and on each of `draws`.
+        """
+        check_function(func, "np.exp")
+        return of_params(self._source, func)
+
+    def margeff(
+        self,
+        variables: Any = None,
+        *,
+        at: Any = "overall",
+        dummy: bool = True,
+        weights: Any = None,
+        alpha: float = 0.05,
+        method: str = "normal",
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """Marginal effects on the mean, or on each class's probability.
+
+        A variable has one effect, through every term of the formula that uses it: a slope for a
+        number, and for a factor the change from its reference to each other level.
+
+        Parameters
+        ----------
+        variables : name or list of names, optional
+            By default, every variable of the formula, or every column that is not constant.
+        at : "overall", "mean" or dict
+            Average over the rows; or take the one row of the design's means; or average over the
+            rows with some variables fixed, as in ``{"age": 40}``.
+        dummy : bool
+            Give a number that is only ever 0 or 1 the change from 0 to 1, and not a slope.
+        weights : array_like, optional
+            The weight of each of the model's rows in the average, such as survey weights.
+            Frequency weights always count, and no other weights of the model do.
+        alpha, method, simultaneous
+            As for `conf_int`. With ``simultaneous=True`` the p-values are adjusted by max-t.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``estimate``, ``bse``, ``lower``, ``upper`` and ``pvalue``.
+        """
+        check_interval(alpha, method, simultaneous)
+        check_flag("dummy", dummy)
+        found, index = average_effects(self._source, variables, at, dummy, weights)
+        return found.table(alpha, method, simultaneous).set_axis(index)
+
+    def predict(
+        self,
+        exog: Any = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        alpha: float = 0.05,
+        method: str = "normal",
+        simultaneous: bool = False,
+        **designs: Any,
+    ) -> pd.DataFrame:
+        """The predicted mean, or each class's probability, in a frame like that of `margeff`.
+
+        Intervals are formed on the scale of the link, and so stay within the mean's range.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            The formula's variables, or the design's columns. By default, the model's own rows.
+        offset, exposure : float, array_like or the name of a column of ``exog``, optional
+            For new rows the offset is 0 and the exposure is 1 unless given, as in statsmodels.
+        alpha, method
+            As for `conf_int`.
+        simultaneous : bool
+            Give a band that holds at all the rows together.
+        **designs
+            New rows of the model's further designs, under statsmodels' names for them.
+        """
+        source, function = self._source, MeanFunction.of(self._results.model)
+        rows = read_rows(
+            source, function, exog, {"offset": offset, "exposure": exposure, **designs}
+        )
+        return predicted(source, function, rows, alpha, method, simultaneous)
 
     def responses(self) -> Iterator[Array]:
         """The responses behind each row of `params`, made again from the seed.
@@ -149,7 +255,7 @@ class BootstrapDetails:
         Each is coded as ``model.endog`` is: proportions for binomial counts, class numbers for
         an ordinal response. A row with a frequency weight gets the mean of its copies.
         """
-        self._draws("responses()")
+        self._need_replicates("responses()")
         return replicate_responses(self._results)
 
     def statistic(self, func: Callable[[Any], Any]) -> BootstrapStatistic:
@@ -160,42 +266,86 @@ class BootstrapDetails:
         func : callable
             Takes a statsmodels result and returns a number, an array or a Series. It is called
             on this result, then on an ordinary result for each replicate. That has the rows
-            resampled: none of zero weight, and each repeated by its frequency weight.
+            resampled: none of zero weight, and each repeated by its frequency weight. A function
+            that reads only ``params`` is quick, since no result is then built.
         """
-        self._draws("statistic()")
+        check_function(func, "lambda res: res.llf")
+        self._need_replicates("statistic()")
         replay = replayed(self._results)
-        observed = func(self._wrapped)
-        numbers(observed, np.shape(observed))
-        values = [func(refit) for refit in replicate_results(self._results, replay)]
-        return BootstrapStatistic(observed, values, replay.params, replay.adjusted)
+        source, observed = ParameterDraws(self._wrapped, replay), func(self._wrapped)
+        return of_refits(source, observed, refit_values(source, self._results, replay, func))
+
+    def plot_params(
+        self,
+        names: Any = None,
+        alpha: float = 0.05,
+        method: str = "percentile",
+        simultaneous: bool = False,
+        ax: Any = None,
+    ) -> Any:
+        """Plot the parameters ``names`` with their intervals; returns the figure.
+
+        By default it shows all but the intercept. The other arguments are those of `conf_int`.
+        """
+        known = self._names
+        if names is None:
+            names = [name for name in known if name not in ("Intercept", "const")] or known
+        table = self._table(alpha, method, simultaneous).iloc[positions(known, names, ax)]
+        return plots.forest(table, "Coefficient", plots.level(alpha, simultaneous), 0, ax)
+
+    def plot_margeff(self, variables: Any = None, *, ax: Any = None, **options: Any) -> Any:
+        """Plot the effects that `margeff` gives with the same arguments; returns the figure."""
+        return pictures.effects(self._source, self.margeff(variables, **options), options, ax)
+
+    def plot_predict(
+        self,
+        x: Any,
+        *,
+        by: Any = None,
+        at: Any = None,
+        alpha: float = 0.05,
+        simultaneous: bool = True,
+        ax: Any = None,
+    ) -> Any:
+        """Plot the predicted mean along the variable ``x``, with its band; returns the figure.
+
+        Parameters
+        ----------
+        by : name, optional
+            Draw a curve for each level of this variable.
+        at : dict, optional
+            Values of the other variables. Each is otherwise at its median or most common level.
+        simultaneous : bool
+            Whether the band holds for the whole picture, or at each point alone.
+        """
+        return pictures.curve(self._source, x, by, at, alpha, simultaneous, ax)
+
+    def plot_lack_of_fit(self, x: Any = None, ax: Any = None) -> Any:
+        """Plot the model's residuals, with the pattern that the pilot found; returns the figure.
+
+        Parameters
+        ----------
+        x : str or list of str, optional
+            The covariates to plot against; by default the six with the most lack of fit.
+        ax : Axes or sequence of Axes, optional
+            One for each covariate.
+        """
+        return pictures.lack_of_fit(self._results, x, ax)
 
     def plot_residuals(self, x: str | None = None, ax: Any = None) -> Any:
-        """Plot the original beside one set of resampled residuals; returns the figure.
+        """Plot the residuals beside one set of resampled ones; returns the figure.
+
+        If the pilot found lack of fit, a first panel shows it.
 
         Parameters
         ----------
         x : str, optional
-            The covariate to plot against; by default the first numerical one.
-        ax : Axes or pair of Axes, optional
-            A single Axes gets both sets of residuals.
+            The covariate to plot against; by default the one with the most lack of fit, or else
+            the first numerical one.
+        ax : Axes or sequence of Axes, optional
+            A single Axes gets both sets of residuals, and three are needed for the lack of fit.
         """
-        plan = replayed_plan(self._results)
-        original, resampled = residual_sample(plan)
-        assert isinstance(plan, LocalPlan)
-        problem = plan.estimate.problem
-        variables = [*problem.variables, *(problem.neighbor_variables or [])]
-        varying = sorted((v for v in variables if np.ptp(v.values)), key=lambda v: v.factor)
-        known = {v.name: v.values for v in varying}
-        known["linear predictor"] = plan.residuals.fitted.linear_predictor
-        x = next(iter(known)) if x is None else x
-        if x not in known:
-            raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(known)}.")
-        frame = Frame(self._results.model)
-        if x in frame.names and any(v.factor and v.name == x for v in varying):
-            known[x] = frame.column(x).astype(str).to_numpy(dtype=object)[problem.rows]
-        label = f"{self.residual} residual" if self.residual else "response"
-        label += " from the pilot" * bool(self.pilot_terms)
-        return residuals(known[x], original, resampled, x, label, ax)
+        return pictures.residuals(self._results, x, ax)
 
     def plot_replicates(self, names: Any = None, alpha: float = 0.05, ax: Any = None) -> Any:
         """Plot each parameter's replicates with its intervals; returns the figure.
@@ -207,21 +357,33 @@ class BootstrapDetails:
         ax : Axes or sequence of Axes, optional
             One for each parameter.
         """
-        draws = self._draws("plot_replicates()")
+        self._need_replicates("plot_replicates()")
         intervals = {m: np.asarray(self.conf_int(alpha, m)) for m in ("percentile", "normal")}
-        known = [str(name) for name in self._results.model.data.param_names]
-        centre = np.asarray(self._results.params)
-        return plots.replicates(draws, centre, intervals, known, names, alpha, ax)
+        draws, centre = self._source.interval_draws, self._source.estimate
+        return plots.replicates(draws, centre, intervals, self._names, names, alpha, ax)
+
+    @cached_property
+    def _source(self) -> ParameterDraws:
+        return ParameterDraws(self._wrapped)
 
     @property
     def _labels(self) -> Any:
-        return getattr(self._wrapped.params, "index", None)
+        return self._source.labels
 
-    def _draws(self, member: str, adjusted: bool = True) -> Array:
-        record = self._record
-        if record["params"] is None:
+    @property
+    def _names(self) -> list[str]:
+        return [str(name) for name in self._results.model.data.param_names]
+
+    def _by_draw(self, draws: Array) -> Any:
+        return draws if self._labels is None else pd.DataFrame(draws, columns=self._labels)
+
+    def _table(self, alpha: float, method: str, simultaneous: bool) -> pd.DataFrame:
+        table = Estimates.of_params(self._source).table(alpha, method, simultaneous)
+        return table.set_axis(self._names)
+
+    def _need_replicates(self, member: str) -> None:
+        if self._record["params"] is None:
             raise UnavailableError(
                 f"lrb.{member} needs replicates, and analytic=True draws none. Fit again without "
-                "it, or use the result's own conf_int() and pvalues."
+                "it. lrb.draws and lrb.transform() work with normal draws."
             )
-        return record["params" if record["adjusted"] is None or not adjusted else "adjusted"]

@@ -1,4 +1,7 @@
-"""Intervals and p-values from replicates, defined so that they always agree."""
+"""Intervals and p-values from draws, as functions of plain arrays.
+
+Shapes: B draws of q estimates. ``draws`` is (B, q), limits are (q, 2), and the rest are (q,).
+"""
 
 from __future__ import annotations
 
@@ -7,19 +10,37 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ..arrays import Array
 from ..exceptions import OptionError, ResamplingWarning, warn
 from ..options import one_of
 
-METHODS = ("percentile", "basic", "normal")
+METHODS = ("percentile", "basic", "normal", "bca", "studentized")
+ALTERNATIVES = ("two-sided", "smaller", "larger")
+#: BCa's levels have a pole where the acceleration times the normal quantile is 1. A product
+#: beyond this comes from one dominant row, where the expansion behind BCa means nothing.
+_MOST_ACCELERATED = 0.5
 
 
-def check_interval(alpha: Any, method: str) -> None:
+def check_interval(alpha: Any, method: str, simultaneous: Any = False) -> None:
     one_of("method", method, METHODS)
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
         raise OptionError(f"alpha must lie between 0 and 1, such as 0.05 for 95%, not {alpha!r}.")
+    check_flag("simultaneous", simultaneous)
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{name} must be True or False, not {value!r}.")
+
+
+def null_values(value: Any, q: int) -> Array:
+    """The user's ``value`` of the null hypothesis, for each of ``q`` estimates."""
+    null = np.asarray(value)
+    if null.dtype.kind not in "iuf" or null.shape not in ((), (q,)) or np.isnan(null).any():
+        raise OptionError(f"value must be a number, or {q} numbers, not {value!r}.")
+    return np.broadcast_to(null, q).astype(float)
 
 
 def aligned(values: Any, labels: Any) -> Any:
@@ -29,32 +50,84 @@ def aligned(values: Any, labels: Any) -> Any:
     return values.reindex(labels)
 
 
-def normal_interval(estimate: Array, bse: Array, alpha: float) -> Array:
-    return estimate[:, None] + np.outer(bse, [1, -1]) * ndtri(alpha / 2)
+def t_quantile(level: Any, freedom: Array) -> Array:
+    """The quantile of Student's t, which is the normal's where ``freedom`` is infinite."""
+    finite = np.isfinite(freedom)
+    if not finite.any():
+        return ndtri(level) + np.zeros(freedom.shape)
+    return np.where(finite, stdtrit(np.where(finite, freedom, 1.0), level), ndtri(level))
 
 
-def replicate_interval(draws: Array, estimate: Array, alpha: float, method: str) -> Array:
-    """Limits, (k, 2), outside which the two-sided p-value is at most ``alpha``."""
-    rank = int(alpha / 2 * (len(draws) + 1) + 1e-9)
+def t_level(ratio: Array, freedom: Array) -> Array:
+    """The inverse of `t_quantile`."""
+    finite = np.isfinite(freedom)
+    return np.where(finite, stdtr(np.where(finite, freedom, 1.0), ratio), ndtr(ratio))
+
+
+def t_widening(level: Any, freedom: Array) -> Array:
+    """How many times farther out the t quantile lies than the normal one, at ``level``."""
+    # The ratio is smooth at the median, where both quantiles vanish.
+    tail = np.minimum(np.minimum(level, 1 - level), 0.499)
+    return t_quantile(tail, freedom) / ndtri(tail)
+
+
+def tail_rank(count: int, alpha: float) -> int:
+    """The rank of a percentile limit among ``count`` draws; 0, with a warning, if too few."""
+    rank = int(alpha / 2 * (count + 1) + 1e-9)
     if rank == 0:
         warn(
-            f"{len(draws)} replicates cannot bound an interval at alpha={alpha:g}. Use n_boot of "
+            f"{count} replicates cannot bound an interval at alpha={alpha:g}. Use n_boot of "
             f"at least {np.ceil(2 / alpha) - 1:.0f}, or method='normal'.",
             ResamplingWarning,
         )
-        return np.tile([-np.inf, np.inf], (draws.shape[1], 1))
-    limits = np.sort(draws, axis=0)[[rank - 1, -rank]].T
-    return limits if method == "percentile" else 2 * estimate[:, None] - limits[:, ::-1]
+    return rank
 
 
-def replicate_pvalues(draws: Array, value: Any, alternative: str) -> Array:
-    one_of("alternative", alternative, ("two-sided", "smaller", "larger"))
-    k = draws.shape[1]
-    null = np.asarray(value)
-    if null.dtype.kind not in "iuf" or null.shape not in ((), (k,)) or np.isnan(null).any():
-        raise OptionError(f"value must be a number, or {k} numbers, not {value!r}.")
+def percentile_limits(draws: Array, rank: int) -> Array:
+    """The draws of ``rank`` from either end, outside which `count_pvalues` rejects."""
+    return np.sort(draws, axis=0)[[rank - 1, -rank]].T
+
+
+def bca_limits(
+    draws: Array, estimate: Array, bias: Array, acceleration: Array, level: float
+) -> Array:
+    """Efron's (1987) bias-corrected and accelerated limits, for tails of ``level`` each.
+
+    They are the draws' quantiles at Phi(z0 + w / (1 - a w)), with w = z0 + z(level) and Phi(z0)
+    the share of draws below the estimate. ``bias`` is what recentring took out of the draws.
+    """
+    count = len(draws)
+    centre = estimate - bias
+    below = np.sum(draws < centre, axis=0) + np.sum(draws == centre, axis=0) / 2
+    z0 = ndtri((below + 0.5) / (count + 1))[:, None]
+    w = z0 + ndtri(level) * np.array([1, -1])
+    wanted = z0 + w / (1 - np.minimum(acceleration[:, None] * w, _MOST_ACCELERATED))
+    ranks = np.clip(np.rint(ndtr(wanted) * (count + 1)), 1, count).astype(np.intp)
+    ordered = np.sort(draws, axis=0)
+    limits = np.take_along_axis(ordered.T, ranks - 1, axis=1)
+    # A level beyond the last draw continues along a normal tail.
+    reach = ndtri(count / (count + 1))
+    beyond = wanted - np.clip(wanted, -reach, reach)
+    return limits + beyond * draws.std(axis=0)[:, None] + bias[:, None]
+
+
+def count_pvalues(draws: Array, null: Array, alternative: str) -> Array:
+    """(count + 1) / (B + 1), where the count is of draws on the null's side; doubled if both."""
     larger = (np.sum(draws <= null, axis=0) + 1) / (len(draws) + 1)
     smaller = (np.sum(draws >= null, axis=0) + 1) / (len(draws) + 1)
     if alternative == "two-sided":
         return np.minimum(1.0, 2 * np.minimum(larger, smaller))
     return larger if alternative == "larger" else smaller
+
+
+def wald_pvalues(ratio: Array, freedom: Array, alternative: str) -> Array:
+    """P-values of ``ratio``, the estimates less their null values over their errors."""
+    if alternative == "two-sided":
+        return 2 * t_level(-np.abs(ratio), freedom)
+    return t_level(-ratio if alternative == "larger" else ratio, freedom)
+
+
+def normal_scores(draws: Array) -> Array:
+    """The normal quantile of each draw's rank in its column."""
+    ranks = np.argsort(np.argsort(draws, axis=0, kind="stable"), axis=0)
+    return ndtri((ranks + 1) / (len(draws) + 1))

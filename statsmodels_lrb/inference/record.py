@@ -17,6 +17,7 @@ from ..problem import Problem
 from ..resampling.batches import Draws
 from ..run import Run
 from ..schemes.base import Plan
+from .dispersion import DISPERSION_NOTE, dispersion_law
 from .notes import notes
 
 VERSION = 2
@@ -28,6 +29,7 @@ def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str
     adapter = None
     if not isinstance(options.residual, str):
         plain["residual"], adapter = facts.residual, _pickled(options.residual)
+    dispersion = dispersion_law(plan.estimate, run.covariance) if options.correction else None
     return {
         "version": VERSION,
         "options": plain,
@@ -46,9 +48,10 @@ def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str
         # A search could end elsewhere on another CPU or in a later release.
         "pilot": plan.pilot.saved() if plan.pilot and plan.pilot.terms else None,
         "checksum": checksum(plan.estimate.problem),
+        "dispersion": dispersion,
         "unidentified": plan.estimate.unidentified,
         "fingerprint": None if options.analytic else fingerprint(plan),
-        "notes": notes(run, options, facts),
+        "notes": notes(run, options, facts) + [DISPERSION_NOTE] * (dispersion is not None),
     }
 
 
@@ -99,6 +102,7 @@ def upgraded(record: dict[str, Any]) -> dict[str, Any]:
     if record["version"] == 1:
         # Format 1 held weights fixed, and left out every refit in which anything diverged.
         added = {"diverged": np.zeros(0, np.intp), "fixed_weights": True, "pilot": None}
+        added["dispersion"] = None
         options = {**record["options"], "fixed_weights": True}
         record = {**record, **added, "checksum": None, "options": options, "version": 2}
     return dict(record)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,11 +107,11 @@ def replicate_responses(results: Any) -> Iterator[Array]:
     )
 
 
-def replicate_results(results: Any, replay: Replay) -> Iterator[Any]:
-    """An ordinary statsmodels result for each successful replicate."""
+def replicate_results(results: Any, replay: Replay, start: int = 0) -> Iterator[Any]:
+    """An ordinary statsmodels result for each successful replicate, from number ``start`` on."""
     rows, pairs = replay.plan.estimate.problem.rows, replay.plan.sampler.repeats_rows
     model, data = model_as_fitted(results), replicate_data(replay.plan, replay.succeeded)
-    for params, replicate in zip(replay.params, data, strict=True):
+    for params, replicate in islice(zip(replay.params, data, strict=True), start, None):
         yield rebuilt_results(model, params, rows, *replicate, pairs)
 
 

@@ -2,20 +2,171 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..exceptions import LRBError
-from .intervals import (
-    aligned,
-    check_interval,
-    normal_interval,
-    replicate_interval,
-    replicate_pvalues,
-)
+from ..exceptions import LRBError, OptionError, listing
+from ..threads import computing
+from .display import Displayed
+from .draws import ParameterDraws
+from .estimates import Estimates
+from .intervals import aligned
+from .plots import estimates as plots
+from .scales import from_scale, straightest, to_scale
+
+#: A function that moves by less than this share of its value has not moved.
+_UNMOVED = 1e-9
+
+
+class BootstrapStatistic(Displayed):
+    """A statistic and its bootstrap distribution, shaped and labelled as the function's value.
+
+    Attributes
+    ----------
+    estimate
+        The statistic on the original fit.
+    draws
+        From `BootstrapDetails.statistic`, its value on each successful refit, as they came. From
+        `BootstrapDetails.transform`, its value on each of the corrected ``draws``.
+    bse
+        Its standard error, with the correction if the fit used it.
+    """
+
+    def __init__(self, estimate: Any, draws: Array, estimates: Estimates) -> None:
+        self.estimate = estimate
+        self._shape = np.shape(estimate)
+        self._index = estimate.index if isinstance(estimate, pd.Series) else None
+        self._draws, self._estimates = draws, estimates
+
+    def _like(self, values: Array) -> Any:
+        if self._index is not None:
+            return pd.Series(values, self._index)
+        return values.reshape(self._shape)[()]
+
+    def _nulls(self, value: Any) -> Any:
+        value = aligned(value, self._index)
+        return np.ravel(value) if self._shape and np.shape(value) == self._shape else value
+
+    @property
+    def draws(self) -> Any:
+        if self._index is not None:
+            return pd.DataFrame(self._draws, columns=self._index, copy=True)
+        return self._draws.reshape(-1, *self._shape).copy()
+
+    @property
+    def bse(self) -> Any:
+        return self._like(self._estimates.bse.copy())
+
+    def conf_int(
+        self, alpha: float = 0.05, method: str = "percentile", simultaneous: bool = False
+    ) -> Any:
+        """Lower and upper limits, along the last axis; see `BootstrapDetails.conf_int`."""
+        limits = self._estimates.conf_int(alpha, method, simultaneous)
+        if self._index is not None:
+            return pd.DataFrame(limits, self._index)
+        return limits.reshape(*self._shape, 2)
+
+    def pvalues(
+        self, value: Any = 0, alternative: str = "two-sided", adjust: str | None = None
+    ) -> Any:
+        """P-values from the draws; see `BootstrapDetails.pvalues`."""
+        return self._like(self._estimates.pvalues(self._nulls(value), alternative, adjust))
+
+    def summary_frame(
+        self,
+        alpha: float = 0.05,
+        method: str = "percentile",
+        simultaneous: bool = False,
+        value: Any = 0,
+    ) -> pd.DataFrame:
+        """A frame of ``estimate``, ``bse``, ``lower``, ``upper`` and ``pvalue``.
+
+        The p-value tests ``value``: pass 1 for a ratio. With ``simultaneous=True`` it is adjusted
+        by max-t. The other arguments are those of `conf_int`.
+        """
+        table = self._estimates.table(alpha, method, simultaneous, self._nulls(value))
+        return table.set_axis(self._rows)
+
+    def plot(
+        self,
+        alpha: float = 0.05,
+        method: str = "percentile",
+        simultaneous: bool = False,
+        value: float | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot each estimate with its interval, and a line at ``value``; returns the figure."""
+        table = self.summary_frame(alpha, method, simultaneous)
+        return plots.forest(table, "Estimate", plots.level(alpha, simultaneous), value, ax)
+
+    @property
+    def _rows(self) -> pd.Index:
+        if isinstance(self.estimate, pd.DataFrame):
+            return pd.MultiIndex.from_product([self.estimate.index, self.estimate.columns])
+        if len(self._shape) > 1:
+            return pd.MultiIndex.from_product([range(size) for size in self._shape])
+        return pd.RangeIndex(self._draws.shape[1]) if self._index is None else self._index
+
+    def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
+        method = displayed_method(self._estimates.source)
+        table = self.summary_frame(method=method).drop(columns="pvalue")
+        kind = "normal draws" if self._estimates.source.analytic else "replicates"
+        title = f"Bootstrap statistic from {len(self._draws)} {kind}"
+        return title, table, [f"The limits are those of a 95% {method} interval."]
+
+
+def displayed_method(source: ParameterDraws) -> str:
+    """The percentile interval, if there are draws enough for one at 95%."""
+    return "percentile" if len(source.draws) >= 39 else "normal"
+
+
+def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapStatistic:
+    """The statistic ``func(params)`` over the corrected draws."""
+
+    def over(points: Array) -> Array:
+        return _stacked((func(source.as_params(point)) for point in points), observed)
+
+    observed = func(source.as_params(source.estimate))
+    centre, draws = numbers(observed), over(source.draws)
+    for_intervals = draws if source.interval_draws is source.draws else over(source.interval_draws)
+    bse = source.spread(draws)
+    for direction in source.null.T:
+        # What is estimable stays as it is along the directions that the data leave open.
+        with computing():
+            step = direction * np.abs(source.estimate[source.unidentified]).max(initial=1) / 100
+            moved = np.ravel(np.asarray(func(source.as_params(source.estimate + step)), float))
+        bse[~(np.abs(moved - centre) <= _UNMOVED * np.abs(centre))] = np.nan
+    estimates = Estimates(source, centre, bse, partial(np.asarray, for_intervals))
+    return BootstrapStatistic(observed, draws, estimates)
+
+
+def of_refits(source: ParameterDraws, observed: Any, values: Iterable[Any]) -> BootstrapStatistic:
+    """The statistic that is ``observed`` on the fit and has ``values`` on the refits."""
+    centre = numbers(observed)
+    raw = draws = for_intervals = _stacked(values, observed)
+    if source.recentred:
+        params = source.record["params"]
+        with computing():
+            pairs = zip(raw.T, centre, strict=True)
+            draws = np.column_stack([_corrected(d, e, params, source.draws) for d, e in pairs])
+            for_intervals = _with_dispersion(source, draws, centre)
+    estimates = Estimates(source, centre, source.spread(draws), partial(np.asarray, for_intervals))
+    return BootstrapStatistic(observed, raw, estimates)
+
+
+def _with_dispersion(source: ParameterDraws, draws: Array, centre: Array) -> Array:
+    """``draws``, with their part in a dispersion parameter moved as its own draws were."""
+    if source.interval_draws is source.draws:
+        return draws
+    scales = straightest(draws, centre, source.basis)
+    scaled = to_scale(draws, scales)
+    moved = (source.interval_draws - source.draws) @ source.gradients(scaled)
+    return from_scale(scaled + moved, scales)
 
 
 def _corrected(draws: Array, estimate: float, params: Array, adjusted: Array) -> Array:
@@ -46,79 +197,42 @@ def _corrected(draws: Array, estimate: float, params: Array, adjusted: Array) ->
     return estimate + deviations
 
 
-class BootstrapStatistic:
-    """A statistic and its bootstrap distribution, shaped and labelled as the function's value.
-
-    Attributes
-    ----------
-    estimate
-        The statistic on the original fit.
-    draws
-        Its value on each successful refit, as they came.
-    bse
-        Its standard error, with the correction if the fit used it.
-    """
-
-    def __init__(
-        self, estimate: Any, draws: list[Any], params: Array, adjusted: Array | None
-    ) -> None:
-        self.estimate = estimate
-        self._shape = np.shape(estimate)
-        self._index = estimate.index if isinstance(estimate, pd.Series) else None
-        self._centre = numbers(estimate, self._shape)
-        self._raw = np.array([numbers(aligned(draw, self._index), self._shape) for draw in draws])
-        self._draws = self._raw
-        if adjusted is not None:
-            pairs = zip(self._raw.T, self._centre, strict=True)
-            self._draws = np.array([_corrected(d, e, params, adjusted) for d, e in pairs]).T
-        self._bse = self._draws.std(axis=0, ddof=adjusted is not None)
-
-    def _like(self, values: Array) -> Any:
-        if self._index is not None:
-            return pd.Series(values, self._index)
-        return values.reshape(self._shape)[()]
-
-    @property
-    def draws(self) -> Any:
-        if self._index is not None:
-            return pd.DataFrame(self._raw, columns=self._index, copy=True)
-        return self._raw.reshape(-1, *self._shape).copy()
-
-    @property
-    def bse(self) -> Any:
-        return self._like(self._bse.copy())
-
-    def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> Any:
-        """Lower and upper limits, along the last axis; see `BootstrapDetails.conf_int`."""
-        check_interval(alpha, method)
-        if method == "normal":
-            limits = normal_interval(self._centre, self._bse, alpha)
-        else:
-            limits = replicate_interval(self._draws, self._centre, alpha, method)
-        if self._index is not None:
-            return pd.DataFrame(limits, self._index)
-        return limits.reshape(*self._shape, 2)
-
-    def pvalues(self, value: Any = 0, alternative: str = "two-sided") -> Any:
-        """P-values from the draws; see `BootstrapDetails.pvalues`."""
-        return self._like(replicate_pvalues(self._draws, aligned(value, self._index), alternative))
-
-    def __repr__(self) -> str:
-        table = pd.DataFrame({"estimate": self._centre, "bse": self._bse}, self._index)
-        return f"Bootstrap statistic from {len(self._raw)} replicates\n{table}"
+def _stacked(values: Iterable[Any], observed: Any) -> Array:
+    """The function's value on each replicate, (B, q), in the order of its value on the fit."""
+    index = observed.index if isinstance(observed, pd.Series) else None
+    shape, rows = np.shape(observed), []
+    for b, value in enumerate(values):
+        if np.shape(value) != shape:
+            raise LRBError(
+                f"The function must return one shape for every fit, but gave {shape} on the "
+                f"original and {np.shape(value)} on replicate {b}."
+            )
+        rows.append(numbers(aligned(value, index), f"replicate {b}"))
+    return np.array(rows)
 
 
-def numbers(value: Any, shape: tuple[int, ...]) -> Array:
+def numbers(value: Any, where: str = "the original fit") -> Array:
     """What the user's function returned, flattened."""
     try:
+        if value is None or np.iscomplexobj(value):
+            raise TypeError
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise LRBError(
-            f"The statistic must return a number or an array, not {type(value).__name__}."
+            f"The function must return a number or an array, not {type(value).__name__}."
         ) from error
-    if array.shape != shape or not np.isfinite(array).all():
+    if not array.size:
+        raise LRBError(f"The function must return some numbers, but gave none on {where}.")
+    if not (finite := np.isfinite(array)).all():
+        labels = f" for {listing(value.index[~finite])}" if isinstance(value, pd.Series) else ""
+        found = "NaN" if np.isnan(array).any() else "an infinite value"
         raise LRBError(
-            f"The statistic must return finite numbers of one shape, {shape}, for every fit, but "
-            f"gave {value!r}."
+            f"The function must return finite numbers, but gave {found}{labels} on {where}. It "
+            "has to be defined for every value that the parameters could take."
         )
     return array.ravel()
+
+
+def check_function(func: Any, example: str) -> None:
+    if not callable(func):
+        raise OptionError(f"func must be a function, such as {example}, not {func!r}.")

@@ -46,7 +46,7 @@ def test_bad_arguments(df):
     details = boot(formula_fit("ols", df), n_boot=30).lrb
     for call in (
         lambda: details.conf_int(95),
-        lambda: details.conf_int(method="bca"),
+        lambda: details.conf_int(method="abc"),
         lambda: details.pvalues(alternative="less"),
         lambda: details.pvalues([1, 2]),
         lambda: details.statistic(lambda r: "text"),
@@ -60,7 +60,7 @@ def test_bad_arguments(df):
 def test_members_that_need_replicates_say_so(df):
     result = boot(formula_fit("ols", df), analytic=True)
     details = result.lrb
-    calls = (details.conf_int, details.pvalues, details.responses, details.plot_replicates)
+    calls = (details.responses, details.plot_replicates)
     for call in (*calls, lambda: details.params, lambda: details.statistic(len)):
         with pytest.raises(lrb.UnavailableError, match="needs replicates.*analytic=True"):
             call()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ from ...exceptions import OptionError, listing
 _MOST_PANELS = 12
 
 
-def panels(ax: Any, count: int, height: float = 3.0, **keywords: Any) -> tuple[Any, list[Any]]:
+def panels(ax: Any, count: int, height: float = 3.0, sharey: bool = False) -> tuple[Any, list[Any]]:
     if ax is not None:
         axes = list(np.ravel(ax))
         if len(axes) < count:
             raise OptionError(f"ax must hold {count} Axes, one for each panel, not {len(axes)}.")
-        return axes[0].figure, axes[:count]
+        return _shown_once(axes[0].figure), axes[:count]
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
@@ -24,11 +25,34 @@ def panels(ax: Any, count: int, height: float = 3.0, **keywords: Any) -> tuple[A
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
     size = (max(4.0 * columns, 5.5), height * rows + 0.4)
-    figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", **keywords)
+    figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", sharey=sharey)
     axes = list(np.ravel(grid))
     for spare in axes[count:]:
         spare.remove()
-    return figure, axes[:count]
+    return _shown_once(figure), axes[:count]
+
+
+def _shown_once(figure: Any) -> Any:
+    """Jupyter shows a cell's value, and then every open figure. So showing this one closes it."""
+    figure._repr_mimebundle_ = partial(_close_inline, figure)
+    return figure
+
+
+def _close_inline(figure: Any, **_: Any) -> None:
+    import matplotlib.pyplot as plt
+
+    if "inline" in plt.get_backend():
+        plt.close(figure.figure)
+
+
+def legend(figure: Any, axis: Any, ax: Any) -> None:
+    """The legend of ``axis``: under a figure of ours, or inside the user's ``ax``."""
+    if ax is not None:
+        axis.legend(fontsize="small")
+        return
+    columns = 2 if len(figure.axes) == 1 else 4
+    handles = axis.get_legend_handles_labels()
+    figure.legend(*handles, loc="outside lower center", ncols=columns, frameon=False)
 
 
 def positions(known: list[str], names: Any, ax: Any) -> list[int]:
@@ -40,6 +64,6 @@ def positions(known: list[str], names: Any, ax: Any) -> list[int]:
     return [known.index(name) for name in names]
 
 
-def text(name: str) -> str:
+def text(name: object) -> str:
     """A user's name, safe from being read as mathematics."""
-    return name.replace("$", r"\$")
+    return str(name).replace("$", r"\$")

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from .canvas import panels, positions, text
+from .canvas import legend, panels, positions, text
+
+#: The height of a figure with a line for each estimate, in inches, however many there are.
+_TALLEST = 30.0
 
 
 def replicates(
@@ -24,19 +28,21 @@ def replicates(
     figure, axes = panels(ax, len(shown), 2.5)
     for axis, j in zip(axes, shown, strict=True):
         varies = np.ptp(draws[:, j]) > 1e-12 * np.abs(draws[:, j]).max()
-        axis.hist(draws[:, j] if varies else np.full(1, estimate[j]), 35, color="0.78")
-        axis.axvline(estimate[j], color="black", label="estimate")
+        axis.hist(
+            draws[:, j] if varies else np.full(1, estimate[j]), 35, color="0.78", label="Replicates"
+        )
+        axis.axvline(estimate[j], color="black", label="Estimate")
         for (method, ends), colour, style in zip(limits.items(), ("C0", "C1"), "-:", strict=True):
             axis.axvline(
-                ends[j, 0], color=colour, ls=style, label=f"{100 - 100 * alpha:g}% {method}"
+                ends[j, 0],
+                color=colour,
+                ls=style,
+                label=f"{100 - 100 * alpha:g}% {method} interval",
             )
             axis.axvline(ends[j, 1], color=colour, ls=style)
         axis.set(title=text(known[j]), yticks=[])
         axis.locator_params(axis="x", nbins=5)
-    if ax is None:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    else:
-        axes[0].legend(fontsize="small")
+    legend(figure, axes[0], ax)
     return figure
 
 
@@ -54,6 +60,55 @@ def intervals(table: pd.DataFrame, alpha: float, names: Any, ax: Any) -> Any:
         if left < 0 < right:
             axis.axvline(0, color="black", lw=0.7, ls=":")
         axis.set_yticks(heights, rows.index)
-        axis.set(title=text(known[j]), xlabel=f"{100 - 100 * alpha:g}% interval")
+        axis.set(title=text(known[j]), xlabel=level(alpha, False, "interval"))
         axis.locator_params(axis="x", nbins=5)
+    return figure
+
+
+def level(alpha: float, simultaneous: bool, kind: str = "intervals") -> str:
+    """Words for a confidence level, such as "95% simultaneous confidence band"."""
+    scope = "simultaneous " if simultaneous else "pointwise " if kind == "band" else ""
+    return f"{100 - 100 * alpha:g}% {scope}confidence {kind}"
+
+
+def forest(table: pd.DataFrame, label: str, words: str, value: float | None, ax: Any) -> Any:
+    """A line for each row of ``table``, from ``lower`` to ``upper`` through ``estimate``."""
+    figure, (axis,) = panels(ax, 1, min(0.6 + 0.3 * len(table), _TALLEST))
+    heights = -np.arange(len(table))
+    axis.hlines(heights, table["lower"], table["upper"], color="C0", lw=2)
+    axis.scatter(table["estimate"], heights, color="C0", s=22, zorder=3)
+    if value is not None:
+        axis.axvline(value, color="black", lw=0.7, ls=":")
+    names = [
+        ", class ".join(map(str, n)) if table.index.names[-1] == "class" else n for n in table.index
+    ]
+    axis.set_yticks(heights, [text(name) for name in names])
+    axis.set(xlabel=f"{text(label)}\nwith {words}", ylim=(0.4 - len(table), 0.6))
+    return figure
+
+
+def curves(table: pd.DataFrame, label: str, words: str, held: str, discrete: bool, ax: Any) -> Any:
+    """Predictions along the first level of the index, with a curve for each value of the rest."""
+    figure, (axis,) = panels(ax, 1, 3.9)
+    x, *others = table.index.names
+    keys = table.index.droplevel(0) if others else pd.Index([""] * len(table))
+    for j, key in enumerate(distinct := keys.unique()):
+        part = table[keys.isin([key])]
+        values, colour = part.index.get_level_values(0), f"C{j}"
+        parts = key if isinstance(key, tuple) else (key,)
+        name = text(", ".join(f"{n} = {v}" for n, v in zip(others, parts, strict=False)))
+        if discrete:
+            places = np.arange(len(part)) + 0.5 * ((j + 0.5) / len(distinct) - 0.5)
+            axis.vlines(places, part["lower"], part["upper"], color=colour, lw=2)
+            axis.plot(places, part["estimate"], "o", color=colour, label=name)
+            axis.set_xticks(range(len(part)), [text(value) for value in values])
+            axis.set_xlim(-0.5, len(part) - 0.5)
+        else:
+            axis.fill_between(values, part["lower"], part["upper"], color=colour, alpha=0.2, lw=0)
+            axis.plot(values, part["estimate"], color=colour, label=name)
+    axis.set(xlabel=text(x), ylabel=text(label))
+    title = f"With {words}" + f", at {held}" * bool(held)
+    axis.set_title(text(textwrap.fill(title.replace(" = ", "\xa0=\xa0"), 64)), fontsize="medium")
+    if others:
+        axis.legend()
     return figure

@@ -1,0 +1,212 @@
+"""The parameters' draws, and what else an interval needs to know of the result they belong to."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import seeds
+from ..arrays import Array
+from ..exceptions import UnavailableError
+from ..plugin.reading import read_problem
+from ..problem import Problem
+from ..refit.estimate import estimate
+from ..schemes import SCHEMES
+from ..schemes.base import SAMPLED
+from ..threads import computing
+from .dispersion import dispersion_draws
+from .influence import Influence
+from .record import recorded_options
+from .replay import Replay, replayed_plan, replicate_data
+
+#: Normal draws that stand for replicates under ``analytic=True``. They put a 95% limit within
+#: about 0.04 standard errors, and are more than the parameters that a model may have.
+NORMAL_DRAWS = 3999
+#: The step of the delta method's derivatives, in standard errors.
+_DELTA_STEP = 1e-3
+#: Directions with less than this share of the draws' largest spread are rounding error.
+_RANK_TOLERANCE = 1e-9
+
+
+class ParameterDraws:
+    """B draws of k parameters. ``gradients`` are those of q statistics in them, (k, q)."""
+
+    def __init__(self, wrapped: Any, replay: Replay | None = None) -> None:
+        self._results = results = wrapped._results
+        self.record: dict[str, Any] = results._lrb_record
+        if replay is not None:
+            self.record = {**self.record, "params": replay.params, "adjusted": replay.adjusted}
+        self._like = wrapped.params
+        self.estimate: Array = np.ravel(results.params, order="F")
+        self.covariance: Array = np.asarray(results.cov_params_default)
+        self.unidentified: Array = self.record["unidentified"]
+        self.analytic = self.record["params"] is None
+        #: Whether the draws were moved to the estimate, which takes its bias out of them.
+        self.recentred = self.analytic or self.record["adjusted"] is not None
+        self.labels = getattr(self._like, "index", None)
+        if isinstance(self._like, pd.DataFrame):
+            self.labels = wrapped.cov_params().index
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A saved statistic keeps its numbers, and leaves the model and its data behind."""
+        kept = {name: vars(self)[name] for name in vars(self).keys() - {"problem", "influence"}}
+        return {**kept, "_results": None, "record": {**self.record, "columns": None}}
+
+    def as_params(self, vector: Array) -> Any:
+        """A copy of ``vector`` with the shape and labels of ``res.params``."""
+        values = vector.reshape(np.shape(self._like), order="F").copy()
+        if isinstance(self._like, pd.DataFrame):
+            return pd.DataFrame(values, self._like.index, self._like.columns)
+        return values if self.labels is None else pd.Series(values, self.labels, copy=False)
+
+    # The draws.
+
+    @cached_property
+    def draws(self) -> Array:
+        """The draws, (B, k), whose standard deviation is ``bse``."""
+        if self.analytic:
+            return self.estimate + self.normals @ self.root.T
+        return self.record["adjusted" if self.recentred else "params"]
+
+    @cached_property
+    def interval_draws(self) -> Array:
+        """`draws`, with a dispersion parameter's replaced by its confidence distribution."""
+        law = self.record["dispersion"]
+        return self.draws if law is None else dispersion_draws(self.draws, law)
+
+    @cached_property
+    def root(self) -> Array:
+        """A matrix R with R R' the covariance, found in units of the standard errors."""
+        bse = np.sqrt(np.diag(self.covariance))
+        units = np.where(bse > 0, bse, 1.0)
+        values, vectors = np.linalg.eigh(self.covariance / np.outer(units, units))
+        return bse[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+    @cached_property
+    def normals(self) -> Array:
+        """Normal draws, (B, k), whose sample mean is 0 and whose sample covariance is I."""
+        z = self.stream(0).standard_normal((NORMAL_DRAWS, len(self.estimate)))
+        z -= z.mean(axis=0)
+        return np.linalg.solve(np.linalg.cholesky(z.T @ z / (len(z) - 1)), z.T).T
+
+    def stream(self, number: int) -> np.random.Generator:
+        return seeds.stream(self.record["options"]["rng"], seeds.INTERVALS, number)
+
+    def spread(self, values: Array) -> Array:
+        """The standard deviation of ``values``, (B, q). Algorithm 1 divides by B."""
+        return values.std(axis=0, ddof=self.recentred)
+
+    # Smooth functions of the parameters.
+
+    @cached_property
+    def points(self) -> Array:
+        """Where to evaluate a smooth function: at the draws, or at the delta method's steps."""
+        if not self.analytic:
+            return self.draws
+        return self.estimate + _DELTA_STEP * np.vstack([self.root.T, -self.root.T])
+
+    def _slopes(self, values: Array) -> Array:
+        up, down = np.split(values, 2)
+        return (up - down) / (2 * _DELTA_STEP)
+
+    def errors_at_points(self, values: Array) -> Array:
+        """The standard errors, (q,), of functions that have ``values`` at `points`."""
+        if self.analytic:
+            return np.linalg.norm(self._slopes(values), axis=0)
+        return self.spread(values)
+
+    def draws_at_points(self, estimate: Array, values: Array) -> Array:
+        """The draws, (B, q), of functions that have ``values`` at `points`."""
+        return estimate + self.normals @ self._slopes(values) if self.analytic else values
+
+    @cached_property
+    def _regression(self) -> tuple[Array, Array]:
+        centred = self.draws - self.draws.mean(axis=0)
+        units = np.where(np.ptp(self.draws, axis=0) > 0, centred.std(axis=0), np.inf)
+        left, values, right = np.linalg.svd(centred / units, full_matrices=False)
+        kept = values > _RANK_TOLERANCE * values[0]
+        return left[:, kept], right[kept].T / values[kept] / units[:, None]
+
+    @property
+    def basis(self) -> Array:
+        """An orthonormal basis, (B, r), of the centred draws."""
+        return self._regression[0]
+
+    def gradients(self, values: Array) -> Array:
+        """The slopes, (k, q), of the regression of statistics' draws, (B, q), on the draws."""
+        basis, to_params = self._regression
+        return to_params @ (basis.T @ (values - values.mean(axis=0)))
+
+    def is_dispersion(self, gradients: Array) -> Array:
+        """A mask of the statistics that owe most of their variance to a dispersion parameter."""
+        if self.record["dispersion"] is None:
+            return np.zeros(gradients.shape[1], dtype=bool)
+        variances = np.sum(gradients * (self.covariance @ gradients), axis=0)
+        return gradients[-1] ** 2 * self.covariance[-1, -1] > variances / 2
+
+    # What needs the data.
+
+    @property
+    def model(self) -> Any:
+        return self._results.model
+
+    @property
+    def has_data(self) -> bool:
+        return self.record["columns"] is not None and self.model.endog is not None
+
+    @cached_property
+    def problem(self) -> Problem:
+        if not self.has_data:
+            raise UnavailableError(
+                "This needs the model's data, which remove_data() or saving has removed. Fit the "
+                f"model again with rng={self.record['options']['rng']}."
+            )
+        return read_problem(self._results, recorded_options(self.record), self.record["columns"])[0]
+
+    @cached_property
+    def influence(self) -> Influence:
+        with computing():
+            return Influence(estimate(self.problem))
+
+    @cached_property
+    def null(self) -> Array:
+        """Directions of the parameters, (k, d), that the data say nothing about."""
+        if not (self.unidentified.any() and self.has_data):
+            return np.eye(len(self.estimate))[:, self.unidentified]
+        null = self.influence.fit.null
+        return np.vstack([null, np.zeros((len(self.estimate) - len(null), null.shape[1]))])
+
+    @property
+    def rows_are_sampled(self) -> bool:
+        """Whether the errors count the sampling of the covariates."""
+        options = self.record["options"]
+        return (
+            options.get("target") == "population"
+            or SAMPLED in SCHEMES[options["scheme"]].assumption
+        )
+
+    @property
+    def has_freedom(self) -> bool:
+        """Whether any statistic can have finite degrees of freedom."""
+        return False
+
+    def freedom(self, gradients: Array) -> Array:
+        """The degrees of freedom of each statistic's standard error, (q,)."""
+        return np.full(gradients.shape[1], np.inf)
+
+    def relative_errors(self, gradients: Array) -> Array | None:
+        """Each replicate's own standard errors over the usual ones, (B, q), if it has any."""
+        if self.analytic:
+            return None
+        influence, plan = self.influence, replayed_plan(self._results)
+        if self._results._lrb_redrawn is not None:
+            raise UnavailableError(
+                "method='studentized' needs the data of the stored replicates, which the seed no "
+                "longer gives. Use method='bca', or fit the model again."
+            )
+        data = replicate_data(plan, self.record["succeeded"])
+        params = self.record["params"]
+        return influence.relative_errors(gradients, params, data, self.rows_are_sampled)

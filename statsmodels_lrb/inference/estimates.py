@@ -1,0 +1,211 @@
+"""Some estimates with their draws: the one source of every interval and p-value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..arrays import Array
+from ..options import one_of
+from ..threads import computing
+from . import intervals
+from .draws import ParameterDraws
+from .intervals import t_quantile, t_widening
+from .scales import IDENTITY, from_scale, straightest, to_scale
+from .simultaneous import pointwise_alpha, step_down
+
+COLUMNS = ["estimate", "bse", "lower", "upper", "pvalue"]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """q functions of the parameters of ``source``.
+
+    Limits move away from the estimate, for few degrees of freedom or to hold together, on the
+    scale on which each function is straightest. So they stay within its range.
+    """
+
+    source: ParameterDraws
+    estimate: Array
+    #: NaN for a function that is not estimable.
+    bse: Array
+    #: Makes the draws, (B, q), which a Wald interval can do without.
+    make_draws: Callable[[], Array]
+    #: The gradients in the parameters, (k, q), of functions that are linear in them.
+    contrasts: Array | None = None
+
+    @classmethod
+    def of_params(cls, source: ParameterDraws) -> Estimates:
+        def make_draws() -> Array:
+            if not source.analytic:
+                return source.interval_draws
+            # Exact quantiles, so that these intervals are the result's own.
+            draws = source.estimate + intervals.normal_scores(source.draws) * bse
+            if source.interval_draws is not source.draws:
+                draws[:, -1] = source.interval_draws[:, -1]
+            return draws
+
+        bse = np.sqrt(np.diag(source.covariance))
+        known = np.where(source.unidentified, np.nan, bse)
+        return cls(source, source.estimate, known, make_draws, np.eye(len(bse)))
+
+    @classmethod
+    def at_points(
+        cls, source: ParameterDraws, estimate: Array, values: Array, estimable: Array
+    ) -> Estimates:
+        """Smooth functions that have ``values`` at ``source.points``."""
+        bse = np.where(estimable, source.errors_at_points(values), np.nan)
+        return cls(source, estimate, bse, lambda: source.draws_at_points(estimate, values))
+
+    @cached_property
+    def draws(self) -> Array:
+        return self.make_draws()
+
+    @cached_property
+    def _scales(self) -> Array | int:
+        if self.contrasts is not None:
+            return IDENTITY
+        return straightest(self.draws, self.estimate, self.source.basis)
+
+    @cached_property
+    def _centre(self) -> Array:
+        return to_scale(self.estimate, self._scales)
+
+    @cached_property
+    def _scaled(self) -> Array:
+        return to_scale(self.draws, self._scales)
+
+    @cached_property
+    def _gradients(self) -> Array:
+        return self.source.gradients(self._scaled) if self.contrasts is None else self.contrasts
+
+    @cached_property
+    def freedom(self) -> Array:
+        """The degrees of freedom of each standard error."""
+        if not self.source.has_freedom:
+            return np.full(len(self.estimate), np.inf)
+        return self.source.freedom(self._gradients)
+
+    def _stretched(self, values: Array, factors: Array) -> Array:
+        """``values``, (..., q), with their distances from the estimate times ``factors``."""
+        if np.all(factors == 1):
+            return values
+        moved = self._centre + (to_scale(values, self._scales) - self._centre) * factors
+        moved = from_scale(moved, self._scales)
+        law = self.source.record["dispersion"]
+        if law is not None and self.contrasts is not None:
+            moved[..., -1] = np.maximum(moved[..., -1], law["floor"])
+        return moved
+
+    @cached_property
+    def _standardized(self) -> tuple[Array, Array, Array]:
+        """The draws' mean and spread, and the draws in those units; 0 for what does not vary."""
+        mean, spread = self._scaled.mean(axis=0), self.source.spread(self._scaled)
+        varies = (self.bse > 0) & (spread > 1e-14 * np.abs(mean))
+        return mean, spread, np.where(varies, (self._scaled - mean) / spread, 0.0)
+
+    def largest(self) -> Array:
+        """Each draw's largest absolute standardised deviation, (B,)."""
+        return np.abs(self._standardized[2]).max(axis=1, initial=0)
+
+    # Intervals.
+
+    def conf_int(self, alpha: float, method: str, simultaneous: bool = False) -> Array:
+        """The limits, (q, 2)."""
+        intervals.check_interval(alpha, method, simultaneous)
+        with computing():
+            each = pointwise_alpha(self.largest(), alpha) if simultaneous else alpha
+            return self.limits(alpha, method, each)
+
+    def limits(self, alpha: float, method: str, each: float) -> Array:
+        """The limits at ``alpha``, widened to the level ``each`` that a family asks of them."""
+        if method == "normal":
+            margin = self.bse * t_quantile(each / 2, self.freedom)
+            return np.column_stack([self.estimate + margin, self.estimate - margin])
+        rank = intervals.tail_rank(len(self.draws), alpha)
+        if rank == 0:
+            limits = np.tile([-np.inf, np.inf], (len(self.estimate), 1))
+        else:
+            factors = t_widening(rank / (len(self.draws) + 1), self.freedom)
+            factors *= t_quantile(each / 2, self.freedom) / t_quantile(alpha / 2, self.freedom)
+            limits = self._replicate_limits(method, rank, factors)
+        limits[np.isnan(self.bse)] = np.nan
+        return limits
+
+    def _replicate_limits(self, method: str, rank: int, factors: Array) -> Array:
+        percentile = self._stretched(intervals.percentile_limits(self.draws, rank).T, factors).T
+        if method == "percentile":
+            return percentile
+        if method == "basic":
+            limits = 2 * self.estimate[:, None] - percentile[:, ::-1]
+        else:
+            scaled = self._second_order(method, rank)
+            limits = self._stretched(from_scale(scaled.T, self._scales), factors).T
+        # The draws of a dispersion already allow for its bias and skewness.
+        return np.where(self.source.is_dispersion(self._gradients)[:, None], percentile, limits)
+
+    def _second_order(self, method: str, rank: int) -> Array:
+        """BCa or bootstrap-t limits on the straightest scale.
+
+        They agree to second order, so BCa serves for both where draws have no errors of their own.
+        """
+        source, gradients = self.source, self._gradients
+        bias = source.influence.bias(gradients) if source.recentred else np.zeros(len(self.bse))
+        # The expansion has failed where the bias is more than the error itself.
+        bias = np.clip(bias, -self._standardized[1], self._standardized[1])
+        errors = source.relative_errors(gradients) if method == "studentized" else None
+        if errors is None:
+            acceleration = source.influence.acceleration(gradients)
+            level = rank / (len(self.draws) + 1)
+            return intervals.bca_limits(self._scaled, self._centre, bias, acceleration, level)
+        pivots = (self._scaled - self._centre + bias) / errors
+        return self._centre[:, None] - intervals.percentile_limits(pivots, rank)[:, ::-1]
+
+    # Tests.
+
+    def pvalues(self, value: Any, alternative: str, adjust: str | None = None) -> Array:
+        """The p-values, (q,), that are dual to the percentile interval."""
+        one_of("alternative", alternative, intervals.ALTERNATIVES)
+        if adjust is not None:
+            one_of("adjust", adjust, ("max-t",), " Or give None.")
+        null, draws = intervals.null_values(value, len(self.estimate)), self.draws
+        with computing():
+            if np.isfinite(self.freedom).any():
+                levels = np.arange(1, len(draws) + 1)[:, None] / (len(draws) + 1)
+                draws = self._stretched(np.sort(draws, axis=0), t_widening(levels, self.freedom))
+            found = intervals.count_pvalues(draws, null, alternative)
+            if adjust is not None:
+                mean, spread, _ = self._standardized
+                found = self._max_t(
+                    (mean - to_scale(null, self._scales)) / spread, found, alternative
+                )
+        return np.where(np.isnan(self.bse), np.nan, found)
+
+    def _max_t(self, ratio: Array, single: Array, alternative: str) -> Array:
+        # As in the percentile test, it is the low draws that reach a null below the estimate.
+        null = -self._standardized[2]
+        observed = -np.sign(ratio) * ndtri(intervals.t_level(-np.abs(ratio), self.freedom))
+        orient = {"two-sided": np.abs, "larger": np.positive, "smaller": np.negative}[alternative]
+        tested = ~np.isnan(self.bse * ratio)
+        found = single.copy()
+        found[tested] = step_down(orient(observed[tested]), orient(null[:, tested]), single[tested])
+        return found
+
+    def table(self, alpha: float, method: str, simultaneous: bool, value: Any = 0) -> pd.DataFrame:
+        """`COLUMNS`. The p-values are Wald's beside Wald intervals, and adjusted beside a band."""
+        limits = self.conf_int(alpha, method, simultaneous)
+        if method != "normal":
+            pvalues = self.pvalues(value, "two-sided", "max-t" if simultaneous else None)
+        else:
+            with computing():
+                ratio = (self.estimate - intervals.null_values(value, len(limits))) / self.bse
+                pvalues = intervals.wald_pvalues(ratio, self.freedom, "two-sided")
+                pvalues = self._max_t(ratio, pvalues, "two-sided") if simultaneous else pvalues
+        values = np.column_stack([self.estimate, self.bse, limits, pvalues])
+        return pd.DataFrame(values, columns=COLUMNS)

@@ -1,0 +1,128 @@
+"""What the data say about an estimator's bias and skewness, with no refit.
+
+Shapes: n rows, r whitened parameters theta, k reported parameters and q statistics, each given by
+its ``gradients``, (k, q), in the reported parameters. A *unit* is a row, or a group of rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, matrix_power, spans
+from ..refit.estimate import Estimate
+from ..refit.objective import Objective
+from ..resampling.sampler import Replicates
+
+#: The step of numerical derivatives, in standard errors.
+_STEP = 0.01
+#: Influence values held at once.
+_BLOCK = 1 << 22
+#: A nearly separated replicate counts for this many medians at most in the mean variance.
+_LARGEST_RATIO = 10.0
+
+
+def unit_totals(values: Array, groups: Array | None) -> Array:
+    """``values``, (n, q), summed within ``groups``, (n,), which are codes from 0."""
+    if groups is None:
+        return values
+    members = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+    return members @ values
+
+
+def _scores(objective: Objective, theta: Array, y: Array) -> Array:
+    """Each row's weighted score, (n, r)."""
+    return objective.contributions(objective.row_scores(theta, y)[:, 0] * objective.weights)
+
+
+@dataclass(frozen=True)
+class Influence:
+    """The infinitesimal jackknife of a fit: U_i = H^-1 s_i, for information H and scores s_i."""
+
+    fit: Estimate
+
+    def _scores(self, theta: Array) -> Array:
+        return _scores(self.fit.objective, theta, self.fit.problem.endog)
+
+    @cached_property
+    def rows(self) -> Array:
+        """Each row's influence on theta, (n, r)."""
+        return self._scores(self.fit.theta) @ matrix_power(self.fit.information, -1)
+
+    @cached_property
+    def _units(self) -> Array:
+        return unit_totals(self.rows, self.fit.problem.groups)
+
+    def directions(self, gradients: Array) -> Array:
+        """The statistics' gradients in theta, (r, q)."""
+        return self.fit.jacobian(self.fit.theta).T @ gradients
+
+    def acceleration(self, gradients: Array) -> Array:
+        """Efron's a = sum(U^3) / (6 sum(U^2)^1.5) over the units, (q,)."""
+        directions = self.directions(gradients)
+        squares, cubes = np.zeros((2, directions.shape[1]))
+        for units in spans(len(self._units), directions.shape[1], _BLOCK):
+            values = self._units[units] @ directions
+            squares += np.sum(values * values, axis=0)
+            cubes += np.sum(values * values * values, axis=0)
+        return cubes / (6 * np.where(squares > 0, squares, np.inf) ** 1.5)
+
+    def bias(self, gradients: Array) -> Array:
+        """The bias of order 1/n that the parameters' own bias gives each statistic, (q,)."""
+        return self._bias @ self.directions(gradients)
+
+    @cached_property
+    def _bias(self) -> Array:
+        """H^-1 (sum_i s_i' U_i + S'' : V / 2), with S the total score and V = U'U.
+
+        This is the second-order bias of an M-estimator (Rilstone, Srivastava and Ullah 1996). The
+        derivatives are taken along the principal axes of V.
+        """
+        theta = self.fit.theta
+        variances, axes = np.linalg.eigh(self._units.T @ self._units)
+        at_fit, total = self._scores(theta).sum(axis=0), np.zeros(len(theta))
+        for variance, axis in zip(variances, axes.T, strict=True):
+            if variance <= 1e-12 * variances[-1]:
+                continue
+            step = _STEP * np.sqrt(variance)
+            up, down = self._scores(theta + step * axis), self._scores(theta - step * axis)
+            term = (
+                (self._units @ axis) @ unit_totals(up - down, self.fit.problem.groups) / (2 * step)
+            )
+            term += ((up + down).sum(axis=0) - 2 * at_fit) / (2 * _STEP**2)
+            # A step from an estimate on its bound leaves the domain, and the expansion with it.
+            total += term if np.isfinite(term).all() else 0
+        return matrix_power(self.fit.information, -1) @ total
+
+    def relative_errors(
+        self, gradients: Array, params: Array, data: Iterable[Replicates], repeats: bool
+    ) -> Array:
+        """Each replicate's sandwich error of each statistic over their root mean square, (B, q).
+
+        ``params``, (B, k), are the replicates' estimates, and ``data`` their data. Its multipliers
+        are counts of a row if ``repeats``, and otherwise part of its weight.
+        """
+        fit, p = self.fit, len(self.fit.basis)
+        coefficients = (params[:, :p] - fit.problem.params[:p]) @ np.linalg.pinv(fit.basis, 0).T
+        coefficients += fit.theta[: fit.objective.rank]
+        variances = np.empty((len(params), gradients.shape[1]))
+        for b, (y, multipliers, shifts) in enumerate(data):
+            theta = np.append(coefficients[b], fit.problem.family.from_reported(params[b, p:]))
+            counts = np.ones(len(y)) if multipliers is None else multipliers
+            offset = fit.objective.offset + (0 if shifts is None else shifts)
+            objective = replace(fit.objective, offset=offset)
+            information = objective.evaluate(theta[None], y[None], counts[None])[3][0]
+            scores = _scores(objective, theta, y)
+            meat = (scores.T * (counts if repeats else counts**2)) @ scores
+            directions = matrix_power(information, -1) @ (fit.jacobian(theta).T @ gradients)
+            variances[b] = np.sum(directions * (meat @ directions), axis=0)
+        # A replicate that diverged has no error of its own, and gets the usual one.
+        usable = np.isfinite(variances) & (variances > 0)
+        variances[~usable] = 0
+        usual = np.median(variances, axis=0)
+        variances = np.where(usable & (usual > 0), variances / usual, 1.0)
+        return np.sqrt(variances / np.minimum(variances, _LARGEST_RATIO).mean(axis=0))

@@ -1,0 +1,48 @@
+"""The refits that `BootstrapDetails.statistic` hands to a function, made only if it needs them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from .draws import ParameterDraws
+from .replay import Replay, replicate_results
+
+
+class _Deferred:
+    """A refit's ``params``, which becomes the whole statsmodels result on any other use."""
+
+    def __init__(self, params: Any, make: Callable[[], Any]) -> None:
+        self.params, self._make, self._made = params, make, None
+
+    def _whole(self) -> Any:
+        if self._made is None:
+            self._made = self._make()
+        return self._made
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._whole(), name)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._whole())
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self._whole().__reduce_ex__(protocol)
+
+
+def refit_values(
+    source: ParameterDraws, results: Any, replay: Replay, func: Callable[[Any], Any]
+) -> Iterator[Any]:
+    """``func`` of each refit. Building a statsmodels result costs far more than most functions."""
+
+    def rest(start: int) -> Iterator[Any]:
+        return replicate_results(results, replay, start)
+
+    for b, params in enumerate(replay.params):
+        refit = _Deferred(source.as_params(params), partial(lambda at: next(rest(at)), b))
+        yield func(refit)
+        if refit._made is not None:
+            yield from map(func, rest(b + 1))
+            return

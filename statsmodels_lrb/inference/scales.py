@@ -1,0 +1,52 @@
+"""The scales on which a bounded statistic is nearly linear in the parameters."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..arrays import Array
+
+IDENTITY, LOG, LOGIT = range(3)
+#: The numbers nearest to 0 and 1 that the scales take, for probabilities that rounded to them.
+_INSIDE = np.finfo(float).tiny, 1 - np.finfo(float).epsneg
+
+
+def to_scale(values: Array, scales: Array | int) -> Array:
+    """``values``, (..., q), with each column on its own one of ``scales``, (q,)."""
+    values, scales = np.array(values, dtype=float), np.broadcast_to(scales, values.shape[-1])
+    values[..., scales == LOG] = np.log(np.maximum(values[..., scales == LOG], _INSIDE[0]))
+    values[..., scales == LOGIT] = logit(np.clip(values[..., scales == LOGIT], *_INSIDE))
+    return values
+
+
+def from_scale(values: Array, scales: Array | int) -> Array:
+    """The inverse of `to_scale`."""
+    values, scales = np.array(values, dtype=float), np.broadcast_to(scales, values.shape[-1])
+    values[..., scales == LOG] = np.exp(values[..., scales == LOG])
+    values[..., scales == LOGIT] = expit(values[..., scales == LOGIT])
+    return values
+
+
+def straightest(values: Array, estimate: Array, basis: Array) -> Array:
+    """For each column of ``values``, (B, q), the scale on which it is most nearly linear.
+
+    ``basis``, (B, r), is orthonormal and spans the centred parameters of the same draws. An odds
+    ratio gets the logarithm, and so its interval is the exponential of its coefficient's.
+    """
+
+    def misfit(columns: Array) -> Array:
+        centred = columns - columns.mean(axis=0)
+        total = np.sum(centred**2, axis=0)
+        return 1 - np.sum((basis.T @ centred) ** 2, axis=0) / np.where(total > 0, total, np.inf)
+
+    scales, best = np.full(len(estimate), IDENTITY), misfit(values)
+    positive = np.minimum(values.min(axis=0), estimate) > 0
+    below_one = np.maximum(values.max(axis=0), estimate) < 1
+    for scale, allowed in ((LOG, positive), (LOGIT, positive & below_one)):
+        # A misfit this small is rounding error.
+        at = np.flatnonzero(allowed & (best > 1e-10))
+        found = misfit(to_scale(values[:, at], scale))
+        better = found < best[at]
+        scales[at[better]], best[at[better]] = scale, found[better]
+    return scales
