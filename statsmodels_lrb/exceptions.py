@@ -23,6 +23,12 @@ class OptionError(LRBError):
 class UnsupportedModelError(LRBError, NotImplementedError):
     """The model, or the way it was fitted, cannot be bootstrapped."""
 
+    @classmethod
+    def of(cls, what: str, instead: str) -> UnsupportedModelError:
+        return cls(
+            f"The local residual bootstrap (cov_type='lrb') does not support {what}. {instead}"
+        )
+
 
 class FitError(LRBError):
     """The fit, or too many of the refits, has no finite optimum."""

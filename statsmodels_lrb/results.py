@@ -5,14 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from statsmodels.base.wrapper import populate_wrapper
-from statsmodels.discrete import discrete_model as dm
-from statsmodels.genmod import generalized_linear_model as glm
-from statsmodels.miscmodels import ordinal_model as om
-from statsmodels.regression import linear_model as lm
 
 from .inference.details import BootstrapDetails
 from .inference.record import upgraded
 from .plugin.copies import model_twin, twin
+from .plugin.readers import READERS
 from .plugin.summaries import NotedSummary, NotedSummary2
 
 #: What a result can make again from its record and its data.
@@ -87,110 +84,22 @@ class _Linear(_WithSummary2):
         return recast(self, self._stock).get_robustcov_results(*args, **kwargs)
 
 
-class LRBGLMResults(_WithSummary2, glm.GLMResults):
-    """Bootstrapped results of a GLM."""
-
-    _stock = glm.GLMResults
-
-
-class LRBGLMResultsWrapper(glm.GLMResultsWrapper):
-    pass
-
-
-class LRBOLSResults(_Linear, lm.OLSResults):
-    """Bootstrapped results of OLS."""
-
-    _stock = lm.OLSResults
-
-
-class LRBOLSResultsWrapper(lm.RegressionResultsWrapper):
-    pass
-
-
-class LRBRegressionResults(_Linear, lm.RegressionResults):
-    """Bootstrapped results of WLS."""
-
-    _stock = lm.RegressionResults
-
-
-class LRBRegressionResultsWrapper(lm.RegressionResultsWrapper):
-    pass
-
-
-class LRBLogitResults(_WithSummary2, dm.LogitResults):
-    """Bootstrapped results of Logit."""
-
-    _stock = dm.LogitResults
-
-
-class LRBLogitResultsWrapper(dm.BinaryResultsWrapper):
-    pass
-
-
-class LRBProbitResults(_WithSummary2, dm.ProbitResults):
-    """Bootstrapped results of Probit."""
-
-    _stock = dm.ProbitResults
-
-
-class LRBProbitResultsWrapper(dm.BinaryResultsWrapper):
-    pass
-
-
-class LRBPoissonResults(_WithSummary2, dm.PoissonResults):
-    """Bootstrapped results of Poisson."""
-
-    _stock = dm.PoissonResults
-
-
-class LRBPoissonResultsWrapper(dm.PoissonResultsWrapper):
-    pass
-
-
-class LRBNegativeBinomialResults(_WithSummary2, dm.NegativeBinomialResults):
-    """Bootstrapped results of NegativeBinomial."""
-
-    _stock = dm.NegativeBinomialResults
-
-
-class LRBNegativeBinomialResultsWrapper(dm.NegativeBinomialResultsWrapper):
-    pass
-
-
-class LRBCountResults(_WithSummary2, dm.CountResults):
-    """Bootstrapped results of the geometric NegativeBinomial."""
-
-    _stock = dm.CountResults
-
-
-class LRBCountResultsWrapper(dm.CountResultsWrapper):
-    pass
-
-
-class LRBOrderedResults(LRBResultsMixin, om.OrderedResults):
-    """Bootstrapped results of OrderedModel."""
-
-    _stock = om.OrderedResults
-
-
-class LRBOrderedResultsWrapper(om.OrderedResultsWrapper):
-    pass
+def _subclasses(stock: type, stock_wrapper: type) -> tuple[type, type]:
+    """Our results class and its wrapper: LRBLogitResults and LRBLogitResultsWrapper, say."""
+    mixin = _WithSummary2 if hasattr(stock, "summary2") else LRBResultsMixin
+    mixin = _Linear if hasattr(stock, "get_robustcov_results") else mixin
+    name = f"LRB{stock.__name__}"
+    shared = {"__module__": __name__, "__doc__": f"{stock.__name__} with a bootstrap covariance."}
+    cls = type(name, (mixin, stock), {**shared, "_stock": stock})
+    wrapper = type(f"{name}Wrapper", (stock_wrapper,), shared)
+    populate_wrapper(wrapper, cls)
+    globals().update({name: cls, wrapper.__name__: wrapper})
+    return cls, wrapper
 
 
 #: For each stock results class, ours and its wrapper.
 CLASSES: dict[type, tuple[type, type]] = {
-    cls._stock: (cls, wrapper)
-    for cls, wrapper in (
-        (LRBGLMResults, LRBGLMResultsWrapper),
-        (LRBOLSResults, LRBOLSResultsWrapper),
-        (LRBRegressionResults, LRBRegressionResultsWrapper),
-        (LRBLogitResults, LRBLogitResultsWrapper),
-        (LRBProbitResults, LRBProbitResultsWrapper),
-        (LRBPoissonResults, LRBPoissonResultsWrapper),
-        (LRBNegativeBinomialResults, LRBNegativeBinomialResultsWrapper),
-        (LRBCountResults, LRBCountResultsWrapper),
-        (LRBOrderedResults, LRBOrderedResultsWrapper),
-    )
+    stock: _subclasses(stock, wrapper)
+    for reader in READERS.values()
+    for stock, wrapper in reader.results.items()
 }
-for _cls, _wrapper in CLASSES.values():
-    populate_wrapper(_wrapper, _cls)

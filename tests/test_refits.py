@@ -8,7 +8,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import statsmodels_lrb as lrb
 from statsmodels_lrb.families.latent import Normal
-from statsmodels_lrb.plugin.external import StatsmodelsRefit
+from statsmodels_lrb.plugin.readers.external import StatsmodelsRefit
 
 from .models import CASES, PUBLISHED, Case, F, L, boot
 

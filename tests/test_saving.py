@@ -15,7 +15,7 @@ import statsmodels.api as sm
 import statsmodels_lrb as lrb
 
 from .models import CASES, boot, formula_fit, make_frame
-from .test_residuals import Ratio
+from .residuals.test_adapters import Ratio
 
 SAVED = Path(__file__).parent / "saved"
 KINDS = ["ols", "wls", "glm", "logit", "probit", "poisson", "negativebinomial"]

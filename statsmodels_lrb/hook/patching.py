@@ -11,9 +11,10 @@ from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.regression.rolling import RollingWLS
 
 from ..api import bootstrapped
-from ..exceptions import callers
+from ..exceptions import UnsupportedModelError, callers
 from ..options import Options
-from ..plugin.models import MODELS, refusal, unwrap
+from ..plugin.models import reader_of, unwrap
+from ..plugin.refusals import method_refusal
 from .importlib_bootstrap_frame import Call, Handler, intercept
 from .keywords import take_cov_type, take_options
 
@@ -27,10 +28,9 @@ _active = False
 def _fit(original: Method, model: Any, named: dict[str, Any]) -> Call | None:
     if not _active:
         return None
-    if type(model) not in MODELS:
-        raise refusal(type(model).__name__)
+    reader = reader_of(model)
     if original.__name__ != "fit":
-        raise refusal(f"{type(model).__name__}.{original.__name__}")
+        raise method_refusal(reader.model_class, original.__name__)
     _refuse_lagged_regression()
     take_cov_type(named)
     options, use_t = take_options(original, named)
@@ -43,7 +43,9 @@ def _refuse_lagged_regression() -> None:
     for frame in callers():
         caller = frame.f_globals.get("__name__"), frame.f_code.co_name
         if caller == ("statsmodels.stats.diagnostic", "acorr_lm"):
-            raise refusal("acorr_lm, whose rows are a time series")
+            raise UnsupportedModelError.of(
+                "acorr_lm, whose rows are a time series", "Use cov_type='HC0' or 'HAC'."
+            )
 
 
 def _robust(original: Method, results: Any, named: dict[str, Any]) -> Call | None:

@@ -15,7 +15,8 @@ import pandas as pd
 
 from ..arrays import Array
 from ..families.base import Family
-from ..plugin.design import Design, class_labels, read_designs, read_family_alone
+from ..plugin.design import Design, read_designs, read_family_alone
+from ..plugin.models import reader_of
 
 #: The step of the derivative in a linear predictor: relative, if the predictor has units.
 _STEP = 1e-5
@@ -33,10 +34,7 @@ class MeanFunction:
 
     @classmethod
     def of(cls, model: Any) -> MeanFunction:
-        family = read_family_alone(model)
-        return cls(
-            family, read_designs(model), None if family.quantitative else class_labels(model)
-        )
+        return cls(read_family_alone(model), read_designs(model), reader_of(model).classes())
 
     @property
     def n_outputs(self) -> int:

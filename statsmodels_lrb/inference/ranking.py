@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
-from statsmodels.discrete.discrete_model import DiscreteModel
-from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from .. import seeds
 from ..arrays import Array
@@ -18,7 +16,7 @@ from ..exceptions import LRBError, OptionError, concerning, silenced
 from ..options import Options, one_of
 from ..plugin.copies import model_twin
 from ..plugin.frame import Frame
-from ..plugin.models import MODELS, refusal, unwrap
+from ..plugin.models import reader_of, unwrap
 from ..plugin.reading import read_problem
 from ..problem import Problem
 from ..refit.estimate import estimate
@@ -94,11 +92,7 @@ def rank_models(
 def _fitted(candidate: Any) -> Any:
     if not isinstance(candidate, Model):
         return unwrap(candidate)
-    if type(candidate) not in MODELS:
-        raise refusal(type(candidate).__name__)
-    keywords: dict[str, Any] = {}
-    if isinstance(candidate, DiscreteModel | OrderedModel):
-        keywords = {"disp": 0, "method": "bfgs", "maxiter": 500}
+    keywords = reader_of(candidate).rough_fit
     # This fit is only a starting point: the optimum is found and checked afresh.
     with silenced():
         return unwrap(model_twin(candidate).fit(**keywords))

@@ -12,9 +12,9 @@ from .. import seeds
 from ..arrays import Array
 from ..exceptions import ResamplingWarning, UnavailableError, warn
 from ..pilot.pilot import Pilot
+from ..plugin.models import reader_of
 from ..plugin.reading import read_problem
 from ..plugin.rebuild import rebuilt_results
-from ..plugin.scale import model_as_fitted
 from ..refit.estimate import estimate
 from ..resampling.batches import Draws
 from ..resampling.sampler import Replicates
@@ -110,7 +110,8 @@ def replicate_responses(results: Any) -> Iterator[Array]:
 def replicate_results(results: Any, replay: Replay, start: int = 0) -> Iterator[Any]:
     """An ordinary statsmodels result for each successful replicate, from number ``start`` on."""
     rows, pairs = replay.plan.estimate.problem.rows, replay.plan.sampler.repeats_rows
-    model, data = model_as_fitted(results), replicate_data(replay.plan, replay.succeeded)
+    model = reader_of(results.model).as_fitted(results)
+    data = replicate_data(replay.plan, replay.succeeded)
     for params, replicate in islice(zip(replay.params, data, strict=True), start, None):
         yield rebuilt_results(model, params, rows, *replicate, pairs)
 

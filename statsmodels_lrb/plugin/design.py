@@ -17,9 +17,8 @@ from statsmodels.genmod.families.links import Log
 from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing, silenced
 from ..families.base import Family
-from .frame import Frame, design_names
-from .likelihood import read_family
-from .models import row_input, takes
+from .frame import Frame
+from .models import reader_of
 from .variables import formula_spec, formula_terms, plain_name
 
 #: The rows built on their own to see whether a formula treats each row separately.
@@ -256,26 +255,16 @@ def as_table(given: Any, names: list[Any]) -> pd.DataFrame | None:
 
 
 def read_designs(model: Any) -> list[Design]:
-    """The model's designs, ``exog`` first. A model with further ones lists them here."""
+    """The model's designs, ``exog`` first."""
+    [block] = reader_of(model).blocks()
     spec = formula_spec(model) if hasattr(model, "formula") else None
-    if model.endog is None:
-        names = list(model.exog_names or [])[: len(model.data.param_names) - _n_extra(model)]
-        observed = None
-    else:
-        names = design_names(model)
-        observed = np.zeros((len(model.endog), 0)) if model.exog is None else model.exog
-        observed = np.asarray(observed, dtype=float)
-    return [Design("exog", names, observed, spec, model, {0: slice(len(names))})]
-
-
-def _n_extra(model: Any) -> int:
-    return read_family_alone(model).n_extra
+    observed = None if model.endog is None else np.asarray(block.given, dtype=float)
+    return [Design(block.keyword, block.names, observed, spec, model, block.coefficients)]
 
 
 def read_family_alone(model: Any) -> Family:
     """The model's family, which predictions need even when the data have been removed."""
-    endog = np.arange(getattr(model, "k_levels", 2.0)) if model.endog is None else model.endog
-    return read_family(model, np.asarray(endog, dtype=float))[0]
+    return reader_of(model).family(np.zeros(1) if model.endog is None else model.endog)
 
 
 class _Names(Frame):
@@ -297,15 +286,15 @@ def row_offsets(model: Any, n: int, own: bool, offset: Any = None, exposure: Any
     One that is not given is the model's if the rows are its ``own``. Otherwise, as in statsmodels,
     the offset is 0 and the exposure is 1.
     """
-    total = np.zeros(n)
+    total, reader = np.zeros(n), reader_of(model)
     for name, given in (("offset", offset), ("exposure", exposure)):
         if given is None:
             # statsmodels keeps the exposure as its logarithm.
-            kept = row_input(model, name) if own else None
+            kept = reader.row_input(name) if own else None
             total += 0 if kept is None else np.ravel(kept)
             continue
         link = getattr(getattr(model, "family", None), "link", Log())
-        if not takes(model, name) or (name == "exposure" and not isinstance(link, Log)):
+        if name not in reader.row_inputs or (name == "exposure" and not isinstance(link, Log)):
             raise OptionError(f"This {type(model).__name__} model takes no {name}.")
         values = np.asarray(given)
         valid = values.dtype.kind in "iuf" and values.shape in ((), (1,), (n,))
@@ -314,8 +303,3 @@ def row_offsets(model: Any, n: int, own: bool, offset: Any = None, exposure: Any
             raise OptionError(f"{name} must be one {kind} number, or one for each of the {n} rows.")
         total += values if name == "offset" else np.log(values)
     return total
-
-
-def class_labels(model: Any) -> list[Any]:
-    """The classes of a model that predicts each one's probability."""
-    return list(model.labels)

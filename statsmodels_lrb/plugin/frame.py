@@ -13,20 +13,15 @@ from scipy.stats import rankdata
 
 from ..arrays import Array
 from ..problem import Variable
+from .models import reader_of
 
 #: Rows compared to see whether a frame was reordered: too many to agree by chance.
 _CHECKED_ROWS = 256
 
 
 def design_names(model: Any) -> list[Any]:
-    """The names that the design's columns had when the model was built.
-
-    ``exog_names`` is a list that users overwrite to label their tables.
-    """
-    width, given = 0 if model.exog is None else model.exog.shape[1], model.data.orig_exog
-    if isinstance(given, pd.DataFrame) and given.shape[1] == width:
-        return list(given.columns)
-    return list(model.exog_names or [])[:width]
+    """The names that the columns of ``exog`` had when the model was built."""
+    return reader_of(model).blocks()[0].names
 
 
 class Frame:

@@ -1,56 +1,23 @@
-"""Which models and results can be bootstrapped."""
+"""Which models and results can be bootstrapped, and the reader of each."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from statsmodels.discrete import discrete_model as dm
-from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
-from statsmodels.miscmodels.ordinal_model import OrderedModel, OrderedResults
-from statsmodels.regression import linear_model as lm
+from ..exceptions import UnavailableError
+from .readers import READERS
+from .readers.base import Reader
+from .refusals import method_refusal, refusal
 
-from ..exceptions import UnavailableError, UnsupportedModelError
-
-#: Exact classes: a subclass (GLSAR, GEE, a penalised model) would be refitted as the wrong model.
-MODELS: dict[type, tuple[type, ...]] = {
-    GLM: (GLMResults,),
-    lm.OLS: (lm.OLSResults,),
-    lm.WLS: (lm.RegressionResults,),
-    dm.Logit: (dm.LogitResults,),
-    dm.Probit: (dm.ProbitResults,),
-    dm.Poisson: (dm.PoissonResults,),
-    dm.NegativeBinomial: (dm.NegativeBinomialResults, dm.CountResults),
-    OrderedModel: (OrderedResults,),
-}
+#: The weights and offsets that any model takes.
+ROW_INPUTS = {name for reader in READERS.values() for name in reader.row_inputs}
 
 
-#: The models that use each input. The others keep such a keyword as an attribute, and ignore it.
-ROW_INPUTS = {
-    "weights": (lm.WLS,),
-    "var_weights": (GLM,),
-    "freq_weights": (GLM,),
-    "n_trials": (GLM,),
-    "exposure": (GLM, dm.Poisson, dm.NegativeBinomial),
-    "offset": (GLM, dm.Poisson, dm.NegativeBinomial, dm.Logit, dm.Probit, OrderedModel),
-}
-
-
-def takes(model: Any, name: str) -> bool:
-    """Whether the model's class uses weights or an offset of this name."""
-    return type(model) in ROW_INPUTS[name]
-
-
-def row_input(model: Any, name: str) -> Any:
-    """The model's weights or offset of this name, or None if its fit used none."""
-    return getattr(model, name, None) if takes(model, name) else None
-
-
-def refusal(what: str) -> UnsupportedModelError:
-    names = ", ".join(model.__name__ for model in MODELS)
-    return UnsupportedModelError(
-        f"The local residual bootstrap (cov_type='lrb') does not support {what}. It supports the "
-        f"plain fit() of {names}; for anything else choose another cov_type."
-    )
+def reader_of(model: Any) -> Reader:
+    """The model's reader. A model that has none is refused."""
+    if type(model) not in READERS:
+        raise refusal(type(model))
+    return READERS[type(model)](model)
 
 
 def unwrap(fitted: Any) -> Any:
@@ -61,14 +28,12 @@ def unwrap(fitted: Any) -> Any:
         raise TypeError(
             f"Expected a fitted statsmodels result, not {type(fitted).__name__}. {mend}"
         )
-    model = type(results.model)
-    if model not in MODELS:
-        raise refusal(model.__name__)
+    reader = reader_of(results.model)
     if hasattr(results, "constraints"):
-        raise refusal(f"a constrained {model.__name__} fit (fit_constrained)")
+        raise method_refusal(reader.model_class, "fit_constrained")
     stock = getattr(results, "_stock", type(results))
-    if getattr(results, "regularized", False) or stock not in MODELS[model]:
-        raise refusal(f"a penalised {model.__name__} fit (fit_regularized, {stock.__name__})")
+    if getattr(results, "regularized", False) or stock not in reader.results:
+        raise method_refusal(reader.model_class, "fit_regularized")
     if results.model.endog is None:
         raise UnavailableError(
             "This result's data were removed (remove_data). Fit the model again."

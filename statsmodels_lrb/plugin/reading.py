@@ -8,31 +8,23 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, is_whole
-from ..exceptions import FitError, LRBError
+from ..exceptions import FitError, LRBError, UnsupportedModelError
 from ..options import Options
 from ..problem import Problem, Variable
 from .columns import read_columns
 from .dependence import cluster_labels, dependence_refusal
 from .frame import Frame
-from .likelihood import read_family
-from .models import refusal, row_input
+from .models import reader_of
+from .readers.base import Block, Reader
 from .variables import read_variables
 
 #: Frequency weights are bootstrapped as repeated rows, up to this many.
 MAX_REPEATED = 20_000_000
-#: How far a proportion or rate that was published with two decimals can be from the exact one.
-_ROUNDING = 0.00501
 
 
-def _per_row(model: Any, name: str, default: float) -> Array:
-    values = row_input(model, name)
-    values = np.asarray(default if values is None else values, dtype=float).reshape(-1)
-    return np.array(np.broadcast_to(values, len(model.endog)))
-
-
-def _rows(model: Any, weights: Array) -> Array:
+def _rows(reader: Reader, weights: Array) -> Array:
     """Each row's position, as often as it was observed."""
-    counts = _per_row(model, "freq_weights", 1)
+    counts = reader.per_row("freq_weights", 1)
     if not (np.all(weights >= 0) and np.all(counts >= 0) and np.isfinite(weights * counts).all()):
         raise LRBError("Weights must be finite and not negative. Mend or drop the rows concerned.")
     if not is_whole(counts):
@@ -48,54 +40,47 @@ def _rows(model: Any, weights: Array) -> Array:
     return np.repeat(np.arange(len(counts)), np.rint(counts * (weights > 0)).astype(np.intp))
 
 
-def _check_frequencies(model: Any, family: str, weights: Array) -> tuple[str, ...]:
-    """A warning if ``freq_weights`` look like the denominators of proportions or rates.
-
-    statsmodels' own errors are the same for either kind of weight. Ours are not: copies of a
-    proportion show none of the noise of the trials behind it.
-    """
-    if family not in ("Binomial", "Poisson", "NegativeBinomial"):
-        return ()
-    counts, events = _per_row(model, "freq_weights", 1), model.endog * weights
-    if counts.max() <= 1 or is_whole(events):
-        return ()
-    totals = events * counts
-    if np.any(np.abs(totals - np.rint(totals)) > _ROUNDING * weights * counts):
-        return ()
-    ratios, sizes = ("proportions", "trials") if family == "Binomial" else ("rates", "exposures")
-    return (
-        f"The responses look like {ratios} with their {sizes} in freq_weights. Each is then taken "
-        f"for that many identical rows, which makes the standard errors far too small. Pass the "
-        f"{sizes} as var_weights.",
+def _joined(blocks: list[Block]) -> tuple[Array, Array | None]:
+    """All the linear predictors' columns in the order of the parameters, and whose each is."""
+    parts = sorted(
+        (at.start, a, block.given) for block in blocks for a, at in block.coefficients.items()
     )
+    matrices = [np.asarray(given, dtype=float) for *_, given in parts]
+    if len(parts) == 1:
+        return matrices[0], None
+    return np.hstack(matrices), np.repeat([a for _, a, _ in parts], [x.shape[1] for x in matrices])
 
 
 def read_problem(
     results: Any, options: Options, columns: dict[str, Any] | None = None
 ) -> tuple[Problem, dict[str, Any]]:
     """The problem, and the ``columns`` that the options supply, read afresh unless given."""
-    model = results.model
+    model, reader = results.model, reader_of(results.model)
     if np.ndim(model.endog) != 1:
-        raise refusal(f"{type(model).__name__} with several response columns")
+        raise UnsupportedModelError.of(
+            f"{type(model).__name__} with several response columns", "Fit each column on its own."
+        )
     if cluster_labels(results) is not None:
         raise dependence_refusal(results, "are clustered")
     n = len(model.endog)
-    exog = np.zeros((n, 0)) if model.exog is None else np.asarray(model.exog, dtype=float)
-    trials = _per_row(model, "n_trials", 1)
-    weights = trials * _per_row(model, "weights", 1) * _per_row(model, "var_weights", 1)
+    blocks = reader.blocks()
+    exog, predictor_of = _joined(blocks)
+    trials = reader.per_row("n_trials", 1)
+    weights = trials * reader.per_row("weights", 1) * reader.per_row("var_weights", 1)
     # statsmodels keeps the exposure as its logarithm.
-    offset = _per_row(model, "offset", 0) + _per_row(model, "exposure", 0)
-    rows = _rows(model, weights)
+    offset = reader.per_row("offset", 0) + reader.per_row("exposure", 0)
+    rows = _rows(reader, weights)
     at: Array | slice = slice(None) if np.array_equal(rows, np.arange(n)) else rows
-    endog, params = np.array(model.endog, dtype=float)[at], np.array(results.params, dtype=float)
+    endog = np.array(model.endog, dtype=float)[at]
+    params = np.array(results.params, dtype=float).ravel(order="F")
     if not (len(rows) and np.isfinite(params).all() and np.isfinite(endog + offset[at]).all()):
         raise FitError(
             "The original fit has estimates or data that are not finite. Rescale very large "
             "covariates, which make a fit overflow, and drop rows with missing or infinite "
             "values (missing='drop')."
         )
-    family, fallback = read_family(model, endog)
-    variables = read_variables(model, exog, Frame(model))
+    cautions, family = reader.check(endog, weights), reader.family(endog)
+    variables = read_variables(model, np.asarray(blocks[0].given, dtype=float), Frame(model))
     if columns is None:
         columns = read_columns(model, options, variables)
     problem = Problem(
@@ -107,10 +92,11 @@ def read_problem(
         weights=weights[at],
         rows=rows,
         params=params,
-        names=[str(name) for name in model.data.param_names],
+        names=reader.names(),
         variables=[variable.take(at) for variable in variables],
-        fallback=fallback,
-        cautions=_check_frequencies(model, family.name, weights),
+        predictor_of=predictor_of,
+        fallback=reader.fallback(),
+        cautions=cautions,
     )
     if "neighbor_data" in columns:
         distance = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]

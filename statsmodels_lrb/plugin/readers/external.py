@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from ..arrays import Array
-from ..exceptions import silenced
-from ..families.links import Link
-from ..families.variances import Variance
+from ...arrays import Array
+from ...exceptions import silenced
+from ...families.links import Link
+from ...families.variances import Variance
 
 
 def _flat(function: Any, *values: Array) -> Array:

@@ -13,7 +13,7 @@ from statsmodels_lrb.residuals import NAMES, available
 from statsmodels_lrb.residuals.base import Fitted
 from statsmodels_lrb.threads import computing
 
-from .models import CASES, PUBLISHED, F, L, boot, formula_fit
+from ..models import CASES, PUBLISHED, F, L, boot, formula_fit
 
 
 @pytest.fixture(autouse=True)

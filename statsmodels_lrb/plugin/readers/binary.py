@@ -1,0 +1,37 @@
+"""Logit and Probit."""
+
+from __future__ import annotations
+
+from statsmodels.discrete import discrete_model as dm
+
+from ...arrays import Array, is_whole
+from ...exceptions import UnsupportedModelError
+from ...families.base import Family
+from ...families.glm import LatentBinomial
+from ...families.latent import Logistic, Normal
+from .base import LinearScoreReader
+
+
+class LogitReader(LinearScoreReader):
+    model_class = dm.Logit
+    results = {dm.LogitResults: dm.BinaryResultsWrapper}
+    row_inputs = ("offset",)
+
+    def family(self, endog: Array) -> Family:
+        return LatentBinomial(Logistic(), binary=is_whole(endog))
+
+
+class ProbitReader(LinearScoreReader):
+    model_class = dm.Probit
+    results = {dm.ProbitResults: dm.BinaryResultsWrapper}
+    row_inputs = ("offset",)
+
+    def family(self, endog: Array) -> Family:
+        return LatentBinomial(Normal(), binary=True)
+
+    def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
+        if not is_whole(endog):
+            raise UnsupportedModelError.of(
+                "Probit with a fractional response", "Use GLM Binomial with a probit link."
+            )
+        return ()

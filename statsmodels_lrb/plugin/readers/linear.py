@@ -1,0 +1,39 @@
+"""OLS and WLS."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.regression import linear_model as lm
+
+from ...arrays import Array
+from ...families.base import Family
+from ...families.glm import GLMFamily
+from ...families.links import Power
+from ...families.variances import PowerVariance
+from .base import Reader
+
+
+class OLSReader(Reader):
+    model_class: Any = lm.OLS
+    results = {lm.OLSResults: lm.RegressionResultsWrapper}
+    rough_fit = {}
+
+    def family(self, endog: Array) -> Family:
+        return GLMFamily("Gaussian", Power(1), PowerVariance(0))
+
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
+        exog, hasconst = self._exog(rows), bool(self.model.k_constant)
+        if not self.row_inputs and np.all(scale == 1):
+            return lm.OLS(endog, exog, hasconst=hasconst)
+        return lm.WLS(endog, exog, scale * self.per_row("weights", 1)[rows], hasconst=hasconst)
+
+    def result_at(self, rebuilt: Any, params: Array) -> Any:
+        return rebuilt.fit()
+
+
+class WLSReader(OLSReader):
+    model_class = lm.WLS
+    results = {lm.RegressionResults: lm.RegressionResultsWrapper}
+    row_inputs = ("weights",)
