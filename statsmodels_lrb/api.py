@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from .exceptions import OptionError
+from .inference.notes import freedom_note
 from .inference.record import make_record
 from .options import Options
 from .plugin.models import unwrap
@@ -24,7 +25,7 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
         Of GLM, OLS, WLS, Logit, Probit, Poisson, NegativeBinomial or OrderedModel. It is left
         as it was.
     use_t : bool
-        Use the t distribution in tests and intervals. False by default, as with HC0.
+        Use the t distribution in tests and intervals. By default only with ``groups``.
     n_boot : int
         The number of replicates.
     rng : int, Generator or whatever else numpy.random.default_rng takes, optional
@@ -59,6 +60,10 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
     fixed_weights : bool or "auto"
         Whether weights, offset, exposure and trials are held fixed, as the covariates are, or are
         part of the outcome. "auto" holds them fixed unless the residuals depend on them.
+    target : {"conditional", "population"}
+        Whether the covariates are held fixed, or the rows are a sample or an experiment.
+    groups : name or labels, optional
+        Rows of one group may be dependent. By default those of a one-way cluster fit.
 
     Returns
     -------
@@ -82,6 +87,13 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     new.cov_type = "lrb"
     new.cov_kwds = {"description": record["notes"][0], **record["options"]}
     new.use_t = bool(use_t)
+    if run.plan.freedom is not None:
+        new.n_groups, new.use_t = run.plan.freedom.n_groups, use_t is None or bool(use_t)
+        if new.use_t:
+            each = record["diagnostics"]["df"][~record["unidentified"]]
+            # For code that expects one number, the cautious one.
+            new.df_resid_inference = float(each.min())
+            record["notes"].insert(2, freedom_note(each))
     return wrapper(new)
 
 

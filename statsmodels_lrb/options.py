@@ -14,12 +14,19 @@ import numpy as np
 from . import residuals
 from .exceptions import OptionError
 from .neighbors.build import KERNELS
+from .problem import Problem
 from .residuals.base import Adapter
 from .schemes import SCHEMES
 from .schemes.base import Scheme
+from .schemes.grouped import Grouped
+from .schemes.local_residual import LocalResidual
+from .schemes.population import Population
 
 MAX_BOOT = 1_000_000
 METRICS = ("euclidean", "mahalanobis", "manhattan", "linear_predictor")
+TARGETS = ("conditional", "population")
+#: The options that concern the donors of single rows, which groups have no use for.
+_FOR_ROWS = ("residual", "n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +49,8 @@ class Options:
     n_jobs: int | None = None
     progress: bool | str = "auto"
     fixed_weights: bool | str = "auto"
+    target: str = "conditional"
+    groups: Any = field(default=None, repr=False)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any] | None) -> Options:
@@ -54,6 +63,7 @@ class Options:
         checked = {key: _check(key, value) for key, value in given.items()}
         _check_together(checked)
         checked["rng"] = _seed(given.get("rng"))
+        checked.setdefault("target", SCHEMES[checked.get("scheme", cls.scheme)].target)
         used = SCHEMES[checked.get("scheme", cls.scheme)].options()
         if "pilot" not in used:
             checked["pilot"] = None
@@ -61,10 +71,26 @@ class Options:
             checked["correction"] = False
         return cls(**checked)
 
-    def make_scheme(self) -> Scheme:
-        """The scheme, with the values of the options that it takes."""
-        scheme = SCHEMES[self.scheme]
-        return scheme(**{field.name: getattr(self, field.name) for field in fields(scheme)})
+    def make_scheme(self, problem: Problem) -> Scheme:
+        """The scheme that serves ``problem``, with the values of the options that it takes."""
+        cls = SCHEMES[self.scheme]
+        scheme = cls(**{field.name: getattr(self, field.name) for field in fields(cls)})
+        if problem.groups is None:
+            if self.target == "population" and isinstance(scheme, LocalResidual):
+                return Population(scheme)
+            return scheme
+        if not isinstance(scheme, LocalResidual):
+            raise OptionError(
+                f"scheme={self.scheme!r} takes the rows as independent, but they come in groups. "
+                "Use the default scheme."
+            )
+        defaults = {option.name: option.default for option in fields(self)}
+        if idle := [name for name in _FOR_ROWS if _differs(getattr(self, name), defaults[name])]:
+            raise OptionError(
+                f"With groups, residuals stay with their group and no neighbours are used, so "
+                f"{' and '.join(idle)} would have no effect. Remove {'them' if idle[1:] else 'it'}."
+            )
+        return Grouped(scheme, self.target == "population")
 
 
 NAMES = tuple(option.name for option in fields(Options))
@@ -72,6 +98,7 @@ OTHER_SPELLINGS = {
     **dict.fromkeys(("seed", "random_state"), "rng"),
     **dict.fromkeys(("b", "reps", "nrep", "n_resamples", "replicates"), "n_boot"),
     **dict.fromkeys(("k", "l"), "n_neighbors"),
+    **dict.fromkeys(("cluster", "clusters"), "groups"),
 }
 
 
@@ -123,8 +150,9 @@ def _check(key: str, value: Any) -> Any:
         if not (_is_number(value) and value > 0):
             raise OptionError(f"radius must be a positive, standardised distance, not {value!r}.")
         return float(value)
-    if key in ("kernel", "scheme"):
-        return one_of(key, value, KERNELS if key == "kernel" else SCHEMES)
+    choices: dict[str, Iterable[str]] = {"kernel": KERNELS, "scheme": SCHEMES, "target": TARGETS}
+    if key in choices:
+        return one_of(key, value, choices[key])
     if key in ("correction", "analytic", "progress", "fixed_weights"):
         if isinstance(value, bool | np.bool_):
             return bool(value)
@@ -144,6 +172,10 @@ def _check(key: str, value: Any) -> Any:
     return value
 
 
+def _differs(value: Any, default: str | None) -> bool:
+    return value is not None and not (isinstance(value, str) and value == default)
+
+
 def _asks(key: str, value: Any) -> bool:
     """Whether a value demands something, rather than leaving it open or turning it off."""
     return not (value is None or value is False or (isinstance(value, str) and value == "auto"))
@@ -152,7 +184,8 @@ def _asks(key: str, value: Any) -> bool:
 def usable(given: Mapping[str, Any], scheme: str) -> dict[str, Any]:
     """The options that ``scheme`` has a use for."""
     unused = {name for other in SCHEMES.values() for name in other.options()}
-    unused -= set(SCHEMES[scheme].options())
+    # Groups are a fact about the data, which no scheme may pass over.
+    unused -= {*SCHEMES[scheme].options(), "groups"}
     return {key: value for key, value in given.items() if key not in unused}
 
 
@@ -161,6 +194,8 @@ def _check_together(given: dict[str, Any]) -> None:
     asked = {key for key, value in given.items() if _asks(key, value)}
     if given.get("fixed_weights") is False:
         asked.add("fixed_weights")
+    if given.get("target") == SCHEMES[scheme].target:
+        asked.discard("target")
     unused = sorted(asked - set(usable(given, scheme)))
     if unused:
         raise OptionError(

@@ -70,9 +70,9 @@ class Problem:
             return [slice(self.exog.shape[1])]
         return [np.flatnonzero(self.predictor_of == a) for a in range(self.family.n_predictors)]
 
-    def named(self, mask: Array) -> str:
+    def named(self, mask: Array, most: int = 12) -> str:
         """The names of the parameters that ``mask`` marks, for a message."""
-        return listing(self.names[j] for j in np.flatnonzero(mask))
+        return listing((self.names[j] for j in np.flatnonzero(mask)), most)
 
     def predictor(self, params: Array) -> tuple[Array, Array]:
         """The linear predictors, (L, 1, n), and extra parameters, (1, m), at ``params``."""

@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import Any
 
+import numpy as np
+from scipy import stats
 from statsmodels.base.wrapper import populate_wrapper
 
+from .exceptions import silenced
 from .inference.details import BootstrapDetails
+from .inference.freedom import (
+    by_coefficient,
+    contrasts_of,
+    hotelling,
+    recorded_freedom,
+    with_freedom,
+)
 from .inference.record import upgraded
 from .plugin.copies import model_twin, twin
 from .plugin.readers import READERS
@@ -46,6 +57,42 @@ class LRBResultsMixin:
         """statsmodels' summary, with notes on the bootstrap."""
         return NotedSummary(self._stock.summary(self, *args, **kwargs), self._lrb_record["notes"])
 
+    @property
+    def pvalues(self) -> Any:
+        """Two-sided p-values; under ``groups``, each with its own degrees of freedom."""
+        if recorded_freedom(self) is None:
+            return super().pvalues  # type: ignore[misc]
+        return by_coefficient(self).pvalues
+
+    def conf_int(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' intervals; under ``groups``, each with its own degrees of freedom."""
+        results = self if recorded_freedom(self) is None else by_coefficient(self)
+        return self._stock.conf_int(results, *args, **kwargs)
+
+    def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' t tests; under ``groups``, with Satterthwaite's degrees of freedom."""
+        results = self
+        if (freedom := recorded_freedom(self)) is not None:
+            each = freedom.each(contrasts_of(self, r_matrix))
+            results = with_freedom(self, each if len(each) > 1 else each[0])
+        return self._stock.t_test(results, r_matrix, *args, **kwargs)
+
+    def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' Wald test; under ``groups``, the approximate Hotelling test."""
+        test = self._stock.wald_test(self, r_matrix, *args, **kwargs)
+        if (freedom := recorded_freedom(self)) is None or test.distribution != "F":
+            return test
+        return hotelling(test, freedom, contrasts_of(self, r_matrix))
+
+    def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' predictions; under ``groups``, with the coefficients' least freedom."""
+        found = self._stock.get_prediction(self, *args, **kwargs)
+        if recorded_freedom(self) is not None:
+            for part in (found, getattr(found, "linpred", found)):
+                part.df = vars(self)["df_resid_inference"]
+                part.dist, part.dist_args = stats.t, (part.df,)
+        return found
+
     def remove_data(self) -> None:
         """Remove the arrays of the data's length. Errors, intervals and replicates remain."""
         cls = type(self)
@@ -79,6 +126,19 @@ class _WithSummary2(LRBResultsMixin):
 
 
 class _Linear(_WithSummary2):
+    @property
+    def fvalue(self) -> float:
+        """The F statistic of all the slopes; NaN if they are too many for the groups."""
+        # A summary asks for it, and the user did not.
+        with silenced() if recorded_freedom(self) else nullcontext():
+            return super().fvalue  # type: ignore[misc]
+
+    @property
+    def f_pvalue(self) -> float:
+        """Its p-value."""
+        # statsmodels stores the robust p-value as it computes the statistic.
+        return np.nan if np.isnan(self.fvalue) else super().f_pvalue  # type: ignore[misc]
+
     def get_robustcov_results(self, *args: Any, **kwargs: Any) -> Any:
         """A new result with another covariance, which keeps nothing of this bootstrap."""
         return recast(self, self._stock).get_robustcov_results(*args, **kwargs)

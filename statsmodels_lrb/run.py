@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from .arrays import Array
 from .covariance.closed_form import ClosedForm, Coordinates
-from .covariance.control_variate import controlled
+from .covariance.control_variate import Controlled, controlled, simulation_error
 from .diagnostics.fit import check_fit, check_size
 from .diagnostics.resampling import check_covariance, check_plan, check_refits
 from .options import Options
 from .parallel import thread_count
 from .problem import Problem
 from .refit.estimate import estimate
-from .refit.solvers import Refits, make_solver
-from .resampling.batches import Draws, refit_all
+from .refit.solvers import Refits
 from .schemes.base import Plan, Scheme
 from .threads import computing
+
+
+class Targets(NamedTuple):
+    """Each parameter's standard error for the two targets, and what it rests on; all (p,)."""
+
+    conditional: Array
+    population: Array
+    largest_share: Array
+    freedom: Array
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,9 @@ class Run:
     plan: Plan
     covariance: Array
     cautions: list[str]
+    targets: Targets | None
+    #: The relative simulation error of each standard error.
+    simulation_error: Array
     #: Which replicates were refitted, and their estimates: whitened, and as parameters.
     succeeded: Array | None = None
     theta: Array | None = None
@@ -39,7 +53,7 @@ class Run:
 
 def run_bootstrap(problem: Problem, options: Options) -> Run:
     """Bootstrap ``problem``. The options go no further: each part gets the values that it uses."""
-    scheme = options.make_scheme()
+    scheme = options.make_scheme(problem)
     with computing(thread_count(options.n_jobs, problem.n)):
         check_size(problem, 0 if options.analytic else options.n_boot)
         fit = estimate(problem)
@@ -49,9 +63,10 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
         replicates: tuple[Array, ...] = ()
         if options.analytic:
             covariance = Coordinates(fit).of_params(plan.corrected or plan.drawn)
+            error = np.zeros(len(covariance))
         else:
             # Algorithm 1, lines 3 and 8: refit the model to each of B replicates.
-            refits = _refit(plan, options)
+            refits = plan.refit(options.n_boot, options.n_jobs, options.progress)
             cautions += check_refits(refits, problem.names, plan.corrected is not None)
             kept = ~(refits.failed | refits.lost)
             params = adjusted = fit.reported(refits.theta[kept])
@@ -59,27 +74,32 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
                 # Line 10: the covariance of the estimates, which divides by B.
                 deviations = params - params.mean(axis=0)
                 covariance = deviations.T @ deviations / len(params)
+                error = simulation_error(deviations)
             else:
-                deviations, covariance = _corrected(plan, plan.corrected, refits, kept)
+                deviations, covariance, error = _corrected(plan, plan.corrected, refits, kept)
                 adjusted = problem.params + deviations
             replicates = kept, refits.theta[kept], params, adjusted, refits.diverged[kept]
         if fit.unbounded is not None:
             covariance[: len(fit.basis), : len(fit.basis)] += fit.unbounded
         covariance = (covariance + covariance.T) / 2
         cautions += check_covariance(fit, covariance)
-    return Run(scheme, plan, covariance, cautions, *replicates)
+        targets = _targets(plan, options.target, covariance)
+    return Run(scheme, plan, covariance, cautions, targets, error, *replicates)
 
 
-def _refit(plan: Plan, options: Options) -> Refits:
-    draws, drawn = Draws(plan.sampler, plan.seed), plan.drawn
-    probe = draws.sample().endog
-    solver = make_solver(plan.estimate, drawn.centre, drawn.information, drawn.covariance, probe)
-    return refit_all(draws, solver, options.n_boot, options.n_jobs, options.progress)
+def _targets(plan: Plan, target: str, covariance: Array) -> Targets | None:
+    """The ``covariance`` that is reported for ``target``, beside the other's closed form."""
+    if plan.conditional is None:
+        return None
+    other = plan.conditional if target == "population" else plan.population
+    variances = np.diag(covariance), np.diag(Coordinates(plan.estimate).of_params(other))
+    errors = np.sqrt(np.maximum(variances, 0))[:: -1 if target == "population" else 1]
+    return Targets(errors[0], errors[1], *plan.influence())
 
 
-def _corrected(plan: Plan, wanted: ClosedForm, refits: Refits, kept: Array) -> tuple[Array, Array]:
-    """The ``kept`` refits' deviations, brought to the covariance ``wanted``, and their own."""
+def _corrected(plan: Plan, wanted: ClosedForm, refits: Refits, kept: Array) -> Controlled:
+    """The ``kept`` refits, brought to the covariance ``wanted``."""
     coordinates = Coordinates(plan.estimate)
     steps = refits.first_steps[kept] @ coordinates.jacobian(plan.drawn.centre).T
     points, covariance = coordinates.points(refits.theta[kept]), coordinates.covariance(wanted)
-    return controlled(points, steps, covariance, coordinates.to_params)
+    return controlled(points, steps, covariance, coordinates.to_params, plan.curvature)

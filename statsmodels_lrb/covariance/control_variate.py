@@ -7,6 +7,8 @@ serve as a control variate: simulation supplies only the curvature.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array, matrix_power
@@ -20,6 +22,14 @@ _LONGEST_DEPARTURE = 2.0
 #: With fewer replicates than this for each parameter, their sample covariance is too far from
 #: the truth to be mapped onto it, and the closed form is used alone.
 _REPLICATES_PER_PARAMETER = 2
+
+
+class Controlled(NamedTuple):
+    """Deviations from the estimate, (B, p), their covariance, and the errors' simulation error."""
+
+    deviations: Array
+    covariance: Array
+    simulation_error: Array
 
 
 def stretch(actual: Array, target: Array) -> Array:
@@ -37,8 +47,8 @@ def stretch(actual: Array, target: Array) -> Array:
 
 def controlled(
     refits: Array, first_steps: Array, target: Array, to_params: Array, curvature: bool = True
-) -> tuple[Array, Array]:
-    """Corrected deviations from the estimate, (B, p), and their covariance, (p, p).
+) -> Controlled:
+    """Refits brought to the covariance ``target``.
 
     Parameters
     ----------
@@ -60,25 +70,35 @@ def controlled(
     deviations = linear + departure
     if count <= _REPLICATES_PER_PARAMETER * k:
         covariance = to_params @ target @ to_params.T
-        return _rescaled(deviations @ to_params.T, covariance), covariance
+        return _exact(deviations @ to_params.T, covariance)
     if curvature:
         # Where the first steps have no spread, the curvature is all there is. It is then scaled
         # by the average factor, and not without bound.
         steps, curved = _covariance(linear), _covariance(departure)
         average = np.trace(target) / (np.trace(steps) or 1.0)
-        mapping = stretch(steps + curved, target + average * curved)
-        deviations = deviations @ (to_params @ mapping).T
-        return deviations, _covariance(deviations)
+        mapping = (to_params @ stretch(steps + curved, target + average * curved)).T
+        deviations = deviations @ mapping
+        error = simulation_error(deviations, linear @ mapping)
+        return Controlled(deviations, _covariance(deviations), error)
     deviations = deviations @ (to_params @ stretch(_covariance(deviations), target)).T
-    covariance = to_params @ target @ to_params.T
-    return _rescaled(deviations, covariance), covariance
+    return _exact(deviations, to_params @ target @ to_params.T)
+
+
+def simulation_error(deviations: Array, control: Array | float = 0.0) -> Array:
+    """The relative error, (p,), of the standard deviations of ``deviations``, (B, p).
+
+    The part ``control`` has a known variance, and so adds no error.
+    """
+    squares = deviations**2
+    spread = np.std(squares - control**2, axis=0) / np.maximum(squares.mean(axis=0), 1e-300)
+    return spread / (2 * np.sqrt(len(squares)))
 
 
 def _covariance(centred: Array) -> Array:
     return centred.T @ centred / (len(centred) - 1)
 
 
-def _rescaled(deviations: Array, covariance: Array) -> Array:
-    """Each column with the standard deviation that ``covariance`` gives it."""
-    sd = deviations.std(axis=0, ddof=1)
-    return deviations * np.sqrt(np.maximum(np.diag(covariance), 0)) / np.where(sd > 0, sd, 1.0)
+def _exact(deviations: Array, covariance: Array) -> Controlled:
+    """The closed form ``covariance`` itself, with each column of ``deviations`` scaled to it."""
+    sd, wanted = deviations.std(axis=0, ddof=1), np.sqrt(np.maximum(np.diag(covariance), 0))
+    return Controlled(deviations * wanted / np.where(sd > 0, sd, 1.0), covariance, 0 * sd)

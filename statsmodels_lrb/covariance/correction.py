@@ -15,7 +15,7 @@ from ..refit.estimate import Estimate
 from ..resampling.residuals import Residuals
 from ..resampling.sampler import ListedSampler
 from ..residuals.pearson import Pearson
-from .scores import split_scores
+from .scores import noise_scores
 
 #: A leverage counts for at most this much. Beyond it the residual says nothing of the variance.
 MOST_LEVERAGE = 0.75
@@ -88,22 +88,9 @@ def whole_score_meat(
 ) -> Array:
     """The variance of the score, (k, k), when weights and offsets are part of the outcome.
 
-    It is the sandwich of each row's whole contribution, weight times residual, less its mean given
-    the covariates. That mean is the lack of fit at the donors' average weight and exposure.
+    It is the sandwich of each row's whole contribution, weight times residual, less its mean.
     """
-    objective, problem = estimate.objective, estimate.problem
-    noise, lack_of_fit = split_scores(estimate, pilot)
-    eta, extra = objective.predictor(estimate.theta)
-    level = eta.copy()
-    level[0] += problem.offset.mean() - problem.offset
-    own, common = (problem.family.information(problem.endog[None], e, extra) for e in (eta, level))
-    exposure = (own / common)[0, 0, 0]
-    size = problem.weights * np.where(np.isfinite(exposure) & (exposure > 0), exposure, 1.0)
-    whole, mean = noise + lack_of_fit, lack_of_fit * neighborhoods.mean(size[:, None])[:, 0] / size
-    # A pilot that overshoots at far-out rows would add noise here, not remove it ("curved
-    # hazard"). So the mean is taken off only as far as it predicts the influential rows.
-    pull = mean[0] * np.einsum("ij,ij->i", objective.design, objective.design)
-    noise = whole - mean * np.clip(pull @ whole[0] / (pull @ mean[0] or 1.0), 0, 1)
+    noise = noise_scores(estimate, pilot, neighborhoods)
     first, second = neighborhoods.mean(np.column_stack([noise[0], noise[0] ** 2])).T
     factors = _noise_share(first, second, neighborhoods) / (1 - np.minimum(leverage, MOST_LEVERAGE))
-    return objective.gram(noise[:, None] * noise * factors)
+    return estimate.objective.gram(noise[:, None] * noise * factors)

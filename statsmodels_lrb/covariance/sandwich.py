@@ -39,13 +39,20 @@ def leverages(objective: Objective, theta: Array, endog: Array, scores: Array) -
     return leverage
 
 
-def sandwich(estimate: Estimate, kind: str = "HC0") -> ClosedForm:
-    """The covariance of MacKinnon and White (1985), with the observed information as its bread."""
+def sandwich(estimate: Estimate, kind: str = "HC0", borrow: bool = False) -> ClosedForm:
+    """The covariance of MacKinnon and White (1985), with the observed information as its bread.
+
+    A row that is fitted exactly has no residual. With ``borrow`` it gets the others' dispersion.
+    """
     objective, theta, endog = estimate.objective, estimate.theta, estimate.problem.endog
     scores = objective.row_scores(theta, endog)[:, 0] * objective.weights
     if KINDS[kind]:
         kept = 1 - leverages(objective, theta, endog, scores)
         scores *= np.where(kept > EXACT, kept, 1.0) ** (-KINDS[kind] / 2)
+        if borrow and (exact := kept <= EXACT).any():
+            information = objective.row_information(theta, endog)[0, 0] * objective.weights
+            dispersion = np.sum(scores[0] ** 2 * kept) / information[~exact].sum()
+            scores[0, exact] = np.sqrt(dispersion * information[exact])
     meat = np.zeros((len(theta), len(theta)))
     for rows in spans(len(endog), 8 * len(scores)):
         meat += objective.gram(scores[:, None, rows] * scores[:, rows], rows)

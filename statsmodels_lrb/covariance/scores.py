@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, spans
+from ..neighbors.neighborhoods import Neighborhoods
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 
@@ -27,3 +28,29 @@ def split_scores(estimate: Estimate, pilot: Pilot) -> tuple[Array, Array]:
         lack_of_fit[:, rows] = np.where(chances > 0, gaps * chances, 0).sum(axis=1)
     lack_of_fit *= problem.weights
     return scores - lack_of_fit, lack_of_fit
+
+
+def noise_scores(
+    estimate: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | None = None
+) -> Array:
+    """Each row's weighted score less its mean given what is held fixed, (C, n).
+
+    If weights and offset are part of the outcome, that mean is the lack of fit at the average
+    weight and exposure: of the row's donors, or without ``neighborhoods`` of all the rows.
+    """
+    objective, problem = estimate.objective, estimate.problem
+    noise, lack_of_fit = split_scores(estimate, pilot)
+    if pilot.fixed_weights:
+        return noise
+    eta, extra = objective.predictor(estimate.theta)
+    level = eta.copy()
+    level[0] += problem.offset.mean() - problem.offset
+    own, common = (problem.family.information(problem.endog[None], e, extra) for e in (eta, level))
+    exposure = (own / common)[0, 0, 0]
+    size = problem.weights * np.where(np.isfinite(exposure) & (exposure > 0), exposure, 1.0)
+    average = size.mean() if neighborhoods is None else neighborhoods.mean(size[:, None])[:, 0]
+    whole, mean = noise + lack_of_fit, lack_of_fit * average / size
+    # A pilot that overshoots at far-out rows would add noise here, not remove it ("curved
+    # hazard"). So the mean is taken off only as far as it predicts the influential rows.
+    pull = mean[0] * np.einsum("ij,ij->i", objective.design, objective.design)
+    return whole - mean * np.clip(pull @ whole[0] / (pull @ mean[0] or 1.0), 0, 1)

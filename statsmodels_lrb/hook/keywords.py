@@ -23,8 +23,6 @@ _STOCK = {
     *("fhess_p", "avextol", "niter", "niter_success", "T", "stepsize", "interval", "minimizer"),
     *("min_method", "constraints"),
 }
-_OPTIONS = (*NAMES, "groups", "target", "fixed_weights")
-_SPELLINGS = {**OTHER_SPELLINGS, **dict.fromkeys(("cluster", "clusters"), "groups")}
 #: The likeness at which a keyword is taken for a misspelt option: about one letter in six.
 _LIKENESS = 0.8
 
@@ -68,12 +66,12 @@ def _refuse_misplaced(key: str, value: Any) -> None:
     """Raise, with the right spelling, if the keyword belongs somewhere else."""
     word, text = key.lower(), repr(value)
     shown = text if len(text) < 30 and "\n" not in text else "..."
-    close = difflib.get_close_matches(_SPELLINGS.get(word, word), _OPTIONS, 1, _LIKENESS)
+    close = difflib.get_close_matches(OTHER_SPELLINGS.get(word, word), NAMES, 1, _LIKENESS)
     if key in ROW_INPUTS:
         mend = "Give it to the model when you build it."
     elif close:
         mend = f"Write fit(cov_type='lrb', cov_kwds={{{close[0]!r}: {shown}}})."
-    elif isinstance(value, Mapping) and (word.startswith("cov") or value.keys() & set(_OPTIONS)):
+    elif isinstance(value, Mapping) and (word.startswith("cov") or value.keys() & set(NAMES)):
         mend = f"Write fit(cov_type='lrb', cov_kwds={shown})."
     else:
         return

@@ -12,6 +12,7 @@ import pandas as pd
 from ..arrays import Array
 from ..exceptions import UnavailableError
 from . import pictures
+from .diagnostics import diagnostics, pilot_formula
 from .display import Displayed
 from .draws import ParameterDraws
 from .effects import average_effects
@@ -55,7 +56,7 @@ class BootstrapDetails(Displayed):
         return (
             f"Estimates with 95% {method} intervals",
             table,
-            [*self.notes, f"Methods: {members}."],
+            [*self.notes, *self.description, f"Methods: {members}."],
         )
 
     @property
@@ -99,6 +100,37 @@ class BootstrapDetails(Displayed):
     def pilot_terms(self) -> list[str]:
         """What the pilot added to the model; ``s(x)`` is a smooth function of x."""
         return list(self._record["pilot_terms"])
+
+    @property
+    def pilot_formula(self) -> str:
+        """The model's formula with the pilot's terms for the mean, ready to paste."""
+        return pilot_formula(self._record, self._results.model)
+
+    @property
+    def target(self) -> str:
+        """What the errors are for: "conditional" or "population"."""
+        return self._record["options"]["target"]
+
+    @property
+    def description(self) -> list[str]:
+        """The settings as they were resolved, and what the pilot found."""
+        return list(self._record["description"])
+
+    def diagnostics(self) -> pd.DataFrame:
+        """What each coefficient's standard error is made of.
+
+        Returns
+        -------
+        DataFrame
+            ``bse_conditional`` and ``bse_population`` are the errors for the two targets, and
+            ``lack_of_fit`` is the share of the population variance that is not noise.
+            ``largest_share`` is the most of the variance that comes from one row or group, ``df``
+            its degrees of freedom, and ``simulation_error`` the relative error due to the seed.
+        """
+        labels = self._labels
+        if labels is None:
+            labels = self._results.model.data.param_names
+        return diagnostics(self._record, labels)
 
     @property
     def fixed_weights(self) -> bool:

@@ -14,10 +14,9 @@ from ..exceptions import UnavailableError
 from ..plugin.reading import read_problem
 from ..problem import Problem
 from ..refit.estimate import estimate
-from ..schemes import SCHEMES
-from ..schemes.base import SAMPLED
 from ..threads import computing
 from .dispersion import dispersion_draws
+from .freedom import recorded_freedom
 from .influence import Influence
 from .record import recorded_options
 from .replay import Replay, replayed_plan, replicate_data
@@ -39,7 +38,7 @@ class ParameterDraws:
         self.record: dict[str, Any] = results._lrb_record
         if replay is not None:
             self.record = {**self.record, "params": replay.params, "adjusted": replay.adjusted}
-        self._like = wrapped.params
+        self._like, self._freedom = wrapped.params, recorded_freedom(results)
         self.estimate: Array = np.ravel(results.params, order="F")
         self.covariance: Array = np.asarray(results.cov_params_default)
         self.unidentified: Array = self.record["unidentified"]
@@ -182,24 +181,22 @@ class ParameterDraws:
     @property
     def rows_are_sampled(self) -> bool:
         """Whether the errors count the sampling of the covariates."""
-        options = self.record["options"]
-        return (
-            options.get("target") == "population"
-            or SAMPLED in SCHEMES[options["scheme"]].assumption
-        )
+        return self.record["options"]["target"] == "population"
 
     @property
     def has_freedom(self) -> bool:
         """Whether any statistic can have finite degrees of freedom."""
-        return False
+        return self._freedom is not None
 
     def freedom(self, gradients: Array) -> Array:
         """The degrees of freedom of each statistic's standard error, (q,)."""
-        return np.full(gradients.shape[1], np.inf)
+        if self._freedom is None:
+            return np.full(gradients.shape[1], np.inf)
+        return self._freedom.each(np.nan_to_num(gradients))
 
     def relative_errors(self, gradients: Array) -> Array | None:
         """Each replicate's own standard errors over the usual ones, (B, q), if it has any."""
-        if self.analytic:
+        if self.analytic or self.record["freedom"] is not None:
             return None
         influence, plan = self.influence, replayed_plan(self._results)
         if self._results._lrb_redrawn is not None:

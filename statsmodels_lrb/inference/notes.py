@@ -1,34 +1,92 @@
-"""The notes under a summary table."""
+"""The sentences under a summary table, and the fuller description on ``res.lrb``."""
 
 from __future__ import annotations
+
+import numpy as np
 
 from ..exceptions import listing
 from ..options import Options
 from ..run import Run
 from ..schemes.base import Facts
 
+#: The targets differ enough to matter at this ratio of errors, which turns a 5% test into a 9% one.
+_MATTERS = 1.15
+#: If the pilot found no lack of fit, chance alone can give ratios up to about this.
+_MATTERS_UNEXPLAINED = 1.5
+#: A sentence names at most this many coefficients.
+_MOST_NAMED = 5
+
 
 def notes(run: Run, options: Options, facts: Facts) -> list[str]:
     """The first note holds no name of the user's, since statsmodels prints it unescaped."""
-    scheme, pilot, phrases = run.scheme, run.plan.pilot, list(facts.phrases)
+    how = "in closed form"
+    if run.succeeded is not None:
+        how = f"with {run.succeeded.sum()} replicates and seed {options.rng}"
+    lines = [
+        f"Standard errors are from {run.scheme.title}, {how}.",
+        f"{run.scheme.assumes()} {_dependence(run)}",
+        *_other_target(run, options.target),
+    ]
+    if run.plan.pilot is not None and not run.plan.pilot.fixed_weights:
+        why = ", since the residuals depend on them" * (options.fixed_weights == "auto")
+        lines.append(f"Weights, exposure and offset are taken as part of the outcome{why}.")
+    return [*lines, *facts.notes, *run.cautions]
+
+
+def _dependence(run: Run) -> str:
+    if run.plan.freedom is None:
+        return "Rows are assumed to be independent."
+    count = run.plan.freedom.n_groups
+    return f"The {count} groups are assumed to be independent, but not the rows within them."
+
+
+def _other_target(run: Run, target: str) -> list[str]:
+    """One sentence, if the choice of target matters."""
+    targets, estimate, pilot = run.targets, run.plan.estimate, run.plan.pilot
+    if targets is None or pilot is None:
+        return []
+    with np.errstate(all="ignore"):
+        ratios = np.where(estimate.unidentified, np.nan, targets.population / targets.conditional)
+    least = _MATTERS if pilot.n_params > len(estimate.theta) else _MATTERS_UNEXPLAINED
+    differing = [j for j in np.argsort(-ratios) if least <= ratios[j] < np.inf]
+    if not differing:
+        return []
+    names = listing((estimate.problem.names[j] for j in differing), _MOST_NAMED)
+    errors = f"the error{'s' * (len(differing) > 1)} of {names}"
+    if target == "population":
+        ends = sorted({round(100 - 100 / ratios[j]) for j in (differing[0], differing[-1])})
+        return [
+            f"For these rows alone, pass target='conditional': {errors} would be "
+            f"{' to '.join(map(str, ends))}% smaller without the model's lack of fit."
+        ]
+    sizes = dict.fromkeys(f"{ratios[j]:.1f}" for j in (differing[-1], differing[0]))
+    return [
+        "If the rows are a sample or a covariate was randomised, pass target='population': the "
+        f"model's lack of fit makes {errors} {' to '.join(sizes)} times as large."
+    ]
+
+
+def freedom_note(freedom: np.ndarray) -> str:
+    """What the tests are referred to, given each coefficient's degrees of ``freedom``."""
+    ends = dict.fromkeys(f"{value:.3g}" for value in (np.nanmin(freedom), np.nanmax(freedom)))
+    return f"Tests and intervals use t with {' to '.join(ends)} Satterthwaite degrees of freedom."
+
+
+def description(run: Run, options: Options, facts: Facts) -> list[str]:
+    """The settings as they were resolved, and what the pilot found."""
+    pilot, phrases = run.plan.pilot, list(facts.phrases)
     if run.succeeded is None:
         phrases.append("closed form (analytic, no replicates)")
     else:
         used = int(run.succeeded.sum())
         phrases.append(f"{used} replicates used, {len(run.succeeded) - used} failed")
     phrases.append(f"seed {options.rng}")
-    if "correction" in scheme.options():
-        phrases.append("finite-neighbourhood correction" if options.correction else "no correction")
-    lines = [
-        f"Standard errors are from the {scheme.title} bootstrap (lrb).",
-        f"Bootstrap: {'; '.join(phrases)}.",
-    ]
-    if pilot is not None and "pilot" in scheme.options():
+    if pilot is not None:
+        phrases.append("small-sample correction" if options.correction else "no correction")
+    lines = [f"Bootstrap: {'; '.join(phrases)}."]
+    if pilot is not None:
         terms = listing(pilot.terms, 40)
         lines.append(f"Pilot terms: {terms or 'none found'}." if options.pilot else "No pilot.")
     if (clipped := facts.share_clipped) > 0:
         lines.append(f"{100 * clipped:.2g}% of regenerated responses were clipped to the support.")
-    if pilot is not None and not pilot.fixed_weights:
-        why = ", since the residuals depend on them" * (options.fixed_weights == "auto")
-        lines.append(f"Weights, exposure and offset are taken as part of the outcome{why}.")
-    return [*lines, scheme.assumption, *run.cautions]
+    return lines

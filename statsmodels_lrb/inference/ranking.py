@@ -62,11 +62,14 @@ def rank_models(
     if not isinstance(candidates, Mapping) or not candidates:
         raise OptionError("rank_models takes a dict of models or results: {'name': model, ...}.")
     parsed = Options.parse(options)
-    if parsed.analytic or not parsed.make_scheme().makes_data:
-        what = "analytic=True" if parsed.analytic else f"scheme={parsed.scheme!r}"
-        raise OptionError(f"Ranking needs resampled responses, and {what} has none. Remove it.")
     results = {name: _fitted(candidate) for name, candidate in candidates.items()}
     problems = {name: read_problem(result, parsed)[0] for name, result in results.items()}
+    if parsed.analytic or not all(parsed.make_scheme(p).makes_data for p in problems.values()):
+        raise OptionError(
+            "Ranking needs resampled responses of independent rows, which analytic=True, "
+            "scheme='multiplier', target='population' and groups do not give. Remove that option; "
+            "to rank for a population, use scheme='pairs'."
+        )
     positions = {name: Frame(result.model).kept for name, result in results.items()}
     _check_comparable(problems, positions)
     first = next(iter(problems))

@@ -16,16 +16,20 @@ from ..options import NAMES, Options
 from ..problem import Problem
 from ..resampling.batches import Draws
 from ..run import Run
+from ..schemes import SCHEMES
 from ..schemes.base import Plan
+from .diagnostics import diagnostic_columns
 from .dispersion import DISPERSION_NOTE, dispersion_law
-from .notes import notes
+from .notes import description, notes
 
 VERSION = 2
 
 
 def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str, Any]:
     plan, facts = run.plan, run.plan.facts()
-    plain = {n: getattr(options, n) for n in NAMES if n not in ("neighbor_data", "strata")}
+    plain = {
+        n: getattr(options, n) for n in NAMES if n not in ("neighbor_data", "strata", "groups")
+    }
     adapter = None
     if not isinstance(options.residual, str):
         plain["residual"], adapter = facts.residual, _pickled(options.residual)
@@ -47,6 +51,10 @@ def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str
         "fixed_weights": plan.pilot is None or plan.pilot.fixed_weights,
         # A search could end elsewhere on another CPU or in a later release.
         "pilot": plan.pilot.saved() if plan.pilot and plan.pilot.terms else None,
+        "formula_terms": list(plan.pilot.formula_terms) if plan.pilot else [],
+        "diagnostics": diagnostic_columns(run),
+        "freedom": None if plan.freedom is None else dict(vars(plan.freedom)),
+        "description": description(run, options, facts),
         "checksum": checksum(plan.estimate.problem),
         "dispersion": dispersion,
         "unidentified": plan.estimate.unidentified,
@@ -101,8 +109,10 @@ def upgraded(record: dict[str, Any]) -> dict[str, Any]:
         )
     if record["version"] == 1:
         # Format 1 held weights fixed, and left out every refit in which anything diverged.
-        added = {"diverged": np.zeros(0, np.intp), "fixed_weights": True, "pilot": None}
-        added["dispersion"] = None
-        options = {**record["options"], "fixed_weights": True}
+        added: dict[str, Any] = dict.fromkeys(("pilot", "dispersion", "diagnostics", "freedom"))
+        added |= {"diverged": np.zeros(0, np.intp), "fixed_weights": True, "description": []}
+        added["formula_terms"] = None if record["pilot_terms"] else []
+        target = SCHEMES[record["options"]["scheme"]].target
+        options = {**record["options"], "fixed_weights": True, "target": target}
         record = {**record, **added, "checksum": None, "options": options, "version": 2}
     return dict(record)

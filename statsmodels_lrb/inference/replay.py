@@ -71,7 +71,7 @@ def replayed_plan(results: Any) -> Plan:
                 "model again."
             )
         saved = record["pilot"] and Pilot.from_saved(record["pilot"])
-        plan = options.make_scheme().prepare(fit, options.rng, saved)
+        plan = options.make_scheme(problem).prepare(fit, options.rng, saved)
         if _differs(fingerprint(plan), record["fingerprint"]):
             run = run_bootstrap(problem, options)
             assert run.succeeded is not None and run.params is not None
@@ -96,8 +96,8 @@ def replicate_responses(results: Any) -> Iterator[Array]:
     (plan, succeeded, *_), observed = replayed(results), results.model.endog
     if not plan.sampler.regenerates:
         raise UnavailableError(
-            "This resampling reweights the rows and regenerates no responses. Use statistic(), or "
-            "another scheme."
+            "These replicates reweight the rows or their scores, and regenerate no responses. Use "
+            "statistic(), or the default target and scheme without groups."
         )
     rows = plan.estimate.problem.rows
     copies = np.bincount(rows, minlength=len(observed))

@@ -84,9 +84,12 @@ def select_n_neighbors(
             f"{' or '.join(given)}. Remove it; set the sizes to try with grid."
         )
     parsed = Options.parse({**options, "n_neighbors": "select"})
-    scheme = parsed.make_scheme()
-    assert isinstance(scheme, LocalResidual | LocalResponse)
     problem = read_problem(unwrap(fitted), parsed)[0]
+    scheme = parsed.make_scheme(problem)
+    if not isinstance(scheme, LocalResidual | LocalResponse):
+        raise OptionError(
+            "Only the conditional target on independent rows uses neighbourhoods. Remove target."
+        )
     if grid is not None and not hasattr(grid, "__iter__"):
         raise OptionError(f"grid must be a list of sizes, such as [2, 4, 8], not {grid!r}.")
     with computing():

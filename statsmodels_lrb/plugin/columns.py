@@ -1,4 +1,4 @@
-"""The data that options name or carry: ``neighbor_data``, ``strata`` and a ``pilot`` formula."""
+"""The data that options name or carry: ``neighbor_data``, ``strata``, ``groups`` and ``pilot``."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import combine_codes
+from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, listing
 from ..options import Options
 from ..problem import Variable
@@ -16,8 +16,13 @@ from .frame import Frame, to_variable
 from .pilot_formula import read_pilot
 
 
-def read_columns(model: Any, options: Options, covariates: list[Variable]) -> dict[str, Any]:
-    """Those data as plain arrays, with one entry for each row of the model."""
+def read_columns(
+    model: Any, options: Options, covariates: list[Variable], clusters: Array | None
+) -> dict[str, Any]:
+    """Those data as plain arrays, with one entry for each row of the model.
+
+    ``clusters`` are the labels that the fit came with, which serve if ``groups`` is not given.
+    """
     frame = Frame(model)
     columns: dict[str, Any] = {}
     if options.neighbor_data is not None:
@@ -27,12 +32,24 @@ def read_columns(model: Any, options: Options, covariates: list[Variable]) -> di
     if options.strata is not None:
         found = _variables("strata", options.strata, frame, None)
         columns["strata"] = combine_codes([v.values for v in found], len(frame.kept))
+    if options.groups is not None or clusters is not None:
+        columns["groups"] = _groups(clusters if options.groups is None else options.groups, frame)
     if options.pilot not in (None, "auto"):
         design, terms, used = read_pilot(str(options.pilot), frame)
         if (set(used) & set(frame.responses)) - {v.name for v in covariates}:
             raise _uses_response("pilot")
         columns["pilot"] = design, terms
     return columns
+
+
+def _groups(value: Any, frame: Frame) -> Array:
+    found = _variables("groups", value, frame, None)
+    if len(found) > 1:
+        raise OptionError(
+            f"groups has {len(found)} columns, and clustering in several ways is not supported. "
+            "Give one column: the coarser of nested groupings, or one that joins the labels."
+        )
+    return combine_codes([found[0].values], len(frame.kept))
 
 
 def _variables(option: str, value: Any, frame: Frame, factors: set[str] | None) -> list[Variable]:

@@ -12,7 +12,7 @@ from ..exceptions import FitError, LRBError, UnsupportedModelError
 from ..options import Options
 from ..problem import Problem, Variable
 from .columns import read_columns
-from .dependence import cluster_labels, dependence_refusal
+from .dependence import cluster_labels
 from .frame import Frame
 from .models import reader_of
 from .readers.base import Block, Reader
@@ -60,8 +60,6 @@ def read_problem(
         raise UnsupportedModelError.of(
             f"{type(model).__name__} with several response columns", "Fit each column on its own."
         )
-    if cluster_labels(results) is not None:
-        raise dependence_refusal(results, "are clustered")
     n = len(model.endog)
     blocks = reader.blocks()
     exog, predictor_of = _joined(blocks)
@@ -82,7 +80,7 @@ def read_problem(
     cautions, family = reader.check(endog, weights), reader.family(endog)
     variables = read_variables(model, np.asarray(blocks[0].given, dtype=float), Frame(model))
     if columns is None:
-        columns = read_columns(model, options, variables)
+        columns = read_columns(model, options, variables, cluster_labels(results))
     problem = Problem(
         family=family,
         support=family.support(endog, trials[at], weights[at]),
@@ -103,6 +101,8 @@ def read_problem(
         problem = replace(problem, neighbor_variables=distance)
     if "strata" in columns:
         problem = replace(problem, strata=columns["strata"][at])
+    if "groups" in columns:
+        problem = replace(problem, groups=columns["groups"][at])
     if "pilot" in columns:
         design, names = columns["pilot"]
         problem = replace(problem, pilot_columns=design[at], pilot_names=tuple(names))

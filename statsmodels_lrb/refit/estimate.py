@@ -77,6 +77,14 @@ class Estimate:
         coefficients = theta[..., :r] @ self.basis.T + self.null @ (self.null.T @ given)
         return np.concatenate([coefficients, self.problem.family.to_reported(theta[..., r:])], -1)
 
+    def from_steps(self, steps: Array) -> Array:
+        """``theta`` plus ``steps``, (B, k), on statsmodels' scale, where cutpoints keep order."""
+        r, family = self.objective.rank, self.problem.family
+        moved, extra = self.theta + steps, self.theta[r:]
+        reported = family.to_reported(extra) + steps[:, r:] @ family.reported_jacobian(extra).T
+        moved[:, r:] = [family.from_reported(row) for row in reported]
+        return moved
+
     def jacobian(self, theta: Array) -> Array:
         """The derivative of `reported`."""
         (p, r), m = self.basis.shape, self.problem.family.n_extra

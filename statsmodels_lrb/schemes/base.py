@@ -8,19 +8,26 @@ from functools import cached_property
 from typing import ClassVar
 
 from ..covariance.closed_form import ClosedForm
+from ..covariance.freedom import Freedom
+from ..covariance.influence import Influence, of_rows
 from ..covariance.sandwich import sandwich
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
+from ..refit.solvers import Refits, make_solver
+from ..resampling.batches import Draws, refit_all
 from ..resampling.sampler import Sampler
 from ..residuals.base import Fitted
 
-CONDITIONAL = "Inference is conditional on the observed covariates"
-SAMPLED = "Inference treats the covariates as sampled along with the response"
+CONDITIONAL = "They are conditional on the covariates: only the responses are taken as random"
+SAMPLED = "They are for the population: the covariates are taken as random too"
 
 
 @dataclass(frozen=True)
 class Plan:
     """A scheme made ready for one fit. The sampler is all that a scheme must supply."""
+
+    #: Whether the refits' curvature adds to `corrected`, or that allows for it already.
+    curvature: ClassVar[bool] = True
 
     estimate: Estimate
     sampler: Sampler
@@ -35,6 +42,34 @@ class Plan:
     def corrected(self) -> ClosedForm | None:
         """The covariance that the replicates are brought to; None leaves them as they come."""
         return None
+
+    def refit(self, n_boot: int, n_jobs: int | None, progress: bool | str) -> Refits:
+        """The model's estimates on each of ``n_boot`` replicates."""
+        draws, drawn = Draws(self.sampler, self.seed), self.drawn
+        probe = draws.sample().endog
+        solver = make_solver(
+            self.estimate, drawn.centre, drawn.information, drawn.covariance, probe
+        )
+        return refit_all(draws, solver, n_boot, n_jobs, progress)
+
+    @property
+    def conditional(self) -> ClosedForm | None:
+        """The covariance due to noise alone, if the scheme can tell that from lack of fit."""
+        return None
+
+    @property
+    def population(self) -> ClosedForm:
+        """The covariance due to noise and lack of fit."""
+        return sandwich(self.estimate)
+
+    @property
+    def freedom(self) -> Freedom | None:
+        """The degrees of freedom that tests need if rows come in groups."""
+        return None
+
+    def influence(self) -> Influence:
+        """How many rows or groups each parameter's variance rests on."""
+        return of_rows(self.estimate)
 
     @property
     def pilot(self) -> Pilot | None:
@@ -57,21 +92,24 @@ class Facts:
     residual: str | None = None
     n_neighbors: int | None = None
     share_clipped: float = 0.0
-    #: Phrases for the summary.
+    #: Phrases for the description, and sentences for the summary.
     phrases: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Scheme(ABC):
     """A way to make replicates. Its fields are the options that it takes, under their names."""
 
-    #: The value of the ``scheme`` option, and the name in a sentence.
+    #: The value of the ``scheme`` option, and the method's name in a sentence.
     name: ClassVar[str]
     title: ClassVar[str]
     #: What the errors are conditional on and what they assume, for the summary.
     assumption: ClassVar[str] = f"{CONDITIONAL}."
-    #: The options that reach the scheme as columns of the `Problem`.
-    columns: ClassVar[tuple[str, ...]] = ()
+    #: What varies between replicates: the responses ("conditional"), or whole rows.
+    target: ClassVar[str] = "conditional"
+    #: Further options, which arrive as columns of the `Problem` or pick a variant of the scheme.
+    also_takes: ClassVar[tuple[str, ...]] = ()
     #: Whether a row that is fitted exactly gets its noise from other rows, or gets none.
     borrows_noise: ClassVar[bool] = True
     #: Whether a replicate is a data set that could have been observed, as ranking needs.
@@ -80,7 +118,11 @@ class Scheme(ABC):
     @classmethod
     def options(cls) -> tuple[str, ...]:
         """The options that it takes, beyond n_boot, rng, n_jobs and progress."""
-        return (*(field.name for field in fields(cls)), *cls.columns)
+        return (*(field.name for field in fields(cls)), *cls.also_takes)
+
+    def assumes(self) -> str:
+        """The sentence on what is taken as random."""
+        return self.assumption
 
     @abstractmethod
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:

@@ -23,8 +23,8 @@ class GlobalResidual(Scheme):
     """Algorithm 1 with one neighbourhood that holds every row."""
 
     name = "residual"
-    title = "global residual"
-    assumption = f"{CONDITIONAL}, and assumes that all residuals are alike."
+    title = "the global residual bootstrap (lrb)"
+    assumption = f"{CONDITIONAL}, and all residuals as alike."
 
     residual: str | Adapter = "auto"
     correction: bool = True

@@ -11,6 +11,7 @@ from .. import seeds
 from ..covariance.closed_form import ClosedForm
 from ..covariance.correction import corrected_meat, whole_score_meat
 from ..covariance.drawn import as_drawn
+from ..covariance.sandwich import sandwich
 from ..pilot.pilot import Pilot
 from ..resampling.residuals import Residuals
 from ..resampling.sampler import ListedSampler
@@ -49,6 +50,18 @@ class LocalPlan(Plan):
             return None
         parts = self.residuals, self.neighbors.neighborhoods, self.sampler
         return ClosedForm.at(self.estimate, corrected_meat(self.estimate, *parts))
+
+    @property
+    def conditional(self) -> ClosedForm:
+        return self.corrected or self.drawn
+
+    @cached_property
+    def population(self) -> ClosedForm:
+        return (
+            sandwich(self.estimate, "HC3", borrow=True)
+            if self.correction
+            else sandwich(self.estimate)
+        )
 
     def facts(self) -> Facts:
         name = self.residuals.name

@@ -21,8 +21,8 @@ class LocalResponse(NeighborhoodRule, Scheme):
     """Algorithm 1 with the response as its own residual."""
 
     name = "local_response"
-    title = "local response"
-    columns = ("neighbor_data", "strata")
+    title = "the local response bootstrap (lrb)"
+    also_takes = ("neighbor_data", "strata")
 
     correction: bool = True
     fixed_weights: bool | str = "auto"

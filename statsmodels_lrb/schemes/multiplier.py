@@ -15,7 +15,9 @@ from .base import SAMPLED, Plan, Scheme
 
 @dataclass(frozen=True)
 class Multiplier(Scheme):
-    name = title = "multiplier"
+    name = "multiplier"
+    title = "the multiplier bootstrap (lrb)"
+    target = "population"
     assumption = f"{SAMPLED}."
     borrows_noise = makes_data = False
 

@@ -16,7 +16,9 @@ from .base import SAMPLED, Plan, Scheme
 
 @dataclass(frozen=True)
 class Pairs(Scheme):
-    name = title = "pairs"
+    name = "pairs"
+    title = "the pairs bootstrap (lrb)"
+    target = "population"
     assumption = f"{SAMPLED}."
     borrows_noise = False
 

@@ -22,8 +22,9 @@ from .base import CONDITIONAL, Plan, Scheme, model_fit
 
 @dataclass(frozen=True)
 class Parametric(Scheme):
-    name = title = "parametric"
-    assumption = f"{CONDITIONAL}, and assumes that the model is right."
+    name = "parametric"
+    title = "the parametric bootstrap (lrb)"
+    assumption = f"{CONDITIONAL}, and the model as right."
 
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
         fitted = model_fit(estimate)

@@ -17,8 +17,9 @@ from .base import CONDITIONAL, Plan, Scheme, model_fit
 
 @dataclass(frozen=True)
 class Wild(Scheme):
-    name = title = "wild"
-    assumption = f"{CONDITIONAL}, and counts any lack of fit as noise."
+    name = "wild"
+    title = "the wild bootstrap (lrb)"
+    assumption = f"{CONDITIONAL}, and any lack of fit as noise."
     borrows_noise = False
 
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:

@@ -32,7 +32,7 @@ def test_other_dependence_has_no_labels(df, kind, cov_type, cov_kwds):
         cluster_labels(formula_fit(kind, df, cov_type=cov_type, cov_kwds=dict(cov_kwds)))
 
 
-@pytest.mark.parametrize(("cov_type", "cov_kwds"), [("cluster", {"groups": UNIT}), DEPENDENT[1]])
+@pytest.mark.parametrize(("cov_type", "cov_kwds"), DEPENDENT[:2])
 @pytest.mark.parametrize(
     "call",
     [

@@ -18,6 +18,8 @@ from .base import Reader
 from .external import ExternalLink, ExternalVariance, StatsmodelsRefit
 from .links import read_link
 
+#: Two fits are the same if they are within this many standard errors.
+_SAME_FIT = 1e-3
 _POWERS = {"Gaussian": 0, "Poisson": 1, "Gamma": 2, "InverseGaussian": 3}
 #: How far a proportion or rate that was published with two decimals can be from the exact one.
 _ROUNDING = 0.00501
@@ -101,7 +103,12 @@ class GLMReader(Reader):
         return glm.GLM(endog, self._exog(rows), family, var_weights=weights, **offsets)
 
     def result_at(self, rebuilt: Any, params: Array) -> Any:
-        return rebuilt.fit(start_params=params, scale=getattr(self.model, "scaletype", None))
+        given = {"start_params": params, "scale": getattr(self.model, "scaletype", None)}
+        refit = rebuilt.fit(**given)
+        if np.all(np.abs(refit.params - params) <= _SAME_FIT * refit.bse):
+            return refit
+        # The replicate perturbed the scores and not the data, so iterating led away from it.
+        return rebuilt.fit(method="bfgs", maxiter=0, max_start_irls=0, **given)
 
 
 def _variance(family: Any) -> tuple[str, variances.Variance] | None:

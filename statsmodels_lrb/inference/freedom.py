@@ -1,0 +1,64 @@
+"""Small-sample degrees of freedom in statsmodels' own tests and intervals."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+from statsmodels.stats.contrast import ContrastResults
+
+from ..arrays import Array
+from ..covariance.freedom import Freedom
+from ..exceptions import ResamplingWarning, warn
+from ..plugin.copies import twin
+
+
+def recorded_freedom(results: Any) -> Freedom | None:
+    """The degrees of freedom of a result with groups, unless it has ``use_t=False``."""
+    stored = results._lrb_record["freedom"]
+    return Freedom(**stored) if stored is not None and results.use_t else None
+
+
+def with_freedom(results: Any, freedom: Any) -> Any:
+    """A stock result whose t and F tests have ``freedom``, which may vary by coefficient."""
+    stock = twin(results, results._stock)
+    stock._cache = {}
+    stock.df_resid_inference = freedom
+    return stock
+
+
+def by_coefficient(results: Any) -> Any:
+    """A stock result whose p-values and intervals give each coefficient its own freedom."""
+    each = results._lrb_record["diagnostics"]["df"]
+    return with_freedom(results, each.reshape(np.shape(results.params), order="F"))
+
+
+def contrasts_of(results: Any, hypotheses: Any) -> Array:
+    """The matrix, (p, q), of hypotheses in any form that statsmodels' tests take.
+
+    statsmodels keeps its parser private, so a test is run whose covariance notes the matrix.
+    """
+    stock, seen = with_freedom(results, 1.0), []
+    covariance = copy.copy(stock).cov_params
+
+    def noting(r_matrix: Any = None, **keywords: Any) -> Any:
+        seen.append(np.atleast_2d(np.asarray(r_matrix, dtype=float)).T)
+        return covariance(r_matrix=r_matrix, **keywords)
+
+    stock.cov_params = noting
+    stock.t_test(hypotheses)
+    return seen[0]
+
+
+def hotelling(test: Any, freedom: Freedom, contrasts: Array) -> Any:
+    """Wald's F ``test`` as the approximate Hotelling test, or NaN if groups are too few for it."""
+    q, eta = test.df_num, freedom.jointly(contrasts)
+    if eta - q + 1 <= 0 or contrasts.shape[1] >= freedom.n_groups:
+        warn(
+            f"{freedom.n_groups} groups are too few to test these {contrasts.shape[1]} constraints "
+            "together, so the p-value is NaN. Test fewer at a time.",
+            ResamplingWarning,
+        )
+        return ContrastResults(F=test.fvalue * np.nan, df_denom=np.nan, df_num=q)
+    return ContrastResults(F=test.fvalue * (eta - q + 1) / eta, df_denom=eta - q + 1, df_num=q)

@@ -1,0 +1,153 @@
+"""Rows in groups, against CR2 and its degrees of freedom written out with full matrices."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
+
+import statsmodels_lrb as lrb
+
+from ..models import KINDS, boot, formula_fit, make_frame
+
+SIZES = [3, 5, 8, 10, 12, 15, 20, 27, 40, 60, 80, 120]
+UNIT = np.repeat(np.arange(12), SIZES)
+
+
+@pytest.fixture
+def clustered(df):
+    shocks = np.random.default_rng(1).normal(size=12)
+    return df.assign(unit=UNIT, treated=UNIT % 2, y=df.y + shocks[UNIT])
+
+
+def textbook(x, groups):
+    """Each group's matrix that takes all the responses to its part of the CR2 estimate's root."""
+    projection = np.linalg.pinv(x)
+    annihilator = np.eye(len(x)) - x @ projection
+    for g in np.unique(groups):
+        own = groups == g
+        values, vectors = np.linalg.eigh(annihilator[np.ix_(own, own)])
+        root = (vectors * np.where(values > 1e-9, np.abs(values) ** -0.5, 0)) @ vectors.T
+        yield projection[:, own] @ root @ annihilator[own]
+
+
+@pytest.mark.parametrize("terms", ["treated + z + x", "C(unit) + z + x"])
+def test_cr2_and_satterthwaite(clustered, terms):
+    fitted = smf.ols(f"y ~ {terms}", clustered).fit()
+    result = boot(fitted, groups="unit", pilot=None)
+    parts = np.array(list(textbook(fitted.model.exog, UNIT)))
+    shown = slice(0 if "treated" in terms else -2, None)
+    np.testing.assert_allclose(
+        result.bse[shown], np.linalg.norm(parts @ clustered.y.to_numpy(), axis=0)[shown], rtol=1e-3
+    )
+    grams = np.einsum("gjn,hjn->jgh", parts, parts)
+    freedom = (np.einsum("jgg->j", grams) ** 2 / np.sum(grams**2, axis=(1, 2)))[shown]
+    np.testing.assert_allclose(result.lrb.diagnostics().df[shown], freedom, rtol=5e-3)
+    expected = 2 * stats.t.sf(np.abs(result.tvalues[shown]), freedom)
+    np.testing.assert_allclose(np.log(result.pvalues[shown]), np.log(expected), rtol=5e-3)
+    np.testing.assert_allclose(result.t_test("z").pvalue, result.pvalues["z"])
+    np.testing.assert_allclose(result.f_test("z").pvalue, result.pvalues["z"])
+    np.testing.assert_allclose(result.t_test("z, x").conf_int(), result.conf_int()[-2:])
+
+
+def test_the_approximate_hotelling_test(clustered):
+    fitted = smf.ols("y ~ treated + z + x", clustered).fit()
+    result, x = boot(fitted, groups="unit", pilot=None), fitted.model.exog
+    scale = np.linalg.inv(np.linalg.cholesky(np.linalg.inv(x.T @ x)[1:3, 1:3]))
+    parts = np.array([scale @ part[1:3] for part in textbook(x, UNIT)])
+    pairs = np.einsum("gsn,htn->stgh", parts, parts)
+    eta = 6 / (np.einsum("stgh,tsgh->", pairs, pairs) + np.einsum("ssgh,ttgh->", pairs, pairs))
+    wald = result.wald_test("treated, z", use_f=False, scalar=True).statistic
+    expected = stats.f.sf(wald * (eta - 1) / (2 * eta), 2, eta - 1)
+    np.testing.assert_allclose(result.f_test("treated, z").pvalue, expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("target", ["conditional", "population"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_model(kind, target):
+    df = make_frame(600)
+    unit = np.arange(600) // 10
+    fitted = formula_fit(kind, df)
+    result = boot(fitted, groups=unit, target=target, n_boot=99)
+    np.testing.assert_allclose(
+        result.bse, boot(fitted, groups=unit, target=target, analytic=True).bse
+    )
+    np.testing.assert_allclose(result.lrb.draws.std(), result.bse)
+    np.testing.assert_allclose(result.lrb.params.std(), result.bse, rtol=0.3)
+    stock = formula_fit(kind, df, cov_type="cluster", cov_kwds={"groups": unit})
+    np.testing.assert_allclose(result.bse, stock.bse, rtol=0.06)
+    np.testing.assert_array_equal(boot(stock, target=target, n_boot=99).bse, result.bse)
+    assert "60 groups" in " ".join(str(result.summary()).split()) and result.use_t
+    singles = boot(fitted, groups=np.arange(600), target=target, analytic=True)
+    np.testing.assert_allclose(singles.bse, boot(fitted, target=target, analytic=True).bse)
+
+
+def test_a_statistic_of_the_whole_refit_varies(clustered):
+    result = boot(formula_fit("glm", clustered), groups="unit", n_boot=40)
+    statistic = result.lrb.statistic(lambda r: np.log(r.fittedvalues.iloc[0]))
+    row = result.model.exog[0]
+    np.testing.assert_allclose(statistic.bse, np.sqrt(row @ result.cov_params() @ row), rtol=1e-4)
+
+
+def test_lack_of_fit_is_left_out_of_the_conditional_target():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=800), "unit": np.arange(800) // 20})
+    exog, members = np.column_stack([np.ones(800), data.x]), np.eye(40)[data.unit]
+    projection = np.linalg.pinv(exog)[1]
+    truth = np.hypot(np.linalg.norm(projection), 0.5 * np.linalg.norm(projection @ members))
+    tables = [
+        boot(
+            smf.ols("y ~ x", data.assign(y=y)).fit(), groups="unit", analytic=True
+        ).lrb.diagnostics()
+        for y in (
+            data.x**2 + rng.normal(size=800) + members @ rng.normal(0, 0.5, 40) for _ in range(20)
+        )
+    ]
+    mean = sum(tables).loc["x"] / 20
+    assert 0.9 < mean.bse_conditional / truth < 1.15 and mean.bse_population > 2 * truth
+
+
+def test_the_groups_own_effects_get_the_error_of_independent_rows(clustered):
+    fitted = smf.ols("y ~ C(unit) + x", clustered).fit()
+    result = boot(fitted, groups="unit")
+    np.testing.assert_allclose(result.bse[:-1], fitted.bse[:-1], rtol=0.1)
+    assert "own effects" in " ".join(result.lrb.notes) and np.isnan(result.f_pvalue)
+    with pytest.warns(lrb.ResamplingWarning, match="too few to test"):
+        assert np.isnan(result.f_test(np.eye(13)[1:]).pvalue)
+
+
+def test_use_t_false_and_saving(clustered):
+    fitted = smf.ols("y ~ treated + x", clustered).fit()
+    normal, result = (boot(fitted, groups="unit", use_t=use_t) for use_t in (False, None))
+    np.testing.assert_allclose(normal.pvalues, 2 * stats.norm.sf(np.abs(normal.tvalues)))
+    assert np.all(np.diff(result.lrb.conf_int()) > 1.05 * np.diff(normal.lrb.conf_int()))
+    np.testing.assert_array_equal(boot(result).bse, result.bse)
+    loaded = pickle.loads(pickle.dumps(result))
+    np.testing.assert_array_equal(list(loaded.lrb.responses()), list(result.lrb.responses()))
+    loaded.remove_data()
+    np.testing.assert_array_equal(loaded.conf_int(), result.conf_int())
+    assert loaded.f_test("treated, x").pvalue == result.f_test("treated, x").pvalue
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"groups": np.where(UNIT == 3, np.nan, UNIT)}, "missing"),
+        ({"groups": np.zeros(400)}, "single group"),
+        ({"groups": ["unit", "g"]}, "several ways"),
+        ({"groups": "unit", "n_neighbors": 5}, "n_neighbors would have no effect"),
+        ({"groups": "unit", "scheme": "pairs"}, "come in groups"),
+    ],
+)
+def test_bad_groups(clustered, options, message):
+    with pytest.raises(lrb.OptionError, match=message):
+        boot(formula_fit("ols", clustered), **options)
+
+
+def test_too_few_groups_and_a_coefficient_of_one_group_warn(clustered):
+    with pytest.warns(lrb.ResamplingWarning, match="3 groups are too few"):
+        boot(smf.ols("y ~ x", clustered).fit(), groups="g")
+    with pytest.warns(lrb.ResamplingWarning, match=r"single group: I\(unit == 5\)"):
+        boot(smf.ols("y ~ x + I(unit == 5)", clustered).fit(), groups="unit")

@@ -1,0 +1,94 @@
+"""The population target, and what the summary and diagnostics say of the two."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+import statsmodels_lrb as lrb
+
+from ..models import KINDS, boot, formula_fit
+
+
+@pytest.fixture
+def curved(df):
+    return smf.ols("y ~ x + z", df.assign(y=df.y + df.x**2)).fit()
+
+
+def test_it_is_hc3_for_least_squares(curved):
+    np.testing.assert_allclose(boot(curved, target="population").bse, curved.HC3_se)
+    uncorrected = boot(curved, target="population", correction=False, analytic=True)
+    np.testing.assert_allclose(uncorrected.bse, curved.HC0_se)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_replicates_agree_with_the_closed_form(df, kind):
+    fitted = formula_fit(kind, df)
+    result = boot(fitted, target="population", n_boot=400)
+    np.testing.assert_allclose(result.bse, boot(fitted, target="population", analytic=True).bse)
+    np.testing.assert_allclose(result.lrb.params.std(), result.bse, rtol=0.15)
+    np.testing.assert_allclose(result.lrb.draws.std(), result.bse)
+
+
+def test_it_is_the_jackknife_for_a_poisson_model(df):
+    df = df[:120]
+    without = [formula_fit("poisson", df.drop(i), "x").params for i in df.index]
+    result = boot(formula_fit("poisson", df, "x"), target="population", analytic=True)
+    np.testing.assert_allclose(result.bse, np.std(without, axis=0) * np.sqrt(119), rtol=0.03)
+
+
+def test_a_randomised_null_treatment():
+    rng, rejected = np.random.default_rng(0), []
+    for _ in range(150):
+        data = pd.DataFrame({"x": rng.normal(size=200), "coin": rng.integers(0, 2, 200)})
+        fitted = smf.ols("y ~ x + coin", data.assign(y=data.x**2 + rng.normal(size=200))).fit()
+        result = boot(fitted, target="population", analytic=True)
+        conditional = result.lrb.diagnostics().bse_conditional["coin"]
+        rejected.append(
+            [result.pvalues["coin"] < 0.05, abs(result.params["coin"]) > 2 * conditional]
+        )
+    population, conditional = np.mean(rejected, axis=0)
+    assert population < 0.1 and conditional > 0.15
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_summary_says_when_the_targets_differ(df, curved):
+    (note,) = (note for note in boot(curved).lrb.notes if "target=" in note)
+    assert "target='population'" in note and "errors of x" in note
+    assert "target='conditional'" in " ".join(boot(curved, target="population").lrb.notes)
+    assert "target=" not in str(boot(formula_fit("ols", df)).summary())
+
+
+def test_diagnostics(curved):
+    result, other = boot(curved), boot(curved, target="population")
+    table = result.lrb.diagnostics()
+    np.testing.assert_allclose(table.bse_conditional, result.bse)
+    np.testing.assert_allclose(table.bse_population, other.bse)
+    np.testing.assert_allclose(other.lrb.diagnostics().iloc[:, :3], table.iloc[:, :3])
+    assert table.lack_of_fit["x"] > 0.75
+    squares = (np.linalg.pinv(curved.model.exog) * curved.resid.to_numpy()) ** 2
+    np.testing.assert_allclose(table.largest_share, squares.max(axis=1) / squares.sum(axis=1))
+    with pytest.raises(lrb.UnavailableError, match="default scheme"):
+        boot(curved, scheme="pairs").lrb.diagnostics()
+
+
+def test_the_simulation_error_is_the_spread_over_seeds(df):
+    fitted = formula_fit("logit", df[:120], "x")
+    results = [boot(fitted, rng=seed, n_boot=200) for seed in range(30)]
+    errors = np.array([result.bse for result in results])
+    stated = np.mean([result.lrb.diagnostics().simulation_error for result in results], axis=0)
+    np.testing.assert_allclose(stated, errors.std(axis=0) / errors.mean(axis=0), rtol=0.5)
+
+
+def test_the_pilot_formula_mends_the_model(curved, engine):
+    richer = smf.ols(boot(curved).lrb.pilot_formula, curved.model.data.frame).fit()
+    assert richer.mse_resid < 0.5 * curved.mse_resid
+    assert boot(richer).lrb.pilot_formula == richer.model.formula
+
+
+def test_a_target_that_a_scheme_cannot_give_is_refused(curved):
+    with pytest.raises(lrb.OptionError, match="target"):
+        boot(curved, scheme="wild", target="population")
+    with pytest.raises(lrb.OptionError, match="Did you mean 'population'"):
+        boot(curved, target="populaton")
+    assert boot(curved, scheme="pairs", target="population").lrb.target == "population"
