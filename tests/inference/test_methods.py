@@ -14,7 +14,7 @@ from statsmodels_lrb.inference.intervals import METHODS
 from statsmodels_lrb.inference.simultaneous import step_down
 
 from ..models import KINDS, PUBLISHED, boot, formula_fit
-from ..test_saving import SAVED
+from .test_record import SAVED
 
 
 @pytest.mark.parametrize("analytic", [False, True])

@@ -10,7 +10,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from .models import KINDS, PUBLISHED, boot, formula_fit
+from ..models import KINDS, PUBLISHED, boot, formula_fit
 
 
 @pytest.mark.parametrize("kind", KINDS)

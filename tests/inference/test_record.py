@@ -14,10 +14,10 @@ import statsmodels.api as sm
 
 import statsmodels_lrb as lrb
 
-from .models import CASES, boot, formula_fit, make_frame
-from .residuals.test_adapters import Ratio
+from ..models import CASES, boot, formula_fit, make_frame
+from ..residuals.test_adapters import Ratio
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 KINDS = ["ols", "wls", "glm", "logit", "probit", "poisson", "negativebinomial"]
 
 LOAD = """

@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
 
-from .models import KINDS, PUBLISHED, F, L, boot, formula_fit, make_frame
+from ..models import KINDS, PUBLISHED, F, L, boot, formula_fit, make_frame
 
 
 @pytest.mark.parametrize("kind", KINDS)

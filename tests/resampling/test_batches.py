@@ -13,7 +13,7 @@ from statsmodels_lrb import progress
 from statsmodels_lrb.parallel import run_batches, thread_count
 from statsmodels_lrb.resampling import batches
 
-from .models import boot, formula_fit, make_frame
+from ..models import boot, formula_fit, make_frame
 
 
 @pytest.mark.parametrize("scheme", ["local_residual", "pairs"])

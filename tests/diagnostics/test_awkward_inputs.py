@@ -12,7 +12,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import statsmodels_lrb as lrb
 
-from .models import KINDS, F, L, boot, formula_fit, make_frame
+from ..models import KINDS, F, L, boot, formula_fit, make_frame
 
 
 @pytest.mark.parametrize("kind", ["ols", "glm", "logit", "ordered"])

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import statsmodels_lrb as lrb
 
-from .models import boot
+from ..models import boot
 
 
 def panel(kind, seed, units=40, size=5):

@@ -10,7 +10,7 @@ import statsmodels_lrb as lrb
 from statsmodels_lrb.families.latent import Normal
 from statsmodels_lrb.plugin.readers.external import StatsmodelsRefit
 
-from .models import CASES, PUBLISHED, Case, F, L, boot
+from ..models import CASES, PUBLISHED, Case, F, L, boot
 
 
 def assert_refits_match(case, result, count=8):

@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from .models import KINDS, PUBLISHED, F, boot, formula_fit, make_frame
+from ..models import KINDS, PUBLISHED, F, boot, formula_fit, make_frame
 
 
 def neighbors(x, size):

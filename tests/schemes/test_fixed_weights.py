@@ -7,7 +7,7 @@ from scipy.special import expit
 
 import statsmodels_lrb as lrb
 
-from .models import PUBLISHED, F, boot
+from ..models import PUBLISHED, F, boot
 
 N = 600
 _rng = np.random.default_rng(0)
