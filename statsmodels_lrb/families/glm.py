@@ -151,6 +151,9 @@ class LatentBinomial(GLMFamily):
     ) -> tuple[Array, None]:
         return self.latent.binary_score(y, eta[0])[None], None
 
+    def predictions(self, eta: Array, extra: Array) -> Array:
+        return self.latent.cdf_pdf(eta)[0]
+
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
         below, above = self.latent.log_tails(eta[0])
         return np.exp(below), np.exp(np.maximum(below + above, -600))

@@ -131,8 +131,10 @@ class OrdinalFamily(Family):
         return mean, np.maximum(square - mean * mean, 1e-14)
 
     def class_probabilities(self, eta: Array, extra: Array) -> Array:
-        classes = (np.full(eta.shape[1:], j) for j in range(self.n_extra + 1))
-        return np.exp([self._densities(y, eta, extra)[0] for y in classes])
+        below, above = np.exp(self.error.log_tails(extra.T[:, :, None] - eta))
+        # A difference of the smaller tails does not cancel.
+        middle = np.where(above[:-1] < below[1:], above[:-1] - above[1:], below[1:] - below[:-1])
+        return np.concatenate([below[:1], middle, above[-1:]])
 
     def thresholds(self, extra: Array) -> Array:
         return extra
