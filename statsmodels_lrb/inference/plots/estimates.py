@@ -13,6 +13,7 @@ from .canvas import legend, panels, positions, text
 
 #: The height of a figure with a line for each estimate, in inches, however many there are.
 _TALLEST = 30.0
+_INCHES_A_LETTER = 0.08
 
 
 def replicates(
@@ -83,6 +84,8 @@ def forest(table: pd.DataFrame, label: str, words: str, value: float | None, ax:
         ", class ".join(map(str, n)) if table.index.names[-1] == "class" else n for n in table.index
     ]
     axis.set_yticks(heights, [text(name) for name in names])
+    if ax is None:
+        figure.set_figwidth(4.8 + _INCHES_A_LETTER * max(len(str(name)) for name in names))
     axis.set(xlabel=f"{text(label)}\nwith {words}", ylim=(0.4 - len(table), 0.6))
     return figure
 

@@ -1,0 +1,97 @@
+"""Run the study of effects. Finished pieces are kept, so a second call resumes the first."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import time
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from ..pages import show
+from . import reported, small
+
+HERE = Path(__file__).parent
+
+
+class Task(NamedTuple):
+    """``run(rng, count)`` gives a row for each of ``count`` data sets; their mean is published."""
+
+    table: str
+    name: str
+    count: int
+    run: Callable[[np.random.Generator, int], pd.DataFrame]
+
+
+def tasks() -> Iterator[Task]:
+    for case in reported.CASES:
+        yield Task("effects", case.name, 400, case.run)
+    for kind, n in (("ols", 200), ("logit", 500)):
+        yield Task("familywise", f"{kind}, {n} rows", 500, partial(small.familywise, kind, n))
+    for n, covariates, alpha in ((50, 4, 0.5), (50, 4, 1.5), (200, 10, 0.5)):
+        name = f"{n} rows, {covariates} covariates, alpha {alpha}"
+        yield Task("dispersion", name, 300, partial(small.dispersion, n, covariates, alpha))
+    for kind, name in (("ols", "ols, log-normal noise"), ("logit", "logit")):
+        yield Task("methods", name, 300, partial(small.methods, kind))
+
+
+def _run(task: Task, seed: int, count: int, path: Path) -> str:
+    start = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = task.run(np.random.default_rng([seed, zlib.crc32(task.name.encode())]), count)
+    unfinished = path.with_suffix(".part")
+    found.to_csv(unfinished, index=False)
+    unfinished.replace(path)
+    return f"{task.table}: {task.name} ({time.process_time() - start:.0f} s)"
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.effects", description=__doc__)
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the data sets")
+    parser.add_argument("--only", default="", help="a pattern to find in 'table: name'")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument(
+        "--cache", type=Path, default=HERE / "cache", help="delete it to start anew"
+    )
+    parser.add_argument("--publish", action="store_true", help="write the tables into docs/")
+    given = parser.parse_args(arguments)
+    if given.publish and given.only:
+        parser.error("--publish needs the whole study: remove --only.")
+    chosen = [task for task in tasks() if re.search(given.only, f"{task.table}: {task.name}")]
+    if not chosen:
+        parser.error(f"--only {given.only!r} matches no task. Try 'dispersion' or 'logit'.")
+    folder = given.cache / f"{given.scale:g}-{given.seed}"
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = {t: folder / (re.sub(r"[^\w.]+", "_", f"{t.table} {t.name}") + ".csv") for t in chosen}
+    jobs = [
+        delayed(_run)(task, given.seed, max(1, round(task.count * given.scale)), path)
+        for task, path in paths.items()
+        if not path.exists()
+    ]
+    for line in Parallel(given.jobs, return_as="generator_unordered", batch_size=1)(jobs):
+        print(line, flush=True)
+    rows: dict[str, list[dict[str, object]]] = {}
+    for task, path in paths.items():
+        found = pd.read_csv(path)
+        shares = found.mean().map("{:.3f}".format)
+        rows.setdefault(task.table, []).append(
+            {"Case": task.name, "Data sets": len(found), **shares}
+        )
+    show(
+        {name: pd.DataFrame(r) for name, r in rows.items()},
+        "calibration.md" if given.publish else None,
+    )
+
+
+if __name__ == "__main__":
+    main()
