@@ -21,6 +21,7 @@ from .intervals import aligned, check_flag, check_interval
 from .mean_function import MeanFunction
 from .plots import estimates as plots
 from .plots.canvas import positions
+from .plots.fit import variance_shares
 from .predictions import predicted, read_rows
 from .refits import refit_values
 from .replay import replayed, replicate_responses
@@ -155,7 +156,10 @@ class BootstrapDetails(Displayed):
 
     @property
     def draws(self) -> Any:
-        """The corrected replicates that intervals use. Their standard deviation is ``bse``."""
+        """The corrected replicates that intervals use. Their standard deviation is ``bse``.
+
+        With ``analytic=True`` or ``groups`` they are normal draws with the result's covariance.
+        """
         return self._by_draw(self._source.draws.copy())
 
     def conf_int(
@@ -352,6 +356,18 @@ class BootstrapDetails(Displayed):
         """
         return pictures.curve(self._source, x, by, at, alpha, simultaneous, ax)
 
+    def plot_diagnostics(self, names: Any = None, ax: Any = None) -> Any:
+        """Plot each parameter's variance, split into noise and lack of fit; returns the figure.
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            The parameters to show; by default all.
+        """
+        known = self._names
+        shown = positions(known, known if names is None else names, ax)
+        return variance_shares(self.diagnostics().set_axis(known).iloc[shown], ax)
+
     def plot_lack_of_fit(self, x: Any = None, ax: Any = None) -> Any:
         """Plot the model's residuals, with the pattern that the pilot found; returns the figure.
 
@@ -367,7 +383,7 @@ class BootstrapDetails(Displayed):
     def plot_residuals(self, x: str | None = None, ax: Any = None) -> Any:
         """Plot the residuals beside one set of resampled ones; returns the figure.
 
-        If the pilot found lack of fit, a first panel shows it.
+        If the pilot found lack of fit, a first panel shows it. With ``groups`` that is all.
 
         Parameters
         ----------

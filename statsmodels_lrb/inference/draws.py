@@ -19,6 +19,7 @@ from .dispersion import dispersion_draws
 from .freedom import recorded_freedom
 from .influence import Influence
 from .record import recorded_options
+from .regression import Regression
 from .replay import Replay, replayed_plan, replicate_data
 
 #: Normal draws that stand for replicates under ``analytic=True``. They put a 95% limit within
@@ -26,8 +27,10 @@ from .replay import Replay, replayed_plan, replicate_data
 NORMAL_DRAWS = 3999
 #: The step of the delta method's derivatives, in standard errors.
 _DELTA_STEP = 1e-3
-#: Directions with less than this share of the draws' largest spread are rounding error.
-_RANK_TOLERANCE = 1e-9
+#: Directions in which the estimates vary less than this, as with few groups, get this step.
+_LEAST_SPREAD = 1e-3
+#: With fewer replicates than this for each parameter, only their single variances are right.
+_REPLICATES_PER_PARAMETER = 2
 
 
 class ParameterDraws:
@@ -43,8 +46,14 @@ class ParameterDraws:
         self.covariance: Array = np.asarray(results.cov_params_default)
         self.unidentified: Array = self.record["unidentified"]
         self.analytic = self.record["params"] is None
+        #: Whether normal draws stand in for the replicates. One multiplier for each of a few
+        #: groups gives replicates whose tails are too short.
+        self.normal = self.analytic or self.record["freedom"] is not None
         #: Whether the draws were moved to the estimate, which takes its bias out of them.
-        self.recentred = self.analytic or self.record["adjusted"] is not None
+        self.recentred = self.normal or self.record["adjusted"] is not None
+        self.count = NORMAL_DRAWS if self.analytic else len(self.record["params"])
+        #: Whether smooth functions get their errors and gradients from the delta method.
+        self.delta = self.normal or self.count <= _REPLICATES_PER_PARAMETER * len(self.estimate)
         self.labels = getattr(self._like, "index", None)
         if isinstance(self._like, pd.DataFrame):
             self.labels = wrapped.cov_params().index
@@ -66,9 +75,12 @@ class ParameterDraws:
     @cached_property
     def draws(self) -> Array:
         """The draws, (B, k), whose standard deviation is ``bse``."""
-        if self.analytic:
-            return self.estimate + self.normals @ self.root.T
-        return self.record["adjusted" if self.recentred else "params"]
+        if not self.normal:
+            return self.record["adjusted" if self.recentred else "params"]
+        deviations = self.normals @ self.root.T
+        if self.count <= len(self.estimate):
+            deviations *= self._axes[0] / np.maximum(self.spread(deviations), 1e-300)
+        return self.estimate + deviations
 
     @cached_property
     def interval_draws(self) -> Array:
@@ -77,18 +89,31 @@ class ParameterDraws:
         return self.draws if law is None else dispersion_draws(self.draws, law)
 
     @cached_property
-    def root(self) -> Array:
-        """A matrix R with R R' the covariance, found in units of the standard errors."""
-        bse = np.sqrt(np.diag(self.covariance))
+    def regression(self) -> Regression:
+        """The regression on `interval_draws`."""
+        return Regression.on(self.interval_draws)
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array, Array]:
+        """The standard errors, and the correlation matrix's principal axes and their spreads."""
+        bse = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         units = np.where(bse > 0, bse, 1.0)
         values, vectors = np.linalg.eigh(self.covariance / np.outer(units, units))
-        return bse[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        return units, vectors, np.sqrt(np.maximum(values, 0))
+
+    @cached_property
+    def root(self) -> Array:
+        """A matrix R with R R' the covariance, which does not depend on the axes' signs."""
+        units, axes, spreads = self._axes
+        return units[:, None] * (axes * spreads) @ axes.T
 
     @cached_property
     def normals(self) -> Array:
-        """Normal draws, (B, k), whose sample mean is 0 and whose sample covariance is I."""
-        z = self.stream(0).standard_normal((NORMAL_DRAWS, len(self.estimate)))
+        """Normal draws, (B, k), with a sample mean of 0, and a sample covariance of I if B > k."""
+        z = self.stream(0).standard_normal((self.count, len(self.estimate)))
         z -= z.mean(axis=0)
+        if len(z) <= z.shape[1]:
+            return z
         return np.linalg.solve(np.linalg.cholesky(z.T @ z / (len(z) - 1)), z.T).T
 
     def stream(self, number: int) -> np.random.Generator:
@@ -103,41 +128,26 @@ class ParameterDraws:
     @cached_property
     def points(self) -> Array:
         """Where to evaluate a smooth function: at the draws, or at the delta method's steps."""
-        if not self.analytic:
+        if not self.delta:
             return self.draws
-        return self.estimate + _DELTA_STEP * np.vstack([self.root.T, -self.root.T])
+        units, axes, spreads = self._axes
+        steps = (_DELTA_STEP * np.maximum(spreads, _LEAST_SPREAD) * axes).T * units
+        return self.estimate + np.vstack([steps, -steps])
 
-    def _slopes(self, values: Array) -> Array:
-        up, down = np.split(values, 2)
-        return (up - down) / (2 * _DELTA_STEP)
+    def gradients_at_points(self, values: Array) -> Array | None:
+        """Under the delta method, the gradients of functions that have ``values`` at `points`."""
+        if not self.delta:
+            return None
+        (units, axes, spreads), (up, down) = self._axes, np.split(values, 2)
+        slopes = (up - down) / (2 * _DELTA_STEP * np.maximum(spreads, _LEAST_SPREAD)[:, None])
+        return axes @ slopes / units[:, None]
 
     def errors_at_points(self, values: Array) -> Array:
         """The standard errors, (q,), of functions that have ``values`` at `points`."""
-        if self.analytic:
-            return np.linalg.norm(self._slopes(values), axis=0)
-        return self.spread(values)
-
-    def draws_at_points(self, estimate: Array, values: Array) -> Array:
-        """The draws, (B, q), of functions that have ``values`` at `points`."""
-        return estimate + self.normals @ self._slopes(values) if self.analytic else values
-
-    @cached_property
-    def _regression(self) -> tuple[Array, Array]:
-        centred = self.draws - self.draws.mean(axis=0)
-        units = np.where(np.ptp(self.draws, axis=0) > 0, centred.std(axis=0), np.inf)
-        left, values, right = np.linalg.svd(centred / units, full_matrices=False)
-        kept = values > _RANK_TOLERANCE * values[0]
-        return left[:, kept], right[kept].T / values[kept] / units[:, None]
-
-    @property
-    def basis(self) -> Array:
-        """An orthonormal basis, (B, r), of the centred draws."""
-        return self._regression[0]
-
-    def gradients(self, values: Array) -> Array:
-        """The slopes, (k, q), of the regression of statistics' draws, (B, q), on the draws."""
-        basis, to_params = self._regression
-        return to_params @ (basis.T @ (values - values.mean(axis=0)))
+        gradients = self.gradients_at_points(values)
+        if gradients is None:
+            return self.spread(values)
+        return np.linalg.norm(self.root.T @ gradients, axis=0)
 
     def is_dispersion(self, gradients: Array) -> Array:
         """A mask of the statistics that owe most of their variance to a dispersion parameter."""
@@ -194,9 +204,13 @@ class ParameterDraws:
             return np.full(gradients.shape[1], np.inf)
         return self._freedom.each(np.nan_to_num(gradients))
 
+    def least_freedom(self) -> float:
+        """Those of the parameter with the fewest."""
+        return float(self.record["diagnostics"]["df"][~self.unidentified].min())
+
     def relative_errors(self, gradients: Array) -> Array | None:
         """Each replicate's own standard errors over the usual ones, (B, q), if it has any."""
-        if self.analytic or self.record["freedom"] is not None:
+        if self.normal:
             return None
         influence, plan = self.influence, replayed_plan(self._results)
         if self._results._lrb_redrawn is not None:

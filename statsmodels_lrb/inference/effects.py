@@ -6,7 +6,7 @@ Shapes: B sets of parameters, n rows, and q lines of the table: each effect on e
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -153,7 +153,9 @@ def _with_sampling(found: Estimates, deviations: Array) -> Estimates:
     is independent normal noise.
     """
     source, influence = found.source, found.source.influence
-    gradients = source.gradients(found.draws)
+    gradients = found.gradients
+    if gradients is None:
+        gradients = source.regression.slopes(found.draws)
     rows = source.problem.rows
     through = np.zeros((len(rows), len(found.estimate)))
     through[np.isin(rows, influence.fit.problem.rows)] = influence.rows @ influence.directions(
@@ -170,4 +172,5 @@ def _with_sampling(found: Estimates, deviations: Array) -> Estimates:
     extra = np.linalg.norm(rest, axis=0)
     noise *= extra / np.where(extra > 0, source.spread(noise), np.inf)
     draws = found.estimate + (found.draws - found.estimate) * (1 + slope) + noise
-    return replace(found, bse=np.hypot(found.bse * (1 + slope), extra), make_draws=lambda: draws)
+    bse = np.hypot(found.bse * (1 + slope), extra)
+    return Estimates(source, found.estimate, bse, lambda: draws, gradients, linear=True)

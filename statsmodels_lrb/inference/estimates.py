@@ -17,7 +17,7 @@ from ..threads import computing
 from . import intervals
 from .draws import ParameterDraws
 from .intervals import t_quantile, t_widening
-from .scales import IDENTITY, from_scale, straightest, to_scale
+from .scales import IDENTITY, from_scale, scale_slope, straightest, to_scale
 from .simultaneous import pointwise_alpha, step_down
 
 COLUMNS = ["estimate", "bse", "lower", "upper", "pvalue"]
@@ -37,23 +37,25 @@ class Estimates:
     bse: Array
     #: Makes the draws, (B, q), which a Wald interval can do without.
     make_draws: Callable[[], Array]
-    #: The gradients in the parameters, (k, q), of functions that are linear in them.
-    contrasts: Array | None = None
+    #: The gradients in the parameters, (k, q), unless they are to be read off the draws.
+    gradients: Array | None = None
+    #: Whether the functions are known to be linear.
+    linear: bool = False
 
     @classmethod
     def of_params(cls, source: ParameterDraws) -> Estimates:
         def make_draws() -> Array:
-            if not source.analytic:
+            if not source.normal:
                 return source.interval_draws
             # Exact quantiles, so that these intervals are the result's own.
-            draws = source.estimate + intervals.normal_scores(source.draws) * bse
-            if source.interval_draws is not source.draws:
+            draws = source.estimate + intervals.normal_scores(source.interval_draws) * bse
+            if source.record["dispersion"] is not None:
                 draws[:, -1] = source.interval_draws[:, -1]
             return draws
 
         bse = np.sqrt(np.diag(source.covariance))
         known = np.where(source.unidentified, np.nan, bse)
-        return cls(source, source.estimate, known, make_draws, np.eye(len(bse)))
+        return cls(source, source.estimate, known, make_draws, np.eye(len(bse)), linear=True)
 
     @classmethod
     def at_points(
@@ -61,7 +63,14 @@ class Estimates:
     ) -> Estimates:
         """Smooth functions that have ``values`` at ``source.points``."""
         bse = np.where(estimable, source.errors_at_points(values), np.nan)
-        return cls(source, estimate, bse, lambda: source.draws_at_points(estimate, values))
+        gradients = source.gradients_at_points(values)
+
+        def make_draws() -> Array:
+            if gradients is None:
+                return values
+            return estimate + source.normals @ (source.root.T @ gradients)
+
+        return cls(source, estimate, bse, make_draws, gradients, linear=source.delta)
 
     @cached_property
     def draws(self) -> Array:
@@ -69,9 +78,9 @@ class Estimates:
 
     @cached_property
     def _scales(self) -> Array | int:
-        if self.contrasts is not None:
+        if self.linear:
             return IDENTITY
-        return straightest(self.draws, self.estimate, self.source.basis)
+        return straightest(self.draws, self.estimate, self.source.regression.basis)
 
     @cached_property
     def _centre(self) -> Array:
@@ -83,13 +92,17 @@ class Estimates:
 
     @cached_property
     def _gradients(self) -> Array:
-        return self.source.gradients(self._scaled) if self.contrasts is None else self.contrasts
+        if self.gradients is None:
+            return self.source.regression.slopes(self._scaled)
+        return self.gradients * scale_slope(self.estimate, self._scales)
 
     @cached_property
     def freedom(self) -> Array:
         """The degrees of freedom of each standard error."""
         if not self.source.has_freedom:
             return np.full(len(self.estimate), np.inf)
+        if self.gradients is None and not self.source.regression.complete:
+            return np.full(len(self.estimate), self.source.least_freedom())
         return self.source.freedom(self._gradients)
 
     def _stretched(self, values: Array, factors: Array) -> Array:
@@ -99,9 +112,13 @@ class Estimates:
         moved = self._centre + (to_scale(values, self._scales) - self._centre) * factors
         moved = from_scale(moved, self._scales)
         law = self.source.record["dispersion"]
-        if law is not None and self.contrasts is not None:
-            moved[..., -1] = np.maximum(moved[..., -1], law["floor"])
-        return moved
+        if law is None:
+            return moved
+        # The floor binds the dispersion itself, and not what is computed from it.
+        itself = self.source.is_dispersion(self._gradients) & (
+            self.estimate == self.source.estimate[-1]
+        )
+        return np.where(itself, np.maximum(moved, law["floor"]), moved)
 
     @cached_property
     def _standardized(self) -> tuple[Array, Array, Array]:

@@ -13,7 +13,7 @@ from ..plugin.changes import Covariates
 from ..plugin.design import row_offsets
 from ..plugin.frame import Frame
 from ..problem import Problem
-from ..schemes.local_plan import LocalPlan
+from ..schemes.population import PopulationPlan
 from .draws import ParameterDraws
 from .mean_function import MeanFunction
 from .plots import estimates, fit
@@ -46,21 +46,16 @@ def _covariates(results: Any, problem: Problem) -> dict[str, Array]:
 def _misfits(results: Any, x: Any) -> list[fit.Misfit]:
     """The model's residuals along each of ``x``; by default along all, the worst fit first."""
     plan = replayed_plan(results)
-    if not isinstance(plan, LocalPlan):
+    if plan.pilot is None:
         raise UnavailableError("This scheme resamples no residuals. Use scheme='local_residual'.")
-    problem = plan.estimate.problem
-    mean = problem.family.moments(*plan.estimate.objective.predictor(plan.estimate.theta))[0][0]
+    problem, moments = plan.estimate.problem, plan.estimate.problem.family.moments
+    mean = moments(*plan.estimate.objective.predictor(plan.estimate.theta))[0][0]
+    richer = moments(plan.pilot.predictors[:, None], plan.pilot.extra[None])[0][0]
     known = _covariates(results, problem)
     names = list(known) if x is None else [x] if isinstance(x, str) else list(x)
     if not names or any(name not in known for name in names):
         raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(known)}.")
-    residuals, pilot = problem.endog - mean, plan.residuals.fitted.mean - mean
-    found = [
-        fit.Misfit.of(
-            name, known[name], residuals, pilot, problem.weights, problem.support.n_classes
-        )
-        for name in names
-    ]
+    found = [fit.Misfit.of(name, known[name], problem, mean, richer) for name in names]
     if x is None:
         found.sort(key=lambda misfit: (misfit.name == "linear predictor", -misfit.size))
     return found
@@ -75,7 +70,10 @@ def lack_of_fit(results: Any, x: Any, ax: Any) -> Any:
 
 def residuals(results: Any, x: str | None, ax: Any) -> Any:
     misfit, plan = _misfits(results, x)[0], replayed_plan(results)
-    original, resampled = residual_sample(plan)
+    if plan.estimate.problem.groups is not None:
+        # Residuals stay with their own rows, so there are no resampled ones to show.
+        return fit.lack_of_fit([misfit], _response_name(results.model), ax)
+    original, resampled = residual_sample(plan.local if isinstance(plan, PopulationPlan) else plan)
     record = results._lrb_record
     label = f"{record['residual'].capitalize()} residual" if record["residual"] else "Response"
     with_pilot = misfit.size > 0 and (ax is None or np.size(ax) > 2)

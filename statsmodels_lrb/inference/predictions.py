@@ -118,7 +118,7 @@ def predicted(
 ) -> pd.DataFrame:
     """The table of `BootstrapDetails.predict`. A band's critical value takes one more pass."""
     check_interval(alpha, method, simultaneous)
-    count = len(source.points if method == "normal" and not simultaneous else source.draws)
+    count = 0 if method == "normal" and not simultaneous else source.count
     width = max(count, len(source.points)) * function.n_outputs
     parts = list(spans(len(rows.offset), width, _BLOCK))
     with computing():

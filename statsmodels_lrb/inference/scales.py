@@ -28,6 +28,11 @@ def from_scale(values: Array, scales: Array | int) -> Array:
     return values
 
 
+def scale_slope(values: Array, scales: Array | int) -> Array:
+    """The derivative of `to_scale` at ``values``, (q,)."""
+    return 1 / np.select([scales == LOG, scales == LOGIT], [values, values * (1 - values)], 1.0)
+
+
 def straightest(values: Array, estimate: Array, basis: Array) -> Array:
     """For each column of ``values``, (B, q), the scale on which it is most nearly linear.
 

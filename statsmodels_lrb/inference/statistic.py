@@ -17,6 +17,7 @@ from .draws import ParameterDraws
 from .estimates import Estimates
 from .intervals import aligned
 from .plots import estimates as plots
+from .regression import Regression
 from .scales import from_scale, straightest, to_scale
 
 #: A function that moves by less than this share of its value has not moved.
@@ -115,14 +116,14 @@ class BootstrapStatistic(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         method = displayed_method(self._estimates.source)
         table = self.summary_frame(method=method).drop(columns="pvalue")
-        kind = "normal draws" if self._estimates.source.analytic else "replicates"
+        kind = "normal draws" if self._estimates.source.normal else "replicates"
         title = f"Bootstrap statistic from {len(self._draws)} {kind}"
         return title, table, [f"The limits are those of a 95% {method} interval."]
 
 
 def displayed_method(source: ParameterDraws) -> str:
     """The percentile interval, if there are draws enough for one at 95%."""
-    return "percentile" if len(source.draws) >= 39 else "normal"
+    return "percentile" if source.count >= 39 else "normal"
 
 
 def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapStatistic:
@@ -141,7 +142,8 @@ def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapSt
             step = direction * np.abs(source.estimate[source.unidentified]).max(initial=1) / 100
             moved = np.ravel(np.asarray(func(source.as_params(source.estimate + step)), float))
         bse[~(np.abs(moved - centre) <= _UNMOVED * np.abs(centre))] = np.nan
-    estimates = Estimates(source, centre, bse, partial(np.asarray, for_intervals))
+    gradients = source.gradients_at_points(over(source.points)) if source.delta else None
+    estimates = Estimates(source, centre, bse, partial(np.asarray, for_intervals), gradients)
     return BootstrapStatistic(observed, draws, estimates)
 
 
@@ -163,9 +165,10 @@ def _with_dispersion(source: ParameterDraws, draws: Array, centre: Array) -> Arr
     """``draws``, with their part in a dispersion parameter moved as its own draws were."""
     if source.interval_draws is source.draws:
         return draws
-    scales = straightest(draws, centre, source.basis)
+    regression = Regression.on(source.draws)
+    scales = straightest(draws, centre, regression.basis)
     scaled = to_scale(draws, scales)
-    moved = (source.interval_draws - source.draws) @ source.gradients(scaled)
+    moved = (source.interval_draws - source.draws) @ regression.slopes(scaled)
     return from_scale(scaled + moved, scales)
 
 

@@ -7,9 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...exceptions import OptionError, listing
 
 _MOST_PANELS = 12
+#: In inches: the height of a figure with a line for each name, and the width of a name's letter.
+_TALLEST = 30.0
+_LETTER = 0.08
 
 
 def panels(ax: Any, count: int, height: float = 3.0, sharey: bool = False) -> tuple[Any, list[Any]]:
@@ -30,6 +34,19 @@ def panels(ax: Any, count: int, height: float = 3.0, sharey: bool = False) -> tu
     for spare in axes[count:]:
         spare.remove()
     return _shown_once(figure), axes[:count]
+
+
+def bar_figure(
+    names: list[Any], ax: Any, taller: float = 0.0, wider: float = 0.0
+) -> tuple[Any, Any, Array]:
+    """A figure with a line for each of ``names``, from the top down, and their heights."""
+    figure, (axis,) = panels(ax, 1, min(0.6 + taller + 0.3 * len(names), _TALLEST))
+    heights = -np.arange(len(names))
+    axis.set_yticks(heights, [text(name) for name in names])
+    axis.set_ylim(0.4 - len(names), 0.6)
+    if ax is None:
+        figure.set_figwidth(4.8 + wider + _LETTER * max(len(str(name)) for name in names))
+    return figure, axis, heights
 
 
 def _shown_once(figure: Any) -> Any:

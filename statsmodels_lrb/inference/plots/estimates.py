@@ -9,11 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from .canvas import legend, panels, positions, text
-
-#: The height of a figure with a line for each estimate, in inches, however many there are.
-_TALLEST = 30.0
-_INCHES_A_LETTER = 0.08
+from .canvas import bar_figure, legend, panels, positions, text
 
 
 def replicates(
@@ -54,7 +50,9 @@ def intervals(table: pd.DataFrame, alpha: float, names: Any, ax: Any) -> Any:
     for axis, j in zip(axes, shown, strict=True):
         rows = table.loc[known[j]]
         heights = -np.arange(len(rows))
-        colours = ["C0" if method == "local_residual" else "0.5" for method in rows.index]
+        colours = [
+            "C0" if method in ("local_residual", "population") else "0.5" for method in rows.index
+        ]
         axis.hlines(heights, rows["lower"], rows["upper"], colors=colours, lw=2)
         axis.scatter(rows["params"], heights, color=colours, s=18, zorder=3)
         left, right = axis.get_xlim()
@@ -74,19 +72,14 @@ def level(alpha: float, simultaneous: bool, kind: str = "intervals") -> str:
 
 def forest(table: pd.DataFrame, label: str, words: str, value: float | None, ax: Any) -> Any:
     """A line for each row of ``table``, from ``lower`` to ``upper`` through ``estimate``."""
-    figure, (axis,) = panels(ax, 1, min(0.6 + 0.3 * len(table), _TALLEST))
-    heights = -np.arange(len(table))
+    classes = table.index.names[-1] == "class"
+    names = [", class ".join(map(str, name)) if classes else name for name in table.index]
+    figure, axis, heights = bar_figure(names, ax)
     axis.hlines(heights, table["lower"], table["upper"], color="C0", lw=2)
     axis.scatter(table["estimate"], heights, color="C0", s=22, zorder=3)
     if value is not None:
         axis.axvline(value, color="black", lw=0.7, ls=":")
-    names = [
-        ", class ".join(map(str, n)) if table.index.names[-1] == "class" else n for n in table.index
-    ]
-    axis.set_yticks(heights, [text(name) for name in names])
-    if ax is None:
-        figure.set_figwidth(4.8 + _INCHES_A_LETTER * max(len(str(name)) for name in names))
-    axis.set(xlabel=f"{text(label)}\nwith {words}", ylim=(0.4 - len(table), 0.6))
+    axis.set_xlabel(f"{text(label)}\nwith {words}")
     return figure
 
 

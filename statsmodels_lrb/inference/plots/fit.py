@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from .canvas import legend, panels, text
+from ...problem import Problem
+from .canvas import bar_figure, legend, panels, text
 
 _MOST_POINTS = 20_000
 #: Residuals are averaged in at most this many bins, each of at least this many rows.
@@ -31,9 +32,9 @@ class Misfit:
     bins: pd.DataFrame
 
     @classmethod
-    def of(
-        cls, name: str, x: Array, residuals: Array, pilot: Array, weights: Array, n_classes: int
-    ) -> Misfit:
+    def of(cls, name: str, x: Array, problem: Problem, fitted: Array, pilot: Array) -> Misfit:
+        """``fitted`` and ``pilot``, (n,), are the means under the model and under the pilot."""
+        residuals, weights = problem.endog - fitted, problem.weights
         places, codes = np.unique(x, return_inverse=True)
         count = int(np.clip(len(x) // _LEAST_ROWS, 3, _MOST_BINS))
         binned = x.dtype != object and len(places) > count
@@ -46,10 +47,12 @@ class Misfit:
             return np.bincount(codes, weights * values) / total
 
         means = mean(residuals)
-        errors = np.sqrt(np.bincount(codes, (weights * (residuals - means[codes])) ** 2)) / total
-        bins = {"mean": means, "error": errors, "pilot": mean(pilot), "weight": total}
+        units = np.arange(len(x)) if problem.groups is None else problem.groups
+        sums = pd.Series(weights * (residuals - means[codes])).groupby([codes, units]).sum()
+        errors = np.sqrt((sums**2).groupby(level=0).sum().to_numpy()) / total
+        bins = {"mean": means, "error": errors, "pilot": mean(pilot - fitted), "weight": total}
         table = pd.DataFrame({"x": mean(x) if binned else places, **bins})
-        return cls(name, x, None if n_classes else residuals, table)
+        return cls(name, x, None if problem.support.n_classes else residuals, table)
 
     @property
     def size(self) -> float:
@@ -117,6 +120,27 @@ def draw_residuals(axes: list[Any], misfit: Misfit, sets: dict[str, Array], labe
     limits = [limit for axis in axes for limit in axis.get_ylim()]
     for axis in axes:
         axis.set_ylim(min(limits), max(limits))
+
+
+def variance_shares(table: pd.DataFrame, ax: Any) -> Any:
+    """A bar for each row of `diagnostics`, which splits its variance, with the two errors."""
+    figure, axis, heights = bar_figure(list(table.index), ax, 1.0, 1.6)
+    misfit = 100 * table["lack_of_fit"].to_numpy()
+    axis.barh(heights, 100 - misfit, 0.7, color="C0", label="Noise, which both targets count")
+    label = 'Lack of fit, which only target="population" counts'
+    axis.barh(heights, misfit, 0.7, left=100 - misfit, color="C1", label=label)
+    pairs = zip(table["bse_conditional"], table["bse_population"], strict=True)
+    errors = [
+        f"{a:.3g} \N{RIGHTWARDS ARROW} {b:.3g}" if a >= 0 else "not estimable" for a, b in pairs
+    ]
+    side = axis.secondary_yaxis("right")
+    side.set_ticks(heights, errors)
+    side.tick_params(length=0)
+    title = "Standard error: conditional \N{RIGHTWARDS ARROW} population"
+    axis.annotate(title, (1.3, 1.02), xycoords="axes fraction", ha="right", va="bottom")
+    axis.set(xlim=(0, 100), xlabel="Share of the coefficient's variance in the population, %")
+    legend(figure, axis, ax)
+    return figure
 
 
 def selection(errors: pd.DataFrame, chosen: int, ax: Any) -> Any:
