@@ -1,28 +1,29 @@
-"""Standard errors from every scheme, side by side."""
+"""Standard errors from every method, side by side."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from statsmodels.regression.linear_model import WLS
 
 from ..arrays import Array
-from ..covariance.sandwich import sandwich
-from ..exceptions import FitError, OptionError, gathered_warnings
+from ..covariance.sandwich import KINDS, sandwich
+from ..exceptions import FitError, OptionError, gathered_warnings, listing
 from ..options import SCHEMES, Options, one_of, usable
 from ..plugin.models import unwrap
 from ..plugin.reading import read_problem
-from ..refit.estimate import Estimate
+from ..refit.estimate import Estimate, estimate
 from ..run import run_bootstrap
 from ..threads import computing
 from .display import Displayed
-from .intervals import check_interval
+from .intervals import check_interval, t_quantile, wald_pvalues
 from .plots import estimates as plots
+
+_POPULATION = "population"
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,26 +76,82 @@ class Comparison(Displayed):
         return "Standard errors by each method", table, notes
 
 
-def _reference(results: Any, fit: Estimate) -> dict[str, Array]:
-    """The nonrobust and HC0 covariances, whatever the result's own type."""
+class _Inference(NamedTuple):
+    """One method's standard errors and their degrees of freedom, each (k,) or a number."""
+
+    bse: Array
+    freedom: Array | float = np.inf
+
+
+def _nonrobust(results: Any) -> _Inference:
+    """The model's own errors, whatever the result's covariance type."""
+    normalized, k = results.normalized_cov_params, np.size(results.params)
+    variances = np.full(k, np.nan) if normalized is None else np.diag(normalized) * results.scale
+    # As in statsmodels, only a linear model's nonrobust inference uses the t distribution.
+    return _Inference(
+        np.sqrt(variances), results.df_resid if isinstance(results.model, WLS) else np.inf
+    )
+
+
+def _sandwich(fit: Estimate, kind: str) -> _Inference:
     jacobian = fit.jacobian(fit.theta)
-    with computing():
-        robust = jacobian @ sandwich(fit).covariance @ jacobian.T
-    normalized = results.normalized_cov_params
-    plain = np.full(robust.shape, np.nan) if normalized is None else normalized * results.scale
-    return {"nonrobust": np.asarray(plain), "HC0": robust}
+    return _Inference(np.sqrt(np.diag(jacobian @ sandwich(fit, kind).covariance @ jacobian.T)))
+
+
+def _options_of(name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """What a bootstrap is given: the options that it uses, and its own name."""
+    if name == _POPULATION:
+        return {**_options_of(Options.scheme, options), "target": _POPULATION}
+    return {**usable(options, name), "scheme": name}
+
+
+def _bootstrap(results: Any, options: dict[str, Any]) -> _Inference:
+    parsed = Options.parse(options)
+    run = run_bootstrap(read_problem(results, parsed)[0], parsed)
+    bse, freedom = np.sqrt(np.diag(run.covariance)), run.plan.freedom
+    return _Inference(bse, np.inf if freedom is None else freedom.each(np.eye(len(bse))))
+
+
+def _chosen(schemes: Sequence[str] | None, options: dict[str, Any]) -> list[str]:
+    """The methods' names, once it is seen that one of them uses each option."""
+    if "scheme" in options:
+        raise OptionError(f"compare runs several schemes: write schemes=[{options['scheme']!r}].")
+    if schemes is None:
+        quick = options.get("analytic")
+        chosen = [n for n, scheme in SCHEMES.items() if not quick or "analytic" in scheme.options()]
+    else:
+        names = [schemes] if isinstance(schemes, str) else schemes
+        known = [*SCHEMES, _POPULATION, *KINDS]
+        chosen = list(dict.fromkeys(one_of("schemes", name, known) for name in names))
+    if not chosen:
+        raise OptionError("schemes is empty. Name at least one, such as 'local_residual'.")
+    bootstraps = [name for name in chosen if name not in KINDS]
+    if not bootstraps:
+        # A seed promises only that the call can be repeated.
+        if idle := [key for key in options if key != "rng"]:
+            raise OptionError(
+                f"The sandwich errors do not use {listing(idle)}. Add 'local_residual' to schemes."
+            )
+        return chosen
+    if bootstraps == [_POPULATION] and options.get("target", _POPULATION) != _POPULATION:
+        raise OptionError("schemes=['population'] and target contradict each other. Remove one.")
+    given = [_options_of(name, options) for name in bootstraps]
+    unused = {key: value for key, value in options.items() if all(key not in g for g in given)}
+    Options.parse({**unused, "scheme": given[0]["scheme"]})
+    return chosen
 
 
 def compare(
     fitted: Any, *, schemes: Sequence[str] | None = None, alpha: float = 0.05, **options: Any
 ) -> Comparison:
-    """Compare nonrobust, HC0 and bootstrap standard errors, intervals and p-values.
+    """Compare nonrobust, sandwich and bootstrap standard errors, intervals and p-values.
 
     Parameters
     ----------
     fitted : statsmodels result
     schemes : list of str, optional
-        By default, every scheme that the model allows.
+        What to show beside nonrobust and HC0: schemes, "HC1" to "HC3", and "population" for the
+        default scheme with that target. By default, every scheme that the model allows.
     alpha : float
         One minus the intervals' level.
     **options
@@ -102,46 +159,31 @@ def compare(
     """
     results = unwrap(fitted)
     check_interval(alpha, "normal")
-    if "scheme" in options:
-        raise OptionError(f"compare runs several schemes: write schemes=[{options['scheme']!r}].")
-    chosen = list(
-        SCHEMES if schemes is None else [schemes] if isinstance(schemes, str) else schemes
-    )
-    chosen = list(dict.fromkeys(one_of("schemes", scheme, SCHEMES) for scheme in chosen))
-    if not chosen:
-        raise OptionError("schemes is empty. Name at least one, such as 'local_residual'.")
+    chosen = _chosen(schemes, options)
     options["rng"] = Options.parse(options).rng
-    if schemes is None and options.get("analytic"):
-        chosen = [scheme for scheme in chosen if "analytic" in SCHEMES[scheme].options()]
-    unused = {k: v for k, v in options.items() if all(k not in usable(options, s) for s in chosen)}
-    Options.parse({**unused, "scheme": chosen[0]})
-
-    covariances, skipped = {}, {}
-    with gathered_warnings():
-        for scheme in chosen:
-            parsed = Options.parse({**usable(options, scheme), "scheme": scheme})
+    skipped = {}
+    with gathered_warnings(), computing():
+        fit = estimate(read_problem(results, Options())[0])
+        found = {"nonrobust": _nonrobust(results)}
+        for name in dict.fromkeys(["HC0", *chosen]):
             try:
-                run = run_bootstrap(read_problem(results, parsed)[0], parsed)
+                if name in KINDS:
+                    found[name] = _sandwich(fit, name)
+                else:
+                    found[name] = _bootstrap(results, _options_of(name, options))
             except (OptionError, FitError) as error:
-                if schemes is not None or scheme == chosen[0]:
+                if schemes is not None or name == chosen[0]:
                     raise
-                skipped[scheme] = str(error)
-            else:
-                covariances[scheme] = run.covariance
-    fit = run.plan.estimate
-    covariances = {**_reference(results, fit), **covariances}
-    with np.errstate(all="ignore"):
-        bse = np.sqrt(np.array([np.diag(cov) for cov in covariances.values()])).T
-        bse[fit.unidentified] = np.nan
-        params, bse = np.repeat(fit.problem.params, len(covariances)), bse.ravel()
-        # As in statsmodels, only a linear model's nonrobust inference uses the t distribution.
-        freedom = np.full((len(fit.problem.params), len(covariances)), np.inf)
-        freedom[:, 0] = results.df_resid if isinstance(results.model, WLS) else np.inf
-        margin = bse * stats.t.isf(alpha / 2, freedom.ravel())
-        lower, upper = params - margin, params + margin
-        pvalue = 2 * stats.t.sf(np.abs(params / bse), freedom.ravel())
-    index = pd.MultiIndex.from_product(
-        [fit.problem.names, covariances], names=["parameter", "method"]
-    )
-    columns = {"params": params, "bse": bse, "lower": lower, "upper": upper, "pvalue": pvalue}
-    return Comparison(pd.DataFrame(columns, index), alpha, skipped)
+                skipped[name] = str(error)
+        return Comparison(_table(fit, found, alpha), alpha, skipped)
+
+
+def _table(fit: Estimate, found: dict[str, _Inference], alpha: float) -> pd.DataFrame:
+    params = np.repeat(fit.problem.params, len(found))
+    bse = np.transpose([np.where(fit.unidentified, np.nan, f.bse) for f in found.values()]).ravel()
+    freedom = np.transpose([f.freedom + 0 * fit.problem.params for f in found.values()]).ravel()
+    margin = -bse * t_quantile(alpha / 2, freedom)
+    columns = {"params": params, "bse": bse, "lower": params - margin, "upper": params + margin}
+    columns["pvalue"] = wald_pvalues(params / bse, freedom, "two-sided")
+    index = pd.MultiIndex.from_product([fit.problem.names, found], names=["parameter", "method"])
+    return pd.DataFrame(columns, index)
