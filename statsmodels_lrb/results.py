@@ -20,6 +20,7 @@ from .inference.freedom import (
 )
 from .inference.record import upgraded
 from .plugin.copies import model_twin, twin
+from .plugin.models import reader_of
 from .plugin.readers import READERS
 from .plugin.summaries import NotedSummary, NotedSummary2
 
@@ -112,7 +113,8 @@ class LRBResultsMixin:
 
     def __getstate__(self) -> dict[str, Any]:
         inherited = getattr(self._stock, "__getstate__", vars)
-        return {name: value for name, value in inherited(self).items() if name not in _UNSAVED}
+        state = {name: value for name, value in inherited(self).items() if name not in _UNSAVED}
+        return {**state, "model": reader_of(state["model"]).savable()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lrb_record=upgraded(state["_lrb_record"]))

@@ -67,7 +67,7 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
         else:
             # Algorithm 1, lines 3 and 8: refit the model to each of B replicates.
             refits = plan.refit(options.n_boot, options.n_jobs, options.progress)
-            cautions += check_refits(refits, problem.names, plan.corrected is not None)
+            cautions += check_refits(refits, problem, plan.corrected is not None)
             kept = ~(refits.failed | refits.lost)
             params = adjusted = fit.reported(refits.theta[kept])
             if plan.corrected is None:

@@ -58,6 +58,13 @@ def check_fit(fit: Estimate) -> list[str]:
             f"{flagged}. Merge or drop the levels concerned."
         )
         cautions.append(caution(message, IdentificationWarning))
+    elif fit.at_limit:
+        message = (
+            f"These coefficients have no finite estimate, and their standard errors mean nothing: "
+            f"{flagged}. The other errors are those of the fit in which they are infinite. "
+            f"{problem.family.flat_cause}"
+        )
+        cautions.append(caution(message.rstrip(), IdentificationWarning))
     elif flagged:
         message = (
             f"The design is rank-deficient: collinear or empty columns leave these coefficients "

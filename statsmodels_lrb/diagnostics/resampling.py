@@ -12,8 +12,8 @@ from ..exceptions import (
     IdentificationWarning,
     ResamplingWarning,
     caution,
-    listing,
 )
+from ..problem import Problem
 from ..refit.estimate import Estimate
 from ..refit.solvers import Refits
 from ..schemes.base import Plan
@@ -40,10 +40,8 @@ def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
     return found + [caution(message, ResamplingWarning) for message in plan.cautions()]
 
 
-def _check_leverage(plan: Plan, borrows_noise: bool) -> list[str]:
-    """Coefficients that rest on rows fitted exactly, or that one far-out row dominates."""
-    fit, cautions = plan.estimate, []
-    at = fit.objective.columns[0]
+def _leaning(fit: Estimate, at: slice) -> tuple[Array, Array]:
+    """Masks of one predictor's coefficients that rest on one row, and that one row dominates."""
     design, basis, weights = fit.objective.design[:, at], fit.basis[:, at], fit.objective.weights
     bread = inverse((design.T * weights) @ design)
     leverage = weights * np.einsum("ij,ij->i", design @ bread, design)
@@ -52,7 +50,14 @@ def _check_leverage(plan: Plan, borrows_noise: bool) -> list[str]:
     shares = (basis @ bread @ design[far].T) ** 2 * weights[far]
     shares /= np.einsum("ij,ij->i", basis @ bread, basis)[:, None]
     alone = leverage[far] > 1 - 1e-8
-    if (resting := shares[:, alone].sum(axis=1) > _RESTING).any():
+    return shares[:, alone].sum(axis=1) > _RESTING, (shares[:, ~alone] > _DOMINANT).any(axis=1)
+
+
+def _check_leverage(plan: Plan, borrows_noise: bool) -> list[str]:
+    """Coefficients that rest on rows fitted exactly, or that one far-out row dominates."""
+    fit, cautions = plan.estimate, []
+    resting, dominated = np.any([_leaning(fit, at) for at in fit.objective.columns], axis=0)
+    if resting.any():
         source = "borrowed from other rows"
         if not borrows_noise:
             source = "far too small, since this scheme cannot see the noise of such a row"
@@ -63,7 +68,7 @@ def _check_leverage(plan: Plan, borrows_noise: bool) -> list[str]:
         cautions.append(caution(message, IdentificationWarning))
     # Where all rows have one variance, the others show what a far-out row's is.
     unequal = fit.problem.family.categorical or (plan.pilot and plan.pilot.spread is not None)
-    if unequal and (dominated := (shares[:, ~alone] > _DOMINANT).any(axis=1)).any():
+    if unequal and dominated.any():
         message = (
             f"One row of very high leverage dominates each of these coefficients: "
             f"{fit.problem.named(dominated)}. Its variance cannot be estimated, so their "
@@ -73,18 +78,16 @@ def _check_leverage(plan: Plan, borrows_noise: bool) -> list[str]:
     return cautions
 
 
-def check_refits(refits: Refits, names: list[str], corrected: bool) -> list[str]:
+def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]:
     """Refits that failed or diverged, and too few of them."""
     (total, k), n_lost, diverged = refits.theta.shape, refits.lost.sum(), refits.failed.sum()
     kept, cautions = total - diverged - n_lost, []
     causes = [f"{diverged} were separated or diverged"] * bool(diverged)
     causes += [f"{n_lost} lost a class of the response"] * bool(n_lost)
     account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
-    terms = listing(names[j] for j in np.flatnonzero(refits.diverged.any(axis=0)))
-    mend = (
-        "Use fewer terms, or merge rare levels or classes. For standard errors alone, "
-        "analytic=True refits nothing."
-    )
+    terms = problem.named(refits.diverged.any(axis=0))
+    mend = problem.family.flat_cause or "Use fewer terms, or merge rare levels or classes."
+    mend += " For standard errors alone, analytic=True refits nothing."
     if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:
         raise FitError(
             f"{account}: too many for the rest to be trusted. The data are nearly separated, or "

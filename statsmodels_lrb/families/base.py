@@ -59,6 +59,13 @@ class Family(ABC):
     categorical = False
     #: The response is a quantity, so that its distance from the mean has a meaning.
     quantitative = True
+    #: The responses have an order.
+    ordered = True
+    #: A mean plus a multiple of the standard deviation keeps what the likelihood reads of a
+    #: response. It does not keep excess zeros, or the distance from a bound.
+    moment_residuals = True
+    #: The likelihood reads digits of the response that single precision would drop.
+    fine_response = False
     #: The extra parameters supply the constant, which the design must not hold.
     implies_constant = False
     #: The linear predictor has no units, and runs to infinity when the data are separated.
@@ -71,6 +78,9 @@ class Family(ABC):
     error: Latent | None = None
     #: The responses that an infinite linear predictor fits perfectly.
     extremes: tuple[float, ...] = ()
+    #: Why coefficients have no finite estimate when they have none, and what to do, if that is
+    #: something other than the separation that any model can suffer.
+    flat_cause = ""
 
     # The likelihood.
 
@@ -119,6 +129,17 @@ class Family(ABC):
     @abstractmethod
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
         """The mean and the variance function, each (B, n)."""
+
+    def pearson(self, y: Array, at: tuple[Array, Array], scaled_at: tuple[Array, Array]) -> Array:
+        """Squared errors from the fit ``at``, over the variance ``scaled_at``: (B, n).
+
+        Each of the two is a pair of ``eta`` and ``extra``.
+        """
+        return (y - self.moments(*at)[0]) ** 2 / self.moments(*scaled_at)[1]
+
+    def indices(self, eta: Array) -> Array:
+        """The linear predictors in a form that does not depend on how the response is coded."""
+        return eta
 
     def predictions(self, eta: Array, extra: Array) -> Array:
         """What the model's ``predict`` gives, (outputs, B, n): the mean, or each class's chance."""

@@ -45,6 +45,11 @@ class Latent(ABC):
         """The distribution of minus the variable."""
         return self if self.quick else Mirrored(self)
 
+    def log_odds(self, t: Array) -> Array:
+        """Logarithm of the probability below ``t`` over that above."""
+        below, above = self.log_tails(t)
+        return below - above
+
     def cdf_pdf(self, t: Array) -> tuple[Array, Array]:
         """The distribution function and the density."""
         return np.exp(self.log_tails(t)[0]), np.exp(self.logpdf(t))
@@ -145,6 +150,9 @@ class Logistic(Latent):
     def log_tails(self, t: Array) -> tuple[Array, Array]:
         shared = np.log1p(np.exp(-np.abs(t)))
         return np.minimum(t, 0) - shared, np.minimum(-t, 0) - shared
+
+    def log_odds(self, t: Array) -> Array:
+        return t
 
     def logpdf(self, t: Array) -> Array:
         size = np.abs(t)

@@ -23,7 +23,9 @@ class Support:
         For a discrete response, each row's number of values per unit: 1 for counts, the
         trials for proportions, the exposure for rates.
     n_classes : int
-        2 for a binary response, more for an ordinal one, otherwise 0.
+        2 for a binary response, more for other classes, otherwise 0.
+    inner : pair of float, optional
+        If the response must be strictly between 0 and 1, the values that stand for those bounds.
     """
 
     low: float = -np.inf
@@ -31,6 +33,7 @@ class Support:
     open_low: bool = False
     steps: Array | None = None
     n_classes: int = 0
+    inner: tuple[float, float] | None = None
 
     @classmethod
     def of_counts(cls, endog: Array, weights: Array) -> Support:
@@ -42,3 +45,8 @@ class Support:
 
     def take(self, rows: Array | slice) -> Support:
         return self if self.steps is None else replace(self, steps=self.steps[rows])
+
+
+def inside_unit(values: Array) -> Array:
+    """Fractions that rounded to 0 or 1, moved back inside by as little at either end."""
+    return np.clip(values, np.finfo(float).epsneg, 1 - np.finfo(float).epsneg)

@@ -16,7 +16,6 @@ def criteria(run: Run) -> dict[str, float]:
     objective, family, y = fit.objective, fit.problem.family, fit.problem.endog
     weights = objective.weights
     at_fit = objective.predictor(fit.theta)
-    mean, variance = (values[0] for values in family.moments(*at_fit))
     loss = refitted = optimism = 0.0
     done = paired = 0
     for batch in Draws(plan.sampler, plan.seed).batches(run.succeeded):
@@ -30,8 +29,8 @@ def criteria(run: Run) -> dict[str, float]:
                 np.ones(own.shape) if multipliers is None else multipliers[:, rows]
             )
             eta, extra = objective.predictor(theta, rows)
-            new_mean, new_variance = family.moments(eta, extra)
-            loss += np.sum((y[rows] - new_mean) ** 2 @ (weights[rows] / variance[rows]))
+            own_fit = at_fit[0][..., rows], at_fit[1]
+            loss += np.sum(family.pearson(y[None, rows], (eta, extra), own_fit) @ weights[rows])
             # Each refit is scored on the next replicate's data, which it has not seen. Around
             # the ring of replicates, every term that is not optimism cancels.
             seen, unseen = eta, eta
@@ -39,8 +38,7 @@ def criteria(run: Run) -> dict[str, float]:
                 seen, unseen = eta.copy(), eta.copy()
                 seen[0] += offsets[:, rows]
                 unseen[0] += np.roll(offsets[:, rows], 1, axis=0)
-                new_mean, new_variance = family.moments(seen, extra)
-            refitted += np.sum(counts * (own - new_mean) ** 2 / new_variance)
+            refitted += np.sum(counts * family.pearson(own, (seen, extra), (seen, extra)))
             next_loss = family.terms(np.roll(own, 1, axis=0), unseen, extra).loss
             optimism += 2 * np.sum(next_loss * np.roll(counts, 1, axis=0))
             optimism -= 2 * np.sum(family.terms(own, seen, extra).loss * counts)
@@ -52,7 +50,7 @@ def criteria(run: Run) -> dict[str, float]:
         )
     # Rows set aside as perfectly predicted add nothing to the sums, but still count.
     n = len(y) + fit.n_separated
-    apparent = np.sum(weights * (y - mean) ** 2 / variance)
+    apparent = np.sum(weights * family.pearson(y[None], at_fit, at_fit))
     return {
         "loss": float(loss / done / n),
         "prediction_error": float((apparent + (loss - refitted) / done) / n),

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..exceptions import UnavailableError
+from ..plugin.models import reader_of
 from . import pictures
 from .diagnostics import diagnostics, pilot_formula
 from .display import Displayed
@@ -130,7 +131,7 @@ class BootstrapDetails(Displayed):
         """
         labels = self._labels
         if labels is None:
-            labels = self._results.model.data.param_names
+            labels = self._names
         return diagnostics(self._record, labels)
 
     @property
@@ -420,7 +421,7 @@ class BootstrapDetails(Displayed):
 
     @property
     def _names(self) -> list[str]:
-        return [str(name) for name in self._results.model.data.param_names]
+        return reader_of(self._results.model).names()
 
     def _by_draw(self, draws: Array) -> Any:
         return draws if self._labels is None else pd.DataFrame(draws, columns=self._labels)

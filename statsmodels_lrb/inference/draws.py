@@ -43,7 +43,11 @@ class ParameterDraws:
             self.record = {**self.record, "params": replay.params, "adjusted": replay.adjusted}
         self._like, self._freedom = wrapped.params, recorded_freedom(results)
         self.estimate: Array = np.ravel(results.params, order="F")
-        self.covariance: Array = np.asarray(results.cov_params_default)
+        #: As in the replicates, coefficients that have no finite estimate stay where they are.
+        self.covariance: Array = np.array(results.cov_params_default)
+        if (unbounded := self.record.get("unbounded")) is not None:
+            self.covariance[: len(unbounded), : len(unbounded)] -= unbounded
+            np.fill_diagonal(self.covariance, np.maximum(np.diag(self.covariance), 0))
         self.unidentified: Array = self.record["unidentified"]
         self.analytic = self.record["params"] is None
         #: Whether normal draws stand in for the replicates. One multiplier for each of a few
@@ -79,7 +83,9 @@ class ParameterDraws:
             return self.record["adjusted" if self.recentred else "params"]
         deviations = self.normals @ self.root.T
         if self.count <= len(self.estimate):
-            deviations *= self._axes[0] / np.maximum(self.spread(deviations), 1e-300)
+            deviations *= np.sqrt(np.diag(self.covariance)) / np.maximum(
+                self.spread(deviations), 1e-300
+            )
         return self.estimate + deviations
 
     @cached_property

@@ -15,13 +15,16 @@ import pandas as pd
 
 from ..arrays import Array
 from ..families.base import Family
-from ..plugin.design import Design, read_designs, read_family_alone
+from ..plugin.design import Design, read_family_alone
+from ..plugin.further_designs import read_designs
 from ..plugin.models import reader_of
 
 #: The step of the derivative in a linear predictor: relative, if the predictor has units.
 _STEP = 1e-5
 #: Rows are estimable if they have less than this share of their size in an open direction.
 _ESTIMABLE = 1e-7
+#: Predictions are settled if a unit step of the predictors moves their logarithms less than this.
+_SETTLED = 1e-2
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,19 @@ class MeanFunction:
         sizes = self.predictors(np.abs(null.T), [np.abs(m) for m in matrices], columns)
         # Rounding leaves traces of a direction on coefficients that have no part in it.
         return np.all(moved <= _ESTIMABLE * sizes + 1e-13 * (sizes > 0), axis=(0, 1))
+
+    def settled(self, null: Array, matrices: Sequence[Array], eta: Array, extra: Array) -> Array:
+        """A mask, (n,), of the rows whose predictions at ``eta`` stay put along ``null``, (k, d).
+
+        With several predictors, one can move and not be seen: an inflation that is nil, say.
+        """
+        if len(eta) == 1 or not null.size or not self.family.unitless:
+            return np.zeros(eta.shape[-1], dtype=bool)
+        moves = self.predictors(null.T, matrices)
+        moves /= np.maximum(np.abs(moves).max(axis=0), 1e-300)
+        moves[:, np.stack([self.estimable(column[:, None], matrices) for column in null.T])] = 0
+        ratios = self.family.predictions(eta + moves, extra) / self.family.predictions(eta, extra)
+        return np.all(np.abs(np.log(ratios)) < _SETTLED, axis=(0, 1))
 
     def index(self, rows: pd.Index) -> pd.Index:
         """The labels of a table with a line for each of ``rows`` and each output."""

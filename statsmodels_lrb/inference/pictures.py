@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..exceptions import OptionError, UnavailableError, listing
 from ..plugin.changes import Covariates
 from ..plugin.design import row_offsets
 from ..plugin.frame import Frame
+from ..plugin.models import reader_of
 from ..problem import Problem
 from ..schemes.population import PopulationPlan
 from .draws import ParameterDraws
@@ -43,19 +45,40 @@ def _covariates(results: Any, problem: Problem) -> dict[str, Array]:
     return known
 
 
+def _outcomes(model: Any, problem: Problem, fits: Any) -> list[tuple[str, tuple[Any, ...]]]:
+    """The problem and its means under ``fits``; for unordered classes, those of each class."""
+    family = problem.family
+    if family.ordered:
+        return [("", (problem, *(family.moments(*at)[0][0] for at in fits)))]
+    chances = np.array([family.class_probabilities(*at)[:, 0] for at in fits])
+    return [
+        (f" = {label}", (replace(problem, endog=1.0 * (problem.endog == j)), *chances[:, j]))
+        for j, label in enumerate(reader_of(model).classes() or [])
+    ]
+
+
 def _misfits(results: Any, x: Any) -> list[fit.Misfit]:
     """The model's residuals along each of ``x``; by default along all, the worst fit first."""
     plan = replayed_plan(results)
     if plan.pilot is None:
         raise UnavailableError("This scheme resamples no residuals. Use scheme='local_residual'.")
-    problem, moments = plan.estimate.problem, plan.estimate.problem.family.moments
-    mean = moments(*plan.estimate.objective.predictor(plan.estimate.theta))[0][0]
-    richer = moments(plan.pilot.predictors[:, None], plan.pilot.extra[None])[0][0]
+    problem = plan.estimate.problem
+    fits = (
+        plan.estimate.objective.predictor(plan.estimate.theta),
+        (plan.pilot.predictors[:, None], plan.pilot.extra[None]),
+    )
+    outcomes = _outcomes(results.model, problem, fits)
     known = _covariates(results, problem)
     names = list(known) if x is None else [x] if isinstance(x, str) else list(x)
     if not names or any(name not in known for name in names):
         raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(known)}.")
-    found = [fit.Misfit.of(name, known[name], problem, mean, richer) for name in names]
+    found = []
+    for name in names:
+        each = (
+            replace(fit.Misfit.of(name, known[name], *parts), outcome=label)
+            for label, parts in outcomes
+        )
+        found.append(max(each, key=lambda misfit: (misfit.size, misfit.bins["mean"].abs().max())))
     if x is None:
         found.sort(key=lambda misfit: (misfit.name == "linear predictor", -misfit.size))
     return found

@@ -92,7 +92,9 @@ def _block(
     eta = function.predictors(np.vstack([source.estimate, source.points]), matrices)
     eta[0] += rows.offset[part]
     values = np.moveaxis(family.predictions(eta, extra), 0, -1).reshape(len(extra), -1)
-    estimable = np.repeat(function.estimable(source.null, matrices), function.n_outputs)
+    estimable = function.estimable(source.null, matrices)
+    estimable |= function.settled(source.null, matrices, eta[:, :1], extra[:1])
+    estimable = np.repeat(estimable, function.n_outputs)
     bse = np.where(estimable, source.errors_at_points(values[1:]), np.nan)
     bounded = function.n_outputs > 1 or family.support(*np.full((3, 1), 0.5)).high == 1
     single, scale = len(eta) == function.n_outputs == 1, LOGIT if bounded else LOG

@@ -58,6 +58,7 @@ def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str
         "checksum": checksum(plan.estimate.problem),
         "dispersion": dispersion,
         "unidentified": plan.estimate.unidentified,
+        "unbounded": plan.estimate.unbounded,
         "fingerprint": None if options.analytic else fingerprint(plan),
         "notes": notes(run, options, facts) + [DISPERSION_NOTE] * (dispersion is not None),
     }

@@ -119,6 +119,10 @@ class Neighborhoods:
         thread_map(fill, list(spans(n, self.index.shape[1], 1 << 17)))
         return np.clip(shares, 0.0, 1.0)
 
+    def sorted_by(self, values: Array) -> Array | None:
+        """The ``members`` for `listing` when ``values`` are lent; None if it needs none."""
+        return None if self.listable else np.lexsort((values, self.site))
+
     def listing(self, rows: slice, members: Array | None = None) -> tuple[Array, Array | None]:
         """The lenders of some rows, (rows, width), and their chances (None: equal).
 

@@ -19,7 +19,7 @@ from ..exceptions import OptionError, UnavailableError, listing, silenced
 from ..families.base import Family
 from .frame import Frame
 from .models import reader_of
-from .variables import formula_spec, formula_terms, plain_name
+from .variables import formula_terms, plain_name
 
 #: The rows built on their own to see whether a formula treats each row separately.
 _CHECKED_ROWS = 64
@@ -41,7 +41,7 @@ class Design:
 
     @cached_property
     def frame(self) -> Frame | None:
-        return None if self.observed is None else Frame(self.model)
+        return None if self.model.endog is None else Frame(self.model)
 
     @cached_property
     def factors(self) -> list[tuple[str, bool, list[str], list[int]]]:
@@ -142,10 +142,6 @@ class Design:
         """The ``n`` rows of a design other than the first, whose own rows are ``exog``."""
         if given is None and exog is None:
             return np.asarray(self.observed)
-        if given is None and self.observed is not None and not np.ptp(self.observed, axis=0).any():
-            return np.repeat(self.observed[:1], n, axis=0)
-        if given is None and self.spec is None:
-            raise OptionError(f"New rows need {self.keyword} too, with {listing(self.names)}.")
         matrix = self.new_rows(exog if given is None else given)
         if len(matrix) != n:
             raise OptionError(f"{self.keyword} has {len(matrix)} rows, and exog has {n}.")
@@ -180,7 +176,10 @@ class Design:
     @property
     def labelled(self) -> bool:
         """Whether the columns have names of the user's, and not statsmodels' x1, x2 and so on."""
-        return not all(re.fullmatch(r"const|[xz]\d+", str(name)) for name in self.names)
+        return not all(
+            re.fullmatch(r"const|[xz]\d+|inflate_.+|precision(-\d+)?", str(name))
+            for name in self.names
+        )
 
     def _from_formula(self, given: Any) -> Array:
         table = as_table(given, self.variables)
@@ -252,14 +251,6 @@ def as_table(given: Any, names: list[Any]) -> pd.DataFrame | None:
     if hasattr(given, "to_pandas"):
         return given.to_pandas()
     return given if isinstance(given, pd.DataFrame) else None
-
-
-def read_designs(model: Any) -> list[Design]:
-    """The model's designs, ``exog`` first."""
-    [block] = reader_of(model).blocks()
-    spec = formula_spec(model) if hasattr(model, "formula") else None
-    observed = None if model.endog is None else np.asarray(block.given, dtype=float)
-    return [Design(block.keyword, block.names, observed, spec, model, block.coefficients)]
 
 
 def read_family_alone(model: Any) -> Family:

@@ -16,7 +16,7 @@ from .dependence import cluster_labels
 from .frame import Frame
 from .models import reader_of
 from .readers.base import Block, Reader
-from .variables import read_variables
+from .variables import further_variables, read_variables
 
 #: Frequency weights are bootstrapped as repeated rows, up to this many.
 MAX_REPEATED = 20_000_000
@@ -74,11 +74,12 @@ def read_problem(
     if not (len(rows) and np.isfinite(params).all() and np.isfinite(endog + offset[at]).all()):
         raise FitError(
             "The original fit has estimates or data that are not finite. Rescale very large "
-            "covariates, which make a fit overflow, and drop rows with missing or infinite "
-            "values (missing='drop')."
+            "covariates, which make a fit overflow, try another method in fit(), and drop rows "
+            "with missing or infinite values (missing='drop')."
         )
     cautions, family = reader.check(endog, weights), reader.family(endog)
     variables = read_variables(model, np.asarray(blocks[0].given, dtype=float), Frame(model))
+    variables += further_variables(blocks, variables)
     if columns is None:
         columns = read_columns(model, options, variables, cluster_labels(results))
     problem = Problem(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..exceptions import silenced
 from ..neighbors.space import find_sites
 from ..problem import Variable
 from .frame import Frame, design_names, to_variable
+from .readers.base import Block
 
 #: A formula term: its factors' code and whether each is categorical, and its columns' names.
 Term = tuple[list[tuple[str, bool]], list[str]]
@@ -116,6 +117,23 @@ def read_variables(model: Any, exog: Array, frame: Frame) -> list[Variable]:
     for variable in variables:
         unique.setdefault((variable.name, variable.factor), variable)
     return list(unique.values())
+
+
+def position(column: Array, known: Iterable[Array]) -> int | None:
+    """Where in ``known`` the same values stand as in ``column``, if anywhere."""
+    return next((j for j, values in enumerate(known) if np.array_equal(column, values)), None)
+
+
+def further_variables(blocks: list[Block], variables: list[Variable]) -> list[Variable]:
+    """The columns of a model's further designs that neither ``exog`` nor its ``variables`` hold."""
+    found: list[Variable] = []
+    for block in blocks[1:]:
+        for name, column in zip(block.names, np.asarray(block.given, dtype=float).T, strict=True):
+            numbers = [v.values for v in variables + found if not v.factor]
+            if np.ptp(column) and position(column, [*blocks[0].given.T, *numbers]) is None:
+                taken = any(v.name == str(name) for v in variables)
+                found.append(Variable(f"{block.keyword} {name}" if taken else str(name), column))
+    return found
 
 
 def _main_effects(

@@ -8,18 +8,22 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, inverse
-from ..exceptions import FitError, listing
+from ..exceptions import FitError
 from ..problem import Problem
 from .levels import Levels, candidate_factors
-from .newton import minimize
+from .newton import Limits, minimize
 from .objective import Objective
-from .whitening import whiten, whiten_predictors
+from .whitening import in_row_space, whiten, whiten_predictors
 
 #: A coefficient takes part in a direction if it makes this share of the largest contribution.
 #: Directions found by iteration are accurate to about 1e-9.
 _INVOLVED = 1e-6
 #: A perfectly predicted row counts for this much, so that its coefficient's error stays finite.
 _LEAST_INFORMATION = 1e-9
+#: A second start has found another optimum if it gains this much log-likelihood.
+_GAIN = 1e-3
+#: A predictor with less than this share of a flat direction has it from rows not yet at the limit.
+_TRACE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,8 @@ class Estimate:
 
     ``null`` spans the directions of the coefficients that the rows in use say nothing about.
     If perfectly predicted rows were set aside, ``unbounded`` is the model's own covariance of
-    the coefficients along the directions that only those rows inform.
+    the coefficients along the directions that only those rows inform. A fit that is ``at_limit``
+    has such directions too, though their rows still inform the other linear predictors.
     """
 
     problem: Problem
@@ -40,6 +45,10 @@ class Estimate:
     levels: Levels
     unbounded: Array | None = None
     n_separated: int = 0
+
+    @property
+    def at_limit(self) -> bool:
+        return self.objective.held is not None
 
     @property
     def unidentified(self) -> Array:
@@ -102,22 +111,27 @@ def estimate(problem: Problem) -> Estimate:
         kept = kept[~separated]
         reduced = problem.take(kept)
         if not (len(kept) and (reduced.exog.any() or problem.family.n_extra)):
-            raise _no_optimum()
+            raise _no_optimum(problem)
         fit, separated = _solve(reduced)
     if len(kept) == problem.n:
         return fit
     if fit.unidentified.all():
-        raise _no_optimum()
+        raise _no_optimum(problem)
     aside = problem.take(np.setdiff1d(np.arange(problem.n), kept))
-    return replace(fit, unbounded=_unbounded(aside, fit.null), n_separated=aside.n)
+    unbounded = _unbounded(aside, fit.null) + (0 if fit.unbounded is None else fit.unbounded)
+    return replace(fit, unbounded=unbounded, n_separated=aside.n)
 
 
-def _no_optimum(names: list[str] | None = None) -> FitError:
+def _no_optimum(problem: Problem, involved: Array | None = None) -> FitError:
+    by = "" if involved is None else f" by {problem.named(involved)}"
     return FitError(
-        "The original fit has no finite optimum: the data are separated"
-        f"{f' by {listing(names)}' if names else ''}, or the optimum lies on the edge of the "
-        "link's range. No standard error is meaningful. Drop or merge the covariates that predict "
-        "the response perfectly, or choose another link."
+        f"The original fit has no finite optimum: the data are separated{by}, or the optimum lies "
+        "on the edge of the link's range. No standard error is meaningful. "
+        + (
+            problem.family.flat_cause
+            or "Drop or merge the covariates that predict the response perfectly, or choose "
+            "another link."
+        )
     )
 
 
@@ -150,18 +164,54 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
             "log for positive means."
         )
 
-    found = minimize(objective, start, y)
+    found = _optimum(objective, start, y)
     if not found.converged[0]:
-        raise _no_optimum()
+        raise _no_optimum(problem)
     fit = replace(fit, theta=found.theta[0])
     flat = found.directions(0)
     if flat.size:
-        return fit, _separated_along(fit, flat)
-    return replace(fit, information=objective.information(fit.theta, problem.endog)), separated
+        separated = _separated_along(fit, flat)
+        if separated.any():
+            return fit, separated
+        fit = _at_limit(fit, flat, start)
+    return replace(fit, information=_information(fit)), separated
+
+
+def _optimum(objective: Objective, start: Array, y: Array) -> Limits:
+    """The minimum from ``start``, or from a second start if that ends on a plateau.
+
+    A mixture's loss is flat wherever one state has no chance, and statsmodels can stop there.
+    """
+    found = minimize(objective, start, y)
+    if not objective.splits or (found.converged[0] and not found.flat):
+        return found
+    second = start.copy()
+    second[objective.splits[0] : objective.rank] = 0
+    other = minimize(objective, second, y)
+    losses = objective.derivatives(np.vstack([found.theta, other.theta]), np.vstack([y, y])).loss
+    better = not found.converged[0] or losses[1] < losses[0] - _GAIN
+    return other if other.converged[0] and better else found
+
+
+def _information(fit: Estimate) -> Array:
+    """The observed information. An extra parameter that rests on its bound is tied to no other.
+
+    The estimate is no stationary point along it, so its observed information can have any sign.
+    """
+    objective, endog = fit.objective, fit.problem.endog
+    information, r = objective.information(fit.theta, endog), objective.rank
+    for j in r + np.flatnonzero(fit.theta[r:] <= objective.family.extra_floor):
+        information[j] = information[:, j] = 0
+        expected = objective.row_information(fit.theta, endog) * objective.weights
+        information[j, j] = objective.gram(expected)[j, j]
+    return information
 
 
 def _separated_along(fit: Estimate, flat: Array) -> Array:
-    """A mask of the rows that the directions ``flat``, (k, d), take to their extreme response."""
+    """A mask of the rows that the directions ``flat``, (k, d), take to their extreme response.
+
+    It is empty if the rows that move still have something to say of other linear predictors.
+    """
     problem, objective = fit.problem, fit.objective
     if problem.family.implies_constant:
         centred = problem.exog - problem.exog.mean(axis=0)
@@ -175,9 +225,35 @@ def _separated_along(fit: Estimate, flat: Array) -> Array:
     scores = np.abs(objective.row_scores(fit.theta, problem.endog)).max(axis=0)[0]
     involved = fit.involved(fit.jacobian(fit.theta) @ flat).any(axis=1)
     perfect = scores[moving].max(initial=0) < 1e-4 * max(1.0, scores.max())
-    if involved.all() or not (problem.family.unitless and moving.any() and perfect):
-        raise _no_optimum([problem.names[j] for j in np.flatnonzero(involved)])
-    return moving
+    partly = objective.splits and np.abs(flat[objective.rank :]).max(initial=0) < _TRACE
+    if not (problem.family.unitless and moving.any()) or not (
+        partly or (perfect and not involved.all())
+    ):
+        raise _no_optimum(problem, involved)
+    return moving & perfect
+
+
+def _at_limit(fit: Estimate, flat: Array, start: Array) -> Estimate:
+    """The fit with its coefficients held where they are along ``flat``, (k, d).
+
+    That is the limit in which a class never occurs in some rows, or no zero is an excess one.
+    """
+    objective, problem, r = fit.objective, fit.problem, fit.objective.rank
+    flat = flat.copy()
+    for at in (*objective.columns, slice(r, None)):
+        flat[at] *= np.linalg.norm(flat[at]) > _TRACE
+    smaller, theta, kept = objective.holding(fit.theta, flat)
+    directions = fit.basis @ flat[:r]
+    involved = fit.involved(fit.jacobian(fit.theta) @ flat).any(axis=1)
+    directions *= involved[: len(directions), None]
+    basis, null = in_row_space(fit.basis[:, kept], np.hstack([fit.null, directions]))
+    given = objective.gram(objective.row_information(start, problem.endog) * problem.weights)
+    information = flat.T @ given @ flat + _LEAST_INFORMATION * flat.T @ flat
+    unbounded = directions @ inverse(information) @ directions.T
+    fit = replace(fit, objective=smaller, theta=theta, basis=basis, null=null, unbounded=unbounded)
+    if fit.unidentified.all():
+        raise _no_optimum(problem, involved)
+    return fit
 
 
 def _unbounded(aside: Problem, null: Array) -> Array:

@@ -14,6 +14,7 @@ from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ..arrays import TILE, Array, spans
 from ..families.base import Family
@@ -66,6 +67,8 @@ class Objective:
     ridge: Array | None = None
     #: The columns at which the second and later predictors begin.
     splits: tuple[int, ...] = ()
+    #: What coefficients that are `holding` their place add to the predictors, (L, n).
+    held: Array | None = None
 
     @property
     def rank(self) -> int:
@@ -84,8 +87,26 @@ class Objective:
     def take(self, rows: Rows) -> Objective:
         """The same model on some of the rows."""
         return replace(
-            self, design=self.design[rows], offset=self.offset[rows], weights=self.weights[rows]
+            self,
+            design=self.design[rows],
+            offset=self.offset[rows],
+            weights=self.weights[rows],
+            held=None if self.held is None else self.held[:, rows],
         )
+
+    def holding(self, theta: Array, flat: Array) -> tuple[Objective, Array, Array]:
+        """The model in which ``theta`` cannot move along ``flat``, (k, d), where the loss is flat.
+
+        Any d columns that the directions need can be spared, since the others then span all that
+        the loss can see. Also returns ``theta`` in that model, and a mask of the columns it keeps.
+        """
+        spared = linalg.qr(flat[: self.rank].T, mode="r", pivoting=True)[1][: flat.shape[1]]
+        along = flat @ np.linalg.solve(flat[spared], theta[spared])
+        kept = ~np.isin(np.arange(self.rank), spared)
+        splits = tuple(int(kept[:split].sum()) for split in self.splits)
+        held = self._linear(along[None], ALL)[:, 0]
+        smaller = replace(self, design=self.design[:, kept], splits=splits, held=held)
+        return smaller, np.delete(theta - along, spared), kept
 
     def parts(self, rows: Rows = ALL) -> tuple[Factor | None, list[tuple[slice, Array]]]:
         """Some rows of the design: its factor, and each predictor's place and dense columns."""
@@ -109,6 +130,8 @@ class Objective:
         theta = np.atleast_2d(theta)
         eta = self._linear(theta, rows)
         eta[0] += self.offset[rows]
+        if self.held is not None:
+            eta += self.held[:, None, rows]
         return eta, theta[:, self.rank :]
 
     def changes(self, dtheta: Array, rows: Rows = ALL) -> Array:

@@ -68,7 +68,7 @@ class Solver:
     @property
     def dtype(self) -> Any:
         """The precision in which responses are best given."""
-        return self.quick.dtype
+        return np.float64 if self.objective.family.fine_response else self.quick.dtype
 
     @property
     def batched(self) -> bool:

@@ -37,7 +37,7 @@ def whiten(exog: Array, weights: Array, factors: list[Array] | None = None) -> W
         if codes.max() >= MIN_LEVELS and (found := _absorbing(exog, shares, codes)):
             return found
     basis, null = _directions(exog, shares)
-    basis, null = _in_row_space(basis, null)
+    basis, null = in_row_space(basis, null)
     return Whitened(exog @ basis, basis, null)
 
 
@@ -78,7 +78,8 @@ def _cleaned(null: Array) -> Array:
     return np.where(np.abs(null) > 1e-11, null, 0.0)
 
 
-def _in_row_space(basis: Array, null: Array) -> tuple[Array, Array]:
+def in_row_space(basis: Array, null: Array) -> tuple[Array, Array]:
+    """``basis`` made orthogonal to ``null``, and ``null`` made orthonormal."""
     if not null.size:
         return basis, null
     null = np.linalg.qr(null)[0]
@@ -125,7 +126,7 @@ def _absorbing(exog: Array, shares: Array, codes: Array) -> Whitened | None:
     design[rows_in, level] = totals[level] ** -0.5
     design[:, size:] = within @ inner
     basis = coefficients(inverse / np.sqrt(totals), inner)
-    return Whitened(design, *_in_row_space(basis, coefficients(level_null, inner_null)))
+    return Whitened(design, *in_row_space(basis, coefficients(level_null, inner_null)))
 
 
 def _right_inverse(table: Array) -> tuple[Array, Array] | None:

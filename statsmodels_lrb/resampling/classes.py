@@ -41,16 +41,19 @@ class FunctionalSampler(ClassSampler):
     If donor j gives a row a 1 with chance s_j and is drawn with probability w_j, the row's chance
     is p = sum(w s), and (p (1 - p) - sum(w^2 s (1 - s))) / (1 - sum(w^2)) is unbiased for its
     variance. ``fresh``, (classes - 1, classes - 1, n), holds the sums that are taken off, for the
-    indicators of a class above 0, 1, ...
+    indicators of a class above 0, 1, ... Too many donors to list are sampled evenly by the
+    residuals' ``values``.
     """
 
-    def __init__(self, transport: Transport, neighborhoods: Neighborhoods, n_classes: int) -> None:
-        n = len(neighborhoods.site)
+    def __init__(
+        self, transport: Transport, neighborhoods: Neighborhoods, n_classes: int, values: Array
+    ) -> None:
+        n, members = len(values), neighborhoods.sorted_by(values)
         above = np.empty((n_classes - 1, n))
         self.fresh = np.empty((n_classes - 1, n_classes - 1, n), dtype=np.float32)
 
         def fill(rows: slice) -> None:
-            donors, chances = neighborhoods.listing(rows)
+            donors, chances = neighborhoods.listing(rows, members)
             shares = transport(donors.T, rows)
             weighted = shares * (1 / donors.shape[1] if chances is None else chances.T)
             above[:, rows] = weighted.sum(axis=1)

@@ -49,9 +49,7 @@ class DonorSampler(ListedSampler):
 
     @cached_property
     def _members(self) -> Array | None:
-        if self.neighborhoods.listable:
-            return None
-        return np.lexsort((self.residuals.values, self.neighborhoods.site))
+        return self.neighborhoods.sorted_by(self.residuals.values)
 
     def _listing(self, rows: slice) -> tuple[Array, Array | None, Array]:
         donors, chances = self.neighborhoods.listing(rows, self._members)
@@ -107,7 +105,9 @@ def donor_sampler(
             not ordered or (residuals.afresh and neighborhoods.listable)
         ):
             transport = adapter.transport(residuals.problem.endog, fitted)
-            return FunctionalSampler(transport, neighborhoods, fitted.support.n_classes)
+            return FunctionalSampler(
+                transport, neighborhoods, fitted.support.n_classes, residuals.values
+            )
         if isinstance(adapter, ClassAdapter):
             return ClassSampler(neighborhoods.share_above(residuals.values, adapter.cuts(fitted)))
     if tabulate and neighborhoods.listable and residuals.name != "functional":

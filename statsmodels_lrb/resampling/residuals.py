@@ -15,6 +15,7 @@ from ..pilot.spread import with_spread
 from ..problem import Problem
 from ..residuals import choose
 from ..residuals.base import Adapter, Fitted, Randomised
+from ..residuals.coupling import Coupling
 from ..residuals.pearson import Pearson
 
 #: A residual that is drawn afresh is held at this many evenly spaced points of its distribution.
@@ -63,6 +64,11 @@ class Residuals:
 
         Unless weights are fixed, each row also takes its donor's weight and offset.
         """
+        if isinstance(self.adapter, Coupling):
+            shares = evenly_spread(self.problem.n)[donors]
+            shares = shares if version is None else (shares + version) / VERSIONS
+            above = self.adapter.transport(self.problem.endog, self.fitted)(donors, rows)
+            return np.sum(above > shares, axis=0, dtype=float)
         values, fitted = self.given(donors, rows, version), self.fitted.take(rows)
         if self.pilot.fixed_weights:
             return self.adapter.responses(values, fitted)

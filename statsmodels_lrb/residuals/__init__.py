@@ -7,35 +7,39 @@ import numpy as np
 from ..exceptions import OptionError
 from ..problem import Problem
 from .base import Adapter, Randomised
+from .coupling import Coupling
 from .deviance import Deviance
 from .pearson import Pearson
-from .quantile import ClassQuantile, Quantile
+from .quantile import ClassQuantile, FractionQuantile, Quantile
 from .sbs import SignBased
 from .surrogate import Surrogate
 
-NAMES = ("surrogate", "pearson", "sbs", "deviance", "quantile", "raw", "functional")
+NAMES = ("surrogate", "pearson", "sbs", "deviance", "quantile", "raw", "coupling", "functional")
 
 
 def available(problem: Problem) -> dict[str, Adapter]:
     """The residuals that are defined for a problem, the default first."""
     family, has_law = problem.family, problem.family.has_law(problem.support)
     adapters: dict[str, Adapter] = {}
+    quantile = Quantile() if problem.support.inner is None else FractionQuantile()
+    if not family.ordered:
+        adapters["coupling"] = Coupling()
     if family.categorical and family.error is not None:
         adapters["surrogate"] = Surrogate()
     if family.linear:
         adapters["raw"] = Pearson()
     if has_law and not family.linear_score:
         # Such a likelihood depends on the whole shape of the response's distribution.
-        adapters["quantile"] = Quantile()
-    if family.quantitative:
+        adapters["quantile"] = quantile
+    if family.quantitative and family.moment_residuals:
         adapters["pearson"] = Pearson()
         if _has_deviance(problem):
             adapters["deviance"] = Deviance()
-    if family.categorical:
+    if family.categorical and family.ordered:
         adapters["sbs"] = SignBased()
         adapters["quantile"] = ClassQuantile()
     elif has_law:
-        adapters["quantile"] = Quantile()
+        adapters["quantile"] = quantile
     if randomised := [one for one in adapters.values() if isinstance(one, Randomised)]:
         adapters["functional"] = randomised[0]
     return adapters

@@ -22,7 +22,7 @@ class Fitted:
     Attributes
     ----------
     mean : ndarray
-        Each row's fitted mean; a proportion for binomial data, a class number for ordinal.
+        Each row's fitted mean; a proportion for binomial data, a class number for classes.
     sd : ndarray
         The root of the variance function over the weight, without the dispersion.
     predictors : ndarray, (L, n)
@@ -92,6 +92,8 @@ class Fitted:
     def to_support(self, values: Array) -> Array:
         """The nearest possible responses: rounded if discrete, and within bounds."""
         support = self.support
+        if support.inner is not None:
+            return np.clip(values, *support.inner)
         if support.steps is not None:
             values = np.rint(values * support.steps) / support.steps
         if support.low > -np.inf:

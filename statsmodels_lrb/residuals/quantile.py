@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, logit, ndtr, ndtri
 
 from ..arrays import Array
+from ..families.support import inside_unit
 from .base import ClassAdapter, Fitted, Randomised, own_interval
 from .functional import OrderedClasses
 from .sbs import SignBased
@@ -29,13 +30,33 @@ class Quantile(Randomised):
         far = np.nonzero(np.abs(scores) == _EDGE)
         if len(rows := far[-1]):
             part = fitted.take(rows)
-            scores[far] += (endog[rows] - part.law.quantile(ndtr(scores[far]))) / _unit(part)
+            scores[far] += self._excess(endog[rows], part.law.quantile(ndtr(scores[far])), part)
         return scores
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
         inner = np.clip(residuals, -_EDGE, _EDGE)
-        values = fitted.law.quantile(ndtr(inner))
-        return fitted.to_support(values + (residuals - inner) * _unit(fitted))
+        return self._beyond(fitted.law.quantile(ndtr(inner)), residuals - inner, fitted)
+
+    def _excess(self, endog: Array, edge: Array, fitted: Fitted) -> Array:
+        """How far past the ``edge`` responses are, in units of the residual."""
+        return (endog - edge) / _unit(fitted)
+
+    def _beyond(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
+        """The inverse of `_excess`."""
+        return fitted.to_support(edge + excess * _unit(fitted))
+
+
+class FractionQuantile(Quantile):
+    """The same for responses strictly between 0 and 1, which go on in their logits."""
+
+    def _unit(self, fitted: Fitted) -> Array:
+        return fitted.sd / (fitted.mean * (1 - fitted.mean))
+
+    def _excess(self, endog: Array, edge: Array, fitted: Fitted) -> Array:
+        return (logit(endog) - logit(edge)) / self._unit(fitted)
+
+    def _beyond(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
+        return inside_unit(expit(logit(edge) + excess * self._unit(fitted)))
 
 
 class ClassQuantile(OrderedClasses, ClassAdapter):

@@ -43,14 +43,18 @@ class NeighborhoodRule:
         """What distance is measured on. An offset that is part of the outcome stays out."""
         variables = problem.neighbor_variables or problem.variables
         if self.metric == "linear_predictor":
-            variables = []
+            indices = []
             for number, at in enumerate(problem.columns):
                 # Column by column, so that equal rows get equal sums and stay tied.
                 index: Array = np.zeros(problem.n)
                 for column, value in zip(problem.exog[:, at].T, problem.params[at], strict=True):
                     index += column * value
                 index += problem.offset * (fixed_weights and number == 0)
-                variables.append(Variable("linear predictor", index))
+                indices.append(index)
+            variables = [
+                Variable("linear predictor", index)
+                for index in problem.family.indices(np.stack(indices))
+            ]
         return make_space(variables, problem.n, self.metric, problem.strata)
 
     def neighborhoods(

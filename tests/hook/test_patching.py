@@ -12,6 +12,8 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from statsmodels.base._penalized import PenalizedMixin
+from statsmodels.discrete.conditional_models import ConditionalLogit
+from statsmodels.discrete.truncated_model import HurdleCountModel, TruncatedLFPoisson
 from statsmodels.gam.api import BSplines, GLMGam
 
 import statsmodels_lrb as lrb
@@ -108,12 +110,13 @@ OTHERS = {
     "GLSAR": lambda d, x: sm.GLSAR(d.y, x),
     "GEE": lambda d, x: sm.GEE(d.y, x, d.g),
     "GLMGam": lambda d, x: GLMGam(d.y, x, smoother=BSplines(d[["z"]], df=[5], degree=[3])),
-    "MNLogit": lambda d, x: sm.MNLogit(d.grade, x),
     "QuantReg": lambda d, x: sm.QuantReg(d.y, x),
     "MixedLM": lambda d, x: sm.MixedLM(d.y, x, d.g),
     "RLM": lambda d, x: sm.RLM(d.y, x),
-    "NegativeBinomialP": lambda d, x: sm.NegativeBinomialP(d["count"], x),
-    "ZeroInflatedPoisson": lambda d, x: sm.ZeroInflatedPoisson(d["count"], x),
+    "ConditionalLogit": lambda d, x: ConditionalLogit(d.binary, d[["x"]], groups=d.index // 4),
+    "HurdleCountModel": lambda d, x: HurdleCountModel(d["count"], x),
+    "TruncatedLFPoisson": lambda d, x: TruncatedLFPoisson(d["count"], x),
+    "PHReg": lambda d, x: sm.PHReg(d.positive, d[["x"]]),
     "PenalizedLogit": lambda d, x: PenalizedLogit(d.binary, x),
 }
 
@@ -122,8 +125,9 @@ OTHERS = {
 @pytest.mark.parametrize("name", OTHERS)
 def test_other_models_are_refused_by_name(df, name):
     model = OTHERS[name](df, sm.add_constant(df.x))
-    with pytest.raises(lrb.UnsupportedModelError, match=f"support {name}"):
+    with pytest.raises(lrb.UnsupportedModelError, match=f"support {name}") as caught:
         model.fit(cov_type="lrb")
+    assert "another cov_type" not in str(caught.value), "it should say what to use instead"
     with pytest.raises(lrb.UnsupportedModelError, match=f"support {name}"):
         lrb.bootstrap(model.fit())
 

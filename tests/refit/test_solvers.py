@@ -27,7 +27,7 @@ def assert_refits_match(case, result, count=8):
 
 @pytest.mark.parametrize("name", CASES)
 def test_every_model_family_and_link(name):
-    result = boot(CASES[name].fit(), n_boot=40)
+    result = boot(CASES[name].fit(), n_boot=40, fixed_weights=True)
     assert result.lrb.n_failed == 0
     assert_refits_match(CASES[name], result)
 

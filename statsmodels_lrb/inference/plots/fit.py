@@ -30,6 +30,8 @@ class Misfit:
     #: None for classes, whose single residuals show nothing.
     residuals: Array | None
     bins: pd.DataFrame
+    #: What follows the response's name, if the residuals are those of one class.
+    outcome: str = ""
 
     @classmethod
     def of(cls, name: str, x: Array, problem: Problem, fitted: Array, pilot: Array) -> Misfit:
@@ -95,7 +97,7 @@ def draw_misfit(axis: Any, misfit: Misfit, response: str) -> None:
     style = style if misfit.x.dtype == object else {"lw": 2.2}
     axis.plot(places, bins["pilot"], color="C1", label="Lack of fit that the pilot found", **style)
     misfit.label(axis)
-    axis.set_ylabel(text(f"{response}: observed \N{MINUS SIGN} fitted"))
+    axis.set_ylabel(text(f"{response}{misfit.outcome}: observed \N{MINUS SIGN} fitted"))
     if reach > 0:
         axis.set_ylim(-reach, reach)
 

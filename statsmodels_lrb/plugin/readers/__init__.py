@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from .base import Reader
+from .beta import BetaReader
 from .binary import LogitReader, ProbitReader
 from .counts import NegativeBinomialReader, PoissonReader
+from .generalized import GeneralizedPoissonReader, NegativeBinomialPReader
 from .glm import GLMReader
 from .linear import OLSReader, WLSReader
+from .multinomial import MultinomialReader
 from .ordinal import OrderedReader
+from .zero_inflated import (
+    ZeroInflatedGeneralizedPoissonReader,
+    ZeroInflatedNegativeBinomialReader,
+    ZeroInflatedPoissonReader,
+)
 
 #: By exact class: a subclass (GLSAR, GEE, a penalised model) would be refitted as the wrong model.
 READERS: dict[type, type[Reader]] = {
@@ -20,6 +28,13 @@ READERS: dict[type, type[Reader]] = {
         ProbitReader,
         PoissonReader,
         NegativeBinomialReader,
+        NegativeBinomialPReader,
+        GeneralizedPoissonReader,
+        ZeroInflatedPoissonReader,
+        ZeroInflatedNegativeBinomialReader,
+        ZeroInflatedGeneralizedPoissonReader,
         OrderedReader,
+        MultinomialReader,
+        BetaReader,
     )
 }

@@ -18,11 +18,15 @@ class Block(NamedTuple):
 
     #: The argument of the model, and of its ``predict``, that takes it.
     keyword: str
-    #: The matrix with whatever labels the user gave it; None once the data were removed.
+    #: The matrix; None once the data were removed.
     given: Any
     names: list[Any]
     #: The linear predictors that it gives, each with its place in the flattened parameters.
     coefficients: dict[int, slice]
+    #: A further matrix as the user passed it, which may remember the formula that made it.
+    original: Any = None
+    #: Whether the response's mean depends on it.
+    in_mean: bool = True
 
 
 class Reader(ABC):
@@ -94,10 +98,14 @@ class Reader(ABC):
         """The labels of the classes, if the model predicts the probability of each."""
         return None
 
-    # Replicates.
+    # Copies and replicates.
 
     def as_fitted(self, results: Any) -> Any:
         """The model with the settings of the fit that gave ``results``."""
+        return self.model
+
+    def savable(self) -> Any:
+        """The model, or a copy without what cannot be pickled and is not needed."""
         return self.model
 
     def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:

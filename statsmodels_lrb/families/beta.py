@@ -1,0 +1,115 @@
+"""Beta regression, with predictors for the mean and the precision.
+
+The shapes are a = mean precision and b = (1 - mean) precision. The derivatives follow Ferrari and
+Cribari-Neto (2004), Journal of Applied Statistics 31, 799-815.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special, stats
+
+from ..arrays import Array
+from .base import Family, Terms
+from .gamma import digamma, trigamma
+from .glm import CDFLink
+from .laws import Law, ScipyLaw
+from .links import Link, Log
+from .support import Support, inside_unit
+
+
+class BetaFamily(Family):
+    name = scale = "beta"
+    n_predictors = 2
+    moment_residuals = False
+    fine_response = True
+
+    def __init__(self, link: Link, precision_link: Link) -> None:
+        self.links = link, precision_link
+        self.unitless = link.unitless and precision_link.unitless
+        self.bounded = not (isinstance(link, CDFLink) and isinstance(precision_link, Log))
+
+    def _parameters(self, eta: Array) -> tuple[Array, Array, Array, Array]:
+        """The mean and the precision, NaN if they are impossible, and the slope of each."""
+        mean, slope = self.links[0].mean_slope(eta[0])
+        precision, precision_slope = self.links[1].mean_slope(eta[1])
+        if self.bounded:
+            precision = np.where((mean > 0) & (mean < 1) & (precision > 0), precision, np.nan)
+        return mean, precision, slope, precision_slope
+
+    def _scores(self, y: Array, mean: Array, precision: Array) -> tuple[Array, Array]:
+        """The scores of the mean over the precision, and of the precision."""
+        a = mean * precision
+        low = np.log(y.astype(a.dtype, copy=False)) - digamma(a)
+        high = np.log((1 - y).astype(a.dtype, copy=False)) - digamma(precision - a)
+        low -= high
+        high += digamma(precision) + mean * low
+        return low, high
+
+    def _expected(self, mean: Array, precision: Array, slopes: Array) -> Array:
+        """The information about the predictors, (2, 2, B, n)."""
+        low, high = trigamma(mean * precision), trigamma((1 - mean) * precision)
+        mixed = precision * (mean * low - (1 - mean) * high)
+        own = mean * mean * low + (1 - mean) ** 2 * high - trigamma(precision)
+        return (
+            np.array([[precision**2 * (low + high), mixed], [mixed, own]])
+            * slopes
+            * slopes[:, None]
+        )
+
+    def _loss(self, y: Array, mean: Array, precision: Array) -> Array:
+        a, b = mean * precision, (1 - mean) * precision
+        normaliser = special.gammaln(a) + special.gammaln(b) - special.gammaln(precision)
+        return normaliser - (a - 1) * np.log(y) - (b - 1) * np.log1p(-y)
+
+    def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
+        mean, precision, *slopes = self._parameters(eta)
+        gap, of_precision = self._scores(y, mean, precision)
+        score = np.stack([precision * gap, of_precision])
+        curvature = self._expected(mean, precision, np.stack(slopes)) + np.zeros(score.shape)
+        for a, value in enumerate((mean, precision)):
+            curvature[a, a] -= score[a] * self.links[a].bend(eta[a], value, slopes[a])
+            curvature[a, 1 - a] -= gap * slopes[0] * slopes[1]
+        return Terms(self._loss(y, mean, precision), score * np.stack(slopes), curvature)
+
+    def scores(
+        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
+    ) -> tuple[Array, None]:
+        mean, precision, slope, precision_slope = self._parameters(eta)
+        gap, of_precision = self._scores(y, mean, precision)
+        return np.stack([gap * (precision * slope), of_precision * precision_slope]), None
+
+    def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
+        return self.scores(y, eta, extra)[0]
+
+    def information(self, y: Array, eta: Array, extra: Array) -> Array:
+        mean, precision, *slopes = self._parameters(eta)
+        return self._expected(mean, precision, np.stack(slopes))
+
+    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
+        """Measured from the uniform distribution, since no model is saturated."""
+        return 2 * self._loss(y, *self._parameters(eta)[:2])
+
+    def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
+        mean, precision = self._parameters(eta)[:2]
+        return mean, mean * (1 - mean) / (1 + precision)
+
+    def support(self, endog: Array, trials: Array, weights: Array) -> Support:
+        return Support(0, 1, open_low=True, inner=(endog.min() / 2, (1 + endog.max()) / 2))
+
+    def has_law(self, support: Support) -> bool:
+        return True
+
+    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+        mean, precision = self._parameters(eta)[:2]
+        return _BetaLaw(stats.beta, (mean * precision, (1 - mean) * precision))
+
+
+class _BetaLaw(ScipyLaw):
+    """With a small shape, a quantile can round to 0 or 1, where the likelihood is not finite."""
+
+    def sample(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
+        return inside_unit(super().sample(rng, size))
+
+    def quantile(self, levels: Array) -> Array:
+        return inside_unit(special.betaincinv(*self.shapes, levels))

@@ -1,0 +1,71 @@
+"""What the likelihoods of counts with a log link share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from .base import Family
+from .glm import GLMFamily
+from .links import Log
+from .support import Support
+from .variances import PowerVariance
+
+
+class CountFamily(Family):
+    """A whole likelihood of counts, whose loss is minus the log-probability, less log(y!)."""
+
+    scale = "counts with a dispersion or inflation of their own"
+    extremes = (0.0,)
+
+    @abstractmethod
+    def log_zero(self, eta: Array, extra: Array) -> Array:
+        """The logarithm of the chance of a zero, (B, n), in the precision of ``eta``."""
+
+    def loss(self, y: Array, eta: Array, extra: Array) -> Array:
+        return self.terms(y, eta, extra).loss
+
+    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
+        # Measured from the saturated Poisson model, which does not move with the parameters.
+        return 2 * (self.loss(y, eta, extra) - y + special.xlogy(y, y))
+
+    def support(self, endog: Array, trials: Array, weights: Array) -> Support:
+        return Support.of_counts(endog, weights)
+
+    def has_law(self, support: Support) -> bool:
+        return support.steps is not None
+
+    def predictor_at(self, mean: Array) -> Array | None:
+        return np.log(mean)
+
+
+class PoissonCounts(GLMFamily, CountFamily):
+    """The Poisson family as the counts of a mixture."""
+
+    def __init__(self) -> None:
+        super().__init__("Poisson", Log(), PowerVariance(1))
+
+    def log_zero(self, eta: Array, extra: Array) -> Array:
+        return -np.exp(eta[0])
+
+
+def totals(values: Array, weights: Array | None) -> Array:
+    """Weighted sums over the rows, (B, 1)."""
+    return (values if weights is None else values * weights).sum(axis=1, keepdims=True)
+
+
+def chained_information(
+    about_eta: Array, about_b: Array, per_alpha: Array, alpha: Array, power: float
+) -> Array:
+    """The information about the log mean and alpha, (2, 2, B, n).
+
+    ``about_eta`` and ``about_b`` are for the log mean and the dispersion b = alpha mean^(p - 2),
+    which are orthogonal. ``per_alpha`` is mean^(p - 2).
+    """
+    slopes = np.stack(np.broadcast_arrays((power - 2) * alpha * per_alpha, per_alpha, about_b)[:2])
+    information = slopes[:, None] * slopes * about_b
+    information[0, 0] += about_eta
+    return information

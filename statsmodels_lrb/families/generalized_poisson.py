@@ -1,0 +1,151 @@
+"""Consul's generalised Poisson likelihood, as GP-P (Zamani and Ismail 2012).
+
+With the dispersion b = alpha mean^(p - 2), s = 1 + b mean and t = 1 + b y,
+
+    log P(y) = y log(mean / s) + (y - 1) log t - mean t / s - log y!
+
+and the variance is mean s^2. A negative b gives underdispersion, and the support ends where t = 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from .base import Terms
+from .counts import CountFamily, chained_information, totals
+from .laws import Law
+from .support import Support
+from .tabulated import TabulatedLaw
+
+#: A count is at the edge of its support if t is below this. Its score, which grows as 1 / t, then
+#: says little of how far it moves the estimate, and `row_scores` lets it grow no further.
+_EDGE = 0.1
+#: Below this t the logarithm goes on as a parabola, so that a refit can start from a count that is
+#: outside the support. No optimum is this close to the edge.
+_OUTSIDE = 1e-5
+#: A row's probabilities may add up to 1 within this. They do not if its support is very short.
+_MASS_TOLERANCE = 0.05
+#: The table of a row's distribution reaches this many standard deviations to either side, and this
+#: many lengths of its geometric tail further up. Beyond that lies less than 1e-12.
+_REACH, _TAIL = 8.0, 25.0
+
+
+class GeneralizedPoissonFamily(CountFamily):
+    name = "GeneralizedPoisson"
+    n_extra = 1
+    bounded = True
+    flat_cause = "The counts may be too underdispersed for the generalised Poisson."
+
+    def __init__(self, power: float) -> None:
+        self.power = power
+
+    def _parts(self, eta: Array, extra: Array) -> tuple[Array, Array, Array, Array]:
+        """The mean, b / alpha, b and s, which is NaN unless it is positive."""
+        mean = np.exp(eta[0])
+        per_alpha = mean ** (self.power - 2)
+        b = extra.astype(mean.dtype) * per_alpha
+        s = 1 + b * mean
+        return mean, per_alpha, b, s if s.min() > 0 else np.where(s > 0, s, np.nan)
+
+    def _pair(self, y: Array, eta: Array, extra: Array, exact: bool) -> tuple[Array, Array]:
+        """The scores of the log mean and alpha. At the edge they are capped, or if exact, NaN."""
+        mean, per_alpha, b, s = self._parts(eta, extra)
+        t = 1 + b * y
+        if not t.min() > _EDGE:
+            t = np.where((t < _EDGE) & (y > 1) & exact, np.nan, np.maximum(t, _EDGE))
+        score = (y - mean) / (s * s)
+        of_b = y * ((y - 1) / t - mean / s) - mean * score
+        of_b *= per_alpha
+        return score + (self.power - 2) * extra.astype(mean.dtype) * of_b, of_b
+
+    def log_zero(self, eta: Array, extra: Array) -> Array:
+        mean, _, _, s = self._parts(eta, extra)
+        return -mean / s
+
+    def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
+        mean, per_alpha, b, s = self._parts(eta, extra)
+        t, q = 1 + b * y, self.power - 2
+        inside = np.maximum(t, _OUTSIDE)
+        beyond = t / inside - 1
+        log_t = np.log(inside) + beyond - beyond**2 / 2
+        loss = mean * t / s - y * (eta[0] - np.log(s)) - (y - 1) * log_t
+        # The derivatives in the log mean (u) and in b (g), and then the chain rule.
+        u, ratio, pairs = (y - mean) / (s * s), mean / s, y * (y - 1) / inside
+        g = pairs * (1 - beyond) - y * ratio - mean * u
+        u_b = -2 * ratio * u
+        g_b = y * (ratio**2 - pairs / inside) - mean * u_b
+        mixed = u_b + q * (b * g_b + g)
+        curvature = ratio / s - b * u_b - q * b * (u_b + mixed)
+        return Terms(
+            loss,
+            (u + q * b * g)[None],
+            curvature[None, None],
+            (per_alpha * g)[None],
+            (-per_alpha * mixed)[None, None],
+            totals(-(per_alpha**2) * g_b, weights)[:, None],
+        )
+
+    def scores(
+        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
+    ) -> tuple[Array, Array]:
+        score, alpha_score = self._pair(y, eta, extra, exact=True)
+        return score[None], totals(alpha_score, weights)
+
+    def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
+        return np.stack(self._pair(y, eta, extra, exact=False))
+
+    def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
+        mean, _, _, s = self._parts(eta, extra)
+        return mean, mean * s * s
+
+    def information(self, y: Array, eta: Array, extra: Array) -> Array:
+        mean, _, _, s = self._parts(eta, extra)
+        return (mean / (s * s))[None, None]
+
+    def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
+        mean, per_alpha, b, s = self._parts(eta, extra)
+        about_b = 2 * (mean / s) ** 2 / np.maximum(1 + 2 * b, _EDGE)
+        return chained_information(mean / (s * s), about_b, per_alpha, extra, self.power)
+
+    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+        mean, _, b, s = self._parts(np.maximum(eta, -100.0), extra)
+        return GeneralizedPoissonLaw(mean / s, b * mean / s)
+
+    def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
+        if extra[0] >= 0:
+            return []
+        mean, _, b, s = self._parts(eta, extra)
+        at_edge = (1 + b * endog < _EDGE) & (endog > 0)
+        mass = GeneralizedPoissonLaw(mean / s, b * mean / s).mass()
+        count = np.count_nonzero(at_edge | (np.abs(mass - 1) > _MASS_TOLERANCE))
+        message = (
+            "The counts are so underdispersed that the generalised Poisson gives them a largest "
+            f"value, and {count} of the rows lie at the edge of that support. The standard errors "
+            "are rough, above all alpha's. Use the Poisson, whose bootstrap errors allow for "
+            "underdispersion."
+        )
+        return [message] * bool(count)
+
+
+@dataclass(frozen=True)
+class GeneralizedPoissonLaw(TabulatedLaw):
+    """P(y) = theta (theta + lam y)^(y - 1) exp(-theta - lam y) / y!, or 0 past the support."""
+
+    theta: Array
+    lam: Array
+
+    def reach(self) -> tuple[Array, Array]:
+        mean, sd = self.theta / (1 - self.lam), np.sqrt(self.theta / (1 - self.lam) ** 3)
+        lam = np.clip(self.lam, 0.1, 1 - 1e-6)
+        top = mean + _REACH * sd + _TAIL / (lam - 1 - np.log(lam))
+        return np.floor(np.maximum(mean - _REACH * sd, 0)), np.ceil(top)
+
+    def probabilities(self, counts: Array, rows: slice) -> Array:
+        theta = self.theta[rows, None]
+        rate = theta + self.lam[rows, None] * counts
+        logs = (counts - 1) * np.log(np.maximum(rate, 1e-300)) - rate - special.gammaln(counts + 1)
+        return np.where(rate > 0, theta * np.exp(np.minimum(logs, 700)), 0.0)

@@ -1,0 +1,92 @@
+"""The multinomial logit. Predictor k is the log odds of class k + 1 against class 0."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .base import Family, Terms
+from .support import Support
+
+
+class MultinomialFamily(Family):
+    name = scale = "multinomial"
+    categorical = True
+    quantitative = ordered = False
+    flat_cause = (
+        "A class is rare: it never occurs in some level or range of a covariate. Merge it with "
+        "another class, or merge the levels concerned."
+    )
+
+    def __init__(self, n_classes: int) -> None:
+        self.n_predictors = n_classes - 1
+        self.extremes = tuple(map(float, range(n_classes)))
+
+    def _indicators(self, y: Array) -> Array:
+        """Whether ``y`` is each class, (classes, B, n)."""
+        return y == np.arange(self.n_predictors + 1, dtype=y.dtype)[:, None, None]
+
+    def _softmax(self, eta: Array) -> tuple[Array, Array]:
+        """Each class's probability, and the logarithm of the sum of the odds."""
+        top = eta.max(axis=0, initial=0.0)
+        chances = np.exp(np.concatenate([-top[None], eta - top]))
+        total = chances.sum(axis=0)
+        chances /= total
+        return chances, top + np.log(total)
+
+    def _covariance(self, chances: Array) -> Array:
+        """Of the indicators of the classes after the first, (L, L, B, n)."""
+        covariance = -chances[1:, None] * chances[1:]
+        np.einsum("aa...->a...", covariance)[...] += chances[1:]
+        return covariance
+
+    def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
+        (chances, log_total), chosen = self._softmax(eta), self._indicators(y)[1:]
+        score, curvature = chosen - chances[1:], self._covariance(chances)
+        curvature = np.broadcast_to(curvature, (len(score), *score.shape))
+        return Terms(log_total - (chosen * eta).sum(axis=0), score, curvature)
+
+    def scores(
+        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
+    ) -> tuple[Array, None]:
+        odds = np.exp(eta, out=eta)
+        total = odds.sum(axis=0)
+        total += 1
+        odds /= total
+        shared = odds.shape[1:] == y.shape
+        return np.subtract(self._indicators(y)[1:], odds, out=odds if shared else None), None
+
+    def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
+        return (self._indicators(y) - self._softmax(eta)[0])[1:]
+
+    def information(self, y: Array, eta: Array, extra: Array) -> Array:
+        return self._covariance(self._softmax(eta)[0])
+
+    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
+        return 2 * (self._softmax(eta)[1] - (self._indicators(y)[1:] * eta).sum(axis=0))
+
+    def class_probabilities(self, eta: Array, extra: Array) -> Array:
+        return self._softmax(eta)[0]
+
+    def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
+        """Of the class number, which is only a label: nothing reported may depend on them."""
+        chances, number = self._softmax(eta)[0], np.arange(self.n_predictors + 1)
+        mean, square = np.tensordot([number, number**2], chances, 1)
+        return mean, np.maximum(square - mean * mean, 1e-14)
+
+    def pearson(self, y: Array, at: tuple[Array, Array], scaled_at: tuple[Array, Array]) -> Array:
+        errors = self._indicators(y) - self.class_probabilities(*at)
+        return np.sum(errors**2 / np.maximum(self.class_probabilities(*scaled_at), 1e-300), axis=0)
+
+    def indices(self, eta: Array) -> Array:
+        """Each class's log odds against the average class."""
+        every = np.concatenate([np.zeros_like(eta[:1]), eta])
+        return every - every.mean(axis=0)
+
+    def support(self, endog: Array, trials: Array, weights: Array) -> Support:
+        classes = self.n_predictors + 1
+        return Support(0, classes - 1, steps=np.ones(len(endog)), n_classes=classes)
+
+    def lost(self, y: Array, multipliers: Array | None = None) -> Array:
+        seen = self._indicators(y)
+        return ~(seen if multipliers is None else seen & (multipliers > 0)).any(axis=2).all(axis=0)

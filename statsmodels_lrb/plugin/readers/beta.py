@@ -1,0 +1,47 @@
+"""BetaModel, whose parameters end with the precision's."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+from statsmodels.othermod import betareg
+
+from ...arrays import Array
+from ...families.base import Family
+from ...families.beta import BetaFamily
+from ..copies import twin
+from .base import Block, Reader, column_names
+from .external import ExternalLink
+from .links import read_link
+
+
+class BetaReader(Reader):
+    model_class = betareg.BetaModel
+    results = {betareg.BetaResults: betareg.BetaResultsWrapper}
+
+    def family(self, endog: Array) -> Family:
+        links = self.model.link, self.model.link_precision
+        return BetaFamily(*(read_link(link) or ExternalLink(copy.deepcopy(link)) for link in links))
+
+    def blocks(self) -> list[Block]:
+        given = self.model.exog_precision
+        mean = self._exog_block(given.shape[1])
+        at = slice(len(mean.names), len(mean.names) + given.shape[1])
+        names = column_names(given, self.model.exog_names[at])
+        return [mean, Block("exog_precision", given, names, {1: at}, in_mean=False)]
+
+    def savable(self) -> Any:
+        # The model's data can restore the formula's state, but not this second reference to it.
+        model = twin(self.model)
+        for name in ("model_spec", "design_info"):
+            vars(model).pop(name, None)
+        if isinstance(model.exog_precision, np.ndarray):
+            model.exog_precision = np.asarray(model.exog_precision)
+        return model
+
+    def _settings(self, rows: Array) -> dict[str, Any]:
+        model = self.model
+        given = np.asarray(model.exog_precision)[rows]
+        return {"exog_precision": given, "link": model.link, "link_precision": model.link_precision}
