@@ -89,4 +89,5 @@ class MultinomialFamily(Family):
 
     def lost(self, y: Array, multipliers: Array | None = None) -> Array:
         seen = self._indicators(y)
-        return ~(seen if multipliers is None else seen & (multipliers > 0)).any(axis=2).all(axis=0)
+        seen = seen if multipliers is None else seen & (multipliers > 0)
+        return np.count_nonzero(seen.any(axis=2), axis=0) < len(seen)

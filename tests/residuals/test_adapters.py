@@ -121,11 +121,11 @@ def test_quick_count_quantiles_are_scipys(name, stretch):
 @pytest.mark.parametrize(
     ("name", "valid"),
     [
-        ("Probit", ["surrogate", "pearson", "deviance", "sbs", "quantile"]),
-        ("GLM-binary-Log", ["pearson", "deviance", "sbs", "quantile"]),
-        ("ordered-logit", ["surrogate", "sbs", "quantile"]),
-        ("OLS", ["raw", "pearson", "deviance", "quantile"]),
-        ("nb2", ["quantile", "pearson", "deviance"]),
+        ("Probit", ["surrogate", "pearson", "deviance", "sbs", "quantile", "functional"]),
+        ("GLM-binary-Log", ["pearson", "deviance", "sbs", "quantile", "functional"]),
+        ("ordered-logit", ["surrogate", "sbs", "quantile", "functional"]),
+        ("OLS", ["raw", "pearson", "deviance", "quantile", "functional"]),
+        ("nb2", ["quantile", "pearson", "deviance", "functional"]),
         ("GLM-Tweedie-Log", ["pearson", "deviance"]),
         ("GLM-fraction-Logit", ["pearson", "deviance"]),
     ],
@@ -155,7 +155,7 @@ def test_share_clipped_is_reported(df):
     result = boot(fitted, n_boot=300, **PUBLISHED)
     zeros = np.mean([y == 0 for y in result.lrb.responses()])
     assert result.lrb.share_clipped == pytest.approx(zeros, rel=0.05) and zeros > 0.01
-    assert "clipped" in str(result.summary())
+    assert "clipped" in " ".join(result.lrb.description)
 
 
 @pytest.mark.filterwarnings("error")
@@ -180,7 +180,7 @@ def test_a_users_adapter(df):
     # For the Gamma family, ratios are Pearson residuals plus one.
     own, pearson = (boot(fitted, residual=r, pilot=None) for r in (Ratio(), "pearson"))
     np.testing.assert_allclose(own.bse, pearson.bse, rtol=1e-4)
-    assert "Ratio residuals" in str(own.summary())
+    assert "Ratio residuals" in " ".join(own.lrb.description)
 
 
 def test_an_adapter_that_breaks_the_contract_is_refused(df):

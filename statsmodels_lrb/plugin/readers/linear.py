@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from statsmodels.regression import linear_model as lm
@@ -16,7 +16,7 @@ from .base import Reader
 
 
 class OLSReader(Reader):
-    model_class: Any = lm.OLS
+    model_class: ClassVar[type] = lm.OLS
     results = {lm.OLSResults: lm.RegressionResultsWrapper}
     rough_fit = {}
 
