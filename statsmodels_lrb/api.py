@@ -25,7 +25,8 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
         Of GLM, OLS, WLS, Logit, Probit, Poisson, NegativeBinomial or OrderedModel. It is left
         as it was.
     use_t : bool
-        Use the t distribution in tests and intervals. By default only with ``groups``.
+        Use the t distribution in tests and intervals. By default only with ``groups`` or the
+        population target, which have small-sample degrees of freedom.
     n_boot : int
         The number of replicates.
     rng : int, Generator or whatever else numpy.random.default_rng takes, optional
@@ -88,7 +89,9 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     new.cov_kwds = {"description": record["notes"][0], **record["options"]}
     new.use_t = bool(use_t)
     if run.plan.freedom is not None:
-        new.n_groups, new.use_t = run.plan.freedom.n_groups, use_t is None or bool(use_t)
+        new.use_t = use_t is None or bool(use_t)
+        if problem.groups is not None:
+            new.n_groups = run.plan.freedom.n_groups
         if new.use_t:
             each = record["diagnostics"]["df"][~record["unidentified"]]
             # For code that expects one number, the cautious one.

@@ -60,18 +60,18 @@ class LRBResultsMixin:
 
     @property
     def pvalues(self) -> Any:
-        """Two-sided p-values; under ``groups``, each with its own degrees of freedom."""
+        """Two-sided p-values, each with its own degrees of freedom if it has any."""
         if recorded_freedom(self) is None:
             return super().pvalues  # type: ignore[misc]
         return by_coefficient(self).pvalues
 
     def conf_int(self, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' intervals; under ``groups``, each with its own degrees of freedom."""
+        """statsmodels' intervals, each with its own degrees of freedom if it has any."""
         results = self if recorded_freedom(self) is None else by_coefficient(self)
         return self._stock.conf_int(results, *args, **kwargs)
 
     def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' t tests; under ``groups``, with Satterthwaite's degrees of freedom."""
+        """statsmodels' t tests, with Satterthwaite's degrees of freedom if the result has them."""
         results = self
         if (freedom := recorded_freedom(self)) is not None:
             each = freedom.each(contrasts_of(self, r_matrix))
@@ -79,14 +79,14 @@ class LRBResultsMixin:
         return self._stock.t_test(results, r_matrix, *args, **kwargs)
 
     def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' Wald test; under ``groups``, the approximate Hotelling test."""
+        """statsmodels' Wald test; for groups or a population, the approximate Hotelling test."""
         test = self._stock.wald_test(self, r_matrix, *args, **kwargs)
         if (freedom := recorded_freedom(self)) is None or test.distribution != "F":
             return test
         return hotelling(test, freedom, contrasts_of(self, r_matrix))
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' predictions; under ``groups``, with the coefficients' least freedom."""
+        """statsmodels' predictions, with the coefficients' least degrees of freedom."""
         found = self._stock.get_prediction(self, *args, **kwargs)
         if recorded_freedom(self) is not None:
             for part in (found, getattr(found, "linpred", found)):

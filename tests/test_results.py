@@ -72,13 +72,8 @@ def test_summaries(pair):
         more_shown = [*more, str(summary_col([result]))]
         assert all(f"{result.bse['x']:.4f}" in text for text in more_shown)
         texts += more
-    facts = (
-        "local residual bootstrap",
-        "residuals",
-        "2 neighbours",
-        "200 replicates used, 0 failed",
-    )
-    facts += ("seed 0", "no correction", "Pilot terms", "conditional on the observed covariates")
+    facts = ("200 replicates and seed 0", "conditional on the observed covariates", "independent")
+    assert "2 neighbours" in result.lrb.description[0]
     for text in texts:
         assert all(fact in " ".join(text.split()) for fact in facts)
         assert text.count("local residual bootstrap") == 1
@@ -101,10 +96,10 @@ def test_variable_names_stay_text(df):
     result = boot(smf.ols(f"y ~ Q({name!r})", df).fit())
     assert result.lrb.pilot_terms == [f"{name}^2"]
     for summary in (result.summary(), result.summary2()):
-        assert "Pilot terms: &lt;b&gt;a_1 &amp; 5%,#$&lt;/b&gt;^2" in summary._repr_html_()
-        assert r"Pilot terms: \textless{}b\textgreater{}a\_1 \& 5\%,\#\$" in summary.as_latex()
-        assert f"Pilot terms: {name}^2" in str(summary)
-    assert [f"Pilot terms: {name}^2."] in csv.reader(result.summary().as_csv().splitlines())
+        assert "&lt;b&gt;a_1 &amp; 5%,#$&lt;/b&gt;&#x27;), Intercept" in summary._repr_html_()
+        assert r"errors of Q('\textless{}b\textgreater{}a\_1 \& 5\%,\#\$" in summary.as_latex()
+        assert f"errors of Q({name!r})" in " ".join(str(summary).split())
+    assert result.lrb.notes[-1:] in csv.reader(result.summary().as_csv().splitlines())
 
 
 @pytest.mark.parametrize("kind", ["ols", "logit", "glm"])

@@ -77,6 +77,11 @@ class GroupLeverage:
             leverage[rows] = np.einsum("aki,bki,abi->i", moves, moves, information[..., rows])
         order, ends = np.argsort(groups, kind="stable"), np.cumsum([0, *np.bincount(groups)])
         heavy = np.flatnonzero(np.bincount(groups, leverage) > _SLIGHT)
+        if len(information) == 1 and len(ends) > len(groups):
+            # A single row with one component has one direction, whose eigenvalue is its leverage.
+            axes = self.objective.changes(root, order[heavy])[0].T
+            axes = (axes / np.linalg.norm(axes, axis=1, keepdims=True))[:, None]
+            return list(map(Spectrum, heavy, leverage[order[heavy], None], axes))
         return [Spectrum(g, *self._decomposed(order[ends[g] : ends[g + 1]])) for g in heavy]
 
     def _decomposed(self, rows: Array) -> tuple[Array, Array]:

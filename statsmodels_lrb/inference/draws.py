@@ -52,7 +52,7 @@ class ParameterDraws:
         self.analytic = self.record["params"] is None
         #: Whether normal draws stand in for the replicates. One multiplier for each of a few
         #: groups gives replicates whose tails are too short.
-        self.normal = self.analytic or self.record["freedom"] is not None
+        self.normal = self.analytic or self.record["grouped"]
         #: Whether the draws were moved to the estimate, which takes its bias out of them.
         self.recentred = self.normal or self.record["adjusted"] is not None
         self.count = NORMAL_DRAWS if self.analytic else len(self.record["params"])

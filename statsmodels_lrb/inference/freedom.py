@@ -15,7 +15,7 @@ from ..plugin.copies import twin
 
 
 def recorded_freedom(results: Any) -> Freedom | None:
-    """The degrees of freedom of a result with groups, unless it has ``use_t=False``."""
+    """The degrees of freedom of a result that has its own, unless it has ``use_t=False``."""
     stored = results._lrb_record["freedom"]
     return Freedom(**stored) if stored is not None and results.use_t else None
 
@@ -56,8 +56,8 @@ def hotelling(test: Any, freedom: Freedom, contrasts: Array) -> Any:
     q, eta = test.df_num, freedom.jointly(contrasts)
     if eta - q + 1 <= 0 or contrasts.shape[1] >= freedom.n_groups:
         warn(
-            f"{freedom.n_groups} groups are too few to test these {contrasts.shape[1]} constraints "
-            "together, so the p-value is NaN. Test fewer at a time.",
+            f"These {contrasts.shape[1]} constraints rest on rows or groups that are too few to "
+            "test them together, so the p-value is NaN. Test fewer at a time.",
             ResamplingWarning,
         )
         return ContrastResults(F=test.fvalue * np.nan, df_denom=np.nan, df_num=q)

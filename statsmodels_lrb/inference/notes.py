@@ -34,7 +34,7 @@ def notes(run: Run, options: Options, facts: Facts) -> list[str]:
 
 
 def _dependence(run: Run) -> str:
-    if run.plan.freedom is None:
+    if run.plan.freedom is None or run.plan.estimate.problem.groups is None:
         return "Rows are assumed to be independent."
     count = run.plan.freedom.n_groups
     return f"The {count} groups are assumed to be independent, but not the rows within them."

@@ -53,6 +53,7 @@ def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str
         "pilot": plan.pilot.saved() if plan.pilot and plan.pilot.terms else None,
         "formula_terms": list(plan.pilot.formula_terms) if plan.pilot else [],
         "diagnostics": diagnostic_columns(run),
+        "grouped": plan.estimate.problem.groups is not None,
         "freedom": None if plan.freedom is None else dict(vars(plan.freedom)),
         "description": description(run, options, facts),
         "checksum": checksum(plan.estimate.problem),
@@ -112,6 +113,7 @@ def upgraded(record: dict[str, Any]) -> dict[str, Any]:
         # Format 1 held weights fixed, and left out every refit in which anything diverged.
         added: dict[str, Any] = dict.fromkeys(("pilot", "dispersion", "diagnostics", "freedom"))
         added |= {"diverged": np.zeros(0, np.intp), "fixed_weights": True, "description": []}
+        added["grouped"] = False
         added["formula_terms"] = None if record["pilot_terms"] else []
         target = SCHEMES[record["options"]["scheme"]].target
         options = {**record["options"], "fixed_weights": True, "target": target}

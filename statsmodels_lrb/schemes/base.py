@@ -18,8 +18,8 @@ from ..resampling.batches import Draws, refit_all
 from ..resampling.sampler import Sampler
 from ..residuals.base import Fitted
 
-CONDITIONAL = "They are conditional on the covariates: only the responses are taken as random"
-SAMPLED = "They are for the population: the covariates are taken as random too"
+CONDITIONAL = "Inference is conditional on the observed covariates"
+SAMPLED = "Inference is for the population, and treats the covariates as sampled"
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Plan:
 
     @property
     def freedom(self) -> Freedom | None:
-        """The degrees of freedom that tests need if rows come in groups."""
+        """The degrees of freedom of tests, if the variance rests on each unit's own residual."""
         return None
 
     def influence(self) -> Influence:

@@ -24,7 +24,7 @@ class GlobalResidual(Scheme):
 
     name = "residual"
     title = "the global residual bootstrap (lrb)"
-    assumption = f"{CONDITIONAL}, and all residuals as alike."
+    assumption = f"{CONDITIONAL}, and assumes that all residuals are alike."
 
     residual: str | Adapter = "auto"
     correction: bool = True

@@ -24,7 +24,7 @@ from .base import CONDITIONAL, Plan, Scheme, model_fit
 class Parametric(Scheme):
     name = "parametric"
     title = "the parametric bootstrap (lrb)"
-    assumption = f"{CONDITIONAL}, and the model as right."
+    assumption = f"{CONDITIONAL}, and assumes that the model is right."
 
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
         fitted = model_fit(estimate)

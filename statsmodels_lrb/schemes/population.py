@@ -5,7 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from ..covariance.closed_form import ClosedForm
+from ..covariance.freedom import Freedom
+from ..covariance.groups import GroupLeverage
+from ..covariance.influence import Influence
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from .base import SAMPLED, Facts, Plan, Scheme
@@ -51,6 +56,20 @@ class PopulationPlan(Plan):
     @property
     def conditional(self) -> ClosedForm:
         return self.local.conditional
+
+    @cached_property
+    def freedom(self) -> Freedom | None:
+        if not self.local.correction:
+            return None
+        fit, rows = self.estimate, np.arange(self.estimate.problem.n)
+        leverage = GroupLeverage(fit.objective, fit.theta, fit.problem.endog, rows)
+        return Freedom.of(leverage, fit.jacobian(fit.theta))
+
+    def influence(self) -> Influence:
+        found = super().influence()
+        if self.freedom is None:
+            return found
+        return found._replace(freedom=self.freedom.each(np.eye(len(found.freedom))))
 
     @property
     def pilot(self) -> Pilot:

@@ -19,7 +19,7 @@ from .base import CONDITIONAL, Plan, Scheme, model_fit
 class Wild(Scheme):
     name = "wild"
     title = "the wild bootstrap (lrb)"
-    assumption = f"{CONDITIONAL}, and any lack of fit as noise."
+    assumption = f"{CONDITIONAL}, and counts any lack of fit as noise."
     borrows_noise = False
 
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:

@@ -14,7 +14,7 @@ from ..models import KINDS, PUBLISHED, F, L, boot, formula_fit, make_frame
 @pytest.mark.parametrize("kind", KINDS)
 def test_selection_rests_on_the_closed_form(df, kind):
     fitted = formula_fit(kind, df)
-    found = lrb.select_n_neighbors(fitted, rng=0, grid=[8, 3, 12], K=5, m=300)
+    found = lrb.select_n_neighbors(fitted, rng=0, grid=[8, 3, 12], K=5, m=300, pilot=None)
     assert list(found.errors.index) == [3, 8, 12] and found.path[0] == 8
     steps = [
         round(found.errors.iloc[:, t].idxmin() * (4 / 3) ** (1 / 3))
@@ -22,7 +22,7 @@ def test_selection_rests_on_the_closed_form(df, kind):
     ]
     assert found.path[1:] == steps and found.n_neighbors == steps[-1]
     np.testing.assert_allclose(
-        found.bse.loc[8], boot(fitted, n_neighbors=8, analytic=True).bse, 0.04
+        found.bse.loc[8], boot(fitted, n_neighbors=8, analytic=True, pilot=None).bse, 0.04
     )
 
 

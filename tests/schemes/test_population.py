@@ -30,6 +30,13 @@ def test_replicates_agree_with_the_closed_form(df, kind):
     np.testing.assert_allclose(result.lrb.draws.std(), result.bse)
 
 
+def test_degrees_of_freedom_are_those_of_single_rows(curved):
+    result = boot(curved, target="population")
+    singles = boot(curved, target="population", groups=np.arange(400))
+    np.testing.assert_allclose(result.conf_int(), singles.conf_int())
+    assert result.use_t and not boot(curved).use_t
+
+
 def test_it_is_the_jackknife_for_a_poisson_model(df):
     df = df[:120]
     without = [formula_fit("poisson", df.drop(i), "x").params for i in df.index]
