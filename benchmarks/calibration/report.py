@@ -70,7 +70,7 @@ def _correct(table: pd.DataFrame) -> pd.DataFrame:
 
 def _wide(table: pd.DataFrame, index: list[str], columns: str, values: str) -> pd.DataFrame:
     wide = table.pivot_table(values, index, columns, aggfunc="first", sort=False)
-    return wide.reset_index().rename(columns=lambda name: str(name).capitalize())
+    return wide.reset_index().rename(columns=lambda name: str(name)[:1].upper() + str(name)[1:])
 
 
 def _sweep(table: pd.DataFrame) -> pd.DataFrame:
@@ -103,6 +103,65 @@ def _ranking(table: pd.DataFrame) -> pd.DataFrame:
     return _wide(described, ["case", "method"], "criterion", "text")
 
 
+def _real(table: pd.DataFrame) -> pd.DataFrame:
+    wide = table.pivot_table("ratio", ["scenario", "coefficient"], "method", sort=False)
+    wide["excess"] = wide.default / np.maximum(1, wide.HC3)
+    wide["normal"] = table[table.method == "default"].set_index(wide.index.names).normal
+    parts = [*wide.groupby("scenario", sort=False), ("All coefficients", wide)]
+    rows = [
+        [name, *(f"{part[m].median():.2f} ({_span(part[m])})" for m in ("default", "HC0", "HC3"))]
+        + [f"{part.excess.max():.2f}", f"{part.normal.mean():.3f}"]
+        for name, part in parts
+    ]
+    return pd.DataFrame(rows, columns=["Table", "default", "HC0", "HC3", "Excess", "Coverage"])
+
+
+def _refitted(table: pd.DataFrame) -> pd.DataFrame:
+    text = table.apply(lambda row: f"{row.ratio:.2f} ({row.normal:.2f})", axis=1)
+    return _wide(table.assign(text=text), ["scenario"], "method", "text")
+
+
+def _seeds(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.assign(model=table.scenario.str.extract(r"\((.*)\)")[0])
+    rows = [
+        [
+            model,
+            len(part),
+            f"{part.sd.max():.2%}",
+            ", ".join(part.scenario[part.warnings != "none"]),
+        ]
+        for model, part in table.groupby("model", sort=False)
+    ]
+    return pd.DataFrame(rows, columns=["Model", "Tables", "Largest SD", "Tables that warn"])
+
+
+def _joint(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({"Method": table.method, "Rejected": table.rejected.map("{:.0%}".format)})
+
+
+def _population(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.assign(design=np.where(table.scenario == "simulated", "simulated", "real"))
+    keys = ["kind", "design", "n"]
+    found = table.groupby([*keys, "method"], sort=False).agg(
+        coin=("coin", "mean"), coverage=("coverage", "mean"), least=("coverage", "min")
+    )
+    text = found.apply(lambda row: f"{row.coin:.1%}, {row.coverage:.3f} ({row.least:.3f})", axis=1)
+    wide = _wide(text.rename("text").reset_index(), keys, "method", "text")
+    return wide.sort_values(["Kind", "Design", "N"]).rename(columns={"Kind": "Model", "N": "n"})
+
+
+def _placebo(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.assign(model=table.kind, text=table.rejected.map("{:.1%}".format))
+    return _wide(table, ["scenario", "model", "groups"], "method", "text")
+
+
+def _grouped(table: pd.DataFrame) -> pd.DataFrame:
+    table = table[table.coefficient != "Intercept"]
+    where = table.coefficient.map({"x": "within", "z": "between"})
+    table = table.assign(column=table.method + ", " + where, text=table.ratio.map("{:.2f}".format))
+    return _wide(table, ["scenario"], "column", "text")
+
+
 _GROUPS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "paper": _paper,
     "multivariate": _own,
@@ -111,6 +170,14 @@ _GROUPS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
 }
 _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "scenarios": _targets,
+    "real": _real,
+    "weights": _refitted,
+    "levels": _refitted,
+    "seeds": _seeds,
+    "joint": _joint,
+    "population": _population,
+    "placebo": _placebo,
+    "grouped": _grouped,
     "sweep": _sweep,
     "sizes": _sizes,
     "counts": _by_method,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any
 from unittest import mock
 
@@ -13,7 +14,8 @@ import pandas as pd
 
 from statsmodels_lrb.neighbors import search
 
-from . import own, paper, ranking, real
+from ..tables import TABLES
+from . import groups, noise, own, paper, population, ranking, real, refitted
 from .scenario import Scenario
 from .study import Methods, run_scenario
 
@@ -32,15 +34,15 @@ FEWER = {"n_boot": 255}
 
 @dataclass(frozen=True)
 class Effort:
-    """Data sets: on simulated designs, on real ones, for other methods, and for the truth."""
+    """Data sets: for the default call, other methods, the size of a test, and the truth."""
 
-    main: int = 500
-    real: int = 200
-    side: int = 50
+    main: int = 200
+    side: int = 20
+    tests: int = 600
     truth: int = 10_000
 
 
-QUICK = Effort(main=12, real=4, side=3, truth=1000)
+QUICK = Effort(main=12, side=3, tests=12, truth=1000)
 
 
 @dataclass(frozen=True)
@@ -61,16 +63,45 @@ def _scenarios(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]
         "default": ({}, effort.main),
         "nonrobust": (None, effort.main),
         "HC0": (None, effort.main),
-        "published": (PUBLISHED | FEWER, 2 * effort.side),
-        **{name: (options | FEWER, effort.side) for name, options in COMPARATORS.items()},
+        "published": (PUBLISHED | FEWER, effort.side),
     }
-    return (_study("scenarios", scenario, methods, effort) for scenario in scenarios.values())
+    others = {name: (options | FEWER, effort.side) for name, options in COMPARATORS.items()}
+    for scenario in scenarios.values():
+        chosen = {**methods, **others} if scenario.group == "paper" else methods
+        yield _study("scenarios", scenario, chosen, effort)
 
 
 def _real(effort: Effort) -> Iterator[Task]:
-    methods: Methods = dict.fromkeys(("HC0", "HC3"), (None, effort.real))
-    methods = {"default": ({}, effort.real), **methods}
+    methods: Methods = dict.fromkeys(("HC0", "HC3"), (None, effort.main))
+    methods = {"default": ({}, effort.main), **methods}
     return (_study("real", scenario, methods, effort) for scenario in real.scenarios())
+
+
+def _awkward(effort: Effort) -> Iterator[Task]:
+    for part, names in (("weights", refitted.WEIGHTS), ("levels", refitted.LEVELS)):
+        for name in names:
+            yield Task(part, name, partial(refitted.run, name, effort.main // 2, effort.truth // 5))
+    for name in TABLES:
+        yield Task("seeds", name, partial(noise.run_seeds, name, max(3, effort.side // 2)))
+    yield Task("joint", "150 dummies", partial(noise.run_joint, effort.main // 2))
+
+
+def _questions(effort: Effort) -> Iterator[Task]:
+    for name, n in product((*population.SIMULATED, *population.REAL), population.SIZES):
+        yield Task(
+            "population", f"{name} n={n}", partial(population.run, name, n, effort.tests // 2)
+        )
+    for name in (*groups.KINDS, *groups.REAL):
+        yield Task("placebo", name, partial(groups.run_placebo, name, 12, effort.tests))
+    for name in groups.KINDS:
+        yield Task(
+            "placebo", f"{name} 30", partial(groups.run_placebo, name, 30, effort.tests // 2)
+        )
+    methods = {
+        target: ({"groups": "g", "target": target, "analytic": True}, effort.main // 2)
+        for target in ("conditional", "population")
+    }
+    yield from (_study("grouped", scenario, methods, effort) for scenario in groups.scenarios())
 
 
 def _sweep(effort: Effort) -> Iterator[Task]:
@@ -134,6 +165,8 @@ def tasks(effort: Effort) -> list[Task]:
     return [
         *_scenarios(scenarios, effort),
         *_real(effort),
+        *_awkward(effort),
+        *_questions(effort),
         *_sweep(effort),
         *_sizes(scenarios, effort),
         *_counts(scenarios, effort),
