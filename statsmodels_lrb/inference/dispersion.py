@@ -27,8 +27,7 @@ DISPERSION_NOTE = (
 _STEP = 1e-4
 #: The bias is at most this share of the distance. More means nearly as many coefficients as rows.
 _MOST_BIAS = 0.75
-#: An error of the logarithm beyond this already spans a factor of 2,500. It comes from an estimate
-#: on its bound, where the information is singular.
+#: An error of the logarithm beyond this already spans a factor of 2,500.
 _MOST_SPREAD = 2.0
 
 
@@ -53,8 +52,11 @@ def dispersion_law(fit: Estimate, covariance: Array) -> dict[str, float] | None:
     leverage = weights * np.sum((x @ matrix_power((x.T * weights) @ x, -1)) * x, axis=1)
     bias = min(leverage @ slope / squares / distance, _MOST_BIAS)
     # A sample with no large count gives both a low estimate and a low error for it.
-    error = np.sqrt(max(covariance[-1, -1], 2 / squares))
-    spread = min(error / distance, _MOST_SPREAD)
+    variance = max(covariance[-1, -1], 2 / squares)
+    if extra[0, 0] < family.extra_floor + _STEP:
+        # On its bound the information is singular, and the estimate's own error means nothing.
+        variance = 2 / squares
+    spread = min(np.sqrt(variance) / distance, _MOST_SPREAD)
     return {
         "origin": float(extra[0, 0] - distance),
         "centre": float(np.log(distance / (1 - bias)) + min(spread, 1) ** 2 / 2),

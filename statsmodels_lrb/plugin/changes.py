@@ -137,9 +137,9 @@ class Covariates:
     def _built(self, table: pd.DataFrame) -> list[Array]:
         return [design.build(table) for design in self.designs]
 
-    def at(self, name: Any, values: pd.Series | Array) -> list[Array]:
-        """The designs with the variable ``name`` set to ``values``."""
-        table = self.table.copy(deep=False)
+    def at(self, name: Any, values: pd.Series | Array, rows: Any = slice(None)) -> list[Array]:
+        """The designs' ``rows``, with the variable ``name`` set to ``values``."""
+        table = self.table.iloc[rows].copy(deep=False)
         table[name] = values
         return self._built(table)
 
@@ -165,20 +165,30 @@ class Covariates:
     def _slope(self, name: Any) -> Change:
         """Central differences that stay within the data, outside which a spline has no value."""
         x, seen = self.table[name].to_numpy(float), self.observed[name].to_numpy(float)
-        spread = seen.std()
+        spread, low, high = seen.std(), min(seen.min(), x.min()), max(seen.max(), x.max())
         step = _STEP * np.where(x == 0, spread, np.clip(np.abs(x), _STEP * spread, spread))
-        up = np.minimum(x + step, max(seen.max(), x.max()))
-        down = np.maximum(x - step, min(seen.min(), x.min()))
-        slopes = []
-        for design, above, below in zip(
-            self.designs, self.at(name, up), self.at(name, down), strict=True
-        ):
-            moved = above - below
-            moved[np.abs(moved) > _JUMP * np.ptp(np.asarray(design.observed), axis=0)] = 0
-            slopes.append(moved / (up - down)[:, None])
-        if not all(np.isfinite(slope).all() for slope in slopes):
+
+        def differences(rows: Array | slice, times: float) -> list[Array]:
+            up = np.minimum(x[rows] + times * step[rows], high)
+            down = np.maximum(x[rows] - times * step[rows], low)
+            pairs = zip(self.at(name, up, rows), self.at(name, down, rows), strict=True)
+            slopes = []
+            for design, (above, below) in zip(self.designs, pairs, strict=True):
+                moved = above - below
+                moved[np.abs(moved) > _JUMP * np.ptp(np.asarray(design.observed), axis=0)] = 0
+                slopes.append(moved / (up - down)[:, None])
+            return slopes
+
+        slopes = differences(slice(None), 1)
+        smooth = all(np.isfinite(slope).all() for slope in slopes)
+        if smooth and low == 0 and len(zeros := np.flatnonzero(x == 0)):
+            # A root has an infinite slope at zero, which shows as one that shrinks with the step.
+            pairs = zip(slopes, differences(zeros, 10), strict=True)
+            smooth = all(np.all(np.abs(s[zeros]) <= 1.2 * np.abs(far)) for s, far in pairs)
+        if not smooth:
             raise OptionError(
-                f"The formula has no slope in {name!r} at some rows. Leave it out with variables=."
+                f"The formula has no finite slope in {name!r} at some rows. Fix it at a value with "
+                "at=, or leave it out with variables=."
             )
         return Change.of(slopes)
 

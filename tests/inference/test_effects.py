@@ -217,6 +217,13 @@ def test_a_term_that_depends_on_other_rows_is_refused(df):
             call()
 
 
+def test_a_root_has_no_slope_at_zero(df):
+    details = boot(formula_fit("ols", df, "np.sqrt(count) + I(grade**2)"), n_boot=50).lrb
+    with pytest.raises(lrb.OptionError, match="no finite slope in 'count'"):
+        details.margeff()
+    assert len(details.margeff(at={"count": 4})) == 2
+
+
 def test_data_changed_after_the_fit(df):
     result = boot(formula_fit("logit", df), n_boot=50)
     new = df[:2].copy()

@@ -144,12 +144,12 @@ def test_compare_says_what_it_skipped(df):
 @pytest.mark.parametrize(
     ("scheme", "words"),
     [
-        ("local_response", "local response bootstrap.*conditional on the observed"),
-        ("residual", "global residual bootstrap.*conditional on the observed"),
-        ("parametric", "parametric bootstrap.*model is right"),
-        ("wild", "wild bootstrap.*conditional on the observed"),
-        ("pairs", "pairs bootstrap.*covariates as sampled"),
-        ("multiplier", "multiplier bootstrap.*covariates as sampled"),
+        ("local_response", "local response bootstrap.*conditional on the covariates"),
+        ("residual", "global residual bootstrap.*conditional on the covariates"),
+        ("parametric", "parametric bootstrap.*model as right"),
+        ("wild", "wild bootstrap.*conditional on the covariates"),
+        ("pairs", "pairs bootstrap.*for the population"),
+        ("multiplier", "multiplier bootstrap.*for the population"),
     ],
 )
 def test_the_summary_names_the_scheme(df, scheme, words):

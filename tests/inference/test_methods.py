@@ -174,6 +174,14 @@ def test_alpha_is_covered_in_a_small_sample():
     assert ours >= 0.9 and ours > wald + 0.03
 
 
+def test_alpha_on_its_bound_has_an_interval_from_zero(df):
+    counts = np.random.default_rng(0).binomial(5, 0.5, len(df))
+    with pytest.warns(lrb.LRBWarning, match="bound"):
+        result = boot(formula_fit("negativebinomial", df.assign(count=counts), "x"), n_boot=99)
+    lower, upper = result.lrb.conf_int().loc["alpha"]
+    assert lower == 0 and 0.02 < upper < 0.2 and result.lrb.pvalues()["alpha"] > 0.5
+
+
 def test_every_route_to_alpha_gives_one_interval(df):
     result = boot(formula_fit("negativebinomial", df[:60]), n_boot=199)
     expected = result.lrb.conf_int().loc["alpha"]
