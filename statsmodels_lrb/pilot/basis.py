@@ -1,152 +1,179 @@
-"""Nested sets of functions of one variable, and their products."""
+"""Nested sets of functions of one variable, from which the pilot's terms are made."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.special import ndtr, ndtri
 
-from ..arrays import Array, spans
+from ..arrays import Array
 from ..problem import Variable
-from .formula import functions_code, product_code
+from ..refit.objective import Rows
 
-#: Levels rarer than this are lumped together, and only so many of the commonest are kept.
+#: A level needs this many rows for a function of its own.
 _RARE_LEVEL = 4
+#: Only so many of a factor's commonest levels get one. If those hold under half of the rows, the
+#: factor labels the units of a panel, and terms for a few of them would explain nothing.
 _MOST_LEVELS = 60
+#: A bounded curve is constant over this many rows at each end, if there are five times as many.
 _OUTERMOST = 20
+#: The functions of a number begin with this many powers.
+POWERS = 3
+#: The quantiles that carry a number to its ranks.
+_RANKS = np.linspace(0, 1, 17)
+#: A function is dropped if the earlier ones leave less than this share of its mean square.
+_SPANNED = 1e-7
+
+#: Maps a number's values to (its first function, the base of its powers, an angle in [0, pi]).
+Scales = Callable[[Array], tuple[Array, Array, Array]]
 
 
+@dataclass(frozen=True, eq=False)
 class Basis:
-    """Functions of a variable, orthonormal on the rows ``sample`` and simplest first.
+    """Functions of a variable, simplest first, with mean zero and orthonormal on the sample.
 
-    A number gets its first three powers, then cosines of rising frequency on a scale halfway
-    between its ranks and its values. A factor gets its levels. With ``tame``, all but the first
-    function are constant over the outermost rows: under a link, a curve that swings where data
-    are sparse would give those rows an enormous variance.
+    ``sample``, (functions, rows), holds them there. They are ``mix`` times the raw functions,
+    which for a number come from ``scales`` and for a factor are its levels' indicators.
     """
 
-    def __init__(self, variable: Variable, sample: Array | slice, most: int, tame: bool) -> None:
-        self.name, self.factor = variable.name, variable.factor
-        self.values = variable.values
-        values = self.values[sample]
-        if self.factor:
-            counts = np.bincount(values)
-            common = np.argsort(-counts, kind="stable")[:_MOST_LEVELS]
-            self.levels = common[counts[common] >= _RARE_LEVEL]
-            self.size = len(self.levels)
-        else:
-            ordered = np.sort(values)
-            self.centre, self.unit = values.mean(), values.std() or 1.0
-            self.size = min(most, int(np.count_nonzero(np.diff(ordered))))
-            ranks = np.linspace(0, 1, 17)
-            if tame and self.size == most and len(ordered) > 5 * _OUTERMOST:
-                ordered = ordered[_OUTERMOST:-_OUTERMOST]
-            knots = ordered[np.rint(ranks * (len(ordered) - 1)).astype(int)]
-            self.knots, group = np.unique(knots, return_inverse=True)
-            ranks = np.bincount(group, ranks) / np.bincount(group)
-            self.angles = np.pi * (ranks + (self.knots - knots[0]) / (np.ptp(knots) or 1.0)) / 2
-        raw = self._raw(values)
-        gram = raw @ raw.T / len(values)
-        gram += np.diag(1e-12 * np.diag(gram) + 1e-300)
-        lower = np.linalg.cholesky(gram)
-        # The constant is dropped, with whatever the earlier functions already span.
-        kept = np.flatnonzero(np.diag(lower) ** 2 > 1e-8 * np.diag(gram) + 1e-200)
-        inverse = np.linalg.inv(np.linalg.cholesky(gram[np.ix_(kept, kept)]))
-        self.mix = np.zeros((len(kept) - 1, len(raw)))
-        self.mix[:, kept] = inverse[1:]
-        self.sample = self.mix @ raw
-
-    def _raw(self, values: Array) -> Array:
-        raw = np.ones((self.size + 1, len(values)))
-        if self.factor:
-            raw[1:] = values == self.levels[:, None]
-            return raw
-        raw[1:2] = (values - self.centre) / self.unit
-        scores = (np.clip(values, self.knots[0], self.knots[-1]) - self.centre) / self.unit
-        for power in range(2, min(self.size, 3) + 1):
-            raw[power] = scores * (scores if power == 2 else raw[2])
-        if self.size > 3:
-            raw[4] = np.cos(np.interp(values, self.knots, self.angles))
-            twice = 2 * raw[4]
-            for j in range(5, self.size + 1):
-                np.multiply(twice, raw[j - 1], out=raw[j])
-                raw[j] -= raw[j - 2] if j > 5 else 1
-        return raw
+    variable: Variable
+    mix: Array
+    sample: Array
+    scales: Scales | None = None
 
     def __len__(self) -> int:
         return len(self.mix)
 
-    def at(self, rows: slice) -> Array:
-        return self.mix @ self._raw(self.values[rows])
+    def at(self, rows: Rows, count: int) -> Array:
+        """The first ``count`` functions, (count, rows), on any rows of the data."""
+        values, mix = self.variable.values[rows], self.mix[:count]
+        if self.scales is None:
+            return mix.take(values, axis=1)
+        used = np.flatnonzero(mix.any(axis=0))[-1]
+        return mix[:, : used + 1] @ _raw_functions(*self.scales(values), used)
 
 
-@dataclass(frozen=True)
-class Term:
-    """Products of basis functions: column j multiplies function ``index[j, i]`` of each basis i.
+def make_bases(
+    variables: list[Variable], rows: Rows, count: int, scales: Callable[[Array], Scales]
+) -> list[Basis]:
+    """A basis for each variable that varies on the sample ``rows``.
 
-    It may be cut after any number of columns in ``stops``.
+    A number gets up to ``count`` functions, on the ``scales`` made from its sorted values.
     """
-
-    bases: tuple[Basis, ...]
-    index: Array
-    stops: Array
-
-    @classmethod
-    def of(cls, bases: tuple[Basis, ...], degrees: list[tuple[int, ...]], most: int) -> Term:
-        """All products up to each of the nested ``degrees``; a factor always comes whole."""
-        limits = np.array(
-            [
-                [len(b) if b.factor else min(len(b), d) for b, d in zip(bases, row, strict=True)]
-                for row in degrees
-            ]
-        )
-        stops = limits.prod(axis=1)
-        limits = limits[: max(1, int(np.sum(stops <= most)))]
-        index = np.indices(limits[-1]).reshape(len(bases), -1).T
-        level = (index[:, None, :] >= limits).any(axis=2).sum(axis=1)
-        order = np.argsort(level, kind="stable")[:most]
-        return cls(bases, index[order], np.unique(np.minimum(stops[: len(limits)], most)))
-
-    def select(self, columns: Array) -> Term:
-        return Term(self.bases, self.index[columns], np.array([len(columns)]))
-
-    def columns(self, rows: slice | None = None) -> Array:
-        """The term's columns, (q, rows), on the sample or on the given rows of all the data."""
-        product = None
-        for basis, index in zip(self.bases, self.index.T, strict=True):
-            values = (basis.sample if rows is None else basis.at(rows))[index]
-            product = values if product is None else np.multiply(product, values, out=product)
-        assert product is not None
-        return product
-
-    def combine(self, coefficients: Array) -> Array:
-        """One combination of the columns, on all the data."""
-        parts = spans(len(self.bases[0].values), 1, 8192)
-        return np.hstack([coefficients @ self.columns(rows) for rows in parts])
-
-    def code(self, codes: dict[str, str | None]) -> list[str]:
-        """Formula terms that span it, given the variables' ``codes``; none if one has no code."""
-        sides = []
-        for basis, count in zip(self.bases, self.index.max(axis=0) + 1, strict=True):
-            code = codes.get(basis.name)
-            sides.append(functions_code(code, basis.factor, count) if code else [])
-        return product_code(sides)
-
-    @property
-    def name(self) -> str:
-        """Such as ``x^2``, ``g:x`` or ``s(x):z``, where ``s`` is a smooth function."""
-        words = []
-        for basis, degree in zip(self.bases, self.index.max(axis=0) + 1, strict=True):
-            if basis.factor or degree == 1:
-                words.append(basis.name)
-            else:
-                words.append(f"{basis.name}^{degree}" if degree <= 3 else f"s({basis.name})")
-        return ":".join(words)
+    numbers = _number_bases([v for v in variables if not v.factor], rows, count, scales)
+    found = (_factor_basis(v, rows) if v.factor else numbers.pop(0) for v in variables)
+    return [basis for basis in found if basis]
 
 
-def whitened(gram: Array, scores: Array, floor: Array) -> tuple[Array, Array, Array]:
-    """Scores made independent one after another: they, the Cholesky factor, and the live ones."""
-    lower = np.linalg.cholesky(gram + np.diag(floor))
-    independent = solve_triangular(lower, scores, lower=True, check_finite=False)
-    return independent, lower, np.diag(lower) ** 2 > 100 * floor
+def _factor_basis(variable: Variable, rows: Rows) -> Basis | None:
+    """Helmert contrasts: each common level against all the rarer ones."""
+    values = variable.values[rows]
+    counts = np.bincount(values, minlength=variable.values.max() + 1)
+    order = np.argsort(-counts, kind="stable")
+    shares = counts[order] / len(values)
+    size = min(np.count_nonzero(counts >= _RARE_LEVEL), np.count_nonzero(counts) - 1, _MOST_LEVELS)
+    if size < 1 or (size == _MOST_LEVELS and shares[:size].sum() < 0.5):
+        return None
+    own, later = shares[:size, None], 1 - np.cumsum(shares[:size])[:, None]
+    place = np.argsort(order) - np.arange(size)[:, None]
+    mix = ((place == 0) * later - (place > 0) * own) / np.sqrt(own * later * (own + later))
+    return Basis(variable, mix, mix.take(values, axis=1))
+
+
+def _number_bases(
+    variables: list[Variable], rows: Rows, count: int, scales: Callable[[Array], Scales]
+) -> list[Basis | None]:
+    """Gram-Schmidt on the raw functions, for all the variables at once."""
+    if not variables:
+        return []
+    values = np.array([variable.values[rows] for variable in variables], dtype=float)
+    ordered = np.sort(values, axis=1)
+    ends = ordered[:, [0, -1]]
+    varies = ends[:, 1] - ends[:, 0] > 1e-12 * np.abs(ends).max(axis=1)
+    sizes = varies * np.count_nonzero(ordered[:, 1:] > ordered[:, :-1], axis=1)
+    maps = [scales(own) for own in ordered]
+    scaled = np.array([own(x) for own, x in zip(maps, values, strict=True)]).transpose(1, 0, 2)
+    raw = _raw_functions(scaled[0], scaled[1], scaled[2], count).transpose(1, 0, 2)
+    wanted = np.arange(count + 1) <= sizes[:, None]
+    gram = raw @ raw.transpose(0, 2, 1) / values.shape[1] * (wanted[:, None] & wanted[:, :, None])
+    squares = np.einsum("dii->di", gram)
+    squares += 1e-12 * squares + 1e-100
+    lower = np.linalg.cholesky(gram)
+    kept = wanted & (np.einsum("dii->di", lower) ** 2 > _SPANNED * squares + 1e-50)
+    gram *= kept[:, None] & kept[:, :, None]
+    squares += ~kept
+    mixes = np.tril(np.linalg.inv(np.linalg.cholesky(gram)))
+    kept[:, 0] = False
+    bases: list[Basis | None] = []
+    for variable, mix, own, functions, scale in zip(variables, mixes, kept, raw, maps, strict=True):
+        bases.append(Basis(variable, mix[own], mix[own] @ functions, scale))
+    return bases
+
+
+def _raw_functions(first: Array, base: Array, angle: Array, count: int) -> Array:
+    """1, ``first``, base^2, base^3, cos(angle), cos(2 angle), ...: ``count`` + 1 in all."""
+    raw = np.empty((count + 1, *first.shape))
+    raw[0], raw[1] = 1, first
+    for power in range(2, min(count, POWERS) + 1):
+        np.multiply(base, base if power == 2 else raw[power - 1], out=raw[power])
+    if count > POWERS:
+        twice = 2 * np.cos(angle, out=raw[POWERS + 1])
+        for j in range(POWERS + 2, count + 1):
+            np.multiply(twice, raw[j - 1], out=raw[j])
+            raw[j] -= raw[j - 2] if j > POWERS + 2 else 1
+    return raw
+
+
+def quantile_knots(ordered: Array, levels: Array, scores: Array) -> tuple[Array, Array]:
+    """The distinct quantiles of ``ordered`` at ``levels``, and the mean of ``scores`` at each."""
+    knots = ordered[np.rint(levels * (len(ordered) - 1)).astype(np.intp)]
+    new = np.concatenate([[True], knots[1:] > knots[:-1]])
+    group = new.cumsum() - 1
+    return knots[new], np.bincount(group, scores) / np.bincount(group)
+
+
+def plain_scales(ordered: Array) -> Scales:
+    """Powers of the values."""
+    return partial(_standardised, ordered[len(ordered) // 2], ordered[-1] - ordered[0] or 1.0)
+
+
+def _standardised(centre: float, unit: float, values: Array) -> tuple[Array, Array, Array]:
+    scaled = (values - centre) / unit
+    return scaled, scaled, scaled
+
+
+def bounded_scales(ordered: Array) -> Scales:
+    """The values; their powers; and an angle halfway between the values and their ranks.
+
+    All but the first are constant over the outermost rows. A curve that swings where data are
+    sparse absorbs the noise of the very rows that weigh most ("MASS/Boston"), and under a link it
+    can give them an enormous variance.
+    """
+    inner, distinct = ordered[_OUTERMOST:-_OUTERMOST], np.count_nonzero(ordered[1:] > ordered[:-1])
+    if len(inner) <= 3 * _OUTERMOST or distinct < len(_RANKS) - 1 or inner[0] == inner[-1]:
+        inner = ordered
+    knots, ranks = quantile_knots(inner, _RANKS, _RANKS)
+    span = knots[-1] - knots[0] or 1.0
+    angles = np.pi / 2 * (ranks + (knots - knots[0]) / span)
+    return partial(_bounded, ordered[len(ordered) // 2], span, knots, angles)
+
+
+def _bounded(
+    centre: float, unit: float, knots: Array, angles: Array, values: Array
+) -> tuple[Array, Array, Array]:
+    inside = np.minimum(np.maximum(values, knots[0]), knots[-1])
+    return (values - centre) / unit, (inside - centre) / unit, np.interp(values, knots, angles)
+
+
+def normal_scales(ordered: Array) -> Scales:
+    """Normal quantiles of the ranks, so that no outlier steers the powers."""
+    scores = (2 * _RANKS - 1) * ndtri(1 - 1 / (len(ordered) + 1))
+    return partial(_interpolated, *quantile_knots(ordered, ndtr(scores), scores))
+
+
+def _interpolated(knots: Array, scores: Array, values: Array) -> tuple[Array, Array, Array]:
+    scaled = np.interp(values, knots, scores)
+    return scaled, scaled, scaled

@@ -1,91 +1,211 @@
-"""The terms worth a score test, found by screening all products at once."""
+"""The terms worth a score test in the mean: all curves, and the products that screening picks."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+from math import comb
 
 import numpy as np
 from scipy.special import chdtri
 
-from ..arrays import Array
-from .basis import Basis, Term
+from ..arrays import Array, rounded
+from ..problem import Variable
+from ..refit.objective import Rows
+from .basis import POWERS, Basis, bounded_scales, make_bases, plain_scales
 from .growing import GrowingFit
+from .search import Candidate
+from .terms import Bundle, Term
+from .working import WorkingModel
 
-#: The numbers of functions tried for one variable, and for each side of a product.
-CURVES = (1, 2, 3, 5, 8, 12, 16)
+#: The chance, for each kind of term, of adding one to a correct model.
+LEVEL = 0.01
+#: Once the model is known to be wrong, and with `_PLENTIFUL` rows, weaker evidence will do
+#: ("MASS/Boston").
+_LEVEL_LATER = 0.05
+_PLENTIFUL = 500
+#: The level for the faint terms of a model known to be wrong. Needless ones cost only precision.
+_LEVEL_FAINT = 0.2
+#: The numbers of functions tried for one variable, and for the sides of a product.
+CURVES = ((1,), (2,), (3,), (5,), (8,), (12,), (16,))
 _SURFACES = (
-    [(1, 1), (2, 2), (3, 3), (5, 5), (7, 7)],
-    [(1, 1), (2, 1), (3, 1), (5, 1), (9, 1)],
-    [(1, 1), (1, 2), (1, 3), (1, 5), (1, 9)],
+    ((1, 1), (2, 2), (3, 3), (5, 5), (7, 7), (10, 10)),
+    ((1, 1), (2, 1), (3, 1), (5, 1), (9, 1)),
+    ((1, 1), (1, 2), (1, 3), (1, 5), (1, 9)),
 )
-_SCREENED = 5
-#: Products of three, and all second-order terms together, are tried up to this many variables.
+_SOLIDS = ((1, 1, 1), (2, 2, 2))
+#: Screening looks at these numbers of functions; with more than `_MANY` variables, the first two.
+_SCREENED = (1, 2, 3, 5)
+_MANY = 40
+#: Products of three are tried up to this many variables ("oblique wave").
 _FEW = 15
+#: A sweep tests this many products at most, and once the model is wrong `_LEAST_PRODUCTS` at least.
+_MOST_PRODUCTS, _LEAST_PRODUCTS = 12, 6
+#: Curves in the linear predictor mend a wrong link ("wrong link"). That is the vaguer diagnosis, so
+#: their gain counts for only this much ("ISLR/Auto").
+_INDEX_PREFERENCE = 0.6
+#: The ridge with which effects are sized. It lets correlated variables share one.
+_SHRINKAGE = 0.1
+
+INDEX = "linear predictor"
 
 
-def curves(bases: list[Basis], most: int) -> Iterator[Term]:
-    for basis in bases:
-        yield Term.of((basis,), [(degree,) for degree in CURVES], most)
+class MeanCandidates:
+    """Curves in each variable and in the model's linear predictor, and products of two or three.
 
-
-def _screen(fit: GrowingFit, left: Array, right: Array) -> Array:
-    """Squared scores of all products, standardised as if the fit had no parameters."""
-    squares = sum(((left * scores) @ right.T) ** 2 for scores in fit.scores)
-    variances = (left * left * np.trace(fit.weights)) @ (right * right).T + 1e-300
-    return squares / (variances * fit.dispersion)
-
-
-def products(
-    fit: GrowingFit, bases: list[Basis], most: int, least: int, known: int = 0
-) -> Iterator[Term]:
-    """The ``least`` most promising products of two variables, and a few more that show a hint.
-
-    Products within the first ``known`` variables are left out.
+    ``fit`` is the model's on all the data, and the search runs on ``rows``, of which
+    ``informative`` carry information.
     """
-    if len(bases) < 2:
-        return
-    screened = _SCREENED if len(bases) <= 40 else 2
-    blocks = [b.sample if b.factor else b.sample[:screened] for b in bases]
-    stacked = np.vstack(blocks)
-    squares = _screen(fit, stacked, stacked)
-    owner = np.repeat(np.arange(len(bases)), [len(block) for block in blocks])
-    degree = np.concatenate(
-        [(not b.factor) * np.arange(len(block)) for b, block in zip(bases, blocks, strict=True)]
-    )
-    member = owner == np.arange(len(bases))[:, None]
-    excess = np.full((len(_SURFACES), len(bases), len(bases)), -np.inf)
-    for shape, degrees in zip(excess, _SURFACES, strict=True):
-        for first, second in degrees[:-1]:
-            rows, columns = member * (degree < first) * 1.0, member * (degree < second) * 1.0
-            df = np.outer(rows.sum(axis=1), columns.sum(axis=1))
-            # About the upper 0.2% point of chi-square, without its special function.
-            hint = df + 4 * np.sqrt(df) + 4.5
-            np.maximum(shape, rows @ squares @ columns.T - hint, out=shape)
-    excess[:, np.tri(len(bases), dtype=bool)] = -np.inf
-    excess[:, :known, :known] = -np.inf
-    for place, flat in enumerate(np.argsort(-excess, axis=None, kind="stable")[: max(least, 3)]):
-        shape, i, j = np.unravel_index(flat, excess.shape)
-        if excess[shape, i, j] > (-np.inf if place < least else 0):
-            yield Term.of((bases[i], bases[j]), list(_SURFACES[shape]), most)
+
+    confirmation = 0.5
+
+    def __init__(
+        self, fit: GrowingFit, variables: list[Variable], rows: Rows, informative: int
+    ) -> None:
+        objective, self.rows, self.informative = fit.objective, rows, informative
+        # The predictors of unordered classes depend on which class comes first.
+        if len(variables) > 1 and (objective.family.quantitative or not objective.splits):
+            index = fit.predictor[0][0, 0] - objective.offset
+            variables = [*variables, Variable(INDEX, rounded(index, 2.0**8 * index.std()))]
+        bases = make_bases(variables, rows, CURVES[-1][0], bounded_scales)
+        self.own = [basis for basis in bases if basis.variable.name != INDEX]
+        self.bases = bases if len(self.own) > 1 else self.own
+
+    def propose(self, model: WorkingModel, wrong: bool, most: int) -> Iterator[list[Candidate]]:
+        if not self.own:
+            return
+        level = _LEVEL_LATER if wrong and self.informative >= _PLENTIFUL else LEVEL
+        singles = self.bases + (self._powers if wrong else [])
+        curves = [
+            Candidate(
+                Term.of((basis,), CURVES, most),
+                level / len(self.bases),
+                _INDEX_PREFERENCE if basis.variable.name == INDEX else 1.0,
+            )
+            for basis in singles
+        ]
+        d = len(self.own)
+        if d < 2:
+            yield curves
+            return
+        excess = self._screen.excess(model)
+        least = _LEAST_PRODUCTS if wrong else 0
+        pairs = self._products(excess[..., :d, :d], least, most)
+        yield curves + [Candidate(term, level / comb(d, 2)) for term in pairs]
+        deep = []
+        if 3 <= d <= _FEW:
+            deep += [Candidate(term, level / 2 / comb(d, 3)) for term in self._triple(model, most)]
+        if wrong:
+            excess[..., :d] = -np.inf
+            deep += [Candidate(term, level / 4 / d) for term in self._products(excess, 0, most)]
+        numbers = [basis for basis in self.own if not basis.variable.factor]
+        if 3 <= len(numbers) <= _FEW and comb(len(numbers) + 1, 2) <= most:
+            parts = [Term.of(pair, ((1, 1),), most) for pair in combinations(numbers, 2)]
+            parts += [Term.of((basis,), ((2,),), most) for basis in numbers]
+            deep.append(Candidate(Bundle("all second-order terms", tuple(parts)), LEVEL))
+        yield deep
+
+    def finish(self, model: WorkingModel, wrong: bool, most: int) -> list[Candidate]:
+        """Curves in all the numbers at once: each too faint to show alone, but not together.
+
+        Function j of a variable is expected to matter as the variable's effect over j, and the
+        ``most`` that matter most are taken. That choice does not look at the residuals, so the
+        leverage correction undoes all that needless columns absorb.
+        """
+        if not any(len(b) > 1 and not b.variable.factor for b in self.own):
+            return []
+        sizes = self._screen.effects(model.predictors(), len(self.own))
+        lengths = np.array([0 if basis.variable.factor else len(basis) for basis in self.own])
+        ranks = np.arange(2, lengths.max() + 1)
+        worth = np.where(ranks <= lengths[:, None], (sizes[:, None] + 1e-9) / ranks, 0)
+        counts = (worth > np.sort(worth, axis=None)[::-1][most:].max(initial=0)).sum(axis=1)
+        parts = [
+            Term.of((basis,), ((count + 1,),), most + 1)
+            for basis, count in zip(self.own, counts.tolist(), strict=True)
+            if count
+        ]
+        bundle = Bundle(
+            "faint curves", tuple(part.select(np.arange(1, part.stops[-1])) for part in parts)
+        )
+        return [Candidate(bundle, _LEVEL_FAINT if wrong else LEVEL)] if parts else []
+
+    @cached_property
+    def _powers(self) -> list[Basis]:
+        """Squares and cubes that go on growing in the tails, where bounded curves stop ("radial")."""
+        numbers = [b.variable for b in self.own if not b.variable.factor and len(b) > POWERS]
+        return make_bases(numbers, self.rows, POWERS, plain_scales)
+
+    @cached_property
+    def _screen(self) -> _Screen:
+        return _Screen(self.bases)
+
+    def _products(self, excess: Array, least: int, most: int) -> Iterator[Term]:
+        """The ``least`` most promising pairs, and more that show a hint, each in its best shape."""
+        flat = excess.reshape(-1, excess.shape[-1] ** 2)
+        best, choice = flat.max(axis=0), flat.argmax(axis=0)
+        for place, pair in enumerate(np.argsort(-best, kind="stable")[:_MOST_PRODUCTS].tolist()):
+            if best[pair] > (-np.inf if place < least else 0):
+                shape, size = divmod(int(choice[pair]), excess.shape[1])
+                bases = tuple(self.bases[j] for j in divmod(pair, excess.shape[-1]))
+                yield Term.of(
+                    bases, _SURFACES[shape][: size + 2 if size + 1 < len(_SCREENED) else None], most
+                )
+
+    def _triple(self, model: WorkingModel, most: int) -> Iterator[Term]:
+        """The most promising product of three variables, if it shows a hint."""
+        linear = np.array([basis.sample[0] for basis in self.own])
+        i, j = np.nonzero(np.arange(len(linear))[:, None] < np.arange(len(linear)))
+        pairs = linear[i] * linear[j]
+        squares = sum((pairs @ (linear * scores).T) ** 2 for scores in model.scores)
+        variances = np.square(pairs, out=pairs) @ (linear * linear * model.weights).T + 1e-300
+        ratios = squares / variances * (np.arange(len(linear)) > j[:, None])
+        pair, k = divmod(int(np.argmax(ratios)), len(linear))
+        if ratios[pair, k] > chdtri(1, 0.001) * model.dispersion:
+            yield Term.of((self.own[i[pair]], self.own[j[pair]], self.own[k]), _SOLIDS, most)
 
 
-def triples(fit: GrowingFit, bases: list[Basis], most: int) -> Iterator[Term]:
-    """The most promising product of three variables."""
-    if not 3 <= len(bases) <= _FEW:
-        return
-    linear = np.stack([basis.sample[0] for basis in bases])
-    i, j = np.triu_indices(len(bases), 1)
-    squares = _screen(fit, linear[i] * linear[j], linear) * (np.arange(len(bases)) > j[:, None])
-    pair, k = np.unravel_index(np.argmax(squares), squares.shape)
-    if squares[pair, k] > chdtri(1, 0.001):
-        yield Term.of((bases[i[pair]], bases[j[pair]], bases[k]), [(1, 1, 1), (2, 2, 2)], most)
+class _Screen:
+    """Rough score statistics of all products of two bases, from two matrix products.
 
+    Each product of functions is standardised as if the fit had no parameters, and the squares
+    are summed as if they were independent.
+    """
 
-def second_order(bases: list[Basis], rows: slice | None = None) -> Array | None:
-    """All squares and products of the numerical variables: many effects too small to see alone."""
-    linear = [(b.sample if rows is None else b.at(rows))[0] for b in bases if not b.factor]
-    if not 3 <= len(linear) <= _FEW:
-        return None
-    i, j = np.triu_indices(len(linear))
-    stacked = np.stack(linear)
-    return stacked[i] * stacked[j]
+    def __init__(self, bases: list[Basis]) -> None:
+        self.d = len(bases)
+        counts = np.array(_SCREENED if self.d <= _MANY else _SCREENED[:2])
+        blocks = [b.sample if b.variable.factor else b.sample[: counts[-1]] for b in bases]
+        self.functions = np.vstack(blocks)
+        sizes = [len(block) for block in blocks]
+        owner = np.repeat(np.arange(self.d), sizes)
+        self.owner = owner
+        degree = np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]
+        degree *= np.array([not b.variable.factor for b in bases])[owner]
+        #: Which functions each basis gives at each count, (counts d, functions).
+        member = (owner == np.arange(self.d)[:, None]) & (degree < counts[:, None, None])
+        self.member = member.reshape(-1, len(owner)).astype(float)
+        steps, zeros = np.arange(len(counts)), np.zeros(len(counts), dtype=int)
+        self.left, self.right = np.array([steps, steps, zeros]), np.array([steps, zeros, steps])
+        size = member.sum(axis=2)
+        df = size[self.left][..., None] * size[self.right][..., None, :]
+        #: About the upper 0.2% point of chi-square; infinite for the second copy of a pair.
+        self.hint = np.where(np.tri(self.d, dtype=bool), np.inf, df + 4 * np.sqrt(df) + 4.5)
+        self._variances: tuple[WorkingModel | None, Array] = None, np.zeros(0)
+
+    def effects(self, predictors: Array, count: int) -> Array:
+        """The size of each of the first ``count`` variables' effects on ``predictors``, (L, n)."""
+        functions = self.functions[: np.searchsorted(self.owner, count)]
+        gram = functions @ functions.T + _SHRINKAGE * functions.shape[1] * np.eye(len(functions))
+        coefficients = np.linalg.solve(gram, functions @ predictors.T)
+        return np.sqrt(np.bincount(self.owner[: len(functions)], (coefficients**2).sum(axis=1)))
+
+    def excess(self, model: WorkingModel) -> Array:
+        """How far each statistic exceeds `hint`: (shapes, counts, d, d)."""
+        if self._variances[0] is not model:
+            weighted = self.functions**2 * np.sqrt(model.weights)
+            self._variances = model, weighted @ weighted.T + 1e-300
+        squares = sum(((self.functions * s) @ self.functions.T) ** 2 for s in model.scores)
+        sums = self.member @ (squares / self._variances[1]) @ self.member.T / model.dispersion
+        sums = sums.reshape(-1, self.d, len(sums) // self.d, self.d)
+        return sums[self.left, :, self.right] - self.hint

@@ -1,4 +1,4 @@
-"""A fit that gains columns, and score tests of the columns it lacks."""
+"""A fit that gains columns."""
 
 from __future__ import annotations
 
@@ -7,31 +7,28 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import chdtri
+from scipy.linalg import lapack
 
-from ..arrays import Array, matrix_power
-from ..refit.newton import minimize
-from ..refit.objective import Objective
-from .basis import whitened
-from .groups import group_p_value, membership
+from ..arrays import Array, matrix_power, spans
+from ..refit.factor import Factor
+from ..refit.newton import MAX_STEPS, minimize
+from ..refit.objective import ALL, Objective, Rows
+from .groups import membership
 
-#: The penalty on an added column of unit size, as a share of one row's information. It only
-#: matters where the pilot separates the data, and there it keeps the fit finite.
+#: The penalty on an added column of unit size, as a share of a typical row's information. It
+#: only matters where the pilot separates the data, and there it keeps the fit finite.
 RIDGE = 1e-3
-#: Among significant terms, each degree of freedom must earn this share of BIC's price.
-_PRICE = 0.6
 #: A predictor's information is taken to be at least this share of the largest, so that the
 #: penalty still holds one that is flat.
 _FLAT = 1e-4
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """The best leading ``columns`` of a candidate, their worth and their one-step coefficients."""
-
-    gain: float
-    columns: Array
-    coefficients: Array
+#: Newton's method takes its last step once that is this short, which leaves about its square.
+_TOLERANCE = 2e-2
+#: Between score tests it takes this many steps, since a test allows for the next one itself.
+_FEW_STEPS = 2
+#: A typical row's information is the median of about this many at most.
+_TYPICAL_ROWS = 20_000
+#: A column is new if the design leaves more than this share of its mean square.
+_NEW = 1e-9
 
 
 @dataclass(frozen=True)
@@ -42,18 +39,32 @@ class GrowingFit:
     theta: Array
     endog: Array
     #: The matrix that sums rows within groups, if rows are dependent.
-    members: sparse.csr_matrix | None = None
+    members: sparse.csr_matrix | None
     #: A typical row's information in the model's own fit, (L, L): the unit of the predictors.
-    typical: Array | None = None
+    typical: Array
+    #: The leverage that rows had in shaping columns of the design, (n,).
+    inherited: Array | float = 0.0
 
     @classmethod
     def start(
         cls, objective: Objective, theta: Array, endog: Array, groups: Array | None = None
     ) -> GrowingFit:
-        fit = cls(objective, theta, endog, membership(groups))
-        mean = matrix_power(fit.information.mean(axis=2), 1, _FLAT)
-        sizes = np.einsum("ab,abi->i", matrix_power(mean, -1), fit.information) / len(mean)
-        return replace(fit, typical=mean * (np.median(sizes) or 1.0))
+        rows = slice(None, None, 1 + len(endog) // _TYPICAL_ROWS)
+        eta, extra = objective.predictor(theta, rows)
+        information = objective.family.information(endog[None, rows], eta, extra)[:, :, 0]
+        information = information * objective.weights[rows]
+        mean = np.ones((1, 1))
+        if objective.splits:
+            mean = matrix_power(information.mean(axis=2), 1, _FLAT)
+        sizes = np.sort(np.einsum("ab,abi->i", np.linalg.inv(mean), information)) / len(mean)
+        typical = mean * (sizes[len(sizes) // 2] or 1.0)
+        return cls(objective, theta, endog, membership(groups), typical)
+
+    def take(self, rows: Array) -> GrowingFit:
+        """The same parameters on some of the rows."""
+        members = None if self.members is None else self.members[:, rows]
+        objective = self.objective.take(rows)
+        return replace(self, objective=objective, endog=self.endog[rows], members=members)
 
     @cached_property
     def predictor(self) -> tuple[Array, Array]:
@@ -62,166 +73,160 @@ class GrowingFit:
     @cached_property
     def information(self) -> Array:
         """Each row's information, (L, L, n)."""
-        objective = self.objective
-        information = objective.family.information(self.endog[None], *self.predictor)
-        return objective.weights * information[:, :, 0]
+        information = self.objective.family.information(self.endog[None], *self.predictor)
+        return self.objective.weights * information[:, :, 0]
 
     @cached_property
-    def _unit(self) -> Array:
-        """Recombines the predictors so that a typical row's information is the identity."""
-        assert self.typical is not None
-        return matrix_power(self.typical, -0.5)
+    def scores(self) -> Array:
+        """Each row's score, (L, n)."""
+        scores = self.objective.family.row_scores(self.endog[None], *self.predictor)
+        return self.objective.weights * scores[: len(self.typical), 0]
 
     @property
     def penalty(self) -> float:
         return RIDGE if self.objective.family.unitless else 0.0
 
-    @cached_property
-    def weights(self) -> Array:
-        """Each row's information in the recombined predictors, (L, L, n)."""
-        return np.einsum("ac,cdi,db->abi", self._unit, self.information, self._unit)
-
-    @cached_property
-    def scores(self) -> Array:
-        """Each row's score in the recombined predictors, (L, n)."""
-        objective = self.objective
-        terms = objective.family.row_scores(self.endog[None], *self.predictor)
-        return self._unit @ (objective.weights * terms[: len(self._unit), 0])
-
-    @property
-    def _spans(self) -> list[Array]:
-        """Each predictor's design, with the constant that an ordinal model's cutpoints supply."""
-        design = self.objective.design
+    def blocks(self, rows: Rows = ALL) -> list[Array]:
+        """Each predictor's columns, apart from a factor's, with any constant that cutpoints give."""
+        factor, design = self.objective.factor, self.objective.design
+        blocks = [design[rows, at] for at in self.objective.columns]
+        if factor is not None:
+            blocks = [factor.others[rows]]
         if self.objective.family.implies_constant:
-            return [np.column_stack([design, np.ones(len(design))])]
-        return [design[:, at] for at in self.objective.columns]
+            return [np.column_stack([blocks[0], np.ones(len(blocks[0]))])]
+        return blocks
 
-    @cached_property
-    def directions(self) -> Array:
-        """What the fit can already do: changes orthonormal under `weights`, (L, n, k)."""
-        spans, ridge, r = self._spans, self.objective.ridge, self.objective.rank
-        gram = np.block(
-            [
-                [(x.T * self.information[a, b]) @ z for b, z in enumerate(spans)]
-                for a, x in enumerate(spans)
-            ]
-        )
+    def ridge(self, size: int) -> Array:
+        """The penalty on the ``size`` columns of `blocks`, (size, size)."""
+        whole, ridge = np.zeros((size, size)), self.objective.ridge
         if ridge is not None:
-            gram[r - len(ridge) : r, r - len(ridge) : r] += ridge
-        roots = np.split(matrix_power(gram, -0.5), self.objective.splits)
-        changes = np.stack([x @ root for x, root in zip(spans, roots, strict=True)])
-        return np.tensordot(np.linalg.inv(self._unit), changes, 1)
-
-    @cached_property
-    def _weighted_directions(self) -> Array:
-        return np.einsum("abi,bik->aik", self.weights, self.directions)
+            end = size - self.objective.family.implies_constant
+            whole[end - len(ridge) : end, end - len(ridge) : end] = ridge
+        return whole
 
     @cached_property
     def leverage(self) -> Array:
-        """Each row's leverage, averaged over its L directions, (n,)."""
-        return np.einsum("aik,aik->i", self.directions, self._weighted_directions) / len(self._unit)
+        """Each row's leverage, averaged over its L directions: tr(W_i J_i G^-1 J_i') / L, (n,).
 
-    @cached_property
-    def dispersion(self) -> float:
-        n = len(self.endog)
-        spare = max(n - self.directions.shape[2] / len(self._unit), 1)
-        return float(np.sum(self.scores**2) / np.trace(self.weights).sum() * n / spare)
-
-    def test(
-        self, columns: Array, stops: Array, level: float, firm: float = 0.5
-    ) -> Evidence | None:
-        """Score tests of the first ``stops`` of ``columns``, (q, n), at significance ``level``.
-
-        A sandwich test must then reach the share ``firm`` of the critical value, or with groups
-        the whole level.
+        G is the penalised information. A factor's levels are eliminated first.
         """
-        count, q = len(self._unit), len(columns)
-        gram = (columns * self.weights[:, :, None]) @ columns.T
-        gram = gram.transpose(2, 0, 3, 1).reshape(q * count, -1)
-        cross = (columns @ self._weighted_directions).transpose(1, 0, 2).reshape(q * count, -1)
-        floor = 1e-8 * np.diag(gram) + 1e-300
-        gram = gram - cross @ cross.T + self.penalty * np.eye(len(gram))
-        fitted = np.einsum("ai,aik->k", self.scores, self.directions)
-        scores = (columns @ self.scores.T).ravel() - cross @ fitted
-        try:
-            independent, lower, live = whitened(gram, scores, floor)
-        except np.linalg.LinAlgError:
-            return None
-        live &= np.diag(lower) ** 2 > 3 * self.penalty
-        statistic = np.cumsum(live * independent**2)[count * stops - 1] / self.dispersion
-        df = np.cumsum(live)[count * stops - 1]
-        # The simplest version of a term gets half of the level.
-        levels = level / np.where(stops == stops[0], 2, 10)
-        critical = chdtri(np.maximum(df, 1), levels)
-        price = _PRICE * np.log(columns.shape[1])
-        gain = np.where(statistic > critical, statistic - price * df, -np.inf)
-        order = np.argsort(-gain)[: np.sum(gain > -np.inf)]
-        # Far from the fit a score test overrates flexible terms, so a simpler one that does half
-        # as well goes first; the rest can follow if it is still wanted.
-        for best in [*np.flatnonzero((gain > 0) & (gain >= gain.max() / 2)), *order]:
-            kept = np.flatnonzero(live[: count * stops[best]])
-            root = np.zeros((len(gram), len(kept)))
-            root[kept] = matrix_power((lower @ lower.T)[np.ix_(kept, kept)], -0.5)
-            step = root @ (scores @ root)
-            change = step.reshape(q, count).T @ columns - self.directions @ (step @ cross)
-            # An outlier or a noisy corner passes the test above but not this sandwich test.
-            pull = np.sum(change * self.scores, axis=0)
-            if self.members is None:
-                confirmed = pull.sum() ** 2 > firm * critical[best] * (pull @ pull)
-            else:
-                confirmed = self._group_p_value(change, columns, cross, root) < levels[best]
-            if confirmed:
-                used = np.unique(kept // count)
-                return Evidence(float(gain[best]), used, step.reshape(q, count)[used, 0])
-        return None
+        information, factor, blocks = self.information, self.objective.factor, self.blocks()
+        leverage = np.zeros(len(self.endog))
+        if factor is not None:
+            blocks = [within_levels(factor, blocks[0], information[0, 0])]
+            own = information[0, 0] * factor.values**2
+            leverage = own / (np.bincount(factor.codes, own)[factor.codes] + 1e-300)
+        parts = list(spans(len(leverage), sum(x.shape[1] for x in blocks), 1 << 18))
+        gram = sum(_gram([x[rows] for x in blocks], information[..., rows]) for rows in parts)
+        root = inverse_root(gram + self.ridge(sum(x.shape[1] for x in blocks)))
+        roots = np.split(root.T, self.objective.splits)
+        for rows in parts:
+            changes = [x[rows] @ root for x, root in zip(blocks, roots, strict=True)]
+            for a, b in np.ndindex(information.shape[:2]):
+                products = np.einsum("ik,ik->i", changes[a], changes[b])
+                leverage[rows] += information[a, b, rows] * products / len(blocks)
+        return leverage + self.inherited * (1 - leverage)
 
-    def _group_p_value(self, change: Array, columns: Array, cross: Array, root: Array) -> float:
-        members = self.members
-        assert members is not None
-        weighted = np.einsum("abi,bi->ai", self.weights, change)
-        old = members @ np.einsum("ai,aik->ik", weighted, self.directions)
-        new = members @ np.einsum("ai,ji->ija", weighted, columns).reshape(members.shape[1], -1)
-        fitted = np.sum(old**2, axis=1) + np.sum(((new - old @ cross.T) @ root) ** 2, axis=1)
-        scores, information = (
-            members @ np.sum(change * v, axis=0) for v in (self.scores, weighted)
-        )
-        return group_p_value(scores, information, fitted, root.shape[1])
+    def residualised(self, columns: Array, predictor: int) -> Array:
+        """``columns``, (n, q), less their least-squares fit by one predictor's design."""
+        old, factor = self.blocks()[predictor], self.objective.factor
+        if factor is not None:
+            old, columns = (within_levels(factor, x, np.ones(len(x))) for x in (old, columns))
+        root = inverse_root(old.T @ old)
+        return columns - old @ (root.T @ (root @ (old.T @ columns)))
 
     def novel(self, columns: Array) -> list[Array]:
         """Orthonormal bases, (n, new), of what ``columns``, (q, n), add to each predictor."""
-        bases = []
-        for old in self._spans:
-            new = columns.T / np.maximum(np.sqrt(np.mean(columns**2, axis=1)), 1e-300)
-            new -= old @ (matrix_power(old.T @ old, -1) @ (old.T @ new))
-            values, vectors = np.linalg.eigh(new.T @ new / len(new))
-            fresh = values > 1e-12
-            bases.append(new @ (vectors[:, fresh] / np.sqrt(values[fresh])))
+        n, bases = columns.shape[1], []
+        sizes = np.sqrt(np.einsum("ij,ij->i", columns, columns) / n) + 1e-300
+        for predictor in range(len(self.typical)):
+            new = self.residualised(columns.T, predictor)
+            gram = new.T @ new / n / sizes / sizes[:, None]
+            lower, order, rank, _ = lapack.dpstrf(gram, tol=_NEW, lower=True)
+            mix = np.zeros((len(columns), rank * (gram.diagonal().max() > _NEW)))
+            if mix.size:
+                mix[order[:rank] - 1] = np.tril(lapack.dtrtri(lower[:rank, :rank], lower=True)[0]).T
+            bases.append(new @ (mix / sizes[:, None]))
         return bases
 
+    def solved(self) -> GrowingFit | None:
+        """The fit at its optimum; None if none is found."""
+        found = minimize(self.objective, self.theta, self.endog[None], tolerance=_TOLERANCE)
+        return replace(self, theta=found.theta[0]) if found.converged[0] else None
+
+    def improved(self) -> GrowingFit | None:
+        """The fit near enough to its optimum for score tests; None if it does not move."""
+        if self.objective.family.bounded:
+            return self.solved()
+        y = self.endog[None]
+        for steps in (_FEW_STEPS, MAX_STEPS):
+            found = minimize(self.objective, self.theta, y, tolerance=_TOLERANCE, steps=steps)
+            if found.converged[0] or np.any(found.theta[0] != self.theta):
+                return replace(self, theta=found.theta[0])
+        return None
+
     def extended(self, columns: Array) -> GrowingFit | None:
-        """The fit with ``columns`` added; None if it fails or nothing in them is new."""
+        """The fit with ``columns``, (q, n), added; None if it fails or nothing in them is new."""
+        wider = self.widened(columns)
+        return wider and wider.solved()
+
+    def widened(self, columns: Array) -> GrowingFit | None:
+        """The same predictors, with ``columns`` in the design; None if nothing in them is new."""
         objective, bases = self.objective, self.novel(columns)
         sizes = [new.shape[1] for new in bases]
         if not any(sizes):
             return None
-        places = np.repeat([at.stop for at in objective.columns], sizes)
-        new, r = np.hstack(bases), objective.rank
-        ridge = None
-        if self.penalty:
-            assert self.typical is not None
-            old = np.zeros((0, 0)) if objective.ridge is None else objective.ridge
-            ridge = np.pad(old, (r - len(old), 0))
-            ridge = np.insert(np.insert(ridge, places, 0, axis=0), places, 0, axis=1)
-            added, owner = places + np.arange(len(places)), np.repeat(np.arange(len(sizes)), sizes)
-            overlap = new.T @ new / len(new)
-            ridge[np.ix_(added, added)] = RIDGE * self.typical[np.ix_(owner, owner)] * overlap
-            first = np.flatnonzero(np.diag(ridge))[0]
-            ridge = ridge[first:, first:]
-        wider = replace(
-            objective,
-            design=np.insert(objective.design, places, new, axis=1),
-            ridge=ridge,
-            splits=tuple((objective.splits + np.cumsum(sizes)[:-1]).astype(int).tolist()),
-        )
-        found = minimize(wider, np.insert(self.theta, places, 0), self.endog[None], tolerance=1e-3)
-        return replace(self, objective=wider, theta=found.theta[0]) if found.converged[0] else None
+        pairs = zip(objective.columns, bases, strict=True)
+        design = np.hstack([x for at, new in pairs for x in (objective.design[:, at], new)])
+        splits = [at + sum(sizes[: a + 1]) for a, at in enumerate(objective.splits)]
+        added = np.repeat([at.stop for at in objective.columns], sizes) + np.arange(sum(sizes))
+        old = np.ones(len(self.theta) + len(added), dtype=bool)
+        old[added] = False
+        start = np.zeros(len(old))
+        start[old] = self.theta
+        ridge = self._wider_ridge(bases, added, np.flatnonzero(old)) if self.penalty else None
+        wider = replace(objective, design=design, ridge=ridge, splits=tuple(splits))
+        return replace(self, objective=wider, theta=start)
+
+    def _wider_ridge(self, bases: list[Array], added: Array, old: Array) -> Array:
+        """The penalty, with `RIDGE` times the mean of f' `typical` f for the added function f."""
+        ridge, rank = self.objective.ridge, self.objective.rank
+        ridge = np.zeros((0, 0)) if ridge is None else ridge
+        old = old[rank - len(ridge) : rank]
+        first = min(added[0], old.min(initial=added[0]))
+        wider = np.zeros((rank + len(added) - first,) * 2)
+        wider[np.ix_(old - first, old - first)] = ridge
+        if len(bases) == 1:
+            block = self.typical * np.eye(len(added))
+        else:
+            block = _gram(bases, self.typical[..., None]) / len(self.endog)
+        wider[np.ix_(added - first, added - first)] = RIDGE * block
+        return wider
+
+
+def _gram(blocks: list[Array], information: Array) -> Array:
+    """The sum of J_i' W_i J_i for the predictors' ``blocks`` and ``information`` W, (L, L, n)."""
+    if len(blocks) == 1:
+        weighted = blocks[0] * np.sqrt(information[0, 0])[:, None]
+        return weighted.T @ weighted
+    pairs = list(enumerate(blocks))
+    return np.block([[(x.T * information[a, b]) @ z for b, z in pairs] for a, x in pairs])
+
+
+def within_levels(factor: Factor, columns: Array, weights: Array) -> Array:
+    """``columns``, (n, q), less their weighted least-squares fit by the factor's levels."""
+    weighted = weights * factor.values
+    means = factor.totals(columns.T * weights) / (factor.totals(weighted[None]) + 1e-300)
+    return columns - factor.expand(means).T
+
+
+def inverse_root(gram: Array) -> Array:
+    """A lower triangular R with R gram R' = I. Directions in which ``gram`` vanishes stay short."""
+    if not gram.size:
+        return gram
+    floor = 1e-14 * gram.diagonal().max() + 1e-300
+    for margin in (1, 1e4):
+        lower, failed = lapack.dpotrf(gram + margin * floor * np.eye(len(gram)), lower=True)
+        if not failed:
+            return lapack.dtrtri(lower, lower=True)[0]
+    return matrix_power(gram, -0.5)

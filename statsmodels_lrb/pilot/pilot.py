@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,12 @@ from ..arrays import Array, rounded
 from ..exceptions import OptionError
 from ..problem import Problem, Variable
 from ..refit.estimate import Estimate
+from .candidates import MeanCandidates
+from .formula import variable_code
 from .growing import GrowingFit
-from .search import Search, informative_rows
+from .sample import grow
+from .search import informative_rows
+from .terms import richest
 from .weights import depends_on_weights
 
 
@@ -69,9 +74,11 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
     if searched and problem.pilot_columns is None:
         given = [Variable("offset", problem.offset), Variable("weights", problem.weights)]
         variables = problem.variables + (given if fixed_weights else [])
-        search = Search(fit, variables, informative_rows(problem))
-        fit, names = search.run()
-        code = search.formula_terms(problem.variables) if names else []
+        fit, found = grow(fit, informative_rows(problem), partial(MeanCandidates, fit, variables))
+        found = richest(found)
+        codes = {v.name: variable_code(v.name) for v in problem.variables} if found else {}
+        names = [term.name for term in found]
+        code = list(dict.fromkeys(part for term in found for part in term.code(codes)))
     elif searched:
         fit, names = _with_given_terms(fit, problem, str(terms))
         code = names
@@ -79,7 +86,7 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
         fixed_weights = estimate.exact or not depends_on_weights(fit, problem)
     eta, extra = fit.predictor
     # The last bits of a fit differ between CPUs, and would decide the order of tied residuals.
-    unit = 1.0 if problem.family.unitless else np.sqrt(fit.dispersion / np.mean(fit.information))
+    unit = 1.0 if problem.family.unitless else float(fit.scores.std() / fit.information.mean())
     eta, extra = rounded(eta[:, 0], unit), rounded(extra[0], 2.0**-16)
     return Pilot(
         eta, extra, len(fit.theta), fixed_weights, None, tuple(names), searched, fit, tuple(code)

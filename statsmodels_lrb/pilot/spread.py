@@ -2,34 +2,50 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from ..arrays import Array, rounded
 from ..families.glm import GLMFamily
 from ..families.links import Log
 from ..families.variances import PowerVariance
 from ..problem import Problem, Variable
-from ..refit.objective import Objective
+from ..refit.objective import Objective, Rows
+from .basis import POWERS, make_bases, normal_scales
+from .candidates import CURVES
 from .growing import GrowingFit
 from .pilot import Pilot
-from .search import Search, informative_rows
+from .sample import grow
+from .search import Candidate, informative_rows
+from .terms import Term, richest
+from .working import WorkingModel
 
+#: The chance of adding a term to a variance function that is right.
+LEVEL = 0.05
+#: The outermost bins hold at least this many rows, which gives their variance to about a third.
 _SMALLEST_BIN = 16
 
 
-def _normal_scores(variable: Variable) -> Variable:
-    """A number on the scale of normal quantiles, so that no outlier steers the spread."""
-    if variable.factor:
-        return variable
-    values = variable.values
-    ordered = np.sort(values[:: 1 + len(values) // 20_000])
-    levels = ndtr(np.linspace(-1, 1, 15) * ndtri(1 - 1 / (len(ordered) + 1)))
-    knots, group = np.unique(ordered[(levels * len(ordered)).astype(int)], return_inverse=True)
-    scores = np.bincount(group, ndtri(levels)) / np.bincount(group)
-    return Variable(variable.name, np.interp(values, knots, scores))
+class VarianceCandidates:
+    """Up to a cubic in each number's normal scores, and each factor's levels.
+
+    Weak evidence will do, since a needless term adds only noise and a missing one adds bias.
+    """
+
+    confirmation = 0.25
+
+    def __init__(self, variables: list[Variable], rows: Rows, informative: int) -> None:
+        self.bases = make_bases(variables, rows, POWERS, normal_scales)
+
+    def propose(self, model: WorkingModel, wrong: bool, most: int) -> Iterator[list[Candidate]]:
+        terms = [Term.of((basis,), CURVES, most) for basis in self.bases]
+        yield [Candidate(term, LEVEL / len(terms)) for term in terms]
+
+    def finish(self, model: WorkingModel, wrong: bool, most: int) -> list[Candidate]:
+        return []
 
 
 def _levelled(index: Array, squares: Array, weights: Array) -> Array:
@@ -76,8 +92,8 @@ def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
     else:
         variables.append(Variable("fitted value", index - problem.offset))
     start = GrowingFit.start(objective, np.zeros(1), squares, problem.groups)
-    search = Search(start, [_normal_scores(v) for v in variables], informative_rows(problem), 3)
-    fit, names = search.run()
+    fit, found = grow(start, informative_rows(problem), partial(VarianceCandidates, variables))
+    names = [term.name for term in richest(found)]
     if not names:
         return pilot
     level = _levelled(fit.predictor[0][0, 0], squares, freedom)

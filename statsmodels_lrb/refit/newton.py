@@ -80,6 +80,7 @@ def minimize(
     offsets: Array | None = None,
     tolerance: float = 1e-6,
     limits: bool = True,
+    steps: int = MAX_STEPS,
 ) -> Limits:
     """Minimise the loss of each row of ``y``, (B, n), as far as it has a minimum.
 
@@ -87,6 +88,7 @@ def minimize(
     factor at each step. With ``limits`` such a direction is held once it is flat, and the others
     converge to their limit: the extended maximum likelihood estimate (Geyer 2009, Electronic
     Journal of Statistics 3, 259-289). Otherwise a flat direction ends the fit unconverged.
+    A fit that is unconverged after ``steps`` trial steps is left at its best point so far.
     """
     family, r, count = objective.family, objective.rank, len(y)
     theta = np.array(np.broadcast_to(start, (count, start.shape[-1])))
@@ -101,7 +103,7 @@ def minimize(
     step, length, slides = np.zeros_like(theta), np.ones(count), np.zeros(count)
     active, singular = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
     moved = np.arange(count)
-    for _ in range(MAX_STEPS):
+    for _ in range(steps):
         finite = np.isfinite(now.loss + now.diagonal.sum(axis=1) + now.rest.sum(axis=(1, 2)))
         active &= finite
         moved = moved[finite[moved]]

@@ -279,4 +279,7 @@ def _grams(weights: Array, x: Array, z: Array) -> Array:
     if len(weights) > max(p, q):
         products = (x[:, :, None] * z[:, None, :]).reshape(n, p * q)
         return (weights @ products).reshape(len(weights), p, q)
+    if x is z and weights.min() >= 0:
+        # BLAS computes only half of a matrix's product with itself.
+        return np.stack([(root := x * w[:, None]).T @ root for w in np.sqrt(weights)])
     return np.stack([(x.T * w) @ z for w in weights])

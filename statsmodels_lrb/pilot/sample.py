@@ -1,0 +1,99 @@
+"""On large data, terms are chosen and shaped on a sample of the rows, then carried to all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, evenly_spread, rounded, spans
+from ..refit.objective import ALL, Rows
+from ..threads import thread_map
+from .basis import Basis
+from .growing import GrowingFit, inverse_root
+from .search import Candidates, Search, column_budget
+from .terms import Bundle, Term
+
+#: The size of the sample. What is too faint to show there is too faint to move a standard error.
+SAMPLE = 6000
+#: It grows to hold this many rows for each dense column and for each level of a sparse factor,
+#: and `_INFORMATIVE` informative rows, though for those not beyond `_LARGEST`.
+_ROWS_PER_COLUMN, _ROWS_PER_LEVEL = 30, 8
+_INFORMATIVE, _LARGEST = 1000, 100_000
+#: It also holds this many rows of greatest leverage, where a curve would otherwise go astray.
+_FAR_ROWS = 200
+#: Terms are evaluated on this many rows at a time.
+_CHUNK = 8192
+
+
+def grow(
+    fit: GrowingFit, informative: int, make_candidates: Callable[[Rows, int], Candidates]
+) -> tuple[GrowingFit, list[Term | Bundle]]:
+    """``fit`` with the terms that a search finds, and those terms.
+
+    ``make_candidates`` is given the rows of the search, and how many of them are informative.
+    """
+    rows = _sample_rows(fit, informative)
+    start = fit if isinstance(rows, slice) else fit.take(rows)
+    informative = informative * len(start.endog) // len(fit.endog)
+    budget = column_budget(start, informative)
+    if budget <= 0:
+        return fit, []
+    grown, terms = Search(start, make_candidates(rows, informative), budget).run()
+    if grown is None or not terms:
+        return fit, []
+    if start is fit:
+        return grown, terms
+    # The sum of the terms enters as one column for each predictor, so the work on all the rows
+    # does not grow with their number.
+    parts = [part for term in terms for part in term.parts]
+    wider = fit.extended(_effect(parts, _coefficients(start, grown, parts), len(fit.endog)))
+    if wider is None:
+        return fit, []
+    inherited = np.zeros(len(fit.endog))
+    inherited[rows] = np.clip(grown.leverage - start.leverage, 0, 1)
+    return replace(wider, inherited=inherited), terms
+
+
+def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
+    n, factor = len(fit.endog), fit.objective.factor
+    dense = fit.objective.design if factor is None else factor.others
+    size = max(
+        SAMPLE,
+        _ROWS_PER_COLUMN * dense.shape[1] + _ROWS_PER_LEVEL * (factor.size if factor else 0),
+        min(_INFORMATIVE * n // max(informative, 1), _LARGEST),
+    )
+    if n <= 1.25 * size:
+        return ALL
+    # Rounded, so that equal rows are in or out together on any CPU.
+    reach = rounded(np.einsum("ij,ij->i", dense, dense), 2.0**16)
+    far = np.flatnonzero(reach > np.partition(reach, n - _FAR_ROWS)[n - _FAR_ROWS])
+    return np.union1d((evenly_spread(size) * n).astype(np.intp), far)
+
+
+def _coefficients(start: GrowingFit, grown: GrowingFit, terms: list[Term]) -> Array:
+    """The coefficients, (L, columns), that the terms' own columns have in the ``grown`` fit."""
+    columns = np.vstack([term.columns() for term in terms])
+    changes, found = (grown.predictor[0] - start.predictor[0])[:, 0], []
+    for predictor, change in enumerate(changes):
+        new = start.residualised(columns.T, predictor)
+        gram = new.T @ new
+        root = inverse_root(gram + 1e-9 * np.diag(np.einsum("ij,ij->i", columns, columns)))
+        found.append(root.T @ (root @ (change @ new)))
+    return np.array(found)
+
+
+def _effect(terms: list[Term], coefficients: Array, n: int) -> Array:
+    """The sum of the terms on all the rows, (L, n)."""
+    counts: dict[Basis, int] = {}
+    for term in terms:
+        for basis, count in zip(term.bases, term.counts, strict=True):
+            counts[basis] = max(count, counts.get(basis, 0))
+    parts = np.split(coefficients, np.cumsum([term.stops[-1] for term in terms])[:-1], axis=1)
+
+    def total(rows: slice) -> Array:
+        functions = {basis: basis.at(rows, count) for basis, count in counts.items()}
+        return np.sum([t.combine(c, functions) for t, c in zip(terms, parts, strict=True)], axis=0)
+
+    return np.hstack(thread_map(total, list(spans(n, 1, _CHUNK))))

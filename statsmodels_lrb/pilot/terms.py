@@ -1,0 +1,139 @@
+"""The terms that a pilot can gain: sets of columns, which may be cut at several places."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import prod
+
+import numpy as np
+
+from ..arrays import Array
+from .basis import POWERS, Basis
+from .formula import functions_code, product_code
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """Products of basis functions: column j multiplies function ``index[i, j]`` of each basis i.
+
+    It may be cut after any number of columns in ``stops``.
+    """
+
+    bases: tuple[Basis, ...]
+    index: Array
+    stops: tuple[int, ...]
+
+    @classmethod
+    def of(cls, bases: tuple[Basis, ...], degrees: tuple[tuple[int, ...], ...], most: int) -> Term:
+        """All products up to each of the nested ``degrees``, and ``most`` columns at most.
+
+        A factor always comes whole.
+        """
+        sizes = tuple(len(b) if b.variable.factor else -len(b) for b in bases)
+        return cls(bases, *_nested_products(sizes, degrees, most))
+
+    def select(self, columns: Array) -> Term:
+        return Term(self.bases, self.index[:, columns], (len(columns),))
+
+    def columns(self) -> Array:
+        """The term's columns on the sample, (q, rows)."""
+        product = self.bases[0].sample.take(self.index[0], axis=0)
+        for basis, index in zip(self.bases[1:], self.index[1:], strict=True):
+            product *= basis.sample.take(index, axis=0)
+        return product
+
+    @property
+    def counts(self) -> list[int]:
+        """How many functions of each basis it uses."""
+        return (self.index.max(axis=1) + 1).tolist()
+
+    def combine(self, coefficients: Array, functions: dict[Basis, Array]) -> Array:
+        """``coefficients``, (L, q), times the columns, from the bases' ``functions`` on any rows."""
+        counts = self.counts
+        table = np.zeros((len(coefficients), *counts))
+        table[(slice(None), *self.index)] = coefficients
+        sides = [functions[basis][:count] for basis, count in zip(self.bases, counts, strict=True)]
+        total = table @ sides.pop()
+        while sides:
+            total = np.einsum("...ji,ji->...i", total, sides.pop())
+        return total
+
+    def code(self, codes: dict[str, str | None]) -> list[str]:
+        """Formula terms that span it, given the variables' ``codes``; none if one has no code."""
+        sides = []
+        for basis, count in zip(self.bases, self.counts, strict=True):
+            code = codes.get(basis.variable.name)
+            sides.append(functions_code(code, basis.variable.factor, count) if code else [])
+        return product_code(sides)
+
+    @property
+    def name(self) -> str:
+        """Such as ``x^2``, ``g:x`` or ``s(x):z``, where ``s`` is a smooth function."""
+        words = []
+        for basis, count in zip(self.bases, self.counts, strict=True):
+            name = basis.variable.name
+            if basis.variable.factor or count == 1:
+                words.append(name)
+            else:
+                words.append(f"{name}^{count}" if count <= POWERS else f"s({name})")
+        return ":".join(words)
+
+    @property
+    def parts(self) -> tuple[Term, ...]:
+        return (self,)
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """Terms that are tested and admitted together, under one ``name``."""
+
+    name: str
+    parts: tuple[Term, ...]
+
+    @property
+    def stops(self) -> tuple[int, ...]:
+        return (sum(part.stops[-1] for part in self.parts),)
+
+    def select(self, columns: Array) -> Bundle:
+        parts = []
+        for part in self.parts:
+            own = columns[(columns >= 0) & (columns < part.stops[-1])]
+            parts += [part.select(own)] if len(own) else []
+            columns = columns - part.stops[-1]
+        return Bundle(self.name, tuple(parts))
+
+    def columns(self) -> Array:
+        return np.vstack([part.columns() for part in self.parts])
+
+    def code(self, codes: dict[str, str | None]) -> list[str]:
+        return [code for part in self.parts for code in part.code(codes)]
+
+
+@lru_cache(maxsize=1024)
+def _nested_products(
+    sizes: tuple[int, ...], degrees: tuple[tuple[int, ...], ...], most: int
+) -> tuple[Array, tuple[int, ...]]:
+    """`Term.index` and `Term.stops`. The sizes of numbers' bases are given as negative."""
+    limits = [
+        [size if size > 0 else min(-size, degree) for size, degree in zip(sizes, row, strict=True)]
+        for row in degrees
+    ]
+    limits = [row for row in limits if prod(row) <= most] or limits[:1]
+    index = np.indices(limits[-1]).reshape(len(sizes), -1)
+    stage = (index >= np.array(limits)[:, :, None]).any(axis=1).sum(axis=0)
+    stops = sorted({min(prod(row), most) for row in limits})
+    return index[:, np.argsort(stage, kind="stable")[:most]], tuple(stops)
+
+
+def richest(terms: list[Term | Bundle]) -> list[Term | Bundle]:
+    """For each set of variables, in order of entry, the term that uses most functions of them."""
+    best: dict[object, tuple[int, Term | Bundle]] = {}
+    for term in terms:
+        key: object = term.name
+        if isinstance(term, Term):
+            key = frozenset(basis.variable.name for basis in term.bases)
+        size = sum(prod(part.counts) for part in term.parts)
+        if key not in best or size > best[key][0]:
+            best[key] = size, term
+    return [term for _, term in best.values()]
