@@ -91,14 +91,11 @@ class MeanCandidates:
             return
         excess = self._screen.excess(model)
         least = _LEAST_PRODUCTS if wrong else 0
-        pairs = self._products(excess[..., :d, :d], least, most)
+        pairs = self._products(excess, least, most)
         yield curves + [Candidate(term, level / comb(d, 2)) for term in pairs]
         deep = []
         if 3 <= d <= _FEW:
             deep += [Candidate(term, level / 2 / comb(d, 3)) for term in self._triple(model, most)]
-        if wrong:
-            excess[..., :d] = -np.inf
-            deep += [Candidate(term, level / 4 / d) for term in self._products(excess, 0, most)]
         numbers = [basis for basis in self.own if not basis.variable.factor]
         if 3 <= len(numbers) <= _FEW and comb(len(numbers) + 1, 2) <= most:
             parts = [Term.of(pair, ((1, 1),), most) for pair in combinations(numbers, 2)]
@@ -115,7 +112,7 @@ class MeanCandidates:
         """
         if not any(len(b) > 1 and not b.variable.factor for b in self.own):
             return []
-        sizes = self._screen.effects(model.predictors(), len(self.own))
+        sizes = self._screen.effects(model.predictors())
         lengths = np.array([0 if basis.variable.factor else len(basis) for basis in self.own])
         ranks = np.arange(2, lengths.max() + 1)
         worth = np.where(ranks <= lengths[:, None], (sizes[:, None] + 1e-9) / ranks, 0)
@@ -138,7 +135,7 @@ class MeanCandidates:
 
     @cached_property
     def _screen(self) -> _Screen:
-        return _Screen(self.bases)
+        return _Screen(self.own)
 
     def _products(self, excess: Array, least: int, most: int) -> Iterator[Term]:
         """The ``least`` most promising pairs, and more that show a hint, each in its best shape."""
@@ -147,7 +144,7 @@ class MeanCandidates:
         for place, pair in enumerate(np.argsort(-best, kind="stable")[:_MOST_PRODUCTS].tolist()):
             if best[pair] > (-np.inf if place < least else 0):
                 shape, size = divmod(int(choice[pair]), excess.shape[1])
-                bases = tuple(self.bases[j] for j in divmod(pair, excess.shape[-1]))
+                bases = tuple(self.own[j] for j in divmod(pair, excess.shape[-1]))
                 yield Term.of(
                     bases, _SURFACES[shape][: size + 2 if size + 1 < len(_SCREENED) else None], most
                 )
@@ -193,12 +190,12 @@ class _Screen:
         self.hint = np.where(np.tri(self.d, dtype=bool), np.inf, df + 4 * np.sqrt(df) + 4.5)
         self._variances: tuple[WorkingModel | None, Array] = None, np.zeros(0)
 
-    def effects(self, predictors: Array, count: int) -> Array:
-        """The size of each of the first ``count`` variables' effects on ``predictors``, (L, n)."""
-        functions = self.functions[: np.searchsorted(self.owner, count)]
-        gram = functions @ functions.T + _SHRINKAGE * functions.shape[1] * np.eye(len(functions))
-        coefficients = np.linalg.solve(gram, functions @ predictors.T)
-        return np.sqrt(np.bincount(self.owner[: len(functions)], (coefficients**2).sum(axis=1)))
+    def effects(self, predictors: Array) -> Array:
+        """The size of each variable's effect on ``predictors``, (L, n), in a ridge regression."""
+        count, n = self.functions.shape
+        gram = self.functions @ self.functions.T + _SHRINKAGE * n * np.eye(count)
+        coefficients = np.linalg.solve(gram, self.functions @ predictors.T)
+        return np.sqrt(np.bincount(self.owner, (coefficients**2).sum(axis=1)))
 
     def excess(self, model: WorkingModel) -> Array:
         """How far each statistic exceeds `hint`: (shapes, counts, d, d)."""
