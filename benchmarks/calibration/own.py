@@ -78,6 +78,11 @@ def _friedman(x: Any) -> Any:
     return 10 * np.sin(np.pi * x.x1 * x.x2) + 20 * (x.x3 - 0.5) ** 2 + 10 * x.x4 + 5 * x.x5
 
 
+def _faint_products(x: Any) -> Any:
+    signs = np.triu(np.sign(np.sin(np.arange(100.0) ** 2)).reshape(10, 10), 1)
+    return x.x1 + 0.05 * np.sum(x.to_numpy() @ signs * x.to_numpy(), axis=1)
+
+
 _WRONG: list[tuple[str, str, int, Callable[[Any], Any]]] = [
     ("sine and kink", "ols", 6, lambda x: 2 * np.sin(2 * x.x1) + 1.5 * np.abs(x.x2) + x.x3),
     ("steps", "ols", 5, lambda x: 2 * (x.x1 > 0.5) + 2 * (x.x2 > 0) * (x.x3 > 0) + x.x4),
@@ -87,6 +92,7 @@ _WRONG: list[tuple[str, str, int, Callable[[Any], Any]]] = [
         4,
         lambda x: 2 * np.hypot(x.x1, x.x2) + 2 * np.maximum(x.x3, x.x4),
     ),
+    ("many faint products", "ols", 10, _faint_products),
     ("oblique wave", "ols", 6, lambda x: 1.5 * np.sin(x.x1 + x.x2 - x.x3) + x.x4),
     (
         "wave times slope",

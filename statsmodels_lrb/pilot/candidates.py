@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from math import comb
 
@@ -25,12 +25,13 @@ LEVEL = 0.01
 #: ("MASS/Boston").
 _LEVEL_LATER = 0.05
 _PLENTIFUL = 500
-#: The level for the faint terms of a model known to be wrong. Needless ones cost only precision.
+#: The level for the faint curves of a model known to be wrong, since needless ones cost only
+#: precision. With classes they also widen the errors ("SC2 correlated"), so `_LEVEL_LATER` holds.
 _LEVEL_FAINT = 0.2
 #: The numbers of functions tried for one variable, and for the sides of a product.
 CURVES = ((1,), (2,), (3,), (5,), (8,), (12,), (16,))
 _SURFACES = (
-    ((1, 1), (2, 2), (3, 3), (5, 5), (7, 7), (10, 10)),
+    ((1, 1), (2, 2), (3, 3), (5, 5), (7, 7)),
     ((1, 1), (2, 1), (3, 1), (5, 1), (9, 1)),
     ((1, 1), (1, 2), (1, 3), (1, 5), (1, 9)),
 )
@@ -71,20 +72,21 @@ class MeanCandidates:
         bases = make_bases(variables, rows, CURVES[-1][0], bounded_scales)
         self.own = [basis for basis in bases if basis.variable.name != INDEX]
         self.bases = bases if len(self.own) > 1 else self.own
+        self._plain: dict[Basis, list[Basis]] = {}
 
     def propose(self, model: WorkingModel, wrong: bool, most: int) -> Iterator[list[Candidate]]:
         if not self.own:
             return
         level = _LEVEL_LATER if wrong and self.informative >= _PLENTIFUL else LEVEL
-        singles = self.bases + (self._powers if wrong else [])
-        curves = [
-            Candidate(
-                Term.of((basis,), CURVES, most),
-                level / len(self.bases),
-                _INDEX_PREFERENCE if basis.variable.name == INDEX else 1.0,
-            )
-            for basis in singles
-        ]
+        curves = []
+        for basis in self.bases:
+            curve = Candidate(Term.of((basis,), CURVES, most), level / len(self.bases))
+            if basis.variable.name == INDEX:
+                curves.append(curve._replace(preference=_INDEX_PREFERENCE))
+            else:
+                curves.append(
+                    curve._replace(rivals=partial(self._powers, basis, curve.level, most))
+                )
         d = len(self.own)
         if d < 2:
             yield curves
@@ -93,45 +95,29 @@ class MeanCandidates:
         least = _LEAST_PRODUCTS if wrong else 0
         pairs = self._products(excess, least, most)
         yield curves + [Candidate(term, level / comb(d, 2)) for term in pairs]
-        deep = []
         if 3 <= d <= _FEW:
-            deep += [Candidate(term, level / 2 / comb(d, 3)) for term in self._triple(model, most)]
-        numbers = [basis for basis in self.own if not basis.variable.factor]
-        if 3 <= len(numbers) <= _FEW and comb(len(numbers) + 1, 2) <= most:
-            parts = [Term.of(pair, ((1, 1),), most) for pair in combinations(numbers, 2)]
-            parts += [Term.of((basis,), ((2,),), most) for basis in numbers]
-            deep.append(Candidate(Bundle("all second-order terms", tuple(parts)), LEVEL))
-        yield deep
+            yield [Candidate(term, level / 2 / comb(d, 3)) for term in self._triple(model, most)]
 
     def finish(self, model: WorkingModel, wrong: bool, most: int) -> list[Candidate]:
-        """Curves in all the numbers at once: each too faint to show alone, but not together.
+        """Bundles of terms that are each too faint to show alone."""
+        numbers = [basis for basis in self.own if not basis.variable.factor]
+        bundles = []
+        if 3 <= len(numbers) <= _FEW and comb(len(numbers) + 1, 2) <= most:
+            bundles.append(Candidate(_second_order(numbers), LEVEL))
+        if any(len(basis) > 1 for basis in numbers):
+            level = _LEVEL_LATER if model.fit.objective.family.categorical else _LEVEL_FAINT
+            sizes = self._screen.effects(model.predictors())
+            curves = _faint_curves(self.own, sizes, most)
+            bundles += [Candidate(curves, level if wrong else LEVEL)] if curves.parts else []
+        return bundles
 
-        Function j of a variable is expected to matter as the variable's effect over j, and the
-        ``most`` that matter most are taken. That choice does not look at the residuals, so the
-        leverage correction undoes all that needless columns absorb.
-        """
-        if not any(len(b) > 1 and not b.variable.factor for b in self.own):
+    def _powers(self, basis: Basis, level: float, most: int) -> list[Candidate]:
+        """A square and a cube that go on growing where the bounded curve stops ("radial")."""
+        if basis.variable.factor or len(basis) <= POWERS:
             return []
-        sizes = self._screen.effects(model.predictors())
-        lengths = np.array([0 if basis.variable.factor else len(basis) for basis in self.own])
-        ranks = np.arange(2, lengths.max() + 1)
-        worth = np.where(ranks <= lengths[:, None], (sizes[:, None] + 1e-9) / ranks, 0)
-        counts = (worth > np.sort(worth, axis=None)[::-1][most:].max(initial=0)).sum(axis=1)
-        parts = [
-            Term.of((basis,), ((count + 1,),), most + 1)
-            for basis, count in zip(self.own, counts.tolist(), strict=True)
-            if count
-        ]
-        bundle = Bundle(
-            "faint curves", tuple(part.select(np.arange(1, part.stops[-1])) for part in parts)
-        )
-        return [Candidate(bundle, _LEVEL_FAINT if wrong else LEVEL)] if parts else []
-
-    @cached_property
-    def _powers(self) -> list[Basis]:
-        """Squares and cubes that go on growing in the tails, where bounded curves stop ("radial")."""
-        numbers = [b.variable for b in self.own if not b.variable.factor and len(b) > POWERS]
-        return make_bases(numbers, self.rows, POWERS, plain_scales)
+        if basis not in self._plain:
+            self._plain[basis] = make_bases([basis.variable], self.rows, POWERS, plain_scales)
+        return [Candidate(Term.of((plain,), CURVES, most), level) for plain in self._plain[basis]]
 
     @cached_property
     def _screen(self) -> _Screen:
@@ -145,9 +131,7 @@ class MeanCandidates:
             if best[pair] > (-np.inf if place < least else 0):
                 shape, size = divmod(int(choice[pair]), excess.shape[1])
                 bases = tuple(self.own[j] for j in divmod(pair, excess.shape[-1]))
-                yield Term.of(
-                    bases, _SURFACES[shape][: size + 2 if size + 1 < len(_SCREENED) else None], most
-                )
+                yield Term.of(bases, _SURFACES[shape][: size + 2], most)
 
     def _triple(self, model: WorkingModel, most: int) -> Iterator[Term]:
         """The most promising product of three variables, if it shows a hint."""
@@ -160,6 +144,34 @@ class MeanCandidates:
         pair, k = divmod(int(np.argmax(ratios)), len(linear))
         if ratios[pair, k] > chdtri(1, 0.001) * model.dispersion:
             yield Term.of((self.own[i[pair]], self.own[j[pair]], self.own[k]), _SOLIDS, most)
+
+
+def _second_order(numbers: list[Basis]) -> Bundle:
+    """All squares and products of the ``numbers`` ("many faint products")."""
+    parts = [Term(pair, np.zeros((2, 1), np.intp), (1,)) for pair in combinations(numbers, 2)]
+    parts += [Term((basis,), np.ones((1, 1), np.intp), (1,)) for basis in numbers if len(basis) > 1]
+    return Bundle("all second-order terms", tuple(parts))
+
+
+def _faint_curves(bases: list[Basis], sizes: Array, most: int) -> Bundle:
+    """Curves in all the numbers at once, of ``most`` columns in all ("ISLR/Auto").
+
+    Function j of a variable is expected to matter as the size of the variable's effect over j,
+    and those that matter most are taken. That choice does not look at the residuals, so the
+    leverage correction undoes all that needless columns absorb.
+    """
+    # Rounded, so that equal effects are ordered alike on any CPU.
+    sizes = rounded(sizes / (sizes.max() or 1.0), 2.0**16) + 1e-4
+    lengths = np.array([0 if basis.variable.factor else len(basis) for basis in bases])
+    ranks = np.arange(2, lengths.max() + 1)
+    worth = (ranks <= lengths[:, None]) * sizes[:, None] / ranks
+    counts = (worth > np.sort(worth, axis=None)[::-1][most:].max(initial=0)).sum(axis=1)
+    parts = [
+        Term((basis,), np.arange(1, count + 1)[None], (count,))
+        for basis, count in zip(bases, counts.tolist(), strict=True)
+        if count
+    ]
+    return Bundle("faint curves", tuple(parts), recommended=False)
 
 
 class _Screen:

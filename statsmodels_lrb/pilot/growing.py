@@ -87,7 +87,7 @@ class GrowingFit:
         return RIDGE if self.objective.family.unitless else 0.0
 
     def blocks(self, rows: Rows = ALL) -> list[Array]:
-        """Each predictor's columns, apart from a factor's, with any constant that cutpoints give."""
+        """Each predictor's columns, apart from a factor's, and the cutpoints' constant."""
         factor, design = self.objective.factor, self.objective.design
         blocks = [design[rows, at] for at in self.objective.columns]
         if factor is not None:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array, rounded
 from ..exceptions import OptionError
 from ..problem import Problem, Variable

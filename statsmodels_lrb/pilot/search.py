@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -25,19 +25,22 @@ _MOST_SWEEPS = 20
 _SWEEP_DEPTH = 0.1
 #: A term that has just been tested enters if it has this share of the best gain on record.
 _GOOD_ENOUGH = 0.8
-#: The fit is renewed when the bound on its working model's error is this many times the next
-#: statistic. Little of that error lies along any one term.
-_STALE = 2.0
+#: The fit is renewed when its working model's error could give this share of the next statistic.
+_STALE = 0.5
 #: The least statistic that any term needs, about.
 _LEAST_STATISTIC = 10.0
 
 
 class Candidate(NamedTuple):
-    """A term, the significance level of its test, and a factor for its gain."""
+    """A term, the significance level of its test, and a factor for its gain.
+
+    ``rivals`` gives more candidates, which are worth a test only if this one is significant.
+    """
 
     term: Term | Bundle
     level: float
     preference: float = 1.0
+    rivals: Callable[[], list[Candidate]] = list
 
 
 class Candidates(Protocol):
@@ -119,11 +122,14 @@ class Search:
         fresh: dict[int, Evidence] = {}
         first: float | None = None
         while queue and self.budget > 0:
-            number = heapq.heappop(queue)[1]
-            term, level, preference = candidates[number]
+            recorded, number = heapq.heappop(queue)
+            term, level, preference, rivals = candidates[number]
             evidence = fresh.get(number) or self._test(term, level)
             if evidence is None:
                 continue
+            for rival in rivals() if recorded == -np.inf else ():
+                heapq.heappush(queue, (-np.inf, len(candidates)))
+                candidates.append(rival)
             best, dispersion = max(evidence.versions), self.model.dispersion
             # In the units of the response, since the dispersion falls as terms enter.
             gain = (best.gain - (1 - preference) * abs(best.gain)) * dispersion

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import prod
 
@@ -49,7 +49,7 @@ class Term:
         return (self.index.max(axis=1) + 1).tolist()
 
     def combine(self, coefficients: Array, functions: dict[Basis, Array]) -> Array:
-        """``coefficients``, (L, q), times the columns, from the bases' ``functions`` on any rows."""
+        """``coefficients``, (L, q), times the columns, given the bases' ``functions``."""
         counts = self.counts
         table = np.zeros((len(coefficients), *counts))
         table[(slice(None), *self.index)] = coefficients
@@ -90,6 +90,8 @@ class Bundle:
 
     name: str
     parts: tuple[Term, ...]
+    #: False if it enters on evidence too weak to recommend it for a formula.
+    recommended: bool = True
 
     @property
     def stops(self) -> tuple[int, ...]:
@@ -101,13 +103,13 @@ class Bundle:
             own = columns[(columns >= 0) & (columns < part.stops[-1])]
             parts += [part.select(own)] if len(own) else []
             columns = columns - part.stops[-1]
-        return Bundle(self.name, tuple(parts))
+        return replace(self, parts=tuple(parts))
 
     def columns(self) -> Array:
         return np.vstack([part.columns() for part in self.parts])
 
     def code(self, codes: dict[str, str | None]) -> list[str]:
-        return [code for part in self.parts for code in part.code(codes)]
+        return [code for part in self.parts for code in part.code(codes) if self.recommended]
 
 
 @lru_cache(maxsize=1024)

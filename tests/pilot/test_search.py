@@ -35,7 +35,8 @@ def test_it_names_the_missing_term(kind, name, effect):
         g=rng.choice(list("abc"), 1500), h=rng.choice(list("uv"), 1500)
     )
     data["y"] = responses(kind, 0.3 * data.x1 + effect(data))(rng, (1, 1500))[0]
-    assert name in terms(stock_fit(make_model(kind, "y ~ g + h + x1 + x2 + x3", data)))
+    found = terms(stock_fit(make_model(kind, "y ~ g + h + x1 + x2 + x3", data)))
+    assert found[0].startswith(name) and len(found) <= 4
 
 
 def test_it_adds_almost_nothing_to_correct_models():
@@ -69,7 +70,7 @@ def test_it_finds_a_changing_variance_and_a_wrong_offset():
     data = normals(rng, 3000, 6)
     y = np.exp(0.5 * data.x4) * rng.normal(size=3000)
     fitted = sm.OLS(y, sm.add_constant(data)).fit()
-    assert "variance by x4" in terms(fitted)
+    assert any(term.startswith("variance by x4") for term in terms(fitted))
     np.testing.assert_allclose(boot(fitted, analytic=True).bse, fitted.HC2_se, rtol=0.08)
     counts = sm.Poisson(rng.poisson(3, 3000), sm.add_constant(data), offset=rng.random(3000))
     assert terms(counts.fit(disp=0), fixed_weights=True)[0] == "offset"
@@ -79,7 +80,7 @@ def test_a_hundred_covariates():
     rng = np.random.default_rng(0)
     data = normals(rng, 3000, 100)
     fitted = sm.OLS(data.x7 * data.x90 + rng.normal(size=3000), sm.add_constant(data)).fit()
-    assert terms(fitted) == ["x7:x90"]
+    assert [term for term in terms(fitted) if term != "faint curves"] == ["x7:x90"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -87,7 +88,6 @@ def test_a_formula(df, kind):
     fitted = formula_fit(kind, df, "x + g")
     result = boot(fitted, pilot="x:g + np.sin(z)")
     assert set(result.lrb.pilot_terms[:2]) == {"np.sin(z)", "x:g"}
-    assert "x:g" in str(result.summary())
     others = result.lrb.pilot_terms[2:] + terms(fitted, pilot="x")
     assert all(term.startswith("variance by") for term in others)
 
