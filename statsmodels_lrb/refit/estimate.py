@@ -180,13 +180,18 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
 def _optimum(objective: Objective, start: Array, y: Array) -> Limits:
     """The minimum from ``start``, or from a second start if that ends on a plateau.
 
-    A mixture's loss is flat wherever one state has no chance, and statsmodels can stop there.
+    A mixture's loss is flat wherever one state has no chance, and statsmodels can stop there. Its
+    Newton steps are undamped, and can also overshoot to where most means are zero.
     """
     found = minimize(objective, start, y)
-    if not objective.splits or (found.converged[0] and not found.flat):
+    if not objective.family.unitless or (found.converged[0] and not found.flat):
         return found
     second = start.copy()
-    second[objective.splits[0] : objective.rank] = 0
+    if objective.splits:
+        second[objective.splits[0] : objective.rank] = 0
+    elif (level := objective.family.predictor_at(y.mean(axis=1))) is not None:
+        constant = (level - objective.offset.mean()) * objective.weights / objective.weights.sum()
+        second[: objective.rank] = constant @ objective.design
     other = minimize(objective, second, y)
     losses = objective.derivatives(np.vstack([found.theta, other.theta]), np.vstack([y, y])).loss
     better = not found.converged[0] or losses[1] < losses[0] - _GAIN
