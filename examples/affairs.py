@@ -14,4 +14,4 @@ result = model.fit(cov_type="lrb", cov_kwds={"rng": 0})
 print(result.summary())
 
 print("\nStandard errors by method")
-print(lrb.compare(result, schemes=["local_residual", "pairs"], rng=0).bse.round(4))
+print(lrb.compare(result, schemes=["local_residual", "population"], rng=0).bse.round(4))

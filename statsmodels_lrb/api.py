@@ -96,7 +96,7 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
             each = record["diagnostics"]["df"][~record["unidentified"]]
             # For code that expects one number, the cautious one.
             new.df_resid_inference = float(each.min())
-            record["notes"].insert(2, freedom_note(each))
+            record["notes"].insert(3, freedom_note(each))
     return wrapper(new)
 
 

@@ -91,7 +91,7 @@ def simulation_error(deviations: Array, control: Array | float = 0.0) -> Array:
     """
     squares = deviations**2
     spread = np.std(squares - control**2, axis=0) / np.maximum(squares.mean(axis=0), 1e-300)
-    return spread / (2 * np.sqrt(len(squares)))
+    return np.round(spread / (2 * np.sqrt(len(squares))), 12)
 
 
 def _covariance(centred: Array) -> Array:

@@ -19,11 +19,12 @@ _MOST_NAMED = 5
 
 def notes(run: Run, options: Options, facts: Facts) -> list[str]:
     """The first note holds no name of the user's, since statsmodels prints it unescaped."""
-    how = "in closed form"
+    how = "They are in closed form."
     if run.succeeded is not None:
-        how = f"with {run.succeeded.sum()} replicates and seed {options.rng}"
+        how = f"They rest on {run.succeeded.sum()} replicates and seed {options.rng}."
     lines = [
-        f"Standard errors are from {run.scheme.title}, {how}.",
+        f"Standard errors are from {run.scheme.title}.",
+        f"The method is that of {run.scheme.source}. {how}" if run.scheme.source else how,
         f"{run.scheme.assumes()} {_dependence(run)}",
         *_other_target(run, options.target),
     ]

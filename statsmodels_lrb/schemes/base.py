@@ -104,6 +104,8 @@ class Scheme(ABC):
     #: The value of the ``scheme`` option, and the method's name in a sentence.
     name: ClassVar[str]
     title: ClassVar[str]
+    #: Whom the summary cites for it, if anyone.
+    source: ClassVar[str] = ""
     #: What the errors are conditional on and what they assume, for the summary.
     assumption: ClassVar[str] = f"{CONDITIONAL}."
     #: What varies between replicates: the responses ("conditional"), or whole rows.

@@ -38,7 +38,8 @@ class Grouped(Scheme):
     """
 
     name = LocalResidual.name
-    title = f"a cluster version of {LocalResidual.title}"
+    title = LocalResidual.title
+    source = f"{LocalResidual.source}, extended to groups"
     makes_data = False
 
     local: LocalResidual

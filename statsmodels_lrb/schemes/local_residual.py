@@ -24,7 +24,8 @@ class LocalResidual(NeighborhoodRule, Scheme):
     """
 
     name = "local_residual"
-    title = "the local residual bootstrap (lrb; Li, Qin and Li, arXiv:2312.11393)"
+    title = "the local residual bootstrap (lrb)"
+    source = "Li, Qin and Li (arXiv:2312.11393)"
     also_takes = ("neighbor_data", "strata", "target", "groups")
 
     residual: str | Adapter = "auto"

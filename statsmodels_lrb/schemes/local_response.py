@@ -12,7 +12,7 @@ from ..residuals.base import Fitted
 from ..residuals.response import ClassResponse, Response
 from .base import Scheme
 from .local_plan import LocalPlan
-from .local_residual import holds_weights
+from .local_residual import LocalResidual, holds_weights
 from .neighborhood_rule import NeighborhoodRule
 
 
@@ -22,6 +22,7 @@ class LocalResponse(NeighborhoodRule, Scheme):
 
     name = "local_response"
     title = "the local response bootstrap (lrb)"
+    source = LocalResidual.source
     also_takes = ("neighbor_data", "strata")
 
     correction: bool = True

@@ -27,7 +27,8 @@ class Population(Scheme):
     """
 
     name = LocalResidual.name
-    title = f"a population version of {LocalResidual.title}"
+    title = LocalResidual.title
+    source = f"{LocalResidual.source}, extended to a sample of rows"
     assumption = f"{SAMPLED}."
     target = "population"
     makes_data = False
