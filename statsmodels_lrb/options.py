@@ -172,7 +172,7 @@ def _check(key: str, value: Any) -> Any:
     return value
 
 
-def _differs(value: Any, default: str | None) -> bool:
+def _differs(value: Any, default: Any) -> bool:
     return value is not None and not (isinstance(value, str) and value == default)
 
 

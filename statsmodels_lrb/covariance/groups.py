@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +28,7 @@ _PIECE = 1 << 18
 class Spectrum(NamedTuple):
     """The eigenvalues, (d,), and eigenvectors, (d, k), of one group's M_g that are not zero."""
 
-    group: int
+    group: Any
     values: Array
     vectors: Array
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..exceptions import UnavailableError
+from ..plugin.joined_formula import joined_formula
 from ..run import Run
 
 
@@ -53,4 +54,4 @@ def pilot_formula(record: dict[str, Any], model: Any) -> str:
             "This result was saved by an earlier release, which kept only pilot_terms. Fit the "
             "model again."
         )
-    return " + ".join([formula.strip(), *terms])
+    return joined_formula(formula, terms)

@@ -28,7 +28,7 @@ class DonorSampler(ListedSampler):
     def _draw(self, rng: np.random.Generator, count: int, rows: slice) -> tuple[Array, Array]:
         """Responses and their donors."""
         donors, versions = self.neighborhoods.draw(rng, count, rows), self.residuals.versions
-        version = None if versions is None else below(rng, *donors.shape, len(versions))
+        version = None if versions is None else below(rng, count, donors.shape[1], len(versions))
         return self.residuals.responses(donors, rows, version), donors
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
