@@ -15,6 +15,7 @@ from .diagnostics.resampling import check_covariance, check_plan, check_refits
 from .options import Options
 from .parallel import thread_count
 from .problem import Problem
+from .progress import showing
 from .refit.estimate import estimate
 from .refit.solvers import Refits
 from .schemes.base import Plan, Scheme
@@ -54,7 +55,7 @@ class Run:
 def run_bootstrap(problem: Problem, options: Options) -> Run:
     """Bootstrap ``problem``. The options go no further: each part gets the values that it uses."""
     scheme = options.make_scheme(problem)
-    with computing(thread_count(options.n_jobs, problem.n)):
+    with computing(thread_count(options.n_jobs, problem.n)), showing(options.progress):
         check_size(problem, 0 if options.analytic else options.n_boot)
         fit = estimate(problem)
         cautions = check_fit(fit)

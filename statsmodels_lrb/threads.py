@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -16,6 +16,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
+#: One for each `thread_map` that the present task is part of. It is set if that is abandoned.
+_abandoned: ContextVar[tuple[threading.Event, ...]] = ContextVar("abandoned", default=())
 #: Makes the reading and the setting of a library's threads one step.
 _lock = threading.Lock()
 
@@ -65,6 +67,13 @@ def computing(threads: int = 1) -> Iterator[None]:
         _threads.reset(token)
 
 
+def checkpoint() -> None:
+    """End a task whose result is no longer wanted. Ctrl-C itself reaches only the main thread."""
+    for event in _abandoned.get():
+        if event.is_set():
+            raise CancelledError
+
+
 def thread_map(function: Callable[[T], R], items: Sequence[T], nested: bool = False) -> list[R]:
     """Map over short tasks that share memory, on the threads that `computing` allows.
 
@@ -75,12 +84,22 @@ def thread_map(function: Callable[[T], R], items: Sequence[T], nested: bool = Fa
     if threads < 2:
         return [function(item) for item in items]
 
+    abandoned = threading.Event()
+
     def quietly(item: T) -> R:
+        _abandoned.set((*_abandoned.get(), abandoned))
+        checkpoint()
         with computing(allowed if nested else 1):
             return function(item)
 
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(quietly, items))
+        try:
+            futures = [pool.submit(copy_context().run, quietly, item) for item in items]
+            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                future.result()
+            return [future.result() for future in futures]
+        finally:
+            abandoned.set()
 
 
 def together(first: Callable[[], T], second: Callable[[], R]) -> tuple[T, R]:

@@ -74,7 +74,7 @@ def _factor_basis(variable: Variable, rows: Rows) -> Basis | None:
     counts = np.bincount(values, minlength=variable.values.max() + 1)
     order = np.argsort(-counts, kind="stable")
     shares = counts[order] / len(values)
-    size = min(np.count_nonzero(counts >= _RARE_LEVEL), np.count_nonzero(counts) - 1, _MOST_LEVELS)
+    size = min(int(np.sum(counts >= _RARE_LEVEL)), int(np.sum(counts > 0)) - 1, _MOST_LEVELS)
     if size < 1 or (size == _MOST_LEVELS and shares[:size].sum() < 0.5):
         return None
     own, later = shares[:size, None], 1 - np.cumsum(shares[:size])[:, None]

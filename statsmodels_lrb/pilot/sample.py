@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import progress
 from ..arrays import Array, evenly_spread, rounded, spans
 from ..refit.objective import ALL, Rows
 from ..threads import thread_map
@@ -27,6 +28,7 @@ _FAR_ROWS = 200
 _CHUNK = 8192
 
 
+@progress.stage("Pilot", None, "test")
 def grow(
     fit: GrowingFit, informative: int, make_candidates: Callable[[Rows, int], Candidates]
 ) -> tuple[GrowingFit, list[Term | Bundle]]:
@@ -93,6 +95,7 @@ def _effect(terms: list[Term], coefficients: Array, n: int) -> Array:
     parts = np.split(coefficients, np.cumsum([term.stops[-1] for term in terms])[:-1], axis=1)
 
     def total(rows: slice) -> Array:
+        progress.advance(0)
         functions = {basis: basis.at(rows, count) for basis, count in counts.items()}
         return np.sum([t.combine(c, functions) for t, c in zip(terms, parts, strict=True)], axis=0)
 

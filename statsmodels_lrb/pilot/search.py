@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .. import progress
 from ..arrays import Array
 from ..problem import Problem
 from .growing import GrowingFit
@@ -155,6 +156,7 @@ class Search:
         return first is not None
 
     def _test(self, term: Term | Bundle, level: float) -> Evidence | None:
+        progress.advance()
         stops = tuple(stop for stop in term.stops if stop <= self.budget)
         if not stops or (self._refused and _label(term) in self._refused):
             return None

@@ -203,7 +203,7 @@ class WorkingModel:
         weighted = sparse.csr_matrix(
             (change[totals.indices], totals.indices, totals.indptr), totals.shape
         )
-        fitted = sum(((weighted @ d.T) ** 2).sum(axis=1) for d in (self.directions, new))
+        fitted = np.square(np.hstack([weighted @ d.T for d in (self.directions, new)])).sum(axis=1)
         if self._levels is not None:
             fitted = fitted + np.asarray((weighted @ self._levels.T).power(2).sum(axis=1))[:, 0]
         return group_p_value(weighted @ self.residuals, weighted @ change, fitted, len(new))

@@ -18,6 +18,7 @@ from scipy import linalg
 
 from ..arrays import TILE, Array, spans
 from ..families.base import Family
+from ..threads import checkpoint
 from .factor import Factor
 
 Rows = Array | slice
@@ -212,6 +213,7 @@ class Objective:
         else:
             tiles = [(fits, ALL) for fits in spans(count, n, TILE // 2)]
         for fits, rows in tiles:
+            checkpoint()
             weights = self.weights[rows]
             if multipliers is not None:
                 weights = weights * multipliers[fits, rows]

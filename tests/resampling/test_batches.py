@@ -3,6 +3,7 @@
 import io
 import sys
 import threading
+import time
 
 import joblib
 import numpy as np
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from statsmodels_lrb import progress
 from statsmodels_lrb.parallel import run_batches, thread_count
 from statsmodels_lrb.resampling import batches
+from statsmodels_lrb.threads import computing, together
 
 from ..models import boot, formula_fit, make_frame
 
@@ -135,3 +137,24 @@ def test_progress(df, monkeypatch, setting, terminal, delay, shown):
     monkeypatch.setattr(progress, "DELAY", delay)
     boot(formula_fit("ols", df), progress=setting)
     assert ("/999" in stream.getvalue()) == shown
+    for stage in ("Pilot", "Neighbours"):
+        assert (stage in stream.getvalue()) == (shown and delay == 0)
+
+
+def test_an_interrupt_ends_the_task_beside_it():
+    started, rounds = threading.Event(), []
+
+    def long_task():
+        started.set()
+        for number in range(5000):
+            rounds.append(number)
+            progress.advance()
+            time.sleep(0.001)
+
+    def interrupted():
+        started.wait()
+        raise KeyboardInterrupt
+
+    with computing(2), pytest.raises(KeyboardInterrupt):
+        together(long_task, interrupted)
+    assert len(rounds) < 5000
