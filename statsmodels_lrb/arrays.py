@@ -72,5 +72,14 @@ def combine_codes(columns: list[Array], n: int) -> Array:
     """Number the distinct rows of several columns of non-negative integer codes."""
     codes = np.zeros(n, dtype=np.int64)
     for column in columns:
-        codes = np.unique(codes * (int(column.max()) + 1) + column, return_inverse=True)[1]
+        codes = codes * (int(column.max()) + 1) + column
+        if codes.max() < 4 * n:
+            codes = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+        else:
+            codes = np.unique(codes, return_inverse=True)[1]
     return codes
+
+
+def stable_order(codes: Array) -> Array:
+    """The stable argsort of non-negative ``codes``. numpy sorts short integers by radix."""
+    return np.argsort(codes.astype(np.uint16) if codes.max() < 1 << 16 else codes, kind="stable")

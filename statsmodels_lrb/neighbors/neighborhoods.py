@@ -1,4 +1,4 @@
-"""Every row's distribution over the rows that lend to it, in memory linear in the rows."""
+"""Every row's distribution over its donors, in memory linear in the rows."""
 
 from __future__ import annotations
 
@@ -7,106 +7,106 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, evenly_spread, spans
+from ..arrays import Array, evenly_spread, spans, stable_order
 from ..threads import thread_map
-from .slots import Slots, below
+from .draws import Choice, below
 
-#: Neighbourhoods of up to this many rows are listed in full.
+#: Neighbourhoods of up to this many rows are listed in full. A table is as wide as the largest.
 LISTED = 128
 #: Larger ones are represented, where a list is needed, by this many evenly spaced members.
 SPACED = 64
-#: The most entries in a table of rows by neighbours.
+#: The most entries in a table of rows by donors: with its probabilities, about a third of a GB.
 MAX_ENTRIES = 30_000_000
 
 
 class Neighborhoods:
-    """Rows are grouped in sites, whose members are interchangeable.
+    """Rows lie at distinct points, and the rows of a point are interchangeable.
 
-    A row of site s borrows from site ``index[s, j]`` with ``probability[s, j]`` (None: equal
-    chances), and there from any member alike. A million rows in four cells need four sites.
+    A row at point s draws point ``index[s, j]`` with ``probability[s, j]`` (None: all equal), and
+    then any of its rows alike as the donor. A million rows in four cells need four points.
     """
 
     def __init__(
-        self, site: Array, index: Array, probability: Array | None, exact: bool = True
+        self, point: Array, index: Array, probability: Array | None, exact: bool = True
     ) -> None:
-        self.site, self.index, self.probability, self.exact = site, index, probability, exact
-        self.counts = np.bincount(site)
+        self.point, self.index, self.probability, self.exact = point, index, probability, exact
+        self.counts = np.bincount(point)
         self.starts = np.cumsum(self.counts) - self.counts
-        self.members = np.argsort(site, kind="stable").astype(np.int32)
-        self.tied = len(self.counts) < len(site)
+        self.members = stable_order(point).astype(np.int32)
+        self.tied = len(self.counts) < len(point)
 
     @classmethod
     def of_groups(cls, group: Array, exact: bool = True) -> Neighborhoods:
-        """Each row borrows from its own group."""
+        """Each row's donors are its own group."""
         return cls(group, np.arange(group.max() + 1, dtype=np.int32)[:, None], None, exact)
 
-    def _chances(self) -> Array:
+    def _probabilities(self) -> Array:
         if self.probability is None:
             return np.broadcast_to(1 / self.index.shape[1], self.index.shape)
         return self.probability
 
     @cached_property
-    def _site_sizes(self) -> Array:
+    def _point_sizes(self) -> Array:
         if self.probability is None and not self.tied:
             return np.full(len(self.index), self.index.shape[1])
-        return (self.counts[self.index] * (self._chances() > 0)).sum(axis=1)
+        return (self.counts[self.index] * (self._probabilities() > 0)).sum(axis=1)
 
     @property
     def sizes(self) -> Array:
-        """How many rows can lend to each row."""
-        return self._site_sizes[self.site]
+        """Each row's number of donors."""
+        return self._point_sizes[self.point]
 
     @cached_property
     def listable(self) -> bool:
         """Whether `listing` is complete."""
-        width = self._site_sizes.max()
-        return not self.tied or bool(width <= LISTED and width * len(self.site) <= MAX_ENTRIES)
+        width = self._point_sizes.max()
+        return not self.tied or bool(width <= LISTED and width * len(self.point) <= MAX_ENTRIES)
 
     @property
     def width(self) -> int:
         """The number of donors that `listing` gives for each row."""
-        return int(self._site_sizes.max()) if self.listable else SPACED
+        return int(self._point_sizes.max()) if self.listable else SPACED
 
     def collision(self) -> Array:
         """Each row's sum of squared draw probabilities."""
         if self.probability is None and not self.tied:
             return 1 / self.sizes
-        return (self._chances() ** 2 / self.counts[self.index]).sum(axis=1)[self.site]
+        return (self._probabilities() ** 2 / self.counts[self.index]).sum(axis=1)[self.point]
 
     def mean(self, values: Array) -> Array:
-        """Each row's expectation of ``values``, (n, c), over its lenders."""
+        """Each row's expectation of ``values``, (n, c), over its donors."""
         if self.tied:
             n = len(values)
             entries = (np.ones(n), self.members, np.append(self.starts, n))
-            by_site = sparse.csr_matrix(entries, shape=(len(self.counts), n)) @ values
-            by_site /= self.counts[:, None]
+            by_point = sparse.csr_matrix(entries, shape=(len(self.counts), n)) @ values
+            by_point /= self.counts[:, None]
         else:
-            by_site = values.take(self.members, axis=0)
+            by_point = values.take(self.members, axis=0)
 
-        def average(sites: slice) -> Array:
-            index = self.index[sites]
+        def average(points: slice) -> Array:
+            index = self.index[points]
             pointers = np.arange(len(index) + 1, dtype=np.int32) * index.shape[1]
-            entries = (self._chances()[sites].ravel(), index.ravel(), pointers)
-            return sparse.csr_matrix(entries, shape=(len(index), len(by_site))) @ by_site
+            entries = (self._probabilities()[points].ravel(), index.ravel(), pointers)
+            return sparse.csr_matrix(entries, shape=(len(index), len(by_point))) @ by_point
 
         parts = list(spans(len(self.index), self.index.shape[1], 1 << 19))
-        return np.concatenate(thread_map(average, parts)).take(self.site, axis=0)
+        return np.concatenate(thread_map(average, parts)).take(self.point, axis=0)
 
     def share_above(self, values: Array, cuts: Array) -> Array:
-        """Each row's chance of borrowing a value above each of its own ``cuts``, (m, n)."""
-        n, chances = len(values), self._chances()
+        """Each row's probability of drawing a value above each of its own ``cuts``, (m, n)."""
+        n, probabilities = len(values), self._probabilities()
         shares = np.empty(cuts.shape)
         if self.tied:
-            # One sorted key holds every site's values in order.
-            order = np.argsort(values, kind="stable")
+            # One sorted key holds every point's values in order.
+            order = np.argsort(values)
             ordered = values[order]
-            keys = np.sort(self.site[order] * (n + 1) + np.arange(n))
+            keys = np.sort(self.point[order] * (n + 1) + np.arange(n))
         else:
             ordered = values[self.members]
 
         def fill(part: slice) -> None:
             rows = self.members[part]
-            index, chance = self.index[self.site[rows]], chances[self.site[rows]]
+            index, chance = self.index[self.point[rows]], probabilities[self.point[rows]]
             for share, cut in zip(shares, cuts[:, rows], strict=True):
                 if self.tied:
                     rank = np.searchsorted(ordered, cut, side="right")[:, None]
@@ -120,51 +120,58 @@ class Neighborhoods:
         return np.clip(shares, 0.0, 1.0)
 
     def sorted_by(self, values: Array) -> Array | None:
-        """The ``members`` for `listing` when ``values`` are lent; None if it needs none."""
-        return None if self.listable else np.lexsort((values, self.site))
+        """The ``members`` for `listing` when ``values`` are drawn; None if it needs none."""
+        return None if self.listable else np.lexsort((values, self.point))
 
     def listing(self, rows: slice, members: Array | None = None) -> tuple[Array, Array | None]:
-        """The lenders of some rows, (rows, width), and their chances (None: equal).
+        """The donors of some rows, (rows, width), and their probabilities (None: equal).
 
         Unless `listable`, an evenly spaced sample of ``members``, which is `members` with each
-        site sorted by what is lent. Its phase varies from row to row, so that every lender
+        point sorted by what is drawn. Its phase varies from row to row, so that every donor
         counts in the total.
         """
-        site = self.site[rows]
-        index = self.index[site]
+        point = self.point[rows]
+        index = self.index[point]
         if not self.tied:
             equal = self.probability is None
-            return self.members.take(index), None if equal else self._chances()[site]
-        chances, counts = self._chances()[site], self.counts[index]
+            return self.members.take(index), None if equal else self._probabilities()[point]
+        probabilities, counts = self._probabilities()[point], self.counts.take(index)
+        members = self.members if members is None else members
         if self.listable:
-            mass = counts * (chances > 0)
-            marks = np.arange(self._site_sizes.max()) + np.full((len(site), 1), 0.5)
-        else:
-            mass = chances
-            phase = evenly_spread(len(site), rows.start)
-            marks = (np.arange(SPACED) + phase[:, None]) / SPACED
-        ends = np.cumsum(mass, axis=1)
-        valid = marks < ends[:, -1:]
-        marks = np.where(valid, marks, marks[:, :1])
-        slot = np.zeros(marks.shape, dtype=np.intp)
-        for end in ends.T[:-1]:
-            slot += marks >= end[:, None]
-        slot += np.arange(len(site))[:, None] * index.shape[1]
-        count = counts.take(slot)
-        within = (1 - (ends.take(slot) - marks) / mass.take(slot)) * count
-        at = self.starts[index.take(slot)] + np.clip(within.astype(np.intp), 0, count - 1)
-        lenders = (self.members if members is None else members)[at]
-        return lenders, valid * chances.take(slot) / count if self.listable else None
+            counts = (counts * (probabilities > 0)).ravel()
+            entry = np.repeat(np.arange(len(counts)), counts)
+            at = (
+                np.arange(len(entry))
+                + (self.starts[index.ravel()] - counts.cumsum() + counts)[entry]
+            )
+            listed = np.arange(self.width) < self._point_sizes[point, None]
+            donors = np.repeat(members[self.starts[index[:, :1]]], self.width, axis=1)
+            each = np.zeros(listed.shape)
+            donors[listed] = members.take(at)
+            each[listed] = (probabilities.ravel() / np.maximum(counts, 1)).take(entry)
+            return donors, each
+        marks = np.arange(SPACED) + evenly_spread(len(point), rows.start)[:, None]
+        ends = np.cumsum(probabilities, axis=1)
+        ends = SPACED * (ends / ends[:, -1:])
+        # A donor point gets as many of the marks as fall within its probability.
+        passed = np.clip(np.ceil(ends - marks[:, :1]), 0, SPACED).astype(np.intp)
+        entry = np.repeat(np.arange(ends.size), np.diff(passed, axis=1, prepend=0).ravel())
+        count = counts.take(entry)
+        within = 1 - (ends.take(entry) - marks.ravel()) / (SPACED * probabilities.take(entry))
+        at = self.starts[index].take(entry) + np.clip(
+            (within * count).astype(np.intp), 0, count - 1
+        )
+        return members.take(at).reshape(marks.shape), None
 
     @cached_property
-    def _slots(self) -> Slots:
-        return Slots(self.index.shape[1], self.probability)
+    def _choice(self) -> Choice:
+        return Choice(self.index.shape[1], self.probability)
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        """Lenders for some rows in ``count`` replicates, (count, rows)."""
-        site = self.site[rows]
+        """Donors for some rows in ``count`` replicates, (count, rows)."""
+        point = self.point[rows]
         if self.index.shape[1] > 1:
-            site = self.index.take(self._slots.draw(rng, count, site))
-        at = below(rng, count, site.shape[-1], self.counts[site])
-        at += self.starts[site]
+            point = self.index.take(self._choice.draw(rng, count, point))
+        at = below(rng, count, point.shape[-1], self.counts[point])
+        at += self.starts[point]
         return self.members.take(at)

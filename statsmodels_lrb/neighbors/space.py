@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, combine_codes, matrix_power, rounded
+from ..arrays import Array, combine_codes, matrix_power, rounded, stable_order
 from ..problem import Variable
 
 _EXPONENTS = {"manhattan": 1.0}
@@ -16,7 +16,7 @@ _EXPONENTS = {"manhattan": 1.0}
 class Space:
     """Standardised coordinates (n, d), the factors that must match, and the strata."""
 
-    points: Array
+    coordinates: Array
     factors: list[Array]
     strata: Array | None
     exponent: float = 2.0
@@ -24,7 +24,7 @@ class Space:
     def cells(self) -> Array:
         """One code for each combination of stratum and factor levels."""
         columns = self.factors if self.strata is None else [self.strata, *self.factors]
-        return combine_codes(columns, len(self.points))
+        return combine_codes(columns, len(self.coordinates))
 
 
 def make_space(
@@ -46,20 +46,23 @@ def make_space(
     return Space(columns.T, [v.values for v in varying if v.factor], strata, exponent)
 
 
-def find_sites(points: Array, cells: Array) -> tuple[Array, Array]:
-    """Group identical rows into sites: each row's site, and one row of each site.
+def find_points(coordinates: Array, cells: Array) -> tuple[Array, Array]:
+    """The distinct points among the rows: each row's point, (n,), and one row at each point.
 
-    Sites are numbered by cell and then by position, so the order of the rows plays no part.
+    Points are numbered by cell and then by position, so the order of the rows plays no part.
     """
-    key = np.zeros(len(points))
-    for j, column in enumerate(points.T):
+    # Irrational weights give distinct rows distinct sums, all but by accident of rounding.
+    key = np.zeros(len(coordinates))
+    for j, column in enumerate(coordinates.T):
         key += column / np.log(j + np.pi)
-    order = np.lexsort((key, cells)) if cells.any() else np.argsort(key)
-    new = np.ones(len(points), dtype=bool)
+    order = np.argsort(key)
+    if cells.any():
+        order = order[stable_order(cells[order])]
+    new = np.ones(len(coordinates), dtype=bool)
     new[1:] = (np.diff(key[order]) != 0) | (np.diff(cells[order]) != 0)
     doubtful = np.flatnonzero(~new)
-    for column in points.T:
+    for column in coordinates.T:
         new[doubtful] |= column[order[doubtful]] != column[order[doubtful - 1]]
-    site = np.empty(len(points), dtype=np.intp)
-    site[order] = np.cumsum(new) - 1
-    return site, order[new]
+    point = np.empty(len(coordinates), dtype=np.intp)
+    point[order] = np.cumsum(new) - 1
+    return point, order[new]

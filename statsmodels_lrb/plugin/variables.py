@@ -13,7 +13,7 @@ import patsy
 
 from ..arrays import Array
 from ..exceptions import silenced
-from ..neighbors.space import find_sites
+from ..neighbors.space import find_points
 from ..problem import Variable
 from .frame import Frame, design_names, to_variable
 from .readers.base import Block
@@ -149,7 +149,7 @@ def _main_effects(
         # formulaic leaves booleans numerical.
         if categorical or (name is not None and frame.column(name).dtype.kind == "b"):
             block = np.array([design[column] for column in own]).T
-            codes = find_sites(block, np.zeros(len(block), dtype=np.intp))[0]
+            codes = find_points(block, np.zeros(len(block), dtype=np.intp))[0]
             found[code] = Variable(name or code, codes, factor=True)
         elif name is not None and len(own) == 1:
             found[code] = Variable(name, design[own[0]])

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, spans
+from ..neighbors.draws import random_bits
 from ..neighbors.neighborhoods import Neighborhoods
-from ..neighbors.slots import random_bits
 from ..refit.objective import Objective
 from ..residuals.functional import Transport
 from ..threads import thread_map

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, evenly_spread, spans, tile_for
+from ..neighbors.draws import Choice, below
 from ..neighbors.neighborhoods import Neighborhoods
-from ..neighbors.slots import Slots, below
 from ..residuals.base import ClassAdapter
 from ..residuals.functional import Functional
 from ..threads import thread_map
@@ -83,10 +83,10 @@ class TableSampler(DonorSampler):
                     table[rows] = values.T
 
         thread_map(fill, list(spans(self.n, self.width)))
-        self.slots = Slots(self.width, self.chances)
+        self.choice = Choice(self.width, self.chances)
 
     def _draw(self, rng: np.random.Generator, count: int, rows: slice) -> tuple[Array, Array]:
-        at = self.slots.draw(rng, count, np.arange(rows.start, rows.stop))
+        at = self.choice.draw(rng, count, np.arange(rows.start, rows.stop))
         return self.table.take(at, mode="wrap"), at if self.donors is None else self.donors.take(at)
 
     def listing(self, rows: slice) -> tuple[Array, Array | None]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..exceptions import OptionError, listing
-from ..neighbors.build import SMALL_CELL, Rule, build_neighborhoods, default_size
+from ..neighbors.build import Rule, build_neighborhoods, default_size
 from ..neighbors.neighborhoods import Neighborhoods
+from ..neighbors.regions import SMALL_CELL
 from ..neighbors.space import Space, make_space
 from ..problem import Problem, Variable
 from ..refit.estimate import Estimate

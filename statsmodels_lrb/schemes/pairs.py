@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..neighbors.slots import below
+from ..neighbors.draws import below
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..resampling.sampler import Reweighting

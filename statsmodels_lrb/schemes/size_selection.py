@@ -10,7 +10,7 @@ import numpy as np
 from .. import seeds
 from ..arrays import Array, matrix_power
 from ..exceptions import OptionError
-from ..neighbors.build import default_size, ordered_lenders
+from ..neighbors.build import default_size, ordered_donors
 from ..neighbors.neighborhoods import MAX_ENTRIES
 from ..neighbors.space import Space
 from ..refit.estimate import Estimate
@@ -114,9 +114,9 @@ def select_size(
         )
     rng = seeds.stream(seed, seeds.SUBSAMPLES)
     # Tied rows are taken in a random order.
-    jitter = 1e-9 * rng.standard_normal((n, max(1, space.points.shape[1])))
-    points = jitter + space.points if space.points.shape[1] else jitter
-    donors = ordered_lenders(replace(space, points=points), depth)
+    jitter = 1e-9 * rng.standard_normal((n, max(1, space.coordinates.shape[1])))
+    points = jitter + space.coordinates if space.coordinates.shape[1] else jitter
+    donors = ordered_donors(replace(space, coordinates=points), depth)
     errors = _Errors(estimate, residuals, donors, correction)
 
     subsamples = np.array([errors(rng.permutation(n) < m, sizes) for _ in range(n_subsamples)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..exceptions import OptionError
-from ..neighbors.slots import random_bits
+from ..neighbors.draws import random_bits
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..resampling.sampler import Sampler

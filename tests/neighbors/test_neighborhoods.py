@@ -10,13 +10,15 @@ from scipy.spatial.distance import cdist
 
 import statsmodels_lrb as lrb
 from statsmodels_lrb.neighbors import build
+from statsmodels_lrb.neighbors.boxes import partition
 from statsmodels_lrb.neighbors.build import Rule, build_neighborhoods, default_size
+from statsmodels_lrb.neighbors.draws import Choice
 from statsmodels_lrb.neighbors.space import make_space
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_problem
 from statsmodels_lrb.problem import Variable
 
-from .models import PUBLISHED, boot, formula_fit
+from ..models import PUBLISHED, boot, formula_fit
 
 
 def hoods(x, rule, metric="euclidean", factor=None, strata=None):
@@ -70,12 +72,12 @@ def test_every_view_of_a_neighbourhood_agrees(decimals, rule):
     values, cuts = rng.normal(size=n), rng.normal(size=(2, n))
     above = [(dense * (values > cut[:, None])).sum(axis=1) for cut in cuts]
     np.testing.assert_allclose(found.share_above(values, cuts), above, atol=1e-12)
-    lenders, chances = found.listing(rows)
+    donors, chances = found.listing(rows)
     listed = np.zeros((n, n))
     np.add.at(
         listed,
-        (np.arange(n)[:, None], lenders),
-        1 / lenders.shape[1] if chances is None else chances,
+        (np.arange(n)[:, None], donors),
+        1 / donors.shape[1] if chances is None else chances,
     )
     np.testing.assert_allclose(listed, dense, atol=1e-12)
     drawn = (
@@ -108,6 +110,43 @@ def test_factors_match_exactly_and_small_cells_widen():
     assert not dense[:100][factor[:100, None] != factor].any()
     assert np.all((dense > 0).sum(axis=1) == 6) and np.all(dense[100:102, 100:102] > 0)
     assert set(np.flatnonzero(dense[102])) == set(np.argsort(np.abs(x - x[102])[:, 0])[:6])
+
+
+@pytest.mark.parametrize("decimals", [9, 0])
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan"])
+def test_cells_searched_together_stay_apart(decimals, metric):
+    factor = np.repeat(np.arange(6), [9, 12, 16, 17, 48, 60])
+    x = np.round(2 * np.random.default_rng(0).normal(size=(len(factor), 4)), decimals)
+    distance = cdist(standardised(x), standardised(x), metric.replace("manhattan", "cityblock"))
+    distance[factor[:, None] != factor] = 1e9
+    found = matrix(x, Rule(7), metric, factor=factor)
+    np.testing.assert_allclose(found, expected(distance, 7), atol=1e-12)
+
+
+def test_a_listing_of_large_neighbourhoods_is_even():
+    x = np.append(np.zeros(400), np.arange(1, 101) ** 2)[:, None]
+    found, values = hoods(x, Rule(5)), np.random.default_rng(0).normal(size=500)
+    donors, _ = found.listing(slice(0, 500), found.sorted_by(values))
+    assert not found.listable
+    np.testing.assert_allclose(values[donors].mean(1), found.mean(values[:, None])[:, 0], atol=0.06)
+
+
+@pytest.mark.parametrize(("n", "size"), [(10, 20), (201, 100), (5003, 7), (5003, 100)])
+def test_boxes_hold_each_point_once_and_are_compact(n, size):
+    x = np.random.default_rng(0).uniform(size=(n, 2))
+    members = partition(x, size)
+    np.testing.assert_array_equal(np.sort(members[members >= 0]), np.arange(n))
+    assert (members >= 0).sum(axis=1).min() >= 0.7 * min(n, size)
+    areas = [np.ptp(x[box[box >= 0]], axis=0).max() ** 2 for box in members]
+    assert np.sum(areas) < 2.5
+
+
+@pytest.mark.parametrize("last", [[0.1, 0.1, 0.1, 0.1], [0.2, 0.1, 0.06, 0.04]])
+def test_choices_follow_their_probabilities(last):
+    probability = np.array([[1, 0, 0, 0, 0, 0], [0.4, 0.4, 0.1, 0.1, 0, 0], [0.3, 0.3, *last]])
+    at = Choice(6, probability).draw(np.random.default_rng(0), 200_000, np.arange(3))
+    drawn = np.bincount(at.ravel(), minlength=18).reshape(3, 6) / 200_000
+    assert np.abs(drawn - probability).max() < 0.004 and not drawn[probability == 0].any()
 
 
 def test_strata_are_never_crossed():

@@ -1,0 +1,108 @@
+"""Quick random choices among the columns of a table."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, spans
+from ..threads import thread_map
+
+#: Keeps a position computed in single precision below the end of its row.
+_INSIDE = 1 - 2.0**-21
+#: Alias tables are built for this many rows at a time, which fit a core's cache.
+_ALIAS_ROWS = 4096
+
+
+def random_bits(rng: np.random.Generator, count: int, width: int) -> Array:
+    """Uniform 32-bit integers, (count, width), two from each word of the generator."""
+    words = rng.bit_generator.random_raw((count * width + 1) // 2)
+    return words.view(np.uint32)[: count * width].reshape(count, width)
+
+
+def below(rng: np.random.Generator, count: int, width: int, limit: int | Array) -> Array:
+    """Uniform integers below ``limit``, (count, width)."""
+    scaled = np.multiply(random_bits(rng, count, width), limit, dtype=np.int64)
+    scaled >>= 32
+    return scaled
+
+
+class Choice:
+    """Draws a column for rows of a table, with the given ``probability``, (rows, width).
+
+    None means equal probabilities. Rows that hold two values, as ties at a neighbourhood's edge
+    make them, are drawn by inverting their distribution function. Any others go by Walker's alias
+    method (Vose 1991, IEEE Transactions on Software Engineering 17, 972-975).
+    """
+
+    def __init__(self, width: int, probability: Array | None) -> None:
+        self.width = width
+        self.lines = self.alias = None
+        if probability is None:
+            return
+        lines = [_two_lines(probability[rows]) for rows in spans(len(probability), width)]
+        if all(part.size for part in lines):
+            self.lines = np.hstack(lines)
+        else:
+            parts = list(spans(len(probability), 1, _ALIAS_ROWS))
+            tables = thread_map(lambda rows: _alias_table(probability[rows]), parts)
+            self.alias = [np.concatenate(pieces) for pieces in zip(*tables, strict=True)]
+
+    def draw(self, rng: np.random.Generator, count: int, rows: Array) -> Array:
+        """Positions in the flattened table, (count, len(rows))."""
+        if self.lines is None:
+            at = below(rng, count, len(rows), self.width)
+        else:
+            # Each operation is rounded once, as IEEE 754 lays down, so every CPU agrees.
+            ends, slopes = self.lines.take(rows, axis=1).reshape(2, 2, -1)
+            first = random_bits(rng, count, len(rows)).view(np.int32).astype(np.float32)
+            first += np.float32(2**31)
+            second = first * slopes[1]
+            second += ends[1]
+            first *= slopes[0]
+            first += ends[0]
+            at = np.maximum(first, second, out=first).astype(np.intp)
+        at += rows * self.width
+        if self.alias is not None:
+            keep, jump = self.alias
+            at += (random_bits(rng, count, len(rows)) >= keep.take(at)) * jump.take(at)
+        return at
+
+
+def _two_lines(probability: Array) -> Array:
+    """The quantile functions of rows that run p, ..., p, q, ..., q, 0, ..., with p >= q.
+
+    With m positive entries, the column at upper-tail probability v is the whole part of
+    max((1 - v) / p, m - v / q). Returns both lines' values at 0 and then their slopes in 2^32 v,
+    (4, rows); or an empty array if some row has another form.
+    """
+    used = np.count_nonzero(probability, axis=1)
+    high, low = probability[:, 0], probability[np.arange(len(used)), used - 1]
+    columns = np.arange(probability.shape[1])
+    leading = np.count_nonzero(probability > high[:, None] * (1 - 1e-9), axis=1)
+    steps = np.where(columns < leading[:, None], high[:, None], low[:, None])
+    if np.abs(steps * (columns < used[:, None]) - probability).max() > 1e-9 or np.any(low <= 0):
+        return np.zeros(0)
+    lines = [_INSIDE / high, _INSIDE * used, -(2.0**-32) / high, -(2.0**-32) / low]
+    return np.array(lines, dtype=np.float32)
+
+
+def _alias_table(probability: Array) -> tuple[Array, Array]:
+    """For each column, the 32-bit probability of keeping it, and the way to its alias."""
+    n, width = probability.shape
+    order = np.argsort(probability, axis=1, kind="stable")
+    mass = np.take_along_axis(probability, order, axis=1) * width
+    rows = np.arange(n)
+    low, high = np.zeros(n, dtype=np.intp), np.full(n, width - 1)
+    spare = mass[:, -1].copy()
+    keep, jump = np.ones((n, width)), np.zeros((n, width), dtype=np.int32)
+    for _ in range(width - 1):
+        # The heaviest column tops up the lightest, or, once spent, is topped up by the next.
+        spent = spare < 1 - 1e-12
+        filled = np.where(spent, high, low)
+        own = np.where(spent, spare, mass[rows, low])
+        high = high - spent
+        low = low + ~spent
+        spare = np.where(spent, mass[rows, high], spare) - (1 - own)
+        column = order[rows, filled]
+        keep[rows, column], jump[rows, column] = own, order[rows, high] - column
+    return np.clip(keep * 2.0**32, 0, 2**32 - 1).astype(np.uint32), jump
