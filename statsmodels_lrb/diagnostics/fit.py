@@ -21,6 +21,8 @@ MAX_PARAMS = 2000
 MAX_STORED = 100_000_000
 #: A fit has stopped short if it is this many standard errors from its optimum.
 _SHORT = 0.05
+#: The optimum is spelt out in a message if it has at most this many parameters.
+_MOST_SPELT = 30
 
 
 def check_size(problem: Problem, n_boot: int) -> None:
@@ -49,6 +51,15 @@ def check_fit(fit: Estimate) -> list[str]:
             f"The model has {len(fit.theta)} parameters for {problem.n} rows, which leaves no "
             "residuals to resample. Use fewer terms or more rows."
         )
+    eta, extra = fit.objective.predictor(fit.theta)
+    boundaries = problem.family.cautions(problem.endog, eta[:, 0], extra[0])
+    if fit.astray:
+        causes = [*boundaries, *[problem.family.flat_cause] * fit.at_limit]
+        raise FitError(
+            "The original fit failed: statsmodels' optimiser went astray, and its estimates fit "
+            f"far worse than a constant does. Refit with {_start(fit)}method='nm' or 'bfgs' and "
+            f"a larger maxiter.{' At the optimum: ' * bool(causes)}{' '.join(causes)}"
+        )
     flagged = problem.named(fit.unidentified)
     if fit.n_separated:
         message = (
@@ -72,10 +83,14 @@ def check_fit(fit: Estimate) -> list[str]:
             "solution. Drop the redundant columns."
         )
         cautions.append(caution(message, IdentificationWarning))
-    eta, extra = fit.objective.predictor(fit.theta)
-    for message in problem.family.cautions(problem.endog, eta[:, 0], extra[0]):
-        cautions.append(caution(message, OriginalFitWarning))
+    cautions += [caution(message, OriginalFitWarning) for message in boundaries]
     return cautions + _check_convergence(fit)
+
+
+def _start(fit: Estimate) -> str:
+    """The optimum as an argument of ``fit``, to stand before another way to reach it."""
+    values = [f"{value:.5g}" for value in fit.reported(fit.theta)]
+    return f"start_params=[{', '.join(values)}], or with " * (len(values) <= _MOST_SPELT)
 
 
 def _check_convergence(fit: Estimate) -> list[str]:
@@ -95,7 +110,7 @@ def _check_convergence(fit: Estimate) -> list[str]:
         return []
     mend = "Rescale very large or very small covariates"
     if not problem.family.linear:
-        mend += ", or refit with a larger maxiter or another method, such as 'bfgs' or 'newton'"
+        mend += f", or refit with {_start(fit)}a larger maxiter or another method, such as 'newton'"
     message = (
         f"The original fit did not converge: its estimates are up to {gap:.2g} standard errors "
         f"from the optimum, to which the bootstrap errors belong. {mend}."

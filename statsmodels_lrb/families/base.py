@@ -187,6 +187,13 @@ class Family(ABC):
         """The linear predictor that gives ``mean``, if the family has a quick way to it."""
         return None
 
+    def safe_start(self, endog: Array, offset: Array) -> tuple[Array, Array] | None:
+        """Constant predictors, (L,), and extra parameters from which Newton's method does well.
+
+        Only a loss that is not convex needs them: there statsmodels' own fit can go far astray.
+        """
+        return None
+
     def lost(self, y: Array, multipliers: Array | None = None) -> Array:
         """A mask, (B,), of the responses that lack a class which the model has a parameter for."""
         return np.zeros(len(y), dtype=bool)

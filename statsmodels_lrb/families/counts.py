@@ -20,6 +20,8 @@ class CountFamily(Family):
 
     scale = "counts with a dispersion or inflation of their own"
     extremes = (0.0,)
+    #: The power of the mean that alpha multiplies in the variance.
+    power = 1.0
 
     @abstractmethod
     def log_zero(self, eta: Array, extra: Array) -> Array:
@@ -37,6 +39,11 @@ class CountFamily(Family):
 
     def has_law(self, support: Support) -> bool:
         return support.steps is not None
+
+    def safe_start(self, endog: Array, offset: Array) -> tuple[Array, Array] | None:
+        mean, eta = max(endog.mean(), 1 / len(endog)), np.zeros(self.n_predictors)
+        eta[0] = np.log(mean * len(endog)) - special.logsumexp(offset)
+        return eta, np.full(self.n_extra, 0.5 * mean ** (1 - self.power))
 
     def predictor_at(self, mean: Array) -> Array | None:
         return np.log(mean)

@@ -19,8 +19,9 @@ from .latent import Latent
 from .laws import Law
 from .support import Support
 
-#: Excess zeros are unclear if their expected number is within this many standard errors of none.
-_CLEAR = 2.0
+#: Excess zeros are too few if their expected number is below this, as a logit's events would be,
+#: or within this many standard errors of none.
+_FEW, _CLEAR = 10, 2.0
 #: With less information than this the inflation has no finite estimate, which has its own warning.
 _FLAT = 1e-4
 
@@ -37,7 +38,7 @@ class ZeroInflatedFamily(CountFamily):
         self.counts, self.latent = counts, latent
         self.name = f"ZeroInflated{counts.name}"
         self.n_extra, self.extra_floor = counts.n_extra, counts.extra_floor
-        self.bounded = counts.bounded
+        self.bounded, self.power = counts.bounded, counts.power
 
     def _log_odds(self, eta: Array, extra: Array) -> Array:
         """The log odds that a zero is a count."""
@@ -133,12 +134,13 @@ class ZeroInflatedFamily(CountFamily):
         # The error of the expected number of excess zeros, had each predictor only a constant.
         information = self.row_information(endog[None], eta[:, None], extra[None]).sum(axis=(2, 3))
         number, slope = (values.sum() for values in self.latent.cdf_pdf(eta[1]))
-        if information[1, 1] < _FLAT or number > _CLEAR * slope * inverse(information)[1, 1] ** 0.5:
+        error = slope * inverse(information)[1, 1] ** 0.5
+        if information[1, 1] < _FLAT or number > max(_FEW, _CLEAR * error):
             return found
         unclear = (
-            f"The data show few or no excess zeros: their estimated number, {number:.3g}, is "
-            "within two standard errors of none. The inflation's coefficients are then barely "
-            "determined, and their standard errors are rough. Use the model without inflation."
+            f"The data show few or no excess zeros: about {number:.3g}, with a standard error of "
+            f"{error:.2g}. The inflation's coefficients are then barely determined, and their "
+            "standard errors are rough. Use the model without inflation."
         )
         return [*found, unclear]
 

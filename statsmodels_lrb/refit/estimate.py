@@ -45,6 +45,8 @@ class Estimate:
     levels: Levels
     unbounded: Array | None = None
     n_separated: int = 0
+    #: The user's estimates were far from any optimum, and ``problem`` has ours in their place.
+    astray: bool = False
 
     @property
     def at_limit(self) -> bool:
@@ -157,17 +159,21 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
     separated = levels.separated(y)[0]
     if separated.any():
         return fit, separated
-    if not possible.all():
+    starts, astray = _starts(objective, start, y)
+    if not (astray or possible.all()):
         raise FitError(
             f"Some fitted means are impossible for the {family.name} family, so the fit is not "
             "a valid optimum. Use a link that keeps the mean in range: logit for proportions, "
             "log for positive means."
         )
 
-    found = _optimum(objective, start, y)
+    found = _optimum(objective, starts, y)
     if not found.converged[0]:
         raise _no_optimum(problem)
     fit = replace(fit, theta=found.theta[0])
+    if astray:
+        start, problem = fit.theta, replace(problem, params=fit.reported(fit.theta))
+        fit = replace(fit, problem=problem, astray=True)
     flat = found.directions(0)
     if flat.size:
         separated = _separated_along(fit, flat)
@@ -177,22 +183,30 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
     return replace(fit, information=_information(fit)), separated
 
 
-def _optimum(objective: Objective, start: Array, y: Array) -> Limits:
-    """The minimum from ``start``, or from a second start if that ends on a plateau.
+def _starts(objective: Objective, start: Array, y: Array) -> tuple[list[Array], bool]:
+    """Where to start from, and whether the user's estimates, ``start``, are too bad to be used.
 
-    A mixture's loss is flat wherever one state has no chance, and statsmodels can stop there. Its
-    Newton steps are undamped, and can also overshoot to where most means are zero.
+    They are if the family's `Family.safe_start` beats them by a unit of log-likelihood a row.
     """
-    found = minimize(objective, start, y)
-    if not objective.family.unitless or (found.converged[0] and not found.flat):
+    safe = objective.family.safe_start(y[0], objective.offset)
+    if safe is None:
+        return [start], False
+    shares = objective.weights / objective.weights.sum()
+    second = np.append(objective.gradient(safe[0][:, None, None] * shares), safe[1])
+    given, fallback = objective.derivatives(np.stack([start, second]), np.vstack([y, y])).loss
+    astray = bool(np.isfinite(fallback) and not given <= fallback + y.size)
+    return [second] if astray else [start, second], astray
+
+
+def _optimum(objective: Objective, starts: list[Array], y: Array) -> Limits:
+    """The minimum from the first start, or from the second if that one ends on a plateau.
+
+    A mixture's loss is flat wherever one state has no chance, and statsmodels can stop there.
+    """
+    found = minimize(objective, starts[0], y)
+    if len(starts) == 1 or (found.converged[0] and not found.flat):
         return found
-    second = start.copy()
-    if objective.splits:
-        second[objective.splits[0] : objective.rank] = 0
-    elif (level := objective.family.predictor_at(y.mean(axis=1))) is not None:
-        constant = (level - objective.offset.mean()) * objective.weights / objective.weights.sum()
-        second[: objective.rank] = constant @ objective.design
-    other = minimize(objective, second, y)
+    other = minimize(objective, starts[1], y)
     losses = objective.derivatives(np.vstack([found.theta, other.theta]), np.vstack([y, y])).loss
     better = not found.converged[0] or losses[1] < losses[0] - _GAIN
     return other if other.converged[0] and better else found
