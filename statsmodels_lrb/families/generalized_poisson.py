@@ -22,7 +22,7 @@ from .support import Support
 from .tabulated import TabulatedLaw
 
 #: A count is at the edge of its support if t is below this. Its score, which grows as 1 / t, then
-#: says little of how far it moves the estimate, and `row_scores` lets it grow no further.
+#: says little of how far it moves the estimate, and `row_scores` takes no count past this point.
 _EDGE = 0.1
 #: Below this t the logarithm goes on as a parabola, so that a refit can start from a count that is
 #: outside the support. No optimum is this close to the edge.
@@ -56,7 +56,8 @@ class GeneralizedPoissonFamily(CountFamily):
         mean, per_alpha, b, s = self._parts(eta, extra)
         t = 1 + b * y
         if not t.min() > _EDGE:
-            t = np.where((t < _EDGE) & (y > 1) & exact, np.nan, np.maximum(t, _EDGE))
+            largest = np.nan if exact else np.maximum((_EDGE - 1) / np.minimum(b, -1e-30), 1)
+            y, t = np.where((t < _EDGE) & (y > 1), largest, y), np.maximum(t, _EDGE)
         score = (y - mean) / (s * s)
         of_b = y * ((y - 1) / t - mean / s) - mean * score
         of_b *= per_alpha
