@@ -14,10 +14,14 @@ from .objective import Objective
 #: standard errors.
 TOLERANCE = 3e-4
 _MAX_PASSES = 30
-#: A pass that leaves more of the error than this hands the refit to Newton's method.
-_SLOW = 0.7
-#: So does a linear predictor that moves this far, as it does under separation.
-_FAR = 3.0
+#: A refit goes to Newton's method if its steps shrink by less than this factor a pass, on average,
+#: once they have been allowed to grow `_GRACE` times.
+_SLOW, _GRACE = 0.7, 3.0
+#: So does one in which rows with `_LOST_LEVERAGE` in all move this far, as under separation. A
+#: coefficient rests on rows whose leverages sum to at least 1.
+_FAR, _LOST_LEVERAGE = 3.0, 0.25
+#: Finished refits are dropped from a batch, which copies it, once the others are below this share.
+_SHRINK = 0.8
 #: If some level's linear predictor has a larger standard error than this, its information
 #: changes too much between replicates for passes to pay.
 _NOISY_LEVEL = 0.4
@@ -56,6 +60,7 @@ class SharedHessian:
             noisy = family.linear or (family.unitless and variances.max() > _NOISY_LEVEL**2)
         if not noisy:
             root = matrix_power(information, 0.5)
+            self.probe, self.bread_root = probe, bread @ root
             self.metric = root @ matrix_power(root @ covariance @ root, -0.5, floor=1e-5)
         if self.metric is not None and not family.linear:
             exact = self._trial(np.float64, probe, covariance)
@@ -129,7 +134,7 @@ class SharedHessian:
         fragile = multipliers is not None and self.reach.max(initial=0) ** 2 > y.shape[1] / 25
         if self.metric is not None and not (fragile and not np.all(multipliers)):
             settled = self._iterate(shift, self.metric, y, multipliers, offsets)
-            settled &= ~self._far(shift)
+            settled &= ~self._far(shift * settled[:, None])
         return self.centre + np.where(settled[:, None], shift, 0.0), first, settled
 
     def _iterate(
@@ -140,37 +145,65 @@ class SharedHessian:
         multipliers: Array | None,
         offsets: Array | None,
     ) -> Array:
-        """Improve ``shift`` in place, and say which rows converged."""
-        settled = np.zeros(len(y), dtype=bool)
-        at = np.arange(len(y))
-        live = np.ones(len(y), dtype=bool)
-        previous = np.linalg.norm(shift @ metric, axis=1)
+        """Improve ``shift`` in place, and say which rows converged.
+
+        Broyden's method, in the product form of Kelley (1995, Iterative Methods for Linear and
+        Nonlinear Equations, section 7.3). It learns the few directions, such as a rare level's or
+        a far-out row's, in which a replicate's own Hessian differs from the shared one.
+        """
+        settled, live = np.zeros(len(y), dtype=bool), np.ones(len(y), dtype=bool)
+        at, k = np.arange(len(y)), shift.shape[1]
+        # Each step so far, followed by itself in standard errors; and its length in those.
+        steps = [np.hstack([shift, shift @ metric])]
+        sizes = [np.linalg.norm(steps[0][:, k:], axis=1)]
         for number in range(_MAX_PASSES):
             step = self._step(shift[at], y, multipliers, offsets)
-            size = np.linalg.norm(step @ metric, axis=1)
-            rate, previous = size / previous, size
-            # The first rate understates the later ones, so it is never trusted to stop on.
-            assumed = 0.5 if number == 0 else np.clip(1.5 * rate, 0.05, 0.9)
-            live &= (rate < _SLOW) | (size < TOLERANCE / 10)
-            shift[at[live]] += step[live]
-            done = live & (size * assumed < TOLERANCE * (1 - assumed))
+            step = np.hstack([step, step @ metric])
+            plain = np.sqrt(np.einsum("ij,ij->i", step[:, k:], step[:, k:]))
+            for j, (old, size) in enumerate(zip(steps, sizes, strict=True)):
+                along = np.einsum("ij,ij->i", old[:, k:], step[:, k:]) / (size * size + 1e-300)
+                if j < number:
+                    step += along[:, None] * steps[j + 1]
+            step /= 1 - along[:, None]
+            size = np.sqrt(np.einsum("ij,ij->i", step[:, k:], step[:, k:]))
+            # One rate may be a lucky one, so the slower of the last two is assumed to go on.
+            rate = np.maximum(size / sizes[-1], sizes[-1] / sizes[-2] if number else 0.5)
+            rate = np.fmin(np.maximum(rate, 0.05), 0.9)
+            # A bad secant can shorten a step, so the score itself must be small too. And where the
+            # loss is not convex along the secant, the method might end at a saddle.
+            error = np.maximum(size, plain)
+            shrinking = (error < _GRACE * _SLOW**number * sizes[0]) & (along < 1)
+            live &= shrinking | (error < TOLERANCE / 10)
+            shift[at[live]] += step[live, :k]
+            done = live & (error * rate < TOLERANCE * (1 - rate))
             settled[at[done]] = True
             live &= ~done
             if not live.any():
                 break
-            if live.mean() < 0.8:
+            steps, sizes = [*steps, step], [*sizes, size]
+            if live.mean() < _SHRINK:
                 y, multipliers, offsets = subset(live, y, multipliers, offsets)
-                at, previous, live = at[live], previous[live], live[live]
+                steps, sizes = [step[live] for step in steps], [size[live] for size in sizes]
+                at, live = at[live], live[live]
         return settled
 
     def _far(self, shift: Array) -> Array:
         """Refits whose score may vanish for want of information rather than at an optimum."""
-        far = np.zeros(len(shift), dtype=bool)
-        if self.objective.family.unitless:
+        objective, lost = self.objective, np.zeros(len(shift))
+        if objective.family.unitless:
             moves = np.nan_to_num(shift)
-            longest = np.linalg.norm(moves[:, : self.objective.rank], axis=1).max()
+            longest = np.linalg.norm(moves[:, : objective.rank], axis=1).max()
             exposed = np.flatnonzero(self.reach * longest > _FAR)
-            for part in spans(len(exposed), len(shift)):
-                changes = self.objective.changes(moves, exposed[part])[: len(self.layout)]
-                far |= np.abs(changes).max(axis=(0, 2)) > _FAR
-        return far
+            for part in spans(len(exposed), max(shift.shape)):
+                changes = objective.changes(moves, exposed[part])[: len(self.layout)]
+                far = np.abs(changes).max(axis=0) > _FAR
+                if (ever := far.any(axis=0)).any():
+                    lost += far[:, ever] @ self._leverage(exposed[part][ever])
+        return ~(lost < _LOST_LEVERAGE)
+
+    def _leverage(self, rows: Array) -> Array:
+        """tr(H_i J_i bread J_i') for the given ``rows``, at the centre."""
+        objective = self.objective
+        information = objective.row_information(self.centre, self.probe[:, rows], rows)
+        changes = objective.changes(self.bread_root.T, rows)
+        return objective.weights[rows] * np.einsum("abi,aki,bki->i", information, changes, changes)

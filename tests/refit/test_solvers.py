@@ -35,7 +35,9 @@ def test_every_model_family_and_link(name):
 @pytest.mark.parametrize("scheme", ["local_response", "residual", "parametric", "wild"])
 @pytest.mark.parametrize("name", ["GLM-trials-Logit", "GLM-Gaussian-Log", "WLS"])
 def test_other_schemes(name, scheme):
-    assert_refits_match(CASES[name], boot(CASES[name].fit(), n_boot=40, scheme=scheme))
+    # The refits that are compared keep each row's own weight and offset.
+    fixed = {"fixed_weights": True} if scheme == "local_response" else {}
+    assert_refits_match(CASES[name], boot(CASES[name].fit(), n_boot=40, scheme=scheme, **fixed))
 
 
 def test_when_errors_are_far_below_the_models_own():
