@@ -83,7 +83,7 @@ def _awkward(effort: Effort) -> Iterator[Task]:
             yield Task(part, name, partial(refitted.run, name, effort.main // 2, effort.truth // 5))
     for name in TABLES:
         yield Task("seeds", name, partial(noise.run_seeds, name, max(3, effort.side // 2)))
-    yield Task("joint", "150 dummies", partial(noise.run_joint, effort.main // 2))
+    yield Task("joint", "150 dummies", partial(noise.run_joint, effort.main))
 
 
 def _questions(effort: Effort) -> Iterator[Task]:

@@ -14,10 +14,11 @@ import numpy as np
 from ..arrays import Array, matrix_power
 
 #: The share of each refit's departure that is kept. The estimate is itself displaced by the
-#: curvature, and refits around it count that again: with all of it, "logit n=200 d=10" is too
-#: wide, and errors on real tables vary by over 1% with the seed.
-CURVATURE_KEPT = 0.25
-#: A nearly separated refit may depart by at most this many typical first steps.
+#: curvature, and refits around it count that again. With all of it, errors in "logit n=50 d=4" are
+#: 1.23 of the truth; with none, those in "logit n=50 d=10" are 0.90.
+CURVATURE_KEPT = 0.125
+#: A nearly separated refit may depart by at most this many typical first steps. Otherwise a few
+#: such refits, which differ with the seed, add 8% to the errors in "logit n=50 d=10".
 _LONGEST_DEPARTURE = 2.0
 #: With fewer replicates than this for each parameter, their sample covariance is too far from
 #: the truth to be mapped onto it, and the closed form is used alone.

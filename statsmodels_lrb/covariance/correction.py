@@ -17,10 +17,10 @@ from ..resampling.sampler import ListedSampler
 from ..residuals.pearson import Pearson
 from .scores import noise_scores
 
-#: A leverage counts for at most this much. Beyond it the residual says nothing of the variance.
+#: A leverage counts for at most this much, or a level of one row would divide by zero.
 MOST_LEVERAGE = 0.75
-#: The weight of a row's own squared residual beside its neighbours'. Without it a rare, noisy
-#: level gets the variance of quiet rows; with it alone errors are as unsteady as HC2's.
+#: The weight of a row's own squared residual beside its donors'. Without it the joint test of "150
+#: dummies" rejects more often; with it alone "noisy outlying rows" are too narrow and less steady.
 _OWN_WEIGHT = 0.5
 
 
