@@ -36,7 +36,7 @@ def test_every_model_family_and_link(name):
 @pytest.mark.parametrize("name", ["GLM-trials-Logit", "GLM-Gaussian-Log", "WLS"])
 def test_other_schemes(name, scheme):
     # The refits that are compared keep each row's own weight and offset.
-    fixed = {"fixed_weights": True} if scheme == "local_response" else {}
+    fixed = {"fixed_weights": True} if scheme in ("local_response", "residual") else {}
     assert_refits_match(CASES[name], boot(CASES[name].fit(), n_boot=40, scheme=scheme, **fixed))
 
 
