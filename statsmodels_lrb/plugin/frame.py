@@ -64,16 +64,18 @@ class Frame:
         rows = slice(None, None, 1 + len(self.kept) // _CHECKED_ROWS)
         known = {**self._design(), str(self.model.endog_names): self.model.endog}
         # Ranks, since an ordinal model renumbers its classes.
-        agree = [
-            np.array_equal(
-                rankdata(frame[name].iloc[self.kept[rows]].to_numpy(float, na_value=np.nan)),
-                rankdata(values[rows]),
-            )
-            for name, values in known.items()
-            if name in frame and frame[name].ndim == 1 and frame[name].dtype.kind in "iuf"
-            if np.ptp(values[rows]) > 0
-        ]
-        return any(agree) or not agree
+        compared = False
+        for name, values in known.items():
+            column = frame[name] if name in frame and np.ptp(values[rows]) > 0 else None
+            if column is None or column.ndim > 1 or column.dtype.kind not in "iuf":
+                continue
+            now = column.iloc[self.kept[rows]].to_numpy(float, na_value=np.nan)
+            if np.array_equal(now, values[rows]) or np.array_equal(
+                rankdata(now), rankdata(values[rows])
+            ):
+                return True
+            compared = True
+        return not compared
 
     @cached_property
     def names(self) -> list[Any]:
@@ -84,7 +86,7 @@ class Frame:
     def _fits(self, name: Any) -> bool:
         source = self._source[0]
         if isinstance(source, pd.DataFrame):
-            return source[name].ndim == 1
+            return (source.columns.is_unique and source.columns.nlevels == 1) or source[name].ndim == 1
         try:
             return np.shape(source[name]) == (self.length,)
         except ValueError:  # A ragged entry of a dict.

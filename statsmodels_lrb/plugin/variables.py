@@ -147,7 +147,8 @@ def _main_effects(
         code, categorical = kinds[0]
         name = plain_name(code, mentioned[code])
         # formulaic leaves booleans numerical.
-        if categorical or (name is not None and frame.column(name).dtype.kind == "b"):
+        binary = name is not None and np.abs(design[own[0]]).max() <= 1
+        if categorical or (binary and frame.column(name).dtype.kind == "b"):
             block = np.array([design[column] for column in own]).T
             codes = find_points(block, np.zeros(len(block), dtype=np.intp))[0]
             found[code] = Variable(name or code, codes, factor=True)
