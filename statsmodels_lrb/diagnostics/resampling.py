@@ -43,9 +43,15 @@ def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
 def _leaning(fit: Estimate, at: slice) -> tuple[Array, Array]:
     """Masks of one predictor's coefficients that rest on one row, and that one row dominates."""
     design, basis, weights = fit.objective.design[:, at], fit.basis[:, at], fit.objective.weights
-    bread = inverse((design.T * weights) @ design)
-    leverage = weights * np.einsum("ij,ij->i", design @ bread, design)
+    if fit.objective.factor is None:
+        bread = inverse((design.T * weights) @ design)
+        leverage = weights * np.einsum("ij,ij->i", design @ bread, design)
+    else:
+        bread = inverse(fit.objective.gram(weights[None, None]))
+        leverage = weights * fit.objective.factor.quadratic_forms(bread)
     far = np.flatnonzero(leverage > _DOMINANT)
+    if not len(far):
+        return np.zeros(len(basis), dtype=bool), np.zeros(len(basis), dtype=bool)
     # The share of each coefficient's variance that comes from each of those rows.
     shares = (basis @ bread @ design[far].T) ** 2 * weights[far]
     shares /= np.einsum("ij,ij->i", basis @ bread, basis)[:, None]

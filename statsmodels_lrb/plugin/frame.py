@@ -86,7 +86,9 @@ class Frame:
     def _fits(self, name: Any) -> bool:
         source = self._source[0]
         if isinstance(source, pd.DataFrame):
-            return (source.columns.is_unique and source.columns.nlevels == 1) or source[name].ndim == 1
+            return (source.columns.is_unique and source.columns.nlevels == 1) or source[
+                name
+            ].ndim == 1
         try:
             return np.shape(source[name]) == (self.length,)
         except ValueError:  # A ragged entry of a dict.

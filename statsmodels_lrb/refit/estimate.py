@@ -152,7 +152,7 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
     if basis.shape[1] + family.n_extra == 0:
         raise FitError("Every column of the design is zero; add an intercept or a covariate.")
     objective = Objective(family, design, problem.offset, problem.weights, splits=splits)
-    levels = Levels.of(objective, factors)
+    levels = Levels.of(objective, factors, problem.endog)
     eta[0] -= problem.offset
     start = np.append(objective.gradient(eta * weights / weights.sum()), extra)
     fit = Estimate(problem, objective, start, np.zeros((0, 0)), basis, null, levels)

@@ -70,6 +70,12 @@ class Factor:
         terms *= self.values.astype(terms.dtype, copy=False)
         return terms
 
+    def quadratic_forms(self, matrix: Array) -> Array:
+        """x' ``matrix`` x for each row x of the whole design, (n,). The matrix is symmetric."""
+        size, codes = self.size, self.codes
+        mixed = 2 * self.values[:, None] * matrix[codes, size:] + self.others @ matrix[size:, size:]
+        return self.values**2 * matrix[codes, codes] + np.einsum("ij,ij->i", mixed, self.others)
+
     def totals(self, scores: Array) -> Array:
         """``scores``, (B, n), times the levels' columns: (B, levels)."""
         return (self._columns @ scores.T).T

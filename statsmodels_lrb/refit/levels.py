@@ -71,24 +71,26 @@ class Levels:
     extremes: tuple[float, ...]
 
     @classmethod
-    def of(cls, objective: Objective, factors: list[Array]) -> Levels:
-        """The levels of ``factors`` whose indicators lie in the span of the whitened design."""
+    def of(cls, objective: Objective, factors: list[Array], endog: Array) -> Levels:
+        """The levels of ``factors`` that could separate in responses like ``endog``, (n,).
+
+        Their indicators must lie in the span of the whitened design.
+        """
         n, extremes = len(objective.design), objective.family.extremes
-        if not extremes or objective.splits:
+        blocks = []
+        for codes in factors if extremes and not objective.splits else ():
+            fewest = np.min([np.bincount(codes, endog != extreme) for extreme in extremes], axis=0)
+            rows = np.flatnonzero((fewest < _SAFE_COUNT)[codes])
+            if len(rows):
+                levels = np.unique(codes[rows], return_inverse=True)[1]
+                entries = np.ones(len(rows)), (levels, rows)
+                blocks.append(sparse.csr_matrix(entries, (levels.max() + 1, n)))
+        if not blocks:
             return cls(sparse.csr_matrix((0, n)), extremes)
-        ones, starts = np.ones(n), np.arange(n + 1)
-        members = sparse.vstack([sparse.csc_matrix((ones, c, starts)) for c in factors], "csr")
-        shares = objective.weights / objective.weights.sum()
+        members, shares = sparse.vstack(blocks, "csr"), objective.weights / objective.weights.sum()
         projected = members.multiply(shares).tocsr() @ objective.design
         spanned = np.einsum("ij,ij->i", projected, projected) > (1 - 1e-9) * (members @ shares)
         return cls(members[np.flatnonzero(spanned)], extremes)
-
-    def at_risk(self, endog: Array) -> Levels:
-        """The groups that are likely enough to separate in responses like ``endog``, (n,)."""
-        risky = np.zeros(self.members.shape[0], dtype=bool)
-        for extreme in self.extremes:
-            risky |= self.members @ (endog != extreme).astype(float) < _SAFE_COUNT
-        return Levels(self.members[np.flatnonzero(risky)], self.extremes)
 
     def separated(self, y: Array, multipliers: Array | None = None) -> Array:
         """A mask, (B, n), of the rows in groups whose responses ``y`` are all at one extreme."""

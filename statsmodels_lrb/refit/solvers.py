@@ -171,4 +171,4 @@ def make_solver(
     jacobian = estimate.jacobian(centre)
     size = 0 if objective.factor is None else objective.factor.size
     moved = sparse.csr_matrix(estimate.involved(jacobian[:, :size]), dtype=float)
-    return Solver(estimate, centre, quick, estimate.levels.at_risk(problem.endog), jacobian, moved)
+    return Solver(estimate, centre, quick, estimate.levels, jacobian, moved)
