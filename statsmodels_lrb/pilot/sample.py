@@ -16,8 +16,9 @@ from .growing import GrowingFit, inverse_root
 from .search import Candidates, Search, column_budget
 from .terms import Bundle, Term
 
-#: The size of the sample. What is too faint to show there is too faint to move a standard error.
-SAMPLE = 6000
+#: The sample holds `_SHARE` of the rows, between these sizes. What is too faint to show there is
+#: too faint to move a standard error, but q columns shaped on m rows add about q / m to a variance.
+SAMPLE, _USUAL_MOST, _SHARE = 6000, 16_000, 0.25
 #: It grows to hold this many rows for each dense column and for each level of a sparse factor,
 #: and `_INFORMATIVE` informative rows, though for those not beyond `_LARGEST`.
 _ROWS_PER_COLUMN, _ROWS_PER_LEVEL = 30, 8
@@ -63,6 +64,7 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
     dense = fit.objective.design if factor is None else factor.others
     size = max(
         SAMPLE,
+        min(int(_SHARE * n), _USUAL_MOST),
         _ROWS_PER_COLUMN * dense.shape[1] + _ROWS_PER_LEVEL * (factor.size if factor else 0),
         min(_INFORMATIVE * n // max(informative, 1), _LARGEST),
     )
