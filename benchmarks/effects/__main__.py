@@ -33,14 +33,14 @@ class Task(NamedTuple):
 
 def tasks() -> Iterator[Task]:
     for case in reported.CASES:
-        yield Task("effects", case.name, 400, case.run)
+        yield Task("effects", case.name, 200, case.run)
     for kind, n in (("ols", 200), ("logit", 500)):
-        yield Task("familywise", f"{kind}, {n} rows", 500, partial(small.familywise, kind, n))
+        yield Task("familywise", f"{kind}, {n} rows", 400, partial(small.familywise, kind, n))
     for n, covariates, alpha in ((50, 4, 0.5), (50, 4, 1.5), (200, 10, 0.5)):
         name = f"{n} rows, {covariates} covariates, alpha {alpha}"
-        yield Task("dispersion", name, 300, partial(small.dispersion, n, covariates, alpha))
+        yield Task("dispersion", name, 250, partial(small.dispersion, n, covariates, alpha))
     for kind, name in (("ols", "ols, log-normal noise"), ("logit", "logit")):
-        yield Task("methods", name, 300, partial(small.methods, kind))
+        yield Task("methods", name, 200, partial(small.methods, kind))
 
 
 def _run(task: Task, seed: int, count: int, path: Path) -> str:
@@ -52,6 +52,15 @@ def _run(task: Task, seed: int, count: int, path: Path) -> str:
     found.to_csv(unfinished, index=False)
     unfinished.replace(path)
     return f"{task.table}: {task.name} ({time.process_time() - start:.0f} s)"
+
+
+def _table(found: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row of shares for each case, and one for all of them."""
+    found = {**found, "All": pd.concat(found.values())}
+    return pd.DataFrame(
+        {"Case": name, "Data sets": len(rows), **rows.mean().map("{:.3f}".format)}
+        for name, rows in found.items()
+    )
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -80,17 +89,11 @@ def main(arguments: list[str] | None = None) -> None:
     ]
     for line in Parallel(given.jobs, return_as="generator_unordered", batch_size=1)(jobs):
         print(line, flush=True)
-    rows: dict[str, list[dict[str, object]]] = {}
-    for task, path in paths.items():
-        found = pd.read_csv(path)
-        shares = found.mean().map("{:.3f}".format)
-        rows.setdefault(task.table, []).append(
-            {"Case": task.name, "Data sets": len(found), **shares}
-        )
-    show(
-        {name: pd.DataFrame(r) for name, r in rows.items()},
-        "calibration.md" if given.publish else None,
-    )
+    tables = {
+        name: _table({t.name: pd.read_csv(path) for t, path in paths.items() if t.table == name})
+        for name in dict.fromkeys(task.table for task in chosen)
+    }
+    show(tables, "calibration.md" if given.publish else None)
 
 
 if __name__ == "__main__":

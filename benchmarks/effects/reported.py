@@ -14,7 +14,7 @@ import statsmodels_lrb as lrb
 from ..calibration.scenario import Rng, make_model
 
 FORMULA = "y ~ x * g + z"
-ROWS, GROUPS = 400, 20
+ROWS, GROUPS = 300, 30
 #: Rows that stand for the population.
 _POPULATION = 400_000
 _GRID = pd.DataFrame({"x": np.tile(np.linspace(-1.5, 1.5, 15), 2), "g": np.repeat([0, 1], 15)})
@@ -39,9 +39,7 @@ class Case:
         group = np.arange(n) // (ROWS // GROUPS if self.target == "groups" else 1)
         count = group[-1] + 1
         x = rng.uniform(-1, 1, n) + rng.uniform(-1, 1, count)[group]
-        g, z = rng.permutation(np.arange(count) % 2)[group], rng.normal(size=n)
-        if self.target != "conditional":
-            g = rng.integers(0, 2, count)[group]
+        g, z = rng.integers(0, 2, count)[group], rng.normal(size=n)
         eta = 0.2 + 0.4 * x + 0.3 * g + 0.3 * x * g - 0.3 * z
         if not self.right:
             eta += 0.5 * (x**2 - 1) * (1 if self.kind == "ols" else -1) + 0.3 * np.sin(2 * z)

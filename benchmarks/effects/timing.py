@@ -1,0 +1,72 @@
+"""Time effects, predictions and intervals from the replicates of one fit."""
+
+from __future__ import annotations
+
+import argparse
+import time
+import timeit
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+
+import statsmodels_lrb as lrb
+
+from ..pages import show
+
+ROWS = 1000
+
+
+def seconds(call: Callable[[], Any], repeats: int = 5) -> float:
+    """The median processor time of a call."""
+    return float(np.median(timeit.repeat(call, timer=time.process_time, repeat=repeats, number=1)))
+
+
+def _data() -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(ROWS, 3)), columns=["x", "z", "w"])
+    data["g"] = rng.choice(list("abc"), ROWS)
+    return data.assign(y=1.0 * (data.x / 2 + rng.logistic(size=ROWS) > 0))
+
+
+def calls() -> pd.DataFrame:
+    data = _data()
+    model = smf.logit("y ~ x * g + I(x**2) + z + w", data)
+
+    def fit() -> Any:
+        return lrb.bootstrap(model.fit(disp=0), rng=0)
+
+    result = fit()
+    treated, untreated = data.assign(g="b"), data.assign(g="a")
+
+    def one_effect(refit: Any) -> float:
+        return np.mean(refit.predict(treated) - refit.predict(untreated))
+
+    timed: dict[str, Callable[[], Any]] = {
+        "The fit itself": fit,
+        "`margeff()`, five effects": lambda: result.lrb.margeff(),
+        "`predict(data, simultaneous=True)`": lambda: result.lrb.predict(data, simultaneous=True),
+        "`transform(np.exp)`": lambda: result.lrb.transform(np.exp),
+        '`conf_int(method="bca")`': lambda: result.lrb.conf_int(method="bca"),
+        '`conf_int(method="studentized")`': lambda: result.lrb.conf_int(method="studentized"),
+        '`pvalues(adjust="max-t")`': lambda: result.lrb.pvalues(adjust="max-t"),
+        "`statistic` of `params`": lambda: result.lrb.statistic(lambda refit: refit.params),
+    }
+    found = {name: seconds(call) for name, call in timed.items()}
+    slow = partial(result.lrb.statistic, one_effect)
+    found["`statistic` of one effect, through each refit's `predict`"] = seconds(slow, 1)
+    base = found["The fit itself"]
+    rows = [(name, f"{spent:.3f}", f"{spent / base:.2f}") for name, spent in found.items()]
+    return pd.DataFrame(rows, columns=["Call", "Seconds", "Over the fit"])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks.effects.timing", description=__doc__
+    )
+    parser.add_argument("--publish", action="store_true", help="write the table into docs/")
+    page = "speed.md" if parser.parse_args().publish else None
+    show({"effects": calls()}, page)
