@@ -322,11 +322,11 @@ class BootstrapDetails(Displayed):
     ) -> Any:
         """Plot the parameters ``names`` with their intervals; returns the figure.
 
-        By default it shows all but the intercept. The other arguments are those of `conf_int`.
+        By default it shows all but the intercepts. The other arguments are those of `conf_int`.
         """
         known = self._names
         if names is None:
-            names = [name for name in known if name not in ("Intercept", "const")] or known
+            names = [name for name in known if not name.endswith(("Intercept", "const"))] or known
         table = self._table(alpha, method, simultaneous).iloc[positions(known, names, ax)]
         return plots.forest(table, "Coefficient", plots.level(alpha, simultaneous), 0, ax)
 

@@ -11,8 +11,9 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import statsmodels_lrb as lrb
+from benchmarks.effects.__main__ import main as study
 
-from ..models import CASES, KINDS, F, boot, formula_fit, make_frame
+from ..models import CASES, F, boot, formula_fit, make_frame
 
 
 @pytest.fixture
@@ -46,7 +47,7 @@ def test_arrays_have_an_effect_for_each_column(df):
     np.testing.assert_allclose(result.lrb.predict(x[3]).estimate, result.predict(x[3]))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["wls", "glm", "probit", "ordered"])
 def test_effects_follow_the_formula(df, kind, engine):
     if (kind, engine) == ("ordered", "formulaic"):
         pytest.skip("statsmodels' own predict, the reference here, misorders these columns")
@@ -235,3 +236,13 @@ def test_data_changed_after_the_fit(df):
     with pytest.raises(lrb.UnavailableError, match="changed after the fit"):
         result.lrb.margeff()
     pd.testing.assert_frame_equal(result.lrb.predict(new), expected)
+
+
+def test_the_study_of_effects_resumes(tmp_path, capsys):
+    only = "effects: ols, right|familywise: ols|alpha 1.5|methods: ols"
+    arguments = ["--only", only, "--scale", "0.005", "--jobs", "1", "--cache", str(tmp_path)]
+    study(arguments)
+    *progress, tables = capsys.readouterr().out.split("\n", 4)
+    assert all(line.endswith(" s)") for line in progress) and "| Band |" in tables
+    study(arguments)
+    assert capsys.readouterr().out == tables

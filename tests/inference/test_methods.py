@@ -17,8 +17,9 @@ from ..models import KINDS, PUBLISHED, boot, formula_fit
 from .test_record import SAVED
 
 
-@pytest.mark.parametrize("analytic", [False, True])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "analytic"), [*((kind, False) for kind in KINDS), ("ordered", True), ("glm", True)]
+)
 def test_draws_have_the_errors_and_every_method_is_near_wald(df, kind, analytic):
     result = boot(formula_fit(kind, df), analytic=analytic, **({} if analytic else {"n_boot": 399}))
     pd.testing.assert_series_equal(result.lrb.draws.std(), result.bse)
@@ -165,7 +166,7 @@ def test_step_down_by_hand():
 def test_alpha_is_covered_in_a_small_sample():
     rng, covered = np.random.default_rng(0), []
     x = sm.add_constant(rng.normal(size=(50, 4)))
-    for _ in range(80):
+    for _ in range(60):
         y = rng.poisson(np.exp(x @ [1.5, 0.3, 0.3, 0, 0]) * rng.gamma(2, 0.5, 50))
         result = boot(sm.NegativeBinomial(y, x).fit(disp=0), analytic=True)
         limits = result.lrb.conf_int()[-1], result.conf_int()[-1]

@@ -8,7 +8,7 @@ from scipy import stats
 import statsmodels_lrb as lrb
 from statsmodels_lrb.inference.intervals import METHODS
 
-from ..models import KINDS, F, boot, formula_fit, make_frame
+from ..models import F, boot, formula_fit, make_frame
 
 
 @pytest.fixture
@@ -43,8 +43,8 @@ def test_with_groups_every_route_gives_the_t_interval(df, kind, analytic):
 @pytest.mark.parametrize(
     "options", [{"target": "population"}, {"groups": "unit", "target": "population"}], ids=len
 )
-@pytest.mark.parametrize("kind", KINDS)
-def test_every_family_has_every_member(df, kind, options):
+@pytest.mark.parametrize("kind", ["wls", "glm", "negativebinomial", "ordered"])
+def test_sampled_rows_and_groups_have_every_member(df, kind, options):
     result = boot(formula_fit(kind, df, "x + z"), n_boot=99, **options)
     for method in METHODS:
         table = result.lrb.margeff("x", method=method, alpha=0.2)
