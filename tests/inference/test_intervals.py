@@ -144,10 +144,10 @@ def test_compare_says_what_it_skipped(df):
 @pytest.mark.parametrize(
     ("scheme", "words"),
     [
-        ("local_response", "local response bootstrap.*conditional on the covariates"),
-        ("residual", "global residual bootstrap.*conditional on the covariates"),
-        ("parametric", "parametric bootstrap.*model as right"),
-        ("wild", "wild bootstrap.*conditional on the covariates"),
+        ("local_response", "local response bootstrap.*conditional on the observed"),
+        ("residual", "global residual bootstrap.*conditional on the observed"),
+        ("parametric", "parametric bootstrap.*model.* right"),
+        ("wild", "wild bootstrap.*conditional on the observed"),
         ("pairs", "pairs bootstrap.*for the population"),
         ("multiplier", "multiplier bootstrap.*for the population"),
     ],
