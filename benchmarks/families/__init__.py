@@ -1,0 +1,1 @@
+"""Calibration and speed of the multinomial, zero-inflated, generalised count and beta models."""

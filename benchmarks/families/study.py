@@ -1,0 +1,115 @@
+"""Errors and coverage against the Monte Carlo truth.
+
+The many fits use the package's solver, which the tests hold to statsmodels' own refits.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import statsmodels_lrb as lrb
+from statsmodels_lrb.covariance.sandwich import sandwich
+from statsmodels_lrb.options import Options
+from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.refit.estimate import Estimate, estimate
+from statsmodels_lrb.refit.solvers import make_solver
+from statsmodels_lrb.threads import computing
+
+from .scenarios import N, Rng, Scenario
+
+#: The errors hardly depend on the number of replicates, so the study saves time with fewer.
+N_BOOT = 199
+#: The pseudo-true parameters are the fit to this many data sets at once, and the true errors are
+#: the spread of this many fits, which leaves them a relative error of 1%.
+_POOLED, _FITS = 200, 5120
+
+
+def fitted_at(model: Any, params: np.ndarray) -> Any:
+    return model.fit(start_params=params, method="bfgs", maxiter=0, disp=0, skip_hessian=True)
+
+
+def solved(model: Any, start: np.ndarray | None = None) -> Estimate:
+    """The optimum, which statsmodels' own optimisers often miss on these models."""
+    size = len(model.exog_names) * (getattr(model, "J", 2) - 1)
+    rough = fitted_at(model, np.full(size, 0.1) if start is None else start)
+    with computing():
+        return estimate(read_problem(rough._results, Options())[0])
+
+
+def optimum(fit: Estimate) -> np.ndarray:
+    """The parameters, with those that have no finite estimate as far out as the solver went."""
+    problem, params = fit.problem, fit.reported(fit.theta)
+    if fit.at_limit:
+        eta = fit.objective.predictor(fit.theta)[0][:, 0]
+        eta[0] -= problem.offset
+        for at, values in zip(problem.columns, eta, strict=True):
+            params[at] = np.linalg.lstsq(problem.exog[:, at], values, rcond=None)[0]
+    return params
+
+
+def _truth(scenario: Scenario, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
+    """The pseudo-true parameters, and the standard deviation of their estimates."""
+    # A fit that is held at a limit could not follow the data sets that are not at it.
+    fits = [solved(scenario.make(y)) for y in scenario.draw(rng, (8, N))]
+    fit = min(fits, key=lambda fit: fit.at_limit)
+    with computing():
+        pooled = fit.problem.take(np.tile(np.arange(N), _POOLED))
+        pooled = replace(pooled, endog=1.0 * scenario.draw(rng, (_POOLED, N)).ravel())
+        centre = estimate(replace(pooled, params=optimum(fit)))
+        probe = fit.problem.endog[None]
+        solver = make_solver(fit, fit.theta, fit.information, sandwich(fit).covariance, probe)
+        params = []
+        for _ in range(_FITS // 256):
+            y = scenario.draw(rng, (256, N)).astype(solver.dtype)
+            refits = solver.refit(y)
+            found = np.where(refits.diverged, np.nan, fit.reported(refits.theta))
+            params.append(found)
+    return centre.reported(centre.theta), np.nanstd(np.vstack(params), axis=0, ddof=1)
+
+
+def run(scenario: Scenario, rng: Rng, count: int) -> pd.DataFrame:
+    """A row for each parameter: mean error over the truth, and coverage, for us and for HC0."""
+    centre, sd = _truth(scenario, rng)
+    gaps, errors, warned = [], [], 0
+    for y in scenario.draw(rng, (count, N)):
+        model = scenario.make(y)
+        fit = solved(model)
+        fitted, jacobian = fitted_at(model, optimum(fit)), fit.jacobian(fit.theta)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", lrb.LRBWarning)
+            result = lrb.bootstrap(fitted, n_boot=N_BOOT, rng=rng, n_jobs=1)
+        warned += any(issubclass(w.category, lrb.LRBWarning) for w in caught)
+        robust = np.sqrt(np.diag(jacobian @ sandwich(fit).covariance @ jacobian.T))
+        gaps.append(np.abs(result.params.ravel(order="F") - centre))
+        errors.append([result.bse.ravel(order="F"), robust])
+    ratios, covered = (
+        np.mean(errors, axis=0) / sd,
+        np.mean(np.array(gaps)[:, None] < 1.96 * np.array(errors), axis=0),
+    )
+    columns = dict(
+        zip(["ratio", "HC0 ratio", "coverage", "HC0 coverage"], [*ratios, *covered], strict=True)
+    )
+    table = pd.DataFrame({"parameter": fit.problem.names, **columns, "warned": warned / count})
+    return table.iloc[scenario.judged or slice(None)]
+
+
+def summary(scenario: Scenario, found: pd.DataFrame) -> dict[str, str]:
+    """One line of the published table."""
+
+    def spread(values: pd.Series) -> str:
+        return f"{values.mean():.2f} ({values.min():.2f} to {values.max():.2f})"
+
+    return {
+        "Model": f"`{scenario.model}`",
+        "Case": scenario.case,
+        "Ratio": spread(found["ratio"]),
+        "Coverage": f"{found['coverage'].mean():.3f}",
+        "HC0 ratio": spread(found["HC0 ratio"]),
+        "HC0 coverage": f"{found['HC0 coverage'].mean():.3f}",
+        "Warned": f"{found['warned'].mean():.0%}",
+    }
