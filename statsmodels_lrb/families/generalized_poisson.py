@@ -132,6 +132,15 @@ class GeneralizedPoissonFamily(CountFamily):
         return [message] * bool(count)
 
 
+def _log_factorials(halves: Array) -> Array:
+    """Of multiples of 1/2, from a table if that is the shorter."""
+    if (top := 2 * halves.max()) > halves.size / 4:
+        return special.gammaln(halves + 1)
+    return special.gammaln(np.arange(top + 1) / 2 + 1).take(
+        (2 * halves).astype(np.intp), mode="clip"
+    )
+
+
 @dataclass(frozen=True)
 class GeneralizedPoissonLaw(TabulatedLaw):
     """P(y) = theta (theta + lam y)^(y - 1) exp(-theta - lam y) / y!, or 0 past the support."""
@@ -148,5 +157,5 @@ class GeneralizedPoissonLaw(TabulatedLaw):
     def probabilities(self, counts: Array, rows: slice) -> Array:
         theta = self.theta[rows, None]
         rate = theta + self.lam[rows, None] * counts
-        logs = (counts - 1) * np.log(np.maximum(rate, 1e-300)) - rate - special.gammaln(counts + 1)
+        logs = (counts - 1) * np.log(np.maximum(rate, 1e-300)) - rate - _log_factorials(counts)
         return np.where(rate > 0, theta * np.exp(np.minimum(logs, 700)), 0.0)

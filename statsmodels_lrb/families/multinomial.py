@@ -14,7 +14,7 @@ class MultinomialFamily(Family):
     categorical = True
     quantitative = ordered = False
     flat_cause = (
-        "A class is rare: it never occurs in some level or range of a covariate. Merge it with "
+        "A class is rare or absent in some level or range of a covariate. Merge it with "
         "another class, or merge the levels concerned."
     )
 

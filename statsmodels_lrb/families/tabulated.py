@@ -24,7 +24,7 @@ class TabulatedLaw(Law):
 
     @abstractmethod
     def probabilities(self, counts: Array, rows: slice) -> Array:
-        """The probabilities of ``counts``, (rows, cells), as a smooth function of them."""
+        """The probabilities of ``counts``, (rows, cells), which may lie halfway between two."""
 
     def _tables(self) -> Iterator[tuple[slice, Array, Array]]:
         """Some rows, the first count of each cell, and the probability below it: (rows, cells)."""

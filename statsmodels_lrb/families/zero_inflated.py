@@ -30,7 +30,7 @@ class ZeroInflatedFamily(CountFamily):
     n_predictors = 2
     moment_residuals = False
     flat_cause = (
-        "The data show no excess zeros, in all the rows or in a part that the inflation's terms "
+        "There are few or no excess zeros, in all the rows or in a part that the inflation's terms "
         "single out. Use fewer terms in exog_infl, or the model without inflation."
     )
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..arrays import Array, evenly_spread, spans, tile_for
 from ..neighbors.draws import Choice, below
-from ..neighbors.neighborhoods import Neighborhoods
+from ..neighbors.neighborhoods import MAX_ENTRIES, SPACED, Neighborhoods
 from ..residuals.base import ClassAdapter
 from ..residuals.functional import Functional
+from ..residuals.quantile import Quantile
 from ..threads import thread_map
 from .classes import ClassSampler, FunctionalSampler
 from .residuals import Residuals
@@ -110,6 +111,10 @@ def donor_sampler(
             )
         if isinstance(adapter, ClassAdapter):
             return ClassSampler(neighborhoods.share_above(residuals.values, adapter.cuts(fitted)))
-    if tabulate and neighborhoods.listable and residuals.name != "functional":
+    # Quantiles are too dear to find in each replicate. Under the correction the errors rest on the
+    # listed donors in any case, so those stand for a neighbourhood that is too large to list.
+    dear = isinstance(adapter, Quantile) and residuals.afresh
+    listed = neighborhoods.listable or (dear and len(fitted.mean) * SPACED <= MAX_ENTRIES)
+    if tabulate and listed and residuals.name != "functional":
         return TableSampler(residuals, neighborhoods)
     return DonorSampler(residuals, neighborhoods)
