@@ -50,7 +50,7 @@ def noise_scores(
     size = problem.weights * np.where(np.isfinite(exposure) & (exposure > 0), exposure, 1.0)
     average = size.mean() if neighborhoods is None else neighborhoods.mean(size[:, None])[:, 0]
     whole, mean = noise + lack_of_fit, lack_of_fit * average / size
-    # A pilot that overshoots at far-out rows would add noise here, not remove it ("Person-
-    # time Poisson, wrong mean"). So the mean is taken off only as far as it predicts the influential rows.
+    # A pilot that overshoots at far-out rows would add noise here ("Person-time Poisson, wrong
+    # mean"). So the mean is taken off only as far as it predicts the influential rows.
     pull = mean[0] * np.einsum("ij,ij->i", objective.design, objective.design)
     return whole - mean * np.clip(pull @ whole[0] / (pull @ mean[0] or 1.0), 0, 1)
