@@ -89,9 +89,11 @@ class LRBResultsMixin:
         """statsmodels' predictions, with the coefficients' least degrees of freedom."""
         found = self._stock.get_prediction(self, *args, **kwargs)
         if recorded_freedom(self) is not None:
-            for part in (found, getattr(found, "linpred", found)):
-                part.df = vars(self)["df_resid_inference"]
-                part.dist, part.dist_args = stats.t, (part.df,)
+            # A GLM's prediction holds another, of the linear predictor.
+            for part in (found, getattr(found, "linpred", None)):
+                if hasattr(part, "dist_args"):
+                    df = vars(self)["df_resid_inference"]
+                    vars(part).update(df=df, dist=stats.t, dist_args=(df,))
         return found
 
     def remove_data(self) -> None:

@@ -18,7 +18,7 @@ from .sandwich import EXACT
 #: The eigenvectors kept hold at most this many numbers. The least are taken as evenly spread.
 _MOST_KEPT = 1_000_000
 #: Groups' residuals are correlated through the fit. That is counted among this many, the weightiest
-#: for the contrast; among more it changes nothing.
+#: for the contrast; among more it changes nothing. Larger tests take fewer, to bound the memory.
 _MOST_PAIRED = 60
 
 
@@ -75,10 +75,10 @@ class Freedom:
             starts = np.flatnonzero(np.diff(self.owner, prepend=-1))
             ends = np.append(starts[1:], len(loadings))
             shares = np.add.reduceat(np.sum(weighted * loadings, axis=1), starts)
-            heaviest = np.argsort(-shares)
+            heaviest, paired = np.argsort(-shares), _MOST_PAIRED**2 // max(q, _MOST_PAIRED)
             # For the others tr(P_gg^2) is put at its upper bound, which it meets if q is 1.
-            variance += 2 * np.sum(shares[heaviest[_MOST_PAIRED:]] ** 2)
-            parts = [slice(starts[g], ends[g]) for g in heaviest[:_MOST_PAIRED]]
+            variance += 2 * np.sum(shares[heaviest[paired:]] ** 2)
+            parts = [slice(starts[g], ends[g]) for g in heaviest[:paired]]
             scaled = weighted / np.sqrt(1 - self.values)[:, None]
             pulls = np.hstack([self.vectors[at].T @ scaled[at] for at in parts])
             pairs = (pulls.T @ pulls).reshape(len(parts), q, len(parts), q)

@@ -110,16 +110,21 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
         cautions += problems
     elif problems:
         cautions.append(caution(" ".join([*problems, mend]), FailedRefitWarning))
-    if kept <= k:
+    if corrected and total < _FEW_REPLICATES:
+        message = (
+            f"{kept} replicates are too few for {k} parameters: intervals and tests from the draws "
+            "are very noisy. Raise n_boot, or use analytic=True."
+        )
+    elif not corrected and kept <= k:
         message = (
             f"{kept} replicates are too few for {k} parameters: the covariance is singular and "
             "joint tests are invalid. Raise n_boot."
         )
-        cautions.append(caution(message, ResamplingWarning))
     elif total < _FEW_REPLICATES:
         message = f"With n_boot={total} the standard errors are very noisy. Raise n_boot."
-        cautions.append(caution(message, ResamplingWarning))
-    return cautions
+    else:
+        return cautions
+    return [*cautions, caution(message, ResamplingWarning)]
 
 
 def check_covariance(fit: Estimate, covariance: Array) -> list[str]:

@@ -84,6 +84,23 @@ def test_every_model(kind, target):
     np.testing.assert_allclose(singles.bse, boot(fitted, target=target, analytic=True).bse)
 
 
+@pytest.mark.parametrize("kind", ["ols", "glm", "logit", "poisson"])
+def test_statsmodels_predictions_are_widened_for_few_groups(clustered, kind):
+    fitted = formula_fit(kind, clustered)
+    few, normal = (
+        boot(fitted, groups="unit", analytic=True, use_t=use_t).get_prediction(clustered[:3])
+        for use_t in (None, False)
+    )
+    assert np.all(np.diff(few.conf_int()) > 1.1 * np.diff(normal.conf_int()))
+
+
+@pytest.mark.filterwarnings("error")
+def test_more_parameters_than_replicates_need_no_warning(df):
+    fitted = smf.ols("y ~ x + C(unit)", df.assign(unit=np.arange(400) // 8)).fit()
+    result = boot(fitted, n_boot=40)
+    np.testing.assert_allclose(result.cov_params(), boot(fitted, analytic=True).cov_params())
+
+
 def test_a_statistic_of_the_whole_refit_varies(clustered):
     result = boot(formula_fit("glm", clustered), groups="unit", n_boot=40)
     statistic = result.lrb.statistic(lambda r: np.log(r.fittedvalues.iloc[0]))
