@@ -1,32 +1,44 @@
-"""Time the bootstrap against its alternatives. Every figure is a ratio within this run."""
+"""Time the bootstrap against its alternatives. Every ratio is of times taken in this run."""
 
 from __future__ import annotations
 
 import argparse
 import warnings
+from pathlib import Path
 
 from ..pages import show
-from . import loop, memory, others, scale
+from . import costs, levels, loop, others, real, scale
+from .timing import WALL, timed
 
 PARTS = {
-    "loop": loop.main_cases,
-    "discrete": loop.discrete_cases,
-    "wrong": loop.wrong_cases,
+    "real": real.published_tables,
+    "levels": levels.many_levels,
+    "loop": loop.correct_models,
     "packages": others.packages,
-    "scale": scale.rows_and_cores,
-    "costs": scale.costs,
-    "memory": memory.peaks,
+    "costs": costs.costs,
+    "cores": scale.cores,
+    "growth": scale.growth,
 }
+#: Lists the parts that an unfinished run has done.
+_DONE = Path(__file__).with_name(".done")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--publish", action="store_true", help="write the tables into docs/")
+    parser.add_argument("--publish", action="store_true", help="write each table into docs/")
+    parser.add_argument("--resume", action="store_true", help="skip what a cut-off run finished")
     given = parser.parse_args()
-    warnings.filterwarnings("ignore", module="statsmodels")
+    warnings.simplefilter("ignore")
+    done = _DONE.read_text().split() if given.resume and _DONE.exists() else []
     for name in given.only:
-        show({name: PARTS[name]()}, "speed.md" if given.publish else None)
+        if name not in done:
+            _DONE.write_text(" ".join(done))
+            table, taken = timed(PARTS[name], WALL)
+            show({name: table}, "speed.md" if given.publish else None)
+            print(f"\n{name} took {taken:.0f} s", flush=True)
+            done.append(name)
+    _DONE.unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""The default call against a statsmodels refit loop on the same responses."""
+"""Simulated correct models: the default call against a statsmodels refit loop, on one core."""
 
 from __future__ import annotations
 
 import itertools
-import time
 from functools import partial
 from typing import Any
 
@@ -11,79 +10,39 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from .cases import Case, seconds
+from .cases import Case
+from .timing import median_refit, seconds
 
-MAIN = [
-    ("GLM probit", 1),
-    *((model, 10) for model in ("GLM probit", "GLM logit", "GLM Poisson", "GLM Gamma", "OLS")),
-    ("OrderedModel", 5),
-    ("NegativeBinomial", 5),
-]
-#: These classes refit faster than GLM does, and so are the harder baseline.
-DISCRETE = [("Probit", 1), ("Probit", 10), ("Logit", 10), ("Poisson", 10)]
-_BUDGET = 0.7
-
-
-def _loop(case: Case, x: np.ndarray, result: Any) -> float:
-    """The seconds for all refits, from the median of those that fit into the budget."""
-    start = {} if case.model == "OLS" else {"start_params": result.params}
-    times: list[float] = []
-    for y in result.lrb.responses():
-        began = time.perf_counter()
-        case.fit(y, x, **start)
-        times.append(time.perf_counter() - began)
-        if len(times) >= 5 and sum(times) > _BUDGET:
-            break
-    return float(np.median(times)) * result.lrb.n_boot
+_MODELS = (
+    "OLS",
+    "GLM logit",
+    "GLM probit",
+    "GLM Poisson",
+    "GLM Gamma",
+    "Logit",
+    "Probit",
+    "Poisson",
+)
+_ROWS, _COVARIATES = 20_000, 10
 
 
 def _gap(case: Case, x: np.ndarray, result: Any) -> float:
     """How far refits lie from tightly converged statsmodels refits, in standard errors."""
-    gaps = []
-    for y, params in itertools.islice(
-        zip(result.lrb.responses(), result.lrb.params, strict=True), 3
-    ):
-        gaps.append(np.abs(case.tight(y, x, result.params) - params) / result.bse)
+    pairs = itertools.islice(zip(result.lrb.responses(), result.lrb.params, strict=True), 3)
+    gaps = [np.abs(case.tight(y, x, result.params) - params) / result.bse for y, params in pairs]
     return float(np.max(gaps))
 
 
-def measure(case: Case) -> dict[str, Any]:
+def _row(case: Case) -> list[str]:
     y, x = case.data()
     result = case.lrb(y, x)
-    # The loop gets whichever number of BLAS threads suits it.
+    start = {} if case.model == "OLS" else {"start_params": result.params}
+    loop = median_refit(partial(case.fit, x=x, **start), result.lrb.responses()) * result.lrb.n_boot
+    ours, gap = seconds(partial(case.lrb, y, x)), _gap(case, x, result)
+    return [case.model, f"{loop:.1f}", f"{ours:.3f}", f"{loop / ours:.0f}", f"{gap:.0e}"]
+
+
+def correct_models() -> pd.DataFrame:
     with threadpool_limits(1):
-        serial = _loop(case, x, result)
-    ours = seconds(partial(case.lrb, y, x), 7)
-    loop = min(serial, _loop(case, x, result))
-    return {"ours": ours, "loop": loop, "ratio": loop / ours, "gap": _gap(case, x, result)}
-
-
-def _table(cases: list[Case]) -> pd.DataFrame:
-    found = pd.DataFrame([measure(case) for case in cases])
-    table = pd.DataFrame(
-        {
-            "Model": [case.model for case in cases],
-            "Covariates": [case.d for case in cases],
-            "Rows": [f"{case.n:,}" for case in cases],
-            "Loop, s": found.loop.map("{:.1f}".format),
-            "Ours, s": found.ours.map("{:.3f}".format),
-            "Times faster": found.ratio.map("{:.0f}".format),
-            "Gap, SE": found.gap.map("{:.0e}".format),
-        }
-    )
-    mean = np.exp(np.log(found.ratio[table.Model != "OLS"]).mean())
-    last = {"Model": "Geometric mean, without OLS", "Times faster": f"**{mean:.0f}**"}
-    return pd.concat([table.astype(str), pd.DataFrame([last])])
-
-
-def main_cases() -> pd.DataFrame:
-    return _table([Case(model, n, d) for model, d in MAIN for n in (2000, 20_000)])
-
-
-def discrete_cases() -> pd.DataFrame:
-    return _table([Case(model, n, d) for model, d in DISCRETE for n in (2000, 20_000)])
-
-
-def wrong_cases() -> pd.DataFrame:
-    chosen = [("GLM probit", 1), ("GLM logit", 10), ("GLM Poisson", 10), ("OLS", 10)]
-    return _table([Case(model, n, d, wrong=True) for model, d in chosen for n in (2000, 20_000)])
+        rows = [_row(Case(model, _ROWS, _COVARIATES)) for model in _MODELS]
+    return pd.DataFrame(rows, columns=["Model", "Loop, s", "Ours, s", "Times faster", "Gap, SE"])

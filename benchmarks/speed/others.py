@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
-from .cases import Case, seconds
+from .cases import Case
+from .timing import seconds
 
 #: They run this many replicates, and their time is scaled to 999.
 _REPLICATES = 37
@@ -24,9 +26,9 @@ fit <- glm(y ~ ., binomial, data)
 x <- model.matrix(fit)
 refit <- function(y, i) coef(glm.fit(x[i, ], y[i], start = coef(fit), family = binomial()))
 if (requireNamespace("sandwich", quietly = TRUE))
-  cat("R sandwich::vcovBS,", system.time(sandwich::vcovBS(fit, R = count, start = TRUE))[3], "\\n")
+  cat("R sandwich::vcovBS,", system.time(sandwich::vcovBS(fit, R = count, start = TRUE))[1], "\\n")
 if (requireNamespace("boot", quietly = TRUE))
-  cat("R boot::boot,", system.time(boot::boot(data$y, refit, count))[3], "\\n")
+  cat("R boot::boot,", system.time(boot::boot(data$y, refit, count))[1], "\\n")
 """
 
 
@@ -57,8 +59,9 @@ def packages() -> pd.DataFrame:
     for n in (2000, 20_000):
         case = Case("GLM logit", n, 10)
         y, x = case.data()
-        theirs = {"scipy.stats.bootstrap": _in_scipy(case, y, x), **_in_r(y, x)}
-        ours = seconds(partial(case.lrb, y, x), 5)
+        with threadpool_limits(1):
+            theirs = {"scipy.stats.bootstrap": _in_scipy(case, y, x), **_in_r(y, x)}
+            ours = seconds(partial(case.lrb, y, x), 5)
         columns[f"Times slower, {n:,} rows"] = {
             name: f"{time * 999 / _REPLICATES / ours:.0f}" for name, time in theirs.items()
         }

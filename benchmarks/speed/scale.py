@@ -1,55 +1,90 @@
-"""How time grows with rows and falls with cores, and what the other options cost."""
+"""How time and memory grow with rows, and time falls with cores, on data like real ones."""
 
 from __future__ import annotations
 
-import subprocess
-import sys
+import tracemalloc
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import statsmodels.formula.api as smf
 
-from .cases import Case, alternating
+import statsmodels_lrb as lrb
 
-_IMPORT = """
-import time
-start = time.perf_counter()
-import statsmodels.formula.api
-middle = time.perf_counter()
-import statsmodels_lrb
-print((time.perf_counter() - middle) / (middle - start))
-"""
+from ..calibration.scenario import make_model, normals, responses
+from .timing import WALL, alternating, timed
 
-
-def rows_and_cores() -> pd.DataFrame:
-    rows = []
-    for model in ("Logit", "GLM logit", "GLM probit", "GLM Poisson", "GLM Gamma", "OLS"):
-        calls = []
-        for n in (20_000, 200_000):
-            case = Case(model, n, 10)
-            data = case.data()
-            calls += [partial(case.lrb, *data, n_jobs=jobs) for jobs in (1, 2)]
-        small_one, small_two, one, two, plain = alternating([*calls, partial(case.fit, *data)])
-        gains = (small_one / small_two, one / two, (one - plain) / (two - plain))
-        rows.append([model, f"{two:.1f}", f"{two / small_two:.1f}", *map("{:.2f}".format, gains)])
-    columns = ["Model", "200,000 rows, s", "Times 20,000 rows", "Two cores, 20,000"]
-    return pd.DataFrame(rows, columns=[*columns, "Two cores, 200,000", "The same, less the fit"])
+_FORMULA = "y ~ x1 + x2 + x3 + x4 + x5 + C(g) + C(h)"
+_KINDS = {"OLS": "ols", "Logit": "logit", "GLM logit": "logit", "GLM Poisson": "poisson"}
+_CALLS = {"default": {}, "`analytic=True`": {"analytic": True}, "`groups`": {"groups": "firm"}}
+_GROWTH = {
+    "OLS": ["default", "`analytic=True`"],
+    "Logit": list(_CALLS),
+    "GLM Poisson": ["`analytic=True`"],
+}
+#: Memory is traced in a call of its own, which needs only a few batches of replicates.
+_TRACED_REPLICATES = 64
 
 
-def costs() -> pd.DataFrame:
-    rows = []
-    for model, d in (("GLM probit", 1), ("GLM logit", 10), ("OLS", 10), ("OrderedModel", 5)):
-        case = Case(model, 2000, d)
-        default = partial(case.lrb, *case.data())
-        plain, select = alternating([default, partial(default, n_neighbors="select")], 5)
-        what = f'`n_neighbors="select"`, {model}, 2,000 rows by {d}'
-        rows.append([what, f"{select / plain:.1f} default calls"])
-    case = Case("Logit", 1_000_000, 10)
-    data = case.data()
-    plain, closed = alternating([partial(case.fit, *data), partial(case.lrb, *data, analytic=True)])
-    rows.append(
-        ["`analytic=True`, Logit, 1,000,000 rows by 10", f"{closed / plain:.1f} plain fits"]
+def _model(name: str, n: int) -> Any:
+    """A skewed number, a whole one and two factors; curves and products that the model lacks."""
+    rng = np.random.default_rng(n)
+    data = normals(rng, n, 5)
+    data["x1"], data["x2"] = np.exp(data.x1 / 1.5), np.round(3 * data.x2)
+    data["g"] = rng.choice(6, n, p=[0.4, 0.3, 0.15, 0.1, 0.04, 0.01])
+    data["h"] = rng.integers(2, size=n)
+    # 500 groups, of which the largest holds an eighth of the rows.
+    data["firm"] = (500 * rng.random(n) ** 3).astype(int)
+    eta = 0.5 * np.log(data.x1) + 0.2 * data.x3 * data.x4 + 0.3 * np.sin(2 * data.x5)
+    eta += 0.07 * data.h * data.x2 + data.g / 10
+    data["y"] = responses(_KINDS[name], eta)(rng, (1, n))[0]
+    return (
+        smf.logit(_FORMULA, data) if name == "Logit" else make_model(_KINDS[name], _FORMULA, data)
     )
-    shares = [float(subprocess.check_output([sys.executable, "-c", _IMPORT])) for _ in range(7)]
-    share = f"{np.median(shares):.1%} of importing `statsmodels.formula.api`"
-    return pd.DataFrame([*rows, ["`import statsmodels_lrb`", share]], columns=["What", "Cost"])
+
+
+def _fit(model: Any) -> Any:
+    return model.fit(disp=0) if type(model).__name__ == "Logit" else model.fit()
+
+
+def _peak(fitted: Any, options: dict[str, Any]) -> float:
+    """The most memory, in GB, that the bootstrap holds beyond the fit."""
+    few = {} if options.get("analytic") else {"n_boot": _TRACED_REPLICATES}
+    tracemalloc.start()
+    try:
+        lrb.bootstrap(fitted, rng=0, **options, **few)
+        return tracemalloc.get_traced_memory()[1] / 1e9
+    finally:
+        tracemalloc.stop()
+
+
+def _sizes(name: str, n: int) -> dict[str, tuple[float, float, float]]:
+    """For each call: the plain fit's time, the whole call's, and its memory."""
+    fitted, plain = timed(partial(_fit, _model(name, n)), WALL)
+    found = {}
+    for call in _GROWTH[name]:
+        ours = timed(partial(lrb.bootstrap, fitted, rng=0, **_CALLS[call]), WALL)[1]
+        found[call] = plain, plain + ours, _peak(fitted, _CALLS[call])
+    return found
+
+
+def growth(small: int = 100_000, large: int = 1_000_000) -> pd.DataFrame:
+    rows = []
+    for name in _GROWTH:
+        before = _sizes(name, small)
+        for call, (plain, ours, peak) in _sizes(name, large).items():
+            times = [f"{value:.1f}" for value in (ours, ours / plain, ours / before[call][1])]
+            rows.append([name, call, *times, f"{peak:.2f}", f"{peak / before[call][2]:.1f}"])
+    columns = ["Model", "Call", "Seconds", "Plain fits", "Growth of time", "GB", "Growth of memory"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def cores(n: int = 200_000) -> pd.DataFrame:
+    rows = []
+    for name in ("OLS", "GLM logit", "GLM Poisson"):
+        fitted = _fit(_model(name, n))
+        calls = [partial(lrb.bootstrap, fitted, rng=0, n_jobs=jobs) for jobs in (1, 2)]
+        one, two = alternating(calls, 2, WALL)
+        rows.append([name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
+    return pd.DataFrame(rows, columns=["Model", "One core, s", "Two cores, s", "Times faster"])
