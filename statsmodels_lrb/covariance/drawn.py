@@ -26,7 +26,7 @@ def as_drawn(estimate: Estimate, sampler: ListedSampler, rng: np.random.Generato
     """The sandwich of the rows' score variances, where the mean score vanishes."""
     objective, n = estimate.objective, estimate.problem.n
     if objective.family.linear_score:
-        centre, information = _centre(estimate, objective, sampler.moments()[0])
+        centre, information = _centre(estimate, objective, sampler.moments[0])
     else:
         # The score is not linear in the response, so fit all the outcomes at once, as more rows.
         if (

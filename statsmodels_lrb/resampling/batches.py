@@ -18,7 +18,7 @@ from .sampler import Replicates, Sampler
 
 #: Up to each number of rows, the replicates in a batch: enough to fill a matrix product, and few
 #: enough to stay small in memory. A change here changes every seed's replicates.
-_BATCH_SIZES = ((512, 512), (32_768, 128), (262_144, 32), (2_097_152, 16))
+_BATCH_SIZES = ((512, 512), (2048, 256), (32_768, 128), (262_144, 32), (2_097_152, 16))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +89,7 @@ class ListedSampler(Sampler):
                 np.full((len(values), 1), 1 / len(values)) if chances is None else chances,
             )
 
+    @cached_property
     def moments(self) -> tuple[Array, Array]:
         """Each row's mean and variance."""
         mean, variance = np.empty((2, self.n))
@@ -104,7 +106,7 @@ class ListedSampler(Sampler):
         If ``corrected``, the factors restore what a finite neighbourhood loses.
         """
         if objective.family.linear_score:
-            return objective.score_variance(theta, factors * self.moments()[1])
+            return objective.score_variance(theta, factors * self.moments[1])
         meat = np.zeros((len(theta), len(theta)))
         for rows, values, chances in self.listings(1 + objective.family.n_extra):
             scores = np.where(chances > 0, objective.row_scores(theta, values, rows), 0.0)
