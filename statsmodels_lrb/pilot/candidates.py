@@ -26,7 +26,7 @@ LEVEL = 0.01
 _LEVEL_LATER = 0.05
 _PLENTIFUL = 500
 #: The level for the faint curves of a model known to be wrong, since needless ones cost only
-#: precision. With classes they also widen the errors ("SC2 correlated"), so `_LEVEL_LATER` holds.
+#: precision.
 _LEVEL_FAINT = 0.2
 #: The numbers of functions tried for one variable, and for the sides of a product.
 CURVES = ((1,), (2,), (3,), (5,), (8,), (12,), (16,))
@@ -104,11 +104,11 @@ class MeanCandidates:
         bundles = []
         if 3 <= len(numbers) <= _FEW and comb(len(numbers) + 1, 2) <= most:
             bundles.append(Candidate(_second_order(numbers), LEVEL))
-        if any(len(basis) > 1 for basis in numbers):
-            level = _LEVEL_LATER if model.fit.objective.family.categorical else _LEVEL_FAINT
+        # With classes, needless columns widen the errors ("SC2 correlated", "AER/HMDA").
+        if any(len(basis) > 1 for basis in numbers) and not model.fit.objective.family.categorical:
             sizes = self._screen.effects(model.predictors())
             curves = _faint_curves(self.own, sizes, most)
-            bundles += [Candidate(curves, level if wrong else LEVEL)] if curves.parts else []
+            bundles += [Candidate(curves, _LEVEL_FAINT if wrong else LEVEL)] if curves.parts else []
         return bundles
 
     def _powers(self, basis: Basis, level: float, most: int) -> list[Candidate]:

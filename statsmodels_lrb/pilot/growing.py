@@ -226,7 +226,9 @@ def inverse_root(gram: Array) -> Array:
         return gram
     floor = 1e-14 * gram.diagonal().max() + 1e-300
     for margin in (1, 1e4):
-        lower, failed = lapack.dpotrf(gram + margin * floor * np.eye(len(gram)), lower=True)
+        raised = gram.copy()
+        raised.ravel()[:: len(gram) + 1] += margin * floor
+        lower, failed = lapack.dpotrf(raised.T, lower=True, overwrite_a=True)
         if not failed:
-            return lapack.dtrtri(lower, lower=True)[0]
+            return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
     return matrix_power(gram, -0.5)

@@ -26,7 +26,8 @@ _MOST_SWEEPS = 20
 _SWEEP_DEPTH = 0.1
 #: A term that has just been tested enters if it has this share of the best gain on record.
 _GOOD_ENOUGH = 0.8
-#: The fit is renewed when its working model's error could give this share of the next statistic.
+#: The fit is renewed when its working model's error could give this share of the next statistic,
+#: for each term found. The more there are, the less of that error lies along any new one.
 _STALE = 0.5
 #: The least statistic that any term needs, about.
 _LEAST_STATISTIC = 10.0
@@ -110,9 +111,13 @@ class Search:
     def _most(self) -> int:
         return min(self.budget, _MOST_COLUMNS // 2)
 
+    def _stale(self, statistic: float) -> bool:
+        """Whether the working model is too rough to judge a ``statistic`` of this size."""
+        return self.model.error() > _STALE * len(self.found) * statistic
+
     def _ready(self) -> bool:
         """Renew the working model if need be, and say whether more terms can enter."""
-        if self.found and self.budget > 0 and self.model.error() > _STALE * _LEAST_STATISTIC:
+        if self.found and self.budget > 0 and self._stale(_LEAST_STATISTIC):
             self._renew()
         # Residuals of an exact fit are rounding error, in which patterns mean nothing.
         return self.budget > 0 and self.model.dispersion > 1e-200
@@ -139,7 +144,7 @@ class Search:
                 fresh[number] = evidence
             elif first and max(gain, _LEAST_STATISTIC * dispersion) < _SWEEP_DEPTH * first:
                 break
-            elif self._fitted < len(self.found) and self.model.error() > _STALE * best.statistic:
+            elif self._fitted < len(self.found) and self._stale(best.statistic):
                 self._renew()
                 fresh.clear()
             elif entry := self.model.admit(evidence, self.candidates.confirmation):
@@ -160,7 +165,7 @@ class Search:
         stops = tuple(stop for stop in term.stops if stop <= self.budget)
         if not stops or (self._refused and _label(term) in self._refused):
             return None
-        return self.model.test(term.columns(), stops, level)
+        return self.model.test(term, stops, level)
 
     def _pending(self) -> Array:
         return np.vstack([term.columns() for term in self.found[self._fitted :]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import prod
@@ -42,6 +43,11 @@ class Term:
         for basis, index in zip(self.bases[1:], self.index[1:], strict=True):
             product *= basis.sample.take(index, axis=0)
         return product
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for terms with the same columns."""
+        return self.bases, self.index.tobytes()
 
     @property
     def counts(self) -> list[int]:
@@ -92,6 +98,10 @@ class Bundle:
     parts: tuple[Term, ...]
     #: False if it enters on evidence too weak to recommend it for a formula.
     recommended: bool = True
+
+    @property
+    def key(self) -> Hashable:
+        return tuple(part.key for part in self.parts)
 
     @property
     def stops(self) -> tuple[int, ...]:

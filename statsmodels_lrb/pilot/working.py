@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import lru_cache
 from math import log
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from scipy.special import chdtrc, chdtri
 from ..arrays import Array, matrix_power
 from .groups import group_p_value
 from .growing import GrowingFit, inverse_root
+from .terms import Bundle, Term
 
 #: Among significant terms, each degree of freedom must earn this share of BIC's price.
 _PRICE = 0.6
@@ -39,15 +41,25 @@ class Version(NamedTuple):
 class Evidence(NamedTuple):
     """A term's significant ``versions`` in order of preference, and what admitting one needs.
 
-    For its q L working columns, ``columns``: their products with the fit's directions, ``cross``;
-    the Gram matrix of what those leave, ``gram``; and a mask of the ``live`` ones.
+    That is its q L working ``columns``, the Gram matrix of what the fit leaves of them, and a
+    mask of the ``live`` ones.
     """
 
     versions: list[Version]
     columns: Array
-    cross: Array
     gram: Array
     live: Array
+
+
+class _Reduced(NamedTuple):
+    """The Gram matrix of what the first ``seen`` directions leave of some working columns.
+
+    ``least`` is what each must keep to be live.
+    """
+
+    gram: Array
+    least: Array
+    seen: int
 
 
 @lru_cache(maxsize=4096)
@@ -89,6 +101,7 @@ class WorkingModel:
         #: The fit of the working model: what its directions have taken from the residuals.
         self.change = np.zeros(len(self.residuals))
         self._scale = scale
+        self._known: dict[Hashable, _Reduced] = {}
         self.residuals = self._within_levels(self.residuals[None])[0]
         self._project(self.directions)
 
@@ -116,19 +129,41 @@ class WorkingModel:
         spare = max(1 - fitted / len(change), 1 / self.n)
         self.dispersion = float(np.vdot(self.scores, self.scores)) / self._total_weight / spare
 
-    def test(self, columns: Array, stops: tuple[int, ...], level: float) -> Evidence | None:
-        """Rao's score tests of the first ``stops`` of ``columns``, (q, n), which share ``level``.
+    def _working(self, columns: Array) -> Array:
+        """The working columns, (q L, L n), of ``columns``, (q, n), which are overwritten."""
+        if self.count == 1:
+            return np.multiply(columns, self.root[0], out=columns)
+        return (columns[:, None, None] * self.root).reshape(len(columns) * self.count, -1)
+
+    def _left(self, working: Array) -> Array:
+        """What the fit leaves of some ``working`` columns."""
+        return self._within_levels(working) - (working @ self.directions.T) @ self.directions
+
+    def _reduced(self, working: Array, key: Hashable) -> _Reduced:
+        """A term that was tested before is reduced only by the directions added since."""
+        if key in self._known:
+            gram, least, seen = self._known[key]
+        else:
+            gram, seen = working @ working.T, 0
+            least = _LIVE * gram.diagonal() + 3 * self.fit.penalty
+            gram.ravel()[:: len(gram) + 1] += least / 100 + (self.fit.penalty + 1e-300)
+            if self._levels is not None:
+                totals = self._levels @ working.T
+                gram -= totals.T @ totals
+        if seen < len(self.directions):
+            cross = self.directions[seen:] @ working.T
+            gram = gram - cross.T @ cross
+        self._known[key] = _Reduced(gram, least, len(self.directions))
+        return self._known[key]
+
+    def test(self, term: Term | Bundle, stops: tuple[int, ...], level: float) -> Evidence | None:
+        """Rao's score tests of the first ``stops`` columns of ``term``, which share ``level``.
 
         One Cholesky factor makes the scores independent one after another, so that each test is a
         cumulative sum. A version's gain is its statistic less a price for its degrees of freedom.
         """
-        working = (columns[:, None, None] * self.root).reshape(len(columns) * self.count, -1)
-        least = _LIVE * np.einsum("ij,ij->i", working, working) + 3 * self.fit.penalty
-        working = self._within_levels(working)
-        cross = working @ self.directions.T
-        gram = working @ working.T
-        gram -= cross @ cross.T
-        gram.ravel()[:: len(gram) + 1] += least / 100 + (self.fit.penalty + 1e-300)
+        working = self._working(term.columns())
+        gram, least, _ = self._reduced(working, term.key)
         lower, failed = lapack.dpotrf(gram, lower=True, clean=False)
         if failed:
             return None
@@ -147,7 +182,7 @@ class WorkingModel:
             return None
         good = max(_SIMPLER * max(versions).gain, 0.0)
         versions.sort(key=lambda v: (0, v.stop) if v.gain > good else (1, -v.gain))
-        return Evidence(versions, working, cross, gram, live)
+        return Evidence(versions, working, gram, live)
 
     def admit(self, evidence: Evidence, share: float) -> tuple[Version, Array] | None:
         """Add the first version that a sandwich test confirms, and say which columns it uses.
@@ -157,7 +192,7 @@ class WorkingModel:
         """
         for version in evidence.versions:
             kept = np.flatnonzero(evidence.live[: version.stop])
-            new = evidence.columns[kept] - evidence.cross[kept] @ self.directions
+            new = self._left(evidence.columns[kept])
             new = inverse_root(evidence.gram[kept][:, kept]) @ new
             change = (new @ self.residuals) @ new
             pull = (change * self.residuals).reshape(self.count, -1).sum(axis=0)
@@ -173,9 +208,7 @@ class WorkingModel:
 
     def sandwich_p_value(self, columns: Array) -> float:
         """The p-value of the sandwich score test of ``columns``, (q, n) and of about unit size."""
-        working = (columns[:, None, None] * self.root).reshape(len(columns) * self.count, -1)
-        working = self._within_levels(working)
-        working -= (working @ self.directions.T) @ self.directions
+        working = self._left(self._working(columns.copy()))
         values, vectors = np.linalg.eigh(working @ working.T)
         live = values > _LIVE * self._total_weight
         if not live.any():
