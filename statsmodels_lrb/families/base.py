@@ -198,6 +198,10 @@ class Family(ABC):
         """A mask, (B,), of the responses that lack a class which the model has a parameter for."""
         return np.zeros(len(y), dtype=bool)
 
+    def irregular(self, endog: Array, eta: Array, extra: Array) -> Array:
+        """A mask, (n,), of the rows whose curvature at one fit says nothing of nearby fits."""
+        return np.zeros(len(endog), dtype=bool)
+
     def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
         """What is wrong with one fit to ``endog``, (n,), such as an estimate on a boundary."""
         return []

@@ -21,9 +21,12 @@ from .laws import Law
 from .support import Support
 from .tabulated import TabulatedLaw
 
-#: A count is at the edge of its support if t is below this. Its score, which grows as 1 / t, then
-#: says little of how far it moves the estimate, and `row_scores` takes no count past this point.
+#: A count is at the edge of its support if t is below this. Its curvature, which grows as 1 / t^2,
+#: then holds only at the estimate: with it, errors for "counts of at most 3" are 20% too small.
 _EDGE = 0.1
+#: Its score grows as 1 / t, far faster than its pull on the estimate. So `row_scores` takes no
+#: count past this t.
+_CAP = 0.05
 #: Below this t the logarithm goes on as a parabola, so that a refit can start from a count that is
 #: outside the support. No optimum is this close to the edge.
 _OUTSIDE = 1e-5
@@ -55,9 +58,9 @@ class GeneralizedPoissonFamily(CountFamily):
         """The scores of the log mean and alpha. At the edge they are capped, or if exact, NaN."""
         mean, per_alpha, b, s = self._parts(eta, extra)
         t = 1 + b * y
-        if not t.min() > _EDGE:
-            largest = np.nan if exact else np.maximum((_EDGE - 1) / np.minimum(b, -1e-30), 1)
-            y, t = np.where((t < _EDGE) & (y > 1), largest, y), np.maximum(t, _EDGE)
+        if not t.min() > _CAP:
+            largest = np.nan if exact else np.maximum((_CAP - 1) / np.minimum(b, -1e-30), 1)
+            y, t = np.where((t < _CAP) & (y > 1), largest, y), np.maximum(t, _CAP)
         score = (y - mean) / (s * s)
         of_b = y * ((y - 1) / t - mean / s) - mean * score
         of_b *= per_alpha
@@ -116,6 +119,9 @@ class GeneralizedPoissonFamily(CountFamily):
         mean, _, b, s = self._parts(np.maximum(eta, -100.0), extra)
         return GeneralizedPoissonLaw(mean / s, b * mean / s)
 
+    def irregular(self, endog: Array, eta: Array, extra: Array) -> Array:
+        return (1 + self._parts(eta, extra)[2] * endog < _EDGE) & (endog > 1)
+
     def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
         if extra[0] >= 0:
             return []
@@ -125,9 +131,9 @@ class GeneralizedPoissonFamily(CountFamily):
         count = np.count_nonzero(at_edge | (np.abs(mass - 1) > _MASS_TOLERANCE))
         message = (
             "The counts are so underdispersed that the generalised Poisson gives them a largest "
-            f"value, and {count} of the rows lie at the edge of that support. The standard errors "
-            "are rough, above all alpha's. Use the Poisson, whose bootstrap errors allow for "
-            "underdispersion."
+            f"value, and {count} of the rows lie at the edge of that support. A few rows then pin "
+            "the estimates, and the standard errors are rough: far too small if those rows are "
+            "outliers. Use the Poisson, whose bootstrap errors allow for underdispersion."
         )
         return [message] * bool(count)
 

@@ -129,6 +129,9 @@ class ZeroInflatedFamily(CountFamily):
     def predictor_at(self, mean: Array) -> None:
         return None
 
+    def irregular(self, endog: Array, eta: Array, extra: Array) -> Array:
+        return self.counts.irregular(endog, eta[:1], extra)
+
     def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
         found = self.counts.cautions(endog, eta[:1], extra)
         # The error of the expected number of excess zeros, had each predictor only a constant.

@@ -213,11 +213,16 @@ def _optimum(objective: Objective, starts: list[Array], y: Array) -> Limits:
 
 
 def _information(fit: Estimate) -> Array:
-    """The observed information. An extra parameter that rests on its bound is tied to no other.
+    """The observed information of the rows that are regular.
 
-    The estimate is no stationary point along it, so its observed information can have any sign.
+    An extra parameter that rests on its bound is tied to no other: the estimate is no stationary
+    point along it, so its observed information can have any sign.
     """
     objective, endog = fit.objective, fit.problem.endog
+    if objective.family.n_extra:
+        eta, extra = objective.predictor(fit.theta)
+        if (left_out := objective.family.irregular(endog, eta[:, 0], extra[0])).any():
+            objective, endog = objective.take(~left_out), endog[~left_out]
     information, r = objective.information(fit.theta, endog), objective.rank
     for j in r + np.flatnonzero(fit.theta[r:] <= objective.family.extra_floor):
         information[j] = information[:, j] = 0

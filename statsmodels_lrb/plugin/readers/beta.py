@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import re
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,9 @@ class BetaReader(Reader):
         given = self.model.exog_precision
         mean = self._exog_block(given.shape[1])
         at = slice(len(mean.names), len(mean.names) + given.shape[1])
-        names = column_names(given, self.model.exog_names[at])
+        # A frame's labels may survive only in the parameters' names.
+        labels = [re.sub(r"^precision-(?!\d+$)", "", str(n)) for n in self.model.exog_names[at]]
+        names = column_names(given, labels)
         return [mean, Block("exog_precision", given, names, {1: at}, in_mean=False)]
 
     def savable(self) -> Any:

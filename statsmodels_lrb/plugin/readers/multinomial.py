@@ -51,7 +51,7 @@ class MultinomialReader(Reader):
         return [block._replace(coefficients=places)]
 
     def names(self) -> list[str]:
-        """As "y=2: x", since statsmodels' own, "2_x", do not say what they are."""
+        """As "y=2: x", after the summary's headings."""
         response, terms = self.model.endog_names, super().names()
         return [f"{response}={label}: {term}" for label in self.classes()[1:] for term in terms]
 

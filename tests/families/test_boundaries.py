@@ -1,0 +1,132 @@
+"""Flat and boundary fits: right errors for the other coefficients, and the cause by name."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy import special
+
+import statsmodels_lrb as lrb
+
+from .zoo import flat, tight_fit
+
+N = 500
+X = sm.add_constant(np.random.default_rng(0).uniform(-1.5, 1.5, (N, 2)))
+MEAN = np.exp(X @ [1.0, 0.4, -0.3])
+close = np.testing.assert_allclose
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def quiet_fit(model, **keywords):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return model.fit(disp=0, **keywords)
+
+
+def warned(fitted, **options):
+    """The result, and all that it warned of."""
+    with pytest.warns(lrb.LRBWarning) as caught:
+        result = lrb.bootstrap(fitted, rng=0, **options)
+    return result, " ".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"n_boot": 100}, {"analytic": True}, {"target": "population", "groups": np.arange(N) // 5}],
+)
+def test_no_excess_zeros_leaves_the_poissons_errors(rng, options):
+    y = rng.binomial(25, MEAN / 25)
+    y[np.flatnonzero(y == 0)[::2]] = 1
+    result, text = warned(quiet_fit(sm.ZeroInflatedPoisson(y, X), maxiter=200), **options)
+    assert "no finite estimate" in text and "inflate_const" in text and "no excess zeros" in text
+    assert "converge" not in text
+    poisson = lrb.bootstrap(sm.Poisson(y, X).fit(disp=0), rng=0, **options)
+    close(result.bse[1:], poisson.bse, 0.05)
+    assert result.pvalues[0] > 0.5 and np.isnan(result.lrb.conf_int()[0]).all()
+    close(result.lrb.predict(X[:4])["bse"], poisson.lrb.predict(X[:4])["bse"], 0.06)
+    close(result.lrb.margeff()["bse"], poisson.lrb.margeff()["bse"], 0.06)
+
+
+def test_few_excess_zeros_are_named_and_refits_reach_their_limit(rng):
+    y = rng.poisson(MEAN)
+    y[np.flatnonzero(y > 0)[: round(np.exp(-MEAN).sum()) + 6 - np.sum(y == 0)]] = 0
+    result, text = warned(tight_fit(sm.ZeroInflatedPoisson(y, X)), n_boot=60)
+    assert "few or no excess zeros: about" in text and "rough: inflate_const." in text
+    diverged = np.isnan(result.lrb.params[:, 0])
+    assert result.lrb.n_failed == 0 and diverged.any()
+    y = list(result.lrb.responses())[diverged.argmax()]
+    close(result.lrb.params[diverged.argmax(), 1:], sm.Poisson(y, X).fit(disp=0).params, atol=1e-5)
+
+
+def test_no_overdispersion_leaves_the_zero_inflated_poissons_errors(rng):
+    # At half the Poisson's variance, the observed information about alpha is about zero.
+    y = rng.binomial(np.rint(2 * MEAN + 4).astype(int), 0.5) * (rng.random(N) > 0.3)
+    simpler = tight_fit(sm.ZeroInflatedPoisson(y, X))
+    model = sm.ZeroInflatedNegativeBinomialP(y, X)
+    fitted = quiet_fit(model, start_params=[*simpler.params, 1e-6], maxiter=0)
+    result, text = warned(fitted, analytic=True)
+    assert "no overdispersion" in text and "converge" not in text
+    close(result.bse[:-1], lrb.bootstrap(simpler, analytic=True).bse, 0.01)
+
+
+@pytest.mark.parametrize("absent", [0, 2])
+def test_a_class_absent_from_a_level(rng, absent):
+    level = np.arange(N) < 80
+    utilities = np.outer(X[:, 1], [0, 1, -1]) + rng.gumbel(size=(N, 3))
+    utilities[level, absent] = -np.inf
+    fitted = quiet_fit(
+        sm.MNLogit(utilities.argmax(axis=1), np.column_stack([X, level])), maxiter=15
+    )
+    result, text = warned(fitted, n_boot=100)
+    named = "y=1: x3, y=2: x3." if absent == 0 else "mean nothing: y=2: x3."
+    assert named in text and "rare or absent" in text and result.lrb.n_failed == 0
+    close(result.bse[:3], fitted.bse[:3], 0.12)
+    between = np.eye(8)[3] - np.eye(8)[7] * (absent == 0)
+    close(result.t_test(between).sd, fitted.t_test(between).sd, 0.12)
+    assert result.bse[3, 1] > 20
+    effects = warned(fitted, analytic=True)[0].lrb.margeff("x1")
+    close(effects["bse"], result.lrb.margeff("x1")["bse"], 0.1)
+
+
+def test_a_rare_class_is_named(rng):
+    y = 1 * (X[:, 1] > rng.logistic(size=N))
+    common = lrb.bootstrap(sm.MNLogit(y[3:], X[3:]).fit(disp=0), analytic=True)
+    y[:3] = 7
+    result, text = warned(quiet_fit(sm.MNLogit(y, X)), n_boot=100)
+    assert "rare: 7 (3 rows)" in text and "lost a class" in text
+    close(result.bse[:, 0], flat(common.bse), 0.05)
+
+
+def test_counts_at_the_edge_of_the_generalised_poissons_support(rng):
+    y = rng.binomial(3, special.expit(X @ [0, 1.2, -0.8]))
+    y[np.argmin(MEAN)] = 2
+    start = [*sm.Poisson(y, X).fit(disp=0).params, 0]
+    fitted = quiet_fit(sm.GeneralizedPoisson(y, X), start_params=start, method="nm", maxiter=2000)
+    result, text = warned(fitted, n_boot=100)
+    assert "edge of that support" in text and "converge" not in text and result.lrb.n_failed == 0
+    close(result.bse[:3], sm.Poisson(y, X).fit(disp=0, cov_type="HC0").bse, 0.4)
+
+
+def test_a_fit_that_stops_short_or_goes_astray_is_given_its_optimum(rng):
+    y = rng.poisson(rng.gamma(2, MEAN / 2)) * (rng.random(N) > 0.3)
+    model = sm.ZeroInflatedNegativeBinomialP(y, X)
+    best = tight_fit(model, [-0.8, 1, 0.4, -0.3, 0.5])
+
+    def suggested(text):
+        return np.array(re.search(r"start_params=\[(.*?)\]", text)[1].split(","), dtype=float)
+
+    # The second start is on the plateau where the inflation is nil, and its score is too.
+    for start in ([0, 1, 0, 0, 1], [-40, 0.6, 0.4, -0.3, 1.2]):
+        text = warned(quiet_fit(model, start_params=start, maxiter=0), analytic=True)[1]
+        assert "did not converge" in text and "excess zeros" not in text
+        close(suggested(text), best.params, 1e-3)
+    astray = quiet_fit(model, start_params=[-103, -96, -77, 61, -160], maxiter=0)
+    with pytest.raises(lrb.FitError, match="astray") as caught:
+        lrb.bootstrap(astray)
+    close(suggested(str(caught.value)), best.params, 1e-3)

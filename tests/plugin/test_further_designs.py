@@ -1,0 +1,109 @@
+"""exog_infl and exog_precision: their covariates, new rows and effects."""
+
+import pickle
+
+import numpy as np
+import patsy
+import pytest
+import statsmodels.api as sm
+from statsmodels.othermod.betareg import BetaModel
+
+import statsmodels_lrb as lrb
+from statsmodels_lrb.options import Options
+from statsmodels_lrb.plugin.reading import read_problem
+
+from ..families.zoo import DATA, L, optimum, stock, tight_fit
+
+close = np.testing.assert_allclose
+INFLATIONS = {
+    "array": lambda df: np.column_stack([df.one, df.t, df.g == "b", df.x]),
+    "frame": lambda df: df[["one", "t", "x"]].assign(other=1.0 * (df.g == "b")),
+    "formula": lambda df: patsy.dmatrix("I(t**2) + C(g, levels=['b', 'a'])", df),
+}
+
+
+def inflated(kind, df=DATA):
+    formula = "zi_poisson ~ x + np.log(t) + C(g, levels=['a', 'b'])"
+    return sm.ZeroInflatedPoisson.from_formula(formula, df, exog_infl=INFLATIONS[kind](df))
+
+
+@pytest.mark.parametrize("kind", INFLATIONS)
+def test_an_effect_moves_the_inflation_too(kind):
+    fitted = tight_fit(inflated(kind))
+    details, params = lrb.bootstrap(fitted, analytic=True).lrb, np.asarray(fitted.params)
+
+    def mean(**changes):
+        return inflated(kind, DATA.assign(**changes)).predict(params).mean()
+
+    slopes = [(mean(**{v: DATA[v] + 1e-5}) - mean(**{v: DATA[v] - 1e-5})) / 2e-5 for v in "xt"]
+    found = details.margeff(["x", "t", "g"])["estimate"]
+    close(found, [*slopes, mean(g="b") - mean(g="a")], 1e-4)
+    assert len(details.margeff()) == 3
+    close(details.predict(DATA[:4])["estimate"], fitted.predict()[:4])
+
+
+def test_arrays_need_their_own_new_rows():
+    x, z = DATA[["one", "x"]].to_numpy(), DATA[["one", "z", "x"]].to_numpy()
+    fitted = tight_fit(sm.ZeroInflatedPoisson(DATA.zi_poisson.to_numpy(), x, z))
+    details = lrb.bootstrap(fitted, analytic=True).lrb
+    assert list(details.margeff().index) == ["x1", "inflate_x1"]
+    close(
+        details.predict(x[:3], exog_infl=z[3:6])["estimate"],
+        fitted.predict(x[:3], exog_infl=z[3:6]),
+    )
+    with pytest.raises(lrb.OptionError, match="need exog_infl"):
+        details.predict(x[:3])
+    with pytest.raises(lrb.OptionError, match="exog_infl has 2 rows"):
+        details.predict(x[:3], exog_infl=z[:2])
+
+
+@pytest.mark.parametrize("name", ["ZIP", "Beta"])
+def test_their_covariates_count_once_in_the_distance(name):
+    variables = read_problem(stock(name)._results, Options())[0].variables
+    assert sorted(variable.name for variable in variables) == ["g", "x", "z"]
+
+
+@pytest.mark.parametrize(
+    "links", [(L.Logit(), L.Log()), (L.CLogLog(), L.Identity()), (L.Log(), L.Sqrt())]
+)
+def test_beta_links_and_precision_formula(engine, links):
+    def make(df):
+        keywords = dict(zip(["link", "link_precision"], links, strict=True))
+        return BetaModel.from_formula("share ~ x", df, "z", **keywords)
+
+    result = lrb.bootstrap(tight_fit(make(DATA)), n_boot=30, rng=0)
+    refit = optimum(make(DATA.assign(share=next(result.lrb.responses()))), result.params)
+    close((result.lrb.params.iloc[0] - refit) / result.bse, 0, atol=1e-3)
+    assert list(result.lrb.margeff().index) == ["x"]
+    new = result.lrb.predict({"x": [0.5]}, exog_precision=[[1, 0.2]])
+    close(new["estimate"], result.predict({"x": [0.5]}))
+    close(pickle.loads(pickle.dumps(result)).lrb.predict({"x": [0.5]}), new)
+
+
+def test_beta_responses_next_to_their_bounds():
+    df = DATA.assign(share=np.where(DATA.index % 50, DATA.share, 1 - 1e-12))
+    results = [
+        lrb.bootstrap(tight_fit(BetaModel(y, df[["one", "x"]])), n_boot=50, rng=0)
+        for y in (df.share, 1 - df.share)
+    ]
+    assert results[0].lrb.n_failed == 0
+    close(results[0].bse, results[1].bse, 0.05)
+    robust = lrb.compare(results[0], schemes=["local_residual"], analytic=True).bse["HC0"]
+    close(results[0].bse, robust, 0.3)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("cls", [sm.ZeroInflatedPoisson, sm.GeneralizedPoisson])
+def test_responses_that_are_not_counts_are_refused(cls):
+    with pytest.raises(lrb.UnsupportedModelError, match="not counts"):
+        cls(DATA.positive, DATA[["one", "x"]]).fit(disp=0, cov_type="lrb")
+
+
+def test_only_the_outermost_fit_is_bootstrapped(monkeypatch):
+    runs, run = [], lrb.api.run_bootstrap
+    monkeypatch.setattr(
+        lrb.api, "run_bootstrap", lambda *a: runs.append(a[0].family.name) or run(*a)
+    )
+    model = sm.ZeroInflatedNegativeBinomialP(DATA.zi_nb2, DATA[["one", "x"]])
+    model.fit(disp=0, maxiter=200, cov_type="lrb", cov_kwds={"analytic": True}).summary()
+    assert runs == ["ZeroInflatedNegativeBinomial"]
