@@ -91,7 +91,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
     causes = [f"{diverged} were separated or diverged"] * bool(diverged)
     causes += [f"{n_lost} lost a class of the response"] * bool(n_lost)
     account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
-    terms = problem.named(refits.diverged.any(axis=0))
+    terms = problem.named(np.any(refits.diverged, axis=0))
     mend = problem.family.flat_cause or "Use fewer terms, or merge rare levels or classes."
     mend += " For standard errors alone, analytic=True refits nothing."
     if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:

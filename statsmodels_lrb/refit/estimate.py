@@ -56,7 +56,7 @@ class Estimate:
     def unidentified(self) -> Array:
         """A mask of the parameters that are not estimable."""
         extras = np.zeros((self.problem.family.n_extra, self.null.shape[1]))
-        return self.involved(np.vstack([self.null, extras])).any(axis=1)
+        return np.any(self.involved(np.vstack([self.null, extras])), axis=1)
 
     @cached_property
     def _sizes(self) -> Array:
@@ -247,7 +247,7 @@ def _separated_along(fit: Estimate, flat: Array) -> Array:
     changes = np.abs(objective.changes(flat.T)[: problem.family.n_predictors]).max(axis=0)
     moving = (changes > _INVOLVED * changes.max(axis=1, keepdims=True)).any(axis=0)
     scores = np.abs(objective.row_scores(fit.theta, problem.endog)).max(axis=0)[0]
-    involved: Array = fit.involved(fit.jacobian(fit.theta) @ flat).any(axis=1)
+    involved = np.any(fit.involved(fit.jacobian(fit.theta) @ flat), axis=1)
     perfect = scores[moving].max(initial=0) < 1e-4 * max(1.0, scores.max())
     partly = objective.splits and np.abs(flat[objective.rank :]).max(initial=0) < _TRACE
     if not (problem.family.unitless and moving.any()) or not (
@@ -268,7 +268,7 @@ def _at_limit(fit: Estimate, flat: Array, start: Array) -> Estimate:
         flat[at] *= np.linalg.norm(flat[at]) > _TRACE
     smaller, theta, kept = objective.holding(fit.theta, flat)
     directions = fit.basis @ flat[:r]
-    involved: Array = fit.involved(fit.jacobian(fit.theta) @ flat).any(axis=1)
+    involved = np.any(fit.involved(fit.jacobian(fit.theta) @ flat), axis=1)
     directions *= involved[: len(directions), None]
     basis, null = in_row_space(fit.basis[:, kept], np.hstack([fit.null, directions]))
     given = objective.gram(objective.row_information(start, problem.endog) * problem.weights)

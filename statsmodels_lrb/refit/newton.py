@@ -183,7 +183,7 @@ def _holding(at: Derivatives, resting: Array) -> Derivatives:
     """Derivatives under which the extra parameters that are ``resting``, (B, m), do not move."""
     if not resting.any():
         return at
-    held = np.zeros(at.score.shape, dtype=bool)
+    held: Array = np.zeros(at.score.shape, dtype=bool)
     held[:, -resting.shape[1] :] = resting
     score, held = np.where(held, 0.0, at.score), held[:, at.diagonal.shape[1] :]
     diagonal = np.eye(held.shape[1]) * _largest(at)[:, None, None]
@@ -233,4 +233,4 @@ def _reciprocal(curvature: Array, score: Array, floor: Array) -> tuple[Array, Ar
     floor, curvature = floor[:, None], np.abs(curvature)
     flat = curvature <= floor
     held = flat & (np.abs(score) <= _AT_REST * floor)
-    return ~held / np.maximum(curvature, floor), held, (flat & ~held).any(axis=1)
+    return ~held / np.maximum(curvature, floor), held, np.any(flat & ~held, axis=1)

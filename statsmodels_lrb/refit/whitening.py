@@ -51,7 +51,8 @@ def whiten_predictors(
     if len(columns) == 1:
         return *whiten(exog, weights, factors), ()
     designs, bases, nulls = zip(*(whiten(exog[:, at], weights) for at in columns), strict=True)
-    order = np.argsort(np.concatenate(columns))
+    positions = np.arange(exog.shape[1])
+    order = np.argsort(np.concatenate([positions[at] for at in columns]))
     splits = tuple(np.cumsum([design.shape[1] for design in designs[:-1]]).tolist())
     basis, null = (linalg.block_diag(*blocks)[order] for blocks in (bases, nulls))
     return np.hstack(designs), basis, null, splits
@@ -98,7 +99,7 @@ def _absorbing(exog: Array, shares: Array, codes: Array) -> Whitened | None:
     for rows in spans(n, p):
         constant &= (exog[rows] == table[codes[rows]]).all(axis=0)
     table = table[:, constant]
-    spanned = table.any(axis=1)
+    spanned = np.any(table, axis=1)
     size = int(spanned.sum())
     solved = _right_inverse(table[spanned]) if size >= MIN_LEVELS else None
     if solved is None:
