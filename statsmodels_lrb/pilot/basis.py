@@ -169,7 +169,7 @@ def _bounded(
 
 
 def normal_scales(ordered: Array) -> Scales:
-    """Normal quantiles of the ranks, so that no outlier steers the powers."""
+    """Normal quantiles of the ranks, so that no outlier steers a fit ("noisy outlying rows")."""
     scores = (2 * _RANKS - 1) * ndtri(1 - 1 / (len(ordered) + 1))
     return partial(_interpolated, *quantile_knots(ordered, ndtr(scores), scores))
 

@@ -41,6 +41,8 @@ _SCREENED = (1, 2, 3, 5)
 _MANY = 40
 #: Products of three are tried up to this many variables ("oblique wave").
 _FEW = 15
+#: The best of them gets a test if its rough statistic reaches this level.
+_TRIPLE_HINT = 1e-3
 #: A sweep tests this many products at most, and once the model is wrong `_LEAST_PRODUCTS` at least.
 _MOST_PRODUCTS, _LEAST_PRODUCTS = 12, 6
 #: Curves in the linear predictor mend a wrong link ("wrong link"). That is the vaguer diagnosis, so
@@ -142,7 +144,7 @@ class MeanCandidates:
         variances = np.square(pairs, out=pairs) @ (linear * linear * model.weights).T + 1e-300
         ratios = squares / variances * (np.arange(len(linear)) > j[:, None])
         pair, k = divmod(int(np.argmax(ratios)), len(linear))
-        if ratios[pair, k] > chdtri(1, 0.001) * model.dispersion:
+        if ratios[pair, k] > chdtri(1, _TRIPLE_HINT) * model.dispersion:
             yield Term.of((self.own[i[pair]], self.own[j[pair]], self.own[k]), _SOLIDS, most)
 
 
@@ -160,7 +162,7 @@ def _faint_curves(bases: list[Basis], sizes: Array, most: int) -> Bundle:
     and those that matter most are taken. That choice does not look at the residuals, so the
     leverage correction undoes all that needless columns absorb.
     """
-    # Rounded, so that equal effects are ordered alike on any CPU.
+    # Rounded, so that equal effects are ordered alike on any CPU; and none is ruled out.
     sizes = rounded(sizes / (sizes.max() or 1.0), 2.0**16) + 1e-4
     lengths = np.array([0 if basis.variable.factor else len(basis) for basis in bases])
     ranks = np.arange(2, lengths.max() + 1)

@@ -23,7 +23,9 @@ SAMPLE, _USUAL_MOST, _SHARE = 6000, 16_000, 0.25
 #: and `_INFORMATIVE` informative rows, though for those not beyond `_LARGEST`.
 _ROWS_PER_COLUMN, _ROWS_PER_LEVEL = 30, 8
 _INFORMATIVE, _LARGEST = 1000, 100_000
-#: It also holds this many rows of greatest leverage, where a curve would otherwise go astray.
+#: Data smaller than this many samples are used whole, which is as quick.
+_WORTH_SAMPLING = 1.25
+#: The sample also holds this many rows of greatest leverage, where a curve could go astray.
 _FAR_ROWS = 200
 #: Terms are evaluated on this many rows at a time.
 _CHUNK = 8192
@@ -68,7 +70,7 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
         _ROWS_PER_COLUMN * dense.shape[1] + _ROWS_PER_LEVEL * (factor.size if factor else 0),
         min(_INFORMATIVE * n // max(informative, 1), _LARGEST),
     )
-    if n <= 1.25 * size:
+    if n <= _WORTH_SAMPLING * size:
         return ALL
     # Rounded, so that equal rows are in or out together on any CPU.
     reach = rounded(np.einsum("ij,ij->i", dense, dense), 2.0**16)

@@ -23,16 +23,25 @@ from .search import Candidate, informative_rows
 from .terms import Term, richest
 from .working import WorkingModel
 
-#: The chance of adding a term to a variance function that is right.
+#: The chance of adding a term to a variance function that is right ("unequal variance, n=200").
 LEVEL = 0.05
 #: The outermost bins hold at least this many rows, which gives their variance to about a third.
 _SMALLEST_BIN = 16
+#: Bins double in size from each end while they lie within this share of the rows.
+_OUTER_SHARE = 0.4
+#: The heights at the bins are corrected this many times, each by at most this factor.
+_ROUNDS, _MOST_CORRECTION = 4, 1e3
+#: A row's log variance lies within this of the average's, so that no residual is divided by zero.
+_LOG_RANGE = 9
+#: The residual of a row that is fitted exactly counts for this much.
+_LEAST_FREEDOM = 1e-3
 
 
 class VarianceCandidates:
     """Up to a cubic in each number's normal scores, and each factor's levels.
 
-    Weak evidence will do, since a needless term adds only noise and a missing one adds bias.
+    Weak evidence will do, since a needless term adds only noise and a missing one adds bias
+    ("unequal variance, n=200").
     """
 
     confirmation = 0.25
@@ -52,11 +61,12 @@ def _levelled(index: Array, squares: Array, weights: Array) -> Array:
     """The fitted log variance ``index``, bent until it matches ``squares`` all along its range.
 
     A log-linear fit overshoots at the outermost rows if the variance levels off, and those
-    rows have the most leverage. So the bins are smallest at the ends.
+    rows have the most leverage ("stepped variance"). So the bins are smallest at the ends. All
+    arrays are (n,), and the result is linear in ``index`` between the bins' means.
     """
     n, ordered = len(index), np.sort(index)
     ends = max(_SMALLEST_BIN, int(np.sqrt(n) / 2)) * (2 ** np.arange(1, 30) - 1)
-    ends = ends[ends < 0.4 * n]
+    ends = ends[ends < _OUTER_SHARE * n]
     edges = np.unique(ordered[np.concatenate([ends, [n // 2], n - ends])])
     bins = np.unique(np.searchsorted(edges, index, side="right"), return_inverse=True)[1]
     totals = np.bincount(bins, weights)
@@ -64,9 +74,9 @@ def _levelled(index: Array, squares: Array, weights: Array) -> Array:
         return index
     nodes = np.bincount(bins, weights * index) / totals
     heights, level = nodes.copy(), index
-    for _ in range(4):
+    for _ in range(_ROUNDS):
         ratios = np.bincount(bins, weights * squares * np.exp(-level)) / totals
-        heights += np.log(np.clip(ratios, 1e-3, 1e3))
+        heights += np.log(np.clip(ratios, 1 / _MOST_CORRECTION, _MOST_CORRECTION))
         # Past the last bin the variance rises as it last did, but never faster than the fit.
         slope = np.clip((heights[-1] - heights[-2]) / (nodes[-1] - nodes[-2]), 0, 1)
         level = np.interp(index, nodes, heights) + slope * np.maximum(index - nodes[-1], 0)
@@ -79,7 +89,7 @@ def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
     With several covariates neighbours are too far apart to follow a changing variance, and
     averaging it away makes standard errors too small.
     """
-    n, freedom = problem.n, np.clip(1 - pilot.leverage, 1e-3, 1)
+    n, freedom = problem.n, np.clip(1 - pilot.leverage, _LEAST_FREEDOM, 1)
     squares = squares / freedom
     squares /= np.average(squares, weights=freedom)
     if not np.isfinite(squares).all():
@@ -97,5 +107,5 @@ def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
     if not names:
         return pilot
     level = _levelled(fit.predictor[0][0, 0], squares, freedom)
-    spread = np.exp(rounded(np.clip(level, -9, 9), 2.0**8) / 2)
+    spread = np.exp(rounded(np.clip(level, -_LOG_RANGE, _LOG_RANGE), 2.0**8) / 2)
     return replace(pilot, spread=spread, terms=(*pilot.terms, *(f"variance by {x}" for x in names)))

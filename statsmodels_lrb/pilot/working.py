@@ -187,21 +187,21 @@ class WorkingModel:
     def admit(self, evidence: Evidence, share: float) -> tuple[Version, Array] | None:
         """Add the first version that a sandwich test confirms, and say which columns it uses.
 
-        An outlier or a noisy corner passes the score test but not this one. It must reach the
-        ``share`` of the critical value, or with groups the whole level.
+        With u_i a row's score along the version's one-step change, (sum u)^2 / sum u^2 must reach
+        the ``share`` of the critical value. An outlier or a noisy corner passes the score test but
+        not this one ("noisy outlying rows"). With groups, `group_p_value` must reach the level.
         """
         for version in evidence.versions:
             kept = np.flatnonzero(evidence.live[: version.stop])
-            new = self._left(evidence.columns[kept])
-            new = inverse_root(evidence.gram[kept][:, kept]) @ new
-            change = (new @ self.residuals) @ new
+            columns, root = evidence.columns[kept], inverse_root(evidence.gram[kept][:, kept])
+            step = (root @ (columns @ self.residuals)) @ root
+            change = self._left((step @ columns)[None])[0]
             pull = (change * self.residuals).reshape(self.count, -1).sum(axis=0)
-            if self.fit.members is None:
-                least = share * _critical(version.df, version.level)
-                confirmed = pull.sum() ** 2 > least * (pull @ pull)
-            else:
-                confirmed = self._group_p_value(change, new) < version.level
-            if confirmed:
+            least = share * _critical(version.df, version.level)
+            if self.fit.members is None and not pull.sum() ** 2 > least * (pull @ pull):
+                continue
+            new = root @ self._left(columns)
+            if self.fit.members is None or self._group_p_value(change, new) < version.level:
                 self._append(new)
                 return version, kept if self.count == 1 else np.unique(kept // self.count)
         return None
@@ -245,7 +245,7 @@ class WorkingModel:
         """About the largest score statistic that the neglected curvature of the link could give.
 
         A change d of the linear predictor leaves about d^2 / 2 in the working response, or
-        d^2 / (2 eta) under a link with units.
+        d^2 / (2 eta) under a link with units, and never more than d.
         """
         family = self.fit.objective.family
         if family.linear:
