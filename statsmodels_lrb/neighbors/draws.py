@@ -48,23 +48,26 @@ class Choice:
             self.alias = [np.concatenate(pieces) for pieces in zip(*tables, strict=True)]
 
     def draw(self, rng: np.random.Generator, count: int, rows: Array) -> Array:
-        """Positions in the flattened table, (count, len(rows))."""
+        """Positions in the flattened table, (len(rows), count).
+
+        A row's draws lie together, so that looking them up reads a large table in order.
+        """
         if self.lines is None:
-            at = below(rng, count, len(rows), self.width)
+            at = below(rng, len(rows), count, self.width)
         else:
             # Each operation is rounded once, as IEEE 754 lays down, so every CPU agrees.
-            ends, slopes = self.lines.take(rows, axis=1).reshape(2, 2, -1)
-            first = random_bits(rng, count, len(rows)).view(np.int32).astype(np.float32)
+            ends, slopes = self.lines.take(rows, axis=1).reshape(2, 2, -1, 1)
+            first = random_bits(rng, len(rows), count).view(np.int32).astype(np.float32)
             first += np.float32(2**31)
             second = first * slopes[1]
             second += ends[1]
             first *= slopes[0]
             first += ends[0]
             at = np.maximum(first, second, out=first).astype(np.intp)
-        at += rows * self.width
+        at += rows[:, None] * self.width
         if self.alias is not None:
             keep, jump = self.alias
-            at += (random_bits(rng, count, len(rows)) >= keep.take(at)) * jump.take(at)
+            at += (random_bits(rng, len(rows), count) >= keep.take(at)) * jump.take(at)
         return at
 
 

@@ -169,9 +169,9 @@ class Neighborhoods:
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
         """Donors for some rows in ``count`` replicates, (count, rows)."""
-        point = self.point[rows]
+        point = self.point[rows, None]
         if self.index.shape[1] > 1:
-            point = self.index.take(self._choice.draw(rng, count, point))
-        at = below(rng, count, point.shape[-1], self.counts[point])
-        at += self.starts[point]
-        return self.members.take(at)
+            point = self.index.take(self._choice.draw(rng, count, point[:, 0]))
+        at = below(rng, len(point), count, self.counts.take(point))
+        at += self.starts.take(point)
+        return np.ascontiguousarray(self.members.take(at).T)

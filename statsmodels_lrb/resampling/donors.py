@@ -88,7 +88,8 @@ class TableSampler(DonorSampler):
 
     def _draw(self, rng: np.random.Generator, count: int, rows: slice) -> tuple[Array, Array]:
         at = self.choice.draw(rng, count, np.arange(rows.start, rows.stop))
-        return self.table.take(at, mode="clip"), at if self.donors is None else self.donors.take(at)
+        donors = at if self.donors is None else self.donors.take(at)
+        return self.table.take(at, mode="clip").T, donors.T
 
     def listing(self, rows: slice) -> tuple[Array, Array | None]:
         return self.table[rows].T, None if self.chances is None else self.chances[rows].T

@@ -91,4 +91,6 @@ def test_correction_changes_no_refit(df):
     fitted = formula_fit("ols", df, "x")
     raw, corrected = (boot(fitted, n_neighbors=3, pilot=None, correction=c) for c in (False, True))
     np.testing.assert_array_equal(raw.lrb.params, corrected.lrb.params)
-    np.testing.assert_allclose(corrected.bse / raw.bse, np.sqrt(3 / 2), rtol=0.01)
+    # The raw replicates' own errors are uncertain by 2%, so their closed form stands in.
+    limit = boot(fitted, n_neighbors=3, pilot=None, correction=False, analytic=True)
+    np.testing.assert_allclose(corrected.bse / limit.bse, np.sqrt(3 / 2), rtol=0.01)
