@@ -21,7 +21,7 @@ class CountFamily(Family):
     scale = "counts with a dispersion or inflation of their own"
     extremes = (0.0,)
     #: The power of the mean that alpha multiplies in the variance.
-    power = 1.0
+    power: float
 
     @abstractmethod
     def log_zero(self, eta: Array, extra: Array) -> Array:
@@ -40,10 +40,15 @@ class CountFamily(Family):
     def has_law(self, support: Support) -> bool:
         return support.steps is not None
 
-    def safe_start(self, endog: Array, offset: Array) -> tuple[Array, Array] | None:
-        mean, eta = max(endog.mean(), 1 / len(endog)), np.zeros(self.n_predictors)
-        eta[0] = np.log(mean * len(endog)) - special.logsumexp(offset)
-        return eta, np.full(self.n_extra, 0.5 * mean ** (1 - self.power))
+    def safe_start(self, endog: Array, offset: Array) -> tuple[Array, Array]:
+        mean = max(endog.mean(), 1 / len(endog))
+        eta = np.array([np.log(mean * len(endog)) - special.logsumexp(offset)])
+        if not self.n_extra:
+            return eta, np.zeros(0)
+        # The least of these dispersions that accounts for the responses' variance.
+        alphas = np.geomspace(0.1, 1e9, 31)[:, None] * mean ** (1 - self.power)
+        variances = self.moments(np.full((1, 1, 1), np.log(mean)), alphas)[1][:, 0]
+        return eta, alphas[np.argmax(variances >= endog.var())]
 
     def predictor_at(self, mean: Array) -> Array | None:
         return np.log(mean)

@@ -38,7 +38,7 @@ class ZeroInflatedFamily(CountFamily):
         self.counts, self.latent = counts, latent
         self.name = f"ZeroInflated{counts.name}"
         self.n_extra, self.extra_floor = counts.n_extra, counts.extra_floor
-        self.bounded, self.power = counts.bounded, counts.power
+        self.bounded = counts.bounded
 
     def _log_odds(self, eta: Array, extra: Array) -> Array:
         """The log odds that a zero is a count."""
@@ -128,6 +128,12 @@ class ZeroInflatedFamily(CountFamily):
 
     def predictor_at(self, mean: Array) -> None:
         return None
+
+    def safe_start(self, endog: Array, offset: Array) -> tuple[Array, Array]:
+        """The counts' start from the positive responses, and an even chance of an excess zero."""
+        rows = (endog > 0) | ~endog.any()
+        eta, extra = self.counts.safe_start(endog[rows], offset[rows])
+        return np.append(eta, 0), extra
 
     def irregular(self, endog: Array, eta: Array, extra: Array) -> Array:
         return self.counts.irregular(endog, eta[:1], extra)

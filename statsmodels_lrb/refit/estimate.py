@@ -22,8 +22,8 @@ _INVOLVED = 1e-6
 _LEAST_INFORMATION = 1e-9
 #: A second start has found another optimum if it gains this much log-likelihood.
 _GAIN = 1e-3
-#: A predictor with less than this share of a flat direction has it from rows not yet at the limit.
-_TRACE = 1e-3
+#: Once one direction is flat, others with less information than this are on their way to it.
+_NEARLY_FLAT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
     if astray:
         start, problem = fit.theta, replace(problem, params=fit.reported(fit.theta))
         fit = replace(fit, problem=problem, astray=True)
-    flat = found.directions(0)
+    flat = objective.without_traces(found.directions(0))
     if flat.size:
         separated = _separated_along(fit, flat)
         if separated.any():
@@ -249,7 +249,7 @@ def _separated_along(fit: Estimate, flat: Array) -> Array:
     scores = np.abs(objective.row_scores(fit.theta, problem.endog)).max(axis=0)[0]
     involved = np.any(fit.involved(fit.jacobian(fit.theta) @ flat), axis=1)
     perfect = scores[moving].max(initial=0) < 1e-4 * max(1.0, scores.max())
-    partly = objective.splits and np.abs(flat[objective.rank :]).max(initial=0) < _TRACE
+    partly = objective.splits and not flat[objective.rank :].any()
     if not (problem.family.unitless and moving.any()) or not (
         partly or (perfect and not involved.all())
     ):
@@ -263,9 +263,9 @@ def _at_limit(fit: Estimate, flat: Array, start: Array) -> Estimate:
     That is the limit in which a class never occurs in some rows, or no zero is an excess one.
     """
     objective, problem, r = fit.objective, fit.problem, fit.objective.rank
-    flat = flat.copy()
-    for at in (*objective.columns, slice(r, None)):
-        flat[at] *= np.linalg.norm(flat[at]) > _TRACE
+    values, vectors = np.linalg.eigh(objective.information(fit.theta, problem.endog)[:r, :r])
+    if (weak := np.abs(values) < _NEARLY_FLAT).sum() > flat.shape[1]:
+        flat = objective.without_traces(np.pad(vectors[:, weak], ((0, len(flat) - r), (0, 0))))
     smaller, theta, kept = objective.holding(fit.theta, flat)
     directions = fit.basis @ flat[:r]
     involved = np.any(fit.involved(fit.jacobian(fit.theta) @ flat), axis=1)

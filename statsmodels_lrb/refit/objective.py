@@ -25,6 +25,8 @@ Rows = Array | slice
 ALL = slice(None)
 #: The relative rounding error of a sum of losses. A step may raise the loss by this much.
 _LOSS_ROUNDING = 1e-11
+#: A predictor with less than this share of a flat direction takes no part in it.
+_TRACE = 1e-2
 
 
 class Derivatives(NamedTuple):
@@ -94,6 +96,16 @@ class Objective:
             weights=self.weights[rows],
             held=None if self.held is None else self.held[:, rows],
         )
+
+    def without_traces(self, flat: Array) -> Array:
+        """Unit directions ``flat``, (k, d), less the traces that they leave on other predictors.
+
+        Those come from the few rows that have not yet reached their limit.
+        """
+        flat = flat.copy()
+        for at in (*self.columns, slice(self.rank, None)) if self.splits else ():
+            flat[at] *= np.linalg.norm(flat[at]) > _TRACE
+        return flat
 
     def holding(self, theta: Array, flat: Array) -> tuple[Objective, Array, Array]:
         """The model in which ``theta`` cannot move along ``flat``, (k, d), where the loss is flat.

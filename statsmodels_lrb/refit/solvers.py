@@ -141,7 +141,8 @@ class Solver:
         diverged = (self.level_parameters @ found.empty.T.astype(float)).T > 0
         for b, flat in found.flat.items():
             theta[b] += flat @ np.linalg.solve(flat.T @ flat, (linear[b] - theta[b]) @ flat)
-            diverged[b] |= self.estimate.involved(self.jacobian @ flat).any(axis=1)
+            moved = self.jacobian @ self.objective.without_traces(flat)
+            diverged[b] |= self.estimate.involved(moved).any(axis=1)
         hopeless = diverged.any(axis=1) & (diverged | self.estimate.unidentified).all(axis=1)
         extra = self.objective.family.to_reported(theta[:, self.objective.rank :])
         theta[hopeless | ~found.converged | ~np.isfinite(extra).all(axis=1)] = np.nan

@@ -14,8 +14,7 @@ from ..pilot.pilot import Pilot
 from ..pilot.spread import with_spread
 from ..problem import Problem
 from ..residuals import choose
-from ..residuals.base import Adapter, Fitted, Randomised
-from ..residuals.coupling import Coupling
+from ..residuals.base import Adapter, Coupled, Fitted, Randomised
 from ..residuals.pearson import Pearson
 
 #: A residual that is drawn afresh is held at this many evenly spaced points of its distribution.
@@ -64,17 +63,19 @@ class Residuals:
 
         Unless weights are fixed, each row also takes its donor's weight and offset.
         """
-        if isinstance(self.adapter, Coupling):
-            shares = evenly_spread(self.problem.n)[donors]
-            shares = shares if version is None else (shares + version) / VERSIONS
-            above = self.adapter.transport(self.problem.endog, self.fitted)(donors, rows)
-            return np.sum(above > shares, axis=0, dtype=float)
         values, fitted = self.given(donors, rows, version), self.fitted.take(rows)
-        if self.pilot.fixed_weights:
-            return self.adapter.responses(values, fitted)
-        shifts = self.problem.offset[donors] - self.problem.offset[rows]
-        fitted = fitted.shifted(shifts, self.fitted.take(donors.ravel()))
-        return self.adapter.responses(values.reshape(1, -1), fitted).reshape(values.shape)
+        shape = values.shape
+        if not self.pilot.fixed_weights:
+            shifts = self.problem.offset[donors] - self.problem.offset[rows]
+            fitted = fitted.shifted(shifts, self.fitted.take(donors.ravel()))
+            values, donors = values.reshape(1, -1), donors.reshape(1, -1)
+        if not isinstance(self.adapter, Coupled):
+            return self.adapter.responses(values, fitted).reshape(shape)
+        # Irrational steps spread the shares evenly, whatever the donor and the version.
+        steps = 0.5 if version is None else version.reshape(donors.shape) * np.sqrt(2)
+        shares = (donors * np.sqrt(3) + steps) % 1
+        lent = self.problem.endog.take(donors), self.fitted.take(donors.ravel())
+        return self.adapter.coupled(values, shares, *lent, fitted).reshape(shape)
 
     def share_clipped(self, neighborhoods: Neighborhoods) -> float:
         """The share of responses from Pearson residuals that fall outside the support."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..exceptions import OptionError
+from ..families.zero_inflated import ZeroInflatedFamily
 from ..problem import Problem
 from .base import Adapter, Randomised
 from .coupling import Coupling
@@ -13,6 +14,7 @@ from .pearson import Pearson
 from .quantile import ClassQuantile, FractionQuantile, Quantile
 from .sbs import SignBased
 from .surrogate import Surrogate
+from .two_part import TwoPartQuantile
 
 NAMES = ("surrogate", "pearson", "sbs", "deviance", "quantile", "raw", "coupling", "functional")
 
@@ -21,7 +23,7 @@ def available(problem: Problem) -> dict[str, Adapter]:
     """The residuals that are defined for a problem, the default first."""
     family, has_law = problem.family, problem.family.has_law(problem.support)
     adapters: dict[str, Adapter] = {}
-    quantile = Quantile() if problem.support.inner is None else FractionQuantile()
+    quantile = _quantile(problem)
     if not family.ordered:
         adapters["coupling"] = Coupling()
     if family.categorical and family.error is not None:
@@ -43,6 +45,12 @@ def available(problem: Problem) -> dict[str, Adapter]:
     if randomised := [one for one in adapters.values() if isinstance(one, Randomised)]:
         adapters["functional"] = randomised[0]
     return adapters
+
+
+def _quantile(problem: Problem) -> Quantile:
+    if isinstance(problem.family, ZeroInflatedFamily):
+        return TwoPartQuantile(problem.family)
+    return Quantile() if problem.support.inner is None else FractionQuantile()
 
 
 def _has_deviance(problem: Problem) -> bool:

@@ -126,6 +126,20 @@ class Randomised(ABC):
         return self.at_shares(endog, fitted, rng.random(len(endog)))
 
 
+class Coupled(ABC):
+    """An adapter that needs the donor's response and fit, since one number cannot hold them."""
+
+    @abstractmethod
+    def coupled(
+        self, residuals: Array, shares: Array, endog: Array, donors: Fitted, fitted: Fitted
+    ) -> Array:
+        """The responses of the rows of ``fitted``, which the last axis of the arrays runs over.
+
+        ``residuals`` and ``endog`` are the donors', and ``donors`` has a row for each element.
+        ``shares`` are uniform on (0, 1).
+        """
+
+
 class ClassAdapter(ABC):
     """An adapter for classes: the response is the number of the row's cuts below the residual."""
 

@@ -12,11 +12,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .base import Fitted
+from .base import Coupled, Fitted
 from .functional import Functional, Transport, class_probabilities
 
 
-class Coupling(Functional):
+class Coupling(Functional, Coupled):
     """The residual is the donor's class with its probabilities, which no one number can hold.
 
     The number that stands for it in pictures is the fitted chance of the classes not observed.
@@ -27,17 +27,24 @@ class Coupling(Functional):
         return np.broadcast_to(1 - own, shares.shape)
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
-        raise NotImplementedError("An unordered class comes from transport(), not from a number.")
+        raise NotImplementedError("An unordered class comes from coupled(), not from a number.")
+
+    def coupled(
+        self, residuals: Array, shares: Array, endog: Array, donors: Fitted, fitted: Fitted
+    ) -> Array:
+        p, q = class_probabilities(donors).reshape(-1, *endog.shape), class_probabilities(fitted)
+        return np.sum(_above(endog, p, q[:, None]) > shares, axis=0, dtype=float)
 
     def transport(self, endog: Array, fitted: Fitted) -> Transport:
         chances = class_probabilities(fitted)
-        classes = np.arange(len(chances))[:, None, None]
+        return lambda donors, rows: _above(
+            endog.take(donors), chances.take(donors, axis=1), chances[:, None, rows]
+        )
 
-        def above(donors: Array, rows: Array | slice) -> Array:
-            p, q = chances.take(donors, axis=1), chances[:, None, rows]
-            kept = np.minimum(1, q / p) * (endog.take(donors) == classes)
-            lacking = np.maximum(q - p, 0)
-            lacking *= (1 - kept.sum(axis=0)) / np.maximum(lacking.sum(axis=0), 1e-300)
-            return np.cumsum((kept + lacking)[:0:-1], axis=0)[::-1]
 
-        return above
+def _above(endog: Array, p: Array, q: Array) -> Array:
+    """The chance of a class above 0, 1, ... from donors (w, n), whose ``p`` is (classes, w, n)."""
+    kept = np.minimum(1, q / p) * (endog == np.arange(len(p))[:, None, None])
+    lacking = np.maximum(q - p, 0)
+    lacking *= (1 - kept.sum(axis=0)) / np.maximum(lacking.sum(axis=0), 1e-300)
+    return np.cumsum((kept + lacking)[:0:-1], axis=0)[::-1]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
 from ..arrays import Array
+from ..families.laws import Law
 from ..families.support import inside_unit
 from .base import ClassAdapter, Fitted, Randomised, own_interval
 from .functional import OrderedClasses
@@ -15,35 +16,39 @@ from .sbs import SignBased
 _EDGE = 6.0
 
 
-def _unit(fitted: Fitted) -> Array:
-    """The change of response for each unit of residual past the edge."""
-    unit = fitted.sd * np.sqrt(fitted.dispersion)
-    steps = fitted.support.steps
-    return unit if steps is None else np.maximum(unit, 1 / steps)
-
-
 class Quantile(Randomised):
     def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
-        low, high = fitted.law.bounds(endog)
+        low, high = self._law(fitted).bounds(endog)
         share = np.clip(shares, 1e-4, 1 - 1e-4)
         scores = np.clip(ndtri(np.minimum(low + share * (high - low), 1)), -_EDGE, _EDGE)
         far = np.nonzero(np.abs(scores) == _EDGE)
         if len(rows := far[-1]):
             part = fitted.take(rows)
-            scores[far] += self._excess(endog[rows], part.law.quantile(ndtr(scores[far])), part)
+            scores[far] += self._excess(
+                endog[rows], self._law(part).quantile(ndtr(scores[far])), part
+            )
         return scores
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
         inner = np.clip(residuals, -_EDGE, _EDGE)
-        return self._beyond(fitted.law.quantile(ndtr(inner)), residuals - inner, fitted)
+        return self._beyond(self._law(fitted).quantile(ndtr(inner)), residuals - inner, fitted)
+
+    def _law(self, fitted: Fitted) -> Law:
+        return fitted.law
+
+    def _unit(self, fitted: Fitted) -> Array:
+        """The change of response for each unit of residual past the edge."""
+        unit = fitted.sd * np.sqrt(fitted.dispersion)
+        steps = fitted.support.steps
+        return unit if steps is None else np.maximum(unit, 1 / steps)
 
     def _excess(self, endog: Array, edge: Array, fitted: Fitted) -> Array:
         """How far past the ``edge`` responses are, in units of the residual."""
-        return (endog - edge) / _unit(fitted)
+        return (endog - edge) / self._unit(fitted)
 
     def _beyond(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
         """The inverse of `_excess`."""
-        return fitted.to_support(edge + excess * _unit(fitted))
+        return fitted.to_support(edge + excess * self._unit(fitted))
 
 
 class FractionQuantile(Quantile):

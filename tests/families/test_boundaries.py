@@ -94,6 +94,22 @@ def test_a_class_absent_from_a_level(rng, absent):
     close(effects["bse"], result.lrb.margeff("x1")["bse"], 0.1)
 
 
+def test_a_class_that_is_wholly_separated(rng):
+    y = np.where(X[:, 1] + X[:, 2] > 1, 2, 1 * (X[:, 1] > rng.logistic(size=N)))
+    result, text = warned(quiet_fit(sm.MNLogit(y, X), method="bfgs", maxiter=300), n_boot=100)
+    assert "y=2: const, y=2: x1, y=2: x2." in text
+    close(result.bse[:, 0], sm.Logit(y[y < 2], X[y < 2]).fit(disp=0).bse, 0.1)
+
+
+def test_overdispersed_counts_in_a_zero_inflated_poisson(rng):
+    # The mean is right, so the sandwich is too. The low counts hold half of the variance.
+    y = rng.poisson(rng.gamma(2, 50 * MEAN)) * (rng.random(N) > special.expit(X[:, 2] - 1))
+    model = sm.ZeroInflatedPoisson(y, X, X[:, [0, 2]])
+    fitted = tight_fit(model, [-1, 1, 5.6, 0.4, -0.3])
+    errors = lrb.compare(fitted, schemes=["local_residual"], analytic=True).bse
+    close(errors["local_residual"], errors["HC0"], 0.07)
+
+
 def test_a_rare_class_is_named(rng):
     y = 1 * (X[:, 1] > rng.logistic(size=N))
     common = lrb.bootstrap(sm.MNLogit(y[3:], X[3:]).fit(disp=0), analytic=True)

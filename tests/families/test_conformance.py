@@ -11,10 +11,11 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import statsmodels_lrb as lrb
 from statsmodels_lrb.options import Options
+from statsmodels_lrb.pilot.pilot import Pilot
 from statsmodels_lrb.plugin.readers import READERS
 from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.resampling.residuals import take_residuals
 from statsmodels_lrb.residuals import available
-from statsmodels_lrb.residuals.base import Fitted
 
 from .zoo import DATA, MODELS, flat, make_model, optimum, stock
 
@@ -90,11 +91,10 @@ def test_derivatives_and_information(name):
 def test_every_residual_keeps_to_the_support_and_gives_like_errors(name):
     data = problem(name)
     eta, extra = data.predictor(data.params)
-    fitted, rng = Fitted.at(data, eta[:, 0], extra[0], len(data.params)), np.random.default_rng(0)
-    for residual, adapter in available(data).items():
-        if data.family.ordered:
-            own = adapter.responses(adapter.residuals(data.endog, fitted, rng), fitted)
-            close(own, data.endog, 1e-6, 1e-9)
+    pilot, own = Pilot(eta[:, 0], extra[0], len(data.params)), np.arange(data.n)[None]
+    for residual in available(data):
+        found = take_residuals(data, pilot, residual, False, 0).responses(own, slice(None))
+        close(found[0], data.endog, 1e-6, 1e-9)
         if residual != "functional":
             close(boot(name, residual=residual, analytic=True).bse, default(name).bse, 0.3)
     y = np.array(list(islice(default(name).lrb.responses(), 20)))

@@ -1,0 +1,85 @@
+"""Quantile residuals of zero-inflated counts, in two parts: whether zero, and how large if not.
+
+A single quantile of the mixture would squeeze all the low counts into a sliver just above the
+zeros. Errors for overdispersed counts would then be up to a fifth too small.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, evenly_spread
+from ..families.laws import Law
+from ..families.zero_inflated import ZeroInflatedFamily
+from .base import Coupled, Fitted
+from .quantile import Quantile
+
+#: A zero stands for the residuals of this many positive counts, those of the nearest fitted means.
+_STAND_INS = 16
+
+
+class TwoPartQuantile(Quantile, Coupled):
+    """Whether a row gets a zero is decided as for a binary response, by the surrogate residual.
+
+    If it does not, it gets the donor's quantile among the positive counts. A zero has no such
+    quantile, and takes that of a positive count with about the same fitted mean.
+    """
+
+    def __init__(self, family: ZeroInflatedFamily) -> None:
+        self.family = family
+
+    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
+        scores = super().at_shares(np.maximum(endog, 1), fitted, shares)
+        order = np.lexsort((evenly_spread(len(endog)), fitted.linear_predictor))
+        positive = endog[order] > 0
+        counts, zeros = order[positive], order[~positive]
+        width = min(_STAND_INS, len(counts))
+        first = np.clip(np.cumsum(positive)[~positive] - width // 2, 0, len(counts) - width)
+        nearby = counts[first + (shares[..., zeros] * width).astype(np.intp)]
+        scores[..., zeros] = np.take_along_axis(scores, nearby, axis=-1)
+        return scores
+
+    def coupled(
+        self, residuals: Array, shares: Array, endog: Array, donors: Fitted, fitted: Fitted
+    ) -> Array:
+        own = self._zero(donors).reshape(endog.shape)
+        levels = np.where(endog > 0, own + shares * (1 - own), shares * own)
+        return np.where(levels > self._zero(fitted), self.responses(residuals, fitted), 0.0)
+
+    def _zero(self, fitted: Fitted) -> Array:
+        """Each row's chance of a zero."""
+        return np.exp(self.family.log_zero(fitted.predictors[:, None], fitted.extra[None])[0])
+
+    def _law(self, fitted: Fitted) -> Law:
+        arguments = fitted.predictors[:1], fitted.extra, fitted.weights, fitted.support
+        return _Positive(self.family.counts.law(*arguments), len(fitted.mean))
+
+    def _unit(self, fitted: Fitted) -> Array:
+        variance = self.family.counts.moments(fitted.predictors[:1, None], fitted.extra[None])[1]
+        return np.sqrt(np.maximum(variance[0], 1))
+
+    def _beyond(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
+        return np.maximum(super()._beyond(edge, excess, fitted), 1)
+
+
+@dataclass(frozen=True)
+class _Positive(Law):
+    """The ``counts`` of n rows, given that they are not zero."""
+
+    counts: Law
+    n: int
+
+    @cached_property
+    def _zero(self) -> Array:
+        return np.minimum(self.counts.bounds(np.zeros(self.n))[1], 1 - 1e-12)
+
+    def bounds(self, endog: Array) -> tuple[Array, Array]:
+        low, high = np.clip((self.counts.bounds(endog) - self._zero) / (1 - self._zero), 0, 1)
+        return low, high
+
+    def quantile(self, levels: Array) -> Array:
+        levels = np.minimum(self._zero + levels * (1 - self._zero), 1 - 1e-12)
+        return np.maximum(self.counts.quantile(levels), 1)
