@@ -22,8 +22,8 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
     Parameters
     ----------
     fitted : statsmodels result
-        Of GLM, OLS, WLS, Logit, Probit, Poisson, NegativeBinomial or OrderedModel. It is left
-        as it was.
+        Of GLM, OLS, WLS, Logit, Probit, OrderedModel, MNLogit, BetaModel, or a Poisson, negative
+        binomial or generalised Poisson model with or without zero inflation. It is left as it was.
     use_t : bool
         Use the t distribution in tests and intervals. By default only with ``groups`` or the
         population target, which have small-sample degrees of freedom.
@@ -32,7 +32,8 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
     rng : int, Generator or whatever else numpy.random.default_rng takes, optional
         By default a seed is drawn, and recorded as ``res.lrb.seed``.
     residual : str or Adapter
-        "auto", "surrogate", "pearson", "sbs", "deviance", "quantile", "raw", or your own.
+        "auto", "surrogate", "pearson", "sbs", "deviance", "quantile", "raw", "coupling",
+        "functional", or your own.
     n_neighbors : int or str
         "auto" is the cube root of the number of rows; "select" runs `select_n_neighbors`.
     neighbor_data : names, array or frame, optional

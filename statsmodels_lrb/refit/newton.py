@@ -15,7 +15,8 @@ from ..arrays import Array, spans
 from .objective import Derivatives, Objective
 
 MAX_STEPS = 100
-#: No step moves the linear predictor further than this, in root mean square.
+#: No step moves the linear predictor further than this, in root mean square. With several
+#: predictors it may go as far again as it has come: a narrowly separated class has far to go.
 _LONGEST = 8.0
 #: A direction with less than this share of the largest information is lost in rounding.
 _SINGULAR = 1e-11
@@ -125,7 +126,10 @@ def minimize(
             found.empty[moved[done]] = new.empty[done]
             found.flat.update({int(moved[b]): null for b, null in new.flat.items() if done[b]})
             active[moved[done | stuck]] = False
-            length[moved] = np.minimum(1.0, _LONGEST / np.maximum(size, 1e-300))
+            come = np.linalg.norm((theta - start)[moved], axis=1) * bool(objective.splits)
+            length[moved] = np.minimum(
+                1.0, np.maximum(_LONGEST, come / unit) / np.maximum(size, 1e-300)
+            )
         active &= length > 1e-8
         at = np.flatnonzero(active)
         if not len(at):
