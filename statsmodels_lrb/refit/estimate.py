@@ -187,11 +187,17 @@ def _starts(objective: Objective, start: Array, y: Array) -> tuple[list[Array], 
     """Where to start from, and whether the user's estimates, ``start``, are too bad to be used.
 
     They are if the family's `Family.safe_start` beats them by a unit of log-likelihood a row.
+    Other families start again from a constant.
     """
-    safe = objective.family.safe_start(y[0], objective.offset)
+    family, shares = objective.family, objective.weights / objective.weights.sum()
+    safe = family.safe_start(y[0], objective.offset)
     if safe is None:
-        return [start], False
-    shares = objective.weights / objective.weights.sum()
+        if not family.unitless:
+            return [start], False
+        level, second = family.predictor_at(y.mean(axis=1)), start.copy()
+        constant = 0.0 if level is None else level - objective.offset.mean()
+        second[: objective.rank] = (constant * shares) @ objective.design
+        return [start, second], False
     second = np.append(objective.gradient(safe[0][:, None, None] * shares), safe[1])
     given, fallback = objective.derivatives(np.stack([start, second]), np.vstack([y, y])).loss
     astray = bool(np.isfinite(fallback) and not given <= fallback + y.size)
@@ -201,7 +207,8 @@ def _starts(objective: Objective, start: Array, y: Array) -> tuple[list[Array], 
 def _optimum(objective: Objective, starts: list[Array], y: Array) -> Limits:
     """The minimum from the first start, or from the second if that one ends on a plateau.
 
-    A mixture's loss is flat wherever one state has no chance, and statsmodels can stop there.
+    A mixture's loss is flat wherever one state has no chance, and statsmodels can stop there. Its
+    Newton steps are undamped, and can also overshoot to where most means are zero.
     """
     found = minimize(objective, starts[0], y)
     if len(starts) == 1 or (found.converged[0] and not found.flat):
