@@ -127,9 +127,8 @@ def minimize(
             found.flat.update({int(moved[b]): null for b, null in new.flat.items() if done[b]})
             active[moved[done | stuck]] = False
             come = np.linalg.norm((theta - start)[moved], axis=1) * bool(objective.splits)
-            length[moved] = np.minimum(
-                1.0, np.maximum(_LONGEST, come / unit) / np.maximum(size, 1e-300)
-            )
+            longest = np.maximum(_LONGEST, come / unit)
+            length[moved] = np.minimum(1.0, longest / np.maximum(size, 1e-300))
         active &= length > 1e-8
         at = np.flatnonzero(active)
         if not len(at):

@@ -12,6 +12,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from ...arrays import Array
 from ...exceptions import silenced
 from ...families.links import Link
+from ...families.support import inside_unit
 from ...families.variances import Variance
 
 
@@ -32,7 +33,11 @@ class ExternalLink(Link):
     unitless: bool = False
 
     def mean_slope(self, eta: Array) -> tuple[Array, Array]:
-        return _flat(self.link.inverse, eta), _flat(self.link.inverse_deriv, eta)
+        mean = _flat(self.link.inverse, eta)
+        if self.unitless:
+            # Far in a tail a probability rounds to its bound, where it would have no variance.
+            mean = np.where((mean == 0) | (mean == 1), inside_unit(mean), mean)
+        return mean, _flat(self.link.inverse_deriv, eta)
 
     def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
         step = 1e-5 * (np.abs(eta) + 1e-2 * np.abs(eta).mean()) + 1e-300
