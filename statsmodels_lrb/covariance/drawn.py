@@ -10,7 +10,6 @@ from ..arrays import Array
 from ..refit.estimate import Estimate
 from ..refit.newton import newton
 from ..refit.objective import Objective
-from ..resampling.classes import ClassSampler
 from ..resampling.sampler import ListedSampler
 from .closed_form import ClosedForm
 
@@ -29,11 +28,9 @@ def as_drawn(estimate: Estimate, sampler: ListedSampler, rng: np.random.Generato
         centre, information = _centre(estimate, objective, sampler.moments[0])
     else:
         # The score is not linear in the response, so fit all the outcomes at once, as more rows.
-        if (
-            isinstance(sampler, ClassSampler)
-            and objective.design.size * sampler.width < _MOST_STACKED
-        ):
+        if sampler.lists_classes and objective.design.size * sampler.width < _MOST_STACKED:
             values, chances = sampler.listing(slice(0, n))
+            assert chances is not None
         else:
             values = sampler.batch(rng, -(-_DRAWN_ROWS // n)).endog
             chances = np.full(values.shape, 1 / len(values))

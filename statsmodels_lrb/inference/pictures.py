@@ -15,13 +15,12 @@ from ..plugin.design import row_offsets
 from ..plugin.frame import Frame
 from ..plugin.models import reader_of
 from ..problem import Problem
-from ..schemes.population import PopulationPlan
 from .draws import ParameterDraws
 from .mean_function import MeanFunction
 from .plots import estimates, fit
 from .plots.canvas import legend, panels
 from .predictions import NewRows, predicted
-from .replay import replayed_plan, residual_sample
+from .replay import replayed_plan
 
 #: The points along a predicted curve, and the most curves that one picture can tell apart.
 _CURVE_POINTS = 100
@@ -96,7 +95,7 @@ def residuals(results: Any, x: str | None, ax: Any) -> Any:
     if plan.estimate.problem.groups is not None:
         # Residuals stay with their own rows, so there are no resampled ones to show.
         return fit.lack_of_fit([misfit], _response_name(results.model), ax)
-    original, resampled = residual_sample(plan.local if isinstance(plan, PopulationPlan) else plan)
+    original, resampled = plan.residual_sample()
     record = results._lrb_record
     label = f"{record['residual'].capitalize()} residual" if record["residual"] else "Response"
     with_pilot = misfit.size > 0 and (ax is None or np.size(ax) > 2)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import seeds
 from ..arrays import Array
 from ..exceptions import ResamplingWarning, UnavailableError, warn
 from ..pilot.pilot import Pilot
@@ -20,7 +19,6 @@ from ..resampling.batches import Draws
 from ..resampling.sampler import Replicates
 from ..run import run_bootstrap
 from ..schemes.base import Plan
-from ..schemes.local_plan import LocalPlan
 from ..threads import computing
 from .record import checksum, fingerprint, recorded_options
 
@@ -114,13 +112,3 @@ def replicate_results(results: Any, replay: Replay, start: int = 0) -> Iterator[
     data = replicate_data(replay.plan, replay.succeeded)
     for params, replicate in islice(zip(replay.params, data, strict=True), start, None):
         yield rebuilt_results(model, params, rows, *replicate, pairs)
-
-
-def residual_sample(plan: Plan) -> tuple[Array, Array]:
-    """Each row's own residual, and one drawn for it from its neighbourhood."""
-    if not isinstance(plan, LocalPlan):
-        raise UnavailableError("This scheme resamples no residuals. Use scheme='local_residual'.")
-    n = plan.estimate.problem.n
-    rows, rng = slice(0, n), seeds.stream(plan.seed, seeds.PROBE)
-    donors = plan.neighbors.neighborhoods.draw(rng, 1, rows)[0]
-    return plan.residuals.given(np.arange(n), rows), plan.residuals.given(donors, rows)

@@ -15,8 +15,7 @@ from ..options import Options, whole
 from ..plugin.models import unwrap
 from ..plugin.reading import read_problem
 from ..refit.estimate import estimate
-from ..schemes.local_residual import LocalResidual
-from ..schemes.local_response import LocalResponse
+from ..schemes.neighborhood_rule import NeighborhoodRule
 from ..schemes.size_selection import select_size
 from ..threads import computing
 from .plots.fit import selection as plot_selection
@@ -86,9 +85,10 @@ def select_n_neighbors(
     parsed = Options.parse({**options, "n_neighbors": "select"})
     problem = read_problem(unwrap(fitted), parsed)[0]
     scheme = parsed.make_scheme(problem)
-    if not isinstance(scheme, LocalResidual | LocalResponse):
+    if not isinstance(scheme, NeighborhoodRule):
         raise OptionError(
-            "Only the conditional target on independent rows uses neighbourhoods. Remove target."
+            "Only the conditional target on independent rows uses neighbourhoods. Remove target "
+            "and groups."
         )
     if grid is not None and not hasattr(grid, "__iter__"):
         raise OptionError(f"grid must be a list of sizes, such as [2, 4, 8], not {grid!r}.")

@@ -16,6 +16,8 @@ from .sampler import ListedSampler
 class ClassSampler(ListedSampler):
     """Binary and ordinal responses: ``above[j]`` is the chance of a class above j."""
 
+    lists_classes = True
+
     def __init__(self, above: Array) -> None:
         self.above = above
         self.width, self.n = len(above) + 1, above.shape[1]

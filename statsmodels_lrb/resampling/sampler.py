@@ -75,6 +75,8 @@ class ListedSampler(Sampler):
     """A sampler whose distribution can be listed, which gives the closed form."""
 
     width: int
+    #: Whether `listing` gives each class with its chance, rather than each donor's response.
+    lists_classes = False
 
     @abstractmethod
     def listing(self, rows: slice) -> tuple[Array, Array | None]:

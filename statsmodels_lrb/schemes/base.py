@@ -7,10 +7,12 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import ClassVar
 
+from ..arrays import Array
 from ..covariance.closed_form import ClosedForm
 from ..covariance.freedom import Freedom
 from ..covariance.influence import Influence, of_rows
 from ..covariance.sandwich import sandwich
+from ..exceptions import UnavailableError
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..refit.solvers import Refits, make_solver
@@ -75,6 +77,10 @@ class Plan:
     def pilot(self) -> Pilot | None:
         """The richer fit that residuals are taken from, if the scheme has one."""
         return None
+
+    def residual_sample(self) -> tuple[Array, Array]:
+        """Each row's own residual, and one that is drawn for it, each (n,)."""
+        raise UnavailableError("This scheme resamples no residuals. Use scheme='local_residual'.")
 
     def facts(self) -> Facts:
         """What `res.lrb` and the summary tell of the resampling."""

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import seeds
+from ..arrays import Array
 from ..covariance.closed_form import ClosedForm
 from ..covariance.correction import corrected_meat, whole_score_meat
 from ..covariance.drawn import as_drawn
@@ -62,6 +63,12 @@ class LocalPlan(Plan):
             if self.correction
             else sandwich(self.estimate)
         )
+
+    def residual_sample(self) -> tuple[Array, Array]:
+        n = self.estimate.problem.n
+        rows, rng = slice(0, n), seeds.stream(self.seed, seeds.PROBE)
+        donors = self.neighbors.neighborhoods.draw(rng, 1, rows)[0]
+        return self.residuals.given(np.arange(n), rows), self.residuals.given(donors, rows)
 
     def facts(self) -> Facts:
         name = self.residuals.name

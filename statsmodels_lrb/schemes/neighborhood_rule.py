@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,13 +28,17 @@ class Neighbors:
 
 
 @dataclass(frozen=True)
-class NeighborhoodRule:
-    """The distance d_ij and the size l of Algorithm 1."""
+class NeighborhoodRule(ABC):
+    """The distance d_ij and the size l of Algorithm 1, for any scheme that has neighbourhoods."""
 
     n_neighbors: int | str = "auto"
     metric: str | float = "euclidean"
     radius: float | None = None
     kernel: str = "uniform"
+
+    @abstractmethod
+    def residuals(self, estimate: Estimate, seed: int) -> Residuals:
+        """What the rows take from their donors."""
 
     @property
     def needs_residuals(self) -> bool:

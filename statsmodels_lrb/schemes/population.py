@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..arrays import Array
 from ..covariance.closed_form import ClosedForm
 from ..covariance.freedom import Freedom
 from ..covariance.groups import GroupLeverage
@@ -75,6 +76,9 @@ class PopulationPlan(Plan):
     @property
     def pilot(self) -> Pilot:
         return self.local.pilot
+
+    def residual_sample(self) -> tuple[Array, Array]:
+        return self.local.residual_sample()
 
     def facts(self) -> Facts:
         facts = self.local.facts()
