@@ -198,9 +198,11 @@ def _check_together(given: dict[str, Any]) -> None:
         asked.discard("target")
     unused = sorted(asked - set(usable(given, scheme)))
     if unused:
+        takers = [name for name, other in SCHEMES.items() if set(unused) <= set(other.options())]
+        instead = f", or use scheme={takers[0]!r}" if takers else ""
         raise OptionError(
             f"scheme={scheme!r} does not use {' or '.join(unused)}. Remove "
-            f"{'it' if len(unused) == 1 else 'them'}, or use scheme='local_residual'."
+            f"{'it' if len(unused) == 1 else 'them'}{instead}."
         )
     clashes = {
         ("analytic", "n_boot"): "the closed form draws no replicates",

@@ -13,11 +13,12 @@ from statsmodels.regression.linear_model import WLS
 from ..arrays import Array
 from ..covariance.sandwich import KINDS, sandwich
 from ..exceptions import FitError, OptionError, gathered_warnings, listing
-from ..options import SCHEMES, Options, one_of, usable
+from ..options import Options, one_of, usable
 from ..plugin.models import unwrap
 from ..plugin.reading import read_problem
 from ..refit.estimate import Estimate, estimate
 from ..run import run_bootstrap
+from ..schemes import SCHEMES
 from ..threads import computing
 from .display import Displayed
 from .intervals import check_interval, t_quantile, wald_pvalues
@@ -160,7 +161,7 @@ def compare(
     results = unwrap(fitted)
     check_interval(alpha, "normal")
     chosen = _chosen(schemes, options)
-    options["rng"] = Options.parse(options).rng
+    options["rng"] = Options.parse(usable(options, Options.scheme)).rng
     skipped = {}
     with gathered_warnings(), computing():
         fit = estimate(read_problem(results, Options())[0])
