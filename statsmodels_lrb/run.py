@@ -63,7 +63,7 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
         cautions += check_plan(plan, scheme.borrows_noise)
         replicates: tuple[Array, ...] = ()
         if options.analytic:
-            covariance = Coordinates(fit).of_params(plan.corrected or plan.drawn)
+            covariance = Coordinates(fit).of_params(plan.corrected or plan.refit_moments)
             error = np.zeros(len(covariance))
         else:
             # Algorithm 1, lines 3 and 8: refit the model to each of B replicates.
@@ -95,12 +95,12 @@ def _targets(plan: Plan, target: str, covariance: Array) -> Targets | None:
     other = plan.conditional if target == "population" else plan.population
     variances = np.diag(covariance), np.diag(Coordinates(plan.estimate).of_params(other))
     errors = np.sqrt(np.maximum(variances, 0))[:: -1 if target == "population" else 1]
-    return Targets(errors[0], errors[1], *plan.influence())
+    return Targets(errors[0], errors[1], *plan.concentration())
 
 
 def _corrected(plan: Plan, wanted: ClosedForm, refits: Refits, kept: Array) -> Controlled:
     """The ``kept`` refits, brought to the covariance ``wanted``."""
     coordinates = Coordinates(plan.estimate)
-    steps = refits.first_steps[kept] @ coordinates.jacobian(plan.drawn.centre).T
+    steps = refits.first_steps[kept] @ coordinates.jacobian(plan.refit_moments.centre).T
     points, covariance = coordinates.points(refits.theta[kept]), coordinates.covariance(wanted)
     return controlled(points, steps, covariance, coordinates.to_params, plan.curvature)

@@ -33,34 +33,34 @@ class Controlled(NamedTuple):
     simulation_error: Array
 
 
-def stretch(actual: Array, target: Array) -> Array:
-    """The matrix A with A actual A' = target that does not depend on the coordinates.
+def stretch(actual: Array, wanted: Array) -> Array:
+    """The matrix A with A actual A' = wanted that does not depend on the coordinates.
 
-    A = actual^(1/2) (actual^(-1/2) target actual^(-1/2))^(1/2) actual^(-1/2). Directions in which
+    A = actual^(1/2) (actual^(-1/2) wanted actual^(-1/2))^(1/2) actual^(-1/2). Directions in which
     neither covariance has any spread are left alone.
     """
-    slack = 1e-10 * (np.trace(target) or 1.0) / len(target) * np.eye(len(target))
+    slack = 1e-10 * (np.trace(wanted) or 1.0) / len(wanted) * np.eye(len(wanted))
     values, vectors = np.linalg.eigh(actual + slack)
     roots = np.sqrt(np.maximum(values, slack[0, 0]))
     inverse = vectors / roots
-    return (vectors * roots) @ matrix_power(inverse.T @ (target + slack) @ inverse, 0.5) @ inverse.T
+    return (vectors * roots) @ matrix_power(inverse.T @ (wanted + slack) @ inverse, 0.5) @ inverse.T
 
 
 def controlled(
-    refits: Array, first_steps: Array, target: Array, to_params: Array, curvature: bool = True
+    refits: Array, first_steps: Array, wanted: Array, to_params: Array, curvature: bool = True
 ) -> Controlled:
-    """Refits brought to the covariance ``target``.
+    """Refits brought to the covariance ``wanted``.
 
     Parameters
     ----------
     refits, first_steps : ndarray, (B, k)
         Each replicate's estimate and its linear approximation, in whitened coordinates.
-    target : ndarray, (k, k)
+    wanted : ndarray, (k, k)
         The covariance that the first steps should have.
     to_params : ndarray, (p, k)
         From those coordinates to the parameters.
     curvature : bool
-        Whether the curvature may add to ``target``, or only shapes the deviations.
+        Whether the curvature may add to ``wanted``, or only shapes the deviations.
     """
     count, k = refits.shape
     linear = first_steps - first_steps.mean(axis=0)
@@ -70,19 +70,19 @@ def controlled(
     departure = CURVATURE_KEPT * (departure - departure.mean(axis=0))
     deviations = linear + departure
     if count <= _REPLICATES_PER_PARAMETER * k:
-        covariance = to_params @ target @ to_params.T
+        covariance = to_params @ wanted @ to_params.T
         return _exact(deviations @ to_params.T, covariance)
     if curvature:
         # Where the first steps have no spread, the curvature is all there is. It is then scaled
         # by the average factor, and not without bound.
         steps, curved = _covariance(linear), _covariance(departure)
-        average = np.trace(target) / (np.trace(steps) or 1.0)
-        mapping = (to_params @ stretch(steps + curved, target + average * curved)).T
+        average = np.trace(wanted) / (np.trace(steps) or 1.0)
+        mapping = (to_params @ stretch(steps + curved, wanted + average * curved)).T
         deviations = deviations @ mapping
         error = simulation_error(deviations, linear @ mapping)
         return Controlled(deviations, _covariance(deviations), error)
-    deviations = deviations @ (to_params @ stretch(_covariance(deviations), target)).T
-    return _exact(deviations, to_params @ target @ to_params.T)
+    deviations = deviations @ (to_params @ stretch(_covariance(deviations), wanted)).T
+    return _exact(deviations, to_params @ wanted @ to_params.T)
 
 
 def simulation_error(deviations: Array, control: Array | float = 0.0) -> Array:
@@ -91,8 +91,8 @@ def simulation_error(deviations: Array, control: Array | float = 0.0) -> Array:
     The part ``control`` has a known variance, and so adds no error.
     """
     squares = deviations**2
-    spread = np.std(squares - control**2, axis=0) / np.maximum(squares.mean(axis=0), 1e-300)
-    return np.round(spread / (2 * np.sqrt(len(squares))), 12)
+    scatter = np.std(squares - control**2, axis=0) / np.maximum(squares.mean(axis=0), 1e-300)
+    return np.round(scatter / (2 * np.sqrt(len(squares))), 12)
 
 
 def _covariance(centred: Array) -> Array:
@@ -101,5 +101,5 @@ def _covariance(centred: Array) -> Array:
 
 def _exact(deviations: Array, covariance: Array) -> Controlled:
     """The closed form ``covariance`` itself, with each column of ``deviations`` scaled to it."""
-    sd, wanted = deviations.std(axis=0, ddof=1), np.sqrt(np.maximum(np.diag(covariance), 0))
-    return Controlled(deviations * wanted / np.where(sd > 0, sd, 1.0), covariance, 0 * sd)
+    sd, bse = deviations.std(axis=0, ddof=1), np.sqrt(np.maximum(np.diag(covariance), 0))
+    return Controlled(deviations * bse / np.where(sd > 0, sd, 1.0), covariance, 0 * sd)

@@ -31,9 +31,9 @@ def leverages(objective: Objective, theta: Array, endog: Array, scores: Array) -
     leverage = np.empty(len(endog))
     for rows in spans(len(endog), len(theta) * len(scores), 1 << 18):
         moves = objective.changes(root, rows)
-        spread = np.einsum("aki,bki->abi", moves, moves)
+        gram = np.einsum("aki,bki->abi", moves, moves)
         direction = scores[:, rows] if len(scores) > 1 else np.ones((1, moves.shape[2]))
-        moved = np.einsum("abi,bi->ai", spread, direction)
+        moved = np.einsum("abi,bi->ai", gram, direction)
         absorbed = np.einsum("ai,abi,bi->i", moved, information[..., rows], moved)
         leverage[rows] = absorbed / np.maximum(np.einsum("ai,ai->i", moved, direction), 1e-300)
     return leverage

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import spans
-from ..resampling.batches import Draws
+from ..resampling.batches import Batches
 from ..run import Run
 
 
@@ -18,7 +18,7 @@ def criteria(run: Run) -> dict[str, float]:
     at_fit = objective.predictor(fit.theta)
     loss = refitted = optimism = 0.0
     done = paired = 0
-    for batch in Draws(plan.sampler, plan.seed).batches(run.succeeded):
+    for batch in Batches(plan.sampler, plan.seed).kept(run.succeeded):
         responses, multipliers, offsets = batch
         theta = run.theta[done : done + len(responses)]
         done += len(theta)
@@ -44,10 +44,12 @@ def criteria(run: Run) -> dict[str, float]:
             optimism -= 2 * np.sum(family.terms(own, seen, extra).loss * counts)
     optimism /= max(paired, 1)
     if plan.corrected is not None:
-        drawn = np.trace(plan.drawn.information @ plan.drawn.covariance)
-        optimism *= np.trace(plan.corrected.information @ plan.corrected.covariance) / (
-            drawn or 1.0
+        # The optimism is proportional to tr(H V), so it takes the correction of V.
+        before, after = (
+            np.trace(form.information @ form.covariance)
+            for form in (plan.refit_moments, plan.corrected)
         )
+        optimism *= after / (before or 1.0)
     # Rows set aside as perfectly predicted add nothing to the sums, but still count.
     n = len(y) + fit.n_separated
     apparent = np.sum(weights * family.pearson(y[None], at_fit, at_fit))

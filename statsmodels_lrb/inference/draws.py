@@ -28,7 +28,7 @@ NORMAL_DRAWS = 3999
 #: The step of the delta method's derivatives, in standard errors.
 _DELTA_STEP = 1e-3
 #: Directions in which the estimates vary less than this, as with few groups, get this step.
-_LEAST_SPREAD = 1e-3
+_LEAST_SD = 1e-3
 #: With fewer replicates than this for each parameter, only their single variances are right.
 _REPLICATES_PER_PARAMETER = 2
 
@@ -84,7 +84,7 @@ class ParameterDraws:
         deviations = self.normals @ self.root.T
         if self.count <= len(self.estimate):
             deviations *= np.sqrt(np.diag(self.covariance)) / np.maximum(
-                self.spread(deviations), 1e-300
+                self.std(deviations), 1e-300
             )
         return self.estimate + deviations
 
@@ -101,7 +101,7 @@ class ParameterDraws:
 
     @cached_property
     def _axes(self) -> tuple[Array, Array, Array]:
-        """The standard errors, and the correlation matrix's principal axes and their spreads."""
+        """The standard errors, and the correlation matrix's principal axes with their SDs."""
         bse = np.sqrt(np.maximum(np.diag(self.covariance), 0))
         units = np.where(bse > 0, bse, 1.0)
         values, vectors = np.linalg.eigh(self.covariance / np.outer(units, units))
@@ -110,8 +110,8 @@ class ParameterDraws:
     @cached_property
     def root(self) -> Array:
         """A matrix R with R R' the covariance, which does not depend on the axes' signs."""
-        units, axes, spreads = self._axes
-        return units[:, None] * (axes * spreads) @ axes.T
+        units, axes, sds = self._axes
+        return units[:, None] * (axes * sds) @ axes.T
 
     @cached_property
     def normals(self) -> Array:
@@ -125,7 +125,7 @@ class ParameterDraws:
     def stream(self, number: int) -> np.random.Generator:
         return seeds.stream(self.record["options"]["rng"], seeds.INTERVALS, number)
 
-    def spread(self, values: Array) -> Array:
+    def std(self, values: Array) -> Array:
         """The standard deviation of ``values``, (B, q). Algorithm 1 divides by B."""
         return values.std(axis=0, ddof=self.recentred)
 
@@ -136,23 +136,23 @@ class ParameterDraws:
         """Where to evaluate a smooth function: at the draws, or at the delta method's steps."""
         if not self.delta:
             return self.draws
-        units, axes, spreads = self._axes
-        steps = (_DELTA_STEP * np.maximum(spreads, _LEAST_SPREAD) * axes).T * units
+        units, axes, sds = self._axes
+        steps = (_DELTA_STEP * np.maximum(sds, _LEAST_SD) * axes).T * units
         return self.estimate + np.vstack([steps, -steps])
 
     def gradients_at_points(self, values: Array) -> Array | None:
         """Under the delta method, the gradients of functions that have ``values`` at `points`."""
         if not self.delta:
             return None
-        (units, axes, spreads), (up, down) = self._axes, np.split(values, 2)
-        slopes = (up - down) / (2 * _DELTA_STEP * np.maximum(spreads, _LEAST_SPREAD)[:, None])
+        (units, axes, sds), (up, down) = self._axes, np.split(values, 2)
+        slopes = (up - down) / (2 * _DELTA_STEP * np.maximum(sds, _LEAST_SD)[:, None])
         return axes @ slopes / units[:, None]
 
     def errors_at_points(self, values: Array) -> Array:
         """The standard errors, (q,), of functions that have ``values`` at `points`."""
         gradients = self.gradients_at_points(values)
         if gradients is None:
-            return self.spread(values)
+            return self.std(values)
         return np.linalg.norm(self.root.T @ gradients, axis=0)
 
     def is_dispersion(self, gradients: Array) -> Array:

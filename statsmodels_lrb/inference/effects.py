@@ -170,7 +170,7 @@ def _with_sampling(found: Estimates, deviations: Array) -> Estimates:
     noise = source.stream(1).standard_normal((len(found.draws), len(rest))) @ rest
     noise -= noise.mean(axis=0)
     extra = np.linalg.norm(rest, axis=0)
-    noise *= extra / np.where(extra > 0, source.spread(noise), np.inf)
+    noise *= extra / np.where(extra > 0, source.std(noise), np.inf)
     draws = found.estimate + (found.draws - found.estimate) * (1 + slope) + noise
     bse = np.hypot(found.bse * (1 + slope), extra)
     return Estimates(source, found.estimate, bse, lambda: draws, gradients, linear=True)

@@ -122,10 +122,10 @@ class Estimates:
 
     @cached_property
     def _standardized(self) -> tuple[Array, Array, Array]:
-        """The draws' mean and spread, and the draws in those units; 0 for what does not vary."""
-        mean, spread = self._scaled.mean(axis=0), self.source.spread(self._scaled)
-        varies = (self.bse > 0) & (spread > 1e-14 * np.abs(mean))
-        return mean, spread, np.where(varies, (self._scaled - mean) / spread, 0.0)
+        """The draws' mean and SD, and the draws in those units; 0 for what does not vary."""
+        mean, sd = self._scaled.mean(axis=0), self.source.std(self._scaled)
+        varies = (self.bse > 0) & (sd > 1e-14 * np.abs(mean))
+        return mean, sd, np.where(varies, (self._scaled - mean) / sd, 0.0)
 
     def largest(self) -> Array:
         """Each draw's largest absolute standardised deviation, (B,)."""
@@ -198,10 +198,8 @@ class Estimates:
                 draws = self._stretched(np.sort(draws, axis=0), t_widening(levels, self.freedom))
             found = intervals.count_pvalues(draws, null, alternative)
             if adjust is not None:
-                mean, spread, _ = self._standardized
-                found = self._max_t(
-                    (mean - to_scale(null, self._scales)) / spread, found, alternative
-                )
+                mean, sd, _ = self._standardized
+                found = self._max_t((mean - to_scale(null, self._scales)) / sd, found, alternative)
         return np.where(np.isnan(self.bse), np.nan, found)
 
     def _max_t(self, ratio: Array, single: Array, alternative: str) -> Array:

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..exceptions import UnavailableError
 from ..options import NAMES, Options
 from ..problem import Problem
-from ..resampling.batches import Draws
+from ..resampling.batches import Batches
 from ..run import Run
 from ..schemes import SCHEMES
 from ..schemes.base import Plan
@@ -75,7 +75,7 @@ def _pickled(adapter: Any) -> bytes | None:
 
 def fingerprint(plan: Plan) -> float:
     """A number that changes if the seed no longer gives the same responses."""
-    y, multipliers, _ = Draws(plan.sampler, plan.seed).sample()
+    y, multipliers, _ = Batches(plan.sampler, plan.seed).sample()
     return _weighted_sum(y if multipliers is None else multipliers)
 
 

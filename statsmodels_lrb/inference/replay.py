@@ -15,7 +15,7 @@ from ..plugin.models import reader_of
 from ..plugin.reading import read_problem
 from ..plugin.rebuild import rebuilt_results
 from ..refit.estimate import estimate
-from ..resampling.batches import Draws
+from ..resampling.batches import Batches
 from ..resampling.sampler import Replicates
 from ..run import run_bootstrap
 from ..schemes.base import Plan
@@ -85,7 +85,7 @@ def _differs(found: float, stored: float | None) -> bool:
 
 def replicate_data(plan: Plan, succeeded: Array) -> Iterator[Replicates]:
     """Each successful replicate's data, for the rows resampled."""
-    for batch in Draws(plan.sampler, plan.seed).batches(succeeded):
+    for batch in Batches(plan.sampler, plan.seed).kept(succeeded):
         yield from map(batch.take, range(len(batch.endog)))
 
 

@@ -135,7 +135,7 @@ def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapSt
     observed = func(source.as_params(source.estimate))
     centre, draws = numbers(observed), over(source.draws)
     for_intervals = draws if source.interval_draws is source.draws else over(source.interval_draws)
-    bse = source.spread(draws)
+    bse = source.std(draws)
     for direction in source.null.T:
         # What is estimable stays as it is along the directions that the data leave open.
         with computing():
@@ -157,7 +157,7 @@ def of_refits(source: ParameterDraws, observed: Any, values: Iterable[Any]) -> B
             pairs = zip(raw.T, centre, strict=True)
             draws = np.column_stack([_corrected(d, e, params, source.draws) for d, e in pairs])
             for_intervals = _with_dispersion(source, draws, centre)
-    estimates = Estimates(source, centre, source.spread(draws), partial(np.asarray, for_intervals))
+    estimates = Estimates(source, centre, source.std(draws), partial(np.asarray, for_intervals))
     return BootstrapStatistic(observed, raw, estimates)
 
 

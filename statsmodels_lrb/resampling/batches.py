@@ -22,7 +22,7 @@ _BATCH_SIZES = ((512, 512), (2048, 256), (32_768, 128), (262_144, 32), (2_097_15
 
 
 @dataclass(frozen=True)
-class Draws:
+class Batches:
     """The data of replicates. Batch sizes depend on the number of rows alone.
 
     So a replicate is the same however many are asked for, and whoever computes it.
@@ -46,7 +46,7 @@ class Draws:
         """One draw that is none of the replicates."""
         return self.sampler.batch(seeds.stream(self.seed, seeds.PROBE), 1)
 
-    def batches(self, succeeded: Array) -> Iterator[Replicates]:
+    def kept(self, succeeded: Array) -> Iterator[Replicates]:
         """The data of the replicates that the mask ``succeeded`` marks."""
         for number, start in enumerate(range(0, len(succeeded), self.batch_size)):
             kept = np.flatnonzero(succeeded[start : start + self.batch_size])
@@ -59,7 +59,7 @@ class Draws:
 class Job:
     """All that a worker needs: plain arrays, with no statsmodels model among them."""
 
-    draws: Draws
+    batches: Batches
     solver: Solver
     n_boot: int
 
@@ -70,22 +70,22 @@ class Job:
 
 def refit_batch(job: Job, number: int) -> Refits:
     """The refits of one batch."""
-    wanted = min(job.draws.batch_size, job.n_boot - number * job.draws.batch_size)
+    wanted = min(job.batches.batch_size, job.n_boot - number * job.batches.batch_size)
     # The fast path's rounding depends on the whole batch; the slow path's does not.
     solved = slice(None if job.solver.batched else wanted)
     with computing():
-        data = job.draws.batch(number, job.solver.dtype)
+        data = job.batches.batch(number, job.solver.dtype)
         refits = job.solver.refit(*data.take(solved))
     return Refits(*(part[:wanted] for part in refits))
 
 
 def refit_all(
-    draws: Draws, solver: Solver, n_boot: int, n_jobs: int | None, progress: bool | str
+    batches: Batches, solver: Solver, n_boot: int, n_jobs: int | None, progress: bool | str
 ) -> Refits:
     """The refits of every replicate."""
-    job, count, batches = Job(draws, solver, n_boot), -(-n_boot // draws.batch_size), []
+    job, count, done = Job(batches, solver, n_boot), -(-n_boot // batches.batch_size), []
     with progress_bar(progress, n_boot) as report:
-        for batch in run_batches(refit_batch, job, count, n_jobs, draws.sampler.n):
-            batches.append(batch)
-            report(min(n_boot, len(batches) * draws.batch_size))
-    return Refits(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
+        for refits in run_batches(refit_batch, job, count, n_jobs, batches.sampler.n):
+            done.append(refits)
+            report(min(n_boot, len(done) * batches.batch_size))
+    return Refits(*(np.concatenate(parts) for parts in zip(*done, strict=True)))

@@ -18,7 +18,7 @@ def webb(rng: np.random.Generator, count: int, n_groups: int) -> Array:
     return _WEBB.take((rng.random((count, n_groups)) * _WEBB.size).astype(np.intp))
 
 
-class GroupSigns(Sampler):
+class GroupMultipliers(Sampler):
     """The responses ``centre`` plus ``errors`` times their group's multiplier."""
 
     def __init__(self, centre: Array, errors: Array, groups: Array) -> None:

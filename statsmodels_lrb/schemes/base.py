@@ -9,14 +9,14 @@ from typing import ClassVar
 
 from ..arrays import Array
 from ..covariance.closed_form import ClosedForm
+from ..covariance.concentration import Concentration, of_rows
 from ..covariance.freedom import Freedom
-from ..covariance.influence import Influence, of_rows
 from ..covariance.sandwich import sandwich
 from ..exceptions import UnavailableError
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..refit.solvers import Refits, make_solver
-from ..resampling.batches import Draws, refit_all
+from ..resampling.batches import Batches, refit_all
 from ..resampling.sampler import Sampler
 from ..residuals.base import Fitted
 
@@ -36,7 +36,7 @@ class Plan:
     seed: int
 
     @cached_property
-    def drawn(self) -> ClosedForm:
+    def refit_moments(self) -> ClosedForm:
         """Where the refits gather and roughly their covariance. The solver starts from it."""
         return sandwich(self.estimate)
 
@@ -47,12 +47,12 @@ class Plan:
 
     def refit(self, n_boot: int, n_jobs: int | None, progress: bool | str) -> Refits:
         """The model's estimates on each of ``n_boot`` replicates."""
-        draws, drawn = Draws(self.sampler, self.seed), self.drawn
-        probe = draws.sample().endog
+        batches, moments = Batches(self.sampler, self.seed), self.refit_moments
+        probe = batches.sample().endog
         solver = make_solver(
-            self.estimate, drawn.centre, drawn.information, drawn.covariance, probe
+            self.estimate, moments.centre, moments.information, moments.covariance, probe
         )
-        return refit_all(draws, solver, n_boot, n_jobs, progress)
+        return refit_all(batches, solver, n_boot, n_jobs, progress)
 
     @property
     def conditional(self) -> ClosedForm | None:
@@ -69,7 +69,7 @@ class Plan:
         """The degrees of freedom of tests, if the variance rests on each unit's own residual."""
         return None
 
-    def influence(self) -> Influence:
+    def concentration(self) -> Concentration:
         """How many rows or groups each parameter's variance rests on."""
         return of_rows(self.estimate)
 

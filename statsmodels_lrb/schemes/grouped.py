@@ -10,15 +10,15 @@ import numpy as np
 from .. import seeds
 from ..arrays import Array, inverse, spans
 from ..covariance.closed_form import ClosedForm
+from ..covariance.concentration import Concentration, largest_shares
 from ..covariance.freedom import Freedom
 from ..covariance.groups import GroupLeverage, group_totals
-from ..covariance.influence import Influence, largest_shares
 from ..covariance.scores import noise_scores
 from ..exceptions import OptionError
 from ..pilot.pilot import Pilot, fit_pilot
 from ..refit.estimate import Estimate
 from ..refit.solvers import Refits
-from ..resampling.groups import GroupSigns, Observed, webb
+from ..resampling.groups import GroupMultipliers, Observed, webb
 from ..resampling.sampler import Sampler
 from .base import CONDITIONAL, SAMPLED, Facts, Plan, Scheme
 from .local_residual import LocalResidual, holds_weights
@@ -72,7 +72,7 @@ class Grouped(Scheme):
             errors = problem.endog - eta
             if not self.population:
                 errors = noise_scores(estimate, pilot)[0] / problem.weights
-            sampler = GroupSigns(problem.endog - errors, errors, groups)
+            sampler = GroupMultipliers(problem.endog - errors, errors, groups)
         settings = self.population, local.correction, independent
         return GroupedPlan(estimate, sampler, seed, groups, pilot, *settings)
 
@@ -137,22 +137,22 @@ class GroupedPlan(Plan):
         return ClosedForm.at(self.estimate, self._conditional_totals.T @ self._conditional_totals)
 
     @cached_property
-    def drawn(self) -> ClosedForm:
+    def refit_moments(self) -> ClosedForm:
         form = self.population if self.for_population else self.conditional
         assert form is not None
         return form
 
     @cached_property
     def corrected(self) -> ClosedForm | None:
-        return self.drawn if self.correction else None
+        return self.refit_moments if self.correction else None
 
     @cached_property
     def freedom(self) -> Freedom:
         return Freedom.of(self._leverage, self.estimate.jacobian(self.estimate.theta))
 
-    def influence(self) -> Influence:
+    def concentration(self) -> Concentration:
         each = self.freedom.each(np.eye(len(self.estimate.problem.params)))
-        return Influence(largest_shares(self.estimate, self._wanted), each)
+        return Concentration(largest_shares(self.estimate, self._wanted), each)
 
     def refit(self, n_boot: int, n_jobs: int | None, progress: bool | str) -> Refits:
         """Refits, or one step from perturbed scores where responses would leave their support.

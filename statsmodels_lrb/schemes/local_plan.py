@@ -11,8 +11,8 @@ from .. import seeds
 from ..arrays import Array
 from ..covariance.closed_form import ClosedForm
 from ..covariance.correction import corrected_meat, whole_score_meat
-from ..covariance.drawn import as_drawn
 from ..covariance.sandwich import sandwich
+from ..covariance.uncorrected import uncorrected_form
 from ..pilot.pilot import Pilot
 from ..resampling.residuals import Residuals
 from ..resampling.sampler import ListedSampler
@@ -35,10 +35,10 @@ class LocalPlan(Plan):
         return self.residuals.pilot
 
     @cached_property
-    def drawn(self) -> ClosedForm:
+    def refit_moments(self) -> ClosedForm:
         estimate = self.estimate
         if self.pilot.fixed_weights:
-            return as_drawn(estimate, self.sampler, seeds.stream(self.seed, seeds.PROBE, 1))
+            return uncorrected_form(estimate, self.sampler, seeds.stream(self.seed, seeds.PROBE, 1))
         if self.corrected is not None:
             return self.corrected
         no_leverage = np.zeros(estimate.problem.n)
@@ -54,7 +54,7 @@ class LocalPlan(Plan):
 
     @property
     def conditional(self) -> ClosedForm:
-        return self.corrected or self.drawn
+        return self.corrected or self.refit_moments
 
     @cached_property
     def population(self) -> ClosedForm:

@@ -36,7 +36,7 @@ class ParametricPlan(Plan):
     fitted: Fitted
 
     @cached_property
-    def drawn(self) -> ClosedForm:
+    def refit_moments(self) -> ClosedForm:
         """The model's own covariance."""
         estimate, information = self.estimate, self.estimate.information
         if estimate.problem.family.linear_score:

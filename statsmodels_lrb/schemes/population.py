@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..covariance.closed_form import ClosedForm
+from ..covariance.concentration import Concentration
 from ..covariance.freedom import Freedom
 from ..covariance.groups import GroupLeverage
-from ..covariance.influence import Influence
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from .base import SAMPLED, Facts, Plan, Scheme
@@ -67,8 +67,8 @@ class PopulationPlan(Plan):
         leverage = GroupLeverage(fit.objective, fit.theta, fit.problem.endog, rows)
         return Freedom.of(leverage, fit.jacobian(fit.theta))
 
-    def influence(self) -> Influence:
-        found = super().influence()
+    def concentration(self) -> Concentration:
+        found = super().concentration()
         if self.freedom is None:
             return found
         return found._replace(freedom=self.freedom.each(np.eye(len(found.freedom))))

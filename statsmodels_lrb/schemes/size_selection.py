@@ -58,10 +58,10 @@ class _Errors:
             eta[0] += objective.offset[donors] - objective.offset
         scores = objective.family.row_scores(values, eta, extra) * objective.weights[own]
         self.scores = scores - scores[:, :1]
-        spread = (estimate.jacobian(theta) @ matrix_power(estimate.information, -1)).T
-        spread = spread[:, ~estimate.unidentified]
+        moves = (estimate.jacobian(theta) @ matrix_power(estimate.information, -1)).T
+        moves = moves[:, ~estimate.unidentified]
         #: How a unit of each component's score in each row moves each parameter, (C, k, n).
-        self.influence = objective.changes(spread.T)
+        self.influence = objective.changes(moves.T)
 
     def __call__(self, kept: Array, sizes: Sequence[int]) -> Array:
         """Standard errors (sizes, k) had the data been just the rows ``kept``, a mask."""

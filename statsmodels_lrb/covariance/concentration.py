@@ -10,7 +10,7 @@ from ..arrays import Array, inverse, spans
 from ..refit.estimate import Estimate
 
 
-class Influence(NamedTuple):
+class Concentration(NamedTuple):
     """For each parameter, (p,): the largest share of its variance from one row or group, and the
     degrees of freedom of that variance."""
 
@@ -18,7 +18,7 @@ class Influence(NamedTuple):
     freedom: Array
 
 
-def of_rows(estimate: Estimate) -> Influence:
+def of_rows(estimate: Estimate) -> Concentration:
     """The shares are of the sandwich. With d_i a row's part of the model's own variance, the
     degrees of freedom are Satterthwaite's (sum d)^2 / sum d^2."""
     objective, theta, endog = estimate.objective, estimate.theta, estimate.problem.endog
@@ -32,7 +32,7 @@ def of_rows(estimate: Estimate) -> Influence:
         information = objective.row_information(theta, endog[rows], rows) * weights
         parts = np.einsum("aki,aki->ki", moves, np.einsum("abi,bki->aki", information, moves))
         first, second = first + parts.sum(axis=1), second + np.einsum("ki,ki->k", parts, parts)
-    return Influence(largest / total, np.minimum(first**2 / second, len(endog) - len(theta)))
+    return Concentration(largest / total, np.minimum(first**2 / second, len(endog) - len(theta)))
 
 
 def largest_shares(estimate: Estimate, totals: Array) -> Array:

@@ -21,7 +21,9 @@ _DRAWN_ROWS = 16_000
 _TOLERANCE = 1e-2
 
 
-def as_drawn(estimate: Estimate, sampler: ListedSampler, rng: np.random.Generator) -> ClosedForm:
+def uncorrected_form(
+    estimate: Estimate, sampler: ListedSampler, rng: np.random.Generator
+) -> ClosedForm:
     """The sandwich of the rows' score variances, where the mean score vanishes."""
     objective, n = estimate.objective, estimate.problem.n
     if objective.family.linear_score:
