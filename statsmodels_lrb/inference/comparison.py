@@ -20,8 +20,9 @@ from ..refit.estimate import Estimate, estimate
 from ..run import run_bootstrap
 from ..schemes import SCHEMES
 from ..threads import computing
+from .arguments import check_interval
 from .display import Displayed
-from .intervals import check_interval, t_quantile, wald_pvalues
+from .intervals import t_quantile, wald_pvalues
 from .plots import estimates as plots
 
 _POPULATION = "population"

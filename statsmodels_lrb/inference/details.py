@@ -13,12 +13,12 @@ from ..arrays import Array
 from ..exceptions import UnavailableError
 from ..plugin.models import reader_of
 from . import pictures
+from .arguments import aligned, check_flag, check_function, check_interval
 from .diagnostics import diagnostics, pilot_formula
 from .display import Displayed
 from .draws import ParameterDraws
 from .effects import average_effects
 from .estimates import Estimates
-from .intervals import aligned, check_flag, check_interval
 from .mean_function import MeanFunction
 from .plots import estimates as plots
 from .plots.canvas import positions
@@ -28,7 +28,6 @@ from .refits import refit_values
 from .replay import replayed, replicate_responses
 from .statistic import (
     BootstrapStatistic,
-    check_function,
     displayed_method,
     of_params,
     of_refits,

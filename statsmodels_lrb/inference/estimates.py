@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..options import one_of
 from ..threads import computing
 from . import intervals
+from .arguments import ALTERNATIVES, check_interval, null_values
 from .draws import ParameterDraws
 from .intervals import t_quantile, t_widening
 from .scales import IDENTITY, from_scale, scale_slope, straightest, to_scale
@@ -135,7 +136,7 @@ class Estimates:
 
     def conf_int(self, alpha: float, method: str, simultaneous: bool = False) -> Array:
         """The limits, (q, 2)."""
-        intervals.check_interval(alpha, method, simultaneous)
+        check_interval(alpha, method, simultaneous)
         with computing():
             each = pointwise_alpha(self.largest(), alpha) if simultaneous else alpha
             return self.limits(alpha, method, each)
@@ -188,10 +189,10 @@ class Estimates:
 
     def pvalues(self, value: Any, alternative: str, adjust: str | None = None) -> Array:
         """The p-values, (q,), that are dual to the percentile interval."""
-        one_of("alternative", alternative, intervals.ALTERNATIVES)
+        one_of("alternative", alternative, ALTERNATIVES)
         if adjust is not None:
             one_of("adjust", adjust, ("max-t",), " Or give None.")
-        null, draws = intervals.null_values(value, len(self.estimate)), self.draws
+        null, draws = null_values(value, len(self.estimate)), self.draws
         with computing():
             if np.isfinite(self.freedom).any():
                 levels = np.arange(1, len(draws) + 1)[:, None] / (len(draws) + 1)
@@ -219,7 +220,7 @@ class Estimates:
             pvalues = self.pvalues(value, "two-sided", "max-t" if simultaneous else None)
         else:
             with computing():
-                ratio = (self.estimate - intervals.null_values(value, len(limits))) / self.bse
+                ratio = (self.estimate - null_values(value, len(limits))) / self.bse
                 pvalues = intervals.wald_pvalues(ratio, self.freedom, "two-sided")
                 pvalues = self._max_t(ratio, pvalues, "two-sided") if simultaneous else pvalues
         values = np.column_stack([self.estimate, self.bse, limits, pvalues])

@@ -5,49 +5,17 @@ Shapes: B draws of q estimates. ``draws`` is (B, q), limits are (q, 2), and the 
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ..arrays import Array
-from ..exceptions import OptionError, ResamplingWarning, warn
-from ..options import one_of
+from ..exceptions import ResamplingWarning, warn
 
-METHODS = ("percentile", "basic", "normal", "bca", "studentized")
-ALTERNATIVES = ("two-sided", "smaller", "larger")
 #: BCa's levels have a pole where the acceleration times the normal quantile is 1. A product
 #: beyond this comes from one dominant row, where the expansion behind BCa means nothing.
 _MOST_ACCELERATED = 0.5
-
-
-def check_interval(alpha: Any, method: str, simultaneous: Any = False) -> None:
-    one_of("method", method, METHODS)
-    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
-        raise OptionError(f"alpha must lie between 0 and 1, such as 0.05 for 95%, not {alpha!r}.")
-    check_flag("simultaneous", simultaneous)
-
-
-def check_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise OptionError(f"{name} must be True or False, not {value!r}.")
-
-
-def null_values(value: Any, q: int) -> Array:
-    """The user's ``value`` of the null hypothesis, for each of ``q`` estimates."""
-    null = np.asarray(value)
-    if null.dtype.kind not in "iuf" or null.shape not in ((), (q,)) or np.isnan(null).any():
-        raise OptionError(f"value must be a number, or {q} numbers, not {value!r}.")
-    return np.broadcast_to(null, q).astype(float)
-
-
-def aligned(values: Any, labels: Any) -> Any:
-    """A Series in the order of ``labels``, if there are any; anything else as it is."""
-    if labels is None or not isinstance(values, pd.Series) or values.index.equals(labels):
-        return values
-    return values.reindex(labels)
 
 
 def t_quantile(level: Any, freedom: Array) -> Array:

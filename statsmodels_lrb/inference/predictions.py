@@ -13,9 +13,10 @@ from ..arrays import Array, spans
 from ..exceptions import OptionError, UnavailableError, listing
 from ..plugin.design import as_table, row_offsets
 from ..threads import computing
+from .arguments import check_interval
 from .draws import ParameterDraws
 from .estimates import COLUMNS, Estimates
-from .intervals import check_interval, wald_pvalues
+from .intervals import wald_pvalues
 from .mean_function import MeanFunction
 from .scales import LOG, LOGIT, from_scale, to_scale
 from .simultaneous import pointwise_alpha

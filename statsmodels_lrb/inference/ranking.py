@@ -22,6 +22,7 @@ from ..problem import Problem
 from ..refit.estimate import estimate
 from ..run import run_bootstrap
 from ..threads import computing
+from .arguments import check_flag
 from .criteria import criteria
 
 CRITERIA = ("loss", "prediction_error", "deviance_error")
@@ -57,8 +58,7 @@ def rank_models(
         Only with ``split=True``: the positions, for ``data.iloc``, of the rows held out.
     """
     one_of("criterion", criterion, CRITERIA)
-    if not isinstance(split, bool | np.bool_):
-        raise OptionError(f"split must be True or False, not {split!r}.")
+    check_flag("split", split)
     if not isinstance(candidates, Mapping) or not candidates:
         raise OptionError("rank_models takes a dict of models or results: {'name': model, ...}.")
     parsed = Options.parse(options)

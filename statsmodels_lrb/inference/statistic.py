@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..exceptions import LRBError, OptionError, listing
 from ..threads import computing
+from .arguments import aligned, numbers, stacked
 from .display import Displayed
 from .draws import ParameterDraws
 from .estimates import Estimates
-from .intervals import aligned
 from .plots import estimates as plots
 from .regression import Regression
 from .scales import from_scale, straightest, to_scale
@@ -130,7 +129,7 @@ def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapSt
     """The statistic ``func(params)`` over the corrected draws."""
 
     def over(points: Array) -> Array:
-        return _stacked((func(source.as_params(point)) for point in points), observed)
+        return stacked((func(source.as_params(point)) for point in points), observed)
 
     observed = func(source.as_params(source.estimate))
     centre, draws = numbers(observed), over(source.draws)
@@ -150,7 +149,7 @@ def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapSt
 def of_refits(source: ParameterDraws, observed: Any, values: Iterable[Any]) -> BootstrapStatistic:
     """The statistic that is ``observed`` on the fit and has ``values`` on the refits."""
     centre = numbers(observed)
-    raw = draws = for_intervals = _stacked(values, observed)
+    raw = draws = for_intervals = stacked(values, observed)
     if source.recentred:
         params = source.record["params"]
         with computing():
@@ -198,44 +197,3 @@ def _corrected(draws: Array, estimate: float, params: Array, adjusted: Array) ->
         if log_misfit < misfit:
             return estimate * np.exp(log_deviations)
     return estimate + deviations
-
-
-def _stacked(values: Iterable[Any], observed: Any) -> Array:
-    """The function's value on each replicate, (B, q), in the order of its value on the fit."""
-    index = observed.index if isinstance(observed, pd.Series) else None
-    shape, rows = np.shape(observed), []
-    for b, value in enumerate(values):
-        if np.shape(value) != shape:
-            raise LRBError(
-                f"The function must return one shape for every fit, but gave {shape} on the "
-                f"original and {np.shape(value)} on replicate {b}."
-            )
-        rows.append(numbers(aligned(value, index), f"replicate {b}"))
-    return np.array(rows)
-
-
-def numbers(value: Any, where: str = "the original fit") -> Array:
-    """What the user's function returned, flattened."""
-    try:
-        if value is None or np.iscomplexobj(value):
-            raise TypeError
-        array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise LRBError(
-            f"The function must return a number or an array, not {type(value).__name__}."
-        ) from error
-    if not array.size:
-        raise LRBError(f"The function must return some numbers, but gave none on {where}.")
-    if not (finite := np.isfinite(array)).all():
-        labels = f" for {listing(value.index[~finite])}" if isinstance(value, pd.Series) else ""
-        found = "NaN" if np.isnan(array).any() else "an infinite value"
-        raise LRBError(
-            f"The function must return finite numbers, but gave {found}{labels} on {where}. It "
-            "has to be defined for every value that the parameters could take."
-        )
-    return array.ravel()
-
-
-def check_function(func: Any, example: str) -> None:
-    if not callable(func):
-        raise OptionError(f"func must be a function, such as {example}, not {func!r}.")

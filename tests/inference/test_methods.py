@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.inference.intervals import METHODS
+from statsmodels_lrb.inference.arguments import METHODS
 from statsmodels_lrb.inference.simultaneous import step_down
 
 from ..models import KINDS, PUBLISHED, boot, formula_fit

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.inference.intervals import METHODS
+from statsmodels_lrb.inference.arguments import METHODS
 
 from ..models import F, boot, formula_fit, make_frame
 
