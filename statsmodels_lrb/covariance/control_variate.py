@@ -22,7 +22,7 @@ CURVATURE_KEPT = 0.125
 _LONGEST_DEPARTURE = 2.0
 #: With fewer replicates than this for each parameter, their sample covariance is too far from
 #: the truth to be mapped onto it, and the closed form is used alone.
-_REPLICATES_PER_PARAMETER = 2
+REPLICATES_PER_PARAMETER = 2
 
 
 class Controlled(NamedTuple):
@@ -69,7 +69,7 @@ def controlled(
     departure /= np.maximum(1, np.linalg.norm(departure, axis=1, keepdims=True) / reach)
     departure = CURVATURE_KEPT * (departure - departure.mean(axis=0))
     deviations = linear + departure
-    if count <= _REPLICATES_PER_PARAMETER * k:
+    if count <= REPLICATES_PER_PARAMETER * k:
         covariance = to_params @ wanted @ to_params.T
         return _exact(deviations @ to_params.T, covariance)
     if curvature:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import seeds
 from ..arrays import Array
+from ..covariance.control_variate import REPLICATES_PER_PARAMETER
 from ..exceptions import UnavailableError
 from ..plugin.reading import read_problem
 from ..problem import Problem
@@ -29,8 +30,6 @@ NORMAL_DRAWS = 3999
 _DELTA_STEP = 1e-3
 #: Directions in which the estimates vary less than this, as with few groups, get this step.
 _LEAST_SD = 1e-3
-#: With fewer replicates than this for each parameter, only their single variances are right.
-_REPLICATES_PER_PARAMETER = 2
 
 
 class ParameterDraws:
@@ -56,8 +55,9 @@ class ParameterDraws:
         #: Whether the draws were moved to the estimate, which takes its bias out of them.
         self.recentred = self.normal or self.record["adjusted"] is not None
         self.count = NORMAL_DRAWS if self.analytic else len(self.record["params"])
-        #: Whether smooth functions get their errors and gradients from the delta method.
-        self.delta = self.normal or self.count <= _REPLICATES_PER_PARAMETER * len(self.estimate)
+        #: Whether smooth functions get their errors and gradients from the delta method. Few
+        #: replicates need it, since only their single variances are right.
+        self.delta = self.normal or self.count <= REPLICATES_PER_PARAMETER * len(self.estimate)
         self.labels = getattr(self._like, "index", None)
         if isinstance(self._like, pd.DataFrame):
             self.labels = wrapped.cov_params().index

@@ -16,7 +16,7 @@ from ..plugin.models import unwrap
 from ..plugin.reading import read_problem
 from ..refit.estimate import estimate
 from ..schemes.neighborhood_rule import NeighborhoodRule
-from ..schemes.size_selection import select_size
+from ..schemes.size_selection import N_SUBSAMPLES, SUBSAMPLE_SHARE, select_size
 from ..threads import computing
 from .plots.fit import selection as plot_selection
 
@@ -58,8 +58,8 @@ def select_n_neighbors(
     fitted: Any,
     *,
     grid: Sequence[int] | None = None,
-    K: int = 20,
-    m: float = 0.9,
+    K: int = N_SUBSAMPLES,
+    m: float = SUBSAMPLE_SHARE,
     **options: Any,
 ) -> NeighborSelection:
     """Choose the neighbourhood size by subsampling (the paper's Algorithm 2).

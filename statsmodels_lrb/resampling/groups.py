@@ -33,15 +33,3 @@ class GroupMultipliers(Sampler):
     def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
         # All the rows at once, since a group's rows must share their multiplier.
         return Replicates(self.draw(rng, count, slice(0, self.n)).astype(dtype, copy=False))
-
-
-class Observed(Sampler):
-    """The data as they are, for replicates that perturb the scores."""
-
-    regenerates = False
-
-    def __init__(self, endog: Array) -> None:
-        self.n, self.endog = len(endog), endog
-
-    def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        return self.endog[rows]

@@ -49,20 +49,24 @@ class Sampler(ABC):
         return Replicates(y)
 
 
-class Reweighting(Sampler):
-    """The observed responses under random weights."""
+class Observed(Sampler):
+    """The responses as they are, for replicates that perturb the weights or the scores."""
 
     regenerates = False
 
     def __init__(self, endog: Array) -> None:
         self.n, self.endog = len(endog), endog
 
+    def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
+        return self.endog[rows]
+
+
+class Reweighting(Observed):
+    """The observed responses under random weights."""
+
     @abstractmethod
     def multipliers(self, rng: np.random.Generator) -> Array:
         """One replicate's multipliers of the rows' weights, (n,)."""
-
-    def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        return self.endog[rows]
 
     def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
         multipliers = np.empty((count, self.n), dtype=dtype)

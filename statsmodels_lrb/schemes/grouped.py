@@ -18,8 +18,8 @@ from ..exceptions import OptionError
 from ..pilot.pilot import Pilot, fit_pilot
 from ..refit.estimate import Estimate
 from ..refit.solvers import Refits
-from ..resampling.groups import GroupMultipliers, Observed, webb
-from ..resampling.sampler import Sampler
+from ..resampling.groups import GroupMultipliers, webb
+from ..resampling.sampler import Observed, Sampler
 from .base import CONDITIONAL, SAMPLED, Facts, Plan, Scheme
 from .local_residual import LocalResidual, holds_weights
 

@@ -16,8 +16,8 @@ from ..neighbors.space import Space
 from ..refit.estimate import Estimate
 from ..resampling.residuals import Residuals
 
-#: A subsample's share of the rows, as in the paper.
-_SUBSAMPLE = 0.9
+#: The number of subsamples, K, and each one's share of the rows, m / n, as in the paper.
+N_SUBSAMPLES, SUBSAMPLE_SHARE = 20, 0.9
 #: The default grid has this many sizes, up to this multiple of the cube root of n.
 _GRID_SIZES, _GRID_TOP = 8, 1.25
 
@@ -94,12 +94,12 @@ def select_size(
     correction: bool,
     seed: int,
     grid: Sequence[int] | None = None,
-    n_subsamples: int = 20,
+    n_subsamples: int = N_SUBSAMPLES,
     m: int | None = None,
 ) -> Selection:
     """The size whose errors on ``n_subsamples`` subsamples of ``m`` rows best match the whole's."""
     n = estimate.problem.n
-    m = max(2, round(_SUBSAMPLE * n)) if m is None else m
+    m = max(2, round(SUBSAMPLE_SHARE * n)) if m is None else m
     sizes = _default_grid(n, m) if grid is None else sorted(set(grid))
     if not sizes or sizes[-1] > m:
         raise OptionError(f"grid must hold sizes from 2 to the subsample size, {m}.")
