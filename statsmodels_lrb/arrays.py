@@ -15,6 +15,9 @@ Array = NDArray[Any]
 TILE = 1 << 16
 #: Below this many rows, threads cost more than they gain.
 PARALLEL_ROWS = 10_000
+#: Below this condition number `matrix_power` raises no eigenvalue, so Cholesky's inverse agrees.
+_WELL_CONDITIONED = 1e11
+_GOLDEN_STEP = 0.6180339887498949
 
 
 def tile_for(n: int) -> int:
@@ -38,13 +41,14 @@ def rounded(values: Array, unit: float) -> Array:
     """``values`` on a binary grid of about 2^-32 ``unit``, which hides a sum's last bits."""
     if not 0 < unit < np.inf:
         return values
+    # The shift keeps a round unit, such as 1, away from the step between two grids.
     grid = 2.0 ** (np.floor(np.log2(unit) + 0.3) - 32)
     return np.rint(values / grid) * grid
 
 
 def evenly_spread(count: int, start: int = 0) -> Array:
     """Numbers in (0, 1), in steps of the golden ratio: evenly spread, and with no period."""
-    return (np.arange(start, start + count) + 1) * 0.6180339887498949 % 1
+    return (np.arange(start, start + count) + 1) * _GOLDEN_STEP % 1
 
 
 def matrix_power(matrix: Array, power: float, floor: float = 1e-13) -> Array:
@@ -63,7 +67,7 @@ def inverse(matrix: Array) -> Array:
         factor, failed = lapack.dpotrf(matrix, lower=True)
         if not failed:
             lower = lapack.dpotri(factor, lower=True)[0]
-            if np.diag(matrix).max() * np.diag(lower).max() < 1e11:
+            if np.diag(matrix).max() * np.diag(lower).max() < _WELL_CONDITIONED:
                 return lower + np.tril(lower, -1).T
     return matrix_power(matrix, -1)
 

@@ -22,6 +22,7 @@ from .schemes.grouped import Grouped
 from .schemes.local_residual import LocalResidual
 from .schemes.population import Population
 
+#: More replicates change no printed digit of an error, and are more likely a slip than a wish.
 MAX_BOOT = 1_000_000
 METRICS = ("euclidean", "mahalanobis", "manhattan", "linear_predictor")
 TARGETS = ("conditional", "population")

@@ -9,6 +9,9 @@ import numpy as np
 from ..arrays import Array, inverse, spans
 from ..refit.estimate import Estimate
 
+#: Rows are taken in pieces of about this many numbers, which stay in the cache.
+_PIECE = 1 << 17
+
 
 class Concentration(NamedTuple):
     """For each parameter, (p,): the largest share of its variance from one row or group, and the
@@ -19,12 +22,15 @@ class Concentration(NamedTuple):
 
 
 def of_rows(estimate: Estimate) -> Concentration:
-    """The shares are of the sandwich. With d_i a row's part of the model's own variance, the
-    degrees of freedom are Satterthwaite's (sum d)^2 / sum d^2."""
+    """The concentration over independent rows.
+
+    The shares are of the sandwich. With d_i a row's part of the model's own variance, the degrees
+    of freedom are Satterthwaite's (sum d)^2 / sum d^2.
+    """
     objective, theta, endog = estimate.objective, estimate.theta, estimate.problem.endog
     directions = estimate.jacobian(theta) @ inverse(estimate.information)
     largest, total, first, second = np.zeros((4, len(directions)))
-    for rows in spans(len(endog), len(directions) * (1 + objective.family.n_extra), 1 << 17):
+    for rows in spans(len(endog), len(directions) * (1 + objective.family.n_extra), _PIECE):
         moves, weights = objective.changes(directions, rows), objective.weights[rows]
         scores = objective.row_scores(theta, endog[rows], rows)[:, 0] * weights
         squares = np.einsum("aki,ai->ki", moves, scores) ** 2

@@ -23,6 +23,8 @@ _LONGEST_DEPARTURE = 2.0
 #: With fewer replicates than this for each parameter, their sample covariance is too far from
 #: the truth to be mapped onto it, and the closed form is used alone.
 REPLICATES_PER_PARAMETER = 2
+#: This share of the mean variance is added to both covariances of `stretch`, to make them regular.
+_SLACK = 1e-10
 
 
 class Controlled(NamedTuple):
@@ -36,10 +38,10 @@ class Controlled(NamedTuple):
 def stretch(actual: Array, wanted: Array) -> Array:
     """The matrix A with A actual A' = wanted that does not depend on the coordinates.
 
-    A = actual^(1/2) (actual^(-1/2) wanted actual^(-1/2))^(1/2) actual^(-1/2). Directions in which
-    neither covariance has any spread are left alone.
+    A = actual^(1/2) (actual^(-1/2) wanted actual^(-1/2))^(1/2) actual^(-1/2), each (k, k).
+    Directions in which neither covariance has any variance are left alone.
     """
-    slack = 1e-10 * (np.trace(wanted) or 1.0) / len(wanted) * np.eye(len(wanted))
+    slack = _SLACK * (np.trace(wanted) or 1.0) / len(wanted) * np.eye(len(wanted))
     values, vectors = np.linalg.eigh(actual + slack)
     roots = np.sqrt(np.maximum(values, slack[0, 0]))
     inverse = vectors / roots
@@ -50,6 +52,10 @@ def controlled(
     refits: Array, first_steps: Array, wanted: Array, to_params: Array, curvature: bool = True
 ) -> Controlled:
     """Refits brought to the covariance ``wanted``.
+
+    With d the centred first steps and q the part kept of the departures, the deviations are
+    T (d + q). T is the `stretch` from cov(d) + cov(q) to wanted + cov(q) tr(wanted) / tr(cov(d)),
+    or without ``curvature`` from cov(d + q) to wanted.
 
     Parameters
     ----------
@@ -73,7 +79,7 @@ def controlled(
         covariance = to_params @ wanted @ to_params.T
         return _exact(deviations @ to_params.T, covariance)
     if curvature:
-        # Where the first steps have no spread, the curvature is all there is. It is then scaled
+        # Where the first steps do not vary, the curvature is all there is. It is then scaled
         # by the average factor, and not without bound.
         steps, curved = _covariance(linear), _covariance(departure)
         average = np.trace(wanted) / (np.trace(steps) or 1.0)
@@ -88,7 +94,8 @@ def controlled(
 def simulation_error(deviations: Array, control: Array | float = 0.0) -> Array:
     """The relative error, (p,), of the standard deviations of ``deviations``, (B, p).
 
-    The part ``control`` has a known variance, and so adds no error.
+    The part ``control`` has a known variance, and so adds no error. By the delta method it is
+    sd(deviations^2 - control^2) / (2 sqrt(B) mean(deviations^2)).
     """
     squares = deviations**2
     scatter = np.std(squares - control**2, axis=0) / np.maximum(squares.mean(axis=0), 1e-300)

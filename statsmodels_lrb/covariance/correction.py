@@ -27,7 +27,12 @@ _OWN_WEIGHT = 0.5
 def corrected_meat(
     estimate: Estimate, residuals: Residuals, neighborhoods: Neighborhoods, sampler: ListedSampler
 ) -> Array:
-    """The variance of the score, (k, k), at the estimate."""
+    """The variance of the score, (k, k), at the estimate: the sum of the rows' V_i.
+
+    V_i is the variance of row i's score over its donors, divided by (1 - sum w^2)(1 - h).
+    Pearson residuals from a pilot use `local_variances` instead, and weights that are part of
+    the outcome `whole_score_meat`.
+    """
     objective, theta, family = estimate.objective, estimate.theta, estimate.problem.family
     pilot, fitted, leverage = residuals.pilot, residuals.fitted, residuals.pilot.leverage
     if not pilot.fixed_weights:
@@ -38,7 +43,7 @@ def corrected_meat(
         errors, unit = root * (estimate.problem.endog - fitted.mean), root * residuals.unit
         variance = local_variances(errors, unit**2, leverage, neighborhoods) / fitted.weights
         return objective.score_variance(theta, variance)
-    # The donors' residuals set a row's spread, unless its own class probabilities do.
+    # The donors' residuals set a row's variance, unless its own class probabilities do.
     if residuals.name is None:
         leverage = np.zeros(len(leverage))
     elif not family.categorical:
@@ -88,7 +93,9 @@ def whole_score_meat(
 ) -> Array:
     """The variance of the score, (k, k), when weights and offsets are part of the outcome.
 
-    It is the sandwich of each row's whole contribution, weight times residual, less its mean.
+    It is the sandwich of each row's whole contribution, weight times residual, less its mean:
+    the sum of u_i u_i' (S_i / E e^2) / (1 - h_i), where u are the `noise_scores`, and S and E are
+    as in `local_variances`, with u for e.
     """
     noise = noise_scores(estimate, pilot, neighborhoods)
     first, second = neighborhoods.mean(np.column_stack([noise[0], noise[0] ** 2])).T

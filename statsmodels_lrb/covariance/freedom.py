@@ -20,6 +20,8 @@ _MOST_KEPT = 1_000_000
 #: Groups' residuals are correlated through the fit. That is counted among this many, the weightiest
 #: for the contrast; among more it changes nothing. Larger tests take fewer, to bound the memory.
 _MOST_PAIRED = 60
+#: Contrasts that differ by less than this, at unit length, are one constraint.
+_REDUNDANT = 1e-8
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Freedom:
         whitened = self.to_whitened @ contrasts
         whitened /= np.maximum(np.linalg.norm(whitened, axis=0), 1e-300)
         axes, sizes, _ = np.linalg.svd(whitened, full_matrices=False)
-        return self._wishart(axes[:, sizes > 1e-8 * sizes[0]])
+        return self._wishart(axes[:, sizes > _REDUNDANT * sizes[0]])
 
     def _wishart(self, axes: Array) -> float:
         """q (q + 1) over the total variance of the estimated covariance of orthonormal ``axes``.

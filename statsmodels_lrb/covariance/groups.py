@@ -23,6 +23,8 @@ from .sandwich import EXACT, row_information
 _SLIGHT = 0.01
 #: Rows are taken in pieces of about this many numbers.
 _PIECE = 1 << 18
+#: The eigenvalues of M_g lie between 0 and 1, and one below this is rounding error.
+_NIL = 1e-12
 
 
 class Spectrum(NamedTuple):
@@ -85,17 +87,18 @@ class GroupLeverage:
         return [Spectrum(g, *self._decomposed(order[ends[g] : ends[g + 1]])) for g in heavy]
 
     def _decomposed(self, rows: Array) -> tuple[Array, Array]:
+        """The eigenvalues and eigenvectors of the M_g of ``rows``, as in `Spectrum`."""
         information, root = self._information[0][..., rows], self.root
         if len(rows) * len(information) >= len(root):
             values, vectors = np.linalg.eigh(root @ self.objective.gram(information, rows) @ root)
-            return values[values > 1e-12], vectors.T[values > 1e-12]
+            return values[values > _NIL], vectors.T[values > _NIL]
         # With few rows, M = Z'Z has the eigenvalues of the smaller ZZ'.
         sizes, axes = np.linalg.eigh(information.transpose(2, 0, 1))
         halves = axes * np.sqrt(np.maximum(sizes, 0))[:, None]
         z = np.einsum("iab,aki->ibk", halves, self.objective.changes(root, rows))
         z = z.reshape(-1, len(root))
         values, vectors = np.linalg.eigh(z @ z.T)
-        values, vectors = values[values > 1e-12], vectors.T[values > 1e-12]
+        values, vectors = values[values > _NIL], vectors.T[values > _NIL]
         return values, vectors @ z / np.sqrt(values)[:, None]
 
     @cached_property

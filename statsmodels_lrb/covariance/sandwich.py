@@ -13,6 +13,8 @@ from .closed_form import ClosedForm
 KINDS = {"HC0": 0, "HC1": 0, "HC2": 1, "HC3": 2}
 #: A row whose leverage is within this of 1 is fitted exactly, and has no residual to inflate.
 EXACT = 1e-6
+#: Rows are taken in pieces of about this many numbers, which stay in the cache.
+_PIECE = 1 << 18
 
 
 def row_information(objective: Objective, theta: Array, endog: Array) -> tuple[Array, Array]:
@@ -29,7 +31,7 @@ def leverages(objective: Objective, theta: Array, endog: Array, scores: Array) -
     """
     information, root = row_information(objective, theta, endog)
     leverage = np.empty(len(endog))
-    for rows in spans(len(endog), len(theta) * len(scores), 1 << 18):
+    for rows in spans(len(endog), len(theta) * len(scores), _PIECE):
         moves = objective.changes(root, rows)
         gram = np.einsum("aki,bki->abi", moves, moves)
         direction = scores[:, rows] if len(scores) > 1 else np.ones((1, moves.shape[2]))
@@ -42,6 +44,7 @@ def leverages(objective: Objective, theta: Array, endog: Array, scores: Array) -
 def sandwich(estimate: Estimate, kind: str = "HC0", borrow: bool = False) -> ClosedForm:
     """The covariance of MacKinnon and White (1985), with the observed information as its bread.
 
+    Its meat, (k, k), is the sum of s_i s_i' / (1 - h_i)^power, with the power in `KINDS`.
     A row that is fitted exactly has no residual. With ``borrow`` it gets the others' dispersion.
     """
     objective, theta, endog = estimate.objective, estimate.theta, estimate.problem.endog

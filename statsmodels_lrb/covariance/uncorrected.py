@@ -16,7 +16,7 @@ from .closed_form import ClosedForm
 #: The centre is fitted to every possible class if that makes a design of at most this many
 #: numbers, and otherwise to drawn responses with this many rows in all.
 _MOST_STACKED = 2_000_000
-_DRAWN_ROWS = 16_000
+_SAMPLED_ROWS = 16_000
 #: The centre only starts the refits, and places a covariance that changes slowly with it.
 _TOLERANCE = 1e-2
 
@@ -34,7 +34,7 @@ def uncorrected_form(
             values, chances = sampler.listing(slice(0, n))
             assert chances is not None
         else:
-            values = sampler.batch(rng, -(-_DRAWN_ROWS // n)).endog
+            values = sampler.batch(rng, -(-_SAMPLED_ROWS // n)).endog
             chances = np.full(values.shape, 1 / len(values))
         copies, rows = np.nonzero(chances)
         stacked = objective.take(rows)
@@ -44,6 +44,7 @@ def uncorrected_form(
 
 
 def _centre(estimate: Estimate, objective: Objective, endog: Array) -> tuple[Array, Array]:
+    """The fit to ``endog``, (k,), and its information; the estimate's own if that fit fails."""
     found, converged = newton(objective, estimate.theta, endog[None], tolerance=_TOLERANCE)
     if not converged[0]:
         return estimate.theta, estimate.information

@@ -16,6 +16,7 @@ from ..exceptions import (
 from ..problem import Problem
 from ..refit.estimate import Estimate
 
+#: Each refit solves a system in all the parameters, whose cost grows with their cube.
 MAX_PARAMS = 2000
 #: The most numbers in the table of replicates by parameters.
 MAX_STORED = 100_000_000

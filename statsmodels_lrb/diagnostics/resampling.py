@@ -32,6 +32,8 @@ _RESTING = 0.2
 _FEW_REPLICATES = 30
 #: A variance below this share of the sandwich's is rounding error.
 _VANISHED = 1e-8
+#: A row whose leverage is within this of 1 has a coefficient to itself.
+_ALONE = 1e-8
 
 
 def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
@@ -55,7 +57,7 @@ def _leaning(fit: Estimate, at: slice) -> tuple[Array, Array]:
     # The share of each coefficient's variance that comes from each of those rows.
     shares = (basis @ bread @ design[far].T) ** 2 * weights[far]
     shares /= np.einsum("ij,ij->i", basis @ bread, basis)[:, None]
-    alone = leverage[far] > 1 - 1e-8
+    alone = leverage[far] > 1 - _ALONE
     return shares[:, alone].sum(axis=1) > _RESTING, (shares[:, ~alone] > _DOMINANT).any(axis=1)
 
 

@@ -10,7 +10,14 @@ from ..run import Run
 
 
 def criteria(run: Run) -> dict[str, float]:
-    """The paper's L and Gamma, and the mean deviance plus its optimism."""
+    """The paper's L and Gamma, and the mean deviance plus its optimism.
+
+    With P(y, fit) the mean squared Pearson residual and E the mean over replicates b,
+
+        L = E P(y, refit_b), with the variances of the original fit,
+        Gamma = P(y, fit) + L - E P(y_b, refit_b),
+        optimism = E [deviance(y_(b-1), refit_b) - deviance(y_b, refit_b)] / n.
+    """
     assert run.theta is not None and run.succeeded is not None
     plan, fit = run.plan, run.plan.estimate
     objective, family, y = fit.objective, fit.problem.family, fit.problem.endog
@@ -31,7 +38,7 @@ def criteria(run: Run) -> dict[str, float]:
             eta, extra = objective.predictor(theta, rows)
             own_fit = at_fit[0][..., rows], at_fit[1]
             loss += np.sum(family.pearson(y[None, rows], (eta, extra), own_fit) @ weights[rows])
-            # Each refit is scored on the next replicate's data, which it has not seen. Around
+            # Each refit is scored on another replicate's data, which it has not seen. Around
             # the ring of replicates, every term that is not optimism cancels.
             seen, unseen = eta, eta
             if offsets is not None:

@@ -22,6 +22,8 @@ from .scales import IDENTITY, from_scale, scale_slope, straightest, to_scale
 from .simultaneous import pointwise_alpha, step_down
 
 COLUMNS = ["estimate", "bse", "lower", "upper", "pvalue"]
+#: Draws whose SD is below this share of their mean differ only by rounding.
+_CONSTANT = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +127,7 @@ class Estimates:
     def _standardized(self) -> tuple[Array, Array, Array]:
         """The draws' mean and SD, and the draws in those units; 0 for what does not vary."""
         mean, sd = self._scaled.mean(axis=0), self.source.std(self._scaled)
-        varies = (self.bse > 0) & (sd > 1e-14 * np.abs(mean))
+        varies = (self.bse > 0) & (sd > _CONSTANT * np.abs(mean))
         return mean, sd, np.where(varies, (self._scaled - mean) / sd, 0.0)
 
     def largest(self) -> Array:

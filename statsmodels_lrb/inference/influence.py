@@ -24,6 +24,8 @@ _STEP = 0.01
 _BLOCK = 1 << 22
 #: A nearly separated replicate counts for this many medians at most in the mean variance.
 _LARGEST_RATIO = 10.0
+#: An axis with less than this share of the largest variance is rounding error.
+_NIL = 1e-12
 
 
 def unit_totals(values: Array, groups: Array | None) -> Array:
@@ -86,7 +88,7 @@ class Influence:
         variances, axes = np.linalg.eigh(self._units.T @ self._units)
         at_fit, total = self._scores(theta).sum(axis=0), np.zeros(len(theta))
         for variance, axis in zip(variances, axes.T, strict=True):
-            if variance <= 1e-12 * variances[-1]:
+            if variance <= _NIL * variances[-1]:
                 continue
             step = _STEP * np.sqrt(variance)
             up, down = self._scores(theta + step * axis), self._scores(theta - step * axis)

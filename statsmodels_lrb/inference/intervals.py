@@ -16,6 +16,8 @@ from ..exceptions import ResamplingWarning, warn
 #: BCa's levels have a pole where the acceleration times the normal quantile is 1. A product
 #: beyond this comes from one dominant row, where the expansion behind BCa means nothing.
 _MOST_ACCELERATED = 0.5
+#: Added to a rank before it is rounded down, so that 0.025 * 1000 cannot become 24.
+RANK_SLACK = 1e-9
 
 
 def t_quantile(level: Any, freedom: Array) -> Array:
@@ -41,7 +43,7 @@ def t_widening(level: Any, freedom: Array) -> Array:
 
 def tail_rank(count: int, alpha: float) -> int:
     """The rank of a percentile limit among ``count`` draws; 0, with a warning, if too few."""
-    rank = int(alpha / 2 * (count + 1) + 1e-9)
+    rank = int(alpha / 2 * (count + 1) + RANK_SLACK)
     if rank == 0:
         warn(
             f"{count} replicates cannot bound an interval at alpha={alpha:g}. Use n_boot of "

@@ -23,6 +23,10 @@ from .simultaneous import pointwise_alpha
 
 #: The draws of predictions held at once.
 _BLOCK = 1 << 20
+#: A step of this many standard errors shows whether the mean rises or falls with the predictor.
+_NUDGE = 1e-6
+#: A limit may pass the estimate by this share of it, through rounding, without being at a pole.
+_SLACK = 1e-9
 
 
 @dataclass(frozen=True)
@@ -75,9 +79,9 @@ class _Block:
         limits = self.linear.limits(alpha, method, each)
         mapped = self.back(limits.T).T
         # A link such as the inverse falls as the predictor rises, and has a pole.
-        falls = self.back(self.linear.estimate + 1e-6 * self.linear.bse[None])[0] < self.estimate
+        falls = self.back(self.linear.estimate + _NUDGE * self.linear.bse[None])[0] < self.estimate
         mapped[falls] = mapped[falls, ::-1]
-        slack = 1e-9 * np.abs(self.estimate)
+        slack = _SLACK * np.abs(self.estimate)
         inside = (limits[:, 0] <= self.linear.estimate) & (self.linear.estimate <= limits[:, 1])
         mapped[inside & ~(mapped[:, 0] <= self.estimate + slack), 0] = -np.inf
         mapped[inside & ~(mapped[:, 1] >= self.estimate - slack), 1] = np.inf

@@ -22,6 +22,9 @@ from ..schemes.base import Plan
 from ..threads import computing
 from .record import checksum, fingerprint, recorded_options
 
+#: Checksums from another CPU differ by rounding, which is far below these tolerances.
+_RELATIVE, _ABSOLUTE = 1e-6, 1e-9
+
 
 class Replay(NamedTuple):
     """A plan, and the replicates that it gives, laid out as in the record."""
@@ -80,7 +83,7 @@ def replayed_plan(results: Any) -> Plan:
 
 
 def _differs(found: float, stored: float | None) -> bool:
-    return stored is not None and not np.isclose(found, stored, rtol=1e-6, atol=1e-9)
+    return stored is not None and not np.isclose(found, stored, rtol=_RELATIVE, atol=_ABSOLUTE)
 
 
 def replicate_data(plan: Plan, succeeded: Array) -> Iterator[Replicates]:

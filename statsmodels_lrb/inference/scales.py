@@ -10,6 +10,8 @@ from ..arrays import Array
 IDENTITY, LOG, LOGIT = range(3)
 #: The numbers nearest to 0 and 1 that the scales take, for probabilities that rounded to them.
 _INSIDE = np.finfo(float).tiny, 1 - np.finfo(float).epsneg
+#: A scale that leaves less than this share of the variance unexplained is linear up to rounding.
+_STRAIGHT = 1e-10
 
 
 def to_scale(values: Array, scales: Array | int) -> Array:
@@ -49,8 +51,7 @@ def straightest(values: Array, estimate: Array, basis: Array) -> Array:
     positive = np.minimum(values.min(axis=0), estimate) > 0
     below_one = np.maximum(values.max(axis=0), estimate) < 1
     for scale, allowed in ((LOG, positive), (LOGIT, positive & below_one)):
-        # A misfit this small is rounding error.
-        at = np.flatnonzero(allowed & (best > 1e-10))
+        at = np.flatnonzero(allowed & (best > _STRAIGHT))
         found = misfit(to_scale(values[:, at], scale))
         better = found < best[at]
         scales[at[better]], best[at[better]] = scale, found[better]

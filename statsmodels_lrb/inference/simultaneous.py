@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from ..arrays import Array
 from ..exceptions import OptionError
+from .intervals import RANK_SLACK
 
 
 def pointwise_alpha(largest: Array, alpha: float) -> float:
@@ -19,7 +20,7 @@ def pointwise_alpha(largest: Array, alpha: float) -> float:
     ``largest``, (B,), is each draw's largest absolute standardised deviation. Its upper
     quantile is the critical value of the sup-t band.
     """
-    rank = int(alpha * (len(largest) + 1) + 1e-9)
+    rank = int(alpha * (len(largest) + 1) + RANK_SLACK)
     if rank == 0:
         raise OptionError(
             f"{len(largest)} replicates cannot give simultaneous intervals at alpha={alpha:g}. Use "

@@ -21,6 +21,10 @@ from .scales import from_scale, straightest, to_scale
 
 #: A function that moves by less than this share of its value has not moved.
 _UNMOVED = 1e-9
+#: Singular values of the refits below this share of the largest are rounding error.
+_RANK_TOLERANCE = 1e-9
+#: With fewer draws than this, 2.5% of B + 1 is less than one draw.
+_LEAST_FOR_PERCENTILE = 39
 
 
 class BootstrapStatistic(Displayed):
@@ -122,7 +126,7 @@ class BootstrapStatistic(Displayed):
 
 def displayed_method(source: ParameterDraws) -> str:
     """The percentile interval, if there are draws enough for one at 95%."""
-    return "percentile" if source.count >= 39 else "normal"
+    return "percentile" if source.count >= _LEAST_FOR_PERCENTILE else "normal"
 
 
 def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapStatistic:
@@ -172,7 +176,7 @@ def _with_dispersion(source: ParameterDraws, draws: Array, centre: Array) -> Arr
 
 
 def _corrected(draws: Array, estimate: float, params: Array, adjusted: Array) -> Array:
-    """Correct one statistic's draws as the parameters' were corrected.
+    """Correct one statistic's draws, (B,), as ``params`` became ``adjusted``, each (B, k).
 
     The part that is linear in the parameters follows them exactly, and the rest is stretched by
     their average factor. A positive statistic whose logarithm is the more nearly linear, such
@@ -187,7 +191,7 @@ def _corrected(draws: Array, estimate: float, params: Array, adjusted: Array) ->
 
     def move(values: Array) -> tuple[float, Array]:
         values = values - values.mean()
-        slopes = np.linalg.lstsq(before, values, rcond=1e-9)[0]
+        slopes = np.linalg.lstsq(before, values, rcond=_RANK_TOLERANCE)[0]
         rest = values - before @ slopes
         return rest @ rest / (values @ values), after @ slopes + average * rest
 

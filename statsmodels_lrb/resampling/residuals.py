@@ -21,6 +21,8 @@ from ..residuals.pearson import Pearson
 VERSIONS = 16
 #: The share of clipped responses is counted in this many blocks of rows, of this size.
 _CLIPPED_BLOCKS, _CLIPPED_ROWS = 4, 1024
+#: A user's adapter must give responses back to this share of the largest, as a root finder can.
+_ROUND_TRIP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,9 @@ def _checked(
     if residuals.shape != endog.shape or not np.isfinite(residuals).all():
         raise OptionError(f"{name}.residuals() must return one finite number for each row.")
     own = np.asarray(adapter.responses(np.tile(residuals, (2, 1)), fitted))
-    if own.shape != (2, len(endog)) or np.any(~(np.abs(own - endog) <= 1e-6 * np.abs(endog).max())):
+    if own.shape != (2, len(endog)) or np.any(
+        ~(np.abs(own - endog) <= _ROUND_TRIP * np.abs(endog).max())
+    ):
         raise OptionError(
             f"{name}.responses() must give each row its own response back from its own residual, "
             "in the shape of the residuals, whose last axis runs over the rows."

@@ -27,6 +27,8 @@ from .local_residual import LocalResidual, holds_weights
 _FEW_GROUPS = 6
 #: A coefficient rests on single groups if they alone inform this share of its variance.
 _RESTING = 0.2
+#: The multipliers held at once.
+_BLOCK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -163,7 +165,7 @@ class GroupedPlan(Plan):
             return super().refit(n_boot, n_jobs, progress)
         estimate, rng = self.estimate, seeds.stream(self.seed, seeds.REPLICATES)
         pulls = self._wanted @ inverse(estimate.information)
-        counts = (part.stop - part.start for part in spans(n_boot, len(pulls), 1 << 20))
+        counts = (part.stop - part.start for part in spans(n_boot, len(pulls), _BLOCK))
         steps = np.vstack([webb(rng, count, len(pulls)) @ pulls for count in counts])
         none = np.zeros(n_boot, dtype=bool)
         diverged = np.zeros((n_boot, len(estimate.problem.params)), dtype=bool)

@@ -47,8 +47,9 @@ class LocalResidual(NeighborhoodRule, Scheme):
             residuals, neighbors = together(line_1, line_2)
         # Lines 4 to 7: row i draws r*_i from {r_j : j in N_i}, and the adapter turns it into y*_i.
         sampler = donor_sampler(residuals, neighbors.neighborhoods, tabulate=not self.analytic)
-        # Lines 3 and 8 to 11 are the same for every scheme, and are `run.run_bootstrap`: refit
-        # each of B replicates, and take the covariance of the estimates.
+        # The rest is the same for every scheme. Lines 3 and 8 to 10 are `run.run_bootstrap`: refit
+        # each of B replicates, and take the covariance of the estimates. Line 11, the interval,
+        # is `inference.estimates.Estimates.conf_int`.
         return LocalPlan(estimate, sampler, seed, residuals, neighbors, self, self.correction)
 
     def residuals(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Residuals:

@@ -20,6 +20,8 @@ from ..resampling.residuals import Residuals
 N_SUBSAMPLES, SUBSAMPLE_SHARE = 20, 0.9
 #: The default grid has this many sizes, up to this multiple of the cube root of n.
 _GRID_SIZES, _GRID_TOP = 8, 1.25
+#: Noise of this many standard deviations orders tied rows at random, and moves no other row.
+_JITTER = 1e-9
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,11 @@ def select_size(
     n_subsamples: int = N_SUBSAMPLES,
     m: int | None = None,
 ) -> Selection:
-    """The size whose errors on ``n_subsamples`` subsamples of ``m`` rows best match the whole's."""
+    """The size whose errors on ``n_subsamples`` subsamples of ``m`` rows best match the whole's.
+
+    With psi_kq the errors on subsample k at size q, and psi those of all the rows at the present
+    size, the next size is (n / m)^(1/3) times the q that minimises sum_k |psi_kq / psi - 1|^2.
+    """
     n = estimate.problem.n
     m = max(2, round(SUBSAMPLE_SHARE * n)) if m is None else m
     sizes = _default_grid(n, m) if grid is None else sorted(set(grid))
@@ -113,8 +119,7 @@ def select_size(
             "n_neighbors='auto', or select on a sample of the rows."
         )
     rng = seeds.stream(seed, seeds.SUBSAMPLES)
-    # Tied rows are taken in a random order.
-    jitter = 1e-9 * rng.standard_normal((n, max(1, space.coordinates.shape[1])))
+    jitter = _JITTER * rng.standard_normal((n, max(1, space.coordinates.shape[1])))
     points = jitter + space.coordinates if space.coordinates.shape[1] else jitter
     donors = ordered_donors(replace(space, coordinates=points), depth)
     errors = _Errors(estimate, residuals, donors, correction)
