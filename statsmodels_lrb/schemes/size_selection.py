@@ -113,7 +113,8 @@ def select_size(
     # Deep enough that nearly every row finds the largest size among the rows kept.
     expected = max(sizes[-1] * n / m, default_size(n))
     depth = min(n, int(expected + 3 * np.sqrt(expected * (n / m - 1)) + 2))
-    if n * depth * (1 + estimate.problem.family.n_extra) > MAX_ENTRIES:
+    family = estimate.problem.family
+    if n * depth * (family.n_predictors + family.n_extra) > MAX_ENTRIES:
         raise OptionError(
             f"Selecting a size for {n:,} rows needs more than {MAX_ENTRIES:,} pairs of rows. Use "
             "n_neighbors='auto', or select on a sample of the rows."
