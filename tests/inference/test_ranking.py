@@ -1,0 +1,73 @@
+"""Ranking models by their bootstrap prediction error."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+
+import statsmodels_lrb as lrb
+
+from ..models import PUBLISHED, F, L, boot, formula_fit, make_frame
+
+
+def test_loss_and_prediction_error_as_published(df):
+    fitted = formula_fit("probit", df)
+    result = boot(fitted, n_boot=100, **PUBLISHED)
+    y, mean = fitted.model.endog, fitted.predict()
+    means = np.array([fitted.model.predict(p) for p in result.lrb.params.to_numpy()])
+    loss = np.mean((y - means) ** 2 / (mean * (1 - mean)))
+    own = np.mean((np.array(list(result.lrb.responses())) - means) ** 2 / (means * (1 - means)))
+    gamma = np.mean((y - mean) ** 2 / (mean * (1 - mean))) + loss - own
+    row = lrb.rank_models({"m": fitted}, rng=0, n_boot=100, **PUBLISHED).loc["m"]
+    assert (row.loss, row.prediction_error) == pytest.approx((loss, gamma))
+
+
+@pytest.mark.parametrize("scheme", ["local_residual", "parametric", "pairs", "residual"])
+@pytest.mark.parametrize("kind", ["probit", "ordered"])
+def test_deviance_error_is_aic_under_a_correct_model(kind, scheme):
+    fitted = formula_fit(kind, make_frame(1000))
+    error = lrb.rank_models({"m": fitted}, rng=0, scheme=scheme).deviance_error["m"]
+    assert 1000 * error + 2 * fitted.llf == pytest.approx(2 * len(fitted.params), rel=0.2)
+
+
+def test_ranking_across_formulas_links_and_classes(df):
+    candidates = {
+        "null": smf.logit("binary ~ 1", df),
+        "x": smf.glm("binary ~ x", df, family=F.Binomial(L.CLogLog())).fit(),
+        "true": smf.probit("binary ~ x + z + g", df),
+    }
+    table = lrb.rank_models(candidates, rng=0)
+    assert list(table.columns) == ["loss", "prediction_error", "deviance_error", "rank"]
+    assert table["rank"].to_dict() == {"true": 1, "x": 2, "null": 3}
+    assert lrb.rank_models(candidates, rng=0, criterion="loss").loss.is_monotonic_increasing
+
+
+def test_split_ranks_on_one_half_and_returns_the_other(df):
+    df.loc[:9, "y"] = np.nan
+    formulas = {"small": "y ~ z", "large": "y ~ x + z"}
+    table, rows = lrb.rank_models(
+        {k: smf.ols(f, df) for k, f in formulas.items()}, split=True, rng=0
+    )
+    assert len(rows) == 195 and rows.min() >= 10
+    half = df.drop(rows)
+    direct = lrb.rank_models({k: smf.ols(f, half) for k, f in formulas.items()}, rng=0)
+    pd.testing.assert_frame_equal(table, direct)
+
+
+def test_candidates_that_cannot_be_compared(df):
+    base = smf.ols("positive ~ x", df)
+    others = {
+        "different rows": smf.ols("positive ~ x", df[1:]),
+        "different responses": smf.ols("np.log(positive) ~ x", df),
+        "different weights": smf.wls("positive ~ x", df, weights=df.w),
+        "cannot be compared": smf.glm("positive ~ x", df, family=F.Gamma(L.Log())),
+    }
+    for message, other in others.items():
+        with pytest.raises(lrb.LRBError, match=message):
+            lrb.rank_models({"a": base, "b": other})
+    for options in ({"scheme": "multiplier"}, {"analytic": True}, {"criterion": "aic"}):
+        with pytest.raises(lrb.OptionError, match=next(iter(options))):
+            lrb.rank_models({"a": base}, **options)
+    with pytest.raises(lrb.UnsupportedModelError, match="GLS"):
+        lrb.rank_models({"a": sm.GLS(df.y, df.x)})
