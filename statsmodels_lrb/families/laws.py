@@ -13,6 +13,8 @@ from ..arrays import Array
 
 #: Counts up to about here are found faster by adding probabilities than by scipy.
 _WALK = 300
+#: Above this, doubles cannot tell one count from the next.
+_LARGEST_COUNT = 2.0**52
 
 
 class Law(ABC):
@@ -84,8 +86,25 @@ class ScipyLaw(Law):
             above = level > total
             at, row, level, mass, total = (v[above] for v in (at, row, level, mass, total))
         if len(at):
-            result[at] = self.distribution.ppf(level, *(shape[row] for shape in self.shapes))
+            shapes = [shape[row] for shape in self.shapes]
+            result[at] = _count_quantile(self.distribution, level, shapes)
         return result.reshape(levels.shape) / self.steps
+
+
+def _count_quantile(distribution: Any, levels: Array, shapes: list[Array]) -> Array:
+    """By bisection: at extreme shapes scipy's own search can run for hours, and not be stopped.
+
+    Cantelli's inequality brackets the quantile from the mean and the variance.
+    """
+    mean, variance = distribution.stats(*shapes)
+    odds = np.clip(levels / (1 - levels), 1e-17, 1e17)
+    high = np.fmin(np.ceil(mean + np.sqrt(variance * odds)), _LARGEST_COUNT)
+    low = np.clip(np.nan_to_num(np.floor(mean - np.sqrt(variance / odds))) - 1, -1, high - 1)
+    while len(at := np.flatnonzero(high - low > 1)):
+        middle = np.floor((low[at] + high[at]) / 2)
+        reached = distribution.cdf(middle, *(shape[at] for shape in shapes)) >= levels[at]
+        high[at[reached]], low[at[~reached]] = middle[reached], middle[~reached]
+    return high
 
 
 def _inverse_gaussian_quantile(levels: Array, shape: Array, scale: Array) -> Array:

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.families.laws import ScipyLaw
+from statsmodels_lrb.families.laws import ScipyLaw, negative_binomial
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_problem
 from statsmodels_lrb.residuals import NAMES, available
@@ -199,3 +199,13 @@ def test_an_adapter_that_breaks_the_contract_is_refused(df):
         boot(formula_fit("glm", df), residual=Biased())
     with pytest.raises(lrb.OptionError, match="to_support"):
         boot(formula_fit("glm", df), residual=Unbounded())
+
+
+def test_count_quantiles_at_large_and_extreme_means():
+    levels = np.array([[1e-9], [0.3], [0.999999]]) + np.zeros(3)
+    mean, size = np.array([5e3, 2e4, 1e18]), np.array([0.2, 50, 1e-6])
+    with computing():
+        found = negative_binomial(mean, size, np.ones(3)).quantile(levels)
+    expected = stats.nbinom.ppf(levels[:, :2], size[:2], (size / (size + mean))[:2])
+    np.testing.assert_array_equal(found[:, :2], expected)
+    assert np.isfinite(found).all()
