@@ -34,15 +34,16 @@ FEWER = {"n_boot": 255}
 
 @dataclass(frozen=True)
 class Effort:
-    """Data sets: for the default call, other methods, the size of a test, and the truth."""
+    """Data sets: simulated and real designs, other methods, the size of a test, and the truth."""
 
-    main: int = 200
+    main: int = 100
+    real: int = 150
     side: int = 20
     tests: int = 600
     truth: int = 10_000
 
 
-QUICK = Effort(main=12, side=3, tests=12, truth=1000)
+QUICK = Effort(main=12, real=4, side=3, tests=12, truth=1000)
 
 
 @dataclass(frozen=True)
@@ -73,17 +74,17 @@ def _scenarios(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]
 
 def _real(effort: Effort) -> Iterator[Task]:
     methods: Methods = dict.fromkeys(("HC0", "HC3"), (None, effort.main))
-    methods = {"default": ({}, effort.main), **methods}
+    methods = {"default": ({}, effort.real), **methods}
     return (_study("real", scenario, methods, effort) for scenario in real.scenarios())
 
 
 def _awkward(effort: Effort) -> Iterator[Task]:
     for part, names in (("weights", refitted.WEIGHTS), ("levels", refitted.LEVELS)):
         for name in names:
-            yield Task(part, name, partial(refitted.run, name, effort.main // 2, effort.truth // 5))
+            yield Task(part, name, partial(refitted.run, name, effort.main, effort.truth // 5))
     for name in TABLES:
         yield Task("seeds", name, partial(noise.run_seeds, name, max(3, effort.side // 2)))
-    yield Task("joint", "150 dummies", partial(noise.run_joint, effort.main))
+    yield Task("joint", "150 dummies", partial(noise.run_joint, 2 * effort.main))
 
 
 def _questions(effort: Effort) -> Iterator[Task]:
@@ -98,7 +99,7 @@ def _questions(effort: Effort) -> Iterator[Task]:
             "placebo", f"{name} 30", partial(groups.run_placebo, name, 30, effort.tests // 2)
         )
     methods = {
-        target: ({"groups": "g", "target": target, "analytic": True}, effort.main // 2)
+        target: ({"groups": "g", "target": target, "analytic": True}, effort.main)
         for target in ("conditional", "population")
     }
     yield from (_study("grouped", scenario, methods, effort) for scenario in groups.scenarios())
