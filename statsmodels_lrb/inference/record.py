@@ -74,9 +74,13 @@ def _pickled(adapter: Any) -> bytes | None:
 
 
 def fingerprint(plan: Plan) -> float:
-    """A number that changes if the seed no longer gives the same responses."""
-    y, multipliers, _ = Batches(plan.sampler, plan.seed).sample()
-    return _weighted_sum(y if multipliers is None else multipliers)
+    """A number that changes if the seed no longer gives the same responses.
+
+    One replicate would not show how the random numbers are dealt among the replicates of a batch.
+    """
+    batches = Batches(plan.sampler, plan.seed)
+    y, multipliers, _ = batches.sample(2)
+    return batches.batch_size * _weighted_sum(y if multipliers is None else multipliers)
 
 
 def checksum(problem: Problem) -> float:

@@ -24,6 +24,8 @@ from .record import checksum, fingerprint, recorded_options
 
 #: Checksums from another CPU differ by rounding, which is far below these tolerances.
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-9
+#: Two solvers' refits of one data set agree to this many standard errors.
+_SAME_REFIT = 0.01
 
 
 class Replay(NamedTuple):
@@ -77,13 +79,22 @@ def replayed_plan(results: Any) -> Plan:
             run = run_bootstrap(problem, options)
             assert run.succeeded is not None and run.params is not None
             plan, adjusted = run.plan, run.adjusted if options.correction else None
-            results._lrb_redrawn = Replay(plan, run.succeeded, run.params, adjusted)
+            again = Replay(plan, run.succeeded, run.params, adjusted)
+            results._lrb_redrawn = None if _are_stored(again, record) else again
     results._lrb_plan = plan
     return plan
 
 
 def _differs(found: float, stored: float | None) -> bool:
     return stored is not None and not np.isclose(found, stored, rtol=_RELATIVE, atol=_ABSOLUTE)
+
+
+def _are_stored(again: Replay, record: dict[str, Any]) -> bool:
+    """Whether the refits are the recorded ones, which a changed fingerprint leaves open."""
+    if not np.array_equal(again.succeeded, record["succeeded"]):
+        return False
+    gaps = np.abs(again.params - record["params"])
+    return bool(np.all(gaps <= _SAME_REFIT * record["params"].std(axis=0)))
 
 
 def replicate_data(plan: Plan, succeeded: Array) -> Iterator[Replicates]:

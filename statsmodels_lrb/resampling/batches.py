@@ -42,9 +42,9 @@ class Batches:
         rng = seeds.stream(self.seed, seeds.REPLICATES, number)
         return self.sampler.batch(rng, self.batch_size, dtype)
 
-    def sample(self) -> Replicates:
-        """One draw that is none of the replicates."""
-        return self.sampler.batch(seeds.stream(self.seed, seeds.PROBE), 1)
+    def sample(self, count: int = 1) -> Replicates:
+        """``count`` data sets that are none of the replicates."""
+        return self.sampler.batch(seeds.stream(self.seed, seeds.PROBE), count)
 
     def kept(self, succeeded: Array) -> Iterator[Replicates]:
         """The data of the replicates that the mask ``succeeded`` marks."""

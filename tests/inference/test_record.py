@@ -6,6 +6,7 @@ import pickle
 import pickletools
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -98,7 +99,10 @@ def test_format_1_still_loads():
     expected = json.loads((SAVED / "format-1.json").read_text())
     np.testing.assert_allclose(loaded.bse, expected["bse"])
     np.testing.assert_allclose(loaded.lrb.conf_int(), expected["percentile"])
-    np.testing.assert_allclose(next(loaded.lrb.responses()), expected["first_response"])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        same = np.allclose(next(loaded.lrb.responses()), expected["first_response"])
+    assert same != any("no longer the stored ones" in str(w.message) for w in caught)
     assert loaded.lrb.params.shape == (39, 2) and "seed 7" in str(loaded.summary())
 
 
@@ -111,7 +115,7 @@ def test_a_newer_format_asks_for_an_upgrade(df):
 
 def test_draws_that_are_no_longer_the_stored_ones_warn(df):
     result = boot(formula_fit("logit", df), n_boot=50)
-    result._lrb_record["fingerprint"] += 1
+    result._lrb_record["options"]["rng"] += 1
     loaded = pickle.loads(pickle.dumps(result))
     with pytest.warns(lrb.ResamplingWarning, match="no longer the stored ones"):
         assert len(list(loaded.lrb.responses())) == 50
@@ -119,3 +123,18 @@ def test_draws_that_are_no_longer_the_stored_ones_warn(df):
         statistic = loaded.lrb.statistic(lambda r: r.llf)
     assert statistic.bse > 0
     np.testing.assert_array_equal(loaded.bse, result.bse)
+
+
+def test_another_batch_size_is_noticed(df, monkeypatch):
+    saved = pickle.dumps(boot(formula_fit("ols", df), n_boot=50))
+    monkeypatch.setattr("statsmodels_lrb.resampling.batches._BATCH_SIZES", ((512, 16),))
+    with pytest.warns(lrb.ResamplingWarning, match="no longer the stored ones"):
+        pickle.loads(saved).lrb.responses()
+
+
+@pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
+def test_the_same_refits_under_another_fingerprint_do_not_warn(df):
+    result = boot(formula_fit("logit", df), n_boot=50)
+    result._lrb_record["fingerprint"] *= 2
+    loaded = pickle.loads(pickle.dumps(result))
+    np.testing.assert_array_equal(next(loaded.lrb.responses()), next(result.lrb.responses()))
