@@ -73,7 +73,7 @@ def _scenarios(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]
 
 
 def _real(effort: Effort) -> Iterator[Task]:
-    methods: Methods = dict.fromkeys(("HC0", "HC3"), (None, effort.main))
+    methods: Methods = dict.fromkeys(("HC0", "HC3"), (None, effort.real))
     methods = {"default": ({}, effort.real), **methods}
     return (_study("real", scenario, methods, effort) for scenario in real.scenarios())
 
