@@ -22,7 +22,7 @@ from .support import Support
 from .tabulated import TabulatedLaw
 
 #: A count is at the edge of its support if t is below this. Its curvature, which grows as 1 / t^2,
-#: then holds only at the estimate: with it, errors for "counts of at most 3" are 20% too small.
+#: then holds only at the estimate: with it, errors for "counts of at most 3" are 25% too small.
 _EDGE = 0.1
 #: Its score grows as 1 / t, far faster than its pull on the estimate. So `row_scores` takes no
 #: count past this t.
