@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import re
 import time
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 from joblib import Parallel, delayed
 
+from ..arguments import study_parser
 from ..pages import DOCS, show
 from .figure import draw
 from .report import tables
@@ -31,15 +31,9 @@ def _run(task: Task, seed: int, path: Path) -> str:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
+    parser = study_parser(HERE, __doc__)
     parser.add_argument("--quick", action="store_true", help="a few data sets for each scenario")
-    parser.add_argument("--only", default="", help="a pattern to find in 'part: name'")
-    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument(
-        "--cache", type=Path, default=HERE / "cache", help="delete it to start anew"
-    )
-    parser.add_argument("--publish", action="store_true", help="write results/ and the docs page")
     given = parser.parse_args(arguments)
     if given.publish and (given.quick or given.only):
         parser.error("--publish needs the whole study: remove --quick and --only.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import re
 import time
 import warnings
@@ -15,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arguments import study_parser
 from ..pages import show
 from . import published, scenarios, study
 
@@ -50,14 +50,8 @@ def tasks(seed: int, scale: float) -> Iterator[Task]:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.families", description=__doc__)
+    parser = study_parser(HERE, __doc__)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the data sets")
-    parser.add_argument("--only", default="", help="a pattern to find in 'table: name'")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--cache", type=Path, default=HERE / "cache", help="delete it to start anew"
-    )
-    parser.add_argument("--publish", action="store_true", help="write the tables into docs/")
     given = parser.parse_args(arguments)
     if given.publish and given.only:
         parser.error("--publish needs the whole study: remove --only.")
