@@ -74,6 +74,10 @@ class Family(ABC):
     bounded = False
     #: The variance is known only up to a factor.
     dispersed = False
+    #: The last parameter is a dispersion such as alpha, whose estimate is biased and skewed.
+    estimates_dispersion = False
+    #: The mean lies between 0 and 1.
+    proportion = False
     #: The distribution of the latent error of a binary or ordinal response.
     error: Latent | None = None
     #: The responses that an infinite linear predictor fits perfectly.

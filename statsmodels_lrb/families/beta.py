@@ -22,7 +22,7 @@ class BetaFamily(Family):
     name = scale = "beta"
     n_predictors = 2
     moment_residuals = False
-    fine_response = True
+    fine_response = proportion = True
 
     def __init__(self, link: Link, precision_link: Link) -> None:
         self.links = link, precision_link

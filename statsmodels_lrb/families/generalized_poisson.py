@@ -40,6 +40,7 @@ _REACH, _TAIL = 8.0, 25.0
 class GeneralizedPoissonFamily(CountFamily):
     name = "GeneralizedPoisson"
     n_extra = 1
+    estimates_dispersion = True
     bounded = True
     flat_cause = "The counts may be too underdispersed for the generalised Poisson."
 

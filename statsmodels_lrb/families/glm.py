@@ -33,6 +33,7 @@ class GLMFamily(Family):
         self.unitless = link.unitless
         safe = isinstance(link, CDFLink) or (isinstance(link, Log) and name != "Binomial")
         self.bounded = not (safe or self.linear)
+        self.proportion = name == "Binomial"
         self.dispersed = name not in ("Binomial", *_COUNTS)
         # From the Gamma's power upward, the loss of a zero has no lower bound.
         if not (isinstance(variance, PowerVariance) and variance.power >= 2):

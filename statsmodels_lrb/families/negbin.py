@@ -23,6 +23,7 @@ class NegativeBinomialFamily(CountFamily):
 
     name = "NegativeBinomial"
     n_extra = 1
+    estimates_dispersion = True
     extra_floor = 1e-8
 
     def __init__(self, *, power: float, whole: bool) -> None:

@@ -38,6 +38,7 @@ class ZeroInflatedFamily(CountFamily):
         self.counts, self.latent = counts, latent
         self.name = f"ZeroInflated{counts.name}"
         self.n_extra, self.extra_floor = counts.n_extra, counts.extra_floor
+        self.estimates_dispersion = counts.estimates_dispersion
         self.bounded = counts.bounded
 
     def _log_odds(self, eta: Array, extra: Array) -> Array:

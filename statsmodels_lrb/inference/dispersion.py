@@ -38,7 +38,7 @@ def dispersion_law(fit: Estimate, covariance: Array) -> dict[str, float] | None:
     ``floor``.
     """
     family, objective = fit.problem.family, fit.objective
-    if family.n_extra != 1 or not family.quantitative:
+    if not family.estimates_dispersion:
         return None
     eta, extra = objective.predictor(fit.theta)
     logs = [np.log(family.moments(eta, extra + j * _STEP)[1][0]) for j in range(3)]

@@ -101,7 +101,7 @@ def _block(
     estimable |= function.settled(source.null, matrices, eta[:, :1], extra[:1])
     estimable = np.repeat(estimable, function.n_outputs)
     bse = np.where(estimable, source.errors_at_points(values[1:]), np.nan)
-    bounded = function.n_outputs > 1 or family.support(*np.full((3, 1), 0.5)).high == 1
+    bounded = function.n_outputs > 1 or family.proportion
     single, scale = len(eta) == function.n_outputs == 1, LOGIT if bounded else LOG
 
     def back(limits: Array) -> Array:

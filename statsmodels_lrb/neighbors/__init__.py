@@ -1,1 +1,1 @@
-"""Who lends a residual to whom."""
+"""Each row's neighbourhood: its donors and their draw probabilities."""
