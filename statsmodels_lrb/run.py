@@ -101,6 +101,6 @@ def _targets(plan: Plan, target: str, covariance: Array) -> Targets | None:
 def _corrected(plan: Plan, wanted: ClosedForm, refits: Refits, kept: Array) -> Controlled:
     """The ``kept`` refits, brought to the covariance ``wanted``."""
     coordinates = Coordinates(plan.estimate)
-    steps = refits.first_steps[kept] @ coordinates.jacobian(plan.refit_moments.centre).T
+    steps = refits.first_steps[kept] @ coordinates.jacobian(plan.start.centre).T
     points, covariance = coordinates.points(refits.theta[kept]), coordinates.covariance(wanted)
     return controlled(points, steps, covariance, coordinates.to_params, plan.curvature)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -91,13 +92,30 @@ class SharedHessian:
         self, shift: Array, y: Array, multipliers: Array | None, offsets: Array | None
     ) -> Array:
         """The shared-Hessian step from ``centre + shift``; one ``shift`` may serve all."""
+        tiles = ((rows, y[:, rows]) for rows in spans(y.shape[1], len(y), tile_for(y.shape[1])))
+        return self._score(shift, tiles, multipliers, offsets) @ self.bread
+
+    def first_steps(self, tiles: Iterable[tuple[slice, Array]]) -> Array:
+        """The steps from ``centre``, (B, k), for responses that come some rows at a time."""
+        return self._score(np.zeros((1, len(self.centre))), tiles, None, None) @ self.bread
+
+    def _score(
+        self,
+        shift: Array,
+        tiles: Iterable[tuple[slice, Array]],
+        multipliers: Array | None,
+        offsets: Array | None,
+    ) -> Array:
+        """The score, (B, k), summed over ``tiles``: some rows, and their responses."""
         objective, r = self.objective, self.objective.rank
         size, ones = self.layout[0][0].start, np.ones((len(shift), 1))
         coefficients = [np.hstack([shift[:, at], ones], dtype=self.dtype) for at, *_ in self.layout]
         of_levels = shift[:, :size].astype(self.dtype)
         extra = self.centre[r:] + shift[:, r:]
-        score = np.zeros((len(y), shift.shape[1]))
-        for rows in spans(y.shape[1], len(y), tile_for(y.shape[1])):
+        score = np.zeros(0)
+        for rows, y in tiles:
+            if not score.size:
+                score = np.zeros((len(y), shift.shape[1]))
             factor = None if objective.factor is None else objective.factor.take(rows)
             weights = None if multipliers is None else multipliers[:, rows]
             eta = np.empty((len(self.layout), len(shift), rows.stop - rows.start), self.dtype)
@@ -108,7 +126,7 @@ class SharedHessian:
             if offsets is not None:
                 eta = np.repeat(eta, len(y) // len(shift), axis=1)
                 eta[0] += offsets[:, rows]
-            scores, extra_total = objective.family.scores(y[:, rows], eta, extra, weights)
+            scores, extra_total = objective.family.scores(y, eta, extra, weights)
             if weights is not None:
                 scores = scores * weights
             for a, (at, _, backward) in enumerate(self.layout):
@@ -117,7 +135,7 @@ class SharedHessian:
                 score[:, :size] += factor.totals(scores[0] * objective.weights[rows])
             if extra_total is not None:
                 score[:, r:] += extra_total
-        return score @ self.bread
+        return score
 
     def attempt(
         self, y: Array, multipliers: Array | None, offsets: Array | None

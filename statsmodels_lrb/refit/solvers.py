@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -74,6 +75,19 @@ class Solver:
     def batched(self) -> bool:
         """Whether a refit's rounding depends on the others in its batch, and each costs little."""
         return isinstance(self.quick, SharedHessian)
+
+    @property
+    def linear(self) -> bool:
+        """Whether an estimate is linear in the responses, so that `refit_linear` serves."""
+        return self.batched and self.objective.family.linear
+
+    def refit_linear(self, tiles: Iterable[tuple[slice, Array]]) -> Refits:
+        """`refit` for responses that come some rows at a time, and are never held whole."""
+        assert isinstance(self.quick, SharedHessian)
+        first = self.quick.first_steps(tiles)
+        diverged = np.zeros((len(first), len(self.jacobian)), dtype=bool)
+        failed = np.isnan(first).any(axis=1)
+        return Refits(self.centre + first, first, diverged, failed, np.zeros_like(failed))
 
     def refit(
         self, y: Array, multipliers: Array | None = None, offsets: Array | None = None

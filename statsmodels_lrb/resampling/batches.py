@@ -42,6 +42,11 @@ class Batches:
         rng = seeds.stream(self.seed, seeds.REPLICATES, number)
         return self.sampler.batch(rng, self.batch_size, dtype)
 
+    def tiles(self, number: int) -> Iterator[tuple[slice, Array]]:
+        """The responses of `batch`, some rows at a time."""
+        rng = seeds.stream(self.seed, seeds.REPLICATES, number)
+        return self.sampler.tiles(rng, self.batch_size)
+
     def sample(self, count: int = 1) -> Replicates:
         """``count`` data sets that are none of the replicates."""
         return self.sampler.batch(seeds.stream(self.seed, seeds.PROBE), count)
@@ -74,8 +79,11 @@ def refit_batch(job: Job, number: int) -> Refits:
     # The fast path's rounding depends on the whole batch; the slow path's does not.
     solved = slice(None if job.solver.batched else wanted)
     with computing():
-        data = job.batches.batch(number, job.solver.dtype)
-        refits = job.solver.refit(*data.take(solved))
+        if job.solver.linear and job.batches.sampler.streams:
+            refits = job.solver.refit_linear(job.batches.tiles(number))
+        else:
+            data = job.batches.batch(number, job.solver.dtype)
+            refits = job.solver.refit(*data.take(solved))
     return Refits(*(part[:wanted] for part in refits))
 
 

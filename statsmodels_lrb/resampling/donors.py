@@ -26,6 +26,10 @@ class DonorSampler(ListedSampler):
         self.residuals, self.neighborhoods = residuals, neighborhoods
         self.n, self.width = len(residuals.values), neighborhoods.width
 
+    @property
+    def streams(self) -> bool:
+        return self.residuals.pilot.fixed_weights
+
     def _draw(self, rng: np.random.Generator, count: int, rows: slice) -> tuple[Array, Array]:
         """Responses and their donors."""
         donors, versions = self.neighborhoods.draw(rng, count, rows), self.residuals.versions

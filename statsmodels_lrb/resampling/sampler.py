@@ -37,15 +37,25 @@ class Sampler(ABC):
     #: Whether the multipliers are the numbers of times that each row is drawn.
     repeats_rows = False
 
+    @property
+    def streams(self) -> bool:
+        """Whether `tiles` is known to give all that `batch` does, so that it can stand in."""
+        return False
+
     @abstractmethod
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
         """Responses for some rows, (count, rows)."""
 
+    def tiles(self, rng: np.random.Generator, count: int) -> Iterator[tuple[slice, Array]]:
+        """Some rows at a time, with their responses in ``count`` replicates."""
+        for rows in spans(self.n, count, tile_for(self.n)):
+            yield rows, self.draw(rng, count, rows)
+
     def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
         """The data of ``count`` replicates."""
         y = np.empty((count, self.n), dtype=dtype)
-        for rows in spans(self.n, count, tile_for(self.n)):
-            y[:, rows] = self.draw(rng, count, rows)
+        for rows, tile in self.tiles(rng, count):
+            y[:, rows] = tile
         return Replicates(y)
 
 

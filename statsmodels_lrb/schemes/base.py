@@ -37,8 +37,13 @@ class Plan:
 
     @cached_property
     def refit_moments(self) -> ClosedForm:
-        """Where the refits gather and roughly their covariance. The solver starts from it."""
+        """Where the refits gather and roughly their covariance."""
         return sandwich(self.estimate)
+
+    @property
+    def start(self) -> ClosedForm:
+        """What the solver starts from."""
+        return self.refit_moments
 
     @cached_property
     def corrected(self) -> ClosedForm | None:
@@ -47,7 +52,7 @@ class Plan:
 
     def refit(self, n_boot: int, n_jobs: int | None, progress: bool | str) -> Refits:
         """The model's estimates on each of ``n_boot`` replicates."""
-        batches, moments = Batches(self.sampler, self.seed), self.refit_moments
+        batches, moments = Batches(self.sampler, self.seed), self.start
         probe = batches.sample().endog
         solver = make_solver(
             self.estimate, moments.centre, moments.information, moments.covariance, probe

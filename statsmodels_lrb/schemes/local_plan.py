@@ -45,6 +45,13 @@ class LocalPlan(Plan):
         meat = whole_score_meat(estimate, self.pilot, self.neighbors.neighborhoods, no_leverage)
         return ClosedForm.at(estimate, meat)
 
+    @property
+    def start(self) -> ClosedForm:
+        # A linear model's refit takes one step from anywhere.
+        if self.estimate.problem.family.linear and self.corrected is not None:
+            return self.corrected
+        return self.refit_moments
+
     @cached_property
     def corrected(self) -> ClosedForm | None:
         if not self.correction:
