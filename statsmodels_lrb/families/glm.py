@@ -43,6 +43,9 @@ class GLMFamily(Family):
         return self.link.predictor_at(mean)
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
+        if self.linear:
+            gap = y - eta
+            return Terms(gap[0] ** 2 / 2, gap, np.ones((1, *gap.shape)))
         if isinstance(self.link, Log) and self.variance == PowerVariance(1):
             mean = np.exp(eta)
             score = y - mean

@@ -63,8 +63,9 @@ class Choice:
             second += ends[1]
             first *= slopes[0]
             first += ends[0]
-            at = np.maximum(first, second, out=first).astype(np.intp)
-        at += rows[:, None] * self.width
+            # Processors convert to 32 bits several times faster, and no table is too long for it.
+            at = np.maximum(first, second, out=first).astype(np.int32)
+        at += (rows[:, None] * self.width).astype(at.dtype)
         if self.alias is not None:
             keep, jump = self.alias
             at += (random_bits(rng, len(rows), count) >= keep.take(at)) * jump.take(at)

@@ -74,7 +74,6 @@ class MeanCandidates:
         bases = make_bases(variables, rows, CURVES[-1][0], bounded_scales)
         self.own = [basis for basis in bases if basis.variable.name != INDEX]
         self.bases = bases if len(self.own) > 1 else self.own
-        self._plain: dict[Basis, list[Basis]] = {}
 
     def propose(self, model: WorkingModel, wrong: bool, most: int) -> Iterator[list[Candidate]]:
         if not self.own:
@@ -117,9 +116,13 @@ class MeanCandidates:
         """A square and a cube that go on growing where the bounded curve stops ("radial")."""
         if basis.variable.factor or len(basis) <= POWERS:
             return []
-        if basis not in self._plain:
-            self._plain[basis] = make_bases([basis.variable], self.rows, POWERS, plain_scales)
-        return [Candidate(Term.of((plain,), CURVES, most), level) for plain in self._plain[basis]]
+        own = [plain for plain in self._plain if plain.variable is basis.variable]
+        return [Candidate(Term.of((plain,), CURVES, most), level) for plain in own]
+
+    @cached_property
+    def _plain(self) -> list[Basis]:
+        numbers = [b.variable for b in self.own if not b.variable.factor and len(b) > POWERS]
+        return make_bases(numbers, self.rows, POWERS, plain_scales)
 
     @cached_property
     def _screen(self) -> _Screen:

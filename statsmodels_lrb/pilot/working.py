@@ -85,6 +85,7 @@ class WorkingModel:
         #: The trace of each row's information, (n,).
         self.weights = np.einsum("abi,abi->i", self.root, self.root)
         self._total_weight = float(self.weights.sum())
+        self._unweighted = self.count == 1 and bool(np.all(self.root == 1))
         self._levels = self._level_directions()
         design = np.vstack(
             [
@@ -131,6 +132,8 @@ class WorkingModel:
 
     def _working(self, columns: Array) -> Array:
         """The working columns, (q L, L n), of ``columns``, (q, n), which are overwritten."""
+        if self._unweighted:
+            return columns
         if self.count == 1:
             return np.multiply(columns, self.root[0], out=columns)
         return (columns[:, None, None] * self.root).reshape(len(columns) * self.count, -1)
@@ -151,8 +154,8 @@ class WorkingModel:
                 totals = self._levels @ working.T
                 gram -= totals.T @ totals
         if seen < len(self.directions):
-            cross = self.directions[seen:] @ working.T
-            gram = gram - cross.T @ cross
+            cross = working @ self.directions[seen:].T
+            gram = gram - cross @ cross.T
         self._known[key] = _Reduced(gram, least, len(self.directions))
         return self._known[key]
 
