@@ -47,10 +47,13 @@ class Choice:
             tables = thread_map(lambda rows: _alias_table(probability[rows]), parts)
             self.alias = [np.concatenate(pieces) for pieces in zip(*tables, strict=True)]
 
-    def draw(self, rng: np.random.Generator, count: int, rows: Array) -> Array:
+    def draw(
+        self, rng: np.random.Generator, count: int, rows: Array, starts: Array | None = None
+    ) -> Array:
         """Positions in the flattened table, (len(rows), count).
 
-        A row's draws lie together, so that looking them up reads a large table in order.
+        A row's draws lie together, so that looking them up reads a large table in order. If the
+        table is stored without its padding, ``starts`` says where each of ``rows`` begins.
         """
         if self.lines is None:
             at = below(rng, len(rows), count, self.width)
@@ -65,10 +68,10 @@ class Choice:
             first += ends[0]
             # Processors convert to 32 bits several times faster, and no table is too long for it.
             at = np.maximum(first, second, out=first).astype(np.int32)
-        at += (rows[:, None] * self.width).astype(at.dtype)
         if self.alias is not None:
-            keep, jump = self.alias
-            at += (random_bits(rng, len(rows), count) >= keep.take(at)) * jump.take(at)
+            (keep, jump), entry = self.alias, at + rows[:, None] * self.width
+            at += (random_bits(rng, len(rows), count) >= keep.take(entry)) * jump.take(entry)
+        at += (rows * self.width if starts is None else starts).astype(at.dtype)[:, None]
         return at
 
 

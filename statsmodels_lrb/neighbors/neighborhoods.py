@@ -67,6 +67,11 @@ class Neighborhoods:
         """The number of donors that `listing` gives for each row."""
         return int(self._point_sizes.max()) if self.listable else SPACED
 
+    @property
+    def lengths(self) -> Array:
+        """For each row, the number of entries in `listing` after which there is only padding."""
+        return self.sizes if self.tied and self.listable else np.full(len(self.point), self.width)
+
     def collision(self) -> Array:
         """Each row's sum of squared draw probabilities."""
         if self.probability is None and not self.tied:
@@ -169,9 +174,13 @@ class Neighborhoods:
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
         """Donors for some rows in ``count`` replicates, (count, rows)."""
+        return np.ascontiguousarray(self.members.take(self.places(rng, count, rows)).T)
+
+    def places(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
+        """The same draw as positions in `members`, (rows, count)."""
         point = self.point[rows, None]
         if self.index.shape[1] > 1:
             point = self.index.take(self._choice.draw(rng, count, point[:, 0]))
         at = below(rng, len(point), count, self.counts.take(point))
         at += self.starts.take(point)
-        return np.ascontiguousarray(self.members.take(at).T)
+        return at

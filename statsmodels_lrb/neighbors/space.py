@@ -61,8 +61,10 @@ def find_points(coordinates: Array, cells: Array) -> tuple[Array, Array]:
     new = np.ones(len(coordinates), dtype=bool)
     new[1:] = (np.diff(key[order]) != 0) | (np.diff(cells[order]) != 0)
     doubtful = np.flatnonzero(~new)
+    these, before, differ = order[doubtful], order[doubtful - 1], new[doubtful]
     for column in coordinates.T:
-        new[doubtful] |= column[order[doubtful]] != column[order[doubtful - 1]]
+        differ |= column[these] != column[before]
+    new[doubtful] = differ
     point = np.empty(len(coordinates), dtype=np.intp)
     point[order] = np.cumsum(new) - 1
     return point, order[new]

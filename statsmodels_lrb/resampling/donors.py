@@ -37,7 +37,15 @@ class DonorSampler(ListedSampler):
         return self.residuals.responses(donors, rows, version), donors
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        return self._draw(rng, count, rows)[0]
+        if not self.residuals.anonymous:
+            return self._draw(rng, count, rows)[0]
+        values = self._by_place.take(self.neighborhoods.places(rng, count, rows))
+        return self.residuals.responses_of(np.ascontiguousarray(values.T), rows)
+
+    @cached_property
+    def _by_place(self) -> Array:
+        """The residuals with each point's side by side, where a row's draws share the cache."""
+        return self.residuals.values.take(self.neighborhoods.members)
 
     def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
         if self.residuals.pilot.fixed_weights:
@@ -71,32 +79,46 @@ class DonorSampler(ListedSampler):
 
 
 class TableSampler(DonorSampler):
-    """Every possible response worked out once, so that a replicate is a table look-up."""
+    """Every possible response worked out once, so that a replicate is a table look-up.
+
+    Row i's responses are ``table[starts[i] : starts[i + 1]]``. Padded to one width, the table
+    would be slower to read.
+    """
 
     def __init__(self, residuals: Residuals, neighborhoods: Neighborhoods) -> None:
         super().__init__(residuals, neighborhoods)
-        self.table = np.empty((self.n, self.width))
-        self.chances = None if self._listing(slice(0, 1))[1] is None else np.empty(self.table.shape)
-        self.donors = (
-            None if residuals.pilot.fixed_weights else np.empty(self.table.shape, np.int32)
-        )
+        lengths = neighborhoods.lengths
+        self.starts = np.append(0, lengths.cumsum())
+        self.table = np.empty(self.starts[-1])
+        equal = self._listing(slice(0, 1))[1] is None
+        self.chances = None if equal else np.empty((self.n, self.width))
+        self.donors = None if residuals.pilot.fixed_weights else np.empty(len(self.table), np.int32)
 
         def fill(rows: slice) -> None:
-            tables = self.table, self.chances, self.donors
-            for table, values in zip(tables, self._listing(rows), strict=True):
-                if table is not None and values is not None:
-                    table[rows] = values.T
+            values, chances, donors = self._listing(rows)
+            listed = np.arange(self.width) < lengths[rows, None]
+            entries = slice(self.starts[rows.start], self.starts[rows.stop])
+            self.table[entries] = values.T[listed]
+            if self.donors is not None:
+                self.donors[entries] = donors.T[listed]
+            if self.chances is not None and chances is not None:
+                self.chances[rows] = chances.T
 
         thread_map(fill, list(spans(self.n, self.width)))
         self.choice = Choice(self.width, self.chances)
 
     def _draw(self, rng: np.random.Generator, count: int, rows: slice) -> tuple[Array, Array]:
-        at = self.choice.draw(rng, count, np.arange(rows.start, rows.stop))
+        at = self.choice.draw(rng, count, np.arange(rows.start, rows.stop), self.starts[rows])
         donors = at if self.donors is None else self.donors.take(at)
         return self.table.take(at, mode="clip").T, donors.T
 
+    def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
+        return self._draw(rng, count, rows)[0]
+
     def listing(self, rows: slice) -> tuple[Array, Array | None]:
-        return self.table[rows].T, None if self.chances is None else self.chances[rows].T
+        first, last = self.starts[:-1][rows, None], self.starts[1:][rows, None] - 1
+        values = self.table.take(np.minimum(first + np.arange(self.width), last))
+        return values.T, None if self.chances is None else self.chances[rows].T
 
 
 def donor_sampler(

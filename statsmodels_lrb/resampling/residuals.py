@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,12 @@ class Residuals:
         """Whether a randomised residual is drawn afresh for each use, rather than once."""
         return self.versions is not None
 
+    @cached_property
+    def anonymous(self) -> bool:
+        """Whether a response depends on its donor only through the donor's entry of ``values``."""
+        coupled = isinstance(self.adapter, Coupled)
+        return self.pilot.fixed_weights and not (self.afresh or coupled)
+
     @property
     def unit(self) -> Array:
         """Each row's standard deviation, up to a factor that all rows share."""
@@ -58,7 +65,14 @@ class Residuals:
             values = self.values.take(donors)
         else:
             values = self.versions[version, donors]
+        return self._scaled(values, rows)
+
+    def _scaled(self, values: Array, rows: Array | slice) -> Array:
         return values if self.pilot.spread is None else values * self.pilot.spread[rows]
+
+    def responses_of(self, values: Array, rows: slice) -> Array:
+        """`responses` from the donors' ``values``, which is enough if they are `anonymous`."""
+        return self.adapter.responses(self._scaled(values, rows), self.fitted.take(rows))
 
     def responses(self, donors: Array, rows: Array | slice, version: Array | None = None) -> Array:
         """The responses that those residuals give: Algorithm 1, line 6.
