@@ -27,7 +27,7 @@ class ClosedForm:
     @classmethod
     def at(cls, estimate: Estimate, meat: Array) -> ClosedForm:
         """The sandwich at the estimate."""
-        return cls.of(estimate.theta, estimate.information, meat)
+        return cls(estimate.theta, estimate.information, estimate.bread @ meat @ estimate.bread)
 
 
 @dataclass(frozen=True)

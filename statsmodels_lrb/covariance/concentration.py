@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, inverse, spans
+from ..arrays import Array, spans
 from ..refit.estimate import Estimate
 
 #: Rows are taken in pieces of about this many numbers, which stay in the cache.
@@ -28,7 +28,7 @@ def of_rows(estimate: Estimate) -> Concentration:
     of freedom are Satterthwaite's (sum d)^2 / sum d^2.
     """
     objective, theta, endog = estimate.objective, estimate.theta, estimate.problem.endog
-    directions = estimate.jacobian(theta) @ inverse(estimate.information)
+    directions = estimate.jacobian(theta) @ estimate.bread
     largest, total, first, second = np.zeros((4, len(directions)))
     for rows in spans(len(endog), len(directions) * (1 + objective.family.n_extra), _PIECE):
         moves, weights = objective.changes(directions, rows), objective.weights[rows]
@@ -43,5 +43,5 @@ def of_rows(estimate: Estimate) -> Concentration:
 
 def largest_shares(estimate: Estimate, totals: Array) -> Array:
     """Each parameter's largest share from one of the groups' scores ``totals``, (G, k)."""
-    squares = (totals @ inverse(estimate.information) @ estimate.jacobian(estimate.theta).T) ** 2
+    squares = (totals @ estimate.bread @ estimate.jacobian(estimate.theta).T) ** 2
     return squares.max(axis=0) / squares.sum(axis=0)

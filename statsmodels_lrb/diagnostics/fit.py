@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import matrix_power
 from ..exceptions import (
     FitError,
     IdentificationWarning,
@@ -104,7 +103,7 @@ def _check_convergence(fit: Estimate) -> list[str]:
     dispersion = (
         size / np.mean(np.diag(fit.information)[:r]) if r and problem.family.dispersed else 1
     )
-    variance = dispersion * np.diag(jacobian @ matrix_power(fit.information, -1) @ jacobian.T)
+    variance = dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)
     gaps = np.abs(fit.reported(fit.theta) - problem.params) / np.sqrt(variance)
     gap = np.max(gaps[~fit.unidentified], initial=0.0)
     if not gap > _SHORT:

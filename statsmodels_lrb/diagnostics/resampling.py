@@ -139,7 +139,7 @@ def check_covariance(fit: Estimate, covariance: Array) -> list[str]:
     if fit.exact:
         return []
     jacobian = fit.jacobian(fit.theta)
-    robust = np.diag(jacobian @ sandwich(fit).covariance @ jacobian.T)
+    robust = np.einsum("ij,ij->i", jacobian @ sandwich(fit).covariance, jacobian)
     vanished = (np.diag(covariance) < _VANISHED * robust) & ~fit.unidentified
     if not vanished.any():
         return []

@@ -50,6 +50,9 @@ class GLMFamily(Family):
             mean = np.exp(eta)
             score = y - mean
             return Terms((mean - y * eta)[0], score, np.broadcast_to(mean, score.shape)[None])
+        if isinstance(self.link, Log) and self.variance == PowerVariance(2):
+            ratio = y / np.exp(eta)
+            return Terms((ratio + eta)[0], ratio - 1, ratio[None])
         mean, slope = self.link.mean_slope(eta)
         variance = self.variance.value(mean)
         gain = slope / variance

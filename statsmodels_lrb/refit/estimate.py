@@ -59,6 +59,11 @@ class Estimate:
         return np.any(self.involved(np.vstack([self.null, extras])), axis=1)
 
     @cached_property
+    def bread(self) -> Array:
+        """The inverse of the information."""
+        return inverse(self.information)
+
+    @cached_property
     def _sizes(self) -> Array:
         """How far a unit change of each parameter can move a linear predictor."""
         exog = self.problem.exog

@@ -109,10 +109,12 @@ def minimize(
         active &= finite
         moved = moved[finite[moved]]
         if len(moved):
-            here = Derivatives(*(values[moved] for values in now))
+            here = now if len(moved) == count else Derivatives(*(part[moved] for part in now))
             floor[moved] = np.maximum(floor[moved], _SINGULAR * _largest(here))
-            resting = (theta[moved, r:] <= family.extra_floor) & (here.score[:, r:] < 0)
-            new = _newton_step(_holding(here, resting), floor[moved], singular[moved])
+            if family.n_extra:
+                resting = (theta[moved, r:] <= family.extra_floor) & (here.score[:, r:] < 0)
+                here = _holding(here, resting)
+            new = _newton_step(here, floor[moved], singular[moved])
             step[moved], singular[moved] = new.step, False
             singular[moved[list(new.flat)]] = True
             slides[moved] += new.sliding
@@ -126,6 +128,8 @@ def minimize(
             found.empty[moved[done]] = new.empty[done]
             found.flat.update({int(moved[b]): null for b, null in new.flat.items() if done[b]})
             active[moved[done | stuck]] = False
+            if not active.any():
+                break
             come = np.linalg.norm((theta - start)[moved], axis=1) * bool(objective.splits)
             longest = np.maximum(_LONGEST, come / unit)
             length[moved] = np.minimum(1.0, longest / np.maximum(size, 1e-300))
@@ -203,10 +207,11 @@ def _newton_step(at: Derivatives, floor: Array, singular: Array) -> _Step:
     """
     size = at.diagonal.shape[1]
     level_score, score = at.score[:, :size], at.score[:, size:]
-    inverse, empty, sliding = _reciprocal(at.diagonal, level_score, floor)
-    ratio = at.cross * inverse[:, :, None]
+    empty, sliding = np.zeros(level_score.shape, dtype=bool), np.zeros(len(score), dtype=bool)
     schur = at.rest
     if size:
+        inverse, empty, sliding = _reciprocal(at.diagonal, level_score, floor)
+        ratio = at.cross * inverse[:, :, None]
         schur = schur - ratio.transpose(0, 2, 1) @ at.cross
         score = score - (level_score[:, None, :] @ ratio)[:, 0]
 
@@ -227,8 +232,9 @@ def _newton_step(at: Derivatives, floor: Array, singular: Array) -> _Step:
         for j in np.flatnonzero(held.any(axis=1)):
             null = vectors[j][:, held[j]]
             flat[int(hard[j])] = np.vstack([-ratio[hard[j]] @ null, null]) if size else null
-    level_step = level_score * inverse - (ratio @ step[:, :, None])[:, :, 0]
-    return _Step(np.hstack([level_step, step]), empty, flat, sliding)
+    if size:
+        step = np.hstack([level_score * inverse - (ratio @ step[:, :, None])[:, :, 0], step])
+    return _Step(step, empty, flat, sliding)
 
 
 def _reciprocal(curvature: Array, score: Array, floor: Array) -> tuple[Array, Array, Array]:

@@ -77,7 +77,7 @@ class Objective:
     def rank(self) -> int:
         return self.design.shape[1]
 
-    @property
+    @cached_property
     def columns(self) -> list[slice]:
         """Each linear predictor's columns of the design."""
         return [slice(*ends) for ends in pairwise((0, *self.splits, self.rank))]
