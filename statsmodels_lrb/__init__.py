@@ -3,7 +3,9 @@
 Importing this package makes ``model.fit(cov_type="lrb")`` work.
 """
 
-from .api import bootstrap
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from .exceptions import (
     FailedRefitWarning,
     FitError,
@@ -17,12 +19,15 @@ from .exceptions import (
     UnsupportedModelError,
 )
 from .hook.patching import register, unregister
-from .inference.comparison import Comparison, compare
-from .inference.details import BootstrapDetails
-from .inference.ranking import rank_models
-from .inference.selection import NeighborSelection, select_n_neighbors
-from .inference.statistic import BootstrapStatistic
-from .residuals.base import Adapter, Fitted
+
+if TYPE_CHECKING:
+    from .api import bootstrap
+    from .inference.comparison import Comparison, compare
+    from .inference.details import BootstrapDetails
+    from .inference.ranking import rank_models
+    from .inference.selection import NeighborSelection, select_n_neighbors
+    from .inference.statistic import BootstrapStatistic
+    from .residuals.base import Adapter, Fitted
 
 __version__ = "0.1.0"
 
@@ -50,5 +55,30 @@ __all__ = [
     "select_n_neighbors",
     "unregister",
 ]
+
+#: These names are loaded on first use, so that a program which never bootstraps pays little.
+_HOMES = {
+    "bootstrap": ".api",
+    "Comparison": ".inference.comparison",
+    "compare": ".inference.comparison",
+    "BootstrapDetails": ".inference.details",
+    "rank_models": ".inference.ranking",
+    "NeighborSelection": ".inference.selection",
+    "select_n_neighbors": ".inference.selection",
+    "BootstrapStatistic": ".inference.statistic",
+    "Adapter": ".residuals.base",
+    "Fitted": ".residuals.base",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 register()

@@ -10,13 +10,7 @@ from statsmodels.base.model import Model
 from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.regression.rolling import RollingWLS
 
-from ..api import bootstrapped
-from ..exceptions import UnsupportedModelError, callers
-from ..options import Options
-from ..plugin.models import reader_of, unwrap
-from ..plugin.refusals import method_refusal
 from .importlib_bootstrap_frame import Call, Handler, intercept
-from .keywords import take_cov_type, take_options
 
 Method = Callable[..., Any]
 
@@ -26,34 +20,16 @@ _active = False
 
 
 def _fit(original: Method, model: Any, named: dict[str, Any]) -> Call | None:
-    if not _active:
-        return None
-    reader = reader_of(model)
-    if original.__name__ != "fit":
-        raise method_refusal(reader.model_class, original.__name__)
-    _refuse_lagged_regression()
-    take_cov_type(named)
-    options, use_t = take_options(original, named)
-    return Call(named, lambda fitted: bootstrapped(unwrap(fitted), options, use_t))
+    # The engine is loaded by the first request, which keeps the import of the package short.
+    from . import handlers
 
-
-def _refuse_lagged_regression() -> None:
-    # acorr_lm hands cov_type to an ordinary OLS of residuals on their lags, so only the stack
-    # tells. A function cannot be wrapped as a method can: the user may have imported it already.
-    for frame in callers():
-        caller = frame.f_globals.get("__name__"), frame.f_code.co_name
-        if caller == ("statsmodels.stats.diagnostic", "acorr_lm"):
-            raise UnsupportedModelError.of(
-                "acorr_lm, whose rows are a time series", "Use cov_type='HC0' or 'HAC'."
-            )
+    return handlers.fit(original, model, named) if _active else None
 
 
 def _robust(original: Method, results: Any, named: dict[str, Any]) -> Call | None:
-    if not _active:
-        return None
-    take_cov_type(named)
-    use_t = named.pop("use_t", None)
-    return Call(None, lambda fitted: bootstrapped(unwrap(fitted), Options.parse(named), use_t))
+    from . import handlers
+
+    return handlers.robust(original, results, named) if _active else None
 
 
 def _patch(cls: type, name: str, handler: Handler) -> None:

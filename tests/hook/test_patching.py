@@ -175,9 +175,19 @@ def test_an_earlier_covariance_leaves_no_trace(df):
     assert found.fvalue == expected.fvalue
 
 
-def test_import_loads_no_optional_package():
-    code = "import sys, statsmodels_lrb; print({'matplotlib', 'joblib', 'tqdm'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+IMPORTS = """
+import sys, warnings, statsmodels_lrb as lrb
+assert "statsmodels_lrb.run" not in sys.modules
+assert set(lrb.__all__) <= set(dir(lrb)) and not hasattr(lrb, "absent")
+filters = list(warnings.filters)
+from statsmodels_lrb import *
+assert warnings.filters == filters
+assert not {"matplotlib", "joblib", "tqdm"} & set(sys.modules)
+"""
+
+
+def test_the_engine_loads_on_first_use_without_side_effects_or_optional_packages():
+    subprocess.run([sys.executable, "-c", IMPORTS], check=True)
 
 
 REFUSALS = """

@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from statsmodels.othermod.betareg import BetaModel
 
 import statsmodels_lrb as lrb
+from statsmodels_lrb import api
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_problem
 
@@ -100,10 +101,8 @@ def test_responses_that_are_not_counts_are_refused(cls):
 
 
 def test_only_the_outermost_fit_is_bootstrapped(monkeypatch):
-    runs, run = [], lrb.api.run_bootstrap
-    monkeypatch.setattr(
-        lrb.api, "run_bootstrap", lambda *a: runs.append(a[0].family.name) or run(*a)
-    )
+    runs, run = [], api.run_bootstrap
+    monkeypatch.setattr(api, "run_bootstrap", lambda *a: runs.append(a[0].family.name) or run(*a))
     model = sm.ZeroInflatedNegativeBinomialP(DATA.zi_nb2, DATA[["one", "x"]])
     model.fit(disp=0, maxiter=200, cov_type="lrb", cov_kwds={"analytic": True}).summary()
     assert runs == ["ZeroInflatedNegativeBinomial"]

@@ -1,0 +1,41 @@
+"""What the wrapped methods do when they are asked for "lrb"."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from ..api import bootstrapped
+from ..exceptions import UnsupportedModelError, callers
+from ..options import Options
+from ..plugin.models import reader_of, unwrap
+from ..plugin.refusals import method_refusal
+from .importlib_bootstrap_frame import Call
+from .keywords import take_cov_type, take_options
+
+
+def fit(original: Callable[..., Any], model: Any, named: dict[str, Any]) -> Call:
+    reader = reader_of(model)
+    if original.__name__ != "fit":
+        raise method_refusal(reader.model_class, original.__name__)
+    _refuse_lagged_regression()
+    take_cov_type(named)
+    options, use_t = take_options(original, named)
+    return Call(named, lambda fitted: bootstrapped(unwrap(fitted), options, use_t))
+
+
+def _refuse_lagged_regression() -> None:
+    # acorr_lm hands cov_type to an ordinary OLS of residuals on their lags, so only the stack
+    # tells. A function cannot be wrapped as a method can: the user may have imported it already.
+    for frame in callers():
+        caller = frame.f_globals.get("__name__"), frame.f_code.co_name
+        if caller == ("statsmodels.stats.diagnostic", "acorr_lm"):
+            raise UnsupportedModelError.of(
+                "acorr_lm, whose rows are a time series", "Use cov_type='HC0' or 'HAC'."
+            )
+
+
+def robust(original: Callable[..., Any], results: Any, named: dict[str, Any]) -> Call:
+    take_cov_type(named)
+    use_t = named.pop("use_t", None)
+    return Call(None, lambda fitted: bootstrapped(unwrap(fitted), Options.parse(named), use_t))
