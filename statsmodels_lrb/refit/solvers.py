@@ -86,7 +86,7 @@ class Solver:
         assert isinstance(self.quick, SharedHessian)
         first = self.quick.first_steps(tiles)
         diverged = np.zeros((len(first), len(self.jacobian)), dtype=bool)
-        failed = np.isnan(first).any(axis=1)
+        failed = np.asarray(np.isnan(first).any(axis=1))
         return Refits(self.centre + first, first, diverged, failed, np.zeros_like(failed))
 
     def refit(
