@@ -48,8 +48,8 @@ class LocalPlan(Plan):
     @property
     def start(self) -> ClosedForm:
         # A linear model's refit takes one step from anywhere.
-        if self.estimate.problem.family.linear and self.corrected is not None:
-            return self.corrected
+        if self.estimate.problem.family.linear and self.pilot.fixed_weights:
+            return ClosedForm(self.estimate.theta, self.estimate.information, self.estimate.bread)
         return self.refit_moments
 
     @cached_property
