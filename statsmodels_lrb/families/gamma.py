@@ -39,7 +39,7 @@ def digamma(x: Array) -> Array:
     total = _series(w)
     total += np.log(w, out=w)
     for j in range(_steps(x)):
-        total -= np.reciprocal(np.add(x, j, out=w), out=w)
+        total -= np.divide(1, np.add(x, j, out=w), out=w)
     return total
 
 
@@ -49,7 +49,7 @@ def trigamma(x: Array) -> Array:
     total += 1
     total /= w
     for j in range(_steps(x)):
-        total += np.reciprocal(np.square(np.add(x, j, out=w), out=w), out=w)
+        total += np.divide(1, np.square(np.add(x, j, out=w), out=w), out=w)
     return total
 
 

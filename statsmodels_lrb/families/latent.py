@@ -175,7 +175,7 @@ class Logistic(Latent):
         odds = np.exp(np.copysign(eta, -1.0))
         gap = y - ~np.signbit(eta)
         loss = np.log1p(odds) - gap * eta
-        likely = np.reciprocal(odds + 1)
+        likely = 1 / (odds + 1)
         odds *= likely
         likely *= odds
         gap += np.copysign(odds, eta, out=odds)
@@ -186,7 +186,7 @@ class Logistic(Latent):
         odds = np.exp(eta, out=eta)
         odds += 1
         score = y - 1
-        score += np.reciprocal(odds, out=odds)
+        score += np.divide(1, odds, out=odds)
         return score
 
 
