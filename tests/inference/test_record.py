@@ -106,6 +106,15 @@ def test_format_1_still_loads():
     assert loaded.lrb.params.shape == (39, 2) and "seed 7" in str(loaded.summary())
 
 
+def test_format_2_still_loads():
+    loaded = sm.load(SAVED / "format-2.pickle")
+    expected = json.loads((SAVED / "format-2.json").read_text())
+    np.testing.assert_allclose(loaded.bse, expected["bse"])
+    np.testing.assert_allclose(loaded.conf_int(), expected["conf_int"])
+    np.testing.assert_allclose(loaded.lrb.diagnostics(), expected["diagnostics"])
+    np.testing.assert_allclose(next(loaded.lrb.responses()), expected["first_response"])
+
+
 def test_a_newer_format_asks_for_an_upgrade(df):
     result = boot(formula_fit("ols", df), n_boot=50)
     result._lrb_record["version"] = 99
