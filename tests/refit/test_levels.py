@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import statsmodels_lrb as lrb
 
-from ..models import boot
+from ..models import F, boot
 
 
 def panel(kind, seed, units=40, size=5):
@@ -27,7 +27,8 @@ def panel(kind, seed, units=40, size=5):
 def stock(kind, data):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return getattr(smf, kind)("y ~ x + C(unit)", data).fit(disp=0)
+        family = F.Poisson() if kind == "poisson" else F.Binomial()
+        return smf.glm("y ~ x + C(unit)", data, family=family).fit()
 
 
 def limit(kind, data):
