@@ -19,9 +19,9 @@ _MOST_NAMED = 5
 
 def notes(run: Run, options: Options, facts: Facts) -> list[str]:
     """The first note holds no name of the user's, since statsmodels prints it unescaped."""
-    how = "They are in closed form."
+    how = "The errors are in closed form."
     if run.succeeded is not None:
-        how = f"They rest on {run.succeeded.sum()} replicates and seed {options.rng}."
+        how = f"The errors rest on {run.succeeded.sum()} replicates and seed {options.rng}."
     lines = [
         f"Standard errors are from {run.scheme.title}.",
         f"The method is that of {run.scheme.source}. {how}" if run.scheme.source else how,

@@ -44,6 +44,15 @@ def test_it_is_the_jackknife_for_a_poisson_model(df):
     np.testing.assert_allclose(result.bse, np.std(without, axis=0) * np.sqrt(119), rtol=0.03)
 
 
+def test_it_is_hc2_for_a_logit(df):
+    fitted = formula_fit("logit", df[:100], "x + z")
+    x, p = fitted.model.exog, fitted.predict()
+    moves = x @ fitted.cov_params().to_numpy()
+    leverage = p * (1 - p) * np.sum(moves * x, axis=1)
+    expected = np.sqrt((fitted.resid_response.to_numpy() ** 2 / (1 - leverage)) @ moves**2)
+    np.testing.assert_allclose(boot(fitted, target="population").bse, expected, rtol=1e-6)
+
+
 def test_a_randomised_null_treatment():
     rng, rejected = np.random.default_rng(0), []
     for _ in range(150):
