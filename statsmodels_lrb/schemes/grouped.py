@@ -27,6 +27,9 @@ from .local_residual import LocalResidual, holds_weights
 _FEW_GROUPS = 6
 #: A coefficient rests on single groups if they alone inform this share of its variance.
 _RESTING = 0.2
+#: A pilot's terms were chosen on the same shocks, so it absorbs more of them than CR2's power of
+#: 1/2 restores. With 1/2, an error in "simulated, 20 groups (poisson)" is 0.73 of the truth.
+_PILOT_POWER = 0.6
 #: The multipliers held at once.
 _BLOCK = 1 << 20
 
@@ -116,10 +119,11 @@ class GroupedPlan(Plan):
 
     @cached_property
     def _conditional_totals(self) -> Array:
-        leverage, fit = self._leverage, self.pilot.fit
+        leverage, fit, power = self._leverage, self.pilot.fit, 0.5
         if fit is not None and self.pilot.n_params > len(leverage.theta):
             leverage = replace(leverage, objective=fit.objective, theta=fit.theta)
-        powers = np.full(self.groups.max() + 1, 0.5)
+            power = _PILOT_POWER
+        powers = np.full(self.groups.max() + 1, power)
         return self._totals(noise_scores(self.estimate, self.pilot), leverage, powers)
 
     @property
