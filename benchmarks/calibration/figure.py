@@ -44,7 +44,7 @@ def _lines(ax: Any, table: pd.DataFrame, x: pd.Series, methods: pd.Series) -> No
 def draw(results: dict[str, pd.DataFrame]) -> Any:
     from matplotlib.figure import Figure
 
-    first = {p: t[t.coefficient == "x1"] for p, t in results.items() if p != "ranking"}
+    first = {p: t[t.coefficient == "x1"] for p, t in results.items() if "coefficient" in t}
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     axes = figure.subplot_mosaic("ab;ac;ad", width_ratios=[1.25, 1])
     scenarios = first["scenarios"]
