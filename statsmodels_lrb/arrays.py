@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.linalg import lapack
 
 Array = NDArray[Any]
@@ -70,6 +71,11 @@ def inverse(matrix: Array) -> Array:
             if np.diag(matrix).max() * np.diag(lower).max() < _WELL_CONDITIONED:
                 return lower + np.tril(lower, -1).T
     return matrix_power(matrix, -1)
+
+
+def indicators(codes: Array) -> sparse.csc_matrix:
+    """The matrix, (levels, n), that sums rows within the levels of ``codes``, (n,), from 0."""
+    return sparse.csc_matrix((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
 
 
 def combine_codes(columns: list[Array], n: int) -> Array:

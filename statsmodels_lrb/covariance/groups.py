@@ -12,9 +12,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Array, spans
+from ..arrays import Array, indicators, spans
 from ..refit.objective import Objective
 from .sandwich import EXACT, row_information
 
@@ -41,8 +40,7 @@ def group_totals(objective: Objective, scores: Array, groups: Array) -> Array:
     totals = np.zeros((groups.max() + 1, k))
     for rows in spans(len(groups), k, _PIECE):
         present, codes = np.unique(groups[rows], return_inverse=True)
-        members = sparse.csc_matrix((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
-        totals[present] += members @ objective.contributions(scores[:, rows], rows)
+        totals[present] += indicators(codes) @ objective.contributions(scores[:, rows], rows)
     return totals
 
 
@@ -128,6 +126,7 @@ class GroupLeverage:
             changes[:, rows] = [*along, *own[:, objective.rank :].T]
         return np.einsum("abi,bi->ai", information, changes)
 
+    @cached_property
     def unseen(self) -> Array:
         """Scores, (d, k), that give each absorbed direction the variance of independent rows.
 

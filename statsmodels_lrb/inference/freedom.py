@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -40,7 +39,7 @@ def contrasts_of(results: Any, hypotheses: Any) -> Array:
     statsmodels keeps its parser private, so a test is run whose covariance notes the matrix.
     """
     stock, seen = with_freedom(results, 1.0), []
-    covariance = copy.copy(stock).cov_params
+    covariance = stock.cov_params
 
     def noting(r_matrix: Any = None, **keywords: Any) -> Any:
         seen.append(np.atleast_2d(np.asarray(r_matrix, dtype=float)).T)

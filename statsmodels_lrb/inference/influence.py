@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Array, matrix_power, spans
+from ..arrays import Array, indicators, matrix_power, spans
 from ..refit.estimate import Estimate
 from ..refit.objective import Objective
 from ..resampling.sampler import Replicates
@@ -30,10 +29,7 @@ _NIL = 1e-12
 
 def unit_totals(values: Array, groups: Array | None) -> Array:
     """``values``, (n, q), summed within ``groups``, (n,), which are codes from 0."""
-    if groups is None:
-        return values
-    members = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
-    return members @ values
+    return values if groups is None else indicators(groups) @ values
 
 
 def _scores(objective: Objective, theta: Array, y: Array) -> Array:

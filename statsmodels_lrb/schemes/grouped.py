@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import seeds
-from ..arrays import Array, inverse, spans
+from ..arrays import Array, spans
 from ..covariance.closed_form import ClosedForm
 from ..covariance.concentration import Concentration, largest_shares
 from ..covariance.freedom import Freedom
@@ -109,7 +109,7 @@ class GroupedPlan(Plan):
         if self.correction:
             scores = scores + fit.restored(powers)
         totals = group_totals(self.estimate.objective, scores, self.groups)
-        return np.vstack([totals, self._leverage.unseen()])
+        return np.vstack([totals, self._leverage.unseen])
 
     @cached_property
     def _population_totals(self) -> Array:
@@ -168,7 +168,7 @@ class GroupedPlan(Plan):
         if self.sampler.regenerates:
             return super().refit(n_boot, n_jobs, progress)
         estimate, rng = self.estimate, seeds.stream(self.seed, seeds.REPLICATES)
-        pulls = self._wanted @ inverse(estimate.information)
+        pulls = self._wanted @ estimate.bread
         counts = (part.stop - part.start for part in spans(n_boot, len(pulls), _BLOCK))
         steps = np.vstack([webb(rng, count, len(pulls)) @ pulls for count in counts])
         none = np.zeros(n_boot, dtype=bool)
