@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import fdtrc
 
-from ..arrays import Array
+from ..arrays import Array, indicators
 
 #: A group counts for at most an equal share of the information, or this share if that is more.
 #: A shared shock makes a large group little better than a small one, and a test that rested on
@@ -19,10 +19,7 @@ def membership(groups: Array | None) -> sparse.csr_matrix | None:
     if groups is None:
         return None
     labels, codes = np.unique(groups, return_inverse=True)
-    n = len(codes)
-    if len(labels) == n:
-        return None
-    return sparse.csc_matrix((np.ones(n), codes, np.arange(n + 1))).tocsr()
+    return None if len(labels) == len(codes) else indicators(codes).tocsr()
 
 
 def group_p_value(scores: Array, information: Array, fitted: Array, df: int) -> float:
