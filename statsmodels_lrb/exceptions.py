@@ -69,7 +69,7 @@ def user_frame() -> FrameType:
     A fixed ``stacklevel`` cannot find it, since the depth differs between entry points, and
     ``warnings.warn(skip_file_prefixes=...)`` needs Python 3.12.
     """
-    ours = ("statsmodels_lrb", "statsmodels", "contextlib")
+    ours = ("statsmodels_lrb", "statsmodels", "contextlib", "functools")
     for frame in callers():
         if frame.f_globals.get("__name__", "").partition(".")[0] not in ours:
             break
