@@ -17,7 +17,7 @@ from .arguments import aligned, check_flag, check_function, check_interval
 from .diagnostics import diagnostics, pilot_formula
 from .display import Displayed
 from .draws import ParameterDraws
-from .effects import average_effects
+from .effects import average_effects, with_notes
 from .estimates import Estimates
 from .mean_function import MeanFunction
 from .plots import estimates as plots
@@ -235,9 +235,10 @@ class BootstrapDetails(Displayed):
             rows with some variables fixed, as in ``{"age": 40}``.
         dummy : bool
             Give a number that is only ever 0 or 1 the change from 0 to 1, and not a slope.
-        weights : array_like, optional
-            The weight of each of the model's rows in the average, such as survey weights.
-            Frequency weights always count, and no other weights of the model do.
+        weights : name or array_like, optional
+            The weight of each row in the average, such as survey weights, matched to the rows as
+            ``groups`` is. Frequency weights always count, and no other weights of the model do: a
+            note under the table, and in its ``attrs["notes"]``, says when it has some.
         alpha, method, simultaneous
             As for `conf_int`. With ``simultaneous=True`` the p-values are adjusted by max-t.
 
@@ -249,7 +250,8 @@ class BootstrapDetails(Displayed):
         check_interval(alpha, method, simultaneous)
         check_flag("dummy", dummy)
         found, index = average_effects(self._source, variables, at, dummy, weights)
-        return found.table(alpha, method, simultaneous).set_axis(index)
+        table = found.table(alpha, method, simultaneous).set_axis(index)
+        return with_notes(table, self._results.model, weights)
 
     def predict(
         self,

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ from ..arrays import Array, spans
 from ..exceptions import OptionError, UnavailableError, listing
 from ..options import one_of
 from ..plugin.changes import Change, Covariates, Variation
+from ..plugin.columns import read_table
 from ..plugin.design import row_offsets
+from ..plugin.frame import Frame
+from ..plugin.models import reader_of
 from ..threads import computing
 from .draws import ParameterDraws
 from .estimates import Estimates
@@ -107,7 +111,7 @@ def average_effects(
     function = MeanFunction.of(source.model)
     covariates = Covariates(function.designs, at if isinstance(at, Mapping) else {})
     variations = list(covariates.variations(_chosen(covariates, variables), dummy))
-    shares = _shares(weights, copies)
+    shares = _shares(weights, copies, function.designs[0].frame)
     offset = row_offsets(source.model, len(copies), own=True)
     rows = _Rows(function, covariates.matrices, offset, shares * copies, variations)
     with computing():
@@ -132,16 +136,46 @@ def _chosen(covariates: Covariates, variables: Any) -> list[Any]:
     return covariates.names
 
 
-def _shares(weights: Any, copies: Array) -> Array:
+def _shares(weights: Any, copies: Array, frame: Frame) -> Array:
     """The share of the average that each copy of a row has, (n,)."""
-    values = np.ones(len(copies)) if weights is None else np.asarray(weights)
-    valid = values.dtype.kind in "iufb" and values.shape == copies.shape
-    if not (valid and np.all(values >= 0) and 0 < values @ copies < np.inf):
+    values = np.ones(len(copies))
+    if weights is not None:
+        table = read_table("weights", weights, frame).infer_objects()
+        valid = table.shape[1] == 1 and table.dtypes.iloc[0].kind in "iufb"
+        values = table.iloc[:, 0].to_numpy(float, na_value=np.nan) if valid else np.nan * values
+    if not (np.all(values >= 0) and 0 < values @ copies < np.inf):
         raise OptionError(
             f"weights must be {len(copies)} numbers, one for each row of the model, that are "
             "finite, not negative and not all zero."
         )
     return values / (values @ copies)
+
+
+def with_notes(table: pd.DataFrame, model: Any, weights: Any) -> pd.DataFrame:
+    """The ``table`` of effects, with a note if it leaves out weights that the model has."""
+    reader = reader_of(model)
+    if weights is not None or not np.ptp(
+        reader.per_row("weights", 1) * reader.per_row("var_weights", 1)
+    ):
+        return table
+    noted = NotedFrame(table)
+    noted.attrs["notes"] = [
+        "The average over the rows is unweighted, although the model has weights. If they are "
+        "survey weights, pass them to margeff(weights=...) too."
+    ]
+    return noted
+
+
+class NotedFrame(pd.DataFrame):
+    """A frame that prints ``attrs["notes"]`` under itself. Frames made from it are plain ones."""
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self.attrs.get("notes", [])])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        notes = "<br>".join(map(escape, self.attrs.get("notes", [])))
+        return table and f"{table}<p><small>{notes}</small></p>"
 
 
 def _with_sampling(found: Estimates, deviations: Array) -> Estimates:

@@ -36,7 +36,7 @@ def _covariates(results: Any, problem: Problem) -> dict[str, Array]:
     known = {}
     for variable in sorted(variables, key=lambda variable: variable.factor):
         values = variable.values
-        if variable.factor and variable.name in frame.names:
+        if variable.factor and variable.name in frame.names and frame.state == "intact":
             values = frame.column(variable.name).astype(str).to_numpy(dtype=object)[problem.rows]
         if np.ptp(variable.values):
             known[variable.name] = values

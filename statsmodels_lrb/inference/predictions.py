@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arrays import Array, spans
 from ..exceptions import OptionError, UnavailableError, listing
+from ..plugin.columns import check_order
 from ..plugin.design import as_table, row_offsets
 from ..threads import computing
 from .arguments import check_interval
@@ -62,6 +63,7 @@ def read_rows(
             if table is None or name not in table:
                 raise OptionError(f"{key}={name!r} is not a column of exog.")
             given[key] = table[name]
+        check_order(key, given[key], index)
     offset = row_offsets(model, n, own=exog is None, **given)
     return NewRows(matrices, offset, pd.RangeIndex(n) if index is None else pd.Index(index))
 

@@ -10,17 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..exceptions import OptionError, UnavailableError, listing
-from .design import Design, as_levels
-
-#: A derivative's step, as a share of the variable's spread or of its value, whichever is less.
-_STEP = 1e-5
-#: A column that moves by this share of its range within one step has jumped, and has no slope.
-_JUMP = 0.1
-_CHANGED = (
-    "The data frame no longer gives the model's design: it was sorted or changed after the fit. "
-    "Fit the model again."
-)
+from ..exceptions import LRBWarning, OptionError, listing, warn
+from .design import Design
+from .fitted_formula import as_levels
+from .formula import Factor
+from .further_designs import TracedDesign
 
 
 @dataclass(frozen=True)
@@ -57,40 +51,25 @@ class Covariates:
     def __init__(self, designs: list[Design], fixed: Mapping[Any, Any]) -> None:
         if not isinstance(fixed, Mapping):
             raise OptionError(f"at must be a dict such as {{'age': 40}}, not {fixed!r}.")
-        for design in designs:
-            design.check_formula()
         self.designs = designs
-        try:
-            table = pd.concat([design.table() for design in designs], axis=1)
-        except KeyError as error:
-            raise UnavailableError(_CHANGED) from error
+        table = pd.concat([design.table() for design in designs], axis=1)
         self.observed = table.loc[:, ~table.columns.duplicated()]
         self.names = [name for name in self.observed if self.observed[name].nunique() > 1]
-        self.table, self.matrices = self.observed.copy(), self._as_fitted()
-        if fixed:
-            self._fix(fixed)
-
-    def _fix(self, fixed: Mapping[Any, Any]) -> None:
+        self.table = self.observed.copy()
         for name, value in fixed.items():
             self.table[name] = self._filled(self.known(name, "at"), self._checked(name, value))
-        try:
-            self.matrices = self._built(self.table)
-        except Exception as error:  # A formula runs the user's code, which can raise anything.
-            raise OptionError(f"The formula cannot be evaluated at {fixed!r}: {error}") from error
+        self.matrices = self._built(self.table)
         if not all(np.isfinite(matrix).all() for matrix in self.matrices):
             raise OptionError(f"The formula gives missing or infinite values at {fixed!r}.")
-
-    def _as_fitted(self) -> list[Array]:
-        """The designs, once it is seen that the data, which are the user's, still give them."""
-        try:
-            built = self._built(self.observed)
-            pairs = zip(built, self.designs, strict=True)
-            if all(np.allclose(new, np.asarray(d.observed), 1e-6, 1e-10) for new, d in pairs):
-                return built
-            cause = None
-        except Exception as error:  # A formula runs the user's code, which can raise anything.
-            cause = error
-        raise UnavailableError(_CHANGED) from cause
+        for design in designs:
+            if isinstance(design, TracedDesign) and (held := design.held_columns()):
+                warn(
+                    f"{design.keyword}'s column {listing(map(repr, held))} is held fixed while the "
+                    "model's variables change. If it was made from one of them, only part of that "
+                    f"one's effect is counted. Fit the model from a formula, with {design.keyword}="
+                    "patsy.dmatrix(terms, data).",
+                    LRBWarning,
+                )
 
     def known(self, name: Any, argument: str) -> Any:
         if name not in self.names:
@@ -100,9 +79,17 @@ class Covariates:
             )
         return name
 
+    def _factors(self, name: Any) -> list[Factor]:
+        return [f for design in self.designs for f in design.factors if name in f.variables]
+
     def is_factor(self, name: Any) -> bool:
-        named = any(name in design.categorical for design in self.designs)
+        named = any(f.plain and f.levels is not None for f in self._factors(name))
         return named or self.observed[name].dtype.kind not in "iuf"
+
+    def _is_cut(self, name: Any) -> bool:
+        """Whether the formula only makes categories of ``name``, as C(k % 2) does."""
+        factors, data = self._factors(name), self.designs[0].frame.data
+        return bool(factors) and not any(factor.is_numerical(data) for factor in factors)
 
     def levels(self, name: Any) -> list[Any]:
         return self.observed[name].drop_duplicates().sort_values().tolist()
@@ -110,7 +97,7 @@ class Covariates:
     def grid(self, name: Any, count: int) -> list[Any]:
         """A factor's levels, or ``count`` even steps across the range of a number."""
         levels = self.levels(name)
-        if self.is_factor(name) or len(levels) == 2:
+        if self.is_factor(name) or len(levels) == 2 or (self._is_cut(name) and len(levels) < count):
             return levels
         return list(np.linspace(levels[0], levels[-1], count))
 
@@ -119,6 +106,9 @@ class Covariates:
         values = self.table[name].iloc[rows]
         if self.is_factor(name) or values.nunique() <= 2:
             return values.mode().tolist()[0]
+        if any(factor.levels is not None for factor in self._factors(name)):
+            # Between two values of the data there may be no category.
+            return float(values.quantile(0.5, interpolation="lower"))
         return float(values.median())
 
     def _checked(self, name: Any, value: Any) -> Any:
@@ -137,90 +127,70 @@ class Covariates:
     def _built(self, table: pd.DataFrame) -> list[Array]:
         return [design.build(table) for design in self.designs]
 
-    def at(self, name: Any, values: pd.Series | Array, rows: Any = slice(None)) -> list[Array]:
-        """The designs' ``rows``, with the variable ``name`` set to ``values``."""
-        table = self.table.iloc[rows].copy(deep=False)
-        table[name] = values
+    def at(self, name: Any, value: Any) -> list[Array]:
+        """The designs, with the variable ``name`` set to ``value``."""
+        table = self.table.copy(deep=False)
+        table[name] = self._filled(name, value)
         return self._built(table)
 
     def variations(self, names: list[Any], dummy: bool) -> Iterator[Variation]:
         for name in names:
             values = self.observed[name]
             if values.dtype.kind in "mM":
-                raise OptionError(
-                    f"{name!r} is a time, which has no unit. Put it in the data as a number, or "
-                    "leave it out with variables=."
-                )
-            if self.is_factor(name):
+                if not self._is_cut(name):
+                    raise OptionError(
+                        f"{name!r} is a time, which has no unit. Put it in the data as a number, "
+                        "or leave it out with variables=."
+                    )
+                yield self._contrasts(name, self._steps(name))
+            elif self.is_factor(name):
                 yield self._contrasts(name, self.levels(name))
             elif dummy and values.isin([0, 1]).all():
                 variation = self._contrasts(name, [0, 1])
                 [change] = variation.effects.values()
                 yield Variation(variation.reference, {str(name): change})
-            elif slope := self._slope(name):
+            # A slope can be zero at the fixed values alone.
+            elif (slope := self._slope(name, self.table)) or self._slope(name, self.observed):
                 yield Variation(None, {str(name): slope})
             else:
                 yield self._contrasts(name, self._steps(name))
 
-    def _slope(self, name: Any) -> Change:
-        """Central differences that stay within the data, outside which a spline has no value."""
-        x, seen = self.table[name].to_numpy(float), self.observed[name].to_numpy(float)
-        spread, low, high = seen.std(), min(seen.min(), x.min()), max(seen.max(), x.max())
-        step = _STEP * np.where(x == 0, spread, np.clip(np.abs(x), _STEP * spread, spread))
-
-        def differences(rows: Array | slice, times: float) -> list[Array]:
-            up = np.minimum(x[rows] + times * step[rows], high)
-            down = np.maximum(x[rows] - times * step[rows], low)
-            pairs = zip(self.at(name, up, rows), self.at(name, down, rows), strict=True)
-            slopes = []
-            for design, (above, below) in zip(self.designs, pairs, strict=True):
-                moved = above - below
-                moved[np.abs(moved) > _JUMP * np.ptp(np.asarray(design.observed), axis=0)] = 0
-                slopes.append(moved / (up - down)[:, None])
-            return slopes
-
-        slopes = differences(slice(None), 1)
-        smooth = all(np.isfinite(slope).all() for slope in slopes)
-        if smooth and low == 0 and len(zeros := np.flatnonzero(x == 0)):
-            # A root has an infinite slope at zero, which shows as one that shrinks with the step.
-            pairs = zip(slopes, differences(zeros, 10), strict=True)
-            smooth = all(np.all(np.abs(s[zeros]) <= 1.2 * np.abs(far)) for s, far in pairs)
-        if not smooth:
+    def _slope(self, name: Any, table: pd.DataFrame) -> Change:
+        slopes = [design.slopes(table, name) for design in self.designs]
+        if not all(np.isfinite(slope).all() for slope in slopes):
             raise OptionError(
                 f"The formula has no finite slope in {name!r} at some rows. Fix it at a value with "
                 "at=, or leave it out with variables=."
             )
         return Change.of(slopes)
 
-    def _own_columns(self, name: Any) -> list[list[int]]:
-        """For each design, the columns that depend on ``name`` alone."""
-        return [
-            [j for _, _, used, own in design.factors if used == [name] for j in own]
-            for design in self.designs
-        ]
-
     def _steps(self, name: Any) -> list[Any]:
-        """A value from each step of a number that the formula only cuts, as I(x > 3) does."""
-        pairs = zip(self.designs, self._own_columns(name), strict=True)
-        patterns = np.hstack([np.asarray(design.observed)[:, at] for design, at in pairs])
-        if not patterns.size:
+        """The least value in each step of a variable that the formula cuts, as I(x > 3) does."""
+        if any(factor.variables != [name] for factor in self._factors(name)):
             raise OptionError(
                 f"{name!r} has no slope here, and no steps of its own. Put its term in the data "
                 "as a column, or leave it out with variables=."
             )
-        first = np.unique(patterns, axis=0, return_index=True)[1]
-        return sorted(self.observed[name].iloc[first].tolist())
+        table = self.observed[[name]].drop_duplicates().sort_values(name)
+        patterns = [
+            design.formula.values(factor, table)
+            for design in self.designs
+            for factor in design.factors
+            if name in factor.variables
+        ]
+        first = np.unique(np.hstack(patterns), axis=0, return_index=True)[1]
+        return table[name].iloc[np.sort(first)].tolist()
 
     def _contrasts(self, name: Any, levels: list[Any]) -> Variation:
         """Each level against the reference, under its coefficient's name if it has one."""
-        own = self._own_columns(name)
+        own = [design.own_columns(name) for design in self.designs]
         rows = [int((self.observed[name] == level).argmax()) for level in levels]
         pairs = list(zip(self.designs, own, strict=True))
         patterns = np.hstack([np.asarray(d.observed)[np.ix_(rows, at)] for d, at in pairs])
         columns = [d.names[j] for d, at in pairs for j in at]
         blank = np.flatnonzero(~patterns.any(axis=1))
         first = int(blank[0]) if len(blank) and self.is_factor(name) else 0
-        base = self.at(name, self._filled(name, levels[first]))
+        base = self.at(name, levels[first])
         effects = {}
         for j, level in enumerate(levels):
             if j == first:
@@ -231,7 +201,7 @@ class Covariates:
                 len(named) == 1 and moved.max() == 1 and np.sum(patterns[:, moved != 0].any(1)) == 1
             )
             label = named.pop() if dummy else f"{name}[T.{level}]"
-            there = self.at(name, self._filled(name, level))
+            there = self.at(name, level)
             effects[label] = Change.of([new - old for new, old in zip(there, base, strict=True)])
         differences = [new - old for new, old in zip(base, self.matrices, strict=True)]
         return Variation(Change.of(differences), effects)

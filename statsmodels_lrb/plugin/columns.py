@@ -12,7 +12,7 @@ from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, listing
 from ..options import Options
 from ..problem import Variable
-from .frame import Frame, to_variable
+from .frame import Frame, contains, follows, to_variable
 from .pilot_formula import read_pilot
 
 
@@ -26,14 +26,17 @@ def read_columns(
     frame = Frame(model)
     columns: dict[str, Any] = {}
     if options.neighbor_data is not None:
+        table = read_table("neighbor_data", options.neighbor_data, frame)
         factors = {v.name for v in covariates if v.factor}
-        found = _variables("neighbor_data", options.neighbor_data, frame, factors)
+        found = _variables("neighbor_data", table, frame, factors)
         columns["neighbor_data"] = [(v.name, v.values, v.factor) for v in found]
     if options.strata is not None:
-        found = _variables("strata", options.strata, frame, None)
+        found = _variables("strata", read_table("strata", options.strata, frame), frame, None)
         columns["strata"] = combine_codes([v.values for v in found], len(frame.kept))
-    if options.groups is not None or clusters is not None:
-        columns["groups"] = _groups(clusters if options.groups is None else options.groups, frame)
+    if options.groups is not None:
+        columns["groups"] = _groups(read_table("groups", options.groups, frame), frame)
+    elif clusters is not None:
+        columns["groups"] = _groups(pd.DataFrame(clusters), frame)
     if options.pilot not in (None, "auto"):
         design, terms, used = read_pilot(str(options.pilot), frame)
         if (set(used) & set(frame.responses)) - {v.name for v in covariates}:
@@ -42,8 +45,8 @@ def read_columns(
     return columns
 
 
-def _groups(value: Any, frame: Frame) -> Array:
-    found = _variables("groups", value, frame, None)
+def _groups(table: pd.DataFrame, frame: Frame) -> Array:
+    found = _variables("groups", table, frame, None)
     if len(found) > 1:
         raise OptionError(
             f"groups has {len(found)} columns, and clustering in several ways is not supported. "
@@ -52,16 +55,23 @@ def _groups(value: Any, frame: Frame) -> Array:
     return combine_codes([found[0].values], len(frame.kept))
 
 
-def _variables(option: str, value: Any, frame: Frame, factors: set[str] | None) -> list[Variable]:
-    """``factors`` names the numbers to be read as labels; None stands for all of them."""
+def read_table(option: str, value: Any, frame: Frame) -> pd.DataFrame:
+    """The columns that ``option`` names or holds, on the model's rows."""
     value = [value] if isinstance(value, str) else value
     is_names = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
     if is_names and len(value) not in (frame.length, len(frame.kept)):
-        table = frame.table([_known(option, name, frame) for name in value])
+        table = pd.DataFrame({name: _named(option, name, frame) for name in value})
     else:
         table = _positional(option, value, frame)
     if table.shape[1] == 0:
         raise OptionError(f"{option} is empty. Name at least one variable, or leave it out.")
+    return table
+
+
+def _variables(
+    option: str, table: pd.DataFrame, frame: Frame, factors: set[str] | None
+) -> list[Variable]:
+    """``factors`` names the numbers to be read as labels; None stands for all of them."""
     variables = []
     for name, values in table.items():
         variable = to_variable(name, values, factors is None or name in factors)
@@ -71,7 +81,11 @@ def _variables(option: str, value: Any, frame: Frame, factors: set[str] | None) 
                 "Fill them in, or drop those rows before fitting."
             )
         endog = frame.model.endog
-        if np.array_equal(values.to_numpy(dtype=object), endog) or name == frame.model.endog_names:
+        # A name is no proof: statsmodels calls any response without one y.
+        named = name == frame.model.endog_names or name in frame.responses
+        numbers = values.to_numpy(float) if values.dtype.kind in "iuf" else variable.values
+        same = np.array_equal(values.to_numpy(dtype=object), endog)
+        if same or (named and follows(endog, numbers)):
             raise _uses_response(option)
         variables.append(variable)
     return variables
@@ -84,13 +98,17 @@ def _uses_response(option: str) -> OptionError:
     )
 
 
-def _known(option: str, name: str, frame: Frame) -> str:
+def _named(option: str, name: str, frame: Frame) -> pd.Series:
+    """A column of the model's data, or else a level of its index."""
     if name in frame.names:
-        return name
-    close = difflib.get_close_matches(name, [str(known) for known in frame.names], 1)
+        return frame.checked_table(option, [name])[name]
+    if name in frame.index_levels:
+        return frame.index_levels[name]
+    known = [*frame.names, *frame.index_levels]
+    close = difflib.get_close_matches(name, [str(each) for each in known], 1)
     raise OptionError(
-        f"{option} names {name!r}, which is not in the model's data as one column "
-        f"({listing(frame.names)}). "
+        f"{option} names {name!r}, which is not in the model's data as one column or a level of "
+        f"the index ({listing(known)}). "
         + (f"Did you mean {close[0]!r}?" if close else "Pass the values themselves instead.")
     )
 
@@ -111,15 +129,33 @@ def _positional(option: str, value: Any, frame: Frame) -> pd.DataFrame:
         )
     kept = table.iloc[frame.kept] if len(table) == frame.length else table
     labels = frame.model.data.row_labels
-    labelled = isinstance(value, pd.Series | pd.DataFrame) and labels is not None
-    if (
-        labelled
-        and not kept.index.equals(pd.Index(labels))
-        and pd.Index(labels).is_unique
-        and pd.Index(labels).isin(table.index).all()
-    ):
+    if labels is not None and not kept.index.equals(labels):
+        check_order(option, value, labels)
+    if _is_from_sorted_data(table, frame):
         raise OptionError(
-            f"{option} has the index of the model's data in another order, and rows are matched "
-            "by position. Reorder it with .loc[data.index], or pass .to_numpy() if it is in order."
+            f"{option} is a column of the model's data frame, which was sorted after the fit. Fit "
+            "the model again, or pass the values in the order that the rows had then."
         )
     return kept
+
+
+def _is_from_sorted_data(table: pd.DataFrame, frame: Frame) -> bool:
+    if frame.spec is None or len(table) != len(frame.data):
+        return False
+    in_order = frame.rows is not None and bool(np.all(np.diff(frame.rows) > 0))
+    if in_order and frame.state != "moved":
+        return False
+    now = [values.astype(object).reset_index(drop=True) for _, values in frame.data.items()]
+    given = (values.astype(object).reset_index(drop=True) for _, values in table.items())
+    return any(values.equals(column) for values in given for column in now)
+
+
+def check_order(option: str, value: Any, labels: pd.Index | None) -> None:
+    """Refuse a Series or a frame that has the rows' ``labels``, but not in their order."""
+    if labels is None or not isinstance(value, pd.Series | pd.DataFrame):
+        return
+    if not value.index.equals(labels) and contains(value.index, labels):
+        raise OptionError(
+            f"{option} has the index of the data in another order, and rows are matched by "
+            "position. Reorder it with .loc[data.index], or pass .to_numpy() if it is in order."
+        )

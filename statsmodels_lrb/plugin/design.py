@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-import copy
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from statsmodels.genmod.families.links import Log
 
 from ..arrays import Array
-from ..exceptions import OptionError, UnavailableError, listing, silenced
+from ..exceptions import OptionError, UnavailableError, listing
 from ..families.base import Family
+from .columns import check_order
+from .fitted_formula import FittedFormula, as_levels
+from .formula import Factor, user_scope
 from .frame import Frame
 from .models import reader_of
-from .variables import formula_terms, plain_name
-
-#: The rows built on their own to see whether a formula treats each row separately.
-_CHECKED_ROWS = 64
+from .slopes import derivative
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,95 +33,82 @@ class Design:
     #: The model's own rows; None once the data were removed.
     observed: Array | None
     spec: Any
-    model: Any
+    frame: Frame
     #: The linear predictors that it gives, each with the positions of its coefficients.
     coefficients: dict[int, slice]
 
     @cached_property
-    def frame(self) -> Frame | None:
-        return None if self.model.endog is None else Frame(self.model)
+    def formula(self) -> FittedFormula:
+        fitted = self.frame.design
+        if self.keyword != "exog":
+            fitted = dict(zip(self.names, np.asarray(self.observed).T, strict=True))
+        formula = FittedFormula(self.spec, self.frame, self.names, fitted, user_scope())
+        if formula.verified:
+            return formula
+        # Nothing shows that the caller's names still mean what they did in the fit.
+        return FittedFormula(self.spec, self.frame, self.names, fitted, {})
 
-    @cached_property
-    def factors(self) -> list[tuple[str, bool, list[str], list[int]]]:
-        """Each factor's code, whether it is categorical, its variables, and its own columns.
-
-        Its own columns are those of its main effect. A design without a formula has none.
-        """
-        found: dict[str, tuple[str, bool, list[str], list[int]]] = {}
-        for kinds, columns in formula_terms(self.spec) if self.spec is not None else ():
-            own = [self.names.index(name) for name in columns if name in self.names]
-            for code, categorical in kinds if own else ():
-                used = _Names(self.model).mentioned(code)
-                entry = found.setdefault(code, (code, categorical, used, []))
-                entry[3].extend(own if len(kinds) == 1 else [])
-        return list(found.values())
+    @property
+    def factors(self) -> list[Factor]:
+        return [] if self.spec is None else self.formula.factors
 
     @property
     def variables(self) -> list[Any]:
         """What the design is made from: the formula's variables, or else its own columns."""
-        if self.spec is None:
-            return self.names
-        return list(dict.fromkeys(name for factor in self.factors for name in factor[2]))
+        return self.names if self.spec is None else self.formula.variables
 
-    @property
-    def categorical(self) -> list[str]:
-        """The variables that the formula takes as factors just as they are."""
+    def own_columns(self, name: Any) -> list[int]:
+        """The columns of the formula's main effects that depend on ``name`` alone."""
         return [
-            used[0]
-            for code, categorical, used, _ in self.factors
-            if categorical and plain_name(code, used) is not None
+            self.formula.positions[column]
+            for term in ([] if self.spec is None else self.formula.terms)
+            if [factor.variables for factor in term.factors] == [[name]]
+            for column in term.names
+            if column in self.formula.positions
         ]
 
     def table(self) -> pd.DataFrame:
         """The `variables` on the model's own rows."""
-        if self.spec is None or self.frame is None:
+        if self.spec is None:
             return pd.DataFrame(self.observed, columns=pd.Index(self.names, dtype=object))
+        if self.formula.fault and self.frame.state == "intact":
+            raise UnavailableError(self.formula.fault)
+        if not self.formula.verified or self.frame.state == "moved":
+            raise UnavailableError(
+                "The data frame no longer gives the model's design: it was sorted or changed "
+                "after the fit. Fit the model again."
+            )
         return self.frame.table(self.variables)
 
     def build(self, table: pd.DataFrame) -> Array:
-        """The matrix for the rows of ``table``, which is known to hold valid `variables`."""
+        """The matrix for the rows of ``table``, which holds the `variables`."""
         if self.spec is None:
             return table[self.names].to_numpy(dtype=float)
-        with silenced():
-            if isinstance(self.spec, patsy.DesignInfo):
-                keep = patsy.NAAction(NA_types=[])
-                built = patsy.build_design_matrices([self.spec], table, NA_action=keep)[0]
-            else:
-                texts = [name for name in table if isinstance(table[name].dtype, pd.StringDtype)]
-                # formulaic writes to the specification, which is the user's.
-                own = self.spec.update(
-                    encoder_state=copy.deepcopy(self.spec.encoder_state),
-                    transform_state=copy.deepcopy(self.spec.transform_state),
-                    na_action="ignore",
-                )
-                built = own.get_model_matrix(table.astype(dict.fromkeys(texts, object)))
-        # An ordinal model drops the formula's intercept.
-        columns = list(self.spec.column_names)
-        return np.asarray(built, dtype=float)[:, [columns.index(name) for name in self.names]]
+        values = {factor: self.formula.values(factor, table) for factor in self.factors}
+        return self.formula.matrix(values, len(table))
 
-    def check_formula(self) -> None:
-        """Refuse a formula that would give other rows the wrong columns, and say nothing of it."""
-        if self.spec is None or self.frame is None or not self.frame.names:
-            return
-        n = len(self.frame.kept)
-        rows = np.unique(np.linspace(0, n - 1, _CHECKED_ROWS).astype(int))
-        table, part = self.table().iloc[rows], max(1, len(rows) // 3)
-        try:
-            together, apart = self.build(table)[:part], self.build(table.iloc[:part])
-        except Exception:  # A formula runs the user's code, which can raise anything.
-            together = apart = np.zeros((0, 0))
-        if len(apart) != part:
-            raise UnavailableError(
-                "The formula cannot be evaluated on part of the data. It may use an array from "
-                "outside the data frame, or a term such as pd.qcut(x, 4) that depends on all the "
-                "rows. Put that term in the data as a column, and fit the model again."
-            )
-        if (wrong := ~np.isclose(together, apart, 1e-9, 1e-12, equal_nan=True).all(axis=0)).any():
-            raise UnavailableError(
-                f"The formula's term {listing(np.array(self.names)[wrong])} depends on other rows, "
-                "so it would mean something else for new values. Use center(x) or standardize(x), "
-                "which remember the original data, or put the term in the data as a column."
-            )
+    def slopes(self, table: pd.DataFrame, name: Any) -> Array:
+        """The derivative of `build` in the number ``name``, by the product rule."""
+        n = len(table)
+        if self.spec is None:
+            return np.tile([float(column == name) for column in self.names], (n, 1))
+        values = {factor: self.formula.values(factor, table) for factor in self.factors}
+        total = np.zeros((n, len(self.names)))
+        for factor in self.factors:
+            if name in factor.variables and factor.is_numerical(self.frame.data):
+                slope = self._factor_slope(factor, table, name)
+                total += self.formula.matrix({**values, factor: slope}, n, only=factor)
+        return total
+
+    def _factor_slope(self, factor: Factor, table: pd.DataFrame, name: str) -> Array:
+        if factor.plain:
+            return np.ones((len(table), 1))
+        inputs = table[factor.variables]
+        return derivative(
+            lambda x: self.formula.values(factor, inputs.assign(**{name: x})),
+            table[name].to_numpy(float),
+            self.frame.column(name).to_numpy(float),
+        )
 
     def new_rows(self, given: Any) -> Array:
         """The matrix for a user's rows. Any fault in them is an error that names it."""
@@ -145,6 +130,8 @@ class Design:
         matrix = self.new_rows(exog if given is None else given)
         if len(matrix) != n:
             raise OptionError(f"{self.keyword} has {len(matrix)} rows, and exog has {n}.")
+        own = self.frame.model.data.row_labels if exog is None else None
+        check_order(self.keyword, given, exog.index if isinstance(exog, pd.DataFrame) else own)
         return matrix
 
     def _require(self, table: pd.DataFrame, names: list[Any]) -> None:
@@ -156,7 +143,7 @@ class Design:
 
     def _from_array(self, given: Any) -> Array:
         if (table := as_table(given, self.names)) is not None:
-            if self.labelled or all(name in table for name in self.names):
+            if self._by_name(list(table.columns)):
                 self._require(table, self.names)
                 table = table[self.names]
             given = table
@@ -173,12 +160,18 @@ class Design:
             )
         return matrix
 
-    @property
-    def labelled(self) -> bool:
-        """Whether the columns have names of the user's, and not statsmodels' x1, x2 and so on."""
-        return not all(
-            re.fullmatch(r"const|[xz]\d+|inflate_.+|precision(-\d+)?", str(name))
-            for name in self.names
+    def _by_name(self, labels: list[Any]) -> bool:
+        """Whether new columns with these ``labels`` must be matched by name, and not by position.
+
+        Names such as x1 and x2 may be statsmodels' own, which the user's columns need not have.
+        """
+        pattern = r"const|[xz]\d+|inflate_.+|precision(-\d+)?"
+        if not all(re.fullmatch(pattern, str(name)) for name in self.names):
+            return True
+        if self.keyword == "exog" and isinstance(self.frame.model.data.orig_exog, pd.DataFrame):
+            return any(label in self.names for label in labels)
+        return any(
+            label in self.names and self.names.index(label) != j for j, label in enumerate(labels)
         )
 
     def _from_formula(self, given: Any) -> Array:
@@ -188,7 +181,8 @@ class Design:
                 f"The model has a formula, so {self.keyword} must be a data frame or a dict of "
                 f"its variables, not {type(given).__name__}."
             )
-        self.check_formula()
+        if self.formula.fault:
+            raise UnavailableError(self.formula.fault)
         self._require(table, self.variables)
         table = table.reset_index(drop=True).infer_objects()
         if not len(table):
@@ -199,41 +193,12 @@ class Design:
                     f"{self.keyword} has a missing value of {name!r}, first in row "
                     f"{missing.argmax()}. Mend or drop the rows concerned."
                 )
-        for code, categorical, used, _ in self.factors:
-            name = None if categorical else plain_name(code, used)
-            # formulaic would make a factor of text, whatever the variable was in the fit.
-            if name is not None and table[name].dtype.kind not in "iufb":
-                raise OptionError(f"{self.keyword}'s column {name!r} must hold numbers.")
-        for name, levels in self._levels():
-            table[name] = as_levels(table[name], levels, self.keyword)
-        try:
-            return self.build(table)
-        except Exception as error:  # A formula runs the user's code, which can raise anything.
-            reason = getattr(error, "message", error)
-            raise OptionError(
-                f"The formula cannot be evaluated on {self.keyword}: {reason}"
-            ) from error
-
-    def _levels(self) -> Iterator[tuple[str, list[Any]]]:
-        """Each plain factor's variable, and the levels that the formula knows."""
-        if isinstance(self.spec, patsy.DesignInfo):
-            known = {f.name(): info.categories for f, info in self.spec.factor_infos.items()}
-        else:
-            known = {code: s[1].get("categories") for code, s in self.spec.encoder_state.items()}
-        for code, categorical, used, _ in self.factors:
-            if categorical and (name := plain_name(code, used)) is not None:
-                yield name, list(known[code])
-
-
-def as_levels(values: pd.Series, levels: list[Any], where: str) -> pd.Series:
-    """``values`` as a factor with ``levels``. formulaic would take a new one for the reference."""
-    codes = pd.Index(levels, dtype=object).get_indexer(values.astype(object))
-    if np.any(codes < 0):
-        raise OptionError(
-            f"{where} has the level {listing(map(repr, values[codes < 0].unique().tolist()))} of "
-            f"{values.name!r}, which the model has not seen. Its levels are {listing(levels)}."
-        )
-    return pd.Series(levels, name=values.name).take(codes).set_axis(values.index)
+        for factor in self.factors:
+            if factor.plain and factor.levels is not None:
+                table[factor.plain] = as_levels(table[factor.plain], factor.levels, self.keyword)
+            elif factor.plain and table[factor.plain].dtype.kind not in "iufb":
+                raise OptionError(f"{self.keyword}'s column {factor.plain!r} must hold numbers.")
+        return self.build(table)
 
 
 def as_table(given: Any, names: list[Any]) -> pd.DataFrame | None:
@@ -256,19 +221,6 @@ def as_table(given: Any, names: list[Any]) -> pd.DataFrame | None:
 def read_family_alone(model: Any) -> Family:
     """The model's family, which predictions need even when the data have been removed."""
     return reader_of(model).family(np.zeros(1) if model.endog is None else model.endog)
-
-
-class _Names(Frame):
-    """Just the names in a formula's data, which outlast ``remove_data`` and any change of rows."""
-
-    def __init__(self, model: Any) -> None:
-        self.model = model
-
-    @cached_property
-    def names(self) -> list[Any]:
-        frame = getattr(self.model.data, "frame", None)
-        names = getattr(getattr(frame, "dtype", None), "names", None)
-        return list(names or getattr(frame, "columns", () if frame is None else frame))
 
 
 def row_offsets(model: Any, n: int, own: bool, offset: Any = None, exposure: Any = None) -> Array:

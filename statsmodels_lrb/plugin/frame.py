@@ -1,22 +1,32 @@
-"""The user's data, cut to the rows that the model kept."""
+"""The user's data, and where the model's rows are in them.
+
+statsmodels keeps a reference to a formula's data and no copy, so the user may have sorted or
+changed them since the fit. The only evidence is whether they still give the model's own columns.
+"""
 
 from __future__ import annotations
 
-import ast
-import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
-from ..arrays import Array
+from ..arrays import Array, combine_codes
+from ..exceptions import OptionError, listing
 from ..problem import Variable
+from .formula import (
+    FormulaError,
+    formula_spec,
+    mentioned,
+    read_terms,
+    response_values,
+    user_scope,
+)
 from .models import reader_of
-
-#: Rows compared to see whether a frame was reordered: too many to agree by chance.
-_CHECKED_ROWS = 256
 
 
 def design_names(model: Any) -> list[Any]:
@@ -25,105 +35,207 @@ def design_names(model: Any) -> list[Any]:
 
 
 class Frame:
-    """Rows are matched by position, since labels may repeat."""
+    """A formula's data, or for a model without a formula, the columns of ``exog``."""
 
     def __init__(self, model: Any) -> None:
-        self.model = model
+        self.model, self.spec = model, formula_spec(model)
+        # A model from a formula keeps its orig_endog and orig_exog after remove_data().
+        endog = model.data.orig_endog if model.endog is None else model.endog
         missing = np.asarray(getattr(model.data, "missing_row_idx", []), dtype=np.intp)
         #: The number of rows the user gave, and the positions of those in the model.
-        self.length = len(model.endog) + len(missing)
-        self.kept = np.delete(np.arange(self.length), missing)
+        self.length = 0 if endog is None else len(endog) + len(missing)
+        self.kept = np.delete(np.arange(self.length), missing) if self.length else missing[:0]
 
     @cached_property
-    def _source(self) -> tuple[Any, Array | slice]:
-        frame = getattr(self.model.data, "frame", None)
-        if frame is None:
-            return self._design(), slice(None)
-        if hasattr(frame, "to_pandas"):
-            frame = frame.to_pandas()
-        if isinstance(frame, pd.DataFrame) and not self._unmoved(frame):
-            return {}, slice(None)
-        return frame, self.kept
+    def design(self) -> dict[Any, Array]:
+        """The columns of ``exog`` as they were fitted."""
+        exog = self.model.data.orig_exog if self.model.endog is None else self.model.exog
+        if exog is None:
+            return {}
+        return dict(zip(design_names(self.model), np.asarray(exog).T, strict=True))
 
-    def _design(self) -> dict[Any, Array]:
-        columns = [] if self.model.exog is None else self.model.exog.T
-        return dict(zip(design_names(self.model), columns, strict=True))
-
-    def _unmoved(self, frame: pd.DataFrame) -> bool:
-        """Whether the frame has kept its rows: it is the user's, who may have sorted it since.
-
-        statsmodels keeps a reference and no copy, and the model is built before we are called,
-        so the only evidence is whether the frame still agrees with the model. One column that
-        does is enough, since the user may have overwritten others.
-        """
-        labels = self.model.data.row_labels
-        if len(frame) != self.length:
-            return False
-        if labels is not None and not frame.index[self.kept].equals(pd.Index(labels)):
-            return False
-        rows = slice(None, None, 1 + len(self.kept) // _CHECKED_ROWS)
-        known = {**self._design(), str(self.model.endog_names): self.model.endog}
-        # Ranks, since an ordinal model renumbers its classes.
-        compared = False
-        for name, values in known.items():
-            column = frame[name] if name in frame and np.ptp(values[rows]) > 0 else None
-            if column is None or column.ndim > 1 or column.dtype.kind not in "iuf":
-                continue
-            now = column.iloc[self.kept[rows]].to_numpy(float, na_value=np.nan)
-            if np.array_equal(now, values[rows]) or np.array_equal(
-                rankdata(now), rankdata(values[rows])
-            ):
-                return True
-            compared = True
-        return not compared
+    @cached_property
+    def data(self) -> pd.DataFrame:
+        """All the rows as they are now, with those that the model dropped."""
+        given = getattr(self.model.data, "frame", None)
+        if given is None:
+            return pd.DataFrame(self.design, index=range(len(self.kept)))
+        if hasattr(given, "to_pandas"):
+            given = given.to_pandas()
+        if isinstance(given, pd.DataFrame):
+            repeated = given.columns.duplicated(keep=False)
+            return given.loc[:, ~repeated] if repeated.any() else given
+        columns = {}
+        for name in given.keys() if isinstance(given, Mapping) else given.dtype.names:
+            with suppress(ValueError):  # A ragged entry of a dict.
+                if np.shape(given[name]) == (self.length,):
+                    columns[name] = pd.Series(given[name]).reset_index(drop=True)
+        return pd.DataFrame(columns, index=range(self.length))
 
     @cached_property
     def names(self) -> list[Any]:
-        source = self._source[0]
-        names = source.keys() if hasattr(source, "keys") else source.dtype.names
-        return [name for name in names if isinstance(self._source[1], slice) or self._fits(name)]
+        return list(self.data.columns)
 
-    def _fits(self, name: Any) -> bool:
-        source = self._source[0]
-        if isinstance(source, pd.DataFrame):
-            return (source.columns.is_unique and source.columns.nlevels == 1) or source[
-                name
-            ].ndim == 1
+    @cached_property
+    def rows(self) -> Array | None:
+        """Where in `data` the model's rows should be: by their labels, or else by position."""
+        if getattr(self.model.data, "frame", None) is None:
+            return np.arange(len(self.kept))
+        index, labels = self.data.index, self.model.data.row_labels
+        # Labels that count the rows may have been reset, and then say nothing.
+        if labels is not None and index.is_unique and not index.equals(pd.RangeIndex(self.length)):
+            positions = index.get_indexer(labels)
+            if np.all(positions >= 0):
+                return positions
+        return self.kept if len(self.data) == self.length else None
+
+    @cached_property
+    def state(self) -> Literal["intact", "moved", "unknown"]:
+        """Whether `rows` are the model's rows.
+
+        They have moved if one of the model's columns is still in the data, in other places. If
+        none is, the user may yet have overwritten some columns: the rows are intact if the rest
+        tell apart all the rows that the model does.
+        """
+        if self.rows is None:
+            return "moved"
+        if self.spec is None:
+            return "intact"
+        agreeing, differing = [], []
+        for fitted, now in self._columns_again():
+            if now is not None and agrees(now[self.rows], fitted):
+                agreeing.append(fitted)
+            elif now is not None and contains(now, fitted):
+                return "moved"
+            else:
+                differing.append(fitted)
+        if self._weights_moved():
+            return "moved"
+        if differing and self._distinct(agreeing) < self._distinct(agreeing + differing):
+            return "unknown"
+        return "intact"
+
+    def _columns_again(self) -> Iterator[tuple[Array, Array | None]]:
+        """Each column of the model, and the same on all of `data` if it can be evaluated."""
+        fitted = np.asarray(self.model.data.orig_endog, dtype=float).reshape(len(self.kept), -1)
         try:
-            return np.shape(source[name]) == (self.length,)
-        except ValueError:  # A ragged entry of a dict.
+            now = response_values(self.spec, self._left_side, self.data)
+        except FormulaError:
+            yield from ((column, None) for column in fitted.T)
+        else:
+            if now.shape[1] != fitted.shape[1]:  # One side has a dummy for each class.
+                fitted, now = (y.argmax(1)[:, None] if y.shape[1] > 1 else y for y in (fitted, now))
+            yield from zip(fitted.T, now.T, strict=True)
+        for term in read_terms(self.spec, self.names, user_scope()):
+            pending = {name for name in term.names if name in self.design}
+            with suppress(FormulaError):
+                values = {factor: factor.values(self.data) for factor in term.factors}
+                for name, column in term.columns(values, len(self.data)):
+                    if name in pending:
+                        pending.remove(name)
+                        yield self.design[name], column
+            yield from ((self.design[name], None) for name in pending)
+
+    def _weights_moved(self) -> bool:
+        """Whether weights or an offset are among the data, and only in other places."""
+        if self.model.endog is None:
             return False
+        reader = reader_of(self.model)
+        for name in reader.row_inputs:
+            if not np.ptp(fitted := reader.per_row(name, 0)):
+                continue
+            columns = self.numbers().T
+            if name == "exposure":  # statsmodels keeps its logarithm.
+                columns = np.log(np.where(columns > 0, columns, np.nan))
+            in_place = any(agrees(now[self.rows], fitted) for now in columns)
+            if not in_place and any(contains(now, fitted) for now in columns):
+                return True
+        return False
+
+    def _distinct(self, columns: list[Array]) -> int:
+        codes = [pd.factorize(column, use_na_sentinel=False)[0] for column in columns]
+        return int(combine_codes(codes, len(self.kept)).max()) + 1
+
+    def numbers(self) -> Array:
+        """The numerical and boolean columns of `data`, (rows, columns)."""
+        chosen = [dtype.kind in "iufb" for dtype in self.data.dtypes]
+        return self.data.loc[:, chosen].to_numpy(float, na_value=np.nan)
 
     def column(self, name: Any) -> pd.Series:
-        source, rows = self._source
-        return pd.Series(source[name]).iloc[rows].reset_index(drop=True)
+        """A variable on the model's rows, which is right only if the `state` allows."""
+        return self.data[name].iloc[self.rows].reset_index(drop=True)
 
     def table(self, names: list[Any]) -> pd.DataFrame:
         return pd.DataFrame(
             {name: self.column(name) for name in names}, index=range(len(self.kept))
         )
 
+    def checked_table(self, option: str, names: list[Any]) -> pd.DataFrame:
+        """The `table` that ``option`` names, if it is sure to be on the model's rows."""
+        if names and self.state == "moved":
+            raise OptionError(
+                f"{option} names {listing(map(repr, names))}, but the data frame was sorted or cut "
+                "after the fit. Fit the model again, or pass the values themselves in the order "
+                "that the rows had then."
+            )
+        if names and self.state == "unknown":
+            raise OptionError(
+                f"{option} names {listing(map(repr, names))}, but the data frame cannot be matched "
+                "to the model's rows: it was changed after the fit, or the formula uses names that "
+                "are not known here. Pass the values themselves, in the order of the model's rows."
+            )
+        return self.table(names)
+
+    @cached_property
+    def index_levels(self) -> dict[Any, pd.Series]:
+        """The named levels of the model's own row labels."""
+        data = self.model.data
+        given = data.orig_exog if self.spec is None else None
+        if given is not None and not np.array_equal(np.asarray(given), self.model.exog):
+            return {}  # The labels are those of the user's exog, which has changed.
+        labels = data.row_labels
+        names = [name for name in getattr(labels, "names", []) if name is not None]
+        return {n: pd.Series(labels.get_level_values(n)) for n in names if names.count(n) == 1}
+
+    @property
+    def _left_side(self) -> str:
+        return str(getattr(self.model, "formula", "")).partition("~")[0].strip()
+
     @property
     def responses(self) -> list[str]:
         """The columns that the formula's left-hand side uses."""
-        return self.mentioned(str(getattr(self.model, "formula", "")).partition("~")[0].strip())
+        return mentioned(self._left_side, self.names)
 
-    def mentioned(self, code: str) -> list[str]:
-        """The columns that a Python expression from a formula uses."""
-        if code in self.names:
-            return [code]
-        try:
-            tree = ast.parse(re.sub("`([^`]*)`", lambda m: f"Q({m[1]!r})", code).strip())
-        except SyntaxError:
-            return []
-        called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
-        found = []
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Name) and id(node) not in called:
-                found.append(node.id)
-            elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Q" and node.args:
-                found.append(getattr(node.args[0], "value", ""))
-        return [name for name in dict.fromkeys(found) if name in self.names]
+
+def agrees(new: Array, old: Array, tolerance: float = 1e-12) -> bool:
+    """Whether two arrays are the same, up to rounding on the scale of each column of ``old``."""
+    if new.shape != old.shape:
+        return False
+    if np.array_equal(new, old):
+        return True
+    size = np.where(np.isfinite(old), np.abs(old), 0).max(axis=0)
+    with np.errstate(invalid="ignore"):
+        close = np.abs(new - old) <= tolerance * size
+    return bool(np.all(close | (new == old) | (np.isnan(new) & np.isnan(old))))
+
+
+def contains(whole: Iterable[Any], part: Iterable[Any]) -> bool:
+    """Whether ``whole`` has each value of ``part``, at least as often."""
+    return not Counter(part) - Counter(whole)
+
+
+def follows(column: Array, variable: Array) -> bool:
+    """Whether ``column`` is a function of ``variable``, beyond what chance would give.
+
+    Any column is a function of one without ties, so there it must also rise and fall seldom:
+    unrelated values turn at two points in three.
+    """
+    distinct, first, codes = np.unique(variable, return_index=True, return_inverse=True)
+    if not np.array_equal(column[first][codes], column):
+        return False
+    signs = np.sign(np.diff(column[first]))
+    turns = int(np.count_nonzero(np.diff(signs[signs != 0])))
+    return 2 * len(distinct) <= len(column) or 4 * turns < len(np.unique(column))
 
 
 def to_variable(name: Any, values: pd.Series, factor: bool = False) -> Variable | None:

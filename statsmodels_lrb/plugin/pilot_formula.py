@@ -12,6 +12,7 @@ from patsy.parse_formula import parse_formula
 
 from ..arrays import Array
 from ..exceptions import OptionError, listing, user_frame
+from .formula import mentioned
 from .frame import Frame
 
 #: Entries of ``pilot_terms`` that are descriptions and not formulas, and what to write for each.
@@ -40,8 +41,13 @@ def read_pilot(formula: str, frame: Frame) -> tuple[Array, list[str], list[str]]
         _refuse_idle_powers(parse_formula(right))
         written = patsy.ModelDesc.from_formula(right).rhs_termlist
         terms = list(dict.fromkeys(term for old in written for term in _with_powers(old)))
-        used = [name for term in terms for f in term.factors for name in frame.mentioned(f.name())]
-        table = frame.table(list(dict.fromkeys(used)))
+        used = [
+            name
+            for term in terms
+            for f in term.factors
+            for name in mentioned(f.name(), frame.names)
+        ]
+        table = frame.checked_table("pilot", list(dict.fromkeys(used)))
         for name, values in table.items():
             if not isinstance(values.dtype, np.dtype):
                 table[name] = values.astype(float if values.dtype.kind in "iuf" else object)

@@ -203,7 +203,8 @@ def test_bad_input_is_named(df, engine):
         "names 'age'": lambda: details.margeff("age"),
         "level 'q'": lambda: details.margeff(at={"g": "q"}),
         "at='median'": lambda: details.margeff(at="median"),
-        "weights must be 400": lambda: details.margeff(weights=[1, 2]),
+        "weights has 2 rows": lambda: details.margeff(weights=[1, 2]),
+        "weights must be 400": lambda: details.margeff(weights="g"),
         "True or False": lambda: details.margeff(simultaneous="yes"),
     }
     for words, call in faults.items():
@@ -213,7 +214,7 @@ def test_bad_input_is_named(df, engine):
 
 def test_a_term_that_depends_on_other_rows_is_refused(df):
     details = boot(formula_fit("ols", df, "I(x - x.mean()) + center(z)"), n_boot=50).lrb
-    for call in (details.margeff, lambda: details.predict(df[:2])):
+    for call in (details.margeff, lambda: details.predict({"x": 1, "z": 0})):
         with pytest.raises(lrb.UnavailableError, match=r"term I\(x - x.mean\(\)\) depends"):
             call()
 

@@ -106,3 +106,37 @@ def test_only_the_outermost_fit_is_bootstrapped(monkeypatch):
     model = sm.ZeroInflatedNegativeBinomialP(DATA.zi_nb2, DATA[["one", "x"]])
     model.fit(disp=0, maxiter=200, cov_type="lrb", cov_kwds={"analytic": True}).summary()
     assert runs == ["ZeroInflatedNegativeBinomial"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "column"),
+    [
+        (True, np.log(DATA.t)),
+        (True, DATA.t * DATA.x),
+        (True, (DATA.g == "a").rename("a")),
+        (False, np.log(DATA.t).rename("log")),
+        (False, (DATA.x - DATA.t).rename("gap")),
+    ],
+)
+def test_a_column_made_by_hand_is_said_to_be_held_fixed(formula, column):
+    inflation = sm.add_constant(column.astype(float))
+    model = sm.ZeroInflatedPoisson(DATA.zi_poisson, DATA[["one", "x", "t"]], inflation)
+    if formula:
+        model = model.from_formula("zi_poisson ~ x + t + g", DATA, exog_infl=inflation)
+    details = lrb.bootstrap(tight_fit(model), analytic=True).lrb
+    with pytest.warns(lrb.LRBWarning, match="held fixed"):
+        details.margeff()
+
+
+@pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
+def test_a_covariate_of_its_own_gets_no_warning_and_its_logarithm_is_not_taken_for_it():
+    def fit(column):
+        model = sm.ZeroInflatedPoisson.from_formula(
+            "zi_poisson ~ x", DATA, exog_infl=sm.add_constant(column)
+        )
+        return lrb.bootstrap(tight_fit(model), analytic=True).lrb
+
+    assert list(fit(DATA.t).margeff().index) == ["x", "t"]
+    assert len(fit(DATA.t.to_numpy()).margeff()) == 2
+    with pytest.raises(lrb.OptionError, match="need exog_infl"):
+        fit(np.log(DATA.t)).predict(DATA[:3])
