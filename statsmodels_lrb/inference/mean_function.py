@@ -84,7 +84,8 @@ class MeanFunction:
     def settled(self, null: Array, matrices: Sequence[Array], eta: Array, extra: Array) -> Array:
         """A mask, (n,), of the rows whose predictions at ``eta`` stay put along ``null``, (k, d).
 
-        With several predictors, one can move and not be seen: an inflation that is nil, say.
+        With several predictors, one can move and not be seen: an inflation that is nil, say. A
+        direction that moves no fitted row is different: any distance along it fits as well.
         """
         if len(eta) == 1 or not null.size or not self.family.unitless:
             return np.zeros(eta.shape[-1], dtype=bool)
@@ -92,7 +93,20 @@ class MeanFunction:
         moves /= np.maximum(np.abs(moves).max(axis=0), 1e-300)
         moves[:, np.stack([self.estimable(column[:, None], matrices) for column in null.T])] = 0
         ratios = self.family.predictions(eta + moves, extra) / self.family.predictions(eta, extra)
-        return np.all(np.abs(np.log(ratios)) < _SETTLED, axis=(0, 1))
+        still = np.all(np.abs(np.log(ratios)) < _SETTLED, axis=(0, 1))
+        return still & self.estimable(self._aliased(null), matrices)
+
+    def _aliased(self, null: Array) -> Array:
+        """The directions within ``null``, (k, d), that move no fitted row that is still known."""
+        known = [d for d in self.designs if d.observed is not None]
+        blocks = [(np.asarray(d.observed), at) for d in known for at in d.coefficients.values()]
+        if not blocks:
+            return null
+        moves = np.vstack([x @ null[at] for x, at in blocks])
+        sizes = np.linalg.norm(np.vstack([abs(x) @ abs(null[at]) for x, at in blocks]), axis=0)
+        sizes[sizes == 0] = 1
+        values, vectors = np.linalg.eigh((moves / sizes).T @ (moves / sizes))
+        return (null / sizes) @ vectors[:, values < _ESTIMABLE**2]
 
     def index(self, rows: pd.Index) -> pd.Index:
         """The labels of a table with a line for each of ``rows`` and each output."""

@@ -140,3 +140,16 @@ def test_a_covariate_of_its_own_gets_no_warning_and_its_logarithm_is_not_taken_f
     assert len(fit(DATA.t.to_numpy()).margeff()) == 2
     with pytest.raises(lrb.OptionError, match="need exog_infl"):
         fit(np.log(DATA.t)).predict(DATA[:3])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_small_inflation_does_not_make_an_aliased_row_estimable():
+    x, z = DATA[["one", "x"]].to_numpy(), DATA[["one", "z", "z"]].to_numpy()
+    fitted = tight_fit(sm.ZeroInflatedPoisson(DATA.zi_poisson.to_numpy(), x, z[:, :2]))
+    start = np.insert(fitted.params, 2, 0)
+    model = sm.ZeroInflatedPoisson(DATA.zi_poisson.to_numpy(), x, z)
+    aliased = model.fit(start, method="bfgs", maxiter=0, disp=0, skip_hessian=True)
+    far = -10 / fitted.params[1]
+    details = lrb.bootstrap(aliased, analytic=True).lrb
+    found = details.predict(x[:2], exog_infl=[[1, far, far], [1, far, 0]])
+    assert list(np.isnan(found.bse)) == [False, True]
