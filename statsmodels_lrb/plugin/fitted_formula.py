@@ -8,7 +8,7 @@ unchanged.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -43,13 +43,12 @@ class FittedFormula:
         self.terms = [term for term in terms if any(name in self.positions for name in term.names)]
         self.factors = list(dict.fromkeys(f for term in self.terms for f in term.factors))
         self.variables = list(dict.fromkeys(name for f in self.factors for name in f.variables))
-        self._on_data: dict[Factor, Array] = {}
+        self.on_data = cache(self._on_data)
+        self._reads_others = cache(self._differs_alone)
 
-    def on_data(self, factor: Factor) -> Array:
+    def _on_data(self, factor: Factor) -> Array:
         """The factor on all the rows of the data, as the fit evaluated it."""
-        if factor not in self._on_data:
-            self._on_data[factor] = factor.values(self.frame.data)
-        return self._on_data[factor]
+        return factor.values(self.frame.data)
 
     @cached_property
     def verified(self) -> bool:
@@ -156,8 +155,8 @@ class FittedFormula:
                 )
         return values[source]
 
-    def _reads_others(self, factor: Factor) -> bool:
-        """Whether the row with the least or the most of a variable has another value alone.
+    def _differs_alone(self, factor: Factor) -> bool:
+        """Whether a row at either end of a variable, or of the factor, has another value alone.
 
         No summary of a variable is equal to both its ends, so one of the two shows it.
         """
@@ -165,8 +164,11 @@ class FittedFormula:
         complete = inputs.dropna()
         if complete.empty:
             return True
-        ranks = [pd.factorize(complete[name], sort=True)[0] for name in complete]
-        for row in {complete.index[end(r)] for r in ranks for end in (np.argmin, np.argmax)}:
+        keys = [pd.factorize(complete[name], sort=True)[0] for name in complete]
+        keys.append(known[complete.index, 0])
+        # The other keys break ties, so that the order of the rows plays no part.
+        ends = {end for key in keys for end in np.lexsort([*keys, key])[[0, -1]]}
+        for row in complete.index[list(ends)]:
             alone = known.copy()
             try:
                 alone[row] = factor.values(inputs.iloc[[row]])[0]

@@ -112,9 +112,10 @@ def test_a_summary_counts_the_rows_that_were_dropped(data, engine):
     assert_allclose(found.estimate, fit("np.log(age - 17)", data).predict(pd.DataFrame(new)))
 
 
-def test_a_threshold_that_moves_within_a_gap_is_refused(data):
+@pytest.mark.parametrize("term", ["I(k > k.mean())", "I((k > k.mean()) & (abs(x) < 0.2))"])
+def test_a_threshold_that_moves_within_a_gap_is_refused(data, term):
     with pytest.raises(lrb.UnavailableError, match="depends on other rows"):
-        fit("I(k > k.mean())", data).lrb.predict({"k": np.linspace(1.6, 2, 400)})
+        fit(term, data).lrb.predict({"k": np.linspace(1.6, 2, 400), "x": 0})
 
 
 @pytest.mark.parametrize(
