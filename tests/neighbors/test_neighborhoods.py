@@ -235,8 +235,8 @@ def test_a_frame_changed_since_the_fit_is_not_believed(df):
     df["x"] = df.z
     found = read_problem(fitted._results, Options())[0].variables
     np.testing.assert_array_equal(found[-1].values, fitted.model.exog[:, -1])
-    df.sort_values("y", inplace=True)
-    with pytest.raises(lrb.OptionError, match="Pass the values"):
+    df.sort_values("y", inplace=True, ignore_index=True)
+    with pytest.raises(lrb.OptionError, match="pass the values"):
         boot(fitted, strata="g")
 
 
