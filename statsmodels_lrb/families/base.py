@@ -21,6 +21,9 @@ from .variances import Variance
 #: The quantiles that stand for a row's distribution in `Family.quadrature`. They serve only
 #: differences of scores between two fits, in which most of the error cancels.
 _QUADRATURE_POINTS = 16
+#: The least variance of a class or a count that a Pearson residual divides by. It is the floor
+#: that R's links give, and a probit's variance is otherwise 1e-200 at a linear predictor of 30.
+LEAST_VARIANCE = float(np.finfo(float).eps)
 
 
 class Terms(NamedTuple):
@@ -139,7 +142,11 @@ class Family(ABC):
 
         Each of the two is a pair of ``eta`` and ``extra``.
         """
-        return (y - self.moments(*at)[0]) ** 2 / self.moments(*scaled_at)[1]
+        variance = self.moments(*scaled_at)[1]
+        # A variance that has the response's units can be of any size, and so has no floor.
+        if self.extremes and not self.dispersed:
+            variance = np.maximum(variance, LEAST_VARIANCE)
+        return (y - self.moments(*at)[0]) ** 2 / variance
 
     def indices(self, eta: Array) -> Array:
         """The linear predictors in a form that does not depend on how the response is coded."""

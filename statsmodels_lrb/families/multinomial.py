@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .base import Family, Terms
+from .base import LEAST_VARIANCE, Family, Terms
 from .support import Support
 
 
@@ -76,7 +76,8 @@ class MultinomialFamily(Family):
 
     def pearson(self, y: Array, at: tuple[Array, Array], scaled_at: tuple[Array, Array]) -> Array:
         errors = self._indicators(y) - self.class_probabilities(*at)
-        return np.sum(errors**2 / np.maximum(self.class_probabilities(*scaled_at), 1e-300), axis=0)
+        variances = np.maximum(self.class_probabilities(*scaled_at), LEAST_VARIANCE)
+        return np.sum(errors**2 / variances, axis=0)
 
     def indices(self, eta: Array) -> Array:
         """Each class's log odds against the average class."""

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy.special import ndtr
 
 import statsmodels_lrb as lrb
 
@@ -71,3 +72,24 @@ def test_candidates_that_cannot_be_compared(df):
             lrb.rank_models({"a": base}, **options)
     with pytest.raises(lrb.UnsupportedModelError, match="GLS"):
         lrb.rank_models({"a": sm.GLS(df.y, df.x)})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_variances_far_in_a_tail_are_floored_as_in_r(seed):
+    # The paper's Case I, whose cubic fit has variances of 1e-200.
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-6, 6, 2000)
+    y = 1.0 * (np.sin(2 * x - 1) + 0.1 * np.exp(x) + 0.5 * x**3 + rng.normal(size=2000) > 0)
+    design = np.vander(x, 4)
+    fitted = sm.GLM(y, design, F.Binomial(L.Probit())).fit()
+    refits = boot(fitted, n_boot=50, **PUBLISHED).lrb
+
+    def mean(params):
+        return np.clip(ndtr(params @ design.T), np.finfo(float).eps, 1 - np.finfo(float).eps)
+
+    at_fit, means = mean(fitted.params), mean(refits.params)
+    loss = np.mean((y - means) ** 2 / (at_fit * (1 - at_fit)))
+    own = np.mean((np.array(list(refits.responses())) - means) ** 2 / (means * (1 - means)))
+    gamma = np.mean((y - at_fit) ** 2 / (at_fit * (1 - at_fit))) + loss - own
+    row = lrb.rank_models({"m": fitted}, rng=0, n_boot=50, **PUBLISHED).loc["m"]
+    assert (row.loss, row.prediction_error) == pytest.approx((loss, gamma), rel=1e-6)
