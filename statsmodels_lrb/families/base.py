@@ -219,6 +219,10 @@ class Family(ABC):
 
     # statsmodels' parameters.
 
+    def scaled_for(self, endog: Array, params: Array) -> Family:
+        """The family with its extra parameters in units that suit the estimates ``params``."""
+        return self
+
     def to_reported(self, extra: Array) -> Array:
         """Extra parameters as statsmodels reports them."""
         return extra

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import abstractmethod
 
 import numpy as np
@@ -22,6 +23,8 @@ class CountFamily(Family):
     extremes = (0.0,)
     #: The power of the mean that alpha multiplies in the variance.
     power: float
+    #: The extra parameter is alpha in this unit.
+    unit = 1.0
 
     @abstractmethod
     def log_zero(self, eta: Array, extra: Array) -> Array:
@@ -46,12 +49,36 @@ class CountFamily(Family):
         if not self.n_extra:
             return eta, np.zeros(0)
         # The least of these dispersions that accounts for the responses' variance.
-        alphas = np.geomspace(0.1, 1e9, 31)[:, None] * mean ** (1 - self.power)
+        alphas = np.geomspace(0.1, 1e9, 31)[:, None] * mean ** (1 - self.power) / self.unit
         variances = self.moments(np.full((1, 1, 1), np.log(mean)), alphas)[1][:, 0]
         return eta, alphas[np.argmax(variances >= endog.var())]
 
     def predictor_at(self, mean: Array) -> Array | None:
         return np.log(mean)
+
+    def scaled_for(self, endog: Array, params: Array) -> CountFamily:
+        """Alpha in the power of 100 that brings its size nearest to 1 without passing it.
+
+        Alpha has the units of mean^(1 - power), so large counts can make it 1e6 or 1e-9. Beside
+        the coefficients', its information or theirs would then be lost in rounding.
+        """
+        if not self.n_extra:
+            return self
+        mean = max(endog.mean(), 1 / len(endog))
+        # A fit that went astray can have any alpha, but the responses' variance bounds it.
+        size = min(abs(params[-1]), endog.var() / mean**self.power) + mean ** (1 - self.power)
+        scaled = copy.copy(self)
+        scaled.unit = 100.0 ** int(np.log10(size) / 2)
+        return scaled
+
+    def to_reported(self, extra: Array) -> Array:
+        return extra * self.unit
+
+    def from_reported(self, reported: Array) -> Array:
+        return np.maximum(reported / self.unit, self.extra_floor)
+
+    def reported_jacobian(self, extra: Array) -> Array:
+        return np.eye(self.n_extra) * self.unit
 
 
 class PoissonCounts(GLMFamily, CountFamily):
@@ -75,7 +102,7 @@ def chained_information(
     """The information about the log mean and alpha, (2, 2, B, n).
 
     ``about_eta`` and ``about_b`` are for the log mean and the dispersion b = alpha mean^(p - 2),
-    which are orthogonal. ``per_alpha`` is mean^(p - 2).
+    which are orthogonal. ``per_alpha`` is b / alpha.
     """
     slopes = np.stack(np.broadcast_arrays((power - 2) * alpha * per_alpha, per_alpha, about_b)[:2])
     information = slopes[:, None] * slopes * about_b

@@ -50,7 +50,7 @@ class GeneralizedPoissonFamily(CountFamily):
     def _parts(self, eta: Array, extra: Array) -> tuple[Array, Array, Array, Array]:
         """The mean, b / alpha, b and s, which is NaN unless it is positive."""
         mean = np.exp(eta[0])
-        per_alpha = mean ** (self.power - 2)
+        per_alpha = self.unit * mean ** (self.power - 2)
         b = extra.astype(mean.dtype) * per_alpha
         s = 1 + b * mean
         return mean, per_alpha, b, s if s.min() > 0 else np.where(s > 0, s, np.nan)

@@ -29,8 +29,9 @@ class NegativeBinomialFamily(CountFamily):
     def __init__(self, *, power: float, whole: bool) -> None:
         self.power, self.whole = power, whole
 
-    def size(self, mean: Array, alpha: Array) -> Array:
+    def size(self, mean: Array, extra: Array) -> Array:
         """The number of successes that the distribution waits for."""
+        alpha = extra * self.unit
         return 1 / alpha if self.power == 2 else mean ** (2 - self.power) / alpha
 
     def _by_count(self, function: Callable[[Array, Array], Array], y: Array, size: Array) -> Array:
@@ -99,7 +100,7 @@ class NegativeBinomialFamily(CountFamily):
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
         mean = np.exp(eta[0])
-        return mean, mean + extra * mean**self.power
+        return mean, mean + extra * self.unit * mean**self.power
 
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         mean, variance = self.moments(eta, extra)
@@ -119,7 +120,7 @@ class NegativeBinomialFamily(CountFamily):
         return negative_binomial(mean, self.size(mean, extra) + 0 * mean, support.steps)
 
     def variance_function(self, extra: Array) -> Variance | None:
-        return NegativeBinomialVariance(float(extra[0])) if self.power == 2 else None
+        return NegativeBinomialVariance(float(extra[0] * self.unit)) if self.power == 2 else None
 
     def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
         at_bound = (
@@ -127,6 +128,3 @@ class NegativeBinomialFamily(CountFamily):
             "counts show no overdispersion. Use the Poisson in place of the negative binomial."
         )
         return [at_bound] * bool(extra[0] <= self.extra_floor) + out_of_range(self.name, endog)
-
-    def from_reported(self, reported: Array) -> Array:
-        return np.maximum(reported, self.extra_floor)

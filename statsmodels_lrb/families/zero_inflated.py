@@ -39,7 +39,7 @@ class ZeroInflatedFamily(CountFamily):
         self.name = f"ZeroInflated{counts.name}"
         self.n_extra, self.extra_floor = counts.n_extra, counts.extra_floor
         self.estimates_dispersion = counts.estimates_dispersion
-        self.bounded = counts.bounded
+        self.bounded, self.unit = counts.bounded, counts.unit
 
     def _log_odds(self, eta: Array, extra: Array) -> Array:
         """The log odds that a zero is a count."""
@@ -154,8 +154,8 @@ class ZeroInflatedFamily(CountFamily):
         )
         return [*found, unclear]
 
-    def from_reported(self, reported: Array) -> Array:
-        return self.counts.from_reported(reported)
+    def scaled_for(self, endog: Array, params: Array) -> CountFamily:
+        return ZeroInflatedFamily(self.counts.scaled_for(endog, params), self.latent)
 
 
 @dataclass(frozen=True)

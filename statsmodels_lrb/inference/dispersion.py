@@ -23,7 +23,7 @@ DISPERSION_NOTE = (
     "For the dispersion parameter, report the interval from res.lrb.conf_int(): the one above is "
     "too low and too short in small samples."
 )
-#: A dispersion has no units, so one step serves for its derivatives.
+#: The family keeps its dispersion in a unit near its size, so one step serves for derivatives.
 _STEP = 1e-4
 #: The bias is at most this share of the distance. More means nearly as many coefficients as rows.
 _MOST_BIAS = 0.75
@@ -52,14 +52,15 @@ def dispersion_law(fit: Estimate, covariance: Array) -> dict[str, float] | None:
     leverage = weights * np.sum((x @ matrix_power((x.T * weights) @ x, -1)) * x, axis=1)
     bias = min(leverage @ slope / squares / distance, _MOST_BIAS)
     # A sample with no large count gives both a low estimate and a low error for it.
-    variance = max(covariance[-1, -1], 2 / squares)
+    unit = family.reported_jacobian(extra[0])[-1, -1]
+    variance = max(covariance[-1, -1] / unit**2, 2 / squares)
     if extra[0, 0] < family.extra_floor + _STEP:
         # On its bound the information is singular, and the estimate's own error means nothing.
         variance = 2 / squares
     spread = min(np.sqrt(variance) / distance, _MOST_SPREAD)
     return {
-        "origin": float(extra[0, 0] - distance),
-        "centre": float(np.log(distance / (1 - bias)) + min(spread, 1) ** 2 / 2),
+        "origin": float(unit * (extra[0, 0] - distance)),
+        "centre": float(np.log(unit * distance / (1 - bias)) + min(spread, 1) ** 2 / 2),
         "spread": float(spread),
         "floor": 0.0 if np.isfinite(family.extra_floor) else -np.inf,
     }

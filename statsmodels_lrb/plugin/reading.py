@@ -77,7 +77,7 @@ def read_problem(
             "covariates, which make a fit overflow, try another method in fit(), and drop rows "
             "with missing or infinite values (missing='drop')."
         )
-    cautions, family = reader.check(endog, weights), reader.family(endog)
+    cautions, family = reader.check(endog, weights), reader.family(endog).scaled_for(endog, params)
     variables = read_variables(model, np.asarray(blocks[0].given, dtype=float), Frame(model))
     variables += further_variables(blocks, variables)
     if columns is None:
