@@ -71,13 +71,16 @@ def read_problem(
     at: Array | slice = slice(None) if np.array_equal(rows, np.arange(n)) else rows
     endog = np.array(model.endog, dtype=float)[at]
     params = np.array(results.params, dtype=float).ravel(order="F")
-    if not (len(rows) and np.isfinite(params).all() and np.isfinite(endog + offset[at]).all()):
+    finite = len(rows) and np.isfinite(endog + offset[at]).all()
+    # What the reader refuses, such as an empty class, is often why the estimates are not finite.
+    cautions = reader.check(endog, weights) if finite else ()
+    if not (finite and np.isfinite(params).all()):
         raise FitError(
             "The original fit has estimates or data that are not finite. Rescale very large "
             "covariates, which make a fit overflow, try another method in fit(), and drop rows "
             "with missing or infinite values (missing='drop')."
         )
-    cautions, family = reader.check(endog, weights), reader.family(endog).scaled_for(endog, params)
+    family = reader.family(endog).scaled_for(endog, params)
     variables = read_variables(model, np.asarray(blocks[0].given, dtype=float), Frame(model))
     variables += further_variables(blocks, variables)
     if columns is None:

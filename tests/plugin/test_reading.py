@@ -180,3 +180,12 @@ def test_true_frequencies_get_no_warning(df):
     ):
         model = sm.GLM(endog, df.x, sm.families.Binomial(), freq_weights=2 * counts, **keywords)
         assert "var_weights" not in str(boot(model.fit(), analytic=True).summary())
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("unused", [-1, 1.5])
+def test_an_unused_category_is_named_whatever_it_did_to_the_estimates(df, unused):
+    grade = pd.Categorical(df.grade, sorted([0, 1, 2, 3, unused]), ordered=True)
+    model = OrderedModel(pd.Series(grade), df[["x"]])
+    with pytest.raises(lrb.FitError, match=f"No row has the class {unused}.*remove_unused"):
+        model.fit(method="bfgs", disp=0, cov_type="lrb")
