@@ -18,7 +18,8 @@ from . import intervals
 from .arguments import ALTERNATIVES, check_interval, null_values
 from .draws import ParameterDraws
 from .intervals import t_quantile, t_widening
-from .scales import IDENTITY, from_scale, scale_slope, straightest, to_scale
+from .regression import Regression
+from .scales import IDENTITY, from_scale, is_straight, on_scale, scale_slope, straightest, to_scale
 from .simultaneous import pointwise_alpha, step_down
 
 COLUMNS = ["estimate", "bse", "lower", "upper", "pvalue"]
@@ -44,6 +45,11 @@ class Estimates:
     gradients: Array | None = None
     #: Whether the functions are known to be linear.
     linear: bool = False
+    #: The values, (B, q), at ``source.draws``, whose SD is ``bse``. If they are given, Wald
+    #: intervals and tests are made on the straightest scale too, and not on the functions' own.
+    values: Array | None = None
+    #: The values halfway to those draws, where these are too few to show a function's bend.
+    halfway: Array | None = None
 
     @classmethod
     def of_params(cls, source: ParameterDraws) -> Estimates:
@@ -83,7 +89,24 @@ class Estimates:
     def _scales(self) -> Array | int:
         if self.linear:
             return IDENTITY
+        if self.halfway is not None and self.source.interval_draws is self.source.draws:
+            return self._wald[0]
         return straightest(self.draws, self.estimate, self.source.regression.basis)
+
+    @cached_property
+    def _wald(self) -> tuple[Array, Array, Array]:
+        """The scales of Wald intervals, the errors on those, and which functions are linear there."""
+        source, values, q = self.source, self.values, len(self.estimate)
+        if values is None:
+            return np.full(q, IDENTITY), self.bse, np.zeros(q, dtype=bool)
+        points, seen = source.draws, values
+        if self.halfway is not None:
+            points = np.vstack([points, (points + source.estimate) / 2])
+            seen = np.vstack([values, self.halfway])
+        regression = source.regression if points is source.interval_draws else Regression.on(points)
+        scales = straightest(seen, self.estimate, regression.basis)
+        errors = np.where(np.isnan(self.bse), np.nan, source.std(to_scale(values, scales)))
+        return scales, errors, is_straight(to_scale(seen, scales), regression.basis)
 
     @cached_property
     def _centre(self) -> Array:
@@ -146,8 +169,9 @@ class Estimates:
     def limits(self, alpha: float, method: str, each: float) -> Array:
         """The limits at ``alpha``, widened to the level ``each`` that a family asks of them."""
         if method == "normal":
-            margin = self.bse * t_quantile(each / 2, self.freedom)
-            return np.column_stack([self.estimate + margin, self.estimate - margin])
+            scales, errors, _ = self._wald
+            margins = np.outer([1, -1], errors * t_quantile(each / 2, self.freedom))
+            return from_scale(to_scale(self.estimate, scales) + margins, scales).T
         rank = intervals.tail_rank(len(self.draws), alpha)
         if rank == 0:
             limits = np.tile([-np.inf, np.inf], (len(self.estimate), 1))
@@ -205,6 +229,19 @@ class Estimates:
                 found = self._max_t((mean - to_scale(null, self._scales)) / sd, found, alternative)
         return np.where(np.isnan(self.bse), np.nan, found)
 
+    def _wald_ratio(self, null: Array) -> Array:
+        """The distance of each estimate from ``null`` in errors, on the scale of its interval.
+
+        That the draws are all positive does not rule out a null of zero, which the logarithm would
+        reject outright. So such a null is tested on the function's own scale, unless the function
+        is exactly linear on the other.
+        """
+        scales, errors, straight = self._wald
+        scaled = (to_scale(self.estimate, scales) - to_scale(null, scales)) / errors
+        return np.where(
+            straight | on_scale(null, scales), scaled, (self.estimate - null) / self.bse
+        )
+
     def _max_t(self, ratio: Array, single: Array, alternative: str) -> Array:
         # As in the percentile test, it is the low draws that reach a null below the estimate.
         null = -self._standardized[2]
@@ -222,7 +259,7 @@ class Estimates:
             pvalues = self.pvalues(value, "two-sided", "max-t" if simultaneous else None)
         else:
             with computing():
-                ratio = (self.estimate - null_values(value, len(limits))) / self.bse
+                ratio = self._wald_ratio(null_values(value, len(limits)))
                 pvalues = intervals.wald_pvalues(ratio, self.freedom, "two-sided")
                 pvalues = self._max_t(ratio, pvalues, "two-sided") if simultaneous else pvalues
         values = np.column_stack([self.estimate, self.bse, limits, pvalues])

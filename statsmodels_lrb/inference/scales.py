@@ -30,6 +30,11 @@ def from_scale(values: Array, scales: Array | int) -> Array:
     return values
 
 
+def on_scale(values: Array, scales: Array) -> Array:
+    """A mask of the ``values``, (q,), that lie within the range of their ``scales``."""
+    return ((scales == IDENTITY) | (values > 0)) & ((scales != LOGIT) | (values < 1))
+
+
 def scale_slope(values: Array, scales: Array | int) -> Array:
     """The derivative of `to_scale` at ``values``, (q,)."""
     return 1 / np.select([scales == LOG, scales == LOGIT], [values, values * (1 - values)], 1.0)
@@ -41,18 +46,24 @@ def straightest(values: Array, estimate: Array, basis: Array) -> Array:
     ``basis``, (B, r), is orthonormal and spans the centred parameters of the same draws. An odds
     ratio gets the logarithm, and so its interval is the exponential of its coefficient's.
     """
-
-    def misfit(columns: Array) -> Array:
-        centred = columns - columns.mean(axis=0)
-        total = np.sum(centred**2, axis=0)
-        return 1 - np.sum((basis.T @ centred) ** 2, axis=0) / np.where(total > 0, total, np.inf)
-
-    scales, best = np.full(len(estimate), IDENTITY), misfit(values)
+    scales, best = np.full(len(estimate), IDENTITY), _misfit(values, basis)
     positive = np.minimum(values.min(axis=0), estimate) > 0
     below_one = np.maximum(values.max(axis=0), estimate) < 1
     for scale, allowed in ((LOG, positive), (LOGIT, positive & below_one)):
         at = np.flatnonzero(allowed & (best > _STRAIGHT))
-        found = misfit(to_scale(values[:, at], scale))
+        found = _misfit(to_scale(values[:, at], scale), basis)
         better = found < best[at]
         scales[at[better]], best[at[better]] = scale, found[better]
     return scales
+
+
+def is_straight(values: Array, basis: Array) -> Array:
+    """A mask of the columns of ``values`` that are linear in the parameters, up to rounding."""
+    return _misfit(values, basis) <= _STRAIGHT
+
+
+def _misfit(values: Array, basis: Array) -> Array:
+    """The share of each column's variance that lies outside the span of ``basis``."""
+    centred = values - values.mean(axis=0)
+    total = np.sum(centred**2, axis=0)
+    return 1 - np.sum((basis.T @ centred) ** 2, axis=0) / np.where(total > 0, total, np.inf)

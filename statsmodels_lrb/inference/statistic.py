@@ -69,7 +69,11 @@ class BootstrapStatistic(Displayed):
     def conf_int(
         self, alpha: float = 0.05, method: str = "percentile", simultaneous: bool = False
     ) -> Any:
-        """Lower and upper limits, along the last axis; see `BootstrapDetails.conf_int`."""
+        """Lower and upper limits, along the last axis; see `BootstrapDetails.conf_int`.
+
+        A "normal" interval is symmetric on the identity, log or logit scale, whichever makes the
+        statistic most nearly linear. So an odds ratio's is the exponential of its coefficient's.
+        """
         limits = self._estimates.conf_int(alpha, method, simultaneous)
         if self._index is not None:
             return pd.DataFrame(limits, self._index)
@@ -146,7 +150,12 @@ def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapSt
             moved = np.ravel(np.asarray(func(source.as_params(source.estimate + step)), float))
         bse[~(np.abs(moved - centre) <= _UNMOVED * np.abs(centre))] = np.nan
     gradients = source.gradients_at_points(over(source.points)) if source.delta else None
-    estimates = Estimates(source, centre, bse, partial(np.asarray, for_intervals), gradients)
+    halfway = None
+    if source.count <= len(source.estimate) + 1:
+        # Any function is linear in the parameters over so few draws.
+        halfway = over((source.draws + source.estimate) / 2)
+    make_draws = partial(np.asarray, for_intervals)
+    estimates = Estimates(source, centre, bse, make_draws, gradients, values=draws, halfway=halfway)
     return BootstrapStatistic(observed, draws, estimates)
 
 
@@ -160,7 +169,8 @@ def of_refits(source: ParameterDraws, observed: Any, values: Iterable[Any]) -> B
             pairs = zip(raw.T, centre, strict=True)
             draws = np.column_stack([_corrected(d, e, params, source.draws) for d, e in pairs])
             for_intervals = _with_dispersion(source, draws, centre)
-    estimates = Estimates(source, centre, source.std(draws), partial(np.asarray, for_intervals))
+    make_draws = partial(np.asarray, for_intervals)
+    estimates = Estimates(source, centre, source.std(draws), make_draws, values=draws)
     return BootstrapStatistic(observed, raw, estimates)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.special import expit, ndtr
 
 import statsmodels_lrb as lrb
 
@@ -25,6 +26,40 @@ def test_an_odds_ratios_interval_is_that_of_its_coefficient(df, method, simultan
     np.testing.assert_allclose(
         frame.pvalue, details.pvalues(adjust="max-t" if simultaneous else None)
     )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_boot": 99},
+        {"n_boot": 5},
+        {"analytic": True},
+        {"n_boot": 99, "correction": False},
+        {"n_boot": 99, "target": "population"},
+        {"n_boot": 99, "groups": np.arange(400) % 12},
+    ],
+)
+@pytest.mark.parametrize("kind", ["logit", "negativebinomial"])
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.ResamplingWarning")
+def test_a_normal_interval_is_the_image_of_the_summarys(df, kind, options):
+    result = boot(formula_fit(kind, df), **options)
+    for func, null in ((np.exp, 1), (expit, 0.5), (np.positive, 0)):
+        frame = result.lrb.transform(func).summary_frame(0.1, "normal", value=null)
+        np.testing.assert_allclose(frame[["lower", "upper"]], func(result.conf_int(0.1)), rtol=1e-5)
+        np.testing.assert_allclose(frame.pvalue, result.pvalues, rtol=1e-4)
+    if result.lrb.n_boot == 99:
+        odds = result.lrb.statistic(lambda r: np.exp(r.params["x"]))
+        np.testing.assert_allclose(odds.conf_int(0.1, "normal"), np.exp(frame.loc["x"][2:4]), 1e-5)
+
+
+def test_positive_draws_do_not_rule_out_a_null_of_zero(df):
+    details = boot(formula_fit("ols", df), n_boot=199).lrb
+    found = details.transform(lambda p: [np.exp(p["x"]), p["x"] ** -2]).summary_frame(
+        0.05, "normal"
+    )
+    assert found.lower[1] * found.upper[1] == pytest.approx(found.estimate[1] ** 2)
+    assert found.pvalue[0] == 0
+    assert found.pvalue[1] == pytest.approx(2 * ndtr(-found.estimate[1] / found.bse[1]), 1e-6, 0)
 
 
 def test_a_transform_keeps_its_shape_and_can_be_saved(df):
