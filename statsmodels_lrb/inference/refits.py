@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from .draws import ParameterDraws
+from .held_data import check_held_data
 from .replay import Replay, replicate_results
 
 
@@ -40,9 +41,16 @@ def refit_values(
     def rest(start: int) -> Iterator[Any]:
         return replicate_results(results, replay, start)
 
+    values = []
     for b, params in enumerate(replay.params):
         refit = _Deferred(source.as_params(params), partial(lambda at: next(rest(at)), b))
-        yield func(refit)
+        values.append(func(refit))
+        yield values[-1]
         if refit._made is not None:
-            yield from map(func, rest(b + 1))
-            return
+            break
+    else:
+        return
+    for refit in rest(b + 1):
+        values.append(func(refit))
+        yield values[-1]
+    check_held_data(results, replay, func, values, source.rows_are_sampled)

@@ -25,7 +25,7 @@ def rebuilt_results(
     """``endog``, the weights' ``multipliers`` and the offset's ``shifts`` belong to ``rows``.
 
     Under the pairs scheme the multipliers are counts, and rows are repeated. Models that take
-    no weights cannot hold the multiplier scheme's, and get its estimates on the observed data.
+    no weights cannot hold any other multipliers, and get ``params`` on the observed data.
     """
     scale = np.ones(len(rows)) if multipliers is None else multipliers
     if pairs:

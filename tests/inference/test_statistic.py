@@ -150,3 +150,54 @@ def test_odds_ratio_marginal_effect_prediction_and_deviance(df, engine):
     gamma = boot(formula_fit("glm", df), n_boot=30)
     refit = formula_fit("glm", df.assign(positive=next(gamma.lrb.responses())))
     assert gamma.lrb.statistic(lambda r: r.deviance).draws[0] == pytest.approx(refit.deviance)
+
+
+GROUPS = {"groups": np.arange(400) // 8}
+POPULATION = {"target": "population"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "func"),
+    [
+        ("logit", GROUPS, lambda r: r.prsquared),
+        ("logit", POPULATION, lambda r: r.prsquared),
+        ("logit", GROUPS | POPULATION, lambda r: [r.params["x"], r.llf]),
+        ("logit", {"scheme": "multiplier"}, lambda r: r.prsquared),
+        ("logit", POPULATION, lambda r: r.resid_response[0]),
+        ("poisson", GROUPS, lambda r: r.model.endog.mean()),
+        ("glm", GROUPS, lambda r: r.deviance),
+        ("glm", POPULATION, lambda r: np.median(r.resid_response)),
+        ("ols", POPULATION, lambda r: r.fittedvalues.mean()),
+        ("ols", POPULATION, lambda r: r.llf),
+        ("ols", GROUPS | POPULATION, lambda r: r.rsquared),
+    ],
+)
+def test_a_statistic_of_data_that_are_held_fixed_is_refused(df, kind, options, func):
+    details = boot(formula_fit(kind, df), n_boot=30, **options).lrb
+    with pytest.raises(lrb.UnavailableError, match="as well as on the parameters"):
+        details.statistic(func)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "func"),
+    [
+        ("ols", POPULATION, lambda r: [r.rsquared, r.scale]),
+        ("glm", POPULATION, lambda r: r.deviance),
+        ("ols", GROUPS, lambda r: r.model.endog.mean() - 0.5 * r.model.exog[:, 1].mean()),
+        ("logit", GROUPS, lambda r: r.get_margeff().margeff),
+        ("logit", POPULATION, lambda r: r.get_margeff().margeff),
+        ("ols", GROUPS | POPULATION, lambda r: r.predict(pd.DataFrame({"x": [1]}))),
+    ],
+)
+def test_a_statistic_that_the_replicates_do_vary_is_that_of_resampled_rows(df, kind, options, func):
+    fitted = formula_fit(kind, df, "x")
+    found = boot(fitted, n_boot=80, **options).lrb.statistic(func)
+    expected = boot(fitted, n_boot=80, scheme="pairs").lrb.statistic(func)
+    np.testing.assert_allclose(found.bse, expected.bse, rtol=0.3)
+
+
+def test_fitted_values_take_their_own_covariates_as_given(df):
+    result = boot(formula_fit("logit", df.set_axis(df.index + 5)), n_boot=40, **POPULATION)
+    found = result.lrb.statistic(lambda r: [r.fittedvalues[5], r.fittedvalues.iloc[-1]])
+    rows = result.model.exog[[0, -1]]
+    np.testing.assert_allclose(found.bse, result.t_test(rows).sd, rtol=1e-4)

@@ -30,7 +30,10 @@ class OLSReader(Reader):
         return lm.WLS(endog, exog, scale * self.per_row("weights", 1)[rows], hasconst=hasconst)
 
     def result_at(self, rebuilt: Any, params: Array) -> Any:
-        return rebuilt.fit()
+        refit = rebuilt.fit()
+        # Everything else is computed from these when it is first read.
+        refit._results.params = params.copy()
+        return refit
 
 
 class WLSReader(OLSReader):
