@@ -23,6 +23,7 @@ from .plugin.copies import model_twin, twin
 from .plugin.models import reader_of
 from .plugin.readers import READERS
 from .plugin.summaries import NotedSummary, NotedSummary2
+from .plugin.term_tests import t_test_pairwise, wald_test_terms
 
 #: What a result can make again from its record and its data.
 _UNSAVED = ("_lrb_plan", "_lrb_redrawn")
@@ -84,6 +85,14 @@ class LRBResultsMixin:
         if (freedom := recorded_freedom(self)) is None or test.distribution != "F":
             return test
         return hotelling(test, freedom, contrasts_of(self, r_matrix))
+
+    def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' test of each term, on the term's own coefficients."""
+        return wald_test_terms(self, *args, **kwargs)
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' comparisons of a factor's levels, on the factor's own coefficients."""
+        return t_test_pairwise(self, *args, **kwargs)
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' predictions, with the coefficients' least degrees of freedom."""

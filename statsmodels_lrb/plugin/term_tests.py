@@ -1,0 +1,49 @@
+"""statsmodels' tests of a formula's terms, for a model whose parameters begin with others.
+
+statsmodels takes a term's columns of ``exog`` for its places among the parameters. In a
+zero-inflated model the inflation's come first, so each of its constraints is moved along.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .copies import twin
+
+
+def _first_term(model: Any) -> int:
+    """The place among the parameters at which the formula's terms begin; 0 with no formula."""
+    if all(getattr(model.data, name, None) is None for name in ("model_spec", "design_info")):
+        return 0
+    return getattr(model, "k_inflate", 0)
+
+
+def wald_test_terms(
+    results: Any,
+    skip_single: bool = False,
+    extra_constraints: Any = None,
+    *args: Any,
+    **kwargs: Any,
+) -> Any:
+    """``extra_constraints`` are in terms of all the parameters, and stay as they are."""
+    start, shifted = _first_term(results.model), twin(results)
+
+    def moved(constraint: Any) -> Any:
+        if not start or any(constraint is extra for _, extra in extra_constraints or ()):
+            return constraint
+        return np.roll(constraint, start, axis=1)
+
+    shifted.wald_test = lambda constraint, **given: results.wald_test(moved(constraint), **given)
+    found = results._stock.wald_test_terms(shifted, skip_single, extra_constraints, *args, **kwargs)
+    found.temp = [(name, moved(constraint)) for name, constraint in found.temp]
+    return found
+
+
+def t_test_pairwise(results: Any, *args: Any, **kwargs: Any) -> Any:
+    start, shifted = _first_term(results.model), twin(results)
+    shifted.t_test = lambda contrasts: results.t_test(np.roll(contrasts, start, axis=1))
+    found = results._stock.t_test_pairwise(shifted, *args, **kwargs)
+    found.contrasts = np.roll(found.contrasts, start, axis=1)
+    return found
