@@ -24,8 +24,7 @@ from .plots import estimates as plots
 from .plots.canvas import positions
 from .plots.fit import variance_shares
 from .predictions import predicted, read_rows
-from .refits import refit_values
-from .replay import replayed, replicate_responses
+from .replay import replicate_responses
 from .statistic import (
     BootstrapStatistic,
     displayed_method,
@@ -306,12 +305,16 @@ class BootstrapDetails(Displayed):
             on this result, then on an ordinary result for each replicate. That has the rows
             resampled: none of zero weight, and each repeated by its frequency weight. A function
             that reads only ``params`` is quick, since no result is then built.
+
+        Raises
+        ------
+        UnavailableError
+            If the function depends on data that the replicates hold fixed, as a logit's
+            ``prsquared`` does with ``groups`` or the population target.
         """
         check_function(func, "lambda res: res.llf")
         self._need_replicates("statistic()")
-        replay = replayed(self._results)
-        source, observed = ParameterDraws(self._wrapped, replay), func(self._wrapped)
-        return of_refits(source, observed, refit_values(source, self._results, replay, func))
+        return of_refits(self._wrapped, func)
 
     def plot_params(
         self,

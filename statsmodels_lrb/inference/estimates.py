@@ -95,7 +95,7 @@ class Estimates:
 
     @cached_property
     def _wald(self) -> tuple[Array, Array, Array]:
-        """The scales of Wald intervals, the errors on those, and which functions are linear there."""
+        """The scales of Wald intervals, the errors there, and which functions are linear there."""
         source, values, q = self.source, self.values, len(self.estimate)
         if values is None:
             return np.full(q, IDENTITY), self.bse, np.zeros(q, dtype=bool)

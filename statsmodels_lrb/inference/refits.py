@@ -11,7 +11,7 @@ from .held_data import check_held_data
 from .replay import Replay, replicate_results
 
 
-class _Deferred:
+class Deferred:
     """A refit's ``params``, which becomes the whole statsmodels result on any other use."""
 
     def __init__(self, params: Any, make: Callable[[], Any]) -> None:
@@ -43,7 +43,7 @@ def refit_values(
 
     values = []
     for b, params in enumerate(replay.params):
-        refit = _Deferred(source.as_params(params), partial(lambda at: next(rest(at)), b))
+        refit = Deferred(source.as_params(params), partial(lambda at: next(rest(at)), b))
         values.append(func(refit))
         yield values[-1]
         if refit._made is not None:

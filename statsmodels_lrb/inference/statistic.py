@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,11 +12,14 @@ import pandas as pd
 from ..arrays import Array
 from ..threads import computing
 from .arguments import aligned, numbers, stacked
+from .class_labels import class_labels, row_labels
 from .display import Displayed
 from .draws import ParameterDraws
 from .estimates import Estimates
 from .plots import estimates as plots
+from .refits import Deferred, refit_values
 from .regression import Regression
+from .replay import replayed
 from .scales import from_scale, straightest, to_scale
 
 #: A function that moves by less than this share of its value has not moved.
@@ -41,8 +44,13 @@ class BootstrapStatistic(Displayed):
         Its standard error, with the correction if the fit used it.
     """
 
-    def __init__(self, estimate: Any, draws: Array, estimates: Estimates) -> None:
-        self.estimate = estimate
+    #: The labels of its tables, where those differ from the estimate's.
+    _labels: pd.Index | None = None
+
+    def __init__(
+        self, estimate: Any, draws: Array, estimates: Estimates, labels: pd.Index | None = None
+    ) -> None:
+        self.estimate, self._labels = estimate, labels
         self._shape = np.shape(estimate)
         self._index = estimate.index if isinstance(estimate, pd.Series) else None
         self._draws, self._estimates = draws, estimates
@@ -76,7 +84,7 @@ class BootstrapStatistic(Displayed):
         """
         limits = self._estimates.conf_int(alpha, method, simultaneous)
         if self._index is not None:
-            return pd.DataFrame(limits, self._index)
+            return pd.DataFrame(limits, self._rows)
         return limits.reshape(*self._shape, 2)
 
     def pvalues(
@@ -114,11 +122,12 @@ class BootstrapStatistic(Displayed):
 
     @property
     def _rows(self) -> pd.Index:
-        if isinstance(self.estimate, pd.DataFrame):
-            return pd.MultiIndex.from_product([self.estimate.index, self.estimate.columns])
+        labels = row_labels(self.estimate) if self._labels is None else self._labels
+        if labels is not None:
+            return labels
         if len(self._shape) > 1:
             return pd.MultiIndex.from_product([range(size) for size in self._shape])
-        return pd.RangeIndex(self._draws.shape[1]) if self._index is None else self._index
+        return pd.RangeIndex(self._draws.shape[1])
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         method = displayed_method(self._estimates.source)
@@ -156,12 +165,15 @@ def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapSt
         halfway = over((source.draws + source.estimate) / 2)
     make_draws = partial(np.asarray, for_intervals)
     estimates = Estimates(source, centre, bse, make_draws, gradients, values=draws, halfway=halfway)
-    return BootstrapStatistic(observed, draws, estimates)
+    return BootstrapStatistic(observed, draws, estimates, class_labels(source, func))
 
 
-def of_refits(source: ParameterDraws, observed: Any, values: Iterable[Any]) -> BootstrapStatistic:
-    """The statistic that is ``observed`` on the fit and has ``values`` on the refits."""
+def of_refits(wrapped: Any, func: Callable[[Any], Any]) -> BootstrapStatistic:
+    """The statistic ``func(results)`` over the refits of the result ``wrapped``."""
+    replay = replayed(wrapped._results)
+    source, observed = ParameterDraws(wrapped, replay), func(wrapped)
     centre = numbers(observed)
+    values = refit_values(source, wrapped._results, replay, func)
     raw = draws = for_intervals = stacked(values, observed)
     if source.recentred:
         params = source.record["params"]
@@ -171,7 +183,8 @@ def of_refits(source: ParameterDraws, observed: Any, values: Iterable[Any]) -> B
             for_intervals = _with_dispersion(source, draws, centre)
     make_draws = partial(np.asarray, for_intervals)
     estimates = Estimates(source, centre, source.std(draws), make_draws, values=draws)
-    return BootstrapStatistic(observed, raw, estimates)
+    labels = class_labels(source, lambda params: func(Deferred(params, lambda: wrapped)))
+    return BootstrapStatistic(observed, raw, estimates, labels)
 
 
 def _with_dispersion(source: ParameterDraws, draws: Array, centre: Array) -> Array:

@@ -103,6 +103,26 @@ def test_labels(labelled):
     assert len(result.lrb.plot_predict("x" if labelled else "x1").axes[0].lines) >= 3
 
 
+def test_the_tables_of_a_statistic_name_the_classes():
+    details = lrb.bootstrap(
+        sm.MNLogit(DATA.choice // 10 - 1, DATA[["one", "x"]]).fit(disp=0), rng=0, n_boot=50
+    ).lrb
+    expected = np.exp(details.conf_int())
+    for found in (details.transform(np.exp), details.statistic(lambda r: np.exp(r.params))):
+        table = found.summary_frame().swaplevel()
+        close(table.loc[expected.index, ["lower", "upper"]], expected)
+    slopes = details.transform(lambda p: np.exp(p.loc["x"]))
+    close(slopes.conf_int().loc[["1", "2"]], expected.xs("x", level=1))
+    second = details.transform(lambda p: np.exp(p[[1]].T)).summary_frame()
+    close(second.loc[("2", "x"), "lower"], expected.loc[("2", "x"), 0])
+    stacked = details.transform(lambda p: p.unstack()).summary_frame()
+    assert list(stacked.index) == list(expected.index)
+    # Numbers that the function itself makes stay as they are.
+    renamed = details.transform(lambda p: p.loc["x"].rename({0: 1, 1: 2}))
+    assert list(renamed.conf_int().index) == [1, 2]
+    assert list(details.transform(lambda p: pd.Series(p[0].values)).conf_int().index) == [0, 1]
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_shares_and_empty_classes_are_refused():
     x = DATA[["one", "x"]]
