@@ -201,15 +201,18 @@ class Estimates:
         """
         source, gradients = self.source, self._gradients
         bias = source.influence.bias(gradients) if source.recentred else np.zeros(len(self.bse))
-        # The expansion has failed where the bias is more than the error itself.
-        bias = np.clip(bias, -self._standardized[1], self._standardized[1])
+        # A bias of more than the error itself is either real or a failure of the expansion. So the
+        # excess moves only the limit that it takes outwards.
+        excess = bias - np.clip(bias, -self._standardized[1], self._standardized[1])
+        bias, outwards = bias - excess, np.sort(np.outer(excess, [-1, 0]), axis=1)
         errors = source.relative_errors(gradients) if method == "studentized" else None
         if errors is None:
             acceleration = source.influence.acceleration(gradients)
             level = rank / (len(self.draws) + 1)
-            return intervals.bca_limits(self._scaled, self._centre, bias, acceleration, level)
+            limits = intervals.bca_limits(self._scaled, self._centre, bias, acceleration, level)
+            return limits + outwards
         pivots = (self._scaled - self._centre + bias) / errors
-        return self._centre[:, None] - intervals.percentile_limits(pivots, rank)[:, ::-1]
+        return self._centre[:, None] - intervals.percentile_limits(pivots, rank)[:, ::-1] + outwards
 
     # Tests.
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.othermod.betareg import BetaModel
 
 import statsmodels_lrb as lrb
 
@@ -65,3 +66,15 @@ def test_members_that_need_replicates_say_so(df):
             call()
     pd.testing.assert_frame_equal(details.conf_int(method="normal"), result.conf_int())
     assert "closed form" in repr(details)
+
+
+@pytest.mark.parametrize("method", ["bca", "studentized"])
+def test_a_bias_of_several_errors_is_allowed_for(method):
+    # With an effect for each 8 rows, the log precision is too high by log(8 / 7): about 2.7 errors.
+    rng, unit = np.random.default_rng(0), np.arange(800) // 8
+    y = rng.beta(20, 20, 800)
+    fitted = BetaModel(y, np.eye(100)[unit]).fit(disp=0, maxiter=500)
+    result = boot(fitted, n_boot=199)
+    lower, upper = result.lrb.conf_int(method=method)[-1]
+    unbiased, margin = result.params[-1] - np.log(8 / 7), 1.96 * result.bse[-1]
+    assert lower == pytest.approx(unbiased - margin, abs=margin / 4) and upper > unbiased + margin
