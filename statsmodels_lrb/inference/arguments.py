@@ -54,6 +54,8 @@ def stacked(values: Iterable[Any], observed: Any) -> Array:
                 f"The function must return one shape for every fit, but gave {shape} on the "
                 f"original and {np.shape(value)} on replicate {b}."
             )
+        if isinstance(value, pd.DataFrame) and isinstance(observed, pd.DataFrame):
+            value = value.reindex_like(observed)
         rows.append(numbers(aligned(value, index), f"replicate {b}"))
     return np.array(rows)
 

@@ -152,10 +152,13 @@ def of_params(source: ParameterDraws, func: Callable[[Any], Any]) -> BootstrapSt
     centre, draws = numbers(observed), over(source.draws)
     for_intervals = draws if source.interval_draws is source.draws else over(source.interval_draws)
     bse = source.std(draws)
-    for direction in source.null.T:
-        # What is estimable stays as it is along the directions that the data leave open.
+    # What is estimable stays as it is along the directions that the data leave open. Far out along
+    # one, a function such as 1 - exp(b) has levelled off, so a last step goes most of the way back.
+    steps = list(source.null.T * np.abs(source.estimate[source.unidentified]).max(initial=1) / 100)
+    if steps:
+        steps.append(-0.99 * source.null @ (source.null.T @ source.estimate))
+    for step in steps:
         with computing():
-            step = direction * np.abs(source.estimate[source.unidentified]).max(initial=1) / 100
             moved = np.ravel(np.asarray(func(source.as_params(source.estimate + step)), float))
         bse[~(np.abs(moved - centre) <= _UNMOVED * np.abs(centre))] = np.nan
     gradients = source.gradients_at_points(over(source.points)) if source.delta else None

@@ -108,6 +108,20 @@ def test_what_is_not_estimable_has_no_error(df):
     assert list(result.lrb.predict({"x": 1, "u": [1, 2], "z": 0}).lower.isna()) == [False, True]
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_a_function_that_levels_off_along_a_separation_has_no_error(df):
+    df["treated"] = 1 * ((df.binary == 0) & (df.index < 12))
+    result = boot(formula_fit("logit", df, "x + treated"), n_boot=99)
+    found = result.lrb.transform(lambda p: 1 - np.exp(p))
+    assert list(found.bse.isna()) == list(found.conf_int()[0].isna()) == [False, False, True]
+
+
+def test_a_frame_is_matched_by_its_labels(df):
+    details = boot(formula_fit("ols", df), n_boot=50).lrb
+    found = details.transform(lambda p: p.to_frame().sort_values(0)).summary_frame().droplevel(1)
+    np.testing.assert_allclose(found.bse, details.draws.std()[found.index])
+
+
 def test_a_statistic_of_the_estimates_builds_no_result(df, monkeypatch):
     result = boot(formula_fit("logit", df), n_boot=50)
     kept = []
