@@ -49,7 +49,7 @@ def criteria(run: Run) -> dict[str, float]:
             next_loss = family.terms(np.roll(own, 1, axis=0), unseen, extra).loss
             optimism += 2 * np.sum(next_loss * np.roll(counts, 1, axis=0))
             optimism -= 2 * np.sum(family.terms(own, seen, extra).loss * counts)
-    optimism /= max(paired, 1)
+    optimism = optimism / paired if paired else np.inf
     if plan.corrected is not None:
         # The optimism is proportional to tr(H V), so it takes the correction of V.
         before, after = (
@@ -57,6 +57,10 @@ def criteria(run: Run) -> dict[str, float]:
             for form in (plan.refit_moments, plan.corrected)
         )
         optimism *= after / (before or 1.0)
+    if fit.unbounded is not None:
+        # A coefficient without a finite estimate is not refitted, though it has fitted its rows'
+        # noise perfectly. As in AIC, it costs what any other does.
+        optimism *= 1 + fit.null.shape[1] / len(fit.theta)
     # Rows set aside as perfectly predicted add nothing to the sums, but still count.
     n = len(y) + fit.n_separated
     apparent = np.sum(weights * family.pearson(y[None], at_fit, at_fit))

@@ -93,3 +93,15 @@ def test_variances_far_in_a_tail_are_floored_as_in_r(seed):
     gamma = np.mean((y - at_fit) ** 2 / (at_fit * (1 - at_fit))) + loss - own
     row = lrb.rank_models({"m": fitted}, rng=0, n_boot=50, **PUBLISHED).loc["m"]
     assert (row.loss, row.prediction_error) == pytest.approx((loss, gamma), rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_levels_that_are_predicted_perfectly_are_not_free(df):
+    df["own"] = np.where(df.index < 30, df.index, -1)
+    fits = {
+        name: smf.glm(f"binary ~ {terms}", df, family=F.Binomial()).fit()
+        for name, terms in {"true": "x + z", "rows": "x + z + C(own)"}.items()
+    }
+    table = lrb.rank_models(fits, rng=0)
+    assert list(table.index) == ["true", "rows"]
+    assert 400 * table.deviance_error["rows"] - fits["rows"].deviance == pytest.approx(66, rel=0.2)
