@@ -189,3 +189,17 @@ def test_an_unused_category_is_named_whatever_it_did_to_the_estimates(df, unused
     model = OrderedModel(pd.Series(grade), df[["x"]])
     with pytest.raises(lrb.FitError, match=f"No row has the class {unused}.*remove_unused"):
         model.fit(method="bfgs", disp=0, cov_type="lrb")
+
+
+def test_a_users_variance_function_is_not_taken_for_the_one_that_it_resembles(df):
+    class Steeper(sm.families.Poisson):
+        def variance(self, mean):
+            return mean + np.maximum(mean - 1, 0) ** 2
+
+    family = Steeper()
+    fitted = smf.glm("count ~ x", df, family=family).fit(tol_criterion="params")
+    x, mean = fitted.model.exog, fitted.mu
+    weighted = x.T * mean / family.variance(mean)
+    pulls = np.linalg.solve((weighted * mean) @ x, weighted * (fitted.model.endog - mean))
+    result = boot(fitted, analytic=True, target="population")
+    assert_allclose(result.bse, np.linalg.norm(pulls, axis=1), rtol=0.04)

@@ -126,5 +126,8 @@ def _variance(family: Any) -> tuple[str, variances.Variance] | None:
         variance = variances.PowerVariance(
             float(_POWERS.get(name, getattr(family, "var_power", 0)))
         )
+    # A few values tell statsmodels' own variance functions apart, but not a user's from those.
+    if type(family.variance).__module__ != sm_families.varfuncs.__name__:
+        return None
     probe = np.array([0.1, 0.45, 0.8])
     return (name, variance) if np.allclose(family.variance(probe), variance.value(probe)) else None
