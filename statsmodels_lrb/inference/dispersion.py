@@ -25,10 +25,9 @@ DISPERSION_NOTE = (
 )
 #: The family keeps its dispersion in a unit near its size, so one step serves for derivatives.
 _STEP = 1e-4
-#: The bias is at most this share of the distance. More means nearly as many coefficients as rows.
-_MOST_BIAS = 0.75
-#: An error of the logarithm beyond this already spans a factor of 2,500.
-_MOST_SPREAD = 2.0
+#: An error of the logarithm beyond this already spans a factor of 2,500. From there it grows as a
+#: logarithm, which keeps the draws finite and the upper limit above Wald's.
+_WIDE_SPREAD = 2.0
 
 
 def dispersion_law(fit: Estimate, covariance: Array) -> dict[str, float] | None:
@@ -50,14 +49,17 @@ def dispersion_law(fit: Estimate, covariance: Array) -> dict[str, float] | None:
     x = objective.design[:, objective.columns[0]]
     weights = objective.weights * objective.row_information(fit.theta, fit.problem.endog)[0, 0]
     leverage = weights * np.sum((x @ matrix_power((x.T * weights) @ x, -1)) * x, axis=1)
-    bias = min(leverage @ slope / squares / distance, _MOST_BIAS)
+    # As for a variance, at least one row's worth is left.
+    bias = min(leverage @ slope / squares / distance, 1 - 1 / len(slope))
     # A sample with no large count gives both a low estimate and a low error for it.
     unit = family.reported_jacobian(extra[0])[-1, -1]
     variance = max(covariance[-1, -1] / unit**2, 2 / squares)
     if extra[0, 0] < family.extra_floor + _STEP:
         # On its bound the information is singular, and the estimate's own error means nothing.
         variance = 2 / squares
-    spread = min(np.sqrt(variance) / distance, _MOST_SPREAD)
+    spread = np.sqrt(variance) / distance
+    if spread > _WIDE_SPREAD:
+        spread = _WIDE_SPREAD + np.log(spread / _WIDE_SPREAD)
     return {
         "origin": float(unit * (extra[0, 0] - distance)),
         "centre": float(np.log(unit * distance / (1 - bias)) + min(spread, 1) ** 2 / 2),

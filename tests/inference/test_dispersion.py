@@ -5,6 +5,10 @@ import pytest
 import statsmodels.api as sm
 
 import statsmodels_lrb as lrb
+from statsmodels_lrb.inference.dispersion import dispersion_law
+from statsmodels_lrb.options import Options
+from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.refit.estimate import estimate
 
 from ..models import boot, formula_fit
 
@@ -41,3 +45,11 @@ def test_every_route_to_alpha_gives_one_interval(df):
     np.testing.assert_allclose(
         result.lrb.statistic(lambda r: r.params["alpha"]).conf_int(), expected
     )
+
+
+@pytest.mark.parametrize("error", [0.1, 10, 1000])
+def test_the_upper_limit_is_never_below_walds(df, error):
+    fit = estimate(read_problem(formula_fit("negativebinomial", df)._results, Options())[0])
+    law = dispersion_law(fit, error**2 * np.eye(len(fit.theta)))
+    upper = law["origin"] + np.exp(law["centre"] + 1.96 * law["spread"])
+    assert fit.theta[-1] + 1.96 * error < upper < np.inf
