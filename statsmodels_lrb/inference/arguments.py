@@ -46,7 +46,6 @@ def aligned(values: Any, labels: Any) -> Any:
 
 def stacked(values: Iterable[Any], observed: Any) -> Array:
     """The function's value on each replicate, (B, q), in the order of its value on the fit."""
-    index = observed.index if isinstance(observed, pd.Series) else None
     shape, rows = np.shape(observed), []
     for b, value in enumerate(values):
         if np.shape(value) != shape:
@@ -54,9 +53,15 @@ def stacked(values: Iterable[Any], observed: Any) -> Array:
                 f"The function must return one shape for every fit, but gave {shape} on the "
                 f"original and {np.shape(value)} on replicate {b}."
             )
-        if isinstance(value, pd.DataFrame) and isinstance(observed, pd.DataFrame):
-            value = value.reindex_like(observed)
-        rows.append(numbers(aligned(value, index), f"replicate {b}"))
+        if isinstance(observed, pd.Series | pd.DataFrame) and type(value) is type(observed):
+            try:
+                value = value.reindex_like(observed)
+            except ValueError as error:
+                raise LRBError(
+                    "The function must return the same labels for every fit, but repeated some on "
+                    f"replicate {b}. Resampled rows are not the fit's own: use predict(data)."
+                ) from error
+        rows.append(numbers(value, f"replicate {b}"))
     return np.array(rows)
 
 

@@ -31,7 +31,7 @@ def class_labels(source: ParameterDraws, func: Callable[[Any], Any]) -> pd.Index
     None unless the parameters have a column for each class.
     """
     params = source.as_params(source.estimate)
-    if not isinstance(params, pd.DataFrame):
+    if source.labels is None or not isinstance(params, pd.DataFrame):
         return None
     classes = source.labels.get_level_values(0)[:: len(params)]
     value = func(params.set_axis(pd.Index(map(_Column, params), dtype=object), axis=1))

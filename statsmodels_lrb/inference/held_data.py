@@ -27,6 +27,11 @@ from .replay import Replay, replicate_data
 _NEGLIGIBLE = 0.2
 #: Values that differ by less than this share of their size differ by rounding.
 _ROUNDING = 1e-9
+#: Two fits of the same rows agree to this many standard errors.
+_SAME = 1e-3
+#: A row can trade places with its like, so this many orders are tried. A statistic of particular
+#: rows that none of them moves is held to the stricter test.
+_ORDERS = 10
 
 
 def check_held_data(
@@ -56,13 +61,15 @@ def check_held_data(
     rounding = _ROUNDING * np.abs(draws).max(axis=0)
     # A statistic of all the rows alike varies with their sampling. One of particular rows, such
     # as a fitted value, takes their covariates as given, and shows itself when they are reordered.
-    pooled = np.zeros(draws.shape[1], dtype=bool)
-    if population:
-        order, params, y = rng.permutation(problem.n), replay.params[0], problem.endog
-        moved = value(params, order, y[order], None) - value(params, every, y, None)
-        pooled = np.abs(moved) <= rounding + 1e-3 * draws.std(axis=0)
+    pooled, params, y = np.full(draws.shape[1], population), replay.params[0], problem.endog
+    in_order = value(params, every, y, None)
+    for _ in range(_ORDERS if population else 0):
+        order = rng.permutation(problem.n)
+        moved = value(params, order, y[order], None) - in_order
+        pooled &= np.abs(moved) <= rounding + _SAME * draws.std(axis=0)
 
-    allowed, lacking = len(draws) * (_NEGLIGIBLE * draws.std(axis=0) + rounding) ** 2, 0.0
+    allowed = len(draws) * (_NEGLIGIBLE * draws.std(axis=0) + rounding) ** 2
+    lacking = np.zeros(len(allowed))
     data = replicate_data(replay.plan, replay.succeeded)
     for params, draw, (y, weights, _) in zip(replay.params, draws, data, strict=True):
         drawn, gaps = _resampled(problem, rng), np.zeros(len(draw))

@@ -74,7 +74,7 @@ def test_a_bias_of_several_errors_is_allowed_for(method):
     rng, unit = np.random.default_rng(0), np.arange(800) // 8
     y = rng.beta(20, 20, 800)
     fitted = BetaModel(y, np.eye(100)[unit]).fit(disp=0, maxiter=500)
-    result = boot(fitted, n_boot=199)
+    result = boot(fitted, **({"analytic": True} if method == "bca" else {"n_boot": 199}))
     lower, upper = result.lrb.conf_int(method=method)[-1]
     unbiased, margin = result.params[-1] - np.log(8 / 7), 1.96 * result.bse[-1]
     assert lower == pytest.approx(unbiased - margin, abs=margin / 4) and upper > unbiased + margin

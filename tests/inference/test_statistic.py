@@ -215,3 +215,8 @@ def test_fitted_values_take_their_own_covariates_as_given(df):
     found = result.lrb.statistic(lambda r: [r.fittedvalues[5], r.fittedvalues.iloc[-1]])
     rows = result.model.exog[[0, -1]]
     np.testing.assert_allclose(found.bse, result.t_test(rows).sd, rtol=1e-4)
+    tied = boot(formula_fit("logit", df, "g"), n_boot=40, **POPULATION)
+    found = tied.lrb.statistic(lambda r: r.fittedvalues)
+    np.testing.assert_allclose(found.bse, tied.t_test(tied.model.exog).sd, rtol=1e-4)
+    with pytest.raises(lrb.LRBError, match="same labels"):
+        boot(tied, n_boot=40, scheme="pairs").lrb.statistic(lambda r: r.fittedvalues)

@@ -192,14 +192,12 @@ def test_an_unused_category_is_named_whatever_it_did_to_the_estimates(df, unused
 
 
 def test_a_users_variance_function_is_not_taken_for_the_one_that_it_resembles(df):
-    class Steeper(sm.families.Poisson):
-        def variance(self, mean):
-            return mean + np.maximum(mean - 1, 0) ** 2
-
-    family = Steeper()
+    family = sm.families.Poisson()
+    family.variance = lambda mean: mean + np.maximum(mean - 1, 0) ** 2
     fitted = smf.glm("count ~ x", df, family=family).fit(tol_criterion="params")
     x, mean = fitted.model.exog, fitted.mu
     weighted = x.T * mean / family.variance(mean)
     pulls = np.linalg.solve((weighted * mean) @ x, weighted * (fitted.model.endog - mean))
     result = boot(fitted, analytic=True, target="population")
     assert_allclose(result.bse, np.linalg.norm(pulls, axis=1), rtol=0.04)
+    assert "Warning" not in " ".join(result.lrb.notes)
