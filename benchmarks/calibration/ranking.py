@@ -62,23 +62,23 @@ def agreement(found: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
 
 
 def run_case(
-    case: str, method: str, options: dict[str, Any], count: int, seed: int
+    case: str, method: str, options: dict[str, Any], count: int, seed: int, design: int = 1
 ) -> pd.DataFrame:
-    """L and Gamma are held to the paper's true ranks, the deviance to its Monte Carlo ranks."""
+    """L and Gamma are held to the paper's true ranks, the deviance to its Monte Carlo ranks.
+
+    As in the paper, all the data sets share one draw of the covariates, whose number is ``design``.
+    """
+    covariates, p = _design(case, np.random.default_rng([seed, len(case), design]))
     ranks, deviances = defaultdict(list), []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for number in range(count):
-            rng = np.random.default_rng([seed, len(case), number + 1])
-            design, p = _design(case, rng)
-            data = design.assign(y=1.0 * (rng.random(N) < p))
+            rng = np.random.default_rng([seed, len(case), design, number + 1])
+            data = covariates.assign(y=1.0 * (rng.random(N) < p))
             models = [make_model(kind, f"y ~ {terms}", data) for kind, terms in CANDIDATES[case]]
             fits = dict(enumerate(model.fit() for model in models))
             deviances.append([_expected_deviance(fit, p) for fit in fits.values()])
-            try:
-                table = lrb.rank_models(fits, rng=rng, n_jobs=1, **options).sort_index()
-            except lrb.FitError:
-                continue
+            table = lrb.rank_models(fits, rng=rng, n_jobs=1, **options).sort_index()
             for criterion in table.columns.drop("rank"):
                 ranks[criterion].append(table[criterion].rank(na_option="bottom").to_numpy())
     stated = np.arange(len(CANDIDATES[case]), 0, -1)
@@ -88,9 +88,9 @@ def run_case(
         "prediction_error": (stated, *paper[2:]),
         "deviance_error": (rankdata(np.mean(deviances, axis=0)), np.nan, np.nan),
     }
-    rows = []
+    rows, label = [], method if design == 1 else f"{method}, design {design}"
     for criterion, (truth, *theirs) in truths.items():
         scores = pd.DataFrame([agreement(r, truth) for r in ranks[criterion]], columns=[1, 2])
-        rows.append([case, method, criterion, len(scores), *scores.mean(), *scores.sem(), *theirs])
+        rows.append([case, label, criterion, len(scores), *scores.mean(), *scores.sem(), *theirs])
     columns = "case method criterion data_sets CR1 CR2 CR1_error CR2_error CR1_paper CR2_paper"
     return pd.DataFrame(rows, columns=columns.split())

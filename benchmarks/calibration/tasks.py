@@ -157,8 +157,11 @@ def _rankings(effort: Effort) -> Iterator[Task]:
     chosen |= {name: COMPARATORS[name] for name in ("parametric", "pairs", "wild", "residual")}
     for case in ranking.CANDIDATES:
         for name, options in chosen.items():
-            run = partial(ranking.run_case, case, name, options | FEWER, effort.side)
+            run = partial(ranking.run_case, case, name, options | FEWER, effort.main // 2)
             yield Task("ranking", f"Case {case} {name}", run)
+        published = partial(ranking.run_case, case, "published", PUBLISHED | FEWER, effort.side)
+        for design in range(2, 7):
+            yield Task("ranking", f"Case {case} design {design}", partial(published, design=design))
 
 
 def tasks(effort: Effort) -> list[Task]:
