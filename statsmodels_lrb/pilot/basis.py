@@ -20,6 +20,8 @@ _RARE_LEVEL = 4
 _MOST_LEVELS = 60
 #: A bounded curve is constant over this many rows at each end, if there are five times as many.
 _OUTERMOST = 20
+#: With groups that is as many rows as this many of them hold, up to this share of all the rows.
+_OUTERMOST_GROUPS, _OUTERMOST_SHARE = 5, 0.1
 #: The functions of a number begin with this many powers.
 POWERS = 3
 #: The quantiles that carry a number to its ranks.
@@ -61,7 +63,7 @@ def make_bases(
 ) -> list[Basis]:
     """A basis for each variable that varies on the sample ``rows``.
 
-    A number gets up to ``count`` functions, on the ``scales`` made from its sorted values.
+    A number gets up to ``count`` functions, on the ``scales`` made from its values.
     """
     numbers = _number_bases([v for v in variables if not v.factor], rows, count, scales)
     found = (_factor_basis(v, rows) if v.factor else numbers.pop(0) for v in variables)
@@ -94,7 +96,7 @@ def _number_bases(
     ends = ordered[:, [0, -1]]
     varies = ends[:, 1] - ends[:, 0] > 1e-12 * np.abs(ends).max(axis=1)
     sizes = varies * np.count_nonzero(ordered[:, 1:] > ordered[:, :-1], axis=1)
-    maps = [scales(own) for own in ordered]
+    maps = [scales(own) for own in values]
     scaled = np.array([own(x) for own, x in zip(maps, values, strict=True)]).transpose(1, 0, 2)
     raw = _raw_functions(scaled[0], scaled[1], scaled[2], count).transpose(1, 0, 2)
     wanted = np.arange(count + 1) <= sizes[:, None]
@@ -135,8 +137,9 @@ def quantile_knots(ordered: Array, levels: Array, scores: Array) -> tuple[Array,
     return knots[new], np.bincount(group, scores) / np.bincount(group)
 
 
-def plain_scales(ordered: Array) -> Scales:
+def plain_scales(values: Array) -> Scales:
     """Powers of the values."""
+    ordered = np.sort(values)
     return partial(_standardised, ordered[len(ordered) // 2], ordered[-1] - ordered[0] or 1.0)
 
 
@@ -145,14 +148,16 @@ def _standardised(centre: float, unit: float, values: Array) -> tuple[Array, Arr
     return scaled, scaled, scaled
 
 
-def bounded_scales(ordered: Array) -> Scales:
+def bounded_scales(values: Array, group_size: float = 0) -> Scales:
     """The values; their powers; and an angle halfway between the values and their ranks.
 
     All but the first are constant over the outermost rows. A curve that swings where data are
     sparse absorbs the noise of the very rows that weigh most ("MASS/Boston"), and under a link it
-    can give them an enormous variance.
+    can give them an enormous variance. ``group_size`` is the mean size of dependent groups.
     """
-    inner, distinct = ordered[_OUTERMOST:-_OUTERMOST], np.count_nonzero(ordered[1:] > ordered[:-1])
+    ordered = np.sort(values)
+    ends = max(_OUTERMOST, int(min(_OUTERMOST_GROUPS * group_size, _OUTERMOST_SHARE * len(values))))
+    inner, distinct = ordered[ends:-ends], np.count_nonzero(ordered[1:] > ordered[:-1])
     if len(inner) <= 3 * _OUTERMOST or distinct < len(_RANKS) - 1 or inner[0] == inner[-1]:
         inner = ordered
     knots, ranks = quantile_knots(inner, _RANKS, _RANKS)
@@ -168,8 +173,9 @@ def _bounded(
     return (values - centre) / unit, (inside - centre) / unit, np.interp(values, knots, angles)
 
 
-def normal_scales(ordered: Array) -> Scales:
+def normal_scales(values: Array) -> Scales:
     """Normal quantiles of the ranks, so that no outlier steers a fit ("noisy outlying rows")."""
+    ordered = np.sort(values)
     scores = (2 * _RANKS - 1) * ndtri(1 - 1 / (len(ordered) + 1))
     return partial(_interpolated, *quantile_knots(ordered, ndtr(scores), scores))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -27,6 +28,9 @@ _INFORMATIVE, _LARGEST = 1000, 100_000
 _WORTH_SAMPLING = 1.25
 #: The sample also holds this many rows of greatest leverage, where a curve could go astray.
 _FAR_ROWS = 200
+#: With groups every column is carried to all the rows. They hold at most this many numbers, but
+#: this many columns are always allowed.
+_MOST_NUMBERS, _LEAST_COLUMNS = 20_000_000, 16
 #: Terms are evaluated on this many rows at a time.
 _CHUNK = 8192
 
@@ -43,6 +47,8 @@ def grow(
     start = fit if isinstance(rows, slice) else fit.take(rows)
     informative = informative * len(start.endog) // len(fit.endog)
     budget = column_budget(start, informative)
+    if fit.members is not None:
+        budget = min(budget, max(_MOST_NUMBERS // len(fit.endog), _LEAST_COLUMNS))
     if budget <= 0:
         return fit, []
     grown, terms = Search(start, make_candidates(rows, informative), budget).run()
@@ -50,9 +56,14 @@ def grow(
         return fit, []
     if start is fit:
         return grown, terms
+    parts = [part for term in terms for part in term.parts]
+    if fit.members is not None:
+        # A group can be left out of the pilot only if each of its columns is fitted afresh.
+        every = np.eye(sum(part.stops[-1] for part in parts))
+        wider = fit.extended(_effect(parts, every, len(fit.endog)))
+        return (fit, []) if wider is None else (wider, terms)
     # The sum of the terms enters as one column for each predictor, so the work on all the rows
     # does not grow with their number.
-    parts = [part for term in terms for part in term.parts]
     wider = fit.extended(_effect(parts, _coefficients(start, grown, parts), len(fit.endog)))
     if wider is None:
         return fit, []
@@ -101,6 +112,6 @@ def _effect(terms: list[Term], coefficients: Array, n: int) -> Array:
     def total(rows: slice) -> Array:
         progress.advance(0)
         functions = {basis: basis.at(rows, count) for basis, count in counts.items()}
-        return np.sum([t.combine(c, functions) for t, c in zip(terms, parts, strict=True)], axis=0)
+        return reduce(np.add, (t.combine(c, functions) for t, c in zip(terms, parts, strict=True)))
 
     return np.hstack(thread_map(total, list(spans(n, 1, _CHUNK))))
