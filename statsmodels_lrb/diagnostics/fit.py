@@ -25,14 +25,24 @@ _SHORT = 0.05
 _MOST_SPELT = 30
 
 
+def check_parameter_count(count: int, grouped: bool) -> None:
+    """Refuse a model of too many parameters, with advice that suits rows which are ``grouped``."""
+    if count > MAX_PARAMS:
+        mend = "Merge factor levels, or use cov_type='HC3'."
+        if grouped:
+            mend = (
+                "If a linear model has a dummy for each group, subtract the groups' means from the "
+                "response and the covariates instead. Otherwise use cov_type='cluster'."
+            )
+        raise LRBError(
+            f"The model has {count:,} parameters, above the limit of {MAX_PARAMS:,}. {mend}"
+        )
+
+
 def check_size(problem: Problem, n_boot: int) -> None:
     """Refuse at once what is past the documented limits."""
     k = len(problem.params)
-    if k > MAX_PARAMS:
-        raise LRBError(
-            f"The model has {k:,} parameters, above the limit of {MAX_PARAMS:,}. Merge factor "
-            "levels, or use cov_type='HC3'."
-        )
+    check_parameter_count(k, problem.groups is not None)
     if k * n_boot > MAX_STORED:
         raise OptionError(
             f"n_boot={n_boot:,} times {k} parameters is above the limit of "

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..api import bootstrapped
+from ..diagnostics.fit import check_parameter_count
 from ..exceptions import UnsupportedModelError, callers
 from ..options import Options
 from ..plugin.models import reader_of, unwrap
@@ -21,6 +22,9 @@ def fit(original: Callable[..., Any], model: Any, named: dict[str, Any]) -> Call
     _refuse_lagged_regression()
     take_cov_type(named)
     options, use_t = take_options(original, named)
+    # statsmodels' own fit of so many parameters is slow, so the refusal comes before it.
+    columns = sum(len(block.names) * len(block.coefficients) for block in reader.blocks())
+    check_parameter_count(columns, options.groups is not None)
     return Call(named, lambda fitted: bootstrapped(unwrap(fitted), options, use_t))
 
 
