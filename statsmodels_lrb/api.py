@@ -6,10 +6,12 @@ import inspect
 from dataclasses import fields
 from typing import Any
 
+from .diagnostics.normal import check_normal_tests
 from .exceptions import OptionError
 from .inference.notes import freedom_note
 from .inference.record import make_record
 from .options import Options
+from .plugin.columns import data_options
 from .plugin.models import unwrap
 from .plugin.reading import read_problem
 from .results import CLASSES, recast
@@ -25,8 +27,8 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
         Of GLM, OLS, WLS, Logit, Probit, OrderedModel, MNLogit, BetaModel, or a Poisson, negative
         binomial or generalised Poisson model with or without zero inflation. It is left as it was.
     use_t : bool
-        Use the t distribution in tests and intervals. By default only with ``groups`` or the
-        population target, which have small-sample degrees of freedom.
+        Use the t distribution in tests and intervals, with each coefficient's own degrees of
+        freedom. By default only with ``groups`` or the population target.
     n_boot : int
         The number of replicates.
     rng : int, Generator or whatever else numpy.random.default_rng takes, optional
@@ -66,6 +68,8 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
         Whether the covariates are held fixed, or the rows are a sample or an experiment.
     groups : name or labels, optional
         Rows of one group may be dependent. By default those of a one-way cluster fit.
+    adjustment : {"auto", "CR2", "CR3"}
+        The leverage correction of the population target. Without groups, CR2 is HC2 and CR3 is HC3.
 
     Returns
     -------
@@ -80,24 +84,26 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     if use_t not in (None, True, False):
         raise OptionError(f"use_t must be True or False, not {use_t!r}.")
     problem, columns = read_problem(results, options)
-    run = run_bootstrap(problem, options)
+    run = run_bootstrap(problem, options, use_t)
     cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
     new = recast(results, cls)
     new._lrb_record = record = make_record(run, options, columns)
     new._lrb_plan = None if options.analytic else run.plan
     new.cov_params_default = run.covariance
     new.cov_type = "lrb"
-    new.cov_kwds = {"description": record["notes"][0], **record["options"]}
-    new.use_t = bool(use_t)
-    if run.plan.freedom is not None:
-        new.use_t = use_t is None or bool(use_t)
-        if problem.groups is not None:
-            new.n_groups = run.plan.freedom.n_groups
-        if new.use_t:
-            each = record["diagnostics"]["df"][~record["unidentified"]]
-            # For code that expects one number, the cautious one.
-            new.df_resid_inference = float(each.min())
-            record["notes"].insert(3, freedom_note(each))
+    data = data_options(options, columns)
+    new.cov_kwds = {"description": record["notes"][0], **record["options"], **data}
+    new.use_t = run.plan.uses_t if use_t is None else bool(use_t)
+    if run.freedom is not None and problem.groups is not None:
+        new.n_groups = run.freedom.n_groups
+        new.df_resid_inference = new.n_groups - 1
+    if run.freedom is not None and new.use_t:
+        each = record["diagnostics"]["df"][~record["unidentified"]]
+        # For code that expects one number, the cautious one.
+        new.df_resid_inference = float(each.min())
+        record["notes"].insert(3, freedom_note(each))
+    if run.targets is not None and not new.use_t:
+        record["notes"] += check_normal_tests(run.plan, run.targets.freedom)
     return wrapper(new)
 
 

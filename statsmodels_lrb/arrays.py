@@ -73,9 +73,13 @@ def inverse(matrix: Array) -> Array:
     return matrix_power(matrix, -1)
 
 
-def indicators(codes: Array) -> sparse.csc_matrix:
-    """The matrix, (levels, n), that sums rows within the levels of ``codes``, (n,), from 0."""
-    return sparse.csc_matrix((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
+def indicators(
+    codes: Array, levels: int | None = None, weights: Array | None = None
+) -> sparse.csc_matrix:
+    """The matrix, (levels, n), that sums rows times ``weights`` within ``codes``, (n,), from 0."""
+    values = np.ones(len(codes)) if weights is None else weights
+    shape = None if levels is None else (levels, len(codes))
+    return sparse.csc_matrix((values, codes, np.arange(len(codes) + 1)), shape)
 
 
 def combine_codes(columns: list[Array], n: int) -> Array:

@@ -26,6 +26,7 @@ from .schemes.population import Population
 MAX_BOOT = 1_000_000
 METRICS = ("euclidean", "mahalanobis", "manhattan", "linear_predictor")
 TARGETS = ("conditional", "population")
+ADJUSTMENTS = ("auto", "CR2", "CR3")
 #: The options that concern the donors of single rows, which groups have no use for.
 _FOR_ROWS = ("residual", "n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
 
@@ -52,12 +53,17 @@ class Options:
     fixed_weights: bool | str = "auto"
     target: str = "conditional"
     groups: Any = field(default=None, repr=False)
+    adjustment: str = "auto"
 
     @classmethod
     def parse(cls, given: Mapping[str, Any] | None) -> Options:
         if given is not None and not isinstance(given, Mapping):
             raise OptionError(f"cov_kwds must be a dict such as {{'rng': 0}}, not {given!r}.")
         given = dict(given or {})
+        if "description" in given:
+            # A result's own cov_kwds, which list the options that nobody asked for too.
+            del given["description"]
+            given = {k: v for k, v in given.items() if k not in NAMES or _differs(k, v)}
         for key in given:
             if key not in NAMES:
                 raise OptionError(f"Unknown option {key!r}. {_suggest(key, NAMES)}")
@@ -78,20 +84,19 @@ class Options:
         scheme = cls(**{field.name: getattr(self, field.name) for field in fields(cls)})
         if problem.groups is None:
             if self.target == "population" and isinstance(scheme, LocalResidual):
-                return Population(scheme)
+                return Population(scheme, self.adjustment)
             return scheme
         if not isinstance(scheme, LocalResidual):
             raise OptionError(
                 f"scheme={self.scheme!r} takes the rows as independent, but they come in groups. "
                 "Use the default scheme."
             )
-        defaults = {option.name: option.default for option in fields(self)}
-        if idle := [name for name in _FOR_ROWS if _differs(getattr(self, name), defaults[name])]:
+        if idle := [name for name in _FOR_ROWS if _differs(name, getattr(self, name))]:
             raise OptionError(
                 f"With groups, residuals stay with their group and no neighbours are used, so "
                 f"{' and '.join(idle)} would have no effect. Remove {'them' if idle[1:] else 'it'}."
             )
-        return Grouped(scheme, self.target == "population")
+        return Grouped(scheme, self.target == "population", self.adjustment)
 
 
 NAMES = tuple(option.name for option in fields(Options))
@@ -100,6 +105,7 @@ OTHER_SPELLINGS = {
     **dict.fromkeys(("b", "reps", "nrep", "n_resamples", "replicates"), "n_boot"),
     **dict.fromkeys(("k", "l"), "n_neighbors"),
     **dict.fromkeys(("cluster", "clusters"), "groups"),
+    "se_type": "adjustment",
 }
 
 
@@ -151,6 +157,8 @@ def _check(key: str, value: Any) -> Any:
         if not (_is_number(value) and value > 0):
             raise OptionError(f"radius must be a positive, standardised distance, not {value!r}.")
         return float(value)
+    if key == "adjustment":
+        return one_of(key, value, ADJUSTMENTS, " Without groups, CR2 is HC2 and CR3 is HC3.")
     choices: dict[str, Iterable[str]] = {"kernel": KERNELS, "scheme": SCHEMES, "target": TARGETS}
     if key in choices:
         return one_of(key, value, choices[key])
@@ -173,8 +181,10 @@ def _check(key: str, value: Any) -> Any:
     return value
 
 
-def _differs(value: Any, default: Any) -> bool:
-    return value is not None and not (isinstance(value, str) and value == default)
+def _differs(key: str, value: Any) -> bool:
+    """Whether an option's value is other than its default."""
+    default = getattr(Options, key)
+    return not (isinstance(value, type(default)) and value == default)
 
 
 def _asks(key: str, value: Any) -> bool:
@@ -212,6 +222,16 @@ def _check_together(given: dict[str, Any]) -> None:
     for (first, second), reason in clashes.items():
         if first in asked and second in asked:
             raise OptionError(f"{first} and {second} contradict each other: {reason}. Remove one.")
+    if "adjustment" in asked and given.get("target") != "population":
+        raise OptionError(
+            f"adjustment={given['adjustment']!r} is a sandwich, which counts the lack of fit as "
+            "the population target does. Add target='population', or remove adjustment."
+        )
+    if "adjustment" in asked and given.get("correction") is False:
+        raise OptionError(
+            "adjustment and correction=False contradict each other: the adjustment is a "
+            "correction. Remove one."
+        )
     if "neighbor_data" in asked and given.get("metric") == "linear_predictor":
         raise OptionError(
             "neighbor_data and metric='linear_predictor' contradict each other: each says what "

@@ -13,11 +13,13 @@ from .exceptions import silenced
 from .inference.details import BootstrapDetails
 from .inference.freedom import (
     by_coefficient,
+    compacted,
     contrasts_of,
     hotelling,
     recorded_freedom,
     with_freedom,
 )
+from .inference.notes import NO_F_NOTE
 from .inference.record import upgraded
 from .plugin.copies import model_twin, twin
 from .plugin.models import reader_of
@@ -57,7 +59,10 @@ class LRBResultsMixin:
 
     def summary(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' summary, with notes on the bootstrap."""
-        return NotedSummary(self._stock.summary(self, *args, **kwargs), self._lrb_record["notes"])
+        return NotedSummary(self._stock.summary(self, *args, **kwargs), self._summary_notes())
+
+    def _summary_notes(self) -> list[str]:
+        return list(self._lrb_record["notes"])
 
     @property
     def pvalues(self) -> Any:
@@ -120,7 +125,12 @@ class LRBResultsMixin:
         for name in ("bse", "tvalues", "pvalues"):
             vars(self)["_cache"].pop(name, None)
         self._lrb_plan = self._lrb_redrawn = None
-        self._lrb_record.update(columns=None, pilot=None)
+        record = self._lrb_record
+        record.update(columns=None, pilot=None, freedom=compacted(record["freedom"]))
+        # An option's values give way to a name that no data have, so that a refit is refused.
+        for name, value in vars(self)["cov_kwds"].items():
+            if isinstance(value, np.ndarray | dict):
+                vars(self)["cov_kwds"][name] = "(removed with the data)"
 
     def __getstate__(self) -> dict[str, Any]:
         inherited = getattr(self._stock, "__getstate__", vars)
@@ -135,7 +145,7 @@ class _WithSummary2(LRBResultsMixin):
     def summary2(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' second summary, with notes on the bootstrap."""
         stock = self._stock.summary2(self, *args, **kwargs)
-        return NotedSummary2(stock, self._lrb_record["notes"])
+        return NotedSummary2(stock, self._summary_notes())
 
 
 class _Linear(_WithSummary2):
@@ -151,6 +161,10 @@ class _Linear(_WithSummary2):
         """Its p-value."""
         # statsmodels stores the robust p-value as it computes the statistic.
         return np.nan if np.isnan(self.fvalue) else super().f_pvalue  # type: ignore[misc]
+
+    def _summary_notes(self) -> list[str]:
+        missing = recorded_freedom(self) and vars(self)["model"].df_model and np.isnan(self.fvalue)
+        return super()._summary_notes() + [NO_F_NOTE] * bool(missing)
 
     def get_robustcov_results(self, *args: Any, **kwargs: Any) -> Any:
         """A new result with another covariance, which keeps nothing of this bootstrap."""

@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import Array
 from .covariance.closed_form import ClosedForm, Coordinates
 from .covariance.control_variate import Controlled, controlled, simulation_error
+from .covariance.freedom import Freedom
 from .diagnostics.fit import check_fit, check_size
 from .diagnostics.resampling import check_covariance, check_plan, check_refits
 from .options import Options
@@ -42,6 +43,8 @@ class Run:
     targets: Targets | None
     #: The relative simulation error of each standard error.
     simulation_error: Array
+    #: The degrees of freedom of tests, if they have their own by default or were asked to.
+    freedom: Freedom | None
     #: Which replicates were refitted, and their estimates: whitened, and as parameters.
     succeeded: Array | None = None
     theta: Array | None = None
@@ -52,7 +55,7 @@ class Run:
     diverged: Array | None = None
 
 
-def run_bootstrap(problem: Problem, options: Options) -> Run:
+def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None) -> Run:
     """Bootstrap ``problem``. The options go no further: each part gets the values that it uses."""
     scheme = options.make_scheme(problem)
     with computing(thread_count(options.n_jobs, problem.n)), showing(options.progress):
@@ -84,8 +87,11 @@ def run_bootstrap(problem: Problem, options: Options) -> Run:
             covariance[: len(fit.basis), : len(fit.basis)] += fit.unbounded
         covariance = (covariance + covariance.T) / 2
         cautions += check_covariance(fit, covariance)
+        freedom = plan.freedom if use_t or plan.uses_t else None
         targets = _targets(plan, options.target, covariance)
-    return Run(scheme, plan, covariance, cautions, targets, error, *replicates)
+        if targets is not None and freedom is not None and not plan.uses_t:
+            targets = targets._replace(freedom=freedom.each())
+    return Run(scheme, plan, covariance, cautions, targets, error, freedom, *replicates)
 
 
 def _targets(plan: Plan, target: str, covariance: Array) -> Targets | None:

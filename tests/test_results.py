@@ -82,7 +82,9 @@ def test_summaries(pair):
 @pytest.mark.parametrize("kind", KINDS)
 def test_use_t_is_honoured(df, kind):
     result = formula_fit(kind, df, cov_type="lrb", use_t=True, cov_kwds={"n_boot": 50})
-    np.testing.assert_allclose(result.pvalues, 2 * stats.t.sf(abs(result.tvalues), result.df_resid))
+    freedom = result.lrb.diagnostics().df
+    assert np.all((freedom > 20) & (freedom < len(df)))
+    np.testing.assert_allclose(result.pvalues, 2 * stats.t.sf(abs(result.tvalues), freedom))
 
 
 def test_the_f_statistic_follows(df):

@@ -1,15 +1,17 @@
 """Sums of scores within groups, corrected for the groups' leverage (Bell and McCaffrey, 2002).
 
-In coordinates where the total information is the identity, group g has the information M_g and the
-score S_g. CR2 replaces S_g by (I - M_g)^(-1/2) S_g. That is the usual (I - H_gg)^(-1/2) applied to
-the group's residuals, but needs no matrix of rows by rows.
+In coordinates where the total information is the identity, group g has the design Z_g, the
+information M_g = Z_g'Z_g and the score S_g. CR2 replaces S_g by (I - M_g)^(-1/2) S_g, and CR3 by
+(I - M_g)^(-1) S_g. That is the usual power of I - H_gg applied to the group's residuals, but needs
+no matrix of rows by rows.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,21 +19,22 @@ from ..arrays import Array, indicators, spans
 from ..refit.objective import Objective
 from .sandwich import EXACT, row_information
 
-#: A group with less total leverage than this is corrected to first order, which is right to 1e-4.
-#: So at most 100 groups for each parameter need a decomposition.
-_SLIGHT = 0.01
 #: Rows are taken in pieces of about this many numbers.
 _PIECE = 1 << 18
 #: The eigenvalues of M_g lie between 0 and 1, and one below this is rounding error.
-_NIL = 1e-12
+NIL = 1e-13
 
 
-class Spectrum(NamedTuple):
-    """The eigenvalues, (d,), and eigenvectors, (d, k), of one group's M_g that are not zero."""
+class Spectra(NamedTuple):
+    """The eigenvalues of all the M_g that are not zero, (E,), and the group that owns each.
 
-    group: Any
+    ``factors``, (E, k), are the eigenvectors times the roots of their values, so that a group's
+    rows F of it have F'F = M_g.
+    """
+
+    owner: Array
     values: Array
-    vectors: Array
+    factors: Array
 
 
 def group_totals(objective: Objective, scores: Array, groups: Array) -> Array:
@@ -58,73 +61,96 @@ class GroupLeverage:
         return row_information(self.objective, self.theta, self.endog)
 
     @property
+    def information(self) -> Array:
+        """Each row's weighted information, (C, C, n)."""
+        return self._information[0]
+
+    @property
     def root(self) -> Array:
         """The inverse root of the total information, (k, k)."""
         return self._information[1]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The number of rows in each group."""
+        return np.bincount(self.groups)
 
     @cached_property
     def scores(self) -> Array:
         """The fit's own weighted scores, (C, n)."""
         return self.objective.row_scores(self.theta, self.endog)[:, 0] * self.objective.weights
 
-    @cached_property
-    def spectra(self) -> list[Spectrum]:
-        """The decompositions of the groups whose leverage is more than slight."""
-        (information, root), groups = self._information, self.groups
-        leverage = np.empty(len(groups))
-        for rows in spans(len(groups), len(root) * len(information), _PIECE):
-            moves = self.objective.changes(root, rows)
-            leverage[rows] = np.einsum("aki,bki,abi->i", moves, moves, information[..., rows])
-        order, ends = np.argsort(groups, kind="stable"), np.cumsum([0, *np.bincount(groups)])
-        heavy = np.flatnonzero(np.bincount(groups, leverage) > _SLIGHT)
-        if len(information) == 1 and len(ends) > len(groups):
-            # A single row with one component has one direction, whose eigenvalue is its leverage.
-            axes = self.objective.changes(root, order[heavy])[0].T
-            axes = (axes / np.linalg.norm(axes, axis=1, keepdims=True))[:, None]
-            return list(map(Spectrum, heavy, leverage[order[heavy], None], axes))
-        return [Spectrum(g, *self._decomposed(order[ends[g] : ends[g + 1]])) for g in heavy]
+    def designs(self) -> Iterator[tuple[Array, Array]]:
+        """Batches of B groups of m rows each: their rows, (B, m), and their Z_g, (B, m C, k)."""
+        order, starts = np.argsort(self.groups, kind="stable"), np.cumsum(self.sizes) - self.sizes
+        components, k = len(self.information), len(self.root)
+        for size in np.unique(self.sizes):
+            alike = starts[self.sizes == size]
+            for batch in spans(len(alike), size * components * k, _PIECE):
+                rows = order[alike[batch, None] + np.arange(size)]
+                moves = self.objective.changes(self.root, rows.ravel()).transpose(2, 0, 1)
+                information = self.information[..., rows.ravel()].transpose(2, 0, 1)
+                if components == 1:
+                    z = np.sqrt(information) * moves
+                else:
+                    values, vectors = np.linalg.eigh(information)
+                    z = np.sqrt(np.maximum(values, 0))[..., None] * (_transposed(vectors) @ moves)
+                yield rows, z.reshape(len(rows), -1, k)
 
-    def _decomposed(self, rows: Array) -> tuple[Array, Array]:
-        """The eigenvalues and eigenvectors of the M_g of ``rows``, as in `Spectrum`."""
-        information, root = self._information[0][..., rows], self.root
-        if len(rows) * len(information) >= len(root):
-            values, vectors = np.linalg.eigh(root @ self.objective.gram(information, rows) @ root)
-            return values[values > _NIL], vectors.T[values > _NIL]
-        # With few rows, M = Z'Z has the eigenvalues of the smaller ZZ'.
-        sizes, axes = np.linalg.eigh(information.transpose(2, 0, 1))
-        halves = axes * np.sqrt(np.maximum(sizes, 0))[:, None]
-        z = np.einsum("iab,aki->ibk", halves, self.objective.changes(root, rows))
-        z = z.reshape(-1, len(root))
-        values, vectors = np.linalg.eigh(z @ z.T)
-        values, vectors = values[values > _NIL], vectors.T[values > _NIL]
-        return values, vectors @ z / np.sqrt(values)[:, None]
+    @cached_property
+    def spectra(self) -> Spectra:
+        owners, factors = [], []
+        for rows, z in self.designs():
+            if z.shape[1] >= z.shape[2]:
+                values, vectors = np.linalg.eigh(_transposed(z) @ z)
+                z = np.sqrt(np.maximum(values, 0))[..., None] * _transposed(vectors)
+            elif z.shape[1] > 1:
+                # With few rows, Z'Z has the eigenvalues of the smaller ZZ'.
+                z = _transposed(np.linalg.eigh(z @ _transposed(z))[1]) @ z
+            owners.append(np.repeat(self.groups[rows[:, 0]], z.shape[1]))
+            flat = z.reshape(-1, z.shape[2])
+            real = np.einsum("ek,ek->e", flat, flat) > NIL
+            owners[-1] = owners[-1][real]
+            factors.append(flat[real])
+        stacked = np.vstack(factors)
+        return Spectra(np.concatenate(owners), np.einsum("ek,ek->e", stacked, stacked), stacked)
 
     @cached_property
     def absorbed(self) -> Array:
         """The directions, (d, k), that one group alone informs, as its fixed effect's does."""
-        found = [spectrum.vectors[spectrum.values > 1 - EXACT] for spectrum in self.spectra]
-        return np.vstack([np.zeros((0, len(self.theta))), *found])
+        return self.spectra.factors[self.spectra.values > 1 - EXACT]
 
-    def restored(self, powers: Array) -> Array:
+    @cached_property
+    def absorbed_counts(self) -> Array:
+        """How many of those directions each group has, (G,)."""
+        owner, values, _ = self.spectra
+        return np.bincount(owner[values > 1 - EXACT], minlength=len(self.sizes))
+
+    def inflation(self, powers: Array | float) -> Array:
+        """(1 - λ)^-power for each eigenvalue λ in `spectra`.
+
+        Along an absorbed direction the group's score is zero, and stays so.
+        """
+        values = self.spectra.values
+        return np.where(values > 1 - EXACT, 1.0, 1 - values) ** -powers
+
+    def restored(self, powers: Array | float) -> Array:
         """What to add to the rows' scores, (C, n), to multiply S_g by (I - M_g)^-power.
 
-        ``powers``, (G,), are 1/2 for CR2 and 1 for CR3. The addition is H_i J_i d_g, where the
-        change of the parameters is d_g = M_g^-1 ((I - M_g)^-power - I) S_g.
+        ``powers`` are 1/2 for CR2 and 1 for CR3, or one for each eigenvalue. The addition is
+        H_i J_i d_g, where the change of the parameters is d_g = M_g^-1 ((I - M_g)^-power - I) S_g.
         """
-        objective, (information, root) = self.objective, self._information
-        totals = group_totals(objective, self.scores, self.groups) @ root
-        shifts = powers[:, None] * totals
-        for g, values, vectors in self.spectra:
-            # Along an absorbed direction the group's score is zero, and stays so.
-            kept = np.where(values > 1 - EXACT, 1.0, 1 - values)
-            shifts[g] = ((kept ** -powers[g] - 1) / values * (vectors @ totals[g])) @ vectors
-        shifts = shifts @ root
+        objective, (owner, values, factors) = self.objective, self.spectra
+        totals = group_totals(objective, self.scores, self.groups) @ self.root
+        lengths = np.einsum("ek,ek->e", factors, totals[owner])
+        lengths *= (self.inflation(powers) - 1) / values**2
+        shifts = indicators(owner, len(totals), lengths) @ factors @ self.root
         changes = np.empty(self.scores.shape)
-        for rows in spans(len(self.groups), len(root), _PIECE):
+        for rows in spans(len(self.groups), len(self.root), _PIECE):
             own, design = shifts[self.groups[rows]], objective.design[rows]
             along = [np.einsum("ij,ij->i", design[:, at], own[:, at]) for at in objective.columns]
             changes[:, rows] = [*along, *own[:, objective.rank :].T]
-        return np.einsum("abi,bi->ai", information, changes)
+        return np.einsum("abi,bi->ai", self.information, changes)
 
     @cached_property
     def unseen(self) -> Array:
@@ -135,7 +161,11 @@ class GroupLeverage:
         n, k = len(self.endog), len(self.theta)
         if not len(self.absorbed):
             return self.absorbed
-        dispersion = np.sum(self.scores[0] ** 2) / self._information[0][0, 0].sum() * n / (n - k)
+        dispersion = np.sum(self.scores[0] ** 2) / self.information[0, 0].sum() * n / (n - k)
         if not self.objective.family.dispersed:
             dispersion = max(dispersion, 1.0)
         return np.sqrt(dispersion) * np.linalg.solve(self.root, self.absorbed.T).T
+
+
+def _transposed(matrices: Array) -> Array:
+    return matrices.transpose(0, 2, 1)

@@ -110,8 +110,8 @@ def _options_of(name: str, options: dict[str, Any]) -> dict[str, Any]:
 def _bootstrap(results: Any, options: dict[str, Any]) -> _Inference:
     parsed = Options.parse(options)
     run = run_bootstrap(read_problem(results, parsed)[0], parsed)
-    bse, freedom = np.sqrt(np.diag(run.covariance)), run.plan.freedom
-    return _Inference(bse, np.inf if freedom is None else freedom.each(np.eye(len(bse))))
+    bse, freedom = np.sqrt(np.diag(run.covariance)), run.freedom
+    return _Inference(bse, np.inf if freedom is None else freedom.each())
 
 
 def _chosen(schemes: Sequence[str] | None, options: dict[str, Any]) -> list[str]:

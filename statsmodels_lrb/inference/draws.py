@@ -42,6 +42,8 @@ class ParameterDraws:
             self.record = {**self.record, "params": replay.params, "adjusted": replay.adjusted}
         self._like, self._freedom = wrapped.params, recorded_freedom(results)
         self.estimate: Array = np.ravel(results.params, order="F")
+        #: The degrees of freedom of every statistic, if they have none of their own.
+        self._common_freedom = float(results.df_resid) if results.use_t else np.inf
         #: As in the replicates, coefficients that have no finite estimate stay where they are.
         self.covariance: Array = np.array(results.cov_params_default)
         if (unbounded := self.record.get("unbounded")) is not None:
@@ -202,16 +204,18 @@ class ParameterDraws:
     @property
     def has_freedom(self) -> bool:
         """Whether any statistic can have finite degrees of freedom."""
-        return self._freedom is not None
+        return self._freedom is not None or self._common_freedom < np.inf
 
     def freedom(self, gradients: Array) -> Array:
         """The degrees of freedom of each statistic's standard error, (q,)."""
         if self._freedom is None:
-            return np.full(gradients.shape[1], np.inf)
+            return np.full(gradients.shape[1], self._common_freedom)
         return self._freedom.each(np.nan_to_num(gradients))
 
     def least_freedom(self) -> float:
         """Those of the parameter with the fewest."""
+        if self._freedom is None:
+            return self._common_freedom
         return float(self.record["diagnostics"]["df"][~self.unidentified].min())
 
     def relative_errors(self, gradients: Array) -> Array | None:

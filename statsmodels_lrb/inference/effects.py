@@ -14,13 +14,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, spans
-from ..exceptions import OptionError, UnavailableError, listing
+from ..exceptions import OptionError, ResamplingWarning, UnavailableError, listing, warn
 from ..options import one_of
 from ..plugin.changes import Change, Covariates, Variation
 from ..plugin.columns import read_table
 from ..plugin.design import row_offsets
 from ..plugin.frame import Frame
 from ..plugin.models import reader_of
+from ..schemes.resting import RESTING
 from ..threads import computing
 from .draws import ParameterDraws
 from .estimates import Estimates
@@ -122,7 +123,26 @@ def average_effects(
         if source.rows_are_sampled and at != "mean":
             found = _with_sampling(found, (rows.each(source.estimate) - estimate) * shares[:, None])
     names = [name for variation in variations for name in variation.effects]
-    return found, function.index(pd.Index(names))
+    labels = function.index(pd.Index(names))
+    _check_resting(found, labels)
+    return found, labels
+
+
+def _check_resting(found: Estimates, labels: pd.Index) -> None:
+    """Warn of effects that owe their variance to coefficients which rest on a single group."""
+    source = found.source
+    if (resting := source.record["resting"]) is None or not resting.any():
+        return
+    assert found.gradients is not None
+    parts = found.gradients[resting]
+    variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
+    if (affected := variances > RESTING * found.bse**2).any():
+        warn(
+            f"These effects rest on a single group: {listing(labels[affected])}. That group's own "
+            "shock cannot be told from them, so their errors can be far too small. Do not test "
+            "them.",
+            ResamplingWarning,
+        )
 
 
 def _chosen(covariates: Covariates, variables: Any) -> list[Any]:

@@ -11,12 +11,22 @@ from ..arrays import Array
 from ..covariance.freedom import Freedom
 from ..exceptions import ResamplingWarning, warn
 from ..plugin.copies import twin
+from .format2 import Format2Freedom
 
 
-def recorded_freedom(results: Any) -> Freedom | None:
+def recorded_freedom(results: Any) -> Freedom | Format2Freedom | None:
     """The degrees of freedom of a result that has its own, unless it has ``use_t=False``."""
     stored = results._lrb_record["freedom"]
-    return Freedom(**stored) if stored is not None and results.use_t else None
+    if stored is None or not results.use_t:
+        return None
+    return Format2Freedom(**stored) if "to_whitened" in stored else Freedom(**stored)
+
+
+def compacted(stored: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Recorded degrees of freedom, without arrays of the data's length."""
+    if stored is None or "to_whitened" in stored:
+        return stored
+    return dict(vars(Freedom(**stored).compacted()))
 
 
 def with_freedom(results: Any, freedom: Any) -> Any:
@@ -50,7 +60,7 @@ def contrasts_of(results: Any, hypotheses: Any) -> Array:
     return seen[0]
 
 
-def hotelling(test: Any, freedom: Freedom, contrasts: Array) -> Any:
+def hotelling(test: Any, freedom: Freedom | Format2Freedom, contrasts: Array) -> Any:
     """Wald's F ``test`` as the approximate Hotelling test, or NaN if groups are too few for it."""
     q, eta = test.df_num, freedom.jointly(contrasts)
     if eta - q + 1 <= 0 or contrasts.shape[1] >= freedom.n_groups:

@@ -15,13 +15,18 @@ _MATTERS = 1.15
 _MATTERS_UNEXPLAINED = 1.5
 #: A sentence names at most this many coefficients.
 _MOST_NAMED = 5
+#: Replicates play a part in the errors if another seed would move one by this share.
+_MOVED = 1e-5
+
+NO_F_NOTE = (
+    "The F-statistic is missing: the slopes, fixed effects included, are too many to test together "
+    "on so few independent rows or groups. Test those of interest with f_test."
+)
 
 
 def notes(run: Run, options: Options, facts: Facts) -> list[str]:
     """The first note holds no name of the user's, since statsmodels prints it unescaped."""
-    how = "The errors are in closed form."
-    if run.succeeded is not None:
-        how = f"The errors rest on {run.succeeded.sum()} replicates and seed {options.rng}."
+    how = _computation(run, options, facts)
     lines = [
         f"Standard errors are from {run.scheme.title}.",
         f"The method is that of {run.scheme.source}. {how}" if run.scheme.source else how,
@@ -34,10 +39,21 @@ def notes(run: Run, options: Options, facts: Facts) -> list[str]:
     return [*lines, *facts.notes, *run.cautions]
 
 
+def _computation(run: Run, options: Options, facts: Facts) -> str:
+    """What gave the errors. Replicates that do not move them are not mentioned."""
+    if run.succeeded is not None:
+        replicates = f"{run.succeeded.sum()} replicates and seed {options.rng}"
+        if run.plan.corrected is None:
+            return f"The errors rest on {replicates}."
+        if run.simulation_error.max() > _MOVED:
+            return f"The errors are {facts.estimator}, adjusted for curvature with {replicates}."
+    return f"The errors are {facts.estimator}. No simulation enters them."
+
+
 def _dependence(run: Run) -> str:
-    if run.plan.freedom is None or run.plan.estimate.problem.groups is None:
+    if run.freedom is None or run.plan.estimate.problem.groups is None:
         return "Rows are assumed to be independent."
-    count = run.plan.freedom.n_groups
+    count = run.freedom.n_groups
     return f"The {count} groups are assumed to be independent, but not the rows within them."
 
 

@@ -22,7 +22,7 @@ from .diagnostics import diagnostic_columns
 from .dispersion import DISPERSION_NOTE, dispersion_law
 from .notes import description, notes
 
-VERSION = 2
+VERSION = 3
 
 
 def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str, Any]:
@@ -54,7 +54,8 @@ def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str
         "formula_terms": list(plan.pilot.formula_terms) if plan.pilot else [],
         "diagnostics": diagnostic_columns(run),
         "grouped": plan.estimate.problem.groups is not None,
-        "freedom": None if plan.freedom is None else dict(vars(plan.freedom)),
+        "freedom": None if run.freedom is None else dict(vars(run.freedom)),
+        "resting": facts.resting,
         "description": description(run, options, facts),
         "checksum": checksum(plan.estimate.problem),
         "dispersion": dispersion,
@@ -122,4 +123,8 @@ def upgraded(record: dict[str, Any]) -> dict[str, Any]:
         target = SCHEMES[record["options"]["scheme"]].target
         options = {**record["options"], "fixed_weights": True, "target": target}
         record = {**record, **added, "checksum": None, "options": options, "version": 2}
+    if record["version"] == 2:
+        # Its degrees of freedom stay as they are, and `format2` reads them.
+        options = {**record["options"], "adjustment": "auto"}
+        record = {**record, "resting": None, "options": options, "version": 3}
     return dict(record)

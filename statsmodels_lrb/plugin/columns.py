@@ -45,6 +45,18 @@ def read_columns(
     return columns
 
 
+def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
+    """The options that give these ``columns`` again: a name as it was given, or else the values."""
+    values: dict[str, Any] = {n: columns[n] for n in ("groups", "strata") if n in columns}
+    if "neighbor_data" in columns:
+        values["neighbor_data"] = {
+            name: pd.Categorical(column) if factor else column
+            for name, column, factor in columns["neighbor_data"]
+        }
+    given = {name: getattr(options, name) for name in values}
+    return values | {name: value for name, value in given.items() if isinstance(value, str)}
+
+
 def _groups(table: pd.DataFrame, frame: Frame) -> Array:
     found = _variables("groups", table, frame, None)
     if len(found) > 1:

@@ -71,8 +71,13 @@ class Plan:
 
     @property
     def freedom(self) -> Freedom | None:
-        """The degrees of freedom of tests, if the variance rests on each unit's own residual."""
+        """The degrees of freedom of t and F tests, if each contrast has its own."""
         return None
+
+    @property
+    def uses_t(self) -> bool:
+        """Whether tests use `freedom` unless the user says otherwise."""
+        return False
 
     def concentration(self) -> Concentration:
         """How many rows or groups each parameter's variance rests on."""
@@ -106,6 +111,10 @@ class Facts:
     #: Phrases for the description, and sentences for the summary.
     phrases: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    #: The closed form's name in a sentence.
+    estimator: str = "the local closed form"
+    #: A mask of the coefficients that rest on a single group, apart from the groups' own effects.
+    resting: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -10,26 +10,33 @@ import numpy as np
 from .. import seeds
 from ..arrays import Array, spans
 from ..covariance.closed_form import ClosedForm
+from ..covariance.clustered import (
+    Clustered,
+    automatic_adjustment,
+    named_adjustment,
+    shock_spread,
+    without_lack_of_fit,
+)
 from ..covariance.concentration import Concentration, largest_shares
 from ..covariance.freedom import Freedom
 from ..covariance.groups import GroupLeverage, group_totals
 from ..covariance.scores import noise_scores
 from ..exceptions import OptionError
 from ..pilot.pilot import Pilot, fit_pilot
+from ..pilot.spread import with_spread
 from ..refit.estimate import Estimate
 from ..refit.solvers import Refits
 from ..resampling.groups import GroupMultipliers, webb
 from ..resampling.sampler import Observed, Sampler
 from .base import CONDITIONAL, SAMPLED, Facts, Plan, Scheme
 from .local_residual import LocalResidual, holds_weights
+from .population import Population, PopulationPlan
+from .resting import Resting
 
 #: With fewer groups than this no correction can be relied on.
 _FEW_GROUPS = 6
-#: A coefficient rests on single groups if they alone inform this share of its variance.
-_RESTING = 0.2
-#: A pilot's terms were chosen on the same shocks, so it absorbs more of them than CR2's power of
-#: 1/2 restores. With 1/2, an error in "simulated, 20 groups (poisson)" is 0.73 of the truth.
-_PILOT_POWER = 0.6
+#: A group dominates a coefficient if it is expected to give this share of its variance.
+_DOMINANT = 0.5
 #: The multipliers held at once.
 _BLOCK = 1 << 20
 
@@ -49,6 +56,7 @@ class Grouped(Scheme):
 
     local: LocalResidual
     population: bool
+    adjustment: str = "auto"
 
     def assumes(self) -> str:
         return f"{SAMPLED if self.population else CONDITIONAL}."
@@ -66,7 +74,7 @@ class Grouped(Scheme):
         if groups.max() + 1 == problem.n:
             # Single rows are independent, so that neighbours can tell of their noise.
             rows = replace(estimate, problem=replace(problem, groups=None))
-            independent = replace(local, analytic=True).prepare(rows, seed, saved)
+            independent = Population(local, self.adjustment).prepare(rows, seed, saved)
         fixed = holds_weights(local.fixed_weights, local.correction or local.pilot is not None)
         pilot = (
             independent.pilot if independent else saved or fit_pilot(estimate, local.pilot, fixed)
@@ -78,7 +86,7 @@ class Grouped(Scheme):
             if not self.population:
                 errors = noise_scores(estimate, pilot)[0] / problem.weights
             sampler = GroupMultipliers(problem.endog - errors, errors, groups)
-        settings = self.population, local.correction, independent
+        settings = self.population, local.correction, self.adjustment, independent
         return GroupedPlan(estimate, sampler, seed, groups, pilot, *settings)
 
 
@@ -90,12 +98,17 @@ class GroupedPlan(Plan):
     fitted_pilot: Pilot
     for_population: bool
     correction: bool
+    adjustment: str
     #: The plan for independent rows, if every group is a single row.
-    independent: Plan | None
+    independent: PopulationPlan | None
 
     @property
     def pilot(self) -> Pilot:
         return self.fitted_pilot
+
+    @property
+    def uses_t(self) -> bool:
+        return True
 
     @cached_property
     def _leverage(self) -> GroupLeverage:
@@ -104,43 +117,70 @@ class GroupedPlan(Plan):
             estimate.objective, estimate.theta, estimate.problem.endog, self.groups
         )
 
-    def _totals(self, scores: Array, fit: GroupLeverage, powers: Array) -> Array:
-        """The groups' sums of ``scores``, (C, n), restored for ``fit``; then the unseen ones."""
-        if self.correction:
-            scores = scores + fit.restored(powers)
-        totals = group_totals(self.estimate.objective, scores, self.groups)
-        return np.vstack([totals, self._leverage.unseen])
+    @cached_property
+    def _jacobian(self) -> Array:
+        return self.estimate.jacobian(self.estimate.theta)
 
     @cached_property
-    def _population_totals(self) -> Array:
-        # CR2 for large groups and HC3 for single rows, whose leverage is itself sampled.
-        powers = (1 + 1 / np.bincount(self.groups)) / 2
-        return self._totals(self._leverage.scores, self._leverage, powers)
-
-    @cached_property
-    def _conditional_totals(self) -> Array:
-        leverage, fit, power = self._leverage, self.pilot.fit, 0.5
-        if fit is not None and self.pilot.n_params > len(leverage.theta):
-            leverage = replace(leverage, objective=fit.objective, theta=fit.theta)
-            power = _PILOT_POWER
-        powers = np.full(self.groups.max() + 1, power)
-        return self._totals(noise_scores(self.estimate, self.pilot), leverage, powers)
+    def _noise(self) -> Array:
+        return noise_scores(self.estimate, self.pilot)
 
     @property
-    def _wanted(self) -> Array:
-        return self._population_totals if self.for_population else self._conditional_totals
+    def _found_lack_of_fit(self) -> bool:
+        return self.pilot.n_params > len(self.estimate.theta)
+
+    @cached_property
+    def _spread(self) -> Array:
+        """Each group's standard deviation relative to the model's, for the degrees of freedom."""
+        problem, leverage = self.estimate.problem, self._leverage
+        shared, spread = shock_spread(leverage), None
+        if self.pilot.searched and not problem.family.categorical:
+            squares = self._noise[0] ** 2 / np.maximum(leverage.information[0, 0], 1e-300)
+            spread = with_spread(self.pilot, problem, squares).spread
+        if spread is None:
+            return shared
+        return shared * np.sqrt(np.maximum(np.bincount(self.groups, spread**2) / leverage.sizes, 1))
+
+    def _uncorrected(self, scores: Array) -> Clustered:
+        leverage = self._leverage
+        totals = group_totals(leverage.objective, scores, self.groups)
+        return Clustered(np.vstack([totals, leverage.unseen]), Freedom.of(leverage, self._jacobian))
+
+    @cached_property
+    def _for_population(self) -> Clustered:
+        if not self.correction:
+            return self._uncorrected(self._leverage.scores)
+        if self.adjustment != "auto":
+            return named_adjustment(self._leverage, self._jacobian, self.adjustment)
+        return automatic_adjustment(self._leverage, self._jacobian, self._spread)
+
+    @cached_property
+    def _for_these_rows(self) -> Clustered:
+        if not self.correction:
+            return self._uncorrected(self._noise)
+        if self.pilot.fit is None or not self._found_lack_of_fit:
+            return self._for_population
+        model = self._leverage, self._jacobian, self._spread
+        return without_lack_of_fit(*model, self.pilot.fit, self._noise)
+
+    @property
+    def _wanted(self) -> Clustered:
+        return self._for_population if self.for_population else self._for_these_rows
+
+    def _sandwich(self, clustered: Clustered) -> ClosedForm:
+        return ClosedForm.at(self.estimate, clustered.totals.T @ clustered.totals)
 
     @cached_property
     def population(self) -> ClosedForm:
         if self.independent is not None:
             return self.independent.population
-        return ClosedForm.at(self.estimate, self._population_totals.T @ self._population_totals)
+        return self._sandwich(self._for_population)
 
     @cached_property
     def conditional(self) -> ClosedForm | None:
         if self.independent is not None:
             return self.independent.conditional
-        return ClosedForm.at(self.estimate, self._conditional_totals.T @ self._conditional_totals)
+        return self._sandwich(self._for_these_rows)
 
     @cached_property
     def refit_moments(self) -> ClosedForm:
@@ -154,11 +194,13 @@ class GroupedPlan(Plan):
 
     @cached_property
     def freedom(self) -> Freedom:
-        return Freedom.of(self._leverage, self.estimate.jacobian(self.estimate.theta))
+        of_rows = None if self.independent is None else self.independent.freedom
+        return of_rows or self._wanted.freedom
 
     def concentration(self) -> Concentration:
-        each = self.freedom.each(np.eye(len(self.estimate.problem.params)))
-        return Concentration(largest_shares(self.estimate, self._wanted), each)
+        return Concentration(
+            largest_shares(self.estimate, self._wanted.totals), self.freedom.each()
+        )
 
     def refit(self, n_boot: int, n_jobs: int | None, progress: bool | str) -> Refits:
         """Refits, or one step from perturbed scores where responses would leave their support.
@@ -168,7 +210,7 @@ class GroupedPlan(Plan):
         if self.sampler.regenerates:
             return super().refit(n_boot, n_jobs, progress)
         estimate, rng = self.estimate, seeds.stream(self.seed, seeds.REPLICATES)
-        pulls = self._wanted @ estimate.bread
+        pulls = self._wanted.totals @ estimate.bread
         counts = (part.stop - part.start for part in spans(n_boot, len(pulls), _BLOCK))
         steps = np.vstack([webb(rng, count, len(pulls)) @ pulls for count in counts])
         none = np.zeros(n_boot, dtype=bool)
@@ -176,39 +218,61 @@ class GroupedPlan(Plan):
         return Refits(estimate.from_steps(steps), steps, diverged, none, none)
 
     @cached_property
-    def _resting(self) -> str:
-        """The coefficients that single groups alone inform."""
-        whitened = self.freedom.to_whitened
-        absorbed = np.sum((self._leverage.absorbed @ whitened) ** 2, axis=0)
-        return self.estimate.problem.named(absorbed > _RESTING * np.sum(whitened**2, axis=0), 4)
+    def _resting(self) -> Resting:
+        return Resting.of(self.estimate, self._leverage)
 
-    @property
-    def _has_fixed_effects(self) -> bool:
-        """Whether every group has a coefficient of its own, but for a reference group at most."""
-        return len(self._leverage.absorbed) >= self.freedom.n_groups - 1
+    def _estimator(self) -> str:
+        if self.independent is not None:
+            return self.independent.facts().estimator if self.for_population else Facts.estimator
+        if self.adjustment != "auto":
+            return f"the {self.adjustment} cluster sandwich"
+        if not self.correction:
+            return "a cluster sandwich with no leverage correction"
+        words = "a cluster sandwich with a leverage correction between those of CR2 and CR3"
+        if self._found_lack_of_fit and not self.for_population:
+            words += ", less the lack of fit that a pilot predicts for each group from the others"
+        return words
 
     def facts(self) -> Facts:
         what = "residuals" if self.sampler.regenerates else "scores"
         whose = "model's" if self.for_population else "pilot's"
         notes = []
-        if self._resting and self._has_fixed_effects:
+        if own := self.estimate.problem.named(self._resting.own_effects, 4):
+            how = "take the rows as independent"
+            if self.adjustment != "auto":
+                how = f"under {self.adjustment} are far too small"
             notes.append(
-                "The errors of the groups' own effects cannot allow for dependence, and take the "
-                f"rows as independent: {self._resting}."
+                f"The errors of the groups' own effects cannot allow for dependence, and {how}: "
+                f"{own}."
             )
-        return Facts(phrases=(f"the {whose} {what}, one multiplier a group",), notes=tuple(notes))
+        phrase = f"the {whose} {what}, one multiplier a group"
+        return Facts(
+            phrases=(phrase,),
+            notes=tuple(notes),
+            estimator=self._estimator(),
+            resting=self._resting.others,
+        )
 
     def cautions(self) -> list[str]:
-        found, count = [], self.freedom.n_groups
+        found, count, named = [], self.freedom.n_groups, self.estimate.problem.named
         if count < _FEW_GROUPS:
             found.append(
                 f"{count} groups are too few for reliable errors and tests. Use finer groups if "
                 "those are independent too, or treat the result as rough."
             )
-        if self._resting and not self._has_fixed_effects:
+        if self._resting.others.any():
             found.append(
-                f"These coefficients rest on a single group: {self._resting}. That group's own "
-                "shock cannot be told from them, so their errors can be far too small. Do not test "
-                "them, or merge the levels concerned."
+                f"These coefficients rest on a single group: {named(self._resting.others)}. That "
+                "group's own shock cannot be told from them, so their errors can be far too small. "
+                "Do not test them, or merge the levels concerned."
             )
+        if self.adjustment == "CR2" or not self.correction:
+            dominated = self.freedom.largest_shares() > _DOMINANT
+            dominated &= ~(self._resting.own_effects | self._resting.others)
+            if dominated.any():
+                mend = "adjustment" if self.correction else "correction=False"
+                found.append(
+                    f"One group dominates each of these coefficients: {named(dominated)}. If it is "
+                    f"also noisier than the others, their errors are much too small. Remove {mend}."
+                )
         return found

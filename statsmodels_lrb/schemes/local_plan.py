@@ -10,7 +10,9 @@ import numpy as np
 from .. import seeds
 from ..arrays import Array
 from ..covariance.closed_form import ClosedForm
+from ..covariance.concentration import Concentration, of_rows
 from ..covariance.correction import corrected_meat, whole_score_meat
+from ..covariance.freedom import Freedom
 from ..covariance.sandwich import sandwich
 from ..covariance.uncorrected import uncorrected_form
 from ..pilot.pilot import Pilot
@@ -18,6 +20,9 @@ from ..resampling.residuals import Residuals
 from ..resampling.sampler import ListedSampler
 from .base import Facts, Plan
 from .neighborhood_rule import NeighborhoodRule, Neighbors
+
+#: Unless tests use them, the degrees of freedom are their lower bound beyond this much work.
+_CHEAP = 2e7
 
 
 @dataclass(frozen=True)
@@ -63,14 +68,33 @@ class LocalPlan(Plan):
     def conditional(self) -> ClosedForm:
         return self.corrected or self.refit_moments
 
-    @cached_property
-    def population(self) -> ClosedForm:
+    @property
+    def kind(self) -> str:
+        """The sandwich that serves the population target."""
         if not self.correction:
-            return sandwich(self.estimate)
+            return "HC0"
         # With classes the error already grows with an overfitted estimate. HC3 on top of that
         # rejects a coin toss only 2.3% of the time in "carData/Mroz n=100".
-        kind = "HC2" if self.estimate.problem.family.categorical else "HC3"
-        return sandwich(self.estimate, kind, borrow=True)
+        return "HC2" if self.estimate.problem.family.categorical else "HC3"
+
+    @cached_property
+    def population(self) -> ClosedForm:
+        return sandwich(self.estimate, self.kind, borrow=True)
+
+    @property
+    def _spread(self) -> Array | None:
+        """The pilot's spread. A row that seems quiet is not counted on to be so."""
+        return None if self.pilot.spread is None else np.maximum(self.pilot.spread, 1)
+
+    @cached_property
+    def freedom(self) -> Freedom | None:
+        return Freedom.of_rows(self.estimate, spread=self._spread) if self.rule else None
+
+    def concentration(self) -> Concentration:
+        found, fit = of_rows(self.estimate, self._spread), self.estimate
+        if fit.problem.n * len(fit.theta) ** 3 > _CHEAP or self.freedom is None:
+            return found
+        return found._replace(freedom=self.freedom.each())
 
     def residual_sample(self) -> tuple[Array, Array]:
         n = self.estimate.problem.n
@@ -84,7 +108,8 @@ class LocalPlan(Plan):
         if self.rule is not None:
             phrases += self.rule.describe(self.estimate.problem, self.neighbors)
         clipped = self.residuals.share_clipped(self.neighbors.neighborhoods)
-        return Facts(name, self.neighbors.size, clipped, tuple(phrases))
+        estimator = Facts.estimator if self.rule else "its closed form"
+        return Facts(name, self.neighbors.size, clipped, tuple(phrases), estimator=estimator)
 
     def cautions(self) -> list[str]:
         return self.rule.cautions(self.estimate.problem, self.neighbors) if self.rule else []

@@ -26,7 +26,7 @@ class LocalResidual(NeighborhoodRule, Scheme):
     name = "local_residual"
     title = "the local residual bootstrap (lrb)"
     source = "Li, Qin and Li (arXiv:2312.11393)"
-    also_takes = ("neighbor_data", "strata", "target", "groups")
+    also_takes = ("neighbor_data", "strata", "target", "groups", "adjustment")
 
     residual: str | Adapter = "auto"
     correction: bool = True

@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from ..arrays import Array
 from ..covariance.closed_form import ClosedForm
+from ..covariance.clustered import POWERS
 from ..covariance.concentration import Concentration
 from ..covariance.freedom import Freedom
-from ..covariance.groups import GroupLeverage
+from ..covariance.sandwich import sandwich
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from .base import SAMPLED, Facts, Plan, Scheme
@@ -35,10 +34,12 @@ class Population(Scheme):
     makes_data = False
 
     local: LocalResidual
+    adjustment: str = "auto"
 
-    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
+    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> PopulationPlan:
         local = replace(self.local, analytic=True).prepare(estimate, seed, saved)
-        return PopulationPlan(estimate, ExponentialWeights(estimate.problem.endog), seed, local)
+        sampler = ExponentialWeights(estimate.problem.endog)
+        return PopulationPlan(estimate, sampler, seed, local, self.adjustment)
 
 
 @dataclass(frozen=True)
@@ -46,32 +47,40 @@ class PopulationPlan(Plan):
     curvature = False
 
     local: LocalPlan
+    adjustment: str
+
+    @property
+    def _kind(self) -> str:
+        """The sandwich. For single rows CR2 is HC2, and CR3 is HC3."""
+        return self.local.kind if self.adjustment == "auto" else self.adjustment.replace("CR", "HC")
 
     @cached_property
     def corrected(self) -> ClosedForm | None:
         return self.population if self.local.correction else None
 
-    @property
+    @cached_property
     def population(self) -> ClosedForm:
-        return self.local.population
+        return sandwich(self.estimate, self._kind, borrow=True)
 
     @property
     def conditional(self) -> ClosedForm:
         return self.local.conditional
 
+    @property
+    def uses_t(self) -> bool:
+        return self.local.correction
+
     @cached_property
     def freedom(self) -> Freedom | None:
         if not self.local.correction:
             return None
-        fit, rows = self.estimate, np.arange(self.estimate.problem.n)
-        leverage = GroupLeverage(fit.objective, fit.theta, fit.problem.endog, rows)
-        return Freedom.of(leverage, fit.jacobian(fit.theta))
+        return Freedom.of_rows(self.estimate, POWERS.get(self.adjustment, POWERS["CR2"]))
 
     def concentration(self) -> Concentration:
         found = super().concentration()
         if self.freedom is None:
             return found
-        return found._replace(freedom=self.freedom.each(np.eye(len(found.freedom))))
+        return found._replace(freedom=self.freedom.each())
 
     @property
     def pilot(self) -> Pilot:
@@ -83,4 +92,12 @@ class PopulationPlan(Plan):
     def facts(self) -> Facts:
         facts = self.local.facts()
         phrases = "exponential row weights", f"noise from {' and '.join(facts.phrases)}"
-        return replace(facts, share_clipped=0.0, phrases=phrases)
+        estimator, notes = f"the {self._kind} sandwich", []
+        if self.estimate.problem.strata is not None:
+            notes.append(
+                "Under the population target strata change no error. They only limit the "
+                "neighbours from which the noise is told, and are no survey design."
+            )
+        return replace(
+            facts, share_clipped=0.0, phrases=phrases, notes=tuple(notes), estimator=estimator
+        )

@@ -8,7 +8,6 @@ import sys
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from scipy import stats
 
 from ..models import KINDS, PUBLISHED, boot, formula_fit
 
@@ -23,16 +22,16 @@ def test_errors_vary_by_under_one_percent_with_the_seed(df, kind):
 
 
 @pytest.mark.parametrize("n_boot", [200, 999])
-def test_a_joint_test_of_many_coefficients_is_the_closed_forms(n_boot):
+def test_a_joint_test_of_many_coefficients_is_near_the_exact_one(n_boot):
+    """The replicates' own covariance would inflate it by 1.2 with 999 of them, and 4 with 200."""
     rng = np.random.default_rng(0)
-    levels = np.eye(151)[np.arange(1510) % 151, 1:]
-    fitted = sm.OLS(rng.normal(size=1510), np.column_stack([np.ones(1510), levels])).fit()
-    simulated, exact = (
-        boot(fitted, **how).wald_test(np.eye(151)[1:], scalar=True).statistic
-        for how in ({"n_boot": n_boot}, {"analytic": True})
+    levels = np.eye(151)[np.arange(4530) % 151, 1:]
+    fitted = sm.OLS(rng.normal(size=4530), np.column_stack([np.ones(4530), levels])).fit()
+    ours, exact = (
+        result.wald_test(np.eye(151)[1:], use_f=False, scalar=True).statistic
+        for result in (boot(fitted, n_boot=n_boot), fitted)
     )
-    np.testing.assert_allclose(simulated, exact, rtol=1e-6)
-    assert stats.chi2.sf(exact, 150) > 1e-3
+    assert 0.95 < ours / exact < 1.15
 
 
 def test_functional_residuals_are_surrogates_drawn_afresh(df):

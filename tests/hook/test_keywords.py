@@ -81,3 +81,28 @@ def test_rng_is_whatever_numpy_takes(df, make, same):
 def test_other_seeds_are_refused(df, rng):
     with pytest.raises(lrb.OptionError, match="rng must be"):
         smf.ols("y ~ x", df).fit(cov_type="lrb", cov_kwds={"rng": rng})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"analytic": True, "radius": 2},
+        {"scheme": "pairs"},
+        {"groups": "unit"},
+        {"groups": np.arange(400) % 20, "target": "population", "adjustment": "CR3"},
+        {"strata": ["g"], "neighbor_data": ["z", "g"]},
+    ],
+)
+def test_a_results_own_cov_kwds_give_it_again(df, options):
+    model = smf.logit("binary ~ x + z + g", df.assign(unit=np.arange(400) // 10))
+    first = model.fit(cov_type="lrb", cov_kwds=options, disp=0)
+    again = model.fit(cov_type=first.cov_type, cov_kwds=first.cov_kwds, disp=0)
+    np.testing.assert_array_equal(again.conf_int(), first.conf_int())
+
+
+def test_too_many_parameters_are_refused_before_the_fit():
+    model = sm.Poisson(np.ones(3), np.ones((3, 2001)), check_rank=False)
+    model.score = None
+    with pytest.raises(lrb.LRBError, match="2,001 parameters.*cov_type='cluster'"):
+        model.fit(cov_type="lrb", cov_kwds={"groups": [0, 1, 2]})

@@ -14,6 +14,7 @@ from ..models import KINDS, boot, formula_fit, make_frame
 
 SIZES = [3, 5, 8, 10, 12, 15, 20, 27, 40, 60, 80, 120]
 UNIT = np.repeat(np.arange(12), SIZES)
+CR2 = {"groups": "unit", "target": "population", "adjustment": "CR2"}
 
 
 @pytest.fixture
@@ -36,7 +37,7 @@ def textbook(x, groups):
 @pytest.mark.parametrize("terms", ["treated + z + x", "C(unit) + z + x"])
 def test_cr2_and_satterthwaite(clustered, terms):
     fitted = smf.ols(f"y ~ {terms}", clustered).fit()
-    result = boot(fitted, groups="unit", pilot=None)
+    result = boot(fitted, **CR2)
     parts = np.array(list(textbook(fitted.model.exog, UNIT)))
     shown = slice(0 if "treated" in terms else -2, None)
     np.testing.assert_allclose(
@@ -54,7 +55,7 @@ def test_cr2_and_satterthwaite(clustered, terms):
 
 def test_the_approximate_hotelling_test(clustered):
     fitted = smf.ols("y ~ treated + z + x", clustered).fit()
-    result, x = boot(fitted, groups="unit", pilot=None), fitted.model.exog
+    result, x = boot(fitted, **CR2), fitted.model.exog
     scale = np.linalg.inv(np.linalg.cholesky(np.linalg.inv(x.T @ x)[1:3, 1:3]))
     parts = np.array([scale @ part[1:3] for part in textbook(x, UNIT)])
     pairs = np.einsum("gsn,htn->stgh", parts, parts)
@@ -71,12 +72,10 @@ def test_every_model(kind, target):
     unit = np.arange(600) // 10
     fitted = formula_fit(kind, df)
     result = boot(fitted, groups=unit, target=target, n_boot=99)
-    np.testing.assert_allclose(
-        result.bse, boot(fitted, groups=unit, target=target, analytic=True).bse
-    )
-    np.testing.assert_allclose(result.lrb.draws.std(), result.bse)
-    np.testing.assert_allclose(result.lrb.params.std(), result.bse, rtol=0.3)
     stock = formula_fit(kind, df, cov_type="cluster", cov_kwds={"groups": unit})
+    # Without the correction nothing is rescaled, so these errors are the replicates' own.
+    raw = boot(fitted, groups=unit, target=target, correction=False, n_boot=2000)
+    np.testing.assert_allclose(raw.bse, stock.bse, rtol=0.08)
     np.testing.assert_allclose(result.bse, stock.bse, rtol=0.06)
     np.testing.assert_array_equal(boot(stock, target=target, n_boot=99).bse, result.bse)
     assert "60 groups" in " ".join(str(result.summary()).split()) and result.use_t
@@ -168,3 +167,63 @@ def test_too_few_groups_and_a_coefficient_of_one_group_warn(clustered):
         boot(smf.ols("y ~ x", clustered).fit(), groups="g")
     with pytest.warns(lrb.ResamplingWarning, match=r"single group: I\(unit == 5\)"):
         boot(smf.ols("y ~ x + I(unit == 5)", clustered).fit(), groups="unit")
+
+
+def one_treated_unit(kind):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"unit": np.arange(300) // 15, "year": np.arange(300) % 15})
+    data["tr"], data["x"] = 1 * ((data.unit == 4) & (data.year > 7)), rng.normal(size=300)
+    return getattr(smf, kind)("y ~ tr + x + C(unit) + C(year)", data.assign(y=rng.poisson(9, 300)))
+
+
+@pytest.mark.parametrize("kind", ["ols", "poisson"])
+def test_one_treated_unit_warns_beside_fixed_effects(kind):
+    with pytest.warns(lrb.ResamplingWarning, match=r"rest on a single group: tr\."):
+        result = boot(one_treated_unit(kind).fit(), groups="unit", analytic=True)
+    (own,) = (note for note in result.lrb.notes if "own effects" in note)
+    assert "C(unit)" in own and " tr" not in own
+    with pytest.warns(lrb.ResamplingWarning, match=r"effects rest on a single group: tr\."):
+        result.lrb.margeff(["tr", "x"])
+
+
+def panel_with_a_giant(rng, count):
+    """Responses in which the unit with the outlying covariate also has by far the largest shock."""
+    unit = np.arange(300) // 10
+    level = np.exp(np.random.default_rng(1).normal(size=30))
+    level[0] = 20
+    x = level[unit] * np.linspace(0.9, 1.1, 10)[np.arange(300) % 10]
+    for _ in range(count):
+        y = (rng.normal(size=30) * level)[unit] + rng.normal(size=300)
+        yield smf.ols("y ~ x", pd.DataFrame({"y": y, "x": x, "unit": unit})).fit()
+
+
+@pytest.mark.parametrize("target", ["conditional", "population"])
+def test_a_slope_that_one_group_dominates_covers(target):
+    fits = panel_with_a_giant(np.random.default_rng(0), 80)
+    pvalues = [boot(f, groups="unit", target=target, analytic=True).pvalues["x"] for f in fits]
+    assert np.mean(np.array(pvalues) < 0.05) <= 0.1
+
+
+def test_cr2_warns_of_a_group_that_dominates():
+    with pytest.warns(lrb.ResamplingWarning, match=r"One group dominates .*: x\."):
+        boot(next(panel_with_a_giant(np.random.default_rng(0), 1)), **CR2)
+
+
+def test_cr3_is_the_jackknife(clustered):
+    fitted = smf.ols("y ~ treated + x", clustered).fit()
+    without = [smf.ols("y ~ treated + x", clustered[g != UNIT]).fit().params for g in range(12)]
+    changes = np.array(without) - fitted.params.to_numpy()
+    result = boot(fitted, **{**CR2, "adjustment": "CR3"})
+    np.testing.assert_allclose(result.cov_params(), changes.T @ changes, rtol=1e-6)
+
+
+def test_f_tests_without_t_have_the_groups_degrees_of_freedom(clustered):
+    result = boot(smf.ols("y ~ x + z", clustered).fit(), groups="unit", use_t=False)
+    assert result.f_test("x, z").df_denom == 11
+
+
+def test_the_summary_says_why_f_is_missing(clustered):
+    for terms, missing in (("x + C(unit)", True), ("x", False)):
+        result = boot(smf.ols(f"y ~ {terms}", clustered).fit(), groups="unit")
+        for summary in (result.summary(), result.summary2()):
+            assert ("F-statistic is missing" in str(summary)) == missing

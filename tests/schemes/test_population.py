@@ -22,12 +22,33 @@ def test_it_is_hc3_for_least_squares(curved):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_replicates_agree_with_the_closed_form(df, kind):
-    fitted = formula_fit(kind, df)
-    result = boot(fitted, target="population", n_boot=400)
-    np.testing.assert_allclose(result.bse, boot(fitted, target="population", analytic=True).bse)
-    np.testing.assert_allclose(result.lrb.params.std(), result.bse, rtol=0.15)
-    np.testing.assert_allclose(result.lrb.draws.std(), result.bse)
+def test_raw_replicates_agree_with_statsmodels_sandwich(df, kind):
+    """Without the correction nothing is rescaled, so the errors are the replicates' own."""
+    raw = boot(formula_fit(kind, df), target="population", correction=False, n_boot=2000)
+    np.testing.assert_allclose(raw.bse, formula_fit(kind, df, cov_type="HC0").bse, rtol=0.08)
+
+
+@pytest.mark.parametrize("adjustment", ["CR2", "CR3"])
+def test_adjustments_of_single_rows_are_hc2_and_hc3(curved, adjustment):
+    kind = adjustment.replace("CR", "HC")
+    for groups in (None, np.arange(400)):
+        result = boot(curved, target="population", adjustment=adjustment, groups=groups)
+        np.testing.assert_allclose(result.bse, getattr(curved, f"{kind}_se"))
+        assert f"the {kind} sandwich" in result.lrb.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"adjustment": "CR2"}, "Add target='population'"),
+        ({"adjustment": "HC2", "target": "population"}, "CR2 is HC2"),
+        ({"adjustment": "CR2", "target": "population", "correction": False}, "contradict"),
+        ({"adjustment": "CR2", "scheme": "pairs"}, "does not use adjustment"),
+    ],
+)
+def test_an_adjustment_that_cannot_apply_is_refused(curved, options, message):
+    with pytest.raises(lrb.OptionError, match=message):
+        boot(curved, **options)
 
 
 def test_degrees_of_freedom_are_those_of_single_rows(curved):

@@ -1,0 +1,36 @@
+"""Whether normal quantiles will do, given the degrees of freedom of each coefficient's variance."""
+
+from __future__ import annotations
+
+from ..arrays import Array
+from ..exceptions import ResamplingWarning, caution
+from ..schemes.base import Plan
+
+#: On these degrees of freedom a normal 95% interval covers 94%, and on these 89%.
+_FEW, _TOO_FEW = 20, 5
+#: Where all rows have one variance, the local closed form borrows from the neighbours, and has
+#: about this many times the degrees of freedom of the rows' own residuals. A dummy of three
+#: rows then covers 0.88, and one of four 0.91.
+_BORROWED = 2
+
+
+def check_normal_tests(plan: Plan, freedom: Array) -> list[str]:
+    """A note on the coefficients that have little ``freedom``, (p,), and a warning on the worst."""
+    problem, known = plan.estimate.problem, ~plan.estimate.unidentified
+    borrows = not plan.uses_t and plan.pilot is not None and plan.pilot.spread is None
+    too_few = known & (freedom * (_BORROWED if borrows else 1) < _TOO_FEW)
+    few = known & (freedom < _FEW) & ~too_few
+    units, found = "rows" if problem.groups is None else "groups", []
+    mend = "Pass use_t=True, which gives each its own degrees of freedom."
+    if few.any():
+        found.append(
+            f"These coefficients rest on few {units}, so their normal intervals are somewhat too "
+            f"short: {problem.named(few)}. {mend}"
+        )
+    if too_few.any():
+        message = (
+            f"These coefficients rest on so few {units} that a normal 95% interval may cover less "
+            f"than 90%: {problem.named(too_few)}. {mend}"
+        )
+        found.append(caution(message, ResamplingWarning))
+    return found
