@@ -22,7 +22,7 @@ MOST_ROWS = 3000
 _TREES = {"max_depth": 3, "learning_rate": 0.08, "early_stopping": False, "random_state": 0}
 
 
-def _boosted(x: pd.DataFrame, y: np.ndarray, loss: str, trees: int = 80, leaf: int = 15) -> Any:
+def boosted(x: pd.DataFrame, y: np.ndarray, loss: str, trees: int = 80, leaf: int = 15) -> Any:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     learner = HistGradientBoostingRegressor(loss, max_iter=trees, min_samples_leaf=leaf, **_TREES)
@@ -33,16 +33,16 @@ def _held_out(x: pd.DataFrame, y: np.ndarray, loss: str) -> np.ndarray:
     """Predictions from five folds, whose errors are of the size of the noise."""
     from sklearn.model_selection import KFold, cross_val_predict
 
-    return cross_val_predict(_boosted(x, y, loss), x, y, cv=KFold(5, shuffle=True, random_state=0))
+    return cross_val_predict(boosted(x, y, loss), x, y, cv=KFold(5, shuffle=True, random_state=0))
 
 
 def _squares(x: pd.DataFrame, errors: np.ndarray) -> np.ndarray:
     """Each row's expected squared error."""
-    return _boosted(x, errors**2 + 1e-9 * errors.var(), "gamma", 30, 30).predict(x)
+    return boosted(x, errors**2 + 1e-9 * errors.var(), "gamma", 30, 30).predict(x)
 
 
 def _continuous(x: pd.DataFrame, y: np.ndarray) -> Draw:
-    mean = _boosted(x, y, "squared_error").predict(x)
+    mean = boosted(x, y, "squared_error").predict(x)
     errors = y - _held_out(x, y, "squared_error")
     sd = np.sqrt(_squares(x, errors))
     shocks = errors / sd - np.mean(errors / sd)
@@ -58,14 +58,14 @@ def _classes(x: pd.DataFrame, y: np.ndarray) -> Draw:
 
 
 def _counts(x: pd.DataFrame, y: np.ndarray) -> Draw:
-    mean = _boosted(x, y, "poisson").predict(x)
+    mean = boosted(x, y, "poisson").predict(x)
     held_out = _held_out(x, y, "poisson")
     alpha = max(np.sum((y - held_out) ** 2 - y) / np.sum(held_out**2), 0.05)
     return lambda rng, size: 1.0 * rng.poisson(mean * rng.gamma(1 / alpha, alpha, size))
 
 
 def _positive(x: pd.DataFrame, y: np.ndarray) -> Draw:
-    mean = _boosted(x, y, "gamma").predict(x)
+    mean = boosted(x, y, "gamma").predict(x)
     shape = 1 / _squares(x, y / _held_out(x, y, "gamma") - 1)
     return lambda rng, size: mean * np.maximum(rng.gamma(shape, 1 / shape, size), 1e-9)
 

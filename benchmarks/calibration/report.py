@@ -162,6 +162,17 @@ def _grouped(table: pd.DataFrame) -> pd.DataFrame:
     return _wide(table, ["scenario"], "column", "text")
 
 
+def _panels(table: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (part, name), panel in table.groupby(["part", "scenario"], sort=False):
+        row = [name, part, panel.groups.iloc[0]]
+        for _, target in panel.groupby("target", sort=False):
+            row += [_span(target.coverage), _span(target.ratio)]
+        rows.append([*row, ", ".join(panel.coefficient[panel.named > 0.5].unique())])
+    columns = ["Conditional", "Ratio", "Population", "Ratio", "Named"]
+    return pd.DataFrame(rows, columns=["Panel", "Part", "Groups", *columns])
+
+
 _GROUPS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "paper": _paper,
     "multivariate": _own,
@@ -178,6 +189,7 @@ _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "population": _population,
     "placebo": _placebo,
     "grouped": _grouped,
+    "panels": _panels,
     "sweep": _sweep,
     "sizes": _sizes,
     "counts": _by_method,

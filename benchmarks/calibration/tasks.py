@@ -15,7 +15,7 @@ import pandas as pd
 from statsmodels_lrb.neighbors import search
 
 from ..tables import TABLES
-from . import groups, noise, own, paper, population, ranking, real, refitted
+from . import groups, noise, own, panels, paper, population, ranking, real, refitted
 from .scenario import Scenario
 from .study import Methods, run_scenario
 
@@ -105,6 +105,10 @@ def _questions(effort: Effort) -> Iterator[Task]:
     yield from (_study("grouped", scenario, methods, effort) for scenario in groups.scenarios())
 
 
+def _panels(effort: Effort) -> Iterator[Task]:
+    return (Task("panels", n, partial(panels.run, n, effort.tests // 2)) for n in panels.PANELS)
+
+
 def _sweep(effort: Effort) -> Iterator[Task]:
     chosen = {"default": {}, "published": PUBLISHED}
     chosen |= {name: COMPARATORS[name] for name in ("parametric", "pairs")}
@@ -171,6 +175,7 @@ def tasks(effort: Effort) -> list[Task]:
         *_real(effort),
         *_awkward(effort),
         *_questions(effort),
+        *_panels(effort),
         *_sweep(effort),
         *_sizes(scenarios, effort),
         *_counts(scenarios, effort),
