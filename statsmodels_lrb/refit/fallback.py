@@ -34,6 +34,9 @@ class StatsmodelsStart:
             weights = objective.weights * (1.0 if multipliers is None else multipliers[b])
             offset = objective.offset + (0.0 if offsets is None else offsets[b])
             theta[b] = self.fit(endog, objective.design, offset, weights, self.centre)
-        theta[np.isnan(theta).any(axis=1)] = self.centre
-        first = objective.derivatives(centre, y, multipliers, offsets).score @ self.bread
-        return theta, first, np.zeros(len(y), dtype=bool)
+        before, after = (
+            objective.derivatives(at, y, multipliers, offsets) for at in (centre, theta)
+        )
+        # statsmodels' steps are undamped, and can overshoot to where no derivative is left.
+        theta[~(after.loss <= before.loss + before.slack)] = self.centre
+        return theta, before.score @ self.bread, np.zeros(len(y), dtype=bool)

@@ -8,7 +8,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import statsmodels_lrb as lrb
 from statsmodels_lrb.families.latent import Normal
-from statsmodels_lrb.plugin.readers.external import StatsmodelsRefit
+from statsmodels_lrb.plugin.readers.external import ExternalLink, StatsmodelsRefit
 
 from ..models import CASES, PUBLISHED, Case, F, L, boot
 
@@ -77,21 +77,32 @@ class OwnLogit(L.Logit):
     pass
 
 
-@pytest.mark.parametrize("link", [L.Logit(), L.Probit(), L.CLogLog(), OwnLogit()])
-def test_failed_refits_are_exactly_the_separated_ones(link):
+@pytest.mark.parametrize(
+    ("link", "seed"),
+    [(L.Logit(), 0), (L.Probit(), 0), (L.CLogLog(), 0), *((OwnLogit(), seed) for seed in range(4))],
+)
+def test_failed_refits_are_exactly_the_separated_ones(link, seed):
     rng = np.random.default_rng(4)
     x = np.sort(rng.normal(size=25))
     y = 1.0 * (x > 0)
     y[[8, 15]] = 1 - y[[8, 15]]
     fitted = sm.GLM(y, sm.add_constant(x), F.Binomial(link)).fit()
     with pytest.warns(lrb.FailedRefitWarning, match="separated") as caught:
-        result = boot(fitted, n_boot=200, n_neighbors=5, **PUBLISHED)
+        result = boot(fitted, n_boot=200, n_neighbors=5, rng=seed, **PUBLISHED)
     assert len(caught) == 1
     # With one sorted covariate, data are separated if the response changes at most once.
     assert all(np.count_nonzero(np.diff(y)) > 1 for y in result.lrb.responses())
     record = result._results._lrb_record
     record["succeeded"] = ~record["succeeded"]
     assert all(np.count_nonzero(np.diff(y)) <= 1 for y in result.lrb.responses())
+
+
+def test_a_refit_that_diverges_leaves_the_curvature_of_the_others():
+    link, eta = ExternalLink(OwnLogit(), unitless=True), np.array([[-1.0, 0, 2], [-1e15, 0, 1e15]])
+    with np.errstate(all="ignore"):
+        mean, slope = link.mean_slope(eta)
+        found = link.bend(eta, mean, slope)
+    np.testing.assert_allclose(found[0], (slope * (1 - 2 * mean))[0], atol=1e-7)
 
 
 def test_alpha_may_rest_at_zero_in_a_refit():

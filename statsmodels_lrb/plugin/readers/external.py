@@ -40,7 +40,9 @@ class ExternalLink(Link):
         return mean, _flat(self.link.inverse_deriv, eta)
 
     def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
-        step = 1e-5 * (np.abs(eta) + 1e-2 * np.abs(eta).mean()) + 1e-300
+        # Each fit has its own scale: one that diverges must not set the steps of the others.
+        sizes = np.abs(eta)
+        step = 1e-5 * (sizes + 1e-2 * sizes.mean(axis=-1, keepdims=True)) + 1e-300
         return _derivative(self.link.inverse_deriv, eta, step)
 
 
