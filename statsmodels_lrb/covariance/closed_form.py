@@ -32,20 +32,24 @@ class ClosedForm:
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Whitened coefficients followed by the extra parameters as statsmodels reports them."""
+    """Whitened coefficients, then the extra parameters as statsmodels reports them, in their unit.
+
+    Without the family's unit, an alpha in the millions would swamp the coefficients' variances.
+    """
 
     estimate: Estimate
 
     def points(self, theta: Array) -> Array:
         """Rows of ``theta``, (..., k), in these coordinates."""
         r, family = self.estimate.objective.rank, self.estimate.problem.family
-        return np.concatenate([theta[..., :r], family.to_reported(theta[..., r:])], axis=-1)
+        extra = family.to_reported(theta[..., r:]) / family.unit
+        return np.concatenate([theta[..., :r], extra], axis=-1)
 
     def jacobian(self, theta: Array) -> Array:
         """The derivative of `points`, (k, k)."""
         r, family = self.estimate.objective.rank, self.estimate.problem.family
         jacobian = np.eye(len(theta))
-        jacobian[r:, r:] = family.reported_jacobian(theta[r:])
+        jacobian[r:, r:] = family.reported_jacobian(theta[r:]) / family.unit
         return jacobian
 
     def covariance(self, form: ClosedForm) -> Array:
@@ -60,7 +64,8 @@ class Coordinates:
     @property
     def to_params(self) -> Array:
         """The matrix that turns a change of these coordinates into a change of the parameters."""
-        (p, r), m = self.estimate.basis.shape, self.estimate.problem.family.n_extra
+        (p, r), family = self.estimate.basis.shape, self.estimate.problem.family
+        m = family.n_extra
         matrix = np.zeros((p + m, r + m))
-        matrix[:p, :r], matrix[p:, r:] = self.estimate.basis, np.eye(m)
+        matrix[:p, :r], matrix[p:, r:] = self.estimate.basis, family.unit * np.eye(m)
         return matrix

@@ -53,6 +53,8 @@ class Family(ABC):
     n_extra = 0
     #: The least value of an extra parameter, at which an estimate may rest.
     extra_floor = -np.inf
+    #: The unit in which the extra parameters are held; see `scaled_for`.
+    unit = 1.0
 
     #: Least squares: one Newton step is exact.
     linear = False

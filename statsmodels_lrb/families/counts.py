@@ -23,8 +23,6 @@ class CountFamily(Family):
     extremes = (0.0,)
     #: The power of the mean that alpha multiplies in the variance.
     power: float
-    #: The extra parameter is alpha in this unit.
-    unit = 1.0
 
     @abstractmethod
     def log_zero(self, eta: Array, extra: Array) -> Array:

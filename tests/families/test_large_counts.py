@@ -43,5 +43,7 @@ def test_errors_are_the_sandwich_in_the_logarithm_of_alpha(level, power, inflate
     assert not result.lrb.n_failed and "Warning" not in " ".join(result.lrb.notes)
     limits = params[-1] * np.exp(np.array([-1.96, 1.96]) * expected[-1] / params[-1])
     np.testing.assert_allclose(result.lrb.conf_int()[-1], limits, rtol=0.1 if inflated else 0.04)
-    np.testing.assert_allclose(boot(fitted, n_boot=99).bse, expected, rtol=0.15)
+    closed = boot(fitted, analytic=True).bse
+    np.testing.assert_allclose(closed, expected, rtol=0.15)
+    np.testing.assert_allclose(boot(fitted, n_boot=99).bse, closed, rtol=0.04)
     np.testing.assert_allclose(result.lrb.predict().estimate, fitted.predict())
