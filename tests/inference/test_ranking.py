@@ -81,16 +81,18 @@ def test_variances_far_in_a_tail_are_floored_as_in_r(seed):
     x = rng.uniform(-6, 6, 2000)
     y = 1.0 * (np.sin(2 * x - 1) + 0.1 * np.exp(x) + 0.5 * x**3 + rng.normal(size=2000) > 0)
     design = np.vander(x, 4)
-    fitted = sm.GLM(y, design, F.Binomial(L.Probit())).fit()
+    fitted = sm.GLM(y, design, F.Binomial(L.Probit())).fit(tol=1e-12)
     refits = boot(fitted, n_boot=50, **PUBLISHED).lrb
 
-    def mean(params):
-        return np.clip(ndtr(params @ design.T), np.finfo(float).eps, 1 - np.finfo(float).eps)
+    def pearson(y, params, scaled_at):
+        # From both tails, since 1 - p has no digits left near the floor.
+        variance = ndtr(scaled_at @ design.T) * ndtr(-scaled_at @ design.T)
+        errors = y - ndtr(params @ design.T)
+        return np.mean(errors**2 / np.maximum(variance, np.finfo(float).eps))
 
-    at_fit, means = mean(fitted.params), mean(refits.params)
-    loss = np.mean((y - means) ** 2 / (at_fit * (1 - at_fit)))
-    own = np.mean((np.array(list(refits.responses())) - means) ** 2 / (means * (1 - means)))
-    gamma = np.mean((y - at_fit) ** 2 / (at_fit * (1 - at_fit))) + loss - own
+    loss = pearson(y, refits.params, fitted.params)
+    own = pearson(np.array(list(refits.responses())), refits.params, refits.params)
+    gamma = pearson(y, fitted.params, fitted.params) + loss - own
     row = lrb.rank_models({"m": fitted}, rng=0, n_boot=50, **PUBLISHED).loc["m"]
     assert (row.loss, row.prediction_error) == pytest.approx((loss, gamma), rel=1e-6)
 
