@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,26 @@ def combine_codes(columns: list[Array], n: int) -> Array:
         else:
             codes = np.unique(codes, return_inverse=True)[1]
     return codes
+
+
+def lexical_order(keys: Iterable[Array], n: int) -> Array:
+    """The order of ``n`` rows by the first of ``keys``, then among ties by the second, and so on.
+
+    It is ``np.lexsort`` of the reversed keys, but sorts by a later one only the rows still tied.
+    """
+    order, first_of_run = np.arange(n), np.arange(n) == 0
+    tied = order.copy()
+    for key in chain(keys, [np.arange(n)]):
+        values, starts = key[order[tied]], first_of_run[tied]
+        if not np.any((values[1:] != values[:-1]) & ~starts[1:]):
+            continue
+        within = np.argsort(values)
+        within = within[stable_order(np.cumsum(starts)[within])]
+        order[tied], values = order[tied[within]], values[within]
+        starts[1:] |= values[1:] != values[:-1]
+        first_of_run[tied] = starts
+        tied = tied[~(starts & np.append(starts[1:], True))]
+    return order
 
 
 def stable_order(codes: Array) -> Array:

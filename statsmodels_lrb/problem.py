@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, lexical_order, stable_order
 from .exceptions import listing
 from .families.base import Family
 from .families.support import Support
@@ -30,7 +30,8 @@ class Problem:
     """The rows that inform a fit, one for each observation.
 
     Rows of zero weight are absent and frequency-weighted rows are repeated; ``rows`` gives
-    each one's position in the model.
+    each one's position in the model. Their order need not be the model's, so whatever goes
+    back to the user row by row must go through ``rows``.
     """
 
     family: Family
@@ -58,10 +59,18 @@ class Problem:
     fallback: Callable[[Array, Array, Array, Array, Array], Array] | None = None
     #: Warnings about how the model was specified, to be given and repeated under the summary.
     cautions: tuple[str, ...] = ()
+    #: Whether rows, and each row's donors, are put in a canonical order. They are not when a
+    #: result saved in format 1 or 2 is replayed, since its replicates were drawn without one.
+    canonical: bool = False
 
     @property
     def n(self) -> int:
         return len(self.endog)
+
+    @property
+    def model_order(self) -> Array:
+        """The positions that put the rows in the model's order."""
+        return stable_order(self.rows)
 
     @property
     def columns(self) -> list[Array | slice]:
@@ -80,6 +89,10 @@ class Problem:
         eta[0] += self.offset
         return eta[:, None], self.family.from_reported(params[self.exog.shape[1] :])[None]
 
+    def sorted_as(self, order: Array) -> Problem:
+        """The same model with its rows in their `canonical_order`, ``order``."""
+        return replace(self.take(order), canonical=True)
+
     def take(self, rows: Array) -> Problem:
         """The same model on some of the rows."""
         distance = self.neighbor_variables
@@ -97,3 +110,23 @@ class Problem:
             groups=None if self.groups is None else self.groups[rows],
             pilot_columns=None if self.pilot_columns is None else self.pilot_columns[rows],
         )
+
+
+def canonical_order(*problems: Problem) -> Array:
+    """An order for the rows of ``problems``, which share them, that their values alone decide.
+
+    Random numbers, samples of rows and evenly spread shares are all dealt by position. In this
+    order each row gets the same ones however the data were sorted. The response comes first, and
+    the design last: its columns depend on how the formula is written, and their last bits on the
+    order of a sum. Rows that tie throughout are interchangeable.
+    """
+    keys = [problems[0].endog]
+    for problem in problems:
+        keys += [v.values for v in (*problem.variables, *(problem.neighbor_variables or ()))]
+        keys += [problem.weights, problem.offset]
+        given = problem.support.steps, problem.strata, problem.groups
+        keys += [values for values in given if values is not None]
+    for problem in problems:
+        keys += list(problem.exog.T)
+        keys += [] if problem.pilot_columns is None else list(problem.pilot_columns.T)
+    return lexical_order(keys, problems[0].n)

@@ -16,7 +16,7 @@ from statsmodels_lrb.arrays import spans
 from statsmodels_lrb.covariance.sandwich import sandwich
 from statsmodels_lrb.exceptions import LRBError
 from statsmodels_lrb.options import Options
-from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.refit.estimate import Estimate, estimate
 from statsmodels_lrb.refit.solvers import make_solver
 from statsmodels_lrb.threads import computing
@@ -43,7 +43,7 @@ def stock_fit(model: Any, start: np.ndarray | None = None) -> Any:
 
 def solved(results: Any) -> Estimate:
     with computing():
-        return estimate(read_problem(results._results, Options())[0])
+        return estimate(read_unsorted(results._results, Options())[0])
 
 
 def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, count: int) -> Truth:

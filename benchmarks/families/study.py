@@ -15,7 +15,7 @@ import pandas as pd
 import statsmodels_lrb as lrb
 from statsmodels_lrb.covariance.sandwich import sandwich
 from statsmodels_lrb.options import Options
-from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.refit.estimate import Estimate, estimate
 from statsmodels_lrb.refit.solvers import make_solver
 from statsmodels_lrb.threads import computing
@@ -38,7 +38,7 @@ def solved(model: Any, start: np.ndarray | None = None) -> Estimate:
     size = len(model.exog_names) * (getattr(model, "J", 2) - 1)
     rough = fitted_at(model, np.full(size, 0.1) if start is None else start)
     with computing():
-        return estimate(read_problem(rough._results, Options())[0])
+        return estimate(read_unsorted(rough._results, Options())[0])
 
 
 def optimum(fit: Estimate) -> np.ndarray:

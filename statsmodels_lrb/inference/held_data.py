@@ -45,12 +45,14 @@ def check_held_data(
         reader_of(results.model).as_fitted(results),
         seeds.stream(replay.plan.seed, seeds.PROBE, 1),
     )
-    labels = model.data.row_labels
+    places, labels = problem.model_order, model.data.row_labels
+    labels = None if labels is None else labels[problem.rows[places]]
 
     def value(params: Array, at: Array | slice, endog: Array, weights: Array | None) -> Array:
         """The statistic with the rows ``at`` in the places, and under the labels, of the fit's."""
-        refit = rebuilt_results(model, params, problem.rows[at], endog, weights, None, False)
-        refit.model.data._cache["row_labels"] = None if labels is None else labels[problem.rows]
+        rows, weights = problem.rows[at][places], None if weights is None else weights[places]
+        refit = rebuilt_results(model, params, rows, endog[places], weights, None, False)
+        refit.model.data._cache["row_labels"] = labels
         try:
             with silenced():
                 return stacked([func(refit)], values[0])[0]

@@ -17,8 +17,8 @@ from ..options import Options, one_of
 from ..plugin.copies import model_twin
 from ..plugin.frame import Frame
 from ..plugin.models import reader_of, unwrap
-from ..plugin.reading import read_problem
-from ..problem import Problem
+from ..plugin.reading import read_unsorted
+from ..problem import Problem, canonical_order
 from ..refit.estimate import estimate
 from ..run import run_bootstrap
 from ..threads import computing
@@ -63,7 +63,7 @@ def rank_models(
         raise OptionError("rank_models takes a dict of models or results: {'name': model, ...}.")
     parsed = Options.parse(options)
     results = {name: _fitted(candidate) for name, candidate in candidates.items()}
-    problems = {name: read_problem(result, parsed)[0] for name, result in results.items()}
+    problems = {name: read_unsorted(result, parsed)[0] for name, result in results.items()}
     if parsed.analytic or not all(parsed.make_scheme(p).makes_data for p in problems.values()):
         raise OptionError(
             "Ranking needs resampled responses of independent rows, which analytic=True, "
@@ -73,7 +73,10 @@ def rank_models(
     positions = {name: Frame(result.model).kept for name, result in results.items()}
     _check_comparable(problems, positions)
     first = next(iter(problems))
-    rows = np.unique(problems[first].rows)
+    # One order for all the candidates, so that the seed deals each row the same random numbers.
+    order = canonical_order(*problems.values())
+    problems = {name: problem.sorted_as(order) for name, problem in problems.items()}
+    rows = pd.unique(problems[first].rows)
     held_out = np.sort(seeds.stream(parsed.rng, seeds.SPLIT).permutation(rows)[: len(rows) // 2])
 
     scores = []

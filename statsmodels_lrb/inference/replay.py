@@ -121,8 +121,10 @@ def replicate_responses(results: Any) -> Iterator[Array]:
 
 def replicate_results(results: Any, replay: Replay, start: int = 0) -> Iterator[Any]:
     """An ordinary statsmodels result for each successful replicate, from number ``start`` on."""
-    rows, pairs = replay.plan.estimate.problem.rows, replay.plan.sampler.repeats_rows
+    problem, pairs = replay.plan.estimate.problem, replay.plan.sampler.repeats_rows
+    rows, order = problem.rows, problem.model_order
     model = reader_of(results.model).as_fitted(results)
     data = replicate_data(replay.plan, replay.succeeded)
     for params, replicate in islice(zip(replay.params, data, strict=True), start, None):
-        yield rebuilt_results(model, params, rows, *replicate, pairs)
+        # Taking from one replicate's arrays picks rows: here, in the order of the model's.
+        yield rebuilt_results(model, params, rows[order], *replicate.take(order), pairs)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, evenly_spread, spans, stable_order
+from ..arrays import Array, evenly_spread, rounded, spans, stable_order
 from ..threads import thread_map
 from .draws import Choice, below
 
@@ -39,6 +39,24 @@ class Neighborhoods:
     def of_groups(cls, group: Array, exact: bool = True) -> Neighborhoods:
         """Each row's donors are its own group."""
         return cls(group, np.arange(group.max() + 1, dtype=np.int32)[:, None], None, exact)
+
+    def sort_donors(self) -> None:
+        """List each point's donor points by probability and then number, before any is drawn.
+
+        A search lists them by distance. Among equal distances rounding then decides, and with it
+        a covariate's units would decide which donor a random number picks.
+        """
+        if self.probability is None:
+            self.index.sort(axis=1)
+            return
+        for points in spans(*self.index.shape):
+            index, probability = self.index[points], self.probability[points]
+            # A kernel's weights carry the rounding of the distances.
+            coarse = np.maximum(rounded(probability, 1.0), 2.0**-32 * (probability > 0))
+            order = np.argsort(index - (coarse * 2.0**32).astype(np.int64) * len(self.index))
+            coarse = np.take_along_axis(coarse, order, axis=1)
+            index[:] = np.take_along_axis(index, order, axis=1)
+            probability[:] = coarse / coarse.sum(axis=1, keepdims=True)
 
     def _probabilities(self) -> Array:
         if self.probability is None:

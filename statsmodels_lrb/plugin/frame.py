@@ -238,8 +238,13 @@ def follows(column: Array, variable: Array) -> bool:
     return 2 * len(distinct) <= len(column) or 4 * turns < len(np.unique(column))
 
 
-def to_variable(name: Any, values: pd.Series, factor: bool = False) -> Variable | None:
-    """Numbers and times stay numerical, the rest become factors. None if any value is missing."""
+def to_variable(
+    name: Any, values: pd.Series, factor: bool = False, sort: bool = True
+) -> Variable | None:
+    """Numbers and times stay numerical, the rest become factors. None if any value is missing.
+
+    With ``sort`` a level's code does not depend on the order of the rows.
+    """
     if values.isna().any():
         return None
     values = values.infer_objects()
@@ -248,4 +253,8 @@ def to_variable(name: Any, values: pd.Series, factor: bool = False) -> Variable 
     if not factor and pd.api.types.is_numeric_dtype(values) and values.dtype.kind != "b":
         numbers = values.to_numpy(dtype=float)
         return Variable(str(name), numbers) if np.isfinite(numbers).all() else None
-    return Variable(str(name), pd.factorize(values)[0].astype(np.intp), factor=True)
+    try:
+        codes = pd.factorize(values, sort=sort)[0]
+    except TypeError:  # Labels of types that cannot be compared.
+        codes = pd.factorize(values.map(repr), sort=True)[0]
+    return Variable(str(name), codes.astype(np.intp), factor=True)

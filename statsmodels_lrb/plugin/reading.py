@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, is_whole
+from ..arrays import Array, is_whole, stable_order
 from ..exceptions import FitError, LRBError, UnsupportedModelError
 from ..options import Options
-from ..problem import Problem, Variable
+from ..problem import Problem, Variable, canonical_order
 from .columns import read_columns
 from .dependence import cluster_labels
 from .frame import Frame
@@ -54,7 +54,27 @@ def _joined(blocks: list[Block]) -> tuple[Array, Array | None]:
 def read_problem(
     results: Any, options: Options, columns: dict[str, Any] | None = None
 ) -> tuple[Problem, dict[str, Any]]:
-    """The problem, and the ``columns`` that the options supply, read afresh unless given."""
+    """The problem, and the ``columns`` that the options supply, read afresh unless given.
+
+    Its rows are in their canonical order, which the column "places" keeps for a replay. Results
+    saved in formats 1 and 2 lack it: their replicates were drawn for the rows in the model's order,
+    with levels numbered as they first appear.
+    """
+    problem, used = read_unsorted(results, options, columns)
+    if columns is None:
+        order = canonical_order(problem)
+        places = np.zeros(len(results.model.endog), dtype=np.min_scalar_type(problem.n))
+        places[problem.rows[order]] = np.arange(problem.n)
+        return problem.sorted_as(order), {**used, "places": places}
+    if "places" in columns:
+        return problem.sorted_as(stable_order(columns["places"][problem.rows])), columns
+    return problem, columns
+
+
+def read_unsorted(
+    results: Any, options: Options, columns: dict[str, Any] | None = None
+) -> tuple[Problem, dict[str, Any]]:
+    """`read_problem`, with the rows in the model's order."""
     model, reader = results.model, reader_of(results.model)
     if np.ndim(model.endog) != 1:
         raise UnsupportedModelError.of(
@@ -81,7 +101,8 @@ def read_problem(
             "with missing or infinite values (missing='drop')."
         )
     family = reader.family(endog).scaled_for(endog, params)
-    variables = read_variables(model, np.asarray(blocks[0].given, dtype=float), Frame(model))
+    sort = columns is None or "places" in columns
+    variables = read_variables(model, np.asarray(blocks[0].given, dtype=float), Frame(model), sort)
     variables += further_variables(blocks, variables)
     if columns is None:
         columns = read_columns(model, options, variables, cluster_labels(results))

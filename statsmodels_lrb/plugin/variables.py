@@ -19,7 +19,8 @@ from .readers.base import Block
 Term = tuple[list[Factor], list[str]]
 
 
-def read_variables(model: Any, exog: Array, frame: Frame) -> list[Variable]:
+def read_variables(model: Any, exog: Array, frame: Frame, sort: bool) -> list[Variable]:
+    """With ``sort``, levels that are read from the frame are numbered in sorted order."""
     names = [str(name) for name in design_names(model)]
     columns = [Variable(name, column) for name, column in zip(names, exog.T, strict=True)]
     if frame.spec is None:
@@ -39,7 +40,7 @@ def read_variables(model: Any, exog: Array, frame: Frame) -> list[Variable]:
             if factor not in found and not (factor.variables and {*factor.variables} <= covariates)
         ]
         trusted = formula.verified and not formula.fault and frame.state != "moved"
-        raw = [_raw_variable(factor, frame) if trusted else None for factor in further]
+        raw = [_raw_variable(factor, frame, sort) if trusted else None for factor in further]
         if trusted and all(raw):
             variables += [variable for variable in raw if variable]
         else:
@@ -50,13 +51,13 @@ def read_variables(model: Any, exog: Array, frame: Frame) -> list[Variable]:
     return list(unique.values())
 
 
-def _raw_variable(factor: Factor, frame: Frame) -> Variable | None:
+def _raw_variable(factor: Factor, frame: Frame, sort: bool) -> Variable | None:
     """The one variable that ``factor`` transforms, if there is one."""
     # The parts of debt/price are not covariates, and may well reveal the response.
     if not factor.plain and (len(factor.variables) != 1 or factor.variables[0] in frame.responses):
         return None
-    name = factor.variables[0]
-    return to_variable(name, frame.column(name), bool(factor.plain) and factor.levels is not None)
+    name, has_levels = factor.variables[0], bool(factor.plain) and factor.levels is not None
+    return to_variable(name, frame.column(name), has_levels, sort)
 
 
 def position(column: Array, known: Iterable[Array]) -> int | None:

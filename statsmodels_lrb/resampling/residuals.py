@@ -20,8 +20,8 @@ from ..residuals.pearson import Pearson
 
 #: A residual that is drawn afresh is held at this many evenly spaced points of its distribution.
 VERSIONS = 16
-#: The share of clipped responses is counted in this many blocks of rows, of this size.
-_CLIPPED_BLOCKS, _CLIPPED_ROWS = 4, 1024
+#: The share of clipped responses is counted in at most this many rows, evenly spaced.
+_CLIPPED_ROWS = 4096
 #: A user's adapter must give responses back to this share of the largest, as a root finder can.
 _ROUND_TRIP = 1e-6
 
@@ -98,9 +98,10 @@ class Residuals:
         support = self.fitted.support
         if not isinstance(self.adapter, Pearson) or support.low == -np.inf:
             return 0.0
-        parts = list(spans(len(self.values), 1, _CLIPPED_ROWS))
-        clipped = rows = 0.0
-        for part in parts[:: -(-len(parts) // _CLIPPED_BLOCKS)]:
+        n, clipped, rows = len(self.values), 0.0, 0
+        step = -(-n // _CLIPPED_ROWS)
+        for block in spans(n, 1, step * _CLIPPED_ROWS // 4):
+            part = slice(block.start, block.stop, step)
             donors, chances = neighborhoods.listing(part)
             fitted = self.fitted.take(part)
             values = self.adapter.unbounded(self.given(donors.T, part), fitted)

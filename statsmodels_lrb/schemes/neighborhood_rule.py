@@ -83,6 +83,8 @@ class NeighborhoodRule(ABC):
         free = self.n_neighbors == "auto" and self.radius is None and correction
         rule = Rule(size, self.radius, self.kernel, SMALL_CELL if free else np.inf)
         found = build_neighborhoods(space, rule)
+        if estimate.problem.canonical:
+            found.sort_donors()
         return Neighbors(found, size if self.radius is None else int(np.median(found.sizes)))
 
     def describe(self, problem: Problem, neighbors: Neighbors) -> list[str]:

@@ -13,7 +13,7 @@ import statsmodels_lrb as lrb
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.pilot.pilot import Pilot
 from statsmodels_lrb.plugin.readers import READERS
-from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.resampling.residuals import take_residuals
 from statsmodels_lrb.residuals import available
 
@@ -40,7 +40,7 @@ def default(name):
 
 @cache
 def problem(name):
-    return read_problem(stock(name)._results, Options())[0]
+    return read_unsorted(stock(name)._results, Options())[0]
 
 
 def robust(name, groups=None):

@@ -49,7 +49,8 @@ def test_relabelling_the_classes_changes_no_error(terms, options):
         contrast_errors(choices(), order, terms, analytic=True, **options)
         for order in ([0, 1, 2, 3], [2, 0, 3, 1])
     )
-    close(first, second, 1e-4)
+    # Cells of 300 tied rows are represented by a sample, which the order of the classes decides.
+    close(first, second, 1e-3 if terms == "C(g)" else 1e-4)
     assert pilot == again and bool(pilot) == (terms != "C(g)")
 
 

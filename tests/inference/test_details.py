@@ -17,7 +17,7 @@ from .test_record import SAVED
     ("kind", "analytic"), [*((kind, False) for kind in KINDS), ("ordered", True), ("glm", True)]
 )
 def test_draws_have_the_errors_and_every_method_is_near_wald(df, kind, analytic):
-    result = boot(formula_fit(kind, df), analytic=analytic, **({} if analytic else {"n_boot": 399}))
+    result = boot(formula_fit(kind, df), analytic=analytic)
     pd.testing.assert_series_equal(result.lrb.draws.std(), result.bse)
     for method in METHODS:
         gaps = (result.lrb.conf_int(method=method) - result.conf_int()).div(result.bse, axis=0)

@@ -77,7 +77,7 @@ def test_remove_data_and_size():
     df = make_frame(20_000)
     stock = sm.GLM(df.y.to_numpy(), sm.add_constant(df.x.to_numpy())).fit()
     result = boot(stock, strata=df.g)
-    assert len(pickle.dumps(result)) < len(pickle.dumps(stock)) + 40_000 + 8 * len(df)
+    assert len(pickle.dumps(result)) < len(pickle.dumps(stock)) + 40_000 + 10 * len(df)
     result.remove_data()
     stock.remove_data()
     assert len(pickle.dumps(result)) < len(pickle.dumps(stock)) + 40_000

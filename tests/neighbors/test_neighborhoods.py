@@ -15,7 +15,7 @@ from statsmodels_lrb.neighbors.build import Rule, build_neighborhoods, default_s
 from statsmodels_lrb.neighbors.draws import Choice
 from statsmodels_lrb.neighbors.space import make_space
 from statsmodels_lrb.options import Options
-from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.problem import Variable
 
 from ..models import PUBLISHED, boot, formula_fit
@@ -198,7 +198,7 @@ def test_single_row_strata_warn(df):
 
 
 def variables(formula, data):
-    problem = read_problem(smf.ols(formula, data).fit()._results, Options())[0]
+    problem = read_unsorted(smf.ols(formula, data).fit()._results, Options())[0]
     return {v.name: v for v in problem.variables}
 
 
@@ -226,14 +226,14 @@ def test_formulas_give_raw_variables_and_whole_factors(df, engine, terms, number
 def test_variables_from_the_calling_scope(df):
     outside = df.w.to_numpy()
     fitted = smf.ols("y ~ x + I(z * outside)", df).fit()
-    found = read_problem(fitted._results, Options())[0].variables
+    found = read_unsorted(fitted._results, Options())[0].variables
     np.testing.assert_allclose([v.values for v in found], [df.x, df.z * outside])
 
 
 def test_a_frame_changed_since_the_fit_is_not_believed(df):
     fitted = smf.ols("y ~ np.exp(x) + g", df).fit()
     df["x"] = df.z
-    found = read_problem(fitted._results, Options())[0].variables
+    found = read_unsorted(fitted._results, Options())[0].variables
     np.testing.assert_array_equal(found[-1].values, fitted.model.exog[:, -1])
     df.sort_values("y", inplace=True, ignore_index=True)
     with pytest.raises(lrb.OptionError, match="pass the values"):

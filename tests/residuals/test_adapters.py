@@ -8,7 +8,7 @@ from scipy import stats
 import statsmodels_lrb as lrb
 from statsmodels_lrb.families.laws import ScipyLaw, negative_binomial
 from statsmodels_lrb.options import Options
-from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.residuals import NAMES, available
 from statsmodels_lrb.residuals.base import Fitted
 from statsmodels_lrb.threads import computing
@@ -23,7 +23,7 @@ def _as_in_the_engine():
 
 
 def prepared(fitted, stretch=1.0):
-    problem = read_problem(fitted._results, Options())[0]
+    problem = read_unsorted(fitted._results, Options())[0]
     p = problem.exog.shape[1]
     eta = stretch * (problem.exog @ problem.params[:p]) + problem.offset
     return problem, Fitted.at(

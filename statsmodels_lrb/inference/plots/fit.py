@@ -30,6 +30,8 @@ class Misfit:
     #: None for classes, whose single residuals show nothing.
     residuals: Array | None
     bins: pd.DataFrame
+    #: The problem's rows in the order of the model's.
+    order: Array
     #: What follows the response's name, if the residuals are those of one class.
     outcome: str = ""
 
@@ -54,7 +56,8 @@ class Misfit:
         errors = np.sqrt((sums**2).groupby(level=0).sum().to_numpy()) / total
         bins = {"mean": means, "error": errors, "pilot": mean(pilot - fitted), "weight": total}
         table = pd.DataFrame({"x": mean(x) if binned else places, **bins})
-        return cls(name, x, None if problem.support.n_classes else residuals, table)
+        shown = None if problem.support.n_classes else residuals
+        return cls(name, x, shown, table, problem.model_order)
 
     @property
     def size(self) -> float:
@@ -69,7 +72,7 @@ class Misfit:
         return pd.Index(self.bins["x"]).get_indexer(values).astype(float)
 
     def scatter(self, axis: Any, values: Array, **style: Any) -> None:
-        shown = slice(None, None, 1 + len(values) // _MOST_POINTS)
+        shown = self.order[:: 1 + len(values) // _MOST_POINTS]
         places = self.places(self.x[shown])
         if self.x.dtype == object:
             # The golden ratio spreads a level's rows evenly across its place.

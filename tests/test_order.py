@@ -1,0 +1,149 @@
+"""The order of the rows and a covariate's units play no part."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+
+import statsmodels_lrb as lrb
+from statsmodels_lrb.arrays import lexical_order
+from statsmodels_lrb.inference.record import fingerprint
+from statsmodels_lrb.options import Options
+from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.refit.estimate import estimate
+
+from .models import PUBLISHED, F, boot, formula_fit
+
+pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
+
+
+def mostly_zero(n):
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(size=n) * (rng.random(n) < 0.15)
+    data = pd.DataFrame({"x": x, "g": rng.choice(list("abc"), n, p=[0.6, 0.3, 0.1])})
+    eta = 0.4 * np.minimum(x, 4) + 0.3 * (data.g == "b")
+    data["binary"] = 1 * (eta > rng.logistic(size=n))
+    data["grade"] = np.digitize(eta + rng.normal(size=n), [-0.5, 0.5, 1.2])
+    data["count"] = rng.poisson(rng.gamma(3, np.exp(eta + 0.5) / 3))
+    data["zeros"] = rng.poisson(np.exp(1 + eta)) * (rng.random(n) > 0.3)
+    return data.assign(firm=rng.choice(list("mnopqrstuv"), n))
+
+
+UNTIDY = {
+    "logit": (sm.Logit, "binary ~ x * g", 1200),
+    "ordinal": (OrderedModel, "grade ~ x * g", 1200),
+    "negative binomial": (sm.NegativeBinomial, "count ~ x + g", 150),
+    "zero-inflated": (sm.ZeroInflatedPoisson, "zeros ~ x + g", 150),
+}
+
+
+def untidy_fit(name, shuffle=False):
+    cls, formula, n = UNTIDY[name]
+    data = mostly_zero(n).sample(frac=1, random_state=0) if shuffle else mostly_zero(n)
+    return cls.from_formula(formula, data).fit(method="bfgs", maxiter=500, disp=0)
+
+
+@pytest.mark.parametrize("name", UNTIDY)
+def test_shuffled_rows_give_the_same_errors(name):
+    first, second = (boot(untidy_fit(name, shuffle), n_boot=60) for shuffle in (False, True))
+    np.testing.assert_allclose(second.bse, first.bse, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [PUBLISHED, {"scheme": "pairs"}, {"groups": "firm"}, {"strata": "firm", "correction": False}],
+)
+def test_shuffled_rows_give_the_same_replicates(options):
+    data = mostly_zero(200)
+    first, second = (
+        boot(smf.poisson("count ~ x + x:g", rows).fit(disp=0), n_boot=30, **options).lrb.params
+        for rows in (data, data.sample(frac=1, random_state=0))
+    )
+    np.testing.assert_allclose(second, first, atol=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"n_neighbors": 5}, {"kernel": "triangular"}])
+def test_units_do_not_decide_between_donors_at_one_distance(df, options):
+    first, second = (
+        boot(smf.ols("y ~ t", df.assign(t=t)).fit(), n_boot=30, **PUBLISHED, **options).tvalues.t
+        for t in (df.index * 1.0, df.index * 1.8 + 32)
+    )
+    assert second == pytest.approx(first, rel=1e-6)
+
+
+def test_a_ranking_and_its_split_follow_the_rows():
+    data = mostly_zero(200).assign(z=np.arange(200.0))
+    found = []
+    for rows in (data, data.sample(frac=1, random_state=0)):
+        models = {terms: smf.poisson(f"count ~ {terms}", rows) for terms in ("g", "x + z")}
+        table, held_out = lrb.rank_models(models, split=True, rng=0, n_boot=30)
+        found.append((table, set(rows.index[held_out])))
+    pd.testing.assert_frame_equal(found[0][0], found[1][0], rtol=1e-4)
+    assert found[0][1] == found[1][1]
+
+
+def test_responses_and_refits_come_in_the_users_order(df):
+    copies = np.arange(len(df)) % 3
+    fitted = smf.glm("count ~ x + g", df, family=F.Poisson(), freq_weights=copies).fit()
+    result = pickle.loads(pickle.dumps(boot(fitted, n_boot=20)))
+    exog, responses = fitted.model.exog, next(result.lrb.responses())
+    refit = sm.GLM(responses, exog, F.Poisson(), freq_weights=copies).fit()
+    np.testing.assert_allclose(refit.params, result.lrb.params.iloc[0], atol=1e-4)
+
+    seen = []
+    result.lrb.statistic(lambda r: seen.append(r) or r.llf)
+    assert list(seen[1].fittedvalues.index) == list(df.index.repeat(copies))
+    np.testing.assert_allclose(seen[1].fittedvalues, refit.mu.repeat(copies), rtol=1e-3)
+
+
+def test_effects_weights_and_groups_follow_their_rows():
+    data = mostly_zero(300).assign(w=np.arange(300.0))
+    options = {"analytic": True, "target": "population"}
+    found = []
+    for rows in (data, data.sample(frac=1, random_state=0)):
+        fitted = smf.poisson("count ~ x + g", rows).fit(disp=0)
+        details = boot(fitted, groups=rows.firm.to_numpy(), **options).lrb
+        found.append(details.margeff("x", weights=rows.w.to_numpy()))
+        slopes = fitted.params["x"] * fitted.predict()
+        assert found[-1].estimate.item() == pytest.approx(np.average(slopes, weights=rows.w))
+        np.testing.assert_allclose(details.predict().estimate, fitted.predict())
+    pd.testing.assert_frame_equal(*found, rtol=1e-6)
+
+
+def test_a_picture_pairs_each_rows_covariate_with_its_residual(df):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    fitted = formula_fit("ols", df)
+    figure = boot(fitted, analytic=True).lrb.plot_lack_of_fit("x")
+    shown = figure.axes[0].collections[0].get_offsets()
+    plt.close(figure)
+    np.testing.assert_allclose(shown, np.column_stack([df.x, fitted.resid]), atol=1e-10)
+
+
+def test_a_result_that_was_saved_without_an_order_replays_as_it_was_drawn():
+    """The fingerprint is that of the last release that wrote format 2."""
+    data = mostly_zero(60).assign(x=np.arange(60) % 4)
+    fitted, options = smf.ols("count ~ x:firm", data).fit(), Options(pilot=None)
+    problem = read_problem(fitted._results, options, columns={})[0]
+    plan = options.make_scheme(problem).prepare(estimate(problem), 0)
+    assert fingerprint(plan) == pytest.approx(2758.257583, rel=1e-6)
+
+
+def test_lexical_order_is_numpys():
+    keys = np.random.default_rng(0).integers(0, 3, (6, 300))
+    keys[2] = keys[0]
+    np.testing.assert_array_equal(lexical_order(keys, 300), np.lexsort(keys[::-1]))
+
+
+def test_the_share_of_clipped_responses_is_that_of_all_the_rows():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, 20_000)
+    y = rng.gamma(0.5, 2 * np.exp(x)) * (rng.random(len(x)) < 0.7)
+    fitted = sm.GLM(y, sm.add_constant(x), F.Tweedie(var_power=1.2)).fit()
+    result = boot(fitted, scheme="residual", correction=False, analytic=True)
+    residuals, bounds = np.sort(fitted.resid_pearson), -(fitted.mu**0.4)
+    share = np.searchsorted(residuals, bounds).mean() / len(x)
+    assert result.lrb.share_clipped == pytest.approx(share, rel=0.05)
