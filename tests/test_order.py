@@ -54,6 +54,33 @@ def test_shuffled_rows_give_the_same_errors(name):
 
 
 @pytest.mark.parametrize(
+    ("name", "most"),
+    [("logit", 0.01), ("ordinal", 0.01), ("negative binomial", 0.02), ("zero-inflated", 0.03)],
+)
+def test_the_closed_form_hardly_depends_on_which_order_is_the_canonical_one(
+    name, most, monkeypatch
+):
+    """Sorting alone would make the noise of one draw of the residuals repeatable, not small."""
+    rng, fitted = np.random.default_rng(0), untidy_fit(name)
+    monkeypatch.setattr(
+        "statsmodels_lrb.plugin.reading.canonical_order", lambda problem: rng.permutation(problem.n)
+    )
+    errors = np.array([boot(fitted, analytic=True, pilot=None).bse for _ in range(6)])
+    assert np.all(np.ptp(errors, axis=0) < most * errors.mean(axis=0))
+
+
+def test_averaging_over_versions_is_the_mean_of_single_draws(monkeypatch):
+    fitted, rng = untidy_fit("negative binomial"), np.random.default_rng(0)
+    averaged = boot(fitted, analytic=True, pilot=None).bse
+    monkeypatch.setattr(
+        "statsmodels_lrb.plugin.reading.canonical_order", lambda problem: rng.permutation(problem.n)
+    )
+    monkeypatch.setattr("statsmodels_lrb.resampling.integrated._LEAST_LEVERAGE", np.inf)
+    single = np.array([boot(fitted, analytic=True, pilot=None).bse for _ in range(60)])
+    np.testing.assert_allclose(averaged, np.sqrt(np.mean(single**2, axis=0)), rtol=0.01)
+
+
+@pytest.mark.parametrize(
     "options",
     [PUBLISHED, {"scheme": "pairs"}, {"groups": "firm"}, {"strata": "firm", "correction": False}],
 )

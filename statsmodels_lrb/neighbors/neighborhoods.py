@@ -186,6 +186,33 @@ class Neighborhoods:
         )
         return members.take(at).reshape(marks.shape), None
 
+    def weighted_listing(self, rows: Array, members: Array | None) -> tuple[Array, Array, Array]:
+        """Donors of ``rows``, the probability that each stands for, and its own; all (width, rows).
+
+        Unlike `listing`, it is exact for every donor whose probability is 1 / `LISTED` or more,
+        however large other rows' neighbourhoods are. A point of lighter donors is represented by
+        evenly spaced ``members``, which are as in `listing`.
+        """
+        index, probabilities = self.index[self.point[rows]], self._probabilities()[self.point[rows]]
+        members, counts = self.members if members is None else members, self.counts.take(index)
+        taken = counts * (probabilities > 0)
+        if not self.listable:
+            taken = np.minimum(taken, np.ceil(LISTED * probabilities - 1e-9).astype(np.intp))
+        lengths = taken.sum(axis=1)
+        entry = np.repeat(np.arange(taken.size), taken.ravel())
+        place = np.arange(len(entry)) - (taken.cumsum() - taken.ravel())[entry]
+        place = place + np.repeat(evenly_spread(len(rows)), lengths)
+        count, marks = counts.take(entry), taken.take(entry)
+        listed = np.arange(lengths.max()) < lengths[:, None]
+        donors = np.repeat(rows[:, None], listed.shape[1], axis=1)
+        donors[listed] = members[
+            self.starts[index].take(entry) + (place * count / marks).astype(int)
+        ]
+        chances, single = np.zeros((2, *listed.shape))
+        chances[listed] = probabilities.take(entry) / marks
+        single[listed] = probabilities.take(entry) / count
+        return donors.T, chances.T, single.T
+
     @cached_property
     def _choice(self) -> Choice:
         return Choice(self.index.shape[1], self.probability)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, spans
 from ..neighbors.draws import random_bits
 from ..neighbors.neighborhoods import Neighborhoods
-from ..refit.objective import Objective
+from ..refit.objective import Objective, Rows
 from ..residuals.functional import Transport
 from ..threads import thread_map
 from .sampler import ListedSampler
@@ -43,26 +43,49 @@ class FunctionalSampler(ClassSampler):
     If donor j gives a row a 1 with chance s_j and is drawn with probability w_j, the row's chance
     is p = sum(w s), and (p (1 - p) - sum(w^2 s (1 - s))) / (1 - sum(w^2)) is unbiased for its
     variance. ``fresh``, (classes - 1, classes - 1, n), holds the sums that are taken off, for the
-    indicators of a class above 0, 1, ... Too many donors to list are sampled evenly by the
-    residuals' ``values``.
+    indicators of a class above 0, 1, ...
+
+    Where some neighbourhoods are too large to list, replicates take the chances ``above``, from one
+    draw of the residuals' ``values``, or else those of an even sample of the donors. That noise
+    cancels over many rows. The corrected variance of the ``influential`` rows uses their exact
+    chances, which ``expected`` holds.
     """
 
     def __init__(
-        self, transport: Transport, neighborhoods: Neighborhoods, n_classes: int, values: Array
+        self,
+        transport: Transport,
+        neighborhoods: Neighborhoods,
+        n_classes: int,
+        values: Array,
+        influential: Array,
+        above: Array | None = None,
     ) -> None:
-        n, members = len(values), neighborhoods.sorted_by(values)
-        above = np.empty((n_classes - 1, n))
-        self.fresh = np.empty((n_classes - 1, n_classes - 1, n), dtype=np.float32)
+        n = len(values)
+        members = neighborhoods.sorted_by(values) if above is None or len(influential) else None
+        self.expected = np.empty((n_classes - 1, n)) if above is None else above.copy()
+        self.fresh = np.zeros((n_classes - 1, n_classes - 1, n), dtype=np.float32)
 
-        def fill(rows: slice) -> None:
-            donors, chances = neighborhoods.listing(rows, members)
-            shares = transport(donors.T, rows)
-            weighted = shares * (1 / donors.shape[1] if chances is None else chances.T)
-            above[:, rows] = weighted.sum(axis=1)
-            weighted *= 1 / donors.shape[1] if chances is None else chances.T
+        def fill(rows: Rows, donors: Array, chances: Array | float, single: Array | float) -> None:
+            shares = transport(donors, rows)
+            weighted = shares * chances
+            self.expected[:, rows] = weighted.sum(axis=1)
+            weighted *= single
             self.fresh[..., rows] = _nested(np.einsum("aij,bij->abj", 1 - shares, weighted))
 
-        thread_map(fill, list(spans(n, neighborhoods.width * (n_classes - 1))))
+        def fill_listed(rows: slice) -> None:
+            donors, chances = neighborhoods.listing(rows, members)
+            each = 1 / donors.shape[1] if chances is None else chances.T
+            fill(rows, donors.T, each, each)
+
+        depth = neighborhoods.width * (n_classes - 1)
+        if above is None:
+            thread_map(fill_listed, list(spans(n, depth)))
+            above = self.expected if neighborhoods.listable else self.expected.copy()
+        if not neighborhoods.listable:
+            thread_map(
+                lambda rows: fill(rows, *neighborhoods.weighted_listing(rows, members)),
+                [influential[part] for part in spans(len(influential), depth)],
+            )
         super().__init__(above)
 
     def meat(
@@ -70,7 +93,7 @@ class FunctionalSampler(ClassSampler):
     ) -> Array:
         meat = np.zeros((len(theta), len(theta)))
         for rows in spans(self.n, self.width**2):
-            above = self.above[:, rows]
+            above = (self.expected if corrected else self.above)[:, rows]
             variance = _nested((1 - above[:, None]) * above) - corrected * self.fresh[..., rows]
             variance *= factors[rows] * objective.weights[rows] ** 2
             jumps = np.diff(objective.row_scores(theta, self.listing(rows)[0], rows), axis=1)

@@ -10,11 +10,13 @@ import numpy as np
 from ..arrays import Array, evenly_spread, spans, tile_for
 from ..neighbors.draws import Choice, below
 from ..neighbors.neighborhoods import MAX_ENTRIES, SPACED, Neighborhoods
+from ..refit.objective import Objective
 from ..residuals.base import ClassAdapter
 from ..residuals.functional import Functional
 from ..residuals.quantile import Quantile
 from ..threads import thread_map
 from .classes import ClassSampler, FunctionalSampler
+from .integrated import influential_rows, integrated_meat
 from .residuals import Residuals
 from .sampler import ListedSampler, Replicates
 
@@ -77,6 +79,19 @@ class DonorSampler(ListedSampler):
     def listing(self, rows: slice) -> tuple[Array, Array | None]:
         return self._listing(rows)[:2]
 
+    def meat(
+        self, objective: Objective, theta: Array, factors: Array, corrected: bool = False
+    ) -> Array:
+        residuals, neighborhoods = self.residuals, self.neighborhoods
+        drawn = residuals.versions is not None and np.ptp(residuals.versions, axis=0).any()
+        if not corrected or (neighborhoods.listable and not drawn):
+            return super().meat(objective, theta, factors)
+        rows = influential_rows(residuals.pilot.leverage, neighborhoods)
+        others = factors.copy()
+        others[rows] = 0
+        meat = integrated_meat(residuals, neighborhoods, objective, theta, factors, rows)
+        return meat + super().meat(objective, theta, others)
+
 
 class TableSampler(DonorSampler):
     """Every possible response worked out once, so that a replicate is a table look-up.
@@ -127,17 +142,17 @@ def donor_sampler(
     """The sampler for ``residuals``. To ``tabulate`` the responses pays if many are drawn."""
     adapter, fitted = residuals.adapter, residuals.fitted
     if residuals.pilot.fixed_weights:
-        # In a neighbourhood too large to list, the residuals' one draw adds next to no noise.
-        ordered = isinstance(adapter, ClassAdapter)
-        if isinstance(adapter, Functional) and (
-            not ordered or (residuals.afresh and neighborhoods.listable)
-        ):
+        above = None
+        if isinstance(adapter, ClassAdapter) and not (residuals.afresh and neighborhoods.listable):
+            above = neighborhoods.share_above(residuals.values, adapter.cuts(fitted))
+        if isinstance(adapter, Functional) and (above is None or residuals.afresh):
             transport = adapter.transport(residuals.problem.endog, fitted)
+            rows = influential_rows(residuals.pilot.leverage, neighborhoods)
             return FunctionalSampler(
-                transport, neighborhoods, fitted.support.n_classes, residuals.values
+                transport, neighborhoods, fitted.support.n_classes, residuals.values, rows, above
             )
-        if isinstance(adapter, ClassAdapter):
-            return ClassSampler(neighborhoods.share_above(residuals.values, adapter.cuts(fitted)))
+        if above is not None:
+            return ClassSampler(above)
     # Quantiles are too dear to find in each replicate. Under the correction the errors rest on the
     # listed donors in any case, so those stand for a neighbourhood that is too large to list.
     dear = isinstance(adapter, Quantile) and residuals.afresh

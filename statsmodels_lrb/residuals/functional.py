@@ -16,7 +16,7 @@ from .base import Fitted, Randomised
 
 #: Given donors, (width, rows), and the rows they serve: the chance that each donor's residual
 #: gives its row a class above 0, 1, ..., as an array (classes - 1, width, rows).
-Transport = Callable[[Array, slice], Array]
+Transport = Callable[[Array, Array | slice], Array]
 
 #: Every class keeps this much probability, so that a row's own residual gives its own class.
 _LEAST = 1e-11
@@ -45,7 +45,7 @@ class OrderedClasses(Functional):
         own = endog.astype(np.intp), np.arange(len(endog))
         top, width = cumulative[own], chances[own]
 
-        def above(donors: Array, rows: slice) -> Array:
+        def above(donors: Array, rows: Array | slice) -> Array:
             shares = top.take(donors) - cumulative[:-1, None, rows]
             shares /= width.take(donors)
             return np.clip(shares, 0, 1, out=shares)
