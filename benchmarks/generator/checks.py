@@ -1,0 +1,177 @@
+"""What must be true of every fit. Each case gets the first check, and one of `INVARIANCES`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import statsmodels_lrb as lrb
+
+from .cases import Case, StockError, designs, sizes
+from .designs import MEASURED, pick, variables_of
+
+#: Errors agree to this share. Refits are solved in single precision, to about a tenth of it.
+TOLERANCE = 1e-3
+#: Without the correction, the errors of a fit that warns can rest on refits that have no optimum.
+#: Where those stop is decided by rounding.
+_TOLERANCE_ADRIFT = 0.05
+
+#: What is asked of a result besides its errors. Each case takes one.
+MEMBERS: dict[str, Callable[[Any], Any]] = {
+    "pvalues": lambda res: res.pvalues,
+    "conf_int": lambda res: res.conf_int(),
+    "diagnostics": lambda res: res.lrb.diagnostics()[["bse_conditional", "bse_population"]],
+    **{
+        f"{method} interval": lambda res, method=method: res.lrb.conf_int(method=method)
+        for method in ("percentile", "basic", "normal", "bca", "studentized")
+    },
+}
+
+
+class Fault(AssertionError):
+    """The package broke one of its promises."""
+
+
+class Outcome(NamedTuple):
+    """A call's value, or our own ``error`` that refused it, and our warnings."""
+
+    value: Any
+    error: lrb.LRBError | None
+    warned: list[warnings.WarningMessage]
+
+    @property
+    def kind(self) -> str:
+        return "refused" if self.error else "warned" if self.warned else "clean"
+
+
+def attempt(call: Callable[[], Any]) -> Outcome:
+    """Make the call. Any error or warning that is not the package's own is a fault."""
+    value = error = None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            value = call()
+        except lrb.LRBError as refusal:
+            error = refusal
+    for warning in caught:
+        if not issubclass(warning.category, lrb.LRBWarning):
+            raise Fault(
+                f"{warning.category.__name__} from {warning.filename}:{warning.lineno}: "
+                f"{warning.message}"
+            )
+    return Outcome(value, error, caught)
+
+
+def bootstrapped(case: Case, like: Any = None) -> Outcome:
+    fitted = case.fit(like)
+    return attempt(lambda: lrb.bootstrap(fitted, **case.arguments()))
+
+
+def errors(result: Any) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(np.diag(np.asarray(result.cov_params())))
+
+
+def check_finite(case: Case, outcome: Outcome) -> None:
+    """A fit gives finite errors and intervals, warns, or raises our own error."""
+    if outcome.error:
+        return
+    bse = errors(outcome.value)
+    if not (outcome.warned or np.all(np.isfinite(bse) & (bse > 0))):
+        raise Fault(f"the errors are {bse}, with no warning")
+    name = pick(case.rng("member"), MEMBERS)
+    member = attempt(lambda: np.asarray(MEMBERS[name](outcome.value), dtype=float))
+    if outcome.kind == member.kind == "clean" and not np.isfinite(member.value).all():
+        raise Fault(f"{name} is not finite, with no warning")
+
+
+def _check_close(what: str, first: Any, second: Any, allowed: Any) -> None:
+    first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    same = (np.abs(first - second) <= allowed) | (np.isnan(first) & np.isnan(second))
+    if not same.all():
+        raise Fault(f"{what} differ: {first[~same][:3]} and {second[~same][:3]}")
+
+
+def _unit_free_errors(result: Any) -> np.ndarray:
+    """Each estimable parameter's error times the length of its column; NaN for the others."""
+    bse = errors(result)
+    lengths = np.concatenate([sizes(matrix) for matrix in designs(result.model)])
+    bse[: len(lengths)] *= lengths
+    return np.where(result._results._lrb_record["unidentified"], np.nan, bse)
+
+
+def _check_same_errors(first: Outcome, second: Outcome) -> None:
+    if first.kind != second.kind:
+        said = [
+            one.error or [str(w.message) for w in one.warned] or "nothing"
+            for one in (first, second)
+        ]
+        raise Fault(f"{first.kind} and then {second.kind}: {said[0]}; {said[1]}")
+    if not first.error:
+        before, after = _unit_free_errors(first.value), _unit_free_errors(second.value)
+        # An error that is itself rounding error has no digits to compare.
+        scale = np.fmax(before, 1e-4 * np.fmax.reduce(before))
+        adrift = first.warned and not first.value.cov_kwds["correction"]
+        _check_close(
+            "the errors", before, after, scale * (_TOLERANCE_ADRIFT if adrift else TOLERANCE)
+        )
+
+
+def check_order(case: Case, fitted: Any, outcome: Outcome) -> None:
+    """The same seed gives the same errors when the rows are shuffled."""
+    data = case.data.iloc[case.rng("order").permutation(len(case.data))]
+    _check_same_errors(outcome, bootstrapped(replace(case, data=data), fitted))
+
+
+def check_units(case: Case, fitted: Any, outcome: Outcome) -> None:
+    """The errors follow a covariate's units, as its coefficients do."""
+    rng = case.rng("units")
+    data = case.data.assign(**{x: case.data[x] * 10 ** rng.uniform(-2, 2) for x in MEASURED})
+    _check_same_errors(outcome, bootstrapped(replace(case, data=data), fitted))
+
+
+def check_effects(case: Case, fitted: Any, outcome: Outcome) -> None:
+    """The same design written another way has the same effects and predictions, or refuses them."""
+    if outcome.error or outcome.value._results._lrb_record["unidentified"].any():
+        return
+    other = bootstrapped(replace(case, formula=case.rewritten), fitted)
+    if other.error:
+        return
+    if case.rng("effects").random() < 0.7:
+        # One variable's, since all of them would cost more than the rest of the case.
+        variable = pick(case.rng("variable"), variables_of(case.formula, case.data))
+        what, table = f"effects of {variable}", lambda res: res.lrb.margeff(variable)
+    else:
+        what, table = "predictions", lambda res: res.lrb.predict(case.data.iloc[:5])
+    first, second = (attempt(lambda one=one: table(one.value)).value for one in (outcome, other))
+    if first is None or second is None:
+        return
+    if len(first) != len(second):
+        raise Fault(f"y ~ {case.rewritten} has {list(second.index)}, not {list(first.index)}")
+    allowed = TOLERANCE * np.fmax(first.estimate.abs(), first.bse).to_numpy() + 1e-9
+    _check_close(f"the {what} under y ~ {case.rewritten}", first.estimate, second.estimate, allowed)
+
+
+INVARIANCES = {"order": check_order, "units": check_units, "effects": check_effects}
+
+
+def invariance_of(case: Case) -> str:
+    """The name of the one that ``case`` gets. Arrays have no formula to write another way."""
+    names = [name for name in INVARIANCES if (name, case.engine) != ("effects", "arrays")]
+    return pick(case.rng("invariance"), names)
+
+
+def check(case: Case) -> str:
+    """Raise on a fault. Otherwise say whether the fit was clean, warned, refused or skipped."""
+    try:
+        fitted = case.fit()
+        outcome = attempt(lambda: lrb.bootstrap(fitted, **case.arguments()))
+        check_finite(case, outcome)
+        INVARIANCES[invariance_of(case)](case, fitted, outcome)
+    except StockError:
+        return "skipped"
+    return outcome.kind

@@ -1,0 +1,58 @@
+"""The options that cases draw from. To cover another, add a line to `OPTIONS`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from statsmodels_lrb.schemes import SCHEMES
+
+Chosen = dict[str, Any]
+
+
+class Option(NamedTuple):
+    """With this ``chance``, one of the ``values``, if it ``suits`` the options above it."""
+
+    chance: float
+    values: Sequence[Any]
+    suits: Callable[[Chosen], bool] = lambda chosen: True
+
+
+def _ungrouped(chosen: Chosen) -> bool:
+    return "groups" not in chosen
+
+
+def _without(*names: str) -> Callable[[Chosen], bool]:
+    return lambda chosen: not any(name in chosen for name in names)
+
+
+#: An option is also left out if the scheme does not take it. The values of ``residual`` are the
+#: model's own.
+OPTIONS = {
+    "scheme": Option(0.08, [name for name in SCHEMES if name != "local_residual"]),
+    "target": Option(0.25, ["population"]),
+    "groups": Option(0.2, ["firm"]),
+    "analytic": Option(0.9, [True]),
+    "n_boot": Option(1, [20, 60], _without("analytic")),
+    "use_t": Option(0.3, [True, False]),
+    "correction": Option(0.1, [False]),
+    "pilot": Option(0.2, [None, "u + x^2"]),
+    "fixed_weights": Option(0.15, [True, False]),
+    "residual": Option(0.25, [], _ungrouped),
+    "strata": Option(0.1, ["site"], _ungrouped),
+    "n_neighbors": Option(0.15, [2, 10, "select"], _ungrouped),
+    "radius": Option(0.05, [0.7], _without("groups", "n_neighbors")),
+    "kernel": Option(
+        0.08,
+        ["triangular", "epanechnikov", "gaussian"],
+        lambda chosen: _ungrouped(chosen) and chosen.get("n_neighbors") != "select",
+    ),
+    "metric": Option(0.12, ["mahalanobis", "manhattan", "linear_predictor", 0.5], _ungrouped),
+    "neighbor_data": Option(0.05, [["x"], ["z", "g"]], _without("groups", "metric")),
+}
+
+
+def is_taken(name: str, chosen: Chosen) -> bool:
+    """Whether the ``chosen`` scheme takes the option ``name``."""
+    takers = [scheme for scheme in SCHEMES if name in SCHEMES[scheme].options()]
+    return not takers or chosen.get("scheme", "local_residual") in takers

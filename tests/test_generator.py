@@ -1,0 +1,32 @@
+"""A quick, seeded slice of the generator of fits."""
+
+import pytest
+
+from benchmarks.generator import __main__ as command
+from benchmarks.generator import checks
+from benchmarks.generator.cases import make_case
+from benchmarks.generator.models import MODELS
+from benchmarks.generator.options import OPTIONS
+from statsmodels_lrb import options
+from statsmodels_lrb.plugin.readers import READERS
+
+
+@pytest.mark.parametrize("number", range(100))
+def test_case(number):
+    checks.check(make_case(number))
+
+
+def test_every_model_class_and_option_is_drawn_from():
+    assert {model.cls for model in MODELS.values()} == set(READERS)
+    assert set(options.NAMES) - set(OPTIONS) == {"rng", "n_jobs", "progress"}
+
+
+def test_a_fault_is_found_and_a_second_call_resumes(tmp_path, monkeypatch, capsys):
+    arguments = ["--count", "4", "--cache", str(tmp_path)]
+    with monkeypatch.context() as patch:
+        patch.setattr(checks, "errors", lambda result: -result.bse)
+        assert command.main(arguments) == 1
+    first = capsys.readouterr().out
+    assert "with no warning" in first
+    assert command.main(arguments) == 1 and capsys.readouterr().out == first
+    assert command.main([*arguments, "--retry"]) == 0
