@@ -127,6 +127,14 @@ def test_responses_and_refits_come_in_the_users_order(df):
     np.testing.assert_allclose(seen[1].fittedvalues, refit.mu.repeat(copies), rtol=1e-3)
 
 
+@pytest.mark.parametrize("name", ["logit", "negative binomial"])
+def test_a_saved_pilot_replays_without_its_leverages(name):
+    result = boot(untidy_fit(name), n_boot=20, pilot="x^2")
+    loaded = pickle.loads(pickle.dumps(result))
+    assert loaded.lrb.pilot_terms
+    np.testing.assert_array_equal(list(loaded.lrb.responses()), list(result.lrb.responses()))
+
+
 def test_effects_weights_and_groups_follow_their_rows():
     data = mostly_zero(300).assign(w=np.arange(300.0))
     options = {"analytic": True, "target": "population"}

@@ -7,9 +7,11 @@ import numpy as np
 from ..arrays import Array, spans
 from ..neighbors.draws import random_bits
 from ..neighbors.neighborhoods import Neighborhoods
-from ..refit.objective import Objective, Rows
-from ..residuals.functional import Transport
+from ..refit.objective import Objective
+from ..residuals.functional import Functional, Transport
 from ..threads import thread_map
+from .integrated import influential_rows
+from .residuals import Residuals
 from .sampler import ListedSampler
 
 
@@ -46,60 +48,72 @@ class FunctionalSampler(ClassSampler):
     indicators of a class above 0, 1, ...
 
     Where some neighbourhoods are too large to list, replicates take the chances ``above``, from one
-    draw of the residuals' ``values``, or else those of an even sample of the donors. That noise
-    cancels over many rows. The corrected variance of the ``influential`` rows uses their exact
-    chances, which ``expected`` holds.
+    draw of the residuals, or else those of an even sample of the donors. That noise cancels over
+    many rows. The corrected variance of the influential ones uses their exact chances.
     """
 
     def __init__(
-        self,
-        transport: Transport,
-        neighborhoods: Neighborhoods,
-        n_classes: int,
-        values: Array,
-        influential: Array,
-        above: Array | None = None,
+        self, residuals: Residuals, neighborhoods: Neighborhoods, above: Array | None = None
     ) -> None:
-        n = len(values)
-        members = neighborhoods.sorted_by(values) if above is None or len(influential) else None
-        self.expected = np.empty((n_classes - 1, n)) if above is None else above.copy()
-        self.fresh = np.zeros((n_classes - 1, n_classes - 1, n), dtype=np.float32)
-
-        def fill(rows: Rows, donors: Array, chances: Array | float, single: Array | float) -> None:
-            shares = transport(donors, rows)
-            weighted = shares * chances
-            self.expected[:, rows] = weighted.sum(axis=1)
-            weighted *= single
-            self.fresh[..., rows] = _nested(np.einsum("aij,bij->abj", 1 - shares, weighted))
-
-        def fill_listed(rows: slice) -> None:
-            donors, chances = neighborhoods.listing(rows, members)
-            each = 1 / donors.shape[1] if chances is None else chances.T
-            fill(rows, donors.T, each, each)
-
-        depth = neighborhoods.width * (n_classes - 1)
+        self.residuals, self.neighborhoods = residuals, neighborhoods
+        n, cuts = len(residuals.values), residuals.fitted.support.n_classes - 1
+        self.fresh = np.zeros((cuts, cuts, n), dtype=np.float32)
         if above is None:
-            thread_map(fill_listed, list(spans(n, depth)))
-            above = self.expected if neighborhoods.listable else self.expected.copy()
-        if not neighborhoods.listable:
-            thread_map(
-                lambda rows: fill(rows, *neighborhoods.weighted_listing(rows, members)),
-                [influential[part] for part in spans(len(influential), depth)],
-            )
+            above, members = np.empty((cuts, n)), neighborhoods.sorted_by(residuals.values)
+            transport = self._transport()
+
+            def fill(rows: slice) -> None:
+                donors, chances = neighborhoods.listing(rows, members)
+                each = 1 / donors.shape[1] if chances is None else chances.T
+                above[:, rows], self.fresh[..., rows] = _sums(transport(donors.T, rows), each, each)
+
+            thread_map(fill, list(spans(n, neighborhoods.width * cuts)))
         super().__init__(above)
+
+    def _transport(self) -> Transport:
+        adapter = self.residuals.adapter
+        assert isinstance(adapter, Functional)
+        return adapter.transport(self.residuals.problem.endog, self.residuals.fitted)
+
+    def _exact_where_influential(self) -> tuple[Array, Array]:
+        neighborhoods = self.neighborhoods
+        if neighborhoods.listable:
+            return self.above, self.fresh
+        influential = influential_rows(self.residuals.pilot.leverage, neighborhoods)
+        if not len(influential):
+            return self.above, self.fresh
+        above, fresh = self.above.copy(), self.fresh.copy()
+        members, transport = neighborhoods.sorted_by(self.residuals.values), self._transport()
+        for part in spans(len(influential), neighborhoods.width * len(above)):
+            rows = influential[part]
+            donors, chances, single = neighborhoods.weighted_listing(rows, members)
+            above[:, rows], fresh[..., rows] = _sums(transport(donors, rows), chances, single)
+        return above, fresh
 
     def meat(
         self, objective: Objective, theta: Array, factors: Array, corrected: bool = False
     ) -> Array:
         meat = np.zeros((len(theta), len(theta)))
+        chances, fresh = self._exact_where_influential() if corrected else (self.above, self.fresh)
         for rows in spans(self.n, self.width**2):
-            above = (self.expected if corrected else self.above)[:, rows]
-            variance = _nested((1 - above[:, None]) * above) - corrected * self.fresh[..., rows]
+            above = chances[:, rows]
+            variance = _nested((1 - above[:, None]) * above) - corrected * fresh[..., rows]
             variance *= factors[rows] * objective.weights[rows] ** 2
             jumps = np.diff(objective.row_scores(theta, self.listing(rows)[0], rows), axis=1)
             partial = np.einsum("aij,ikj->akj", jumps, variance)
             meat += objective.gram(np.einsum("akj,bkj->abj", partial, jumps), rows)
         return meat
+
+
+def _sums(shares: Array, chances: Array | float, single: Array | float) -> tuple[Array, Array]:
+    """``above`` and ``fresh`` from the donors' ``shares``, (classes - 1, width, rows).
+
+    The other arguments are those that `Neighborhoods.weighted_listing` gives.
+    """
+    weighted = shares * chances
+    above = weighted.sum(axis=1)
+    weighted *= single
+    return above, _nested(np.einsum("aij,bij->abj", 1 - shares, weighted))
 
 
 def _nested(products: Array) -> Array:

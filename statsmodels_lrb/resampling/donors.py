@@ -146,11 +146,7 @@ def donor_sampler(
         if isinstance(adapter, ClassAdapter) and not (residuals.afresh and neighborhoods.listable):
             above = neighborhoods.share_above(residuals.values, adapter.cuts(fitted))
         if isinstance(adapter, Functional) and (above is None or residuals.afresh):
-            transport = adapter.transport(residuals.problem.endog, fitted)
-            rows = influential_rows(residuals.pilot.leverage, neighborhoods)
-            return FunctionalSampler(
-                transport, neighborhoods, fitted.support.n_classes, residuals.values, rows, above
-            )
+            return FunctionalSampler(residuals, neighborhoods, above)
         if above is not None:
             return ClassSampler(above)
     # Quantiles are too dear to find in each replicate. Under the correction the errors rest on the
