@@ -95,9 +95,13 @@ def whole_score_meat(
 
     It is the sandwich of each row's whole contribution, weight times residual, less its mean:
     the sum of u_i u_i' (S_i / E e^2) / (1 - h_i), where u are the `noise_scores`, and S and E are
-    as in `local_variances`, with u for e.
+    as in `local_variances`, with u for e. As there, donors speak for a row that is fitted exactly.
     """
     noise = noise_scores(estimate, pilot, neighborhoods)
     first, second = neighborhoods.mean(np.column_stack([noise[0], noise[0] ** 2])).T
-    factors = _noise_share(first, second, neighborhoods) / (1 - np.minimum(leverage, MOST_LEVERAGE))
-    return estimate.objective.gram(noise[:, None] * noise * factors)
+    kept, products = 1 - np.minimum(leverage, MOST_LEVERAGE), noise[:, None] * noise
+    variances, emptied = products / kept, np.maximum(0, 1 - (1 - leverage) / kept)
+    if emptied.any():
+        lent = neighborhoods.mean(np.vstack([products.reshape(-1, len(kept)), kept]).T).T
+        variances += emptied * (lent[:-1] / lent[-1]).reshape(products.shape)
+    return estimate.objective.gram(variances * _noise_share(first, second, neighborhoods))

@@ -107,3 +107,14 @@ def test_the_published_algorithm_holds_them_fixed():
 def test_bad_values_are_refused(options):
     with pytest.raises(lrb.OptionError, match="fixed_weights"):
         boot(fit(person_time(np.random.default_rng(0))), **options)
+
+
+def test_a_level_of_one_row_borrows_its_variance():
+    rng = np.random.default_rng(0)
+    weights = np.append(1, rng.uniform(0.9, 1.1, 299))
+    others = sm.add_constant(1.0 * (np.arange(300) > 0))
+    fitted = sm.WLS(2 * rng.normal(size=300), others, weights).fit()
+    with pytest.warns(lrb.IdentificationWarning, match="borrowed"):
+        result = boot(fitted, analytic=True, fixed_weights=False)
+    # The constant is the first row's response, whose standard deviation is 2.
+    np.testing.assert_allclose(result.bse, 2, rtol=0.15)
