@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..refit.estimate import Estimate
+from ..refit.estimate import Estimate, information_at_optimum
 from ..refit.newton import newton
 from ..refit.objective import Objective
 from ..resampling.sampler import ListedSampler
@@ -48,4 +48,4 @@ def _centre(estimate: Estimate, objective: Objective, endog: Array) -> tuple[Arr
     found, converged = newton(objective, estimate.theta, endog[None], tolerance=_TOLERANCE)
     if not converged[0]:
         return estimate.theta, estimate.information
-    return found[0], objective.information(found[0], endog)
+    return found[0], information_at_optimum(objective, found[0], endog)

@@ -225,20 +225,25 @@ def _optimum(objective: Objective, starts: list[Array], y: Array) -> Limits:
 
 
 def _information(fit: Estimate) -> Array:
-    """The observed information of the rows that are regular.
-
-    An extra parameter that rests on its bound is tied to no other: the estimate is no stationary
-    point along it, so its observed information can have any sign.
-    """
+    """The observed information of the rows that are regular."""
     objective, endog = fit.objective, fit.problem.endog
     if objective.family.n_extra:
         eta, extra = objective.predictor(fit.theta)
         if (left_out := objective.family.irregular(endog, eta[:, 0], extra[0])).any():
             objective, endog = objective.take(~left_out), endog[~left_out]
-    information, r = objective.information(fit.theta, endog), objective.rank
-    for j in r + np.flatnonzero(fit.theta[r:] <= objective.family.extra_floor):
+    return information_at_optimum(objective, fit.theta, endog)
+
+
+def information_at_optimum(objective: Objective, theta: Array, endog: Array) -> Array:
+    """The observed information, (k, k), at ``theta``, which is the fit to ``endog``.
+
+    An extra parameter that rests on its bound is tied to no other: the estimate is no stationary
+    point along it, so its observed information can have any sign.
+    """
+    information, r = objective.information(theta, endog), objective.rank
+    for j in r + np.flatnonzero(theta[r:] <= objective.family.extra_floor):
         information[j] = information[:, j] = 0
-        expected = objective.row_information(fit.theta, endog) * objective.weights
+        expected = objective.row_information(theta, endog) * objective.weights
         information[j, j] = objective.gram(expected)[j, j]
     return information
 

@@ -146,3 +146,15 @@ def test_a_fit_that_stops_short_or_goes_astray_is_given_its_optimum(rng):
     with pytest.raises(lrb.FitError, match="astray") as caught:
         lrb.bootstrap(astray)
     close(suggested(str(caught.value)), best.params, 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_uncorrected_alpha_on_its_bound_has_the_error_of_the_corrected_one():
+    rng = np.random.default_rng(0)
+    x = sm.add_constant(rng.uniform(-1, 1, 400))
+    y = rng.binomial(6, np.exp(x @ [0.7, 0.3]) / 6)
+    fitted = sm.NegativeBinomialP(y, x, p=1).fit(start_params=[0.7, 0.3, 1e-6], maxiter=0, disp=0)
+    plain, corrected = (
+        lrb.bootstrap(fitted, rng=0, analytic=True, correction=given).bse for given in (False, True)
+    )
+    np.testing.assert_allclose(plain, corrected, rtol=0.1)
