@@ -287,6 +287,10 @@ def _at_limit(fit: Estimate, flat: Array, start: Array) -> Estimate:
     directions = fit.basis @ flat[:r]
     involved = np.any(fit.involved(fit.jacobian(fit.theta) @ flat), axis=1)
     directions *= involved[: len(directions), None]
+    # Excess zeros can hide a mean count that runs to infinity, which any new response would show.
+    expected = objective.gram(objective.row_information(fit.theta, problem.endog) * problem.weights)
+    if np.any(np.diag(flat.T @ expected @ flat) > values[-1] * np.sum(flat**2, axis=0)):
+        raise _no_optimum(problem, involved)
     basis, null = in_row_space(fit.basis[:, kept], np.hstack([fit.null, directions]))
     given = objective.gram(objective.row_information(start, problem.endog) * problem.weights)
     information = flat.T @ given @ flat + _LEAST_INFORMATION * flat.T @ flat

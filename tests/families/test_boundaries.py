@@ -158,3 +158,14 @@ def test_an_uncorrected_alpha_on_its_bound_has_the_error_of_the_corrected_one():
         lrb.bootstrap(fitted, rng=0, analytic=True, correction=given).bse for given in (False, True)
     )
     np.testing.assert_allclose(plain, corrected, rtol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_excess_zeros_that_hide_an_infinite_mean_are_refused():
+    rng = np.random.default_rng(0)
+    y = np.append(rng.poisson(5, 60) * (rng.random(60) > 0.3), [0, 0, 0])
+    # As the second coefficient grows, two of its rows get a mean of zero and one of infinity.
+    x = sm.add_constant(np.append(np.zeros(60), [-0.1, -0.1, 1]))
+    fitted = sm.ZeroInflatedPoisson(y, x).fit(start_params=[-1, 1.6, 200], maxiter=0, disp=0)
+    with pytest.raises(lrb.FitError, match="no finite optimum.*by x1"):
+        lrb.bootstrap(fitted, analytic=True)
