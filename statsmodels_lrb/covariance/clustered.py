@@ -51,9 +51,14 @@ def automatic_adjustment(leverage: GroupLeverage, jacobian: Array, spread: Array
 
 
 def without_lack_of_fit(
-    leverage: GroupLeverage, jacobian: Array, spread: Array, pilot: GrowingFit, noise: Array
-) -> Clustered:
-    """`automatic_adjustment`, less the lack of fit that the other groups predict for each.
+    whole: Clustered,
+    leverage: GroupLeverage,
+    jacobian: Array,
+    spread: Array,
+    pilot: GrowingFit,
+    noise: Array,
+) -> Clustered | None:
+    """``whole`` less the lack of fit that the other groups predict for each; None if they cannot.
 
     ``noise``, (C, n), are the rows' scores about the pilot. A pilot that has seen a group takes its
     shock for lack of fit. Left out, the group has the scores P_g about the pilot and M_g about the
@@ -68,12 +73,12 @@ def without_lack_of_fit(
     predictable = richer.absorbed_counts <= leverage.absorbed_counts
     predicted = predictable[:, None] * (about_model - about_pilot) @ leverage.root
     slope = np.sum(predicted * (about_model @ leverage.root)) / (np.sum(predicted**2) or 1.0)
-    totals, freedom = automatic_adjustment(leverage, jacobian, spread)
-    if slope > 0:
-        at = np.flatnonzero(predictable)
-        totals[at] += min(2 * slope, 1) * (about_pilot[at] - totals[at])
-        freedom = Freedom.of(richer, jacobian @ _projection(leverage, richer), _PILOT_POWER, spread)
-    return Clustered(totals, freedom)
+    if slope <= 0:
+        return None
+    totals, at = whole.totals.copy(), np.flatnonzero(predictable)
+    totals[at] += min(2 * slope, 1) * (about_pilot[at] - totals[at])
+    projected = jacobian @ _projection(leverage, richer)
+    return Clustered(totals, Freedom.of(richer, projected, _PILOT_POWER, spread))
 
 
 def _projection(model: GroupLeverage, richer: GroupLeverage) -> Array:

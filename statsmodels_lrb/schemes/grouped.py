@@ -125,10 +125,6 @@ class GroupedPlan(Plan):
     def _noise(self) -> Array:
         return noise_scores(self.estimate, self.pilot)
 
-    @property
-    def _found_lack_of_fit(self) -> bool:
-        return self.pilot.n_params > len(self.estimate.theta)
-
     @cached_property
     def _spread(self) -> Array:
         """Each group's standard deviation relative to the model's, for the degrees of freedom."""
@@ -155,13 +151,18 @@ class GroupedPlan(Plan):
         return automatic_adjustment(self._leverage, self._jacobian, self._spread)
 
     @cached_property
+    def _noise_alone(self) -> Clustered | None:
+        fit = self.pilot.fit
+        if fit is None or len(fit.theta) == len(self.estimate.theta):
+            return None
+        model = self._leverage, self._jacobian, self._spread
+        return without_lack_of_fit(self._for_population, *model, fit, self._noise)
+
+    @cached_property
     def _for_these_rows(self) -> Clustered:
         if not self.correction:
             return self._uncorrected(self._noise)
-        if self.pilot.fit is None or not self._found_lack_of_fit:
-            return self._for_population
-        model = self._leverage, self._jacobian, self._spread
-        return without_lack_of_fit(*model, self.pilot.fit, self._noise)
+        return self._noise_alone or self._for_population
 
     @property
     def _wanted(self) -> Clustered:
@@ -229,7 +230,7 @@ class GroupedPlan(Plan):
         if not self.correction:
             return "a cluster sandwich with no leverage correction"
         words = "a cluster sandwich with a leverage correction between those of CR2 and CR3"
-        if self._found_lack_of_fit and not self.for_population:
+        if self._wanted is self._noise_alone:
             words += ", less the lack of fit that a pilot predicts for each group from the others"
         return words
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 
 from ..models import boot, formula_fit
 
@@ -33,3 +34,15 @@ def test_strata_are_no_survey_design(df):
     result = boot(fitted, target="population", strata="g")
     np.testing.assert_allclose(result.bse, fitted.HC3_se)
     assert "no survey design" in " ".join(result.lrb.notes)
+
+
+def test_lack_of_fit_is_said_to_be_taken_off_only_if_it_was():
+    rng, said = np.random.default_rng(0), []
+    x = np.exp(rng.normal(size=40))[UNIT] + 0.1 * rng.normal(size=400)
+    for curve in np.linspace(0, 3, 20):
+        y = curve * np.sin(x) + rng.normal(size=40)[UNIT] + rng.normal(size=400)
+        result = boot(sm.OLS(y, sm.add_constant(x)).fit(), groups=UNIT, analytic=True)
+        table = result.lrb.diagnostics()
+        said.append("less the lack of fit" in result.lrb.notes[1])
+        assert said[-1] != np.allclose(table.bse_conditional, table.bse_population)
+    assert any(said) and not all(said)
