@@ -106,13 +106,16 @@ def test_format_1_still_loads():
     assert loaded.lrb.params.shape == (39, 2) and "seed 7" in str(loaded.summary())
 
 
-def test_format_2_still_loads():
-    loaded = sm.load(SAVED / "format-2.pickle")
-    expected = json.loads((SAVED / "format-2.json").read_text())
+@pytest.mark.parametrize("version", [2, 3])
+def test_later_formats_still_load(version):
+    loaded = sm.load(SAVED / f"format-{version}.pickle")
+    expected = json.loads((SAVED / f"format-{version}.json").read_text())
     np.testing.assert_allclose(loaded.bse, expected["bse"])
     np.testing.assert_allclose(loaded.conf_int(), expected["conf_int"])
     np.testing.assert_allclose(loaded.lrb.diagnostics(), expected["diagnostics"])
     np.testing.assert_allclose(next(loaded.lrb.responses()), expected["first_response"])
+    loaded.remove_data()
+    np.testing.assert_allclose(loaded.t_test(np.eye(2)).conf_int(), expected["conf_int"])
 
 
 def test_a_newer_format_asks_for_an_upgrade(df):
