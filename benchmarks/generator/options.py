@@ -36,6 +36,11 @@ OPTIONS = {
     "n_boot": Option(1, [20, 60], _without("analytic")),
     "use_t": Option(0.3, [True, False]),
     "correction": Option(0.1, [False]),
+    "adjustment": Option(
+        0.6,
+        ["auto", "CR2", "CR3"],
+        lambda chosen: "target" in chosen and "correction" not in chosen,
+    ),
     "pilot": Option(0.2, [None, "u + x^2"]),
     "fixed_weights": Option(0.15, [True, False]),
     "residual": Option(0.25, [], _ungrouped),
