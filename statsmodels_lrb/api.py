@@ -16,6 +16,7 @@ from .plugin.models import unwrap
 from .plugin.reading import read_problem
 from .results import CLASSES, recast
 from .run import run_bootstrap
+from .threads import computing
 
 
 def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
@@ -87,7 +88,8 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     run = run_bootstrap(problem, options, use_t)
     cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
     new = recast(results, cls)
-    new._lrb_record = record = make_record(run, options, columns)
+    with computing():
+        new._lrb_record = record = make_record(run, options, columns)
     new._lrb_plan = None if options.analytic else run.plan
     new.cov_params_default = run.covariance
     new.cov_type = "lrb"

@@ -169,3 +169,14 @@ def test_excess_zeros_that_hide_an_infinite_mean_are_refused():
     fitted = sm.ZeroInflatedPoisson(y, x).fit(start_params=[-1, 1.6, 200], maxiter=0, disp=0)
     with pytest.raises(lrb.FitError, match="no finite optimum.*by x1"):
         lrb.bootstrap(fitted, analytic=True)
+
+
+def test_an_inflation_far_below_zero_leaks_no_overflow(rng):
+    y = 1 + rng.negative_binomial(3, 3 / (3 + MEAN))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        model = sm.ZeroInflatedNegativeBinomialP(y, X)
+        fitted = model.fit(start_params=[-2000, 1.3, 0.3, -0.2, 0.1], maxiter=0, disp=0)
+        warnings.simplefilter("always")
+        lrb.bootstrap(fitted, analytic=True)
+    assert caught and all(issubclass(w.category, lrb.LRBWarning) for w in caught)
