@@ -99,7 +99,7 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     if run.freedom is not None and problem.groups is not None:
         new.n_groups = run.freedom.n_groups
         new.df_resid_inference = new.n_groups - 1
-    if run.freedom is not None and new.use_t:
+    if run.freedom is not None and new.use_t and not record["unidentified"].all():
         each = record["diagnostics"]["df"][~record["unidentified"]]
         # For code that expects one number, the cautious one.
         new.df_resid_inference = float(each.min())

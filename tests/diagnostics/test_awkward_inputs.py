@@ -322,3 +322,14 @@ def test_ordinary_data_give_no_warning(df, kind):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert boot(fitted).lrb.n_failed == 0
+
+
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
+@pytest.mark.parametrize("options", [{"target": "population"}, {"use_t": True}])
+def test_t_tests_when_no_coefficient_is_estimable(df, options):
+    fitted = sm.OLS(df.y, df[["x"]].assign(twice=2 * df.x)).fit()
+    with pytest.warns(lrb.IdentificationWarning, match="not estimable: x, twice"):
+        result = boot(fitted, analytic=True, **options)
+    alone = boot(sm.OLS(df.y, df.x).fit(), analytic=True, **options)
+    assert result.t_test([1, 2]).sd == pytest.approx(alone.bse["x"], rel=0.02)
+    assert "twice" in str(result.summary())
