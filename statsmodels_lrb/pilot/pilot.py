@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array, rounded
 from ..exceptions import OptionError
 from ..problem import Problem, Variable
@@ -17,6 +19,9 @@ from .sample import grow
 from .search import informative_rows
 from .terms import richest
 from .weights import depends_on_weights
+
+#: A pilot has run away if one of its means is this many times the largest response.
+_FURTHEST = 10
 
 
 @dataclass(frozen=True)
@@ -72,8 +77,8 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
     if searched and problem.pilot_columns is None:
         given = [Variable("offset", problem.offset), Variable("weights", problem.weights)]
         variables = problem.variables + (given if fixed_weights else [])
-        fit, found = grow(fit, informative_rows(problem), partial(MeanCandidates, fit, variables))
-        found = richest(found)
+        wider, found = grow(fit, informative_rows(problem), partial(MeanCandidates, fit, variables))
+        fit, found = (fit, []) if found and _runs_away(wider, fit) else (wider, richest(found))
         codes = {v.name: variable_code(v.name) for v in problem.variables} if found else {}
         names = [term.name for term in found]
         code = list(dict.fromkeys(part for term in found for part in term.code(codes)))
@@ -100,9 +105,20 @@ def _with_given_terms(
     if new == 0:
         return fit, []
     wider = fit.extended(columns) if len(fit.theta) + new < problem.n - 1 else None
-    if wider is None:
+    if wider is None or _runs_away(wider, fit):
         raise OptionError(
             f"pilot={formula!r} cannot be fitted: it has too many terms for {problem.n} rows, or "
-            "no optimum within the link's range. Use fewer terms, or pilot='auto'."
+            "no optimum within the range of the link and the responses. Use fewer terms, or "
+            "pilot='auto'."
         )
     return wider, list(problem.pilot_names)
+
+
+def _runs_away(wider: GrowingFit, own: GrowingFit) -> bool:
+    """Whether ``wider`` has a mean far beyond every response, and every mean of the ``own`` fit.
+
+    Some likelihoods hardly mind: a zero can be an excess one whatever its mean count, and the
+    inverse Gaussian's loss is bounded. Responses drawn about such a mean would rule the errors.
+    """
+    new, old = (np.abs(f.objective.family.moments(*f.predictor)[0]).max() for f in (wider, own))
+    return not new <= _FURTHEST * max(old, np.abs(own.endog).max())
