@@ -12,7 +12,7 @@ from .covariance.closed_form import ClosedForm, Coordinates
 from .covariance.control_variate import Controlled, controlled, simulation_error
 from .covariance.freedom import Freedom
 from .diagnostics.fit import check_fit, check_size
-from .diagnostics.resampling import check_covariance, check_plan, check_refits
+from .diagnostics.resampling import check_covariance, check_inflation, check_plan, check_refits
 from .options import Options
 from .parallel import thread_count
 from .problem import Problem
@@ -89,6 +89,8 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
         cautions += check_covariance(fit, covariance)
         freedom = plan.freedom if use_t or plan.uses_t else None
         targets = _targets(plan, options.target, covariance)
+        if targets is not None and options.target == "conditional":
+            cautions += check_inflation(plan, targets.conditional, targets.population)
         if targets is not None and freedom is not None and not plan.uses_t:
             targets = targets._replace(freedom=freedom.each())
     return Run(scheme, plan, covariance, cautions, targets, error, freedom, *replicates)

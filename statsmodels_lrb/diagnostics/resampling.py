@@ -32,6 +32,9 @@ _RESTING = 0.2
 _FEW_REPLICATES = 30
 #: A variance below this share of the sandwich's is rounding error.
 _VANISHED = 1e-8
+#: Noise is a part of the population variance. This many times that, and the model's own, is no
+#: chance excess.
+_INFLATED = 25
 #: A row whose leverage is within this of 1 has a coefficient to itself.
 _ALONE = 1e-8
 
@@ -147,5 +150,28 @@ def check_covariance(fit: Estimate, covariance: Array) -> list[str]:
         f"These standard errors are almost zero: {fit.problem.named(vanished)}. The response "
         "hardly varies among neighbours, as when rows are duplicated or it is a function of the "
         "covariates. Raise n_neighbors, or use cov_type='HC0'."
+    )
+    return [caution(message, ResamplingWarning)]
+
+
+def check_inflation(plan: Plan, conditional: Array, population: Array) -> list[str]:
+    """Conditional errors, (p,), that a pilot has made many times the ``population`` ones."""
+    fit, objective = plan.estimate, plan.estimate.objective
+    inflated = (conditional**2 > _INFLATED * population**2) & ~fit.unidentified
+    if not (inflated.any() and plan.pilot and plan.pilot.terms):
+        return []
+    # The sandwich of a coefficient that rests on a few rows can be small by chance.
+    scores = objective.row_scores(fit.theta, fit.problem.endog)[0, 0] * objective.weights
+    information = objective.row_information(fit.theta, fit.problem.endog)[0, 0] * objective.weights
+    jacobian = fit.jacobian(fit.theta)
+    modelled = np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)
+    inflated &= conditional**2 > _INFLATED * modelled * np.sum(scores**2) / information.sum()
+    if not inflated.any():
+        return []
+    message = (
+        f"These standard errors are over {_INFLATED**0.5:.0f} times those of the population "
+        f"target, and probably far too large: {fit.problem.named(inflated)}. At some rows the "
+        "pilot allows responses that the model all but rules out. Use pilot=None, or "
+        "target='population'."
     )
     return [caution(message, ResamplingWarning)]

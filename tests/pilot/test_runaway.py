@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
 
-from ..models import boot
+from ..models import F, L, boot
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -30,3 +31,15 @@ def test_a_search_that_runs_away_is_dropped():
     fitted = counts_with_a_product()
     found, plain = (boot(fitted, analytic=True, pilot=pilot) for pilot in ("auto", None))
     np.testing.assert_allclose(found.bse, plain.bse, rtol=0.2)
+
+
+def test_errors_that_a_pilot_inflates_are_named():
+    rng = np.random.default_rng(0)
+    x = np.append(rng.uniform(-2, 1, 3000), 7)
+    y = np.append(rng.random(3000) < -np.expm1(-np.exp(x[:-1] - 0.3 * x[:-1] ** 2)), True)
+    data = pd.DataFrame({"x": x, "y": 1.0 * y})
+    fitted = smf.glm("y ~ x", data, family=F.Binomial(L.CLogLog())).fit()
+    with pytest.warns(lrb.ResamplingWarning, match="probably far too large: .*x"):
+        result = boot(fitted, analytic=True, pilot="x^2")
+    assert result.bse["x"] > 5 * fitted.bse["x"]
+    assert "too large" not in " ".join(boot(fitted, analytic=True, pilot=None).lrb.notes)
