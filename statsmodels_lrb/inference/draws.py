@@ -17,9 +17,9 @@ from ..problem import Problem
 from ..refit.estimate import estimate
 from ..threads import computing
 from .dispersion import dispersion_draws
-from .freedom import recorded_freedom
+from .freedom import recorded_freedom, restored_freedom
 from .influence import Influence
-from .record import recorded_options
+from .record import recorded_options, upgraded
 from .regression import Regression
 from .replay import Replay, replayed_plan, replicate_data
 
@@ -68,6 +68,12 @@ class ParameterDraws:
         """A saved statistic keeps its numbers, and leaves the model and its data behind."""
         kept = {name: vars(self)[name] for name in vars(self).keys() - {"problem", "influence"}}
         return {**kept, "_results": None, "record": {**self.record, "columns": None}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        record = upgraded(state["record"])
+        freedom = None if state["_freedom"] is None else restored_freedom(record["freedom"])
+        # Format 2 had no common degrees of freedom.
+        vars(self).update({"_common_freedom": np.inf, **state}, record=record, _freedom=freedom)
 
     def as_params(self, vector: Array) -> Any:
         """A copy of ``vector`` with the shape and labels of ``res.params``."""

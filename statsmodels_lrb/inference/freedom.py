@@ -17,8 +17,11 @@ from .format2 import Format2Freedom
 def recorded_freedom(results: Any) -> Freedom | Format2Freedom | None:
     """The degrees of freedom of a result that has its own, unless it has ``use_t=False``."""
     stored = results._lrb_record["freedom"]
-    if stored is None or not results.use_t:
-        return None
+    return restored_freedom(stored) if stored is not None and results.use_t else None
+
+
+def restored_freedom(stored: dict[str, Any]) -> Freedom | Format2Freedom:
+    """The degrees of freedom from their entry in a record of any format."""
     return Format2Freedom(**stored) if "to_whitened" in stored else Freedom(**stored)
 
 

@@ -118,6 +118,16 @@ def test_later_formats_still_load(version):
     np.testing.assert_allclose(loaded.t_test(np.eye(2)).conf_int(), expected["conf_int"])
 
 
+def test_statistics_saved_in_format_2_still_load():
+    statistics = pickle.loads((SAVED / "statistics-2.pickle").read_bytes())
+    expected = json.loads((SAVED / "statistics-2.json").read_text())
+    for statistic, numbers in zip(statistics, expected, strict=True):
+        np.testing.assert_allclose(statistic.bse, numbers["bse"])
+        np.testing.assert_allclose(statistic.conf_int(), numbers["conf_int"])
+        np.testing.assert_allclose(statistic.pvalues(1), numbers["pvalues"])
+        assert statistic.summary_frame(method="normal").notna().all(axis=None)
+
+
 def test_a_newer_format_asks_for_an_upgrade(df):
     result = boot(formula_fit("ols", df), n_boot=50)
     result._lrb_record["version"] = 99
