@@ -86,6 +86,8 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
         if fit.unbounded is not None:
             covariance[: len(fit.basis), : len(fit.basis)] += fit.unbounded
         covariance = (covariance + covariance.T) / 2
+        # Rounding can take a variance of zero below it.
+        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))
         cautions += check_covariance(fit, covariance)
         freedom = plan.freedom if use_t or plan.uses_t else None
         targets = _targets(plan, options.target, covariance)

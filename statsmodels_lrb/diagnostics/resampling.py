@@ -30,7 +30,7 @@ _DOMINANT = 0.5
 _RESTING = 0.2
 #: Uncorrected errors from this few replicates have a simulation error above 13%.
 _FEW_REPLICATES = 30
-#: A variance below this share of the sandwich's is rounding error.
+#: A variance below this share of the sandwich's or the model's own is rounding error.
 _VANISHED = 1e-8
 #: Noise is a part of the population variance. This many times that, and the model's own, is no
 #: chance excess.
@@ -133,7 +133,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
 
 
 def check_covariance(fit: Estimate, covariance: Array) -> list[str]:
-    """Errors that are not finite, or next to nothing beside the sandwich's."""
+    """Errors that are not finite, or next to nothing beside the sandwich's or the model's own."""
     if not np.isfinite(covariance).all():
         raise FitError(
             "The bootstrap covariance is not finite: some regenerated responses are too extreme "
@@ -143,29 +143,26 @@ def check_covariance(fit: Estimate, covariance: Array) -> list[str]:
         return []
     jacobian = fit.jacobian(fit.theta)
     robust = np.einsum("ij,ij->i", jacobian @ sandwich(fit).covariance, jacobian)
-    vanished = (np.diag(covariance) < _VANISHED * robust) & ~fit.unidentified
+    usual = np.maximum(robust, _model_based_variances(fit))
+    vanished = (np.diag(covariance) < _VANISHED * usual) & ~fit.unidentified
     if not vanished.any():
         return []
     message = (
         f"These standard errors are almost zero: {fit.problem.named(vanished)}. The response "
-        "hardly varies among neighbours, as when rows are duplicated or it is a function of the "
-        "covariates. Raise n_neighbors, or use cov_type='HC0'."
+        "hardly varies among the rows that they rest on, so do not test them. If it is constant in "
+        "a level, merge that level. If rows are duplicated, raise n_neighbors."
     )
     return [caution(message, ResamplingWarning)]
 
 
 def check_inflation(plan: Plan, conditional: Array, population: Array) -> list[str]:
     """Conditional errors, (p,), that a pilot has made many times the ``population`` ones."""
-    fit, objective = plan.estimate, plan.estimate.objective
+    fit = plan.estimate
     inflated = (conditional**2 > _INFLATED * population**2) & ~fit.unidentified
     if not (inflated.any() and plan.pilot and plan.pilot.terms):
         return []
     # The sandwich of a coefficient that rests on a few rows can be small by chance.
-    scores = objective.row_scores(fit.theta, fit.problem.endog)[0, 0] * objective.weights
-    information = objective.row_information(fit.theta, fit.problem.endog)[0, 0] * objective.weights
-    jacobian = fit.jacobian(fit.theta)
-    modelled = np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)
-    inflated &= conditional**2 > _INFLATED * modelled * np.sum(scores**2) / information.sum()
+    inflated &= conditional**2 > _INFLATED * _model_based_variances(fit)
     if not inflated.any():
         return []
     message = (
@@ -175,3 +172,12 @@ def check_inflation(plan: Plan, conditional: Array, population: Array) -> list[s
         "target='population'."
     )
     return [caution(message, ResamplingWarning)]
+
+
+def _model_based_variances(fit: Estimate) -> Array:
+    """The parameters' variances, (p,), if the model were right up to one dispersion."""
+    objective, endog, jacobian = fit.objective, fit.problem.endog, fit.jacobian(fit.theta)
+    scores = objective.row_scores(fit.theta, endog)[0, 0] * objective.weights
+    information = objective.row_information(fit.theta, endog)[0, 0] * objective.weights
+    dispersion = scores @ scores / information.sum()
+    return dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)

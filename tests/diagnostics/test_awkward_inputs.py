@@ -311,6 +311,14 @@ def test_as_many_parameters_as_rows(df):
         boot(smf.ols("y ~ x + z + w", df[:4]).fit())
 
 
+@pytest.mark.parametrize("options", [{}, {"target": "population"}, {"groups": np.arange(400) % 10}])
+def test_a_level_with_a_constant_response_warns(df, options):
+    fitted = smf.ols("y ~ g", df.assign(y=df.y.where(df.g != "a", 0))).fit()
+    with pytest.warns(lrb.ResamplingWarning, match=r"almost zero: Intercept\."):
+        result = boot(fitted, analytic=True, **options)
+    assert np.isfinite(result.bse).all()
+
+
 def test_a_response_that_neighbours_share_warns(df):
     with pytest.warns(lrb.ResamplingWarning, match="almost zero"):
         boot(smf.ols("y ~ x", df.loc[df.index[:20].repeat(10)]).fit())
