@@ -22,12 +22,12 @@ from .hook.patching import register, unregister
 
 if TYPE_CHECKING:
     from .api import bootstrap
-    from .inference.comparison import Comparison, compare
-    from .inference.details import BootstrapDetails
-    from .inference.ranking import rank_models
-    from .inference.selection import NeighborSelection, select_n_neighbors
-    from .inference.statistic import BootstrapStatistic
+    from .comparison import Comparison, compare
+    from .details import BootstrapDetails
     from .residuals.base import Adapter, Fitted
+    from .selection.neighborhood_size import NeighborSelection, select_n_neighbors
+    from .selection.ranking import rank_models
+    from .statistic.statistic import BootstrapStatistic
 
 __version__ = "0.1.0"
 
@@ -59,13 +59,13 @@ __all__ = [
 #: These names are loaded on first use, so that a program which never bootstraps pays little.
 _HOMES = {
     "bootstrap": ".api",
-    "Comparison": ".inference.comparison",
-    "compare": ".inference.comparison",
-    "BootstrapDetails": ".inference.details",
-    "rank_models": ".inference.ranking",
-    "NeighborSelection": ".inference.selection",
-    "select_n_neighbors": ".inference.selection",
-    "BootstrapStatistic": ".inference.statistic",
+    "Comparison": ".comparison",
+    "compare": ".comparison",
+    "BootstrapDetails": ".details",
+    "rank_models": ".selection.ranking",
+    "NeighborSelection": ".selection.neighborhood_size",
+    "select_n_neighbors": ".selection.neighborhood_size",
+    "BootstrapStatistic": ".statistic.statistic",
     "Adapter": ".residuals.base",
     "Fitted": ".residuals.base",
 }

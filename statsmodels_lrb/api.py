@@ -8,12 +8,12 @@ from typing import Any
 
 from .diagnostics.normal import check_normal_tests
 from .exceptions import OptionError
-from .inference.notes import freedom_note
-from .inference.record import make_record
 from .options import Options
 from .plugin.columns import data_options
 from .plugin.models import unwrap
 from .plugin.reading import read_problem
+from .record.notes import freedom_note
+from .record.record import make_record
 from .results import CLASSES, recast
 from .run import run_bootstrap
 from .threads import computing

@@ -9,9 +9,14 @@ import numpy as np
 from scipy import stats
 from statsmodels.base.wrapper import populate_wrapper
 
+from .details import BootstrapDetails
 from .exceptions import silenced
-from .inference.details import BootstrapDetails
-from .inference.freedom import (
+from .plugin.copies import model_twin, twin
+from .plugin.models import reader_of
+from .plugin.readers import READERS
+from .plugin.summaries import NotedSummary, NotedSummary2
+from .plugin.term_tests import t_test_pairwise, wald_test_terms
+from .record.freedom import (
     by_coefficient,
     compacted,
     contrasts_of,
@@ -19,13 +24,8 @@ from .inference.freedom import (
     recorded_freedom,
     with_freedom,
 )
-from .inference.notes import NO_F_NOTE
-from .inference.record import upgraded
-from .plugin.copies import model_twin, twin
-from .plugin.models import reader_of
-from .plugin.readers import READERS
-from .plugin.summaries import NotedSummary, NotedSummary2
-from .plugin.term_tests import t_test_pairwise, wald_test_terms
+from .record.notes import NO_F_NOTE
+from .record.record import upgraded
 
 #: What a result can make again from its record and its data.
 _UNSAVED = ("_lrb_plan", "_lrb_redrawn")

@@ -8,9 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .covariance.closed_form import ClosedForm, Coordinates
-from .covariance.control_variate import Controlled, controlled, simulation_error
-from .covariance.freedom import Freedom
 from .diagnostics.fit import check_fit, check_size
 from .diagnostics.resampling import check_covariance, check_inflation, check_plan, check_refits
 from .options import Options
@@ -21,6 +18,9 @@ from .refit.estimate import estimate
 from .refit.solvers import Refits
 from .schemes.base import Plan, Scheme
 from .threads import computing
+from .variance.closed_form import ClosedForm, Coordinates
+from .variance.control_variate import Controlled, controlled, simulation_error
+from .variance.freedom import Freedom
 
 
 class Targets(NamedTuple):

@@ -11,9 +11,9 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import statsmodels_lrb as lrb
 from statsmodels_lrb.arrays import lexical_order
-from statsmodels_lrb.inference.record import fingerprint
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_problem
+from statsmodels_lrb.record.record import fingerprint
 from statsmodels_lrb.refit.estimate import estimate
 
 from .models import PUBLISHED, F, boot, formula_fit

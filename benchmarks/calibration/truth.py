@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb.arrays import spans
-from statsmodels_lrb.covariance.sandwich import sandwich
 from statsmodels_lrb.exceptions import LRBError
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.refit.estimate import Estimate, estimate
 from statsmodels_lrb.refit.solvers import make_solver
 from statsmodels_lrb.threads import computing
+from statsmodels_lrb.variance.sandwich import sandwich
 
 from .scenario import Draw, Rng, Scenario
 

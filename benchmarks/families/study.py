@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.covariance.sandwich import sandwich
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.refit.estimate import Estimate, estimate
 from statsmodels_lrb.refit.solvers import make_solver
 from statsmodels_lrb.threads import computing
+from statsmodels_lrb.variance.sandwich import sandwich
 
 from .scenarios import N, Rng, Scenario
 

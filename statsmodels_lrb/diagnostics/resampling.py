@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, inverse
-from ..covariance.sandwich import sandwich
 from ..exceptions import (
     FailedRefitWarning,
     FitError,
@@ -17,6 +16,7 @@ from ..problem import Problem
 from ..refit.estimate import Estimate
 from ..refit.solvers import Refits
 from ..schemes.base import Plan
+from ..variance.sandwich import sandwich
 
 #: The share of refits that may diverge, and that may fail for any reason.
 MAX_DIVERGED = 0.5

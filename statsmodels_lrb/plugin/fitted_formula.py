@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, UnavailableError, listing
-from .formula import Factor, FormulaError, level_positions, read_terms
+from ..formulas.formula import Factor, FormulaError, level_positions, read_terms
 from .frame import Frame, agrees
 
 _MEND = "Put that term in the data as a column, and fit the model again."

@@ -17,8 +17,7 @@ import pandas as pd
 
 from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, listing
-from ..problem import Variable
-from .formula import (
+from ..formulas.formula import (
     FormulaError,
     formula_spec,
     mentioned,
@@ -26,6 +25,7 @@ from .formula import (
     response_values,
     user_scope,
 )
+from ..problem import Variable
 from .models import reader_of
 
 

@@ -12,7 +12,7 @@ from patsy.parse_formula import parse_formula
 
 from ..arrays import Array
 from ..exceptions import OptionError, listing, user_frame
-from .formula import mentioned
+from ..formulas.formula import mentioned
 from .frame import Frame
 
 #: Entries of ``pilot_terms`` that are descriptions and not formulas, and what to write for each.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..formulas.formula import Factor
 from ..neighbors.space import find_points
 from ..problem import Variable
 from .fitted_formula import FittedFormula
-from .formula import Factor
 from .frame import Frame, design_names, to_variable
 from .readers.base import Block
 

@@ -8,10 +8,6 @@ from functools import cached_property
 from typing import ClassVar
 
 from ..arrays import Array
-from ..covariance.closed_form import ClosedForm
-from ..covariance.concentration import Concentration, of_rows
-from ..covariance.freedom import Freedom
-from ..covariance.sandwich import sandwich
 from ..exceptions import UnavailableError
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
@@ -19,6 +15,10 @@ from ..refit.solvers import Refits, make_solver
 from ..resampling.batches import Batches, refit_all
 from ..resampling.sampler import Sampler
 from ..residuals.base import Fitted
+from ..variance.closed_form import ClosedForm
+from ..variance.concentration import Concentration, of_rows
+from ..variance.freedom import Freedom
+from ..variance.sandwich import sandwich
 
 CONDITIONAL = "Inference is conditional on the observed covariates"
 SAMPLED = "Inference is for the population, and treats the covariates as sampled"

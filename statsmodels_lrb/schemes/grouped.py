@@ -9,18 +9,6 @@ import numpy as np
 
 from .. import seeds
 from ..arrays import Array, spans
-from ..covariance.closed_form import ClosedForm
-from ..covariance.clustered import (
-    Clustered,
-    automatic_adjustment,
-    named_adjustment,
-    shock_spread,
-    without_lack_of_fit,
-)
-from ..covariance.concentration import Concentration, largest_shares
-from ..covariance.freedom import Freedom
-from ..covariance.groups import GroupLeverage, group_totals
-from ..covariance.scores import noise_scores
 from ..exceptions import OptionError
 from ..pilot.pilot import Pilot, fit_pilot
 from ..pilot.spread import with_spread
@@ -28,6 +16,18 @@ from ..refit.estimate import Estimate
 from ..refit.solvers import Refits
 from ..resampling.groups import GroupMultipliers, webb
 from ..resampling.sampler import Observed, Sampler
+from ..variance.closed_form import ClosedForm
+from ..variance.clustered import (
+    Clustered,
+    automatic_adjustment,
+    named_adjustment,
+    shock_spread,
+    without_lack_of_fit,
+)
+from ..variance.concentration import Concentration, largest_shares
+from ..variance.freedom import Freedom
+from ..variance.groups import GroupLeverage, group_totals
+from ..variance.scores import noise_scores
 from .base import CONDITIONAL, SAMPLED, Facts, Plan, Scheme
 from .local_residual import LocalResidual, holds_weights
 from .population import Population, PopulationPlan

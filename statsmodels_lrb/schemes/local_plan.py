@@ -9,15 +9,15 @@ import numpy as np
 
 from .. import seeds
 from ..arrays import Array
-from ..covariance.closed_form import ClosedForm
-from ..covariance.concentration import Concentration, of_rows
-from ..covariance.correction import corrected_meat, whole_score_meat
-from ..covariance.freedom import Freedom
-from ..covariance.sandwich import sandwich
-from ..covariance.uncorrected import uncorrected_form
 from ..pilot.pilot import Pilot
 from ..resampling.residuals import Residuals
 from ..resampling.sampler import ListedSampler
+from ..variance.closed_form import ClosedForm
+from ..variance.concentration import Concentration, of_rows
+from ..variance.correction import corrected_meat, whole_score_meat
+from ..variance.freedom import Freedom
+from ..variance.sandwich import sandwich
+from ..variance.uncorrected import uncorrected_form
 from .base import Facts, Plan
 from .neighborhood_rule import NeighborhoodRule, Neighbors
 

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, matrix_power
-from ..covariance.closed_form import ClosedForm
 from ..exceptions import OptionError
 from ..families.variances import PowerVariance
 from ..pilot.pilot import Pilot
@@ -17,6 +16,7 @@ from ..refit.estimate import Estimate
 from ..resampling.classes import ClassSampler
 from ..resampling.sampler import Sampler
 from ..residuals.base import Fitted
+from ..variance.closed_form import ClosedForm
 from .base import CONDITIONAL, Plan, Scheme, model_fit
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..arrays import Array
-from ..covariance.closed_form import ClosedForm
-from ..covariance.clustered import POWERS
-from ..covariance.concentration import Concentration
-from ..covariance.freedom import Freedom
-from ..covariance.sandwich import sandwich
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
+from ..variance.closed_form import ClosedForm
+from ..variance.clustered import POWERS
+from ..variance.concentration import Concentration
+from ..variance.freedom import Freedom
+from ..variance.sandwich import sandwich
 from .base import SAMPLED, Facts, Plan, Scheme
 from .local_plan import LocalPlan
 from .local_residual import LocalResidual

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, spans
-from ..covariance.groups import GroupLeverage
 from ..refit.estimate import Estimate
+from ..variance.groups import GroupLeverage
 
 #: A coefficient rests on single groups if they alone inform this share of its variance.
 RESTING = 0.2

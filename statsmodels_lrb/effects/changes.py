@@ -1,0 +1,207 @@
+"""How the designs change when one variable does: all that a marginal effect needs of a formula."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..exceptions import LRBWarning, OptionError, listing, warn
+from ..formulas.formula import Factor
+from ..plugin.fitted_formula import as_levels
+from .design import Design
+from .further_designs import TracedDesign
+
+
+@dataclass(frozen=True)
+class Change:
+    """For each design, the columns that change and by how much, (n, c)."""
+
+    columns: list[Array]
+    values: list[Array]
+
+    @classmethod
+    def of(cls, differences: list[Array]) -> Change:
+        columns = [np.flatnonzero(difference.any(axis=0)) for difference in differences]
+        return cls(columns, [d[:, at] for d, at in zip(differences, columns, strict=True)])
+
+    def __bool__(self) -> bool:
+        return any(len(at) for at in self.columns)
+
+
+@dataclass(frozen=True)
+class Variation:
+    """One variable's effects, each a named `Change`.
+
+    A slope's change is the designs' derivative, and there is no ``reference``. Otherwise that
+    takes the rows to the reference level, and each effect's change takes them on from there.
+    """
+
+    reference: Change | None
+    effects: dict[str, Change]
+
+
+class Covariates:
+    """The variables of some ``designs`` on the model's rows, with those in ``fixed`` set."""
+
+    def __init__(self, designs: list[Design], fixed: Mapping[Any, Any]) -> None:
+        if not isinstance(fixed, Mapping):
+            raise OptionError(f"at must be a dict such as {{'age': 40}}, not {fixed!r}.")
+        self.designs = designs
+        table = pd.concat([design.table() for design in designs], axis=1)
+        self.observed = table.loc[:, ~table.columns.duplicated()]
+        self.names = [name for name in self.observed if self.observed[name].nunique() > 1]
+        self.table = self.observed.copy()
+        for name, value in fixed.items():
+            self.table[name] = self._filled(self.known(name, "at"), self._checked(name, value))
+        self.matrices = self._built(self.table)
+        if not all(np.isfinite(matrix).all() for matrix in self.matrices):
+            raise OptionError(f"The formula gives missing or infinite values at {fixed!r}.")
+        for design in designs:
+            if isinstance(design, TracedDesign) and (held := design.held_columns()):
+                warn(
+                    f"{design.keyword}'s column {listing(map(repr, held))} is held fixed while the "
+                    "model's variables change. If it was made from one of them, only part of that "
+                    f"one's effect is counted. Fit the model from a formula, with {design.keyword}="
+                    "patsy.dmatrix(terms, data).",
+                    LRBWarning,
+                )
+
+    def known(self, name: Any, argument: str) -> Any:
+        if name not in self.names:
+            raise OptionError(
+                f"{argument} names {name!r}, which is not a variable of the model. Choose from "
+                f"{listing(self.names, 40)}."
+            )
+        return name
+
+    def _factors(self, name: Any) -> list[Factor]:
+        return [f for design in self.designs for f in design.factors if name in f.variables]
+
+    def is_factor(self, name: Any) -> bool:
+        named = any(f.plain and f.levels is not None for f in self._factors(name))
+        return named or self.observed[name].dtype.kind not in "iuf"
+
+    def _is_cut(self, name: Any) -> bool:
+        """Whether the formula only makes categories of ``name``, as C(k % 2) does."""
+        factors, data = self._factors(name), self.designs[0].frame.data
+        return bool(factors) and not any(factor.is_numerical(data) for factor in factors)
+
+    def levels(self, name: Any) -> list[Any]:
+        return self.observed[name].drop_duplicates().sort_values().tolist()
+
+    def grid(self, name: Any, count: int) -> list[Any]:
+        """A factor's levels, or ``count`` even steps across the range of a number."""
+        levels = self.levels(name)
+        if self.is_factor(name) or len(levels) == 2 or (self._is_cut(name) and len(levels) < count):
+            return levels
+        return list(np.linspace(levels[0], levels[-1], count))
+
+    def typical(self, name: Any, rows: Array) -> Any:
+        """The value that a variable is fixed at, or else its median or its most common level."""
+        values = self.table[name].iloc[rows]
+        if self.is_factor(name) or values.nunique() <= 2:
+            return values.mode().tolist()[0]
+        if any(factor.levels is not None for factor in self._factors(name)):
+            # Between two values of the data there may be no category.
+            return float(values.quantile(0.5, interpolation="lower"))
+        return float(values.median())
+
+    def _checked(self, name: Any, value: Any) -> Any:
+        if np.ndim(value):
+            raise OptionError(f"at takes one value for {name!r}, not {value!r}.")
+        if self.is_factor(name):
+            return as_levels(pd.Series([value], name=name), self.levels(name), "at")[0]
+        if np.asarray(value).dtype.kind not in "iufb" or not np.isfinite(value):
+            raise OptionError(f"at must give {name!r} a number, not {value!r}.")
+        return value
+
+    def _filled(self, name: Any, value: Any) -> pd.Series:
+        dtype = self.observed[name].dtype if self.is_factor(name) else float
+        return pd.Series(value, self.observed.index, dtype)
+
+    def _built(self, table: pd.DataFrame) -> list[Array]:
+        return [design.build(table) for design in self.designs]
+
+    def at(self, name: Any, value: Any) -> list[Array]:
+        """The designs, with the variable ``name`` set to ``value``."""
+        table = self.table.copy(deep=False)
+        table[name] = self._filled(name, value)
+        return self._built(table)
+
+    def variations(self, names: list[Any], dummy: bool) -> Iterator[Variation]:
+        for name in names:
+            values = self.observed[name]
+            if values.dtype.kind in "mM":
+                if not self._is_cut(name):
+                    raise OptionError(
+                        f"{name!r} is a time, which has no unit. Put it in the data as a number, "
+                        "or leave it out with variables=."
+                    )
+                yield self._contrasts(name, self._steps(name))
+            elif self.is_factor(name):
+                yield self._contrasts(name, self.levels(name))
+            elif dummy and values.isin([0, 1]).all():
+                variation = self._contrasts(name, [0, 1])
+                [change] = variation.effects.values()
+                yield Variation(variation.reference, {str(name): change})
+            # A slope can be zero at the fixed values alone.
+            elif (slope := self._slope(name, self.table)) or self._slope(name, self.observed):
+                yield Variation(None, {str(name): slope})
+            else:
+                yield self._contrasts(name, self._steps(name))
+
+    def _slope(self, name: Any, table: pd.DataFrame) -> Change:
+        slopes = [design.slopes(table, name) for design in self.designs]
+        if not all(np.isfinite(slope).all() for slope in slopes):
+            raise OptionError(
+                f"The formula has no finite slope in {name!r} at some rows. Fix it at a value with "
+                "at=, or leave it out with variables=."
+            )
+        return Change.of(slopes)
+
+    def _steps(self, name: Any) -> list[Any]:
+        """The least value in each step of a variable that the formula cuts, as I(x > 3) does."""
+        if any(factor.variables != [name] for factor in self._factors(name)):
+            raise OptionError(
+                f"{name!r} has no slope here, and no steps of its own. Put its term in the data "
+                "as a column, or leave it out with variables=."
+            )
+        table = self.observed[[name]].drop_duplicates().sort_values(name)
+        patterns = [
+            design.formula.values(factor, table)
+            for design in self.designs
+            for factor in design.factors
+            if name in factor.variables
+        ]
+        first = np.unique(np.hstack(patterns), axis=0, return_index=True)[1]
+        return table[name].iloc[np.sort(first)].tolist()
+
+    def _contrasts(self, name: Any, levels: list[Any]) -> Variation:
+        """Each level against the reference, under its coefficient's name if it has one."""
+        own = [design.own_columns(name) for design in self.designs]
+        rows = [int((self.observed[name] == level).argmax()) for level in levels]
+        pairs = list(zip(self.designs, own, strict=True))
+        patterns = np.hstack([np.asarray(d.observed)[np.ix_(rows, at)] for d, at in pairs])
+        columns = [d.names[j] for d, at in pairs for j in at]
+        blank = np.flatnonzero(~patterns.any(axis=1))
+        first = int(blank[0]) if len(blank) and self.is_factor(name) else 0
+        base = self.at(name, levels[first])
+        effects = {}
+        for j, level in enumerate(levels):
+            if j == first:
+                continue
+            moved = patterns[j] - patterns[first]
+            named = {columns[c] for c in np.flatnonzero(moved)}
+            dummy = (
+                len(named) == 1 and moved.max() == 1 and np.sum(patterns[:, moved != 0].any(1)) == 1
+            )
+            label = named.pop() if dummy else f"{name}[T.{level}]"
+            there = self.at(name, level)
+            effects[label] = Change.of([new - old for new, old in zip(there, base, strict=True)])
+        differences = [new - old for new, old in zip(base, self.matrices, strict=True)]
+        return Variation(Change.of(differences), effects)

@@ -1,0 +1,1 @@
+"""Formulas of patsy and formulaic. No other folder knows either library."""

@@ -1,1 +1,0 @@
-"""What users ask of the replicates: intervals, tests, statistics, comparisons and rankings."""

@@ -1,0 +1,245 @@
+"""The parameters' draws, and what else an interval needs to know of the result they belong to."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import seeds
+from ..arrays import Array
+from ..exceptions import UnavailableError
+from ..plugin.reading import read_problem
+from ..problem import Problem
+from ..record.freedom import recorded_freedom, restored_freedom
+from ..record.record import recorded_options, upgraded
+from ..record.replay import Replay, replayed_plan, replicate_data
+from ..refit.estimate import estimate
+from ..threads import computing
+from ..variance.control_variate import REPLICATES_PER_PARAMETER
+from .influence import Influence
+from .limits import normal_scores
+from .regression import Regression
+
+#: Normal draws that stand for replicates under ``analytic=True``. They put a 95% limit within
+#: about 0.04 standard errors, and are more than the parameters that a model may have.
+NORMAL_DRAWS = 3999
+#: The step of the delta method's derivatives, in standard errors.
+_DELTA_STEP = 1e-3
+#: Directions in which the estimates vary less than this, as with few groups, get this step.
+_LEAST_SD = 1e-3
+
+
+class ParameterDraws:
+    """B draws of k parameters. ``gradients`` are those of q statistics in them, (k, q)."""
+
+    def __init__(self, wrapped: Any, replay: Replay | None = None) -> None:
+        self._results = results = wrapped._results
+        self.record: dict[str, Any] = results._lrb_record
+        if replay is not None:
+            self.record = {**self.record, "params": replay.params, "adjusted": replay.adjusted}
+        self._like, self._freedom = wrapped.params, recorded_freedom(results)
+        self.estimate: Array = np.ravel(results.params, order="F")
+        #: The degrees of freedom of every statistic, if they have none of their own.
+        self._common_freedom = float(results.df_resid) if results.use_t else np.inf
+        #: As in the replicates, coefficients that have no finite estimate stay where they are.
+        self.covariance: Array = np.array(results.cov_params_default)
+        if (unbounded := self.record.get("unbounded")) is not None:
+            self.covariance[: len(unbounded), : len(unbounded)] -= unbounded
+            np.fill_diagonal(self.covariance, np.maximum(np.diag(self.covariance), 0))
+        self.unidentified: Array = self.record["unidentified"]
+        self.analytic = self.record["params"] is None
+        #: Whether normal draws stand in for the replicates. One multiplier for each of a few
+        #: groups gives replicates whose tails are too short.
+        self.normal = self.analytic or self.record["grouped"]
+        #: Whether the draws were moved to the estimate, which takes its bias out of them.
+        self.recentred = self.normal or self.record["adjusted"] is not None
+        self.count = NORMAL_DRAWS if self.analytic else len(self.record["params"])
+        #: Whether smooth functions get their errors and gradients from the delta method. Few
+        #: replicates need it, since only their single variances are right.
+        self.delta = self.normal or self.count <= REPLICATES_PER_PARAMETER * len(self.estimate)
+        self.labels = getattr(self._like, "index", None)
+        if isinstance(self._like, pd.DataFrame):
+            self.labels = wrapped.cov_params().index
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A saved statistic keeps its numbers, and leaves the model and its data behind."""
+        kept = {name: vars(self)[name] for name in vars(self).keys() - {"problem", "influence"}}
+        return {**kept, "_results": None, "record": {**self.record, "columns": None}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        record = upgraded(state["record"])
+        freedom = None if state["_freedom"] is None else restored_freedom(record["freedom"])
+        # Format 2 had no common degrees of freedom.
+        vars(self).update({"_common_freedom": np.inf, **state}, record=record, _freedom=freedom)
+
+    def as_params(self, vector: Array) -> Any:
+        """A copy of ``vector`` with the shape and labels of ``res.params``."""
+        values = vector.reshape(np.shape(self._like), order="F").copy()
+        if isinstance(self._like, pd.DataFrame):
+            return pd.DataFrame(values, self._like.index, self._like.columns)
+        return values if self.labels is None else pd.Series(values, self.labels, copy=False)
+
+    # The draws.
+
+    @cached_property
+    def draws(self) -> Array:
+        """The draws, (B, k), whose standard deviation is ``bse``."""
+        if not self.normal:
+            return self.record["adjusted" if self.recentred else "params"]
+        deviations = self.normals @ self.root.T
+        if self.count <= len(self.estimate):
+            deviations *= np.sqrt(np.diag(self.covariance)) / np.maximum(
+                self.std(deviations), 1e-300
+            )
+        return self.estimate + deviations
+
+    @cached_property
+    def interval_draws(self) -> Array:
+        """`draws`, with a dispersion parameter's replaced by its confidence distribution."""
+        law = self.record["dispersion"]
+        return self.draws if law is None else dispersion_draws(self.draws, law)
+
+    @cached_property
+    def regression(self) -> Regression:
+        """The regression on `interval_draws`."""
+        return Regression.on(self.interval_draws)
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array, Array]:
+        """The standard errors, and the correlation matrix's principal axes with their SDs."""
+        bse = np.sqrt(np.maximum(np.diag(self.covariance), 0))
+        units = np.where(bse > 0, bse, 1.0)
+        values, vectors = np.linalg.eigh(self.covariance / np.outer(units, units))
+        return units, vectors, np.sqrt(np.maximum(values, 0))
+
+    @cached_property
+    def root(self) -> Array:
+        """A matrix R with R R' the covariance, which does not depend on the axes' signs."""
+        units, axes, sds = self._axes
+        return units[:, None] * (axes * sds) @ axes.T
+
+    @cached_property
+    def normals(self) -> Array:
+        """Normal draws, (B, k), with a sample mean of 0, and a sample covariance of I if B > k."""
+        z = self.stream(0).standard_normal((self.count, len(self.estimate)))
+        z -= z.mean(axis=0)
+        if len(z) <= z.shape[1]:
+            return z
+        return np.linalg.solve(np.linalg.cholesky(z.T @ z / (len(z) - 1)), z.T).T
+
+    def stream(self, number: int) -> np.random.Generator:
+        return seeds.stream(self.record["options"]["rng"], seeds.INTERVALS, number)
+
+    def std(self, values: Array) -> Array:
+        """The standard deviation of ``values``, (B, q). Algorithm 1 divides by B."""
+        return values.std(axis=0, ddof=self.recentred)
+
+    # Smooth functions of the parameters.
+
+    @cached_property
+    def points(self) -> Array:
+        """Where to evaluate a smooth function: at the draws, or at the delta method's steps."""
+        if not self.delta:
+            return self.draws
+        units, axes, sds = self._axes
+        steps = (_DELTA_STEP * np.maximum(sds, _LEAST_SD) * axes).T * units
+        return self.estimate + np.vstack([steps, -steps])
+
+    def gradients_at_points(self, values: Array) -> Array | None:
+        """Under the delta method, the gradients of functions that have ``values`` at `points`."""
+        if not self.delta:
+            return None
+        (units, axes, sds), (up, down) = self._axes, np.split(values, 2)
+        slopes = (up - down) / (2 * _DELTA_STEP * np.maximum(sds, _LEAST_SD)[:, None])
+        return axes @ slopes / units[:, None]
+
+    def errors_at_points(self, values: Array) -> Array:
+        """The standard errors, (q,), of functions that have ``values`` at `points`."""
+        gradients = self.gradients_at_points(values)
+        if gradients is None:
+            return self.std(values)
+        return np.linalg.norm(self.root.T @ gradients, axis=0)
+
+    def is_dispersion(self, gradients: Array) -> Array:
+        """A mask of the statistics that owe most of their variance to a dispersion parameter."""
+        if self.record["dispersion"] is None:
+            return np.zeros(gradients.shape[1], dtype=bool)
+        variances = np.sum(gradients * (self.covariance @ gradients), axis=0)
+        return gradients[-1] ** 2 * self.covariance[-1, -1] > variances / 2
+
+    # What needs the data.
+
+    @property
+    def model(self) -> Any:
+        return self._results.model
+
+    @property
+    def has_data(self) -> bool:
+        return self.record["columns"] is not None and self.model.endog is not None
+
+    @cached_property
+    def problem(self) -> Problem:
+        if not self.has_data:
+            raise UnavailableError(
+                "This needs the model's data, which remove_data() or saving has removed. Fit the "
+                f"model again with rng={self.record['options']['rng']}."
+            )
+        return read_problem(self._results, recorded_options(self.record), self.record["columns"])[0]
+
+    @cached_property
+    def influence(self) -> Influence:
+        with computing():
+            return Influence(estimate(self.problem))
+
+    @cached_property
+    def null(self) -> Array:
+        """Directions of the parameters, (k, d), that the data say nothing about."""
+        if not (self.unidentified.any() and self.has_data):
+            return np.eye(len(self.estimate))[:, self.unidentified]
+        null = self.influence.fit.null
+        return np.vstack([null, np.zeros((len(self.estimate) - len(null), null.shape[1]))])
+
+    @property
+    def rows_are_sampled(self) -> bool:
+        """Whether the errors count the sampling of the covariates."""
+        return self.record["options"]["target"] == "population"
+
+    @property
+    def has_freedom(self) -> bool:
+        """Whether any statistic can have finite degrees of freedom."""
+        return self._freedom is not None or self._common_freedom < np.inf
+
+    def freedom(self, gradients: Array) -> Array:
+        """The degrees of freedom of each statistic's standard error, (q,)."""
+        if self._freedom is None:
+            return np.full(gradients.shape[1], self._common_freedom)
+        return self._freedom.each(np.nan_to_num(gradients))
+
+    def least_freedom(self) -> float:
+        """Those of the parameter with the fewest."""
+        if self._freedom is None:
+            return self._common_freedom
+        return float(self.record["diagnostics"]["df"][~self.unidentified].min())
+
+    def relative_errors(self, gradients: Array) -> Array | None:
+        """Each replicate's own standard errors over the usual ones, (B, q), if it has any."""
+        if self.normal:
+            return None
+        influence, plan = self.influence, replayed_plan(self._results)
+        if self._results._lrb_redrawn is not None:
+            raise UnavailableError(
+                "method='studentized' needs the data of the stored replicates, which the seed no "
+                "longer gives. Use method='bca', or fit the model again."
+            )
+        data = replicate_data(plan, self.record["succeeded"])
+        params = self.record["params"]
+        return influence.relative_errors(gradients, params, data, self.rows_are_sampled)
+
+
+def dispersion_draws(draws: Array, law: dict[str, float]) -> Array:
+    """``draws``, (B, k), with the last column following ``law`` in the order that it had."""
+    distance = np.exp(law["centre"] + law["spread"] * normal_scores(draws[:, -1]))
+    return np.column_stack([draws[:, :-1], np.maximum(law["origin"] + distance, law["floor"])])

@@ -1,0 +1,1 @@
+"""What a result keeps of its bootstrap, and how each saved format is read."""

@@ -1,0 +1,76 @@
+"""Small-sample degrees of freedom in statsmodels' own tests and intervals."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.stats.contrast import ContrastResults
+
+from ..arrays import Array
+from ..exceptions import ResamplingWarning, warn
+from ..plugin.copies import twin
+from ..variance.freedom import Freedom
+from .format2 import Format2Freedom
+
+
+def recorded_freedom(results: Any) -> Freedom | Format2Freedom | None:
+    """The degrees of freedom of a result that has its own, unless it has ``use_t=False``."""
+    stored = results._lrb_record["freedom"]
+    return restored_freedom(stored) if stored is not None and results.use_t else None
+
+
+def restored_freedom(stored: dict[str, Any]) -> Freedom | Format2Freedom:
+    """The degrees of freedom from their entry in a record of any format."""
+    return Format2Freedom(**stored) if "to_whitened" in stored else Freedom(**stored)
+
+
+def compacted(stored: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Recorded degrees of freedom, without arrays of the data's length."""
+    if stored is None or "to_whitened" in stored:
+        return stored
+    return dict(vars(Freedom(**stored).compacted()))
+
+
+def with_freedom(results: Any, freedom: Any) -> Any:
+    """A stock result whose t and F tests have ``freedom``, which may vary by coefficient."""
+    stock = twin(results, results._stock)
+    stock._cache = {}
+    stock.df_resid_inference = freedom
+    return stock
+
+
+def by_coefficient(results: Any) -> Any:
+    """A stock result whose p-values and intervals give each coefficient its own freedom."""
+    each = results._lrb_record["diagnostics"]["df"]
+    return with_freedom(results, each.reshape(np.shape(results.params), order="F"))
+
+
+def contrasts_of(results: Any, hypotheses: Any) -> Array:
+    """The matrix, (p, q), of hypotheses in any form that statsmodels' tests take.
+
+    statsmodels keeps its parser private, so a test is run whose covariance notes the matrix.
+    """
+    stock, seen = with_freedom(results, 1.0), []
+    covariance = stock.cov_params
+
+    def noting(r_matrix: Any = None, **keywords: Any) -> Any:
+        seen.append(np.atleast_2d(np.asarray(r_matrix, dtype=float)).T)
+        return covariance(r_matrix=r_matrix, **keywords)
+
+    stock.cov_params = noting
+    stock.t_test(hypotheses)
+    return seen[0]
+
+
+def hotelling(test: Any, freedom: Freedom | Format2Freedom, contrasts: Array) -> Any:
+    """Wald's F ``test`` as the approximate Hotelling test, or NaN if groups are too few for it."""
+    q, eta = test.df_num, freedom.jointly(contrasts)
+    if eta - q + 1 <= 0 or contrasts.shape[1] >= freedom.n_groups:
+        warn(
+            f"These {contrasts.shape[1]} constraints rest on rows or groups that are too few to "
+            "test them together, so the p-value is NaN. Test fewer at a time.",
+            ResamplingWarning,
+        )
+        return ContrastResults(F=test.fvalue * np.nan, df_denom=np.nan, df_num=q)
+    return ContrastResults(F=test.fvalue * (eta - q + 1) / eta, df_denom=eta - q + 1, df_num=q)

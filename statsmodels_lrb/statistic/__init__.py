@@ -1,0 +1,1 @@
+"""The bootstrap distribution of a function that the user supplies."""
