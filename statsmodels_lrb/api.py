@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import inspect
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .diagnostics.normal import check_normal_tests
 from .exceptions import OptionError
-from .options import Options
+from .options import Keywords, Options
 from .plugin.columns import data_options
 from .plugin.models import unwrap
 from .plugin.reading import read_problem
-from .record.notes import freedom_note
-from .record.record import make_record
-from .results import CLASSES, recast
+from .record.record import Record
+from .results import CLASSES, LRBResultsMixin, recast
 from .run import run_bootstrap
 from .threads import computing
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
-def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
+
+def bootstrap(
+    fitted: Any, *, use_t: bool | None = None, **options: Unpack[Keywords]
+) -> LRBResultsMixin:
     """Bootstrap a fitted model, as ``fit(cov_type="lrb", cov_kwds=options)`` would.
 
     Parameters
@@ -76,6 +79,26 @@ def bootstrap(fitted: Any, *, use_t: bool | None = None, **options: Any) -> Any:
     -------
     results
         A subclass of the model's own results, with the bootstrap covariance and ``.lrb``.
+
+    References
+    ----------
+    Li, R., Qin, Y. and Li, Y. (2023). Assessing estimation uncertainty under model
+    misspecification. arXiv:2312.11393.
+
+    Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust variance
+    estimation and hypothesis testing in fixed effects models. *Journal of Business and Economic
+    Statistics* 36, 672-683.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import statsmodels.formula.api as smf
+    >>> import statsmodels_lrb as lrb
+    >>> firms = sm.datasets.grunfeld.load_pandas().data
+    >>> fitted = smf.ols("invest ~ value + capital", firms).fit()
+    >>> result = lrb.bootstrap(fitted, groups="firm", target="population", rng=0)
+    >>> print(f"{result.bse['capital']:.3f}")
+    0.131
     """
     return bootstrapped(unwrap(fitted), Options.parse(options), use_t)
 
@@ -86,26 +109,25 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
         raise OptionError(f"use_t must be True or False, not {use_t!r}.")
     problem, columns = read_problem(results, options)
     run = run_bootstrap(problem, options, use_t)
+    variance, estimable = run.variance, ~run.plan.estimate.unidentified
+    if use_t is None:
+        use_t = variance is not None and variance.uses_t
+    with computing():
+        record = Record.of(run, options, columns, bool(use_t))
+
     cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
     new = recast(results, cls)
-    with computing():
-        new._lrb_record = record = make_record(run, options, columns)
+    new._lrb_record = record
     new._lrb_plan = None if options.analytic else run.plan
-    new.cov_params_default = run.covariance
-    new.cov_type = "lrb"
-    data = data_options(options, columns)
-    new.cov_kwds = {"description": record["notes"][0], **record["options"], **data}
-    new.use_t = run.plan.uses_t if use_t is None else bool(use_t)
-    if run.freedom is not None and problem.groups is not None:
-        new.n_groups = run.freedom.n_groups
+    new.cov_params_default, new.cov_type, new.use_t = run.covariance, "lrb", bool(use_t)
+    given = record.plain_options() | data_options(options, columns)
+    new.cov_kwds = {"description": record.notes[0], **given}
+    if problem.dependence.declared:
+        new.n_groups = run.plan.estimate.problem.dependence.n_units
         new.df_resid_inference = new.n_groups - 1
-    if run.freedom is not None and new.use_t and not record["unidentified"].all():
-        each = record["diagnostics"]["df"][~record["unidentified"]]
+    if use_t and variance is not None and variance.freedom is not None and estimable.any():
         # For code that expects one number, the cautious one.
-        new.df_resid_inference = float(each.min())
-        record["notes"].insert(3, freedom_note(each))
-    if run.targets is not None and not new.use_t:
-        record["notes"] += check_normal_tests(run.plan, run.targets.freedom)
+        new.df_resid_inference = float(variance.df[estimable].min())
     return wrapper(new)
 
 

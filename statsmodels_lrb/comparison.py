@@ -23,7 +23,7 @@ from .refit.estimate import Estimate, estimate
 from .run import run_bootstrap
 from .schemes import SCHEMES
 from .threads import computing
-from .variance.sandwich import KINDS, sandwich
+from .variance.sandwich import HC_POWERS, sandwich
 
 _POPULATION = "population"
 
@@ -110,8 +110,10 @@ def _options_of(name: str, options: dict[str, Any]) -> dict[str, Any]:
 def _bootstrap(results: Any, options: dict[str, Any]) -> _Inference:
     parsed = Options.parse(options)
     run = run_bootstrap(read_problem(results, parsed)[0], parsed)
-    bse, freedom = np.sqrt(np.diag(run.covariance)), run.freedom
-    return _Inference(bse, np.inf if freedom is None else freedom.each())
+    bse = np.sqrt(np.diag(run.covariance))
+    if run.variance is not None and run.variance.uses_t:
+        return _Inference(bse, run.variance.df)
+    return _Inference(bse)
 
 
 def _chosen(schemes: Sequence[str] | None, options: dict[str, Any]) -> list[str]:
@@ -123,11 +125,11 @@ def _chosen(schemes: Sequence[str] | None, options: dict[str, Any]) -> list[str]
         chosen = [n for n, scheme in SCHEMES.items() if not quick or "analytic" in scheme.options()]
     else:
         names = [schemes] if isinstance(schemes, str) else schemes
-        known = [*SCHEMES, _POPULATION, *KINDS]
+        known = [*SCHEMES, _POPULATION, *HC_POWERS]
         chosen = list(dict.fromkeys(one_of("schemes", name, known) for name in names))
     if not chosen:
         raise OptionError("schemes is empty. Name at least one, such as 'local_residual'.")
-    bootstraps = [name for name in chosen if name not in KINDS]
+    bootstraps = [name for name in chosen if name not in HC_POWERS]
     if not bootstraps:
         # A seed promises only that the call can be repeated.
         if idle := [key for key in options if key != "rng"]:
@@ -169,7 +171,7 @@ def compare(
         found = {"nonrobust": _nonrobust(results)}
         for name in dict.fromkeys(["HC0", *chosen]):
             try:
-                if name in KINDS:
+                if name in HC_POWERS:
                     found[name] = _sandwich(fit, name)
                 else:
                     found[name] = _bootstrap(results, _options_of(name, options))

@@ -15,6 +15,7 @@ from .effects.marginal import average_effects, with_notes
 from .effects.mean_function import MeanFunction
 from .effects.predictions import predicted, read_rows
 from .exceptions import UnavailableError
+from .formulas.joined_formula import joined_formula
 from .intervals.arguments import aligned, check_flag, check_function, check_interval
 from .intervals.draws import ParameterDraws
 from .intervals.estimates import Estimates
@@ -23,7 +24,7 @@ from .plots import pictures
 from .plots.canvas import positions
 from .plots.fit import variance_shares
 from .plugin.models import reader_of
-from .record.diagnostics import diagnostics, pilot_formula
+from .record.record import Record
 from .record.replay import replicate_responses
 from .statistic.statistic import (
     BootstrapStatistic,
@@ -43,7 +44,10 @@ class BootstrapDetails(Displayed):
 
     def __init__(self, wrapped: Any) -> None:
         self._wrapped, self._results = wrapped, wrapped._results
-        self._record = self._results._lrb_record
+
+    @property
+    def _record(self) -> Record:
+        return self._results._lrb_record
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self._results, "lrb")
@@ -62,59 +66,69 @@ class BootstrapDetails(Displayed):
     @property
     def notes(self) -> list[str]:
         """The notes printed under the summary."""
-        return list(self._record["notes"])
+        return list(self._record.notes)
 
     @property
     def scheme(self) -> str:
         """The resampling scheme."""
-        return self._record["options"]["scheme"]
+        return self._record.options.scheme
 
     @property
     def residual(self) -> str | None:
         """The residual that was resampled, if the scheme has one."""
-        return self._record["residual"]
+        return self._record.residual
 
     @property
     def seed(self) -> int:
         """Pass it as ``rng`` to repeat the run."""
-        return self._record["options"]["rng"]
+        return self._record.options.rng
 
     @property
     def n_boot(self) -> int:
         """The replicates attempted; 0 for the closed form."""
-        succeeded = self._record["succeeded"]
+        succeeded = self._record.succeeded
         return 0 if succeeded is None else len(succeeded)
 
     @property
     def n_failed(self) -> int:
         """The replicates left out because they were separated, diverged or lost a class."""
-        succeeded = self._record["succeeded"]
+        succeeded = self._record.succeeded
         return 0 if succeeded is None else int(np.sum(~succeeded))
 
     @property
     def n_neighbors(self) -> int | None:
         """The neighbourhood size: the median under ``radius``, None if the scheme has none."""
-        return self._record["n_neighbors"]
+        return self._record.n_neighbors
 
     @property
     def pilot_terms(self) -> list[str]:
         """What the pilot added to the model; ``s(x)`` is a smooth function of x."""
-        return list(self._record["pilot_terms"])
+        return list(self._record.pilot_terms)
 
     @property
     def pilot_formula(self) -> str:
         """The model's formula with the pilot's terms for the mean, ready to paste."""
-        return pilot_formula(self._record, self._results.model)
+        formula, terms = getattr(self._results.model, "formula", None), self._record.formula_terms
+        if not isinstance(formula, str):
+            raise UnavailableError(
+                "pilot_formula needs a model made from a formula. The terms are in pilot_terms."
+            )
+        if terms is None:
+            raise UnavailableError(
+                "This result was saved by an earlier release, which kept only pilot_terms. Fit the "
+                "model again."
+            )
+        return joined_formula(formula, terms)
 
     @property
     def target(self) -> str:
         """What the errors are for: "conditional" or "population"."""
-        return self._record["options"]["target"]
+        return self._record.options.target
 
     @property
     def description(self) -> list[str]:
         """The settings as they were resolved, and what the pilot found."""
-        return list(self._record["description"])
+        return list(self._record.description)
 
     def diagnostics(self) -> pd.DataFrame:
         """What each coefficient's standard error is made of.
@@ -127,20 +141,26 @@ class BootstrapDetails(Displayed):
             ``largest_share`` is the most of the variance that comes from one row or group, ``df``
             its degrees of freedom, and ``simulation_error`` the relative error due to the seed.
         """
-        labels = self._labels
-        if labels is None:
-            labels = self._names
-        return diagnostics(self._record, labels)
+        if self._record.diagnostics is None:
+            raise UnavailableError(
+                "This result holds no diagnostics: it was saved by an earlier release, or its "
+                "scheme does not tell noise from lack of fit. Fit the model again with the default "
+                "scheme."
+            )
+        labels = self._names if self._labels is None else self._labels
+        table = pd.DataFrame(self._record.diagnostics, labels, copy=True)
+        table.loc[self._record.unidentified] = np.nan
+        return table
 
     @property
     def fixed_weights(self) -> bool:
         """Whether weights, offset, exposure and trials were held fixed."""
-        return self._record["fixed_weights"]
+        return self._record.fixed_weights
 
     @property
     def share_clipped(self) -> float:
         """The share of responses from Pearson residuals that were clipped to the support."""
-        return self._record["share_clipped"]
+        return self._record.share_clipped
 
     @property
     def params(self) -> Any:
@@ -149,8 +169,9 @@ class BootstrapDetails(Displayed):
         A parameter that had no finite limit in a refit is NaN there.
         """
         self._need_replicates("params")
-        draws = self._record["params"].copy()
-        np.put(draws, self._record["diverged"], np.nan)
+        assert self._record.params is not None and self._record.diverged is not None
+        draws = self._record.params.copy()
+        np.put(draws, self._record.diverged, np.nan)
         return self._by_draw(draws)
 
     @property
@@ -435,7 +456,7 @@ class BootstrapDetails(Displayed):
         return table.set_axis(self._names)
 
     def _need_replicates(self, member: str) -> None:
-        if self._record["params"] is None:
+        if self._record.params is None:
             raise UnavailableError(
                 f"lrb.{member} needs replicates, and analytic=True draws none. Fit again without "
                 "it. lrb.draws and lrb.transform() work with normal draws."

@@ -5,9 +5,9 @@ Loading such a pickle imports this module first, which makes each old path name 
 
 import sys
 from importlib import import_module
+from types import ModuleType, SimpleNamespace
 
 _MOVED = {
-    "covariance.freedom": "variance.freedom",
     "inference.comparison": "comparison",
     "inference.draws": "intervals.draws",
     "inference.estimates": "intervals.estimates",
@@ -18,3 +18,7 @@ _MOVED = {
 
 for old, new in _MOVED.items():
     sys.modules[f"{__package__}.{old}"] = import_module(f".{new}", __package__)
+
+# A statistic now reads its degrees of freedom from its record, so any class can hold the old ones.
+_freedom = sys.modules[f"{__package__}.covariance.freedom"] = ModuleType("freedom")
+vars(_freedom)["Freedom"] = SimpleNamespace

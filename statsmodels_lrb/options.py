@@ -7,26 +7,31 @@ import secrets
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypedDict, get_args
 
 import numpy as np
 
 from . import residuals
+from .choices import (
+    Adjustment,
+    AutoFlag,
+    Kernel,
+    Metric,
+    NeighborCount,
+    ResidualName,
+    SchemeName,
+    Target,
+)
 from .exceptions import OptionError
-from .neighbors.build import KERNELS
 from .problem import Problem
 from .residuals.base import Adapter
 from .schemes import SCHEMES
 from .schemes.base import Scheme
-from .schemes.grouped import Grouped
-from .schemes.local_residual import LocalResidual
-from .schemes.population import Population
 
 #: More replicates change no printed digit of an error, and are more likely a slip than a wish.
 MAX_BOOT = 1_000_000
-METRICS = ("euclidean", "mahalanobis", "manhattan", "linear_predictor")
-TARGETS = ("conditional", "population")
-ADJUSTMENTS = ("auto", "CR2", "CR3")
+#: The options whose values may be arrays.
+DATA_OPTIONS = ("neighbor_data", "strata", "groups")
 #: The options that concern the donors of single rows, which groups have no use for.
 _FOR_ROWS = ("residual", "n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
 
@@ -37,23 +42,23 @@ class Options:
 
     n_boot: int = 999
     rng: Any = None
-    residual: str | Adapter = "auto"
-    n_neighbors: int | str = "auto"
+    residual: ResidualName | Adapter = "auto"
+    n_neighbors: NeighborCount = "auto"
     neighbor_data: Any = field(default=None, repr=False)
-    metric: str | float = "euclidean"
+    metric: Metric | float = "euclidean"
     strata: Any = field(default=None, repr=False)
     radius: float | None = None
-    kernel: str = "uniform"
+    kernel: Kernel = "uniform"
     correction: bool = True
     pilot: str | None = "auto"
     analytic: bool = False
-    scheme: str = "local_residual"
+    scheme: SchemeName = "local_residual"
     n_jobs: int | None = None
-    progress: bool | str = "auto"
-    fixed_weights: bool | str = "auto"
-    target: str = "conditional"
+    progress: AutoFlag = "auto"
+    fixed_weights: AutoFlag = "auto"
+    target: Target = "conditional"
     groups: Any = field(default=None, repr=False)
-    adjustment: str = "auto"
+    adjustment: Adjustment = "auto"
 
     @classmethod
     def parse(cls, given: Mapping[str, Any] | None) -> Options:
@@ -70,11 +75,11 @@ class Options:
         checked = {key: _check(key, value) for key, value in given.items()}
         _check_together(checked)
         checked["rng"] = _seed(given.get("rng"))
-        checked.setdefault("target", SCHEMES[checked.get("scheme", cls.scheme)].target)
-        used = SCHEMES[checked.get("scheme", cls.scheme)].options()
-        if "pilot" not in used:
+        scheme = SCHEMES[checked.get("scheme", cls.scheme)]
+        checked.setdefault("target", scheme.target)
+        if "pilot" not in scheme.options():
             checked["pilot"] = None
-        if "correction" not in used:
+        if "correction" not in scheme.options():
             checked["correction"] = False
         return cls(**checked)
 
@@ -82,11 +87,9 @@ class Options:
         """The scheme that serves ``problem``, with the values of the options that it takes."""
         cls = SCHEMES[self.scheme]
         scheme = cls(**{field.name: getattr(self, field.name) for field in fields(cls)})
-        if problem.groups is None:
-            if self.target == "population" and isinstance(scheme, LocalResidual):
-                return Population(scheme, self.adjustment)
+        if not problem.dependence.declared:
             return scheme
-        if not isinstance(scheme, LocalResidual):
+        if "groups" not in scheme.options():
             raise OptionError(
                 f"scheme={self.scheme!r} takes the rows as independent, but they come in groups. "
                 "Use the default scheme."
@@ -94,9 +97,33 @@ class Options:
         if idle := [name for name in _FOR_ROWS if _differs(name, getattr(self, name))]:
             raise OptionError(
                 f"With groups, residuals stay with their group and no neighbours are used, so "
-                f"{' and '.join(idle)} would have no effect. Remove {'them' if idle[1:] else 'it'}."
+                f"{' and '.join(idle)} would have no effect. Remove {_them(idle)}."
             )
-        return Grouped(scheme, self.target == "population", self.adjustment)
+        return scheme
+
+
+class Keywords(TypedDict, total=False):
+    """The fields of `Options` as keyword arguments, for type checkers and editors."""
+
+    n_boot: int
+    rng: Any
+    residual: ResidualName | Adapter
+    n_neighbors: NeighborCount
+    neighbor_data: Any
+    metric: Metric | float
+    strata: Any
+    radius: float | None
+    kernel: Kernel
+    correction: bool
+    pilot: str | None
+    analytic: bool
+    scheme: SchemeName
+    n_jobs: int | None
+    progress: AutoFlag
+    fixed_weights: AutoFlag
+    target: Target
+    groups: Any
+    adjustment: Adjustment
 
 
 NAMES = tuple(option.name for option in fields(Options))
@@ -107,6 +134,10 @@ OTHER_SPELLINGS = {
     **dict.fromkeys(("cluster", "clusters"), "groups"),
     "se_type": "adjustment",
 }
+
+
+def _them(names: list[str]) -> str:
+    return "it" if len(names) == 1 else "them"
 
 
 def _suggest(word: object, choices: Iterable[str]) -> str:
@@ -152,14 +183,16 @@ def _check(key: str, value: Any) -> Any:
     if key == "metric":
         if _is_number(value) and value > 0:
             return float(value)
-        return one_of(key, value, METRICS, " Or give a positive Minkowski exponent.")
+        return one_of(key, value, get_args(Metric), " Or give a positive Minkowski exponent.")
     if key == "radius" and value is not None:
         if not (_is_number(value) and value > 0):
             raise OptionError(f"radius must be a positive, standardised distance, not {value!r}.")
         return float(value)
     if key == "adjustment":
-        return one_of(key, value, ADJUSTMENTS, " Without groups, CR2 is HC2 and CR3 is HC3.")
-    choices: dict[str, Iterable[str]] = {"kernel": KERNELS, "scheme": SCHEMES, "target": TARGETS}
+        return one_of(
+            key, value, get_args(Adjustment), " Without groups, CR2 is HC2 and CR3 is HC3."
+        )
+    choices = {"kernel": get_args(Kernel), "scheme": tuple(SCHEMES), "target": get_args(Target)}
     if key in choices:
         return one_of(key, value, choices[key])
     if key in ("correction", "analytic", "progress", "fixed_weights"):
@@ -212,8 +245,8 @@ def _check_together(given: dict[str, Any]) -> None:
         takers = [name for name, other in SCHEMES.items() if set(unused) <= set(other.options())]
         instead = f", or use scheme={takers[0]!r}" if takers else ""
         raise OptionError(
-            f"scheme={scheme!r} does not use {' or '.join(unused)}. Remove "
-            f"{'it' if len(unused) == 1 else 'them'}{instead}."
+            f"scheme={scheme!r} does not use {' or '.join(unused)}. Remove {_them(unused)}"
+            f"{instead}."
         )
     clashes = {
         ("analytic", "n_boot"): "the closed form draws no replicates",

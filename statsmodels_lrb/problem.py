@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Array, lexical_order, stable_order
+from .dependence.base import Dependence
 from .exceptions import listing
 from .families.base import Family
 from .families.support import Support
@@ -45,13 +46,12 @@ class Problem:
     params: Array
     names: list[str]
     variables: list[Variable]
+    dependence: Dependence
     #: The linear predictor, from 0, that each column of ``exog`` belongs to; None if all to one.
     predictor_of: Array | None = None
     #: Columns given by the options: distance variables, strata codes, pilot terms.
     neighbor_variables: list[Variable] | None = None
     strata: Array | None = None
-    #: Codes of the groups whose rows may be dependent. Some codes may be unused.
-    groups: Array | None = None
     pilot_columns: Array | None = None
     pilot_names: tuple[str, ...] = ()
     #: statsmodels' own fit, ``(endog, exog, offset, weights, start) -> params``, where the
@@ -107,7 +107,7 @@ class Problem:
             variables=[variable.take(rows) for variable in self.variables],
             neighbor_variables=None if distance is None else [v.take(rows) for v in distance],
             strata=None if self.strata is None else self.strata[rows],
-            groups=None if self.groups is None else self.groups[rows],
+            dependence=self.dependence.take(rows),
             pilot_columns=None if self.pilot_columns is None else self.pilot_columns[rows],
         )
 
@@ -124,7 +124,7 @@ def canonical_order(*problems: Problem) -> Array:
     for problem in problems:
         keys += [v.values for v in (*problem.variables, *(problem.neighbor_variables or ()))]
         keys += [problem.weights, problem.offset]
-        given = problem.support.steps, problem.strata, problem.groups
+        given = problem.support.steps, problem.strata, problem.dependence.labels
         keys += [values for values in given if values is not None]
     for problem in problems:
         keys += list(problem.exog.T)

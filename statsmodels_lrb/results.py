@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
@@ -18,14 +18,15 @@ from .plugin.summaries import NotedSummary, NotedSummary2
 from .plugin.term_tests import t_test_pairwise, wald_test_terms
 from .record.freedom import (
     by_coefficient,
-    compacted,
     contrasts_of,
     hotelling,
     recorded_freedom,
     with_freedom,
 )
 from .record.notes import NO_F_NOTE
-from .record.record import upgraded
+from .record.record import Record
+from .record.replay import Replay
+from .schemes.base import Plan
 
 #: What a result can make again from its record and its data.
 _UNSAVED = ("_lrb_plan", "_lrb_redrawn")
@@ -48,9 +49,15 @@ class LRBResultsMixin:
     """What every result of ``cov_type="lrb"`` adds to its statsmodels class."""
 
     _stock: Any
-    _lrb_record: dict[str, Any]
-    _lrb_plan: Any = None
-    _lrb_redrawn: Any = None
+    _lrb_record: Record
+    _lrb_plan: Plan | None = None
+    _lrb_redrawn: Replay | None = None
+    model: Any
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """The members of the statsmodels class, which has no annotations."""
 
     @property
     def lrb(self) -> BootstrapDetails:
@@ -62,7 +69,7 @@ class LRBResultsMixin:
         return NotedSummary(self._stock.summary(self, *args, **kwargs), self._summary_notes())
 
     def _summary_notes(self) -> list[str]:
-        return list(self._lrb_record["notes"])
+        return list(self._lrb_record.notes)
 
     @property
     def pvalues(self) -> Any:
@@ -101,20 +108,20 @@ class LRBResultsMixin:
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' predictions, with the coefficients' least degrees of freedom."""
-        found = self._stock.get_prediction(self, *args, **kwargs)
+        prediction = self._stock.get_prediction(self, *args, **kwargs)
         if recorded_freedom(self) is not None:
             # A GLM's prediction holds another, of the linear predictor.
-            for part in (found, getattr(found, "linpred", None)):
+            for part in (prediction, getattr(prediction, "linpred", None)):
                 if hasattr(part, "dist_args"):
-                    df = vars(self)["df_resid_inference"]
+                    df = self.df_resid_inference
                     vars(part).update(df=df, dist=stats.t, dist_args=(df,))
-        return found
+        return prediction
 
     def remove_data(self) -> None:
         """Remove the arrays of the data's length. Errors, intervals and replicates remain."""
         cls = type(self)
         # The model may be that of the user's other results too.
-        vars(self)["model"] = model_twin(vars(self)["model"])
+        self.model = model_twin(self.model)
         # statsmodels 0.14 recurses for ever if this is called on a subclass.
         self.__class__ = self._stock
         try:
@@ -123,22 +130,22 @@ class LRBResultsMixin:
             self.__class__ = cls
         # It also blanks these on some classes, though they need no data.
         for name in ("bse", "tvalues", "pvalues"):
-            vars(self)["_cache"].pop(name, None)
+            self._cache.pop(name, None)
         self._lrb_plan = self._lrb_redrawn = None
-        record = self._lrb_record
-        record.update(columns=None, pilot=None, freedom=compacted(record["freedom"]))
+        self._lrb_record = self._lrb_record.without_data()
         # An option's values give way to a name that no data have, so that a refit is refused.
-        for name, value in vars(self)["cov_kwds"].items():
+        for name, value in self.cov_kwds.items():
             if isinstance(value, np.ndarray | dict):
-                vars(self)["cov_kwds"][name] = "(removed with the data)"
+                self.cov_kwds[name] = "(removed with the data)"
 
     def __getstate__(self) -> dict[str, Any]:
         inherited = getattr(self._stock, "__getstate__", vars)
         state = {name: value for name, value in inherited(self).items() if name not in _UNSAVED}
-        return {**state, "model": reader_of(state["model"]).savable()}
+        model = reader_of(self.model).savable()
+        return {**state, "model": model, "_lrb_record": self._lrb_record.saved()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lrb_record=upgraded(state["_lrb_record"]))
+        vars(self).update(state, _lrb_record=Record.load(state["_lrb_record"]))
 
 
 class _WithSummary2(LRBResultsMixin):
@@ -163,8 +170,10 @@ class _Linear(_WithSummary2):
         return np.nan if np.isnan(self.fvalue) else super().f_pvalue  # type: ignore[misc]
 
     def _summary_notes(self) -> list[str]:
-        missing = recorded_freedom(self) and vars(self)["model"].df_model and np.isnan(self.fvalue)
-        return super()._summary_notes() + [NO_F_NOTE] * bool(missing)
+        notes = super()._summary_notes()
+        if recorded_freedom(self) and self.model.df_model and np.isnan(self.fvalue):
+            notes.append(NO_F_NOTE)
+        return notes
 
     def get_robustcov_results(self, *args: Any, **kwargs: Any) -> Any:
         """A new result with another covariance, which keeps nothing of this bootstrap."""
@@ -173,8 +182,11 @@ class _Linear(_WithSummary2):
 
 def _subclasses(stock: type, stock_wrapper: type) -> tuple[type, type]:
     """Our results class and its wrapper: LRBLogitResults and LRBLogitResultsWrapper, say."""
-    mixin = _WithSummary2 if hasattr(stock, "summary2") else LRBResultsMixin
-    mixin = _Linear if hasattr(stock, "get_robustcov_results") else mixin
+    mixin = LRBResultsMixin
+    if hasattr(stock, "get_robustcov_results"):
+        mixin = _Linear
+    elif hasattr(stock, "summary2"):
+        mixin = _WithSummary2
     name = f"LRB{stock.__name__}"
     shared = {"__module__": __name__, "__doc__": f"{stock.__name__} with a bootstrap covariance."}
     cls = type(name, (mixin, stock), {**shared, "_stock": stock})

@@ -1,11 +1,15 @@
 """Options: their errors, and seeds."""
 
 import inspect
+from typing import get_args, get_type_hints
 
 import numpy as np
 import pytest
 
 import statsmodels_lrb as lrb
+from statsmodels_lrb import choices, residuals
+from statsmodels_lrb.neighbors.build import KERNELS
+from statsmodels_lrb.options import NAMES, SCHEMES, Keywords, Options
 
 from .models import boot, formula_fit, make_frame
 
@@ -98,3 +102,11 @@ def test_the_signature_lists_the_options():
         f"\n    {name} : " in inspect.cleandoc(lrb.bootstrap.__doc__).replace("\n", "\n    ")
         for name in parameters
     )
+
+
+def test_the_types_name_the_same_options_and_values_as_the_checks():
+    assert Keywords.__annotations__.keys() == set(NAMES)
+    assert get_type_hints(Keywords) == get_type_hints(Options)
+    assert set(get_args(choices.SchemeName)) == set(SCHEMES)
+    assert set(get_args(choices.ResidualName)) == {"auto", *residuals.NAMES}
+    assert set(get_args(choices.Kernel)) == set(KERNELS)

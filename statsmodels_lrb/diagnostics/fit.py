@@ -42,7 +42,7 @@ def check_parameter_count(count: int, grouped: bool) -> None:
 def check_size(problem: Problem, n_boot: int) -> None:
     """Refuse at once what is past the documented limits."""
     k = len(problem.params)
-    check_parameter_count(k, problem.groups is not None)
+    check_parameter_count(k, problem.dependence.declared)
     if k * n_boot > MAX_STORED:
         raise OptionError(
             f"n_boot={n_boot:,} times {k} parameters is above the limit of "
@@ -64,11 +64,12 @@ def check_fit(fit: Estimate) -> list[str]:
     eta, extra = fit.objective.predictor(fit.theta)
     boundaries = problem.family.cautions(problem.endog, eta[:, 0], extra[0])
     if fit.astray:
-        causes = [*boundaries, *[problem.family.flat_cause] * fit.at_limit]
+        causes = [*boundaries, problem.family.flat_cause] if fit.at_limit else boundaries
+        diagnosis = f" At the optimum: {' '.join(causes)}" if causes else ""
         raise FitError(
             "The original fit failed: statsmodels' optimiser went astray, and its estimates fit "
             f"far worse than a constant does. Refit with {_start(fit)}method='nm' or 'bfgs' and "
-            f"a larger maxiter.{' At the optimum: ' * bool(causes)}{' '.join(causes)}"
+            f"a larger maxiter.{diagnosis}"
         )
     flagged = problem.named(fit.unidentified)
     if fit.n_separated:
@@ -100,19 +101,17 @@ def check_fit(fit: Estimate) -> list[str]:
 def _start(fit: Estimate) -> str:
     """The optimum as an argument of ``fit``, to stand before another way to reach it."""
     values = [f"{value:.5g}" for value in fit.reported(fit.theta)]
-    return f"start_params=[{', '.join(values)}], or with " * (len(values) <= _MOST_SPELT)
+    return f"start_params=[{', '.join(values)}], or with " if len(values) <= _MOST_SPELT else ""
 
 
 def _check_convergence(fit: Estimate) -> list[str]:
     if fit.exact:
         return []
     problem, jacobian = fit.problem, fit.jacobian(fit.theta)
-    scores = problem.family.row_scores(problem.endog[None], *fit.objective.predictor(fit.theta))
-    size = np.mean((scores[0, 0] * problem.weights) ** 2) * problem.n
-    r = fit.objective.rank
-    dispersion = (
-        size / np.mean(np.diag(fit.information)[:r]) if r and problem.family.dispersed else 1
-    )
+    rank, dispersion = fit.objective.rank, 1.0
+    if rank and problem.family.dispersed:
+        scores = fit.objective.row_scores(fit.theta, problem.endog)[0, 0] * problem.weights
+        dispersion = scores @ scores / np.mean(np.diag(fit.information)[:rank])
     variance = dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)
     gaps = np.abs(fit.reported(fit.theta) - problem.params) / np.sqrt(variance)
     gap = np.max(gaps[~fit.unidentified], initial=0.0)

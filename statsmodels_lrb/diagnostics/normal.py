@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..arrays import Array
 from ..exceptions import ResamplingWarning, caution
 from ..schemes.base import Plan
+from ..variance.estimator import Variance
 
 #: On these degrees of freedom a normal 95% interval covers 94%, and on these 89%.
 _FEW, _TOO_FEW = 20, 5
@@ -14,16 +14,16 @@ _FEW, _TOO_FEW = 20, 5
 _BORROWED = 2
 
 
-def check_normal_tests(plan: Plan, freedom: Array) -> list[str]:
-    """A note on the coefficients that have little ``freedom``, (p,), and a warning on the worst."""
+def check_normal_tests(plan: Plan, variance: Variance) -> list[str]:
+    """A note on the coefficients with few degrees of freedom, and a warning on the worst."""
     problem, known = plan.estimate.problem, ~plan.estimate.unidentified
-    borrows = not plan.uses_t and plan.pilot is not None and plan.pilot.spread is None
-    too_few = known & (freedom * (_BORROWED if borrows else 1) < _TOO_FEW)
-    few = known & (freedom < _FEW) & ~too_few
-    units, found = "rows" if problem.groups is None else "groups", []
+    borrows = not variance.uses_t and plan.pilot is not None and plan.pilot.spread is None
+    too_few = known & (variance.df * (_BORROWED if borrows else 1) < _TOO_FEW)
+    few = known & (variance.df < _FEW) & ~too_few
+    units, notes = problem.dependence.units, []
     mend = "Pass use_t=True, which gives each its own degrees of freedom."
     if few.any():
-        found.append(
+        notes.append(
             f"These coefficients rest on few {units}, so their normal intervals are somewhat too "
             f"short: {problem.named(few)}. {mend}"
         )
@@ -32,5 +32,5 @@ def check_normal_tests(plan: Plan, freedom: Array) -> list[str]:
             f"These coefficients rest on so few {units} that a normal 95% interval may cover less "
             f"than 90%: {problem.named(too_few)}. {mend}"
         )
-        found.append(caution(message, ResamplingWarning))
-    return found
+        notes.append(caution(message, ResamplingWarning))
+    return notes

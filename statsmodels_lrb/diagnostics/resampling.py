@@ -12,11 +12,12 @@ from ..exceptions import (
     ResamplingWarning,
     caution,
 )
+from ..leverage import EXACT, design_leverage
 from ..problem import Problem
 from ..refit.estimate import Estimate
 from ..refit.solvers import Refits
 from ..schemes.base import Plan
-from ..variance.sandwich import sandwich
+from ..variance.sandwich import sandwich, scores_and_information
 
 #: The share of refits that may diverge, and that may fail for any reason.
 MAX_DIVERGED = 0.5
@@ -35,39 +36,13 @@ _VANISHED = 1e-8
 #: Noise is a part of the population variance. This many times that, and the model's own, is no
 #: chance excess.
 _INFLATED = 25
-#: A row whose leverage is within this of 1 has a coefficient to itself.
-_ALONE = 1e-8
 
 
 def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
     """The rows whose variance the resampling cannot know. See `Scheme.borrows_noise`."""
-    found = _check_leverage(plan, borrows_noise)
-    return found + [caution(message, ResamplingWarning) for message in plan.cautions()]
-
-
-def _leaning(fit: Estimate, at: slice) -> tuple[Array, Array]:
-    """Masks of one predictor's coefficients that rest on one row, and that one row dominates."""
-    design, basis, weights = fit.objective.design[:, at], fit.basis[:, at], fit.objective.weights
-    if fit.objective.factor is None:
-        bread = inverse((design.T * weights) @ design)
-        leverage = weights * np.einsum("ij,ij->i", design @ bread, design)
-    else:
-        bread = inverse(fit.objective.gram(weights[None, None]))
-        leverage = weights * fit.objective.factor.quadratic_forms(bread)
-    far = np.flatnonzero(leverage > _DOMINANT)
-    if not len(far):
-        return np.zeros(len(basis), dtype=bool), np.zeros(len(basis), dtype=bool)
-    # The share of each coefficient's variance that comes from each of those rows.
-    shares = (basis @ bread @ design[far].T) ** 2 * weights[far]
-    shares /= np.einsum("ij,ij->i", basis @ bread, basis)[:, None]
-    alone = leverage[far] > 1 - _ALONE
-    return shares[:, alone].sum(axis=1) > _RESTING, (shares[:, ~alone] > _DOMINANT).any(axis=1)
-
-
-def _check_leverage(plan: Plan, borrows_noise: bool) -> list[str]:
-    """Coefficients that rest on rows fitted exactly, or that one far-out row dominates."""
     fit, cautions = plan.estimate, []
-    resting, dominated = np.any([_leaning(fit, at) for at in fit.objective.columns], axis=0)
+    masks = [_high_leverage_terms(fit, columns) for columns in fit.objective.columns]
+    resting, dominated = np.any(masks, axis=0)
     if resting.any():
         source = "borrowed from other rows"
         if not borrows_noise:
@@ -86,15 +61,35 @@ def _check_leverage(plan: Plan, borrows_noise: bool) -> list[str]:
             "standard errors can be much too small. Transform skewed covariates, or check that row."
         )
         cautions.append(caution(message, ResamplingWarning))
-    return cautions
+    return cautions + [caution(text, ResamplingWarning) for text in plan.description.cautions]
+
+
+def _high_leverage_terms(fit: Estimate, columns: slice) -> tuple[Array, Array]:
+    """Masks of one predictor's coefficients that rest on one row, and that one row dominates."""
+    design, basis = fit.objective.design[:, columns], fit.basis[:, columns]
+    weights = fit.objective.weights
+    leverage = design_leverage(fit.objective, columns, weights)
+    far = np.flatnonzero(leverage > _DOMINANT)
+    if not len(far):
+        return np.zeros(len(basis), dtype=bool), np.zeros(len(basis), dtype=bool)
+    # The share of each coefficient's variance that comes from each of those rows.
+    bread = inverse(fit.objective.gram(np.eye(len(fit.objective.columns))[..., None] * weights))
+    directions = basis @ bread[columns, columns]
+    shares = (directions @ design[far].T) ** 2 * weights[far]
+    shares /= np.einsum("ij,ij->i", directions, basis)[:, None]
+    exact = leverage[far] > 1 - EXACT
+    return shares[:, exact].sum(axis=1) > _RESTING, (shares[:, ~exact] > _DOMINANT).any(axis=1)
 
 
 def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]:
     """Refits that failed or diverged, and too few of them."""
     (total, k), n_lost, diverged = refits.theta.shape, refits.lost.sum(), refits.failed.sum()
     kept, cautions = total - diverged - n_lost, []
-    causes = [f"{diverged} were separated or diverged"] * bool(diverged)
-    causes += [f"{n_lost} lost a class of the response"] * bool(n_lost)
+    causes = []
+    if diverged:
+        causes.append(f"{diverged} were separated or diverged")
+    if n_lost:
+        causes.append(f"{n_lost} lost a class of the response")
     account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
     terms = problem.named(np.any(refits.diverged, axis=0))
     mend = problem.family.flat_cause or "Use fewer terms, or merge rare levels or classes."
@@ -104,7 +99,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
             f"{account}: too many for the rest to be trusted. The data are nearly separated, or "
             f"too sparse for this model. {mend}"
         )
-    problems = [f"{account} and were left out."] * bool(kept < total)
+    problems = [f"{account} and were left out."] if kept < total else []
     if terms:
         problems.append(
             f"These terms had no finite estimate in {refits.diverged.any(axis=1).sum()} of "
@@ -176,8 +171,7 @@ def check_inflation(plan: Plan, conditional: Array, population: Array) -> list[s
 
 def _model_based_variances(fit: Estimate) -> Array:
     """The parameters' variances, (p,), if the model were right up to one dispersion."""
-    objective, endog, jacobian = fit.objective, fit.problem.endog, fit.jacobian(fit.theta)
-    scores = objective.row_scores(fit.theta, endog)[0, 0] * objective.weights
-    information = objective.row_information(fit.theta, endog)[0, 0] * objective.weights
-    dispersion = scores @ scores / information.sum()
+    scores, information = scores_and_information(fit.objective, fit.theta, fit.problem.endog)
+    dispersion = np.sum(scores[0] ** 2) / information[0, 0].sum()
+    jacobian = fit.jacobian(fit.theta)
     return dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)

@@ -14,15 +14,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, spans
+from ..diagnostics.clusters import RESTING
 from ..exceptions import OptionError, ResamplingWarning, UnavailableError, listing, warn
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
-from ..intervals.influence import unit_totals
 from ..options import one_of
 from ..plugin.columns import read_table
 from ..plugin.frame import Frame
 from ..plugin.models import reader_of
-from ..schemes.resting import RESTING
 from ..threads import computing
 from .changes import Change, Covariates, Variation
 from .design import row_offsets
@@ -131,7 +130,7 @@ def average_effects(
 def _check_resting(found: Estimates, labels: pd.Index) -> None:
     """Warn of effects that owe their variance to coefficients which rest on a single group."""
     source = found.source
-    if (resting := source.record["resting"]) is None or not resting.any():
+    if (resting := source.record.resting) is None or not resting.any():
         return
     assert found.gradients is not None
     parts = found.gradients[resting]
@@ -215,7 +214,7 @@ def _with_sampling(found: Estimates, deviations: Array) -> Estimates:
     through[np.isin(rows, influence.fit.problem.rows)] = influence.rows @ influence.directions(
         gradients
     )
-    direct, through = (unit_totals(u, source.problem.groups) for u in (deviations[rows], through))
+    direct, through = map(source.problem.dependence.pieces, (deviations[rows], through))
     squares = np.sum(through**2, axis=0)
     slope = np.sum(direct * through, axis=0) / np.where(squares > 0, squares, np.inf)
     rest = np.linalg.qr(direct - through * slope, mode="r") * np.sqrt(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +11,15 @@ import pandas as pd
 
 from .. import seeds
 from ..arrays import Array
+from ..control_variate import REPLICATES_PER_PARAMETER
 from ..exceptions import UnavailableError
 from ..plugin.reading import read_problem
 from ..problem import Problem
-from ..record.freedom import recorded_freedom, restored_freedom
-from ..record.record import recorded_options, upgraded
+from ..record.freedom import recorded_freedom
+from ..record.record import Record
 from ..record.replay import Replay, replayed_plan, replicate_data
 from ..refit.estimate import estimate
 from ..threads import computing
-from ..variance.control_variate import REPLICATES_PER_PARAMETER
 from .influence import Influence
 from .limits import normal_scores
 from .regression import Regression
@@ -37,26 +38,26 @@ class ParameterDraws:
 
     def __init__(self, wrapped: Any, replay: Replay | None = None) -> None:
         self._results = results = wrapped._results
-        self.record: dict[str, Any] = results._lrb_record
+        self.record: Record = results._lrb_record
         if replay is not None:
-            self.record = {**self.record, "params": replay.params, "adjusted": replay.adjusted}
+            self.record = replace(self.record, params=replay.params, adjusted=replay.adjusted)
         self._like, self._freedom = wrapped.params, recorded_freedom(results)
         self.estimate: Array = np.ravel(results.params, order="F")
         #: The degrees of freedom of every statistic, if they have none of their own.
         self._common_freedom = float(results.df_resid) if results.use_t else np.inf
         #: As in the replicates, coefficients that have no finite estimate stay where they are.
         self.covariance: Array = np.array(results.cov_params_default)
-        if (unbounded := self.record.get("unbounded")) is not None:
+        if (unbounded := self.record.unbounded) is not None:
             self.covariance[: len(unbounded), : len(unbounded)] -= unbounded
             np.fill_diagonal(self.covariance, np.maximum(np.diag(self.covariance), 0))
-        self.unidentified: Array = self.record["unidentified"]
-        self.analytic = self.record["params"] is None
+        self.unidentified: Array = self.record.unidentified
+        self.analytic = self.record.params is None
         #: Whether normal draws stand in for the replicates. One multiplier for each of a few
         #: groups gives replicates whose tails are too short.
-        self.normal = self.analytic or self.record["grouped"]
+        self.normal = self.analytic or self.record.grouped
         #: Whether the draws were moved to the estimate, which takes its bias out of them.
-        self.recentred = self.normal or self.record["adjusted"] is not None
-        self.count = NORMAL_DRAWS if self.analytic else len(self.record["params"])
+        self.recentred = self.normal or self.record.adjusted is not None
+        self.count = NORMAL_DRAWS if self.record.params is None else len(self.record.params)
         #: Whether smooth functions get their errors and gradients from the delta method. Few
         #: replicates need it, since only their single variances are right.
         self.delta = self.normal or self.count <= REPLICATES_PER_PARAMETER * len(self.estimate)
@@ -67,11 +68,12 @@ class ParameterDraws:
     def __getstate__(self) -> dict[str, Any]:
         """A saved statistic keeps its numbers, and leaves the model and its data behind."""
         kept = {name: vars(self)[name] for name in vars(self).keys() - {"problem", "influence"}}
-        return {**kept, "_results": None, "record": {**self.record, "columns": None}}
+        record = replace(self.record, columns=None).saved()
+        return {**kept, "_results": None, "record": record, "_freedom": self._freedom is not None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        record = upgraded(state["record"])
-        freedom = None if state["_freedom"] is None else restored_freedom(record["freedom"])
+        record = Record.load(state["record"])
+        freedom = record.freedom if state["_freedom"] else None
         # Format 2 had no common degrees of freedom.
         vars(self).update({"_common_freedom": np.inf, **state}, record=record, _freedom=freedom)
 
@@ -88,7 +90,9 @@ class ParameterDraws:
     def draws(self) -> Array:
         """The draws, (B, k), whose standard deviation is ``bse``."""
         if not self.normal:
-            return self.record["adjusted" if self.recentred else "params"]
+            replicates = self.record.adjusted if self.recentred else self.record.params
+            assert replicates is not None
+            return replicates
         deviations = self.normals @ self.root.T
         if self.count <= len(self.estimate):
             deviations *= np.sqrt(np.diag(self.covariance)) / np.maximum(
@@ -99,7 +103,7 @@ class ParameterDraws:
     @cached_property
     def interval_draws(self) -> Array:
         """`draws`, with a dispersion parameter's replaced by its confidence distribution."""
-        law = self.record["dispersion"]
+        law = self.record.dispersion
         return self.draws if law is None else dispersion_draws(self.draws, law)
 
     @cached_property
@@ -131,7 +135,7 @@ class ParameterDraws:
         return np.linalg.solve(np.linalg.cholesky(z.T @ z / (len(z) - 1)), z.T).T
 
     def stream(self, number: int) -> np.random.Generator:
-        return seeds.stream(self.record["options"]["rng"], seeds.INTERVALS, number)
+        return seeds.stream(self.record.options.rng, seeds.INTERVALS, number)
 
     def std(self, values: Array) -> Array:
         """The standard deviation of ``values``, (B, q). Algorithm 1 divides by B."""
@@ -165,7 +169,7 @@ class ParameterDraws:
 
     def is_dispersion(self, gradients: Array) -> Array:
         """A mask of the statistics that owe most of their variance to a dispersion parameter."""
-        if self.record["dispersion"] is None:
+        if self.record.dispersion is None:
             return np.zeros(gradients.shape[1], dtype=bool)
         variances = np.sum(gradients * (self.covariance @ gradients), axis=0)
         return gradients[-1] ** 2 * self.covariance[-1, -1] > variances / 2
@@ -178,16 +182,16 @@ class ParameterDraws:
 
     @property
     def has_data(self) -> bool:
-        return self.record["columns"] is not None and self.model.endog is not None
+        return self.record.columns is not None and self.model.endog is not None
 
     @cached_property
     def problem(self) -> Problem:
         if not self.has_data:
             raise UnavailableError(
                 "This needs the model's data, which remove_data() or saving has removed. Fit the "
-                f"model again with rng={self.record['options']['rng']}."
+                f"model again with rng={self.record.options.rng}."
             )
-        return read_problem(self._results, recorded_options(self.record), self.record["columns"])[0]
+        return read_problem(self._results, self.record.restored_options(), self.record.columns)[0]
 
     @cached_property
     def influence(self) -> Influence:
@@ -205,7 +209,7 @@ class ParameterDraws:
     @property
     def rows_are_sampled(self) -> bool:
         """Whether the errors count the sampling of the covariates."""
-        return self.record["options"]["target"] == "population"
+        return self.record.options.target == "population"
 
     @property
     def has_freedom(self) -> bool:
@@ -222,7 +226,8 @@ class ParameterDraws:
         """Those of the parameter with the fewest."""
         if self._freedom is None:
             return self._common_freedom
-        return float(self.record["diagnostics"]["df"][~self.unidentified].min())
+        assert self.record.diagnostics is not None
+        return float(self.record.diagnostics["df"][~self.unidentified].min())
 
     def relative_errors(self, gradients: Array) -> Array | None:
         """Each replicate's own standard errors over the usual ones, (B, q), if it has any."""
@@ -234,8 +239,9 @@ class ParameterDraws:
                 "method='studentized' needs the data of the stored replicates, which the seed no "
                 "longer gives. Use method='bca', or fit the model again."
             )
-        data = replicate_data(plan, self.record["succeeded"])
-        params = self.record["params"]
+        assert self.record.succeeded is not None and self.record.params is not None
+        data = replicate_data(plan, self.record.succeeded)
+        params = self.record.params
         return influence.relative_errors(gradients, params, data, self.rows_are_sampled)
 
 

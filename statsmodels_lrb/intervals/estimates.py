@@ -58,7 +58,7 @@ class Estimates:
                 return source.interval_draws
             # Exact quantiles, so that these intervals are the result's own.
             draws = source.estimate + intervals.normal_scores(source.interval_draws) * bse
-            if source.record["dispersion"] is not None:
+            if source.record.dispersion is not None:
                 draws[:, -1] = source.interval_draws[:, -1]
             return draws
 
@@ -137,7 +137,7 @@ class Estimates:
             return values
         moved = self._centre + (to_scale(values, self._scales) - self._centre) * factors
         moved = from_scale(moved, self._scales)
-        law = self.source.record["dispersion"]
+        law = self.source.record.dispersion
         if law is None:
             return moved
         # The floor binds the dispersion itself, and not what is computed from it.

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, indicators, matrix_power, spans
+from ..arrays import Array, matrix_power, spans
 from ..refit.estimate import Estimate
 from ..refit.objective import Objective
 from ..resampling.sampler import Replicates
@@ -25,11 +25,6 @@ _BLOCK = 1 << 22
 _LARGEST_RATIO = 10.0
 #: An axis with less than this share of the largest variance is rounding error.
 _NIL = 1e-12
-
-
-def unit_totals(values: Array, groups: Array | None) -> Array:
-    """``values``, (n, q), summed within ``groups``, (n,), which are codes from 0."""
-    return values if groups is None else indicators(groups) @ values
 
 
 def _scores(objective: Objective, theta: Array, y: Array) -> Array:
@@ -53,7 +48,7 @@ class Influence:
 
     @cached_property
     def _units(self) -> Array:
-        return unit_totals(self.rows, self.fit.problem.groups)
+        return self.fit.problem.dependence.pieces(self.rows)
 
     def directions(self, gradients: Array) -> Array:
         """The statistics' gradients in theta, (r, q)."""
@@ -88,9 +83,7 @@ class Influence:
                 continue
             step = _STEP * np.sqrt(variance)
             up, down = self._scores(theta + step * axis), self._scores(theta - step * axis)
-            term = (
-                (self._units @ axis) @ unit_totals(up - down, self.fit.problem.groups) / (2 * step)
-            )
+            term = (self._units @ axis) @ self.fit.problem.dependence.pieces(up - down) / (2 * step)
             term += ((up + down).sum(axis=0) - 2 * at_fit) / (2 * _STEP**2)
             # A step from an estimate on its bound leaves the domain, and the expansion with it.
             total += term if np.isfinite(term).all() else 0

@@ -71,7 +71,7 @@ class MeanCandidates:
         if len(variables) > 1 and (objective.family.quantitative or not objective.splits):
             index = fit.predictor[0][0, 0] - objective.offset
             variables = [*variables, Variable(INDEX, rounded(index, 2.0**8 * index.std()))]
-        size = 0 if fit.members is None else len(fit.endog[rows]) / fit.members.shape[0]
+        size = 0 if fit.dependence.independent else len(fit.endog[rows]) / fit.dependence.n_units
         bases = make_bases(variables, rows, CURVES[-1][0], partial(bounded_scales, group_size=size))
         self.own = [basis for basis in bases if basis.variable.name != INDEX]
         self.bases = bases if len(self.own) > 1 else self.own

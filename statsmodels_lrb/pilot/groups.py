@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 from scipy.special import fdtrc
 
-from ..arrays import Array, indicators
+from ..arrays import Array
+from ..dependence.base import Dependence
 
 #: A group counts for at most an equal share of the information, or this share if that is more.
 #: A shared shock makes a large group little better than a small one, and a test that rested on
@@ -14,15 +14,9 @@ from ..arrays import Array, indicators
 _LARGEST_SHARE = 0.03
 
 
-def membership(groups: Array | None) -> sparse.csr_matrix | None:
-    """The matrix, (groups, n), that sums rows within groups; None if no two rows share one."""
-    if groups is None:
-        return None
-    labels, codes = np.unique(groups, return_inverse=True)
-    return None if len(labels) == len(codes) else indicators(codes).tocsr()
-
-
-def group_p_value(scores: Array, information: Array, fitted: Array, df: int) -> float:
+def group_p_value(
+    dependence: Dependence, scores: Array, information: Array, fitted: Array, df: int
+) -> float:
     """The p-value of a change of the fit that was chosen as the best among ``df`` directions.
 
     Each group has a score U and an information I along the change, and the part F of I that the
@@ -43,8 +37,10 @@ def group_p_value(scores: Array, information: Array, fitted: Array, df: int) -> 
     weights = np.minimum(1, max(1 / len(shares), _LARGEST_SHARE) / shares)
     capped, total = weights * shares / (weights @ shares), weights @ scores
     kept = (1 - capped) * np.clip((1 - fitted / information) / (1 - shares + 1e-12), 1e-3, 1)
-    freedom = capped @ kept / (capped @ capped)
+    freedom = min(capped @ kept / (capped @ capped), dependence.n_pieces)
     if freedom < 1 or total <= 0:
         return 1.0
-    variance = np.sum((weights * scores - capped * total) ** 2 / kept)
+    residuals = np.zeros(len(informed))
+    residuals[informed] = (weights * scores - capped * total) / np.sqrt(kept)
+    variance = np.sum((dependence.mixing @ residuals) ** 2)
     return float(fdtrc(df, freedom, total**2 / (variance + 1e-300) / df))

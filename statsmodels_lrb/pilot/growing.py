@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
-from ..arrays import Array, matrix_power, spans
+from ..arrays import Array, matrix_power
+from ..dependence.base import Dependence
+from ..leverage import fitted_covariances, inverse_root
 from ..refit.factor import Factor
 from ..refit.newton import MAX_STEPS, minimize
 from ..refit.objective import ALL, Objective, Rows
-from .groups import membership
 
 #: The penalty on an added column of unit size, as a share of a typical row's information. It
 #: only matters where the pilot separates the data, and there it keeps the fit finite.
@@ -38,8 +38,7 @@ class GrowingFit:
     objective: Objective
     theta: Array
     endog: Array
-    #: The matrix that sums rows within groups, if rows are dependent.
-    members: sparse.csr_matrix | None
+    dependence: Dependence
     #: A typical row's information in the model's own fit, (L, L): the unit of the predictors.
     typical: Array
     #: The leverage that rows had in shaping columns of the design, (n,).
@@ -47,7 +46,7 @@ class GrowingFit:
 
     @classmethod
     def start(
-        cls, objective: Objective, theta: Array, endog: Array, groups: Array | None = None
+        cls, objective: Objective, theta: Array, endog: Array, dependence: Dependence
     ) -> GrowingFit:
         rows = slice(None, None, 1 + len(endog) // _TYPICAL_ROWS)
         eta, extra = objective.predictor(theta, rows)
@@ -58,13 +57,12 @@ class GrowingFit:
             mean = matrix_power(information.mean(axis=2), 1, _FLAT)
         sizes = np.sort(np.einsum("ab,abi->i", np.linalg.inv(mean), information)) / len(mean)
         typical = mean * (sizes[len(sizes) // 2] or 1.0)
-        return cls(objective, theta, endog, membership(groups), typical)
+        return cls(objective, theta, endog, dependence, typical)
 
     def take(self, rows: Array) -> GrowingFit:
         """The same parameters on some of the rows."""
-        members = None if self.members is None else self.members[:, rows]
-        objective = self.objective.take(rows)
-        return replace(self, objective=objective, endog=self.endog[rows], members=members)
+        objective, dependence = self.objective.take(rows), self.dependence.take(rows)
+        return replace(self, objective=objective, endog=self.endog[rows], dependence=dependence)
 
     @cached_property
     def predictor(self) -> tuple[Array, Array]:
@@ -106,25 +104,13 @@ class GrowingFit:
 
     @cached_property
     def leverage(self) -> Array:
-        """Each row's leverage, averaged over its L directions: tr(W_i J_i G^-1 J_i') / L, (n,).
-
-        G is the penalised information. A factor's levels are eliminated first.
-        """
-        information, factor, blocks = self.information, self.objective.factor, self.blocks()
-        leverage = np.zeros(len(self.endog))
-        if factor is not None:
-            blocks = [within_levels(factor, blocks[0], information[0, 0])]
-            own = information[0, 0] * factor.values**2
-            leverage = own / (np.bincount(factor.codes, own)[factor.codes] + 1e-300)
-        parts = list(spans(len(leverage), sum(x.shape[1] for x in blocks), 1 << 18))
-        gram = sum(_gram([x[rows] for x in blocks], information[..., rows]) for rows in parts)
-        root = inverse_root(gram + self.ridge(sum(x.shape[1] for x in blocks)))
-        roots = np.split(root.T, self.objective.splits)
-        for rows in parts:
-            changes = [x[rows] @ root for x, root in zip(blocks, roots, strict=True)]
-            for a, b in np.ndindex(information.shape[:2]):
-                products = np.einsum("ik,ik->i", changes[a], changes[b])
-                leverage[rows] += information[a, b, rows] * products / len(blocks)
+        """Each row's leverage in the penalised fit, averaged over its L predictors, (n,)."""
+        objective = self.objective
+        if objective.family.implies_constant:
+            constant = np.ones(len(self.endog))
+            objective = replace(objective, design=np.column_stack([objective.design, constant]))
+        covariances = fitted_covariances(objective, self.information, self.ridge(objective.rank))
+        leverage = np.einsum("abi,abi->i", covariances, self.information) / len(self.information)
         return leverage + self.inherited * (1 - leverage)
 
     def residualised(self, columns: Array, predictor: int) -> Array:
@@ -206,9 +192,6 @@ class GrowingFit:
 
 def _gram(blocks: list[Array], information: Array) -> Array:
     """The sum of J_i' W_i J_i for the predictors' ``blocks`` and ``information`` W, (L, L, n)."""
-    if len(blocks) == 1:
-        weighted = blocks[0] * np.sqrt(information[0, 0])[:, None]
-        return weighted.T @ weighted
     pairs = list(enumerate(blocks))
     return np.block([[(x.T * information[a, b]) @ z for b, z in pairs] for a, x in pairs])
 
@@ -218,17 +201,3 @@ def within_levels(factor: Factor, columns: Array, weights: Array) -> Array:
     weighted = weights * factor.values
     means = factor.totals(columns.T * weights) / (factor.totals(weighted[None]) + 1e-300)
     return columns - factor.expand(means).T
-
-
-def inverse_root(gram: Array) -> Array:
-    """A lower triangular R with R gram R' = I. Directions in which ``gram`` vanishes stay short."""
-    if not gram.size:
-        return gram
-    floor = 1e-14 * gram.diagonal().max() + 1e-300
-    for margin in (1, 1e4):
-        raised = gram.copy()
-        raised.ravel()[:: len(gram) + 1] += margin * floor
-        lower, failed = lapack.dpotrf(raised.T, lower=True, overwrite_a=True)
-        if not failed:
-            return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
-    return matrix_power(gram, -0.5)

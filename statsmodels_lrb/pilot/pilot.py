@@ -70,7 +70,7 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
     residuals depend on them. Only if it is True may they enter the pilot.
     """
     problem = estimate.problem
-    fit = GrowingFit.start(estimate.objective, estimate.theta, problem.endog, problem.groups)
+    fit = GrowingFit.start(estimate.objective, estimate.theta, problem.endog, problem.dependence)
     names: list[str] = []
     code: list[str] = []
     searched = terms is not None and not estimate.exact

@@ -10,10 +10,11 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Array, evenly_spread, rounded, spans
+from ..leverage import inverse_root
 from ..refit.objective import ALL, Rows
 from ..threads import thread_map
 from .basis import Basis
-from .growing import GrowingFit, inverse_root
+from .growing import GrowingFit
 from .search import Candidates, Search, column_budget
 from .terms import Bundle, Term
 
@@ -47,7 +48,7 @@ def grow(
     start = fit if isinstance(rows, slice) else fit.take(rows)
     informative = informative * len(start.endog) // len(fit.endog)
     budget = column_budget(start, informative)
-    if fit.members is not None:
+    if not fit.dependence.independent:
         budget = min(budget, max(_MOST_NUMBERS // len(fit.endog), _LEAST_COLUMNS))
     if budget <= 0:
         return fit, []
@@ -57,7 +58,7 @@ def grow(
     if start is fit:
         return grown, terms
     parts = [part for term in terms for part in term.parts]
-    if fit.members is not None:
+    if not fit.dependence.independent:
         # A group can be left out of the pilot only if each of its columns is fitted afresh.
         every = np.eye(sum(part.stops[-1] for part in parts))
         wider = fit.extended(_effect(parts, every, len(fit.endog)))

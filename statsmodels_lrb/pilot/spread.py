@@ -101,7 +101,7 @@ def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
         variables += [Variable("fitted value", index), Variable("weights", problem.weights)]
     else:
         variables.append(Variable("fitted value", index - problem.offset))
-    start = GrowingFit.start(objective, np.zeros(1), squares, problem.groups)
+    start = GrowingFit.start(objective, np.zeros(1), squares, problem.dependence)
     fit, found = grow(start, informative_rows(problem), partial(VarianceCandidates, variables))
     names = [term.name for term in richest(found)]
     if not names:

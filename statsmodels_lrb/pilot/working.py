@@ -12,9 +12,10 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.special import chdtrc, chdtri
 
-from ..arrays import Array, matrix_power
+from ..arrays import Array, indicators, matrix_power
+from ..leverage import inverse_root
 from .groups import group_p_value
-from .growing import GrowingFit, inverse_root
+from .growing import GrowingFit
 from .terms import Bundle, Term
 
 #: Among significant terms, each degree of freedom must earn this share of BIC's price.
@@ -194,6 +195,7 @@ class WorkingModel:
         the ``share`` of the critical value. An outlier or a noisy corner passes the score test but
         not this one ("noisy outlying rows"). With groups, `group_p_value` must reach the level.
         """
+        independent = self.fit.dependence.independent
         for version in evidence.versions:
             kept = np.flatnonzero(evidence.live[: version.stop])
             columns, root = evidence.columns[kept], inverse_root(evidence.gram[kept][:, kept])
@@ -201,10 +203,10 @@ class WorkingModel:
             change = self._left((step @ columns)[None])[0]
             pull = (change * self.residuals).reshape(self.count, -1).sum(axis=0)
             least = share * _critical(version.df, version.level)
-            if self.fit.members is None and not pull.sum() ** 2 > least * (pull @ pull):
+            if independent and not pull.sum() ** 2 > least * (pull @ pull):
                 continue
             new = root @ self._left(columns)
-            if self.fit.members is None or self._group_p_value(change, new) < version.level:
+            if independent or self._group_p_value(change, new) < version.level:
                 self._append(new)
                 return version, kept if self.count == 1 else np.unique(kept // self.count)
         return None
@@ -218,7 +220,7 @@ class WorkingModel:
             return 1.0
         new = (vectors[:, live] / np.sqrt(values[live])).T @ working
         scores = new @ self.residuals
-        if self.fit.members is not None:
+        if not self.fit.dependence.independent:
             return self._group_p_value(scores @ new, new)
         parts = (new * self.residuals).reshape(len(new), self.count, -1).sum(axis=1)
         return float(chdtrc(len(new), scores @ matrix_power(parts @ parts.T, -1) @ scores))
@@ -233,16 +235,13 @@ class WorkingModel:
         self._project(new)
 
     def _group_p_value(self, change: Array, new: Array) -> float:
-        members = self.fit.members
-        assert members is not None
-        totals = sparse.hstack([members] * self.count, "csr") if self.count > 1 else members
-        weighted = sparse.csr_matrix(
-            (change[totals.indices], totals.indices, totals.indptr), totals.shape
-        )
+        dependence = self.fit.dependence
+        weighted = indicators(np.tile(dependence.codes, self.count), weights=change).tocsr()
         fitted = np.square(np.hstack([weighted @ d.T for d in (self.directions, new)])).sum(axis=1)
         if self._levels is not None:
             fitted = fitted + np.asarray((weighted @ self._levels.T).power(2).sum(axis=1))[:, 0]
-        return group_p_value(weighted @ self.residuals, weighted @ change, fitted, len(new))
+        scores, information = weighted @ self.residuals, weighted @ change
+        return group_p_value(dependence, scores, information, fitted, len(new))
 
     def error(self) -> float:
         """About the largest score statistic that the neglected curvature of the link could give.

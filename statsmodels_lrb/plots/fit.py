@@ -51,7 +51,7 @@ class Misfit:
             return np.bincount(codes, weights * values) / total
 
         means = mean(residuals)
-        units = np.arange(len(x)) if problem.groups is None else problem.groups
+        units = problem.dependence.codes
         sums = pd.Series(weights * (residuals - means[codes])).groupby([codes, units]).sum()
         errors = np.sqrt((sums**2).groupby(level=0).sum().to_numpy()) / total
         bins = {"mean": means, "error": errors, "pilot": mean(pilot - fitted), "weight": total}

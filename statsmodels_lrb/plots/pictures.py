@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import seeds
 from ..arrays import Array
 from ..effects.changes import Covariates
 from ..effects.design import row_offsets
@@ -92,12 +93,14 @@ def lack_of_fit(results: Any, x: Any, ax: Any) -> Any:
 
 def residuals(results: Any, x: str | None, ax: Any) -> Any:
     misfit, plan = _misfits(results, x)[0], replayed_plan(results)
-    if plan.estimate.problem.groups is not None:
+    if plan.donors is None or plan.estimate.problem.dependence.declared:
         # Residuals stay with their own rows, so there are no resampled ones to show.
         return fit.lack_of_fit([misfit], _response_name(results.model), ax)
-    original, resampled = plan.residual_sample()
+    n, taken = plan.estimate.problem.n, plan.donors.residuals
+    donors = plan.donors.neighborhoods.draw(seeds.stream(plan.seed, seeds.PROBE), 1, slice(0, n))[0]
+    original, resampled = taken.given(np.arange(n), slice(0, n)), taken.given(donors, slice(0, n))
     record = results._lrb_record
-    label = f"{record['residual'].capitalize()} residual" if record["residual"] else "Response"
+    label = f"{record.residual.capitalize()} residual" if record.residual else "Response"
     with_pilot = misfit.size > 0 and (ax is None or np.size(ax) > 2)
     count = 3 if with_pilot else 2 if ax is None else min(2, np.size(ax))
     figure, axes = panels(ax, count, 3.6)
@@ -105,7 +108,7 @@ def residuals(results: Any, x: str | None, ax: Any) -> Any:
         fit.draw_misfit(axes[0], misfit, _response_name(results.model))
         axes[0].set_title("The model's lack of fit")
         legend(figure, axes[0], ax)
-    title = "Residuals from the pilot" if record["pilot_terms"] else "Residuals"
+    title = "Residuals from the pilot" if record.pilot_terms else "Residuals"
     fit.draw_residuals(axes[with_pilot:], misfit, {title: original, "Resampled": resampled}, label)
     return figure
 

@@ -22,7 +22,7 @@ def cluster_labels(results: Any) -> Array | None:
     if cov_type in _INDEPENDENT:
         return None
     if cov_type == "lrb":
-        return results._lrb_record["columns"].get("groups")
+        return results._lrb_record.columns.get("groups")
     if not cov_type.startswith("cluster"):
         raise _refusal(results, "are correlated over time")
     labels = np.asarray(results.cov_kwds["groups"])

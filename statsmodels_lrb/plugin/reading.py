@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, is_whole, stable_order
+from ..dependence.groups import Groups
+from ..dependence.rows import IndependentRows
 from ..exceptions import FitError, LRBError, UnsupportedModelError
 from ..options import Options
 from ..problem import Problem, Variable, canonical_order
@@ -117,6 +119,7 @@ def read_unsorted(
         params=params,
         names=reader.names(),
         variables=[variable.take(at) for variable in variables],
+        dependence=IndependentRows.of(len(rows)),
         predictor_of=predictor_of,
         fallback=reader.fallback(),
         cautions=cautions,
@@ -127,7 +130,7 @@ def read_unsorted(
     if "strata" in columns:
         problem = replace(problem, strata=columns["strata"][at])
     if "groups" in columns:
-        problem = replace(problem, groups=columns["groups"][at])
+        problem = replace(problem, dependence=Groups(columns["groups"][at]))
     if "pilot" in columns:
         design, names = columns["pilot"]
         problem = replace(problem, pilot_columns=design[at], pilot_names=tuple(names))

@@ -10,26 +10,13 @@ from statsmodels.stats.contrast import ContrastResults
 from ..arrays import Array
 from ..exceptions import ResamplingWarning, warn
 from ..plugin.copies import twin
-from ..variance.freedom import Freedom
+from ..variance.satterthwaite import Satterthwaite
 from .format2 import Format2Freedom
 
 
-def recorded_freedom(results: Any) -> Freedom | Format2Freedom | None:
+def recorded_freedom(results: Any) -> Satterthwaite | Format2Freedom | None:
     """The degrees of freedom of a result that has its own, unless it has ``use_t=False``."""
-    stored = results._lrb_record["freedom"]
-    return restored_freedom(stored) if stored is not None and results.use_t else None
-
-
-def restored_freedom(stored: dict[str, Any]) -> Freedom | Format2Freedom:
-    """The degrees of freedom from their entry in a record of any format."""
-    return Format2Freedom(**stored) if "to_whitened" in stored else Freedom(**stored)
-
-
-def compacted(stored: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Recorded degrees of freedom, without arrays of the data's length."""
-    if stored is None or "to_whitened" in stored:
-        return stored
-    return dict(vars(Freedom(**stored).compacted()))
+    return results._lrb_record.freedom if results.use_t else None
 
 
 def with_freedom(results: Any, freedom: Any) -> Any:
@@ -42,7 +29,7 @@ def with_freedom(results: Any, freedom: Any) -> Any:
 
 def by_coefficient(results: Any) -> Any:
     """A stock result whose p-values and intervals give each coefficient its own freedom."""
-    each = results._lrb_record["diagnostics"]["df"]
+    each = results._lrb_record.diagnostics["df"]
     return with_freedom(results, each.reshape(np.shape(results.params), order="F"))
 
 
@@ -63,7 +50,7 @@ def contrasts_of(results: Any, hypotheses: Any) -> Array:
     return seen[0]
 
 
-def hotelling(test: Any, freedom: Freedom | Format2Freedom, contrasts: Array) -> Any:
+def hotelling(test: Any, freedom: Satterthwaite | Format2Freedom, contrasts: Array) -> Any:
     """Wald's F ``test`` as the approximate Hotelling test, or NaN if groups are too few for it."""
     q, eta = test.df_num, freedom.jointly(contrasts)
     if eta - q + 1 <= 0 or contrasts.shape[1] >= freedom.n_groups:

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..diagnostics.normal import check_normal_tests
 from ..exceptions import listing
 from ..options import Options
 from ..run import Run
-from ..schemes.base import Facts
 
 #: The targets differ enough to matter at this ratio of errors, which turns a 5% test into a 9% one.
 _MATTERS = 1.15
 #: If the pilot found no lack of fit, chance alone can give ratios up to about this.
 _MATTERS_UNEXPLAINED = 1.5
-#: A sentence names at most this many coefficients.
-_MOST_NAMED = 5
 #: Replicates play a part in the errors if another seed would move one by this share.
 _MOVED = 1e-5
 
@@ -24,79 +22,95 @@ NO_F_NOTE = (
 )
 
 
-def notes(run: Run, options: Options, facts: Facts) -> list[str]:
+def notes(run: Run, options: Options, use_t: bool, has_dispersion: bool) -> list[str]:
     """The first note holds no name of the user's, since statsmodels prints it unescaped."""
-    how = _computation(run, options, facts)
+    plan, variance, fit = run.plan, run.variance, run.plan.estimate
     lines = [
         f"Standard errors are from {run.scheme.title}.",
-        f"The method is that of {run.scheme.source}. {how}" if run.scheme.source else how,
-        f"{run.scheme.assumes()} {_dependence(run)}",
-        *_other_target(run, options.target),
+        _source(run) + _computation(run, options),
+        f"{run.scheme.assumption} {fit.problem.dependence.assumption()}",
     ]
-    if run.plan.pilot is not None and not run.plan.pilot.fixed_weights:
-        why = ", since the residuals depend on them" * (options.fixed_weights == "auto")
+    if use_t and variance and variance.freedom and not fit.unidentified.all():
+        df = variance.df[~fit.unidentified]
+        span = _span(f"{np.nanmin(df):.3g}", f"{np.nanmax(df):.3g}")
+        lines.append(f"Tests and intervals use t with {span} Satterthwaite degrees of freedom.")
+    if comparison := _other_target(run):
+        lines.append(comparison)
+    if not plan.fixed_weights:
+        why = ", since the residuals depend on them" if options.fixed_weights == "auto" else ""
         lines.append(f"Weights, exposure and offset are taken as part of the outcome{why}.")
-    return [*lines, *facts.notes, *run.cautions]
+    lines += [*plan.description.notes, *run.clusters.notes, *run.cautions]
+    if has_dispersion:
+        lines.append(
+            "For the dispersion parameter, report the interval from res.lrb.conf_int(): the one "
+            "above is too low and too short in small samples."
+        )
+    if variance and not use_t:
+        lines += check_normal_tests(plan, variance)
+    return lines
 
 
-def _computation(run: Run, options: Options, facts: Facts) -> str:
+def _source(run: Run) -> str:
+    source, dependence = run.scheme.source, run.plan.estimate.problem.dependence
+    if not source:
+        return ""
+    if dependence.declared:
+        source += f", extended to {dependence.units}"
+    elif run.scheme.target == "population":
+        source += ", extended to a sample of rows"
+    return f"The method is that of {source}. "
+
+
+def _computation(run: Run, options: Options) -> str:
     """What gave the errors. Replicates that do not move them are not mentioned."""
-    if run.succeeded is not None:
-        replicates = f"{run.succeeded.sum()} replicates and seed {options.rng}"
-        if run.plan.corrected is None:
+    estimator = run.variance.estimator if run.variance else ""
+    if run.bootstrap is not None:
+        replicates = f"{len(run.bootstrap.params)} replicates and seed {options.rng}"
+        if not options.correction:
             return f"The errors rest on {replicates}."
-        if run.simulation_error.max() > _MOVED:
-            return f"The errors are {facts.estimator}, adjusted for curvature with {replicates}."
-    return f"The errors are {facts.estimator}. No simulation enters them."
+        if run.bootstrap.simulation_error.max() > _MOVED:
+            return f"The errors are {estimator}, adjusted for curvature with {replicates}."
+    return f"The errors are {estimator}. No simulation enters them."
 
 
-def _dependence(run: Run) -> str:
-    if run.freedom is None or run.plan.estimate.problem.groups is None:
-        return "Rows are assumed to be independent."
-    count = run.freedom.n_groups
-    return f"The {count} groups are assumed to be independent, but not the rows within them."
-
-
-def _other_target(run: Run, target: str) -> list[str]:
-    """One sentence, if the choice of target matters."""
-    targets, estimate, pilot = run.targets, run.plan.estimate, run.plan.pilot
-    if targets is None or pilot is None:
-        return []
-    with np.errstate(all="ignore"):
-        ratios = np.where(estimate.unidentified, np.nan, targets.population / targets.conditional)
-    least = _MATTERS if pilot.n_params > len(estimate.theta) else _MATTERS_UNEXPLAINED
+def _other_target(run: Run) -> str | None:
+    """A sentence on the other target's errors, if the choice of target matters."""
+    fit, pilot = run.plan.estimate, run.plan.pilot
+    if pilot is None:
+        return None
+    ratios = run.errors["population"] / run.errors["conditional"]
+    ratios[fit.unidentified] = np.nan
+    least = _MATTERS if pilot.n_params > len(fit.theta) else _MATTERS_UNEXPLAINED
     differing = [j for j in np.argsort(-ratios) if least <= ratios[j] < np.inf]
     if not differing:
-        return []
-    names = listing((estimate.problem.names[j] for j in differing), _MOST_NAMED)
-    errors = f"the error{'s' * (len(differing) > 1)} of {names}"
-    if target == "population":
-        ends = sorted({round(100 - 100 / ratios[j]) for j in (differing[0], differing[-1])})
-        return [
-            f"For these rows alone, pass target='conditional': {errors} would be "
-            f"{' to '.join(map(str, ends))}% smaller without the model's lack of fit."
-        ]
-    sizes = dict.fromkeys(f"{ratios[j]:.1f}" for j in (differing[-1], differing[0]))
-    return [
+        return None
+    names = listing((fit.problem.names[j] for j in differing), 5)
+    errors = f"the errors of {names}" if len(differing) > 1 else f"the error of {names}"
+    low, high = ratios[differing[-1]], ratios[differing[0]]
+    if run.scheme.target == "population":
+        span = _span(f"{100 - 100 / low:.0f}", f"{100 - 100 / high:.0f}")
+        return (
+            f"For these rows alone, pass target='conditional': {errors} would be {span}% smaller "
+            "without the model's lack of fit."
+        )
+    return (
         "If the rows are a sample or a covariate was randomised, pass target='population': the "
-        f"model's lack of fit makes {errors} {' to '.join(sizes)} times as large."
-    ]
+        f"model's lack of fit makes {errors} {_span(f'{low:.1f}', f'{high:.1f}')} times as large."
+    )
 
 
-def freedom_note(freedom: np.ndarray) -> str:
-    """What the tests are referred to, given each coefficient's degrees of ``freedom``."""
-    ends = dict.fromkeys(f"{value:.3g}" for value in (np.nanmin(freedom), np.nanmax(freedom)))
-    return f"Tests and intervals use t with {' to '.join(ends)} Satterthwaite degrees of freedom."
+def _span(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
 
 
-def description(run: Run, options: Options, facts: Facts) -> list[str]:
+def description(run: Run, options: Options) -> list[str]:
     """The settings as they were resolved, and what the pilot found."""
-    pilot, phrases = run.plan.pilot, list(facts.phrases)
-    if run.succeeded is None:
+    pilot, phrases = run.plan.pilot, list(run.plan.description.phrases)
+    if run.bootstrap is None:
         phrases.append("closed form (analytic, no replicates)")
     else:
-        used = int(run.succeeded.sum())
-        phrases.append(f"{used} replicates used, {len(run.succeeded) - used} failed")
+        used = len(run.bootstrap.params)
+        phrases.append(f"{used} replicates used, {options.n_boot - used} failed")
     phrases.append(f"seed {options.rng}")
     if pilot is not None:
         phrases.append("small-sample correction" if options.correction else "no correction")
@@ -104,6 +118,6 @@ def description(run: Run, options: Options, facts: Facts) -> list[str]:
     if pilot is not None:
         terms = listing(pilot.terms, 40)
         lines.append(f"Pilot terms: {terms or 'none found'}." if options.pilot else "No pilot.")
-    if (clipped := facts.share_clipped) > 0:
+    if (clipped := run.plan.description.share_clipped) > 0:
         lines.append(f"{100 * clipped:.2g}% of regenerated responses were clipped to the support.")
     return lines

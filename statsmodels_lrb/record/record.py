@@ -1,77 +1,201 @@
-"""What a result keeps of its bootstrap: a versioned dict of builtins and arrays.
+"""What a result keeps of its bootstrap. It is saved as a versioned dict of builtins and arrays.
 
-Any change to its keys or their meaning needs a new `VERSION` and a step in `upgraded`.
+Any change to the fields or their meaning needs a new `VERSION` and a step in `_upgraded`.
 """
 
 from __future__ import annotations
 
 import pickle
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
 from ..arrays import Array
 from ..exceptions import UnavailableError
-from ..options import NAMES, Options
+from ..options import DATA_OPTIONS, NAMES, Options
 from ..problem import Problem
 from ..resampling.batches import Batches
 from ..run import Run
 from ..schemes import SCHEMES
 from ..schemes.base import Plan
-from ..variance.dispersion import DISPERSION_NOTE, dispersion_law
-from .diagnostics import diagnostic_columns
+from ..variance.dispersion import dispersion_law
+from ..variance.satterthwaite import Satterthwaite
+from .format2 import Format2Freedom
 from .notes import description, notes
 
 VERSION = 3
 
 
-def make_record(run: Run, options: Options, columns: dict[str, Any]) -> dict[str, Any]:
-    plan, facts = run.plan, run.plan.facts()
-    plain = {
-        n: getattr(options, n) for n in NAMES if n not in ("neighbor_data", "strata", "groups")
-    }
-    adapter = None
-    if not isinstance(options.residual, str):
-        plain["residual"], adapter = facts.residual, _pickled(options.residual)
-    dispersion = dispersion_law(plan.estimate, run.covariance) if options.correction else None
-    return {
-        "version": VERSION,
-        "options": plain,
-        "adapter": adapter,
-        "custom_adapter": not isinstance(options.residual, str),
-        "columns": columns,
-        "residual": facts.residual,
-        "n_neighbors": facts.n_neighbors,
-        "pilot_terms": list(plan.pilot.terms) if plan.pilot else [],
-        "share_clipped": facts.share_clipped,
-        "succeeded": run.succeeded,
-        "params": run.params,
-        "adjusted": run.adjusted if options.correction else None,
-        "diverged": None if run.diverged is None else np.flatnonzero(run.diverged),
-        "fixed_weights": plan.pilot is None or plan.pilot.fixed_weights,
-        # A search could end elsewhere on another CPU or in a later release.
-        "pilot": plan.pilot.saved() if plan.pilot and plan.pilot.terms else None,
-        "formula_terms": list(plan.pilot.formula_terms) if plan.pilot else [],
-        "diagnostics": diagnostic_columns(run),
-        "grouped": plan.estimate.problem.groups is not None,
-        "freedom": None if run.freedom is None else dict(vars(run.freedom)),
-        "resting": facts.resting,
-        "description": description(run, options, facts),
-        "checksum": checksum(plan.estimate.problem),
-        "dispersion": dispersion,
-        "unidentified": plan.estimate.unidentified,
-        "unbounded": plan.estimate.unbounded,
-        "fingerprint": None if options.analytic else fingerprint(plan),
-        "notes": notes(run, options, facts) + [DISPERSION_NOTE] * (dispersion is not None),
-    }
+@dataclass(frozen=True)
+class Record:
+    """The outcome of a bootstrap with p parameters and B successful replicates."""
+
+    #: The options without their data, and with the name of a user's adapter in its place.
+    options: Options
+    custom_adapter: bool
+    #: That adapter as a pickle, so that a result still loads where its class is unknown.
+    adapter: bytes | None
+    #: The data that the options supplied; None after ``remove_data()``.
+    columns: dict[str, Any] | None
+
+    # The settings as they were resolved.
+    residual: str | None
+    n_neighbors: int | None
+    fixed_weights: bool
+    grouped: bool
+    share_clipped: float
+
+    pilot_terms: list[str]
+    #: Those terms as formula code; None in format 1.
+    formula_terms: list[str] | None
+    #: `Pilot.saved`. A search could end elsewhere on another CPU or in a later release.
+    pilot: dict[str, Any] | None
+
+    # The replicates, as in `Bootstrap`; all None under ``analytic=True``.
+    succeeded: Array | None
+    params: Array | None
+    adjusted: Array | None
+    #: The flat positions in ``params`` that had no finite limit.
+    diverged: Array | None
+
+    #: The columns of ``res.lrb.diagnostics()``, each (p,).
+    diagnostics: dict[str, Array] | None
+    freedom: Satterthwaite | Format2Freedom | None
+    #: The `dispersion_law` of the last parameter, if it has one.
+    dispersion: dict[str, float] | None
+    #: Masks, (p,), of the parameters that are not estimable, and that rest on a single group.
+    unidentified: Array
+    resting: Array | None
+    #: The part of the covariance that belongs to coefficients with no finite estimate.
+    unbounded: Array | None
+
+    # What tells whether the replicates can be made again.
+    checksum: float | None
+    fingerprint: float | None
+
+    notes: list[str]
+    description: list[str]
+
+    @classmethod
+    def of(cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool) -> Record:
+        plan, fit, pilot, bootstrap = run.plan, run.plan.estimate, run.plan.pilot, run.bootstrap
+        plain, adapter = replace(options, neighbor_data=None, strata=None, groups=None), None
+        if not isinstance(options.residual, str):
+            plain = replace(plain, residual=cast(Any, plan.description.residual))
+            with suppress(pickle.PicklingError, AttributeError, TypeError):
+                adapter = pickle.dumps(options.residual)
+        dispersion = dispersion_law(fit, run.covariance) if options.correction else None
+        return cls(
+            options=plain,
+            custom_adapter=not isinstance(options.residual, str),
+            adapter=adapter,
+            columns=columns,
+            residual=plan.description.residual,
+            n_neighbors=plan.description.n_neighbors,
+            fixed_weights=plan.fixed_weights,
+            grouped=fit.problem.dependence.declared,
+            share_clipped=plan.description.share_clipped,
+            pilot_terms=list(pilot.terms) if pilot else [],
+            formula_terms=list(pilot.formula_terms) if pilot else [],
+            pilot=pilot.saved() if pilot and pilot.terms else None,
+            succeeded=bootstrap.succeeded if bootstrap else None,
+            params=bootstrap.params if bootstrap else None,
+            adjusted=bootstrap.adjusted if bootstrap else None,
+            diverged=np.flatnonzero(bootstrap.diverged) if bootstrap else None,
+            diagnostics=_diagnostics(run),
+            freedom=run.variance.freedom if run.variance else None,
+            dispersion=dispersion,
+            unidentified=fit.unidentified,
+            resting=run.clusters.resting,
+            unbounded=fit.unbounded,
+            checksum=checksum(fit.problem),
+            fingerprint=fingerprint(plan) if bootstrap else None,
+            notes=notes(run, options, use_t, has_dispersion=dispersion is not None),
+            description=description(run, options),
+        )
+
+    def plain_options(self) -> dict[str, Any]:
+        """The options that hold no data, by name."""
+        return {name: getattr(self.options, name) for name in NAMES if name not in DATA_OPTIONS}
+
+    def restored_options(self) -> Options:
+        """The options, with a user's adapter in its place again."""
+        if not self.custom_adapter:
+            return self.options
+        try:
+            return replace(self.options, residual=pickle.loads(self.adapter or b""))
+        except (pickle.UnpicklingError, AttributeError, ImportError, EOFError) as error:
+            raise UnavailableError(
+                f"The adapter {self.residual} could not be restored with this result. Define its "
+                "class in an importable module, or fit the model again."
+            ) from error
+
+    def without_data(self) -> Record:
+        """The same without arrays of the data's length."""
+        freedom = self.freedom
+        if isinstance(freedom, Satterthwaite):
+            freedom = freedom.compacted()
+        return replace(self, columns=None, pilot=None, freedom=freedom)
+
+    def saved(self) -> dict[str, Any]:
+        """Builtins and arrays, which name no class of ours."""
+        freedom = None if self.freedom is None else dict(vars(self.freedom))
+        return vars(self) | {
+            "version": VERSION,
+            "options": self.plain_options(),
+            "freedom": freedom,
+        }
+
+    @classmethod
+    def load(cls, saved: dict[str, Any]) -> Record:
+        """The record from what `saved` gave in this release or an earlier one."""
+        fields = _upgraded(saved)
+        del fields["version"]
+        fields["options"] = Options(**fields["options"])
+        if (freedom := fields["freedom"]) is not None:
+            kind = Format2Freedom if "to_whitened" in freedom else Satterthwaite
+            fields["freedom"] = kind(**freedom)
+        return cls(**fields)
 
 
-def _pickled(adapter: Any) -> bytes | None:
-    """Kept as bytes, so that a result still loads where the adapter's class is unknown."""
-    try:
-        return pickle.dumps(adapter)
-    except (pickle.PicklingError, AttributeError, TypeError):
+def _diagnostics(run: Run) -> dict[str, Array] | None:
+    """The columns of ``res.lrb.diagnostics()``; None for a scheme that has no closed form."""
+    if run.variance is None:
         return None
+    conditional, population = run.errors["conditional"], run.errors["population"]
+    simulated = run.bootstrap.simulation_error if run.bootstrap else np.zeros(len(conditional))
+    return {
+        "bse_conditional": conditional,
+        "bse_population": population,
+        "lack_of_fit": np.clip(1 - (conditional / population) ** 2, 0, 1),
+        "largest_share": run.variance.largest_share,
+        "df": run.variance.df,
+        "simulation_error": simulated,
+    }
+
+
+def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
+    """A copy of a saved record, in the current format."""
+    record = dict(saved)
+    if record["version"] > VERSION:
+        raise UnavailableError(
+            f"This result was saved in format {record['version']}, and this statsmodels-lrb reads "
+            f"up to format {VERSION}. Upgrade statsmodels-lrb."
+        )
+    if record["version"] <= 1:
+        # Format 1 held weights fixed, and left out every refit in which anything diverged.
+        record |= dict.fromkeys(("pilot", "dispersion", "diagnostics", "freedom", "checksum"))
+        record |= {"diverged": np.zeros(0, np.intp), "fixed_weights": True, "grouped": False}
+        record |= {"description": [], "formula_terms": None if record["pilot_terms"] else []}
+        target = SCHEMES[record["options"]["scheme"]].target
+        record["options"] = {**record["options"], "fixed_weights": True, "target": target}
+        record.setdefault("unbounded", None)
+    if record["version"] <= 2:
+        # Its degrees of freedom stay as they are, and `Format2Freedom` reads them.
+        record["resting"] = None
+    return record
 
 
 def fingerprint(plan: Plan) -> float:
@@ -92,39 +216,3 @@ def checksum(problem: Problem) -> float:
 
 def _weighted_sum(values: Array) -> float:
     return float(np.sum(values * np.sin(np.arange(values.size)).reshape(values.shape)))
-
-
-def recorded_options(record: dict[str, Any]) -> Options:
-    options = dict(record["options"])
-    if record["custom_adapter"]:
-        try:
-            options["residual"] = pickle.loads(record["adapter"])
-        except (pickle.UnpicklingError, AttributeError, ImportError, TypeError) as error:
-            raise UnavailableError(
-                f"The adapter {record['residual']} could not be restored with this result. Define "
-                "its class in an importable module, or fit the model again."
-            ) from error
-    return Options(**options)
-
-
-def upgraded(record: dict[str, Any]) -> dict[str, Any]:
-    """A loaded record in the current format."""
-    if record["version"] > VERSION:
-        raise UnavailableError(
-            f"This result was saved in format {record['version']}, and this statsmodels-lrb reads "
-            f"up to format {VERSION}. Upgrade statsmodels-lrb."
-        )
-    if record["version"] == 1:
-        # Format 1 held weights fixed, and left out every refit in which anything diverged.
-        added: dict[str, Any] = dict.fromkeys(("pilot", "dispersion", "diagnostics", "freedom"))
-        added |= {"diverged": np.zeros(0, np.intp), "fixed_weights": True, "description": []}
-        added["grouped"] = False
-        added["formula_terms"] = None if record["pilot_terms"] else []
-        target = SCHEMES[record["options"]["scheme"]].target
-        options = {**record["options"], "fixed_weights": True, "target": target}
-        record = {**record, **added, "checksum": None, "options": options, "version": 2}
-    if record["version"] == 2:
-        # Its degrees of freedom stay as they are, and `format2` reads them.
-        options = {**record["options"], "adjustment": "auto"}
-        record = {**record, "resting": None, "options": options, "version": 3}
-    return dict(record)

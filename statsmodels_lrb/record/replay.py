@@ -20,7 +20,7 @@ from ..resampling.sampler import Replicates
 from ..run import run_bootstrap
 from ..schemes.base import Plan
 from ..threads import computing
-from .record import checksum, fingerprint, recorded_options
+from .record import Record, checksum, fingerprint
 
 #: Checksums from another CPU differ by rounding, which is far below these tolerances.
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-9
@@ -44,7 +44,7 @@ def replayed(results: Any) -> Replay:
     """
     record, plan = results._lrb_record, replayed_plan(results)
     if results._lrb_redrawn is None:
-        return Replay(plan, record["succeeded"], record["params"], record["adjusted"])
+        return Replay(plan, record.succeeded, record.params, record.adjusted)
     warn(
         "These draws are no longer the stored ones: the method or the CPU has changed since this "
         "result was saved. They were drawn afresh, and do not match the rows of lrb.params. Fit "
@@ -57,29 +57,29 @@ def replayed(results: Any) -> Replay:
 def replayed_plan(results: Any) -> Plan:
     """The plan that ran, made again for a result that was saved."""
     record = results._lrb_record
-    if record["columns"] is None or results.model.endog is None:
+    if record.columns is None or results.model.endog is None:
         raise UnavailableError(
             "This needs the model's data, which remove_data() has removed. Fit the model "
-            f"again with rng={record['options']['rng']}."
+            f"again with rng={record.options.rng}."
         )
     if results._lrb_plan is not None:
         return results._lrb_plan
-    options = recorded_options(record)
+    options = record.restored_options()
     with computing():
-        problem = read_problem(results, options, record["columns"])[0]
+        problem = read_problem(results, options, record.columns)[0]
         fit = estimate(problem)
-        if _differs(checksum(fit.problem), record["checksum"]):
+        if _differs(checksum(fit.problem), record.checksum):
             raise UnavailableError(
                 "The model's data are no longer those that this result was fitted to. Fit the "
                 "model again."
             )
-        saved = record["pilot"] and Pilot.from_saved(record["pilot"])
+        saved = Pilot.from_saved(record.pilot) if record.pilot else None
         plan = options.make_scheme(problem).prepare(fit, options.rng, saved)
-        if _differs(fingerprint(plan), record["fingerprint"]):
+        if _differs(fingerprint(plan), record.fingerprint):
             run = run_bootstrap(problem, options)
-            assert run.succeeded is not None and run.params is not None
-            plan, adjusted = run.plan, run.adjusted if options.correction else None
-            again = Replay(plan, run.succeeded, run.params, adjusted)
+            plan, bootstrap = run.plan, run.bootstrap
+            assert bootstrap is not None
+            again = Replay(plan, bootstrap.succeeded, bootstrap.params, bootstrap.adjusted)
             results._lrb_redrawn = None if _are_stored(again, record) else again
     results._lrb_plan = plan
     return plan
@@ -89,12 +89,13 @@ def _differs(found: float, stored: float | None) -> bool:
     return stored is not None and not np.isclose(found, stored, rtol=_RELATIVE, atol=_ABSOLUTE)
 
 
-def _are_stored(again: Replay, record: dict[str, Any]) -> bool:
+def _are_stored(again: Replay, record: Record) -> bool:
     """Whether the refits are the recorded ones, which a changed fingerprint leaves open."""
-    if not np.array_equal(again.succeeded, record["succeeded"]):
+    assert record.succeeded is not None and record.params is not None
+    if not np.array_equal(again.succeeded, record.succeeded):
         return False
-    gaps = np.abs(again.params - record["params"])
-    return bool(np.all(gaps <= _SAME_REFIT * record["params"].std(axis=0)))
+    gaps = np.abs(again.params - record.params)
+    return bool(np.all(gaps <= _SAME_REFIT * record.params.std(axis=0)))
 
 
 def replicate_data(plan: Plan, succeeded: Array) -> Iterator[Replicates]:

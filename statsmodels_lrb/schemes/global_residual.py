@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..choices import AutoFlag
 from ..neighbors.neighborhoods import Neighborhoods
 from ..pilot.pilot import Pilot, fit_pilot
 from ..refit.estimate import Estimate
 from ..resampling.donors import donor_sampler
 from ..resampling.residuals import take_residuals
 from ..residuals.base import Adapter
-from .base import CONDITIONAL, Scheme
-from .local_plan import LocalPlan
+from ..variance.local import Donors
+from .base import CONDITIONAL, Description, Plan, Scheme
 from .local_residual import holds_weights
-from .neighborhood_rule import Neighbors
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,16 @@ class GlobalResidual(Scheme):
 
     residual: str | Adapter = "auto"
     correction: bool = True
-    fixed_weights: bool | str = "auto"
+    fixed_weights: AutoFlag = "auto"
     analytic: bool = False
 
-    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> LocalPlan:
+    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
         problem = estimate.problem
-        pilot = fit_pilot(estimate, None, holds_weights(self.fixed_weights, self.correction))
+        pilot = fit_pilot(estimate, None, holds_weights(self.fixed_weights, not self.correction))
         residuals = take_residuals(problem, pilot, self.residual, self.correction, seed)
         everyone = Neighborhoods.of_groups(np.zeros(problem.n, dtype=np.intp))
         sampler = donor_sampler(residuals, everyone, tabulate=not self.analytic)
-        neighbors = Neighbors(everyone, problem.n)
-        return LocalPlan(estimate, sampler, seed, residuals, neighbors, None, self.correction)
+        donors = Donors(residuals, everyone, sampler, local=False)
+        clipped, phrases = residuals.share_clipped(everyone), (f"{residuals.name} residuals",)
+        description = Description(residuals.name, problem.n, clipped, phrases)
+        return Plan(estimate, sampler, seed, residuals.pilot, donors, description)

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..resampling.sampler import Reweighting
-from .base import SAMPLED, Plan, Scheme
+from .base import Plan, Scheme
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,7 @@ class Multiplier(Scheme):
     name = "multiplier"
     title = "the multiplier bootstrap (lrb)"
     target = "population"
-    assumption = f"{SAMPLED}."
-    borrows_noise = makes_data = False
+    borrows_noise = False
 
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
         return Plan(estimate, ExponentialWeights(estimate.problem.endog), seed)

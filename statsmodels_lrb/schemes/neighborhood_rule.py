@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..choices import Kernel, Metric, NeighborCount
 from ..exceptions import OptionError, listing
 from ..neighbors.build import Rule, build_neighborhoods, default_size
 from ..neighbors.neighborhoods import Neighborhoods
@@ -16,6 +17,7 @@ from ..neighbors.space import Space, make_space
 from ..problem import Problem, Variable
 from ..refit.estimate import Estimate
 from ..resampling.residuals import Residuals
+from .base import Description
 from .size_selection import select_size
 
 
@@ -31,10 +33,10 @@ class Neighbors:
 class NeighborhoodRule(ABC):
     """The distance d_ij and the size l of Algorithm 1, for any scheme that has neighbourhoods."""
 
-    n_neighbors: int | str = "auto"
-    metric: str | float = "euclidean"
+    n_neighbors: NeighborCount = "auto"
+    metric: Metric | float = "euclidean"
     radius: float | None = None
-    kernel: str = "uniform"
+    kernel: Kernel = "uniform"
 
     @abstractmethod
     def residuals(self, estimate: Estimate, seed: int) -> Residuals:
@@ -55,7 +57,8 @@ class NeighborhoodRule(ABC):
                 index: Array = np.zeros(problem.n)
                 for column, value in zip(problem.exog[:, at].T, problem.params[at], strict=True):
                     index += column * value
-                index += problem.offset * (fixed_weights and number == 0)
+                if fixed_weights and number == 0:
+                    index += problem.offset
                 indices.append(index)
             variables = [
                 Variable("linear predictor", index)
@@ -79,16 +82,20 @@ class NeighborhoodRule(ABC):
                 f"n_neighbors={size} is more than the {n} rows of the fit. Use at most {n}, which "
                 "is the global residual bootstrap."
             )
-        # Exact replicates show the noise with no lack of fit in it. Corrected, a few are enough.
+        # Rows with equal covariates show the noise with no lack of fit in it. Under the correction
+        # a few of them are enough, unless the user has set the size.
         free = self.n_neighbors == "auto" and self.radius is None and correction
         rule = Rule(size, self.radius, self.kernel, SMALL_CELL if free else np.inf)
-        found = build_neighborhoods(space, rule)
+        neighborhoods = build_neighborhoods(space, rule)
         if estimate.problem.canonical:
-            found.sort_donors()
-        return Neighbors(found, size if self.radius is None else int(np.median(found.sizes)))
+            neighborhoods.sort_donors()
+        if self.radius is not None:
+            size = int(np.median(neighborhoods.sizes))
+        return Neighbors(neighborhoods, size)
 
-    def describe(self, problem: Problem, neighbors: Neighbors) -> list[str]:
-        """The neighbourhoods in a phrase, for the summary."""
+    def describe(self, residuals: Residuals, neighbors: Neighbors) -> Description:
+        """The residuals and neighbourhoods in words, with warnings of rows that lack neighbours."""
+        problem = residuals.problem
         words = [f"{neighbors.size} neighbours"]
         if self.radius is not None:
             words = [f"neighbours within radius {self.radius:g} (median {neighbors.size})"]
@@ -105,19 +112,22 @@ class NeighborhoodRule(ABC):
             words.append(f"within {len(np.unique(problem.strata))} strata")
         if self.kernel != "uniform":
             words.append(f"under the {self.kernel} kernel")
-        return [" ".join(words)]
+        phrases = [" ".join(words)]
+        if residuals.name is not None:
+            phrases.insert(0, f"{residuals.name} residuals")
 
-    def cautions(self, problem: Problem, neighbors: Neighbors) -> list[str]:
-        """Rows that are left without neighbours of their own."""
-        found = []
+        cautions = []
         if problem.strata is not None and (alone := int(np.sum(np.bincount(problem.strata) == 1))):
-            found.append(
+            cautions.append(
                 f"{alone} strata have a single row, which has no variance of its own; such rows "
                 "borrow from their nearest rows in other strata. Merge those strata."
             )
         if self.radius is not None and neighbors.size == 2:
-            found.append(
+            cautions.append(
                 f"radius={self.radius:g} leaves most rows with one neighbour or none; each was "
                 "given at least its nearest. Use a larger radius."
             )
-        return found
+        clipped = residuals.share_clipped(neighbors.neighborhoods)
+        return Description(
+            residuals.name, neighbors.size, clipped, tuple(phrases), cautions=tuple(cautions)
+        )

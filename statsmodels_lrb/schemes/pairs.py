@@ -11,7 +11,7 @@ from ..neighbors.draws import below
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..resampling.sampler import Reweighting
-from .base import SAMPLED, Plan, Scheme
+from .base import Plan, Scheme
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class Pairs(Scheme):
     name = "pairs"
     title = "the pairs bootstrap (lrb)"
     target = "population"
-    assumption = f"{SAMPLED}."
     borrows_noise = False
+    makes_data = True
 
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
         return Plan(estimate, RowCounts(estimate.problem.endog), seed)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ..refit.estimate import Estimate
 from ..resampling.classes import ClassSampler
 from ..resampling.sampler import Sampler
 from ..residuals.base import Fitted
-from ..variance.closed_form import ClosedForm
+from ..variance.sandwich import Sandwich
 from .base import CONDITIONAL, Plan, Scheme, model_fit
 
 
@@ -27,22 +26,12 @@ class Parametric(Scheme):
     assumption = f"{CONDITIONAL}, and assumes that the model is right."
 
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
-        fitted = model_fit(estimate)
-        return ParametricPlan(estimate, _sampler(estimate.problem, fitted), seed, fitted)
-
-
-@dataclass(frozen=True)
-class ParametricPlan(Plan):
-    fitted: Fitted
-
-    @cached_property
-    def refit_moments(self) -> ClosedForm:
-        """The model's own covariance."""
-        estimate, information = self.estimate, self.estimate.information
+        fitted, information = model_fit(estimate), estimate.information
         if estimate.problem.family.linear_score:
-            information = estimate.objective.information(estimate.theta, self.fitted.mean)
-        covariance = self.fitted.dispersion * matrix_power(information, -1)
-        return ClosedForm(estimate.theta, information, covariance)
+            information = estimate.objective.information(estimate.theta, fitted.mean)
+        covariance = fitted.dispersion * matrix_power(information, -1)
+        moments = Sandwich(estimate.theta, information, covariance)
+        return Plan(estimate, _sampler(estimate.problem, fitted), seed, refit_moments=moments)
 
 
 @dataclass

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import spans
+from ..replicates import refit_moments
 from ..resampling.batches import Batches
 from ..run import Run
 
@@ -18,16 +19,16 @@ def criteria(run: Run) -> dict[str, float]:
         Gamma = P(y, fit) + L - E P(y_b, refit_b),
         optimism = E [deviance(y_(b-1), refit_b) - deviance(y_b, refit_b)] / n.
     """
-    assert run.theta is not None and run.succeeded is not None
+    assert run.bootstrap is not None
     plan, fit = run.plan, run.plan.estimate
     objective, family, y = fit.objective, fit.problem.family, fit.problem.endog
     weights = objective.weights
     at_fit = objective.predictor(fit.theta)
     loss = refitted = optimism = 0.0
     done = paired = 0
-    for batch in Batches(plan.sampler, plan.seed).kept(run.succeeded):
+    for batch in Batches(plan.sampler, plan.seed).kept(run.bootstrap.succeeded):
         responses, multipliers, offsets = batch
-        theta = run.theta[done : done + len(responses)]
+        theta = run.bootstrap.theta[done : done + len(responses)]
         done += len(theta)
         paired += len(theta) if len(theta) > 1 else 0
         for rows in spans(len(y), len(theta)) if len(theta) else ():
@@ -50,11 +51,11 @@ def criteria(run: Run) -> dict[str, float]:
             optimism += 2 * np.sum(next_loss * np.roll(counts, 1, axis=0))
             optimism -= 2 * np.sum(family.terms(own, seen, extra).loss * counts)
     optimism = optimism / paired if paired else np.inf
-    if plan.corrected is not None:
+    if run.variance is not None and run.bootstrap.adjusted is not None:
         # The optimism is proportional to tr(H V), so it takes the correction of V.
         before, after = (
             np.trace(form.information @ form.covariance)
-            for form in (plan.refit_moments, plan.corrected)
+            for form in (refit_moments(plan, run.variance, corrected=True), run.variance.reported)
         )
         optimism *= after / (before or 1.0)
     if fit.unbounded is not None:

@@ -85,7 +85,8 @@ def select_n_neighbors(
     parsed = Options.parse({**options, "n_neighbors": "select"})
     problem = read_problem(unwrap(fitted), parsed)[0]
     scheme = parsed.make_scheme(problem)
-    if not isinstance(scheme, NeighborhoodRule):
+    for_rows = parsed.target == "conditional" and not problem.dependence.declared
+    if not (for_rows and isinstance(scheme, NeighborhoodRule)):
         raise OptionError(
             "Only the conditional target on independent rows uses neighbourhoods. Remove target "
             "and groups."

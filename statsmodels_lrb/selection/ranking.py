@@ -64,7 +64,9 @@ def rank_models(
     parsed = Options.parse(options)
     results = {name: _fitted(candidate) for name, candidate in candidates.items()}
     problems = {name: read_unsorted(result, parsed)[0] for name, result in results.items()}
-    if parsed.analytic or not all(parsed.make_scheme(p).makes_data for p in problems.values()):
+    dependent = any(problem.dependence.declared for problem in problems.values())
+    first = next(iter(problems))
+    if parsed.analytic or dependent or not parsed.make_scheme(problems[first]).makes_data:
         raise OptionError(
             "Ranking needs resampled responses of independent rows, which analytic=True, "
             "scheme='multiplier', target='population' and groups do not give. Remove that option; "
@@ -72,7 +74,6 @@ def rank_models(
         )
     positions = {name: Frame(result.model).kept for name, result in results.items()}
     _check_comparable(problems, positions)
-    first = next(iter(problems))
     # One order for all the candidates, so that the seed deals each row the same random numbers.
     order = canonical_order(*problems.values())
     problems = {name: problem.sorted_as(order) for name, problem in problems.items()}

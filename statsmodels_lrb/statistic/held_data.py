@@ -89,8 +89,7 @@ def check_held_data(
 
 def _resampled(problem: Problem, rng: np.random.Generator) -> Array:
     """The positions of n rows, drawn singly or in whole groups, with every class among them."""
-    groups = np.arange(problem.n) if problem.groups is None else problem.groups
-    codes = np.unique(groups, return_inverse=True)[1]
+    codes = problem.dependence.codes
     counts = np.bincount(rng.integers(codes.max() + 1, size=codes.max() + 1), minlength=problem.n)
     drawn = np.resize(rng.permutation(np.repeat(np.arange(problem.n), counts[codes])), problem.n)
     if problem.family.lost(problem.endog[None, drawn])[0]:
@@ -101,7 +100,7 @@ def _resampled(problem: Problem, rng: np.random.Generator) -> Array:
 
 def _refusal(problem: Problem, population: bool) -> UnavailableError:
     instead = "Fit with scheme='pairs', which resamples the rows"
-    if problem.groups is not None:
+    if problem.dependence.declared:
         instead = "Resample whole groups and refit"
     return UnavailableError(
         f"This statistic depends on the {'rows' if population else 'responses'} as well as on the "

@@ -179,7 +179,7 @@ def of_refits(wrapped: Any, func: Callable[[Any], Any]) -> BootstrapStatistic:
     values = refit_values(source, wrapped._results, replay, func)
     raw = draws = for_intervals = stacked(values, observed)
     if source.recentred:
-        params = source.record["params"]
+        params = replay.params
         with computing():
             pairs = zip(raw.T, centre, strict=True)
             draws = np.column_stack([_corrected(d, e, params, source.draws) for d, e in pairs])

@@ -1,1 +1,13 @@
-"""Closed forms of the covariance, and the correction that brings replicates to them."""
+"""The variance in closed form. No replicate is drawn here.
+
+Every variance is a sandwich, bread × meat × bread, and the estimators differ in the meat:
+
+==============  ======================  ====================================================
+Rows            Population target       Conditional target
+==============  ======================  ====================================================
+Independent     `sandwich`: HC0 to HC3  `local`: each row's variance among its neighbours
+Dependent       `clustered`: CR2, CR3   `clustered`: the same, less the pilot's lack of fit
+==============  ======================  ====================================================
+
+Start at `estimator.estimate_variance`. `satterthwaite` has the degrees of freedom of all four.
+"""

@@ -1,4 +1,4 @@
-"""A clustered covariance: the groups' scores, whose squares sum to its meat, and its freedom."""
+"""The clusters' scores for each target, adjusted for leverage, with their degrees of freedom."""
 
 from __future__ import annotations
 
@@ -9,79 +9,85 @@ import numpy as np
 
 from ..arrays import Array, inverse
 from ..pilot.growing import GrowingFit
+from ..pilot.pilot import Pilot
+from ..pilot.spread import with_spread
+from ..problem import Problem
+from .clusters import Clusters
 from .cr2 import response_variances, weighted_cr2
-from .freedom import Freedom
-from .groups import GroupLeverage, group_totals
+from .satterthwaite import Satterthwaite
 
-#: The power of I - H_gg by which each adjustment divides a group's residuals.
-POWERS = {"CR2": 0.5, "CR3": 1.0}
+#: The power of I - H_gg by which each adjustment divides a cluster's residuals.
+CR_POWERS = {"CR2": 0.5, "CR3": 1.0}
 #: The power with which a pilot's leverage lowers the degrees of freedom. With 1/2 a slope of
 #: "AER/Guns" covers 0.85; with 1 the interval of "gapminder" is hardly shorter than a sandwich's.
 _PILOT_POWER = 0.75
 
 
-class Clustered(NamedTuple):
-    """The scores, (G, k) or with further rows for what no group shows, and their freedom."""
+class ClusterScores(NamedTuple):
+    """The clusters' adjusted scores in theta, (G, k), and the degrees of freedom of their meat."""
 
     totals: Array
-    freedom: Freedom
+    freedom: Satterthwaite
 
 
-def named_adjustment(leverage: GroupLeverage, jacobian: Array, adjustment: str) -> Clustered:
-    """CR2 or CR3 with nothing added. ``jacobian``, (p, k), is that of statsmodels' parameters."""
-    variances, power = response_variances(leverage), POWERS[adjustment]
+def named_adjustment(clusters: Clusters, jacobian: Array, adjustment: str) -> ClusterScores:
+    """CR2 or CR3 as published. ``jacobian``, (p, k), is that of statsmodels' parameters."""
+    variances, power = response_variances(clusters), CR_POWERS[adjustment]
     if adjustment == "CR2" and variances is not None and np.ptp(variances) > 0:
-        return Clustered(*weighted_cr2(leverage, variances, jacobian))
-    freedom = Freedom.of(leverage, jacobian, power)
-    return Clustered(_restored_totals(leverage, power), replace(freedom, pooled=freedom.pooled[:0]))
+        return ClusterScores(*weighted_cr2(clusters, variances, jacobian))
+    freedom = Satterthwaite.of(clusters, jacobian, power)
+    # These estimators give the absorbed directions no variance.
+    freedom = replace(freedom, pooled=freedom.pooled[:0])
+    return ClusterScores(clusters.adjusted_totals(power), freedom)
 
 
-def automatic_adjustment(leverage: GroupLeverage, jacobian: Array, spread: Array) -> Clustered:
-    """The model's own scores, with the power 1/2 + λ^2 for each eigenvalue λ of a group's leverage.
+def automatic_adjustment(clusters: Clusters, jacobian: Array, spread: Array) -> ClusterScores:
+    """The model's own scores, with the power 1/2 + λ^2 for each eigenvalue λ of their leverage.
 
-    CR2 is unbiased if all groups are equally noisy. A group of high leverage is often the noisiest
+    CR2 is unbiased if all clusters are equally noisy. One of high leverage is often the noisiest
     too, and its residuals then hide most of its shock, so the power rises to CR3's. It is at least
-    (1 + 1/m) / 2 in a group of m rows, which makes single rows HC3. ``spread`` is each group's
-    standard deviation, relative to the model's.
+    (1 + 1/m) / 2 in a cluster of m rows, which makes single rows HC3.
     """
-    owner, values, _ = leverage.spectra
-    powers = np.clip(0.5 + values**2, (1 + 1 / leverage.sizes[owner]) / 2, 1)
-    totals = np.vstack([_restored_totals(leverage, powers), leverage.unseen])
-    return Clustered(totals, Freedom.of(leverage, jacobian, powers, spread))
+    owner, values, _ = clusters.spectra
+    powers = np.clip(0.5 + values**2, (1 + 1 / clusters.sizes[owner]) / 2, 1)
+    freedom = Satterthwaite.of(clusters, jacobian, powers, spread)
+    return ClusterScores(clusters.adjusted_totals(powers), freedom)
 
 
 def without_lack_of_fit(
-    whole: Clustered,
-    leverage: GroupLeverage,
+    whole: ClusterScores,
+    clusters: Clusters,
     jacobian: Array,
     spread: Array,
     pilot: GrowingFit,
     noise: Array,
-) -> Clustered | None:
-    """``whole`` less the lack of fit that the other groups predict for each; None if they cannot.
+) -> ClusterScores | None:
+    """``whole`` less the lack of fit that the other clusters predict for each; None if they cannot.
 
-    ``noise``, (C, n), are the rows' scores about the pilot. A pilot that has seen a group takes its
-    shock for lack of fit. Left out, the group has the scores P_g about the pilot and M_g about the
-    model, and M_g - P_g is its predicted lack of fit. If the predictions are real, M_g rises with
-    them at a slope of 1. The scores move to P_g as that slope goes from 0 to 1/2, which is where
-    the pilot starts to predict the groups better than the model does.
+    ``noise``, (C, n), are the rows' scores about the pilot. A pilot that has seen a cluster takes
+    its shock for lack of fit. Left out, the cluster has the scores P_g about the pilot and J_g
+    about the model, and J_g - P_g is its predicted lack of fit. If the predictions are real, J_g
+    rises with them at a slope of 1. The scores move to P_g as that slope goes from 0 to 1/2, which
+    is where the pilot starts to predict the clusters better than the model does.
     """
-    richer = replace(leverage, objective=pilot.objective, theta=pilot.theta)
-    about_pilot = group_totals(leverage.objective, noise + richer.restored(1.0), leverage.groups)
-    about_model = _restored_totals(leverage, 1.0)
-    # A group that alone informs one of the pilot's columns cannot be predicted from the others.
-    predictable = richer.absorbed_counts <= leverage.absorbed_counts
-    predicted = predictable[:, None] * (about_model - about_pilot) @ leverage.root
-    slope = np.sum(predicted * (about_model @ leverage.root)) / (np.sum(predicted**2) or 1.0)
+    # CR3's adjustment is one Newton step to the fit without the cluster.
+    richer = Clusters.of(pilot.objective, pilot.theta, pilot.endog, clusters.codes)
+    about_pilot = clusters.totals(noise + richer.adjustment(CR_POWERS["CR3"]))
+    about_model = clusters.adjusted_totals(CR_POWERS["CR3"])
+    # A cluster that alone informs one of the pilot's columns cannot be predicted from the others.
+    predictable = richer.absorbed_counts <= clusters.absorbed_counts
+    predicted = (about_model - about_pilot)[predictable] @ clusters.root
+    observed = about_model[predictable] @ clusters.root
+    slope = np.sum(predicted * observed) / (np.sum(predicted**2) or 1.0)
     if slope <= 0:
         return None
-    totals, at = whole.totals.copy(), np.flatnonzero(predictable)
-    totals[at] += min(2 * slope, 1) * (about_pilot[at] - totals[at])
-    projected = jacobian @ _projection(leverage, richer)
-    return Clustered(totals, Freedom.of(richer, projected, _PILOT_POWER, spread))
+    totals = whole.totals.copy()
+    totals[predictable] += min(2 * slope, 1) * (about_pilot - totals)[predictable]
+    projected = jacobian @ _projection(clusters, richer)
+    return ClusterScores(totals, Satterthwaite.of(richer, projected, _PILOT_POWER, spread))
 
 
-def _projection(model: GroupLeverage, richer: GroupLeverage) -> Array:
+def _projection(model: Clusters, richer: Clusters) -> Array:
     """The derivative, (k, K), of the model's best-fitting parameters in those of a richer fit."""
     # Each of the richer fit's predictors starts with the model's columns, and the extras come last.
     pairs = zip(model.objective.columns, richer.objective.columns, strict=True)
@@ -91,20 +97,23 @@ def _projection(model: GroupLeverage, richer: GroupLeverage) -> Array:
     return inverse(information[:, shared]) @ information
 
 
-def shock_spread(leverage: GroupLeverage) -> Array:
-    """Each group's standard deviation over that of independent rows, if its rows share a shock.
+def cluster_spread(clusters: Clusters, problem: Problem, pilot: Pilot, noise: Array) -> Array:
+    """Each cluster's standard deviation, (G,), relative to the model's.
 
-    The shock's variance is estimated from the products of scores within groups, much as Imbens and
-    Kolesár (2016) do. It makes the groups that hold most information the noisiest too.
+    It is the working model of the degrees of freedom. A shock that a cluster's rows share makes the
+    clusters with most information the noisiest. Its variance is estimated from the products of
+    scores within clusters, much as Imbens and Kolesár (2016) do. The pilot's variance function
+    counts too, where it is above its average.
     """
-    scores, information = leverage.scores[0], leverage.information[0, 0]
-    sums, sizes = (np.bincount(leverage.groups, values) for values in (scores, information))
+    scores, information = clusters.scores[0], clusters.information[0, 0]
+    sums, sizes = np.bincount(clusters.codes, scores), np.bincount(clusters.codes, information)
     pairs = sizes @ sizes - information @ information
     shock = max(sums @ sums - scores @ scores, 0) / pairs if pairs > 0 else 0.0
     dispersion = scores @ scores / information.sum() or 1.0
-    return np.sqrt(1 + shock * sizes / dispersion)
-
-
-def _restored_totals(leverage: GroupLeverage, powers: Array | float) -> Array:
-    scores = leverage.scores + leverage.restored(powers)
-    return group_totals(leverage.objective, scores, leverage.groups)
+    variances = 1 + shock * sizes / dispersion
+    if pilot.searched and not problem.family.categorical:
+        squares = noise[0] ** 2 / np.maximum(information, 1e-300)
+        spread = with_spread(pilot, problem, squares).spread
+        if spread is not None:
+            variances *= np.maximum(np.bincount(clusters.codes, spread**2) / clusters.sizes, 1)
+    return np.sqrt(variances)

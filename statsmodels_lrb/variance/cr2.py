@@ -2,7 +2,7 @@
 
 Many matrices undo a group's leverage. Theirs, which R's clubSandwich computes, multiplies the
 group's standardised residuals by B^(-1/2) V, where B = V (I - ZZ') V and the diagonal V holds the
-variances of the responses. With equal variances that is the (I - ZZ')^(-1/2) of `groups`.
+variances of the responses. With equal variances that is the (I - ZZ')^(-1/2) of `clusters`.
 """
 
 from __future__ import annotations
@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .freedom import Freedom, unabsorbed
-from .groups import NIL, GroupLeverage
-from .sandwich import EXACT
+from ..leverage import EXACT
+from .clusters import NEGLIGIBLE, Clusters
+from .satterthwaite import Satterthwaite
 
 #: The step and the margins of the trapezoid rule in log t, which make it right to about 1e-7.
 _STEP, _MARGIN = 0.6, 17.0
@@ -20,30 +20,30 @@ _STEP, _MARGIN = 0.6, 17.0
 _LEAST_VARIANCE = 1e-10
 
 
-def response_variances(leverage: GroupLeverage) -> Array | None:
+def response_variances(clusters: Clusters) -> Array | None:
     """Each response's variance, (n,), up to a factor; None unless the model is linear or a GLM."""
-    objective = leverage.objective
+    objective = clusters.objective
     if not objective.family.linear_score:
         return None
-    return objective.family.moments(*objective.predictor(leverage.theta))[1][0] / objective.weights
+    return objective.family.moments(*objective.predictor(clusters.theta))[1][0] / objective.weights
 
 
 def weighted_cr2(
-    leverage: GroupLeverage, variances: Array, jacobian: Array
-) -> tuple[Array, Freedom]:
+    clusters: Clusters, variances: Array, jacobian: Array
+) -> tuple[Array, Satterthwaite]:
     """The groups' adjusted scores, (G, k), and their degrees of freedom."""
-    k, n_groups = len(leverage.root), len(leverage.sizes)
-    residuals = leverage.scores[0] / np.sqrt(np.maximum(leverage.information[0, 0], 1e-300))
+    k, n_groups = len(clusters.root), len(clusters.sizes)
+    residuals = clusters.scores[0] / np.sqrt(np.maximum(clusters.information[0, 0], 1e-300))
     totals, owners, designs, weights = np.zeros((n_groups, k)), [], [], []
-    for rows, z in leverage.designs():
+    for rows, z in clusters.designs():
         axes, sizes, directions = np.linalg.svd(z, full_matrices=False)
-        rank = max(int(np.sum(sizes**2 > NIL, axis=1).max()), 1)
+        rank = max(int(np.sum(sizes**2 > NEGLIGIBLE, axis=1).max()), 1)
         axes, sizes, directions = axes[..., :rank], sizes[:, :rank], directions[:, :rank]
         absorbed = sizes**2 > 1 - EXACT
         adjusted = _adjusted(axes, np.where(absorbed, 1.0, sizes), absorbed, variances[rows])
-        groups = leverage.groups[rows[:, 0]]
+        groups = clusters.codes[rows[:, 0]]
         totals[groups] = np.einsum("bm,bmr,brk->bk", residuals[rows], adjusted, directions)
-        # `Freedom` wants orthogonal rows: first those along the design, then the remainder.
+        # `Satterthwaite` wants orthogonal rows: first those along the design, then the remainder.
         along = axes.transpose(0, 2, 1) @ adjusted
         beside = np.linalg.qr(adjusted - axes @ along, mode="r")
         design = np.where(absorbed, 0.0, sizes)[..., None] * directions
@@ -51,10 +51,12 @@ def weighted_cr2(
         owners.append(np.repeat(groups, 2 * rank))
         designs.append(np.concatenate([design, 0 * design], axis=1).reshape(-1, k))
         weights.append((np.concatenate([along, beside], axis=1) @ directions).reshape(-1, k))
-    to_params = leverage.root @ jacobian.T
-    design, pooled = unabsorbed(np.vstack(designs), leverage), np.zeros((0, len(jacobian)))
-    freedom = Freedom(n_groups, np.hstack(owners), design, np.vstack(weights) @ to_params, pooled)
-    return np.linalg.solve(leverage.root, totals.T).T, freedom
+    to_params = clusters.root @ jacobian.T
+    design, pooled = clusters.without_absorbed(np.vstack(designs)), np.zeros((0, len(jacobian)))
+    freedom = Satterthwaite(
+        n_groups, np.hstack(owners), design, np.vstack(weights) @ to_params, pooled
+    )
+    return np.linalg.solve(clusters.root, totals.T).T, freedom
 
 
 def _adjusted(axes: Array, sizes: Array, absorbed: Array, variances: Array) -> Array:

@@ -15,13 +15,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, matrix_power
+from ..arrays import Array
+from ..leverage import design_leverage
 from ..refit.estimate import Estimate
 
-DISPERSION_NOTE = (
-    "For the dispersion parameter, report the interval from res.lrb.conf_int(): the one above is "
-    "too low and too short in small samples."
-)
 #: The family keeps its dispersion in a unit near its size, so one step serves for derivatives.
 _STEP = 1e-4
 #: An error of the logarithm beyond this already spans a factor of 2,500. From there it grows as a
@@ -40,14 +37,13 @@ def dispersion_law(fit: Estimate, covariance: Array) -> dict[str, float] | None:
         return None
     eta, extra = objective.predictor(fit.theta)
     logs = [np.log(family.moments(eta, extra + j * _STEP)[1][0]) for j in range(3)]
-    slope, bend = (logs[1] - logs[0]) / _STEP, (logs[2] - 2 * logs[1] + logs[0]) / _STEP**2
+    slope, curvature = (logs[1] - logs[0]) / _STEP, (logs[2] - 2 * logs[1] + logs[0]) / _STEP**2
     squares = np.sum(slope**2)
-    distance = -squares / np.sum(slope * bend)
+    distance = -squares / np.sum(slope * curvature)
     if not 0 < distance < np.inf:
         return None
-    x = objective.design[:, objective.columns[0]]
     weights = objective.weights * objective.row_information(fit.theta, fit.problem.endog)[0, 0]
-    leverage = weights * np.sum((x @ matrix_power((x.T * weights) @ x, -1)) * x, axis=1)
+    leverage = design_leverage(objective, objective.columns[0], weights)
     # As for a variance, at least one row's worth is left.
     bias = min(leverage @ slope / squares / distance, 1 - 1 / len(slope))
     # A sample with no large count gives both a low estimate and a low error for it.

@@ -29,7 +29,7 @@ def panel(kind, n=600):
 
 def growing(model):
     fit = solved(stock_fit(model))
-    return GrowingFit.start(fit.objective, fit.theta, fit.problem.endog)
+    return GrowingFit.start(fit.objective, fit.theta, fit.problem.endog, fit.problem.dependence)
 
 
 @pytest.mark.parametrize("right", ["x1 + x2", "x1 + x2 + C(g)"])

@@ -7,6 +7,7 @@ import pickletools
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -128,16 +129,18 @@ def test_statistics_saved_in_format_2_still_load():
         assert statistic.summary_frame(method="normal").notna().all(axis=None)
 
 
-def test_a_newer_format_asks_for_an_upgrade(df):
+def test_a_newer_format_asks_for_an_upgrade(df, monkeypatch):
     result = boot(formula_fit("ols", df), n_boot=50)
-    result._lrb_record["version"] = 99
+    saved = pickle.dumps(result)
+    monkeypatch.setattr("statsmodels_lrb.record.record.VERSION", 2)
     with pytest.raises(lrb.UnavailableError, match="Upgrade"):
-        pickle.loads(pickle.dumps(result))
+        pickle.loads(saved)
 
 
 def test_draws_that_are_no_longer_the_stored_ones_warn(df):
     result = boot(formula_fit("logit", df), n_boot=50)
-    result._lrb_record["options"]["rng"] += 1
+    record = result._lrb_record
+    result._results._lrb_record = replace(record, options=replace(record.options, rng=1))
     loaded = pickle.loads(pickle.dumps(result))
     with pytest.warns(lrb.ResamplingWarning, match="no longer the stored ones"):
         assert len(list(loaded.lrb.responses())) == 50
@@ -157,6 +160,6 @@ def test_another_batch_size_is_noticed(df, monkeypatch):
 @pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
 def test_the_same_refits_under_another_fingerprint_do_not_warn(df):
     result = boot(formula_fit("logit", df), n_boot=50)
-    result._lrb_record["fingerprint"] *= 2
+    result._results._lrb_record = replace(result._lrb_record, fingerprint=1.0)
     loaded = pickle.loads(pickle.dumps(result))
     np.testing.assert_array_equal(next(loaded.lrb.responses()), next(result.lrb.responses()))

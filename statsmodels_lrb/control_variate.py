@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, matrix_power
+from .arrays import Array, matrix_power
 
 #: The share of each refit's departure that is kept. The estimate is itself displaced by the
 #: curvature, and refits around it count that again. With all of it, errors in "logit n=50 d=4" are

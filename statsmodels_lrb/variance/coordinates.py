@@ -1,4 +1,4 @@
-"""The bootstrap covariance without replicates: a sandwich of each row's score variance."""
+"""From a covariance of theta to one of statsmodels' parameters."""
 
 from __future__ import annotations
 
@@ -6,28 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, inverse
+from ..arrays import Array
 from ..refit.estimate import Estimate
-
-
-@dataclass(frozen=True)
-class ClosedForm:
-    """Where refits gather, the mean observed information there, and their covariance."""
-
-    centre: Array
-    information: Array
-    covariance: Array
-
-    @classmethod
-    def of(cls, centre: Array, information: Array, meat: Array) -> ClosedForm:
-        """The sandwich I^-1 M I^-1 of the ``information`` I and the ``meat`` M, each (k, k)."""
-        bread = inverse(information)
-        return cls(centre, information, bread @ meat @ bread)
-
-    @classmethod
-    def at(cls, estimate: Estimate, meat: Array) -> ClosedForm:
-        """The sandwich at the estimate."""
-        return cls(estimate.theta, estimate.information, estimate.bread @ meat @ estimate.bread)
+from .sandwich import Sandwich
 
 
 @dataclass(frozen=True)
@@ -52,12 +33,12 @@ class Coordinates:
         jacobian[r:, r:] = family.reported_jacobian(theta[r:]) / family.unit
         return jacobian
 
-    def covariance(self, form: ClosedForm) -> Array:
+    def covariance(self, form: Sandwich) -> Array:
         """A covariance of ``theta`` in these coordinates, by the delta method."""
         jacobian = self.jacobian(form.centre)
         return jacobian @ form.covariance @ jacobian.T
 
-    def of_params(self, form: ClosedForm) -> Array:
+    def of_params(self, form: Sandwich) -> Array:
         """The covariance of statsmodels' parameters, (p, p)."""
         return self.to_params @ self.covariance(form) @ self.to_params.T
 

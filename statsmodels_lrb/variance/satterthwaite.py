@@ -5,7 +5,7 @@ approximate Hotelling test, HTZ (Pustejovsky and Tipton, 2018, JBES 36, 672-683)
 variance that the estimated covariance would have if the model were right and the rows independent.
 
 For q contrasts, let U_g be the weights that group g's residuals have in its adjusted score, and
-Z_g its design, as in `groups`. The adjusted scores of groups g and h then have the covariance
+Z_g its design, as in `clusters`. The adjusted scores of groups g and h then have the covariance
 
     P_gh = D_g [g = h] - T_g'T_h,        D_g = U_g'U_g,        T_g = Z_g'U_g.
 
@@ -19,29 +19,29 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import null_space
 
-from ..arrays import Array, indicators
+from ..arrays import Array, indicators, spans
+from ..leverage import EXACT, score_leverage
 from ..refit.estimate import Estimate
-from .groups import GroupLeverage
-from .sandwich import EXACT
+from .clusters import Clusters
+from .sandwich import scores_and_information
 
 #: The pairs of groups are summed if that takes at most this many multiplications, on a matrix of at
 #: most this many rows; but not if the bound is known to be this close.
 _MOST_WORK, _MOST_ROWS, _CLOSE = 1e10, 4000, 1e-4
 #: Contrasts are one constraint if their correlation matrix has an eigenvalue below this.
 _REDUNDANT = 1e-12
-#: `Freedom.compacted` leaves arrays of up to this many numbers alone. From larger ones it drops the
-#: groups that have less than this share of every variance.
+#: `Satterthwaite.compacted` leaves arrays of up to this many numbers alone. From larger ones it
+#: drops the groups that have less than this share of every variance.
 _SMALL, _SLIGHT = 1_000_000, 1e-3
 
 
 @dataclass(frozen=True)
-class Freedom:
-    """E rows, each with a group as its ``owner``, that stand for the groups' Z_g and U_g.
+class Satterthwaite:
+    """The groups' Z_g and U_g, compressed to E rows, each with a group as its ``owner``.
 
-    A group's rows of ``design``, (E, r), are orthogonal. ``weights``, (E, p), are those in each
-    of statsmodels' parameters.
+    A group's rows of ``design``, (E, r), are orthogonal. ``weights``, (E, p), have a column for
+    each of statsmodels' parameters. The fields are saved with a result, under these names.
     """
 
     n_groups: int
@@ -52,36 +52,39 @@ class Freedom:
     pooled: Array
     #: The sum of P_gg, (p, p), over the groups that `compacted` has dropped.
     slight: Array | None = None
+    #: A cap on the degrees of freedom, besides the number of groups less one.
+    most: float = np.inf
 
     @classmethod
     def of(
         cls,
-        leverage: GroupLeverage,
+        clusters: Clusters,
         jacobian: Array,
         powers: Array | float = 0.5,
         spread: Array | None = None,
-    ) -> Freedom:
-        """For scores that are `GroupLeverage.restored` with ``powers``.
+    ) -> Satterthwaite:
+        """For the scores ``clusters.adjusted_totals(powers)``.
 
-        ``jacobian``, (p, k), is the derivative of statsmodels' parameters. ``spread`` is each
-        group's standard deviation, relative to the model's.
+        ``jacobian``, (p, k), is the derivative of statsmodels' parameters. ``spread``, (G,), is
+        each group's standard deviation, relative to the model's.
         """
-        owner, values, factors = leverage.spectra
-        to_params, seen = leverage.root @ jacobian.T, values <= 1 - EXACT
-        scales = leverage.inflation(powers) * (1.0 if spread is None else spread[owner])
-        if not seen.all():
-            owner, factors, scales = owner[seen], factors[seen], scales[seen]
+        owner, _, factors = clusters.spectra
+        to_params, scales = clusters.root @ jacobian.T, clusters.inflation(powers)
+        if spread is not None:
+            scales = scales * spread[owner]
+        if clusters.is_absorbed.any():
+            rest = ~clusters.is_absorbed
+            owner, factors, scales = owner[rest], factors[rest], scales[rest]
         weights = factors @ to_params
         weights *= scales[:, None]
-        design, pooled = unabsorbed(factors, leverage), leverage.absorbed @ to_params
-        return cls(len(leverage.sizes), owner, design, weights, pooled)
+        design, pooled = clusters.without_absorbed(factors), clusters.absorbed @ to_params
+        return cls(len(clusters.sizes), owner, design, weights, pooled)
 
     @classmethod
-    def of_rows(cls, fit: Estimate, power: float = 0.5, spread: Array | None = None) -> Freedom:
+    def of_rows(cls, fit: Estimate, power: float, spread: Array | None) -> Satterthwaite:
         """For independent rows, each of which is a group."""
-        rows = np.arange(fit.problem.n)
-        leverage = GroupLeverage(fit.objective, fit.theta, fit.problem.endog, rows)
-        return cls.of(leverage, fit.jacobian(fit.theta), power, spread)
+        rows = Clusters.of(fit.objective, fit.theta, fit.problem.endog, np.arange(fit.problem.n))
+        return cls.of(rows, fit.jacobian(fit.theta), power, spread)
 
     def each(self, contrasts: Array | None = None) -> Array:
         """The degrees of freedom of each column of ``contrasts``, (p, q), or of each parameter."""
@@ -105,7 +108,7 @@ class Freedom:
         parts = indicators(self.owner, self.n_groups, self._kept) @ self.weights**2
         return parts.max(axis=0) / (parts.sum(axis=0) + np.sum(self.pooled**2, axis=0) + 1e-300)
 
-    def compacted(self) -> Freedom:
+    def compacted(self) -> Satterthwaite:
         """The same without arrays of the data's length, at the price of a bound near 1,000."""
         if self.weights.size <= _SMALL or self.slight is not None:
             return self
@@ -143,7 +146,7 @@ class Freedom:
             variance = self._summed(weights, kept)
         variance += (np.sum(pooled**2) + np.trace(pooled) ** 2) / self.n_groups
         variance += 2 * q * _SLIGHT * np.trace(axes.T @ slight @ axes)
-        most = self.n_groups - 1
+        most = min(self.n_groups - 1, self.most)
         return float(np.clip(q * (q + 1) / variance, 1, most)) if variance > 0 else float(most)
 
     def _summed(self, weights: Array, kept: Array) -> float:
@@ -165,9 +168,30 @@ class Freedom:
         return float(total)
 
 
-def unabsorbed(design: Array, leverage: GroupLeverage) -> Array:
-    """Rows ``design``, (E, k), without the absorbed directions, to which they are orthogonal."""
-    return design @ null_space(leverage.absorbed) if len(leverage.absorbed) else design
+def bound_for_rows(fit: Estimate, spread: Array | None) -> tuple[Array, Array]:
+    """The lower bound of ``Satterthwaite.of_rows(fit, 1/2, spread).each()``, in little memory.
+
+    With d_i a row's part of a parameter's model-based variance and h_i its leverage, the bound is
+    (sum d)^2 / sum(d^2 / (1 - h)). The same pass also gives the largest share that one row has of
+    each parameter's HC0 variance. Both are (p,).
+    """
+    objective, n = fit.objective, fit.problem.n
+    directions = fit.jacobian(fit.theta) @ fit.bread
+    scores, information = scores_and_information(objective, fit.theta, fit.problem.endog)
+    kept = 1 - score_leverage(objective, information, scores)
+    # A row that is fitted exactly takes its variance from the others.
+    inflation = np.where(kept > EXACT, 1 / np.maximum(kept, EXACT), 0.0)
+    if spread is not None:
+        information = information * spread**2
+    largest, total, first, second = np.zeros((4, len(directions)))
+    for rows in spans(n, len(directions) * len(scores), 1 << 17):
+        changes = objective.changes(directions, rows)
+        squares = np.einsum("aki,ai->ki", changes, scores[:, rows]) ** 2
+        largest, total = np.maximum(largest, squares.max(axis=1)), total + squares.sum(axis=1)
+        weighted = np.einsum("abi,bki->aki", information[..., rows], changes)
+        parts = np.einsum("aki,aki->ki", changes, weighted)
+        first, second = first + parts.sum(axis=1), second + parts**2 @ inflation[rows]
+    return np.clip(first**2 / second, 1, n - len(fit.theta)), largest / total
 
 
 def _standardising(covariance: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from ..models import KINDS, PUBLISHED, boot, formula_fit
+from .models import KINDS, PUBLISHED, boot, formula_fit
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -1,0 +1,16 @@
+"""The values that the options and the methods' arguments can take."""
+
+from typing import Literal
+
+Target = Literal["conditional", "population"]
+Adjustment = Literal["auto", "CR2", "CR3"]
+SchemeName = Literal[
+    "local_residual", "local_response", "residual", "parametric", "pairs", "wild", "multiplier"
+]
+ResidualName = Literal[
+    "auto", "surrogate", "pearson", "sbs", "deviance", "quantile", "raw", "coupling", "functional"
+]
+Metric = Literal["euclidean", "mahalanobis", "manhattan", "linear_predictor"]
+Kernel = Literal["uniform", "triangular", "epanechnikov", "gaussian"]
+NeighborCount = int | Literal["auto", "select"]
+AutoFlag = bool | Literal["auto"]

@@ -1,0 +1,1 @@
+"""Which rows may be dependent: one kind of dependence to a file."""

@@ -1,0 +1,67 @@
+"""What the variance, the pilot's tests and the replicates need to know of a kind of dependence."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, indicators
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence(ABC):
+    """Rows fall into G *units*, within which they may be dependent in any way.
+
+    The units' scores are corrected for leverage, and then combined into J *pieces* that are nearly
+    uncorrelated. A variance is the sum of the pieces' squares, and a replicate gives each piece a
+    random multiplier. If the units are independent, each is a piece.
+    """
+
+    #: Each row's unit, (n,), as any values that can be sorted.
+    labels: Array
+
+    #: The word for the units in a message.
+    units: ClassVar[str]
+    #: Whether the user said that rows may be dependent.
+    declared: ClassVar[bool] = True
+
+    @abstractmethod
+    def assumption(self) -> str:
+        """What is taken as independent, in a sentence for the summary."""
+
+    @cached_property
+    def mixing(self) -> Array | sparse.spmatrix:
+        """The weight of each unit in each piece, (J, G)."""
+        return sparse.identity(self.n_units, format="csr")
+
+    @property
+    def independent(self) -> bool:
+        """Whether all rows are independent, so that a row's neighbours can tell of its noise."""
+        return False
+
+    @cached_property
+    def codes(self) -> Array:
+        """Each row's unit, (n,), numbered from 0 in the order of the labels."""
+        return np.unique(self.labels, return_inverse=True)[1]
+
+    @cached_property
+    def n_units(self) -> int:
+        return int(self.codes.max()) + 1
+
+    @property
+    def n_pieces(self) -> int:
+        """J, which no degrees of freedom can exceed."""
+        return self.mixing.shape[0]
+
+    def pieces(self, values: Array) -> Array:
+        """The pieces, (J, q), of the rows' ``values``, (n, q)."""
+        return self.mixing @ (indicators(self.codes) @ values)
+
+    def take(self, rows: Array | slice) -> Dependence:
+        """The same dependence among some of the rows."""
+        return replace(self, labels=self.labels[rows])

@@ -1,0 +1,91 @@
+"""Drawing a plan's replicates, refitting the model to each, and bringing them to the variance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .arrays import Array
+from .control_variate import controlled, simulation_error
+from .diagnostics.resampling import check_refits
+from .options import Options
+from .refit.solvers import make_solver
+from .resampling.batches import Batches, refit_all
+from .schemes.base import Plan
+from .schemes.wild_cluster import score_bootstrap
+from .variance.coordinates import Coordinates
+from .variance.estimator import Variance
+from .variance.local import uncorrected_sandwich
+from .variance.sandwich import Sandwich, sandwich
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """The B replicates that were refitted with success, in statsmodels' p parameters."""
+
+    #: A mask of them among all that were drawn.
+    succeeded: Array
+    #: Their estimates: as theta, (B, k), and as parameters, (B, p).
+    theta: Array
+    params: Array
+    #: Under the correction, the parameters recentred and rescaled, which intervals then use.
+    adjusted: Array | None
+    #: A mask, (B, p), of the parameters that had no finite limit.
+    diverged: Array
+    covariance: Array
+    #: The relative simulation error of each standard error.
+    simulation_error: Array
+    cautions: list[str]
+
+
+def draw(plan: Plan, variance: Variance | None, options: Options) -> Bootstrap:
+    """Algorithm 1, lines 3 and 8 to 10: refit each replicate, and take the refits' covariance."""
+    fit = plan.estimate
+    start = _start(plan, variance, options.correction)
+    if variance is not None and variance.pieces is not None and not plan.sampler.regenerates:
+        refits = score_bootstrap(fit, variance.pieces, options.n_boot, plan.seed)
+    else:
+        batches = Batches(plan.sampler, plan.seed)
+        probe = batches.sample().endog
+        solver = make_solver(fit, start.centre, start.information, start.covariance, probe)
+        refits = refit_all(batches, solver, options.n_boot, options.n_jobs, options.progress)
+    cautions = check_refits(refits, fit.problem, options.correction)
+
+    kept = ~(refits.failed | refits.lost)
+    theta = refits.theta[kept]
+    params, adjusted = fit.reported(theta), None
+    if variance is not None and options.correction:
+        coordinates = Coordinates(fit)
+        deviations, covariance, error = controlled(
+            coordinates.points(theta),
+            refits.first_steps[kept] @ coordinates.jacobian(start.centre).T,
+            coordinates.covariance(variance.reported),
+            coordinates.to_params,
+            # The leverage corrections of the sandwiches allow for the curvature already.
+            curvature=plan.resamples_donors,
+        )
+        adjusted = fit.problem.params + deviations
+    else:
+        # As published, the covariance divides by B.
+        deviations = params - params.mean(axis=0)
+        covariance, error = deviations.T @ deviations / len(params), simulation_error(deviations)
+    diverged = refits.diverged[kept]
+    return Bootstrap(kept, theta, params, adjusted, diverged, covariance, error, cautions)
+
+
+def refit_moments(plan: Plan, variance: Variance | None, corrected: bool) -> Sandwich:
+    """The mean of the refits as they will come, and roughly their covariance."""
+    if variance is None or not (plan.resamples_donors or variance.clusters):
+        return plan.refit_moments or sandwich(plan.estimate)
+    if corrected and plan.resamples_donors and plan.fixed_weights:
+        assert plan.donors is not None
+        return uncorrected_sandwich(plan.estimate, plan.donors, plan.seed)
+    return variance.reported
+
+
+def _start(plan: Plan, variance: Variance | None, corrected: bool) -> Sandwich:
+    """Where the solver starts."""
+    fit = plan.estimate
+    if fit.problem.family.linear and plan.resamples_donors and plan.fixed_weights:
+        # A linear model's refit takes one step from anywhere, so the moments are not worth finding.
+        return Sandwich(fit.theta, fit.information, fit.bread)
+    return refit_moments(plan, variance, corrected)

@@ -1,0 +1,55 @@
+"""The wild cluster bootstrap: each piece of a dependence gets one random multiplier."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import seeds
+from ..arrays import Array, spans
+from ..dependence.base import Dependence
+from ..refit.estimate import Estimate
+from ..refit.solvers import Refits
+from ..resampling.sampler import Replicates, Sampler
+
+#: Webb's (2023) six points, with mean 0 and variance 1. Signs alone give few groups too few values.
+_WEBB = np.sqrt([1.5, 1.0, 0.5]) * np.array([[-1], [1]])
+
+
+def _multipliers(rng: np.random.Generator, count: int, n_pieces: int) -> Array:
+    return _WEBB.take((rng.random((count, n_pieces)) * _WEBB.size).astype(np.intp))
+
+
+class WildCluster(Sampler):
+    """The responses ``centre`` plus ``errors`` times their unit's multiplier, in a linear model."""
+
+    def __init__(self, centre: Array, errors: Array, dependence: Dependence) -> None:
+        self.n, self.centre, self.errors, self.dependence = len(centre), centre, errors, dependence
+
+    def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
+        dependence = self.dependence
+        by_unit = _multipliers(rng, count, dependence.n_pieces) @ dependence.mixing
+        y = np.ascontiguousarray(by_unit).take(dependence.codes[rows], axis=1)
+        y *= self.errors[rows]
+        y += self.centre[rows]
+        return y
+
+    def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
+        # All the rows at once, since a unit's rows must share their multiplier.
+        return Replicates(self.draw(rng, count, slice(0, self.n)).astype(dtype, copy=False))
+
+
+def score_bootstrap(fit: Estimate, pieces: Array, n_boot: int, seed: int) -> Refits:
+    """One Newton step from the scores ``pieces``, (J, k), times multipliers.
+
+    This is the score bootstrap of Kline and Santos (2012). It serves the models in which a multiple
+    of a residual could give an impossible response.
+    """
+    rng, influence = seeds.stream(seed, seeds.REPLICATES), pieces @ fit.bread
+    steps = np.empty((n_boot, len(fit.theta)))
+    for block in spans(n_boot, len(pieces), 1 << 20):
+        steps[block] = _multipliers(rng, block.stop - block.start, len(pieces)) @ influence
+    none_failed = np.zeros(n_boot, dtype=bool)
+    none_diverged = np.zeros((n_boot, len(fit.problem.params)), dtype=bool)
+    return Refits(fit.from_steps(steps), steps, none_diverged, none_failed, none_failed)
