@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..exceptions import LRBWarning, OptionError, listing, warn
-from ..formulas.formula import Factor
+from ..formulas.terms import Factor
 from ..plugin.fitted_formula import as_levels
 from .design import Design
 from .further_designs import TracedDesign
@@ -83,7 +83,7 @@ class Covariates:
         return [f for design in self.designs for f in design.factors if name in f.variables]
 
     def is_factor(self, name: Any) -> bool:
-        named = any(f.plain and f.levels is not None for f in self._factors(name))
+        named = any(f.bare_variable and f.levels is not None for f in self._factors(name))
         return named or self.observed[name].dtype.kind not in "iuf"
 
     def _is_cut(self, name: Any) -> bool:

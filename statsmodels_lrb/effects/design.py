@@ -15,8 +15,8 @@ from statsmodels.genmod.families.links import Log
 from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing
 from ..families.base import Family
-from ..formulas.formula import Factor, user_scope
 from ..formulas.slopes import derivative
+from ..formulas.terms import Factor, user_scope
 from ..plugin.columns import check_order
 from ..plugin.fitted_formula import FittedFormula, as_levels
 from ..plugin.frame import Frame
@@ -101,7 +101,7 @@ class Design:
         return total
 
     def _factor_slope(self, factor: Factor, table: pd.DataFrame, name: str) -> Array:
-        if factor.plain:
+        if factor.bare_variable:
             return np.ones((len(table), 1))
         inputs = table[factor.variables]
         return derivative(
@@ -194,10 +194,14 @@ class Design:
                     f"{missing.argmax()}. Mend or drop the rows concerned."
                 )
         for factor in self.factors:
-            if factor.plain and factor.levels is not None:
-                table[factor.plain] = as_levels(table[factor.plain], factor.levels, self.keyword)
-            elif factor.plain and table[factor.plain].dtype.kind not in "iufb":
-                raise OptionError(f"{self.keyword}'s column {factor.plain!r} must hold numbers.")
+            if factor.bare_variable and factor.levels is not None:
+                table[factor.bare_variable] = as_levels(
+                    table[factor.bare_variable], factor.levels, self.keyword
+                )
+            elif factor.bare_variable and table[factor.bare_variable].dtype.kind not in "iufb":
+                raise OptionError(
+                    f"{self.keyword}'s column {factor.bare_variable!r} must hold numbers."
+                )
         return self.build(table)
 
 

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing
+from ..formulas.adapter import read_spec
 from ..plugin.frame import Frame, agrees, follows
 from ..plugin.models import reader_of
 from ..plugin.readers.base import Block
@@ -104,7 +105,7 @@ def read_designs(model: Any) -> list[Design]:
 
 def _with_formula(block: Block, first: Design) -> Design | None:
     """The design under the formula that made it, if the model's own data give it again."""
-    spec = getattr(block.original, "design_info", getattr(block.original, "model_spec", None))
+    spec = read_spec(block.original)
     if spec is None or first.spec is None or first.observed is None:
         return None
     observed = np.asarray(block.given, dtype=float)

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, UnavailableError, listing
-from ..formulas.formula import Factor, FormulaError, level_positions, read_terms
+from ..formulas.terms import Factor, FormulaError, level_positions
 from .frame import Frame, agrees
 
 _MEND = "Put that term in the data as a column, and fit the model again."
@@ -39,7 +39,7 @@ class FittedFormula:
         self.frame, self.names, self.fitted = frame, names, fitted
         #: Each column's position. An ordinal model drops the formula's intercept.
         self.positions = {name: j for j, name in enumerate(names)}
-        terms = read_terms(spec, frame.names, scope)
+        terms = spec.terms(frame.names, scope)
         self.terms = [term for term in terms if any(name in self.positions for name in term.names)]
         self.factors = list(dict.fromkeys(f for term in self.terms for f in term.factors))
         self.variables = list(dict.fromkeys(name for f in self.factors for name in f.variables))
@@ -73,7 +73,7 @@ class FittedFormula:
         """Why some factor is no function of its variables, if one is not."""
         order = np.random.default_rng(0).permutation(len(self.frame.data))
         for factor in self.factors:
-            if factor.plain:
+            if factor.bare_variable:
                 continue
             try:
                 expected = self.on_data(factor)[order]
@@ -106,7 +106,9 @@ class FittedFormula:
         if self.fault:
             raise UnavailableError(self.fault)
         try:
-            values = factor.values(table) if factor.plain else self._beside_data(factor, table)
+            values = (
+                factor.values(table) if factor.bare_variable else self._beside_data(factor, table)
+            )
         except FormulaError as error:
             raise OptionError(
                 f"The formula cannot be evaluated at these values: {error}"

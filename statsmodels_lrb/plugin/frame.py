@@ -17,14 +17,8 @@ import pandas as pd
 
 from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, listing
-from ..formulas.formula import (
-    FormulaError,
-    formula_spec,
-    mentioned,
-    read_terms,
-    response_values,
-    user_scope,
-)
+from ..formulas.adapter import read_spec
+from ..formulas.terms import FormulaError, Spec, columns_used, user_scope
 from ..problem import Variable
 from .models import reader_of
 
@@ -38,7 +32,8 @@ class Frame:
     """A formula's data, or for a model without a formula, the columns of ``exog``."""
 
     def __init__(self, model: Any) -> None:
-        self.model, self.spec = model, formula_spec(model)
+        self.model = model
+        self.spec = read_spec(model.data) if hasattr(model, "formula") else None
         # A model from a formula keeps its orig_endog and orig_exog after remove_data().
         endog = model.data.orig_endog if model.endog is None else model.endog
         missing = np.asarray(getattr(model.data, "missing_row_idx", []), dtype=np.intp)
@@ -102,7 +97,7 @@ class Frame:
         if self.spec is None:
             return "intact"
         agreeing, differing = [], []
-        for fitted, now in self._columns_again():
+        for fitted, now in self._columns_again(self.spec):
             if now is not None and agrees(now[self.rows], fitted):
                 agreeing.append(fitted)
             elif now is not None and contains(now, fitted):
@@ -115,18 +110,18 @@ class Frame:
             return "unknown"
         return "intact"
 
-    def _columns_again(self) -> Iterator[tuple[Array, Array | None]]:
+    def _columns_again(self, spec: Spec) -> Iterator[tuple[Array, Array | None]]:
         """Each column of the model, and the same on all of `data` if it can be evaluated."""
         fitted = np.asarray(self.model.data.orig_endog, dtype=float).reshape(len(self.kept), -1)
         try:
-            now = response_values(self.spec, self._left_side, self.data)
+            now = spec.response(self._left_side, self.data)
         except FormulaError:
             yield from ((column, None) for column in fitted.T)
         else:
             if now.shape[1] != fitted.shape[1]:  # One side has a dummy for each class.
                 fitted, now = (y.argmax(1)[:, None] if y.shape[1] > 1 else y for y in (fitted, now))
             yield from zip(fitted.T, now.T, strict=True)
-        for term in read_terms(self.spec, self.names, user_scope()):
+        for term in spec.terms(self.names, user_scope()):
             pending = {name for name in term.names if name in self.design}
             with suppress(FormulaError):
                 values = {factor: factor.values(self.data) for factor in term.factors}
@@ -204,7 +199,7 @@ class Frame:
     @property
     def responses(self) -> list[str]:
         """The columns that the formula's left-hand side uses."""
-        return mentioned(self._left_side, self.names)
+        return columns_used(self._left_side, self.names)
 
 
 def agrees(new: Array, old: Array, tolerance: float = 1e-12) -> bool:

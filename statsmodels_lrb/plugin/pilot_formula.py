@@ -12,7 +12,7 @@ from patsy.parse_formula import parse_formula
 
 from ..arrays import Array
 from ..exceptions import OptionError, listing, user_frame
-from ..formulas.formula import mentioned
+from ..formulas.terms import columns_used
 from .frame import Frame
 
 #: Entries of ``pilot_terms`` that are descriptions and not formulas, and what to write for each.
@@ -45,7 +45,7 @@ def read_pilot(formula: str, frame: Frame) -> tuple[Array, list[str], list[str]]
             name
             for term in terms
             for f in term.factors
-            for name in mentioned(f.name(), frame.names)
+            for name in columns_used(f.name(), frame.names)
         ]
         table = frame.checked_table("pilot", list(dict.fromkeys(used)))
         for name, values in table.items():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..exceptions import silenced
+from ..formulas.adapter import SPEC_ATTRIBUTES
 from .copies import twin
 from .models import reader_of
 
@@ -35,7 +36,7 @@ def rebuilt_results(
     with silenced():
         new = reader.rebuilt(endog, rows, scale, shifts)
         new.data = _data_like(model.data, new, rows)
-        for name in ("formula", "model_spec", "design_info"):
+        for name in ("formula", *SPEC_ATTRIBUTES):
             if name in vars(model):
                 setattr(new, name, vars(model)[name])
         return reader.result_at(new, params)

@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..formulas.adapter import read_spec
 from .copies import twin
 
 
 def _first_term(model: Any) -> int:
     """The place among the parameters at which the formula's terms begin; 0 with no formula."""
-    if all(getattr(model.data, name, None) is None for name in ("model_spec", "design_info")):
-        return 0
-    return getattr(model, "k_inflate", 0)
+    return 0 if read_spec(model.data) is None else getattr(model, "k_inflate", 0)
 
 
 def wald_test_terms(

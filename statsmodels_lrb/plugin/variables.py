@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..formulas.formula import Factor
+from ..formulas.terms import Factor
 from ..neighbors.space import find_points
 from ..problem import Variable
 from .fitted_formula import FittedFormula
@@ -54,9 +54,11 @@ def read_variables(model: Any, exog: Array, frame: Frame, sort: bool) -> list[Va
 def _raw_variable(factor: Factor, frame: Frame, sort: bool) -> Variable | None:
     """The one variable that ``factor`` transforms, if there is one."""
     # The parts of debt/price are not covariates, and may well reveal the response.
-    if not factor.plain and (len(factor.variables) != 1 or factor.variables[0] in frame.responses):
+    if not factor.bare_variable and (
+        len(factor.variables) != 1 or factor.variables[0] in frame.responses
+    ):
         return None
-    name, has_levels = factor.variables[0], bool(factor.plain) and factor.levels is not None
+    name, has_levels = factor.variables[0], bool(factor.bare_variable) and factor.levels is not None
     return to_variable(name, frame.column(name), has_levels, sort)
 
 
@@ -85,7 +87,7 @@ def _main_effects(
     for (factor, *others), own in terms:
         if others:
             continue
-        name = factor.plain
+        name = factor.bare_variable
         # formulaic leaves booleans numerical.
         if factor.levels is not None or (name and frame.data[name].dtype.kind == "b"):
             block = np.array([design[column] for column in own]).T

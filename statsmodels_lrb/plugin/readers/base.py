@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...arrays import Array
 from ...families.base import Family
+from ...formulas.adapter import array_labels
 from .external import StatsmodelsRefit
 
 
@@ -149,6 +150,5 @@ class LinearScoreReader(Reader):
 
 def column_names(given: Any, otherwise: list[Any]) -> list[Any]:
     """The labels of a matrix's columns if it has them."""
-    labels = getattr(getattr(given, "design_info", None), "column_names", None)
-    labels = list(given.columns) if isinstance(given, pd.DataFrame) else labels
+    labels = given.columns if isinstance(given, pd.DataFrame) else array_labels(given)
     return otherwise if labels is None or len(labels) != len(otherwise) else list(labels)

@@ -12,6 +12,7 @@ from statsmodels.othermod import betareg
 from ...arrays import Array
 from ...families.base import Family
 from ...families.beta import BetaFamily
+from ...formulas.adapter import SPEC_ATTRIBUTES
 from ..copies import twin
 from .base import Block, Reader, column_names
 from .external import ExternalLink
@@ -38,7 +39,7 @@ class BetaReader(Reader):
     def savable(self) -> Any:
         # The model's data can restore the formula's state, but not this second reference to it.
         model = twin(self.model)
-        for name in ("model_spec", "design_info"):
+        for name in SPEC_ATTRIBUTES:
             vars(model).pop(name, None)
         if isinstance(model.exog_precision, np.ndarray):
             model.exog_precision = np.asarray(model.exog_precision)
