@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ import pandas as pd
 
 from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, listing
+from ..formulas.pilot import pilot_design
 from ..options import Options
 from ..problem import Variable
 from .frame import Frame, contains, follows, to_variable
-from .pilot_formula import read_pilot
 
 
 def read_columns(
@@ -38,7 +39,8 @@ def read_columns(
     elif clusters is not None:
         columns["groups"] = _groups(pd.DataFrame(clusters), frame)
     if options.pilot not in (None, "auto"):
-        design, terms, used = read_pilot(str(options.pilot), frame)
+        read = partial(frame.checked_table, "pilot")
+        design, terms, used = pilot_design(str(options.pilot), frame.names, read)
         if (set(used) & set(frame.responses)) - {v.name for v in covariates}:
             raise _uses_response("pilot")
         columns["pilot"] = design, terms

@@ -7,8 +7,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.plugin.frame import Frame
-from statsmodels_lrb.plugin.pilot_formula import read_pilot
+from statsmodels_lrb.formulas.pilot import pilot_design
 
 from ..models import boot
 
@@ -30,7 +29,7 @@ from ..models import boot
 )
 def test_powers(df, formula, columns):
     df = df.assign(k=np.arange(len(df)) % 7, **{"a^2": df.z})
-    design = read_pilot(formula, Frame(smf.ols("y ~ x", df)))[0]
+    design = pilot_design(formula, list(df), lambda names: df[names])[0]
     np.testing.assert_allclose(design[:, 1:].T, [df.eval(column) for column in columns])
 
 

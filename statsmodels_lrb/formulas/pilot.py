@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import itertools
 import re
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import numpy as np
+import pandas as pd
 import patsy
+from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula
 
 from ..arrays import Array
-from ..exceptions import OptionError, listing, user_frame
-from ..formulas.terms import columns_used
-from .frame import Frame
+from ..exceptions import OptionError, listing
+from .terms import columns_used, user_scope
 
 #: Entries of ``pilot_terms`` that are descriptions and not formulas, and what to write for each.
 _SPELLINGS = {
@@ -28,42 +29,45 @@ _SPELLINGS = {
 }
 
 
-def read_pilot(formula: str, frame: Frame) -> tuple[Array, list[str], list[str]]:
-    """The formula's design (rows of the model, columns), its terms, and the variables it uses."""
+def pilot_design(
+    formula: str, columns: list[Hashable], read: Callable[[list[str]], pd.DataFrame]
+) -> tuple[Array, list[str], list[str]]:
+    """The formula's design matrix, the names of its terms, and the variables that it uses.
+
+    The data have these ``columns``, and ``read`` gives some of them on the model's rows.
+    """
     left, _, right = formula.rpartition("~")
     if left.strip():
         raise OptionError(f"pilot takes only a right-hand side: write pilot={right.strip()!r}.")
     # Like any formula, it may call the user's functions. patsy finds them by counting frames,
     # and the count differs between our entry points.
-    caller = user_frame()
-    scope = patsy.EvalEnvironment([caller.f_locals, caller.f_globals, {"np": np}])
+    scope = patsy.EvalEnvironment([user_scope(), {"np": np}])
     try:
-        _refuse_idle_powers(parse_formula(right))
-        written = patsy.ModelDesc.from_formula(right).rhs_termlist
-        terms = list(dict.fromkeys(term for old in written for term in _with_powers(old)))
-        used = [
-            name
-            for term in terms
-            for f in term.factors
-            for name in columns_used(f.name(), frame.names)
-        ]
-        table = frame.checked_table("pilot", list(dict.fromkeys(used)))
+        _refuse_bare_powers(parse_formula(right))
+        terms, used = [], []
+        for term in patsy.ModelDesc.from_formula(right).rhs_termlist:
+            choices = [_expand_power(factor.code) for factor in term.factors]
+            for codes in itertools.product(*choices):
+                terms.append(patsy.Term([patsy.EvalFactor(code) for code in codes]))
+                used += [name for code in codes for name in columns_used(code, columns)]
+        terms, used = list(dict.fromkeys(terms)), list(dict.fromkeys(used))
+        table = read(used)
         for name, values in table.items():
-            if not isinstance(values.dtype, np.dtype):
+            if not isinstance(values.dtype, np.dtype):  # patsy cannot read pandas' own dtypes.
                 table[name] = values.astype(float if values.dtype.kind in "iuf" else object)
         design = patsy.dmatrix(patsy.ModelDesc([], terms), table, scope, NA_action="raise")
     except (patsy.PatsyError, SyntaxError) as error:
         reason = error.message if isinstance(error, patsy.PatsyError) else error.msg
         raise OptionError(
-            f"pilot={formula!r} cannot be evaluated: {reason}. {_mend(right, frame)}"
+            f"pilot={formula!r} cannot be evaluated: {reason}. {_advice(right, columns)}"
         ) from error
-    if len(design) != len(frame.kept) or not np.isfinite(design).all():
+    if len(design) != len(table) or not np.isfinite(design).all():
         raise OptionError(f"pilot={formula!r} must give finite values for each row of the model.")
     names = [name for name in design.design_info.term_names if name != "Intercept"]
     return np.array(design), names, used
 
 
-def _refuse_idle_powers(node: Any) -> None:
+def _refuse_bare_powers(node: ParseNode) -> None:
     """To patsy ``x**2`` is x crossed with itself, which is x."""
     if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
         base, power = (argument.origin.relevant_code() for argument in node.args)
@@ -72,20 +76,15 @@ def _refuse_idle_powers(node: Any) -> None:
             f"I({base}**{power}) in pilot."
         )
     for argument in node.args:
-        _refuse_idle_powers(argument)
+        _refuse_bare_powers(argument)
 
 
-def _with_powers(term: patsy.Term) -> list[patsy.Term]:
-    choices = [map(patsy.EvalFactor, _powers(factor.code)) for factor in term.factors]
-    return [patsy.Term(factors) for factors in itertools.product(*choices)]
-
-
-def _powers(code: str) -> list[str]:
+def _expand_power(code: str) -> list[str]:
     """The factors that ``code`` stands for. Python would read ``x^2`` as an exclusive or.
 
-    As in ``pilot_terms``, a bare ``x^3`` is a curve up to that power: the square and the cube.
+    As in ``pilot_terms``, a bare ``x^3`` is a polynomial up to that power: the square and the cube.
     """
-    # The first branch steps over quoted names.
+    # The pattern's first alternative skips quoted names.
     code = re.sub(r"""('[^']*'|"[^"]*")|\^(?=[\s(-]*\.?\d)""", lambda m: m[1] or "**", code)
     # patsy has already taken any ** outside brackets for its own operator.
     if not (bare := re.fullmatch(r"(.+?)\s*\*\*\s*([\d.]+)", code)):
@@ -95,14 +94,16 @@ def _powers(code: str) -> list[str]:
     return [f"I({base} ** {each})" for each in powers]
 
 
-def _mend(formula: str, frame: Frame) -> str:
-    mends = [
-        mend.format(found[0], *found.groups())
-        for pattern, mend in _SPELLINGS.items()
-        if (found := re.search(pattern, formula)) and found[0] not in frame.names
-    ]
-    general = (
+def _advice(formula: str, columns: list[Hashable]) -> str:
+    """How to write a formula that could not be evaluated."""
+    advice = []
+    for pattern, template in _SPELLINGS.items():
+        match = re.search(pattern, formula)
+        if match and match[0] not in columns:
+            advice.append(template.format(match[0], *match.groups()))
+    if advice:
+        return " ".join(advice)
+    return (
         "Use 'auto', None, or a formula in variables without missing values "
-        f"({listing(frame.names)}), with Q('...') around a name that is not one word."
+        f"({listing(columns)}), with Q('...') around a name that is not one word."
     )
-    return " ".join(mends) or general
