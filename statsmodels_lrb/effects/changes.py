@@ -11,10 +11,9 @@ import pandas as pd
 
 from ..arrays import Array
 from ..exceptions import LRBWarning, OptionError, listing, warn
+from ..formulas.fitted import as_levels
 from ..formulas.terms import Factor
-from ..plugin.fitted_formula import as_levels
-from .design import Design
-from .further_designs import TracedDesign
+from .design import Design, FormulaDesign
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,7 @@ class Covariates:
         if not isinstance(fixed, Mapping):
             raise OptionError(f"at must be a dict such as {{'age': 40}}, not {fixed!r}.")
         self.designs = designs
+        self._formulas = [d.formula for d in designs if isinstance(d, FormulaDesign)]
         table = pd.concat([design.table() for design in designs], axis=1)
         self.observed = table.loc[:, ~table.columns.duplicated()]
         self.names = [name for name in self.observed if self.observed[name].nunique() > 1]
@@ -62,7 +62,7 @@ class Covariates:
         if not all(np.isfinite(matrix).all() for matrix in self.matrices):
             raise OptionError(f"The formula gives missing or infinite values at {fixed!r}.")
         for design in designs:
-            if isinstance(design, TracedDesign) and (held := design.held_columns()):
+            if held := design.held_columns():
                 warn(
                     f"{design.keyword}'s column {listing(map(repr, held))} is held fixed while the "
                     "model's variables change. If it was made from one of them, only part of that "
@@ -80,7 +80,7 @@ class Covariates:
         return name
 
     def _factors(self, name: Any) -> list[Factor]:
-        return [f for design in self.designs for f in design.factors if name in f.variables]
+        return [f for formula in self._formulas for f in formula.factors if name in f.variables]
 
     def is_factor(self, name: Any) -> bool:
         named = any(f.bare_variable and f.levels is not None for f in self._factors(name))
@@ -173,9 +173,9 @@ class Covariates:
             )
         table = self.observed[[name]].drop_duplicates().sort_values(name)
         patterns = [
-            design.formula.values(factor, table)
-            for design in self.designs
-            for factor in design.factors
+            formula.values(factor, table)
+            for formula in self._formulas
+            for factor in formula.factors
             if name in factor.variables
         ]
         first = np.unique(np.hstack(patterns), axis=0, return_index=True)[1]
@@ -183,7 +183,7 @@ class Covariates:
 
     def _contrasts(self, name: Any, levels: list[Any]) -> Variation:
         """Each level against the reference, under its coefficient's name if it has one."""
-        own = [design.own_columns(name) for design in self.designs]
+        own = [design.main_effect(name) for design in self.designs]
         rows = [int((self.observed[name] == level).argmax()) for level in levels]
         pairs = list(zip(self.designs, own, strict=True))
         patterns = np.hstack([np.asarray(d.observed)[np.ix_(rows, at)] for d, at in pairs])

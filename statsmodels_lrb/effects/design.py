@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,104 +13,49 @@ from statsmodels.genmod.families.links import Log
 from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing
 from ..families.base import Family
-from ..formulas.slopes import derivative
-from ..formulas.terms import Factor, user_scope
+from ..formulas.fitted import FittedFormula, as_levels
+from ..formulas.terms import Spec, user_scope
 from ..plugin.columns import check_order
-from ..plugin.fitted_formula import FittedFormula, as_levels
 from ..plugin.frame import Frame
 from ..plugin.models import reader_of
+from ..plugin.readers.base import Block
 
 
-@dataclass(frozen=True, eq=False)
 class Design:
-    """One design matrix of a model: from a formula if it has a ``spec``, else as it was given."""
+    """A design matrix that was given as it is, so that its variables are its own columns.
 
-    #: The argument of statsmodels' ``predict`` that takes its new rows.
-    keyword: str
-    names: list[Any]
-    #: The model's own rows; None once the data were removed.
-    observed: Array | None
-    spec: Any
-    frame: Frame
-    #: The linear predictors that it gives, each with the positions of its coefficients.
-    coefficients: dict[int, slice]
+    ``observed`` holds the model's own rows, and is None once the data were removed.
+    """
 
-    @cached_property
-    def formula(self) -> FittedFormula:
-        fitted = self.frame.design
-        if self.keyword != "exog":
-            fitted = dict(zip(self.names, np.asarray(self.observed).T, strict=True))
-        formula = FittedFormula(self.spec, self.frame, self.names, fitted, user_scope())
-        if formula.verified:
-            return formula
-        # Nothing shows that the caller's names still mean what they did in the fit.
-        return FittedFormula(self.spec, self.frame, self.names, fitted, {})
-
-    @property
-    def factors(self) -> list[Factor]:
-        return [] if self.spec is None else self.formula.factors
-
-    @property
-    def variables(self) -> list[Any]:
-        """What the design is made from: the formula's variables, or else its own columns."""
-        return self.names if self.spec is None else self.formula.variables
-
-    def own_columns(self, name: Any) -> list[int]:
-        """The columns of the formula's main effects that depend on ``name`` alone."""
-        return [
-            self.formula.positions[column]
-            for term in ([] if self.spec is None else self.formula.terms)
-            if [factor.variables for factor in term.factors] == [[name]]
-            for column in term.names
-            if column in self.formula.positions
-        ]
+    def __init__(self, block: Block, observed: Array | None, frame: Frame) -> None:
+        self.keyword, self.names, self.coefficients = block.keyword, block.names, block.coefficients
+        self.observed, self.frame = observed, frame
+        #: What the design is built from.
+        self.variables = block.names
 
     def table(self) -> pd.DataFrame:
         """The `variables` on the model's own rows."""
-        if self.spec is None:
-            return pd.DataFrame(self.observed, columns=pd.Index(self.names, dtype=object))
-        if self.formula.fault and self.frame.state == "intact":
-            raise UnavailableError(self.formula.fault)
-        if not self.formula.verified or self.frame.state == "moved":
-            raise UnavailableError(
-                "The data frame no longer gives the model's design: it was sorted or changed "
-                "after the fit. Fit the model again."
-            )
-        return self.frame.table(self.variables)
+        return pd.DataFrame(self.observed, columns=pd.Index(self.names, dtype=object))
 
     def build(self, table: pd.DataFrame) -> Array:
         """The matrix for the rows of ``table``, which holds the `variables`."""
-        if self.spec is None:
-            return table[self.names].to_numpy(dtype=float)
-        values = {factor: self.formula.values(factor, table) for factor in self.factors}
-        return self.formula.matrix(values, len(table))
+        return table[self.names].to_numpy(dtype=float)
 
     def slopes(self, table: pd.DataFrame, name: Any) -> Array:
-        """The derivative of `build` in the number ``name``, by the product rule."""
-        n = len(table)
-        if self.spec is None:
-            return np.tile([float(column == name) for column in self.names], (n, 1))
-        values = {factor: self.formula.values(factor, table) for factor in self.factors}
-        total = np.zeros((n, len(self.names)))
-        for factor in self.factors:
-            if name in factor.variables and factor.is_numerical(self.frame.data):
-                slope = self._factor_slope(factor, table, name)
-                total += self.formula.matrix({**values, factor: slope}, n, only=factor)
-        return total
+        """The derivative of `build` in the numerical variable ``name``."""
+        return np.tile([float(column == name) for column in self.names], (len(table), 1))
 
-    def _factor_slope(self, factor: Factor, table: pd.DataFrame, name: str) -> Array:
-        if factor.bare_variable:
-            return np.ones((len(table), 1))
-        inputs = table[factor.variables]
-        return derivative(
-            lambda x: self.formula.values(factor, inputs.assign(**{name: x})),
-            table[name].to_numpy(float),
-            self.frame.column(name).to_numpy(float),
-        )
+    def main_effect(self, name: Any) -> list[int]:
+        """The columns of a formula's main effects that depend on ``name`` alone."""
+        return []
+
+    def held_columns(self) -> list[Any]:
+        """The columns that may be made from the model's variables, yet do not move with them."""
+        return []
 
     def new_rows(self, given: Any) -> Array:
         """The matrix for a user's rows. Any fault in them is an error that names it."""
-        matrix = self._from_array(given) if self.spec is None else self._from_formula(given)
+        matrix = self._read(given)
         if not len(matrix):
             raise OptionError(f"{self.keyword} has no rows.")
         if (bad := ~np.isfinite(matrix)).any():
@@ -130,8 +73,10 @@ class Design:
         matrix = self.new_rows(exog if given is None else given)
         if len(matrix) != n:
             raise OptionError(f"{self.keyword} has {len(matrix)} rows, and exog has {n}.")
-        own = self.frame.model.data.row_labels if exog is None else None
-        check_order(self.keyword, given, exog.index if isinstance(exog, pd.DataFrame) else own)
+        if exog is None:
+            check_order(self.keyword, given, self.frame.model.data.row_labels)
+        elif isinstance(exog, pd.DataFrame):
+            check_order(self.keyword, given, exog.index)
         return matrix
 
     def _require(self, table: pd.DataFrame, names: list[Any]) -> None:
@@ -141,7 +86,7 @@ class Design:
                 f"{listing(names, 40)}."
             )
 
-    def _from_array(self, given: Any) -> Array:
+    def _read(self, given: Any) -> Array:
         if (table := as_table(given, self.names)) is not None:
             if self._by_name(list(table.columns)):
                 self._require(table, self.names)
@@ -174,15 +119,55 @@ class Design:
             label in self.names and self.names.index(label) != j for j, label in enumerate(labels)
         )
 
-    def _from_formula(self, given: Any) -> Array:
+
+class FormulaDesign(Design):
+    """A design matrix that the formula ``spec`` built, whose columns were ``fitted``."""
+
+    def __init__(
+        self, block: Block, observed: Array | None, frame: Frame, spec: Spec, fitted: dict
+    ) -> None:
+        super().__init__(block, observed, frame)
+        arguments = spec, frame.data, frame.rows, self.names, fitted
+        self.formula = FittedFormula(*arguments, user_scope())
+        if not self.formula.reproduces_fit:
+            # Nothing shows that the caller's names still mean what they did in the fit.
+            self.formula = FittedFormula(*arguments, {})
+        self.variables = self.formula.variables
+
+    def table(self) -> pd.DataFrame:
+        if self.formula.refusal and self.frame.state == "intact":
+            raise UnavailableError(self.formula.refusal)
+        if not self.formula.reproduces_fit or self.frame.state == "moved":
+            raise UnavailableError(
+                "The data frame no longer gives the model's design: it was sorted or changed "
+                "after the fit. Fit the model again."
+            )
+        return self.frame.table(self.variables)
+
+    def build(self, table: pd.DataFrame) -> Array:
+        return self.formula.matrix(table)
+
+    def slopes(self, table: pd.DataFrame, name: Any) -> Array:
+        return self.formula.slopes(table, name)
+
+    def main_effect(self, name: Any) -> list[int]:
+        return [
+            self.formula.positions[column]
+            for term in self.formula.terms
+            if len(term.factors) == 1 and term.factors[0].variables == [name]
+            for column in term.names
+            if column in self.formula.positions
+        ]
+
+    def _read(self, given: Any) -> Array:
         table = as_table(given, self.variables)
         if table is None:
             raise OptionError(
                 f"The model has a formula, so {self.keyword} must be a data frame or a dict of "
                 f"its variables, not {type(given).__name__}."
             )
-        if self.formula.fault:
-            raise UnavailableError(self.formula.fault)
+        if self.formula.refusal:
+            raise UnavailableError(self.formula.refusal)
         self._require(table, self.variables)
         table = table.reset_index(drop=True).infer_objects()
         if not len(table):
@@ -193,15 +178,12 @@ class Design:
                     f"{self.keyword} has a missing value of {name!r}, first in row "
                     f"{missing.argmax()}. Mend or drop the rows concerned."
                 )
-        for factor in self.factors:
-            if factor.bare_variable and factor.levels is not None:
-                table[factor.bare_variable] = as_levels(
-                    table[factor.bare_variable], factor.levels, self.keyword
-                )
-            elif factor.bare_variable and table[factor.bare_variable].dtype.kind not in "iufb":
-                raise OptionError(
-                    f"{self.keyword}'s column {factor.bare_variable!r} must hold numbers."
-                )
+        for factor in self.formula.factors:
+            name = factor.bare_variable
+            if name and factor.levels is not None:
+                table[name] = as_levels(table[name], factor.levels, self.keyword)
+            elif name and table[name].dtype.kind not in "iufb":
+                raise OptionError(f"{self.keyword}'s column {name!r} must hold numbers.")
         return self.build(table)
 
 
@@ -238,7 +220,8 @@ def row_offsets(model: Any, n: int, own: bool, offset: Any = None, exposure: Any
         if given is None:
             # statsmodels keeps the exposure as its logarithm.
             kept = reader.row_input(name) if own else None
-            total += 0 if kept is None else np.ravel(kept)
+            if kept is not None:
+                total += np.ravel(kept)
             continue
         link = getattr(getattr(model, "family", None), "link", Log())
         if name not in reader.row_inputs or (name == "exposure" and not isinstance(link, Log)):

@@ -14,7 +14,8 @@ from ..exceptions import OptionError, listing
 from ..formulas.pilot import pilot_design
 from ..options import Options
 from ..problem import Variable
-from .frame import Frame, contains, follows, to_variable
+from .frame import Frame, contains
+from .variables import is_function_of, to_variable
 
 
 def read_columns(
@@ -99,7 +100,7 @@ def _variables(
         named = name == frame.model.endog_names or name in frame.responses
         numbers = values.to_numpy(float) if values.dtype.kind in "iuf" else variable.values
         same = np.array_equal(values.to_numpy(dtype=object), endog)
-        if same or (named and follows(endog, numbers)):
+        if same or (named and is_function_of(endog, numbers)):
             raise _uses_response(option)
         variables.append(variable)
     return variables

@@ -18,14 +18,9 @@ import pandas as pd
 from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, listing
 from ..formulas.adapter import read_spec
+from ..formulas.fitted import agrees
 from ..formulas.terms import FormulaError, Spec, columns_used, user_scope
-from ..problem import Variable
 from .models import reader_of
-
-
-def design_names(model: Any) -> list[Any]:
-    """The names that the columns of ``exog`` had when the model was built."""
-    return reader_of(model).blocks()[0].names
 
 
 class Frame:
@@ -47,7 +42,7 @@ class Frame:
         exog = self.model.data.orig_exog if self.model.endog is None else self.model.exog
         if exog is None:
             return {}
-        return dict(zip(design_names(self.model), np.asarray(exog).T, strict=True))
+        return dict(zip(reader_of(self.model).blocks()[0].names, np.asarray(exog).T, strict=True))
 
     @cached_property
     def data(self) -> pd.DataFrame:
@@ -202,54 +197,6 @@ class Frame:
         return columns_used(self._left_side, self.names)
 
 
-def agrees(new: Array, old: Array, tolerance: float = 1e-12) -> bool:
-    """Whether two arrays are the same, up to rounding on the scale of each column of ``old``."""
-    if new.shape != old.shape:
-        return False
-    if np.array_equal(new, old):
-        return True
-    size = np.where(np.isfinite(old), np.abs(old), 0).max(axis=0)
-    with np.errstate(invalid="ignore"):
-        close = np.abs(new - old) <= tolerance * size
-    return bool(np.all(close | (new == old) | (np.isnan(new) & np.isnan(old))))
-
-
 def contains(whole: Iterable[Any], part: Iterable[Any]) -> bool:
     """Whether ``whole`` has each value of ``part``, at least as often."""
     return not Counter(part) - Counter(whole)
-
-
-def follows(column: Array, variable: Array) -> bool:
-    """Whether ``column`` is a function of ``variable``, beyond what chance would give.
-
-    Any column is a function of one without ties, so there it must also rise and fall seldom:
-    unrelated values turn at two points in three.
-    """
-    distinct, first, codes = np.unique(variable, return_index=True, return_inverse=True)
-    if not np.array_equal(column[first][codes], column):
-        return False
-    signs = np.sign(np.diff(column[first]))
-    turns = int(np.count_nonzero(np.diff(signs[signs != 0])))
-    return 2 * len(distinct) <= len(column) or 4 * turns < len(np.unique(column))
-
-
-def to_variable(
-    name: Any, values: pd.Series, factor: bool = False, sort: bool = True
-) -> Variable | None:
-    """Numbers and times stay numerical, the rest become factors. None if any value is missing.
-
-    With ``sort`` a level's code does not depend on the order of the rows.
-    """
-    if values.isna().any():
-        return None
-    values = values.infer_objects()
-    if not factor and values.dtype.kind in "mM":
-        values = (values - values.min()) / pd.Timedelta(1, "s")
-    if not factor and pd.api.types.is_numeric_dtype(values) and values.dtype.kind != "b":
-        numbers = values.to_numpy(dtype=float)
-        return Variable(str(name), numbers) if np.isfinite(numbers).all() else None
-    try:
-        codes = pd.factorize(values, sort=sort)[0]
-    except TypeError:  # Labels of types that cannot be compared.
-        codes = pd.factorize(values.map(repr), sort=True)[0]
-    return Variable(str(name), codes.astype(np.intp), factor=True)

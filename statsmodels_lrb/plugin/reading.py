@@ -18,7 +18,7 @@ from .dependence import cluster_labels
 from .frame import Frame
 from .models import reader_of
 from .readers.base import Block, Reader
-from .variables import further_variables, read_variables
+from .variables import read_variables
 
 #: Frequency weights are bootstrapped as repeated rows, up to this many.
 MAX_REPEATED = 20_000_000
@@ -45,9 +45,9 @@ def _rows(reader: Reader, weights: Array) -> Array:
 def _joined(blocks: list[Block]) -> tuple[Array, Array | None]:
     """All the linear predictors' columns in the order of the parameters, and whose each is."""
     parts = sorted(
-        (at.start, a, block.given) for block in blocks for a, at in block.coefficients.items()
+        (at.start, a, block.matrix) for block in blocks for a, at in block.coefficients.items()
     )
-    matrices = [np.asarray(given, dtype=float) for *_, given in parts]
+    matrices = [np.asarray(matrix, dtype=float) for *_, matrix in parts]
     if len(parts) == 1:
         return matrices[0], None
     return np.hstack(matrices), np.repeat([a for _, a, _ in parts], [x.shape[1] for x in matrices])
@@ -104,8 +104,7 @@ def read_unsorted(
         )
     family = reader.family(endog).scaled_for(endog, params)
     sort = columns is None or "places" in columns
-    variables = read_variables(model, np.asarray(blocks[0].given, dtype=float), Frame(model), sort)
-    variables += further_variables(blocks, variables)
+    variables = read_variables(blocks, Frame(model), sort)
     if columns is None:
         columns = read_columns(model, options, variables, cluster_labels(results))
     problem = Problem(

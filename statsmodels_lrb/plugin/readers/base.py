@@ -20,7 +20,7 @@ class Block(NamedTuple):
     #: The argument of the model, and of its ``predict``, that takes it.
     keyword: str
     #: The matrix; None once the data were removed.
-    given: Any
+    matrix: Any
     names: list[Any]
     #: The linear predictors that it gives, each with its place in the flattened parameters.
     coefficients: dict[int, slice]
