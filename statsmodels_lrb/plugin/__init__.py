@@ -1,1 +1,1 @@
-"""The two ends that know statsmodels' internals: reading a fit, and dressing a result."""
+"""statsmodels in, plain arrays out; and the summaries and tests that a result overrides."""

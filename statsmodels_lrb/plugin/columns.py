@@ -19,26 +19,26 @@ from .variables import is_function_of, to_variable
 
 
 def read_columns(
-    model: Any, options: Options, covariates: list[Variable], clusters: Array | None
+    frame: Frame, options: Options, covariates: list[Variable], clusters: Array | None
 ) -> dict[str, Any]:
     """Those data as plain arrays, with one entry for each row of the model.
 
     ``clusters`` are the labels that the fit came with, which serve if ``groups`` is not given.
     """
-    frame = Frame(model)
     columns: dict[str, Any] = {}
     if options.neighbor_data is not None:
-        table = read_table("neighbor_data", options.neighbor_data, frame)
         factors = {v.name for v in covariates if v.factor}
-        found = _variables("neighbor_data", table, frame, factors)
-        columns["neighbor_data"] = [(v.name, v.values, v.factor) for v in found]
+        variables = [
+            _variable("neighbor_data", name, values, name in factors, frame)
+            for name, values in read_table("neighbor_data", options.neighbor_data, frame).items()
+        ]
+        columns["neighbor_data"] = [(v.name, v.values, v.factor) for v in variables]
     if options.strata is not None:
-        found = _variables("strata", read_table("strata", options.strata, frame), frame, None)
-        columns["strata"] = combine_codes([v.values for v in found], len(frame.kept))
+        columns["strata"] = _codes("strata", read_table("strata", options.strata, frame), frame)
     if options.groups is not None:
-        columns["groups"] = _groups(read_table("groups", options.groups, frame), frame)
+        columns["groups"] = _codes("groups", read_table("groups", options.groups, frame), frame)
     elif clusters is not None:
-        columns["groups"] = _groups(pd.DataFrame(clusters), frame)
+        columns["groups"] = _codes("groups", pd.DataFrame(clusters), frame)
     if options.pilot not in (None, "auto"):
         read = partial(frame.checked_table, "pilot")
         design, terms, used = pilot_design(str(options.pilot), frame.names, read)
@@ -60,50 +60,48 @@ def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
     return values | {name: value for name, value in given.items() if isinstance(value, str)}
 
 
-def _groups(table: pd.DataFrame, frame: Frame) -> Array:
-    found = _variables("groups", table, frame, None)
-    if len(found) > 1:
+def _codes(option: str, table: pd.DataFrame, frame: Frame) -> Array:
+    """A code from 0 for each distinct row of ``table``."""
+    codes = [_variable(option, name, values, True, frame).values for name, values in table.items()]
+    if option == "groups" and len(codes) > 1:
         raise OptionError(
-            f"groups has {len(found)} columns, and clustering in several ways is not supported. "
+            f"groups has {len(codes)} columns, and clustering in several ways is not supported. "
             "Give one column: the coarser of nested groupings, or one that joins the labels."
         )
-    return combine_codes([found[0].values], len(frame.kept))
+    return combine_codes(codes, len(frame.kept))
 
 
 def read_table(option: str, value: Any, frame: Frame) -> pd.DataFrame:
     """The columns that ``option`` names or holds, on the model's rows."""
-    value = [value] if isinstance(value, str) else value
+    if isinstance(value, str):
+        value = [value]
     is_names = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
     if is_names and len(value) not in (frame.length, len(frame.kept)):
-        table = pd.DataFrame({name: _named(option, name, frame) for name in value})
+        table = pd.DataFrame({name: _column_by_name(option, name, frame) for name in value})
     else:
-        table = _positional(option, value, frame)
+        table = _rows_by_position(option, value, frame)
     if table.shape[1] == 0:
         raise OptionError(f"{option} is empty. Name at least one variable, or leave it out.")
     return table
 
 
-def _variables(
-    option: str, table: pd.DataFrame, frame: Frame, factors: set[str] | None
-) -> list[Variable]:
-    """``factors`` names the numbers to be read as labels; None stands for all of them."""
-    variables = []
-    for name, values in table.items():
-        variable = to_variable(name, values, factors is None or name in factors)
-        if variable is None:
-            raise OptionError(
-                f"{option} has missing or infinite values ({name!r}) in rows that the model uses. "
-                "Fill them in, or drop those rows before fitting."
-            )
-        endog = frame.model.endog
-        # A name is no proof: statsmodels calls any response without one y.
-        named = name == frame.model.endog_names or name in frame.responses
+def _variable(option: str, name: Any, values: pd.Series, factor: bool, frame: Frame) -> Variable:
+    """One column of an option, which must be complete and must not be the response."""
+    variable = to_variable(name, values, factor)
+    if variable is None:
+        raise OptionError(
+            f"{option} has missing or infinite values ({name!r}) in rows that the model uses. "
+            "Fill them in, or drop those rows before fitting."
+        )
+    endog = frame.model.endog
+    if np.array_equal(values.to_numpy(dtype=object), endog):
+        raise _uses_response(option)
+    # The response's name alone is no proof: statsmodels calls any unnamed response y.
+    if name == frame.model.endog_names or name in frame.responses:
         numbers = values.to_numpy(float) if values.dtype.kind in "iuf" else variable.values
-        same = np.array_equal(values.to_numpy(dtype=object), endog)
-        if same or (named and is_function_of(endog, numbers)):
+        if is_function_of(endog, numbers):
             raise _uses_response(option)
-        variables.append(variable)
-    return variables
+    return variable
 
 
 def _uses_response(option: str) -> OptionError:
@@ -113,7 +111,7 @@ def _uses_response(option: str) -> OptionError:
     )
 
 
-def _named(option: str, name: str, frame: Frame) -> pd.Series:
+def _column_by_name(option: str, name: str, frame: Frame) -> pd.Series:
     """A column of the model's data, or else a level of its index."""
     if name in frame.names:
         return frame.checked_table(option, [name])[name]
@@ -128,7 +126,7 @@ def _named(option: str, name: str, frame: Frame) -> pd.Series:
     )
 
 
-def _positional(option: str, value: Any, frame: Frame) -> pd.DataFrame:
+def _rows_by_position(option: str, value: Any, frame: Frame) -> pd.DataFrame:
     try:
         table = pd.DataFrame(value)
     except (TypeError, ValueError) as error:
@@ -137,9 +135,11 @@ def _positional(option: str, value: Any, frame: Frame) -> pd.DataFrame:
             f"the data, not {type(value).__name__}."
         ) from error
     if len(table) not in (frame.length, len(frame.kept)):
-        dropped = f" ({len(frame.kept)} without missing values)" * (frame.length > len(frame.kept))
+        expected = str(frame.length)
+        if len(frame.kept) < frame.length:
+            expected += f" ({len(frame.kept)} without missing values)"
         raise OptionError(
-            f"{option} has {len(table)} rows, but the model's data have {frame.length}{dropped}. "
+            f"{option} has {len(table)} rows, but the model's data have {expected}. "
             "Give one row for each, in the same order."
         )
     kept = table.iloc[frame.kept] if len(table) == frame.length else table
@@ -155,6 +155,7 @@ def _positional(option: str, value: Any, frame: Frame) -> pd.DataFrame:
 
 
 def _is_from_sorted_data(table: pd.DataFrame, frame: Frame) -> bool:
+    """Whether ``table`` has a column of a formula's data, and those were sorted after the fit."""
     if frame.spec is None or len(table) != len(frame.data):
         return False
     in_order = frame.rows is not None and bool(np.all(np.diff(frame.rows) > 0))

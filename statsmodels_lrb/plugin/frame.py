@@ -34,7 +34,7 @@ class Frame:
         missing = np.asarray(getattr(model.data, "missing_row_idx", []), dtype=np.intp)
         #: The number of rows the user gave, and the positions of those in the model.
         self.length = 0 if endog is None else len(endog) + len(missing)
-        self.kept = np.delete(np.arange(self.length), missing) if self.length else missing[:0]
+        self.kept = np.arange(0) if endog is None else np.delete(np.arange(self.length), missing)
 
     @cached_property
     def design(self) -> dict[Any, Array]:
@@ -72,7 +72,7 @@ class Frame:
         if getattr(self.model.data, "frame", None) is None:
             return np.arange(len(self.kept))
         index, labels = self.data.index, self.model.data.row_labels
-        # Labels that count the rows may have been reset, and then say nothing.
+        # The labels 0, 1, ... may have been reset since the fit, so they identify nothing.
         if labels is not None and index.is_unique and not index.equals(pd.RangeIndex(self.length)):
             positions = index.get_indexer(labels)
             if np.all(positions >= 0):
@@ -83,39 +83,41 @@ class Frame:
     def state(self) -> Literal["intact", "moved", "unknown"]:
         """Whether `rows` are the model's rows.
 
-        They have moved if one of the model's columns is still in the data, in other places. If
-        none is, the user may yet have overwritten some columns: the rows are intact if the rest
-        tell apart all the rows that the model does.
+        They have moved if one of the model's columns is still in the data, but in another order.
+        Otherwise the user may yet have overwritten some columns. The rows are then intact if the
+        remaining columns distinguish all the rows that the model's columns do.
         """
         if self.rows is None:
             return "moved"
         if self.spec is None:
             return "intact"
         agreeing, differing = [], []
-        for fitted, now in self._columns_again(self.spec):
-            if now is not None and agrees(now[self.rows], fitted):
+        for fitted, current in self._fitted_and_current(self.spec):
+            if current is not None and agrees(current[self.rows], fitted):
                 agreeing.append(fitted)
-            elif now is not None and contains(now, fitted):
+            elif current is not None and contains(current, fitted):
                 return "moved"
             else:
                 differing.append(fitted)
         if self._weights_moved():
             return "moved"
-        if differing and self._distinct(agreeing) < self._distinct(agreeing + differing):
+        if differing and self._count_distinct(agreeing) < self._count_distinct(
+            agreeing + differing
+        ):
             return "unknown"
         return "intact"
 
-    def _columns_again(self, spec: Spec) -> Iterator[tuple[Array, Array | None]]:
-        """Each column of the model, and the same on all of `data` if it can be evaluated."""
+    def _fitted_and_current(self, spec: Spec) -> Iterator[tuple[Array, Array | None]]:
+        """Each column as it was fitted, and as all of `data` give it now (None if they cannot)."""
         fitted = np.asarray(self.model.data.orig_endog, dtype=float).reshape(len(self.kept), -1)
         try:
-            now = spec.response(self._left_side, self.data)
+            current = spec.response(self._left_side, self.data)
         except FormulaError:
             yield from ((column, None) for column in fitted.T)
         else:
-            if now.shape[1] != fitted.shape[1]:  # One side has a dummy for each class.
-                fitted, now = (y.argmax(1)[:, None] if y.shape[1] > 1 else y for y in (fitted, now))
-            yield from zip(fitted.T, now.T, strict=True)
+            if current.shape[1] != fitted.shape[1]:  # One side has a dummy for each class.
+                fitted, current = _class_codes(fitted), _class_codes(current)
+            yield from zip(fitted.T, current.T, strict=True)
         for term in spec.terms(self.names, user_scope()):
             pending = {name for name in term.names if name in self.design}
             with suppress(FormulaError):
@@ -127,22 +129,23 @@ class Frame:
             yield from ((self.design[name], None) for name in pending)
 
     def _weights_moved(self) -> bool:
-        """Whether weights or an offset are among the data, and only in other places."""
+        """Whether weights or an offset are a column of the data, but only in another order."""
         if self.model.endog is None:
             return False
         reader = reader_of(self.model)
         for name in reader.row_inputs:
-            if not np.ptp(fitted := reader.per_row(name, 0)):
+            fitted = reader.per_row(name, 0)
+            if np.ptp(fitted) == 0:
                 continue
             columns = self.numbers().T
             if name == "exposure":  # statsmodels keeps its logarithm.
                 columns = np.log(np.where(columns > 0, columns, np.nan))
-            in_place = any(agrees(now[self.rows], fitted) for now in columns)
-            if not in_place and any(contains(now, fitted) for now in columns):
+            in_place = any(agrees(current[self.rows], fitted) for current in columns)
+            if not in_place and any(contains(current, fitted) for current in columns):
                 return True
         return False
 
-    def _distinct(self, columns: list[Array]) -> int:
+    def _count_distinct(self, columns: list[Array]) -> int:
         codes = [pd.factorize(column, use_na_sentinel=False)[0] for column in columns]
         return int(combine_codes(codes, len(self.kept)).max()) + 1
 
@@ -180,8 +183,8 @@ class Frame:
     def index_levels(self) -> dict[Any, pd.Series]:
         """The named levels of the model's own row labels."""
         data = self.model.data
-        given = data.orig_exog if self.spec is None else None
-        if given is not None and not np.array_equal(np.asarray(given), self.model.exog):
+        from_arrays = self.spec is None and data.orig_exog is not None
+        if from_arrays and not np.array_equal(np.asarray(data.orig_exog), self.model.exog):
             return {}  # The labels are those of the user's exog, which has changed.
         labels = data.row_labels
         names = [name for name in getattr(labels, "names", []) if name is not None]
@@ -195,6 +198,11 @@ class Frame:
     def responses(self) -> list[str]:
         """The columns that the formula's left-hand side uses."""
         return columns_used(self._left_side, self.names)
+
+
+def _class_codes(response: Array) -> Array:
+    """A response, (n, c), as one column: with a dummy for each class, the class's position."""
+    return response.argmax(axis=1)[:, None] if response.shape[1] > 1 else response
 
 
 def contains(whole: Iterable[Any], part: Iterable[Any]) -> bool:

@@ -24,13 +24,14 @@ def unwrap(fitted: Any) -> Any:
     """The inner results of a supported fit."""
     results = getattr(fitted, "_results", fitted)
     if not (hasattr(results, "model") and hasattr(results, "params")):
-        mend = "Call .fit() on it first." if hasattr(fitted, "fit") else "Pass model.fit()."
+        advice = "Call .fit() on it first." if hasattr(fitted, "fit") else "Pass model.fit()."
         raise TypeError(
-            f"Expected a fitted statsmodels result, not {type(fitted).__name__}. {mend}"
+            f"Expected a fitted statsmodels result, not {type(fitted).__name__}. {advice}"
         )
     reader = reader_of(results.model)
     if hasattr(results, "constraints"):
         raise method_refusal(reader.model_class, "fit_constrained")
+    # Our own results classes name the stock class that they extend.
     stock = getattr(results, "_stock", type(results))
     if getattr(results, "regularized", False) or stock not in reader.results:
         raise method_refusal(reader.model_class, "fit_regularized")

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, is_whole, stable_order
+from ..dependence.base import Dependence
 from ..dependence.groups import Groups
 from ..dependence.rows import IndependentRows
 from ..exceptions import FitError, LRBError, UnsupportedModelError
@@ -24,8 +24,8 @@ from .variables import read_variables
 MAX_REPEATED = 20_000_000
 
 
-def _rows(reader: Reader, weights: Array) -> Array:
-    """Each row's position, as often as it was observed."""
+def _repeated_rows(reader: Reader, weights: Array) -> Array:
+    """Each row's position, repeated by its frequency. Rows of zero weight are left out."""
     counts = reader.per_row("freq_weights", 1)
     if not (np.all(weights >= 0) and np.all(counts >= 0) and np.isfinite(weights * counts).all()):
         raise LRBError("Weights must be finite and not negative. Mend or drop the rows concerned.")
@@ -39,18 +39,22 @@ def _rows(reader: Reader, weights: Array) -> Array:
             f"freq_weights add up to {counts.sum():,.0f} rows, above the limit of "
             f"{MAX_REPEATED:,}. Use cov_type='HC0'."
         )
-    return np.repeat(np.arange(len(counts)), np.rint(counts * (weights > 0)).astype(np.intp))
-
-
-def _joined(blocks: list[Block]) -> tuple[Array, Array | None]:
-    """All the linear predictors' columns in the order of the parameters, and whose each is."""
-    parts = sorted(
-        (at.start, a, block.matrix) for block in blocks for a, at in block.coefficients.items()
+    return np.repeat(
+        np.arange(len(counts)), np.where(weights > 0, np.rint(counts), 0).astype(np.intp)
     )
-    matrices = [np.asarray(matrix, dtype=float) for *_, matrix in parts]
-    if len(parts) == 1:
+
+
+def _stacked_design(blocks: list[Block]) -> tuple[Array, Array | None]:
+    """`Problem.exog` and `Problem.predictor_of`: each predictor's columns, in parameter order."""
+    parts = sorted(
+        (span.start, predictor, np.asarray(block.matrix, dtype=float))
+        for block in blocks
+        for predictor, span in block.coefficients.items()
+    )
+    _, predictors, matrices = zip(*parts, strict=True)
+    if len(matrices) == 1:
         return matrices[0], None
-    return np.hstack(matrices), np.repeat([a for _, a, _ in parts], [x.shape[1] for x in matrices])
+    return np.hstack(matrices), np.repeat(predictors, [matrix.shape[1] for matrix in matrices])
 
 
 def read_problem(
@@ -84,16 +88,17 @@ def read_unsorted(
         )
     n = len(model.endog)
     blocks = reader.blocks()
-    exog, predictor_of = _joined(blocks)
+    exog, predictor_of = _stacked_design(blocks)
     trials = reader.per_row("n_trials", 1)
     weights = trials * reader.per_row("weights", 1) * reader.per_row("var_weights", 1)
     # statsmodels keeps the exposure as its logarithm.
     offset = reader.per_row("offset", 0) + reader.per_row("exposure", 0)
-    rows = _rows(reader, weights)
+    rows = _repeated_rows(reader, weights)
+    # A slice spares a copy of each array.
     at: Array | slice = slice(None) if np.array_equal(rows, np.arange(n)) else rows
     endog = np.array(model.endog, dtype=float)[at]
     params = np.array(results.params, dtype=float).ravel(order="F")
-    finite = len(rows) and np.isfinite(endog + offset[at]).all()
+    finite = len(rows) > 0 and np.isfinite(endog + offset[at]).all()
     # What the reader refuses, such as an empty class, is often why the estimates are not finite.
     cautions = reader.check(endog, weights) if finite else ()
     if not (finite and np.isfinite(params).all()):
@@ -104,9 +109,17 @@ def read_unsorted(
         )
     family = reader.family(endog).scaled_for(endog, params)
     sort = columns is None or "places" in columns
-    variables = read_variables(blocks, Frame(model), sort)
+    frame = Frame(model)
+    variables = read_variables(blocks, frame, sort)
     if columns is None:
-        columns = read_columns(model, options, variables, cluster_labels(results))
+        columns = read_columns(frame, options, variables, cluster_labels(results))
+    neighbor_variables = None
+    if "neighbor_data" in columns:
+        neighbor_variables = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]
+    pilot_columns, pilot_names = columns.get("pilot", (None, ()))
+    dependence: Dependence = IndependentRows.of(len(rows))
+    if "groups" in columns:
+        dependence = Groups(columns["groups"][at])
     problem = Problem(
         family=family,
         support=family.support(endog, trials[at], weights[at]),
@@ -118,19 +131,13 @@ def read_unsorted(
         params=params,
         names=reader.names(),
         variables=[variable.take(at) for variable in variables],
-        dependence=IndependentRows.of(len(rows)),
+        dependence=dependence,
         predictor_of=predictor_of,
+        neighbor_variables=neighbor_variables,
+        strata=columns["strata"][at] if "strata" in columns else None,
+        pilot_columns=None if pilot_columns is None else pilot_columns[at],
+        pilot_names=tuple(pilot_names),
         fallback=reader.fallback(),
         cautions=cautions,
     )
-    if "neighbor_data" in columns:
-        distance = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]
-        problem = replace(problem, neighbor_variables=distance)
-    if "strata" in columns:
-        problem = replace(problem, strata=columns["strata"][at])
-    if "groups" in columns:
-        problem = replace(problem, dependence=Groups(columns["groups"][at]))
-    if "pilot" in columns:
-        design, names = columns["pilot"]
-        problem = replace(problem, pilot_columns=design[at], pilot_names=tuple(names))
     return problem, columns

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.data import ModelData
 
 from ..arrays import Array
 from ..exceptions import silenced
@@ -23,10 +24,11 @@ def rebuilt_results(
     shifts: Array | None,
     pairs: bool,
 ) -> Any:
-    """``endog``, the weights' ``multipliers`` and the offset's ``shifts`` belong to ``rows``.
+    """A result with the estimates ``params``, on the model's ``rows``.
 
-    Under the pairs scheme the multipliers are counts, and rows are repeated. Models that take
-    no weights cannot hold any other multipliers, and get ``params`` on the observed data.
+    ``endog``, the weights' ``multipliers`` and the offset's ``shifts`` have an entry for each of
+    ``rows``. With ``pairs`` the multipliers are counts, and rows are repeated. A model that takes
+    no weights cannot hold any other multipliers, and gets ``params`` on the observed data.
     """
     scale = np.ones(len(rows)) if multipliers is None else multipliers
     if pairs:
@@ -42,7 +44,8 @@ def rebuilt_results(
         return reader.result_at(new, params)
 
 
-def _data_like(data: Any, model: Any, rows: Array) -> Any:
+def _data_like(data: ModelData, model: Any, rows: Array) -> ModelData:
+    """The original's ``data``, with its names and formula, around the new ``model``'s arrays."""
     new = twin(data)
     new._cache = {**data._cache, "xnames": data.xnames, "ynames": data.ynames}
     new._cache.pop("row_labels", None)

@@ -53,7 +53,8 @@ def refusal(model: type) -> UnsupportedModelError:
 
 def method_refusal(model: type, method: str) -> UnsupportedModelError:
     """The error for a fit by ``fit_constrained`` or ``fit_regularized``."""
-    kind, instead = "penalised", "Use the plain fit()."
     if method == "fit_constrained":
         kind, instead = "constrained", "Write the constraint into the formula or the offset."
+    else:
+        kind, instead = "penalised", "Use the plain fit()."
     return UnsupportedModelError.of(f"a {kind} {model.__name__} fit ({method})", instead)

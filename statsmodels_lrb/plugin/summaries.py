@@ -37,12 +37,12 @@ def _wrapped(note: str) -> str:
 class NotedSummary(summary.Summary):
     """A summary with the bootstrap's notes after statsmodels' own."""
 
-    def __init__(self, stock: Any, notes: list[str]) -> None:
-        self.__dict__.update(vars(stock))
+    def __init__(self, stock: summary.Summary, notes: list[str]) -> None:
+        vars(self).update(vars(stock))
         # A linear model has printed the first note already.
         self.notes = [note for note in notes if note not in (stock.extra_txt or "")]
 
-    def _stock(self, escape: Callable[[str], str]) -> Any:
+    def _with_notes(self, escape: Callable[[str], str]) -> summary.Summary:
         stock = summary.Summary()
         vars(stock).update(vars(self))
         lines = [self.extra_txt or "Notes:", *map(escape, self.notes)]
@@ -50,26 +50,26 @@ class NotedSummary(summary.Summary):
         return stock
 
     def as_text(self) -> str:
-        return self._stock(_wrapped).as_text()
+        return self._with_notes(_wrapped).as_text()
 
     def as_html(self) -> str:
-        return self._stock(html.escape).as_html()
+        return self._with_notes(html.escape).as_html()
 
     def as_latex(self) -> str:
-        return self._stock(_latex).as_latex()
+        return self._with_notes(_latex).as_latex()
 
     def as_csv(self) -> str:
-        return self._stock(_csv).as_csv()
+        return self._with_notes(_csv).as_csv()
 
 
 class NotedSummary2(summary2.Summary):
     """The same for ``summary2``."""
 
-    def __init__(self, stock: Any, notes: list[str]) -> None:
-        self.__dict__.update(vars(stock))
+    def __init__(self, stock: summary2.Summary, notes: list[str]) -> None:
+        vars(self).update(vars(stock))
         self.notes = [note for note in notes if note not in "\n".join(stock.extra_txt)]
 
-    def _stock(self, escape: Callable[[str], str]) -> Any:
+    def _with_notes(self, escape: Callable[[str], str]) -> summary2.Summary:
         stock = summary2.Summary()
         vars(stock).update(vars(self))
         stock.extra_txt = [*self.extra_txt, *map(escape, self.notes)]
@@ -79,7 +79,7 @@ class NotedSummary2(summary2.Summary):
         return "\n".join([summary2.Summary.as_text(self).rstrip("\n"), *map(_wrapped, self.notes)])
 
     def as_html(self) -> str:
-        return self._stock(html.escape).as_html()
+        return self._with_notes(html.escape).as_html()
 
     def as_latex(self, *args: Any, **kwargs: Any) -> str:
-        return self._stock(_latex).as_latex(*args, **kwargs)
+        return self._with_notes(_latex).as_latex(*args, **kwargs)

@@ -1,7 +1,8 @@
 """statsmodels' tests of a formula's terms, for a model whose parameters begin with others.
 
 statsmodels takes a term's columns of ``exog`` for its places among the parameters. In a
-zero-inflated model the inflation's come first, so each of its constraints is moved along.
+zero-inflated model the inflation's come first, so each constraint is shifted past them. The stock
+method runs on a copy of the result whose ``wald_test`` or ``t_test`` does the shifting.
 """
 
 from __future__ import annotations
@@ -27,22 +28,22 @@ def wald_test_terms(
     **kwargs: Any,
 ) -> Any:
     """``extra_constraints`` are in terms of all the parameters, and stay as they are."""
-    start, shifted = _first_term(results.model), twin(results)
+    start, proxy = _first_term(results.model), twin(results)
 
-    def moved(constraint: Any) -> Any:
+    def shift(constraint: Any) -> Any:
         if not start or any(constraint is extra for _, extra in extra_constraints or ()):
             return constraint
         return np.roll(constraint, start, axis=1)
 
-    shifted.wald_test = lambda constraint, **given: results.wald_test(moved(constraint), **given)
-    found = results._stock.wald_test_terms(shifted, skip_single, extra_constraints, *args, **kwargs)
-    found.temp = [(name, moved(constraint)) for name, constraint in found.temp]
-    return found
+    proxy.wald_test = lambda constraint, **given: results.wald_test(shift(constraint), **given)
+    test = results._stock.wald_test_terms(proxy, skip_single, extra_constraints, *args, **kwargs)
+    test.temp = [(name, shift(constraint)) for name, constraint in test.temp]
+    return test
 
 
 def t_test_pairwise(results: Any, *args: Any, **kwargs: Any) -> Any:
-    start, shifted = _first_term(results.model), twin(results)
-    shifted.t_test = lambda contrasts: results.t_test(np.roll(contrasts, start, axis=1))
-    found = results._stock.t_test_pairwise(shifted, *args, **kwargs)
-    found.contrasts = np.roll(found.contrasts, start, axis=1)
-    return found
+    start, proxy = _first_term(results.model), twin(results)
+    proxy.t_test = lambda contrasts: results.t_test(np.roll(contrasts, start, axis=1))
+    test = results._stock.t_test_pairwise(proxy, *args, **kwargs)
+    test.contrasts = np.roll(test.contrasts, start, axis=1)
+    return test
