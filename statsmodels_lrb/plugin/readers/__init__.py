@@ -5,8 +5,12 @@ from __future__ import annotations
 from .base import Reader
 from .beta import BetaReader
 from .binary import LogitReader, ProbitReader
-from .counts import NegativeBinomialReader, PoissonReader
-from .generalized import GeneralizedPoissonReader, NegativeBinomialPReader
+from .counts import (
+    GeneralizedPoissonReader,
+    NegativeBinomialPReader,
+    NegativeBinomialReader,
+    PoissonReader,
+)
 from .glm import GLMReader
 from .linear import OLSReader, WLSReader
 from .multinomial import MultinomialReader

@@ -1,4 +1,4 @@
-"""What a reader answers, with the answers that suit most models."""
+"""The interface of a reader, with defaults that suit most models."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ class Block(NamedTuple):
 
     #: The argument of the model, and of its ``predict``, that takes it.
     keyword: str
-    #: The matrix; None once the data were removed.
+    #: None once the data were removed.
     matrix: Any
     names: list[Any]
-    #: The linear predictors that it gives, each with its place in the flattened parameters.
+    #: The linear predictors that it gives, each with its slice of the flattened parameters.
     coefficients: dict[int, slice]
     #: A further matrix as the user passed it, which may remember the formula that made it.
     original: Any = None
@@ -31,7 +31,7 @@ class Block(NamedTuple):
 
 
 class Reader(ABC):
-    """Reads a model in our terms, and builds its like around a replicate. It changes nothing."""
+    """Reads a model, and builds one of its class around a replicate. It changes nothing."""
 
     model_class: ClassVar[type]
     #: The classes of results that the model's plain ``fit`` gives, each with its wrapper.
@@ -87,9 +87,10 @@ class Reader(ABC):
         width = len(labels) - others if model.exog is None else model.exog.shape[1]
         at = slice(start, start + width)
         names = column_names(model.data.orig_exog, labels[at])
-        empty = model.exog is None and model.endog is not None
-        given = np.zeros((len(model.endog), 0)) if empty else model.exog
-        return Block("exog", given, names, {0: at})
+        matrix = model.exog
+        if matrix is None and model.endog is not None:  # An ordinal model with no covariates.
+            matrix = np.zeros((len(model.endog), 0))
+        return Block("exog", matrix, names, {0: at})
 
     def names(self) -> list[str]:
         """The names of the flattened parameters."""
@@ -139,8 +140,8 @@ class Reader(ABC):
         return keywords
 
 
-class LinearScoreReader(Reader):
-    """For a model whose wild responses can be outside the range that its constructor allows."""
+class BoundedResponseReader(Reader):
+    """For a model whose constructor checks the response's range, which a wild bootstrap leaves."""
 
     def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
         new = super().rebuilt(self.model.endog[rows], rows, scale, shifts)
@@ -148,7 +149,7 @@ class LinearScoreReader(Reader):
         return new
 
 
-def column_names(given: Any, otherwise: list[Any]) -> list[Any]:
+def column_names(matrix: Any, otherwise: list[Any]) -> list[Any]:
     """The labels of a matrix's columns if it has them."""
-    labels = given.columns if isinstance(given, pd.DataFrame) else array_labels(given)
+    labels = matrix.columns if isinstance(matrix, pd.DataFrame) else array_labels(matrix)
     return otherwise if labels is None or len(labels) != len(otherwise) else list(labels)

@@ -9,10 +9,10 @@ from ...exceptions import UnsupportedModelError
 from ...families.base import Family
 from ...families.glm import LatentBinomial
 from ...families.latent import Logistic, Normal
-from .base import LinearScoreReader
+from .base import BoundedResponseReader
 
 
-class LogitReader(LinearScoreReader):
+class LogitReader(BoundedResponseReader):
     model_class = dm.Logit
     results = {dm.LogitResults: dm.BinaryResultsWrapper}
     row_inputs = ("offset",)
@@ -21,7 +21,7 @@ class LogitReader(LinearScoreReader):
         return LatentBinomial(Logistic(), binary=is_whole(endog))
 
 
-class ProbitReader(LinearScoreReader):
+class ProbitReader(BoundedResponseReader):
     model_class = dm.Probit
     results = {dm.ProbitResults: dm.BinaryResultsWrapper}
     row_inputs = ("offset",)

@@ -1,4 +1,4 @@
-"""Poisson and the negative binomial models."""
+"""Poisson, the negative binomial models and GeneralizedPoisson."""
 
 from __future__ import annotations
 
@@ -9,14 +9,16 @@ from statsmodels.discrete import discrete_model as dm
 from ...arrays import Array, is_whole
 from ...exceptions import UnsupportedModelError
 from ...families.base import Family
+from ...families.counts import CountFamily
+from ...families.generalized_poisson import GeneralizedPoissonFamily
 from ...families.glm import GLMFamily
 from ...families.links import Log
 from ...families.negbin import NegativeBinomialFamily
 from ...families.variances import NegativeBinomialVariance, PowerVariance
-from .base import LinearScoreReader
+from .base import BoundedResponseReader, Reader
 
 
-class PoissonReader(LinearScoreReader):
+class PoissonReader(BoundedResponseReader):
     model_class = dm.Poisson
     results = {dm.PoissonResults: dm.PoissonResultsWrapper}
     row_inputs = ("offset", "exposure")
@@ -25,7 +27,7 @@ class PoissonReader(LinearScoreReader):
         return GLMFamily("Poisson", Log(), PowerVariance(1))
 
 
-class NegativeBinomialReader(LinearScoreReader):
+class NegativeBinomialReader(BoundedResponseReader):
     model_class = dm.NegativeBinomial
     results = {
         dm.NegativeBinomialResults: dm.NegativeBinomialResultsWrapper,
@@ -37,19 +39,48 @@ class NegativeBinomialReader(LinearScoreReader):
         if self.model.loglike_method == "geometric":
             return GLMFamily("NegativeBinomial", Log(), NegativeBinomialVariance(1.0))
         power = 2 if self.model.loglike_method == "nb2" else 1
-        return NegativeBinomialFamily(power=power, whole=are_counts(endog))
+        return NegativeBinomialFamily(power=power, whole=_are_counts(endog))
 
     def _settings(self, rows: Array) -> dict[str, Any]:
         return {"loglike_method": self.model.loglike_method}
 
 
-def are_counts(endog: Array) -> bool:
+class NegativeBinomialPReader(Reader):
+    model_class = dm.NegativeBinomialP
+    results = {dm.NegativeBinomialPResults: dm.NegativeBinomialPResultsWrapper}
+    row_inputs = ("offset", "exposure")
+
+    def family(self, endog: Array) -> CountFamily:
+        return NegativeBinomialFamily(power=self.model.parameterization, whole=_are_counts(endog))
+
+    def _settings(self, rows: Array) -> dict[str, Any]:
+        return {"p": self.model.parameterization}
+
+
+class GeneralizedPoissonReader(Reader):
+    model_class = dm.GeneralizedPoisson
+    results = {dm.GeneralizedPoissonResults: dm.GeneralizedPoissonResultsWrapper}
+    row_inputs = ("offset", "exposure")
+
+    def family(self, endog: Array) -> CountFamily:
+        # This class keeps p - 1, where NegativeBinomialP keeps p.
+        return GeneralizedPoissonFamily(self.model.parameterization + 1)
+
+    def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
+        require_counts(self.model, endog)
+        return ()
+
+    def _settings(self, rows: Array) -> dict[str, Any]:
+        return {"p": self.model.parameterization + 1}
+
+
+def _are_counts(endog: Array) -> bool:
     return is_whole(endog) and bool(endog.min() >= 0)
 
 
 def require_counts(model: Any, endog: Array) -> None:
     """Refuse responses that have no probability under the model."""
-    if not are_counts(endog):
+    if not _are_counts(endog):
         raise UnsupportedModelError.of(
             f"{type(model).__name__} with responses that are not counts",
             "Give whole numbers from 0, with a rate's denominator as exposure, or use Poisson.",

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from statsmodels.genmod import families as sm_families
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from ...arrays import Array
@@ -16,20 +17,21 @@ from ...families.support import inside_unit
 from ...families.variances import Variance
 
 
-def _flat(function: Any, *values: Array) -> Array:
+def _flat(function: Callable[..., Array], *values: Array) -> Array:
     """Apply a function that may expect one-dimensional arrays."""
     arrays = np.broadcast_arrays(*values)
     result = function(*(array.ravel() for array in arrays))
+    # The sum broadcasts a constant, such as the derivative of an identity link.
     return (result + np.zeros(arrays[0].size)).reshape(arrays[0].shape)
 
 
-def _derivative(function: Any, at: Array, step: Array) -> Array:
+def _derivative(function: Callable[[Array], Array], at: Array, step: Array) -> Array:
     return (_flat(function, at + step) - _flat(function, at - step)) / (2 * step)
 
 
 @dataclass
 class ExternalLink(Link):
-    link: Any
+    link: sm_families.links.Link
     unitless: bool = False
 
     def mean_slope(self, eta: Array) -> tuple[Array, Array]:
@@ -48,7 +50,7 @@ class ExternalLink(Link):
 
 @dataclass
 class ExternalVariance(Variance):
-    family: Any
+    family: sm_families.Family
 
     def value(self, mean: Array) -> Array:
         return _flat(self.family.variance, mean)
@@ -58,6 +60,7 @@ class ExternalVariance(Variance):
 
     def loss(self, y: Array, mean: Array) -> Array:
         # The family's deviance need not belong to its variance, so Newton's steps go undamped.
+        # The product has the right shape, and is NaN where the variance is not finite.
         return 0 * y * self.value(mean)
 
     def deviance(self, y: Array, mean: Array) -> Array:
@@ -68,7 +71,7 @@ class ExternalVariance(Variance):
 class StatsmodelsRefit:
     """A GLM fit by statsmodels on plain arrays; NaN if it fails."""
 
-    family: Any
+    family: sm_families.Family
 
     def __call__(
         self, endog: Array, exog: Array, offset: Array, weights: Array, start: Array

@@ -20,6 +20,7 @@ from .links import read_link
 
 #: Two fits are the same if they are within this many standard errors.
 _SAME_FIT = 1e-3
+#: The families whose variance is a fixed power of the mean.
 _POWERS = {"Gaussian": 0, "Poisson": 1, "Gamma": 2, "InverseGaussian": 3}
 #: How far a proportion or rate that was published with two decimals can be from the exact one.
 _ROUNDING = 0.00501
@@ -33,13 +34,14 @@ class GLMReader(Reader):
 
     def family(self, endog: Array) -> Family:
         theirs = self.model.family
-        name, variance = _variance(theirs) or (
-            f"custom {type(theirs).__name__}",
-            ExternalVariance(copy.deepcopy(theirs)),
-        )
-        link = read_link(theirs.link) or ExternalLink(
-            copy.deepcopy(theirs.link), unitless=name == "Binomial"
-        )
+        if known := _stock_variance(theirs):
+            name, variance = known
+        else:
+            name = f"custom {type(theirs).__name__}"
+            variance = ExternalVariance(copy.deepcopy(theirs))
+        link = read_link(theirs.link)
+        if link is None:
+            link = ExternalLink(copy.deepcopy(theirs.link), unitless=name == "Binomial")
         binary = name == "Binomial" and is_whole(endog) and bool(np.all(self.model.n_trials == 1))
         if name == "Binomial" and isinstance(link, CDFLink):
             return LatentBinomial(link.latent, binary)
@@ -48,7 +50,7 @@ class GLMReader(Reader):
     def fallback(self) -> StatsmodelsRefit | None:
         theirs = self.model.family
         stock = type(theirs).__module__ == sm_families.family.__name__
-        if stock and read_link(theirs.link) and _variance(theirs):
+        if stock and read_link(theirs.link) and _stock_variance(theirs):
             return None
         return StatsmodelsRefit(copy.deepcopy(theirs))
 
@@ -67,9 +69,8 @@ class GLMReader(Reader):
         totals = events * counts
         if np.any(np.abs(totals - np.rint(totals)) > _ROUNDING * weights * counts):
             return ()
-        ratios, sizes = (
-            ("proportions", "trials") if family == "Binomial" else ("rates", "exposures")
-        )
+        ratios = "proportions" if family == "Binomial" else "rates"
+        sizes = "trials" if family == "Binomial" else "exposures"
         return (
             f"The responses look like {ratios} with their {sizes} in freq_weights. Each is then "
             "taken for that many identical rows, which makes the standard errors far too small. "
@@ -111,23 +112,22 @@ class GLMReader(Reader):
         return rebuilt.fit(method="bfgs", maxiter=0, max_start_irls=0, **given)
 
 
-def _variance(family: Any) -> tuple[str, variances.Variance] | None:
-    """None if the family's variance function is not that of the stock family it derives from."""
+def _stock_variance(family: sm_families.Family) -> tuple[str, variances.Variance] | None:
+    """The name and variance of the stock family that this derives from; None if it has another."""
     names = (*_POWERS, "Binomial", "NegativeBinomial", "Tweedie")
     name = next((name for name in names if isinstance(family, getattr(sm_families, name))), None)
-    variance: variances.Variance
-    if name is None:
+    if name is None or type(family.variance).__module__ != sm_families.varfuncs.__name__:
         return None
+    variance: variances.Variance
     if name == "Binomial":
         variance = variances.BinomialVariance()
     elif name == "NegativeBinomial":
         variance = variances.NegativeBinomialVariance(float(family.alpha))
+    elif name == "Tweedie":
+        variance = variances.PowerVariance(float(family.var_power))
     else:
-        variance = variances.PowerVariance(
-            float(_POWERS.get(name, getattr(family, "var_power", 0)))
-        )
-    # A few values tell statsmodels' own variance functions apart, but not a user's from those.
-    if type(family.variance).__module__ != sm_families.varfuncs.__name__:
-        return None
+        variance = variances.PowerVariance(float(_POWERS[name]))
+    # A few values tell statsmodels' own variance functions apart. They could not tell a user's
+    # from those, so a user's was ruled out above.
     probe = np.array([0.1, 0.45, 0.8])
     return (name, variance) if np.allclose(family.variance(probe), variance.value(probe)) else None

@@ -25,7 +25,7 @@ class OLSReader(Reader):
 
     def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
         exog, hasconst = self._exog(rows), bool(self.model.k_constant)
-        if not self.row_inputs and np.all(scale == 1):
+        if self.model_class is lm.OLS and np.all(scale == 1):
             return lm.OLS(endog, exog, hasconst=hasconst)
         return lm.WLS(endog, exog, scale * self.per_row("weights", 1)[rows], hasconst=hasconst)
 

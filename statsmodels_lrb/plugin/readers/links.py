@@ -1,4 +1,4 @@
-"""statsmodels' links, and scipy's distributions behind them, in our terms."""
+"""statsmodels' links, and scipy's distributions behind them, as this package's own."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def read_latent(distribution: Any) -> latent.Latent:
     return latent.ScipyLatent(distribution)
 
 
-def read_link(link: Any) -> links.Link | None:
+def read_link(link: sm_families.links.Link) -> links.Link | None:
     """None for a user's own link. Most stock links subclass Logit, so it is tried last."""
     stock = sm_families.links
     if type(link).__module__ != stock.__name__:

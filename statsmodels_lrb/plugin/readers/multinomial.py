@@ -38,17 +38,18 @@ class MultinomialReader(Reader):
             raise FitError("The response has only one class, so there is nothing to estimate.")
         sizes = class_sizes(endog, labels, "its coefficients")
         rare = np.flatnonzero(sizes < max(_RARE_ROWS, _RARE_PER_COEFFICIENT * model.K))
-        message = (
+        if not len(rare):
+            return ()
+        return (
             f"These classes are rare: {listing(f'{labels[j]} ({sizes[j]} rows)' for j in rare)}. "
             f"Each has {model.K} coefficients, and the standard errors of those that compare it "
-            "with another class are rough. Merge the rare classes with others."
+            "with another class are rough. Merge the rare classes with others.",
         )
-        return (message,) * bool(len(rare))
 
     def blocks(self) -> list[Block]:
         block, width = self._exog_block(0), self.model.K
-        places = {a: slice(a * width, (a + 1) * width) for a in range(self.model.J - 1)}
-        return [block._replace(coefficients=places)]
+        spans = {a: slice(a * width, (a + 1) * width) for a in range(self.model.J - 1)}
+        return [block._replace(coefficients=spans)]
 
     def names(self) -> list[str]:
         """As "y=2: x", after the summary's headings."""

@@ -13,8 +13,7 @@ from ...families.counts import CountFamily, PoissonCounts
 from ...families.latent import Logistic, Normal
 from ...families.zero_inflated import ZeroInflatedFamily
 from .base import Block, Reader, column_names
-from .counts import require_counts
-from .generalized import GeneralizedPoissonReader, NegativeBinomialPReader
+from .counts import GeneralizedPoissonReader, NegativeBinomialPReader, require_counts
 
 
 class _ZeroInflatedReader(Reader):
@@ -42,9 +41,11 @@ class _ZeroInflatedReader(Reader):
 
     def _settings(self, rows: Array) -> dict[str, Any]:
         model = self.model
-        power = {key: p for key, p in model._get_init_kwds().items() if key == "p"}
-        given = None if model._no_exog_infl else model.exog_infl[rows]
-        return {"exog_infl": given, "inflation": model.inflation, **power}
+        exog_infl = None if model._no_exog_infl else model.exog_infl[rows]
+        settings = {"exog_infl": exog_infl, "inflation": model.inflation}
+        if "p" in (keywords := model._get_init_kwds()):
+            settings["p"] = keywords["p"]
+        return settings
 
 
 class ZeroInflatedPoissonReader(_ZeroInflatedReader):
