@@ -28,16 +28,21 @@ class Change:
         columns = [np.flatnonzero(difference.any(axis=0)) for difference in differences]
         return cls(columns, [d[:, at] for d, at in zip(differences, columns, strict=True)])
 
-    def __bool__(self) -> bool:
-        return any(len(at) for at in self.columns)
+    @classmethod
+    def between(cls, before: list[Array], after: list[Array]) -> Change:
+        return cls.of([new - old for new, old in zip(after, before, strict=True)])
+
+    @property
+    def is_zero(self) -> bool:
+        return not any(len(at) for at in self.columns)
 
 
 @dataclass(frozen=True)
 class Variation:
     """One variable's effects, each a named `Change`.
 
-    A slope's change is the designs' derivative, and there is no ``reference``. Otherwise that
-    takes the rows to the reference level, and each effect's change takes them on from there.
+    For a slope, the change is the designs' derivative and ``reference`` is None. For contrasts,
+    ``reference`` moves the rows to the reference level, and each effect from there to its level.
     """
 
     reference: Change | None
@@ -54,11 +59,12 @@ class Covariates:
         self._formulas = [d.formula for d in designs if isinstance(d, FormulaDesign)]
         table = pd.concat([design.table() for design in designs], axis=1)
         self.observed = table.loc[:, ~table.columns.duplicated()]
+        #: The variables that are not constant.
         self.names = [name for name in self.observed if self.observed[name].nunique() > 1]
         self.table = self.observed.copy()
         for name, value in fixed.items():
-            self.table[name] = self._filled(self.known(name, "at"), self._checked(name, value))
-        self.matrices = self._built(self.table)
+            self.table[name] = self._constant(self.known(name, "at"), self._checked(name, value))
+        self.matrices = [design.build(self.table) for design in designs]
         if not all(np.isfinite(matrix).all() for matrix in self.matrices):
             raise OptionError(f"The formula gives missing or infinite values at {fixed!r}.")
         for design in designs:
@@ -83,10 +89,10 @@ class Covariates:
         return [f for formula in self._formulas for f in formula.factors if name in f.variables]
 
     def is_factor(self, name: Any) -> bool:
-        named = any(f.bare_variable and f.levels is not None for f in self._factors(name))
-        return named or self.observed[name].dtype.kind not in "iuf"
+        has_levels = any(f.bare_variable and f.levels is not None for f in self._factors(name))
+        return has_levels or self.observed[name].dtype.kind not in "iuf"
 
-    def _is_cut(self, name: Any) -> bool:
+    def _is_binned(self, name: Any) -> bool:
         """Whether the formula only makes categories of ``name``, as C(k % 2) does."""
         factors, data = self._factors(name), self.designs[0].frame.data
         return bool(factors) and not any(factor.is_numerical(data) for factor in factors)
@@ -97,7 +103,11 @@ class Covariates:
     def grid(self, name: Any, count: int) -> list[Any]:
         """A factor's levels, or ``count`` even steps across the range of a number."""
         levels = self.levels(name)
-        if self.is_factor(name) or len(levels) == 2 or (self._is_cut(name) and len(levels) < count):
+        if (
+            self.is_factor(name)
+            or len(levels) == 2
+            or (self._is_binned(name) and len(levels) < count)
+        ):
             return levels
         return list(np.linspace(levels[0], levels[-1], count))
 
@@ -120,24 +130,21 @@ class Covariates:
             raise OptionError(f"at must give {name!r} a number, not {value!r}.")
         return value
 
-    def _filled(self, name: Any, value: Any) -> pd.Series:
+    def _constant(self, name: Any, value: Any) -> pd.Series:
         dtype = self.observed[name].dtype if self.is_factor(name) else float
         return pd.Series(value, self.observed.index, dtype)
 
-    def _built(self, table: pd.DataFrame) -> list[Array]:
+    def _designs_at(self, name: Any, value: Any) -> list[Array]:
+        table = self.table.copy(deep=False)
+        table[name] = self._constant(name, value)
         return [design.build(table) for design in self.designs]
 
-    def at(self, name: Any, value: Any) -> list[Array]:
-        """The designs, with the variable ``name`` set to ``value``."""
-        table = self.table.copy(deep=False)
-        table[name] = self._filled(name, value)
-        return self._built(table)
-
     def variations(self, names: list[Any], dummy: bool) -> Iterator[Variation]:
+        """Each variable's effects. With ``dummy``, a variable of 0 and 1 gets a contrast."""
         for name in names:
             values = self.observed[name]
             if values.dtype.kind in "mM":
-                if not self._is_cut(name):
+                if not self._is_binned(name):
                     raise OptionError(
                         f"{name!r} is a time, which has no unit. Put it in the data as a number, "
                         "or leave it out with variables=."
@@ -149,11 +156,13 @@ class Covariates:
                 variation = self._contrasts(name, [0, 1])
                 [change] = variation.effects.values()
                 yield Variation(variation.reference, {str(name): change})
-            # A slope can be zero at the fixed values alone.
-            elif (slope := self._slope(name, self.table)) or self._slope(name, self.observed):
-                yield Variation(None, {str(name): slope})
             else:
-                yield self._contrasts(name, self._steps(name))
+                slope = self._slope(name, self.table)
+                # It is a step function only if its slope is zero away from the fixed values too.
+                if slope.is_zero and self._slope(name, self.observed).is_zero:
+                    yield self._contrasts(name, self._steps(name))
+                else:
+                    yield Variation(None, {str(name): slope})
 
     def _slope(self, name: Any, table: pd.DataFrame) -> Change:
         slopes = [design.slopes(table, name) for design in self.designs]
@@ -183,25 +192,26 @@ class Covariates:
 
     def _contrasts(self, name: Any, levels: list[Any]) -> Variation:
         """Each level against the reference, under its coefficient's name if it has one."""
-        own = [design.main_effect(name) for design in self.designs]
+        # The variable's main effect at each level, (levels, columns).
         rows = [int((self.observed[name] == level).argmax()) for level in levels]
-        pairs = list(zip(self.designs, own, strict=True))
-        patterns = np.hstack([np.asarray(d.observed)[np.ix_(rows, at)] for d, at in pairs])
-        columns = [d.names[j] for d, at in pairs for j in at]
-        blank = np.flatnonzero(~patterns.any(axis=1))
-        first = int(blank[0]) if len(blank) and self.is_factor(name) else 0
-        base = self.at(name, levels[first])
+        blocks, columns = [], []
+        for design in self.designs:
+            main = design.main_effect(name)
+            blocks.append(np.asarray(design.observed)[np.ix_(rows, main)])
+            columns += [design.names[j] for j in main]
+        coding = np.hstack(blocks)
+        # Under treatment coding the reference level is the row of zeros.
+        zeros = np.flatnonzero(~coding.any(axis=1))
+        reference = int(zeros[0]) if len(zeros) and self.is_factor(name) else 0
+        base = self._designs_at(name, levels[reference])
         effects = {}
         for j, level in enumerate(levels):
-            if j == first:
+            if j == reference:
                 continue
-            moved = patterns[j] - patterns[first]
-            named = {columns[c] for c in np.flatnonzero(moved)}
-            dummy = (
-                len(named) == 1 and moved.max() == 1 and np.sum(patterns[:, moved != 0].any(1)) == 1
-            )
-            label = named.pop() if dummy else f"{name}[T.{level}]"
-            there = self.at(name, level)
-            effects[label] = Change.of([new - old for new, old in zip(there, base, strict=True)])
-        differences = [new - old for new, old in zip(base, self.matrices, strict=True)]
-        return Variation(Change.of(differences), effects)
+            step = coding[j] - coding[reference]
+            changed = {columns[c] for c in np.flatnonzero(step)}
+            n_levels = np.count_nonzero(coding[:, step != 0].any(axis=1))
+            has_own_dummy = len(changed) == 1 and step.max() == 1 and n_levels == 1
+            label = changed.pop() if has_own_dummy else f"{name}[T.{level}]"
+            effects[label] = Change.between(base, self._designs_at(name, level))
+        return Variation(Change.between(self.matrices, base), effects)

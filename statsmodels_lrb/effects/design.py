@@ -67,7 +67,7 @@ class Design:
         return matrix
 
     def further_rows(self, given: Any, exog: Any, n: int) -> Array:
-        """The ``n`` rows of a design other than the first, whose own rows are ``exog``."""
+        """The ``n`` rows of a further design, where the user gave ``exog`` for the first."""
         if given is None and exog is None:
             return np.asarray(self.observed)
         matrix = self.new_rows(exog if given is None else given)
@@ -124,7 +124,12 @@ class FormulaDesign(Design):
     """A design matrix that the formula ``spec`` built, whose columns were ``fitted``."""
 
     def __init__(
-        self, block: Block, observed: Array | None, frame: Frame, spec: Spec, fitted: dict
+        self,
+        block: Block,
+        observed: Array | None,
+        frame: Frame,
+        spec: Spec,
+        fitted: dict[Any, Array],
     ) -> None:
         super().__init__(block, observed, frame)
         arguments = spec, frame.data, frame.rows, self.names, fitted

@@ -15,32 +15,31 @@ def joined_formula(formula: str, terms: list[str]) -> str:
     """``formula`` plus ``terms``. A cubic spline spans its variable's powers, which must go."""
     joined = " + ".join([formula.strip(), *terms])
     try:
-        every = patsy.ModelDesc.from_formula(joined).rhs_termlist
+        parsed = patsy.ModelDesc.from_formula(joined).rhs_termlist
     except patsy.PatsyError:  # Syntax that only formulaic reads.
         return joined
-    codes = [[factor.name() for factor in term.factors] for term in every]
+    with_spline, without = [], []
+    for term in parsed:
+        codes = [factor.name() for factor in term.factors]
+        if any(map(_SPLINE.fullmatch, codes)):
+            with_spline.append(codes)
+        else:
+            without.append(codes)
+    splined = {m[1] for codes in with_spline for code in codes if (m := _SPLINE.fullmatch(code))}
     spanned = set()
-    for factors in codes:
-        if any(map(_SPLINE.fullmatch, factors)):
-            spanned.add(_variables(factors))
-            # A spline for each level of a factor spans their common line too.
-            spanned.add(_variables([code for code in factors if not _FACTOR.fullmatch(code)]))
-    redundant = [
-        ":".join(factors)
-        for factors in codes
-        if _variables(factors) in spanned and _only_powers(factors, codes)
-    ]
+    for codes in with_spline:
+        spanned.add(_variables(codes))
+        # A spline for each level of a factor spans their common line too.
+        spanned.add(_variables([code for code in codes if not _FACTOR.fullmatch(code)]))
+    redundant = []
+    for codes in without:
+        powered = {m[1] for code in codes if (m := _POWER.fullmatch(code))}
+        if _variables(codes) in spanned and powered <= splined:
+            redundant.append(":".join(codes))
     return " - ".join([joined, *redundant])
 
 
-def _variables(factors: list[str]) -> frozenset[str]:
-    """The variables of a term, without their splines, powers and ``C()``."""
-    matches = (_SPLINE.fullmatch(c) or _POWER.fullmatch(c) or _FACTOR.fullmatch(c) for c in factors)
-    return frozenset(m[1] if m else code for m, code in zip(matches, factors, strict=True))
-
-
-def _only_powers(factors: list[str], codes: list[list[str]]) -> bool:
-    """Whether a term has no spline, and powers only of variables that have one in some term."""
-    curved = {m[1] for other in codes for code in other if (m := _SPLINE.fullmatch(code))}
-    powered = {m[1] for code in factors if (m := _POWER.fullmatch(code))}
-    return powered <= curved and not any(map(_SPLINE.fullmatch, factors))
+def _variables(codes: list[str]) -> frozenset[str]:
+    """The variables of a term's factors, without their splines, powers and ``C()``."""
+    matches = (_SPLINE.fullmatch(c) or _POWER.fullmatch(c) or _FACTOR.fullmatch(c) for c in codes)
+    return frozenset(m[1] if m else code for m, code in zip(matches, codes, strict=True))
