@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from statsmodels.base.model import Model, Results
+
 from ..api import bootstrapped
 from ..diagnostics.fit import check_parameter_count
 from ..exceptions import UnsupportedModelError, callers
@@ -15,7 +17,7 @@ from .importlib_bootstrap_frame import Call
 from .keywords import take_cov_type, take_options
 
 
-def fit(original: Callable[..., Any], model: Any, named: dict[str, Any]) -> Call:
+def fit(original: Callable[..., Any], model: Model, named: dict[str, Any]) -> Call:
     reader = reader_of(model)
     if original.__name__ != "fit":
         raise method_refusal(reader.model_class, original.__name__)
@@ -39,7 +41,9 @@ def _refuse_lagged_regression() -> None:
             )
 
 
-def robust(original: Callable[..., Any], results: Any, named: dict[str, Any]) -> Call:
+def get_robustcov_results(
+    original: Callable[..., Any], results: Results, named: dict[str, Any]
+) -> Call:
     take_cov_type(named)
     use_t = named.pop("use_t", None)
     return Call(None, lambda fitted: bootstrapped(unwrap(fitted), Options.parse(named), use_t))

@@ -25,7 +25,7 @@ class Call(NamedTuple):
     finish: Callable[[Any], Any]
 
 
-#: From the stock method, the object and the arguments by name to a `Call`; None declines.
+#: Takes the stock method, its object and its arguments by name. None leaves the call as it is.
 Handler = Callable[[Callable[..., Any], Any, dict[str, Any]], Call | None]
 
 
@@ -40,10 +40,13 @@ def intercept(original: Callable[..., Any], handler: Handler) -> Callable[..., A
     def method(self: Any, /, *args: Any, **kwargs: Any) -> Any:
         call = None
         if any(map(is_lrb, (*args, *kwargs.values()))):
-            names = list(inspect.signature(original).bind_partial(self, *args).arguments)[1:]
-            call = handler(original, self, dict(**dict(zip(names, args, strict=False)), **kwargs))
+            bound = inspect.signature(original).bind_partial(self, *args)
+            positional = dict(zip(list(bound.arguments)[1:], args, strict=False))
+            call = handler(original, self, dict(**positional, **kwargs))
         if call is None:
             return original(self, *args, **kwargs)
-        return call.finish(self if call.keywords is None else original(self, **call.keywords))
+        if call.keywords is None:
+            return call.finish(self)
+        return call.finish(original(self, **call.keywords))
 
     return method

@@ -23,12 +23,10 @@ _STOCK = {
     *("fhess_p", "avextol", "niter", "niter_success", "T", "stepsize", "interval", "minimizer"),
     *("min_method", "constraints"),
 }
-#: The likeness at which a keyword is taken for a misspelt option: about one letter in six.
-_LIKENESS = 0.8
 
 
 def take_cov_type(named: dict[str, Any]) -> None:
-    """Remove ``cov_type`` from a call's arguments, among which "lrb" stands somewhere."""
+    """Remove ``cov_type="lrb"`` from a call's arguments. Refuse "lrb" under any other keyword."""
     for key, value in named.items():
         if key != "cov_type" and is_lrb(value):
             raise OptionError(
@@ -46,7 +44,7 @@ def take_options(fit: Callable[..., Any], named: dict[str, Any]) -> tuple[Option
         known |= {"seed", "rng"}
     for key in named.keys() - known:
         _refuse_misplaced(key, named[key])
-        # These pass any keyword on to an optimiser, which answers for it.
+        # These two pass any keyword on to an optimiser, which checks it.
         if method != "minimize" and "extra_fit_funcs" not in named:
             close = difflib.get_close_matches(key, sorted(known), 1)
             raise OptionError(
@@ -66,13 +64,14 @@ def _refuse_misplaced(key: str, value: Any) -> None:
     """Raise, with the right spelling, if the keyword belongs somewhere else."""
     word, text = key.lower(), repr(value)
     shown = text if len(text) < 30 and "\n" not in text else "..."
-    close = difflib.get_close_matches(OTHER_SPELLINGS.get(word, word), NAMES, 1, _LIKENESS)
+    # A misspelt option has at most about one letter in six wrong.
+    close = difflib.get_close_matches(OTHER_SPELLINGS.get(word, word), NAMES, 1, cutoff=0.8)
     if key in ROW_INPUTS:
-        mend = "Give it to the model when you build it."
+        advice = "Give it to the model when you build it."
     elif close:
-        mend = f"Write fit(cov_type='lrb', cov_kwds={{{close[0]!r}: {shown}}})."
+        advice = f"Write fit(cov_type='lrb', cov_kwds={{{close[0]!r}: {shown}}})."
     elif isinstance(value, Mapping) and (word.startswith("cov") or value.keys() & set(NAMES)):
-        mend = f"Write fit(cov_type='lrb', cov_kwds={shown})."
+        advice = f"Write fit(cov_type='lrb', cov_kwds={shown})."
     else:
         return
-    raise OptionError(f"{key} is not an argument of fit(). {mend}")
+    raise OptionError(f"{key} is not an argument of fit(). {advice}")

@@ -19,17 +19,19 @@ _patched: dict[tuple[type, str], tuple[Method, Method]] = {}
 _active = False
 
 
-def _fit(original: Method, model: Any, named: dict[str, Any]) -> Call | None:
-    # The engine is loaded by the first request, which keeps the import of the package short.
+def _handle_fit(original: Method, model: Model, named: dict[str, Any]) -> Call | None:
+    # The first request loads the rest of the package, which keeps its import quick.
     from . import handlers
 
     return handlers.fit(original, model, named) if _active else None
 
 
-def _robust(original: Method, results: Any, named: dict[str, Any]) -> Call | None:
+def _handle_robustcov(
+    original: Method, results: RegressionResults, named: dict[str, Any]
+) -> Call | None:
     from . import handlers
 
-    return handlers.robust(original, results, named) if _active else None
+    return handlers.get_robustcov_results(original, results, named) if _active else None
 
 
 def _patch(cls: type, name: str, handler: Handler) -> None:
@@ -43,7 +45,7 @@ def _patch_model(cls: type) -> None:
     """Unsupported models are wrapped too: some ignore ``cov_type``, and some hand it to OLS."""
     if cls.__module__.startswith("statsmodels."):
         for name in ("fit", "fit_regularized", "fit_constrained"):
-            _patch(cls, name, _fit)
+            _patch(cls, name, _handle_fit)
 
 
 def _patch_new_model(cls: Any, /, **keywords: Any) -> None:
@@ -55,16 +57,29 @@ def _patch_new_model(cls: Any, /, **keywords: Any) -> None:
 _ON_SUBCLASS: Any = classmethod(_patch_new_model)
 
 
-def _subclasses(cls: Any) -> Iterator[type]:
+def _subclasses(cls: type) -> Iterator[type]:
     for subclass in cls.__subclasses__():
         yield subclass
         yield from _subclasses(subclass)
 
 
 def register() -> None:
-    """Make ``fit(cov_type="lrb")`` work. Importing the package does this; repeating is harmless."""
+    """Make ``fit(cov_type="lrb")`` work, by wrapping the ``fit`` methods of statsmodels' models.
+
+    Importing the package does this, so it is needed only after `unregister`. Repeating it is
+    harmless. Calls with any other ``cov_type`` go straight to statsmodels.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import statsmodels_lrb as lrb
+    >>> model = sm.OLS.from_formula("foodexp ~ income", sm.datasets.engel.load_pandas().data)
+    >>> lrb.register()
+    >>> model.fit(cov_type="lrb", cov_kwds={"analytic": True}).cov_type
+    'lrb'
+    """
     global _active
-    _patch(RegressionResults, "get_robustcov_results", _robust)
+    _patch(RegressionResults, "get_robustcov_results", _handle_robustcov)
     for cls in (RollingWLS, *_subclasses(Model)):
         _patch_model(cls)
     if "__init_subclass__" not in vars(Model):
@@ -73,7 +88,20 @@ def register() -> None:
 
 
 def unregister() -> None:
-    """Restore statsmodels' own methods. `bootstrap` and existing results go on working."""
+    """Restore statsmodels' own ``fit`` methods, until `register` is called.
+
+    `bootstrap` and existing results go on working. Repeating it is harmless.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import statsmodels_lrb as lrb
+    >>> model = sm.OLS.from_formula("foodexp ~ income", sm.datasets.engel.load_pandas().data)
+    >>> lrb.unregister()
+    >>> lrb.bootstrap(model.fit(), analytic=True).cov_type
+    'lrb'
+    >>> lrb.register()
+    """
     global _active
     _active = False
     if vars(Model).get("__init_subclass__") is _ON_SUBCLASS:
