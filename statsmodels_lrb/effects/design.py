@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import Model
 from statsmodels.genmod.families.links import Log
 
 from ..arrays import Array
@@ -209,12 +210,12 @@ def as_table(given: Any, names: list[Any]) -> pd.DataFrame | None:
     return given if isinstance(given, pd.DataFrame) else None
 
 
-def read_family_alone(model: Any) -> Family:
+def read_family_alone(model: Model) -> Family:
     """The model's family, which predictions need even when the data have been removed."""
     return reader_of(model).family(np.zeros(1) if model.endog is None else model.endog)
 
 
-def row_offsets(model: Any, n: int, own: bool, offset: Any = None, exposure: Any = None) -> Array:
+def row_offsets(model: Model, n: int, own: bool, offset: Any = None, exposure: Any = None) -> Array:
     """The offset plus the log of the exposure, (n,).
 
     One that is not given is the model's if the rows are its ``own``. Otherwise, as in statsmodels,

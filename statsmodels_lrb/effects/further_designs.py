@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import Model
 
 from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing
@@ -23,7 +24,7 @@ from ..plugin.variables import find_column, is_function_of
 from .design import Design, FormulaDesign, as_table
 
 
-def read_designs(model: Any) -> list[Design]:
+def read_designs(model: Model) -> list[Design]:
     """The model's designs, ``exog`` first."""
     block, *further = reader_of(model).blocks()
     frame = Frame(model)

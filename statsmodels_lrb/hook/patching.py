@@ -57,7 +57,7 @@ def _patch_new_model(cls: Any, /, **keywords: Any) -> None:
 _ON_SUBCLASS: Any = classmethod(_patch_new_model)
 
 
-def _subclasses(cls: type) -> Iterator[type]:
+def _subclasses(cls: type[Model]) -> Iterator[type]:
     for subclass in cls.__subclasses__():
         yield subclass
         yield from _subclasses(subclass)

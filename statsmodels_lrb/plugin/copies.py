@@ -5,6 +5,8 @@ from __future__ import annotations
 import copy
 from typing import Any
 
+from statsmodels.base.model import Model
+
 
 def twin(thing: Any, cls: type | None = None) -> Any:
     """A copy that shares arrays. It bypasses pickling hooks, which would evaluate the formula."""
@@ -14,7 +16,7 @@ def twin(thing: Any, cls: type | None = None) -> Any:
     return new
 
 
-def model_twin(model: Any) -> Any:
+def model_twin(model: Model) -> Model:
     """A model that can be fitted or emptied with no effect on the original."""
     new = twin(model)
     new.data = twin(model.data)

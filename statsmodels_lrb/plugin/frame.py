@@ -14,6 +14,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import Model
 
 from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, listing
@@ -26,7 +27,7 @@ from .models import reader_of
 class Frame:
     """A formula's data, or for a model without a formula, the columns of ``exog``."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Model) -> None:
         self.model = model
         self.spec = read_spec(model.data) if hasattr(model, "formula") else None
         # A model from a formula keeps its orig_endog and orig_exog after remove_data().

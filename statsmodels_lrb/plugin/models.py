@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from statsmodels.base.model import Model, Results
+
 from ..exceptions import UnavailableError
 from .readers import READERS
 from .readers.base import Reader
@@ -13,14 +15,14 @@ from .refusals import method_refusal, refusal
 ROW_INPUTS = {name for reader in READERS.values() for name in reader.row_inputs}
 
 
-def reader_of(model: Any) -> Reader:
+def reader_of(model: Model) -> Reader:
     """The model's reader. A model that has none is refused."""
     if type(model) not in READERS:
         raise refusal(type(model))
     return READERS[type(model)](model)
 
 
-def unwrap(fitted: Any) -> Any:
+def unwrap(fitted: Any) -> Results:
     """The inner results of a supported fit."""
     results = getattr(fitted, "_results", fitted)
     if not (hasattr(results, "model") and hasattr(results, "params")):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from statsmodels.base.model import Results
 
 from ..arrays import Array, is_whole, stable_order
 from ..dependence.base import Dependence
@@ -58,7 +59,7 @@ def _stacked_design(blocks: list[Block]) -> tuple[Array, Array | None]:
 
 
 def read_problem(
-    results: Any, options: Options, columns: dict[str, Any] | None = None
+    results: Results, options: Options, columns: dict[str, Any] | None = None
 ) -> tuple[Problem, dict[str, Any]]:
     """The problem, and the ``columns`` that the options supply, read afresh unless given.
 
@@ -78,7 +79,7 @@ def read_problem(
 
 
 def read_unsorted(
-    results: Any, options: Options, columns: dict[str, Any] | None = None
+    results: Results, options: Options, columns: dict[str, Any] | None = None
 ) -> tuple[Problem, dict[str, Any]]:
     """`read_problem`, with the rows in the model's order."""
     model, reader = results.model, reader_of(results.model)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from statsmodels.base.data import ModelData
+from statsmodels.base.model import Model
 
 from ..arrays import Array
 from ..exceptions import silenced
@@ -16,7 +17,7 @@ from .models import reader_of
 
 
 def rebuilt_results(
-    model: Any,
+    model: Model,
     params: Array,
     rows: Array,
     endog: Array,
@@ -44,7 +45,7 @@ def rebuilt_results(
         return reader.result_at(new, params)
 
 
-def _data_like(data: ModelData, model: Any, rows: Array) -> ModelData:
+def _data_like(data: ModelData, model: Model, rows: Array) -> ModelData:
     """The original's ``data``, with its names and formula, around the new ``model``'s arrays."""
     new = twin(data)
     new._cache = {**data._cache, "xnames": data.xnames, "ynames": data.ynames}

@@ -38,7 +38,7 @@ class NotedSummary(summary.Summary):
     """A summary with the bootstrap's notes after statsmodels' own."""
 
     def __init__(self, stock: summary.Summary, notes: list[str]) -> None:
-        vars(self).update(vars(stock))
+        self.__dict__.update(vars(stock))
         # A linear model has printed the first note already.
         self.notes = [note for note in notes if note not in (stock.extra_txt or "")]
 
@@ -66,7 +66,7 @@ class NotedSummary2(summary2.Summary):
     """The same for ``summary2``."""
 
     def __init__(self, stock: summary2.Summary, notes: list[str]) -> None:
-        vars(self).update(vars(stock))
+        self.__dict__.update(vars(stock))
         self.notes = [note for note in notes if note not in "\n".join(stock.extra_txt)]
 
     def _with_notes(self, escape: Callable[[str], str]) -> summary2.Summary:

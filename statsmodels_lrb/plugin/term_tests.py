@@ -10,18 +10,19 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from statsmodels.base.model import Model, Results
 
 from ..formulas.adapter import read_spec
 from .copies import twin
 
 
-def _first_term(model: Any) -> int:
+def _first_term(model: Model) -> int:
     """The place among the parameters at which the formula's terms begin; 0 with no formula."""
     return 0 if read_spec(model.data) is None else getattr(model, "k_inflate", 0)
 
 
 def wald_test_terms(
-    results: Any,
+    results: Results,
     skip_single: bool = False,
     extra_constraints: Any = None,
     *args: Any,
@@ -41,7 +42,7 @@ def wald_test_terms(
     return test
 
 
-def t_test_pairwise(results: Any, *args: Any, **kwargs: Any) -> Any:
+def t_test_pairwise(results: Results, *args: Any, **kwargs: Any) -> Any:
     start, proxy = _first_term(results.model), twin(results)
     proxy.t_test = lambda contrasts: results.t_test(np.roll(contrasts, start, axis=1))
     test = results._stock.t_test_pairwise(proxy, *args, **kwargs)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import Model, Results
 
 from ...arrays import Array
 from ...families.base import Family
@@ -41,7 +42,7 @@ class Reader(ABC):
     #: Keywords for a quiet fit that ends near the optimum.
     rough_fit: ClassVar[dict[str, Any]] = {"disp": 0, "method": "bfgs", "maxiter": 500}
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Model) -> None:
         self.model = model
 
     # The likelihood.
@@ -102,15 +103,15 @@ class Reader(ABC):
 
     # Copies and replicates.
 
-    def as_fitted(self, results: Any) -> Any:
+    def as_fitted(self, results: Results) -> Model:
         """The model with the settings of the fit that gave ``results``."""
         return self.model
 
-    def savable(self) -> Any:
+    def savable(self) -> Model:
         """The model, or a copy without what cannot be pickled and is not needed."""
         return self.model
 
-    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
         """The model on ``rows`` with the responses ``endog``, from plain arrays.
 
         ``scale`` multiplies the weights, if it takes any, and ``shifts`` are added to the offset.
@@ -118,7 +119,7 @@ class Reader(ABC):
         keywords = {**self._offsets(rows, shifts), **self._settings(rows)}
         return self.model_class(endog, self._exog(rows), **keywords)
 
-    def result_at(self, rebuilt: Any, params: Array) -> Any:
+    def result_at(self, rebuilt: Model, params: Array) -> Any:
         """The results of a `rebuilt` model whose optimum is ``params``."""
         return rebuilt.fit(start_params=params, method="bfgs", maxiter=0, disp=0)
 
@@ -143,7 +144,7 @@ class Reader(ABC):
 class BoundedResponseReader(Reader):
     """For a model whose constructor checks the response's range, which a wild bootstrap leaves."""
 
-    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
         new = super().rebuilt(self.model.endog[rows], rows, scale, shifts)
         new.endog = endog
         return new

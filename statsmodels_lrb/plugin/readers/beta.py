@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 import numpy as np
+from statsmodels.base.model import Model
 from statsmodels.othermod import betareg
 
 from ...arrays import Array
@@ -36,7 +37,7 @@ class BetaReader(Reader):
         names = column_names(given, labels)
         return [mean, Block("exog_precision", given, names, {1: at}, in_mean=False)]
 
-    def savable(self) -> Any:
+    def savable(self) -> Model:
         # The model's data can restore the formula's state, but not this second reference to it.
         model = twin(self.model)
         for name in SPEC_ATTRIBUTES:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from statsmodels.base.model import Model
 from statsmodels.discrete import discrete_model as dm
 
 from ...arrays import Array, is_whole
@@ -78,7 +79,7 @@ def _are_counts(endog: Array) -> bool:
     return is_whole(endog) and bool(endog.min() >= 0)
 
 
-def require_counts(model: Any, endog: Array) -> None:
+def require_counts(model: Model, endog: Array) -> None:
     """Refuse responses that have no probability under the model."""
     if not _are_counts(endog):
         raise UnsupportedModelError.of(

@@ -6,6 +6,7 @@ import copy
 from typing import Any
 
 import numpy as np
+from statsmodels.base.model import Model, Results
 from statsmodels.genmod import families as sm_families
 from statsmodels.genmod import generalized_linear_model as glm
 
@@ -77,7 +78,7 @@ class GLMReader(Reader):
             f"Pass the {sizes} as var_weights.",
         )
 
-    def as_fitted(self, results: Any) -> Any:
+    def as_fitted(self, results: Results) -> Model:
         """A copy of the model with the ``scale`` rule of this result's own fit.
 
         statsmodels keeps the rule on the model, where each later fit overwrites it. So it is
@@ -95,7 +96,7 @@ class GLMReader(Reader):
                 break
         return model
 
-    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
         trials = self.model.n_trials[rows]
         if np.any(trials != 1):
             endog = np.column_stack([endog * trials, (1 - endog) * trials])
@@ -103,7 +104,7 @@ class GLMReader(Reader):
         offsets = self._offsets(rows, shifts)
         return glm.GLM(endog, self._exog(rows), family, var_weights=weights, **offsets)
 
-    def result_at(self, rebuilt: Any, params: Array) -> Any:
+    def result_at(self, rebuilt: Model, params: Array) -> Any:
         given = {"start_params": params, "scale": getattr(self.model, "scaletype", None)}
         refit = rebuilt.fit(**given)
         if np.all(np.abs(refit.params - params) <= _SAME_FIT * refit.bse):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 import numpy as np
+from statsmodels.base.model import Model
 from statsmodels.regression import linear_model as lm
 
 from ...arrays import Array
@@ -23,13 +24,13 @@ class OLSReader(Reader):
     def family(self, endog: Array) -> Family:
         return GLMFamily("Gaussian", Power(1), PowerVariance(0))
 
-    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
         exog, hasconst = self._exog(rows), bool(self.model.k_constant)
         if self.model_class is lm.OLS and np.all(scale == 1):
             return lm.OLS(endog, exog, hasconst=hasconst)
         return lm.WLS(endog, exog, scale * self.per_row("weights", 1)[rows], hasconst=hasconst)
 
-    def result_at(self, rebuilt: Any, params: Array) -> Any:
+    def result_at(self, rebuilt: Model, params: Array) -> Any:
         refit = rebuilt.fit()
         # Everything else is computed from these when it is first read.
         refit._results.params = params.copy()

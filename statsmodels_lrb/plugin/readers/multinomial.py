@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from statsmodels.base.model import Model
 from statsmodels.discrete import discrete_model as dm
 
 from ...arrays import Array
@@ -59,7 +60,7 @@ class MultinomialReader(Reader):
     def classes(self) -> list[Any]:
         return list(self.model._ynames_map.values())
 
-    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
         new = dm.MNLogit(np.eye(self.model.J)[endog.astype(int)], self._exog(rows))
         new._ynames_map = dict(self.model._ynames_map)
         return new

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from statsmodels.base.model import Model
 from statsmodels.miscmodels import ordinal_model as om
 
 from ...arrays import Array
@@ -30,7 +31,7 @@ class OrderedReader(Reader):
     def classes(self) -> list[Any]:
         return list(self.model.labels)
 
-    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Any:
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
         new = super().rebuilt(endog, rows, scale, shifts)
         new.labels = self.model.labels
         return new
