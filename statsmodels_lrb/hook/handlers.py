@@ -11,8 +11,7 @@ from ..api import bootstrapped
 from ..diagnostics.fit import check_parameter_count
 from ..exceptions import UnsupportedModelError, callers
 from ..options import Options
-from ..plugin.models import reader_of, unwrap
-from ..plugin.refusals import method_refusal
+from ..plugin.models import method_refusal, reader_of, unwrap
 from .importlib_bootstrap_frame import Call
 from .keywords import take_cov_type, take_options
 

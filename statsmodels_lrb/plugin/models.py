@@ -6,20 +6,69 @@ from typing import Any
 
 from statsmodels.base.model import Model, Results
 
-from ..exceptions import UnavailableError
+from ..exceptions import UnavailableError, UnsupportedModelError
 from .readers import READERS
 from .readers.base import Reader
-from .refusals import method_refusal, refusal
 
 #: The weights and offsets that any model takes.
 ROW_INPUTS = {name for reader in READERS.values() for name in reader.row_inputs}
 
+_GROUPS = "with cov_type='lrb' and cov_kwds={'groups': ...}"
+_SERIES = "Its rows are a time series: use OLS with cov_type='HAC', or a block bootstrap."
+_SANDWICH = "Use its own cov_type='HC0'."
+_RESAMPLE = "resample the rows and refit, as scipy.stats.bootstrap does with paired=True"
+#: What to use in place of an unsupported class or its subclasses. By name, to spare their imports.
+_INSTEAD = {
+    "PenalizedMixin": "Fit the model without the penalty.",
+    "RLM": "Use its own cov='H1', or OLS with cov_type='lrb'.",
+    "QuantReg": f"Use its own vcov='robust', or {_RESAMPLE}.",
+    "GEE": f"Fit a GLM {_GROUPS}, which is the GEE with an independent working correlation.",
+    "MixedLM": f"For the fixed effects, fit OLS {_GROUPS}.",
+    "ProcessMLE": f"For the mean, fit OLS {_GROUPS}.",
+    "_BayesMixedGLM": f"For effects averaged over the groups, fit a GLM {_GROUPS}.",
+    "QIF": f"Fit a GLM {_GROUPS}.",
+    "GLSAR": _SERIES,
+    "GLS": f"Use WLS if sigma is diagonal. If it links rows within groups, fit OLS {_GROUPS}.",
+    "GLMGam": "Fit a GLM with splines in its formula, such as cr(x, df=5).",
+    "ConditionalPoisson": f"Fit Poisson with C(group) in its formula, {_GROUPS}.",
+    "_ConditionalModel": "Use its own standard errors, or resample whole groups and refit.",
+    "HurdleCountModel": (
+        f"{_SANDWICH} Or use a zero-inflated model, or a Logit for whether the count is positive."
+    ),
+    "TruncatedLFGeneric": _SANDWICH,
+    "PHReg": (
+        "Use its own fit(groups=...), or a Poisson model of the events with the follow-up time "
+        "as its exposure."
+    ),
+    "GMM": "Use its own weights_method='cov', which gives the sandwich.",
+    "IV2SLS": "Use IVGMM or the linearmodels package, which give the sandwich.",
+    "RollingWLS": f"{_SANDWICH} Or fit OLS to one window.",
+    "TimeSeriesModel": _SERIES,
+}
+
 
 def reader_of(model: Model) -> Reader:
-    """The model's reader. A model that has none is refused."""
-    if type(model) not in READERS:
-        raise refusal(type(model))
-    return READERS[type(model)](model)
+    """The model's reader. A model that has none is refused, with what to use instead."""
+    if type(model) in READERS:
+        return READERS[type(model)](model)
+    name = type(model).__name__
+    for cls in type(model).__mro__:
+        if cls.__name__ in _INSTEAD:
+            raise UnsupportedModelError.of(name, _INSTEAD[cls.__name__])
+        if cls in READERS:
+            instead = f"A subclass may fit another likelihood: use {cls.__name__} itself."
+            raise UnsupportedModelError.of(name, instead)
+    supported = ", ".join(cls.__name__ for cls in READERS)
+    raise UnsupportedModelError.of(name, f"Use another cov_type, or one of {supported}.")
+
+
+def method_refusal(model: type, method: str) -> UnsupportedModelError:
+    """The error for a fit by ``fit_constrained`` or ``fit_regularized``."""
+    if method == "fit_constrained":
+        kind, instead = "constrained", "Write the constraint into the formula or the offset."
+    else:
+        kind, instead = "penalised", "Use the plain fit()."
+    return UnsupportedModelError.of(f"a {kind} {model.__name__} fit ({method})", instead)
 
 
 def unwrap(fitted: Any) -> Results:

@@ -2,43 +2,27 @@
 
 from __future__ import annotations
 
+from . import beta, binary, counts, glm, linear, multinomial, ordinal, zero_inflated
 from .base import Reader
-from .beta import BetaReader
-from .binary import LogitReader, ProbitReader
-from .counts import (
-    GeneralizedPoissonReader,
-    NegativeBinomialPReader,
-    NegativeBinomialReader,
-    PoissonReader,
-)
-from .glm import GLMReader
-from .linear import OLSReader, WLSReader
-from .multinomial import MultinomialReader
-from .ordinal import OrderedReader
-from .zero_inflated import (
-    ZeroInflatedGeneralizedPoissonReader,
-    ZeroInflatedNegativeBinomialReader,
-    ZeroInflatedPoissonReader,
-)
 
 #: By exact class: a subclass (GLSAR, GEE, a penalised model) would be refitted as the wrong model.
 READERS: dict[type, type[Reader]] = {
     reader.model_class: reader
     for reader in (
-        GLMReader,
-        OLSReader,
-        WLSReader,
-        LogitReader,
-        ProbitReader,
-        PoissonReader,
-        NegativeBinomialReader,
-        NegativeBinomialPReader,
-        GeneralizedPoissonReader,
-        ZeroInflatedPoissonReader,
-        ZeroInflatedNegativeBinomialReader,
-        ZeroInflatedGeneralizedPoissonReader,
-        OrderedReader,
-        MultinomialReader,
-        BetaReader,
+        glm.GLMReader,
+        linear.OLSReader,
+        linear.WLSReader,
+        binary.LogitReader,
+        binary.ProbitReader,
+        counts.PoissonReader,
+        counts.NegativeBinomialReader,
+        counts.NegativeBinomialPReader,
+        counts.GeneralizedPoissonReader,
+        zero_inflated.ZeroInflatedPoissonReader,
+        zero_inflated.ZeroInflatedNegativeBinomialReader,
+        zero_inflated.ZeroInflatedGeneralizedPoissonReader,
+        ordinal.OrderedReader,
+        multinomial.MultinomialReader,
+        beta.BetaReader,
     )
 }
