@@ -10,7 +10,7 @@ from statsmodels.base.model import Model
 from statsmodels.regression.linear_model import RegressionResults
 from statsmodels.regression.rolling import RollingWLS
 
-from .importlib_bootstrap_frame import Call, Handler, intercept
+from .importlib_bootstrap_frame import Call, intercept
 
 Method = Callable[..., Any]
 
@@ -19,25 +19,17 @@ _patched: dict[tuple[type, str], tuple[Method, Method]] = {}
 _active = False
 
 
-def _handle_fit(original: Method, model: Model, named: dict[str, Any]) -> Call | None:
+def _handle(original: Method, owner: Any, named: dict[str, Any]) -> Call | None:
     # The first request loads the rest of the package, which keeps its import quick.
-    from . import handlers
+    from .handlers import handle
 
-    return handlers.fit(original, model, named) if _active else None
-
-
-def _handle_robustcov(
-    original: Method, results: RegressionResults, named: dict[str, Any]
-) -> Call | None:
-    from . import handlers
-
-    return handlers.get_robustcov_results(original, results, named) if _active else None
+    return handle(original, owner, named) if _active else None
 
 
-def _patch(cls: type, name: str, handler: Handler) -> None:
+def _patch(cls: type, name: str) -> None:
     original = vars(cls).get(name)
     if inspect.isfunction(original) and (cls, name) not in _patched:
-        _patched[cls, name] = original, intercept(original, handler)
+        _patched[cls, name] = original, intercept(original, _handle)
         setattr(cls, name, _patched[cls, name][1])
 
 
@@ -45,7 +37,7 @@ def _patch_model(cls: type) -> None:
     """Unsupported models are wrapped too: some ignore ``cov_type``, and some hand it to OLS."""
     if cls.__module__.startswith("statsmodels."):
         for name in ("fit", "fit_regularized", "fit_constrained"):
-            _patch(cls, name, _handle_fit)
+            _patch(cls, name)
 
 
 def _patch_new_model(cls: Any, /, **keywords: Any) -> None:
@@ -79,7 +71,7 @@ def register() -> None:
     'lrb'
     """
     global _active
-    _patch(RegressionResults, "get_robustcov_results", _handle_robustcov)
+    _patch(RegressionResults, "get_robustcov_results")
     for cls in (RollingWLS, *_subclasses(Model)):
         _patch_model(cls)
     if "__init_subclass__" not in vars(Model):
