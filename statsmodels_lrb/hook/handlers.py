@@ -10,8 +10,6 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from statsmodels.regression.linear_model import RegressionResults
-
 from ..api import bootstrapped
 from ..diagnostics.fit import check_parameter_count
 from ..exceptions import OptionError, UnsupportedModelError, callers
@@ -32,15 +30,15 @@ _STOCK = {
 }
 
 
-def handle(original: Callable[..., Any], owner: Any, named: dict[str, Any]) -> Call:
-    """Serve a call of a model's ``fit``, or of a linear result's ``get_robustcov_results``."""
-    if isinstance(owner, RegressionResults):
+def handle(name: str, original: Callable[..., Any], owner: Any, named: dict[str, Any]) -> Call:
+    """Serve a call of the method ``name``: a model's fit, or ``get_robustcov_results``."""
+    if name == "get_robustcov_results":
         _take_cov_type(named)
         use_t = named.pop("use_t", None)
         return Call(None, lambda fitted: bootstrapped(unwrap(fitted), Options.parse(named), use_t))
     reader = reader_of(owner)
-    if original.__name__ != "fit":
-        raise method_refusal(reader.model_class, original.__name__)
+    if name != "fit":
+        raise method_refusal(reader.model_class, name)
     # acorr_lm hands cov_type to an ordinary OLS of residuals on their lags, so only the stack
     # tells. A function cannot be wrapped as a method can: the user may have imported it already.
     for frame in callers():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from statsmodels.base.model import Model
@@ -19,17 +20,17 @@ _patched: dict[tuple[type, str], tuple[Method, Method]] = {}
 _active = False
 
 
-def _handle(original: Method, owner: Any, named: dict[str, Any]) -> Call | None:
+def _handle(name: str, original: Method, owner: Any, named: dict[str, Any]) -> Call | None:
     # The first request loads the rest of the package, which keeps its import quick.
     from .handlers import handle
 
-    return handle(original, owner, named) if _active else None
+    return handle(name, original, owner, named) if _active else None
 
 
 def _patch(cls: type, name: str) -> None:
     original = vars(cls).get(name)
     if inspect.isfunction(original) and (cls, name) not in _patched:
-        _patched[cls, name] = original, intercept(original, _handle)
+        _patched[cls, name] = original, intercept(original, partial(_handle, name))
         setattr(cls, name, _patched[cls, name][1])
 
 

@@ -57,6 +57,20 @@ def test_register_and_unregister_are_idempotent(df):
     assert formula_fit("glm", df, cov_type="lrb").cov_type == "lrb"
 
 
+def test_a_fit_that_another_library_wrapped_first_under_another_name(df, monkeypatch):
+    lrb.unregister()
+    stock = sm.GLM.fit
+    monkeypatch.setattr(sm.GLM, "fit", lambda *args, **kwargs: stock(*args, **kwargs))
+    try:
+        lrb.register()
+        result = sm.GLM(df.y, df.x).fit(cov_type="lrb", cov_kwds={"analytic": True})
+    finally:
+        lrb.unregister()
+        monkeypatch.undo()
+        lrb.register()
+    assert result.cov_type == "lrb"
+
+
 @pytest.mark.parametrize("cov_type", ["nonrobust", "lrb"])
 def test_stock_warnings_point_where_they_did(df, cov_type):
     def locations(**keywords):
