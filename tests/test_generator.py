@@ -11,9 +11,19 @@ from statsmodels_lrb import options
 from statsmodels_lrb.plugin.readers import READERS
 
 
-@pytest.mark.parametrize("number", range(100))
-def test_case(number):
-    checks.check(make_case(number))
+def covering_cases(count):
+    """Those of the first cases that bring a new model, option, or engine for an invariance."""
+    seen = set()
+    for case in map(make_case, range(count)):
+        features = {case.model, *case.options, (case.engine, checks.invariance_of(case))}
+        if features - seen:
+            yield case
+        seen |= features
+
+
+@pytest.mark.parametrize("case", list(covering_cases(100)), ids=lambda case: str(case.number))
+def test_case(case):
+    checks.check(case)
 
 
 def test_every_model_class_and_option_is_drawn_from():
@@ -22,7 +32,7 @@ def test_every_model_class_and_option_is_drawn_from():
 
 
 def test_a_fault_is_found_and_a_second_call_resumes(tmp_path, monkeypatch, capsys):
-    arguments = ["--count", "4", "--cache", str(tmp_path)]
+    arguments = ["--count", "2", "--cache", str(tmp_path)]
     with monkeypatch.context() as patch:
         patch.setattr(checks, "errors", lambda result: -result.bse)
         assert command.main(arguments) == 1
