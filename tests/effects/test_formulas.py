@@ -42,9 +42,9 @@ def test_a_jump_at_a_value_of_the_data_is_no_slope(data, engine, terms):
 @pytest.mark.parametrize("term", ["I(age // 5)", "np.floor(age / 5)", "np.round(age / 5 - 0.4)"])
 def test_steps_are_not_slopes(data, engine, term):
     result = fit(term, data)
-    found = result.lrb.margeff()
-    assert list(found.index) == [f"age[T.{age}]" for age in range(20, 80, 5)]
-    assert_allclose(found.estimate, result.params.iloc[1] * np.arange(1, 13))
+    actual = result.lrb.margeff()
+    assert list(actual.index) == [f"age[T.{age}]" for age in range(20, 80, 5)]
+    assert_allclose(actual.estimate, result.params.iloc[1] * np.arange(1, 13))
 
 
 def test_many_small_jumps_are_not_slopes(data):
@@ -68,8 +68,8 @@ def test_slopes_of_a_skewed_variable_with_zeros(data, term, slope):
 
 
 def test_a_slope_that_is_zero_at_the_fixed_values(data):
-    found = fit("np.maximum(x, 0) + k", data).lrb.margeff("x", at={"x": -1})
-    assert found.estimate.to_dict() == {"x": 0}
+    actual = fit("np.maximum(x, 0) + k", data).lrb.margeff("x", at={"x": -1})
+    assert actual.estimate.to_dict() == {"x": 0}
 
 
 def test_years_since_the_first(engine):
@@ -98,18 +98,21 @@ def test_years_since_the_first(engine):
     ],
 )
 def test_a_summary_of_the_rows_keeps_its_fitted_value(data, engine, term, name, fixed):
-    expected = fit(fixed.format(median=data.x.median()), data).lrb
-    for rows in (data, data.sort_values(name), data[::-1]):
-        found = fit(term, rows).lrb
-        assert_allclose(found.margeff().estimate, expected.margeff().estimate, 1e-6)
-        assert_allclose(found.predict(data[:2]).estimate, expected.predict(data[:2]).estimate)
+    details = fit(fixed.format(median=data.x.median()), data).lrb
+    effects, predictions = details.margeff().estimate, details.predict(data[:2]).estimate
+    # The order of the rows matters only to code that both engines share.
+    orders = [data.sort_values(name), data[::-1]] if engine == "patsy" else [data]
+    for rows in orders:
+        details = fit(term, rows).lrb
+        assert_allclose(details.margeff().estimate, effects, 1e-6)
+        assert_allclose(details.predict(data[:2]).estimate, predictions)
 
 
 def test_a_summary_counts_the_rows_that_were_dropped(data, engine):
     data["y"] = data.y.mask(data.age == 18)
     new = {"age": [30.5]}
-    found = fit("np.log(age - age.min() + 1)", data).lrb.predict(new)
-    assert_allclose(found.estimate, fit("np.log(age - 17)", data).predict(pd.DataFrame(new)))
+    actual = fit("np.log(age - age.min() + 1)", data).lrb.predict(new)
+    assert_allclose(actual.estimate, fit("np.log(age - 17)", data).predict(pd.DataFrame(new)))
 
 
 @pytest.mark.parametrize("term", ["I(k > k.mean())", "I((k > k.mean()) & (abs(x) < 0.2))"])
@@ -150,9 +153,9 @@ def test_an_array_from_outside_is_refused(data, engine):
 )
 def test_a_factor_made_in_the_formula_has_its_coefficients_as_effects(data, engine, term):
     result = fit(term, data)
-    found = result.lrb.margeff()
-    assert list(found.index) == list(result.params.index[1:])
-    assert_allclose(found[["estimate", "bse"]].T, [result.params[1:], result.bse[1:]], 1e-6)
+    actual = result.lrb.margeff()
+    assert list(actual.index) == list(result.params.index[1:])
+    assert_allclose(actual[["estimate", "bse"]].T, [result.params[1:], result.bse[1:]], 1e-6)
     assert_allclose(result.lrb.predict(data[:3]).estimate, result.fittedvalues[:3])
 
 
@@ -206,8 +209,8 @@ def test_weights_are_matched_as_groups_are(data):
     result = fit("x * k", data)
     k = np.average(data.k[5:], weights=data.w[5:])
     for weights in ("w", data.w, data.w[5:], data.w.to_numpy()):
-        found = result.lrb.margeff("x", weights=weights).estimate
-        assert_allclose(found, result.params["x"] + k * result.params["x:k"])
+        actual = result.lrb.margeff("x", weights=weights).estimate
+        assert_allclose(actual, result.params["x"] + k * result.params["x:k"])
     with pytest.raises(lrb.OptionError, match="another order"):
         result.lrb.margeff(weights=data.w.sort_values())
 

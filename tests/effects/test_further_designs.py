@@ -37,9 +37,10 @@ def test_an_effect_moves_the_inflation_too(kind):
         return inflated(kind, DATA.assign(**changes)).predict(params).mean()
 
     slopes = [(mean(**{v: DATA[v] + 1e-5}) - mean(**{v: DATA[v] - 1e-5})) / 2e-5 for v in "xt"]
-    found = details.margeff(["x", "t", "g"])["estimate"]
-    close(found, [*slopes, mean(g="b") - mean(g="a")], 1e-4)
-    assert len(details.margeff()) == 3
+    effects = details.margeff()["estimate"]
+    assert len(effects) == 3
+    close(effects[["x", "t"]], slopes, 1e-4)
+    close(effects.drop(["x", "t"]), mean(g="b") - mean(g="a"), 1e-4)
     close(details.predict(DATA[:4])["estimate"], fitted.predict()[:4])
 
 
@@ -151,5 +152,5 @@ def test_a_small_inflation_does_not_make_an_aliased_row_estimable():
     aliased = model.fit(start, method="bfgs", maxiter=0, disp=0, skip_hessian=True)
     far = -10 / fitted.params[1]
     details = lrb.bootstrap(aliased, analytic=True).lrb
-    found = details.predict(x[:2], exog_infl=[[1, far, far], [1, far, 0]])
-    assert list(np.isnan(found.bse)) == [False, True]
+    actual = details.predict(x[:2], exog_infl=[[1, far, far], [1, far, 0]])
+    assert list(np.isnan(actual.bse)) == [False, True]

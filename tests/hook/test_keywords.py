@@ -7,10 +7,14 @@ import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
 
-from ..models import formula_fit
+from ..models import formula_fit, make_frame
 
 
-@pytest.mark.parametrize("kind", ["ols", "glm", "logit"])
+@pytest.fixture(scope="module", params=[smf.ols, smf.glm, smf.logit], ids=["ols", "glm", "logit"])
+def model(request):
+    return request.param("binary ~ x", make_frame())
+
+
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
@@ -27,9 +31,9 @@ from ..models import formula_fit
         ({"method": "minimize", "nboot": 5}, "'n_boot': 5"),
     ],
 )
-def test_a_misplaced_keyword_gets_the_spelling(df, kind, keywords, message):
+def test_a_misplaced_keyword_gets_the_spelling(model, keywords, message):
     with pytest.raises(lrb.OptionError, match=message):
-        formula_fit(kind, df, cov_type="lrb", **keywords)
+        model.fit(cov_type="lrb", **keywords)
 
 
 @pytest.mark.parametrize("key", ["covtype", "vcov", "method"])
@@ -55,8 +59,8 @@ def test_lrb_under_another_keyword(df, key):
     ],
 )
 def test_the_models_own_keywords_pass(df, kind, keywords):
-    found = formula_fit(kind, df, cov_type="lrb", cov_kwds={"analytic": True}, **keywords)
-    np.testing.assert_array_equal(found.params, formula_fit(kind, df, **keywords).params)
+    result = formula_fit(kind, df, "x", cov_type="lrb", cov_kwds={"analytic": True}, **keywords)
+    np.testing.assert_array_equal(result.params, formula_fit(kind, df, "x", **keywords).params)
 
 
 @pytest.mark.parametrize(

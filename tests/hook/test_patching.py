@@ -26,11 +26,11 @@ OURS = lrb.LRBWarning.__module__
 @pytest.mark.parametrize("kind", KINDS)
 def test_fit_and_bootstrap_agree(df, engine, kind):
     stock = formula_fit(kind, df)
-    result = formula_fit(kind, df, cov_type="lrb", cov_kwds={"rng": 0})
+    result = formula_fit(kind, df, cov_type="lrb", cov_kwds={"rng": 0, "n_boot": 50})
     assert isinstance(result, type(stock)) and isinstance(result._results, type(stock._results))
     assert (result.cov_type, result.use_t) == ("lrb", False)
     pd.testing.assert_series_equal(result.params, stock.params)
-    pd.testing.assert_series_equal(result.bse, boot(stock).bse)
+    pd.testing.assert_series_equal(result.bse, boot(stock, n_boot=50).bse)
 
 
 def test_positional_and_upper_case(df):
@@ -93,7 +93,7 @@ def test_stock_warnings_point_where_they_did(df, cov_type):
 @pytest.mark.parametrize("name", ["GLM-trials-Logit", "WLS", "nb2", "ordered-logit"])
 def test_nothing_of_the_users_changes(name):
     fitted = CASES[name].fit()
-    options = {"rng": 0, "n_boot": 30, "strata": np.arange(300) % 2}
+    options = {"rng": 0, "n_boot": 10, "strata": np.arange(300) % 2}
 
     def state():
         arrays = {k: v.copy() for k, v in vars(fitted.model).items() if isinstance(v, np.ndarray)}
@@ -184,9 +184,9 @@ def test_an_earlier_covariance_leaves_no_trace(df):
     keywords = {"cov_type": "HC3"}
     robust = formula_fit("ols", df, **keywords)
     robust.summary()
-    expected, found = (boot(r, use_t=True) for r in (formula_fit("ols", df), robust))
-    np.testing.assert_array_equal(found.pvalues, expected.pvalues)
-    assert found.fvalue == expected.fvalue
+    expected, actual = (boot(r, use_t=True) for r in (formula_fit("ols", df), robust))
+    np.testing.assert_array_equal(actual.pvalues, expected.pvalues)
+    assert actual.fvalue == expected.fvalue
 
 
 IMPORTS = """

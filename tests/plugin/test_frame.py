@@ -139,8 +139,8 @@ def test_repeated_labels_in_another_order_are_refused(panel):
 def test_a_coordinate_called_y_is_not_the_response(df):
     fitted = sm.OLS(df.y.to_numpy(), sm.add_constant(df.x.to_numpy())).fit()
     places = df[["z", "w"]]
-    found = errors(fitted, neighbor_data=places.set_axis(["x", "y"], axis=1))
-    assert_allclose(found, errors(fitted, neighbor_data=places))
+    actual = errors(fitted, neighbor_data=places.set_axis(["x", "y"], axis=1))
+    assert_allclose(actual, errors(fitted, neighbor_data=places))
 
 
 @pytest.mark.parametrize("left", ["positive", "np.log(positive)", "I(1 * (positive > 1))"])

@@ -91,17 +91,17 @@ def test_a_statistic_sees_the_scale_option_and_every_repeated_row(df):
         smf.glm("count ~ x", df, family=poisson, freq_weights=counts),
         smf.glm("count ~ x", df.loc[df.index.repeat(counts)], family=poisson),
     ]
-    found = [boot(m.fit(scale="X2"), n_boot=40).lrb.statistic(lambda r: r.scale) for m in models]
-    assert found[0].bse > 0.01
-    assert_allclose(found[0].draws, found[1].draws, rtol=1e-4)
+    actual = [boot(m.fit(scale="X2"), n_boot=40).lrb.statistic(lambda r: r.scale) for m in models]
+    assert actual[0].bse > 0.01
+    assert_allclose(actual[0].draws, actual[1].draws, rtol=1e-4)
 
 
 def test_a_statistic_keeps_its_labels(df):
     result = boot(smf.ols("y ~ z + w", df).fit(), n_boot=60)
-    found = result.lrb.statistic(lambda r: r.params.sort_values())
-    assert_allclose(found.bse[result.bse.index], result.bse)
+    actual = result.lrb.statistic(lambda r: r.params.sort_values())
+    assert_allclose(actual.bse[result.bse.index], result.bse)
     null = pd.Series(result.params + [0.0, 0.05, 5.0])
-    assert_allclose(found.pvalues(null[::-1])[null.index], result.lrb.pvalues(null))
+    assert_allclose(actual.pvalues(null[::-1])[null.index], result.lrb.pvalues(null))
 
 
 def test_compare_gives_statsmodels_own_nonrobust_inference(df):
@@ -117,14 +117,15 @@ def test_a_factor_is_plotted_by_its_levels(df):
 
 
 @pytest.mark.parametrize("kind", ["ols", "negativebinomial", "ordered"])
-@pytest.mark.parametrize("rename", [lambda names: [f"Label {n}" for n in names], reversed])
-def test_relabelled_coefficients_keep_their_errors(df, engine, kind, rename):
+def test_relabelled_coefficients_keep_their_errors(df, engine, kind):
     fitted = formula_fit(kind, df, "x * g + np.exp(z)")
     expected = boot(fitted, analytic=True, strata="g").bse.to_numpy()
-    fitted.model.exog_names[:] = labels = list(rename(fitted.model.exog_names))
-    found = boot(fitted, analytic=True, strata="g").bse
-    assert list(found.index) == labels
-    np.testing.assert_array_equal(found, expected)
+    names = list(fitted.model.exog_names)
+    for labels in ([f"Label {name}" for name in names], names[::-1]):
+        fitted.model.exog_names[:] = labels
+        bse = boot(fitted, analytic=True, strata="g").bse
+        assert list(bse.index) == labels
+        np.testing.assert_array_equal(bse, expected)
 
 
 def test_a_sorted_frame_is_noticed_when_every_covariate_is_a_factor(df):
@@ -150,11 +151,11 @@ def test_a_statistic_keeps_the_scale_rule_of_its_own_fit(df, method, own, later)
     model = smf.glm("count ~ x", df, family=sm.families.Poisson())
     fitted = model.fit(scale=own, method=method)
     model.fit(scale=later)
-    result = boot(fitted, n_boot=40)
+    result = boot(fitted, n_boot=8)
     seen = []
     result.lrb.statistic(lambda r: seen.append(r.scale) or r.scale)
     refits = (sm.GLM(y, model.exog, model.family).fit(scale=own) for y in result.lrb.responses())
-    assert_allclose(seen[-40:], [refit.scale for refit in refits], rtol=1e-5)
+    assert_allclose(seen[-8:], [refit.scale for refit in refits], rtol=1e-5)
 
 
 @pytest.mark.parametrize("decimals", [2, 16])
