@@ -122,9 +122,9 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     new.cov_params_default, new.cov_type, new.use_t = run.covariance, "lrb", bool(use_t)
     given = record.plain_options() | data_options(options, columns)
     new.cov_kwds = {"description": record.notes[0], **given}
-    if problem.dependence.declared:
-        new.n_groups = run.plan.estimate.problem.dependence.n_units
-        new.df_resid_inference = new.n_groups - 1
+    dependence = run.plan.estimate.problem.dependence
+    if dependence.declared:
+        new.n_groups, new.df_resid_inference = dependence.n_units, dependence.max_df
     if use_t and variance is not None and variance.freedom is not None and estimable.any():
         # For code that expects one number, the cautious one.
         new.df_resid_inference = float(variance.df[estimable].min())

@@ -55,8 +55,12 @@ class Dependence(ABC):
 
     @property
     def n_pieces(self) -> int:
-        """J, which no degrees of freedom can exceed."""
         return self.mixing.shape[0]
+
+    @property
+    def max_df(self) -> int:
+        """The most degrees of freedom that a variance can have."""
+        return min(self.n_units - 1, self.n_pieces)
 
     def pieces(self, values: Array) -> Array:
         """The pieces, (J, q), of the rows' ``values``, (n, q)."""

@@ -174,7 +174,7 @@ def _of_clusters(fit: Estimate, pilot: Pilot, method: Method) -> Variance:
         reported, freedom = for_population, population.freedom
     else:
         reported, freedom = for_rows, conditional.freedom
-    freedom = replace(freedom, most=dependence.n_pieces)
+    freedom = replace(freedom, most=dependence.max_df)
     squares = (reported @ fit.bread @ jacobian.T) ** 2
     return Variance(
         target=method.target,
