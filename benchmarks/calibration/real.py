@@ -85,7 +85,10 @@ def _build(table: Table, rng: Rng) -> Built:
     return _learned(table)
 
 
+def scenario_of(table: Table) -> Scenario:
+    name = f"{table.name} ({table.kind})"
+    return Scenario(name, "real", table.kind, partial(_build, table), table.terms)
+
+
 def scenarios() -> Iterator[Scenario]:
-    for table in TABLES.values():
-        name = f"{table.name} ({table.kind})"
-        yield Scenario(name, "real", table.kind, partial(_build, table), table.terms)
+    return map(scenario_of, TABLES.values())
