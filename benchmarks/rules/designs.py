@@ -74,7 +74,7 @@ def _random_design(rng: Rng, kind: str, n: int) -> Built:
 def scenarios() -> Iterator[Scenario]:
     for table in _TABLES:
         yield scenario_of(main_effects(*table))
-    sizes = [n for n in _SIZES for _ in range(2 * len(_KINDS))] + [12_000] * len(_KINDS)
+    sizes = [n for n in _SIZES for _ in _KINDS] + [12_000] * len(_KINDS)
     for number, n in enumerate(sizes):
         kind = _KINDS[number % len(_KINDS)]
         build = partial(_random_design, kind=kind, n=n)

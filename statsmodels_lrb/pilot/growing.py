@@ -1,4 +1,4 @@
-"""A fit that gains columns."""
+"""A penalised fit whose design can be extended by further columns."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..dependence.base import Dependence
 from ..leverage import fitted_covariances, inverse_root
 from ..refit.factor import Factor
 from ..refit.newton import MAX_STEPS, minimize
-from ..refit.objective import ALL, Objective, Rows
+from ..refit.objective import Objective
 
 #: The penalty on an added column of unit size, as a share of a typical row's information. It
 #: only matters where the pilot separates the data, and there it keeps the fit finite.
@@ -25,9 +25,9 @@ _FLAT = 1e-4
 _TOLERANCE = 2e-2
 #: Between score tests it takes this many steps, since a test allows for the next one itself.
 _FEW_STEPS = 2
-#: A typical row's information is the median of about this many at most.
+#: A typical row's information is the median over an even sample of about this many rows.
 _TYPICAL_ROWS = 20_000
-#: A column is new if the design leaves more than this share of its mean square.
+#: A column is new if residualising it on the design leaves this share of its mean square.
 _NEW = 1e-9
 
 
@@ -41,13 +41,14 @@ class GrowingFit:
     dependence: Dependence
     #: A typical row's information in the model's own fit, (L, L): the unit of the predictors.
     typical: Array
-    #: The leverage that rows had in shaping columns of the design, (n,).
+    #: The rows' leverage, (n,), in an earlier fit on a sample, whose terms are now one column.
     inherited: Array | float = 0.0
 
     @classmethod
     def start(
         cls, objective: Objective, theta: Array, endog: Array, dependence: Dependence
     ) -> GrowingFit:
+        """The model's own fit, at its estimate ``theta``."""
         rows = slice(None, None, 1 + len(endog) // _TYPICAL_ROWS)
         eta, extra = objective.predictor(theta, rows)
         information = objective.family.information(endog[None, rows], eta, extra)[:, :, 0]
@@ -66,6 +67,7 @@ class GrowingFit:
 
     @cached_property
     def predictor(self) -> tuple[Array, Array]:
+        """The linear predictors, (L, 1, n), and the extra parameters, (1, m)."""
         return self.objective.predictor(self.theta)
 
     @cached_property
@@ -82,23 +84,21 @@ class GrowingFit:
 
     @property
     def penalty(self) -> float:
+        """The ridge on an added column; none if the linear predictor has the response's units."""
         return RIDGE if self.objective.family.unitless else 0.0
 
-    def blocks(self, rows: Rows = ALL) -> list[Array]:
-        """Each predictor's columns, apart from a factor's, and the cutpoints' constant."""
-        factor, design = self.objective.factor, self.objective.design
-        blocks = [design[rows, at] for at in self.objective.columns]
-        if factor is not None:
-            blocks = [factor.others[rows]]
+    def blocks(self) -> list[Array]:
+        """Each predictor's dense columns, with the constant that an ordinal model implies."""
+        blocks = [columns for _, columns in self.objective.parts()[1]]
         if self.objective.family.implies_constant:
-            return [np.column_stack([blocks[0], np.ones(len(blocks[0]))])]
+            return [np.column_stack([blocks[0], np.ones(len(self.endog))])]
         return blocks
 
     def ridge(self, size: int) -> Array:
         """The penalty on the ``size`` columns of `blocks`, (size, size)."""
         whole, ridge = np.zeros((size, size)), self.objective.ridge
         if ridge is not None:
-            end = size - self.objective.family.implies_constant
+            end = size - 1 if self.objective.family.implies_constant else size
             whole[end - len(ridge) : end, end - len(ridge) : end] = ridge
         return whole
 
@@ -115,30 +115,32 @@ class GrowingFit:
 
     def residualised(self, columns: Array, predictor: int) -> Array:
         """``columns``, (n, q), less their least-squares fit by one predictor's design."""
-        old, factor = self.blocks()[predictor], self.objective.factor
+        design, factor = self.blocks()[predictor], self.objective.factor
         if factor is not None:
-            old, columns = (within_levels(factor, x, np.ones(len(x))) for x in (old, columns))
-        root = inverse_root(old.T @ old)
-        return columns - old @ (root.T @ (root @ (old.T @ columns)))
+            design, columns = _within_levels(factor, design), _within_levels(factor, columns)
+        root = inverse_root(design.T @ design)
+        return columns - design @ (root.T @ (root @ (design.T @ columns)))
 
-    def novel(self, columns: Array) -> list[Array]:
-        """Orthonormal bases, (n, new), of what ``columns``, (q, n), add to each predictor."""
+    def new_directions(self, columns: Array) -> list[Array]:
+        """For each predictor, an orthonormal basis, (n, new), of what ``columns``, (q, n), add."""
         n, bases = columns.shape[1], []
         sizes = np.sqrt(np.einsum("ij,ij->i", columns, columns) / n) + 1e-300
         for predictor in range(len(self.typical)):
-            new = self.residualised(columns.T, predictor)
-            gram = new.T @ new / n / sizes / sizes[:, None]
-            lower, order, rank, _ = lapack.dpstrf(gram, tol=_NEW, lower=True)
-            mix = np.zeros((len(columns), rank * (gram.diagonal().max() > _NEW)))
-            if mix.size:
+            residuals = self.residualised(columns.T, predictor)
+            gram = residuals.T @ residuals / n / sizes / sizes[:, None]
+            mix = np.zeros((len(columns), 0))
+            if gram.diagonal().max() > _NEW:
+                # Cholesky's factor with pivoting leaves out the columns that the others span.
+                lower, order, rank, _ = lapack.dpstrf(gram, tol=_NEW, lower=True)
+                mix = np.zeros((len(columns), rank))
                 mix[order[:rank] - 1] = np.tril(lapack.dtrtri(lower[:rank, :rank], lower=True)[0]).T
-            bases.append(new @ (mix / sizes[:, None]))
+            bases.append(residuals @ (mix / sizes[:, None]))
         return bases
 
     def solved(self) -> GrowingFit | None:
         """The fit at its optimum; None if none is found."""
-        found = minimize(self.objective, self.theta, self.endog[None], tolerance=_TOLERANCE)
-        return replace(self, theta=found.theta[0]) if found.converged[0] else None
+        result = minimize(self.objective, self.theta, self.endog[None], tolerance=_TOLERANCE)
+        return replace(self, theta=result.theta[0]) if result.converged[0] else None
 
     def improved(self) -> GrowingFit | None:
         """The fit near enough to its optimum for score tests; None if it does not move."""
@@ -146,58 +148,53 @@ class GrowingFit:
             return self.solved()
         y = self.endog[None]
         for steps in (_FEW_STEPS, MAX_STEPS):
-            found = minimize(self.objective, self.theta, y, tolerance=_TOLERANCE, steps=steps)
-            if found.converged[0] or np.any(found.theta[0] != self.theta):
-                return replace(self, theta=found.theta[0])
+            result = minimize(self.objective, self.theta, y, tolerance=_TOLERANCE, steps=steps)
+            if result.converged[0] or np.any(result.theta[0] != self.theta):
+                return replace(self, theta=result.theta[0])
         return None
 
     def extended(self, columns: Array) -> GrowingFit | None:
         """The fit with ``columns``, (q, n), added; None if it fails or nothing in them is new."""
         wider = self.widened(columns)
-        return wider and wider.solved()
+        return None if wider is None else wider.solved()
 
     def widened(self, columns: Array) -> GrowingFit | None:
-        """The same predictors, with ``columns`` in the design; None if nothing in them is new."""
-        objective, bases = self.objective, self.novel(columns)
-        sizes = [new.shape[1] for new in bases]
+        """The design with ``columns`` added at zero coefficients; None if none of them is new."""
+        objective, bases = self.objective, self.new_directions(columns)
+        sizes = [basis.shape[1] for basis in bases]
         if not any(sizes):
             return None
-        pairs = zip(objective.columns, bases, strict=True)
-        design = np.hstack([x for at, new in pairs for x in (objective.design[:, at], new)])
-        splits = [at + sum(sizes[: a + 1]) for a, at in enumerate(objective.splits)]
-        added = np.repeat([at.stop for at in objective.columns], sizes) + np.arange(sum(sizes))
-        old = np.ones(len(self.theta) + len(added), dtype=bool)
-        old[added] = False
-        start = np.zeros(len(old))
-        start[old] = self.theta
-        ridge = self._wider_ridge(bases, added, np.flatnonzero(old)) if self.penalty else None
-        wider = replace(objective, design=design, ridge=ridge, splits=tuple(splits))
-        return replace(self, objective=wider, theta=start)
+        # Each predictor's new columns follow its old ones.
+        parts = []
+        for at, basis in zip(objective.columns, bases, strict=True):
+            parts += [objective.design[:, at], basis]
+        splits = tuple(at + sum(sizes[: a + 1]) for a, at in enumerate(objective.splits))
+        ends = np.repeat([at.stop for at in objective.columns], sizes)
+        ridge = self._wider_ridge(bases, ends + np.arange(len(ends))) if self.penalty else None
+        wider = replace(objective, design=np.hstack(parts), ridge=ridge, splits=splits)
+        return replace(self, objective=wider, theta=np.insert(self.theta, ends, 0.0))
 
-    def _wider_ridge(self, bases: list[Array], added: Array, old: Array) -> Array:
-        """The penalty, with `RIDGE` times the mean of f' `typical` f for the added function f."""
-        ridge, rank = self.objective.ridge, self.objective.rank
+    def _wider_ridge(self, bases: list[Array], added: Array) -> Array:
+        """The penalty once the columns ``bases`` stand at the positions ``added``.
+
+        An added function f costs `RIDGE` times the mean of f' `typical` f.
+        """
+        rank, ridge = self.objective.rank + len(added), self.objective.ridge
         ridge = np.zeros((0, 0)) if ridge is None else ridge
-        old = old[rank - len(ridge) : rank]
-        first = min(added[0], old.min(initial=added[0]))
-        wider = np.zeros((rank + len(added) - first,) * 2)
-        wider[np.ix_(old - first, old - first)] = ridge
-        if len(bases) == 1:
-            block = self.typical * np.eye(len(added))
-        else:
-            block = _gram(bases, self.typical[..., None]) / len(self.endog)
-        wider[np.ix_(added - first, added - first)] = RIDGE * block
+        penalised = np.delete(np.arange(rank), added)[self.objective.rank - len(ridge) :]
+        first = penalised.min(initial=added[0])
+        wider = np.zeros((rank - first, rank - first))
+        wider[np.ix_(penalised - first, penalised - first)] = ridge
+        predictor = np.repeat(np.arange(len(bases)), [basis.shape[1] for basis in bases])
+        gram = np.eye(len(added))
+        if len(bases) > 1:
+            gram = np.hstack(bases).T @ np.hstack(bases) / len(self.endog)
+        block = RIDGE * gram * self.typical[np.ix_(predictor, predictor)]
+        wider[np.ix_(added - first, added - first)] = block
         return wider
 
 
-def _gram(blocks: list[Array], information: Array) -> Array:
-    """The sum of J_i' W_i J_i for the predictors' ``blocks`` and ``information`` W, (L, L, n)."""
-    pairs = list(enumerate(blocks))
-    return np.block([[(x.T * information[a, b]) @ z for b, z in pairs] for a, x in pairs])
-
-
-def within_levels(factor: Factor, columns: Array, weights: Array) -> Array:
-    """``columns``, (n, q), less their weighted least-squares fit by the factor's levels."""
-    weighted = weights * factor.values
-    means = factor.totals(columns.T * weights) / (factor.totals(weighted[None]) + 1e-300)
+def _within_levels(factor: Factor, columns: Array) -> Array:
+    """``columns``, (n, q), less their least-squares fit by the factor's levels."""
+    means = factor.totals(columns.T) / (factor.totals(factor.values[None]) + 1e-300)
     return columns - factor.expand(means).T

@@ -101,7 +101,7 @@ def _with_given_terms(
 ) -> tuple[GrowingFit, list[str]]:
     assert problem.pilot_columns is not None
     columns = problem.pilot_columns.T
-    new = sum(basis.shape[1] for basis in fit.novel(columns))
+    new = sum(basis.shape[1] for basis in fit.new_directions(columns))
     if new == 0:
         return fit, []
     wider = fit.extended(columns) if len(fit.theta) + new < problem.n - 1 else None

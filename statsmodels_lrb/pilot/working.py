@@ -22,8 +22,8 @@ from .terms import Bundle, Term
 _PRICE = 0.6
 #: The shares of a term's level that go to its simplest version, and to each of the others.
 _FIRST_SHARE, _LATER_SHARE = 0.5, 0.1
-#: A column is live, and counts as a degree of freedom, if the fit leaves this share of it.
-_LIVE = 1e-6
+#: A column counts as a degree of freedom if residualising it leaves this share of its square.
+_ESTIMABLE = 1e-6
 #: Far from the fit a score test overrates flexible terms, so a simpler version with this share of
 #: the best gain goes first ("oblique wave"). The rest can follow if it is still wanted.
 _SIMPLER = 0.5
@@ -32,6 +32,7 @@ _SIMPLER = 0.5
 class Version(NamedTuple):
     """The first ``stop`` working columns of a term, and the score test that they passed."""
 
+    #: The statistic less a price for its degrees of freedom.
     gain: float
     statistic: float
     stop: int
@@ -40,27 +41,23 @@ class Version(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """A term's significant ``versions`` in order of preference, and what admitting one needs.
-
-    That is its q L working ``columns``, the Gram matrix of what the fit leaves of them, and a
-    mask of the ``live`` ones.
-    """
+    """A term's significant versions in order of preference, and what admitting one needs."""
 
     versions: list[Version]
+    #: Its q L working columns, their Gram matrix once residualised, and a mask of those that the
+    #: design and the earlier ones do not span.
     columns: Array
     gram: Array
-    live: Array
+    estimable: Array
 
 
-class _Reduced(NamedTuple):
-    """The Gram matrix of what the first ``seen`` directions leave of some working columns.
+class _Gram(NamedTuple):
+    """The Gram matrix of working columns, residualised on the first ``n_directions``."""
 
-    ``least`` is what each must keep to be live.
-    """
-
-    gram: Array
+    matrix: Array
+    #: The square that each column must keep to be estimable.
     least: Array
-    seen: int
+    n_directions: int
 
 
 @lru_cache(maxsize=4096)
@@ -81,31 +78,24 @@ class WorkingModel:
     """
 
     def __init__(self, fit: GrowingFit) -> None:
-        self.fit, self.count, self.n = fit, len(fit.typical), len(fit.endog)
-        self.root, self.residuals, scale = _whitened_rows(fit)
+        self.fit, self.n_predictors, self.n = fit, len(fit.typical), len(fit.endog)
+        self.root, residuals, self._scale = _whitened_rows(fit)
         #: The trace of each row's information, (n,).
         self.weights = np.einsum("abi,abi->i", self.root, self.root)
-        self._total_weight = float(self.weights.sum())
-        self._unweighted = self.count == 1 and bool(np.all(self.root == 1))
         self._levels = self._level_directions()
-        design = np.vstack(
-            [
-                (x.T[:, None] * np.tensordot(scale[a], self.root, 1)).reshape(
-                    x.shape[1], self.count * self.n
-                )
-                for a, x in enumerate(fit.blocks())
-            ]
-        )
-        design = self._within_levels(design)
-        self._store = inverse_root(design @ design.T + fit.ridge(len(design))) @ design
-        #: What the fit can already do: orthonormal working columns, (k, L n).
-        self.directions = self._store
-        #: The fit of the working model: what its directions have taken from the residuals.
-        self.change = np.zeros(len(self.residuals))
-        self._scale = scale
-        self._known: dict[Hashable, _Reduced] = {}
-        self.residuals = self._within_levels(self.residuals[None])[0]
-        self._project(self.directions)
+        self._grams: dict[Hashable, _Gram] = {}
+
+        blocks = []
+        for scale, x in zip(self._scale, fit.blocks(), strict=True):
+            working = x.T[:, None] * np.tensordot(scale, self.root, 1)
+            blocks.append(working.reshape(x.shape[1], len(residuals)))
+        design = self._within_levels(np.vstack(blocks))
+        #: The design as orthonormal working columns, (k, L n), apart from a factor's levels.
+        self.directions = inverse_root(design @ design.T + fit.ridge(len(design))) @ design
+        #: The working residuals, (L n,), and what the directions have taken from them.
+        self.residuals = self._within_levels(residuals[None])[0]
+        self.change = np.zeros(len(residuals))
+        self._project_out(self.directions)
 
     def _level_directions(self) -> sparse.csc_matrix | None:
         """The orthonormal working columns of the design's factor, (levels, n)."""
@@ -114,133 +104,126 @@ class WorkingModel:
             return None
         values = factor.values * self.root[0, 0]
         values /= np.sqrt(np.bincount(factor.codes, values**2) + 1e-300)[factor.codes]
-        return sparse.csc_matrix((values, factor.codes, np.arange(self.n + 1)))
+        return indicators(factor.codes, weights=values)
 
-    def _within_levels(self, columns: Array) -> Array:
+    def _within_levels(self, working: Array) -> Array:
         if self._levels is None:
-            return columns
-        totals = (self._levels @ columns.T).T
-        return columns - totals.take(self._levels.indices, axis=1) * self._levels.data
+            return working
+        totals = (self._levels @ working.T).T
+        return working - totals.take(self._levels.indices, axis=1) * self._levels.data
 
-    def _project(self, directions: Array) -> None:
+    def _residualised(self, working: Array) -> Array:
+        """Some ``working`` columns less their projection on the design."""
+        return self._within_levels(working) - (working @ self.directions.T) @ self.directions
+
+    def _project_out(self, directions: Array) -> None:
         change = (directions @ self.residuals) @ directions
         self.residuals, self.change = self.residuals - change, self.change + change
         #: The rows' scores, (L, n), and their variance relative to their information.
-        self.scores = np.einsum("abi,bi->ai", self.root, self.residuals.reshape(self.count, -1))
-        fitted = len(self.directions) + (0 if self._levels is None else self._levels.shape[0])
-        spare = max(1 - fitted / len(change), 1 / self.n)
-        self.dispersion = float(np.vdot(self.scores, self.scores)) / self._total_weight / spare
+        self.scores = np.einsum("abi,bi->ai", self.root, self.residuals.reshape(-1, self.n))
+        rank = len(self.directions) + (0 if self._levels is None else self._levels.shape[0])
+        spare = max(1 - rank / len(change), 1 / self.n)
+        self.dispersion = float(np.vdot(self.scores, self.scores) / self.weights.sum()) / spare
 
     def _working(self, columns: Array) -> Array:
-        """The working columns, (q L, L n), of ``columns``, (q, n), which are overwritten."""
-        if self._unweighted:
-            return columns
-        if self.count == 1:
-            return np.multiply(columns, self.root[0], out=columns)
-        return (columns[:, None, None] * self.root).reshape(len(columns) * self.count, -1)
+        """The working columns, (q L, L n), of ``columns``, (q, n)."""
+        return (columns[:, None, None] * self.root).reshape(-1, len(self.residuals))
 
-    def _left(self, working: Array) -> Array:
-        """What the fit leaves of some ``working`` columns."""
-        return self._within_levels(working) - (working @ self.directions.T) @ self.directions
-
-    def _reduced(self, working: Array, key: Hashable) -> _Reduced:
-        """A term that was tested before is reduced only by the directions added since."""
-        if key in self._known:
-            gram, least, seen = self._known[key]
+    def _gram(self, working: Array, key: Hashable) -> _Gram:
+        """A term that was tested before is residualised only on the directions added since."""
+        if key in self._grams:
+            matrix, least, done = self._grams[key]
         else:
-            gram, seen = working @ working.T, 0
-            least = _LIVE * gram.diagonal() + 3 * self.fit.penalty
-            gram.ravel()[:: len(gram) + 1] += least / 100 + (self.fit.penalty + 1e-300)
+            matrix, done = working @ working.T, 0
+            least = _ESTIMABLE * matrix.diagonal() + 3 * self.fit.penalty
+            # A ridge well below `least` lets Cholesky's method pass over the spanned columns.
+            matrix += np.diag(least / 100 + self.fit.penalty + 1e-300)
             if self._levels is not None:
                 totals = self._levels @ working.T
-                gram -= totals.T @ totals
-        if seen < len(self.directions):
-            cross = working @ self.directions[seen:].T
-            gram = gram - cross @ cross.T
-        self._known[key] = _Reduced(gram, least, len(self.directions))
-        return self._known[key]
+                matrix -= totals.T @ totals
+        cross = working @ self.directions[done:].T
+        self._grams[key] = _Gram(matrix - cross @ cross.T, least, len(self.directions))
+        return self._grams[key]
 
     def test(self, term: Term | Bundle, stops: tuple[int, ...], level: float) -> Evidence | None:
         """Rao's score tests of the first ``stops`` columns of ``term``, which share ``level``.
 
         One Cholesky factor makes the scores independent one after another, so that each test is a
-        cumulative sum. A version's gain is its statistic less a price for its degrees of freedom.
+        cumulative sum.
         """
         working = self._working(term.columns())
-        gram, least, _ = self._reduced(working, term.key)
+        gram, least, _ = self._gram(working, term.key)
         lower, failed = lapack.dpotrf(gram, lower=True, clean=False)
         if failed:
             return None
-        live = lower.diagonal() ** 2 > least
-        independent = blas.dtrsv(lower, working @ self.residuals, lower=True) * live
-        squares, dfs = (independent * independent).cumsum().tolist(), live.cumsum().tolist()
-        versions, seen, price = [], 0, _PRICE * log(self.n)
+        estimable = lower.diagonal() ** 2 > least
+        scores = blas.dtrsv(lower, working @ self.residuals, lower=True) * estimable
+        statistics = (np.cumsum(scores**2) / self.dispersion).tolist()
+        dfs = np.cumsum(estimable).tolist()
+
+        versions, last_df = [], 0
+        share = _FIRST_SHARE if len(stops) > 1 else 1.0
         for stop in stops:
-            stop *= self.count
-            statistic, df = squares[stop - 1] / self.dispersion, dfs[stop - 1]
-            share = _LATER_SHARE if seen else _FIRST_SHARE if len(stops) > 1 else 1.0
-            if df > seen and statistic > _critical(df, level * share):
-                versions.append(Version(statistic - price * df, statistic, stop, df, level * share))
-            seen = df
+            stop *= self.n_predictors
+            statistic, df = statistics[stop - 1], dfs[stop - 1]
+            if df == last_df:
+                continue
+            if statistic > _critical(df, level * share):
+                gain = statistic - _PRICE * log(self.n) * df
+                versions.append(Version(gain, statistic, stop, df, level * share))
+            last_df, share = df, _LATER_SHARE
         if not versions:
             return None
         good = max(_SIMPLER * max(versions).gain, 0.0)
         versions.sort(key=lambda v: (0, v.stop) if v.gain > good else (1, -v.gain))
-        return Evidence(versions, working, gram, live)
+        return Evidence(versions, working, gram, estimable)
 
     def admit(self, evidence: Evidence, share: float) -> tuple[Version, Array] | None:
         """Add the first version that a sandwich test confirms, and say which columns it uses.
 
         With u_i a row's score along the version's one-step change, (sum u)^2 / sum u^2 must reach
         the ``share`` of the critical value. An outlier or a noisy corner passes the score test but
-        not this one ("noisy outlying rows"). With groups, `group_p_value` must reach the level.
+        not this one. With dependent rows, `group_p_value` must reach the level instead.
         """
         independent = self.fit.dependence.independent
         for version in evidence.versions:
-            kept = np.flatnonzero(evidence.live[: version.stop])
+            kept = np.flatnonzero(evidence.estimable[: version.stop])
             columns, root = evidence.columns[kept], inverse_root(evidence.gram[kept][:, kept])
             step = (root @ (columns @ self.residuals)) @ root
-            change = self._left((step @ columns)[None])[0]
-            pull = (change * self.residuals).reshape(self.count, -1).sum(axis=0)
+            change = self._residualised((step @ columns)[None])[0]
+            u = (change * self.residuals).reshape(-1, self.n).sum(axis=0)
             least = share * _critical(version.df, version.level)
-            if independent and not pull.sum() ** 2 > least * (pull @ pull):
+            if independent and not u.sum() ** 2 > least * (u @ u):
                 continue
-            new = root @ self._left(columns)
+            new = root @ self._residualised(columns)
             if independent or self._group_p_value(change, new) < version.level:
-                self._append(new)
-                return version, kept if self.count == 1 else np.unique(kept // self.count)
+                self.directions = np.vstack([self.directions, new])
+                self._project_out(new)
+                return version, np.unique(kept // self.n_predictors)
         return None
 
     def sandwich_p_value(self, columns: Array) -> float:
         """The p-value of the sandwich score test of ``columns``, (q, n) and of about unit size."""
-        working = self._left(self._working(columns.copy()))
+        working = self._residualised(self._working(columns))
         values, vectors = np.linalg.eigh(working @ working.T)
-        live = values > _LIVE * self._total_weight
-        if not live.any():
+        estimable = values > _ESTIMABLE * self.weights.sum()
+        if not estimable.any():
             return 1.0
-        new = (vectors[:, live] / np.sqrt(values[live])).T @ working
+        new = (vectors[:, estimable] / np.sqrt(values[estimable])).T @ working
         scores = new @ self.residuals
         if not self.fit.dependence.independent:
             return self._group_p_value(scores @ new, new)
-        parts = (new * self.residuals).reshape(len(new), self.count, -1).sum(axis=1)
-        return float(chdtrc(len(new), scores @ matrix_power(parts @ parts.T, -1) @ scores))
-
-    def _append(self, new: Array) -> None:
-        k, wider = len(self.directions), len(self.directions) + len(new)
-        if wider > len(self._store):
-            self._store = np.empty((2 * wider, new.shape[1]))
-            self._store[:k] = self.directions
-        self._store[k:wider] = new
-        self.directions = self._store[:wider]
-        self._project(new)
+        by_row = (new * self.residuals).reshape(len(new), -1, self.n).sum(axis=1)
+        return float(chdtrc(len(new), scores @ matrix_power(by_row @ by_row.T, -1) @ scores))
 
     def _group_p_value(self, change: Array, new: Array) -> float:
+        """The test of a ``change`` of the fit, (L n,), along the ``new`` directions."""
         dependence = self.fit.dependence
-        weighted = indicators(np.tile(dependence.codes, self.count), weights=change).tocsr()
-        fitted = np.square(np.hstack([weighted @ d.T for d in (self.directions, new)])).sum(axis=1)
+        by_unit = indicators(np.tile(dependence.codes, self.n_predictors), weights=change).tocsr()
+        fitted = np.sum(np.hstack([by_unit @ self.directions.T, by_unit @ new.T]) ** 2, axis=1)
         if self._levels is not None:
-            fitted = fitted + np.asarray((weighted @ self._levels.T).power(2).sum(axis=1))[:, 0]
-        scores, information = weighted @ self.residuals, weighted @ change
+            fitted += np.asarray((by_unit @ self._levels.T).power(2).sum(axis=1))[:, 0]
+        scores, information = by_unit @ self.residuals, by_unit @ change
         return group_p_value(dependence, scores, information, fitted, len(new))
 
     def error(self) -> float:
@@ -252,7 +235,7 @@ class WorkingModel:
         family = self.fit.objective.family
         if family.linear:
             return 0.0
-        squares = (self.change**2).reshape(self.count, -1).sum(axis=0)
+        squares = (self.change**2).reshape(-1, self.n).sum(axis=0)
         relative = squares / self.weights / self.fit.typical.diagonal().min()
         if not family.unitless:
             relative /= self.fit.predictor[0][0, 0] ** 2 + 1e-300
@@ -265,8 +248,8 @@ class WorkingModel:
         """
         eta = self.fit.predictor[0][:, 0].copy()
         eta[0] -= self.fit.objective.offset
-        change = np.einsum("abi,bi->ai", self.root, self.change.reshape(self.count, -1))
-        return self._scale @ eta + change * self.count / self.weights
+        change = np.einsum("abi,bi->ai", self.root, self.change.reshape(-1, self.n))
+        return self._scale @ eta + change * self.n_predictors / self.weights
 
 
 def _whitened_rows(fit: GrowingFit) -> tuple[Array, Array, Array]:

@@ -10,6 +10,7 @@ from statsmodels_lrb.threads import computing
 
 def pilot_of(model, groups=None, fixed_weights=None):
     fit = solved(stock_fit(model))
+    if groups is not None:
+        fit = replace(fit, problem=replace(fit.problem, dependence=Groups(groups)))
     with computing():
-        problem = replace(fit.problem, dependence=Groups(groups))
-        return fit_pilot(replace(fit, problem=problem), "auto", fixed_weights)
+        return fit_pilot(fit, "auto", fixed_weights)
