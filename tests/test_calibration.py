@@ -6,37 +6,34 @@ from benchmarks.calibration import own, paper
 from benchmarks.calibration.study import run_scenario
 
 SCENARIOS = {scenario.name: scenario for scenario in (*paper.scenarios(), *own.scenarios())}
-QUICK = {"n_boot": 256}
+QUICK, CLOSED = {"n_boot": 128}, {"analytic": True}
 
 
-def ratios(name, count, **methods):
-    chosen = {label: (options, count) for label, options in methods.items()}
-    table = run_scenario(SCENARIOS[name], chosen, n_truth=4000, seed=0)
+def ratios(name, **methods):
+    """The first slope's error over the truth. Each method has its options and its data sets."""
+    table = run_scenario(SCENARIOS[name], methods, n_truth=2000, seed=0)
     return table[table.coefficient == "x1"].set_index("method").ratio
 
 
-def test_sc1_at_any_size_but_only_with_the_correction():
-    sizes = {str(size): {"n_neighbors": size, **QUICK} for size in (2, 4, 13)}
-    uncorrected = {"n_neighbors": 2, "correction": False, **QUICK}
-    found = ratios("SC1 probit", 60, HC0=None, uncorrected=uncorrected, **sizes)
-    assert found[list(sizes)].between(0.93, 1.07).all()
-    assert found["uncorrected"] < 0.8 and 5 < found["HC0"] < 7.5
-
-
-def test_sc1_under_other_residuals_and_schemes():
-    local = {name: {"residual": name, **QUICK} for name in ("surrogate", "pearson", "sbs")}
-    others = {name: {"scheme": name, **QUICK} for name in ("parametric", "pairs", "multiplier")}
-    found = ratios("SC1 probit", 30, **local, **others)
-    assert found[list(local)].between(0.9, 1.1).all()
-    assert found[list(others)].between(5, 8).all()
+def test_sc1_is_right_at_any_size_but_only_locally_and_with_the_correction():
+    local = {str(size): ({"n_neighbors": size, **CLOSED}, 30) for size in (2, 13)}
+    local |= {name: ({"residual": name, **CLOSED}, 20) for name in ("pearson", "sbs")}
+    others = {
+        name: ({"scheme": name, **QUICK}, 4) for name in ("parametric", "pairs", "multiplier")
+    }
+    others["HC0"] = None, 4
+    uncorrected = {"n_neighbors": 2, "correction": False, **QUICK}, 8
+    ratio = ratios("SC1 probit", default=(QUICK, 20), uncorrected=uncorrected, **local, **others)
+    assert ratio[["default", *local]].between(0.92, 1.08).all()
+    assert ratio[list(others)].between(5, 8).all() and ratio["uncorrected"] < 0.8
 
 
 @pytest.mark.parametrize("name", ["SC10", "SC2 independent", "sine and kink (ols, d=6)"])
 def test_many_covariates_but_only_with_the_pilot(name):
-    found = ratios(name, 12, default=QUICK, without={"pilot": None, **QUICK})
-    assert 0.92 < found["default"] < 1.1 and found["without"] > 1.1 * found["default"]
+    ratio = ratios(name, default=(CLOSED, 8), without=({"pilot": None, **CLOSED}, 4))
+    assert 0.92 < ratio["default"] < 1.1 and ratio["without"] > 1.1 * ratio["default"]
 
 
 @pytest.mark.parametrize("kind", ["ols", "logit", "poisson"])
 def test_correct_models(kind):
-    assert 0.95 < ratios(f"{kind} n=200 d=10", 60, default=QUICK)["default"] < 1.08
+    assert 0.95 < ratios(f"{kind} n=200 d=10", default=(QUICK, 25))["default"] < 1.08

@@ -67,22 +67,22 @@ models = [
     smf.ols("I(PID**2 + age * TVnews / 20) ~ PID + TVnews", data),
 ]
 results = [lrb.bootstrap(model.fit(), rng=0, n_boot=50) for model in models]
-kernel = [found.get("architecture") for found in threadpoolctl.threadpool_info()]
+kernel = {blas["architecture"] for blas in threadpoolctl.threadpool_info() if "architecture" in blas}
 responses = [list(result.lrb.responses()) for result in results]
-pickle.dump((kernel, results, responses), open(sys.argv[1], "wb"))
 """
 
 
 def test_tied_data_give_the_same_replicates_under_two_blas_kernels(tmp_path):
-    runs = []
-    for kernel in ("Haswell", "Prescott"):
-        environment = {**os.environ, "OPENBLAS_CORETYPE": kernel}
-        command = [sys.executable, "-c", TIED, tmp_path / kernel]
-        subprocess.run(command, env=environment, check=True, capture_output=True)
-        runs.append(pickle.loads((tmp_path / kernel).read_bytes()))
-    if runs[0][0] == runs[1][0]:
+    here, path = {}, tmp_path / "other.pickle"
+    exec(TIED, here)
+    save = f"{TIED}pickle.dump((kernel, results, responses), open(sys.argv[1], 'wb'))"
+    environment = {**os.environ, "OPENBLAS_CORETYPE": "Prescott"}
+    subprocess.run([sys.executable, "-c", save, path], env=environment, check=True)
+    kernel, results, responses = pickle.loads(path.read_bytes())
+    if kernel == here["kernel"]:
         pytest.skip("this BLAS has one kernel")
-    for one, two, first, second in zip(runs[0][1], runs[1][1], runs[0][2], runs[1][2], strict=True):
+    runs = zip(here["results"], results, here["responses"], responses, strict=True)
+    for one, two, first, second in runs:
         np.testing.assert_allclose(first, second, rtol=1e-7, atol=1e-7)
         assert np.max(np.abs(one.lrb.params - two.lrb.params) / one.bse) < 1e-3
         # Loaded here, what the other kernel saved gives the very same responses.

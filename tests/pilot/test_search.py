@@ -10,6 +10,7 @@ from benchmarks.calibration.scenario import make_model, normals, responses
 from benchmarks.calibration.truth import stock_fit
 
 from ..models import KINDS, boot, formula_fit, make_frame
+from .problems import pilot_of
 
 
 def terms(fitted, **options):
@@ -40,8 +41,9 @@ def test_it_names_the_missing_term(kind, name, effect):
 
 
 def test_it_adds_almost_nothing_to_correct_models():
-    found = [terms(formula_fit("probit", make_frame(500, seed))) for seed in range(60)]
-    assert sum(map(bool, found)) <= 5
+    rng, x = np.random.default_rng(0), formula_fit("probit", make_frame(500)).model.exog
+    latent = x @ [0, 0.3, 0, 0.5, -0.4] + rng.normal(size=(60, 500))
+    assert sum(bool(pilot_of(sm.Probit(1.0 * y, x)).terms) for y in latent > 0) <= 5
 
 
 def test_it_adds_nothing_when_rows_are_few(df):

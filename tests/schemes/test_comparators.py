@@ -13,7 +13,7 @@ from ..models import CASES, KINDS, boot, formula_fit, make_frame
 @pytest.mark.parametrize("kind", KINDS)
 def test_pairs_and_multiplier_agree_with_hc0(kind):
     table = lrb.compare(
-        formula_fit(kind, make_frame(1000)), schemes=["pairs", "multiplier"], n_boot=2000, rng=0
+        formula_fit(kind, make_frame(600)), schemes=["pairs", "multiplier"], n_boot=2000, rng=0
     ).bse
     np.testing.assert_allclose(table["pairs"], table["HC0"], rtol=0.08)
     np.testing.assert_allclose(table["multiplier"], table["HC0"], rtol=0.08)

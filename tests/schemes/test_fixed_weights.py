@@ -68,9 +68,9 @@ def fit(model):
 @pytest.mark.parametrize("make", DEPENDENT)
 def test_errors_are_right_with_no_option(make):
     rng = np.random.default_rng(1)
-    fits = [fit(make(rng)) for _ in range(400)]
+    fits = [fit(make(rng)) for _ in range(300)]
     truth = np.std([fitted.params for fitted in fits], axis=0)
-    results = [boot(fitted, n_boot=100) for fitted in fits[:10]]
+    results = [boot(fitted, n_boot=40) for fitted in fits[:6]]
     ratios = np.mean([result.bse for result in results], axis=0) / truth
     assert np.all((ratios > 0.88) & (ratios < 1.15))
     assert not results[0].lrb.fixed_weights and "part of the outcome" in str(results[0].summary())

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import stats
 
@@ -194,19 +195,20 @@ def panel_with_a_giant(rng, count):
     x = level[unit] * np.linspace(0.9, 1.1, 10)[np.arange(300) % 10]
     for _ in range(count):
         y = (rng.normal(size=30) * level)[unit] + rng.normal(size=300)
-        yield smf.ols("y ~ x", pd.DataFrame({"y": y, "x": x, "unit": unit})).fit()
+        yield sm.OLS(y, pd.DataFrame({"const": 1.0, "x": x})).fit()
 
 
-@pytest.mark.parametrize("target", ["conditional", "population"])
-def test_a_slope_that_one_group_dominates_covers(target):
-    fits = panel_with_a_giant(np.random.default_rng(0), 80)
-    pvalues = [boot(f, groups="unit", target=target, analytic=True).pvalues["x"] for f in fits]
+@pytest.mark.parametrize("options", [{}, {"target": "population", "pilot": None}])
+def test_a_slope_that_one_group_dominates_covers(options):
+    fits, unit = panel_with_a_giant(np.random.default_rng(0), 60), np.arange(300) // 10
+    pvalues = [boot(f, groups=unit, analytic=True, **options).pvalues["x"] for f in fits]
     assert np.mean(np.array(pvalues) < 0.05) <= 0.1
 
 
 def test_cr2_warns_of_a_group_that_dominates():
     with pytest.warns(lrb.ResamplingWarning, match=r"One group dominates .*: x\."):
-        boot(next(panel_with_a_giant(np.random.default_rng(0), 1)), **CR2)
+        (fitted,) = panel_with_a_giant(np.random.default_rng(0), 1)
+        boot(fitted, **CR2 | {"groups": np.arange(300) // 10})
 
 
 def test_cr3_is_the_jackknife(clustered):

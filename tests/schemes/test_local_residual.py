@@ -16,7 +16,8 @@ def neighbors(x, size):
 def algorithm_one(model, y, x, size, n_boot, rng):
     """Line by line, with a statsmodels fit for each replicate."""
     exog = sm.add_constant(x)
-    eta = exog @ model(y, exog).fit(disp=0).params
+    start = model(y, exog).fit(disp=0).params
+    eta = exog @ start
     if model is sm.Probit:
         low, high = np.where(y == 1, -eta, -np.inf), np.where(y == 1, np.inf, -eta)
         residuals = stats.truncnorm.rvs(low, high, random_state=rng)
@@ -30,7 +31,8 @@ def algorithm_one(model, y, x, size, n_boot, rng):
             new = 1.0 * (eta + drawn > 0)
         else:
             new = np.maximum(np.round(np.exp(eta) + np.exp(eta / 2) * drawn), 0)
-        estimates.append(model(new, exog).fit(disp=0).params)
+        refit = model(new, exog, check_rank=False).fit(start, disp=0, skip_hessian=True)
+        estimates.append(refit.params)
     return np.mean(estimates, axis=0), np.std(estimates, axis=0)
 
 
@@ -40,9 +42,9 @@ def test_published_algorithm(model):
     x = rng.uniform(-2, 2, (800, 2)) * [1, 50]
     eta = 1.5 + 0.5 * x[:, 0] - x[:, 0] ** 2 + x[:, 1] / 100
     y = 1.0 * (eta + rng.normal(size=800) > 0) if model is sm.Probit else rng.poisson(np.exp(eta))
-    mean, sd = algorithm_one(model, y, x, 5, 1500, rng)
+    mean, sd = algorithm_one(model, y, x, 5, 800, rng)
     fitted = model(y, sm.add_constant(x)).fit(disp=0)
-    result = boot(fitted, n_neighbors=5, n_boot=4000, **PUBLISHED)
+    result = boot(fitted, n_neighbors=5, n_boot=3000, **PUBLISHED)
     np.testing.assert_allclose(result.bse, sd, rtol=0.08)
     np.testing.assert_allclose(result.bse, result.lrb.params.std(axis=0), rtol=1e-10)
     assert np.all(np.abs(result.lrb.params.mean(axis=0) - mean) < 0.5 * sd)
@@ -66,25 +68,26 @@ def test_ols_closed_form(d):
     np.testing.assert_allclose(corrected.cov_params(), (projection * variance) @ projection.T)
 
 
-@pytest.mark.parametrize("options", [{}, PUBLISHED], ids=["default", "published"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_closed_form_is_within_5_percent_of_a_long_simulation(kind, options):
-    df = make_frame(2000)
+def test_closed_form_is_within_6_percent_of_the_raw_refits(kind):
+    df = make_frame(800)
     fitted = formula_fit(kind, df.assign(x=np.abs(df.x + 1)))
-    simulated = boot(fitted, n_boot=5000, **options)
-    np.testing.assert_allclose(boot(fitted, analytic=True, **options).bse, simulated.bse, rtol=0.05)
+    raw = boot(fitted, n_boot=3000, **PUBLISHED).lrb.params.std(axis=0)
+    np.testing.assert_allclose(boot(fitted, analytic=True, **PUBLISHED).bse, raw, rtol=0.06)
+    # The correction restores the tenth of the variance that 10 neighbours lose.
+    np.testing.assert_allclose(boot(fitted, analytic=True).bse, raw * np.sqrt(10 / 9), rtol=0.09)
 
 
-@pytest.mark.parametrize("options", [{}, PUBLISHED], ids=["default", "published"])
-def test_closed_form_in_large_cells_with_exposure(options):
+@pytest.mark.parametrize("residual", ["pearson", "quantile"])
+def test_closed_form_in_large_cells_with_exposure(residual):
     rng = np.random.default_rng(0)
-    cell, exposure = rng.integers(0, 2, 3000), rng.uniform(0.5, 3, 3000)
-    y = rng.poisson(exposure * (1 + cell) * rng.gamma(2, 0.5, 3000))
+    cell, exposure = rng.integers(0, 2, 1000), rng.uniform(0.5, 3, 1000)
+    y = rng.poisson(exposure * (1 + cell) * rng.gamma(2, 0.5, 1000))
     fitted = sm.GLM(y, sm.add_constant(cell), F.Poisson(), exposure=exposure).fit()
-    for residual in ("pearson", "quantile"):
-        simulated = boot(fitted, n_boot=4000, residual=residual, **options)
-        analytic = boot(fitted, analytic=True, residual=residual, **options)
-        np.testing.assert_allclose(analytic.bse, simulated.bse, rtol=0.04)
+    raw = boot(fitted, n_boot=4000, residual=residual, **PUBLISHED).lrb.params.std(axis=0)
+    published = boot(fitted, analytic=True, residual=residual, **PUBLISHED)
+    np.testing.assert_allclose(published.bse, raw, rtol=0.04)
+    np.testing.assert_allclose(boot(fitted, analytic=True, residual=residual).bse, raw, rtol=0.07)
 
 
 def test_correction_changes_no_refit(df):

@@ -1,8 +1,8 @@
 """The population target, and what the summary and diagnostics say of the two."""
 
 import numpy as np
-import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
@@ -59,9 +59,10 @@ def test_degrees_of_freedom_are_those_of_single_rows(curved):
 
 
 def test_it_is_the_jackknife_for_a_poisson_model(df):
-    df = df[:120]
-    without = [formula_fit("poisson", df.drop(i), "x").params for i in df.index]
-    result = boot(formula_fit("poisson", df, "x"), target="population", analytic=True)
+    fitted = formula_fit("poisson", df[:120], "x")
+    y, x = fitted.model.endog, fitted.model.exog
+    without = [sm.Poisson(y[kept], x[kept]).fit(disp=0).params for kept in np.eye(120) == 0]
+    result = boot(fitted, target="population", analytic=True)
     np.testing.assert_allclose(result.bse, np.std(without, axis=0) * np.sqrt(119), rtol=0.03)
 
 
@@ -76,14 +77,12 @@ def test_it_is_hc2_for_a_logit(df):
 
 def test_a_randomised_null_treatment():
     rng, rejected = np.random.default_rng(0), []
-    for _ in range(150):
-        data = pd.DataFrame({"x": rng.normal(size=200), "coin": rng.integers(0, 2, 200)})
-        fitted = smf.ols("y ~ x + coin", data.assign(y=data.x**2 + rng.normal(size=200))).fit()
-        result = boot(fitted, target="population", analytic=True)
-        conditional = result.lrb.diagnostics().bse_conditional["coin"]
-        rejected.append(
-            [result.pvalues["coin"] < 0.05, abs(result.params["coin"]) > 2 * conditional]
-        )
+    for _ in range(100):
+        x, coin = rng.normal(size=200), rng.integers(0, 2, 200)
+        fitted = sm.OLS(x**2 + rng.normal(size=200), np.column_stack([x**0, x, coin])).fit()
+        result = boot(fitted, target="population", analytic=True, pilot="I(x1**2)")
+        conditional = result.lrb.diagnostics().bse_conditional.iloc[2]
+        rejected.append([result.pvalues[2] < 0.05, abs(result.params[2]) > 2 * conditional])
     population, conditional = np.mean(rejected, axis=0)
     assert population < 0.1 and conditional > 0.15
 

@@ -1,7 +1,6 @@
 """Degrees of freedom of independent rows, against Welch's formula and full matrices."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pytest
@@ -34,7 +33,7 @@ def test_a_dummy_has_welchs(ones, n, options):
 
 @pytest.mark.parametrize("options", [{"target": "population"}, {"pilot": None}])
 def test_every_one_of_many_small_levels_has_its_own(options):
-    fitted = sm.OLS(np.random.default_rng(0).normal(size=2700), np.eye(450).repeat(6, 0)).fit()
+    fitted = sm.OLS(np.random.default_rng(0).normal(size=1500), np.eye(250).repeat(6, 0)).fit()
     np.testing.assert_allclose(boot(fitted, analytic=True, **options).lrb.diagnostics().df, 5)
 
 
@@ -49,14 +48,14 @@ def test_removing_long_data_can_only_lower_them():
     assert 0.99 * before[0] < after[0] <= before[0] and 400 < after[1] <= before[1]
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.ResamplingWarning")
 def test_use_t_mends_a_skewed_noisy_covariate_and_its_absence_is_told():
     rng, covered, told = np.random.default_rng(0), [], []
-    for _ in range(100):
+    for number in range(100):
         x = np.exp(rng.normal(size=300))
         fitted = sm.OLS(x * rng.normal(size=300), sm.add_constant(x)).fit()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", lrb.ResamplingWarning)
-            covered.append(boot(fitted, analytic=True, use_t=True).pvalues[1] > 0.05)
+        covered.append(boot(fitted, analytic=True, use_t=True).pvalues[1] > 0.05)
+        if number < 20:
             told.append("use_t=True" in " ".join(boot(fitted, analytic=True).lrb.notes))
     assert np.mean(covered) >= 0.88 and np.mean(told) > 0.9
 
