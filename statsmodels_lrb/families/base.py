@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .distributions import Distribution
 from .latent import Latent
-from .laws import Law
 from .support import Support
 from .variances import Variance
 
@@ -170,10 +170,12 @@ class Family(ABC):
         return np.zeros(1)
 
     def has_law(self, support: Support) -> bool:
-        """Whether `law` is defined for responses on ``support``."""
+        """Whether `distribution` is defined for responses on ``support``."""
         return False
 
-    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+    def distribution(
+        self, eta: Array, extra: Array, precision: Array, support: Support
+    ) -> Distribution:
         """Each row's distribution under one fit: ``eta`` is (L, n) and ``extra`` is (m,).
 
         ``precision``, (n,), is the weight over the dispersion.
@@ -190,7 +192,7 @@ class Family(ABC):
             return np.broadcast_to(np.arange(len(chances) + 0.0)[:, None], chances.shape), chances
         ones = np.ones((_QUADRATURE_POINTS, eta.shape[1]))
         levels = (np.cumsum(ones, axis=0) - 0.5) / len(ones)
-        return self.law(eta, extra, ones[0], support).quantile(levels), ones / len(ones)
+        return self.distribution(eta, extra, ones[0], support).quantile(levels), ones / len(ones)
 
     def variance_function(self, extra: Array) -> Variance | None:
         """The variance function whose quasi-likelihood is the family's at one fit, if any is."""

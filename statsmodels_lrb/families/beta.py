@@ -11,9 +11,9 @@ from scipy import special, stats
 
 from ..arrays import Array
 from .base import Family, Terms
+from .distributions import Continuous, Distribution
 from .gamma import digamma, trigamma
 from .glm import CDFLink
-from .laws import Law, ScipyLaw
 from .links import Link, Log
 from .support import Support, inside_unit
 
@@ -100,16 +100,18 @@ class BetaFamily(Family):
     def has_law(self, support: Support) -> bool:
         return True
 
-    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+    def distribution(
+        self, eta: Array, extra: Array, precision: Array, support: Support
+    ) -> Distribution:
         mean, precision = self._parameters(eta)[:2]
-        return _BetaLaw(stats.beta, (mean * precision, (1 - mean) * precision))
+        return _Beta(stats.beta, (mean * precision, (1 - mean) * precision))
 
 
-class _BetaLaw(ScipyLaw):
+class _Beta(Continuous):
     """With a small shape, a quantile can round to 0 or 1, where the likelihood is not finite."""
 
     def sample(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
         return inside_unit(super().sample(rng, size))
 
     def quantile(self, levels: Array) -> Array:
-        return inside_unit(special.betaincinv(*self.shapes, levels))
+        return inside_unit(special.betaincinv(*self.args, levels))

@@ -9,17 +9,14 @@ and the variance is mean s^2. A negative b gives underdispersion, and the suppor
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import special
 
 from ..arrays import Array
 from .base import Terms
 from .counts import CountFamily, chained_information, totals
-from .laws import Law
+from .distributions import Distribution
+from .generalized_poisson_distribution import GeneralizedPoisson
 from .support import Support
-from .tabulated import TabulatedLaw
 
 #: A count is at the edge of its support if t is below this. Its curvature, which grows as 1 / t^2,
 #: then holds only at the estimate: with it, errors for "counts of at most 3" are 25% too small.
@@ -32,9 +29,6 @@ _CAP = 0.05
 _OUTSIDE = 1e-5
 #: A row's probabilities may add up to 1 within this. They do not if its support is very short.
 _MASS_TOLERANCE = 0.05
-#: The table of a row's distribution reaches this many standard deviations to either side, and this
-#: many lengths of its geometric tail further up. Beyond that lies less than 1e-12.
-_REACH, _TAIL = 8.0, 25.0
 
 
 class GeneralizedPoissonFamily(CountFamily):
@@ -116,9 +110,11 @@ class GeneralizedPoissonFamily(CountFamily):
         about_b = 2 * (mean / s) ** 2 / np.maximum(1 + 2 * b, _EDGE)
         return chained_information(mean / (s * s), about_b, per_alpha, extra, self.power)
 
-    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+    def distribution(
+        self, eta: Array, extra: Array, precision: Array, support: Support
+    ) -> Distribution:
         mean, _, b, s = self._parts(np.maximum(eta, -100.0), extra)
-        return GeneralizedPoissonLaw(mean / s, b * mean / s)
+        return GeneralizedPoisson(mean / s, b * mean / s)
 
     def irregular(self, endog: Array, eta: Array, extra: Array) -> Array:
         return (1 + self._parts(eta, extra)[2] * endog < _EDGE) & (endog > 1)
@@ -128,7 +124,7 @@ class GeneralizedPoissonFamily(CountFamily):
             return []
         mean, _, b, s = self._parts(eta, extra)
         at_edge = (1 + b * endog < _EDGE) & (endog > 0)
-        mass = GeneralizedPoissonLaw(mean / s, b * mean / s).mass()
+        mass = GeneralizedPoisson(mean / s, b * mean / s).total_mass()
         count = np.count_nonzero(at_edge | (np.abs(mass - 1) > _MASS_TOLERANCE))
         message = (
             "The counts are so underdispersed that the generalised Poisson gives them a largest "
@@ -137,32 +133,3 @@ class GeneralizedPoissonFamily(CountFamily):
             "outliers. Use the Poisson, whose bootstrap errors allow for underdispersion."
         )
         return [message] * bool(count)
-
-
-def _log_factorials(halves: Array) -> Array:
-    """Of multiples of 1/2, from a table if that is the shorter."""
-    if (top := 2 * halves.max()) > halves.size / 4:
-        return special.gammaln(halves + 1)
-    return special.gammaln(np.arange(top + 1) / 2 + 1).take(
-        (2 * halves).astype(np.intp), mode="clip"
-    )
-
-
-@dataclass(frozen=True)
-class GeneralizedPoissonLaw(TabulatedLaw):
-    """P(y) = theta (theta + lam y)^(y - 1) exp(-theta - lam y) / y!, or 0 past the support."""
-
-    theta: Array
-    lam: Array
-
-    def reach(self) -> tuple[Array, Array]:
-        mean, sd = self.theta / (1 - self.lam), np.sqrt(self.theta / (1 - self.lam) ** 3)
-        lam = np.clip(self.lam, 0.1, 1 - 1e-6)
-        top = mean + _REACH * sd + _TAIL / (lam - 1 - np.log(lam))
-        return np.floor(np.maximum(mean - _REACH * sd, 0)), np.ceil(top)
-
-    def probabilities(self, counts: Array, rows: slice) -> Array:
-        theta = self.theta[rows, None]
-        rate = theta + self.lam[rows, None] * counts
-        logs = (counts - 1) * np.log(np.maximum(rate, 1e-300)) - rate - _log_factorials(counts)
-        return np.where(rate > 0, theta * np.exp(np.minimum(logs, 700)), 0.0)

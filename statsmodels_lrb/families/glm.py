@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array, is_whole
 from ..exceptions import FitError
 from .base import Family, Terms, out_of_range
+from .distributions import Distribution
 from .latent import Latent
-from .laws import Law
 from .links import Link, Log, Power
 from .support import Support
 from .variances import BinomialVariance, NegativeBinomialVariance, PowerVariance, Variance
@@ -108,9 +108,11 @@ class GLMFamily(Family):
     def has_law(self, support: Support) -> bool:
         return self.variance.has_law(support)
 
-    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+    def distribution(
+        self, eta: Array, extra: Array, precision: Array, support: Support
+    ) -> Distribution:
         mean = self.moments(eta[:, None], extra[None])[0][0]
-        return self.variance.law(mean, precision, support.steps)
+        return self.variance.distribution(mean, precision, support.steps)
 
     def variance_function(self, extra: Array) -> Variance:
         return self.variance

@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Array
 from .base import Terms, out_of_range
 from .counts import CountFamily, chained_information, totals
+from .distributions import Distribution, negative_binomial
 from .gamma import digamma_gap, log_rising
-from .laws import Law, negative_binomial
 from .support import Support
 from .variances import NegativeBinomialVariance, Variance
 
@@ -115,9 +115,12 @@ class NegativeBinomialFamily(CountFamily):
         about_b = mean * mean / (2 * ratio * (ratio + b))
         return chained_information(mean / ratio, about_b, b / extra, extra, self.power)
 
-    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+    def distribution(
+        self, eta: Array, extra: Array, precision: Array, support: Support
+    ) -> Distribution:
+        assert support.steps is not None
         mean = np.maximum(np.exp(eta[0]), 1e-100)
-        return negative_binomial(mean, self.size(mean, extra) + 0 * mean, support.steps)
+        return negative_binomial(mean, self.size(mean, extra), support.steps)
 
     def variance_function(self, extra: Array) -> Variance | None:
         return NegativeBinomialVariance(float(extra[0] * self.unit)) if self.power == 2 else None

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import xlogy
 
 from ..arrays import Array
-from .laws import Law, ScipyLaw, negative_binomial
+from .distributions import Continuous, Distribution, InverseGaussian, KatzCounts, negative_binomial
 from .support import Support
 
 
@@ -37,7 +37,7 @@ class Variance(ABC):
         """Whether a distribution on ``support`` has this variance function."""
         return False
 
-    def law(self, mean: Array, precision: Array, steps: Array | None) -> Law:
+    def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
         """That distribution. Counts are of the response times ``steps``."""
         raise NotImplementedError
 
@@ -84,16 +84,17 @@ class PowerVariance(Variance):
             return support.steps is not None
         return self.power == 0 or (self.power in (2, 3) and support.open_low)
 
-    def law(self, mean: Array, precision: Array, steps: Array | None) -> Law:
+    def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
         zero = np.zeros_like(mean)
         if self.power == 0:
-            return ScipyLaw(stats.norm, (mean, precision**-0.5))
+            return Continuous(stats.norm, (mean, precision**-0.5))
         if self.power == 2:
-            return ScipyLaw(stats.gamma, (precision, zero, mean / precision))
+            return Continuous(stats.gamma, (precision, zero, mean / precision))
         if self.power == 3:
-            return ScipyLaw(stats.invgauss, (mean / precision, zero, precision))
+            return InverseGaussian(stats.invgauss, (mean / precision, zero, precision))
+        assert steps is not None
         mean = np.maximum(mean, 1e-200) * steps
-        return ScipyLaw(stats.poisson, (mean,), steps, (mean, zero))
+        return KatzCounts(stats.poisson, (mean,), steps, a=mean, b=zero)
 
 
 class BinomialVariance(Variance):
@@ -113,11 +114,11 @@ class BinomialVariance(Variance):
     def has_law(self, support: Support) -> bool:
         return support.steps is not None
 
-    def law(self, mean: Array, precision: Array, steps: Array | None) -> Law:
+    def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
         assert steps is not None
         mean = np.clip(mean, 1e-200, 1 - 1e-15)
         odds, trials = mean / (1 - mean), np.rint(steps).astype(np.int64)
-        return ScipyLaw(stats.binom, (trials, mean), steps, (steps * odds, -odds))
+        return KatzCounts(stats.binom, (trials, mean), steps, a=steps * odds, b=-odds)
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,6 @@ class NegativeBinomialVariance(Variance):
     def has_law(self, support: Support) -> bool:
         return support.steps is not None
 
-    def law(self, mean: Array, precision: Array, steps: Array | None) -> Law:
+    def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
         assert steps is not None
         return negative_binomial(np.maximum(mean, 1e-200) * steps, steps / self.alpha, steps)

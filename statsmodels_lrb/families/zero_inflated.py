@@ -15,8 +15,8 @@ import numpy as np
 from ..arrays import Array, inverse
 from .base import Terms
 from .counts import CountFamily, totals
+from .distributions import Distribution
 from .latent import Latent
-from .laws import Law
 from .support import Support
 
 #: Excess zeros are too few if their expected number is below this, as a logit's events would be,
@@ -123,9 +123,11 @@ class ZeroInflatedFamily(CountFamily):
         information[np.ix_(own, own)] += rest * truncated
         return information
 
-    def law(self, eta: Array, extra: Array, precision: Array, support: Support) -> Law:
+    def distribution(
+        self, eta: Array, extra: Array, precision: Array, support: Support
+    ) -> Distribution:
         rest = np.exp(self.latent.log_tails(eta[1])[1])
-        return ZeroInflatedLaw(self.counts.law(eta[:1], extra, precision, support), rest)
+        return _ZeroInflated(self.counts.distribution(eta[:1], extra, precision, support), rest)
 
     def predictor_at(self, mean: Array) -> None:
         return None
@@ -159,14 +161,14 @@ class ZeroInflatedFamily(CountFamily):
 
 
 @dataclass(frozen=True)
-class ZeroInflatedLaw(Law):
+class _ZeroInflated(Distribution):
     """One of ``counts`` with the chance ``rest``, (n,), and otherwise zero."""
 
-    counts: Law
+    counts: Distribution
     rest: Array
 
-    def bounds(self, endog: Array) -> tuple[Array, Array]:
-        low, high = (1 - self.rest * (1 - cdf) for cdf in self.counts.bounds(endog))
+    def cdf_interval(self, endog: Array) -> tuple[Array, Array]:
+        low, high = (1 - self.rest * (1 - cdf) for cdf in self.counts.cdf_interval(endog))
         return np.where(endog > 0, low, 0.0), high
 
     def quantile(self, levels: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..families.base import Family
-from ..families.laws import Law
+from ..families.distributions import Distribution
 from ..families.support import Support
 from ..problem import Problem
 
@@ -48,10 +48,10 @@ class Fitted:
         return self.predictors[0]
 
     @property
-    def law(self) -> Law:
+    def law(self) -> Distribution:
         """Each row's fitted distribution."""
         precision = self.weights / self.dispersion
-        return self.family.law(self.predictors, self.extra, precision, self.support)
+        return self.family.distribution(self.predictors, self.extra, precision, self.support)
 
     @classmethod
     def at(cls, problem: Problem, eta: Array, extra: Array, n_params: int) -> Fitted:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
 from ..arrays import Array
-from ..families.laws import Law
+from ..families.distributions import Distribution
 from ..families.support import inside_unit
 from .base import ClassAdapter, Fitted, Randomised, own_interval
 from .functional import OrderedClasses
@@ -18,22 +18,24 @@ _EDGE = 6.0
 
 class Quantile(Randomised):
     def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
-        low, high = self._law(fitted).bounds(endog)
+        low, high = self._distribution(fitted).cdf_interval(endog)
         share = np.clip(shares, 1e-4, 1 - 1e-4)
         scores = np.clip(ndtri(np.minimum(low + share * (high - low), 1)), -_EDGE, _EDGE)
         far = np.nonzero(np.abs(scores) == _EDGE)
         if len(rows := far[-1]):
             part = fitted.take(rows)
             scores[far] += self._excess(
-                endog[rows], self._law(part).quantile(ndtr(scores[far])), part
+                endog[rows], self._distribution(part).quantile(ndtr(scores[far])), part
             )
         return scores
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
         inner = np.clip(residuals, -_EDGE, _EDGE)
-        return self._beyond(self._law(fitted).quantile(ndtr(inner)), residuals - inner, fitted)
+        return self._beyond(
+            self._distribution(fitted).quantile(ndtr(inner)), residuals - inner, fitted
+        )
 
-    def _law(self, fitted: Fitted) -> Law:
+    def _distribution(self, fitted: Fitted) -> Distribution:
         return fitted.law
 
     def _unit(self, fitted: Fitted) -> Array:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, evenly_spread
-from ..families.laws import Law
+from ..families.distributions import Distribution
 from ..families.zero_inflated import ZeroInflatedFamily
 from .base import Coupled, Fitted
 from .quantile import Quantile
@@ -53,9 +53,9 @@ class TwoPartQuantile(Quantile, Coupled):
         """Each row's chance of a zero."""
         return np.exp(self.family.log_zero(fitted.predictors[:, None], fitted.extra[None])[0])
 
-    def _law(self, fitted: Fitted) -> Law:
+    def _distribution(self, fitted: Fitted) -> Distribution:
         arguments = fitted.predictors[:1], fitted.extra, fitted.weights, fitted.support
-        return _Positive(self.family.counts.law(*arguments), len(fitted.mean))
+        return _Positive(self.family.counts.distribution(*arguments), len(fitted.mean))
 
     def _unit(self, fitted: Fitted) -> Array:
         variance = self.family.counts.moments(fitted.predictors[:1, None], fitted.extra[None])[1]
@@ -66,18 +66,18 @@ class TwoPartQuantile(Quantile, Coupled):
 
 
 @dataclass(frozen=True)
-class _Positive(Law):
+class _Positive(Distribution):
     """The ``counts`` of n rows, given that they are not zero."""
 
-    counts: Law
+    counts: Distribution
     n: int
 
     @cached_property
     def _zero(self) -> Array:
-        return np.minimum(self.counts.bounds(np.zeros(self.n))[1], 1 - 1e-12)
+        return np.minimum(self.counts.cdf_interval(np.zeros(self.n))[1], 1 - 1e-12)
 
-    def bounds(self, endog: Array) -> tuple[Array, Array]:
-        low, high = np.clip((self.counts.bounds(endog) - self._zero) / (1 - self._zero), 0, 1)
+    def cdf_interval(self, endog: Array) -> tuple[Array, Array]:
+        low, high = np.clip((self.counts.cdf_interval(endog) - self._zero) / (1 - self._zero), 0, 1)
         return low, high
 
     def quantile(self, levels: Array) -> Array:

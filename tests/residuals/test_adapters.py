@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.families.laws import ScipyLaw, negative_binomial
+from statsmodels_lrb.families.distributions import InverseGaussian, negative_binomial
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.residuals import NAMES, available
@@ -113,9 +113,7 @@ def test_sbs_residuals_are_statsmodels_own(df):
 def test_quick_count_quantiles_are_scipys(name, stretch):
     law = prepared(CASES[name].fit(), stretch)[1].law
     levels = np.random.default_rng(0).random((4, len(law.steps)))
-    np.testing.assert_array_equal(
-        law.quantile(levels), law.distribution.ppf(levels, *law.shapes) / law.steps
-    )
+    np.testing.assert_array_equal(law.quantile(levels), law.dist.ppf(levels, *law.args) / law.steps)
 
 
 @pytest.mark.parametrize(
@@ -163,7 +161,7 @@ def test_share_clipped_is_reported(df):
 def test_inverse_gaussian_quantiles_at_extreme_shapes(shape):
     levels = np.array([1e-9, 0.01, 0.5, 0.99, 1 - 1e-9])
     with np.errstate(all="ignore"):
-        found = ScipyLaw(stats.invgauss, (np.full(5, shape), 0.0, 2.0)).quantile(levels)
+        found = InverseGaussian(stats.invgauss, (np.full(5, shape), 0.0, 2.0)).quantile(levels)
     np.testing.assert_allclose(stats.invgauss.cdf(found, shape, 0, 2), levels, rtol=1e-6)
 
 

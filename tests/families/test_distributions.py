@@ -6,7 +6,7 @@ from scipy import special
 from statsmodels.distributions import genpoisson_p
 
 from statsmodels_lrb.families import gamma
-from statsmodels_lrb.families.generalized_poisson import GeneralizedPoissonLaw
+from statsmodels_lrb.families.generalized_poisson_distribution import GeneralizedPoisson
 
 close = np.testing.assert_allclose
 
@@ -28,14 +28,16 @@ def test_gamma_functions(dtype, tolerance):
     ("mean", "alpha", "tolerance"),
     [(3, 0.5, 1e-11), (6, -0.3, 1e-7), (5, 9, 1e-3), (4000, 3, 2e-3)],
 )
-def test_generalised_poisson_law(mean, alpha, tolerance):
+def test_generalised_poisson_distribution(mean, alpha, tolerance):
     counts = np.arange(8000.0)
     with np.errstate(all="ignore"):
         cdf = np.cumsum(np.nan_to_num(genpoisson_p.pmf(counts, mean, alpha, 1)))
     levels = np.array([1e-3, 0.1, 0.5, 0.9, 0.999])
     exact = np.searchsorted(cdf, levels).astype(float)
-    law = GeneralizedPoissonLaw(*np.outer([mean, alpha], np.ones(5)) / (1 + alpha))
-    low, high = law.bounds(exact)
+    distribution = GeneralizedPoisson(*np.outer([mean, alpha], np.ones(5)) / (1 + alpha))
+    low, high = distribution.cdf_interval(exact)
     close(high, cdf[exact.astype(int)], atol=tolerance)
-    close(law.quantile(levels), exact, atol=1500 * tolerance)
-    np.testing.assert_array_equal(law.quantile(np.stack([(low + high) / 2] * 2)), [exact] * 2)
+    close(distribution.quantile(levels), exact, atol=1500 * tolerance)
+    np.testing.assert_array_equal(
+        distribution.quantile(np.stack([(low + high) / 2] * 2)), [exact] * 2
+    )
