@@ -1,1 +1,1 @@
-"""Likelihoods on plain arrays: one linear predictor, and perhaps a few extra parameters."""
+"""Likelihoods on plain arrays, with their links, variance functions and distributions."""

@@ -1,4 +1,4 @@
-"""All that the rest of the package may ask of a likelihood.
+"""The interface that every likelihood implements.
 
 Shapes: B fits, n rows, L linear predictors and m extra parameters, which all rows share. Responses
 ``y`` are (B, n), the predictors ``eta`` are (L, B, n) and ``extra`` is (B, m); B may be 1 in any
@@ -18,40 +18,43 @@ from .latent import Latent
 from .support import Support
 from .variances import Variance
 
-#: The quantiles that stand for a row's distribution in `Family.quadrature`. They serve only
+#: The number of quantiles in `Family.quadrature`. Few are enough, since they serve only
 #: differences of scores between two fits, in which most of the error cancels.
 _QUADRATURE_POINTS = 16
 #: The least variance of a class or a count that a Pearson residual divides by. It is the floor
 #: that R's links give, and a probit's variance is otherwise 1e-200 at a linear predictor of 30.
 LEAST_VARIANCE = float(np.finfo(float).eps)
 
+#: The predictors' scores, (L, B, n), and the extra parameters' weighted totals, (B, m), if any.
+Scores = tuple[Array, Array | None]
+
 
 class Terms(NamedTuple):
-    """A negative log-likelihood and its derivatives, unweighted.
+    """The negative log-likelihood of each row, and its derivatives."""
 
-    ``loss`` is (B, n). ``score``, (L, B, n), is minus its derivative in the linear predictors,
-    and ``curvature``, (L, L, B, n), its second derivative. Extra parameters add their scores,
-    (m, B, n), their cross derivatives with the predictors, (m, L, B, n), and the weighted sum
-    of their own second derivatives, (B, m, m).
-    """
-
+    #: (B, n).
     loss: Array
+    #: Minus the loss's derivative in the linear predictors, (L, B, n).
     score: Array
+    #: Its second derivative in them, (L, L, B, n).
     curvature: Array
+    #: Minus its derivative in the extra parameters, (m, B, n).
     extra_score: Array | None = None
+    #: Its mixed derivative in the extra parameters and the predictors, (m, L, B, n).
     cross: Array | None = None
+    #: Its second derivative in the extra parameters, (B, m, m). Only this is weighted and summed.
     block: Array | None = None
 
 
 class Family(ABC):
     """A likelihood or quasi-likelihood."""
 
-    #: The distribution's name; two models' deviances are comparable if their ``scale`` is equal.
     name: str
+    #: Two models' deviances are comparable if this label is equal.
     scale: str
     n_predictors = 1
     n_extra = 0
-    #: The least value of an extra parameter, at which an estimate may rest.
+    #: The lower bound of an extra parameter. An estimate may lie on it.
     extra_floor = -np.inf
     #: The unit in which the extra parameters are held; see `scaled_for`.
     unit = 1.0
@@ -66,10 +69,10 @@ class Family(ABC):
     quantitative = True
     #: The responses have an order.
     ordered = True
-    #: A mean plus a multiple of the standard deviation keeps what the likelihood reads of a
-    #: response. It does not keep excess zeros, or the distance from a bound.
-    moment_residuals = True
-    #: The likelihood reads digits of the response that single precision would drop.
+    #: The likelihood has features that a Pearson residual does not carry from one row to another,
+    #: such as excess zeros or the distance from a bound.
+    needs_quantile_residuals = False
+    #: The responses must stay in double precision.
     fine_response = False
     #: The extra parameters supply the constant, which the design must not hold.
     implies_constant = False
@@ -77,7 +80,7 @@ class Family(ABC):
     unitless = True
     #: Some values of the linear predictor give an impossible mean.
     bounded = False
-    #: The variance is known only up to a factor.
+    #: The variance has an unknown scale factor, the GLM's dispersion.
     dispersed = False
     #: The last parameter is a dispersion such as alpha, whose estimate is biased and skewed.
     estimates_dispersion = False
@@ -87,8 +90,7 @@ class Family(ABC):
     error: Latent | None = None
     #: The responses that an infinite linear predictor fits perfectly.
     extremes: tuple[float, ...] = ()
-    #: Why coefficients have no finite estimate when they have none, and what to do, if that is
-    #: something other than the separation that any model can suffer.
+    #: The cause of infinite estimates and its remedy, for messages, if it is not plain separation.
     flat_cause = ""
 
     # The likelihood.
@@ -98,14 +100,8 @@ class Family(ABC):
         """The loss and its derivatives in double precision; NaN outside the domain."""
 
     @abstractmethod
-    def scores(
-        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
-    ) -> tuple[Array, Array | None]:
-        """The predictors' scores, (L, B, n), and the extras' weighted totals, (B, m).
-
-        This is the inner loop of the refits. It keeps the precision of ``eta``, which it may
-        overwrite.
-        """
+    def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
+        """The inner loop of the refits. Keeps the precision of ``eta``, and may overwrite it."""
 
     @abstractmethod
     def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
@@ -120,10 +116,10 @@ class Family(ABC):
 
     @abstractmethod
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
-        """A positive semi-definite stand-in for the curvature, (L, L, B, n), to weight rows by."""
+        """The expected curvature, or another positive semi-definite version, (L, L, B, n)."""
 
     def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
-        """The same for all the components, (C, C, B, n). Extra parameters must override it."""
+        """The same for all components, (C, C, B, n). Override it if there are extra ones."""
         return self.information(y, eta, extra)
 
     # The response.
@@ -140,9 +136,9 @@ class Family(ABC):
         """The mean and the variance function, each (B, n)."""
 
     def pearson(self, y: Array, at: tuple[Array, Array], scaled_at: tuple[Array, Array]) -> Array:
-        """Squared errors from the fit ``at``, over the variance ``scaled_at``: (B, n).
+        """Squared Pearson residuals, (B, n), with the mean ``at`` and the variance ``scaled_at``.
 
-        Each of the two is a pair of ``eta`` and ``extra``.
+        Each of the two fits is a pair of ``eta`` and ``extra``.
         """
         variance = self.moments(*scaled_at)[1]
         # A variance that has the response's units can be of any size, and so has no floor.
@@ -155,7 +151,7 @@ class Family(ABC):
         return eta
 
     def predictions(self, eta: Array, extra: Array) -> Array:
-        """What the model's ``predict`` gives, (outputs, B, n): the mean, or each class's chance."""
+        """The model's ``predict``, (outputs, B, n): the mean, or the class probabilities."""
         if self.quantitative:
             return self.moments(eta, extra)[0][None]
         return self.class_probabilities(eta, extra)
@@ -183,23 +179,23 @@ class Family(ABC):
         raise NotImplementedError
 
     def quadrature(self, eta: Array, extra: Array, support: Support) -> tuple[Array, Array]:
-        """Responses and their chances, each (points, n), that give a score's mean under one fit."""
-        at = eta[:, None], extra[None]
+        """Nodes and weights, each (points, n), for the expectation of a score under one fit."""
+        fit, n = (eta[:, None], extra[None]), eta.shape[1]
         if self.linear_score or not (self.categorical or self.has_law(support)):
-            return self.moments(*at)[0], np.ones((1, eta.shape[1]))
+            return self.moments(*fit)[0], np.ones((1, n))
         if self.categorical:
-            chances = self.class_probabilities(*at)[:, 0]
-            return np.broadcast_to(np.arange(len(chances) + 0.0)[:, None], chances.shape), chances
-        ones = np.ones((_QUADRATURE_POINTS, eta.shape[1]))
-        levels = (np.cumsum(ones, axis=0) - 0.5) / len(ones)
-        return self.distribution(eta, extra, ones[0], support).quantile(levels), ones / len(ones)
+            probs = self.class_probabilities(*fit)[:, 0]
+            return np.broadcast_to(np.arange(len(probs), dtype=float)[:, None], probs.shape), probs
+        weights = np.full((_QUADRATURE_POINTS, n), 1 / _QUADRATURE_POINTS)
+        midpoints = np.cumsum(weights, axis=0) - weights / 2
+        return self.distribution(eta, extra, np.ones(n), support).quantile(midpoints), weights
 
     def variance_function(self, extra: Array) -> Variance | None:
-        """The variance function whose quasi-likelihood is the family's at one fit, if any is."""
+        """The variance function of the GLM that the family is at fixed ``extra``, if it is one."""
         return None
 
     def predictor_at(self, mean: Array) -> Array | None:
-        """The linear predictor that gives ``mean``, if the family has a quick way to it."""
+        """The linear predictor that gives ``mean``, or None if the family does not provide it."""
         return None
 
     def safe_start(self, endog: Array, offset: Array) -> tuple[Array, Array] | None:
@@ -210,15 +206,15 @@ class Family(ABC):
         return None
 
     def lost(self, y: Array, multipliers: Array | None = None) -> Array:
-        """A mask, (B,), of the responses that lack a class which the model has a parameter for."""
+        """A mask, (B,), of the replicates that lack a class which has its own parameter."""
         return np.zeros(len(y), dtype=bool)
 
     def irregular(self, endog: Array, eta: Array, extra: Array) -> Array:
-        """A mask, (n,), of the rows whose curvature at one fit says nothing of nearby fits."""
+        """A mask, (n,), of the rows where the loss is far from quadratic around one fit."""
         return np.zeros(len(endog), dtype=bool)
 
     def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
-        """What is wrong with one fit to ``endog``, (n,), such as an estimate on a boundary."""
+        """Warning messages about one fit to ``endog``, (n,), such as a boundary estimate."""
         return []
 
     # statsmodels' parameters.
@@ -241,7 +237,7 @@ class Family(ABC):
 
 
 def out_of_range(name: str, endog: Array, positive: bool = False) -> list[str]:
-    """The caution for negative responses, and for zeros too if they must be ``positive``."""
+    """The warning, if any, for negative responses, and for zeros if they must be ``positive``."""
     least = endog.min()
     if least > 0 or (least == 0 and not positive):
         return []

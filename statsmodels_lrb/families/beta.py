@@ -10,18 +10,17 @@ import numpy as np
 from scipy import special, stats
 
 from ..arrays import Array
-from .base import Family, Terms
+from .base import Family, Scores, Terms
 from .distributions import Continuous, Distribution
 from .gamma import digamma, trigamma
-from .glm import CDFLink
-from .links import Link, Log
+from .links import CDFLink, Link, Log
 from .support import Support, inside_unit
 
 
 class BetaFamily(Family):
     name = scale = "beta"
     n_predictors = 2
-    moment_residuals = False
+    needs_quantile_residuals = True
     fine_response = proportion = True
 
     def __init__(self, link: Link, precision_link: Link) -> None:
@@ -38,24 +37,24 @@ class BetaFamily(Family):
         return mean, precision, slope, precision_slope
 
     def _scores(self, y: Array, mean: Array, precision: Array) -> tuple[Array, Array]:
-        """The scores of the mean over the precision, and of the precision."""
-        a = mean * precision
-        low = np.log(y.astype(a.dtype, copy=False)) - digamma(a)
-        high = np.log((1 - y).astype(a.dtype, copy=False)) - digamma(precision - a)
-        low -= high
-        high += digamma(precision) + mean * low
-        return low, high
+        """logit(y) less its expectation, and the precision's score.
 
-    def _expected(self, mean: Array, precision: Array, slopes: Array) -> Array:
-        """The information about the predictors, (2, 2, B, n)."""
-        low, high = trigamma(mean * precision), trigamma((1 - mean) * precision)
-        mixed = precision * (mean * low - (1 - mean) * high)
-        own = mean * mean * low + (1 - mean) ** 2 * high - trigamma(precision)
-        return (
-            np.array([[precision**2 * (low + high), mixed], [mixed, own]])
-            * slopes
-            * slopes[:, None]
-        )
+        The mean's score is the first times the precision.
+        """
+        a = mean * precision
+        residual = np.log(y.astype(a.dtype, copy=False)) - digamma(a)
+        score = np.log((1 - y).astype(a.dtype, copy=False)) - digamma(precision - a)
+        residual -= score
+        score += digamma(precision) + mean * residual
+        return residual, score
+
+    def _information(self, mean: Array, precision: Array, slopes: Array) -> Array:
+        """The expected information about the predictors, (2, 2, B, n)."""
+        psi_a, psi_b = trigamma(mean * precision), trigamma((1 - mean) * precision)
+        of_mean = precision**2 * (psi_a + psi_b)
+        mixed = precision * (mean * psi_a - (1 - mean) * psi_b)
+        of_precision = mean * mean * psi_a + (1 - mean) ** 2 * psi_b - trigamma(precision)
+        return np.array([[of_mean, mixed], [mixed, of_precision]]) * slopes * slopes[:, None]
 
     def _loss(self, y: Array, mean: Array, precision: Array) -> Array:
         a, b = mean * precision, (1 - mean) * precision
@@ -64,27 +63,26 @@ class BetaFamily(Family):
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
         mean, precision, *slopes = self._parameters(eta)
-        gap, of_precision = self._scores(y, mean, precision)
-        score = np.stack([precision * gap, of_precision])
-        curvature = self._expected(mean, precision, np.stack(slopes)) + np.zeros(score.shape)
-        for a, value in enumerate((mean, precision)):
-            curvature[a, a] -= score[a] * self.links[a].bend(eta[a], value, slopes[a])
-            curvature[a, 1 - a] -= gap * slopes[0] * slopes[1]
+        residual, of_precision = self._scores(y, mean, precision)
+        score = np.stack([precision * residual, of_precision])
+        curvature = np.empty((2, *score.shape))
+        curvature[:] = self._information(mean, precision, np.stack(slopes))
+        for j, value in enumerate((mean, precision)):
+            curvature[j, j] -= score[j] * self.links[j].bend(eta[j], value, slopes[j])
+            curvature[j, 1 - j] -= residual * slopes[0] * slopes[1]
         return Terms(self._loss(y, mean, precision), score * np.stack(slopes), curvature)
 
-    def scores(
-        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
-    ) -> tuple[Array, None]:
+    def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
         mean, precision, slope, precision_slope = self._parameters(eta)
-        gap, of_precision = self._scores(y, mean, precision)
-        return np.stack([gap * (precision * slope), of_precision * precision_slope]), None
+        residual, of_precision = self._scores(y, mean, precision)
+        return np.stack([residual * (precision * slope), of_precision * precision_slope]), None
 
     def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
         return self.scores(y, eta, extra)[0]
 
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         mean, precision, *slopes = self._parameters(eta)
-        return self._expected(mean, precision, np.stack(slopes))
+        return self._information(mean, precision, np.stack(slopes))
 
     def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
         """Measured from the uniform distribution, since no model is saturated."""

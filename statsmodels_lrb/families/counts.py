@@ -17,7 +17,7 @@ from .variances import PowerVariance
 
 
 class CountFamily(Family):
-    """A whole likelihood of counts, whose loss is minus the log-probability, less log(y!)."""
+    """A full likelihood of counts. Its loss is minus the log-probability, without log(y!)."""
 
     scale = "counts with a dispersion or inflation of their own"
     extremes = (0.0,)
@@ -26,7 +26,7 @@ class CountFamily(Family):
 
     @abstractmethod
     def log_zero(self, eta: Array, extra: Array) -> Array:
-        """The logarithm of the chance of a zero, (B, n), in the precision of ``eta``."""
+        """The logarithm of the probability of a zero, (B, n), in the precision of ``eta``."""
 
     def loss(self, y: Array, eta: Array, extra: Array) -> Array:
         return self.terms(y, eta, extra).loss
@@ -55,10 +55,10 @@ class CountFamily(Family):
         return np.log(mean)
 
     def scaled_for(self, endog: Array, params: Array) -> CountFamily:
-        """Alpha in the power of 100 that brings its size nearest to 1 without passing it.
+        """Hold alpha in units of the power of 100 that brings it nearest 1 without passing it.
 
-        Alpha has the units of mean^(1 - power), so large counts can make it 1e6 or 1e-9. Beside
-        the coefficients', its information or theirs would then be lost in rounding.
+        Alpha has the units of mean^(1 - power), so large counts can make it 1e6 or 1e-9. The
+        information matrix would then be too badly scaled to invert.
         """
         if not self.n_extra:
             return self
@@ -80,7 +80,7 @@ class CountFamily(Family):
 
 
 class PoissonCounts(GLMFamily, CountFamily):
-    """The Poisson family as the counts of a mixture."""
+    """The Poisson family as the count component of a zero-inflated model."""
 
     def __init__(self) -> None:
         super().__init__("Poisson", Log(), PowerVariance(1))
@@ -89,20 +89,19 @@ class PoissonCounts(GLMFamily, CountFamily):
         return -np.exp(eta[0])
 
 
-def totals(values: Array, weights: Array | None) -> Array:
+def row_sum(values: Array, weights: Array | None) -> Array:
     """Weighted sums over the rows, (B, 1)."""
     return (values if weights is None else values * weights).sum(axis=1, keepdims=True)
 
 
-def chained_information(
-    about_eta: Array, about_b: Array, per_alpha: Array, alpha: Array, power: float
+def information_in_alpha(
+    eta_info: Array, b_info: Array, db_dalpha: Array, alpha: Array, power: float
 ) -> Array:
-    """The information about the log mean and alpha, (2, 2, B, n).
+    """The information about the log mean and alpha, (2, 2, B, n), by the chain rule.
 
-    ``about_eta`` and ``about_b`` are for the log mean and the dispersion b = alpha mean^(p - 2),
-    which are orthogonal. ``per_alpha`` is b / alpha.
+    ``eta_info`` and ``b_info`` are about the log mean and the dispersion b = alpha mean^(p - 2),
+    which are orthogonal.
     """
-    slopes = np.stack(np.broadcast_arrays((power - 2) * alpha * per_alpha, per_alpha, about_b)[:2])
-    information = slopes[:, None] * slopes * about_b
-    information[0, 0] += about_eta
-    return information
+    db_deta = (power - 2) * alpha * db_dalpha
+    mixed = db_deta * db_dalpha * b_info
+    return np.array([[eta_info + db_deta**2 * b_info, mixed], [mixed, db_dalpha**2 * b_info]])

@@ -12,19 +12,19 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .base import Terms
-from .counts import CountFamily, chained_information, totals
+from .base import Scores, Terms
+from .counts import CountFamily, information_in_alpha, row_sum
 from .distributions import Distribution
 from .generalized_poisson_distribution import GeneralizedPoisson
-from .support import Support
+from .support import Support, nan_unless_positive
 
 #: A count is at the edge of its support if t is below this. Its curvature, which grows as 1 / t^2,
 #: then holds only at the estimate: with it, errors for "counts of at most 3" are 25% too small.
 _EDGE = 0.1
-#: Its score grows as 1 / t, far faster than its pull on the estimate. So `row_scores` takes no
-#: count past this t.
+#: Its score grows as 1 / t, far faster than its pull on the estimate. So `row_scores` caps
+#: the counts at this t.
 _CAP = 0.05
-#: Below this t the logarithm goes on as a parabola, so that a refit can start from a count that is
+#: Below this t the logarithm is extrapolated by a parabola, so that a refit can start from a count
 #: outside the support. No optimum is this close to the edge.
 _OUTSIDE = 1e-5
 #: A row's probabilities may add up to 1 within this. They do not if its support is very short.
@@ -44,36 +44,38 @@ class GeneralizedPoissonFamily(CountFamily):
     def _parts(self, eta: Array, extra: Array) -> tuple[Array, Array, Array, Array]:
         """The mean, b / alpha, b and s, which is NaN unless it is positive."""
         mean = np.exp(eta[0])
-        per_alpha = self.unit * mean ** (self.power - 2)
-        b = extra.astype(mean.dtype) * per_alpha
-        s = 1 + b * mean
-        return mean, per_alpha, b, s if s.min() > 0 else np.where(s > 0, s, np.nan)
+        db_dalpha = self.unit * mean ** (self.power - 2)
+        b = extra.astype(mean.dtype) * db_dalpha
+        return mean, db_dalpha, b, nan_unless_positive(1 + b * mean)
 
-    def _pair(self, y: Array, eta: Array, extra: Array, exact: bool) -> tuple[Array, Array]:
-        """The scores of the log mean and alpha. At the edge they are capped, or if exact, NaN."""
-        mean, per_alpha, b, s = self._parts(eta, extra)
+    def _scores(self, y: Array, eta: Array, extra: Array, cap: bool) -> tuple[Array, Array]:
+        """The scores of the log mean and alpha. Counts past `_CAP` are capped, or else give NaN."""
+        mean, db_dalpha, b, s = self._parts(eta, extra)
         t = 1 + b * y
         if not t.min() > _CAP:
-            largest = np.nan if exact else np.maximum((_CAP - 1) / np.minimum(b, -1e-30), 1)
-            y, t = np.where((t < _CAP) & (y > 1), largest, y), np.maximum(t, _CAP)
+            largest = np.maximum((_CAP - 1) / np.minimum(b, -1e-30), 1) if cap else np.nan
+            y = np.where((t < _CAP) & (y > 1), largest, y)
+            t = np.maximum(t, _CAP)
         score = (y - mean) / (s * s)
-        of_b = y * ((y - 1) / t - mean / s) - mean * score
-        of_b *= per_alpha
-        return score + (self.power - 2) * extra.astype(mean.dtype) * of_b, of_b
+        alpha_score = y * ((y - 1) / t - mean / s) - mean * score
+        alpha_score *= db_dalpha
+        return score + (self.power - 2) * extra.astype(mean.dtype) * alpha_score, alpha_score
 
     def log_zero(self, eta: Array, extra: Array) -> Array:
         mean, _, _, s = self._parts(eta, extra)
         return -mean / s
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
-        mean, per_alpha, b, s = self._parts(eta, extra)
+        mean, db_dalpha, b, s = self._parts(eta, extra)
         t, q = 1 + b * y, self.power - 2
         inside = np.maximum(t, _OUTSIDE)
         beyond = t / inside - 1
         log_t = np.log(inside) + beyond - beyond**2 / 2
         loss = mean * t / s - y * (eta[0] - np.log(s)) - (y - 1) * log_t
-        # The derivatives in the log mean (u) and in b (g), and then the chain rule.
-        u, ratio, pairs = (y - mean) / (s * s), mean / s, y * (y - 1) / inside
+        # u and g are the scores of the log mean and of b, and u_b and g_b their derivatives in b.
+        # The chain rule then gives those for alpha.
+        ratio, pairs = mean / s, y * (y - 1) / inside
+        u = (y - mean) / (s * s)
         g = pairs * (1 - beyond) - y * ratio - mean * u
         u_b = -2 * ratio * u
         g_b = y * (ratio**2 - pairs / inside) - mean * u_b
@@ -83,19 +85,17 @@ class GeneralizedPoissonFamily(CountFamily):
             loss,
             (u + q * b * g)[None],
             curvature[None, None],
-            (per_alpha * g)[None],
-            (-per_alpha * mixed)[None, None],
-            totals(-(per_alpha**2) * g_b, weights)[:, None],
+            (db_dalpha * g)[None],
+            (-db_dalpha * mixed)[None, None],
+            row_sum(-(db_dalpha**2) * g_b, weights)[:, None],
         )
 
-    def scores(
-        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
-    ) -> tuple[Array, Array]:
-        score, alpha_score = self._pair(y, eta, extra, exact=True)
-        return score[None], totals(alpha_score, weights)
+    def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
+        score, alpha_score = self._scores(y, eta, extra, cap=False)
+        return score[None], row_sum(alpha_score, weights)
 
     def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
-        return np.stack(self._pair(y, eta, extra, exact=False))
+        return np.stack(self._scores(y, eta, extra, cap=True))
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
         mean, _, _, s = self._parts(eta, extra)
@@ -106,9 +106,9 @@ class GeneralizedPoissonFamily(CountFamily):
         return (mean / (s * s))[None, None]
 
     def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
-        mean, per_alpha, b, s = self._parts(eta, extra)
-        about_b = 2 * (mean / s) ** 2 / np.maximum(1 + 2 * b, _EDGE)
-        return chained_information(mean / (s * s), about_b, per_alpha, extra, self.power)
+        mean, db_dalpha, b, s = self._parts(eta, extra)
+        b_info = 2 * (mean / s) ** 2 / np.maximum(1 + 2 * b, _EDGE)
+        return information_in_alpha(mean / (s * s), b_info, db_dalpha, extra, self.power)
 
     def distribution(
         self, eta: Array, extra: Array, precision: Array, support: Support
@@ -126,10 +126,11 @@ class GeneralizedPoissonFamily(CountFamily):
         at_edge = (1 + b * endog < _EDGE) & (endog > 0)
         mass = GeneralizedPoisson(mean / s, b * mean / s).total_mass()
         count = np.count_nonzero(at_edge | (np.abs(mass - 1) > _MASS_TOLERANCE))
-        message = (
+        if count == 0:
+            return []
+        return [
             "The counts are so underdispersed that the generalised Poisson gives them a largest "
             f"value, and {count} of the rows lie at the edge of that support. A few rows then pin "
             "the estimates, and the standard errors are rough: far too small if those rows are "
             "outliers. Use the Poisson, whose bootstrap errors allow for underdispersion."
-        )
-        return [message] * bool(count)
+        ]

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array, is_whole
 from ..exceptions import FitError
-from .base import Family, Terms, out_of_range
+from .base import Family, Scores, Terms, out_of_range
 from .distributions import Distribution
 from .latent import Latent
-from .links import Link, Log, Power
+from .links import CDFLink, Link, Log, Power
 from .support import Support
 from .variances import BinomialVariance, NegativeBinomialVariance, PowerVariance, Variance
 
@@ -23,16 +23,16 @@ class GLMFamily(Family):
     linear_score = True
 
     def __init__(self, name: str, link: Link, variance: Variance, binary: bool = False) -> None:
-        self.name, self.link, self.variance, self.categorical = name, link, variance, binary
-        self.scale = name
+        self.name = self.scale = name
+        self.link, self.variance, self.categorical = link, variance, binary
         if name == "Tweedie" and isinstance(variance, PowerVariance):
             self.scale = f"{name}(var_power={variance.power:g})"
         elif isinstance(variance, NegativeBinomialVariance):
             self.scale = f"{name}(alpha={variance.alpha:g})"
         self.linear = link == Power(1) and variance == PowerVariance(0)
         self.unitless = link.unitless
-        safe = isinstance(link, CDFLink) or (isinstance(link, Log) and name != "Binomial")
-        self.bounded = not (safe or self.linear)
+        always_valid = isinstance(link, CDFLink) or (isinstance(link, Log) and name != "Binomial")
+        self.bounded = not (always_valid or self.linear)
         self.proportion = name == "Binomial"
         self.dispersed = name not in ("Binomial", *_COUNTS)
         # From the Gamma's power upward, the loss of a zero has no lower bound.
@@ -44,8 +44,8 @@ class GLMFamily(Family):
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
         if self.linear:
-            gap = y - eta
-            return Terms(gap[0] ** 2 / 2, gap, np.ones((1, *gap.shape)))
+            residual = y - eta
+            return Terms(residual[0] ** 2 / 2, residual, np.ones((1, *residual.shape)))
         if isinstance(self.link, Log) and self.variance == PowerVariance(1):
             mean = np.exp(eta)
             score = y - mean
@@ -55,16 +55,15 @@ class GLMFamily(Family):
             return Terms((ratio + eta)[0], ratio - 1, ratio[None])
         mean, slope = self.link.mean_slope(eta)
         variance = self.variance.value(mean)
+        # The score is the residual times this gain.
         gain = slope / variance
-        gain_slope = self.link.bend(eta, mean, slope) / variance
-        gain_slope = gain_slope - gain * gain * self.variance.slope(mean)
-        gap = y - mean
-        curvature = slope * gain - gap * gain_slope
-        return Terms(self.variance.loss(y, mean[0]), gap * gain, curvature[None])
+        gain_deriv = self.link.bend(eta, mean, slope) / variance
+        gain_deriv = gain_deriv - gain * gain * self.variance.slope(mean)
+        residual = y - mean
+        curvature = slope * gain - residual * gain_deriv
+        return Terms(self.variance.loss(y, mean[0]), residual * gain, curvature[None])
 
-    def scores(
-        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
-    ) -> tuple[Array, None]:
+    def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
         if self.linear:
             return y - eta, None
         if isinstance(self.link, Log) and isinstance(self.variance, PowerVariance):
@@ -102,11 +101,14 @@ class GLMFamily(Family):
                 "A binomial response must lie between 0 and 1. Give counts as two columns, "
                 "successes and failures, or as proportions with var_weights."
             )
-        steps = next((s for s in (trials, weights) if is_whole(s) and is_whole(endog * s)), None)
-        return Support(0, 1, steps=steps, n_classes=2 if self.categorical else 0)
+        n_classes = 2 if self.categorical else 0
+        for steps in (trials, weights):
+            if is_whole(steps) and is_whole(endog * steps):
+                return Support(0, 1, steps=steps, n_classes=n_classes)
+        return Support(0, 1, n_classes=n_classes)
 
     def has_law(self, support: Support) -> bool:
-        return self.variance.has_law(support)
+        return self.variance.has_distribution(support)
 
     def distribution(
         self, eta: Array, extra: Array, precision: Array, support: Support
@@ -123,41 +125,20 @@ class GLMFamily(Family):
         return out_of_range(self.name, endog, self.name in _POSITIVE)
 
 
-class CDFLink(Link):
-    """A link whose inverse is a distribution function."""
-
-    unitless = True
-    extremes = (0.0, 1.0)
-
-    def __init__(self, latent: Latent) -> None:
-        self.latent = latent
-
-    def predictor_at(self, mean: Array) -> Array:
-        return self.latent.lower_quantile(np.log(mean))
-
-    def mean_slope(self, eta: Array) -> tuple[Array, Array]:
-        return self.latent.cdf_pdf(eta)
-
-    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
-        return slope * self.latent.slope(eta)
-
-
 class LatentBinomial(GLMFamily):
     """The binomial family with a CDF link, computed in log space so that no tail underflows."""
 
     def __init__(self, latent: Latent, binary: bool) -> None:
         super().__init__("Binomial", CDFLink(latent), BinomialVariance(), binary)
         self.latent = latent
-        # The response is 1 when eta + error > 0, so the error mirrors the link's law.
+        # The response is 1 when eta + error > 0, so the error mirrors the link's distribution.
         self.error = latent.mirrored()
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
         loss, score, curvature = self.latent.binary_terms(y, eta[0])
         return Terms(loss, score[None], curvature[None, None])
 
-    def scores(
-        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
-    ) -> tuple[Array, None]:
+    def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
         return self.latent.binary_score(y, eta[0])[None], None
 
     def predictions(self, eta: Array, extra: Array) -> Array:
@@ -168,7 +149,8 @@ class LatentBinomial(GLMFamily):
         return np.exp(below), np.exp(np.maximum(below + above, -600))
 
     def class_probabilities(self, eta: Array, extra: Array) -> Array:
-        return np.exp(self.latent.log_tails(eta[0])[::-1])
+        below, above = self.latent.log_tails(eta[0])
+        return np.exp([above, below])
 
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         below, above = self.latent.log_tails(eta)

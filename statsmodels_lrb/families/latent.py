@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cache
-from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..arrays import Array
+from .gamma import power_series
 
 _LOG_ROOT_2PI = 0.9189385332046727
-_MILLS_RATE = 0.25
 
 
 class Latent(ABC):
     """A continuous distribution on the real line."""
 
-    #: Symmetric about zero, with a `cdf_pdf` that keeps single precision.
-    quick = False
+    #: Known to be symmetric about zero. `cdf_pdf` must then keep single precision.
+    symmetric = False
 
     @abstractmethod
     def log_tails(self, t: Array) -> tuple[Array, Array]:
@@ -30,7 +29,7 @@ class Latent(ABC):
         """Logarithm of the density."""
 
     @abstractmethod
-    def slope(self, t: Array) -> Array:
+    def logpdf_deriv(self, t: Array) -> Array:
         """Derivative of `logpdf`."""
 
     @abstractmethod
@@ -38,12 +37,12 @@ class Latent(ABC):
         """The point with this log probability below it."""
 
     def upper_quantile(self, logp: Array) -> Array:
-        """The point with this log probability above it; as given, for a symmetric law."""
+        """The point with this log probability above it. Override it unless `symmetric`."""
         return -self.lower_quantile(logp)
 
     def mirrored(self) -> Latent:
         """The distribution of minus the variable."""
-        return self if self.quick else Mirrored(self)
+        return self if self.symmetric else Mirrored(self)
 
     def log_odds(self, t: Array) -> Array:
         """Logarithm of the probability below ``t`` over that above."""
@@ -57,60 +56,62 @@ class Latent(ABC):
     def binary_terms(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
         """Loss, score and curvature of a proportion whose mean is the distribution function."""
         below, above = self.log_tails(eta)
-        density, slope = self.logpdf(eta), self.slope(eta)
-        up, down = np.exp(density - below), np.exp(density - above)
-        rest = 1 - y
-        success, failure = y * up, rest * down
-        curvature = success * (up - slope) + failure * (down + slope)
-        return -y * below - rest * above, success - failure, curvature
+        logpdf, deriv = self.logpdf(eta), self.logpdf_deriv(eta)
+        reverse_hazard, hazard = np.exp(logpdf - below), np.exp(logpdf - above)
+        failures = 1 - y
+        up, down = y * reverse_hazard, failures * hazard
+        curvature = up * (reverse_hazard - deriv) + down * (hazard + deriv)
+        return -y * below - failures * above, up - down, curvature
 
     def binary_score(self, y: Array, eta: Array) -> Array:
-        """Score of a binomial proportion whose mean is the distribution function at ``eta``."""
+        """The score of `binary_terms` alone. It may overwrite ``eta``."""
         below, above = self.log_tails(eta)
-        density = self.logpdf(eta)
-        return y * np.exp(density - below) - (1 - y) * np.exp(density - above)
+        logpdf = self.logpdf(eta)
+        return y * np.exp(logpdf - below) - (1 - y) * np.exp(logpdf - above)
 
 
 def _both_tails(t: Array, small: Array) -> tuple[Array, Array]:
-    large = np.log1p(-np.exp(small))
-    negative = t < 0
+    """`log_tails` of a symmetric distribution, from the smaller of the two."""
+    large, negative = np.log1p(-np.exp(small)), t < 0
     return np.where(negative, small, large), np.where(negative, large, small)
 
 
 @cache
 def _mills_coefficients() -> list[float]:
-    def ratio(t: Array) -> Array:
-        return np.sqrt(np.pi / 2) * special.erfcx((1 / t - 1) / _MILLS_RATE / np.sqrt(2)) / t
+    """A power series for the normal's Mills ratio at x, in u = 4 / (x + 4)."""
 
-    fit = np.polynomial.Chebyshev.interpolate(ratio, 8, domain=[0.15, 1.0])
-    return [float(c) for c in fit.convert(kind=np.polynomial.Polynomial).coef[::-1]]
+    def ratio_over_u(u: Array) -> Array:
+        return np.sqrt(np.pi / 2) * special.erfcx(4 * (1 / u - 1) / np.sqrt(2)) / u
 
-
-def _mills_ratio(size: Array) -> Array:
-    """Normal tail over density. In single precision a polynomial is 8 times as fast as scipy."""
-    if size.dtype != np.float32:
-        return np.sqrt(np.pi / 2) * special.erfcx(size / np.sqrt(2))
-    t = size + 1 / _MILLS_RATE
-    np.divide(1 / _MILLS_RATE, t, out=t)
-    first, *rest = _mills_coefficients()
-    ratio = t * first
-    for coefficient in rest:
-        ratio += coefficient
-        ratio *= t
-    return ratio
+    fit = np.polynomial.Chebyshev.interpolate(ratio_over_u, 8, domain=[0.15, 1.0])
+    return [float(c) for c in fit.convert(kind=np.polynomial.Polynomial).coef]
 
 
-def _normal_density(size: Array) -> Array:
-    """The density, written over ``size``; floored, since subnormal numbers are slow."""
-    size *= size
-    size *= -0.5
-    size -= _LOG_ROOT_2PI
-    np.maximum(size, -70.0 if size.dtype == np.float32 else -700.0, out=size)
-    return np.exp(size, out=size)
+def _mills_ratio_and_pdf(t: Array) -> tuple[Array, Array]:
+    """The normal's smaller tail over its density, and the density."""
+    x = np.abs(t)
+    if x.dtype == np.float32:
+        # The series is 8 times as fast as scipy.
+        u = x + 4
+        ratio, floor = power_series(np.divide(4, u, out=u), _mills_coefficients()), -70.0
+    else:
+        ratio, floor = np.sqrt(np.pi / 2) * special.erfcx(x / np.sqrt(2)), -700.0
+    # The log density, in place. The floor avoids subnormal numbers, which are slow.
+    x *= x
+    x *= -0.5
+    x -= _LOG_ROOT_2PI
+    np.maximum(x, floor, out=x)
+    return ratio, np.exp(x, out=x)
+
+
+def _cdf_from_tail(tail: Array, t: Array) -> Array:
+    """``np.where(t > 0, 1 - tail, tail)``, in place and without branching."""
+    tail -= t > 0
+    return np.abs(tail, out=tail)
 
 
 class Normal(Latent):
-    quick = True
+    symmetric = True
 
     def log_tails(self, t: Array) -> tuple[Array, Array]:
         return _both_tails(t, special.log_ndtr(-np.abs(t)))
@@ -118,34 +119,31 @@ class Normal(Latent):
     def logpdf(self, t: Array) -> Array:
         return -0.5 * t * t - _LOG_ROOT_2PI
 
-    def slope(self, t: Array) -> Array:
+    def logpdf_deriv(self, t: Array) -> Array:
         return -t
 
     def lower_quantile(self, logp: Array) -> Array:
         return special.ndtri_exp(logp)
 
     def cdf_pdf(self, t: Array) -> tuple[Array, Array]:
-        size = np.abs(t)
-        tail = _mills_ratio(size)
-        density = _normal_density(size)
-        tail *= density
-        tail -= t > 0
-        return np.abs(tail, out=tail), density
+        tail, pdf = _mills_ratio_and_pdf(t)
+        tail *= pdf
+        return _cdf_from_tail(tail, t), pdf
 
     def binary_score(self, y: Array, eta: Array) -> Array:
-        size = np.abs(eta)
-        ratio = _mills_ratio(size)
-        tail = _normal_density(size)
+        # (y - F) f / (F (1 - F)), where F (1 - F) / f is the Mills ratio times the larger tail.
+        ratio, tail = _mills_ratio_and_pdf(eta)
         tail *= ratio
         ratio *= 1 - tail
-        tail -= eta > 0
-        score = y - np.abs(tail, out=tail)
+        score = y - _cdf_from_tail(tail, eta)
         score /= ratio
         return score
 
 
 class Logistic(Latent):
-    quick = True
+    """scipy's ``expit`` and ``log_expit`` would make these methods 2 to 3 times as slow."""
+
+    symmetric = True
 
     def log_tails(self, t: Array) -> tuple[Array, Array]:
         shared = np.log1p(np.exp(-np.abs(t)))
@@ -158,7 +156,7 @@ class Logistic(Latent):
         size = np.abs(t)
         return -size - 2 * np.log1p(np.exp(-size))
 
-    def slope(self, t: Array) -> Array:
+    def logpdf_deriv(self, t: Array) -> Array:
         return -np.tanh(t / 2)
 
     def lower_quantile(self, logp: Array) -> Array:
@@ -173,16 +171,17 @@ class Logistic(Latent):
     def binary_terms(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
         # All in terms of the less likely class, whose probability keeps its precision.
         odds = np.exp(np.copysign(eta, -1.0))
-        gap = y - ~np.signbit(eta)
-        loss = np.log1p(odds) - gap * eta
-        likely = 1 / (odds + 1)
-        odds *= likely
-        likely *= odds
-        gap += np.copysign(odds, eta, out=odds)
-        return loss, gap, np.broadcast_to(likely, gap.shape)
+        likelier_class = ~np.signbit(eta)
+        score = y - likelier_class
+        loss = np.log1p(odds) - score * eta
+        large = 1 / (odds + 1)
+        small = np.multiply(odds, large, out=odds)
+        variance = np.multiply(large, small, out=large)
+        score += np.copysign(small, eta, out=small)
+        return loss, score, np.broadcast_to(variance, score.shape)
 
     def binary_score(self, y: Array, eta: Array) -> Array:
-        # Through the complement of the mean, which needs no negation of eta.
+        # y - 1 + 1 / (1 + exp(eta)), which saves negating eta.
         odds = np.exp(eta, out=eta)
         odds += 1
         score = y - 1
@@ -191,7 +190,7 @@ class Logistic(Latent):
 
 
 class Cauchy(Latent):
-    quick = True
+    symmetric = True
 
     def log_tails(self, t: Array) -> tuple[Array, Array]:
         return _both_tails(t, np.log(np.arctan2(1, np.abs(t)) / np.pi))
@@ -199,7 +198,7 @@ class Cauchy(Latent):
     def logpdf(self, t: Array) -> Array:
         return -np.log(np.pi * (1 + t * t))
 
-    def slope(self, t: Array) -> Array:
+    def logpdf_deriv(self, t: Array) -> Array:
         return -2 * t / (1 + t * t)
 
     def lower_quantile(self, logp: Array) -> Array:
@@ -207,7 +206,7 @@ class Cauchy(Latent):
 
 
 class GumbelMin(Latent):
-    """The law of the complementary log-log link: its upper tail is exp(-exp(t))."""
+    """For the complementary log-log link: the upper tail is exp(-exp(t))."""
 
     @staticmethod
     def _hazard(t: Array) -> Array:
@@ -220,7 +219,7 @@ class GumbelMin(Latent):
     def logpdf(self, t: Array) -> Array:
         return np.minimum(t, 30) - self._hazard(t)
 
-    def slope(self, t: Array) -> Array:
+    def logpdf_deriv(self, t: Array) -> Array:
         return 1 - self._hazard(t)
 
     def lower_quantile(self, logp: Array) -> Array:
@@ -231,7 +230,7 @@ class GumbelMin(Latent):
 
 
 class Mirrored(Latent):
-    """Minus another variable."""
+    """The distribution of minus a variable that follows ``other``."""
 
     def __init__(self, other: Latent) -> None:
         self.other = other
@@ -243,8 +242,8 @@ class Mirrored(Latent):
     def logpdf(self, t: Array) -> Array:
         return self.other.logpdf(-t)
 
-    def slope(self, t: Array) -> Array:
-        return -self.other.slope(-t)
+    def logpdf_deriv(self, t: Array) -> Array:
+        return -self.other.logpdf_deriv(-t)
 
     def lower_quantile(self, logp: Array) -> Array:
         return -self.other.upper_quantile(logp)
@@ -259,7 +258,7 @@ class Mirrored(Latent):
 class ScipyLatent(Latent):
     """Any continuous scipy distribution."""
 
-    def __init__(self, distribution: Any) -> None:
+    def __init__(self, distribution: stats.rv_continuous) -> None:
         self.distribution = distribution
 
     def log_tails(self, t: Array) -> tuple[Array, Array]:
@@ -268,7 +267,7 @@ class ScipyLatent(Latent):
     def logpdf(self, t: Array) -> Array:
         return self.distribution.logpdf(t)
 
-    def slope(self, t: Array) -> Array:
+    def logpdf_deriv(self, t: Array) -> Array:
         return (self.logpdf(t + 1e-5) - self.logpdf(t - 1e-5)) / 2e-5
 
     def lower_quantile(self, logp: Array) -> Array:

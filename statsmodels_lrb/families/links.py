@@ -1,4 +1,4 @@
-"""Inverse links that are not distribution functions."""
+"""Inverse link functions and their first two derivatives."""
 
 from __future__ import annotations
 
@@ -8,17 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .latent import Latent
 
 
 class Link(ABC):
     """The mean as a function of the linear predictor; NaN outside its domain."""
 
+    #: The linear predictor has no units.
     unitless = False
     #: The means that an infinite linear predictor gives.
     extremes: tuple[float, ...] = ()
 
     def predictor_at(self, mean: Array) -> Array | None:
-        """The link function itself, where it is of use."""
+        """The link function itself, or None if this link does not provide it."""
         return None
 
     @abstractmethod
@@ -28,6 +30,25 @@ class Link(ABC):
     @abstractmethod
     def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
         """The mean's second derivative."""
+
+
+class CDFLink(Link):
+    """A link whose inverse is a distribution function."""
+
+    unitless = True
+    extremes = (0.0, 1.0)
+
+    def __init__(self, latent: Latent) -> None:
+        self.latent = latent
+
+    def predictor_at(self, mean: Array) -> Array:
+        return self.latent.lower_quantile(np.log(mean))
+
+    def mean_slope(self, eta: Array) -> tuple[Array, Array]:
+        return self.latent.cdf_pdf(eta)
+
+    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+        return slope * self.latent.logpdf_deriv(eta)
 
 
 class Log(Link):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .base import LEAST_VARIANCE, Family, Terms
+from .base import LEAST_VARIANCE, Family, Scores, Terms
 from .support import Support
 
 
@@ -19,42 +19,41 @@ class MultinomialFamily(Family):
     )
 
     def __init__(self, n_classes: int) -> None:
-        self.n_predictors = n_classes - 1
+        self.n_classes, self.n_predictors = n_classes, n_classes - 1
         self.extremes = tuple(map(float, range(n_classes)))
 
     def _indicators(self, y: Array) -> Array:
         """Whether ``y`` is each class, (classes, B, n)."""
-        return y == np.arange(self.n_predictors + 1, dtype=y.dtype)[:, None, None]
+        return y == np.arange(self.n_classes, dtype=y.dtype)[:, None, None]
 
     def _softmax(self, eta: Array) -> tuple[Array, Array]:
         """Each class's probability, and the logarithm of the sum of the odds."""
         top = eta.max(axis=0, initial=0.0)
-        chances = np.exp(np.concatenate([-top[None], eta - top]))
-        total = chances.sum(axis=0)
-        chances /= total
-        return chances, top + np.log(total)
+        probs = np.exp(np.concatenate([-top[None], eta - top]))
+        total = probs.sum(axis=0)
+        probs /= total
+        return probs, top + np.log(total)
 
-    def _covariance(self, chances: Array) -> Array:
-        """Of the indicators of the classes after the first, (L, L, B, n)."""
-        covariance = -chances[1:, None] * chances[1:]
-        np.einsum("aa...->a...", covariance)[...] += chances[1:]
+    def _covariance(self, probs: Array) -> Array:
+        """The covariance of the indicators of the classes after the first, (L, L, B, n)."""
+        covariance = -probs[1:, None] * probs[1:]
+        covariance[np.diag_indices(self.n_predictors)] += probs[1:]
         return covariance
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
-        (chances, log_total), chosen = self._softmax(eta), self._indicators(y)[1:]
-        score, curvature = chosen - chances[1:], self._covariance(chances)
+        probs, log_total = self._softmax(eta)
+        chosen = self._indicators(y)[1:]
+        score, curvature = chosen - probs[1:], self._covariance(probs)
         curvature = np.broadcast_to(curvature, (len(score), *score.shape))
         return Terms(log_total - (chosen * eta).sum(axis=0), score, curvature)
 
-    def scores(
-        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
-    ) -> tuple[Array, None]:
-        odds = np.exp(eta, out=eta)
-        total = odds.sum(axis=0)
+    def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
+        probs = np.exp(eta, out=eta)
+        total = probs.sum(axis=0)
         total += 1
-        odds /= total
-        shared = odds.shape[1:] == y.shape
-        return np.subtract(self._indicators(y)[1:], odds, out=odds if shared else None), None
+        probs /= total
+        out = probs if probs.shape[1:] == y.shape else None
+        return np.subtract(self._indicators(y)[1:], probs, out=out), None
 
     def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
         return (self._indicators(y) - self._softmax(eta)[0])[1:]
@@ -70,8 +69,8 @@ class MultinomialFamily(Family):
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
         """Of the class number, which is only a label: nothing reported may depend on them."""
-        chances, number = self._softmax(eta)[0], np.arange(self.n_predictors + 1)
-        mean, square = np.tensordot([number, number**2], chances, 1)
+        probs, number = self._softmax(eta)[0], np.arange(self.n_classes)
+        mean, square = np.tensordot([number, number**2], probs, 1)
         return mean, np.maximum(square - mean * mean, 1e-14)
 
     def pearson(self, y: Array, at: tuple[Array, Array], scaled_at: tuple[Array, Array]) -> Array:
@@ -81,14 +80,14 @@ class MultinomialFamily(Family):
 
     def indices(self, eta: Array) -> Array:
         """Each class's log odds against the average class."""
-        every = np.concatenate([np.zeros_like(eta[:1]), eta])
-        return every - every.mean(axis=0)
+        log_odds = np.concatenate([np.zeros_like(eta[:1]), eta])
+        return log_odds - log_odds.mean(axis=0)
 
     def support(self, endog: Array, trials: Array, weights: Array) -> Support:
-        classes = self.n_predictors + 1
-        return Support(0, classes - 1, steps=np.ones(len(endog)), n_classes=classes)
+        return Support(0, self.n_classes - 1, steps=np.ones(len(endog)), n_classes=self.n_classes)
 
     def lost(self, y: Array, multipliers: Array | None = None) -> Array:
         seen = self._indicators(y)
-        seen = seen if multipliers is None else seen & (multipliers > 0)
-        return np.count_nonzero(seen.any(axis=2), axis=0) < len(seen)
+        if multipliers is not None:
+            seen = seen & (multipliers > 0)
+        return np.count_nonzero(seen.any(axis=2), axis=0) < self.n_classes

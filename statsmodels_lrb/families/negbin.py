@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from .base import Terms, out_of_range
-from .counts import CountFamily, chained_information, totals
+from .base import Scores, Terms, out_of_range
+from .counts import CountFamily, information_in_alpha, row_sum
 from .distributions import Distribution, negative_binomial
-from .gamma import digamma_gap, log_rising
+from .gamma import digamma_difference, log_rising
 from .support import Support
 from .variances import NegativeBinomialVariance, Variance
 
@@ -29,50 +29,50 @@ class NegativeBinomialFamily(CountFamily):
     def __init__(self, *, power: float, whole: bool) -> None:
         self.power, self.whole = power, whole
 
-    def size(self, mean: Array, extra: Array) -> Array:
-        """The number of successes that the distribution waits for."""
+    def _size(self, mean: Array, extra: Array) -> Array:
+        """The distribution's size parameter, scipy's ``n``."""
         alpha = extra * self.unit
         return 1 / alpha if self.power == 2 else mean ** (2 - self.power) / alpha
 
     def _by_count(self, function: Callable[[Array, Array], Array], y: Array, size: Array) -> Array:
         """``function(y, size)``, looked up by count when all rows of a fit share their size."""
-        top = y.max()
-        if not (self.power == 2 and self.whole and top < y.shape[-1] / 4):
+        largest = y.max()
+        if not (self.power == 2 and self.whole and largest < y.shape[-1] / 4):
             return function(y, size)
-        table = function(np.arange(int(top) + 1.0), size.astype(float)).astype(size.dtype)
+        table = function(np.arange(int(largest) + 1.0), size.astype(float)).astype(size.dtype)
         return table.take(y.astype(np.intp) + np.arange(len(table))[:, None] * table.shape[1])
 
-    def _pair(self, y: Array, mean: Array, alpha: Array) -> tuple[Array, Array]:
+    def _scores(self, y: Array, mean: Array, alpha: Array) -> tuple[Array, Array]:
         """The scores of the log mean and alpha, from those of the log mean and the log size."""
-        size = self.size(mean, alpha)
+        size = self._size(mean, alpha)
         ratio = mean / size
-        of_size = self._by_count(digamma_gap, y, size) - np.log1p(ratio)
-        of_size *= size
+        size_score = self._by_count(digamma_difference, y, size) - np.log1p(ratio)
+        size_score *= size
         ratio += 1
         score = (y - mean) / ratio
-        of_size -= score
+        size_score -= score
         if self.power != 2:
-            score += (2 - self.power) * of_size
-        of_size /= -alpha
-        return score, of_size
+            score += (2 - self.power) * size_score
+        return score, np.divide(size_score, -alpha, out=size_score)
 
     def log_zero(self, eta: Array, extra: Array) -> Array:
         mean = np.exp(eta[0])
-        size = self.size(mean, extra.astype(mean.dtype))
+        size = self._size(mean, extra.astype(mean.dtype))
         return -size * np.log1p(mean / size)
 
     def loss(self, y: Array, eta: Array, extra: Array) -> Array:
         mean = np.exp(eta[0])
-        size = self.size(mean, extra)
+        size = self._size(mean, extra)
         return (y + size) * np.log1p(mean / size) - y * eta[0] - self._by_count(log_rising, y, size)
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
         mean = np.exp(eta[0])
-        score, alpha_score = self._pair(y, mean, extra)
+        score, alpha_score = self._scores(y, mean, extra)
+        # Second derivatives in alpha are forward differences of the scores.
         step = 1e-5 * (extra + 1e-2)
-        moved, alpha_moved = self._pair(y, mean, extra + step)
-        second, cross = (alpha_score - alpha_moved) / step, (score - moved) / step
-        size = self.size(mean, extra)
+        moved, alpha_moved = self._scores(y, mean, extra + step)
+        alpha_curvature, cross = (alpha_score - alpha_moved) / step, (score - moved) / step
+        size = self._size(mean, extra)
         ratio = 1 + mean / size
         curvature = mean * (1 + y / size) / ratio**2
         if self.power != 2:
@@ -85,18 +85,16 @@ class NegativeBinomialFamily(CountFamily):
             curvature[None, None],
             alpha_score[None],
             cross[None, None],
-            totals(second, weights)[:, None],
+            row_sum(alpha_curvature, weights)[:, None],
         )
 
-    def scores(
-        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
-    ) -> tuple[Array, Array]:
+    def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
         alpha = np.where(extra > 0, extra, np.nan).astype(eta.dtype)
-        score, alpha_score = self._pair(y, np.exp(eta, out=eta)[0], alpha)
-        return score[None], totals(alpha_score, weights)
+        score, alpha_score = self._scores(y, np.exp(eta, out=eta)[0], alpha)
+        return score[None], row_sum(alpha_score, weights)
 
     def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
-        return np.stack(self._pair(y, np.exp(eta[0]), extra))
+        return np.stack(self._scores(y, np.exp(eta[0]), extra))
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
         mean = np.exp(eta[0])
@@ -110,24 +108,27 @@ class NegativeBinomialFamily(CountFamily):
         # The information about b = 1 / size has no closed form; this expression is exact as b or
         # the mean goes to zero.
         mean = np.exp(eta[0])
-        b = 1 / self.size(mean, extra)
+        b = 1 / self._size(mean, extra)
         ratio = 1 + b * mean
-        about_b = mean * mean / (2 * ratio * (ratio + b))
-        return chained_information(mean / ratio, about_b, b / extra, extra, self.power)
+        b_info = mean * mean / (2 * ratio * (ratio + b))
+        return information_in_alpha(mean / ratio, b_info, b / extra, extra, self.power)
 
     def distribution(
         self, eta: Array, extra: Array, precision: Array, support: Support
     ) -> Distribution:
         assert support.steps is not None
         mean = np.maximum(np.exp(eta[0]), 1e-100)
-        return negative_binomial(mean, self.size(mean, extra), support.steps)
+        return negative_binomial(mean, self._size(mean, extra), support.steps)
 
     def variance_function(self, extra: Array) -> Variance | None:
         return NegativeBinomialVariance(float(extra[0] * self.unit)) if self.power == 2 else None
 
     def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
-        at_bound = (
-            "alpha is estimated at its bound of zero, where its standard error means little: the "
-            "counts show no overdispersion. Use the Poisson in place of the negative binomial."
-        )
-        return [at_bound] * bool(extra[0] <= self.extra_floor) + out_of_range(self.name, endog)
+        messages = []
+        if extra[0] <= self.extra_floor:
+            messages.append(
+                "alpha is estimated at its bound of zero, where its standard error means little: "
+                "the counts show no overdispersion. Use the Poisson in place of the negative "
+                "binomial."
+            )
+        return messages + out_of_range(self.name, endog)

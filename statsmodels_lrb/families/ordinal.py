@@ -7,12 +7,9 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Array
-from .base import Family, Terms
+from .base import Family, Scores, Terms
 from .latent import Latent
 from .support import Support
-
-#: Stands for the infinite outer cutpoints where only the distribution function is needed.
-_FAR = 1e12
 
 
 class OrdinalFamily(Family):
@@ -30,11 +27,12 @@ class OrdinalFamily(Family):
 
     def lost(self, y: Array, multipliers: Array | None = None) -> Array:
         present = np.ones(y.shape) if multipliers is None else multipliers
-        return (self._class_totals(y, present, None) == 0).any(axis=1)
+        return (self._class_sums(y, present, None) == 0).any(axis=1)
 
-    def _bounds(self, y: Array, eta: Array, extra: Array, far: float) -> tuple[Array, Array]:
+    def _bounds(self, y: Array, eta: Array, extra: Array, outer: float) -> tuple[Array, Array]:
+        """The latent error's interval for each response; ``outer`` stands for infinity."""
         cuts = np.empty((len(extra), self.n_extra + 2), dtype=eta.dtype)
-        cuts[:, 0], cuts[:, 1:-1], cuts[:, -1] = -far, extra, far
+        cuts[:, 0], cuts[:, 1:-1], cuts[:, -1] = -outer, extra, outer
         at = y.astype(np.intp) + np.arange(len(cuts))[:, None] * cuts.shape[1]
         return cuts.take(at) - eta[0], cuts.ravel()[1:].take(at) - eta[0]
 
@@ -44,6 +42,7 @@ class OrdinalFamily(Family):
         first, last = y == 0, y == self.n_extra
         low_below, low_above = self.error.log_tails(low)
         high_below, high_above = self.error.log_tails(high)
+        # Take the difference in the smaller tail, where it does not cancel.
         upper = ~first & (last | (low_above < high_below))
         big = np.where(upper, low_above, high_below)
         small = np.where(first | last, -np.inf, np.where(upper, high_above, low_below))
@@ -57,7 +56,8 @@ class OrdinalFamily(Family):
         cut = np.arange(self.n_extra)[:, None, None]
         return (y == cut + 1) * as_low + (y == cut) * as_high
 
-    def _class_totals(self, y: Array, values: Array, weights: Array | None) -> Array:
+    def _class_sums(self, y: Array, values: Array, weights: Array | None) -> Array:
+        """Weighted sums within each class, (B, classes)."""
         values = values if weights is None else values * weights
         classes = self.n_extra + 1
         at = y.astype(np.intp) + np.arange(len(values))[:, None] * classes
@@ -65,41 +65,41 @@ class OrdinalFamily(Family):
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
         logp, low, high, at_low, at_high = self._densities(y, eta, extra)
-        lows = at_low * (at_low + self.error.slope(low))
-        highs = at_high * (at_high - self.error.slope(high))
+        low_curvature = at_low * (at_low + self.error.logpdf_deriv(low))
+        high_curvature = at_high * (at_high - self.error.logpdf_deriv(high))
         mixed = -at_low * at_high
         block = np.zeros((len(logp), self.n_extra, self.n_extra))
         cut = np.arange(self.n_extra)
-        block[:, cut, cut] = self._class_totals(y, highs, weights)[:, :-1]
-        block[:, cut, cut] += self._class_totals(y, lows, weights)[:, 1:]
-        between = self._class_totals(y, mixed, weights)[:, 1:-1]
+        block[:, cut, cut] = self._class_sums(y, high_curvature, weights)[:, :-1]
+        block[:, cut, cut] += self._class_sums(y, low_curvature, weights)[:, 1:]
+        between = self._class_sums(y, mixed, weights)[:, 1:-1]
         block[:, cut[1:], cut[:-1]] = block[:, cut[:-1], cut[1:]] = between
         return Terms(
             -logp,
             (at_low - at_high)[None],
-            (lows + highs + 2 * mixed)[None, None],
+            (low_curvature + high_curvature + 2 * mixed)[None, None],
             self._by_cut(y, -at_low, at_high),
-            self._by_cut(y, -lows - mixed, -highs - mixed)[:, None],
+            self._by_cut(y, -low_curvature - mixed, -high_curvature - mixed)[:, None],
             block,
         )
 
-    def scores(
-        self, y: Array, eta: Array, extra: Array, weights: Array | None = None
-    ) -> tuple[Array, Array]:
-        if self.error.quick:
+    def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
+        if self.error.symmetric:
             # Mirror each interval into the lower tail, where probabilities do not cancel.
-            low, high = self._bounds(y, eta, extra, _FAR)
+            low, high = self._bounds(y, eta, extra, 1e12)
             mirrored = high > -low
-            big, near = self.error.cdf_pdf(np.minimum(high, -low))
-            small, far = self.error.cdf_pdf(np.minimum(low, -high))
-            big -= small
-            big[big < 1e-25] = np.nan
-            swap = (near - far) * mirrored
-            at_low, at_high = (far + swap) / big, (near - swap) / big
+            prob, upper_pdf = self.error.cdf_pdf(np.minimum(high, -low))
+            lower_cdf, lower_pdf = self.error.cdf_pdf(np.minimum(low, -high))
+            prob -= lower_cdf
+            prob[prob < 1e-25] = np.nan
+            # Swap the two densities back where mirrored. A product is faster than np.where.
+            swap = (upper_pdf - lower_pdf) * mirrored
+            at_low, at_high = (lower_pdf + swap) / prob, (upper_pdf - swap) / prob
         else:
             *_, at_low, at_high = self._densities(y, eta, extra)
-        totals = self._class_totals(y, at_high, weights)[:, :-1]
-        return (at_low - at_high)[None], totals - self._class_totals(y, at_low, weights)[:, 1:]
+        cut_scores = self._class_sums(y, at_high, weights)[:, :-1]
+        cut_scores -= self._class_sums(y, at_low, weights)[:, 1:]
+        return (at_low - at_high)[None], cut_scores
 
     def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
         *_, at_low, at_high = self._densities(y, eta, extra)
@@ -115,8 +115,10 @@ class OrdinalFamily(Family):
             logp, _, _, at_low, at_high = self._densities(np.full(eta.shape[1:], j), eta, extra)
             # Components j and j + 1 are the cutpoints below and above class j.
             scores = {0: at_low - at_high}
-            scores |= {j: -at_low} if j else {}
-            scores |= {j + 1: at_high} if j < self.n_extra else {}
+            if j > 0:
+                scores[j] = -at_low
+            if j < self.n_extra:
+                scores[j + 1] = at_high
             for a, b in product(scores, repeat=2):
                 information[a, b] += np.nan_to_num(np.exp(logp) * scores[a] * scores[b])
         return information
@@ -146,6 +148,7 @@ class OrdinalFamily(Family):
         return -2 * self._densities(y, eta, extra)[0]
 
     def to_reported(self, extra: Array) -> Array:
+        """The first cutpoint, and the logarithms of the increments."""
         return np.concatenate([extra[..., :1], np.log(np.diff(extra))], axis=-1)
 
     def from_reported(self, reported: Array) -> Array:

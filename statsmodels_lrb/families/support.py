@@ -25,7 +25,7 @@ class Support:
     n_classes : int
         2 for a binary response, more for other classes, otherwise 0.
     inner : pair of float, optional
-        If the response must be strictly between 0 and 1, the values that stand for those bounds.
+        If the response must be strictly between 0 and 1, the values that it is clipped to.
     """
 
     low: float = -np.inf
@@ -40,13 +40,19 @@ class Support:
         """Whole numbers; or rates, if ``endog`` times ``weights`` is whole; or neither."""
         if endog.min() < 0:
             return cls()
-        ones = np.ones(len(endog))
-        return cls(0, steps=next((s for s in (ones, weights) if is_whole(endog * s)), None))
+        for steps in (np.ones(len(endog)), weights):
+            if is_whole(endog * steps):
+                return cls(0, steps=steps)
+        return cls(0)
 
     def take(self, rows: Array | slice) -> Support:
         return self if self.steps is None else replace(self, steps=self.steps[rows])
 
 
 def inside_unit(values: Array) -> Array:
-    """Fractions that rounded to 0 or 1, moved back inside by as little at either end."""
+    """Clip to the open interval (0, 1), by the same margin at both ends."""
     return np.clip(values, np.finfo(float).epsneg, 1 - np.finfo(float).epsneg)
+
+
+def nan_unless_positive(values: Array) -> Array:
+    return values if values.min() > 0 else np.where(values > 0, values, np.nan)

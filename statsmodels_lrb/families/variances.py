@@ -11,7 +11,7 @@ from scipy.special import xlogy
 
 from ..arrays import Array
 from .distributions import Continuous, Distribution, InverseGaussian, KatzCounts, negative_binomial
-from .support import Support
+from .support import Support, nan_unless_positive
 
 
 class Variance(ABC):
@@ -33,17 +33,13 @@ class Variance(ABC):
     def deviance(self, y: Array, mean: Array) -> Array:
         """The unit deviance."""
 
-    def has_law(self, support: Support) -> bool:
+    def has_distribution(self, support: Support) -> bool:
         """Whether a distribution on ``support`` has this variance function."""
         return False
 
     def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
         """That distribution. Counts are of the response times ``steps``."""
         raise NotImplementedError
-
-
-def _positive(values: Array) -> Array:
-    return values if values.min() > 0 else np.where(values > 0, values, np.nan)
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,7 @@ class PowerVariance(Variance):
     power: float
 
     def value(self, mean: Array) -> Array:
-        return np.ones_like(mean) if self.power == 0 else _positive(mean) ** self.power
+        return np.ones_like(mean) if self.power == 0 else nan_unless_positive(mean) ** self.power
 
     def slope(self, mean: Array) -> Array:
         return np.zeros_like(mean) if self.power == 0 else self.power * mean ** (self.power - 1)
@@ -62,7 +58,7 @@ class PowerVariance(Variance):
         p = self.power
         if p == 0:
             return (y - mean) ** 2 / 2
-        mean = _positive(mean)
+        mean = nan_unless_positive(mean)
         if p == 1:
             return mean - y * np.log(mean)
         if p == 2:
@@ -79,7 +75,7 @@ class PowerVariance(Variance):
             return 2 * (y / mean - 1 - np.log(y / mean))
         return 2 * (self.loss(y, mean) + y ** (2 - p) / ((1 - p) * (2 - p)))
 
-    def has_law(self, support: Support) -> bool:
+    def has_distribution(self, support: Support) -> bool:
         if self.power == 1:
             return support.steps is not None
         return self.power == 0 or (self.power in (2, 3) and support.open_low)
@@ -99,7 +95,7 @@ class PowerVariance(Variance):
 
 class BinomialVariance(Variance):
     def value(self, mean: Array) -> Array:
-        return _positive(mean * (1 - mean))
+        return nan_unless_positive(mean * (1 - mean))
 
     def slope(self, mean: Array) -> Array:
         return 1 - 2 * mean
@@ -111,7 +107,7 @@ class BinomialVariance(Variance):
         mean = np.clip(mean, 1e-300, 1 - 1e-16)
         return 2 * (xlogy(y, y / mean) + xlogy(1 - y, (1 - y) / (1 - mean)))
 
-    def has_law(self, support: Support) -> bool:
+    def has_distribution(self, support: Support) -> bool:
         return support.steps is not None
 
     def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
@@ -126,7 +122,7 @@ class NegativeBinomialVariance(Variance):
     alpha: float
 
     def value(self, mean: Array) -> Array:
-        return _positive(mean) * (1 + self.alpha * mean)
+        return nan_unless_positive(mean) * (1 + self.alpha * mean)
 
     def slope(self, mean: Array) -> Array:
         return 1 + 2 * self.alpha * mean
@@ -138,7 +134,7 @@ class NegativeBinomialVariance(Variance):
         size = 1 / self.alpha
         return 2 * (xlogy(y, y / mean) - (y + size) * np.log1p((y - mean) / (mean + size)))
 
-    def has_law(self, support: Support) -> bool:
+    def has_distribution(self, support: Support) -> bool:
         return support.steps is not None
 
     def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:

@@ -21,41 +21,37 @@ NAMES = ("surrogate", "pearson", "sbs", "deviance", "quantile", "raw", "coupling
 
 def available(problem: Problem) -> dict[str, Adapter]:
     """The residuals that are defined for a problem, the default first."""
-    family, has_law = problem.family, problem.family.has_law(problem.support)
+    family = problem.family
     adapters: dict[str, Adapter] = {}
-    quantile = _quantile(problem)
     if not family.ordered:
         adapters["coupling"] = Coupling()
     if family.categorical and family.error is not None:
         adapters["surrogate"] = Surrogate()
     if family.linear:
         adapters["raw"] = Pearson()
-    if has_law and not family.linear_score:
-        # Such a likelihood depends on the whole shape of the response's distribution.
-        adapters["quantile"] = quantile
-    if family.quantitative and family.moment_residuals:
+    if family.quantitative and not family.needs_quantile_residuals:
         adapters["pearson"] = Pearson()
         if _has_deviance(problem):
             adapters["deviance"] = Deviance()
     if family.categorical and family.ordered:
         adapters["sbs"] = SignBased()
         adapters["quantile"] = ClassQuantile()
-    elif has_law:
-        adapters["quantile"] = quantile
-    if randomised := [one for one in adapters.values() if isinstance(one, Randomised)]:
+    elif isinstance(family, ZeroInflatedFamily) and family.has_law(problem.support):
+        adapters["quantile"] = TwoPartQuantile(family)
+    elif family.has_law(problem.support):
+        adapters["quantile"] = Quantile() if problem.support.inner is None else FractionQuantile()
+        if not family.linear_score:
+            # Such a likelihood depends on the whole distribution, so quantiles are its default.
+            adapters = {"quantile": adapters["quantile"], **adapters}
+    if randomised := [adapter for adapter in adapters.values() if isinstance(adapter, Randomised)]:
         adapters["functional"] = randomised[0]
     return adapters
 
 
-def _quantile(problem: Problem) -> Quantile:
-    if isinstance(problem.family, ZeroInflatedFamily):
-        return TwoPartQuantile(problem.family)
-    return Quantile() if problem.support.inner is None else FractionQuantile()
-
-
 def _has_deviance(problem: Problem) -> bool:
     """Whether the family has a unit deviance, and the lowest response is in its range."""
-    family, (eta, extra) = problem.family, problem.take(np.arange(1)).predictor(problem.params)
+    family = problem.family
+    eta, extra = problem.take(np.arange(1)).predictor(problem.params)
     lowest = np.full((1, 1), problem.endog.min())
     in_range = np.isfinite(family.deviance(lowest, eta, extra)).all()
     return bool(in_range) and family.variance_function(extra[0]) is not None

@@ -18,7 +18,7 @@ def test_gamma_functions(dtype, tolerance):
     close(gamma.digamma(x), special.digamma(exact), tolerance, tolerance)
     close(gamma.trigamma(x), special.polygamma(1, exact), tolerance)
     close(
-        gamma.digamma_gap(np.full(200, 3, dtype), x),
+        gamma.digamma_difference(np.full(200, 3, dtype), x),
         sum(1 / (exact + j) for j in range(3)),
         tolerance,
     )
