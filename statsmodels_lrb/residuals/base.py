@@ -19,18 +19,24 @@ from ..problem import Problem
 class Fitted:
     """The fit that responses are regenerated around: the pilot's, if there is one.
 
+    An `Adapter` receives one, for all the rows or for some of them in any order. Members that are
+    not listed here are internal.
+
     Attributes
     ----------
-    mean : ndarray
-        Each row's fitted mean; a proportion for binomial data, a class number for classes.
-    sd : ndarray
-        The root of the variance function over the weight, without the dispersion.
-    predictors : ndarray, (L, n)
-        The linear predictors. `linear_predictor` is the first, with the offset and log exposure.
-    weights : ndarray
+    mean : ndarray, shape (n,)
+        The fitted mean: a proportion for binomial data, and a class number for ordinal and
+        multinomial data.
+    sd : ndarray, shape (n,)
+        The square root of the variance function over the weight, without the dispersion.
+    linear_predictor : ndarray, shape (n,)
+        The first of `predictors`, with the offset and log exposure.
+    predictors : ndarray, shape (n_predictors, n)
+        All the linear predictors. Multinomial, zero-inflated and beta models have several.
+    weights : ndarray, shape (n,)
         Variance weights times binomial trials.
     dispersion : float
-        The Pearson estimate; 1 for families that have none.
+        The Pearson estimate, or 1 for a family that has none.
     """
 
     mean: Array
@@ -41,6 +47,7 @@ class Fitted:
     family: Family = field(repr=False)
     extra: Array = field(repr=False)
     support: Support = field(repr=False)
+    #: The least response that each row may be given.
     floor: Array = field(repr=False)
 
     @property
@@ -90,7 +97,20 @@ class Fitted:
         return replace(donors, mean=mean, sd=sd, predictors=eta, floor=floor)
 
     def to_support(self, values: Array) -> Array:
-        """The nearest possible responses: rounded if discrete, and within bounds."""
+        """The nearest possible responses.
+
+        Parameters
+        ----------
+        values : ndarray, shape (..., n)
+            Candidate responses. The last axis runs over the rows.
+
+        Returns
+        -------
+        ndarray, shape (..., n)
+            The values, rounded if the response is discrete, and clipped to its bounds. A strictly
+            positive response is kept at or above the lesser of the row's observed response and a
+            hundredth of its mean.
+        """
         support = self.support
         if support.inner is not None:
             return np.clip(values, *support.inner)
@@ -103,15 +123,64 @@ class Fitted:
 
 @runtime_checkable
 class Adapter(Protocol):
-    """Turns responses into residuals and back. Pass an instance as ``residual``."""
+    """Turns responses into residuals and back.
+
+    Pass any object with these two methods as the option ``residual``. A row's own residual must
+    give its own response, and every response must be a possible one. Both are checked before
+    resampling.
+
+    Examples
+    --------
+    Resample ratios to the mean:
+
+    >>> import statsmodels.api as sm
+    >>> import statsmodels_lrb as lrb
+    >>> class Ratio:
+    ...     def residuals(self, endog, fitted, rng):
+    ...         return endog / fitted.mean
+    ...
+    ...     def responses(self, residuals, fitted):
+    ...         return fitted.to_support(residuals * fitted.mean)
+    >>> data = sm.datasets.engel.load_pandas().data
+    >>> gamma = sm.families.Gamma(sm.families.links.Log())
+    >>> fit = sm.GLM.from_formula("foodexp ~ income", data, family=gamma).fit()
+    >>> lrb.bootstrap(fit, residual=Ratio(), rng=0).lrb.residual
+    'Ratio'
+    """
 
     def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
-        """One residual for each row. Any randomness must come from ``rng``."""
+        """Compute the residuals.
+
+        Parameters
+        ----------
+        endog : ndarray, shape (n,)
+            The observed responses.
+        fitted : Fitted
+            The fit at the same rows.
+        rng : numpy.random.Generator
+            The only source of randomness that may be used.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+            One finite residual for each row.
+        """
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
-        """The response that each residual gives; the last axis runs over the rows of ``fitted``.
+        """Turn resampled residuals into responses.
 
-        A row's own residual must give its own response.
+        Parameters
+        ----------
+        residuals : ndarray, shape (..., n)
+            The last axis runs over the rows of `fitted`.
+        fitted : Fitted
+            The fit at the rows that receive the residuals. These may be only some of the data, in
+            any order, so take everything that varies by row from here.
+
+        Returns
+        -------
+        ndarray, shape (..., n)
+            The response that each residual gives its row.
         """
 
 
@@ -120,14 +189,14 @@ class Randomised(ABC):
 
     @abstractmethod
     def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
-        """The quantiles ``shares``, (..., n), of each row's residual."""
+        """The quantiles of each row's residual at the levels ``shares``, (..., n)."""
 
     def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
         return self.at_shares(endog, fitted, rng.random(len(endog)))
 
 
 class Coupled(ABC):
-    """An adapter that needs the donor's response and fit, since one number cannot hold them."""
+    """An adapter that needs the donor's response and fit, and not only its residual."""
 
     @abstractmethod
     def coupled(
@@ -154,9 +223,9 @@ class ClassAdapter(ABC):
         return classes
 
 
-def own_interval(cuts: Array, endog: Array, far: float) -> tuple[Array, Array]:
-    """The cuts below and above each row's own class."""
-    ends = np.full((1, len(endog)), far)
+def class_interval(cuts: Array, endog: Array, outer: float) -> tuple[Array, Array]:
+    """The cuts below and above each row's observed class. The outermost are at ``outer``."""
+    ends = np.full((1, len(endog)), outer)
     edges = np.concatenate([-ends, cuts, ends])
     classes, rows = endog.astype(np.intp), np.arange(len(endog))
     return edges[classes, rows], edges[classes + 1, rows]

@@ -19,17 +19,17 @@ class Deviance:
         return self._signed_root(endog, fitted)
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
-        # Bracket the response between the mean and a far point, then halve the bracket.
+        # Widen a bracket from the mean until it holds the response, and then bisect it.
         near = np.broadcast_to(fitted.mean, residuals.shape)
-        reach = 2 * residuals * fitted.sd
+        width = 2 * residuals * fitted.sd
         for _ in range(200):
-            far = np.clip(near + reach, fitted.floor, fitted.support.high)
+            far = np.clip(near + width, fitted.floor, fitted.support.high)
             inside = np.where(residuals < 0, far > fitted.floor, far < fitted.support.high)
             short = inside & (np.abs(self._signed_root(far, fitted)) < np.abs(residuals))
             if not short.any():
                 break
-            longer = np.maximum(16 * np.abs(reach), 1e-12 * np.abs(near))
-            reach = np.where(short, np.copysign(longer, residuals), reach)
+            longer = np.maximum(16 * np.abs(width), 1e-12 * np.abs(near))
+            width = np.where(short, np.copysign(longer, residuals), width)
         for _ in range(48):
             middle = (near + far) / 2
             short = np.abs(self._signed_root(middle, fitted)) < np.abs(residuals)

@@ -8,72 +8,70 @@ from scipy.special import expit, logit, ndtr, ndtri
 from ..arrays import Array
 from ..families.distributions import Distribution
 from ..families.support import inside_unit
-from .base import ClassAdapter, Fitted, Randomised, own_interval
+from .base import ClassAdapter, Fitted, Randomised, class_interval
 from .functional import OrderedClasses
-from .sbs import SignBased
+from .sbs import signed_cdf
 
-#: Past this normal score a CDF has lost its precision, and residuals go on linearly instead.
+#: Past this normal score a CDF has lost its precision, so residuals are extrapolated linearly.
 _EDGE = 6.0
 
 
 class Quantile(Randomised):
     def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
         low, high = self._distribution(fitted).cdf_interval(endog)
-        share = np.clip(shares, 1e-4, 1 - 1e-4)
-        scores = np.clip(ndtri(np.minimum(low + share * (high - low), 1)), -_EDGE, _EDGE)
-        far = np.nonzero(np.abs(scores) == _EDGE)
-        if len(rows := far[-1]):
+        levels = low + np.clip(shares, 1e-4, 1 - 1e-4) * (high - low)
+        scores = np.clip(ndtri(np.minimum(levels, 1)), -_EDGE, _EDGE)
+        clipped = np.nonzero(np.abs(scores) == _EDGE)
+        rows = clipped[-1]
+        if len(rows):
             part = fitted.take(rows)
-            scores[far] += self._excess(
-                endog[rows], self._distribution(part).quantile(ndtr(scores[far])), part
-            )
+            edge = self._distribution(part).quantile(ndtr(scores[clipped]))
+            scores[clipped] += self._excess(endog[rows], edge, part)
         return scores
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
-        inner = np.clip(residuals, -_EDGE, _EDGE)
-        return self._beyond(
-            self._distribution(fitted).quantile(ndtr(inner)), residuals - inner, fitted
-        )
+        scores = np.clip(residuals, -_EDGE, _EDGE)
+        quantiles = self._distribution(fitted).quantile(ndtr(scores))
+        return self._extrapolate(quantiles, residuals - scores, fitted)
 
     def _distribution(self, fitted: Fitted) -> Distribution:
         return fitted.law
 
-    def _unit(self, fitted: Fitted) -> Array:
+    def _slope(self, fitted: Fitted) -> Array:
         """The change of response for each unit of residual past the edge."""
-        unit = fitted.sd * np.sqrt(fitted.dispersion)
+        sd = fitted.sd * np.sqrt(fitted.dispersion)
         steps = fitted.support.steps
-        return unit if steps is None else np.maximum(unit, 1 / steps)
+        return sd if steps is None else np.maximum(sd, 1 / steps)
 
     def _excess(self, endog: Array, edge: Array, fitted: Fitted) -> Array:
         """How far past the ``edge`` responses are, in units of the residual."""
-        return (endog - edge) / self._unit(fitted)
+        return (endog - edge) / self._slope(fitted)
 
-    def _beyond(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
+    def _extrapolate(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
         """The inverse of `_excess`."""
-        return fitted.to_support(edge + excess * self._unit(fitted))
+        return fitted.to_support(edge + excess * self._slope(fitted))
 
 
 class FractionQuantile(Quantile):
-    """The same for responses strictly between 0 and 1, which go on in their logits."""
+    """For responses strictly between 0 and 1, which are extrapolated in their logits."""
 
-    def _unit(self, fitted: Fitted) -> Array:
+    def _slope(self, fitted: Fitted) -> Array:
         return fitted.sd / (fitted.mean * (1 - fitted.mean))
 
     def _excess(self, endog: Array, edge: Array, fitted: Fitted) -> Array:
-        return (logit(endog) - logit(edge)) / self._unit(fitted)
+        return (logit(endog) - logit(edge)) / self._slope(fitted)
 
-    def _beyond(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
-        return inside_unit(expit(logit(edge) + excess * self._unit(fitted)))
+    def _extrapolate(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
+        return inside_unit(expit(logit(edge) + excess * self._slope(fitted)))
 
 
 class ClassQuantile(OrderedClasses, ClassAdapter):
-    """The same for binary and ordinal responses."""
+    """For binary and ordinal responses."""
 
     def cuts(self, fitted: Fitted) -> Array:
-        return ndtri((SignBased().edges(fitted) + 1) / 2)
+        return ndtri((signed_cdf(fitted) + 1) / 2)
 
     def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
-        cuts = self.cuts(fitted)
-        low, high = own_interval(cuts, endog, 8.0)
+        low, high = class_interval(self.cuts(fitted), endog, 8.0)
         scores = ndtri(ndtr(low) + shares * (ndtr(high) - ndtr(low)))
         return np.clip(scores, np.nextafter(low, np.inf), high)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .base import ClassAdapter, Fitted, own_interval
+from .base import ClassAdapter, Fitted, class_interval
 from .functional import OrderedClasses
 
 
@@ -16,16 +16,17 @@ class Surrogate(OrderedClasses, ClassAdapter):
     def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
         error = fitted.family.error
         assert error is not None
-        low, high = own_interval(self.cuts(fitted), endog, np.inf)
+        low, high = class_interval(self.cuts(fitted), endog, np.inf)
         low_below, low_above = error.log_tails(low)
         high_below, high_above = error.log_tails(high)
-        share = np.maximum(shares, 1e-17)
-        to_high, to_low = np.log(share), np.log1p(-share)
-        below = np.logaddexp(to_low + low_below, to_high + high_below)
-        above = np.logaddexp(to_low + low_above, to_high + high_above)
+        level = np.maximum(shares, 1e-17)
+        # The draw's two log tails, by interpolation between those of the interval's ends.
+        log_level, log_rest = np.log(level), np.log1p(-level)
+        below = np.logaddexp(log_rest + low_below, log_level + high_below)
+        above = np.logaddexp(log_rest + low_above, log_level + high_above)
         # Invert whichever tail is the smaller: the other has rounded to one.
         lower = below < above
-        draws = np.empty(share.shape)
+        draws = np.empty(level.shape)
         draws[lower] = error.lower_quantile(below[lower])
         draws[~lower] = error.upper_quantile(above[~lower])
         draws = np.where(np.isfinite(draws), draws, 0.0)

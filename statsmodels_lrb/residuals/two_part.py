@@ -17,8 +17,8 @@ from ..families.zero_inflated import ZeroInflatedFamily
 from .base import Coupled, Fitted
 from .quantile import Quantile
 
-#: A zero stands for the residuals of this many positive counts, those of the nearest fitted means.
-_STAND_INS = 16
+#: A zero borrows its residual from this many positive counts, those of the nearest fitted means.
+_WINDOW = 16
 
 
 class TwoPartQuantile(Quantile, Coupled):
@@ -33,10 +33,11 @@ class TwoPartQuantile(Quantile, Coupled):
 
     def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
         scores = super().at_shares(np.maximum(endog, 1), fitted, shares)
+        # In order of fitted mean, each zero picks from a window of the positive counts around it.
         order = np.lexsort((evenly_spread(len(endog)), fitted.linear_predictor))
         positive = endog[order] > 0
         counts, zeros = order[positive], order[~positive]
-        width = min(_STAND_INS, len(counts))
+        width = min(_WINDOW, len(counts))
         first = np.clip(np.cumsum(positive)[~positive] - width // 2, 0, len(counts) - width)
         nearby = counts[first + (shares[..., zeros] * width).astype(np.intp)]
         scores[..., zeros] = np.take_along_axis(scores, nearby, axis=-1)
@@ -45,41 +46,42 @@ class TwoPartQuantile(Quantile, Coupled):
     def coupled(
         self, residuals: Array, shares: Array, endog: Array, donors: Fitted, fitted: Fitted
     ) -> Array:
-        own = self._zero(donors).reshape(endog.shape)
-        levels = np.where(endog > 0, own + shares * (1 - own), shares * own)
-        return np.where(levels > self._zero(fitted), self.responses(residuals, fitted), 0.0)
+        p_zero = self._zero_probability(donors).reshape(endog.shape)
+        levels = np.where(endog > 0, p_zero + shares * (1 - p_zero), shares * p_zero)
+        positive = levels > self._zero_probability(fitted)
+        return np.where(positive, self.responses(residuals, fitted), 0.0)
 
-    def _zero(self, fitted: Fitted) -> Array:
-        """Each row's chance of a zero."""
+    def _zero_probability(self, fitted: Fitted) -> Array:
         return np.exp(self.family.log_zero(fitted.predictors[:, None], fitted.extra[None])[0])
 
     def _distribution(self, fitted: Fitted) -> Distribution:
         arguments = fitted.predictors[:1], fitted.extra, fitted.weights, fitted.support
-        return _Positive(self.family.counts.distribution(*arguments), len(fitted.mean))
+        return _ZeroTruncated(self.family.counts.distribution(*arguments), len(fitted.mean))
 
-    def _unit(self, fitted: Fitted) -> Array:
+    def _slope(self, fitted: Fitted) -> Array:
         variance = self.family.counts.moments(fitted.predictors[:1, None], fitted.extra[None])[1]
         return np.sqrt(np.maximum(variance[0], 1))
 
-    def _beyond(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
-        return np.maximum(super()._beyond(edge, excess, fitted), 1)
+    def _extrapolate(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
+        return np.maximum(super()._extrapolate(edge, excess, fitted), 1)
 
 
 @dataclass(frozen=True)
-class _Positive(Distribution):
+class _ZeroTruncated(Distribution):
     """The ``counts`` of n rows, given that they are not zero."""
 
     counts: Distribution
     n: int
 
     @cached_property
-    def _zero(self) -> Array:
+    def _p_zero(self) -> Array:
         return np.minimum(self.counts.cdf_interval(np.zeros(self.n))[1], 1 - 1e-12)
 
     def cdf_interval(self, endog: Array) -> tuple[Array, Array]:
-        low, high = np.clip((self.counts.cdf_interval(endog) - self._zero) / (1 - self._zero), 0, 1)
+        limits = np.array(self.counts.cdf_interval(endog))
+        low, high = np.clip((limits - self._p_zero) / (1 - self._p_zero), 0, 1)
         return low, high
 
     def quantile(self, levels: Array) -> Array:
-        levels = np.minimum(self._zero + levels * (1 - self._zero), 1 - 1e-12)
+        levels = np.minimum(self._p_zero + levels * (1 - self._p_zero), 1 - 1e-12)
         return np.maximum(self.counts.quantile(levels), 1)
