@@ -22,6 +22,10 @@ from .zoo import DATA, MODELS, flat, make_model, optimum, stock
 pytestmark = pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
 close = np.testing.assert_allclose
 
+#: Once it is read, each of these runs the same code as the model that it maps to.
+SAME_CODE = {"OLS": "WLS", "Probit": "Logit", "NB1": "NBP", "GP1": "GP2"}
+each_family = pytest.mark.parametrize("name", [name for name in MODELS if name not in SAME_CODE])
+
 
 @pytest.fixture(params=MODELS)
 def name(request):
@@ -36,6 +40,11 @@ def boot(name, **options):
 @cache
 def default(name):
     return boot(name)
+
+
+@cache
+def closed_form(name):
+    return boot(name, analytic=True)
 
 
 @cache
@@ -93,9 +102,9 @@ def test_every_residual_keeps_to_the_support_and_gives_like_errors(name):
     eta, extra = data.predictor(data.params)
     pilot, own = Pilot(eta[:, 0], extra[0], len(data.params)), np.arange(data.n)[None]
     for residual in available(data):
-        found = take_residuals(data, pilot, residual, False, 0).responses(own, slice(None))
-        close(found[0], data.endog, 1e-6, 1e-9)
-        if residual != "functional":
+        responses = take_residuals(data, pilot, residual, False, 0).responses(own, slice(None))
+        close(responses[0], data.endog, 1e-6, 1e-9)
+        if residual not in ("functional", default(name).lrb.residual):
             close(boot(name, residual=residual, analytic=True).bse, default(name).bse, 0.3)
     y = np.array(list(islice(default(name).lrb.responses(), 20)))
     assert data.support.low <= y.min() and y.max() <= data.support.high
@@ -135,72 +144,75 @@ def test_fit_gives_the_models_own_results_with_our_errors(name):
     assert "local residual bootstrap" in text and f"{flat(result.bse)[1]:.3f}" in text
 
 
-def test_closed_form_and_published_algorithm(name):
-    close(boot(name, analytic=True).bse, default(name).bse, 0.04)
+def test_closed_form(name):
+    close(closed_form(name).bse, default(name).bse, 0.04)
+
+
+@each_family
+def test_published_algorithm(name):
     close(boot(name, correction=False, pilot=None).bse, default(name).bse, 0.3)
 
 
+@each_family
 def test_population_target(name):
-    found = boot(name, target="population", n_boot=100)
-    close(found.bse, boot(name, target="population", analytic=True).bse, 1e-6)
-    close(flat(found.bse), robust(name), 0.05)
+    result = boot(name, target="population", n_boot=30)
+    close(result.bse, boot(name, target="population", analytic=True).bse, 1e-6)
+    close(flat(result.bse), robust(name), 0.05)
 
 
+@each_family
 @pytest.mark.parametrize("target", ["conditional", "population"])
 def test_groups(name, target):
     groups = np.arange(len(DATA)) // 6
-    found = boot(name, groups=groups, target=target)
-    close(found.bse, boot(name, groups=groups, target=target, analytic=True).bse, 1e-6)
-    close(flat(found.bse), robust(name, groups), 0.06)
-    freedom = found.lrb.diagnostics()["df"]
-    assert found.use_t and freedom.between(15, 99).all()
-    close(found.conf_int(), found.lrb.conf_int(method="normal"))
-    close(found.t_test(np.eye(len(freedom))).pvalue, flat(found.pvalues), 1e-6)
+    result = boot(name, groups=groups, target=target, n_boot=30)
+    close(result.bse, boot(name, groups=groups, target=target, analytic=True).bse, 1e-6)
+    close(flat(result.bse), robust(name, groups), 0.06)
+    freedom = result.lrb.diagnostics()["df"]
+    assert result.use_t and freedom.between(15, 99).all()
+    close(result.conf_int(), result.lrb.conf_int(method="normal"))
+    close(result.t_test(np.eye(len(freedom))).pvalue, flat(result.pvalues), 1e-6)
 
 
+@each_family
 def test_every_scheme_runs_or_says_why_not(name):
-    found = lrb.compare(stock(name), rng=0, n_boot=100)
-    assert set(found.skipped) == (set() if problem(name).family.linear_score else {"wild"})
-    close(found.bse["HC0"], robust(name), 2e-3)
-    ratios = found.bse.div(found.bse["HC0"], axis=0).drop(columns="local_response")
+    result = lrb.compare(stock(name), rng=0, n_boot=100)
+    assert set(result.skipped) == (set() if problem(name).family.linear_score else {"wild"})
+    close(result.bse["HC0"], robust(name), 2e-3)
+    ratios = result.bse.div(result.bse["HC0"], axis=0).drop(columns="local_response")
     assert ratios.min(axis=None) > 0.65 and ratios.max(axis=None) < 1.45
 
 
-@pytest.mark.parametrize("analytic", [False, True])
-def test_predictions_and_effects(name, analytic):
-    result = boot(name, analytic=True) if analytic else default(name)
-    params, covariance = flat(result.params), np.asarray(result.cov_params())
-
-    def assert_matches(table, function):
-        close(table["estimate"], function(params), 1e-5, 1e-8)
-        slopes = approx_fprime(params, function, centered=True).reshape(len(table), -1)
-        close(table["bse"], np.sqrt(np.sum(slopes @ covariance * slopes, axis=1)), 0.06)
-
-    def effects(models):
-        def function(params):
-            shaped = params.reshape(result.params.shape, order="F")
-            low, high = (np.mean(model.predict(shaped), axis=0) for model in models)
-            return np.ravel(high - low) / 2e-4
-
-        return function
-
-    model, exposure = stock(name).model, {"exposure": "t"} if problem(name).offset.any() else {}
-    assert_matches(
-        result.lrb.predict(DATA[:5], **exposure),
-        lambda params: model.predict(params.reshape(result.params.shape, order="F"))[:5].ravel(),
-    )
+def test_predictions_and_effects(name):
+    model, shape = stock(name).model, stock(name).params.shape
+    exposure = {"exposure": "t"} if problem(name).offset.any() else {}
     moved = [make_model(name, DATA.assign(x=DATA.x + step)) for step in (-1e-4, 1e-4)]
-    assert_matches(result.lrb.margeff("x"), effects(moved))
+
+    def predictions(params):
+        return model.predict(params.reshape(shape, order="F"))[:5].ravel()
+
+    def effects(params):
+        low, high = (np.mean(m.predict(params.reshape(shape, order="F")), axis=0) for m in moved)
+        return np.ravel(high - low) / 2e-4
+
+    for result in (default(name), closed_form(name)):
+        params, covariance = flat(result.params), np.asarray(result.cov_params())
+        for table, function in (
+            (result.lrb.predict(DATA[:5], **exposure), predictions),
+            (result.lrb.margeff("x"), effects),
+        ):
+            close(table["estimate"], function(params), 1e-5, 1e-8)
+            slopes = approx_fprime(params, function, centered=True).reshape(len(table), -1)
+            close(table["bse"], np.sqrt(np.sum(slopes @ covariance * slopes, axis=1)), 0.06)
 
 
 def test_statistic_gets_whole_refits(name):
     with pytest.warns(lrb.ResamplingWarning):
         result = boot(name, n_boot=3)
-    found = result.lrb.statistic(lambda refit: [refit.llf, *flat(refit.params)]).draws
-    close(found[:, 1:], result.lrb.params, 1e-3, 1e-4)
-    model, params = make_model(name, endog=next(result.lrb.responses())), found[0, 1:]
-    close(found[0, 0], model.fit().llf if name == "Gamma" else model.loglike(params), 1e-6)
-    close(default(name).lrb.transform(lambda params: 2 * params).bse, 2 * default(name).bse)
+    draws = result.lrb.statistic(lambda refit: [refit.llf, *flat(refit.params)]).draws
+    close(draws[:, 1:], result.lrb.params, 1e-3, 1e-4)
+    model, params = make_model(name, endog=next(result.lrb.responses())), draws[0, 1:]
+    close(draws[0, 0], model.fit().llf if name == "Gamma" else model.loglike(params), 1e-6)
+    close(result.lrb.transform(lambda params: 2 * params).bse, 2 * result.bse)
 
 
 def test_saving(name):

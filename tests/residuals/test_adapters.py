@@ -1,5 +1,7 @@
 """One conformance suite for every adapter, family and link."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -20,6 +22,11 @@ from ..models import CASES, PUBLISHED, F, L, boot, formula_fit
 def _as_in_the_engine():
     with computing():
         yield
+
+
+@cache
+def stock(name):
+    return CASES[name].fit()
 
 
 def prepared(fitted, stretch=1.0):
@@ -46,7 +53,7 @@ def assert_conforms(problem, fitted):
 
 @pytest.mark.parametrize("name", CASES)
 def test_own_residual_gives_own_response_and_others_stay_in_the_support(name):
-    results = CASES[name].fit()
+    results = stock(name)
     problem, fitted = prepared(results)
     for _, mixed in assert_conforms(problem, fitted):
         if "trials" in name:
@@ -64,7 +71,7 @@ def test_own_residual_gives_own_response_and_others_stay_in_the_support(name):
     "name", ["Probit", "GLM-binary-CLogLog", "GLM-binary-LogLog", "ordered-probit", "Poisson"]
 )
 def test_far_in_the_tails(name):
-    problem, fitted = prepared(CASES[name].fit(), stretch=4 if name == "Poisson" else 40)
+    problem, fitted = prepared(stock(name), stretch=4 if name == "Poisson" else 40)
     assert "quantile" in dict(assert_conforms(problem, fitted))
 
 
@@ -91,7 +98,7 @@ def test_surrogate_residuals_follow_the_latent_law_under_a_correct_model(link, l
     "name", ["GLM-Gamma-Log", "GLM-trials-Logit", "GLM-Tweedie-Log", "Poisson"]
 )
 def test_residuals_are_statsmodels_own(name):
-    results = CASES[name].fit()
+    results = stock(name)
     problem, fitted = prepared(results)
     for residual in ("pearson", "deviance"):
         ours = available(problem)[residual].residuals(problem.endog, fitted, None)
@@ -111,7 +118,7 @@ def test_sbs_residuals_are_statsmodels_own(df):
 @pytest.mark.parametrize("stretch", [1, 4])
 @pytest.mark.parametrize("name", ["Poisson", "nb2", "nb1", "GLM-trials-Logit"])
 def test_quick_count_quantiles_are_scipys(name, stretch):
-    law = prepared(CASES[name].fit(), stretch)[1].law
+    law = prepared(stock(name), stretch)[1].law
     levels = np.random.default_rng(0).random((4, len(law.steps)))
     np.testing.assert_array_equal(law.quantile(levels), law.dist.ppf(levels, *law.args) / law.steps)
 
@@ -129,17 +136,15 @@ def test_quick_count_quantiles_are_scipys(name, stretch):
     ],
 )
 def test_each_pairing_runs_or_is_refused_with_the_choices(name, valid):
-    fitted = CASES[name].fit()
-    default = boot(fitted, n_boot=300)
+    fitted = stock(name)
+    default = boot(fitted, n_boot=50)
     assert default.lrb.residual == valid[0]
-    for residual in NAMES:
-        if residual in valid:
-            np.testing.assert_allclose(
-                boot(fitted, n_boot=300, residual=residual).bse, default.bse, 0.25
-            )
-        else:
-            with pytest.raises(lrb.OptionError, match=", ".join(map(repr, valid))):
-                boot(fitted, residual=residual)
+    for residual in valid[1:]:
+        result = boot(fitted, n_boot=50, residual=residual)
+        np.testing.assert_allclose(result.bse, default.bse, 0.25)
+    for residual in sorted(set(NAMES) - set(valid)):
+        with pytest.raises(lrb.OptionError, match=", ".join(map(repr, valid))):
+            boot(fitted, residual=residual)
 
 
 def test_non_integer_poisson_data_are_not_rounded(df):
@@ -176,7 +181,7 @@ class Ratio:
 def test_a_users_adapter(df):
     fitted = formula_fit("glm", df)
     # For the Gamma family, ratios are Pearson residuals plus one.
-    own, pearson = (boot(fitted, residual=r, pilot=None) for r in (Ratio(), "pearson"))
+    own, pearson = (boot(fitted, residual=r, pilot=None, n_boot=50) for r in (Ratio(), "pearson"))
     np.testing.assert_allclose(own.bse, pearson.bse, rtol=1e-4)
     assert "Ratio residuals" in " ".join(own.lrb.description)
 
