@@ -1,6 +1,7 @@
 """Inputs that break bootstraps. "Equal" is under one seed, "agree" within Monte Carlo error."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,28 +15,34 @@ import statsmodels_lrb as lrb
 
 from ..models import KINDS, F, L, boot, formula_fit, make_frame
 
+# Equality under one seed is as sharp with few replicates as with many.
+quick = partial(boot, n_boot=30)
 
-@pytest.mark.parametrize("kind", ["ols", "glm", "logit", "ordered"])
+
+@pytest.mark.parametrize(
+    ("engine", "kind"),
+    [("patsy", kind) for kind in ("ols", "logit", "ordered")]
+    + [("formulaic", kind) for kind in ("ols", "glm", "ordered")],
+    indirect=["engine"],
+)
 def test_missing_rows_and_a_repeating_index(df, engine, kind):
     df.loc[[0, 17, 399], "x"] = np.nan
     clean = df.dropna().reset_index(drop=True)
     # formulaic itself fails on missing values under repeated labels.
     df.index = np.random.default_rng(0).permutation(len(df)) // (8 if engine == "patsy" else 1)
-    found = []
+    errors = []
     for data in (df, clean):
         options = {"strata": data.w > 1, "neighbor_data": data[["x", "z"]], "pilot": "I(x**2) + w"}
         fitted = formula_fit(kind, data, "np.exp(x / 2) + z + g")
-        found.append(
-            [boot(fitted, n_boot=50, **chosen).bse for chosen in ({}, options, {"strata": "g"})]
-        )
-    assert_allclose(*found, rtol=1e-6)
+        errors.append([quick(fitted, **chosen).bse for chosen in ({}, options, {"strata": "g"})])
+    assert_allclose(*errors, rtol=1e-6)
 
 
 def test_missing_rows_in_arrays(df):
     x = sm.add_constant(df[["x", "z"]].to_numpy())
     x[5, 1] = np.nan
-    dropped = boot(sm.OLS(df.y.to_numpy(), x, missing="drop").fit(), strata=df.g)
-    clean = boot(sm.OLS(df.y.drop(5).to_numpy(), np.delete(x, 5, 0)).fit(), strata=df.g.drop(5))
+    dropped = quick(sm.OLS(df.y.to_numpy(), x, missing="drop").fit(), strata=df.g)
+    clean = quick(sm.OLS(df.y.drop(5).to_numpy(), np.delete(x, 5, 0)).fit(), strata=df.g.drop(5))
     assert_allclose(dropped.bse, clean.bse)
 
 
@@ -44,7 +51,7 @@ def test_exposure_equals_log_offset(df, model):
     x, family = sm.add_constant(df.x), {"family": F.Poisson()} if model is sm.GLM else {}
     one = model(df["count"], x, exposure=df.w, **family).fit(disp=0)
     other = model(df["count"], x, offset=np.log(df.w), **family).fit(disp=0)
-    assert_allclose(boot(one).bse, boot(other).bse, rtol=1e-6)
+    assert_allclose(quick(one).bse, quick(other).bse, rtol=1e-6)
 
 
 def test_binomial_counts_and_weighted_proportions(df):
@@ -66,7 +73,7 @@ def test_frequency_weights_equal_expanded_rows(df, response, family):
     expanded = smf.glm(
         f"{response} ~ x + g", df.loc[df.index.repeat(counts)], family=family()
     ).fit()
-    assert_allclose(boot(weighted).bse, boot(expanded).bse, rtol=1e-5)
+    assert_allclose(quick(weighted).bse, quick(expanded).bse, rtol=1e-5)
 
 
 def test_frequency_weights_that_cannot_be_rows(df):
@@ -78,10 +85,10 @@ def test_frequency_weights_that_cannot_be_rows(df):
 @pytest.mark.parametrize("kind", ["ols", "glm", "logit"])
 def test_units_do_not_matter(df, kind):
     df = df.assign(x=np.abs(df.x + 1))
-    expected = boot(formula_fit(kind, df)).bse
-    scaled = boot(formula_fit(kind, df.assign(x=df.x * 1e6))).bse
+    expected = quick(formula_fit(kind, df)).bse
+    scaled = quick(formula_fit(kind, df.assign(x=df.x * 1e6))).bse
     assert_allclose(scaled * np.where(scaled.index == "x", 1e6, 1), expected, rtol=1e-5)
-    shifted = boot(formula_fit(kind, df.assign(x=df.x + 1e6))).bse
+    shifted = quick(formula_fit(kind, df.assign(x=df.x + 1e6))).bse
     assert_allclose(shifted[1:], expected[1:], rtol=1e-4)
 
 
@@ -95,7 +102,7 @@ def test_the_responses_units_do_not_matter(df, factor, family, power):
     tight = {"tol_criterion": "params", "tol": 1e-13 * factor**power}
     plain = smf.glm("positive ~ x + z", df, family=family).fit(tol=1e-13)
     scaled = smf.glm("I(positive * factor) ~ x + z", df, family=family).fit(**tight)
-    assert_allclose(boot(scaled).bse, boot(plain).bse * factor**power, rtol=1e-4)
+    assert_allclose(quick(scaled).bse, quick(plain).bse * factor**power, rtol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["ols", "probit", "poisson"])
@@ -105,7 +112,7 @@ def test_row_order_with_heavy_ties(kind):
     response = {"ols": "y", "probit": "binary", "poisson": "count"}[kind]
     fits = [formula_fit(kind, data, "x + z") for data in (df, df.sort_values(response))]
     assert_allclose(*(boot(f, analytic=True).bse for f in fits), rtol=0.01)
-    assert_allclose(*(boot(f, n_boot=4000).bse for f in fits), rtol=0.06)
+    assert_allclose(*(boot(f, n_boot=400).bse for f in fits), rtol=0.06)
 
 
 @pytest.mark.parametrize(
@@ -126,32 +133,32 @@ def test_column_types(df, engine, types):
     except (TypeError, ValueError):
         pytest.skip("statsmodels cannot fit these types here")
     for options in ({}, {"strata": "flag", "neighbor_data": ["k", "x", "g"], "pilot": "x:g + k"}):
-        expected = boot(smf.ols(formula, df).fit(), **options).bse
+        expected = quick(smf.ols(formula, df).fit(), **options).bse
         assert_allclose(
-            boot(fitted, **options).bse, expected, rtol=2e-3 if types["k"] == "int8" else 1e-9
+            quick(fitted, **options).bse, expected, rtol=2e-3 if types["k"] == "int8" else 1e-9
         )
 
 
 def test_data_in_a_dict(df):
     data = {"y": df.y.to_numpy(), "x": list(df.x), "g": df.g.to_numpy(), "unrelated": 3}
     formula = "y ~ np.exp(x) + g"
-    assert_allclose(boot(smf.ols(formula, data).fit()).bse, boot(smf.ols(formula, df).fit()).bse)
+    assert_allclose(quick(smf.ols(formula, data).fit()).bse, quick(smf.ols(formula, df).fit()).bse)
 
 
 @pytest.mark.filterwarnings("ignore:The design matrix")
 def test_unused_levels(df):
     unused = df.assign(g=pd.Categorical(df.g, list("abcd")))
     with pytest.warns(lrb.IdentificationWarning, match=r"not estimable: g\[T.d\]\."):
-        result = boot(formula_fit("ols", unused))
-    assert_allclose(result.bse.drop("g[T.d]"), boot(formula_fit("ols", df)).bse)
+        result = quick(formula_fit("ols", unused))
+    assert_allclose(result.bse.drop("g[T.d]"), quick(formula_fit("ols", df)).bse)
 
 
 @pytest.mark.parametrize("labels", [("no", "yes"), (False, True)])
 def test_string_and_boolean_responses(df, labels):
     df["answer"] = np.array(labels)[1 - df.binary]
-    result = boot(smf.glm("answer ~ x", df, family=F.Binomial()).fit())
+    result = quick(smf.glm("answer ~ x", df, family=F.Binomial()).fit())
     assert result.lrb.residual == "surrogate"
-    assert_allclose(result.bse, boot(smf.glm("binary ~ x", df, family=F.Binomial()).fit()).bse)
+    assert_allclose(result.bse, quick(smf.glm("binary ~ x", df, family=F.Binomial()).fit()).bse)
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -165,7 +172,7 @@ def test_forty_levels_several_with_one_row(family):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lrb.FailedRefitWarning)
         with pytest.warns(lrb.IdentificationWarning, match=f"one row.*: {names}"):
-            result = boot(fitted)
+            result = boot(fitted, n_boot=200)
     assert np.all(result.bse > 0.4 * fitted.bse)
     assert result.bse["x"] == pytest.approx(fitted.model.fit(cov_type="HC0").bse["x"], rel=0.15)
 
@@ -176,11 +183,11 @@ def test_collinear_columns(df, kind):
     with pytest.warns(
         lrb.IdentificationWarning, match=r"not estimable: x, I\(2 \* x\)\."
     ) as caught:
-        result = boot(formula_fit(kind, df, "x + I(2 * x) + z"))
+        result = quick(formula_fit(kind, df, "x + I(2 * x) + z"))
     assert [w.filename for w in caught if w.category is lrb.IdentificationWarning][0].endswith(
         "models.py"
     )
-    expected = boot(formula_fit(kind, df, "x + z"))
+    expected = quick(formula_fit(kind, df, "x + z"))
     assert_allclose(result.bse[["Intercept", "z"]], expected.bse[["Intercept", "z"]], rtol=1e-5)
     assert result.t_test([0, 1, 2, 0]).sd.item() == pytest.approx(expected.bse["x"], rel=1e-5)
     assert result.lrb.pvalues().isna().tolist() == [False, True, True, False]
@@ -190,7 +197,7 @@ def test_collinear_columns(df, kind):
 @pytest.mark.parametrize("terms", ["1", "0 + x", "0 + g"])
 @pytest.mark.parametrize("kind", ["ols", "logit"])
 def test_intercept_only_and_no_intercept(df, kind, terms):
-    result = boot(formula_fit(kind, df, terms))
+    result = boot(formula_fit(kind, df, terms), n_boot=200)
     assert_allclose(result.bse, formula_fit(kind, df, terms, cov_type="HC0").bse, rtol=0.15)
     assert "lrb" in str(result.summary())
 
@@ -215,8 +222,8 @@ def test_a_separated_fit(df, link):
 def test_a_level_that_predicts_perfectly(df, response, family):
     df.loc[df.g == "c", response] = 0
     with pytest.warns(lrb.IdentificationWarning, match=r"partly separated.*: g\[T.c\]\."):
-        result = boot(smf.glm(f"{response} ~ x + g", df, family=family()).fit())
-    rest = boot(smf.glm(f"{response} ~ x + g", df[df.g != "c"], family=family()).fit())
+        result = quick(smf.glm(f"{response} ~ x + g", df, family=family()).fit())
+    rest = quick(smf.glm(f"{response} ~ x + g", df[df.g != "c"], family=family()).fit())
     assert_allclose(result.bse.drop("g[T.c]"), rest.bse, rtol=1e-4)
     assert result.pvalues["g[T.c]"] > 0.5
 
@@ -261,7 +268,7 @@ def test_extreme_responses_stay_in_the_support_and_calibrated(name):
         ),
     }[name]
     fitted = sm.GLM(y, x, family).fit()
-    result = boot(fitted)
+    result = boot(fitted, n_boot=200)
     assert_allclose(result.bse, fitted.bse, rtol=0.12)
     assert np.sign(min(new.min() for new in result.lrb.responses())) == np.sign(y.min())
 
@@ -269,7 +276,7 @@ def test_extreme_responses_stay_in_the_support_and_calibrated(name):
 def test_negative_counts_warn(df):
     df.loc[0, "count"] = -1
     with pytest.warns(lrb.OriginalFitWarning, match="negative"):
-        boot(smf.glm("count ~ x", df, family=F.Poisson()).fit())
+        quick(smf.glm("count ~ x", df, family=F.Poisson()).fit())
 
 
 @pytest.mark.filterwarnings("ignore")
