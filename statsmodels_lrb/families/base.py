@@ -54,6 +54,8 @@ class Family(ABC):
     scale: str
     n_predictors = 1
     n_extra = 0
+    #: The classes of an ordinal or multinomial response, which all have parameters of their own.
+    n_classes = 0
     #: The lower bound of an extra parameter. An estimate may lie on it.
     extra_floor = -np.inf
     #: The unit in which the extra parameters are held; see `scaled_for`.
@@ -103,9 +105,9 @@ class Family(ABC):
     def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
         """The inner loop of the refits. Keeps the precision of ``eta``, and may overwrite it."""
 
-    @abstractmethod
     def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
-        """Each row's deviance at unit weight, (B, n)."""
+        """Each row's deviance at unit weight, (B, n). By default the saturated loss is zero."""
+        return 2 * self.terms(y, eta, extra).loss
 
     def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
         """The scores of all the components, (C, B, n)."""
@@ -161,10 +163,6 @@ class Family(ABC):
         mean = self.moments(eta, extra)[0]
         return np.stack([1 - mean, mean])
 
-    def thresholds(self, extra: Array) -> Array:
-        """The values at which the predictor plus the latent `error` changes class, for one fit."""
-        return np.zeros(1)
-
     def has_law(self, support: Support) -> bool:
         """Whether `distribution` is defined for responses on ``support``."""
         return False
@@ -207,7 +205,11 @@ class Family(ABC):
 
     def lost(self, y: Array, multipliers: Array | None = None) -> Array:
         """A mask, (B,), of the replicates that lack a class which has its own parameter."""
-        return np.zeros(len(y), dtype=bool)
+        lost = np.zeros(len(y), dtype=bool)
+        for k in range(self.n_classes):
+            in_class = y == k if multipliers is None else (y == k) & (multipliers > 0)
+            lost |= ~in_class.any(axis=1)
+        return lost
 
     def irregular(self, endog: Array, eta: Array, extra: Array) -> Array:
         """A mask, (n,), of the rows where the loss is far from quadratic around one fit."""
@@ -225,15 +227,15 @@ class Family(ABC):
 
     def to_reported(self, extra: Array) -> Array:
         """Extra parameters as statsmodels reports them."""
-        return extra
+        return extra * self.unit
 
     def from_reported(self, reported: Array) -> Array:
         """The inverse of `to_reported`, for one vector."""
-        return reported
+        return np.maximum(reported / self.unit, self.extra_floor)
 
     def reported_jacobian(self, extra: Array) -> Array:
         """The derivative of `to_reported` at one vector."""
-        return np.eye(self.n_extra)
+        return np.eye(self.n_extra) * self.unit
 
 
 def out_of_range(name: str, endog: Array, positive: bool = False) -> list[str]:

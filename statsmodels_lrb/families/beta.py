@@ -56,11 +56,6 @@ class BetaFamily(Family):
         of_precision = mean * mean * psi_a + (1 - mean) ** 2 * psi_b - trigamma(precision)
         return np.array([[of_mean, mixed], [mixed, of_precision]]) * slopes * slopes[:, None]
 
-    def _loss(self, y: Array, mean: Array, precision: Array) -> Array:
-        a, b = mean * precision, (1 - mean) * precision
-        normaliser = special.gammaln(a) + special.gammaln(b) - special.gammaln(precision)
-        return normaliser - (a - 1) * np.log(y) - (b - 1) * np.log1p(-y)
-
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
         mean, precision, *slopes = self._parameters(eta)
         residual, of_precision = self._scores(y, mean, precision)
@@ -70,7 +65,10 @@ class BetaFamily(Family):
         for j, value in enumerate((mean, precision)):
             curvature[j, j] -= score[j] * self.links[j].bend(eta[j], value, slopes[j])
             curvature[j, 1 - j] -= residual * slopes[0] * slopes[1]
-        return Terms(self._loss(y, mean, precision), score * np.stack(slopes), curvature)
+        a, b = mean * precision, (1 - mean) * precision
+        normaliser = special.gammaln(a) + special.gammaln(b) - special.gammaln(precision)
+        loss = normaliser - (a - 1) * np.log(y) - (b - 1) * np.log1p(-y)
+        return Terms(loss, score * np.stack(slopes), curvature)
 
     def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
         mean, precision, slope, precision_slope = self._parameters(eta)
@@ -83,10 +81,6 @@ class BetaFamily(Family):
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         mean, precision, *slopes = self._parameters(eta)
         return self._information(mean, precision, np.stack(slopes))
-
-    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
-        """Measured from the uniform distribution, since no model is saturated."""
-        return 2 * self._loss(y, *self._parameters(eta)[:2])
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
         mean, precision = self._parameters(eta)[:2]

@@ -28,12 +28,9 @@ class CountFamily(Family):
     def log_zero(self, eta: Array, extra: Array) -> Array:
         """The logarithm of the probability of a zero, (B, n), in the precision of ``eta``."""
 
-    def loss(self, y: Array, eta: Array, extra: Array) -> Array:
-        return self.terms(y, eta, extra).loss
-
     def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
         # Measured from the saturated Poisson model, which does not move with the parameters.
-        return 2 * (self.loss(y, eta, extra) - y + special.xlogy(y, y))
+        return 2 * (self.terms(y, eta, extra).loss - y + special.xlogy(y, y))
 
     def support(self, endog: Array, trials: Array, weights: Array) -> Support:
         return Support.of_counts(endog, weights)
@@ -68,15 +65,6 @@ class CountFamily(Family):
         scaled = copy.copy(self)
         scaled.unit = 100.0 ** int(np.log10(size) / 2)
         return scaled
-
-    def to_reported(self, extra: Array) -> Array:
-        return extra * self.unit
-
-    def from_reported(self, reported: Array) -> Array:
-        return np.maximum(reported / self.unit, self.extra_floor)
-
-    def reported_jacobian(self, extra: Array) -> Array:
-        return np.eye(self.n_extra) * self.unit
 
 
 class PoissonCounts(GLMFamily, CountFamily):

@@ -55,14 +55,8 @@ class MultinomialFamily(Family):
         out = probs if probs.shape[1:] == y.shape else None
         return np.subtract(self._indicators(y)[1:], probs, out=out), None
 
-    def row_scores(self, y: Array, eta: Array, extra: Array) -> Array:
-        return (self._indicators(y) - self._softmax(eta)[0])[1:]
-
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         return self._covariance(self._softmax(eta)[0])
-
-    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
-        return 2 * (self._softmax(eta)[1] - (self._indicators(y)[1:] * eta).sum(axis=0))
 
     def class_probabilities(self, eta: Array, extra: Array) -> Array:
         return self._softmax(eta)[0]
@@ -85,9 +79,3 @@ class MultinomialFamily(Family):
 
     def support(self, endog: Array, trials: Array, weights: Array) -> Support:
         return Support(0, self.n_classes - 1, steps=np.ones(len(endog)), n_classes=self.n_classes)
-
-    def lost(self, y: Array, multipliers: Array | None = None) -> Array:
-        seen = self._indicators(y)
-        if multipliers is not None:
-            seen = seen & (multipliers > 0)
-        return np.count_nonzero(seen.any(axis=2), axis=0) < self.n_classes

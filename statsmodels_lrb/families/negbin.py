@@ -60,11 +60,6 @@ class NegativeBinomialFamily(CountFamily):
         size = self._size(mean, extra.astype(mean.dtype))
         return -size * np.log1p(mean / size)
 
-    def loss(self, y: Array, eta: Array, extra: Array) -> Array:
-        mean = np.exp(eta[0])
-        size = self._size(mean, extra)
-        return (y + size) * np.log1p(mean / size) - y * eta[0] - self._by_count(log_rising, y, size)
-
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
         mean = np.exp(eta[0])
         score, alpha_score = self._scores(y, mean, extra)
@@ -79,8 +74,9 @@ class NegativeBinomialFamily(CountFamily):
             # The log mean also moves the log size, as -(2 - power) times the log of alpha does.
             q, mixed = 2 - self.power, (mean - y) * (ratio - 1) / ratio**2
             curvature = curvature + q * (mixed - extra * cross)
+        loss = (y + size) * np.log1p(mean / size) - y * eta[0] - self._by_count(log_rising, y, size)
         return Terms(
-            self.loss(y, eta, extra),
+            loss,
             score[None],
             curvature[None, None],
             alpha_score[None],

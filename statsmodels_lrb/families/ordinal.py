@@ -22,12 +22,8 @@ class OrdinalFamily(Family):
 
     def __init__(self, error: Latent, n_classes: int) -> None:
         self.error = error
-        self.n_extra = n_classes - 1
+        self.n_classes, self.n_extra = n_classes, n_classes - 1
         self.extremes = (0.0, n_classes - 1.0)
-
-    def lost(self, y: Array, multipliers: Array | None = None) -> Array:
-        present = np.ones(y.shape) if multipliers is None else multipliers
-        return (self._class_sums(y, present, None) == 0).any(axis=1)
 
     def _bounds(self, y: Array, eta: Array, extra: Array, outer: float) -> tuple[Array, Array]:
         """The latent error's interval for each response; ``outer`` stands for infinity."""
@@ -59,9 +55,9 @@ class OrdinalFamily(Family):
     def _class_sums(self, y: Array, values: Array, weights: Array | None) -> Array:
         """Weighted sums within each class, (B, classes)."""
         values = values if weights is None else values * weights
-        classes = self.n_extra + 1
-        at = y.astype(np.intp) + np.arange(len(values))[:, None] * classes
-        return np.bincount(at.ravel(), values.ravel(), len(values) * classes).reshape(-1, classes)
+        at = y.astype(np.intp) + np.arange(len(values))[:, None] * self.n_classes
+        sums = np.bincount(at.ravel(), values.ravel(), len(values) * self.n_classes)
+        return sums.reshape(-1, self.n_classes)
 
     def terms(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Terms:
         logp, low, high, at_low, at_high = self._densities(y, eta, extra)
@@ -111,7 +107,7 @@ class OrdinalFamily(Family):
     def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
         """The expected outer product of the scores."""
         information = np.zeros((self.n_extra + 1, self.n_extra + 1, *eta.shape[1:]))
-        for j in range(self.n_extra + 1):
+        for j in range(self.n_classes):
             logp, _, _, at_low, at_high = self._densities(np.full(eta.shape[1:], j), eta, extra)
             # Components j and j + 1 are the cutpoints below and above class j.
             scores = {0: at_low - at_high}
@@ -138,14 +134,8 @@ class OrdinalFamily(Family):
         middle = np.where(above[:-1] < below[1:], above[:-1] - above[1:], below[1:] - below[:-1])
         return np.concatenate([below[:1], middle, above[-1:]])
 
-    def thresholds(self, extra: Array) -> Array:
-        return extra
-
     def support(self, endog: Array, trials: Array, weights: Array) -> Support:
-        return Support(0, self.n_extra, steps=np.ones(len(endog)), n_classes=self.n_extra + 1)
-
-    def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
-        return -2 * self._densities(y, eta, extra)[0]
+        return Support(0, self.n_extra, steps=np.ones(len(endog)), n_classes=self.n_classes)
 
     def to_reported(self, extra: Array) -> Array:
         """The first cutpoint, and the logarithms of the increments."""

@@ -11,7 +11,9 @@ from .functional import OrderedClasses
 
 class Surrogate(OrderedClasses, ClassAdapter):
     def cuts(self, fitted: Fitted) -> Array:
-        return fitted.family.thresholds(fitted.extra)[:, None] - fitted.linear_predictor
+        # An ordinal model's extra parameters are its cutpoints. A binary model has one, at zero.
+        cutpoints = fitted.extra if fitted.family.n_extra else np.zeros(1)
+        return cutpoints[:, None] - fitted.linear_predictor
 
     def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
         error = fitted.family.error
