@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import stats
 
 from ..arrays import Array, is_whole
 from ..exceptions import FitError
 from .base import Family, Scores, Terms, out_of_range
-from .distributions import Distribution
+from .distributions import Continuous, Distribution, InverseGaussian, KatzCounts, negative_binomial
 from .latent import Latent
 from .links import CDFLink, Link, Log, Power
 from .support import Support
@@ -108,13 +109,30 @@ class GLMFamily(Family):
         return Support(0, 1, n_classes=n_classes)
 
     def has_law(self, support: Support) -> bool:
-        return self.variance.has_distribution(support)
+        if self.variance in (PowerVariance(2), PowerVariance(3)):
+            return support.open_low
+        return self.variance == PowerVariance(0) or support.steps is not None
 
     def distribution(
         self, eta: Array, extra: Array, precision: Array, support: Support
     ) -> Distribution:
         mean = self.moments(eta[:, None], extra[None])[0][0]
-        return self.variance.distribution(mean, precision, support.steps)
+        zero, steps = np.zeros_like(mean), support.steps
+        if self.variance == PowerVariance(0):
+            return Continuous(stats.norm, (mean, precision**-0.5))
+        if self.variance == PowerVariance(2):
+            return Continuous(stats.gamma, (precision, zero, mean / precision))
+        if self.variance == PowerVariance(3):
+            return InverseGaussian(stats.invgauss, (mean / precision, zero, precision))
+        assert steps is not None
+        if isinstance(self.variance, BinomialVariance):
+            mean = np.clip(mean, 1e-200, 1 - 1e-15)
+            odds, trials = mean / (1 - mean), np.rint(steps).astype(np.int64)
+            return KatzCounts(stats.binom, (trials, mean), steps, a=steps * odds, b=-odds)
+        mean = np.maximum(mean, 1e-200) * steps
+        if isinstance(self.variance, NegativeBinomialVariance):
+            return negative_binomial(mean, steps / self.variance.alpha, steps)
+        return KatzCounts(stats.poisson, (mean,), steps, a=mean, b=zero)
 
     def variance_function(self, extra: Array) -> Variance:
         return self.variance

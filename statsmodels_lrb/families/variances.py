@@ -6,12 +6,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.special import xlogy
 
 from ..arrays import Array
-from .distributions import Continuous, Distribution, InverseGaussian, KatzCounts, negative_binomial
-from .support import Support, nan_unless_positive
+from .support import nan_unless_positive
 
 
 class Variance(ABC):
@@ -32,14 +30,6 @@ class Variance(ABC):
     @abstractmethod
     def deviance(self, y: Array, mean: Array) -> Array:
         """The unit deviance."""
-
-    def has_distribution(self, support: Support) -> bool:
-        """Whether a distribution on ``support`` has this variance function."""
-        return False
-
-    def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
-        """That distribution. Counts are of the response times ``steps``."""
-        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -75,23 +65,6 @@ class PowerVariance(Variance):
             return 2 * (y / mean - 1 - np.log(y / mean))
         return 2 * (self.loss(y, mean) + y ** (2 - p) / ((1 - p) * (2 - p)))
 
-    def has_distribution(self, support: Support) -> bool:
-        if self.power == 1:
-            return support.steps is not None
-        return self.power == 0 or (self.power in (2, 3) and support.open_low)
-
-    def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
-        zero = np.zeros_like(mean)
-        if self.power == 0:
-            return Continuous(stats.norm, (mean, precision**-0.5))
-        if self.power == 2:
-            return Continuous(stats.gamma, (precision, zero, mean / precision))
-        if self.power == 3:
-            return InverseGaussian(stats.invgauss, (mean / precision, zero, precision))
-        assert steps is not None
-        mean = np.maximum(mean, 1e-200) * steps
-        return KatzCounts(stats.poisson, (mean,), steps, a=mean, b=zero)
-
 
 class BinomialVariance(Variance):
     def value(self, mean: Array) -> Array:
@@ -106,15 +79,6 @@ class BinomialVariance(Variance):
     def deviance(self, y: Array, mean: Array) -> Array:
         mean = np.clip(mean, 1e-300, 1 - 1e-16)
         return 2 * (xlogy(y, y / mean) + xlogy(1 - y, (1 - y) / (1 - mean)))
-
-    def has_distribution(self, support: Support) -> bool:
-        return support.steps is not None
-
-    def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
-        assert steps is not None
-        mean = np.clip(mean, 1e-200, 1 - 1e-15)
-        odds, trials = mean / (1 - mean), np.rint(steps).astype(np.int64)
-        return KatzCounts(stats.binom, (trials, mean), steps, a=steps * odds, b=-odds)
 
 
 @dataclass(frozen=True)
@@ -133,10 +97,3 @@ class NegativeBinomialVariance(Variance):
     def deviance(self, y: Array, mean: Array) -> Array:
         size = 1 / self.alpha
         return 2 * (xlogy(y, y / mean) - (y + size) * np.log1p((y - mean) / (mean + size)))
-
-    def has_distribution(self, support: Support) -> bool:
-        return support.steps is not None
-
-    def distribution(self, mean: Array, precision: Array, steps: Array | None) -> Distribution:
-        assert steps is not None
-        return negative_binomial(np.maximum(mean, 1e-200) * steps, steps / self.alpha, steps)

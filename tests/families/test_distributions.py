@@ -6,7 +6,7 @@ from scipy import special
 from statsmodels.distributions import genpoisson_p
 
 from statsmodels_lrb.families import gamma
-from statsmodels_lrb.families.generalized_poisson_distribution import GeneralizedPoisson
+from statsmodels_lrb.families.generalized_poisson import GeneralizedPoisson
 
 close = np.testing.assert_allclose
 
