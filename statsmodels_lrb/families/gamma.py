@@ -47,12 +47,8 @@ def digamma(x: Array) -> Array:
 
 def trigamma(x: Array) -> Array:
     w = x + (_n_steps(x) - 0.5)
-    total = power_series(1 / w**2, _TRIGAMMA)
-    total += 1
-    total /= w
-    for j in range(_n_steps(x)):
-        total += np.divide(1, np.square(np.add(x, j, out=w), out=w), out=w)
-    return total
+    series = (1 + power_series(1 / w**2, _TRIGAMMA)) / w
+    return series + sum(1 / (x + j) ** 2 for j in range(_n_steps(x)))
 
 
 def digamma_difference(y: Array, x: Array) -> Array:

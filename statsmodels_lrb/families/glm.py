@@ -47,6 +47,7 @@ class GLMFamily(Family):
         if self.linear:
             residual = y - eta
             return Terms(residual[0] ** 2 / 2, residual, np.ones((1, *residual.shape)))
+        # Under the log link these two need no variance, which could underflow.
         if isinstance(self.link, Log) and self.variance == PowerVariance(1):
             mean = np.exp(eta)
             score = y - mean

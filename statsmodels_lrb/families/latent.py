@@ -171,14 +171,10 @@ class Logistic(Latent):
     def binary_terms(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
         # All in terms of the less likely class, whose probability keeps its precision.
         odds = np.exp(np.copysign(eta, -1.0))
-        likelier_class = ~np.signbit(eta)
-        score = y - likelier_class
-        loss = np.log1p(odds) - score * eta
-        large = 1 / (odds + 1)
-        small = np.multiply(odds, large, out=odds)
-        variance = np.multiply(large, small, out=large)
-        score += np.copysign(small, eta, out=small)
-        return loss, score, np.broadcast_to(variance, score.shape)
+        small, likelier_class = odds / (1 + odds), ~np.signbit(eta)
+        miss = y - likelier_class
+        loss, score = np.log1p(odds) - miss * eta, miss + np.copysign(small, eta)
+        return loss, score, np.broadcast_to(small * (1 - small), score.shape)
 
     def binary_score(self, y: Array, eta: Array) -> Array:
         # y - 1 + 1 / (1 + exp(eta)), which saves negating eta.

@@ -11,6 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ..arrays import Array, inverse
 from .base import Scores, Terms
@@ -57,17 +58,12 @@ class ZeroInflatedFamily(CountFamily):
         logpdf, deriv = self.latent.logpdf(eta[1]), self.latent.logpdf_deriv(eta[1])
         # The inflation's score is `up` for an excess zero, and minus `down` for a count.
         up, down = np.exp(logpdf - below), np.exp(logpdf - above)
-
-        # Find r through the less likely state, whose probability keeps its precision.
         log_odds = np.where(y == 0, self.counts.log_zero(eta[:1], extra) + above - below, np.inf)
-        odds, count_likelier = np.exp(-np.abs(log_odds)), log_odds > 0
-        large = 1 / (1 + odds)
-        small = odds * large
-        r, excess = np.where(count_likelier, large, small), np.where(count_likelier, small, large)
+        r, excess = expit(log_odds), expit(-log_odds)
 
         counts = self.counts.terms(y, eta[:1], extra, r if weights is None else r * weights)
-        loss = np.where(count_likelier, counts.loss - above, -below) + np.log(large)
-        score, var_r, d = counts.score[0], small * large, up + down
+        loss = -np.logaddexp(np.where(y == 0, below, -np.inf), above - counts.loss)
+        score, var_r, d = counts.score[0], r * excess, up + down
         scores = np.stack([r * score, excess * up - r * down])
         curvature = np.empty((2, 2, *r.shape))
         curvature[0, 0] = r * counts.curvature[0, 0] - var_r * score * score

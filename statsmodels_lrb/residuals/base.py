@@ -217,10 +217,7 @@ class ClassAdapter(ABC):
         """Increasing cuts for each row, (classes - 1, n)."""
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
-        classes = np.zeros(np.broadcast_shapes(residuals.shape, fitted.mean.shape))
-        for cut in self.cuts(fitted):
-            classes += residuals > cut
-        return classes
+        return np.sum([residuals > cut for cut in self.cuts(fitted)], axis=0, dtype=float)
 
 
 def class_interval(cuts: Array, endog: Array, outer: float) -> tuple[Array, Array]:
