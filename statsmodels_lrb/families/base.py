@@ -163,7 +163,7 @@ class Family(ABC):
         mean = self.moments(eta, extra)[0]
         return np.stack([1 - mean, mean])
 
-    def has_law(self, support: Support) -> bool:
+    def has_distribution(self, support: Support) -> bool:
         """Whether `distribution` is defined for responses on ``support``."""
         return False
 
@@ -179,7 +179,7 @@ class Family(ABC):
     def quadrature(self, eta: Array, extra: Array, support: Support) -> tuple[Array, Array]:
         """Nodes and weights, each (points, n), for the expectation of a score under one fit."""
         fit, n = (eta[:, None], extra[None]), eta.shape[1]
-        if self.linear_score or not (self.categorical or self.has_law(support)):
+        if self.linear_score or not (self.categorical or self.has_distribution(support)):
             return self.moments(*fit)[0], np.ones((1, n))
         if self.categorical:
             probs = self.class_probabilities(*fit)[:, 0]

@@ -63,7 +63,7 @@ class BetaFamily(Family):
         curvature = np.empty((2, *score.shape))
         curvature[:] = self._information(mean, precision, np.stack(slopes))
         for j, value in enumerate((mean, precision)):
-            curvature[j, j] -= score[j] * self.links[j].bend(eta[j], value, slopes[j])
+            curvature[j, j] -= score[j] * self.links[j].inverse_deriv2(eta[j], value, slopes[j])
             curvature[j, 1 - j] -= residual * slopes[0] * slopes[1]
         a, b = mean * precision, (1 - mean) * precision
         normaliser = special.gammaln(a) + special.gammaln(b) - special.gammaln(precision)
@@ -89,7 +89,7 @@ class BetaFamily(Family):
     def support(self, endog: Array, trials: Array, weights: Array) -> Support:
         return Support(0, 1, open_low=True, inner=(endog.min() / 2, (1 + endog.max()) / 2))
 
-    def has_law(self, support: Support) -> bool:
+    def has_distribution(self, support: Support) -> bool:
         return True
 
     def distribution(

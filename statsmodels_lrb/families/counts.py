@@ -35,7 +35,7 @@ class CountFamily(Family):
     def support(self, endog: Array, trials: Array, weights: Array) -> Support:
         return Support.of_counts(endog, weights)
 
-    def has_law(self, support: Support) -> bool:
+    def has_distribution(self, support: Support) -> bool:
         return support.steps is not None
 
     def safe_start(self, endog: Array, offset: Array) -> tuple[Array, Array]:

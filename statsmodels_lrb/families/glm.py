@@ -59,7 +59,7 @@ class GLMFamily(Family):
         variance = self.variance.value(mean)
         # The score is the residual times this gain.
         gain = slope / variance
-        gain_deriv = self.link.bend(eta, mean, slope) / variance
+        gain_deriv = self.link.inverse_deriv2(eta, mean, slope) / variance
         gain_deriv = gain_deriv - gain * gain * self.variance.slope(mean)
         residual = y - mean
         curvature = slope * gain - residual * gain_deriv
@@ -109,7 +109,7 @@ class GLMFamily(Family):
                 return Support(0, 1, steps=steps, n_classes=n_classes)
         return Support(0, 1, n_classes=n_classes)
 
-    def has_law(self, support: Support) -> bool:
+    def has_distribution(self, support: Support) -> bool:
         if self.variance in (PowerVariance(2), PowerVariance(3)):
             return support.open_low
         return self.variance == PowerVariance(0) or support.steps is not None

@@ -28,7 +28,7 @@ class Link(ABC):
         """The mean and its derivative."""
 
     @abstractmethod
-    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+    def inverse_deriv2(self, eta: Array, mean: Array, slope: Array) -> Array:
         """The mean's second derivative."""
 
 
@@ -47,7 +47,7 @@ class CDFLink(Link):
     def mean_slope(self, eta: Array) -> tuple[Array, Array]:
         return self.latent.cdf_pdf(eta)
 
-    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+    def inverse_deriv2(self, eta: Array, mean: Array, slope: Array) -> Array:
         return slope * self.latent.logpdf_deriv(eta)
 
 
@@ -62,7 +62,7 @@ class Log(Link):
         mean = np.exp(eta)
         return mean, mean
 
-    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+    def inverse_deriv2(self, eta: Array, mean: Array, slope: Array) -> Array:
         return mean
 
 
@@ -74,7 +74,7 @@ class LogComplement(Link):
     def mean_slope(self, eta: Array) -> tuple[Array, Array]:
         return -np.expm1(eta), -np.exp(eta)
 
-    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+    def inverse_deriv2(self, eta: Array, mean: Array, slope: Array) -> Array:
         return slope
 
 
@@ -93,7 +93,7 @@ class Power(Link):
         mean = np.exp(np.log(eta) / self.power)
         return mean, mean / (self.power * eta)
 
-    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+    def inverse_deriv2(self, eta: Array, mean: Array, slope: Array) -> Array:
         if self.power == 1:
             return np.zeros_like(eta)
         return slope * (1 / self.power - 1) / eta
@@ -110,5 +110,5 @@ class NegativeBinomialLink(Link):
         mean = 1 / (self.alpha * np.expm1(-eta))
         return mean, mean * (1 + self.alpha * mean)
 
-    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+    def inverse_deriv2(self, eta: Array, mean: Array, slope: Array) -> Array:
         return slope * (1 + 2 * self.alpha * mean)

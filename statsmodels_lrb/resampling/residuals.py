@@ -132,7 +132,7 @@ def take_residuals(
         # Classes need no versions, since their chances have a closed form.
         if not (problem.family.categorical and pilot.fixed_weights):
             shares = (shares + np.arange(VERSIONS)[:, None]) / VERSIONS
-        versions = adapter.at_shares(problem.endog, fitted, shares)
+        versions = adapter.from_uniforms(problem.endog, fitted, shares)
         values = versions[np.arange(problem.n) % len(versions), np.arange(problem.n)]
     else:
         values = adapter.residuals(problem.endog, fitted, rng)

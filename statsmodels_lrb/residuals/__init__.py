@@ -36,9 +36,9 @@ def available(problem: Problem) -> dict[str, Adapter]:
     if family.categorical and family.ordered:
         adapters["sbs"] = SignBased()
         adapters["quantile"] = ClassQuantile()
-    elif isinstance(family, ZeroInflatedFamily) and family.has_law(problem.support):
+    elif isinstance(family, ZeroInflatedFamily) and family.has_distribution(problem.support):
         adapters["quantile"] = TwoPartQuantile(family)
-    elif family.has_law(problem.support):
+    elif family.has_distribution(problem.support):
         adapters["quantile"] = Quantile() if problem.support.inner is None else FractionQuantile()
         if not family.linear_score:
             # Such a likelihood depends on the whole distribution, so quantiles are its default.

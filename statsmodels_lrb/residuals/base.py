@@ -55,7 +55,7 @@ class Fitted:
         return self.predictors[0]
 
     @property
-    def law(self) -> Distribution:
+    def distribution(self) -> Distribution:
         """Each row's fitted distribution."""
         precision = self.weights / self.dispersion
         return self.family.distribution(self.predictors, self.extra, precision, self.support)
@@ -188,11 +188,11 @@ class Randomised(ABC):
     """An adapter whose residual is a draw from a distribution, given the response."""
 
     @abstractmethod
-    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
-        """The quantiles of each row's residual at the levels ``shares``, (..., n)."""
+    def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
+        """Each row's residual by inverting its CDF at ``uniforms``, (..., n)."""
 
     def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
-        return self.at_shares(endog, fitted, rng.random(len(endog)))
+        return self.from_uniforms(endog, fitted, rng.random(len(endog)))
 
 
 class Coupled(ABC):
@@ -200,12 +200,12 @@ class Coupled(ABC):
 
     @abstractmethod
     def coupled(
-        self, residuals: Array, shares: Array, endog: Array, donors: Fitted, fitted: Fitted
+        self, residuals: Array, uniforms: Array, endog: Array, donors: Fitted, fitted: Fitted
     ) -> Array:
         """The responses of the rows of ``fitted``, which the last axis of the arrays runs over.
 
         ``residuals`` and ``endog`` are the donors', and ``donors`` has a row for each element.
-        ``shares`` are uniform on (0, 1).
+        ``uniforms``, on (0, 1), supply the randomness.
         """
 
 

@@ -22,18 +22,18 @@ class Coupling(Functional, Coupled):
     Plots show in its place the fitted probability of the classes that were not observed.
     """
 
-    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
+    def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
         observed = class_probabilities(fitted)[endog.astype(np.intp), np.arange(len(endog))]
-        return np.broadcast_to(1 - observed, shares.shape)
+        return np.broadcast_to(1 - observed, uniforms.shape)
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
         raise NotImplementedError("An unordered class comes from coupled(), not from a number.")
 
     def coupled(
-        self, residuals: Array, shares: Array, endog: Array, donors: Fitted, fitted: Fitted
+        self, residuals: Array, uniforms: Array, endog: Array, donors: Fitted, fitted: Fitted
     ) -> Array:
         p, q = class_probabilities(donors).reshape(-1, *endog.shape), class_probabilities(fitted)
-        return np.sum(_survival(endog, p, q[:, None]) > shares, axis=0, dtype=float)
+        return np.sum(_survival(endog, p, q[:, None]) > uniforms, axis=0, dtype=float)
 
     def transport(self, endog: Array, fitted: Fitted) -> Transport:
         probs = class_probabilities(fitted)

@@ -17,9 +17,9 @@ _EDGE = 6.0
 
 
 class Quantile(Randomised):
-    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
+    def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
         low, high = self._distribution(fitted).cdf_interval(endog)
-        levels = low + np.clip(shares, 1e-4, 1 - 1e-4) * (high - low)
+        levels = low + np.clip(uniforms, 1e-4, 1 - 1e-4) * (high - low)
         scores = np.clip(ndtri(np.minimum(levels, 1)), -_EDGE, _EDGE)
         clipped = np.nonzero(np.abs(scores) == _EDGE)
         rows = clipped[-1]
@@ -35,7 +35,7 @@ class Quantile(Randomised):
         return self._extrapolate(quantiles, residuals - scores, fitted)
 
     def _distribution(self, fitted: Fitted) -> Distribution:
-        return fitted.law
+        return fitted.distribution
 
     def _slope(self, fitted: Fitted) -> Array:
         """The change of response for each unit of residual past the edge."""
@@ -71,7 +71,7 @@ class ClassQuantile(OrderedClasses, ClassAdapter):
     def cuts(self, fitted: Fitted) -> Array:
         return ndtri((signed_cdf(fitted) + 1) / 2)
 
-    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
+    def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
         low, high = class_interval(self.cuts(fitted), endog, 8.0)
-        scores = ndtri(ndtr(low) + shares * (ndtr(high) - ndtr(low)))
+        scores = ndtri(ndtr(low) + uniforms * (ndtr(high) - ndtr(low)))
         return np.clip(scores, np.nextafter(low, np.inf), high)

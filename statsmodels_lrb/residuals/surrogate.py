@@ -15,13 +15,13 @@ class Surrogate(OrderedClasses, ClassAdapter):
         cutpoints = fitted.extra if fitted.family.n_extra else np.zeros(1)
         return cutpoints[:, None] - fitted.linear_predictor
 
-    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
+    def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
         error = fitted.family.error
         assert error is not None
         low, high = class_interval(self.cuts(fitted), endog, np.inf)
         low_below, low_above = error.log_tails(low)
         high_below, high_above = error.log_tails(high)
-        level = np.maximum(shares, 1e-17)
+        level = np.maximum(uniforms, 1e-17)
         # The draw's two log tails, by interpolation between those of the interval's ends.
         log_level, log_rest = np.log(level), np.log1p(-level)
         below = np.logaddexp(log_rest + low_below, log_level + high_below)

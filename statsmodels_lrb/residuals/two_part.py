@@ -31,23 +31,23 @@ class TwoPartQuantile(Quantile, Coupled):
     def __init__(self, family: ZeroInflatedFamily) -> None:
         self.family = family
 
-    def at_shares(self, endog: Array, fitted: Fitted, shares: Array) -> Array:
-        scores = super().at_shares(np.maximum(endog, 1), fitted, shares)
+    def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
+        scores = super().from_uniforms(np.maximum(endog, 1), fitted, uniforms)
         # In order of fitted mean, each zero picks from a window of the positive counts around it.
         order = np.lexsort((evenly_spread(len(endog)), fitted.linear_predictor))
         positive = endog[order] > 0
         counts, zeros = order[positive], order[~positive]
         width = min(_WINDOW, len(counts))
         first = np.clip(np.cumsum(positive)[~positive] - width // 2, 0, len(counts) - width)
-        nearby = counts[first + (shares[..., zeros] * width).astype(np.intp)]
+        nearby = counts[first + (uniforms[..., zeros] * width).astype(np.intp)]
         scores[..., zeros] = np.take_along_axis(scores, nearby, axis=-1)
         return scores
 
     def coupled(
-        self, residuals: Array, shares: Array, endog: Array, donors: Fitted, fitted: Fitted
+        self, residuals: Array, uniforms: Array, endog: Array, donors: Fitted, fitted: Fitted
     ) -> Array:
         p_zero = self._zero_probability(donors).reshape(endog.shape)
-        levels = np.where(endog > 0, p_zero + shares * (1 - p_zero), shares * p_zero)
+        levels = np.where(endog > 0, p_zero + uniforms * (1 - p_zero), uniforms * p_zero)
         positive = levels > self._zero_probability(fitted)
         return np.where(positive, self.responses(residuals, fitted), 0.0)
 

@@ -42,7 +42,7 @@ class LawSampler(Sampler):
     fitted: Fitted
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        return self.fitted.take(rows).law.sample(rng, (count, rows.stop - rows.start))
+        return self.fitted.take(rows).distribution.sample(rng, (count, rows.stop - rows.start))
 
 
 @dataclass
@@ -65,7 +65,7 @@ def _sampler(problem: Problem, fitted: Fitted) -> Sampler:
     if family.categorical and np.all(problem.support.steps == 1):
         chances = family.class_probabilities(fitted.predictors[:, None], fitted.extra[None])[:, 0]
         return ClassSampler(1 - np.cumsum(chances[:-1], axis=0))
-    if family.has_law(problem.support):
+    if family.has_distribution(problem.support):
         return LawSampler(n, fitted)
     variance = family.variance_function(fitted.extra)
     if isinstance(variance, PowerVariance) and 1 < variance.power < 2:

@@ -101,7 +101,7 @@ def test_a_refit_that_diverges_leaves_the_curvature_of_the_others():
     link, eta = ExternalLink(OwnLogit(), unitless=True), np.array([[-1.0, 0, 2], [-1e15, 0, 1e15]])
     with np.errstate(all="ignore"):
         mean, slope = link.mean_slope(eta)
-        found = link.bend(eta, mean, slope)
+        found = link.inverse_deriv2(eta, mean, slope)
     np.testing.assert_allclose(found[0], (slope * (1 - 2 * mean))[0], atol=1e-7)
 
 

@@ -76,7 +76,7 @@ def test_far_in_the_tails(name):
 
 
 @pytest.mark.parametrize(
-    ("link", "law"),
+    ("link", "distribution"),
     [
         (L.Probit(), stats.norm),
         (L.Logit(), stats.logistic),
@@ -85,13 +85,15 @@ def test_far_in_the_tails(name):
         (L.LogLog(), stats.gumbel_l),
     ],
 )
-def test_surrogate_residuals_follow_the_latent_law_under_a_correct_model(link, law):
+def test_surrogate_residuals_follow_the_latent_distribution_under_a_correct_model(
+    link, distribution
+):
     rng = np.random.default_rng(0)
     x = sm.add_constant(rng.normal(size=5000))
     y = 1.0 * (rng.random(5000) < link.inverse(x @ [0.2, 0.7]))
     problem, fitted = prepared(sm.GLM(y, x, F.Binomial(link)).fit())
     residuals = available(problem)["surrogate"].residuals(y, fitted, rng)
-    assert stats.kstest(residuals, law.cdf).statistic < 0.025
+    assert stats.kstest(residuals, distribution.cdf).statistic < 0.025
 
 
 @pytest.mark.parametrize(
@@ -118,9 +120,12 @@ def test_sbs_residuals_are_statsmodels_own(df):
 @pytest.mark.parametrize("stretch", [1, 4])
 @pytest.mark.parametrize("name", ["Poisson", "nb2", "nb1", "GLM-trials-Logit"])
 def test_quick_count_quantiles_are_scipys(name, stretch):
-    law = prepared(stock(name), stretch)[1].law
-    levels = np.random.default_rng(0).random((4, len(law.steps)))
-    np.testing.assert_array_equal(law.quantile(levels), law.dist.ppf(levels, *law.args) / law.steps)
+    distribution = prepared(stock(name), stretch)[1].distribution
+    levels = np.random.default_rng(0).random((4, len(distribution.steps)))
+    np.testing.assert_array_equal(
+        distribution.quantile(levels),
+        distribution.dist.ppf(levels, *distribution.args) / distribution.steps,
+    )
 
 
 @pytest.mark.parametrize(

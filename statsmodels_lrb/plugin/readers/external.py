@@ -41,7 +41,7 @@ class ExternalLink(Link):
             mean = np.where((mean == 0) | (mean == 1), inside_unit(mean), mean)
         return mean, _flat(self.link.inverse_deriv, eta)
 
-    def bend(self, eta: Array, mean: Array, slope: Array) -> Array:
+    def inverse_deriv2(self, eta: Array, mean: Array, slope: Array) -> Array:
         # Each fit has its own scale: one that diverges must not set the steps of the others.
         sizes = np.abs(eta)
         step = 1e-5 * (sizes + 1e-2 * sizes.mean(axis=-1, keepdims=True)) + 1e-300
