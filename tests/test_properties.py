@@ -3,9 +3,8 @@
 import warnings
 
 import numpy as np
+import pytest
 import statsmodels.api as sm
-from hypothesis import HealthCheck, assume, given, settings
-from hypothesis import strategies as st
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import statsmodels_lrb as lrb
@@ -43,16 +42,15 @@ OPTIONS = [
         for s in ("local_response", "residual", "parametric", "pairs", "wild", "multiplier")
     ),
 ]
+MODELS = [(response, family) for response in FAMILIES for family in FAMILIES[response]]
 
 
-@st.composite
-def models(draw):
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    n = draw(st.sampled_from([5, 12, 40, 150]))
-    kinds = draw(st.lists(st.sampled_from(list(COLUMNS)), min_size=1, max_size=4))
+def random_fit(rng, response, family):
+    """statsmodels' fit to a small, untidy data set, or None if statsmodels fails on it."""
+    n = rng.choice([5, 12, 40, 150])
+    kinds = rng.choice(list(COLUMNS), rng.integers(1, 5))
     x = np.column_stack([np.ones(n), *(COLUMNS[kind](rng, n) for kind in kinds)])
-    eta = draw(st.sampled_from([0.3, 3])) * np.sin(x[:, 1:].sum(axis=1)) - draw(st.integers(0, 2))
-    response = draw(st.sampled_from(list(FAMILIES)))
+    eta = rng.choice([0.3, 3]) * np.sin(x[:, 1:].sum(axis=1)) - rng.integers(3)
     y = {
         "binary": 1.0 * (eta + rng.logistic(size=n) > 0),
         "fraction": rng.binomial(5, 1 / (1 + np.exp(-eta))) / 5,
@@ -61,38 +59,35 @@ def models(draw):
         "zeros": rng.gamma(rng.poisson(1, n), np.exp(eta)),
         "classes": np.digitize(eta + rng.normal(size=n), [-2, -1, 0]),
     }[response]
-    family = draw(st.sampled_from(FAMILIES[response]))
     extras = {
         "var_weights": rng.uniform(0.1, 3, n),
         "freq_weights": rng.integers(0, 4, n),
         "offset": rng.uniform(0, 0.1, n),
     }
-    chosen = {name: values for name, values in extras.items() if draw(st.booleans())}
-    if family == "wls":
-        return lambda: sm.WLS(y, x, extras["var_weights"] * extras["freq_weights"]).fit()
-    if family == "negbin":
-        return lambda: sm.NegativeBinomial(y, x).fit(disp=0)
-    if family == "ordered":
-        return lambda: OrderedModel(y, x[:, 1:]).fit(method="bfgs", disp=0)
-    return lambda: sm.GLM(y, x, family, **chosen).fit()
+    chosen = {name: values for name, values in extras.items() if rng.random() < 0.5}
+    try:
+        if family == "wls":
+            return sm.WLS(y, x, extras["var_weights"] * extras["freq_weights"]).fit()
+        if family == "negbin":
+            return sm.NegativeBinomial(y, x).fit(disp=0)
+        if family == "ordered":
+            return OrderedModel(y, x[:, 1:]).fit(method="bfgs", disp=0)
+        return sm.GLM(y, x, family, **chosen).fit()
+    except Exception:
+        return None
 
 
-@settings(
-    max_examples=250,
-    derandomize=True,
-    deadline=None,
-    database=None,
-    suppress_health_check=list(HealthCheck),
+# Each model meets the defaults and a third of the other options.
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("model", "option"),
+    [(m, o) for m in range(len(MODELS)) for o in (0, *range(1 + m % 3, len(OPTIONS), 3))],
 )
-@given(models(), st.sampled_from(OPTIONS), st.booleans())
-def test_a_valid_covariance_or_a_named_cause(fit, options, analytic):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            fitted = fit()
-        except Exception:
-            assume(False)
-    size = {"analytic": True} if analytic and "scheme" not in options else {"n_boot": 60}
+def test_a_valid_covariance_or_a_named_cause(model, option):
+    rng, options = np.random.default_rng([model, option]), OPTIONS[option]
+    attempts = (random_fit(rng, *MODELS[model]) for _ in range(100))
+    fitted = next(fit for fit in attempts if fit is not None)
+    size = {"analytic": True} if rng.random() < 0.5 and "scheme" not in options else {"n_boot": 60}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
