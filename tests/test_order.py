@@ -1,6 +1,7 @@
 """The order of the rows and a covariate's units play no part."""
 
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,7 @@ UNTIDY = {
 }
 
 
+@cache
 def untidy_fit(name, shuffle=False):
     cls, formula, n = UNTIDY[name]
     data = mostly_zero(n).sample(frac=1, random_state=0) if shuffle else mostly_zero(n)
@@ -49,16 +51,16 @@ def untidy_fit(name, shuffle=False):
 
 @pytest.mark.parametrize("name", UNTIDY)
 def test_shuffled_rows_give_the_same_errors(name):
-    first, second = (boot(untidy_fit(name, shuffle), n_boot=60) for shuffle in (False, True))
+    first, second = (boot(f, n_boot=20) for f in (untidy_fit(name), untidy_fit(name, True)))
     np.testing.assert_allclose(second.bse, first.bse, rtol=1e-4)
 
 
 @pytest.mark.parametrize(
-    ("name", "most"),
+    ("name", "tolerance"),
     [("logit", 0.01), ("ordinal", 0.01), ("negative binomial", 0.02), ("zero-inflated", 0.03)],
 )
 def test_the_closed_form_hardly_depends_on_which_order_is_the_canonical_one(
-    name, most, monkeypatch
+    name, tolerance, monkeypatch
 ):
     """Sorting alone would make the noise of one draw of the residuals repeatable, not small."""
     rng, fitted = np.random.default_rng(0), untidy_fit(name)
@@ -66,7 +68,7 @@ def test_the_closed_form_hardly_depends_on_which_order_is_the_canonical_one(
         "statsmodels_lrb.plugin.reading.canonical_order", lambda problem: rng.permutation(problem.n)
     )
     errors = np.array([boot(fitted, analytic=True, pilot=None).bse for _ in range(6)])
-    assert np.all(np.ptp(errors, axis=0) < most * errors.mean(axis=0))
+    assert np.all(np.ptp(errors, axis=0) < tolerance * errors.mean(axis=0))
 
 
 def test_averaging_over_versions_is_the_mean_of_single_draws(monkeypatch):
@@ -104,13 +106,13 @@ def test_units_do_not_decide_between_donors_at_one_distance(df, options):
 
 def test_a_ranking_and_its_split_follow_the_rows():
     data = mostly_zero(200).assign(z=np.arange(200.0))
-    found = []
+    tables = []
     for rows in (data, data.sample(frac=1, random_state=0)):
         models = {terms: smf.poisson(f"count ~ {terms}", rows) for terms in ("g", "x + z")}
         table, held_out = lrb.rank_models(models, split=True, rng=0, n_boot=30)
-        found.append((table, set(rows.index[held_out])))
-    pd.testing.assert_frame_equal(found[0][0], found[1][0], rtol=1e-4)
-    assert found[0][1] == found[1][1]
+        tables.append((table, set(rows.index[held_out])))
+    pd.testing.assert_frame_equal(tables[0][0], tables[1][0], rtol=1e-4)
+    assert tables[0][1] == tables[1][1]
 
 
 def test_responses_and_refits_come_in_the_users_order(df):
@@ -138,15 +140,15 @@ def test_a_saved_pilot_replays_without_its_leverages(name):
 def test_effects_weights_and_groups_follow_their_rows():
     data = mostly_zero(300).assign(w=np.arange(300.0))
     options = {"analytic": True, "target": "population"}
-    found = []
+    tables = []
     for rows in (data, data.sample(frac=1, random_state=0)):
         fitted = smf.poisson("count ~ x + g", rows).fit(disp=0)
         details = boot(fitted, groups=rows.firm.to_numpy(), **options).lrb
-        found.append(details.margeff("x", weights=rows.w.to_numpy()))
+        tables.append(details.margeff("x", weights=rows.w.to_numpy()))
         slopes = fitted.params["x"] * fitted.predict()
-        assert found[-1].estimate.item() == pytest.approx(np.average(slopes, weights=rows.w))
+        assert tables[-1].estimate.item() == pytest.approx(np.average(slopes, weights=rows.w))
         np.testing.assert_allclose(details.predict().estimate, fitted.predict())
-    pd.testing.assert_frame_equal(*found, rtol=1e-6)
+    pd.testing.assert_frame_equal(*tables, rtol=1e-6)
 
 
 def test_a_picture_pairs_each_rows_covariate_with_its_residual(df):

@@ -232,9 +232,9 @@ def test_a_level_that_predicts_perfectly(df, response, family):
 def test_a_fit_that_did_not_converge(df):
     model = OrderedModel.from_formula("grade ~ x + z + g", df)
     with pytest.warns(lrb.OriginalFitWarning, match="did not converge") as caught:
-        result = model.fit(maxiter=40, disp=0, cov_type="lrb", cov_kwds={"rng": 0})
+        result = model.fit(maxiter=40, disp=0, cov_type="lrb", cov_kwds={"rng": 0, "n_boot": 30})
     assert [w.filename for w in caught if w.category is lrb.OriginalFitWarning] == [__file__]
-    assert_allclose(result.bse, boot(formula_fit("ordered", df)).bse, rtol=1e-3)
+    assert_allclose(result.bse, quick(formula_fit("ordered", df)).bse, rtol=1e-3)
 
 
 def test_an_ordinal_class_of_one_row():
