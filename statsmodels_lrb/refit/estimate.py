@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from ..arrays import Array, inverse
 from ..exceptions import FitError
 from ..problem import Problem
 from .levels import Levels, candidate_factors
-from .newton import Limits, minimize
+from .newton import Minima, minimize
 from .objective import Objective
 from .whitening import in_row_space, whiten, whiten_predictors
 
@@ -22,7 +23,7 @@ _INVOLVED = 1e-6
 _LEAST_INFORMATION = 1e-9
 #: A second start has found another optimum if it gains this much log-likelihood.
 _GAIN = 1e-3
-#: Once one direction is flat, others with less information than this are on their way to it.
+#: Once one direction is flat, others with less information than this count as flat too.
 _NEARLY_FLAT = 1e-3
 
 
@@ -30,7 +31,7 @@ _NEARLY_FLAT = 1e-3
 class Estimate:
     """The optimum ``theta`` of a problem, whose coefficients are ``basis @ theta``.
 
-    ``null`` spans the directions of the coefficients that the rows in use say nothing about.
+    ``null`` spans the directions of the coefficients that the rows in use do not identify.
     If perfectly predicted rows were set aside, ``unbounded`` is the model's own covariance of
     the coefficients along the directions that only those rows inform. A fit that is ``at_limit``
     has such directions too, though their rows still inform the other linear predictors.
@@ -64,19 +65,17 @@ class Estimate:
         return inverse(self.information)
 
     @cached_property
-    def _sizes(self) -> Array:
+    def _scales(self) -> Array:
         """How far a unit change of each parameter can move a linear predictor."""
         exog = self.problem.exog
-        sizes = np.maximum(exog.max(axis=0), -exog.min(axis=0))
-        return np.concatenate(
-            [np.where(sizes > 0, sizes, 1.0), np.ones(self.problem.family.n_extra)]
-        )
+        largest = np.maximum(exog.max(axis=0), -exog.min(axis=0))
+        return np.append(np.where(largest > 0, largest, 1.0), np.ones(self.problem.family.n_extra))
 
     def involved(self, directions: Array) -> Array:
         """A mask of the parameters that move along each column of ``directions``, (params, d)."""
         if not directions.size:
             return np.zeros(directions.shape, dtype=bool)
-        loadings = np.abs(directions) * self._sizes[:, None]
+        loadings = np.abs(directions) * self._scales[:, None]
         return loadings > _INVOLVED * loadings.max(axis=0)
 
     @cached_property
@@ -94,7 +93,7 @@ class Estimate:
         return np.concatenate([coefficients, self.problem.family.to_reported(theta[..., r:])], -1)
 
     def from_steps(self, steps: Array) -> Array:
-        """``theta`` plus ``steps``, (B, k), on statsmodels' scale, where cutpoints keep order."""
+        """``theta`` plus ``steps``, (B, k), added on the reported scale to keep cuts in order."""
         r, family = self.objective.rank, self.problem.family
         moved, extra = self.theta + steps, self.theta[r:]
         reported = family.to_reported(extra) + steps[:, r:] @ family.reported_jacobian(extra).T
@@ -103,11 +102,8 @@ class Estimate:
 
     def jacobian(self, theta: Array) -> Array:
         """The derivative of `reported`."""
-        (p, r), m = self.basis.shape, self.problem.family.n_extra
-        jacobian = np.zeros((p + m, r + m))
-        jacobian[:p, :r] = self.basis
-        jacobian[p:, r:] = self.problem.family.reported_jacobian(theta[r:])
-        return jacobian
+        extra = theta[self.basis.shape[1] :]
+        return linalg.block_diag(self.basis, self.problem.family.reported_jacobian(extra))
 
 
 def estimate(problem: Problem) -> Estimate:
@@ -125,20 +121,20 @@ def estimate(problem: Problem) -> Estimate:
     if fit.unidentified.all():
         raise _no_optimum(problem)
     aside = problem.take(np.setdiff1d(np.arange(problem.n), kept))
-    unbounded = _unbounded(aside, fit.null) + (0 if fit.unbounded is None else fit.unbounded)
+    unbounded = _unbounded(aside, fit.null)
+    if fit.unbounded is not None:
+        unbounded += fit.unbounded
     return replace(fit, unbounded=unbounded, n_separated=aside.n)
 
 
 def _no_optimum(problem: Problem, involved: Array | None = None) -> FitError:
     by = "" if involved is None else f" by {problem.named(involved)}"
+    advice = problem.family.flat_cause or (
+        "Drop or merge the covariates that predict the response perfectly, or choose another link."
+    )
     return FitError(
         f"The original fit has no finite optimum: the data are separated{by}, or the optimum lies "
-        "on the edge of the link's range. No standard error is meaningful. "
-        + (
-            problem.family.flat_cause
-            or "Drop or merge the covariates that predict the response perfectly, or choose "
-            "another link."
-        )
+        f"on the edge of the link's range. No standard error is meaningful. {advice}"
     )
 
 
@@ -158,6 +154,7 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
         raise FitError("Every column of the design is zero; add an intercept or a covariate.")
     objective = Objective(family, design, problem.offset, problem.weights, splits=splits)
     levels = Levels.of(objective, factors, problem.endog)
+    # The user's estimates in the new coordinates: a projection, since the design is orthonormal.
     eta[0] -= problem.offset
     start = np.append(objective.gradient(eta * weights / weights.sum()), extra)
     fit = Estimate(problem, objective, start, np.zeros((0, 0)), basis, null, levels)
@@ -172,20 +169,28 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
             "log for positive means."
         )
 
-    found = _optimum(objective, starts, y)
-    if not found.converged[0]:
+    optimum = _optimum(objective, starts, y)
+    if not optimum.converged[0]:
         raise _no_optimum(problem)
-    fit = replace(fit, theta=found.theta[0])
+    fit = replace(fit, theta=optimum.theta[0])
     if astray:
         start, problem = fit.theta, replace(problem, params=fit.reported(fit.theta))
         fit = replace(fit, problem=problem, astray=True)
-    flat = objective.without_traces(found.directions(0))
+    flat = objective.without_traces(optimum.directions(0))
     if flat.size:
         separated = _separated_along(fit, flat)
         if separated.any():
             return fit, separated
         fit = _at_limit(fit, flat, start)
-    return replace(fit, information=_information(fit)), separated
+
+    # The information is that of the rows where the likelihood is regular.
+    objective, endog = fit.objective, problem.endog
+    if family.n_extra:
+        eta, extra = objective.predictor(fit.theta)
+        irregular = family.irregular(endog, eta[:, 0], extra[0])
+        if irregular.any():
+            objective, endog = objective.take(~irregular), endog[~irregular]
+    return replace(fit, information=information_at_optimum(objective, fit.theta, endog)), separated
 
 
 def _starts(objective: Objective, start: Array, y: Array) -> tuple[list[Array], bool]:
@@ -204,34 +209,25 @@ def _starts(objective: Objective, start: Array, y: Array) -> tuple[list[Array], 
         second[: objective.rank] = (constant * shares) @ objective.design
         return [start, second], False
     second = np.append(objective.gradient(safe[0][:, None, None] * shares), safe[1])
-    given, fallback = objective.derivatives(np.stack([start, second]), np.vstack([y, y])).loss
-    astray = bool(np.isfinite(fallback) and not given <= fallback + y.size)
-    return [second] if astray else [start, second], astray
+    user_loss, safe_loss = objective.derivatives(np.stack([start, second]), np.vstack([y, y])).loss
+    if np.isfinite(safe_loss) and not user_loss <= safe_loss + y.size:
+        return [second], True
+    return [start, second], False
 
 
-def _optimum(objective: Objective, starts: list[Array], y: Array) -> Limits:
+def _optimum(objective: Objective, starts: list[Array], y: Array) -> Minima:
     """The minimum from the first start, or from the second if that one ends on a plateau.
 
     A mixture's loss is flat wherever one state has no chance, and statsmodels can stop there. Its
     Newton steps are undamped, and can also overshoot to where most means are zero.
     """
-    found = minimize(objective, starts[0], y)
-    if len(starts) == 1 or (found.converged[0] and not found.flat):
-        return found
-    other = minimize(objective, starts[1], y)
-    losses = objective.derivatives(np.vstack([found.theta, other.theta]), np.vstack([y, y])).loss
-    better = not found.converged[0] or losses[1] < losses[0] - _GAIN
-    return other if other.converged[0] and better else found
-
-
-def _information(fit: Estimate) -> Array:
-    """The observed information of the rows that are regular."""
-    objective, endog = fit.objective, fit.problem.endog
-    if objective.family.n_extra:
-        eta, extra = objective.predictor(fit.theta)
-        if (left_out := objective.family.irregular(endog, eta[:, 0], extra[0])).any():
-            objective, endog = objective.take(~left_out), endog[~left_out]
-    return information_at_optimum(objective, fit.theta, endog)
+    first = minimize(objective, starts[0], y)
+    if len(starts) == 1 or (first.converged[0] and not first.flat):
+        return first
+    second = minimize(objective, starts[1], y)
+    losses = objective.derivatives(np.vstack([first.theta, second.theta]), np.vstack([y, y])).loss
+    better = not first.converged[0] or losses[1] < losses[0] - _GAIN
+    return second if second.converged[0] and better else first
 
 
 def information_at_optimum(objective: Objective, theta: Array, endog: Array) -> Array:
@@ -243,15 +239,14 @@ def information_at_optimum(objective: Objective, theta: Array, endog: Array) -> 
     information, r = objective.information(theta, endog), objective.rank
     for j in r + np.flatnonzero(theta[r:] <= objective.family.extra_floor):
         information[j] = information[:, j] = 0
-        expected = objective.row_information(theta, endog) * objective.weights
-        information[j, j] = objective.gram(expected)[j, j]
+        information[j, j] = objective.expected_information(theta, endog)[j, j]
     return information
 
 
 def _separated_along(fit: Estimate, flat: Array) -> Array:
     """A mask of the rows that the directions ``flat``, (k, d), take to their extreme response.
 
-    It is empty if the rows that move still have something to say of other linear predictors.
+    It is empty if the rows that move still inform other linear predictors.
     """
     problem, objective = fit.problem, fit.objective
     if problem.family.implies_constant:
@@ -266,10 +261,11 @@ def _separated_along(fit: Estimate, flat: Array) -> Array:
     scores = np.abs(objective.row_scores(fit.theta, problem.endog)).max(axis=0)[0]
     involved = np.any(fit.involved(fit.jacobian(fit.theta) @ flat), axis=1)
     perfect = scores[moving].max(initial=0) < 1e-4 * max(1.0, scores.max())
-    partly = objective.splits and not flat[objective.rank :].any()
-    if not (problem.family.unitless and moving.any()) or not (
-        partly or (perfect and not involved.all())
-    ):
+    # Finite estimates remain if those rows are fitted perfectly and some parameter stays put, or
+    # if there are several predictors and no extra parameter diverges.
+    several = bool(objective.splits) and not flat[objective.rank :].any()
+    some_remain = several or (perfect and not involved.all())
+    if not (problem.family.unitless and moving.any() and some_remain):
         raise _no_optimum(problem, involved)
     return moving & perfect
 
@@ -281,19 +277,20 @@ def _at_limit(fit: Estimate, flat: Array, start: Array) -> Estimate:
     """
     objective, problem, r = fit.objective, fit.problem, fit.objective.rank
     values, vectors = np.linalg.eigh(objective.information(fit.theta, problem.endog)[:r, :r])
-    if (weak := np.abs(values) < _NEARLY_FLAT).sum() > flat.shape[1]:
+    weak = np.abs(values) < _NEARLY_FLAT
+    if weak.sum() > flat.shape[1]:
         flat = objective.without_traces(np.pad(vectors[:, weak], ((0, len(flat) - r), (0, 0))))
     smaller, theta, kept = objective.holding(fit.theta, flat)
     directions = fit.basis @ flat[:r]
     involved = np.any(fit.involved(fit.jacobian(fit.theta) @ flat), axis=1)
-    directions *= involved[: len(directions), None]
+    directions[~involved[: len(directions)]] = 0
     # Excess zeros can hide a mean count that runs to infinity, which any new response would show.
-    expected = objective.gram(objective.row_information(fit.theta, problem.endog) * problem.weights)
+    expected = objective.expected_information(fit.theta, problem.endog)
     if np.any(np.diag(flat.T @ expected @ flat) > values[-1] * np.sum(flat**2, axis=0)):
         raise _no_optimum(problem, involved)
     basis, null = in_row_space(fit.basis[:, kept], np.hstack([fit.null, directions]))
-    given = objective.gram(objective.row_information(start, problem.endog) * problem.weights)
-    information = flat.T @ given @ flat + _LEAST_INFORMATION * flat.T @ flat
+    at_start = objective.expected_information(start, problem.endog)
+    information = flat.T @ at_start @ flat + _LEAST_INFORMATION * flat.T @ flat
     unbounded = directions @ inverse(information) @ directions.T
     fit = replace(fit, objective=smaller, theta=theta, basis=basis, null=null, unbounded=unbounded)
     if fit.unidentified.all():

@@ -20,6 +20,7 @@ class StatsmodelsStart:
     bread: Array
     fit: Callable[[Array, Array, Array, Array, Array], Array]
     dtype = np.float64
+    batched = False
 
     def attempt(
         self, y: Array, multipliers: Array | None, offsets: Array | None
@@ -38,5 +39,5 @@ class StatsmodelsStart:
             objective.derivatives(at, y, multipliers, offsets) for at in (centre, theta)
         )
         # statsmodels' steps are undamped, and can overshoot to where no derivative is left.
-        theta[~(after.loss <= before.loss + before.slack)] = self.centre
+        theta[~(after.loss <= before.loss + before.rounding)] = self.centre
         return theta, before.score @ self.bread, np.zeros(len(y), dtype=bool)

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, combine_codes, spans
+from ..arrays import Array, combine_codes, indicators
 from ..problem import Problem
 from .objective import Objective
 
@@ -33,22 +33,10 @@ def candidate_factors(problem: Problem) -> list[Array]:
     return factors
 
 
-def _dummy_columns(exog: Array) -> Array:
-    """The positions of the columns that hold both 0 and 1, and nothing else."""
-    head = exog[:256]
-    binary = ((head == 0) | (head == 1)).all(axis=0)
-    for j in np.flatnonzero(binary & head.all(axis=0)):
-        binary[j] = not exog[:, j].all()
-    at = np.flatnonzero(binary)
-    for rows in spans(len(exog), len(at)) if len(at) else ():
-        part = exog[rows].take(at, axis=1)
-        binary[at] &= ((part == 0) | (part == 1)).all(axis=0)
-    return np.flatnonzero(binary)
-
-
 def _disjoint_dummies(exog: Array) -> Array:
     """Codes from dummy columns, taken rarest first if they overlap none before; 0 for the rest."""
-    dummies = (exog != 0).T[_dummy_columns(exog)]
+    ones = exog == 1
+    dummies = ones.T[(ones | (exog == 0)).all(axis=0) & ~ones.all(axis=0)]
     codes, size = np.zeros(len(exog), dtype=np.intp), 0
     for j in np.argsort(dummies.sum(axis=1), kind="stable"):
         rows = np.flatnonzero(dummies[j])
@@ -78,13 +66,12 @@ class Levels:
         """
         n, extremes = len(objective.design), objective.family.extremes
         blocks = []
-        for codes in factors if extremes and not objective.splits else ():
-            fewest = np.min([np.bincount(codes, endog != extreme) for extreme in extremes], axis=0)
-            rows = np.flatnonzero((fewest < _SAFE_COUNT)[codes])
-            if len(rows):
-                levels = np.unique(codes[rows], return_inverse=True)[1]
-                entries = np.ones(len(rows)), (levels, rows)
-                blocks.append(sparse.csr_matrix(entries, (levels.max() + 1, n)))
+        if extremes and not objective.splits:
+            for codes in factors:
+                fewest = np.min([np.bincount(codes, endog != value) for value in extremes], axis=0)
+                at_risk = np.flatnonzero((fewest < _SAFE_COUNT) & (np.bincount(codes) > 0))
+                if len(at_risk):
+                    blocks.append(indicators(codes).tocsr()[at_risk])
         if not blocks:
             return cls(sparse.csr_matrix((0, n)), extremes)
         members, shares = sparse.vstack(blocks, "csr"), objective.weights / objective.weights.sum()
@@ -94,10 +81,10 @@ class Levels:
 
     def separated(self, y: Array, multipliers: Array | None = None) -> Array:
         """A mask, (B, n), of the rows in groups whose responses ``y`` are all at one extreme."""
+        if not self.members.shape[0]:
+            return np.zeros(y.shape, dtype=bool)
         pure = np.zeros((self.members.shape[0], len(y)), dtype=bool)
-        for extreme in self.extremes if len(pure) else ():
+        for extreme in self.extremes:
             off = y != extreme if multipliers is None else (y != extreme) & (multipliers > 0)
             pure |= self.members @ off.T.astype(float) == 0
-        if not pure.any():
-            return np.zeros(y.shape, dtype=bool)
         return np.ascontiguousarray((self.members.T @ pure.astype(float)).T > 0)

@@ -16,21 +16,22 @@ from .objective import Derivatives, Objective
 
 MAX_STEPS = 100
 #: No step moves the linear predictor further than this, in root mean square. With several
-#: predictors it may go as far again as it has come: a narrowly separated class has far to go.
+#: predictors it may be as long as the way from the start, since a narrowly separated class has
+#: large coefficients.
 _LONGEST = 8.0
 #: A direction with less than this share of the largest information is lost in rounding.
 _SINGULAR = 1e-11
 #: A direction has diverged once its rows have less than this share of a typical row's
 #: information. The other coefficients are then about this close to their limit.
 _DIVERGED = 1e-9
-#: A direction without information is at rest if its score is within this factor of the least
-#: information. Heavy-tailed links need the margin; a row on the wrong side exceeds it by far.
-_AT_REST = 1e5
-#: After this many steps along a flat direction that is not at rest, the loss has no minimum.
+#: A flat direction is stationary if its score is within this factor of the least information.
+#: Heavy-tailed links need the margin; a row on the wrong side exceeds it by far.
+_STATIONARY = 1e5
+#: After this many steps along a flat direction that is not stationary, the loss has no minimum.
 _MAX_SLIDES = 6
 
 
-class Limits(NamedTuple):
+class Minima(NamedTuple):
     """Where B minimisations ended, and the directions along which each one's loss is flat.
 
     Those are the levels of the design's factor that ``empty``, (B, F), marks, and for fit b the
@@ -45,12 +46,12 @@ class Limits(NamedTuple):
     def directions(self, b: int) -> Array:
         """All the flat directions of fit ``b``, (k, d)."""
         levels = np.flatnonzero(self.empty[b])
-        axes = np.arange(self.theta.shape[1])[:, None] == levels
-        return np.hstack([axes, self.flat[b]]) if b in self.flat else 1.0 * axes
+        axes = (np.arange(self.theta.shape[1])[:, None] == levels).astype(float)
+        return np.hstack([axes, self.flat[b]]) if b in self.flat else axes
 
 
 class _Step(NamedTuple):
-    """Newton steps (B, k); flat directions as in `Limits`; whether any of those has a slope."""
+    """Newton steps (B, k); flat directions as in `Minima`; whether any of those has a slope."""
 
     step: Array
     empty: Array
@@ -59,18 +60,14 @@ class _Step(NamedTuple):
 
 
 def newton(
-    objective: Objective,
-    start: Array,
-    y: Array,
-    multipliers: Array | None = None,
-    tolerance: float = 1e-6,
+    objective: Objective, start: Array, y: Array, tolerance: float = 1e-6
 ) -> tuple[Array, Array]:
     """Minimise the loss of each row of ``y``, (B, n), from ``start``, (k,) or (B, k).
 
     Returns the last iterates, and whether each reached an optimum that is finite and unique.
     """
-    found = minimize(objective, start, y, multipliers, tolerance=tolerance, limits=False)
-    return found.theta, found.converged
+    minima = minimize(objective, start, y, tolerance=tolerance, limits=False)
+    return minima.theta, minima.converged
 
 
 def minimize(
@@ -82,7 +79,7 @@ def minimize(
     tolerance: float = 1e-6,
     limits: bool = True,
     steps: int = MAX_STEPS,
-) -> Limits:
+) -> Minima:
     """Minimise the loss of each row of ``y``, (B, n), as far as it has a minimum.
 
     Under quasi-separation the information along the diverging directions falls by a constant
@@ -98,62 +95,73 @@ def minimize(
         unit = float(np.sqrt(np.mean(objective.predictor(theta[0])[0] ** 2))) or 1.0
     one_step = family.linear and objective.ridge is None
 
-    now = objective.derivatives(theta, y, multipliers, offsets)
-    found = Limits(theta, np.zeros(count, dtype=bool), np.zeros(now.diagonal.shape, dtype=bool), {})
-    floor = _least_information(objective, now, limits)
-    step, length, slides = np.zeros_like(theta), np.ones(count), np.zeros(count)
+    current = objective.derivatives(theta, y, multipliers, offsets)
+    converged, empty = np.zeros(count, dtype=bool), np.zeros(current.diagonal.shape, dtype=bool)
+    flat: dict[int, Array] = {}
+    # Information below this floor counts as none.
+    floor = np.full(count, 1e-300)
+    if limits and family.unitless:
+        # A row with one event is informative however large the counts of the others are.
+        floor += _DIVERGED * np.minimum(_diagonal(current).mean(axis=1), objective.weights.sum())
+
+    step, damping, slides = np.zeros_like(theta), np.ones(count), np.zeros(count)
     active, singular = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
     moved = np.arange(count)
     for _ in range(steps):
-        finite = np.isfinite(now.loss + now.diagonal.sum(axis=1) + now.rest.sum(axis=(1, 2)))
-        active &= finite
-        moved = moved[finite[moved]]
+        total = current.loss + current.diagonal.sum(axis=1) + current.rest.sum(axis=(1, 2))
+        active &= np.isfinite(total)
+        moved = moved[active[moved]]
+
+        # The fits whose last step was accepted get a new one, which ends them if it is short.
         if len(moved):
-            here = now if len(moved) == count else Derivatives(*(part[moved] for part in now))
-            floor[moved] = np.maximum(floor[moved], _SINGULAR * _largest(here))
-            if family.n_extra:
-                resting = (theta[moved, r:] <= family.extra_floor) & (here.score[:, r:] < 0)
-                here = _holding(here, resting)
+            here = current if len(moved) == count else Derivatives(*(a[moved] for a in current))
+            floor[moved] = np.maximum(floor[moved], _SINGULAR * _diagonal(here).max(axis=1))
+            on_bound = (theta[moved, r:] <= family.extra_floor) & (here.score[:, r:] < 0)
+            if on_bound.any():
+                here = _holding_extras(here, on_bound)
             new = _newton_step(here, floor[moved], singular[moved])
             step[moved], singular[moved] = new.step, False
             singular[moved[list(new.flat)]] = True
-            slides[moved] += new.sliding
-            stuck = slides[moved] > _MAX_SLIDES
-            if not limits:
+            slides[moved[new.sliding]] += 1
+            if limits:
+                stuck = slides[moved] > _MAX_SLIDES
+            else:
                 stuck = new.sliding | singular[moved] | new.empty.any(axis=1)
             size = np.linalg.norm(new.step, axis=1) / unit
             done = ~(stuck | new.sliding) & ((size < tolerance) | one_step)
             theta[moved[done]] += new.step[done]
-            found.converged[moved[done]] = True
-            found.empty[moved[done]] = new.empty[done]
-            found.flat.update({int(moved[b]): null for b, null in new.flat.items() if done[b]})
+            converged[moved[done]], empty[moved[done]] = True, new.empty[done]
+            flat.update({int(moved[b]): null for b, null in new.flat.items() if done[b]})
             active[moved[done | stuck]] = False
-            if not active.any():
-                break
-            come = np.linalg.norm((theta - start)[moved], axis=1) * bool(objective.splits)
-            longest = np.maximum(_LONGEST, come / unit)
-            length[moved] = np.minimum(1.0, longest / np.maximum(size, 1e-300))
-        active &= length > 1e-8
+            longest = np.full(len(moved), _LONGEST)
+            if objective.splits:
+                longest = np.maximum(longest, np.linalg.norm((theta - start)[moved], axis=1) / unit)
+            damping[moved] = np.minimum(1.0, longest / np.maximum(size, 1e-300))
+
+        # Backtracking: a step is accepted if the loss does not rise, and otherwise shortened.
+        active &= damping > 1e-8
         at = np.flatnonzero(active)
         if not len(at):
             break
-        trial = theta[at] + length[at, None] * step[at]
+        trial = theta[at] + damping[at, None] * step[at]
         trial[:, r:] = np.maximum(trial[:, r:], family.extra_floor)
         there = objective.derivatives(trial, *subset(active, y, multipliers, offsets))
-        better = there.loss <= now.loss[at] + now.slack[at]
-        moved = at[better]
-        theta[moved] = trial[better]
-        for store, values in zip(now, there, strict=True):
-            store[moved] = values[better]
-        length[at[~better]] /= 3
+        accepted = there.loss <= current.loss[at] + current.rounding[at]
+        moved = at[accepted]
+        theta[moved] = trial[accepted]
+        for stored, values in zip(current, there, strict=True):
+            stored[moved] = values[accepted]
+        damping[at[~accepted]] /= 3
+
     theta[:, r:] = np.maximum(theta[:, r:], family.extra_floor)
     if family.bounded:
         # The last step is taken untried, and next to a boundary it can cross it.
         for rows in spans(y.shape[1], count):
             eta, extra = objective.predictor(theta, rows)
-            eta[0] += 0.0 if offsets is None else offsets[:, rows]
-            found.converged[:] &= np.isfinite(family.moments(eta, extra)[1]).all(axis=1)
-    return found
+            if offsets is not None:
+                eta[0] += offsets[:, rows]
+            converged &= np.isfinite(family.moments(eta, extra)[1]).all(axis=1)
+    return Minima(theta, converged, empty, flat)
 
 
 def subset(
@@ -170,30 +178,16 @@ def subset(
 
 
 def _diagonal(at: Derivatives) -> Array:
+    """The absolute diagonal of the information, (B, k)."""
     return np.abs(np.hstack([at.diagonal, np.einsum("bii->bi", at.rest)]))
 
 
-def _largest(at: Derivatives) -> Array:
-    return _diagonal(at).max(axis=1)
-
-
-def _least_information(objective: Objective, start: Derivatives, limits: bool) -> Array:
-    """The information, (B,), below which a direction has diverged."""
-    if not (limits and objective.family.unitless):
-        return np.full(len(start.loss), 1e-300)
-    # A row with one event is informative however large the counts of the others are.
-    typical = np.minimum(_diagonal(start).mean(axis=1), objective.weights.sum())
-    return _DIVERGED * typical + 1e-300
-
-
-def _holding(at: Derivatives, resting: Array) -> Derivatives:
-    """Derivatives under which the extra parameters that are ``resting``, (B, m), do not move."""
-    if not resting.any():
-        return at
+def _holding_extras(at: Derivatives, on_bound: Array) -> Derivatives:
+    """Derivatives under which the extra parameters that are ``on_bound``, (B, m), do not move."""
     held: Array = np.zeros(at.score.shape, dtype=bool)
-    held[:, -resting.shape[1] :] = resting
+    held[:, -on_bound.shape[1] :] = on_bound
     score, held = np.where(held, 0.0, at.score), held[:, at.diagonal.shape[1] :]
-    diagonal = np.eye(held.shape[1]) * _largest(at)[:, None, None]
+    diagonal = np.eye(held.shape[1]) * _diagonal(at).max(axis=1)[:, None, None]
     rest = np.where(held[:, :, None] | held[:, None, :], diagonal, at.rest)
     return at._replace(score=score, cross=at.cross * ~held[:, None, :], rest=rest)
 
@@ -218,11 +212,13 @@ def _newton_step(at: Derivatives, floor: Array, singular: Array) -> _Step:
     step, flat = np.empty_like(score), {}
     regular = ~singular
     try:
+        # This raises unless every eigenvalue is above the floor.
         np.linalg.cholesky(schur[regular] - floor[regular, None, None] * np.eye(score.shape[1]))
         step[regular] = np.linalg.solve(schur[regular], score[regular, :, None])[:, :, 0]
     except np.linalg.LinAlgError:
         regular[:] = False
     if not regular.all():
+        # Step by the absolute eigenvalues, and leave out the stationary flat directions.
         hard = np.flatnonzero(~regular)
         values, vectors = np.linalg.eigh(schur[hard])
         along = (score[hard, None, :] @ vectors)[:, 0]
@@ -238,8 +234,11 @@ def _newton_step(at: Derivatives, floor: Array, singular: Array) -> _Step:
 
 
 def _reciprocal(curvature: Array, score: Array, floor: Array) -> tuple[Array, Array, Array]:
-    """1 / |curvature|, (B, d), but 0 where held; the mask of those; whether any fit slides."""
+    """1 / |curvature|, (B, d), but 0 along directions that are flat and stationary.
+
+    Also returns the mask of those, and which fits, (B,), have a flat direction with a slope.
+    """
     floor, curvature = floor[:, None], np.abs(curvature)
     flat = curvature <= floor
-    held = flat & (np.abs(score) <= _AT_REST * floor)
-    return ~held / np.maximum(curvature, floor), held, np.any(flat & ~held, axis=1)
+    held = flat & (np.abs(score) <= _STATIONARY * floor)
+    return np.where(held, 0, 1 / np.maximum(curvature, floor)), held, np.any(flat & ~held, axis=1)

@@ -23,10 +23,6 @@ from .factor import Factor
 
 Rows = Array | slice
 ALL = slice(None)
-#: The relative rounding error of a sum of losses. A step may raise the loss by this much.
-_LOSS_ROUNDING = 1e-11
-#: A predictor with less than this share of a flat direction takes no part in it.
-_TRACE = 1e-2
 
 
 class Derivatives(NamedTuple):
@@ -37,7 +33,7 @@ class Derivatives(NamedTuple):
     """
 
     loss: Array
-    slack: Array
+    rounding: Array
     score: Array
     diagonal: Array
     cross: Array
@@ -70,7 +66,7 @@ class Objective:
     ridge: Array | None = None
     #: The columns at which the second and later predictors begin.
     splits: tuple[int, ...] = ()
-    #: What coefficients that are `holding` their place add to the predictors, (L, n).
+    #: What the coefficients that `holding` has fixed add to the predictors, (L, n).
     held: Array | None = None
 
     @property
@@ -87,6 +83,11 @@ class Objective:
         """The factor with many levels that the design of a single predictor begins with."""
         return None if self.splits else Factor.leading(self.design)
 
+    @property
+    def n_levels(self) -> int:
+        """The number of columns that `factor` holds."""
+        return 0 if self.factor is None else self.factor.size
+
     def take(self, rows: Rows) -> Objective:
         """The same model on some of the rows."""
         return replace(
@@ -98,28 +99,30 @@ class Objective:
         )
 
     def without_traces(self, flat: Array) -> Array:
-        """Unit directions ``flat``, (k, d), less the traces that they leave on other predictors.
+        """Unit directions ``flat``, (k, d), with each predictor's part zeroed if it is under 1%.
 
-        Those come from the few rows that have not yet reached their limit.
+        Such traces come from the few rows that have not yet reached their limit.
         """
         flat = flat.copy()
-        for at in (*self.columns, slice(self.rank, None)) if self.splits else ():
-            flat[at] *= np.linalg.norm(flat[at]) > _TRACE
+        if self.splits:
+            for at in (*self.columns, slice(self.rank, None)):
+                if np.linalg.norm(flat[at]) <= 0.01:
+                    flat[at] = 0
         return flat
 
     def holding(self, theta: Array, flat: Array) -> tuple[Objective, Array, Array]:
-        """The model in which ``theta`` cannot move along ``flat``, (k, d), where the loss is flat.
+        """The model in which ``theta`` is fixed along ``flat``, (k, d), where the loss is flat.
 
-        Any d columns that the directions need can be spared, since the others then span all that
-        the loss can see. Also returns ``theta`` in that model, and a mask of the columns it keeps.
+        It drops d columns that those directions involve, since the others span all that the loss
+        depends on. Also returns ``theta`` in that model, and a mask of the columns that it keeps.
         """
-        spared = linalg.qr(flat[: self.rank].T, mode="r", pivoting=True)[1][: flat.shape[1]]
-        along = flat @ np.linalg.solve(flat[spared], theta[spared])
-        kept = ~np.isin(np.arange(self.rank), spared)
+        dropped = linalg.qr(flat[: self.rank].T, mode="r", pivoting=True)[1][: flat.shape[1]]
+        fixed = flat @ np.linalg.solve(flat[dropped], theta[dropped])
+        kept = ~np.isin(np.arange(self.rank), dropped)
         splits = tuple(int(kept[:split].sum()) for split in self.splits)
-        held = self._linear(along[None], ALL)[:, 0]
+        held = self._linear(fixed[None], ALL)[:, 0]
         smaller = replace(self, design=self.design[:, kept], splits=splits, held=held)
-        return smaller, np.delete(theta - along, spared), kept
+        return smaller, np.delete(theta - fixed, dropped), kept
 
     def parts(self, rows: Rows = ALL) -> tuple[Factor | None, list[tuple[slice, Array]]]:
         """Some rows of the design: its factor, and each predictor's place and dense columns."""
@@ -216,9 +219,10 @@ class Objective:
         ``multipliers`` of the weights and ``offsets`` to add, if given, are (B, n) too.
         """
         (count, k), n = theta.shape, len(self.design)
-        size = 0 if self.factor is None else self.factor.size
+        size = self.n_levels
         shapes = (), (), (k,), (size,), (size, k - size), (k - size, k - size)
         total = Derivatives(*(np.zeros((count, *shape)) for shape in shapes))
+        # The work goes in cache-sized tiles. A factor's sparse products need all the rows at once.
         if self.factor is None:
             width = max(count * (self.family.n_predictors + self.family.n_extra // 4), 4)
             tiles = [(ALL, rows) for rows in spans(n, width, TILE // 2)]
@@ -236,55 +240,57 @@ class Objective:
             self._accumulate(part, y[fits, rows], eta, extra, weights, rows)
         if self.ridge is not None:
             at = slice(self.rank - len(self.ridge), self.rank)
-            dense, pull = slice(at.start - size, at.stop - size), theta[:, at] @ self.ridge
-            total.loss[:] += (pull * theta[:, at]).sum(axis=1) / 2
-            total.score[:, at] -= pull
+            dense, gradient = slice(at.start - size, at.stop - size), theta[:, at] @ self.ridge
+            total.loss[:] += (gradient * theta[:, at]).sum(axis=1) / 2
+            total.score[:, at] -= gradient
             total.rest[:, dense, dense] += self.ridge
         return total
 
     def _accumulate(
         self, total: Derivatives, y: Array, eta: Array, extra: Array, weights: Array, rows: Rows
     ) -> None:
-        factor, blocks = self.parts(rows)
-        size = 0 if factor is None else factor.size
-        q = self.rank - size
-        places = [slice(at.start - size, at.stop - size) for at, _ in blocks]
+        """Add the terms of ``rows`` to ``total``."""
+        (factor, blocks), size, r = self.parts(rows), self.n_levels, self.rank
         terms = self.family.terms(y, eta, extra, weights)
-        losses, scores, curvature = (values * weights for values in terms[:3])
+        losses, curvature = terms.loss * weights, terms.curvature * weights
         total.loss[:] += losses.sum(axis=1)
-        total.slack[:] += _LOSS_ROUNDING * np.abs(losses, out=losses).sum(axis=1)
-        for a, (at, x) in enumerate(blocks):
-            total.score[:, at] += scores[a] @ x
-            for b, (_, z) in enumerate(blocks[: a + 1]):
-                grams = _grams(curvature[a, b], x, z)
-                total.rest[:, places[a], places[b]] += grams
-                if b < a:
-                    total.rest[:, places[b], places[a]] += grams.transpose(0, 2, 1)
+        total.rounding[:] += 1e-11 * np.abs(losses, out=losses).sum(axis=1)
+        total.score[:, :r] += self.gradient(terms.score * weights, rows)
+
+        in_rest = [slice(at.start - size, at.stop - size) for at, _ in blocks]
+        for b, a in combinations_with_replacement(range(len(blocks)), 2):
+            grams = _grams(curvature[a, b], blocks[a][1], blocks[b][1])
+            total.rest[:, in_rest[a], in_rest[b]] += grams
+            if a != b:
+                total.rest[:, in_rest[b], in_rest[a]] += grams.transpose(0, 2, 1)
+        q = r - size
         if factor is not None:
-            total.score[:, :size] += factor.totals(scores[0])
             diagonal, cross = factor.grams(curvature[0, 0])
             total.diagonal[:] += diagonal
             total.cross[..., :q] += cross
+
         if terms.extra_score is not None:
-            total.score[:, self.rank :] += (terms.extra_score * weights).sum(axis=2).T
-            mixed = terms.cross * weights
-            for a, (_, x) in enumerate(blocks):
-                total.rest[:, q:, places[a]] += (mixed[:, a] @ x).transpose(1, 0, 2)
-            total.rest[:, :q, q:] = total.rest[:, q:, :q].transpose(0, 2, 1)
+            total.score[:, r:] += (terms.extra_score * weights).sum(axis=2).T
+            mixed = np.stack([self.gradient(each, rows) for each in terms.cross * weights], axis=2)
+            total.cross[..., q:] += mixed[:, :size]
+            total.rest[:, :q, q:] += mixed[:, size:]
+            total.rest[:, q:, :q] += mixed[:, size:].transpose(0, 2, 1)
             total.rest[:, q:, q:] += np.asarray(terms.block)
-            if factor is not None:
-                total.cross[..., q:] += np.stack([factor.totals(c[0]) for c in mixed], axis=2)
 
     def evaluate(
         self, theta: Array, y: Array, multipliers: Array | None = None
     ) -> tuple[Array, Array, Array, Array]:
         """Loss (B,), its rounding error (B,), score (B, k) and observed information (B, k, k)."""
-        found = self.derivatives(theta, y, multipliers)
-        return found.loss, found.slack, found.score, found.information()
+        derivatives = self.derivatives(theta, y, multipliers)
+        return derivatives.loss, derivatives.rounding, derivatives.score, derivatives.information()
 
     def information(self, theta: Array, y: Array) -> Array:
         """The observed information of one fit."""
-        return self.evaluate(theta[None], y[None])[3][0]
+        return self.derivatives(theta[None], y[None]).information()[0]
+
+    def expected_information(self, theta: Array, y: Array) -> Array:
+        """Its positive semi-definite stand-in, from `row_information`."""
+        return self.gram(self.row_information(theta, y) * self.weights)
 
 
 def _grams(weights: Array, x: Array, z: Array) -> Array:
@@ -295,5 +301,6 @@ def _grams(weights: Array, x: Array, z: Array) -> Array:
         return (weights @ products).reshape(len(weights), p, q)
     if x is z and weights.min() >= 0:
         # BLAS computes only half of a matrix's product with itself.
-        return np.stack([(root := x * w[:, None]).T @ root for w in np.sqrt(weights)])
+        roots = (x * w[:, None] for w in np.sqrt(weights))
+        return np.stack([root.T @ root for root in roots])
     return np.stack([(x.T * w) @ z for w in weights])

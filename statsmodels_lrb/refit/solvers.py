@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from ..arrays import Array, inverse, spans
 from .batched import SharedHessian
 from .estimate import Estimate
 from .fallback import StatsmodelsStart
-from .levels import Levels
-from .newton import Limits, minimize, subset
+from .newton import Minima, minimize, subset
 from .objective import Objective
-
-#: Newton's method takes refits in groups that hold about this many numbers in each array.
-_GROUP = 1 << 20
 
 
 class Refits(NamedTuple):
@@ -48,15 +45,15 @@ class Refits(NamedTuple):
 
 @dataclass(frozen=True)
 class Solver:
-    """Refits responses that scatter about ``centre``: quickly if it can, else by Newton's method.
+    """Refits replicates whose estimates lie around ``centre``.
 
     It holds plain arrays, and can be pickled.
     """
 
     estimate: Estimate
     centre: Array
+    #: Tried first. What it leaves unsettled goes to Newton's method.
     quick: SharedHessian | StatsmodelsStart
-    levels: Levels
     #: The derivative of statsmodels' parameters in ``theta``, (parameters, k).
     jacobian: Array
     #: Which parameters move with each level of the design's factor, (parameters, F).
@@ -67,24 +64,19 @@ class Solver:
         return self.estimate.objective
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> DTypeLike:
         """The precision in which responses are best given."""
         return np.float64 if self.objective.family.fine_response else self.quick.dtype
 
     @property
     def batched(self) -> bool:
         """Whether a refit's rounding depends on the others in its batch, and each costs little."""
-        return isinstance(self.quick, SharedHessian)
+        return self.quick.batched
 
-    @property
-    def linear(self) -> bool:
-        """Whether an estimate is linear in the responses, so that `refit_linear` serves."""
-        return self.batched and self.objective.family.linear
-
-    def refit_linear(self, tiles: Iterable[tuple[slice, Array]]) -> Refits:
-        """`refit` for responses that come some rows at a time, and are never held whole."""
+    def refit_linear(self, tiles: Iterable[tuple[slice, Array]], count: int) -> Refits:
+        """`refit` for a linear model's ``count`` responses, which come some rows at a time."""
         assert isinstance(self.quick, SharedHessian)
-        first = self.quick.first_steps(tiles)
+        first = self.quick.step_from_tiles(np.zeros((1, len(self.centre))), tiles, count)
         diverged = np.zeros((len(first), len(self.jacobian)), dtype=bool)
         failed = np.asarray(np.isnan(first).any(axis=1))
         return Refits(self.centre + first, first, diverged, failed, np.zeros_like(failed))
@@ -104,28 +96,30 @@ class Solver:
         if not lost.all():
             data = subset(~lost, y, multipliers, offsets)
             theta[~lost], first[~lost], settled[~lost] = self.quick.attempt(*data)
-        rest = np.flatnonzero(~settled)
-        size = 0 if self.objective.factor is None else self.objective.factor.size
-        for part in spans(len(rest), y.shape[1] + theta.shape[1] * (theta.shape[1] - size), _GROUP):
-            at = rest[part]
+
+        # Newton's method takes the rest in groups of about a million numbers an array.
+        unsettled, (n, k) = np.flatnonzero(~settled), (y.shape[1], theta.shape[1])
+        for part in spans(len(unsettled), n + k * (k - self.objective.n_levels), 1 << 20):
+            at = unsettled[part]
             data = subset(np.isin(np.arange(len(y)), at), y, multipliers, offsets)
-            found = self._minimize(theta[at], *data)
-            # A response far in a tail can be beyond the quick score, though not beyond Newton's.
-            moves = np.nan_to_num(found.theta - self.centre)
+            minima = self._minimize(theta[at], *data)
+            # A response far in a tail can overflow the quick score, though not Newton's.
+            moves = np.nan_to_num(minima.theta - self.centre)
             first[at] = np.where(np.isfinite(first[at]), first[at], moves)
-            theta[at], diverged[at] = self._finite(found, self.centre + first[at])
+            theta[at], diverged[at] = self._finite(minima, self.centre + first[at])
         failed = ~lost & np.isnan(theta).any(axis=1)
         return Refits(theta, first, diverged, failed, lost)
 
     def _minimize(
         self, start: Array, y: Array, multipliers: Array | None, offsets: Array | None
-    ) -> Limits:
+    ) -> Minima:
+        """Newton's method, without the rows of levels that are separated."""
         objective, y = self.objective, y.astype(float, copy=False)
-        separated = self.levels.separated(y, multipliers)
+        separated = self.estimate.levels.separated(y, multipliers)
         if separated.any():
             multipliers = ~separated if multipliers is None else multipliers * ~separated
         if objective.factor is not None and self.batched and not objective.family.bounded:
-            start[:, : objective.factor.size] += self._level_shifts(y, multipliers, offsets)
+            start[:, : objective.n_levels] += self._level_shifts(y, multipliers, offsets)
         # The last step squares the error, but one diverging row makes steps of only 1 / sqrt(n).
         tolerance = min(1e-4, 0.02 / np.sqrt(y.shape[1])) if objective.family.unitless else 1e-6
         return minimize(objective, start, y, multipliers, offsets, tolerance)
@@ -148,18 +142,18 @@ class Solver:
         shifts = (observed - expected) * totals / factor.totals(weights * factor.values)
         return np.where(np.isfinite(shifts), shifts, 0.0)
 
-    def _finite(self, found: Limits, linear: Array) -> tuple[Array, Array]:
+    def _finite(self, minima: Minima, linear: Array) -> tuple[Array, Array]:
         """Estimates that equal ``linear`` along flat directions, and the parameters those move."""
-        theta, size = found.theta, found.empty.shape[1]
-        theta[:, :size] = np.where(found.empty, linear[:, :size], theta[:, :size])
-        diverged = (self.level_parameters @ found.empty.T.astype(float)).T > 0
-        for b, flat in found.flat.items():
+        theta, size = minima.theta, minima.empty.shape[1]
+        theta[:, :size] = np.where(minima.empty, linear[:, :size], theta[:, :size])
+        diverged = (self.level_parameters @ minima.empty.T.astype(float)).T > 0
+        for b, flat in minima.flat.items():
             theta[b] += flat @ np.linalg.solve(flat.T @ flat, (linear[b] - theta[b]) @ flat)
             moved = self.jacobian @ self.objective.without_traces(flat)
             diverged[b] |= self.estimate.involved(moved).any(axis=1)
-        hopeless = diverged.any(axis=1) & (diverged | self.estimate.unidentified).all(axis=1)
+        no_limit = diverged.any(axis=1) & (diverged | self.estimate.unidentified).all(axis=1)
         extra = self.objective.family.to_reported(theta[:, self.objective.rank :])
-        theta[hopeless | ~found.converged | ~np.isfinite(extra).all(axis=1)] = np.nan
+        theta[no_limit | ~minima.converged | ~np.isfinite(extra).all(axis=1)] = np.nan
         return theta, diverged
 
 
@@ -171,7 +165,7 @@ def make_solver(
     Parameters
     ----------
     centre : ndarray, (k,)
-        Where the refits gather.
+        The mean of the refits, roughly.
     information, covariance : ndarray, (k, k)
         The mean observed information at ``centre``, and roughly the refits' covariance.
     probe : ndarray, (1, n)
@@ -184,6 +178,5 @@ def make_solver(
     else:
         quick = StatsmodelsStart(objective, centre, bread, problem.fallback)
     jacobian = estimate.jacobian(centre)
-    size = 0 if objective.factor is None else objective.factor.size
-    moved = sparse.csr_matrix(estimate.involved(jacobian[:, :size]), dtype=float)
-    return Solver(estimate, centre, quick, estimate.levels, jacobian, moved)
+    moved = sparse.csr_matrix(estimate.involved(jacobian[:, : objective.n_levels]), dtype=float)
+    return Solver(estimate, centre, quick, jacobian, moved)

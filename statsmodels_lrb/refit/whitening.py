@@ -34,10 +34,9 @@ def whiten(exog: Array, weights: Array, factors: list[Array] | None = None) -> W
     """
     shares = weights / weights.sum()
     for codes in sorted(factors or [], key=lambda codes: -codes.max()):
-        if codes.max() >= MIN_LEVELS and (found := _absorbing(exog, shares, codes)):
-            return found
-    basis, null = _directions(exog, shares)
-    basis, null = in_row_space(basis, null)
+        if codes.max() >= MIN_LEVELS and (whitened := _absorbing(exog, shares, codes)):
+            return whitened
+    basis, null = in_row_space(*_directions(exog, shares))
     return Whitened(exog @ basis, basis, null)
 
 
@@ -64,6 +63,7 @@ def _directions(exog: Array, shares: Array, norms: Array | None = None) -> tuple
     if p == 0:
         return np.zeros((0, 0)), np.zeros((0, 0))
     root = np.sqrt(shares)[:, None]
+    # The QR factor of the stacked factors of blocks of rows, which fit the cache.
     pieces = [np.linalg.qr(exog[s] * root[s], mode="r") for s in spans(len(exog), 1, 2048 + 8 * p)]
     triangle = np.linalg.qr(np.vstack(pieces), mode="r")
     norms = np.linalg.norm(triangle, axis=0) if norms is None else norms
@@ -75,7 +75,7 @@ def _directions(exog: Array, shares: Array, norms: Array | None = None) -> tuple
 
 
 def _cleaned(null: Array) -> Array:
-    """Without the rounding error that would tie other coefficients to the null space."""
+    """``null`` without the rounding error that would tie other coefficients to the null space."""
     return np.where(np.abs(null) > 1e-11, null, 0.0)
 
 
@@ -95,6 +95,7 @@ def _absorbing(exog: Array, shares: Array, codes: Array) -> Whitened | None:
     """
     n, p = exog.shape
     _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
+    # ``table`` holds each level's values in the columns that are constant within levels.
     table, constant = exog[first], np.ones(p, dtype=bool)
     for rows in spans(n, p):
         constant &= (exog[rows] == table[codes[rows]]).all(axis=0)
@@ -111,13 +112,13 @@ def _absorbing(exog: Array, shares: Array, codes: Array) -> Whitened | None:
     totals = np.bincount(level, shares[rows_in])
     within = exog[:, ~constant]
     norms = np.sqrt(shares @ within**2)
-    means = (
-        sparse.csr_matrix((shares[rows_in] / totals[level], (level, rows_in)), (size, n)) @ within
-    )
+    averaging = sparse.csr_matrix((shares[rows_in] / totals[level], (level, rows_in)), (size, n))
+    means = averaging @ within
     within[rows_in] -= means[level]
     inner, inner_null = _directions(within, shares, norms)
 
     def coefficients(of_levels: Array, of_others: Array) -> Array:
+        """Directions among the levels and among the demeaned columns, in terms of ``exog``."""
         joined = np.zeros((p, of_levels.shape[1] + of_others.shape[1]))
         joined[constant] = np.hstack([of_levels, -inverse @ (means @ of_others)])
         joined[~constant, of_levels.shape[1] :] = of_others
