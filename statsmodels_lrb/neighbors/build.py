@@ -1,13 +1,15 @@
-"""From a space to neighbourhoods: ties, radius and kernel."""
+"""Algorithm 1, line 2: each row's neighbourhood, with ties, a radius and a kernel."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .. import progress
 from ..arrays import Array, combine_codes, spans
@@ -24,14 +26,6 @@ _TIE = 1e-7
 #: Among many rows a few distances agree by chance. Below this share that is not worth unequal
 #: draw probabilities.
 _CHANCE_TIES = 1e-3
-#: Points tried before a search by radius. Each costs one pass over the rows; the search itself
-#: would take seconds to reach the limit on pairs.
-_PROBES = 16
-#: A search by radius first looks this far, and any search that falls short `_GROWTH` times as far.
-_FIRST_LOOK, _GROWTH = 32, 3
-#: To bound the work, it stops at `_TIED_SIZES` sizes and `_TIED_EXTRA` more points, or at
-#: `_TIED_PAIRS` pairs. The points then found to be tied at the edge stand for the rest.
-_TIED_SIZES, _TIED_EXTRA, _TIED_PAIRS = 8, 64, 4_000_000
 
 KERNELS: dict[str, Callable[[Array], Array]] = {
     "uniform": np.ones_like,
@@ -53,10 +47,11 @@ class Rule:
 
     @property
     def plain(self) -> bool:
+        """Whether it is simply the nearest rows, all with one weight."""
         return self.kernel == "uniform" and self.radius is None
 
 
-class _Found(NamedTuple):
+class _Donors(NamedTuple):
     """Some points, their donor points, (points, width), and the draw probabilities if unequal."""
 
     points: Array
@@ -77,42 +72,41 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
         return Neighborhoods.of_groups(np.zeros(n, dtype=np.intp))
     cells = space.cells()
     point, first = find_points(space.coordinates, cells)
-    counts = np.bincount(point)
+    counts, n_points = np.bincount(point), len(first)
     if rule.plain and counts.min() >= min(rule.size, rule.enough):
         return Neighborhoods.of_groups(point)
-    too_many = len(first) * min(rule.size, len(first)) > MAX_ENTRIES
-    if too_many and not rule.plain:
-        raise _too_large(rule)
-    searches = list(regions(space, cells, first, counts, rule.size, join=not too_many))
-    if rule.radius is not None:
-        widest = max(_most_within(region, rule.radius, space.exponent) for region in searches)
-        if len(first) * widest > 2 * MAX_ENTRIES:
+
+    if n_points * min(rule.size, n_points) > MAX_ENTRIES:
+        if not rule.plain:
             raise _too_large(rule)
+        with progress.stage("Neighbours", n_points, "point"):
+            box = _boxes(list(regions(space, cells, first, counts, rule.size)), counts, rule.size)
+        return Neighborhoods.of_groups(box[point], exact=False)
 
-    def search(region: Region) -> list[_Found]:
-        return list(_search(region, counts, rule, space.exponent))
+    searches = list(regions(space, cells, first, counts, rule.size, join=True))
+    separate = [region for region in searches if region.cells is None]
+    if rule.radius is not None:
+        for region in separate:
+            if n_points * _most_within(region, rule.radius, space.exponent) > 2 * MAX_ENTRIES:
+                raise _too_large(rule)
 
-    with progress.stage("Neighbours", len(first), "point"):
-        if too_many:
-            return Neighborhoods.of_groups(_boxes(searches, counts, rule.size)[point], exact=False)
-        # One large region is shared among the threads, and many small ones are dealt out.
-        large = [len(region.queries) > len(first) / 4 for region in searches]
-        pieces = [search(region) for region, alone in zip(searches, large, strict=True) if alone]
-        pieces += thread_map(
-            search, [r for r, alone in zip(searches, large, strict=True) if not alone]
-        )
-    index, probability = _tables([found for piece in pieces for found in piece], len(first), rule)
-    exact = all(r.cells is not None or is_exact(r.coordinates, space.exponent) for r in searches)
-    return Neighborhoods(point, index, probability, exact)
+    # A large region uses all the threads itself, and small ones get a thread each.
+    search = partial(_search, counts=counts, rule=rule, exponent=space.exponent)
+    large = [region for region in searches if len(region.queries) > n_points / 4]
+    small = [region for region in searches if len(region.queries) <= n_points / 4]
+    with progress.stage("Neighbours", n_points, "point"):
+        pieces = list(chain(*map(search, large), *thread_map(search, small)))
+    exact = all(is_exact(region.coordinates, space.exponent) for region in separate)
+    return Neighborhoods(point, *_tables(pieces, n_points, rule), exact)
 
 
-def _tables(pieces: list[_Found], count: int, rule: Rule) -> tuple[Array, Array | None]:
-    """The donors and draw probabilities of all ``count`` points, padded to one width."""
-    width = max(found.donors.shape[1] for found in pieces)
-    if count * width > 2 * MAX_ENTRIES:
+def _tables(pieces: list[_Donors], n_points: int, rule: Rule) -> tuple[Array, Array | None]:
+    """The donors and draw probabilities of all the points, padded to one width."""
+    width = max(piece.donors.shape[1] for piece in pieces)
+    if n_points * width > 2 * MAX_ENTRIES:
         raise _too_large(rule)
-    equal = all(found.probability is None and found.donors.shape[1] == width for found in pieces)
-    index = np.zeros((count, width), dtype=np.int32)
+    equal = all(piece.probability is None and piece.donors.shape[1] == width for piece in pieces)
+    index = np.zeros((n_points, width), dtype=np.int32)
     probability = None if equal else np.zeros(index.shape)
     for points, donors, own in pieces:
         index[points, : donors.shape[1]] = donors
@@ -122,15 +116,14 @@ def _tables(pieces: list[_Found], count: int, rule: Rule) -> tuple[Array, Array 
 
 
 def _most_within(region: Region, radius: float, exponent: float) -> int:
-    """A lower bound on the largest neighbourhood of this radius, from a few of the points."""
-    if region.cells is not None:
-        return 1
+    """A lower bound on the largest neighbourhood of this radius, from 16 of the points.
+
+    Each costs one pass over the rows. The search would take seconds to reach the limit on pairs.
+    """
     coordinates = region.coordinates
-    probes = coordinates[region.queries[:: -(-len(region.queries) // _PROBES)]]
-    metric = (
-        {"metric": "chebyshev"} if exponent == np.inf else {"metric": "minkowski", "p": exponent}
-    )
-    return max(int((cdist([probe], coordinates, **metric) <= radius).sum()) for probe in probes)
+    probes = coordinates[region.queries[:: math.ceil(len(region.queries) / 16)]]
+    distances = (np.linalg.norm(coordinates - probe, exponent, axis=1) for probe in probes)
+    return max(int(np.sum(distance <= radius)) for distance in distances)
 
 
 def _too_large(rule: Rule) -> OptionError:
@@ -152,94 +145,100 @@ def _boxes(searches: list[Region], counts: Array, size: int) -> Array:
         progress.advance(len(points))
         return np.where(members < 0, -1, points[members])
 
-    # The last entry takes the spare places.
-    box, made = np.empty(len(counts) + 1, dtype=np.intp), 0
+    # The padding, -1, is written to an extra last entry.
+    box, n_boxes = np.empty(len(counts) + 1, dtype=np.intp), 0
     for members in thread_map(divide, searches):
-        box[members] = made + np.arange(len(members))[:, None]
-        made += len(members)
+        box[members] = n_boxes + np.arange(len(members))[:, None]
+        n_boxes += len(members)
     box = box[:-1]
-    lonely = np.bincount(box, counts)[box] < 2
-    box[lonely] = box[np.argmin(lonely)]
+    # A row that is alone in its box joins the first box that has more.
+    alone = np.bincount(box, counts)[box] < 2
+    box[alone] = box[np.argmin(alone)]
     return combine_codes([box], len(box))
 
 
-def _search(region: Region, counts: Array, rule: Rule, exponent: float) -> Iterator[_Found]:
-    """The neighbourhoods of a region's queries, looking further where no edge is yet in sight."""
-    total, counts, points = (
-        len(region.points),
-        counts[region.points],
-        region.points.astype(np.int32),
-    )
+def _search(region: Region, counts: Array, rule: Rule, exponent: float) -> list[_Donors]:
+    """The neighbourhoods of a region's queries. ``counts`` are the rows at every point."""
+    n_points, counts, pieces = len(region.points), counts[region.points], []
     if region.cells is not None:
         sizes = np.minimum(rule.size, np.bincount(region.cells, counts)[region.cells]).astype(int)
-        for part in spans(total, _GROWTH * _FIRST_LOOK):
+        for part in spans(n_points, 96):
             queries = region.queries[part]
-            index, distance = within_cells(region.coordinates, region.cells, queries, exponent)
-            yield from _cut(points, counts, queries, index, distance, sizes[queries], rule, True)[0]
-        return
+            nearby = within_cells(region.coordinates, region.cells, queries, exponent)
+            pieces += _select(region, counts, queries, nearby, sizes[queries], rule, final=True)[0]
+        return pieces
+
     size = min(rule.size, int(counts.sum()))
-    most = max(size + _TIED_EXTRA // 4, min(_TIED_SIZES * size + _TIED_EXTRA, _TIED_PAIRS // total))
-    most = total if rule.radius is not None else min(total, most)
-    # An eighth more than the size sees the end of most ties, and saves a second search.
-    queries, k = region.queries, size + 1 + size // 8 if rule.radius is None else _FIRST_LOOK
+    if rule.radius is None:
+        # An eighth more than the size sees the end of most ties, and saves a second search. To
+        # bound the work, the tied points among the ``most`` nearest stand for any beyond them.
+        k = size + 1 + size // 8
+        most = min(n_points, max(size + 16, min(8 * size + 64, 4_000_000 // n_points)))
+    else:
+        k, most = 32, n_points
+    queries = region.queries
     while len(queries):
         k = min(k, most)
         if k * len(queries) > 3 * MAX_ENTRIES:
             raise _too_large(rule)
-        index, distance = nearest(region.coordinates, queries, k, exponent)
+        nearby = nearest(region.coordinates, queries, k, exponent)
         sizes = np.full(len(queries), size)
-        found, queries = _cut(points, counts, queries, index, distance, sizes, rule, k == most)
-        yield from found
-        k *= _GROWTH
+        complete, queries = _select(region, counts, queries, nearby, sizes, rule, final=k == most)
+        pieces += complete
+        k *= 3
+    return pieces
 
 
-def _cut(
-    points: Array,
+def _select(
+    region: Region,
     counts: Array,
     queries: Array,
-    index: Array,
-    distance: Array,
+    nearby: tuple[Array, Array],
     sizes: Array,
     rule: Rule,
     final: bool,
-) -> tuple[list[_Found], Array]:
-    """Neighbourhoods of ``sizes`` rows from the nearest points, and the queries that need more.
+) -> tuple[list[_Donors], Array]:
+    """Neighbourhoods of ``sizes`` rows, and the queries whose edge lies beyond the points searched.
 
-    ``index`` and ``distance``, (queries, k), are in rising order. If ``final``, none needs more.
+    ``nearby`` holds positions and distances, (queries, k), nearest first. If the search is
+    ``final``, every query gets a neighbourhood from them.
     """
-    size = int(sizes.max())
+    index, distance = nearby
+    points, size = region.points.astype(np.int32), int(sizes.max())
     if rule.plain and counts.max() == 1 and sizes.min() == size:
-        beyond = distance[:, size : size + 1] <= distance[:, size - 1 : size] * (1 + _TIE)
-        if np.count_nonzero(beyond) < _CHANCE_TIES * len(queries):
-            return [_Found(points[queries], points.take(index[:, :size]), None)], queries[:0]
-    own, found, left = counts[queries], [], []
-    sizes = np.where(own >= rule.enough, np.minimum(own, sizes), sizes)
+        tied = distance[:, size : size + 1] <= distance[:, size - 1 : size] * (1 + _TIE)
+        if np.count_nonzero(tied) < _CHANCE_TIES * len(queries):
+            return [_Donors(points[queries], points.take(index[:, :size]), None)], queries[:0]
+
+    sizes = np.where(counts[queries] >= rule.enough, np.minimum(counts[queries], sizes), sizes)
+    pieces, incomplete = [], []
     for part in spans(*index.shape):
-        held = np.where(distance[part] < np.inf, counts.take(index[part]), 0)
-        reached = np.argmax(held.cumsum(axis=1) >= sizes[part, None], axis=1)
-        edge = np.maximum(distance[part][np.arange(len(held)), reached], rule.radius or 0.0)
+        n_rows = np.where(distance[part] < np.inf, counts.take(index[part]), 0)
+        last = np.argmax(n_rows.cumsum(axis=1) >= sizes[part, None], axis=1)
+        edge = np.maximum(distance[part][np.arange(len(last)), last], rule.radius or 0.0)
         done = (distance[part, -1] > edge * (1 + _TIE)) | final
-        left.append(queries[part][~done])
+        incomplete.append(queries[part][~done])
         if done.any():
             probability = _draw_probabilities(
-                distance[part][done], held[done], edge[done, None], sizes[part][done, None], rule
+                distance[part][done], n_rows[done], edge[done, None], sizes[part][done, None], rule
             )
             donors = points.take(index[part, : probability.shape[1]][done])
-            found.append(_Found(points[queries[part][done]], donors, probability))
-    return found, np.concatenate(left)
+            pieces.append(_Donors(points[queries[part][done]], donors, probability))
+    return pieces, np.concatenate(incomplete)
 
 
 def _draw_probabilities(
     distance: Array, counts: Array, edge: Array, size: Array, rule: Rule
 ) -> Array:
     """Each donor point's probability: rows tied at the edge share the places that are left."""
-    mass = counts * (distance <= edge * (1 + _TIE)).astype(float)
+    mass = np.where(distance <= edge * (1 + _TIE), counts, 0.0)
     width = np.flatnonzero(mass.any(axis=0))[-1] + 1
     mass, distance = mass[:, :width], distance[:, :width]
     if rule.radius is None:
-        tied = mass * (distance >= edge * (1 - _TIE))
+        tied = np.where(distance >= edge * (1 - _TIE), mass, 0.0)
         mass -= tied
-        mass += tied * ((size - mass.sum(axis=1, keepdims=True)) / tied.sum(axis=1, keepdims=True))
+        places_left = size - mass.sum(axis=1, keepdims=True)
+        mass += tied * (places_left / tied.sum(axis=1, keepdims=True))
     if rule.kernel != "uniform":
         # The bandwidth lies a little past the edge, so that the last neighbour still counts.
         bandwidth = edge * (1 + 1 / np.maximum(mass.sum(axis=1, keepdims=True) - 1, 1))

@@ -7,11 +7,6 @@ import numpy as np
 from ..arrays import Array, spans
 from ..threads import thread_map
 
-#: Keeps a position computed in single precision below the end of its row.
-_INSIDE = 1 - 2.0**-21
-#: Alias tables are built for this many rows at a time, which fit a core's cache.
-_ALIAS_ROWS = 4096
-
 
 def random_bits(rng: np.random.Generator, count: int, width: int) -> Array:
     """Uniform 32-bit integers, (count, width), two from each word of the generator."""
@@ -29,8 +24,8 @@ def below(rng: np.random.Generator, count: int, width: int, limit: int | Array) 
 class Choice:
     """Draws a column for rows of a table, with the given ``probability``, (rows, width).
 
-    None means equal probabilities. Rows that hold two values, as ties at a neighbourhood's edge
-    make them, are drawn by inverting their distribution function. Any others go by Walker's alias
+    None means equal probabilities. Ties at a neighbourhood's edge give rows of only two distinct
+    probabilities, which are drawn by inversion. Any other table is drawn from by Walker's alias
     method (Vose 1991, IEEE Transactions on Software Engineering 17, 972-975).
     """
 
@@ -39,11 +34,11 @@ class Choice:
         self.lines = self.alias = None
         if probability is None:
             return
-        lines = [_two_lines(probability[rows]) for rows in spans(len(probability), width)]
+        lines = [_quantile_lines(probability[rows]) for rows in spans(len(probability), width)]
         if all(part.size for part in lines):
             self.lines = np.hstack(lines)
         else:
-            parts = list(spans(len(probability), 1, _ALIAS_ROWS))
+            parts = list(spans(len(probability), 1, 4096))
             tables = thread_map(lambda rows: _alias_table(probability[rows]), parts)
             self.alias = [np.concatenate(pieces) for pieces in zip(*tables, strict=True)]
 
@@ -59,42 +54,46 @@ class Choice:
             at = below(rng, len(rows), count, self.width)
         else:
             # Each operation is rounded once, as IEEE 754 lays down, so every CPU agrees.
-            ends, slopes = self.lines.take(rows, axis=1).reshape(2, 2, -1, 1)
-            first = random_bits(rng, len(rows), count).view(np.int32).astype(np.float32)
-            first += np.float32(2**31)
-            second = first * slopes[1]
-            second += ends[1]
-            first *= slopes[0]
-            first += ends[0]
+            intercepts, slopes = self.lines.take(rows, axis=1).reshape(2, 2, -1, 1)
+            uniform = random_bits(rng, len(rows), count).view(np.int32).astype(np.float32)
+            uniform += np.float32(2**31)
+            first, second = uniform * slopes[0], uniform * slopes[1]
+            first += intercepts[0]
+            second += intercepts[1]
             # Processors convert to 32 bits several times faster, and no table is too long for it.
             at = np.maximum(first, second, out=first).astype(np.int32)
         if self.alias is not None:
-            (keep, jump), entry = self.alias, at + rows[:, None] * self.width
-            at += (random_bits(rng, len(rows), count) >= keep.take(entry)) * jump.take(entry)
+            keep, jump = self.alias
+            entry = at + rows[:, None] * self.width
+            rejected = random_bits(rng, len(rows), count) >= keep.take(entry)
+            at += rejected * jump.take(entry)
         at += (rows * self.width if starts is None else starts).astype(at.dtype)[:, None]
         return at
 
 
-def _two_lines(probability: Array) -> Array:
+def _quantile_lines(probability: Array) -> Array:
     """The quantile functions of rows that run p, ..., p, q, ..., q, 0, ..., with p >= q.
 
     With m positive entries, the column at upper-tail probability v is the whole part of
-    max((1 - v) / p, m - v / q). Returns both lines' values at 0 and then their slopes in 2^32 v,
+    max((1 - v) / p, m - v / q). Returns both lines' intercepts and then their slopes in 2^32 v,
     (4, rows); or an empty array if some row has another form.
     """
     used = np.count_nonzero(probability, axis=1)
     high, low = probability[:, 0], probability[np.arange(len(used)), used - 1]
     columns = np.arange(probability.shape[1])
     leading = np.count_nonzero(probability > high[:, None] * (1 - 1e-9), axis=1)
-    steps = np.where(columns < leading[:, None], high[:, None], low[:, None])
-    if np.abs(steps * (columns < used[:, None]) - probability).max() > 1e-9 or np.any(low <= 0):
+    pattern = np.where(columns < leading[:, None], high[:, None], low[:, None])
+    pattern[columns >= used[:, None]] = 0
+    if np.abs(pattern - probability).max() > 1e-9 or np.any(low <= 0):
         return np.zeros(0)
-    lines = [_INSIDE / high, _INSIDE * used, -(2.0**-32) / high, -(2.0**-32) / low]
+    # This keeps a column computed in single precision below the end of its row.
+    inside = 1 - 2.0**-21
+    lines = [inside / high, inside * used, -(2.0**-32) / high, -(2.0**-32) / low]
     return np.array(lines, dtype=np.float32)
 
 
 def _alias_table(probability: Array) -> tuple[Array, Array]:
-    """For each column, the 32-bit probability of keeping it, and the way to its alias."""
+    """For each column, the 32-bit probability of keeping it, and the offset to its alias."""
     n, width = probability.shape
     order = np.argsort(probability, axis=1, kind="stable")
     mass = np.take_along_axis(probability, order, axis=1) * width
@@ -107,8 +106,7 @@ def _alias_table(probability: Array) -> tuple[Array, Array]:
         spent = spare < 1 - 1e-12
         filled = np.where(spent, high, low)
         own = np.where(spent, spare, mass[rows, low])
-        high = high - spent
-        low = low + ~spent
+        high, low = np.where(spent, high - 1, high), np.where(spent, low, low + 1)
         spare = np.where(spent, mass[rows, high], spare) - (1 - own)
         column = order[rows, filled]
         keep[rows, column], jump[rows, column] = own, order[rows, high] - column

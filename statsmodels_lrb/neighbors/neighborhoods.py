@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, evenly_spread, rounded, spans, stable_order
+from ..arrays import Array, evenly_spread, indicators, rounded, spans, stable_order
 from ..threads import thread_map
 from .draws import Choice, below
 
@@ -24,15 +24,21 @@ class Neighborhoods:
 
     A row at point s draws point ``index[s, j]`` with ``probability[s, j]`` (None: all equal), and
     then any of its rows alike as the donor. A million rows in four cells need four points.
+    ``exact`` is false if the search for neighbours was approximate.
     """
 
     def __init__(
         self, point: Array, index: Array, probability: Array | None, exact: bool = True
     ) -> None:
-        self.point, self.index, self.probability, self.exact = point, index, probability, exact
+        self.point, self.index, self.exact = point, index, exact
+        self.equal = probability is None
+        if probability is None:
+            probability = np.broadcast_to(1 / index.shape[1], index.shape)
+        self.probability = probability
+        # The rows at point s are members[starts[s] : starts[s] + counts[s]].
+        self.members = stable_order(point).astype(np.int32)
         self.counts = np.bincount(point)
         self.starts = np.cumsum(self.counts) - self.counts
-        self.members = stable_order(point).astype(np.int32)
         self.tied = len(self.counts) < len(point)
 
     @classmethod
@@ -46,28 +52,23 @@ class Neighborhoods:
         A search lists them by distance. Among equal distances rounding then decides, and with it
         a covariate's units would decide which donor a random number picks.
         """
-        if self.probability is None:
+        if self.equal:
             self.index.sort(axis=1)
             return
         for points in spans(*self.index.shape):
             index, probability = self.index[points], self.probability[points]
-            # A kernel's weights carry the rounding of the distances.
-            coarse = np.maximum(rounded(probability, 1.0), 2.0**-32 * (probability > 0))
+            # A kernel's weights carry the rounding error of the distances, so they are rounded.
+            coarse = np.where(probability > 0, np.maximum(rounded(probability, 1.0), 2.0**-32), 0.0)
             order = np.argsort(index - (coarse * 2.0**32).astype(np.int64) * len(self.index))
             coarse = np.take_along_axis(coarse, order, axis=1)
             index[:] = np.take_along_axis(index, order, axis=1)
             probability[:] = coarse / coarse.sum(axis=1, keepdims=True)
 
-    def _probabilities(self) -> Array:
-        if self.probability is None:
-            return np.broadcast_to(1 / self.index.shape[1], self.index.shape)
-        return self.probability
-
     @cached_property
     def _point_sizes(self) -> Array:
-        if self.probability is None and not self.tied:
+        if self.equal and not self.tied:
             return np.full(len(self.index), self.index.shape[1])
-        return (self.counts[self.index] * (self._probabilities() > 0)).sum(axis=1)
+        return (self.counts[self.index] * (self.probability > 0)).sum(axis=1)
 
     @property
     def sizes(self) -> Array:
@@ -85,147 +86,127 @@ class Neighborhoods:
         """The number of donors that `listing` gives for each row."""
         return int(self._point_sizes.max()) if self.listable else SPACED
 
-    @property
-    def lengths(self) -> Array:
-        """For each row, the number of entries in `listing` after which there is only padding."""
-        return self.sizes if self.tied and self.listable else np.full(len(self.point), self.width)
-
     def collision(self) -> Array:
         """Each row's sum of squared draw probabilities."""
-        if self.probability is None and not self.tied:
+        if self.equal and not self.tied:
             return 1 / self.sizes
-        return (self._probabilities() ** 2 / self.counts[self.index]).sum(axis=1)[self.point]
+        return (self.probability**2 / self.counts[self.index]).sum(axis=1)[self.point]
 
     def mean(self, values: Array) -> Array:
         """Each row's expectation of ``values``, (n, c), over its donors."""
-        if self.tied:
-            n = len(values)
-            entries = (np.ones(n), self.members, np.append(self.starts, n))
-            by_point = sparse.csr_matrix(entries, shape=(len(self.counts), n)) @ values
-            by_point /= self.counts[:, None]
-        else:
-            by_point = values.take(self.members, axis=0)
+        point_means = indicators(self.point) @ values / self.counts[:, None]
 
         def average(points: slice) -> Array:
             index = self.index[points]
             pointers = np.arange(len(index) + 1, dtype=np.int32) * index.shape[1]
-            entries = (self._probabilities()[points].ravel(), index.ravel(), pointers)
-            return sparse.csr_matrix(entries, shape=(len(index), len(by_point))) @ by_point
+            entries = (self.probability[points].ravel(), index.ravel(), pointers)
+            return sparse.csr_matrix(entries, shape=(len(index), len(self.index))) @ point_means
 
-        parts = list(spans(len(self.index), self.index.shape[1], 1 << 19))
+        parts = list(spans(*self.index.shape, 1 << 19))
         return np.concatenate(thread_map(average, parts)).take(self.point, axis=0)
 
     def share_above(self, values: Array, cuts: Array) -> Array:
         """Each row's probability of drawing a value above each of its own ``cuts``, (m, n)."""
-        n, probabilities = len(values), self._probabilities()
-        shares = np.empty(cuts.shape)
+        n, shares = len(values), np.empty(cuts.shape)
         if self.tied:
-            # One sorted key holds every point's values in order.
+            # Keys in order of point and then rank, so that a search counts a point's lower values.
             order = np.argsort(values)
             ordered = values[order]
             keys = np.sort(self.point[order] * (n + 1) + np.arange(n))
         else:
-            ordered = values[self.members]
+            point_values = values[self.members]
 
         def fill(part: slice) -> None:
             rows = self.members[part]
-            index, chance = self.index[self.point[rows]], probabilities[self.point[rows]]
+            index, probability = self.index[self.point[rows]], self.probability[self.point[rows]]
             for share, cut in zip(shares, cuts[:, rows], strict=True):
                 if self.tied:
                     rank = np.searchsorted(ordered, cut, side="right")[:, None]
                     at = np.searchsorted(keys, index.astype(np.int64) * (n + 1) + rank)
                     above = 1 - (at - self.starts[index]) / self.counts[index]
                 else:
-                    above = ordered.take(index) > cut[:, None]
-                share[rows] = np.einsum("ij,ij->i", above, chance)
+                    above = point_values.take(index) > cut[:, None]
+                share[rows] = np.einsum("ij,ij->i", above, probability)
 
         thread_map(fill, list(spans(n, self.index.shape[1], 1 << 17)))
         return np.clip(shares, 0.0, 1.0)
 
-    def sorted_by(self, values: Array) -> Array | None:
-        """The ``members`` for `listing` when ``values`` are drawn; None if it needs none."""
-        return None if self.listable else np.lexsort((values, self.point))
+    def sorted_by(self, values: Array) -> Array:
+        """The ``members`` to list donors from, when it is their ``values`` that are drawn.
 
-    def listing(self, rows: slice, members: Array | None = None) -> tuple[Array, Array | None]:
-        """The donors of some rows, (rows, width), and their probabilities (None: equal).
-
-        Unless `listable`, an evenly spaced sample of ``members``, which is `members` with each
-        point sorted by what is drawn. Its phase varies from row to row, so that every donor
-        counts in the total.
+        Where donors are sampled, sorting each point's rows by value stratifies the sample.
         """
-        point = self.point[rows]
-        index = self.index[point]
-        if not self.tied:
-            equal = self.probability is None
-            return self.members.take(index), None if equal else self._probabilities()[point]
-        probabilities, counts = self._probabilities()[point], self.counts.take(index)
-        members = self.members if members is None else members
-        if self.listable:
-            counts = (counts * (probabilities > 0)).ravel()
-            entry = np.repeat(np.arange(len(counts)), counts)
-            at = (
-                np.arange(len(entry))
-                + (self.starts[index.ravel()] - counts.cumsum() + counts)[entry]
-            )
-            listed = np.arange(self.width) < self._point_sizes[point, None]
-            donors = np.repeat(members[self.starts[index[:, :1]]], self.width, axis=1)
-            each = np.zeros(listed.shape)
-            donors[listed] = members.take(at)
-            each[listed] = (probabilities.ravel() / np.maximum(counts, 1)).take(entry)
-            return donors, each
-        marks = np.arange(SPACED) + evenly_spread(len(point), rows.start)[:, None]
-        ends = np.cumsum(probabilities, axis=1)
-        ends = SPACED * (ends / ends[:, -1:])
-        # A donor point gets as many of the marks as fall within its probability.
-        passed = np.clip(np.ceil(ends - marks[:, :1]), 0, SPACED).astype(np.intp)
-        entry = np.repeat(np.arange(ends.size), np.diff(passed, axis=1, prepend=0).ravel())
-        count = counts.take(entry)
-        within = 1 - (ends.take(entry) - marks.ravel()) / (SPACED * probabilities.take(entry))
-        at = self.starts[index].take(entry) + np.clip(
-            (within * count).astype(np.intp), 0, count - 1
-        )
-        return members.take(at).reshape(marks.shape), None
+        return self.members if self.listable else np.lexsort((values, self.point))
 
-    def weighted_listing(self, rows: Array, members: Array | None) -> tuple[Array, Array, Array]:
+    def listing(self, rows: slice, members: Array) -> tuple[Array, Array]:
+        """The donors of some rows and their probabilities, each (width, rows).
+
+        Unless `listable`, they are a systematic sample of ``members``; see `sorted_by`. Its start
+        varies from row to row, so that every donor counts in the total.
+        """
+        if self.tied and self.listable:
+            every_row = np.arange(*rows.indices(len(self.point)))
+            return self.weighted_listing(every_row, members)[:2]
+        point = self.point[rows]
+        index, probability = self.index[point], self.probability[point]
+        if not self.tied:
+            return members.take(index).T, probability.T
+
+        # The donor points divide the interval from 0 to SPACED by their probabilities, and each
+        # point's rows divide its part equally. The donors are those in whose parts the marks fall.
+        marks = np.arange(SPACED) + evenly_spread(len(point), rows.start)[:, None]
+        ends = np.cumsum(probability, axis=1)
+        ends = SPACED * (ends / ends[:, -1:])
+        marks_passed = np.clip(np.ceil(ends - marks[:, :1]), 0, SPACED).astype(np.intp)
+        entry = np.repeat(np.arange(ends.size), np.diff(marks_passed, axis=1, prepend=0).ravel())
+        fraction = 1 - (ends.take(entry) - marks.ravel()) / (SPACED * probability.take(entry))
+        donor_point = index.take(entry)
+        count = self.counts.take(donor_point)
+        within = np.clip((fraction * count).astype(np.intp), 0, count - 1)
+        donors = members.take(self.starts.take(donor_point) + within).reshape(marks.shape).T
+        return donors, np.broadcast_to(1 / SPACED, donors.shape)
+
+    def weighted_listing(self, rows: Array, members: Array) -> tuple[Array, Array, Array]:
         """Donors of ``rows``, the probability that each stands for, and its own; all (width, rows).
 
-        Unlike `listing`, it is exact for every donor whose probability is 1 / `LISTED` or more,
-        however large other rows' neighbourhoods are. A point of lighter donors is represented by
-        evenly spaced ``members``, which are as in `listing`.
+        It is exact for every donor whose probability is 1 / `LISTED` or more, however large other
+        rows' neighbourhoods are. A point of lighter donors is represented by a systematic sample
+        of its ``members``. Short lists are padded with the row itself, at probability 0.
         """
-        index, probabilities = self.index[self.point[rows]], self._probabilities()[self.point[rows]]
-        members, counts = self.members if members is None else members, self.counts.take(index)
-        taken = counts * (probabilities > 0)
+        index, probability = self.index[self.point[rows]], self.probability[self.point[rows]]
+        taken = np.where(probability > 0, self.counts.take(index), 0)
         if not self.listable:
-            taken = np.minimum(taken, np.ceil(LISTED * probabilities - 1e-9).astype(np.intp))
+            taken = np.minimum(taken, np.ceil(LISTED * probability - 1e-9).astype(np.intp))
         lengths = taken.sum(axis=1)
+
+        # For each listed donor: its entry in the flattened tables, and its place within its point.
         entry = np.repeat(np.arange(taken.size), taken.ravel())
-        place = np.arange(len(entry)) - (taken.cumsum() - taken.ravel())[entry]
-        place = place + np.repeat(evenly_spread(len(rows)), lengths)
-        count, marks = counts.take(entry), taken.take(entry)
-        listed = np.arange(lengths.max()) < lengths[:, None]
+        within = np.arange(len(entry)) - (taken.cumsum() - taken.ravel()).take(entry)
+        if not self.listable:
+            within = within + np.repeat(evenly_spread(len(rows)), lengths)
+            within = (within * self.counts[index].take(entry) / taken.take(entry)).astype(np.intp)
+
+        listed = np.arange(self.width if self.listable else lengths.max()) < lengths[:, None]
         donors = np.repeat(rows[:, None], listed.shape[1], axis=1)
-        donors[listed] = members[
-            self.starts[index].take(entry) + (place * count / marks).astype(int)
-        ]
-        chances, single = np.zeros((2, *listed.shape))
-        chances[listed] = probabilities.take(entry) / marks
-        single[listed] = probabilities.take(entry) / count
-        return donors.T, chances.T, single.T
+        donors[listed] = members.take(self.starts[index].take(entry) + within)
+        chances, own_chances = np.zeros((2, *listed.shape))
+        chances[listed] = (probability / np.maximum(taken, 1)).take(entry)
+        own_chances[listed] = (probability / self.counts[index]).take(entry)
+        return donors.T, chances.T, own_chances.T
 
     @cached_property
     def _choice(self) -> Choice:
-        return Choice(self.index.shape[1], self.probability)
+        return Choice(self.index.shape[1], None if self.equal else self.probability)
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
         """Donors for some rows in ``count`` replicates, (count, rows)."""
-        return np.ascontiguousarray(self.members.take(self.places(rng, count, rows)).T)
+        return np.ascontiguousarray(self.members.take(self.draw_positions(rng, count, rows)).T)
 
-    def places(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        """The same draw as positions in `members`, (rows, count)."""
+    def draw_positions(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
+        """The same draw as positions in `members`, (rows, count): a point, then one of its rows."""
         point = self.point[rows, None]
         if self.index.shape[1] > 1:
             point = self.index.take(self._choice.draw(rng, count, point[:, 0]))
-        at = below(rng, len(point), count, self.counts.take(point))
-        at += self.starts.take(point)
-        return at
+        positions = below(rng, len(point), count, self.counts.take(point))
+        positions += self.starts.take(point)
+        return positions

@@ -21,10 +21,10 @@ _FACTOR_GAP = 5
 
 @dataclass(frozen=True)
 class Region:
-    """Distinct ``points`` with their ``coordinates``, of which ``queries`` look among the rest.
+    """One search: among distinct ``points``, for the neighbours of those at positions ``queries``.
 
-    ``queries`` are positions in ``points``. If ``cells`` is given, it holds the points' codes in
-    rising order, and each looks only within its own cell.
+    If ``cells`` is given, it holds the points' codes in rising order, and each point is searched
+    for only within its own cell.
     """
 
     points: Array
@@ -35,8 +35,10 @@ class Region:
 
 def _split(codes: Array, among: Array) -> list[Array]:
     """The positions ``among``, grouped by their ``codes``."""
+    if not len(among):
+        return []
     order = among[np.argsort(codes[among], kind="stable")]
-    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else []
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
 
 def regions(
@@ -54,9 +56,9 @@ def regions(
         coordinates = np.zeros((len(first), 1))
     cells = cells[first]
     small = np.bincount(cells, counts)[cells] < min(size, SMALL_CELL)
-    bracket = np.searchsorted(_JOINED, np.bincount(cells))[cells]
-    joined = (bracket < len(_JOINED)) & join
-    for points in _split(bracket, np.flatnonzero(joined & ~small)):
+    size_class = np.searchsorted(_JOINED, np.bincount(cells))[cells]
+    joined = (size_class < len(_JOINED)) & join
+    for points in _split(size_class, np.flatnonzero(joined & ~small)):
         points = points[np.argsort(cells[points], kind="stable")]
         yield Region(points, coordinates[points], np.arange(len(points)), cells[points])
     for points in _split(cells, np.flatnonzero(~joined & ~small)):
@@ -64,6 +66,8 @@ def regions(
         yield Region(points, own, np.arange(len(points)))
     if not small.any():
         return
+
+    # Small cells search more widely, with the factors' scaled indicators as further coordinates.
     gap = _FACTOR_GAP * np.sqrt(coordinates.shape[1])
     columns = [coordinates]
     for factor in space.factors:

@@ -9,8 +9,6 @@ import numpy as np
 from ..arrays import Array, combine_codes, matrix_power, rounded, stable_order
 from ..problem import Variable
 
-_EXPONENTS = {"manhattan": 1.0}
-
 
 @dataclass(frozen=True)
 class Space:
@@ -19,7 +17,8 @@ class Space:
     coordinates: Array
     factors: list[Array]
     strata: Array | None
-    exponent: float = 2.0
+    #: Of the Minkowski distance.
+    exponent: float
 
     def cells(self) -> Array:
         """One code for each combination of stratum and factor levels."""
@@ -42,8 +41,9 @@ def make_space(
         rotation = rounded(matrix_power(columns @ columns.T / n, -0.5, floor=1e-10), 2.0**8)
         # Row by row in one order, since a matrix product may round equal rows differently.
         columns = np.stack([np.sum(columns * row[:, None], axis=0) for row in rotation])
-    exponent = _EXPONENTS.get(metric, 2.0) if isinstance(metric, str) else float(metric)
-    return Space(columns.T, [v.values for v in varying if v.factor], strata, exponent)
+    if isinstance(metric, str):
+        metric = 1 if metric == "manhattan" else 2
+    return Space(columns.T, [v.values for v in varying if v.factor], strata, float(metric))
 
 
 def find_points(coordinates: Array, cells: Array) -> tuple[Array, Array]:
@@ -60,11 +60,10 @@ def find_points(coordinates: Array, cells: Array) -> tuple[Array, Array]:
         order = order[stable_order(cells[order])]
     new = np.ones(len(coordinates), dtype=bool)
     new[1:] = (np.diff(key[order]) != 0) | (np.diff(cells[order]) != 0)
-    doubtful = np.flatnonzero(~new)
-    these, before, differ = order[doubtful], order[doubtful - 1], new[doubtful]
+    same_key = np.flatnonzero(~new)
+    rows, previous = order[same_key], order[same_key - 1]
     for column in coordinates.T:
-        differ |= column[these] != column[before]
-    new[doubtful] = differ
+        new[same_key] |= column[rows] != column[previous]
     point = np.empty(len(coordinates), dtype=np.intp)
     point[order] = np.cumsum(new) - 1
     return point, order[new]

@@ -1,17 +1,18 @@
-"""Replicates in batches, each with its own random stream, on any joblib backend."""
+"""Algorithm 1, lines 3 and 8: B replicates and their refits, in batches on any joblib backend."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .. import seeds
 from ..arrays import Array
 from ..parallel import run_batches
-from ..progress import progress_bar
+from ..progress import refit_bar
 from ..refit.solvers import Refits, Solver
 from ..threads import computing
 from .sampler import Replicates, Sampler
@@ -23,9 +24,10 @@ _BATCH_SIZES = ((512, 512), (2048, 256), (32_768, 128), (262_144, 32), (2_097_15
 
 @dataclass(frozen=True)
 class Batches:
-    """The data of replicates. Batch sizes depend on the number of rows alone.
+    """The data of replicates. Each batch has its own random stream.
 
-    So a replicate is the same however many are asked for, and whoever computes it.
+    Batch sizes depend on the number of rows alone, so a replicate is the same however many are
+    asked for, and whichever worker computes it.
     """
 
     sampler: Sampler
@@ -38,14 +40,11 @@ class Batches:
                 return size
         return 2
 
-    def batch(self, number: int, dtype: Any = np.float64) -> Replicates:
-        rng = seeds.stream(self.seed, seeds.REPLICATES, number)
-        return self.sampler.batch(rng, self.batch_size, dtype)
+    def rng(self, number: int) -> np.random.Generator:
+        return seeds.stream(self.seed, seeds.REPLICATES, number)
 
-    def tiles(self, number: int) -> Iterator[tuple[slice, Array]]:
-        """The responses of `batch`, some rows at a time."""
-        rng = seeds.stream(self.seed, seeds.REPLICATES, number)
-        return self.sampler.tiles(rng, self.batch_size)
+    def batch(self, number: int, dtype: DTypeLike = np.float64) -> Replicates:
+        return self.sampler.batch(self.rng(number), self.batch_size, dtype)
 
     def sample(self, count: int = 1) -> Replicates:
         """``count`` data sets that are none of the replicates."""
@@ -74,26 +73,28 @@ class Job:
 
 
 def refit_batch(job: Job, number: int) -> Refits:
-    """The refits of one batch."""
-    wanted = min(job.batches.batch_size, job.n_boot - number * job.batches.batch_size)
-    # The fast path's rounding depends on the whole batch; the slow path's does not.
-    solved = slice(None if job.solver.batched else wanted)
+    """Draw one batch of replicates, and refit each: Algorithm 1, lines 4 to 8."""
+    batches, solver, size = job.batches, job.solver, job.batches.batch_size
+    wanted = slice(job.n_boot - number * size)
     with computing():
-        if job.solver.linear and job.batches.sampler.streams:
-            refits = job.solver.refit_linear(job.batches.tiles(number))
+        if not solver.batched:
+            return solver.refit(*batches.batch(number, solver.dtype).take(wanted))
+        # A refit's rounding depends on the others in its batch, so all of the batch is refitted.
+        if solver.objective.family.linear and batches.sampler.streams:
+            refits = solver.refit_linear(batches.sampler.tiles(batches.rng(number), size), size)
         else:
-            data = job.batches.batch(number, job.solver.dtype)
-            refits = job.solver.refit(*data.take(solved))
-    return Refits(*(part[:wanted] for part in refits))
+            refits = solver.refit(*batches.batch(number, solver.dtype))
+    return Refits(*(part[wanted] for part in refits))
 
 
 def refit_all(
     batches: Batches, solver: Solver, n_boot: int, n_jobs: int | None, progress: bool | str
 ) -> Refits:
-    """The refits of every replicate."""
-    job, count, done = Job(batches, solver, n_boot), -(-n_boot // batches.batch_size), []
-    with progress_bar(progress, n_boot) as report:
-        for refits in run_batches(refit_batch, job, count, n_jobs, batches.sampler.n):
+    """The refits of every replicate: the loop of Algorithm 1, line 3."""
+    job, n_batches = Job(batches, solver, n_boot), math.ceil(n_boot / batches.batch_size)
+    done = []
+    with refit_bar(progress, n_boot) as bar:
+        for refits in run_batches(refit_batch, job, n_batches, n_jobs, batches.sampler.n):
             done.append(refits)
-            report(min(n_boot, len(done) * batches.batch_size))
+            bar.add(len(refits.theta))
     return Refits(*(np.concatenate(parts) for parts in zip(*done, strict=True)))

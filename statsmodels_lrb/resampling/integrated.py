@@ -42,20 +42,20 @@ def integrated_meat(
 
         sum w_j (m_j - m)(m_j - m)' + sum w_j (1 - w_j) V_j,        m = sum w_j m_j.
     """
-    count = 1 if residuals.versions is None else len(residuals.versions)
+    n_versions = 1 if residuals.versions is None else len(residuals.versions)
     members = neighborhoods.sorted_by(residuals.values)
     meat = np.zeros((len(theta), len(theta)))
-    for part in spans(len(rows), count * neighborhoods.width):
-        own = rows[part]
-        donors, chances, single = neighborhoods.weighted_listing(own, members)
-        version = np.repeat(np.arange(count), donors.size).reshape(-1, len(own))
-        values = residuals.responses(np.tile(donors, (count, 1)), own, version)
-        scores = objective.row_scores(theta, values, own).reshape(-1, count, *donors.shape)
+    for part in spans(len(rows), n_versions * neighborhoods.width):
+        at = rows[part]
+        donors, chances, own_chances = neighborhoods.weighted_listing(at, members)
+        version = np.repeat(np.arange(n_versions), donors.size).reshape(-1, len(at))
+        values = residuals.responses(np.tile(donors, (n_versions, 1)), at, version)
+        scores = objective.row_scores(theta, values, at).reshape(-1, n_versions, *donors.shape)
         scores = np.where(chances > 0, scores, 0.0)
         means = scores.mean(axis=1)
-        within = scores - means[:, None]
         between = means - np.sum(means * chances, axis=1, keepdims=True)
         variance = np.einsum("aji,bji->abi", between * chances, between)
-        variance += np.einsum("avji,bvji->abi", within * (chances * (1 - single) / count), within)
-        meat += objective.gram(variance * factors[own] * objective.weights[own] ** 2, own)
+        within, within_weights = scores - means[:, None], chances * (1 - own_chances) / n_versions
+        variance += np.einsum("avji,bvji->abi", within * within_weights, within)
+        meat += objective.gram(variance * factors[at] * objective.weights[at] ** 2, at)
     return meat

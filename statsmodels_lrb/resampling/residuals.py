@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -20,10 +20,6 @@ from ..residuals.pearson import Pearson
 
 #: A residual that is drawn afresh is held at this many evenly spaced points of its distribution.
 VERSIONS = 16
-#: The share of clipped responses is counted in at most this many rows, evenly spaced.
-_CLIPPED_ROWS = 4096
-#: A user's adapter must give responses back to this share of the largest, as a root finder can.
-_ROUND_TRIP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -47,11 +43,10 @@ class Residuals:
         """Whether a randomised residual is drawn afresh for each use, rather than once."""
         return self.versions is not None
 
-    @cached_property
-    def anonymous(self) -> bool:
-        """Whether a response depends on its donor only through the donor's entry of ``values``."""
-        coupled = isinstance(self.adapter, Coupled)
-        return self.pilot.fixed_weights and not (self.afresh or coupled)
+    @property
+    def needs_donors(self) -> bool:
+        """Whether a response depends on more of its donor than the donor's entry of ``values``."""
+        return self.afresh or isinstance(self.adapter, Coupled) or not self.pilot.fixed_weights
 
     @property
     def unit(self) -> Array:
@@ -62,20 +57,15 @@ class Residuals:
     def given(self, donors: Array, rows: Array | slice, version: Array | None = None) -> Array:
         """The residuals of ``donors`` on the scale of ``rows``, which the last axis runs over."""
         if version is None or self.versions is None:
-            values = self.values.take(donors)
-        else:
-            values = self.versions[version, donors]
-        return self._scaled(values, rows)
+            return self.rescaled(self.values.take(donors), rows)
+        return self.rescaled(self.versions[version, donors], rows)
 
-    def _scaled(self, values: Array, rows: Array | slice) -> Array:
+    def rescaled(self, values: Array, rows: Array | slice) -> Array:
+        """Standardised residuals times the spread of ``rows``."""
         return values if self.pilot.spread is None else values * self.pilot.spread[rows]
 
-    def responses_of(self, values: Array, rows: slice) -> Array:
-        """`responses` from the donors' ``values``, which is enough if they are `anonymous`."""
-        return self.adapter.responses(self._scaled(values, rows), self.fitted.take(rows))
-
     def responses(self, donors: Array, rows: Array | slice, version: Array | None = None) -> Array:
-        """The responses that those residuals give: Algorithm 1, line 6.
+        """Algorithm 1, line 6: the responses that the residuals of ``donors`` give to ``rows``.
 
         Unless weights are fixed, each row also takes its donor's weight and offset.
         """
@@ -90,33 +80,36 @@ class Residuals:
         # Irrational steps spread the shares evenly, whatever the donor and the version.
         steps = 0.5 if version is None else version.reshape(donors.shape) * np.sqrt(2)
         shares = (donors * np.sqrt(3) + steps) % 1
-        lent = self.problem.endog.take(donors), self.fitted.take(donors.ravel())
-        return self.adapter.coupled(values, shares, *lent, fitted).reshape(shape)
+        donor_endog, donor_fitted = (
+            self.problem.endog.take(donors),
+            self.fitted.take(donors.ravel()),
+        )
+        responses = self.adapter.coupled(values, shares, donor_endog, donor_fitted, fitted)
+        return responses.reshape(shape)
 
     def share_clipped(self, neighborhoods: Neighborhoods) -> float:
         """The share of responses from Pearson residuals that fall outside the support."""
         support = self.fitted.support
         if not isinstance(self.adapter, Pearson) or support.low == -np.inf:
             return 0.0
-        n, clipped, rows = len(self.values), 0.0, 0
-        step = -(-n // _CLIPPED_ROWS)
-        for block in spans(n, 1, step * _CLIPPED_ROWS // 4):
-            part = slice(block.start, block.stop, step)
-            donors, chances = neighborhoods.listing(part)
-            fitted = self.fitted.take(part)
-            values = self.adapter.unbounded(self.given(donors.T, part), fitted)
+        # It is counted in at most 4096 rows, evenly spaced.
+        step, shares = math.ceil(len(self.values) / 4096), []
+        for block in spans(len(self.values), 1, 1024 * step):
+            rows = slice(block.start, block.stop, step)
+            donors, chances = neighborhoods.listing(rows, neighborhoods.members)
+            fitted = self.fitted.take(rows)
+            values = self.adapter.unbounded(self.given(donors, rows), fitted)
             # A count that merely rounds to the bound is not clipped.
-            slack = 1e-9 * fitted.sd if support.steps is None else 0.5 / support.steps[part]
+            slack = 1e-9 * fitted.sd if support.steps is None else 0.5 / support.steps[rows]
             outside = (values < fitted.floor - slack) | (values > support.high + slack)
-            clipped += np.sum(outside.T * (1 / len(outside) if chances is None else chances))
-            rows += len(donors)
-        return float(clipped / rows)
+            shares.extend(np.sum(outside * chances, axis=0))
+        return float(np.mean(shares))
 
 
 def take_residuals(
     problem: Problem, pilot: Pilot, residual: str | Adapter, afresh: bool, seed: int
 ) -> Residuals:
-    """The residuals of the pilot's mean, by the adapter that ``residual`` names or is.
+    """Algorithm 1, line 1: the pilot's residuals, by the adapter that ``residual`` names or is.
 
     A pilot that was searched for then gets a model of their variance. With ``afresh`` a randomised
     residual is not tied to one draw.
@@ -125,7 +118,7 @@ def take_residuals(
     fitted = Fitted.at(problem, pilot.predictors, pilot.extra, pilot.n_params)
     rng, versions = seeds.stream(seed, seeds.RESIDUALS), None
     if not isinstance(residual, str):
-        values = _checked(name, adapter, problem.endog, fitted, rng)
+        values = _checked_residuals(name, adapter, problem.endog, fitted, rng)
         return Residuals(name, adapter, problem, pilot, fitted, values)
     if isinstance(adapter, Randomised) and (afresh or name == "functional"):
         shares = evenly_spread(problem.n)[None]
@@ -136,19 +129,17 @@ def take_residuals(
         values = versions[np.arange(problem.n) % len(versions), np.arange(problem.n)]
     else:
         values = adapter.residuals(problem.endog, fitted, rng)
-    # The probabilities of classes leave their variance no freedom.
+    # The variance of a categorical response is determined by its mean.
     if pilot.searched and not problem.family.categorical:
         squares = values**2 if versions is None else np.mean(versions**2, axis=0)
         pilot = with_spread(pilot, problem, squares)
     if pilot.spread is not None:
-        values, versions = (
-            values / pilot.spread,
-            None if versions is None else versions / pilot.spread,
-        )
+        values = values / pilot.spread
+        versions = None if versions is None else versions / pilot.spread
     return Residuals(name, adapter, problem, pilot, fitted, values, versions)
 
 
-def _checked(
+def _checked_residuals(
     name: str, adapter: Adapter, endog: Array, fitted: Fitted, rng: np.random.Generator
 ) -> Array:
     """The residuals of a user's adapter, once it has been seen to keep its contract."""
@@ -156,20 +147,18 @@ def _checked(
     if residuals.shape != endog.shape or not np.isfinite(residuals).all():
         raise OptionError(f"{name}.residuals() must return one finite number for each row.")
     own = np.asarray(adapter.responses(np.tile(residuals, (2, 1)), fitted))
-    if own.shape != (2, len(endog)) or np.any(
-        ~(np.abs(own - endog) <= _ROUND_TRIP * np.abs(endog).max())
-    ):
+    # The tolerance is one that a root finder can meet.
+    tolerance = 1e-6 * np.abs(endog).max()
+    if own.shape != (2, len(endog)) or not np.all(np.abs(own - endog) <= tolerance):
         raise OptionError(
             f"{name}.responses() must give each row its own response back from its own residual, "
             "in the shape of the residuals, whose last axis runs over the rows."
         )
-    mixed = np.asarray(
-        adapter.responses(np.stack([np.roll(residuals, 1), residuals[::-1]]), fitted)
-    )
-    support = fitted.support
-    inside = (mixed >= support.low) & (mixed <= support.high) & np.isfinite(mixed)
-    whole = fitted.family.linear_score or np.all(mixed == fitted.to_support(mixed))
-    if not (inside.all() and whole):
+    swapped = np.stack([np.roll(residuals, 1), residuals[::-1]])
+    y = np.asarray(adapter.responses(swapped, fitted))
+    in_range = np.all((y >= fitted.support.low) & (y <= fitted.support.high) & np.isfinite(y))
+    # A quasi-likelihood takes any response in range, such as a fractional count.
+    if not (in_range and (fitted.family.linear_score or np.all(y == fitted.to_support(y)))):
         raise OptionError(
             f"{name}.responses() gave impossible responses. Pass them through fitted.to_support()."
         )

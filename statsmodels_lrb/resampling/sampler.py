@@ -1,13 +1,14 @@
-"""What makes the data of replicates."""
+"""The base classes of samplers, which draw the data of replicates."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import Array, spans, tile_for
 from ..refit.objective import Objective
@@ -29,18 +30,15 @@ class Replicates(NamedTuple):
 
 
 class Sampler(ABC):
-    """Makes the data of replicates."""
+    """Draws the data of replicates. A subclass sets ``n``, the number of rows, and has `draw`."""
 
     n: int
     #: Whether replicates have responses of their own, rather than the observed ones.
     regenerates = True
     #: Whether the multipliers are the numbers of times that each row is drawn.
     repeats_rows = False
-
-    @property
-    def streams(self) -> bool:
-        """Whether `tiles` is known to give all that `batch` does, so that it can stand in."""
-        return False
+    #: Whether `tiles` gives all that `batch` does, so that a linear model need not hold a batch.
+    streams = False
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
@@ -51,7 +49,9 @@ class Sampler(ABC):
         for rows in spans(self.n, count, tile_for(self.n)):
             yield rows, self.draw(rng, count, rows)
 
-    def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
+    def batch(
+        self, rng: np.random.Generator, count: int, dtype: DTypeLike = np.float64
+    ) -> Replicates:
         """The data of ``count`` replicates."""
         y = np.empty((count, self.n), dtype=dtype)
         for rows, tile in self.tiles(rng, count):
@@ -78,7 +78,9 @@ class Reweighting(Observed):
     def multipliers(self, rng: np.random.Generator) -> Array:
         """One replicate's multipliers of the rows' weights, (n,)."""
 
-    def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
+    def batch(
+        self, rng: np.random.Generator, count: int, dtype: DTypeLike = np.float64
+    ) -> Replicates:
         multipliers = np.empty((count, self.n), dtype=dtype)
         for row in multipliers:
             row[:] = self.multipliers(rng)
@@ -88,28 +90,21 @@ class Reweighting(Observed):
 class ListedSampler(Sampler):
     """A sampler whose distribution can be listed, which gives the closed form."""
 
+    #: The number of responses that `listing` gives for each row.
     width: int
     #: Whether `listing` gives each class with its chance, rather than each donor's response.
     lists_classes = False
 
     @abstractmethod
-    def listing(self, rows: slice) -> tuple[Array, Array | None]:
-        """Possible responses (width, rows) and their chances (None: equal)."""
-
-    def listings(self, depth: int = 1) -> Iterator[tuple[slice, Array, Array]]:
-        for rows in spans(self.n, self.width * depth):
-            values, chances = self.listing(rows)
-            yield (
-                rows,
-                values,
-                np.full((len(values), 1), 1 / len(values)) if chances is None else chances,
-            )
+    def listing(self, rows: slice) -> tuple[Array, Array]:
+        """Possible responses and their probabilities, each (width, rows)."""
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
         """Each row's mean and variance."""
         mean, variance = np.empty((2, self.n))
-        for rows, values, chances in self.listings():
+        for rows in spans(self.n, self.width):
+            values, chances = self.listing(rows)
             mean[rows] = (values * chances).sum(axis=0)
             variance[rows] = ((values - mean[rows]) ** 2 * chances).sum(axis=0)
         return mean, variance
@@ -119,12 +114,13 @@ class ListedSampler(Sampler):
     ) -> Array:
         """The variance of the score at ``theta``, (k, k), each row's part times its factor.
 
-        If ``corrected``, the factors restore what a finite neighbourhood loses.
+        If ``corrected``, the factors undo the downward bias of a finite neighbourhood's variance.
         """
         if objective.family.linear_score:
             return objective.score_variance(theta, factors * self.moments[1])
         meat = np.zeros((len(theta), len(theta)))
-        for rows, values, chances in self.listings(1 + objective.family.n_extra):
+        for rows in spans(self.n, self.width * (1 + objective.family.n_extra)):
+            values, chances = self.listing(rows)
             scores = np.where(chances > 0, objective.row_scores(theta, values, rows), 0.0)
             scores -= (scores * chances).sum(axis=1, keepdims=True)
             weights = chances * factors[rows] * objective.weights[rows] ** 2

@@ -66,22 +66,18 @@ def test_draw_probabilities(d, decimals, metric):
 def test_every_view_of_a_neighbourhood_agrees(decimals, rule):
     rng = np.random.default_rng(0)
     n = 90
-    found = hoods(np.round(rng.normal(size=(n, 2)), decimals), rule)
-    dense, rows = found.mean(np.eye(n)), slice(0, n)
-    np.testing.assert_allclose(found.collision(), (dense**2).sum(axis=1))
+    built = hoods(np.round(rng.normal(size=(n, 2)), decimals), rule)
+    dense, rows = built.mean(np.eye(n)), slice(0, n)
+    np.testing.assert_allclose(built.collision(), (dense**2).sum(axis=1))
     values, cuts = rng.normal(size=n), rng.normal(size=(2, n))
     above = [(dense * (values > cut[:, None])).sum(axis=1) for cut in cuts]
-    np.testing.assert_allclose(found.share_above(values, cuts), above, atol=1e-12)
-    donors, chances = found.listing(rows)
+    np.testing.assert_allclose(built.share_above(values, cuts), above, atol=1e-12)
+    donors, chances = built.listing(rows, built.members)
     listed = np.zeros((n, n))
-    np.add.at(
-        listed,
-        (np.arange(n)[:, None], donors),
-        1 / donors.shape[1] if chances is None else chances,
-    )
+    np.add.at(listed, (np.arange(n), donors), chances)
     np.testing.assert_allclose(listed, dense, atol=1e-12)
     drawn = (
-        np.array([np.bincount(c, minlength=n) for c in found.draw(rng, 20_000, rows).T]) / 20_000
+        np.array([np.bincount(c, minlength=n) for c in built.draw(rng, 20_000, rows).T]) / 20_000
     )
     assert np.abs(drawn - dense).max() < 0.02 and not drawn[dense == 0].any()
 
@@ -125,10 +121,10 @@ def test_cells_searched_together_stay_apart(decimals, metric):
 
 def test_a_listing_of_large_neighbourhoods_is_even():
     x = np.append(np.zeros(400), np.arange(1, 101) ** 2)[:, None]
-    found, values = hoods(x, Rule(5)), np.random.default_rng(0).normal(size=500)
-    donors, _ = found.listing(slice(0, 500), found.sorted_by(values))
-    assert not found.listable
-    np.testing.assert_allclose(values[donors].mean(1), found.mean(values[:, None])[:, 0], atol=0.06)
+    built, values = hoods(x, Rule(5)), np.random.default_rng(0).normal(size=500)
+    donors, _ = built.listing(slice(0, 500), built.sorted_by(values))
+    assert not built.listable
+    np.testing.assert_allclose(values[donors].mean(0), built.mean(values[:, None])[:, 0], atol=0.06)
 
 
 @pytest.mark.parametrize(("n", "size"), [(10, 20), (201, 100), (5003, 7), (5003, 100)])
