@@ -13,49 +13,107 @@ from typing import Any
 
 
 class LRBError(ValueError):
-    """Base class of the errors raised by statsmodels-lrb."""
+    """Base class of the errors raised by statsmodels-lrb. It is a ``ValueError``.
+
+    See Also
+    --------
+    OptionError, UnsupportedModelError, FitError, UnavailableError
+    """
 
 
 class OptionError(LRBError):
-    """An option is unknown or invalid, or contradicts another."""
+    """An option is unknown or invalid, or contradicts another.
+
+    See Also
+    --------
+    bootstrap : Lists the options, which ``cov_kwds`` takes too.
+    """
 
 
 class UnsupportedModelError(LRBError, NotImplementedError):
-    """The model, or the way it was fitted, cannot be bootstrapped."""
+    """The model, or the way it was fitted, cannot be bootstrapped.
+
+    It is also a ``NotImplementedError``. The message says what to use instead.
+    """
 
     @classmethod
     def of(cls, what: str, instead: str) -> UnsupportedModelError:
+        """Make the error with its standard message.
+
+        Parameters
+        ----------
+        what : str
+            What is not supported, as a noun phrase.
+        instead : str
+            A sentence on what to use instead.
+
+        Returns
+        -------
+        UnsupportedModelError
+        """
         return cls(
             f"The local residual bootstrap (cov_type='lrb') does not support {what}. {instead}"
         )
 
 
 class FitError(LRBError):
-    """The fit, or too many of the refits, has no finite optimum."""
+    """The fit, or too many of the refits, has no finite optimum.
+
+    The usual cause is separation: some covariates predict the response perfectly.
+
+    See Also
+    --------
+    FailedRefitWarning : Given instead when enough refits remain.
+    """
 
 
 class UnavailableError(LRBError):
-    """A member needs replicates or data that this result does not hold."""
+    """A member needs replicates or data that this result does not hold.
+
+    For example, ``analytic=True`` makes no replicates, and ``remove_data`` drops the data.
+    """
 
 
 class LRBWarning(UserWarning):
-    """Base class of the warnings issued by statsmodels-lrb."""
+    """Base class of the warnings issued by statsmodels-lrb. It is a ``UserWarning``.
+
+    Each points at the caller's line, and is given on every fit that it applies to.
+
+    See Also
+    --------
+    FailedRefitWarning, OriginalFitWarning, IdentificationWarning, ResamplingWarning
+    """
 
 
 class FailedRefitWarning(LRBWarning):
-    """Some refits were separated, diverged or lost a class, and were left out."""
+    """Some refits were separated, diverged or lost a class, and were left out.
+
+    ``result.lrb.n_failed`` counts the failed refits. If only some terms diverged, the message
+    names them.
+    """
 
 
 class OriginalFitWarning(LRBWarning):
-    """The original fit stopped short of its optimum, or lies on a boundary."""
+    """The original fit stopped short of its optimum, or lies on a boundary.
+
+    It is also given for responses outside the family's range, and for ``freq_weights`` that seem
+    to hold trials or exposures.
+    """
 
 
 class IdentificationWarning(LRBWarning):
-    """Some coefficients are not estimable, or rest on a single row."""
+    """Some coefficients are not estimable, or rest on a single row.
+
+    The message names them. Do not report their standard errors.
+    """
 
 
 class ResamplingWarning(LRBWarning):
-    """The replicates or neighbourhoods are too few or too poor to be relied on."""
+    """The replicates, neighbourhoods or groups are too few or too poor to be relied on.
+
+    It is also given when one row or group dominates a coefficient, and when a saved result's
+    replicates can no longer be drawn again.
+    """
 
 
 def callers() -> list[FrameType]:
@@ -81,7 +139,7 @@ _given: ContextVar[set[str] | None] = ContextVar("given", default=None)
 
 @contextmanager
 def gathered_warnings() -> Iterator[None]:
-    """Give each warning once, however many bootstraps of one fit earn it."""
+    """Give each warning once, however many bootstraps of one fit it applies to."""
     token = _given.set(set())
     try:
         yield
@@ -105,7 +163,7 @@ def concerning(subject: str) -> Iterator[None]:
 
 
 def warn(message: str, category: type[LRBWarning]) -> None:
-    """Warn at the user's line, on every fit that earns the warning."""
+    """Warn at the user's line, on every fit: ``warnings.warn`` would not repeat itself."""
     message = _subject.get() + message
     if (given := _given.get()) is not None:
         if message in given:
