@@ -17,9 +17,6 @@ Array = NDArray[Any]
 TILE = 1 << 16
 #: Below this many rows, threads cost more than they gain.
 PARALLEL_ROWS = 10_000
-#: Below this condition number `matrix_power` raises no eigenvalue, so Cholesky's inverse agrees.
-_WELL_CONDITIONED = 1e11
-_GOLDEN_STEP = 0.6180339887498949
 
 
 def tile_for(n: int) -> int:
@@ -49,8 +46,8 @@ def rounded(values: Array, unit: float) -> Array:
 
 
 def evenly_spread(count: int, start: int = 0) -> Array:
-    """Numbers in (0, 1), in steps of the golden ratio: evenly spread, and with no period."""
-    return (np.arange(start, start + count) + 1) * _GOLDEN_STEP % 1
+    """The golden-ratio sequence in (0, 1), which has low discrepancy and no period."""
+    return (np.arange(start, start + count) + 1) * 0.6180339887498949 % 1
 
 
 def matrix_power(matrix: Array, power: float, floor: float = 1e-13) -> Array:
@@ -69,7 +66,8 @@ def inverse(matrix: Array) -> Array:
         factor, failed = lapack.dpotrf(matrix, lower=True)
         if not failed:
             lower = lapack.dpotri(factor, lower=True)[0]
-            if np.diag(matrix).max() * np.diag(lower).max() < _WELL_CONDITIONED:
+            # Below this condition number `matrix_power` would raise no eigenvalue.
+            if np.diag(matrix).max() * np.diag(lower).max() < 1e11:
                 return lower + np.tril(lower, -1).T
     return matrix_power(matrix, -1)
 
@@ -88,6 +86,7 @@ def combine_codes(columns: list[Array], n: int) -> Array:
     codes = np.zeros(n, dtype=np.int64)
     for column in columns:
         codes = codes * (int(column.max()) + 1) + column
+        # Both branches renumber the codes from 0. Counting is quicker than sorting, if it fits.
         if codes.max() < 4 * n:
             codes = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
         else:
@@ -100,18 +99,20 @@ def lexical_order(keys: Iterable[Array], n: int) -> Array:
 
     It is ``np.lexsort`` of the reversed keys, but sorts by a later one only the rows still tied.
     """
-    order, first_of_run = np.arange(n), np.arange(n) == 0
-    tied = order.copy()
+    # A run is a stretch of ``order`` that ties on the keys so far. ``tied`` are the positions in
+    # runs of more than one row.
+    order, tied, first_of_run = np.arange(n), np.arange(n), np.arange(n) == 0
     for key in chain(keys, [np.arange(n)]):
         values, starts = key[order[tied]], first_of_run[tied]
         if not np.any((values[1:] != values[:-1]) & ~starts[1:]):
             continue
-        within = np.argsort(values)
-        within = within[stable_order(np.cumsum(starts)[within])]
-        order[tied], values = order[tied[within]], values[within]
+        by_value = np.argsort(values)
+        within_runs = by_value[stable_order(np.cumsum(starts)[by_value])]
+        order[tied], values = order[tied[within_runs]], values[within_runs]
         starts[1:] |= values[1:] != values[:-1]
         first_of_run[tied] = starts
-        tied = tied[~(starts & np.append(starts[1:], True))]
+        alone = starts & np.append(starts[1:], True)
+        tied = tied[~alone]
     return order
 
 

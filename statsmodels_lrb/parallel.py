@@ -13,11 +13,6 @@ from .arrays import PARALLEL_ROWS
 J = TypeVar("J")
 R = TypeVar("R")
 
-#: The default's limit on threads: the work is bound by memory, so more gain little.
-MOST_THREADS = 8
-#: Batches that each worker gets between reports of progress, on a backend that cannot stream.
-_ROUND = 8
-
 
 def thread_count(n_jobs: int | None, n_rows: int) -> int:
     """How many threads to use on this machine, for data of ``n_rows`` rows.
@@ -38,7 +33,8 @@ def thread_count(n_jobs: int | None, n_rows: int) -> int:
     # Inside a joblib worker the cores are taken already.
     if n_rows < PARALLEL_ROWS or backend.nesting_level:
         return 1
-    return min(cpu_count(), MOST_THREADS)
+    # The work is bound by memory, so more threads gain little.
+    return min(cpu_count(), 8)
 
 
 def run_batches(
@@ -63,7 +59,8 @@ def run_batches(
         run = Parallel(n_jobs, prefer="threads", return_as="generator")
         yield from run(task(job, number) for number in range(count))
         return
-    step = _ROUND * thread_count(n_jobs, n_rows)
+    # This backend returns only whole lists, so progress is reported after 8 batches a worker.
+    step = 8 * thread_count(n_jobs, n_rows)
     with Parallel(n_jobs, prefer="threads") as run:
         for start in range(0, count, step):
             yield from run(task(job, number) for number in range(count)[start : start + step])

@@ -5,8 +5,8 @@ from __future__ import annotations
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -17,40 +17,41 @@ DELAY = 2.0
 
 #: The time from which the stages of the present call show a bar; None if they never do.
 _due: ContextVar[float | None] = ContextVar("due", default=None)
-_stage: ContextVar[_Bar | None] = ContextVar("stage", default=None)
-
-
-def _watched() -> bool:
-    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+_stage: ContextVar[Bar | None] = ContextVar("stage", default=None)
 
 
 def _wanted(setting: bool | str) -> bool:
-    return _watched() if setting == "auto" else bool(setting)
+    if setting != "auto":
+        return bool(setting)
+    return "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
 
 
-class _Bar:
-    """A tqdm bar that is made at the first report after ``due``. Any thread may report."""
+class Bar:
+    """A tqdm bar that is made at the first report after the time ``due``, if there is one.
 
-    def __init__(self, due: float | None, total: int | None, **looks: Any) -> None:
-        self.due, self.total, self.looks = due, total, looks
+    Any thread may report. tqdm's own ``delay`` would start its monitor thread on every short run.
+    """
+
+    def __init__(self, due: float | None, total: int | None, **style: str | bool) -> None:
+        self.due, self.total, self.style = due, total, style
         self.done, self.lock = 0, threading.Lock()
-        self.shown: Any = None
+        self.tqdm: Any = None
 
     def add(self, count: int) -> None:
         if self.due is None:
             return
         with self.lock:
             self.done = min(self.done + count, self.total or sys.maxsize)
-            if self.shown is not None:
-                self.shown.update(self.done - self.shown.n)
+            if self.tqdm is not None:
+                self.tqdm.update(self.done - self.tqdm.n)
             elif time.monotonic() >= self.due:
                 from tqdm import tqdm
 
-                self.shown = tqdm(total=self.total, initial=self.done, **self.looks)
+                self.tqdm = tqdm(total=self.total, initial=self.done, **self.style)
 
     def close(self) -> None:
-        if self.shown is not None:
-            self.shown.close()
+        if self.tqdm is not None:
+            self.tqdm.close()
 
 
 @contextmanager
@@ -66,7 +67,7 @@ def showing(setting: bool | str) -> Iterator[None]:
 @contextmanager
 def stage(name: str, total: int | None, unit: str) -> Iterator[None]:
     """A part of the preparation, to which `advance` reports."""
-    bar = _Bar(_due.get(), total, desc=name, unit=unit, leave=False)
+    bar = Bar(_due.get(), total, desc=name, unit=unit, leave=False)
     token = _stage.set(bar)
     try:
         yield
@@ -82,14 +83,14 @@ def advance(count: int = 1) -> None:
         bar.add(count)
 
 
-@contextmanager
-def progress_bar(setting: bool | str, total: int) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the number of replicates done so far."""
-    due = _due.get() or time.monotonic() + DELAY if setting == "auto" else 0.0
-    looks = {"desc": "Bootstrap", "unit": "refit", "leave": setting is True}
-    bar = _Bar(due if _wanted(setting) else None, total, **looks)
-    try:
-        bar.add(0)
-        yield lambda done: bar.add(done - bar.done)
-    finally:
-        bar.close()
+def refit_bar(setting: bool | str, total: int) -> closing[Bar]:
+    """The bar for the refits. With ``progress=True`` it shows at once, and stays."""
+    if not _wanted(setting):
+        due = None
+    elif setting == "auto":
+        due = _due.get() or time.monotonic() + DELAY
+    else:
+        due = 0.0
+    bar = Bar(due, total, desc="Bootstrap", unit="refit", leave=setting is True)
+    bar.add(0)
+    return closing(bar)

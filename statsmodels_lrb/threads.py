@@ -16,7 +16,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
-#: One for each `thread_map` that the present task is part of. It is set if that is abandoned.
+#: An event for each `thread_map` that the present task is part of, set when that map is abandoned.
 _abandoned: ContextVar[tuple[threading.Event, ...]] = ContextVar("abandoned", default=())
 #: Makes the reading and the setting of a library's threads one step.
 _lock = threading.Lock()
@@ -58,7 +58,7 @@ def _serial_blas() -> Iterator[None]:
 
 @contextmanager
 def computing(threads: int = 1) -> Iterator[None]:
-    """The setting of all numerical work: serial BLAS, NaN without warnings, and ``threads``."""
+    """The context for numerical work: serial BLAS, no numpy warnings, ``threads`` for maps."""
     token = _threads.set(threads)
     try:
         with _serial_blas(), np.errstate(all="ignore"):
@@ -86,7 +86,7 @@ def thread_map(function: Callable[[T], R], items: Sequence[T], nested: bool = Fa
 
     abandoned = threading.Event()
 
-    def quietly(item: T) -> R:
+    def run_task(item: T) -> R:
         _abandoned.set((*_abandoned.get(), abandoned))
         checkpoint()
         with computing(allowed if nested else 1):
@@ -94,7 +94,8 @@ def thread_map(function: Callable[[T], R], items: Sequence[T], nested: bool = Fa
 
     with ThreadPoolExecutor(threads) as pool:
         try:
-            futures = [pool.submit(copy_context().run, quietly, item) for item in items]
+            futures = [pool.submit(copy_context().run, run_task, item) for item in items]
+            # The first failure is raised at once, without waiting for the tasks before it.
             for future in wait(futures, return_when=FIRST_EXCEPTION).done:
                 future.result()
             return [future.result() for future in futures]
