@@ -8,7 +8,7 @@ from .arrays import Array
 from .control_variate import controlled, simulation_error
 from .diagnostics.resampling import check_refits
 from .options import Options
-from .refit.solvers import make_solver
+from .refit.solvers import Solver
 from .resampling.batches import Batches, refit_all
 from .schemes.base import Plan
 from .schemes.wild_cluster import score_bootstrap
@@ -46,7 +46,7 @@ def draw(plan: Plan, variance: Variance | None, options: Options) -> Bootstrap:
     else:
         batches = Batches(plan.sampler, plan.seed)
         probe = batches.sample().endog
-        solver = make_solver(fit, start.centre, start.information, start.covariance, probe)
+        solver = Solver(fit, start.centre, start.information, start.covariance, probe)
         refits = refit_all(batches, solver, options.n_boot, options.n_jobs, options.progress)
     cautions = check_refits(refits, fit.problem, options.correction)
 

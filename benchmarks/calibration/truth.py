@@ -17,7 +17,7 @@ from statsmodels_lrb.exceptions import LRBError
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.refit.estimate import Estimate, estimate
-from statsmodels_lrb.refit.solvers import make_solver
+from statsmodels_lrb.refit.solvers import Solver
 from statsmodels_lrb.threads import computing
 from statsmodels_lrb.variance.sandwich import sandwich
 
@@ -68,17 +68,18 @@ def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, c
         many = many.mean(axis=0, keepdims=True) if objective.family.linear_score else many
         for _ in range(50):
             parts = [
-                objective.evaluate(np.tile(theta, (len(many[s]), 1)), many[s])
+                objective.derivatives(np.tile(theta, (len(many[s]), 1)), many[s])
                 for s in spans(len(many), 1, 100)
             ]
-            score, information = (sum(p[i].sum(axis=0) for p in parts) / len(many) for i in (2, 3))
+            score = sum(part.score.sum(axis=0) for part in parts) / len(many)
+            information = sum(part.information().sum(axis=0) for part in parts) / len(many)
             step = np.linalg.solve(information, score)
             size = np.abs(step).max() / (np.abs(theta).max() if objective.family.linear else 1)
             theta = theta + step * min(1, 0.2 / size)
             if abs(step @ score) < 1e-4 and size < 1e-3:
                 break
         probe = fit.problem.endog[None]
-        solver = make_solver(fit, theta, information, sandwich(fit).covariance, probe)
+        solver = Solver(fit, theta, information, sandwich(fit).covariance, probe)
         batches = (draw(rng, (s.stop - s.start, n)) for s in spans(count, n, 1 << 18))
         refits = [solver.refit(y.astype(solver.dtype)) for y in batches]
         params = np.vstack([np.where(r.diverged, np.nan, fit.reported(r.theta)) for r in refits])

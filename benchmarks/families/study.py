@@ -16,7 +16,7 @@ import statsmodels_lrb as lrb
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_unsorted
 from statsmodels_lrb.refit.estimate import Estimate, estimate
-from statsmodels_lrb.refit.solvers import make_solver
+from statsmodels_lrb.refit.solvers import Solver
 from statsmodels_lrb.threads import computing
 from statsmodels_lrb.variance.sandwich import sandwich
 
@@ -62,7 +62,7 @@ def _truth(scenario: Scenario, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
         pooled = replace(pooled, endog=1.0 * scenario.draw(rng, (_POOLED, N)).ravel())
         centre = estimate(replace(pooled, params=optimum(fit)))
         probe = fit.problem.endog[None]
-        solver = make_solver(fit, fit.theta, fit.information, sandwich(fit).covariance, probe)
+        solver = Solver(fit, fit.theta, fit.information, sandwich(fit).covariance, probe)
         params = []
         for _ in range(_FITS // 256):
             y = scenario.draw(rng, (256, N)).astype(solver.dtype)

@@ -14,8 +14,7 @@ import numpy as np
 
 from ..arrays import Array, matrix_power, spans
 from ..refit.estimate import Estimate
-from ..refit.objective import Objective
-from ..resampling.sampler import Replicates
+from ..refit.objective import Objective, Replicates
 
 #: The step of numerical derivatives, in standard errors.
 _STEP = 0.01
@@ -106,7 +105,7 @@ class Influence:
             counts = np.ones(len(y)) if multipliers is None else multipliers
             offset = fit.objective.offset + (0 if shifts is None else shifts)
             objective = replace(fit.objective, offset=offset)
-            information = objective.evaluate(theta[None], y[None], counts[None])[3][0]
+            information = objective.derivatives(theta[None], y[None], counts[None]).information()[0]
             scores = _scores(objective, theta, y)
             meat = (scores.T * (counts if repeats else counts**2)) @ scores
             directions = matrix_power(information, -1) @ (fit.jacobian(theta).T @ gradients)

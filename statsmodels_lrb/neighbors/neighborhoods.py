@@ -102,7 +102,7 @@ class Neighborhoods:
             entries = (self.probability[points].ravel(), index.ravel(), pointers)
             return sparse.csr_matrix(entries, shape=(len(index), len(self.index))) @ point_means
 
-        parts = list(spans(*self.index.shape, 1 << 19))
+        parts = list(spans(len(self.index), self.index.shape[1], 1 << 19))
         return np.concatenate(thread_map(average, parts)).take(self.point, axis=0)
 
     def share_above(self, values: Array, cuts: Array) -> Array:

@@ -7,9 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import Array, matrix_power, spans, tile_for
-from .newton import subset
-from .objective import Objective
+from ..arrays import Array, inverse, matrix_power, spans, tile_for
+from .objective import Objective, Replicates
 
 #: Iteration stops when the estimated error of every contrast is below this many of its
 #: standard errors.
@@ -30,27 +29,18 @@ class SharedHessian:
     """Refit replicates whose estimates lie around ``centre``, by steps ``bread @ score``.
 
     Each pass costs two matrix products and the family's score. Passes run in single precision
-    when a trial on the response ``probe`` shows that to be accurate.
-
-    Parameters
-    ----------
-    information, bread, covariance : ndarray, (k, k)
-        The mean observed information at ``centre``, its inverse, and roughly the refits'
-        covariance.
+    when a trial on the response ``probe`` shows that to be accurate. The arguments are `Solver`'s.
     """
-
-    batched = True
 
     def __init__(
         self,
         objective: Objective,
         centre: Array,
         information: Array,
-        bread: Array,
         covariance: Array,
         probe: Array,
     ) -> None:
-        self.objective, self.centre, self.bread = objective, centre, bread
+        self.objective, self.centre, self.bread = objective, centre, inverse(information)
         self.row_norms = np.sqrt(np.einsum("ij,ij->i", objective.design, objective.design))
         #: Turns a change of the parameters into standard errors; None if no passes are made.
         self.metric: Array | None = None
@@ -62,16 +52,16 @@ class SharedHessian:
                 return
 
         root = matrix_power(information, 0.5)
-        self.probe, self.bread_root = probe, bread @ root
+        self.probe, self.bread_root = probe, self.bread @ root
         self.metric = root @ matrix_power(root @ covariance @ root, -0.5, floor=1e-5)
         self._use_precision(np.float64)
         if family.linear:
             return
         shift = np.outer([-0.2, 0.2], np.sqrt(np.abs(np.diag(covariance))))
         y = np.tile(probe, (2, 1))
-        double = self._step(shift, y.astype(np.float64))
+        double = self._step(shift, Replicates(y.astype(np.float64)))
         self._use_precision(np.float32)
-        errors = (self._step(shift, y.astype(np.float32)) - double) @ self.metric
+        errors = (self._step(shift, Replicates(y.astype(np.float32))) - double) @ self.metric
         if not np.linalg.norm(errors, axis=1).max() < TOLERANCE / 3:
             self._use_precision(np.float64)
 
@@ -88,13 +78,11 @@ class SharedHessian:
             np.multiply(dense, objective.weights[:, None], out=backward)
             self.blocks.append((at, forward, backward))
 
-    def _step(
-        self, shift: Array, y: Array, multipliers: Array | None = None, offsets: Array | None = None
-    ) -> Array:
+    def _step(self, shift: Array, data: Replicates) -> Array:
         """The steps, (B, k), from ``centre + shift``. ``shift`` is (B, k), or (1, k) for all."""
-        count, n = y.shape
-        tiles = ((rows, y[:, rows]) for rows in spans(n, count, tile_for(n)))
-        return self.step_from_tiles(shift, tiles, count, multipliers, offsets)
+        count, n = data.endog.shape
+        tiles = ((rows, data.endog[:, rows]) for rows in spans(n, count, tile_for(n)))
+        return self.step_from_tiles(shift, tiles, count, data.multipliers, data.offsets)
 
     def step_from_tiles(
         self,
@@ -133,14 +121,13 @@ class SharedHessian:
                 score[:, r:] += extra_total
         return score @ self.bread
 
-    def attempt(
-        self, y: Array, multipliers: Array | None, offsets: Array | None
-    ) -> tuple[Array, Array, Array]:
+    def attempt(self, data: Replicates) -> tuple[Array, Array, Array]:
         """Estimates (B, k), first steps (B, k), and which estimates are settled (B,).
 
         The others are starts for Newton's method.
         """
-        first = self._step(np.zeros((1, len(self.centre))), y, multipliers, offsets)
+        y, multipliers, _ = data
+        first = self._step(np.zeros((1, len(self.centre))), data)
         if self.objective.family.linear and multipliers is None:
             return self.centre + first, first, np.ones(len(y), dtype=bool)
         shift, settled = first.copy(), np.zeros(len(y), dtype=bool)
@@ -148,27 +135,20 @@ class SharedHessian:
         high_leverage = self.row_norms.max(initial=0) ** 2 > y.shape[1] / 25
         may_lose_rank = high_leverage and multipliers is not None and not np.all(multipliers)
         if self.metric is not None and not may_lose_rank:
-            settled = self._broyden(shift, self.metric, y, multipliers, offsets)
+            settled = self._broyden(shift, self.metric, data)
             if self.objective.family.unitless:
                 settled &= ~self._may_be_separated(shift * settled[:, None])
         return self.centre + np.where(settled[:, None], shift, 0.0), first, settled
 
-    def _broyden(
-        self,
-        shift: Array,
-        metric: Array,
-        y: Array,
-        multipliers: Array | None,
-        offsets: Array | None,
-    ) -> Array:
+    def _broyden(self, shift: Array, metric: Array, data: Replicates) -> Array:
         """Improve ``shift`` in place, and say which rows converged.
 
         Broyden's method, in the product form of Kelley (1995, Iterative Methods for Linear and
         Nonlinear Equations, section 7.3). It learns the few directions, such as a rare level's or
         a far-out row's, in which a replicate's own Hessian differs from the shared one.
         """
-        settled, live = np.zeros(len(y), dtype=bool), np.ones(len(y), dtype=bool)
-        at, k = np.arange(len(y)), shift.shape[1]
+        count, k = shift.shape
+        at, settled, live = np.arange(count), np.zeros(count, bool), np.ones(count, bool)
         # A step is stored as [step, step @ metric]. Products and sizes use the second half.
         steps = [np.hstack([shift, shift @ metric])]
         sizes = [np.linalg.norm(steps[0][:, k:], axis=1)]
@@ -177,7 +157,7 @@ class SharedHessian:
             return np.einsum("ij,ij->i", a[:, k:], b[:, k:])
 
         for number in range(_MAX_PASSES):
-            step = self._step(shift[at], y, multipliers, offsets)
+            step = self._step(shift[at], data)
             step = np.hstack([step, step @ metric])
             score_size = np.sqrt(dot(step, step))
             for j in range(number):
@@ -204,9 +184,8 @@ class SharedHessian:
             steps, sizes = [*steps, step], [*sizes, size]
             # Dropping the finished refits copies the batch, so it waits until there are enough.
             if live.mean() < 0.8:
-                y, multipliers, offsets = subset(live, y, multipliers, offsets)
                 steps, sizes = [step[live] for step in steps], [size[live] for size in sizes]
-                at, live = at[live], live[live]
+                data, at, live = data.take(live), at[live], live[live]
         return settled
 
     def _may_be_separated(self, shift: Array) -> Array:

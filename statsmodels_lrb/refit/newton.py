@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, spans
-from .objective import Derivatives, Objective
+from .objective import Derivatives, Objective, Replicates
 
 MAX_STEPS = 100
 #: No step moves the linear predictor further than this, in root mean square. With several
@@ -145,7 +145,7 @@ def minimize(
             break
         trial = theta[at] + damping[at, None] * step[at]
         trial[:, r:] = np.maximum(trial[:, r:], family.extra_floor)
-        there = objective.derivatives(trial, *subset(active, y, multipliers, offsets))
+        there = objective.derivatives(trial, *Replicates(y, multipliers, offsets).take(active))
         accepted = there.loss <= current.loss[at] + current.rounding[at]
         moved = at[accepted]
         theta[moved] = trial[accepted]
@@ -162,19 +162,6 @@ def minimize(
                 eta[0] += offsets[:, rows]
             converged &= np.isfinite(family.moments(eta, extra)[1]).all(axis=1)
     return Minima(theta, converged, empty, flat)
-
-
-def subset(
-    mask: Array, y: Array, multipliers: Array | None, offsets: Array | None
-) -> tuple[Array, Array | None, Array | None]:
-    """The data of the fits that ``mask`` marks."""
-    if mask.all():
-        return y, multipliers, offsets
-    return (
-        y[mask],
-        None if multipliers is None else multipliers[mask],
-        None if offsets is None else offsets[mask],
-    )
 
 
 def _diagonal(at: Derivatives) -> Array:

@@ -25,6 +25,23 @@ Rows = Array | slice
 ALL = slice(None)
 
 
+class Replicates(NamedTuple):
+    """The data of B fits, each array (B, n): responses, and any changes to the rows.
+
+    ``multipliers`` multiply the rows' weights, and ``offsets`` are added to their offsets.
+    """
+
+    endog: Array
+    multipliers: Array | None = None
+    offsets: Array | None = None
+
+    def take(self, kept: Array | slice | int) -> Replicates:
+        """The data of some of the fits. A mask that keeps them all makes no copy."""
+        if isinstance(kept, np.ndarray) and kept.dtype == bool and kept.all():
+            return self
+        return Replicates(self.endog[kept], *(None if a is None else a[kept] for a in self[1:]))
+
+
 class Derivatives(NamedTuple):
     """The loss (B,), its rounding error (B,), the score (B, k) and the observed information.
 
@@ -277,19 +294,12 @@ class Objective:
             total.rest[:, q:, :q] += mixed[:, size:].transpose(0, 2, 1)
             total.rest[:, q:, q:] += np.asarray(terms.block)
 
-    def evaluate(
-        self, theta: Array, y: Array, multipliers: Array | None = None
-    ) -> tuple[Array, Array, Array, Array]:
-        """Loss (B,), its rounding error (B,), score (B, k) and observed information (B, k, k)."""
-        derivatives = self.derivatives(theta, y, multipliers)
-        return derivatives.loss, derivatives.rounding, derivatives.score, derivatives.information()
-
     def information(self, theta: Array, y: Array) -> Array:
         """The observed information of one fit."""
         return self.derivatives(theta[None], y[None]).information()[0]
 
     def expected_information(self, theta: Array, y: Array) -> Array:
-        """Its positive semi-definite stand-in, from `row_information`."""
+        """A positive semi-definite version of `information`, from `row_information`."""
         return self.gram(self.row_information(theta, y) * self.weights)
 
 

@@ -1,9 +1,8 @@
-"""The one entry to refitting: `make_solver`, and what its solver returns."""
+"""Refits of a model to many replicates: a quick attempt, then Newton's method for the rest."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,8 @@ from scipy import sparse
 from ..arrays import Array, inverse, spans
 from .batched import SharedHessian
 from .estimate import Estimate
-from .fallback import StatsmodelsStart
-from .newton import Minima, minimize, subset
-from .objective import Objective
+from .newton import Minima, minimize
+from .objective import Replicates
 
 
 class Refits(NamedTuple):
@@ -43,40 +41,42 @@ class Refits(NamedTuple):
     lost: Array
 
 
-@dataclass(frozen=True)
 class Solver:
-    """Refits replicates whose estimates lie around ``centre``.
+    """Refits replicates of ``estimate``. It holds plain arrays, and can be pickled.
 
-    It holds plain arrays, and can be pickled.
+    Parameters
+    ----------
+    centre : ndarray, (k,)
+        The mean of the refits, roughly.
+    information, covariance : ndarray, (k, k)
+        The mean observed information at ``centre``, and roughly the refits' covariance.
+    probe : ndarray, (1, n)
+        One response like those to come, on which single precision is tried.
     """
 
-    estimate: Estimate
-    centre: Array
-    #: Tried first. What it leaves unsettled goes to Newton's method.
-    quick: SharedHessian | StatsmodelsStart
-    #: The derivative of statsmodels' parameters in ``theta``, (parameters, k).
-    jacobian: Array
-    #: Which parameters move with each level of the design's factor, (parameters, F).
-    level_parameters: sparse.csr_matrix
-
-    @property
-    def objective(self) -> Objective:
-        return self.estimate.objective
-
-    @property
-    def dtype(self) -> DTypeLike:
-        """The precision in which responses are best given."""
-        return np.float64 if self.objective.family.fine_response else self.quick.dtype
-
-    @property
-    def batched(self) -> bool:
-        """Whether a refit's rounding depends on the others in its batch, and each costs little."""
-        return self.quick.batched
+    def __init__(
+        self, estimate: Estimate, centre: Array, information: Array, covariance: Array, probe: Array
+    ) -> None:
+        self.estimate, self.centre, self.information = estimate, centre, information
+        self.objective = objective = estimate.objective
+        #: None for a user's own link or family, which statsmodels refits one replicate at a time.
+        self.batched: SharedHessian | None = None
+        #: The precision in which responses are best given.
+        self.dtype: DTypeLike = np.float64
+        if estimate.problem.fallback is None:
+            self.batched = SharedHessian(objective, centre, information, covariance, probe)
+            if not objective.family.fine_response:
+                self.dtype = self.batched.dtype
+        self.jacobian = estimate.jacobian(centre)
+        #: Which parameters move with each level of the design's factor, (parameters, F).
+        self.level_parameters = sparse.csr_matrix(
+            estimate.involved(self.jacobian[:, : objective.n_levels]), dtype=float
+        )
 
     def refit_linear(self, tiles: Iterable[tuple[slice, Array]], count: int) -> Refits:
         """`refit` for a linear model's ``count`` responses, which come some rows at a time."""
-        assert isinstance(self.quick, SharedHessian)
-        first = self.quick.step_from_tiles(np.zeros((1, len(self.centre))), tiles, count)
+        assert self.batched is not None
+        first = self.batched.step_from_tiles(np.zeros((1, len(self.centre))), tiles, count)
         diverged = np.zeros((len(first), len(self.jacobian)), dtype=bool)
         failed = np.asarray(np.isnan(first).any(axis=1))
         return Refits(self.centre + first, first, diverged, failed, np.zeros_like(failed))
@@ -84,25 +84,20 @@ class Solver:
     def refit(
         self, y: Array, multipliers: Array | None = None, offsets: Array | None = None
     ) -> Refits:
-        """Fit each row of ``y``, (B, n).
-
-        ``multipliers`` multiply the rows' weights and ``offsets`` are added to their offsets;
-        both are (B, n) if given.
-        """
-        lost = self.objective.family.lost(y, multipliers)
+        """Fit each row of ``y``, (B, n). The arguments are the fields of `Replicates`."""
+        data, lost = Replicates(y, multipliers, offsets), self.objective.family.lost(y, multipliers)
         theta, first = np.full((2, len(y), len(self.centre)), np.nan)
         diverged = np.zeros((len(y), len(self.jacobian)), dtype=bool)
         settled = lost.copy()
         if not lost.all():
-            data = subset(~lost, y, multipliers, offsets)
-            theta[~lost], first[~lost], settled[~lost] = self.quick.attempt(*data)
+            attempt = self.batched.attempt if self.batched else self._attempt_by_statsmodels
+            theta[~lost], first[~lost], settled[~lost] = attempt(data.take(~lost))
 
         # Newton's method takes the rest in groups of about a million numbers an array.
         unsettled, (n, k) = np.flatnonzero(~settled), (y.shape[1], theta.shape[1])
         for part in spans(len(unsettled), n + k * (k - self.objective.n_levels), 1 << 20):
             at = unsettled[part]
-            data = subset(np.isin(np.arange(len(y)), at), y, multipliers, offsets)
-            minima = self._minimize(theta[at], *data)
+            minima = self._minimize(theta[at], data.take(at))
             # A response far in a tail can overflow the quick score, though not Newton's.
             moves = np.nan_to_num(minima.theta - self.centre)
             first[at] = np.where(np.isfinite(first[at]), first[at], moves)
@@ -110,11 +105,29 @@ class Solver:
         failed = ~lost & np.isnan(theta).any(axis=1)
         return Refits(theta, first, diverged, failed, lost)
 
-    def _minimize(
-        self, start: Array, y: Array, multipliers: Array | None, offsets: Array | None
-    ) -> Minima:
+    def _attempt_by_statsmodels(self, data: Replicates) -> tuple[Array, Array, Array]:
+        """Like `SharedHessian.attempt`, but no refit is settled.
+
+        statsmodels calls a separated fit converged, and only Newton's further steps expose it.
+        """
+        objective, fit, count = self.objective, self.estimate.problem.fallback, len(data.endog)
+        assert fit is not None
+        theta = np.tile(self.centre, (count, 1))
+        before = objective.derivatives(theta, *data)
+        for b in range(count):
+            y, multipliers, offsets = data.take(b)
+            weights = objective.weights * (1.0 if multipliers is None else multipliers)
+            offset = objective.offset + (0.0 if offsets is None else offsets)
+            theta[b] = fit(y, objective.design, offset, weights, self.centre)
+        # statsmodels' steps are undamped, and can overshoot to where no derivative is left.
+        improved = objective.derivatives(theta, *data).loss <= before.loss + before.rounding
+        theta[~improved] = self.centre
+        return theta, before.score @ inverse(self.information), np.zeros(count, dtype=bool)
+
+    def _minimize(self, start: Array, data: Replicates) -> Minima:
         """Newton's method, without the rows of levels that are separated."""
-        objective, y = self.objective, y.astype(float, copy=False)
+        objective, (y, multipliers, offsets) = self.objective, data
+        y = y.astype(float, copy=False)
         separated = self.estimate.levels.separated(y, multipliers)
         if separated.any():
             multipliers = ~separated if multipliers is None else multipliers * ~separated
@@ -155,28 +168,3 @@ class Solver:
         extra = self.objective.family.to_reported(theta[:, self.objective.rank :])
         theta[no_limit | ~minima.converged | ~np.isfinite(extra).all(axis=1)] = np.nan
         return theta, diverged
-
-
-def make_solver(
-    estimate: Estimate, centre: Array, information: Array, covariance: Array, probe: Array
-) -> Solver:
-    """The solver for replicates of ``estimate``.
-
-    Parameters
-    ----------
-    centre : ndarray, (k,)
-        The mean of the refits, roughly.
-    information, covariance : ndarray, (k, k)
-        The mean observed information at ``centre``, and roughly the refits' covariance.
-    probe : ndarray, (1, n)
-        One response like those to come, on which single precision is tried.
-    """
-    objective, problem, bread = estimate.objective, estimate.problem, inverse(information)
-    quick: SharedHessian | StatsmodelsStart
-    if problem.fallback is None:
-        quick = SharedHessian(objective, centre, information, bread, covariance, probe)
-    else:
-        quick = StatsmodelsStart(objective, centre, bread, problem.fallback)
-    jacobian = estimate.jacobian(centre)
-    moved = sparse.csr_matrix(estimate.involved(jacobian[:, : objective.n_levels]), dtype=float)
-    return Solver(estimate, centre, quick, jacobian, moved)

@@ -13,9 +13,10 @@ from .. import seeds
 from ..arrays import Array
 from ..parallel import run_batches
 from ..progress import refit_bar
+from ..refit.objective import Replicates
 from ..refit.solvers import Refits, Solver
 from ..threads import computing
-from .sampler import Replicates, Sampler
+from .sampler import Sampler
 
 #: Up to each number of rows, the replicates in a batch: enough to fill a matrix product, and few
 #: enough to stay small in memory. A change here changes every seed's replicates.
@@ -77,7 +78,7 @@ def refit_batch(job: Job, number: int) -> Refits:
     batches, solver, size = job.batches, job.solver, job.batches.batch_size
     wanted = slice(job.n_boot - number * size)
     with computing():
-        if not solver.batched:
+        if solver.batched is None:
             return solver.refit(*batches.batch(number, solver.dtype).take(wanted))
         # A refit's rounding depends on the others in its batch, so all of the batch is refitted.
         if solver.objective.family.linear and batches.sampler.streams:

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from ..arrays import Array, evenly_spread, spans, tile_for
 from ..neighbors.draws import Choice, below
 from ..neighbors.neighborhoods import MAX_ENTRIES, SPACED, Neighborhoods
-from ..refit.objective import Objective
+from ..refit.objective import Objective, Replicates
 from ..residuals.base import ClassAdapter
 from ..residuals.functional import Functional
 from ..residuals.quantile import Quantile
@@ -21,7 +21,7 @@ from ..threads import thread_map
 from .classes import ClassSampler, FunctionalSampler
 from .integrated import influential_rows, integrated_meat
 from .residuals import Residuals
-from .sampler import ListedSampler, Replicates
+from .sampler import ListedSampler
 
 
 def donor_sampler(

@@ -5,28 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..arrays import Array, spans, tile_for
-from ..refit.objective import Objective
-
-
-class Replicates(NamedTuple):
-    """The data of B replicates, each array (B, n): responses, and any changes to the rows.
-
-    ``multipliers`` multiply the rows' weights, and ``offsets`` are added to their offsets.
-    """
-
-    endog: Array
-    multipliers: Array | None = None
-    offsets: Array | None = None
-
-    def take(self, kept: Array | slice | int) -> Replicates:
-        """Some of the replicates."""
-        return Replicates(self.endog[kept], *(None if a is None else a[kept] for a in self[1:]))
+from ..refit.objective import Objective, Replicates
 
 
 class Sampler(ABC):

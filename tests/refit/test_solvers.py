@@ -1,5 +1,7 @@
 """The fast refits against statsmodels' own, on the same responses."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -93,7 +95,7 @@ def test_failed_refits_are_exactly_the_separated_ones(link, seed):
     # With one sorted covariate, data are separated if the response changes at most once.
     assert all(np.count_nonzero(np.diff(y)) > 1 for y in result.lrb.responses())
     record = result._results._lrb_record
-    record.succeeded = ~record.succeeded
+    result._results._lrb_record = replace(record, succeeded=~record.succeeded)
     assert all(np.count_nonzero(np.diff(y)) <= 1 for y in result.lrb.responses())
 
 
