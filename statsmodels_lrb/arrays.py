@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -82,7 +81,7 @@ def indicators(
 
 
 def combine_codes(columns: list[Array], n: int) -> Array:
-    """Number the distinct rows of several columns of non-negative integer codes."""
+    """Number the distinct rows of several columns of non-negative codes, in lexical order."""
     codes = np.zeros(n, dtype=np.int64)
     for column in columns:
         codes = codes * (int(column.max()) + 1) + column
@@ -97,23 +96,16 @@ def combine_codes(columns: list[Array], n: int) -> Array:
 def lexical_order(keys: Iterable[Array], n: int) -> Array:
     """The order of ``n`` rows by the first of ``keys``, then among ties by the second, and so on.
 
-    It is ``np.lexsort`` of the reversed keys, but sorts by a later one only the rows still tied.
+    It is ``np.lexsort`` of the reversed keys, but much quicker: keys that break no tie are skipped.
     """
-    # A run is a stretch of ``order`` that ties on the keys so far. ``tied`` are the positions in
-    # runs of more than one row.
-    order, tied, first_of_run = np.arange(n), np.arange(n), np.arange(n) == 0
-    for key in chain(keys, [np.arange(n)]):
-        values, starts = key[order[tied]], first_of_run[tied]
-        if not np.any((values[1:] != values[:-1]) & ~starts[1:]):
-            continue
-        by_value = np.argsort(values)
-        within_runs = by_value[stable_order(np.cumsum(starts)[by_value])]
-        order[tied], values = order[tied[within_runs]], values[within_runs]
-        starts[1:] |= values[1:] != values[:-1]
-        first_of_run[tied] = starts
-        alone = starts & np.append(starts[1:], True)
-        tied = tied[~alone]
-    return order
+    rank, value_at_rank = np.zeros(n, dtype=np.intp), np.empty(n)
+    for key in keys:
+        value_at_rank[rank] = key
+        if np.any(key != value_at_rank[rank]):
+            rank = combine_codes([rank, np.unique(key, return_inverse=True)[1]], n)
+        if rank.max() == n - 1:
+            break
+    return stable_order(rank)
 
 
 def stable_order(codes: Array) -> Array:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from .. import progress
 from ..arrays import Array, spans
@@ -68,7 +69,7 @@ def _all_pairs(
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield some of the ``queries`` at a time, with their ``k`` nearest points and distances.
 
-    Euclidean distances come from one matrix product, as |a|^2 - 2 a'b + |b|^2.
+    Squared Euclidean distances come from one matrix product, as |a|^2 - 2 a'b + |b|^2.
     """
     n, points = len(points), points - points.mean(axis=0)
     squares = np.einsum("ij,ij->i", points, points)
@@ -77,17 +78,17 @@ def _all_pairs(
     for block in spans(len(queries), n):
         part = queries[block]
         if exponent == 2:
-            powers = left[part] @ right
+            distance = left[part] @ right
         else:
-            gaps = (column[part, None] - column for column in points.T)
-            powers = _powers(gaps, (len(part), n), exponent)
-        powers[np.arange(len(part)), part] = 0
+            distance = cdist(points[part], points, "minkowski", p=exponent)
+        distance[np.arange(len(part)), part] = 0
         # The low bits of a key hold the point's number, which also breaks ties.
-        keys = _sort_keys(powers)
+        keys = _sort_keys(distance)
         keys |= np.arange(n)
         keys.partition(k - 1, axis=1)
         keys = np.sort(keys[:, :k], axis=1)
-        yield part, keys & _LOW_BITS, _root((keys & ~_LOW_BITS).view(np.float64), exponent)
+        distance = (keys & ~_LOW_BITS).view(np.float64)
+        yield part, keys & _LOW_BITS, np.sqrt(distance) if exponent == 2 else distance
 
 
 def within_cells(
@@ -102,32 +103,15 @@ def within_cells(
     ends = np.searchsorted(cells, cells[queries], "right")
     padded = starts[:, None] + np.arange((ends - starts).max())
     index = np.minimum(padded, ends[:, None] - 1)
-    gaps = (column.take(index) - column[queries, None] for column in points.T)
-    powers = _powers(gaps, index.shape, exponent)
-    powers[padded > index] = np.inf
-    order = np.argsort(_sort_keys(powers), axis=1, kind="stable")
-    distance = _root(np.take_along_axis(powers, order, axis=1), exponent)
+    gaps = points.T.take(index, axis=1) - points.T[:, queries, None]
+    distance = np.where(padded > index, np.inf, np.linalg.norm(gaps, exponent, axis=0))
+    order = np.argsort(_sort_keys(distance), axis=1, kind="stable")
     progress.advance(len(queries))
-    return np.take_along_axis(index, order, axis=1), distance
+    return np.take_along_axis(index, order, axis=1), np.take_along_axis(distance, order, axis=1)
 
 
-def _powers(gaps: Iterable[Array], shape: tuple[int, ...], exponent: float) -> Array:
-    """Minkowski distances before their `_root` is taken, from each coordinate's differences."""
-    powers = np.zeros(shape)
-    for gap in gaps:
-        if exponent == np.inf:
-            np.maximum(powers, np.abs(gap), out=powers)
-        else:
-            powers += np.abs(gap) ** exponent
-    return powers
-
-
-def _root(powers: Array, exponent: float) -> Array:
-    return powers if exponent == np.inf else powers ** (1 / exponent)
-
-
-def _sort_keys(powers: Array) -> Array:
-    """The bits of ``abs(powers)`` as integers, which sort alike, with `_LOW_BITS` rounded off."""
-    keys = powers.view(np.int64) + _LOW_BITS // 2
+def _sort_keys(distance: Array) -> Array:
+    """The bits of ``abs(distance)`` as integers, which sort alike, with `_LOW_BITS` rounded off."""
+    keys = distance.view(np.int64) + _LOW_BITS // 2
     keys &= np.iinfo(np.int64).max & ~_LOW_BITS
     return keys

@@ -148,7 +148,7 @@ class SharedHessian:
         a far-out row's, in which a replicate's own Hessian differs from the shared one.
         """
         count, k = shift.shape
-        at, settled, live = np.arange(count), np.zeros(count, bool), np.ones(count, bool)
+        active, settled = np.arange(count), np.zeros(count, dtype=bool)
         # A step is stored as [step, step @ metric]. Products and sizes use the second half.
         steps = [np.hstack([shift, shift @ metric])]
         sizes = [np.linalg.norm(steps[0][:, k:], axis=1)]
@@ -157,7 +157,7 @@ class SharedHessian:
             return np.einsum("ij,ij->i", a[:, k:], b[:, k:])
 
         for number in range(_MAX_PASSES):
-            step = self._step(shift[at], data)
+            step = self._step(shift[active], data)
             step = np.hstack([step, step @ metric])
             score_size = np.sqrt(dot(step, step))
             for j in range(number):
@@ -173,19 +173,17 @@ class SharedHessian:
             # loss is not convex along the secant, the method might end at a saddle.
             error = np.maximum(size, score_size)
             shrinking = (error < _GRACE * _SLOW**number * sizes[0]) & (along_last < 1)
-            live &= shrinking | (error < TOLERANCE / 10)
-            shift[at[live]] += step[live, :k]
-            done = live & (error * rate < TOLERANCE * (1 - rate))
-            settled[at[done]] = True
-            live &= ~done
-            if not live.any():
-                break
+            accepted = shrinking | (error < TOLERANCE / 10)
+            shift[active[accepted]] += step[accepted, :k]
+            done = accepted & (error * rate < TOLERANCE * (1 - rate))
+            settled[active[done]] = True
 
-            steps, sizes = [*steps, step], [*sizes, size]
-            # Dropping the finished refits copies the batch, so it waits until there are enough.
-            if live.mean() < 0.8:
-                steps, sizes = [step[live] for step in steps], [size[live] for size in sizes]
-                data, at, live = data.take(live), at[live], live[live]
+            going_on = accepted & ~done
+            if not going_on.any():
+                break
+            data, active = data.take(going_on), active[going_on]
+            steps = [each[going_on] for each in (*steps, step)]
+            sizes = [each[going_on] for each in (*sizes, size)]
         return settled
 
     def _may_be_separated(self, shift: Array) -> Array:

@@ -105,8 +105,7 @@ def minimize(
         floor += _DIVERGED * np.minimum(_diagonal(current).mean(axis=1), objective.weights.sum())
 
     step, damping, slides = np.zeros_like(theta), np.ones(count), np.zeros(count)
-    active, singular = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
-    moved = np.arange(count)
+    active, moved = np.ones(count, dtype=bool), np.arange(count)
     for _ in range(steps):
         total = current.loss + current.diagonal.sum(axis=1) + current.rest.sum(axis=(1, 2))
         active &= np.isfinite(total)
@@ -119,14 +118,14 @@ def minimize(
             on_bound = (theta[moved, r:] <= family.extra_floor) & (here.score[:, r:] < 0)
             if on_bound.any():
                 here = _holding_extras(here, on_bound)
-            new = _newton_step(here, floor[moved], singular[moved])
-            step[moved], singular[moved] = new.step, False
-            singular[moved[list(new.flat)]] = True
+            new = _newton_step(here, floor[moved])
+            step[moved] = new.step
             slides[moved[new.sliding]] += 1
             if limits:
                 stuck = slides[moved] > _MAX_SLIDES
             else:
-                stuck = new.sliding | singular[moved] | new.empty.any(axis=1)
+                stuck = new.sliding | new.empty.any(axis=1)
+                stuck[list(new.flat)] = True
             size = np.linalg.norm(new.step, axis=1) / unit
             done = ~(stuck | new.sliding) & ((size < tolerance) | one_step)
             theta[moved[done]] += new.step[done]
@@ -179,12 +178,12 @@ def _holding_extras(at: Derivatives, on_bound: Array) -> Derivatives:
     return at._replace(score=score, cross=at.cross * ~held[:, None, :], rest=rest)
 
 
-def _newton_step(at: Derivatives, floor: Array, singular: Array) -> _Step:
+def _newton_step(at: Derivatives, floor: Array) -> _Step:
     """Steps that descend even where the loss is not convex, and leave flat directions alone.
 
     The levels are eliminated first. With information [[D, C], [C', E]] and score (s, t), the
     other parameters' step v solves (E - C' D^-1 C) v = t - C' D^-1 s, and the levels' step is
-    D^-1 (s - C v). ``singular`` marks the fits in which that system is expected to be flat.
+    D^-1 (s - C v).
     """
     size = at.diagonal.shape[1]
     level_score, score = at.score[:, :size], at.score[:, size:]
@@ -196,25 +195,21 @@ def _newton_step(at: Derivatives, floor: Array, singular: Array) -> _Step:
         schur = schur - ratio.transpose(0, 2, 1) @ at.cross
         score = score - (level_score[:, None, :] @ ratio)[:, 0]
 
-    step, flat = np.empty_like(score), {}
-    regular = ~singular
+    flat = {}
     try:
-        # This raises unless every eigenvalue is above the floor.
-        np.linalg.cholesky(schur[regular] - floor[regular, None, None] * np.eye(score.shape[1]))
-        step[regular] = np.linalg.solve(schur[regular], score[regular, :, None])[:, :, 0]
+        # This raises unless every eigenvalue of every fit is above the floor.
+        np.linalg.cholesky(schur - floor[:, None, None] * np.eye(score.shape[1]))
+        step = np.linalg.solve(schur, score[:, :, None])[:, :, 0]
     except np.linalg.LinAlgError:
-        regular[:] = False
-    if not regular.all():
         # Step by the absolute eigenvalues, and leave out the stationary flat directions.
-        hard = np.flatnonzero(~regular)
-        values, vectors = np.linalg.eigh(schur[hard])
-        along = (score[hard, None, :] @ vectors)[:, 0]
-        scale, held, slope = _reciprocal(values, along, floor[hard])
-        step[hard] = (vectors @ (along * scale)[:, :, None])[:, :, 0]
-        sliding[hard] |= slope
-        for j in np.flatnonzero(held.any(axis=1)):
-            null = vectors[j][:, held[j]]
-            flat[int(hard[j])] = np.vstack([-ratio[hard[j]] @ null, null]) if size else null
+        values, vectors = np.linalg.eigh(schur)
+        along = (score[:, None, :] @ vectors)[:, 0]
+        scale, held, slope = _reciprocal(values, along, floor)
+        step = (vectors @ (along * scale)[:, :, None])[:, :, 0]
+        sliding |= slope
+        for b in np.flatnonzero(held.any(axis=1)).tolist():
+            null = vectors[b][:, held[b]]
+            flat[b] = np.vstack([-ratio[b] @ null, null]) if size else null
     if size:
         step = np.hstack([level_score * inverse - (ratio @ step[:, :, None])[:, :, 0], step])
     return _Step(step, empty, flat, sliding)

@@ -309,8 +309,4 @@ def _grams(weights: Array, x: Array, z: Array) -> Array:
     if len(weights) > max(p, q):
         products = (x[:, :, None] * z[:, None, :]).reshape(n, p * q)
         return (weights @ products).reshape(len(weights), p, q)
-    if x is z and weights.min() >= 0:
-        # BLAS computes only half of a matrix's product with itself.
-        roots = (x * w[:, None] for w in np.sqrt(weights))
-        return np.stack([root.T @ root for root in roots])
     return np.stack([(x.T * w) @ z for w in weights])

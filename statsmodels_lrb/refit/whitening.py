@@ -138,16 +138,13 @@ def _right_inverse(table: Array) -> tuple[Array, Array] | None:
         return None
     norms = np.linalg.norm(table, axis=0)
     norms[norms == 0] = 1.0
+    scaled = table / norms
     # Pivoting picks ``size`` independent columns, and the rest are combinations of those.
-    factors, pivots, _ = linalg.lapack.dgetrf((table / norms).T)
-    if np.abs(np.diag(factors)).min() < 1e-9:
+    permutation, _, upper = linalg.lu(scaled.T)
+    if np.abs(np.diag(upper)).min() < 1e-9:
         return None
-    order = np.arange(p)
-    for i, j in enumerate(pivots):
-        order[i], order[j] = order[j], order[i]
-    chosen, spare = order[:size], order[size:]
+    chosen, spare = np.split(permutation.argmax(axis=0), [size])
     inverse, null = np.zeros((p, size)), np.zeros((p, p - size))
-    inverse[chosen] = linalg.lapack.dgetri(factors[:size], np.arange(size), lwork=64 * size)[0].T
-    null[chosen] = -inverse[chosen] @ (table[:, spare] / norms[spare])
-    null[spare, np.arange(p - size)] = 1.0
+    inverse[chosen] = np.linalg.inv(scaled[:, chosen])
+    null[chosen], null[spare] = -inverse[chosen] @ scaled[:, spare], np.eye(p - size)
     return _cleaned(inverse) / norms[:, None], _cleaned(null) / norms[:, None]
