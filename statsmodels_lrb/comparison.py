@@ -2,35 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import WLS
 
 from .arrays import Array
+from .choices import ComparedMethod
 from .display import Displayed
 from .exceptions import FitError, OptionError, gathered_warnings, listing
 from .intervals.arguments import check_interval
 from .intervals.limits import t_quantile, wald_pvalues
-from .options import Options, one_of, usable
-from .plots import estimates as plots
+from .options import Keywords, Options, one_of, usable
+from .plots.canvas import AxesLike, Names
+from .plots.estimates import compared_intervals
 from .plugin.models import unwrap
 from .plugin.reading import read_problem
-from .refit.estimate import Estimate, estimate
+from .refit.estimate import estimate
 from .run import run_bootstrap
 from .schemes import SCHEMES
 from .threads import computing
 from .variance.sandwich import HC_POWERS, sandwich
 
-_POPULATION = "population"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Displayed):
-    """Wald inference under several covariances.
+    """Wald inference under several covariances, as `compare` returns it.
 
     Attributes
     ----------
@@ -50,6 +54,7 @@ class Comparison(Displayed):
     def _wide(self, column: str) -> pd.DataFrame:
         names, methods = (self.table.index.unique(level) for level in (0, 1))
         values = self.table[column].to_numpy().reshape(-1, len(methods))
+        # Parameters that share a name are numbered instead.
         return pd.DataFrame(values, names if len(names) == len(values) else None, methods)
 
     @property
@@ -63,12 +68,30 @@ class Comparison(Displayed):
         return self._wide("pvalue")
 
     def conf_int(self) -> pd.DataFrame:
-        """The ``lower`` and ``upper`` columns of `table`."""
+        """The confidence intervals.
+
+        Returns
+        -------
+        DataFrame
+            The ``lower`` and ``upper`` columns of `table`.
+        """
         return self.table[["lower", "upper"]]
 
-    def plot(self, names: Any = None, ax: Any = None) -> Any:
-        """Plot the intervals of the parameters ``names``, one Axes each; returns the figure."""
-        return plots.intervals(self.table, self.alpha, names, ax)
+    def plot(self, names: Names | None = None, ax: AxesLike | None = None) -> Figure:
+        """Plot every method's interval, in a panel for each parameter.
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            The parameters to show; by default the first twelve.
+        ax : Axes or sequence of Axes, optional
+            One for each parameter.
+
+        Returns
+        -------
+        Figure
+        """
+        return compared_intervals(self.table, self.alpha, names, ax)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         notes = ["See .table for the intervals and p-values, and .plot() for a picture."]
@@ -78,116 +101,141 @@ class Comparison(Displayed):
         return "Standard errors by each method", table, notes
 
 
-class _Inference(NamedTuple):
-    """One method's standard errors and their degrees of freedom, each (k,) or a number."""
-
-    bse: Array
-    freedom: Array | float = np.inf
-
-
-def _nonrobust(results: Any) -> _Inference:
-    """The model's own errors, whatever the result's covariance type."""
-    normalized, k = results.normalized_cov_params, np.size(results.params)
-    variances = np.full(k, np.nan) if normalized is None else np.diag(normalized) * results.scale
-    # As in statsmodels, only a linear model's nonrobust inference uses the t distribution.
-    return _Inference(
-        np.sqrt(variances), results.df_resid if isinstance(results.model, WLS) else np.inf
-    )
-
-
-def _sandwich(fit: Estimate, kind: str) -> _Inference:
-    jacobian = fit.jacobian(fit.theta)
-    return _Inference(np.sqrt(np.diag(jacobian @ sandwich(fit, kind).covariance @ jacobian.T)))
-
-
-def _options_of(name: str, options: dict[str, Any]) -> dict[str, Any]:
-    """What a bootstrap is given: the options that it uses, and its own name."""
-    if name == _POPULATION:
-        return {**_options_of(Options.scheme, options), "target": _POPULATION}
-    return {**usable(options, name), "scheme": name}
-
-
-def _bootstrap(results: Any, options: dict[str, Any]) -> _Inference:
-    parsed = Options.parse(options)
-    run = run_bootstrap(read_problem(results, parsed)[0], parsed)
-    bse = np.sqrt(np.diag(run.covariance))
-    if run.variance is not None and run.variance.uses_t:
-        return _Inference(bse, run.variance.df)
-    return _Inference(bse)
-
-
-def _chosen(schemes: Sequence[str] | None, options: dict[str, Any]) -> list[str]:
-    """The methods' names, once it is seen that one of them uses each option."""
-    if "scheme" in options:
-        raise OptionError(f"compare runs several schemes: write schemes=[{options['scheme']!r}].")
-    if schemes is None:
-        quick = options.get("analytic")
-        chosen = [n for n, scheme in SCHEMES.items() if not quick or "analytic" in scheme.options()]
-    else:
-        names = [schemes] if isinstance(schemes, str) else schemes
-        known = [*SCHEMES, _POPULATION, *HC_POWERS]
-        chosen = list(dict.fromkeys(one_of("schemes", name, known) for name in names))
-    if not chosen:
-        raise OptionError("schemes is empty. Name at least one, such as 'local_residual'.")
-    bootstraps = [name for name in chosen if name not in HC_POWERS]
-    if not bootstraps:
-        # A seed promises only that the call can be repeated.
-        if idle := [key for key in options if key != "rng"]:
-            raise OptionError(
-                f"The sandwich errors do not use {listing(idle)}. Add 'local_residual' to schemes."
-            )
-        return chosen
-    if bootstraps == [_POPULATION] and options.get("target", _POPULATION) != _POPULATION:
-        raise OptionError("schemes=['population'] and target contradict each other. Remove one.")
-    given = [_options_of(name, options) for name in bootstraps]
-    unused = {key: value for key, value in options.items() if all(key not in g for g in given)}
-    Options.parse({**unused, "scheme": given[0]["scheme"]})
-    return chosen
-
-
 def compare(
-    fitted: Any, *, schemes: Sequence[str] | None = None, alpha: float = 0.05, **options: Any
+    fitted: Any,
+    *,
+    schemes: ComparedMethod | Sequence[ComparedMethod] | None = None,
+    alpha: float = 0.05,
+    **options: Unpack[Keywords],
 ) -> Comparison:
     """Compare nonrobust, sandwich and bootstrap standard errors, intervals and p-values.
 
     Parameters
     ----------
     fitted : statsmodels result
-    schemes : list of str, optional
+        As for `bootstrap`.
+    schemes : str or list of str, optional
         What to show beside nonrobust and HC0: schemes, "HC1" to "HC3", and "population" for the
         default scheme with that target. By default, every scheme that the model allows.
     alpha : float
         One minus the intervals' level.
     **options
-        As for `bootstrap`. Each goes to the schemes that use it.
+        As for `bootstrap`. Each goes to the schemes that use it, and all share one seed.
+
+    Returns
+    -------
+    Comparison
+        It prints as a table of standard errors.
+
+    References
+    ----------
+    Li, R., Qin, Y. and Li, Y. (2023). Assessing estimation uncertainty under model
+    misspecification. arXiv:2312.11393.
+
+    MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance matrix
+    estimators with improved finite sample properties. *Journal of Econometrics* 29, 305-325.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import statsmodels.api as sm
+    >>> import statsmodels.formula.api as smf
+    >>> import statsmodels_lrb as lrb
+    >>> counties = sm.datasets.cancer.load_pandas().data
+    >>> counties["thousands"] = counties.population / 1000
+    >>> fitted = smf.ols("np.sqrt(cancer) ~ thousands", counties).fit()
+    >>> comparison = lrb.compare(fitted, schemes=["HC3", "local_residual"], rng=0)
+    >>> comparison.bse.loc["thousands"].round(3).to_dict()
+    {'nonrobust': 0.005, 'HC0': 0.008, 'HC3': 0.008, 'local_residual': 0.005}
     """
     results = unwrap(fitted)
     check_interval(alpha, "normal")
-    chosen = _chosen(schemes, options)
+    methods = _method_names(schemes, options)
     options["rng"] = Options.parse(usable(options, Options.scheme)).rng
     skipped = {}
     with gathered_warnings(), computing():
         fit = estimate(read_problem(results, Options())[0])
-        found = {"nonrobust": _nonrobust(results)}
-        for name in dict.fromkeys(["HC0", *chosen]):
+        jacobian = fit.jacobian(fit.theta)
+        # Each method's standard errors, and their degrees of freedom.
+        errors = {"nonrobust": _nonrobust(results)}
+        for name in dict.fromkeys(["HC0", *methods]):
             try:
                 if name in HC_POWERS:
-                    found[name] = _sandwich(fit, name)
+                    covariance = jacobian @ sandwich(fit, name).covariance @ jacobian.T
+                    errors[name] = np.sqrt(np.diag(covariance)), np.inf
                 else:
-                    found[name] = _bootstrap(results, _options_of(name, options))
+                    errors[name] = _bootstrap(results, _options_for(name, options))
             except (OptionError, FitError) as error:
-                if schemes is not None or name == chosen[0]:
+                if schemes is not None or name == methods[0]:
                     raise
                 skipped[name] = str(error)
-        return Comparison(_table(fit, found, alpha), alpha, skipped)
+
+        bse, freedom = np.empty((2, len(fit.problem.params), len(errors)))
+        for j, name in enumerate(errors):
+            bse[:, j], freedom[:, j] = errors[name]
+        bse[fit.unidentified] = np.nan
+        params = np.repeat(fit.problem.params, len(errors))
+        bse, freedom = bse.ravel(), freedom.ravel()
+        margin = -bse * t_quantile(alpha / 2, freedom)
+        columns = {
+            "params": params,
+            "bse": bse,
+            "lower": params - margin,
+            "upper": params + margin,
+            "pvalue": wald_pvalues(params / bse, freedom),
+        }
+    index = pd.MultiIndex.from_product([fit.problem.names, errors], names=["parameter", "method"])
+    return Comparison(pd.DataFrame(columns, index), alpha, skipped)
 
 
-def _table(fit: Estimate, found: dict[str, _Inference], alpha: float) -> pd.DataFrame:
-    params = np.repeat(fit.problem.params, len(found))
-    bse = np.transpose([np.where(fit.unidentified, np.nan, f.bse) for f in found.values()]).ravel()
-    freedom = np.transpose([f.freedom + 0 * fit.problem.params for f in found.values()]).ravel()
-    margin = -bse * t_quantile(alpha / 2, freedom)
-    columns = {"params": params, "bse": bse, "lower": params - margin, "upper": params + margin}
-    columns["pvalue"] = wald_pvalues(params / bse, freedom, "two-sided")
-    index = pd.MultiIndex.from_product([fit.problem.names, found], names=["parameter", "method"])
-    return pd.DataFrame(columns, index)
+def _nonrobust(results: Any) -> tuple[Array, Array | float]:
+    """The model's own errors, whatever the result's covariance type."""
+    normalized, k = results.normalized_cov_params, np.size(results.params)
+    variances = np.full(k, np.nan) if normalized is None else np.diag(normalized) * results.scale
+    # As in statsmodels, only a linear model's nonrobust inference uses the t distribution.
+    return np.sqrt(variances), results.df_resid if isinstance(results.model, WLS) else np.inf
+
+
+def _bootstrap(results: Any, options: Mapping[str, Any]) -> tuple[Array, Array | float]:
+    parsed = Options.parse(options)
+    run = run_bootstrap(read_problem(results, parsed)[0], parsed)
+    freedom = run.variance.df if run.variance is not None and run.variance.uses_t else np.inf
+    return np.sqrt(np.diag(run.covariance)), freedom
+
+
+def _options_for(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that run the bootstrap ``name``, without those that it has no use for."""
+    if name == "population":
+        return {**_options_for(Options.scheme, options), "target": "population"}
+    return {**usable(options, name), "scheme": name}
+
+
+def _method_names(schemes: str | Sequence[str] | None, options: Mapping[str, Any]) -> list[str]:
+    """The methods to run. It raises if none of them uses some option."""
+    if "scheme" in options:
+        raise OptionError(f"compare runs several schemes: write schemes=[{options['scheme']!r}].")
+    if schemes is not None:
+        names = [schemes] if isinstance(schemes, str) else schemes
+        known = [*SCHEMES, "population", *HC_POWERS]
+        methods = list(dict.fromkeys(one_of("schemes", name, known) for name in names))
+    elif options.get("analytic"):
+        methods = [name for name, scheme in SCHEMES.items() if "analytic" in scheme.options()]
+    else:
+        methods = list(SCHEMES)
+    if not methods:
+        raise OptionError("schemes is empty. Name at least one, such as 'local_residual'.")
+    bootstraps = [name for name in methods if name not in HC_POWERS]
+    if not bootstraps:
+        # A seed promises only that the call can be repeated.
+        if idle := [key for key in options if key != "rng"]:
+            raise OptionError(
+                f"The sandwich errors do not use {listing(idle)}. Add 'local_residual' to schemes."
+            )
+        return methods
+    if bootstraps == ["population"] and options.get("target", "population") != "population":
+        raise OptionError("schemes=['population'] and target contradict each other. Remove one.")
+    used = [_options_for(name, options) for name in bootstraps]
+    unused = {key: value for key, value in options.items() if all(key not in u for u in used)}
+    # The first scheme refuses them, with the message that `bootstrap` would give.
+    Options.parse({**unused, "scheme": used[0]["scheme"]})
+    return methods

@@ -2,44 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .arrays import Array
+from .choices import Alternative, IntervalMethod, PValueAdjustment, SchemeName, Target
 from .display import Displayed
-from .effects.marginal import average_effects, with_notes
+from .effects.marginal import At, effects_table
 from .effects.mean_function import MeanFunction
-from .effects.predictions import predicted, read_rows
+from .effects.predictions import prediction_table, read_rows
 from .exceptions import UnavailableError
 from .formulas.joined_formula import joined_formula
-from .intervals.arguments import aligned, check_flag, check_function, check_interval
+from .intervals.arguments import aligned
 from .intervals.draws import ParameterDraws
 from .intervals.estimates import Estimates
-from .plots import estimates as plots
-from .plots import pictures
-from .plots.canvas import positions
-from .plots.fit import variance_shares
+from .plots.canvas import AxesLike, Names, positions, response_name
+from .plots.estimates import confidence_label, forest, histograms, variance_shares
+from .plots.predictions import predicted_curves
+from .plots.residuals import lack_of_fit, resampled_residuals
 from .plugin.models import reader_of
 from .record.record import Record
 from .record.replay import replicate_responses
-from .statistic.statistic import (
-    BootstrapStatistic,
-    displayed_method,
-    of_params,
-    of_refits,
-)
+from .statistic.refits import statistic_of_refits
+from .statistic.statistic import BootstrapStatistic
+from .statistic.transform import statistic_of_params
+from .statistic.values import check_function
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class BootstrapDetails(Displayed):
-    """The replicates of a fit with ``cov_type="lrb"``, and the inference they give.
+    """``res.lrb``: the replicates of a fit with ``cov_type="lrb"``, and the inference they give.
 
     Intervals and p-values use the replicates recentred and rescaled by the correction, unless
     the fit had ``correction=False``. They are NaN for coefficients that are not estimable. Under
     ``analytic=True`` normal draws or the delta method stand in for the replicates.
+
+    Members return pandas objects if the result's ``params`` are labelled, and otherwise arrays.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import statsmodels.api as sm
+    >>> import statsmodels.formula.api as smf
+    >>> import statsmodels_lrb
+    >>> voters = sm.datasets.anes96.load_pandas().data
+    >>> model = smf.logit("vote ~ selfLR + age", voters)
+    >>> result = model.fit(cov_type="lrb", cov_kwds={"rng": 0}, disp=0)
+    >>> odds_ratio = result.lrb.transform(lambda params: np.exp(params["selfLR"]))
+    >>> odds_ratio.conf_int(method="normal").round(1).tolist()
+    [2.8, 3.8]
+    >>> result.lrb.margeff("selfLR")["estimate"].round(3).to_dict()
+    {'selfLR': 0.185}
     """
 
     def __init__(self, wrapped: Any) -> None:
@@ -53,7 +74,7 @@ class BootstrapDetails(Displayed):
         return getattr, (self._results, "lrb")
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
-        method = displayed_method(self._source)
+        method = self._source.displayed_method
         table = self._table(0.05, method, False).drop(columns="pvalue")
         methods = [name for name, value in vars(BootstrapDetails).items() if callable(value)]
         members = ", ".join(f"{name}()" for name in methods if not name.startswith("_"))
@@ -69,29 +90,29 @@ class BootstrapDetails(Displayed):
         return list(self._record.notes)
 
     @property
-    def scheme(self) -> str:
-        """The resampling scheme."""
+    def scheme(self) -> SchemeName:
+        """The name of the resampling scheme."""
         return self._record.options.scheme
 
     @property
     def residual(self) -> str | None:
-        """The residual that was resampled, if the scheme has one."""
+        """The name of the residual that was resampled; None if the scheme has none."""
         return self._record.residual
 
     @property
     def seed(self) -> int:
-        """Pass it as ``rng`` to repeat the run."""
+        """The run's seed. Pass it as ``rng`` to repeat the run."""
         return self._record.options.rng
 
     @property
     def n_boot(self) -> int:
-        """The replicates attempted; 0 for the closed form."""
+        """The number of replicates attempted; 0 for the closed form."""
         succeeded = self._record.succeeded
         return 0 if succeeded is None else len(succeeded)
 
     @property
     def n_failed(self) -> int:
-        """The replicates left out because they were separated, diverged or lost a class."""
+        """The number of replicates left out for separation, divergence or a lost class."""
         succeeded = self._record.succeeded
         return 0 if succeeded is None else int(np.sum(~succeeded))
 
@@ -102,7 +123,7 @@ class BootstrapDetails(Displayed):
 
     @property
     def pilot_terms(self) -> list[str]:
-        """What the pilot added to the model; ``s(x)`` is a smooth function of x."""
+        """The terms that the pilot added to the model; ``s(x)`` is a smooth function of x."""
         return list(self._record.pilot_terms)
 
     @property
@@ -121,13 +142,13 @@ class BootstrapDetails(Displayed):
         return joined_formula(formula, terms)
 
     @property
-    def target(self) -> str:
+    def target(self) -> Target:
         """What the errors are for: "conditional" or "population"."""
         return self._record.options.target
 
     @property
     def description(self) -> list[str]:
-        """The settings as they were resolved, and what the pilot found."""
+        """Sentences that give the settings as they were resolved, and what the pilot found."""
         return list(self._record.description)
 
     def diagnostics(self) -> pd.DataFrame:
@@ -140,6 +161,7 @@ class BootstrapDetails(Displayed):
             ``lack_of_fit`` is the share of the population variance that is not noise.
             ``largest_share`` is the most of the variance that comes from one row or group, ``df``
             its degrees of freedom, and ``simulation_error`` the relative error due to the seed.
+            There is a row for each parameter.
         """
         if self._record.diagnostics is None:
             raise UnavailableError(
@@ -163,8 +185,8 @@ class BootstrapDetails(Displayed):
         return self._record.share_clipped
 
     @property
-    def params(self) -> Any:
-        """The refitted estimates as they came, one row for each successful replicate.
+    def params(self) -> pd.DataFrame | Array:
+        """The uncorrected estimates of the refits, with a row for each successful replicate.
 
         A parameter that had no finite limit in a refit is NaN there.
         """
@@ -175,17 +197,18 @@ class BootstrapDetails(Displayed):
         return self._by_draw(draws)
 
     @property
-    def draws(self) -> Any:
-        """The corrected replicates that intervals use. Their standard deviation is ``bse``.
+    def draws(self) -> pd.DataFrame | Array:
+        """The corrected replicates that intervals use, a row for each.
 
-        With ``analytic=True`` or ``groups`` they are normal draws with the result's covariance.
+        Their standard deviation is ``bse``. With ``analytic=True`` or ``groups`` they are normal
+        draws with the result's covariance.
         """
         return self._by_draw(self._source.draws.copy())
 
     def conf_int(
-        self, alpha: float = 0.05, method: str = "percentile", simultaneous: bool = False
-    ) -> Any:
-        """Confidence intervals, with a row for each parameter.
+        self, alpha: float = 0.05, method: IntervalMethod = "percentile", simultaneous: bool = False
+    ) -> pd.DataFrame | Array:
+        """Confidence intervals from the replicates.
 
         Parameters
         ----------
@@ -196,13 +219,21 @@ class BootstrapDetails(Displayed):
             `pvalues` is at most ``alpha``. The last two allow for bias and skewness.
         simultaneous : bool
             Widen the intervals so that all of them hold together.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            A row for each parameter, with its lower and upper limits in columns 0 and 1.
         """
         limits = Estimates.of_params(self._source).conf_int(alpha, method, simultaneous)
         return limits if self._labels is None else pd.DataFrame(limits, self._labels)
 
     def pvalues(
-        self, value: Any = 0, alternative: str = "two-sided", adjust: str | None = None
-    ) -> Any:
+        self,
+        value: ArrayLike = 0,
+        alternative: Alternative = "two-sided",
+        adjust: PValueAdjustment | None = None,
+    ) -> pd.Series | Array:
         """P-values from the replicates: (count + 1) / (B + 1), doubled if two-sided.
 
         Parameters
@@ -212,11 +243,17 @@ class BootstrapDetails(Displayed):
         alternative : {"two-sided", "smaller", "larger"}
             "smaller" is the alternative that the parameter is below ``value``.
         adjust : {None, "max-t"}
-            "max-t" gives step-down p-values that hold the familywise error rate.
+            "max-t" gives Westfall and Young's step-down p-values, which hold the familywise error
+            rate.
+
+        Returns
+        -------
+        Series or ndarray
+            A p-value for each parameter.
         """
         value = aligned(value, self._labels)
-        found = Estimates.of_params(self._source).pvalues(value, alternative, adjust)
-        return found if self._labels is None else pd.Series(found, self._labels)
+        pvalues = Estimates.of_params(self._source).pvalues(value, alternative, adjust)
+        return pvalues if self._labels is None else pd.Series(pvalues, self._labels)
 
     def transform(self, func: Callable[[Any], Any]) -> BootstrapStatistic:
         """Bootstrap a function of the parameters, such as ``np.exp``, with no refit.
@@ -226,19 +263,24 @@ class BootstrapDetails(Displayed):
         func : callable
             Takes parameters shaped and labelled as the result's ``params``, and returns a number,
             an array or a Series. It is called on the estimates and on each of `draws`.
+
+        Returns
+        -------
+        BootstrapStatistic
+            The function's value, with its draws, standard errors, intervals and p-values.
         """
         check_function(func, "np.exp")
-        return of_params(self._source, func)
+        return statistic_of_params(self._source, func)
 
     def margeff(
         self,
-        variables: Any = None,
+        variables: Hashable | Sequence[Hashable] | None = None,
         *,
-        at: Any = "overall",
+        at: At = "overall",
         dummy: bool = True,
-        weights: Any = None,
+        weights: ArrayLike | None = None,
         alpha: float = 0.05,
-        method: str = "normal",
+        method: IntervalMethod = "normal",
         simultaneous: bool = False,
     ) -> pd.DataFrame:
         """Marginal effects on the mean, or on each class's probability.
@@ -267,24 +309,22 @@ class BootstrapDetails(Displayed):
         DataFrame
             With the columns ``estimate``, ``bse``, ``lower``, ``upper`` and ``pvalue``.
         """
-        check_interval(alpha, method, simultaneous)
-        check_flag("dummy", dummy)
-        found, index = average_effects(self._source, variables, at, dummy, weights)
-        table = found.table(alpha, method, simultaneous).set_axis(index)
-        return with_notes(table, self._results.model, weights)
+        return effects_table(
+            self._source, variables, at, dummy, weights, alpha, method, simultaneous
+        )
 
     def predict(
         self,
-        exog: Any = None,
+        exog: pd.DataFrame | Mapping[Any, Any] | ArrayLike | None = None,
         *,
-        offset: Any = None,
-        exposure: Any = None,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
         alpha: float = 0.05,
-        method: str = "normal",
+        method: IntervalMethod = "normal",
         simultaneous: bool = False,
-        **designs: Any,
+        **designs: ArrayLike,
     ) -> pd.DataFrame:
-        """The predicted mean, or each class's probability, in a frame like that of `margeff`.
+        """The predicted mean, or each class's probability.
 
         Intervals are formed on the scale of the link, and so stay within the mean's range.
 
@@ -300,18 +340,25 @@ class BootstrapDetails(Displayed):
             Give a band that holds at all the rows together.
         **designs
             New rows of the model's further designs, under statsmodels' names for them.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `margeff`, with a row for each row of ``exog``, or each row and class.
         """
-        source, function = self._source, MeanFunction.of(self._results.model)
-        rows = read_rows(
-            source, function, exog, {"offset": offset, "exposure": exposure, **designs}
-        )
-        return predicted(source, function, rows, alpha, method, simultaneous)
+        function = MeanFunction.of(self._results.model)
+        keywords = {"offset": offset, "exposure": exposure, **designs}
+        rows = read_rows(self._source, function, exog, keywords)
+        return prediction_table(self._source, function, rows, alpha, method, simultaneous)
 
     def responses(self) -> Iterator[Array]:
         """The responses behind each row of `params`, made again from the seed.
 
-        Each is coded as ``model.endog`` is: proportions for binomial counts, class numbers for
-        an ordinal response. A row with a frequency weight gets the mean of its copies.
+        Returns
+        -------
+        iterator of ndarray
+            Each is coded as ``model.endog`` is: proportions for binomial counts, class numbers for
+            an ordinal response. A row with a frequency weight gets the mean of its copies.
         """
         self._need_replicates("responses()")
         return replicate_responses(self._results)
@@ -327,6 +374,11 @@ class BootstrapDetails(Displayed):
             resampled: none of zero weight, and each repeated by its frequency weight. A function
             that reads only ``params`` is quick, since no result is then built.
 
+        Returns
+        -------
+        BootstrapStatistic
+            The function's value, with its draws, standard errors, intervals and p-values.
+
         Raises
         ------
         UnavailableError
@@ -335,67 +387,123 @@ class BootstrapDetails(Displayed):
         """
         check_function(func, "lambda res: res.llf")
         self._need_replicates("statistic()")
-        return of_refits(self._wrapped, func)
+        return statistic_of_refits(self._wrapped, func)
 
     def plot_params(
         self,
-        names: Any = None,
+        names: Names | None = None,
         alpha: float = 0.05,
-        method: str = "percentile",
+        method: IntervalMethod = "percentile",
         simultaneous: bool = False,
-        ax: Any = None,
-    ) -> Any:
-        """Plot the parameters ``names`` with their intervals; returns the figure.
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Plot the parameters with their intervals.
 
-        By default it shows all but the intercepts. The other arguments are those of `conf_int`.
+        Parameters
+        ----------
+        names : str or list of str, optional
+            The parameters to show; by default all but the intercepts.
+        alpha, method, simultaneous
+            As for `conf_int`.
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Figure
         """
         known = self._names
         if names is None:
             names = [name for name in known if not name.endswith(("Intercept", "const"))] or known
         table = self._table(alpha, method, simultaneous).iloc[positions(known, names, ax)]
-        return plots.forest(table, "Coefficient", plots.level(alpha, simultaneous), 0, ax)
+        return forest(table, "Coefficient", confidence_label(alpha, simultaneous), 0, ax)
 
-    def plot_margeff(self, variables: Any = None, *, ax: Any = None, **options: Any) -> Any:
-        """Plot the effects that `margeff` gives with the same arguments; returns the figure."""
-        return pictures.effects(self._source, self.margeff(variables, **options), options, ax)
-
-    def plot_predict(
+    def plot_margeff(
         self,
-        x: Any,
+        variables: Hashable | Sequence[Hashable] | None = None,
         *,
-        by: Any = None,
-        at: Any = None,
+        at: At = "overall",
+        dummy: bool = True,
+        weights: ArrayLike | None = None,
         alpha: float = 0.05,
-        simultaneous: bool = True,
-        ax: Any = None,
-    ) -> Any:
-        """Plot the predicted mean along the variable ``x``, with its band; returns the figure.
+        method: IntervalMethod = "normal",
+        simultaneous: bool = False,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Plot the marginal effects with their intervals.
 
         Parameters
         ----------
+        variables, at, dummy, weights, alpha, method, simultaneous
+            As for `margeff`.
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        table = effects_table(
+            self._source, variables, at, dummy, weights, alpha, method, simultaneous
+        )
+        effect = "Effect at the means" if at == "mean" else "Average effect"
+        kind = "probability" if self._source.problem.family.categorical else "mean"
+        label = f"{effect} on the {kind} of {response_name(self._results.model)}"
+        return forest(table, label, confidence_label(alpha, simultaneous), 0, ax)
+
+    def plot_predict(
+        self,
+        x: Hashable,
+        *,
+        by: Hashable | None = None,
+        at: Mapping[Any, Any] | None = None,
+        alpha: float = 0.05,
+        simultaneous: bool = True,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Plot the predicted mean along one variable, with its confidence band.
+
+        Parameters
+        ----------
+        x : name
+            The variable on the horizontal axis.
         by : name, optional
             Draw a curve for each level of this variable.
         at : dict, optional
             Values of the other variables. Each is otherwise at its median or most common level.
+        alpha : float
+            One minus the confidence level.
         simultaneous : bool
             Whether the band holds for the whole picture, or at each point alone.
-        """
-        return pictures.curve(self._source, x, by, at, alpha, simultaneous, ax)
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
 
-    def plot_diagnostics(self, names: Any = None, ax: Any = None) -> Any:
-        """Plot each parameter's variance, split into noise and lack of fit; returns the figure.
+        Returns
+        -------
+        Figure
+        """
+        return predicted_curves(self._source, x, by, at, alpha, simultaneous, ax)
+
+    def plot_diagnostics(self, names: Names | None = None, ax: Axes | None = None) -> Figure:
+        """Plot each parameter's variance, split into noise and lack of fit.
 
         Parameters
         ----------
         names : str or list of str, optional
             The parameters to show; by default all.
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Figure
         """
         known = self._names
         shown = positions(known, known if names is None else names, ax)
         return variance_shares(self.diagnostics().set_axis(known).iloc[shown], ax)
 
-    def plot_lack_of_fit(self, x: Any = None, ax: Any = None) -> Any:
-        """Plot the model's residuals, with the pattern that the pilot found; returns the figure.
+    def plot_lack_of_fit(self, x: Names | None = None, ax: AxesLike | None = None) -> Figure:
+        """Plot the model's residuals, with the pattern that the pilot found.
 
         Parameters
         ----------
@@ -403,11 +511,15 @@ class BootstrapDetails(Displayed):
             The covariates to plot against; by default the six with the most lack of fit.
         ax : Axes or sequence of Axes, optional
             One for each covariate.
-        """
-        return pictures.lack_of_fit(self._results, x, ax)
 
-    def plot_residuals(self, x: str | None = None, ax: Any = None) -> Any:
-        """Plot the residuals beside one set of resampled ones; returns the figure.
+        Returns
+        -------
+        Figure
+        """
+        return lack_of_fit(self._results, x, ax)
+
+    def plot_residuals(self, x: str | None = None, ax: AxesLike | None = None) -> Figure:
+        """Plot the residuals beside one set of resampled ones.
 
         If the pilot found lack of fit, a first panel shows it. With ``groups`` that is all.
 
@@ -418,40 +530,55 @@ class BootstrapDetails(Displayed):
             the first numerical one.
         ax : Axes or sequence of Axes, optional
             A single Axes gets both sets of residuals, and three are needed for the lack of fit.
-        """
-        return pictures.residuals(self._results, x, ax)
 
-    def plot_replicates(self, names: Any = None, alpha: float = 0.05, ax: Any = None) -> Any:
-        """Plot each parameter's replicates with its intervals; returns the figure.
+        Returns
+        -------
+        Figure
+        """
+        return resampled_residuals(self._results, x, ax)
+
+    def plot_replicates(
+        self, names: Names | None = None, alpha: float = 0.05, ax: AxesLike | None = None
+    ) -> Figure:
+        """Plot a histogram of each parameter's replicates, with two intervals.
 
         Parameters
         ----------
         names : str or list of str, optional
             The parameters to show; by default the first twelve.
+        alpha : float
+            One minus the level of the percentile and normal intervals.
         ax : Axes or sequence of Axes, optional
             One for each parameter.
+
+        Returns
+        -------
+        Figure
         """
         self._need_replicates("plot_replicates()")
-        intervals = {m: np.asarray(self.conf_int(alpha, m)) for m in ("percentile", "normal")}
-        draws, centre = self._source.interval_draws, self._source.estimate
-        return plots.replicates(draws, centre, intervals, self._names, names, alpha, ax)
+        limits = {
+            "percentile": np.asarray(self.conf_int(alpha, "percentile")),
+            "normal": np.asarray(self.conf_int(alpha, "normal")),
+        }
+        draws, estimate = self._source.interval_draws, self._source.estimate
+        return histograms(draws, estimate, limits, self._names, names, alpha, ax)
 
     @cached_property
     def _source(self) -> ParameterDraws:
         return ParameterDraws(self._wrapped)
 
     @property
-    def _labels(self) -> Any:
+    def _labels(self) -> pd.Index | None:
         return self._source.labels
 
     @property
     def _names(self) -> list[str]:
         return reader_of(self._results.model).names()
 
-    def _by_draw(self, draws: Array) -> Any:
+    def _by_draw(self, draws: Array) -> pd.DataFrame | Array:
         return draws if self._labels is None else pd.DataFrame(draws, columns=self._labels)
 
-    def _table(self, alpha: float, method: str, simultaneous: bool) -> pd.DataFrame:
+    def _table(self, alpha: float, method: IntervalMethod, simultaneous: bool) -> pd.DataFrame:
         table = Estimates.of_params(self._source).table(alpha, method, simultaneous)
         return table.set_axis(self._names)
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 _NUMBER = "{:.4g}".format
 #: Longer tables show their two ends, as pandas' own do.
-_MOST_ROWS = 100
+_MAX_ROWS = 100
 
 
 class Displayed(ABC):
@@ -21,11 +21,11 @@ class Displayed(ABC):
 
     def __repr__(self) -> str:
         title, table, notes = self._display()
-        body = table.to_string(float_format=_NUMBER, max_rows=_MOST_ROWS)
+        body = table.to_string(float_format=_NUMBER, max_rows=_MAX_ROWS)
         return "\n".join([title, body, *notes])
 
     def _repr_html_(self) -> str:
         title, table, notes = self._display()
-        body = table.to_html(float_format=_NUMBER, max_rows=_MOST_ROWS, border=0)
+        body = table.to_html(float_format=_NUMBER, max_rows=_MAX_ROWS, border=0)
         lines = "<br>".join(escape(note) for note in notes)
         return f"<div><p><b>{escape(title)}</b></p>{body}<p><small>{lines}</small></p></div>"

@@ -5,17 +5,19 @@ Shapes: B sets of parameters, n rows, and q lines of the table: each effect on e
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array, spans
+from ..choices import IntervalMethod
 from ..diagnostics.clusters import RESTING
 from ..exceptions import OptionError, ResamplingWarning, UnavailableError, listing, warn
+from ..intervals.arguments import check_flag, check_interval
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
 from ..options import one_of
@@ -26,6 +28,9 @@ from ..threads import computing
 from .changes import Change, Covariates, Variation
 from .design import row_offsets
 from .mean_function import MeanFunction
+
+#: Where effects are taken: averaged over the rows, at their mean, or with some variables fixed.
+At = Literal["overall", "mean"] | Mapping[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class _Rows:
     weights: Array
     variations: list[Variation]
 
-    def averaged(self) -> _Rows:
+    def mean_row(self) -> _Rows:
         """The one row whose every column is the mean of that column."""
 
         def mean(change: Change) -> Change:
@@ -59,7 +64,7 @@ class _Rows:
         """Each effect on some of the rows, (outputs, B, n)."""
         function, predictions = self.function, self.function.family.predictions
 
-        def moved(change: Change) -> Array:
+        def shift(change: Change) -> Array:
             return function.predictors(params, [v[rows] for v in change.values], change.columns)
 
         eta = function.predictors(params, [matrix[rows] for matrix in self.matrices])
@@ -69,30 +74,30 @@ class _Rows:
         for variation in self.variations:
             if variation.reference is None:
                 for change in variation.effects.values():
-                    yield np.einsum("aobn,abn->obn", slopes, moved(change))
+                    yield np.einsum("aobn,abn->obn", slopes, shift(change))
                 continue
-            base = eta + moved(variation.reference)
+            base = eta + shift(variation.reference)
             before = predictions(base, extra)
             for change in variation.effects.values():
-                yield predictions(base + moved(change), extra) - before
+                yield predictions(base + shift(change), extra) - before
 
-    def means(self, params: Array) -> Array:
+    def average_effects(self, params: Array) -> Array:
         """The average effects, (B, q)."""
         if self.function.family.linear and len(self.weights) > 1:
-            return self.averaged().means(params)
+            return self.mean_row().average_effects(params)
         extra, total = self.function.extras(params), np.zeros(1)
         for rows in spans(len(self.weights), len(params) * self.function.n_outputs):
             parts = [values @ self.weights[rows] for values in self._effects(params, extra, rows)]
             total = total + np.concatenate(parts)
         return total.T
 
-    def each(self, params: Array) -> Array:
+    def row_effects(self, params: Array) -> Array:
         """Each row's own effects under one vector of parameters, (n, q)."""
-        found = self._effects(params[None], self.function.extras(params[None]), slice(None))
-        return np.concatenate(list(found))[:, 0].T
+        effects = self._effects(params[None], self.function.extras(params[None]), slice(None))
+        return np.concatenate(list(effects))[:, 0].T
 
     def estimable(self, null: Array) -> Array:
-        """A mask, (q,), of the effects whose change to the design the data can speak for."""
+        """A mask, (q,), of the effects that do not depend on the directions ``null``, (k, d)."""
         flags = [
             self.function.estimable(null, change.values, change.columns).all()
             for variation in self.variations
@@ -101,88 +106,129 @@ class _Rows:
         return np.repeat(flags, self.function.n_outputs)
 
 
-def average_effects(
-    source: ParameterDraws, variables: Any, at: Any, dummy: bool, weights: Any
-) -> tuple[Estimates, pd.Index]:
-    """The effects and their labels; see `BootstrapDetails.margeff`."""
+def effects_table(
+    source: ParameterDraws,
+    variables: Any,
+    at: At,
+    dummy: bool,
+    weights: Any,
+    alpha: float,
+    method: IntervalMethod,
+    simultaneous: bool,
+) -> pd.DataFrame:
+    """The table of `BootstrapDetails.margeff`."""
+    check_interval(alpha, method, simultaneous)
+    check_flag("dummy", dummy)
     if not isinstance(at, Mapping):
         one_of("at", at, ("overall", "mean"), " Or give a dict such as {'age': 40}.")
-    copies = np.bincount(source.problem.rows, minlength=len(source.model.endog))
+    frequencies = np.bincount(source.problem.rows, minlength=len(source.model.endog))
     function = MeanFunction.of(source.model)
     covariates = Covariates(function.designs, at if isinstance(at, Mapping) else {})
-    variations = list(covariates.variations(_chosen(covariates, variables), dummy))
-    shares = _shares(weights, copies, function.designs[0].frame)
-    offset = row_offsets(source.model, len(copies), own=True)
-    rows = _Rows(function, covariates.matrices, offset, shares * copies, variations)
+    variations = list(covariates.variations(_variable_names(covariates, variables), dummy))
+    shares = _normalized_weights(weights, frequencies, function.designs[0].frame)
+    offset = row_offsets(source.model, len(frequencies), own=True)
+    rows = _Rows(function, covariates.matrices, offset, shares * frequencies, variations)
     with computing():
         estimable = rows.estimable(source.null)
-        rows = rows.averaged() if at == "mean" else rows
-        estimate, values = rows.means(source.estimate[None])[0], rows.means(source.points)
-        found = Estimates.at_points(source, estimate, values, estimable)
+        if at == "mean":
+            rows = rows.mean_row()
+        estimate = rows.average_effects(source.estimate[None])[0]
+        values = rows.average_effects(source.points)
+        effects = Estimates.at_points(source, estimate, values, estimable)
         if source.rows_are_sampled and at != "mean":
-            found = _with_sampling(found, (rows.each(source.estimate) - estimate) * shares[:, None])
+            deviations = (rows.row_effects(source.estimate) - estimate) * shares[:, None]
+            effects = _add_sampling_variance(effects, deviations)
     names = [name for variation in variations for name in variation.effects]
     labels = function.index(pd.Index(names))
-    _check_resting(found, labels)
-    return found, labels
+    _warn_of_single_groups(effects, labels)
+    table = effects.table(alpha, method, simultaneous).set_axis(labels)
+
+    reader = reader_of(source.model)
+    if weights is None and np.ptp(reader.per_row("weights", 1) * reader.per_row("var_weights", 1)):
+        table = NotedFrame(table)
+        table.attrs["notes"] = [
+            "The average over the rows is unweighted, although the model has weights. If they are "
+            "survey weights, pass them to margeff(weights=...) too."
+        ]
+    return table
 
 
-def _check_resting(found: Estimates, labels: pd.Index) -> None:
+def _variable_names(covariates: Covariates, variables: Any) -> list[Hashable]:
+    if variables is None:
+        if not covariates.names:
+            raise UnavailableError("The model has no covariates, and so no marginal effects.")
+        return covariates.names
+    names = list(variables) if np.ndim(variables) else [variables]
+    if not names:
+        raise OptionError(f"variables is empty. Choose from {listing(covariates.names, 40)}.")
+    return [covariates.known(name, "variables") for name in dict.fromkeys(names)]
+
+
+def _normalized_weights(weights: Any, frequencies: Array, frame: Frame) -> Array:
+    """The user's ``weights``, (n,), scaled so that times ``frequencies`` they add up to 1."""
+    refusal = OptionError(
+        f"weights must be {len(frequencies)} numbers, one for each row of the model, that are "
+        "finite, not negative and not all zero."
+    )
+    values = np.ones(len(frequencies))
+    if weights is not None:
+        table = read_table("weights", weights, frame).infer_objects()
+        if table.shape[1] != 1 or table.dtypes.iloc[0].kind not in "iufb":
+            raise refusal
+        values = table.iloc[:, 0].to_numpy(float, na_value=np.nan)
+    if not (np.all(values >= 0) and 0 < values @ frequencies < np.inf):
+        raise refusal
+    return values / (values @ frequencies)
+
+
+def _add_sampling_variance(effects: Estimates, deviations: Array) -> Estimates:
+    """Add the variance from sampling the rows that are averaged over, to the errors and draws.
+
+    ``deviations``, (n, q), are the rows' weighted effects less the average: their direct influence
+    on it, at fixed parameters. Where the model is wrong, that is correlated with their indirect
+    influence through the parameters. So the direct is regressed on the indirect. The fitted part
+    follows the parameters' draws, and the residual is added as independent normal noise.
+    """
+    source, influence, rows = effects.source, effects.source.influence, effects.source.problem.rows
+    gradients = effects.gradients
+    if gradients is None:
+        gradients = source.regression.slopes(effects.draws)
+    indirect = np.zeros((len(rows), len(effects.estimate)))
+    # Rows that were set aside as perfectly predicted have no influence on the parameters.
+    fitted = np.isin(rows, influence.fit.problem.rows)
+    indirect[fitted] = influence.rows @ influence.theta_gradients(gradients)
+    indirect = source.problem.dependence.pieces(indirect)
+    direct = source.problem.dependence.pieces(deviations[rows])
+
+    squares = np.sum(indirect**2, axis=0)
+    slope = np.sum(direct * indirect, axis=0) / np.where(squares > 0, squares, np.inf)
+    n_units = len(direct)
+    root = np.linalg.qr(direct - indirect * slope, mode="r") * np.sqrt(n_units / (n_units - 1))
+    noise_sd = np.linalg.norm(root, axis=0)
+    noise = source.stream(1).standard_normal((len(effects.draws), len(root))) @ root
+    noise -= noise.mean(axis=0)
+    noise *= noise_sd / np.where(noise_sd > 0, source.std(noise), np.inf)
+
+    draws = effects.estimate + (effects.draws - effects.estimate) * (1 + slope) + noise
+    bse = np.hypot(effects.bse * (1 + slope), noise_sd)
+    return Estimates(source, effects.estimate, bse, lambda: draws, gradients, linear=True)
+
+
+def _warn_of_single_groups(effects: Estimates, labels: pd.Index) -> None:
     """Warn of effects that owe their variance to coefficients which rest on a single group."""
-    source = found.source
-    if (resting := source.record.resting) is None or not resting.any():
+    source, resting = effects.source, effects.source.record.resting
+    if resting is None or not resting.any():
         return
-    assert found.gradients is not None
-    parts = found.gradients[resting]
+    assert effects.gradients is not None
+    parts = effects.gradients[resting]
     variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
-    if (affected := variances > RESTING * found.bse**2).any():
+    if (affected := variances > RESTING * effects.bse**2).any():
         warn(
             f"These effects rest on a single group: {listing(labels[affected])}. That group's own "
             "shock cannot be told from them, so their errors can be far too small. Do not test "
             "them.",
             ResamplingWarning,
         )
-
-
-def _chosen(covariates: Covariates, variables: Any) -> list[Any]:
-    if variables is not None:
-        names = list(variables) if np.ndim(variables) else [variables]
-        if not names:
-            raise OptionError(f"variables is empty. Choose from {listing(covariates.names, 40)}.")
-        return [covariates.known(name, "variables") for name in dict.fromkeys(names)]
-    if not covariates.names:
-        raise UnavailableError("The model has no covariates, and so no marginal effects.")
-    return covariates.names
-
-
-def _shares(weights: Any, copies: Array, frame: Frame) -> Array:
-    """The share of the average that each copy of a row has, (n,)."""
-    values = np.ones(len(copies))
-    if weights is not None:
-        table = read_table("weights", weights, frame).infer_objects()
-        valid = table.shape[1] == 1 and table.dtypes.iloc[0].kind in "iufb"
-        values = table.iloc[:, 0].to_numpy(float, na_value=np.nan) if valid else np.nan * values
-    if not (np.all(values >= 0) and 0 < values @ copies < np.inf):
-        raise OptionError(
-            f"weights must be {len(copies)} numbers, one for each row of the model, that are "
-            "finite, not negative and not all zero."
-        )
-    return values / (values @ copies)
-
-
-def with_notes(table: pd.DataFrame, model: Any, weights: Any) -> pd.DataFrame:
-    """The ``table`` of effects, with a note if it leaves out weights that the model has."""
-    reader = reader_of(model)
-    if weights is not None or not np.ptp(
-        reader.per_row("weights", 1) * reader.per_row("var_weights", 1)
-    ):
-        return table
-    noted = NotedFrame(table)
-    noted.attrs["notes"] = [
-        "The average over the rows is unweighted, although the model has weights. If they are "
-        "survey weights, pass them to margeff(weights=...) too."
-    ]
-    return noted
 
 
 class NotedFrame(pd.DataFrame):
@@ -193,37 +239,7 @@ class NotedFrame(pd.DataFrame):
 
     def _repr_html_(self) -> str | None:
         table = super()._repr_html_()
+        if table is None:  # pandas' option for HTML is off.
+            return None
         notes = "<br>".join(map(escape, self.attrs.get("notes", [])))
-        return table and f"{table}<p><small>{notes}</small></p>"
-
-
-def _with_sampling(found: Estimates, deviations: Array) -> Estimates:
-    """Add the variance of averaging over these rows and not others, to the errors and the draws.
-
-    ``deviations``, (n, q), are the rows' weighted effects less the average: their influence on it
-    at fixed parameters. Where the model is wrong they are correlated with the influence that the
-    same rows have through the parameters. That part follows the parameters' draws, and the rest
-    is independent normal noise.
-    """
-    source, influence = found.source, found.source.influence
-    gradients = found.gradients
-    if gradients is None:
-        gradients = source.regression.slopes(found.draws)
-    rows = source.problem.rows
-    through = np.zeros((len(rows), len(found.estimate)))
-    through[np.isin(rows, influence.fit.problem.rows)] = influence.rows @ influence.directions(
-        gradients
-    )
-    direct, through = map(source.problem.dependence.pieces, (deviations[rows], through))
-    squares = np.sum(through**2, axis=0)
-    slope = np.sum(direct * through, axis=0) / np.where(squares > 0, squares, np.inf)
-    rest = np.linalg.qr(direct - through * slope, mode="r") * np.sqrt(
-        len(direct) / (len(direct) - 1)
-    )
-    noise = source.stream(1).standard_normal((len(found.draws), len(rest))) @ rest
-    noise -= noise.mean(axis=0)
-    extra = np.linalg.norm(rest, axis=0)
-    noise *= extra / np.where(extra > 0, source.std(noise), np.inf)
-    draws = found.estimate + (found.draws - found.estimate) * (1 + slope) + noise
-    bse = np.hypot(found.bse * (1 + slope), extra)
-    return Estimates(source, found.estimate, bse, lambda: draws, gradients, linear=True)
+        return f"{table}<p><small>{notes}</small></p>"

@@ -21,10 +21,10 @@ from .further_designs import read_designs
 
 #: The step of the derivative in a linear predictor: relative, if the predictor has units.
 _STEP = 1e-5
-#: Rows are estimable if they have less than this share of their size in an open direction.
+#: A row is estimable if less than this share of it lies along an unidentified direction.
 _ESTIMABLE = 1e-7
-#: Predictions are settled if a unit step of the predictors moves their logarithms less than this.
-_SETTLED = 1e-2
+#: A prediction is insensitive if a unit step of the predictors moves its logarithm less than this.
+_INSENSITIVE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -63,14 +63,14 @@ class MeanFunction:
 
     def slopes(self, eta: Array, extra: Array) -> Array:
         """The predictions' derivatives in each linear predictor, (L, outputs, B, n)."""
-        found = []
+        slopes = []
         for a in range(len(eta)):
             size = 1.0 if self.family.unitless else np.abs(eta[a]) + 1e-3 * np.abs(eta[a]).mean()
             step = np.zeros_like(eta)
             step[a] = _STEP * size + 1e-300
             up, down = (self.family.predictions(at, extra) for at in (eta + step, eta - step))
-            found.append((up - down) / (2 * step[a]))
-        return np.stack(found)
+            slopes.append((up - down) / (2 * step[a]))
+        return np.stack(slopes)
 
     def estimable(
         self, null: Array, matrices: Sequence[Array], columns: Sequence[Array] | None = None
@@ -81,23 +81,27 @@ class MeanFunction:
         # Rounding leaves traces of a direction on coefficients that have no part in it.
         return np.all(moved <= _ESTIMABLE * sizes + 1e-13 * (sizes > 0), axis=(0, 1))
 
-    def settled(self, null: Array, matrices: Sequence[Array], eta: Array, extra: Array) -> Array:
-        """A mask, (n,), of the rows whose predictions at ``eta`` stay put along ``null``, (k, d).
+    def insensitive(
+        self, null: Array, matrices: Sequence[Array], eta: Array, extra: Array
+    ) -> Array:
+        """A mask, (n,), of the rows whose predictions at ``eta`` do not move along ``null``.
 
-        With several predictors, one can move and not be seen: an inflation that is nil, say. A
-        direction that moves no fitted row is different: any distance along it fits as well.
+        With several predictors, one can diverge and leave the prediction as it is: that of a zero
+        inflation whose probability is 0, say. This does not excuse an aliased direction, since
+        any distance along it fits as well.
         """
         if len(eta) == 1 or not null.size or not self.family.unitless:
             return np.zeros(eta.shape[-1], dtype=bool)
-        moves = self.predictors(null.T, matrices)
-        moves /= np.maximum(np.abs(moves).max(axis=0), 1e-300)
-        moves[:, np.stack([self.estimable(column[:, None], matrices) for column in null.T])] = 0
-        ratios = self.family.predictions(eta + moves, extra) / self.family.predictions(eta, extra)
-        still = np.all(np.abs(np.log(ratios)) < _SETTLED, axis=(0, 1))
-        return still & self.estimable(self._aliased(null), matrices)
+        steps = self.predictors(null.T, matrices)
+        steps /= np.maximum(np.abs(steps).max(axis=0), 1e-300)
+        steps[:, np.stack([self.estimable(column[:, None], matrices) for column in null.T])] = 0
+        ratios = self.family.predictions(eta + steps, extra) / self.family.predictions(eta, extra)
+        unchanged = np.all(np.abs(np.log(ratios)) < _INSENSITIVE, axis=(0, 1))
+        return unchanged & self.estimable(self._aliased(null), matrices)
 
     def _aliased(self, null: Array) -> Array:
-        """The directions within ``null``, (k, d), that move no fitted row that is still known."""
+        """The directions within ``null``, (k, d), that the fitted designs map to zero."""
+        # A design has no observed rows after remove_data().
         known = [d for d in self.designs if d.observed is not None]
         blocks = [(np.asarray(d.observed), at) for d in known for at in d.coefficients.values()]
         if not blocks:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, spans
+from ..choices import IntervalMethod
 from ..exceptions import OptionError, UnavailableError, listing
 from ..intervals.arguments import check_interval
 from ..intervals.draws import ParameterDraws
@@ -24,10 +25,6 @@ from .mean_function import MeanFunction
 
 #: The draws of predictions held at once.
 _BLOCK = 1 << 20
-#: A step of this many standard errors shows whether the mean rises or falls with the predictor.
-_NUDGE = 1e-6
-#: A limit may pass the estimate by this share of it, through rounding, without being at a pole.
-_SLACK = 1e-9
 
 
 @dataclass(frozen=True)
@@ -68,76 +65,85 @@ def read_rows(
     return NewRows(matrices, offset, pd.RangeIndex(n) if index is None else pd.Index(index))
 
 
-@dataclass(frozen=True)
 class _Block:
-    """Some rows' predictions, and the same on a scale without bounds, with the way back."""
+    """The predictions at some of the rows.
 
-    estimate: Array
-    bse: Array
-    linear: Estimates
-    back: Callable[[Array], Array]
+    Intervals are formed on an unbounded scale and mapped back. That is the linear predictor if
+    there is one predictor and one output, and otherwise the prediction's logit or logarithm.
+    """
 
-    def table(self, alpha: float, method: str, each: float) -> Array:
-        limits = self.linear.limits(alpha, method, each)
-        mapped = self.back(limits.T).T
-        # A link such as the inverse falls as the predictor rises, and has a pole.
-        falls = self.back(self.linear.estimate + _NUDGE * self.linear.bse[None])[0] < self.estimate
-        mapped[falls] = mapped[falls, ::-1]
-        slack = _SLACK * np.abs(self.estimate)
-        inside = (limits[:, 0] <= self.linear.estimate) & (self.linear.estimate <= limits[:, 1])
-        mapped[inside & ~(mapped[:, 0] <= self.estimate + slack), 0] = -np.inf
-        mapped[inside & ~(mapped[:, 1] >= self.estimate - slack), 1] = np.inf
-        pvalues = wald_pvalues(self.estimate / self.bse, self.linear.freedom, "two-sided")
-        return np.column_stack([self.estimate, self.bse, mapped, pvalues])
+    def __init__(
+        self,
+        source: ParameterDraws,
+        function: MeanFunction,
+        rows: NewRows,
+        part: slice,
+        params: Array,
+        extra: Array,
+    ) -> None:
+        """``params`` and their ``extra`` are the estimate, followed by ``source.points``."""
+        self.family, self.extra = function.family, extra[:1]
+        matrices = [matrix[part] for matrix in rows.matrices]
+        eta = function.predictors(params, matrices)
+        eta[0] += rows.offset[part]
+        values = np.moveaxis(self.family.predictions(eta, extra), 0, -1).reshape(len(params), -1)
+        estimable = function.estimable(source.null, matrices)
+        estimable |= function.insensitive(source.null, matrices, eta[:, :1], self.extra)
+        estimable = np.repeat(estimable, function.n_outputs)
+        self.estimate = values[0]
+        self.bse = np.where(estimable, source.errors_at_points(values[1:]), np.nan)
+
+        self.on_link = len(eta) == function.n_outputs == 1
+        self.scale = LOGIT if function.n_outputs > 1 or self.family.proportion else LOG
+        unbounded = eta[0] if self.on_link else to_scale(values, self.scale)
+        self.unbounded = Estimates.at_points(source, unbounded[0], unbounded[1:], estimable)
+
+    def _to_mean(self, values: Array) -> Array:
+        if self.on_link:
+            return self.family.predictions(values[None], self.extra)[0]
+        return from_scale(values, self.scale)
+
+    def table(self, alpha: float, method: IntervalMethod, pointwise: float) -> Array:
+        """The values of `COLUMNS`; see `Estimates.limits`."""
+        centre = self.unbounded.estimate
+        unbounded = self.unbounded.limits(alpha, method, pointwise)
+        limits = self._to_mean(unbounded.T).T
+        # Under a link such as the inverse, the mean falls as the predictor rises.
+        decreasing = self._to_mean(centre + 1e-6 * self.unbounded.bse[None])[0] < self.estimate
+        limits[decreasing] = limits[decreasing, ::-1]
+        # Such a link has a pole too. A limit beyond it lands on the wrong side of the estimate.
+        rounding = 1e-9 * np.abs(self.estimate)
+        covered = (unbounded[:, 0] <= centre) & (centre <= unbounded[:, 1])
+        limits[covered & ~(limits[:, 0] <= self.estimate + rounding), 0] = -np.inf
+        limits[covered & ~(limits[:, 1] >= self.estimate - rounding), 1] = np.inf
+        pvalues = wald_pvalues(self.estimate / self.bse, self.unbounded.freedom)
+        return np.column_stack([self.estimate, self.bse, limits, pvalues])
 
 
-def _block(
-    source: ParameterDraws, function: MeanFunction, rows: NewRows, part: slice, extra: Array
-) -> _Block:
-    """The first of the parameters evaluated is the estimate, and the rest are the points."""
-    family, matrices = function.family, [matrix[part] for matrix in rows.matrices]
-    eta = function.predictors(np.vstack([source.estimate, source.points]), matrices)
-    eta[0] += rows.offset[part]
-    values = np.moveaxis(family.predictions(eta, extra), 0, -1).reshape(len(extra), -1)
-    estimable = function.estimable(source.null, matrices)
-    estimable |= function.settled(source.null, matrices, eta[:, :1], extra[:1])
-    estimable = np.repeat(estimable, function.n_outputs)
-    bse = np.where(estimable, source.errors_at_points(values[1:]), np.nan)
-    bounded = function.n_outputs > 1 or family.proportion
-    single, scale = len(eta) == function.n_outputs == 1, LOGIT if bounded else LOG
-
-    def back(limits: Array) -> Array:
-        return (
-            family.predictions(limits[None], extra[:1])[0] if single else from_scale(limits, scale)
-        )
-
-    linear = eta[0] if single else to_scale(values, scale)
-    return _Block(
-        values[0], bse, Estimates.at_points(source, linear[0], linear[1:], estimable), back
-    )
-
-
-def predicted(
+def prediction_table(
     source: ParameterDraws,
     function: MeanFunction,
     rows: NewRows,
     alpha: float,
-    method: str,
+    method: IntervalMethod,
     simultaneous: bool,
 ) -> pd.DataFrame:
     """The table of `BootstrapDetails.predict`. A band's critical value takes one more pass."""
     check_interval(alpha, method, simultaneous)
-    count = 0 if method == "normal" and not simultaneous else source.count
-    width = max(count, len(source.points)) * function.n_outputs
-    parts = list(spans(len(rows.offset), width, _BLOCK))
+    n_draws = 0 if method == "normal" and not simultaneous else source.count
+    width = max(n_draws, len(source.points)) * function.n_outputs
+    params = np.vstack([source.estimate, source.points])
+
+    def blocks() -> Iterator[_Block]:
+        for part in spans(len(rows.offset), width, _BLOCK):
+            yield _Block(source, function, rows, part, params, extra)
+
     with computing():
-        extra, each = function.extras(np.vstack([source.estimate, source.points])), alpha
+        extra, pointwise = function.extras(params), alpha
         if simultaneous:
-            largest = np.zeros(count)
-            for part in parts:
-                found = _block(source, function, rows, part, extra).linear.largest()
-                largest = np.maximum(largest, found)
-            each = pointwise_alpha(largest, alpha)
-        blocks = (_block(source, function, rows, part, extra) for part in parts)
-        values = np.vstack([block.table(alpha, method, each) for block in blocks])
+            largest = np.zeros(n_draws)
+            for block in blocks():
+                largest = np.maximum(largest, block.unbounded.max_abs_z())
+            pointwise = pointwise_alpha(largest, alpha)
+        values = np.vstack([block.table(alpha, method, pointwise) for block in blocks()])
     return pd.DataFrame(values, function.index(rows.index), COLUMNS)

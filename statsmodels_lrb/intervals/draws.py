@@ -11,6 +11,7 @@ import pandas as pd
 
 from .. import seeds
 from ..arrays import Array
+from ..choices import IntervalMethod
 from ..control_variate import REPLICATES_PER_PARAMETER
 from ..exceptions import UnavailableError
 from ..plugin.reading import read_problem
@@ -24,17 +25,41 @@ from .influence import Influence
 from .limits import normal_scores
 from .regression import Regression
 
-#: Normal draws that stand for replicates under ``analytic=True``. They put a 95% limit within
-#: about 0.04 standard errors, and are more than the parameters that a model may have.
+#: The number of normal draws under ``analytic=True``. They put a 95% limit within about 0.04
+#: standard errors, and outnumber the parameters of any model that is accepted.
 NORMAL_DRAWS = 3999
-#: The step of the delta method's derivatives, in standard errors.
+#: The step of the delta method's derivatives, in standard deviations along each principal axis.
 _DELTA_STEP = 1e-3
-#: Directions in which the estimates vary less than this, as with few groups, get this step.
-_LEAST_SD = 1e-3
+#: The floor on those standard deviations. With few groups, some of them are zero.
+_MIN_SD = 1e-3
 
 
 class ParameterDraws:
-    """B draws of k parameters. ``gradients`` are those of q statistics in them, (k, q)."""
+    """B draws from the sampling distribution of the k parameters of the result ``wrapped``.
+
+    Methods take q statistics by their ``gradients`` in the parameters, (k, q). Saved statistics
+    hold this object, so its attributes and cached properties keep their names.
+
+    Attributes
+    ----------
+    analytic : bool
+        The fit had ``analytic=True``, so there are no replicates.
+    normal : bool
+        The draws are simulated from N(estimate, covariance), and are not the replicates. This is
+        so if there are none, and with groups: one multiplier for each of a few groups gives
+        replicates whose tails are too short.
+    recentred : bool
+        The draws have the estimate as their mean, so they no longer show its bias. Only
+        uncorrected replicates are not recentred.
+    delta : bool
+        A smooth function gets its standard error from the delta method, and not from its values
+        at the draws. This is so for normal draws, and for replicates so few that the correction
+        matches only their variances and not their correlations.
+    count : int
+        B.
+    labels : Index or None
+        The labels of the flattened parameters; None for a model of plain arrays.
+    """
 
     def __init__(self, wrapped: Any, replay: Replay | None = None) -> None:
         self._results = results = wrapped._results
@@ -43,23 +68,18 @@ class ParameterDraws:
             self.record = replace(self.record, params=replay.params, adjusted=replay.adjusted)
         self._like, self._freedom = wrapped.params, recorded_freedom(results)
         self.estimate: Array = np.ravel(results.params, order="F")
-        #: The degrees of freedom of every statistic, if they have none of their own.
+        #: The degrees of freedom of every statistic, if the result has no Satterthwaite's.
         self._common_freedom = float(results.df_resid) if results.use_t else np.inf
-        #: As in the replicates, coefficients that have no finite estimate stay where they are.
+        #: Coefficients that have no finite estimate are held fixed, as they are in the refits.
         self.covariance: Array = np.array(results.cov_params_default)
         if (unbounded := self.record.unbounded) is not None:
             self.covariance[: len(unbounded), : len(unbounded)] -= unbounded
             np.fill_diagonal(self.covariance, np.maximum(np.diag(self.covariance), 0))
         self.unidentified: Array = self.record.unidentified
         self.analytic = self.record.params is None
-        #: Whether normal draws stand in for the replicates. One multiplier for each of a few
-        #: groups gives replicates whose tails are too short.
         self.normal = self.analytic or self.record.grouped
-        #: Whether the draws were moved to the estimate, which takes its bias out of them.
         self.recentred = self.normal or self.record.adjusted is not None
         self.count = NORMAL_DRAWS if self.record.params is None else len(self.record.params)
-        #: Whether smooth functions get their errors and gradients from the delta method. Few
-        #: replicates need it, since only their single variances are right.
         self.delta = self.normal or self.count <= REPLICATES_PER_PARAMETER * len(self.estimate)
         self.labels = getattr(self._like, "index", None)
         if isinstance(self._like, pd.DataFrame):
@@ -77,7 +97,7 @@ class ParameterDraws:
         # Format 2 had no common degrees of freedom.
         vars(self).update({"_common_freedom": np.inf, **state}, record=record, _freedom=freedom)
 
-    def as_params(self, vector: Array) -> Any:
+    def as_params(self, vector: Array) -> Array | pd.Series | pd.DataFrame:
         """A copy of ``vector`` with the shape and labels of ``res.params``."""
         values = vector.reshape(np.shape(self._like), order="F").copy()
         if isinstance(self._like, pd.DataFrame):
@@ -95,16 +115,26 @@ class ParameterDraws:
             return replicates
         deviations = self.normals @ self.root.T
         if self.count <= len(self.estimate):
-            deviations *= np.sqrt(np.diag(self.covariance)) / np.maximum(
-                self.std(deviations), 1e-300
-            )
+            # Too few draws to match the whole covariance, so match the variances.
+            bse = np.sqrt(np.diag(self.covariance))
+            deviations *= bse / np.maximum(self.std(deviations), 1e-300)
         return self.estimate + deviations
 
     @cached_property
     def interval_draws(self) -> Array:
         """`draws`, with a dispersion parameter's replaced by its confidence distribution."""
         law = self.record.dispersion
-        return self.draws if law is None else dispersion_draws(self.draws, law)
+        if law is None:
+            return self.draws
+        # Each draw keeps its rank, and with it its dependence on the other parameters.
+        distance = np.exp(law["centre"] + law["spread"] * normal_scores(self.draws[:, -1]))
+        dispersion = np.maximum(law["origin"] + distance, law["floor"])
+        return np.column_stack([self.draws[:, :-1], dispersion])
+
+    @property
+    def has_dispersion(self) -> bool:
+        """Whether `interval_draws` differ from `draws`."""
+        return self.record.dispersion is not None
 
     @cached_property
     def regression(self) -> Regression:
@@ -134,12 +164,17 @@ class ParameterDraws:
             return z
         return np.linalg.solve(np.linalg.cholesky(z.T @ z / (len(z) - 1)), z.T).T
 
+    @property
+    def displayed_method(self) -> IntervalMethod:
+        """The 95% interval that a repr shows. A percentile needs 2.5% of B + 1 to be a draw."""
+        return "percentile" if self.count >= 39 else "normal"
+
     def stream(self, number: int) -> np.random.Generator:
         return seeds.stream(self.record.options.rng, seeds.INTERVALS, number)
 
     def std(self, values: Array) -> Array:
-        """The standard deviation of ``values``, (B, q). Algorithm 1 divides by B."""
-        return values.std(axis=0, ddof=self.recentred)
+        """The SD of each column of ``values``. Uncorrected, it divides by B as Algorithm 1 does."""
+        return values.std(axis=0, ddof=1 if self.recentred else 0)
 
     # Smooth functions of the parameters.
 
@@ -149,15 +184,16 @@ class ParameterDraws:
         if not self.delta:
             return self.draws
         units, axes, sds = self._axes
-        steps = (_DELTA_STEP * np.maximum(sds, _LEAST_SD) * axes).T * units
+        steps = (_DELTA_STEP * np.maximum(sds, _MIN_SD) * axes).T * units
         return self.estimate + np.vstack([steps, -steps])
 
     def gradients_at_points(self, values: Array) -> Array | None:
         """Under the delta method, the gradients of functions that have ``values`` at `points`."""
         if not self.delta:
             return None
-        (units, axes, sds), (up, down) = self._axes, np.split(values, 2)
-        slopes = (up - down) / (2 * _DELTA_STEP * np.maximum(sds, _LEAST_SD)[:, None])
+        units, axes, sds = self._axes
+        up, down = np.split(values, 2)
+        slopes = (up - down) / (2 * _DELTA_STEP * np.maximum(sds, _MIN_SD)[:, None])
         return axes @ slopes / units[:, None]
 
     def errors_at_points(self, values: Array) -> Array:
@@ -169,12 +205,12 @@ class ParameterDraws:
 
     def is_dispersion(self, gradients: Array) -> Array:
         """A mask of the statistics that owe most of their variance to a dispersion parameter."""
-        if self.record.dispersion is None:
+        if not self.has_dispersion:
             return np.zeros(gradients.shape[1], dtype=bool)
         variances = np.sum(gradients * (self.covariance @ gradients), axis=0)
         return gradients[-1] ** 2 * self.covariance[-1, -1] > variances / 2
 
-    # What needs the data.
+    # The model and its data.
 
     @property
     def model(self) -> Any:
@@ -200,7 +236,7 @@ class ParameterDraws:
 
     @cached_property
     def null(self) -> Array:
-        """Directions of the parameters, (k, d), that the data say nothing about."""
+        """A basis, (k, d), of the directions in which the parameters are not identified."""
         if not (self.unidentified.any() and self.has_data):
             return np.eye(len(self.estimate))[:, self.unidentified]
         null = self.influence.fit.null
@@ -223,14 +259,14 @@ class ParameterDraws:
         return self._freedom.each(np.nan_to_num(gradients))
 
     def least_freedom(self) -> float:
-        """Those of the parameter with the fewest."""
+        """The least degrees of freedom of any estimable parameter."""
         if self._freedom is None:
             return self._common_freedom
         assert self.record.diagnostics is not None
         return float(self.record.diagnostics["df"][~self.unidentified].min())
 
     def relative_errors(self, gradients: Array) -> Array | None:
-        """Each replicate's own standard errors over the usual ones, (B, q), if it has any."""
+        """`Influence.relative_errors`, (B, q); None for normal draws, which have no data."""
         if self.normal:
             return None
         influence, plan = self.influence, replayed_plan(self._results)
@@ -243,9 +279,3 @@ class ParameterDraws:
         data = replicate_data(plan, self.record.succeeded)
         params = self.record.params
         return influence.relative_errors(gradients, params, data, self.rows_are_sampled)
-
-
-def dispersion_draws(draws: Array, law: dict[str, float]) -> Array:
-    """``draws``, (B, k), with the last column following ``law`` in the order that it had."""
-    distance = np.exp(law["centre"] + law["spread"] * normal_scores(draws[:, -1]))
-    return np.column_stack([draws[:, :-1], np.maximum(law["origin"] + distance, law["floor"])])

@@ -1,70 +1,95 @@
-"""Some estimates with their draws: the one source of every interval and p-value."""
+"""Every interval and p-value of ``res.lrb`` is computed here."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from ..arrays import Array
+from ..choices import Alternative, IntervalMethod, PValueAdjustment
 from ..options import one_of
 from ..threads import computing
-from . import limits as intervals
-from .arguments import ALTERNATIVES, check_interval, null_values
+from .arguments import check_interval, null_values
 from .draws import ParameterDraws
-from .limits import t_quantile, t_widening
+from .limits import (
+    bca_limits,
+    count_pvalues,
+    normal_scores,
+    percentile_limits,
+    t_cdf,
+    t_quantile,
+    t_widening,
+    tail_rank,
+    wald_pvalues,
+)
 from .regression import Regression
-from .scales import IDENTITY, from_scale, is_straight, on_scale, scale_slope, straightest, to_scale
+from .scales import (
+    IDENTITY,
+    LINEAR,
+    from_scale,
+    in_domain,
+    most_linear_scale,
+    scale_derivative,
+    to_scale,
+)
 from .simultaneous import pointwise_alpha, step_down
 
 COLUMNS = ["estimate", "bse", "lower", "upper", "pvalue"]
-#: Draws whose SD is below this share of their mean differ only by rounding.
-_CONSTANT = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """q functions of the parameters of ``source``.
+    """q functions of the k parameters: their estimates, standard errors and B draws.
 
-    Limits move away from the estimate, for few degrees of freedom or to hold together, on the
-    scale on which each function is straightest. So they stay within its range.
+    They may be the parameters themselves, marginal effects, predictions or a user's statistic.
+
+    Intervals are widened for few degrees of freedom, and for simultaneous coverage. That is done
+    on the scale (identity, log or logit) on which each function is most nearly linear in the
+    parameters, so the limits stay within its range.
+
+    Saved statistics hold this object, so its fields and cached properties keep their names.
     """
 
     source: ParameterDraws
     estimate: Array
     #: NaN for a function that is not estimable.
     bse: Array
-    #: Makes the draws, (B, q), which a Wald interval can do without.
+    #: Makes the draws, (B, q). It is called only on demand, since a Wald interval needs none.
     make_draws: Callable[[], Array]
-    #: The gradients in the parameters, (k, q), unless they are to be read off the draws.
+    #: The gradients in the parameters, (k, q); if None, they are estimated by regression.
     gradients: Array | None = None
-    #: Whether the functions are known to be linear.
+    #: Whether to take the functions as linear, and so try no other scale.
     linear: bool = False
-    #: The values, (B, q), at ``source.draws``, whose SD is ``bse``. If they are given, Wald
-    #: intervals and tests are made on the straightest scale too, and not on the functions' own.
+    #: The functions at ``source.draws``, (B, q), whose SD is ``bse``. If they are given, Wald
+    #: intervals and tests use the most linear scale too; otherwise they use the identity.
     values: Array | None = None
-    #: The values halfway to those draws, where these are too few to show a function's bend.
+    #: The functions halfway between the estimate and each draw, (B, q). They show the curvature
+    #: where the draws are so few that a linear function fits any ``values`` exactly.
     halfway: Array | None = None
 
     @classmethod
     def of_params(cls, source: ParameterDraws) -> Estimates:
+        """The parameters themselves."""
+        bse = np.sqrt(np.diag(source.covariance))
+
         def make_draws() -> Array:
             if not source.normal:
                 return source.interval_draws
             # Exact quantiles, so that these intervals are the result's own.
-            draws = source.estimate + intervals.normal_scores(source.interval_draws) * bse
-            if source.record.dispersion is not None:
+            draws = source.estimate + normal_scores(source.interval_draws) * bse
+            if source.has_dispersion:
                 draws[:, -1] = source.interval_draws[:, -1]
             return draws
 
-        bse = np.sqrt(np.diag(source.covariance))
-        known = np.where(source.unidentified, np.nan, bse)
-        return cls(source, source.estimate, known, make_draws, np.eye(len(bse)), linear=True)
+        reported = np.where(source.unidentified, np.nan, bse)
+        return cls(source, source.estimate, reported, make_draws, np.eye(len(bse)), linear=True)
 
     @classmethod
     def at_points(
@@ -87,51 +112,55 @@ class Estimates:
 
     @cached_property
     def _scales(self) -> Array | int:
+        """The scale on which each function's draws are widened and standardised."""
         if self.linear:
             return IDENTITY
-        if self.halfway is not None and self.source.interval_draws is self.source.draws:
+        if self.halfway is not None and not self.source.has_dispersion:
             return self._wald[0]
-        return straightest(self.draws, self.estimate, self.source.regression.basis)
+        return most_linear_scale(self.draws, self.estimate, self.source.regression)
 
     @cached_property
     def _wald(self) -> tuple[Array, Array, Array]:
-        """The scales of Wald intervals, the errors there, and which functions are linear there."""
-        source, values, q = self.source, self.values, len(self.estimate)
-        if values is None:
+        """The scales of Wald intervals, the errors on them, and a mask of the exactly linear."""
+        source, q = self.source, len(self.estimate)
+        if self.values is None:
             return np.full(q, IDENTITY), self.bse, np.zeros(q, dtype=bool)
-        points, seen = source.draws, values
+        points, values = source.draws, self.values
         if self.halfway is not None:
             points = np.vstack([points, (points + source.estimate) / 2])
-            seen = np.vstack([values, self.halfway])
+            values = np.vstack([values, self.halfway])
         regression = source.regression if points is source.interval_draws else Regression.on(points)
-        scales = straightest(seen, self.estimate, regression.basis)
-        errors = np.where(np.isnan(self.bse), np.nan, source.std(to_scale(values, scales)))
-        return scales, errors, is_straight(to_scale(seen, scales), regression.basis)
+        scales = most_linear_scale(values, self.estimate, regression)
+        errors = np.where(np.isnan(self.bse), np.nan, source.std(to_scale(self.values, scales)))
+        return scales, errors, regression.unexplained(to_scale(values, scales)) <= LINEAR
 
     @cached_property
     def _centre(self) -> Array:
+        """The estimates on `_scales`."""
         return to_scale(self.estimate, self._scales)
 
     @cached_property
     def _scaled(self) -> Array:
+        """The draws on `_scales`."""
         return to_scale(self.draws, self._scales)
 
     @cached_property
     def _gradients(self) -> Array:
+        """The gradients on `_scales`."""
         if self.gradients is None:
             return self.source.regression.slopes(self._scaled)
-        return self.gradients * scale_slope(self.estimate, self._scales)
+        return self.gradients * scale_derivative(self.estimate, self._scales)
 
     @cached_property
     def freedom(self) -> Array:
         """The degrees of freedom of each standard error."""
         if not self.source.has_freedom:
             return np.full(len(self.estimate), np.inf)
-        if self.gradients is None and not self.source.regression.complete:
+        if self.gradients is None and not self.source.regression.full_rank:
             return np.full(len(self.estimate), self.source.least_freedom())
         return self.source.freedom(self._gradients)
 
-    def _stretched(self, values: Array, factors: Array) -> Array:
+    def _widened(self, values: Array, factors: Array) -> Array:
         """``values``, (..., q), with their distances from the estimate times ``factors``."""
         if np.all(factors == 1):
             return values
@@ -140,130 +169,136 @@ class Estimates:
         law = self.source.record.dispersion
         if law is None:
             return moved
-        # The floor binds the dispersion itself, and not what is computed from it.
-        itself = self.source.is_dispersion(self._gradients) & (
-            self.estimate == self.source.estimate[-1]
-        )
-        return np.where(itself, np.maximum(moved, law["floor"]), moved)
+        # The floor applies to the dispersion itself, and not to functions of it.
+        same_value = self.estimate == self.source.estimate[-1]
+        bounded = same_value & self.source.is_dispersion(self._gradients)
+        return np.where(bounded, np.maximum(moved, law["floor"]), moved)
 
     @cached_property
     def _standardized(self) -> tuple[Array, Array, Array]:
-        """The draws' mean and SD, and the draws in those units; 0 for what does not vary."""
+        """The mean, SD and z-scores of `_scaled`. A constant, up to rounding, scores 0."""
         mean, sd = self._scaled.mean(axis=0), self.source.std(self._scaled)
-        varies = (self.bse > 0) & (sd > _CONSTANT * np.abs(mean))
+        varies = (self.bse > 0) & (sd > 1e-14 * np.abs(mean))
         return mean, sd, np.where(varies, (self._scaled - mean) / sd, 0.0)
 
-    def largest(self) -> Array:
-        """Each draw's largest absolute standardised deviation, (B,)."""
+    def max_abs_z(self) -> Array:
+        """Each draw's largest absolute z-score, (B,)."""
         return np.abs(self._standardized[2]).max(axis=1, initial=0)
 
     # Intervals.
 
-    def conf_int(self, alpha: float, method: str, simultaneous: bool = False) -> Array:
+    def conf_int(self, alpha: float, method: IntervalMethod, simultaneous: bool = False) -> Array:
         """The limits, (q, 2)."""
         check_interval(alpha, method, simultaneous)
         with computing():
-            each = pointwise_alpha(self.largest(), alpha) if simultaneous else alpha
-            return self.limits(alpha, method, each)
+            pointwise = pointwise_alpha(self.max_abs_z(), alpha) if simultaneous else alpha
+            return self.limits(alpha, method, pointwise)
 
-    def limits(self, alpha: float, method: str, each: float) -> Array:
-        """The limits at ``alpha``, widened to the level ``each`` that a family asks of them."""
+    def limits(self, alpha: float, method: IntervalMethod, pointwise: float) -> Array:
+        """The limits at ``alpha``, widened to the level ``pointwise`` of a simultaneous band."""
         if method == "normal":
             scales, errors, _ = self._wald
-            margins = np.outer([1, -1], errors * t_quantile(each / 2, self.freedom))
+            margins = np.outer([1, -1], errors * t_quantile(pointwise / 2, self.freedom))
             return from_scale(to_scale(self.estimate, scales) + margins, scales).T
-        rank = intervals.tail_rank(len(self.draws), alpha)
+        rank = tail_rank(len(self.draws), alpha)
         if rank == 0:
-            limits = np.tile([-np.inf, np.inf], (len(self.estimate), 1))
-        else:
-            factors = t_widening(rank / (len(self.draws) + 1), self.freedom)
-            factors *= t_quantile(each / 2, self.freedom) / t_quantile(alpha / 2, self.freedom)
-            limits = self._replicate_limits(method, rank, factors)
+            return np.where(np.isnan(self.bse)[:, None], np.nan, [-np.inf, np.inf])
+
+        factors = t_widening(rank / (len(self.draws) + 1), self.freedom)
+        factors *= t_quantile(pointwise / 2, self.freedom) / t_quantile(alpha / 2, self.freedom)
+        limits = percentile = self._widened(percentile_limits(self.draws, rank).T, factors).T
+        if method != "percentile":
+            if method == "basic":
+                limits = 2 * self.estimate[:, None] - percentile[:, ::-1]
+            else:
+                scaled = self._second_order(method, rank)
+                limits = self._widened(from_scale(scaled.T, self._scales), factors).T
+            # The draws of a dispersion already allow for its bias and skewness.
+            dispersion = self.source.is_dispersion(self._gradients)
+            limits[dispersion] = percentile[dispersion]
         limits[np.isnan(self.bse)] = np.nan
         return limits
 
-    def _replicate_limits(self, method: str, rank: int, factors: Array) -> Array:
-        percentile = self._stretched(intervals.percentile_limits(self.draws, rank).T, factors).T
-        if method == "percentile":
-            return percentile
-        if method == "basic":
-            limits = 2 * self.estimate[:, None] - percentile[:, ::-1]
-        else:
-            scaled = self._second_order(method, rank)
-            limits = self._stretched(from_scale(scaled.T, self._scales), factors).T
-        # The draws of a dispersion already allow for its bias and skewness.
-        return np.where(self.source.is_dispersion(self._gradients)[:, None], percentile, limits)
-
-    def _second_order(self, method: str, rank: int) -> Array:
-        """BCa or bootstrap-t limits on the straightest scale.
+    def _second_order(self, method: IntervalMethod, rank: int) -> Array:
+        """BCa or bootstrap-t limits on `_scales`, (q, 2).
 
         They agree to second order, so BCa serves for both where draws have no errors of their own.
         """
-        source, gradients = self.source, self._gradients
-        bias = source.influence.bias(gradients) if source.recentred else np.zeros(len(self.bse))
-        # A bias of more than the error itself is either real or a failure of the expansion. So the
-        # excess moves only the limit that it takes outwards.
-        excess = bias - np.clip(bias, -self._standardized[1], self._standardized[1])
-        bias, outwards = bias - excess, np.sort(np.outer(excess, [-1, 0]), axis=1)
+        source, gradients, sd = self.source, self._gradients, self._standardized[1]
+        bias = source.influence.bias(gradients) if source.recentred else np.zeros(len(sd))
+        # A bias of more than one standard error is either real or a failure of the expansion. So
+        # the excess moves only the limit that it takes outwards.
+        excess = bias - np.clip(bias, -sd, sd)
+        bias = bias - excess
+        outwards = np.column_stack([np.minimum(-excess, 0), np.maximum(-excess, 0)])
         errors = source.relative_errors(gradients) if method == "studentized" else None
         if errors is None:
             acceleration = source.influence.acceleration(gradients)
             level = rank / (len(self.draws) + 1)
-            limits = intervals.bca_limits(self._scaled, self._centre, bias, acceleration, level)
-            return limits + outwards
+            return bca_limits(self._scaled, self._centre, bias, acceleration, level) + outwards
         pivots = (self._scaled - self._centre + bias) / errors
-        return self._centre[:, None] - intervals.percentile_limits(pivots, rank)[:, ::-1] + outwards
+        return self._centre[:, None] - percentile_limits(pivots, rank)[:, ::-1] + outwards
 
     # Tests.
 
-    def pvalues(self, value: Any, alternative: str, adjust: str | None = None) -> Array:
+    def pvalues(
+        self, value: ArrayLike, alternative: Alternative, adjust: PValueAdjustment | None = None
+    ) -> Array:
         """The p-values, (q,), that are dual to the percentile interval."""
-        one_of("alternative", alternative, ALTERNATIVES)
+        one_of("alternative", alternative, get_args(Alternative))
         if adjust is not None:
-            one_of("adjust", adjust, ("max-t",), " Or give None.")
+            one_of("adjust", adjust, get_args(PValueAdjustment), " Or give None.")
         null, draws = null_values(value, len(self.estimate)), self.draws
         with computing():
             if np.isfinite(self.freedom).any():
                 levels = np.arange(1, len(draws) + 1)[:, None] / (len(draws) + 1)
-                draws = self._stretched(np.sort(draws, axis=0), t_widening(levels, self.freedom))
-            found = intervals.count_pvalues(draws, null, alternative)
+                draws = self._widened(np.sort(draws, axis=0), t_widening(levels, self.freedom))
+            pvalues = count_pvalues(draws, null, alternative)
             if adjust is not None:
                 mean, sd, _ = self._standardized
-                found = self._max_t((mean - to_scale(null, self._scales)) / sd, found, alternative)
-        return np.where(np.isnan(self.bse), np.nan, found)
+                ratio = (mean - to_scale(null, self._scales)) / sd
+                pvalues = self._max_t(ratio, pvalues, alternative)
+        return np.where(np.isnan(self.bse), np.nan, pvalues)
 
     def _wald_ratio(self, null: Array) -> Array:
-        """The distance of each estimate from ``null`` in errors, on the scale of its interval.
+        """The t statistics against ``null``, each on the scale of its Wald interval.
 
         That the draws are all positive does not rule out a null of zero, which the logarithm would
         reject outright. So such a null is tested on the function's own scale, unless the function
         is exactly linear on the other.
         """
-        scales, errors, straight = self._wald
+        scales, errors, exactly_linear = self._wald
         scaled = (to_scale(self.estimate, scales) - to_scale(null, scales)) / errors
-        return np.where(
-            straight | on_scale(null, scales), scaled, (self.estimate - null) / self.bse
-        )
+        unscaled = (self.estimate - null) / self.bse
+        return np.where(exactly_linear | in_domain(null, scales), scaled, unscaled)
 
-    def _max_t(self, ratio: Array, single: Array, alternative: str) -> Array:
+    def _max_t(self, ratio: Array, pvalues: Array, alternative: Alternative) -> Array:
+        """The ``pvalues`` of the t statistics ``ratio``, adjusted by the step-down rule."""
         # As in the percentile test, it is the low draws that reach a null below the estimate.
         null = -self._standardized[2]
-        observed = -np.sign(ratio) * ndtri(intervals.t_level(-np.abs(ratio), self.freedom))
-        orient = {"two-sided": np.abs, "larger": np.positive, "smaller": np.negative}[alternative]
+        # The normal scores with the same tail probabilities as the t statistics.
+        observed = -np.sign(ratio) * ndtri(t_cdf(-np.abs(ratio), self.freedom))
+        if alternative == "two-sided":
+            observed, null = np.abs(observed), np.abs(null)
+        elif alternative == "smaller":
+            observed, null = -observed, -null
         tested = ~np.isnan(self.bse * ratio)
-        found = single.copy()
-        found[tested] = step_down(orient(observed[tested]), orient(null[:, tested]), single[tested])
-        return found
+        adjusted = pvalues.copy()
+        adjusted[tested] = step_down(observed[tested], null[:, tested], pvalues[tested])
+        return adjusted
 
-    def table(self, alpha: float, method: str, simultaneous: bool, value: Any = 0) -> pd.DataFrame:
+    def table(
+        self, alpha: float, method: IntervalMethod, simultaneous: bool, value: ArrayLike = 0
+    ) -> pd.DataFrame:
         """`COLUMNS`. The p-values are Wald's beside Wald intervals, and adjusted beside a band."""
         limits = self.conf_int(alpha, method, simultaneous)
-        if method != "normal":
-            pvalues = self.pvalues(value, "two-sided", "max-t" if simultaneous else None)
-        else:
+        if method == "normal":
             with computing():
                 ratio = self._wald_ratio(null_values(value, len(limits)))
-                pvalues = intervals.wald_pvalues(ratio, self.freedom, "two-sided")
-                pvalues = self._max_t(ratio, pvalues, "two-sided") if simultaneous else pvalues
+                pvalues = wald_pvalues(ratio, self.freedom)
+                if simultaneous:
+                    pvalues = self._max_t(ratio, pvalues, "two-sided")
+        else:
+            pvalues = self.pvalues(value, "two-sided", "max-t" if simultaneous else None)
         values = np.column_stack([self.estimate, self.bse, limits, pvalues])
         return pd.DataFrame(values, columns=COLUMNS)

@@ -1,4 +1,4 @@
-"""What the data say about an estimator's bias and skewness, with no refit.
+"""An estimator's bias and skewness from its empirical influence function, with no refit.
 
 Shapes: n rows, r whitened parameters theta, k reported parameters and q statistics, each given by
 its ``gradients``, (k, q), in the reported parameters. A *unit* is a row, or a group of rows.
@@ -20,10 +20,9 @@ from ..refit.objective import Objective, Replicates
 _STEP = 0.01
 #: Influence values held at once.
 _BLOCK = 1 << 22
-#: A nearly separated replicate counts for this many medians at most in the mean variance.
-_LARGEST_RATIO = 10.0
-#: An axis with less than this share of the largest variance is rounding error.
-_NIL = 1e-12
+#: In the mean of the replicates' variances, one that is nearly separated is capped at this many
+#: times their median.
+_MAX_VARIANCE_RATIO = 10.0
 
 
 def _scores(objective: Objective, theta: Array, y: Array) -> Array:
@@ -47,15 +46,16 @@ class Influence:
 
     @cached_property
     def _units(self) -> Array:
+        """Each unit's influence on theta."""
         return self.fit.problem.dependence.pieces(self.rows)
 
-    def directions(self, gradients: Array) -> Array:
+    def theta_gradients(self, gradients: Array) -> Array:
         """The statistics' gradients in theta, (r, q)."""
         return self.fit.jacobian(self.fit.theta).T @ gradients
 
     def acceleration(self, gradients: Array) -> Array:
         """Efron's a = sum(U^3) / (6 sum(U^2)^1.5) over the units, (q,)."""
-        directions = self.directions(gradients)
+        directions = self.theta_gradients(gradients)
         squares, cubes = np.zeros((2, directions.shape[1]))
         for units in spans(len(self._units), directions.shape[1], _BLOCK):
             values = self._units[units] @ directions
@@ -65,7 +65,7 @@ class Influence:
 
     def bias(self, gradients: Array) -> Array:
         """The bias of order 1/n that the parameters' own bias gives each statistic, (q,)."""
-        return self._bias @ self.directions(gradients)
+        return self._bias @ self.theta_gradients(gradients)
 
     @cached_property
     def _bias(self) -> Array:
@@ -78,14 +78,15 @@ class Influence:
         variances, axes = np.linalg.eigh(self._units.T @ self._units)
         at_fit, total = self._scores(theta).sum(axis=0), np.zeros(len(theta))
         for variance, axis in zip(variances, axes.T, strict=True):
-            if variance <= _NIL * variances[-1]:
+            if variance <= 1e-12 * variances[-1]:  # Rounding error.
                 continue
             step = _STEP * np.sqrt(variance)
             up, down = self._scores(theta + step * axis), self._scores(theta - step * axis)
             term = (self._units @ axis) @ self.fit.problem.dependence.pieces(up - down) / (2 * step)
             term += ((up + down).sum(axis=0) - 2 * at_fit) / (2 * _STEP**2)
-            # A step from an estimate on its bound leaves the domain, and the expansion with it.
-            total += term if np.isfinite(term).all() else 0
+            # A step from an estimate on its bound leaves the domain, where the expansion fails.
+            if np.isfinite(term).all():
+                total += term
         return matrix_power(self.fit.information, -1) @ total
 
     def relative_errors(
@@ -93,8 +94,8 @@ class Influence:
     ) -> Array:
         """Each replicate's sandwich error of each statistic over their root mean square, (B, q).
 
-        ``params``, (B, k), are the replicates' estimates, and ``data`` their data. Its multipliers
-        are counts of a row if ``repeats``, and otherwise part of its weight.
+        ``params``, (B, k), are the replicates' estimates, and ``data`` their data. If ``repeats``,
+        a row's multiplier counts its copies; otherwise it is a factor of the row's weight.
         """
         fit, p = self.fit, len(self.fit.basis)
         coefficients = (params[:, :p] - fit.problem.params[:p]) @ np.linalg.pinv(fit.basis, 0).T
@@ -115,4 +116,4 @@ class Influence:
         variances[~usable] = 0
         usual = np.median(variances, axis=0)
         variances = np.where(usable & (usual > 0), variances / usual, 1.0)
-        return np.sqrt(variances / np.minimum(variances, _LARGEST_RATIO).mean(axis=0))
+        return np.sqrt(variances / np.minimum(variances, _MAX_VARIANCE_RATIO).mean(axis=0))

@@ -5,22 +5,21 @@ Shapes: B draws of q estimates. ``draws`` is (B, q), limits are (q, 2), and the 
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ..arrays import Array
+from ..choices import Alternative
 from ..exceptions import ResamplingWarning, warn
 
 #: BCa's levels have a pole where the acceleration times the normal quantile is 1. A product
 #: beyond this comes from one dominant row, where the expansion behind BCa means nothing.
-_MOST_ACCELERATED = 0.5
+_MAX_ACCELERATION = 0.5
 #: Added to a rank before it is rounded down, so that 0.025 * 1000 cannot become 24.
 RANK_SLACK = 1e-9
 
 
-def t_quantile(level: Any, freedom: Array) -> Array:
+def t_quantile(level: Array | float, freedom: Array) -> Array:
     """The quantile of Student's t, which is the normal's where ``freedom`` is infinite."""
     finite = np.isfinite(freedom)
     if not finite.any():
@@ -28,14 +27,14 @@ def t_quantile(level: Any, freedom: Array) -> Array:
     return np.where(finite, stdtrit(np.where(finite, freedom, 1.0), level), ndtri(level))
 
 
-def t_level(ratio: Array, freedom: Array) -> Array:
-    """The inverse of `t_quantile`."""
+def t_cdf(ratio: Array, freedom: Array) -> Array:
+    """Student's distribution function, the inverse of `t_quantile`."""
     finite = np.isfinite(freedom)
     return np.where(finite, stdtr(np.where(finite, freedom, 1.0), ratio), ndtr(ratio))
 
 
-def t_widening(level: Any, freedom: Array) -> Array:
-    """How many times farther out the t quantile lies than the normal one, at ``level``."""
+def t_widening(level: Array | float, freedom: Array) -> Array:
+    """The ratio of the t quantile to the normal one, at ``level``."""
     # The ratio is smooth at the median, where both quantiles vanish.
     tail = np.minimum(np.minimum(level, 1 - level), 0.499)
     return t_quantile(tail, freedom) / ndtri(tail)
@@ -64,24 +63,24 @@ def bca_limits(
     """Efron's (1987) bias-corrected and accelerated limits, for tails of ``level`` each.
 
     They are the draws' quantiles at Phi(z0 + w / (1 - a w)), with w = z0 + z(level) and Phi(z0)
-    the share of draws below the estimate. ``bias`` is what recentring took out of the draws.
+    the share of draws below the estimate. ``bias`` is the bias that recentring removed.
     """
     count = len(draws)
     centre = estimate - bias
     below = np.sum(draws < centre, axis=0) + np.sum(draws == centre, axis=0) / 2
     z0 = ndtri((below + 0.5) / (count + 1))[:, None]
     w = z0 + ndtri(level) * np.array([1, -1])
-    wanted = z0 + w / (1 - np.minimum(acceleration[:, None] * w, _MOST_ACCELERATED))
-    ranks = np.clip(np.rint(ndtr(wanted) * (count + 1)), 1, count).astype(np.intp)
+    z = z0 + w / (1 - np.minimum(acceleration[:, None] * w, _MAX_ACCELERATION))
+    ranks = np.clip(np.rint(ndtr(z) * (count + 1)), 1, count).astype(np.intp)
     ordered = np.sort(draws, axis=0)
     limits = np.take_along_axis(ordered.T, ranks - 1, axis=1)
     # A level beyond the last draw continues along a normal tail.
-    reach = ndtri(count / (count + 1))
-    beyond = wanted - np.clip(wanted, -reach, reach)
+    z_max = ndtri(count / (count + 1))
+    beyond = z - np.clip(z, -z_max, z_max)
     return limits + beyond * draws.std(axis=0)[:, None] + bias[:, None]
 
 
-def count_pvalues(draws: Array, null: Array, alternative: str) -> Array:
+def count_pvalues(draws: Array, null: Array, alternative: Alternative) -> Array:
     """(count + 1) / (B + 1), where the count is of draws on the null's side; doubled if both."""
     larger = (np.sum(draws <= null, axis=0) + 1) / (len(draws) + 1)
     smaller = (np.sum(draws >= null, axis=0) + 1) / (len(draws) + 1)
@@ -90,11 +89,9 @@ def count_pvalues(draws: Array, null: Array, alternative: str) -> Array:
     return larger if alternative == "larger" else smaller
 
 
-def wald_pvalues(ratio: Array, freedom: Array, alternative: str) -> Array:
-    """P-values of ``ratio``, the estimates less their null values over their errors."""
-    if alternative == "two-sided":
-        return 2 * t_level(-np.abs(ratio), freedom)
-    return t_level(-ratio if alternative == "larger" else ratio, freedom)
+def wald_pvalues(ratio: Array, freedom: Array) -> Array:
+    """Two-sided p-values of the t statistics ``ratio``."""
+    return 2 * t_cdf(-np.abs(ratio), freedom)
 
 
 def normal_scores(draws: Array) -> Array:

@@ -1,4 +1,7 @@
-"""The part of a statistic's draws that is linear in the parameters' draws."""
+"""The least-squares regression of statistics' draws on the parameters' draws.
+
+Shapes: B draws, k parameters of rank r, and q statistics, which have ``values``, (B, q).
+"""
 
 from __future__ import annotations
 
@@ -8,31 +11,40 @@ import numpy as np
 
 from ..arrays import Array
 
-#: Directions with less than this share of the draws' largest spread are rounding error. Normal
-#: draws have the square root of the covariance's.
+#: Singular values below this share of the largest are rounding error. It is this large because
+#: normal draws come from a square root of the covariance, and so have the root of its error.
 _RANK_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class Regression:
-    """``basis``, (B, r), is orthonormal and spans the centred draws of k parameters."""
+    """The factored design. Its slopes stand in for gradients that are not known."""
 
+    #: An orthonormal basis, (B, r), of the centred draws of the parameters.
     basis: Array
+    #: Turns coefficients on that basis into slopes on the parameters, (k, r).
     to_params: Array
 
     @classmethod
     def on(cls, draws: Array) -> Regression:
         centred = draws - draws.mean(axis=0)
-        units = np.where(np.ptp(draws, axis=0) > 0, centred.std(axis=0), np.inf)
-        left, values, right = np.linalg.svd(centred / units, full_matrices=False)
-        kept = values > _RANK_TOLERANCE * values[0]
-        return cls(left[:, kept], right[kept].T / values[kept] / units[:, None])
+        sd = np.where(np.ptp(draws, axis=0) > 0, centred.std(axis=0), np.inf)
+        left, singular, right = np.linalg.svd(centred / sd, full_matrices=False)
+        kept = singular > _RANK_TOLERANCE * singular[0]
+        return cls(left[:, kept], right[kept].T / singular[kept] / sd[:, None])
 
     @property
-    def complete(self) -> bool:
-        """Whether the draws vary in every direction, so that the slopes are determined."""
+    def full_rank(self) -> bool:
         return self.basis.shape[1] == len(self.to_params)
 
     def slopes(self, values: Array) -> Array:
-        """The slopes, (k, q), of q statistics that have ``values``, (B, q), on the same draws."""
+        """Each statistic's slopes on the parameters, (k, q)."""
         return self.to_params @ (self.basis.T @ (values - values.mean(axis=0)))
+
+    def unexplained(self, values: Array) -> Array:
+        """One minus R-squared for each statistic, (q,); 1 for a constant."""
+        centred = values - values.mean(axis=0)
+        total = np.sum(centred**2, axis=0)
+        return 1 - np.sum((self.basis.T @ centred) ** 2, axis=0) / np.where(
+            total > 0, total, np.inf
+        )

@@ -15,7 +15,7 @@ from .limits import RANK_SLACK
 
 
 def pointwise_alpha(largest: Array, alpha: float) -> float:
-    """The level at which single intervals all hold together with the chance 1 - ``alpha``.
+    """The level at which single intervals all hold together with probability 1 - ``alpha``.
 
     ``largest``, (B,), is each draw's largest absolute standardised deviation. Its upper
     quantile is the critical value of the sup-t band.
@@ -38,7 +38,7 @@ def step_down(observed: Array, null: Array, single: Array) -> Array:
     """
     order = np.argsort(observed, kind="stable")
     largest = np.maximum.accumulate(null[:, order], axis=1)
-    found = (np.sum(largest >= observed[order], axis=0) + 1) / (len(null) + 1)
+    pvalues = (np.sum(largest >= observed[order], axis=0) + 1) / (len(null) + 1)
     adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(np.maximum(found, single[order])[::-1])[::-1]
+    adjusted[order] = np.maximum.accumulate(np.maximum(pvalues, single[order])[::-1])[::-1]
     return adjusted

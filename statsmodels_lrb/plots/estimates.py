@@ -1,110 +1,127 @@
-"""Pictures of estimates with their uncertainty."""
+"""Plots of estimates and their standard errors."""
 
 from __future__ import annotations
 
-import textwrap
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from .canvas import bar_figure, legend, panels, positions, text
+from .canvas import AxesLike, Names, bar_figure, escaped, legend, panels, positions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-def replicates(
+def confidence_label(alpha: float, simultaneous: bool, kind: str = "intervals") -> str:
+    """Words such as "95% simultaneous confidence band"."""
+    level = f"{100 - 100 * alpha:g}%"
+    if simultaneous:
+        level += " simultaneous"
+    elif kind == "band":
+        level += " pointwise"
+    return f"{level} confidence {kind}"
+
+
+def forest(
+    table: pd.DataFrame, label: str, confidence: str, value: float | None, ax: Axes | None
+) -> Figure:
+    """A line for each row of ``table``, from ``lower`` to ``upper`` through ``estimate``."""
+    names = list(table.index)
+    if table.index.names[-1] == "class":
+        names = [", class ".join(map(str, name)) for name in names]
+    figure, axis, heights = bar_figure(names, ax)
+    axis.hlines(heights, table["lower"], table["upper"], color="C0", lw=2)
+    axis.scatter(table["estimate"], heights, color="C0", s=22, zorder=3)
+    if value is not None:
+        axis.axvline(value, color="black", lw=0.7, ls=":")
+    axis.set_xlabel(f"{escaped(label)}\nwith {confidence}")
+    return figure
+
+
+def histograms(
     draws: Array,
     estimate: Array,
     limits: dict[str, Array],
     known: list[str],
-    names: Any,
+    names: Names | None,
     alpha: float,
-    ax: Any,
-) -> Any:
+    ax: AxesLike | None,
+) -> Figure:
+    """A panel of ``draws``, (B, k), for each of ``names``, with two methods' ``limits``."""
     shown = positions(known, names, ax)
     figure, axes = panels(ax, len(shown), 2.5)
     for axis, j in zip(axes, shown, strict=True):
+        # Matplotlib cannot bin values that differ only by rounding.
         varies = np.ptp(draws[:, j]) > 1e-12 * np.abs(draws[:, j]).max()
-        axis.hist(
-            draws[:, j] if varies else np.full(1, estimate[j]), 35, color="0.78", label="Replicates"
-        )
+        axis.hist(draws[:, j] if varies else estimate[[j]], 35, color="0.78", label="Replicates")
         axis.axvline(estimate[j], color="black", label="Estimate")
-        for (method, ends), colour, style in zip(limits.items(), ("C0", "C1"), "-:", strict=True):
-            axis.axvline(
-                ends[j, 0],
-                color=colour,
-                ls=style,
-                label=f"{100 - 100 * alpha:g}% {method} interval",
-            )
-            axis.axvline(ends[j, 1], color=colour, ls=style)
-        axis.set(title=text(known[j]), yticks=[])
+        for method, colour, style in zip(limits, ("C0", "C1"), ("-", ":"), strict=True):
+            lower, upper = limits[method][j]
+            label = f"{100 - 100 * alpha:g}% {method} interval"
+            axis.axvline(lower, color=colour, ls=style, label=label)
+            axis.axvline(upper, color=colour, ls=style)
+        axis.set(title=escaped(known[j]), yticks=[])
         axis.locator_params(axis="x", nbins=5)
     legend(figure, axes[0], ax)
     return figure
 
 
-def intervals(table: pd.DataFrame, alpha: float, names: Any, ax: Any) -> Any:
+def compared_intervals(
+    table: pd.DataFrame, alpha: float, names: Names | None, ax: AxesLike | None
+) -> Figure:
+    """A panel of `Comparison.table` for each of ``names``, with a line for each method."""
     known = list(table.index.unique(0))
     shown = positions(known, names, ax)
     figure, axes = panels(ax, len(shown), 2.7, sharey=True)
     for axis, j in zip(axes, shown, strict=True):
         rows = table.loc[known[j]]
         heights = -np.arange(len(rows))
-        colours = [
-            "C0" if method in ("local_residual", "population") else "0.5" for method in rows.index
-        ]
+        colours = ["C0" if m in ("local_residual", "population") else "0.5" for m in rows.index]
         axis.hlines(heights, rows["lower"], rows["upper"], colors=colours, lw=2)
         axis.scatter(rows["params"], heights, color=colours, s=18, zorder=3)
         left, right = axis.get_xlim()
         if left < 0 < right:
             axis.axvline(0, color="black", lw=0.7, ls=":")
         axis.set_yticks(heights, rows.index)
-        axis.set(title=text(known[j]), xlabel=level(alpha, False, "interval"))
+        axis.set(title=escaped(known[j]), xlabel=confidence_label(alpha, False, "interval"))
         axis.locator_params(axis="x", nbins=5)
     return figure
 
 
-def level(alpha: float, simultaneous: bool, kind: str = "intervals") -> str:
-    """Words for a confidence level, such as "95% simultaneous confidence band"."""
-    scope = "simultaneous " if simultaneous else "pointwise " if kind == "band" else ""
-    return f"{100 - 100 * alpha:g}% {scope}confidence {kind}"
-
-
-def forest(table: pd.DataFrame, label: str, words: str, value: float | None, ax: Any) -> Any:
-    """A line for each row of ``table``, from ``lower`` to ``upper`` through ``estimate``."""
-    classes = table.index.names[-1] == "class"
-    names = [", class ".join(map(str, name)) if classes else name for name in table.index]
-    figure, axis, heights = bar_figure(names, ax)
-    axis.hlines(heights, table["lower"], table["upper"], color="C0", lw=2)
-    axis.scatter(table["estimate"], heights, color="C0", s=22, zorder=3)
-    if value is not None:
-        axis.axvline(value, color="black", lw=0.7, ls=":")
-    axis.set_xlabel(f"{text(label)}\nwith {words}")
+def variance_shares(table: pd.DataFrame, ax: Axes | None) -> Figure:
+    """A bar for each row of `BootstrapDetails.diagnostics`, beside its two standard errors."""
+    figure, axis, heights = bar_figure(list(table.index), ax, taller=1.0, wider=1.6)
+    misfit = 100 * table["lack_of_fit"].to_numpy()
+    axis.barh(heights, 100 - misfit, 0.7, color="C0", label="Noise, which both targets count")
+    label = 'Lack of fit, which only target="population" counts'
+    axis.barh(heights, misfit, 0.7, left=100 - misfit, color="C1", label=label)
+    pairs = zip(table["bse_conditional"], table["bse_population"], strict=True)
+    errors = [
+        f"{a:.3g} \N{RIGHTWARDS ARROW} {b:.3g}" if a >= 0 else "not estimable" for a, b in pairs
+    ]
+    side = axis.secondary_yaxis("right")
+    side.set_ticks(heights, errors)
+    side.tick_params(length=0)
+    title = "Standard error: conditional \N{RIGHTWARDS ARROW} population"
+    axis.annotate(title, (1.3, 1.02), xycoords="axes fraction", ha="right", va="bottom")
+    axis.set(xlim=(0, 100), xlabel="Share of the coefficient's variance in the population, %")
+    legend(figure, axis, ax)
     return figure
 
 
-def curves(table: pd.DataFrame, label: str, words: str, held: str, discrete: bool, ax: Any) -> Any:
-    """Predictions along the first level of the index, with a curve for each value of the rest."""
-    figure, (axis,) = panels(ax, 1, 3.9)
-    x, *others = table.index.names
-    keys = table.index.droplevel(0) if others else pd.Index([""] * len(table))
-    for j, key in enumerate(distinct := keys.unique()):
-        part = table[keys.isin([key])]
-        values, colour = part.index.get_level_values(0), f"C{j}"
-        parts = key if isinstance(key, tuple) else (key,)
-        name = text(", ".join(f"{n} = {v}" for n, v in zip(others, parts, strict=False)))
-        if discrete:
-            places = np.arange(len(part)) + 0.5 * ((j + 0.5) / len(distinct) - 0.5)
-            axis.vlines(places, part["lower"], part["upper"], color=colour, lw=2)
-            axis.plot(places, part["estimate"], "o", color=colour, label=name)
-            axis.set_xticks(range(len(part)), [text(value) for value in values])
-            axis.set_xlim(-0.5, len(part) - 0.5)
-        else:
-            axis.fill_between(values, part["lower"], part["upper"], color=colour, alpha=0.2, lw=0)
-            axis.plot(values, part["estimate"], color=colour, label=name)
-    axis.set(xlabel=text(x), ylabel=text(label))
-    title = f"With {words}" + f", at {held}" * bool(held)
-    axis.set_title(text(textwrap.fill(title.replace(" = ", "\xa0=\xa0"), 64)), fontsize="medium")
-    if others:
-        axis.legend()
+def selection_errors(errors: pd.DataFrame, chosen: int, ax: Axes | None) -> Figure:
+    """A curve for each column of `NeighborSelection.errors`."""
+    figure, (axis,) = panels(ax, 1, 3.4)
+    for reference, values in errors.items():
+        label = f"Reference: {reference} neighbours, on all rows"
+        axis.plot(errors.index, values, marker="o", label=label)
+    axis.axvline(chosen, color="black", ls=":", label=f"Selected: {chosen}")
+    axis.set(xlabel="Neighbourhood size", xticks=errors.index)
+    axis.set_ylabel("Mean squared relative error\nof the standard errors")
+    if np.all(errors.to_numpy() > 0):
+        axis.set_yscale("log")
+    axis.legend()
     return figure

@@ -24,33 +24,36 @@ def criteria(run: Run) -> dict[str, float]:
     objective, family, y = fit.objective, fit.problem.family, fit.problem.endog
     weights = objective.weights
     at_fit = objective.predictor(fit.theta)
-    loss = refitted = optimism = 0.0
-    done = paired = 0
-    for batch in Batches(plan.sampler, plan.seed).kept(run.bootstrap.succeeded):
-        responses, multipliers, offsets = batch
-        theta = run.bootstrap.theta[done : done + len(responses)]
-        done += len(theta)
-        paired += len(theta) if len(theta) > 1 else 0
-        for rows in spans(len(y), len(theta)) if len(theta) else ():
-            own = responses[:, rows]
-            counts = weights[rows] * (
-                np.ones(own.shape) if multipliers is None else multipliers[:, rows]
-            )
+    loss = in_sample = optimism = 0.0
+    n_refits = n_pairs = 0
+    batches = Batches(plan.sampler, plan.seed).kept(run.bootstrap.succeeded)
+    for responses, multipliers, offsets in batches:
+        if not len(responses):
+            continue
+        theta = run.bootstrap.theta[n_refits : n_refits + len(responses)]
+        n_refits += len(theta)
+        if len(theta) > 1:
+            n_pairs += len(theta)
+        for rows in spans(len(y), len(theta)):
+            y_b = responses[:, rows]
+            weights_b = np.broadcast_to(weights[rows], y_b.shape)
+            if multipliers is not None:
+                weights_b = weights_b * multipliers[:, rows]
             eta, extra = objective.predictor(theta, rows)
-            own_fit = at_fit[0][..., rows], at_fit[1]
-            loss += np.sum(family.pearson(y[None, rows], (eta, extra), own_fit) @ weights[rows])
-            # Each refit is scored on another replicate's data, which it has not seen. Around
-            # the ring of replicates, every term that is not optimism cancels.
-            seen, unseen = eta, eta
+            original = at_fit[0][..., rows], at_fit[1]
+            loss += np.sum(family.pearson(y[None, rows], (eta, extra), original) @ weights[rows])
+            # Each refit is scored on its own data, and on those of the replicate before it. Summed
+            # around the batch as a ring, every term that is not optimism cancels.
+            own = other = eta
             if offsets is not None:
-                seen, unseen = eta.copy(), eta.copy()
-                seen[0] += offsets[:, rows]
-                unseen[0] += np.roll(offsets[:, rows], 1, axis=0)
-            refitted += np.sum(counts * family.pearson(own, (seen, extra), (seen, extra)))
-            next_loss = family.terms(np.roll(own, 1, axis=0), unseen, extra).loss
-            optimism += 2 * np.sum(next_loss * np.roll(counts, 1, axis=0))
-            optimism -= 2 * np.sum(family.terms(own, seen, extra).loss * counts)
-    optimism = optimism / paired if paired else np.inf
+                own, other = eta.copy(), eta.copy()
+                own[0] += offsets[:, rows]
+                other[0] += np.roll(offsets[:, rows], 1, axis=0)
+            in_sample += np.sum(weights_b * family.pearson(y_b, (own, extra), (own, extra)))
+            other_loss = family.terms(np.roll(y_b, 1, axis=0), other, extra).loss
+            optimism += 2 * np.sum(other_loss * np.roll(weights_b, 1, axis=0))
+            optimism -= 2 * np.sum(family.terms(y_b, own, extra).loss * weights_b)
+    optimism = optimism / n_pairs if n_pairs else np.inf
     if run.variance is not None and run.bootstrap.adjusted is not None:
         # The optimism is proportional to tr(H V), so it takes the correction of V.
         before, after = (
@@ -66,7 +69,7 @@ def criteria(run: Run) -> dict[str, float]:
     n = len(y) + fit.n_separated
     apparent = np.sum(weights * family.pearson(y[None], at_fit, at_fit))
     return {
-        "loss": float(loss / done / n),
-        "prediction_error": float((apparent + (loss - refitted) / done) / n),
+        "loss": float(loss / n_refits / n),
+        "prediction_error": float((apparent + (loss - in_sample) / n_refits) / n),
         "deviance_error": float((weights @ family.deviance(y[None], *at_fit)[0] + optimism) / n),
     }

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..diagnostics.fit import check_fit, check_size
 from ..exceptions import OptionError
-from ..options import Options, whole
-from ..plots.fit import selection as plot_selection
+from ..options import Keywords, Options, whole
+from ..plots.estimates import selection_errors
 from ..plugin.models import unwrap
 from ..plugin.reading import read_problem
 from ..refit.estimate import estimate
@@ -20,10 +20,15 @@ from ..schemes.neighborhood_rule import NeighborhoodRule
 from ..schemes.size_selection import N_SUBSAMPLES, SUBSAMPLE_SHARE, select_size
 from ..threads import computing
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from typing_extensions import Unpack
+
 
 @dataclass(frozen=True, repr=False)
 class NeighborSelection:
-    """The outcome of the paper's Algorithm 2.
+    """The neighbourhood size that `select_n_neighbors` chose, and the evidence for it.
 
     Attributes
     ----------
@@ -37,6 +42,7 @@ class NeighborSelection:
     bse : DataFrame
         Each parameter's standard error on the full data, at each size of the grid.
     seed : int
+        Pass it as ``rng`` to repeat the run.
     """
 
     n_neighbors: int
@@ -45,9 +51,19 @@ class NeighborSelection:
     bse: pd.DataFrame
     seed: int
 
-    def plot(self, ax: Any = None) -> Any:
-        """Plot the error against the neighbourhood size; returns the figure."""
-        return plot_selection(self.errors, self.n_neighbors, ax)
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Plot `errors` against the neighbourhood size.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        return selection_errors(self.errors, self.n_neighbors, ax)
 
     def __repr__(self) -> str:
         path = " -> ".join(map(str, self.path))
@@ -60,13 +76,14 @@ def select_n_neighbors(
     grid: Sequence[int] | None = None,
     K: int = N_SUBSAMPLES,
     m: float = SUBSAMPLE_SHARE,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> NeighborSelection:
-    """Choose the neighbourhood size by subsampling (the paper's Algorithm 2).
+    """Choose the neighbourhood size by subsampling, as in Algorithm 2 of Li, Qin and Li.
 
     Parameters
     ----------
     fitted : statsmodels result
+        As for `bootstrap`.
     grid : sequence of int, optional
         The sizes to try; by default eight from 2 to 1.25 times the cube root of n.
     K : int
@@ -75,9 +92,29 @@ def select_n_neighbors(
         Their size: a number of rows, or a share of them below 1.
     **options
         As for `bootstrap`, except those that set the size or concern replicates.
+
+    Returns
+    -------
+    NeighborSelection
+        Its ``n_neighbors`` is the size chosen.
+
+    References
+    ----------
+    Li, R., Qin, Y. and Li, Y. (2023). Assessing estimation uncertainty under model
+    misspecification. arXiv:2312.11393.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import statsmodels.formula.api as smf
+    >>> import statsmodels_lrb as lrb
+    >>> fitted = smf.ols("foodexp ~ income", sm.datasets.engel.load_pandas().data).fit()
+    >>> selection = lrb.select_n_neighbors(fitted, grid=[2, 4, 8], rng=0)
+    >>> selection.n_neighbors
+    8
     """
-    idle = ("n_neighbors", "n_boot", "analytic", "n_jobs", "progress", "radius")
-    if given := [name for name in idle if name in options]:
+    unused = ("n_neighbors", "n_boot", "analytic", "n_jobs", "progress", "radius")
+    if given := [name for name in unused if name in options]:
         raise OptionError(
             f"select_n_neighbors chooses the size from the closed form, and has no use for "
             f"{' or '.join(given)}. Remove it; set the sizes to try with grid."
@@ -105,11 +142,14 @@ def select_n_neighbors(
             )
         residuals = scheme.residuals(fit, parsed.rng)
         space = scheme.space(fit.problem, residuals.pilot.fixed_weights)
-        grid = None if grid is None else [whole("grid", size, 2) for size in grid]
-        found = select_size(
+        if grid is not None:
+            grid = [whole("grid", size, 2) for size in grid]
+        selection = select_size(
             fit, residuals, space, parsed.correction, parsed.rng, grid, whole("K", K, 1), rows
         )
-    sizes = pd.Index(found.grid, name="n_neighbors")
-    errors = pd.DataFrame(found.errors.T, sizes, pd.Index(found.path[:-1], name="reference"))
-    bse = pd.DataFrame(found.bse, sizes, problem.names)
-    return NeighborSelection(found.n_neighbors, errors, found.path, bse, parsed.rng)
+    sizes = pd.Index(selection.grid, name="n_neighbors")
+    errors = pd.DataFrame(
+        selection.errors.T, sizes, pd.Index(selection.path[:-1], name="reference")
+    )
+    bse = pd.DataFrame(selection.bse, sizes, problem.names)
+    return NeighborSelection(selection.n_neighbors, errors, selection.path, bse, parsed.rng)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,10 @@ from statsmodels.base.model import Model
 
 from .. import seeds
 from ..arrays import Array
+from ..choices import Criterion
 from ..exceptions import LRBError, OptionError, concerning, silenced
 from ..intervals.arguments import check_flag
-from ..options import Options, one_of
+from ..options import Keywords, Options, one_of
 from ..plugin.copies import model_twin
 from ..plugin.frame import Frame
 from ..plugin.models import reader_of, unwrap
@@ -25,16 +26,33 @@ from ..run import run_bootstrap
 from ..threads import computing
 from .criteria import criteria
 
-CRITERIA = ("loss", "prediction_error", "deviance_error")
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
+@overload
 def rank_models(
     candidates: Mapping[Any, Any],
     *,
-    criterion: str = "deviance_error",
+    criterion: Criterion = ...,
+    split: Literal[False] = ...,
+    **options: Unpack[Keywords],
+) -> pd.DataFrame: ...
+@overload
+def rank_models(
+    candidates: Mapping[Any, Any],
+    *,
+    criterion: Criterion = ...,
+    split: Literal[True],
+    **options: Unpack[Keywords],
+) -> tuple[pd.DataFrame, Array]: ...
+def rank_models(
+    candidates: Mapping[Any, Any],
+    *,
+    criterion: Criterion = "deviance_error",
     split: bool = False,
-    **options: Any,
-) -> Any:
+    **options: Unpack[Keywords],
+) -> pd.DataFrame | tuple[pd.DataFrame, Array]:
     """Rank models of one response by bootstrap estimates of their error.
 
     Parameters
@@ -43,8 +61,9 @@ def rank_models(
         Models or fitted results, by name. They must share their rows, response, weights and
         family; formulas, links and model classes may differ.
     criterion : {"deviance_error", "loss", "prediction_error"}
-        What to rank by. The last two are the paper's L and Gamma. They divide by each
-        candidate's own variance function, so they can favour a model that predicts less.
+        What to rank by. The first is the mean deviance plus its bootstrap optimism. The last two
+        are L and Gamma of Li, Qin and Li. They divide by each candidate's own variance function,
+        so they can favour a model that predicts less.
     split : bool
         Rank on a random half of the rows, and keep the other half for inference.
     **options
@@ -53,11 +72,31 @@ def rank_models(
     Returns
     -------
     ranking : DataFrame
-        The three criteria and ``rank``, best first.
+        The three criteria and ``rank``, best first. ``attrs["seed"]`` repeats the run.
     rows : ndarray
         Only with ``split=True``: the positions, for ``data.iloc``, of the rows held out.
+
+    References
+    ----------
+    Li, R., Qin, Y. and Li, Y. (2023). Assessing estimation uncertainty under model
+    misspecification. arXiv:2312.11393.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import statsmodels.api as sm
+    >>> import statsmodels.formula.api as smf
+    >>> import statsmodels_lrb as lrb
+    >>> counties = sm.datasets.cancer.load_pandas().data
+    >>> counties["thousands"] = counties.population / 1000
+    >>> candidates = {
+    ...     "line": smf.ols("np.sqrt(cancer) ~ thousands", counties),
+    ...     "root": smf.ols("np.sqrt(cancer) ~ np.sqrt(thousands)", counties),
+    ... }
+    >>> lrb.rank_models(candidates, rng=0)["rank"].to_dict()
+    {'root': 1, 'line': 2}
     """
-    one_of("criterion", criterion, CRITERIA)
+    one_of("criterion", criterion, get_args(Criterion))
     check_flag("split", split)
     if not isinstance(candidates, Mapping) or not candidates:
         raise OptionError("rank_models takes a dict of models or results: {'name': model, ...}.")
@@ -74,7 +113,7 @@ def rank_models(
         )
     positions = {name: Frame(result.model).kept for name, result in results.items()}
     _check_comparable(problems, positions)
-    # One order for all the candidates, so that the seed deals each row the same random numbers.
+    # One order for all the candidates, so that each row gets the same random numbers in all.
     order = canonical_order(*problems.values())
     problems = {name: problem.sorted_as(order) for name, problem in problems.items()}
     rows = pd.unique(problems[first].rows)
@@ -85,7 +124,8 @@ def rank_models(
         with concerning(f"Candidate {name!r}"), computing():
             if split:
                 problem = problem.take(np.flatnonzero(~np.isin(problem.rows, held_out)))
-            if split or results[name] is not getattr(candidates[name], "_results", None):
+            fitted_by_user = results[name] is getattr(candidates[name], "_results", None)
+            if split or not fitted_by_user:
                 fit = estimate(problem)
                 problem = replace(problem, params=fit.reported(fit.theta))
             scores.append(criteria(run_bootstrap(problem, parsed)))

@@ -1,56 +1,124 @@
-"""The refits that `BootstrapDetails.statistic` hands to a function, made only if it needs them."""
+"""A function of whole refits, for `BootstrapDetails.statistic`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, SupportsIndex
 
+import numpy as np
+
+from ..arrays import Array
 from ..intervals.draws import ParameterDraws
-from ..record.replay import Replay, replicate_results
+from ..intervals.estimates import Estimates
+from ..intervals.regression import Regression
+from ..intervals.scales import from_scale, most_linear_scale, to_scale
+from ..record.replay import Replay, replayed, replicate_results
+from ..threads import computing
 from .held_data import check_held_data
+from .statistic import BootstrapStatistic
+from .values import Function, class_labels, flattened, stacked
 
 
-class Deferred:
-    """A refit's ``params``, which becomes the whole statsmodels result on any other use."""
+def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
+    """The statistic ``func(results)`` over the refits of the result ``wrapped``."""
+    replay = replayed(wrapped._results)
+    source, observed = ParameterDraws(wrapped, replay), func(wrapped)
+    estimate = flattened(observed)
+    raw = stacked(_values_on_refits(source, wrapped._results, replay, func), observed)
+    draws = interval_draws = raw
+    if source.recentred:
+        with computing():
+            draws = interval_draws = _corrected(raw, estimate, replay.params, source.draws)
+            if source.has_dispersion:
+                # The part that is linear in the dispersion follows its confidence distribution.
+                regression = Regression.on(source.draws)
+                scales = most_linear_scale(draws, estimate, regression)
+                scaled = to_scale(draws, scales)
+                shifts = (source.interval_draws - source.draws) @ regression.slopes(scaled)
+                interval_draws = from_scale(scaled + shifts, scales)
+    make_draws = partial(np.asarray, interval_draws)  # A lambda could not be pickled.
+    estimates = Estimates(source, estimate, source.std(draws), make_draws, values=draws)
+    labels = class_labels(source, lambda params: func(_LazyResult(params, lambda: wrapped)))
+    return BootstrapStatistic(observed, raw, estimates, labels)
 
-    def __init__(self, params: Any, make: Callable[[], Any]) -> None:
-        self.params, self._make, self._made = params, make, None
 
-    def _whole(self) -> Any:
-        if self._made is None:
-            self._made = self._make()
-        return self._made
+class _LazyResult:
+    """Holds a refit's ``params``, and builds the whole statsmodels result on any other use."""
+
+    def __init__(self, params: Any, build: Callable[[], Any]) -> None:
+        self.params, self._build, self._built = params, build, None
+
+    def _result(self) -> Any:
+        if self._built is None:
+            self._built = self._build()
+        return self._built
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._whole(), name)
+        return getattr(self._result(), name)
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
-        return type(self._whole())
+        return type(self._result())
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        return self._whole().__reduce_ex__(protocol)
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return self._result().__reduce_ex__(protocol)
 
 
-def refit_values(
-    source: ParameterDraws, results: Any, replay: Replay, func: Callable[[Any], Any]
+def _values_on_refits(
+    source: ParameterDraws, results: Any, replay: Replay, func: Function
 ) -> Iterator[Any]:
-    """``func`` of each refit. Building a statsmodels result costs far more than most functions."""
+    """``func`` of each refit.
 
-    def rest(start: int) -> Iterator[Any]:
-        return replicate_results(results, replay, start)
+    Building a statsmodels result costs far more than most functions. So refits are lazy until the
+    function reads more than ``params``, and from then on are built in one pass over the data.
+    """
+
+    def build(b: int) -> Any:
+        return next(replicate_results(results, replay, b))
 
     values = []
     for b, params in enumerate(replay.params):
-        refit = Deferred(source.as_params(params), partial(lambda at: next(rest(at)), b))
+        refit = _LazyResult(source.as_params(params), partial(build, b))
         values.append(func(refit))
         yield values[-1]
-        if refit._made is not None:
+        if refit._built is not None:
             break
     else:
         return
-    for refit in rest(b + 1):
+    for refit in replicate_results(results, replay, len(values)):
         values.append(func(refit))
         yield values[-1]
     check_held_data(results, replay, func, values, source.rows_are_sampled)
+
+
+def _corrected(draws: Array, estimate: Array, params: Array, adjusted: Array) -> Array:
+    """Correct the statistics' ``draws``, (B, q), as ``params`` became ``adjusted``, each (B, k).
+
+    Each is regressed on the parameters. The fitted part follows them exactly, and the residual is
+    scaled by their average factor. A positive statistic whose logarithm is the more nearly linear,
+    such as an odds ratio, is corrected on that scale.
+    """
+    before, after = params - params.mean(axis=0), adjusted - adjusted.mean(axis=0)
+    sd = np.where(before.any(axis=0), before.std(axis=0), 1.0)
+    before, after = before / sd, after / sd
+    corrected = draws - draws[0] + estimate
+    if not before.any():
+        return corrected
+    factor = np.sqrt(np.sum(after**2) / np.sum(before**2))
+
+    def regress(values: Array) -> tuple[float, Array]:
+        """One minus R-squared, and the corrected deviations from the mean."""
+        values = values - values.mean()
+        slopes = np.linalg.lstsq(before, values, rcond=1e-9)[0]
+        residuals = values - before @ slopes
+        return residuals @ residuals / (values @ values), after @ slopes + factor * residuals
+
+    for j in np.flatnonzero(np.ptp(draws, axis=0)):
+        unexplained, deviations = regress(draws[:, j])
+        corrected[:, j] = estimate[j] + deviations
+        if estimate[j] > 0 and draws[:, j].min() > 0:
+            log_unexplained, log_deviations = regress(np.log(draws[:, j]))
+            if log_unexplained < unexplained:
+                corrected[:, j] = estimate[j] * np.exp(log_deviations)
+    return corrected

@@ -1,0 +1,222 @@
+"""Plots of the model's residuals along its covariates, and of their lack of fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .. import seeds
+from ..arrays import Array
+from ..exceptions import OptionError, UnavailableError, listing
+from ..plugin.frame import Frame
+from ..plugin.models import reader_of
+from ..problem import Problem
+from ..record.replay import replayed_plan
+from .canvas import AxesLike, Names, as_list, escaped, legend, panels, response_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MAX_POINTS = 20_000
+#: Residuals are averaged in at most this many bins, each of at least this many rows.
+_MAX_BINS = 20
+_MIN_BIN_ROWS = 15
+
+
+def lack_of_fit(results: Any, x: Names | None, ax: AxesLike | None) -> Figure:
+    """See `BootstrapDetails.plot_lack_of_fit`."""
+    binned = _along_covariates(results, x)
+    if x is None:
+        binned = binned[: 6 if ax is None else len(as_list(ax))]
+    return _lack_of_fit_panels(binned, ax)
+
+
+def resampled_residuals(results: Any, x: str | None, ax: AxesLike | None) -> Figure:
+    """See `BootstrapDetails.plot_residuals`."""
+    binned = _along_covariates(results, x)[0]
+    plan, record = replayed_plan(results), results._lrb_record
+    if plan.donors is None or plan.estimate.problem.dependence.declared:
+        # Residuals stay with their own rows, so there are no resampled ones to show.
+        return _lack_of_fit_panels([binned], ax)
+    n = plan.estimate.problem.n
+    donors = plan.donors.neighborhoods.draw(seeds.stream(plan.seed, seeds.PROBE), 1, slice(0, n))[0]
+    original = plan.donors.residuals.given(np.arange(n), slice(0, n))
+    resampled = plan.donors.residuals.given(donors, slice(0, n))
+
+    available = 3 if ax is None else len(as_list(ax))
+    if binned.lack_of_fit > 0 and available >= 3:
+        figure, (first, *axes) = panels(ax, 3, 3.6)
+        binned.draw(first)
+        first.set_title("The model's lack of fit")
+        legend(figure, first, ax)
+    else:
+        figure, axes = panels(ax, min(2, available), 3.6)
+    title = "Residuals from the pilot" if record.pilot_terms else "Residuals"
+    ylabel = f"{record.residual.capitalize()} residual" if record.residual else "Response"
+    left, right = axes[0], axes[-1]
+    sets = [(left, original, title, "C0"), (right, resampled, "Resampled", "C2")]
+    for axis, values, label, colour in sets:
+        binned.scatter(axis, values, alpha=0.5, color=colour, label=label)
+        binned.label_x_axis(axis)
+        axis.set(title="" if left is right else label, ylabel=escaped(ylabel))
+    if left is right:
+        left.legend(markerscale=2)
+    else:
+        limits = [*left.get_ylim(), *right.get_ylim()]
+        for axis in axes:
+            axis.set_ylim(min(limits), max(limits))
+    return figure
+
+
+def _lack_of_fit_panels(binned: list[BinnedResiduals], ax: AxesLike | None) -> Figure:
+    figure, axes = panels(ax, len(binned), 3.0)
+    for axis, residuals in zip(axes, binned, strict=True):
+        residuals.draw(axis)
+    legend(figure, axes[0], ax)
+    return figure
+
+
+def _along_covariates(results: Any, x: Names | None) -> list[BinnedResiduals]:
+    """The model's residuals along each of ``x``; by default along all, the worst fit first."""
+    plan = replayed_plan(results)
+    if plan.pilot is None:
+        raise UnavailableError("This scheme resamples no residuals. Use scheme='local_residual'.")
+    problem, family = plan.estimate.problem, plan.estimate.problem.family
+    response = response_name(results.model)
+    at_fit = plan.estimate.objective.predictor(plan.estimate.theta)
+    at_pilot = plan.pilot.predictors[:, None], plan.pilot.extra[None]
+    if family.ordered:
+        fitted, pilot = (family.moments(*at)[0][0] for at in (at_fit, at_pilot))
+        outcomes = [(response, problem.endog - fitted, pilot - fitted)]
+    else:
+        # Unordered classes have no mean, so each covariate shows the class that fits worst.
+        fitted, pilot = (family.class_probabilities(*at)[:, 0] for at in (at_fit, at_pilot))
+        outcomes = [
+            (f"{response} = {label}", (problem.endog == j) - fitted[j], pilot[j] - fitted[j])
+            for j, label in enumerate(reader_of(results.model).classes() or [])
+        ]
+
+    covariates = _covariates(results.model, problem)
+    names = [x] if isinstance(x, str) else list(covariates if x is None else x)
+    if not names or any(name not in covariates for name in names):
+        raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(covariates)}.")
+    binned = []
+    for name in names:
+        each = [BinnedResiduals.of(name, covariates[name], problem, *parts) for parts in outcomes]
+        binned.append(max(each, key=lambda b: (b.lack_of_fit, b.bins["mean"].abs().max())))
+    if x is None:
+        binned.sort(key=lambda b: (b.name == "linear predictor", -b.lack_of_fit))
+    return binned
+
+
+def _covariates(model: Any, problem: Problem) -> dict[str, Array]:
+    """The covariates that vary, numbers first, with a factor's levels under their own names."""
+    frame = Frame(model)
+    variables = [*problem.variables, *(problem.neighbor_variables or [])]
+    covariates = {}
+    for variable in sorted(variables, key=lambda variable: variable.factor):
+        values = variable.values
+        if variable.factor and variable.name in frame.names and frame.state == "intact":
+            values = frame.column(variable.name).astype(str).to_numpy(dtype=object)[problem.rows]
+        if np.ptp(variable.values):
+            covariates[variable.name] = values
+    covariates["linear predictor"] = problem.predictor(problem.params)[0][0, 0]
+    return covariates
+
+
+@dataclass(frozen=True)
+class BinnedResiduals:
+    """The residuals of ``response`` along the covariate ``name``, and their means in bins of it."""
+
+    name: str
+    response: str
+    #: The covariate, (n,); of dtype object if it holds a factor's levels.
+    x: Array
+    #: None for classes, whose single residuals show nothing.
+    residuals: Array | None
+    #: The columns are x, mean, error (the mean's), pilot (what the pilot adds) and weight.
+    bins: pd.DataFrame
+    #: The problem's rows in the order of the model's.
+    order: Array
+
+    @classmethod
+    def of(
+        cls, name: str, x: Array, problem: Problem, response: str, residuals: Array, pilot: Array
+    ) -> BinnedResiduals:
+        """``pilot``, (n,), is the pilot's fitted mean less the model's."""
+        distinct, codes = np.unique(x, return_inverse=True)
+        count = int(np.clip(len(x) // _MIN_BIN_ROWS, 3, _MAX_BINS))
+        by_quantile = x.dtype != object and len(distinct) > count
+        if by_quantile:
+            edges = np.quantile(x, np.arange(1, count) / count)
+            codes = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
+        total = np.bincount(codes, problem.weights)
+
+        def mean(values: Array) -> Array:
+            return np.bincount(codes, problem.weights * values) / total
+
+        means = mean(residuals)
+        # The errors are cluster-robust if the rows come in groups.
+        scores = pd.Series(problem.weights * (residuals - means[codes]))
+        sums = scores.groupby([codes, problem.dependence.codes]).sum()
+        errors = np.sqrt((sums**2).groupby(level=0).sum().to_numpy()) / total
+        bins = pd.DataFrame({"mean": means, "error": errors, "pilot": mean(pilot), "weight": total})
+        bins["x"] = mean(x) if by_quantile else distinct
+        shown = None if problem.support.n_classes else residuals
+        return cls(name, response, x, shown, bins, problem.model_order)
+
+    @property
+    def is_factor(self) -> bool:
+        return self.x.dtype == object
+
+    @property
+    def lack_of_fit(self) -> float:
+        """The mean square of what the pilot adds along this covariate; 0 for rounding error."""
+        square = np.average(self.bins["pilot"] ** 2, weights=self.bins["weight"])
+        return float(square) if square > 1e-8 * np.mean(self.bins["error"] ** 2) else 0.0
+
+    def _positions(self, x: Array | pd.Series) -> Array:
+        """Where values of the covariate lie on the axis: a factor's levels at 0, 1, ..."""
+        if self.is_factor:
+            return pd.Index(self.bins["x"]).get_indexer(x).astype(float)
+        return np.asarray(x, dtype=float)
+
+    def scatter(self, axis: Axes, values: Array, **style: Any) -> None:
+        shown = self.order[:: 1 + len(values) // _MAX_POINTS]
+        x = self._positions(self.x[shown])
+        if self.is_factor:
+            # Steps of the golden ratio give an even jitter.
+            x += 0.4 * (np.arange(len(x)) * 0.618034 % 1 - 0.5)
+        axis.scatter(x, values[shown], s=7, lw=0, **style)
+
+    def label_x_axis(self, axis: Axes) -> None:
+        axis.axhline(0, color="0.4", lw=0.7)
+        axis.set_xlabel(escaped(self.name))
+        if self.is_factor:
+            levels = [escaped(level) for level in self.bins["x"]]
+            crowded = sum(map(len, levels)) > 36
+            axis.set_xticks(range(len(levels)), levels, rotation=90 if crowded else 0)
+
+    def draw(self, axis: Axes) -> None:
+        """The residuals, their binned means, and the pilot's curve."""
+        x = self._positions(self.bins["x"])
+        means, margins, pilot = self.bins["mean"], 2 * self.bins["error"], self.bins["pilot"]
+        limit = 1.25 * np.max(np.maximum(means.abs() + margins, pilot.abs()))
+        if self.residuals is not None:
+            self.scatter(axis, self.residuals, color="0.78", label="Rows")
+            limit = max(limit, np.quantile(np.abs(self.residuals), 0.9))
+        label = "Mean residual, \N{PLUS-MINUS SIGN} 2 standard errors"
+        axis.errorbar(x, means, margins, fmt="ko", ms=3.5, lw=1, label=label)
+        label = "Lack of fit that the pilot found"
+        if self.is_factor:
+            axis.plot(x, pilot, color="C1", label=label, ls="", marker="_", ms=18, mew=2.5)
+        else:
+            axis.plot(x, pilot, color="C1", label=label, lw=2.2)
+        self.label_x_axis(axis)
+        axis.set_ylabel(escaped(f"{self.response}: observed \N{MINUS SIGN} fitted"))
+        if limit > 0:
+            axis.set_ylim(-limit, limit)
