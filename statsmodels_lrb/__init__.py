@@ -4,7 +4,7 @@ Importing this package makes ``model.fit(cov_type="lrb")`` work.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .exceptions import (
     FailedRefitWarning,
@@ -57,7 +57,7 @@ __all__ = [
 ]
 
 #: These names are loaded on first use, so that a program which never bootstraps pays little.
-_HOMES = {
+_LAZY_MODULES = {
     "bootstrap": ".api",
     "Comparison": ".comparison",
     "compare": ".comparison",
@@ -70,11 +70,13 @@ _HOMES = {
     "Fitted": ".residuals.base",
 }
 
+# A type checker that saw this function would accept any misspelt name.
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY_MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_LAZY_MODULES[name], __name__), name)
 
 
 def __dir__() -> list[str]:
