@@ -63,6 +63,8 @@ class BootstrapDetails(Displayed):
     {'selfLR': 0.185}
     """
 
+    # Return types say Any for the array, or a type checker would refuse `conf_int().loc`.
+
     def __init__(self, wrapped: Any) -> None:
         self._wrapped, self._results = wrapped, wrapped._results
 
@@ -185,7 +187,7 @@ class BootstrapDetails(Displayed):
         return self._record.share_clipped
 
     @property
-    def params(self) -> pd.DataFrame | Array:
+    def params(self) -> pd.DataFrame | Any:
         """The uncorrected estimates of the refits, with a row for each successful replicate.
 
         A parameter that had no finite limit in a refit is NaN there.
@@ -197,7 +199,7 @@ class BootstrapDetails(Displayed):
         return self._by_draw(draws)
 
     @property
-    def draws(self) -> pd.DataFrame | Array:
+    def draws(self) -> pd.DataFrame | Any:
         """The corrected replicates that intervals use, a row for each.
 
         Their standard deviation is ``bse``. With ``analytic=True`` or ``groups`` they are normal
@@ -207,7 +209,7 @@ class BootstrapDetails(Displayed):
 
     def conf_int(
         self, alpha: float = 0.05, method: IntervalMethod = "percentile", simultaneous: bool = False
-    ) -> pd.DataFrame | Array:
+    ) -> pd.DataFrame | Any:
         """Confidence intervals from the replicates.
 
         Parameters
@@ -233,7 +235,7 @@ class BootstrapDetails(Displayed):
         value: ArrayLike = 0,
         alternative: Alternative = "two-sided",
         adjust: PValueAdjustment | None = None,
-    ) -> pd.Series | Array:
+    ) -> pd.Series | Any:
         """P-values from the replicates: (count + 1) / (B + 1), doubled if two-sided.
 
         Parameters
@@ -575,7 +577,7 @@ class BootstrapDetails(Displayed):
     def _names(self) -> list[str]:
         return reader_of(self._results.model).names()
 
-    def _by_draw(self, draws: Array) -> pd.DataFrame | Array:
+    def _by_draw(self, draws: Array) -> pd.DataFrame | Any:
         return draws if self._labels is None else pd.DataFrame(draws, columns=self._labels)
 
     def _table(self, alpha: float, method: IntervalMethod, simultaneous: bool) -> pd.DataFrame:

@@ -45,7 +45,7 @@ class BootstrapStatistic(Displayed):
         self._draws, self._estimates = draws, estimates
 
     @property
-    def draws(self) -> pd.DataFrame | Array:
+    def draws(self) -> pd.DataFrame | Any:
         """The statistic's value on each draw, along the first axis; a frame if it is a Series.
 
         From `BootstrapDetails.statistic` they are the values on the successful refits, uncorrected.
@@ -56,13 +56,13 @@ class BootstrapStatistic(Displayed):
         return self._draws.reshape(-1, *self._shape).copy()
 
     @property
-    def bse(self) -> pd.Series | Array | float:
+    def bse(self) -> pd.Series | Any:
         """The standard errors, shaped as `estimate`, with the correction if the fit used it."""
         return self._like_estimate(self._estimates.bse.copy())
 
     def conf_int(
         self, alpha: float = 0.05, method: IntervalMethod = "percentile", simultaneous: bool = False
-    ) -> pd.DataFrame | Array:
+    ) -> pd.DataFrame | Any:
         """Confidence intervals.
 
         Parameters
@@ -87,7 +87,7 @@ class BootstrapStatistic(Displayed):
         value: ArrayLike = 0,
         alternative: Alternative = "two-sided",
         adjust: PValueAdjustment | None = None,
-    ) -> pd.Series | Array | float:
+    ) -> pd.Series | Any:
         """P-values from the draws.
 
         Parameters
@@ -153,7 +153,7 @@ class BootstrapStatistic(Displayed):
         table = self.summary_frame(alpha, method, simultaneous)
         return forest(table, "Estimate", confidence_label(alpha, simultaneous), value, ax)
 
-    def _like_estimate(self, values: Array) -> pd.Series | Array | float:
+    def _like_estimate(self, values: Array) -> pd.Series | Any:
         if self._index is not None:
             return pd.Series(values, self._index)
         return values.reshape(self._shape) if self._shape else values[0]
