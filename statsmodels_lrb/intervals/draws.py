@@ -42,11 +42,9 @@ class ParameterDraws:
 
     Attributes
     ----------
-    analytic : bool
-        The fit had ``analytic=True``, so there are no replicates.
     normal : bool
         The draws are simulated from N(estimate, covariance), and are not the replicates. This is
-        so if there are none, and with groups: one multiplier for each of a few groups gives
+        so with ``analytic=True``, and with groups: one multiplier for each of a few groups gives
         replicates whose tails are too short.
     recentred : bool
         The draws have the estimate as their mean, so they no longer show its bias. Only
@@ -76,8 +74,7 @@ class ParameterDraws:
             self.covariance[: len(unbounded), : len(unbounded)] -= unbounded
             np.fill_diagonal(self.covariance, np.maximum(np.diag(self.covariance), 0))
         self.unidentified: Array = self.record.unidentified
-        self.analytic = self.record.params is None
-        self.normal = self.analytic or self.record.grouped
+        self.normal = self.record.params is None or self.record.grouped
         self.recentred = self.normal or self.record.adjusted is not None
         self.count = NORMAL_DRAWS if self.record.params is None else len(self.record.params)
         self.delta = self.normal or self.count <= REPLICATES_PER_PARAMETER * len(self.estimate)
@@ -248,14 +245,13 @@ class ParameterDraws:
         return self.record.options.target == "population"
 
     @property
-    def has_freedom(self) -> bool:
-        """Whether any statistic can have finite degrees of freedom."""
-        return self._freedom is not None or self._common_freedom < np.inf
+    def has_satterthwaite(self) -> bool:
+        """Whether each statistic has degrees of freedom of its own."""
+        return self._freedom is not None
 
-    def freedom(self, gradients: Array) -> Array:
+    def satterthwaite(self, gradients: Array) -> Array:
         """The degrees of freedom of each statistic's standard error, (q,)."""
-        if self._freedom is None:
-            return np.full(gradients.shape[1], self._common_freedom)
+        assert self._freedom is not None
         return self._freedom.each(np.nan_to_num(gradients))
 
     def least_freedom(self) -> float:

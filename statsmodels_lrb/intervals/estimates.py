@@ -154,11 +154,10 @@ class Estimates:
     @cached_property
     def freedom(self) -> Array:
         """The degrees of freedom of each standard error."""
-        if not self.source.has_freedom:
-            return np.full(len(self.estimate), np.inf)
-        if self.gradients is None and not self.source.regression.full_rank:
-            return np.full(len(self.estimate), self.source.least_freedom())
-        return self.source.freedom(self._gradients)
+        source = self.source
+        if source.has_satterthwaite and (self.gradients is not None or source.regression.full_rank):
+            return source.satterthwaite(self._gradients)
+        return np.full(len(self.estimate), source.least_freedom())
 
     def _widened(self, values: Array, factors: Array) -> Array:
         """``values``, (..., q), with their distances from the estimate times ``factors``."""

@@ -36,13 +36,12 @@ class Influence:
 
     fit: Estimate
 
-    def _scores(self, theta: Array) -> Array:
-        return _scores(self.fit.objective, theta, self.fit.problem.endog)
-
     @cached_property
     def rows(self) -> Array:
         """Each row's influence on theta, (n, r)."""
-        return self._scores(self.fit.theta) @ matrix_power(self.fit.information, -1)
+        fit = self.fit
+        scores = _scores(fit.objective, fit.theta, fit.problem.endog)
+        return scores @ matrix_power(fit.information, -1)
 
     @cached_property
     def _units(self) -> Array:
@@ -74,14 +73,15 @@ class Influence:
         This is the second-order bias of an M-estimator (Rilstone, Srivastava and Ullah 1996). The
         derivatives are taken along the principal axes of V.
         """
-        theta = self.fit.theta
+        objective, theta, y = self.fit.objective, self.fit.theta, self.fit.problem.endog
         variances, axes = np.linalg.eigh(self._units.T @ self._units)
-        at_fit, total = self._scores(theta).sum(axis=0), np.zeros(len(theta))
+        at_fit, total = _scores(objective, theta, y).sum(axis=0), np.zeros(len(theta))
         for variance, axis in zip(variances, axes.T, strict=True):
             if variance <= 1e-12 * variances[-1]:  # Rounding error.
                 continue
             step = _STEP * np.sqrt(variance)
-            up, down = self._scores(theta + step * axis), self._scores(theta - step * axis)
+            up = _scores(objective, theta + step * axis, y)
+            down = _scores(objective, theta - step * axis, y)
             term = (self._units @ axis) @ self.fit.problem.dependence.pieces(up - down) / (2 * step)
             term += ((up + down).sum(axis=0) - 2 * at_fit) / (2 * _STEP**2)
             # A step from an estimate on its bound leaves the domain, where the expansion fails.
@@ -111,9 +111,9 @@ class Influence:
             meat = (scores.T * (counts if repeats else counts**2)) @ scores
             directions = matrix_power(information, -1) @ (fit.jacobian(theta).T @ gradients)
             variances[b] = np.sum(directions * (meat @ directions), axis=0)
-        # A replicate that diverged has no error of its own, and gets the usual one.
+        # A replicate that diverged has no error of its own, and gets the median.
         usable = np.isfinite(variances) & (variances > 0)
         variances[~usable] = 0
-        usual = np.median(variances, axis=0)
-        variances = np.where(usable & (usual > 0), variances / usual, 1.0)
+        median = np.median(variances, axis=0)
+        variances = np.where(usable & (median > 0), variances / median, 1.0)
         return np.sqrt(variances / np.minimum(variances, _MAX_VARIANCE_RATIO).mean(axis=0))

@@ -45,6 +45,5 @@ class Regression:
         """One minus R-squared for each statistic, (q,); 1 for a constant."""
         centred = values - values.mean(axis=0)
         total = np.sum(centred**2, axis=0)
-        return 1 - np.sum((self.basis.T @ centred) ** 2, axis=0) / np.where(
-            total > 0, total, np.inf
-        )
+        explained = np.sum((self.basis.T @ centred) ** 2, axis=0)
+        return 1 - explained / np.where(total > 0, total, np.inf)

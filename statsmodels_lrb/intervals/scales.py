@@ -18,10 +18,9 @@ LINEAR = 1e-10
 def to_scale(values: Array, scales: Array | int) -> Array:
     """``values``, (..., q), with each column on its own one of ``scales``, (q,)."""
     values, scales = np.array(values, dtype=float), np.broadcast_to(scales, values.shape[-1])
-    values[..., scales == LOG] = np.log(np.maximum(values[..., scales == LOG], _ABOVE_ZERO))
-    values[..., scales == LOGIT] = logit(
-        np.clip(values[..., scales == LOGIT], _ABOVE_ZERO, _BELOW_ONE)
-    )
+    logs, logits = scales == LOG, scales == LOGIT
+    values[..., logs] = np.log(np.maximum(values[..., logs], _ABOVE_ZERO))
+    values[..., logits] = logit(np.clip(values[..., logits], _ABOVE_ZERO, _BELOW_ONE))
     return values
 
 
