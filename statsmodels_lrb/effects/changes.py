@@ -1,8 +1,8 @@
-"""How the designs change when one variable does: all that a marginal effect needs of a formula."""
+"""The derivatives and contrasts of the design matrices in each variable, for marginal effects."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,7 +63,8 @@ class Covariates:
         self.names = [name for name in self.observed if self.observed[name].nunique() > 1]
         self.table = self.observed.copy()
         for name, value in fixed.items():
-            self.table[name] = self._constant(self.known(name, "at"), self._checked(name, value))
+            self.known(name, "at")
+            self.table[name] = self._constant(name, self._fixed_value(name, value))
         self.matrices = [design.build(self.table) for design in designs]
         if not all(np.isfinite(matrix).all() for matrix in self.matrices):
             raise OptionError(f"The formula gives missing or infinite values at {fixed!r}.")
@@ -78,6 +79,7 @@ class Covariates:
                 )
 
     def known(self, name: Any, argument: str) -> Any:
+        """``name``, which the user's ``argument`` gave, if it is one of `names`."""
         if name not in self.names:
             raise OptionError(
                 f"{argument} names {name!r}, which is not a variable of the model. Choose from "
@@ -103,11 +105,8 @@ class Covariates:
     def grid(self, name: Any, count: int) -> list[Any]:
         """A factor's levels, or ``count`` even steps across the range of a number."""
         levels = self.levels(name)
-        if (
-            self.is_factor(name)
-            or len(levels) == 2
-            or (self._is_binned(name) and len(levels) < count)
-        ):
+        few_bins = self._is_binned(name) and len(levels) < count
+        if self.is_factor(name) or len(levels) == 2 or few_bins:
             return levels
         return list(np.linspace(levels[0], levels[-1], count))
 
@@ -117,11 +116,11 @@ class Covariates:
         if self.is_factor(name) or values.nunique() <= 2:
             return values.mode().tolist()[0]
         if any(factor.levels is not None for factor in self._factors(name)):
-            # Between two values of the data there may be no category.
+            # A median between two observed values may fall in no category.
             return float(values.quantile(0.5, interpolation="lower"))
         return float(values.median())
 
-    def _checked(self, name: Any, value: Any) -> Any:
+    def _fixed_value(self, name: Any, value: Any) -> Any:
         if np.ndim(value):
             raise OptionError(f"at takes one value for {name!r}, not {value!r}.")
         if self.is_factor(name):
@@ -139,30 +138,27 @@ class Covariates:
         table[name] = self._constant(name, value)
         return [design.build(table) for design in self.designs]
 
-    def variations(self, names: list[Any], dummy: bool) -> Iterator[Variation]:
-        """Each variable's effects. With ``dummy``, a variable of 0 and 1 gets a contrast."""
-        for name in names:
-            values = self.observed[name]
-            if values.dtype.kind in "mM":
-                if not self._is_binned(name):
-                    raise OptionError(
-                        f"{name!r} is a time, which has no unit. Put it in the data as a number, "
-                        "or leave it out with variables=."
-                    )
-                yield self._contrasts(name, self._steps(name))
-            elif self.is_factor(name):
-                yield self._contrasts(name, self.levels(name))
-            elif dummy and values.isin([0, 1]).all():
-                variation = self._contrasts(name, [0, 1])
-                [change] = variation.effects.values()
-                yield Variation(variation.reference, {str(name): change})
-            else:
-                slope = self._slope(name, self.table)
-                # It is a step function only if its slope is zero away from the fixed values too.
-                if slope.is_zero and self._slope(name, self.observed).is_zero:
-                    yield self._contrasts(name, self._steps(name))
-                else:
-                    yield Variation(None, {str(name): slope})
+    def variation(self, name: Any, dummy: bool) -> Variation:
+        """One variable's effects. With ``dummy``, a variable of 0 and 1 gets a contrast."""
+        values = self.observed[name]
+        if values.dtype.kind in "mM":
+            if not self._is_binned(name):
+                raise OptionError(
+                    f"{name!r} is a time, which has no unit. Put it in the data as a number, "
+                    "or leave it out with variables=."
+                )
+            return self._contrasts(name, self._steps(name))
+        if self.is_factor(name):
+            return self._contrasts(name, self.levels(name))
+        if dummy and values.isin([0, 1]).all():
+            contrast = self._contrasts(name, [0, 1])
+            [change] = contrast.effects.values()
+            return Variation(contrast.reference, {str(name): change})
+        slope = self._slope(name, self.table)
+        # It is a step function only if its slope is zero away from the fixed values too.
+        if slope.is_zero and self._slope(name, self.observed).is_zero:
+            return self._contrasts(name, self._steps(name))
+        return Variation(None, {str(name): slope})
 
     def _slope(self, name: Any, table: pd.DataFrame) -> Change:
         slopes = [design.slopes(table, name) for design in self.designs]

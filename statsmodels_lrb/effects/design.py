@@ -13,7 +13,6 @@ from statsmodels.genmod.families.links import Log
 
 from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing
-from ..families.base import Family
 from ..formulas.fitted import FittedFormula, as_levels
 from ..formulas.terms import Spec, user_scope
 from ..plugin.columns import check_order
@@ -23,7 +22,7 @@ from ..plugin.readers.base import Block
 
 
 class Design:
-    """A design matrix that was given as it is, so that its variables are its own columns.
+    """A design matrix without a formula, whose variables are therefore its own columns.
 
     ``observed`` holds the model's own rows, and is None once the data were removed.
     """
@@ -51,11 +50,11 @@ class Design:
         return []
 
     def held_columns(self) -> list[Any]:
-        """The columns that may be made from the model's variables, yet do not move with them."""
+        """The columns that seem made from the model's variables, but that `build` holds fixed."""
         return []
 
     def new_rows(self, given: Any) -> Array:
-        """The matrix for a user's rows. Any fault in them is an error that names it."""
+        """The matrix for the user's rows ``given``, which are checked."""
         matrix = self._read(given)
         if not len(matrix):
             raise OptionError(f"{self.keyword} has no rows.")
@@ -68,7 +67,7 @@ class Design:
         return matrix
 
     def further_rows(self, given: Any, exog: Any, n: int) -> Array:
-        """The ``n`` rows of a further design, where the user gave ``exog`` for the first."""
+        """`new_rows` of an inflation or precision design, to go with the ``n`` rows of ``exog``."""
         if given is None and exog is None:
             return np.asarray(self.observed)
         matrix = self.new_rows(exog if given is None else given)
@@ -89,7 +88,7 @@ class Design:
 
     def _read(self, given: Any) -> Array:
         if (table := as_table(given, self.names)) is not None:
-            if self._by_name(list(table.columns)):
+            if self._match_by_name(list(table.columns)):
                 self._require(table, self.names)
                 table = table[self.names]
             given = table
@@ -106,23 +105,23 @@ class Design:
             )
         return matrix
 
-    def _by_name(self, labels: list[Any]) -> bool:
+    def _match_by_name(self, labels: list[Any]) -> bool:
         """Whether new columns with these ``labels`` must be matched by name, and not by position.
 
         Names such as x1 and x2 may be statsmodels' own, which the user's columns need not have.
         """
-        pattern = r"const|[xz]\d+|inflate_.+|precision(-\d+)?"
-        if not all(re.fullmatch(pattern, str(name)) for name in self.names):
+        automatic = r"const|[xz]\d+|inflate_.+|precision(-\d+)?"
+        if not all(re.fullmatch(automatic, str(name)) for name in self.names):
             return True
+        shared = [(j, label) for j, label in enumerate(labels) if label in self.names]
         if self.keyword == "exog" and isinstance(self.frame.model.data.orig_exog, pd.DataFrame):
-            return any(label in self.names for label in labels)
-        return any(
-            label in self.names and self.names.index(label) != j for j, label in enumerate(labels)
-        )
+            return bool(shared)
+        # Positions serve unless one of the model's names stands in another place.
+        return any(self.names.index(label) != j for j, label in shared)
 
 
 class FormulaDesign(Design):
-    """A design matrix that the formula ``spec`` built, whose columns were ``fitted``."""
+    """A design matrix built by the formula ``spec``. ``fitted`` holds its columns, by name."""
 
     def __init__(
         self,
@@ -136,7 +135,7 @@ class FormulaDesign(Design):
         arguments = spec, frame.data, frame.rows, self.names, fitted
         self.formula = FittedFormula(*arguments, user_scope())
         if not self.formula.reproduces_fit:
-            # Nothing shows that the caller's names still mean what they did in the fit.
+            # The caller's variables may have changed since the fit, so do without them.
             self.formula = FittedFormula(*arguments, {})
         self.variables = self.formula.variables
 
@@ -210,11 +209,6 @@ def as_table(given: Any, names: list[Any]) -> pd.DataFrame | None:
     return given if isinstance(given, pd.DataFrame) else None
 
 
-def read_family_alone(model: Model) -> Family:
-    """The model's family, which predictions need even when the data have been removed."""
-    return reader_of(model).family(np.zeros(1) if model.endog is None else model.endog)
-
-
 def row_offsets(model: Model, n: int, own: bool, offset: Any = None, exposure: Any = None) -> Array:
     """The offset plus the log of the exposure, (n,).
 
@@ -225,9 +219,8 @@ def row_offsets(model: Model, n: int, own: bool, offset: Any = None, exposure: A
     for name, given in (("offset", offset), ("exposure", exposure)):
         if given is None:
             # statsmodels keeps the exposure as its logarithm.
-            kept = reader.row_input(name) if own else None
-            if kept is not None:
-                total += np.ravel(kept)
+            if own and (stored := reader.row_input(name)) is not None:
+                total += np.ravel(stored)
             continue
         link = getattr(getattr(model, "family", None), "link", Log())
         if name not in reader.row_inputs or (name == "exposure" and not isinstance(link, Log)):

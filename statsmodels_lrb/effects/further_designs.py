@@ -37,7 +37,7 @@ def read_designs(model: Model) -> list[Design]:
 
 
 def _further_design(block: Block, first: Design) -> Design:
-    """Under the formula that made it, if the model's own data give it again, or else traced."""
+    """A `FormulaDesign` if the block's formula reproduces it from the model's data."""
     observed, spec = np.asarray(block.matrix, dtype=float), read_spec(block.original)
     if spec is not None and first.frame.spec is not None and first.observed is not None:
         fitted = dict(zip(block.names, observed.T, strict=True))
@@ -54,7 +54,7 @@ class TracedDesign(Design):
 
     def __init__(self, block: Block, observed: Array, first: Design) -> None:
         if not block.in_mean:
-            # Any one row serves for all, and new rows need none of its columns.
+            # A precision does not affect the mean, so treat all its columns as constant.
             observed = np.broadcast_to(observed[:1], observed.shape)
         super().__init__(block, observed, first.frame)
         self.first = first
@@ -97,9 +97,10 @@ class TracedDesign(Design):
         return slopes
 
     def held_columns(self) -> list[Any]:
-        """Under a formula, any column that is not in the data.
+        """The columns that are not the model's variables, but seem to be computed from them.
 
-        Otherwise, one that is a function of a variable or a combination of ``first``'s columns.
+        Such a column is a function of one variable, or a linear combination of ``first``'s columns,
+        or is missing from a formula's data.
         """
         own = [j for j, name in self.own.items() if name not in self.first.variables]
         if not own:

@@ -124,7 +124,8 @@ def effects_table(
     frequencies = np.bincount(source.problem.rows, minlength=len(source.model.endog))
     function = MeanFunction.of(source.model)
     covariates = Covariates(function.designs, at if isinstance(at, Mapping) else {})
-    variations = list(covariates.variations(_variable_names(covariates, variables), dummy))
+    variables = _variable_names(covariates, variables)
+    variations = [covariates.variation(name, dummy) for name in variables]
     shares = _normalized_weights(weights, frequencies, function.designs[0].frame)
     offset = row_offsets(source.model, len(frequencies), own=True)
     rows = _Rows(function, covariates.matrices, offset, shares * frequencies, variations)

@@ -16,7 +16,7 @@ import pandas as pd
 from ..arrays import Array
 from ..families.base import Family
 from ..plugin.models import reader_of
-from .design import Design, read_family_alone
+from .design import Design
 from .further_designs import read_designs
 
 #: The step of the derivative in a linear predictor: relative, if the predictor has units.
@@ -37,7 +37,10 @@ class MeanFunction:
 
     @classmethod
     def of(cls, model: Any) -> MeanFunction:
-        return cls(read_family_alone(model), read_designs(model), reader_of(model).classes())
+        reader = reader_of(model)
+        # After remove_data() any response serves, since predictions do not depend on it.
+        family = reader.family(np.zeros(1) if model.endog is None else model.endog)
+        return cls(family, read_designs(model), reader.classes())
 
     @property
     def n_outputs(self) -> int:
