@@ -28,9 +28,9 @@ from .record.record import Record
 from .record.replay import Replay
 from .schemes.base import Plan
 
-#: What a result can make again from its record and its data.
+#: Attributes that are not pickled, since the record and the data give them again.
 _UNSAVED = ("_lrb_plan", "_lrb_redrawn")
-#: What an earlier covariance, of any type, leaves on a result.
+#: Attributes that an earlier covariance, of any type, leaves on a result.
 _STALE = ("_lrb_record", *_UNSAVED, "cov_params_default", "df_resid_inference", "n_groups")
 
 
@@ -46,7 +46,10 @@ def recast(results: Any, cls: type) -> Any:
 
 
 class LRBResultsMixin:
-    """What every result of ``cov_type="lrb"`` adds to its statsmodels class."""
+    """What every result of ``cov_type="lrb"`` adds to its statsmodels class, ``_stock``.
+
+    Each method has the parameters and the return value of the statsmodels method that it overrides.
+    """
 
     _stock: Any
     _lrb_record: Record
@@ -120,7 +123,7 @@ class LRBResultsMixin:
     def remove_data(self) -> None:
         """Remove the arrays of the data's length. Errors, intervals and replicates remain."""
         cls = type(self)
-        # The model may be that of the user's other results too.
+        # The user's other results may share the model, and must keep their data.
         self.model = model_twin(self.model)
         # statsmodels 0.14 recurses for ever if this is called on a subclass.
         self.__class__ = self._stock
@@ -133,7 +136,7 @@ class LRBResultsMixin:
             self._cache.pop(name, None)
         self._lrb_plan = self._lrb_redrawn = None
         self._lrb_record = self._lrb_record.without_data()
-        # An option's values give way to a name that no data have, so that a refit is refused.
+        # Row-wise options become a name that is no column, so a fit with these cov_kwds is refused.
         for name, value in self.cov_kwds.items():
             if isinstance(value, np.ndarray | dict):
                 self.cov_kwds[name] = "(removed with the data)"
@@ -149,6 +152,8 @@ class LRBResultsMixin:
 
 
 class _WithSummary2(LRBResultsMixin):
+    """For the statsmodels classes that have ``summary2``."""
+
     def summary2(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' second summary, with notes on the bootstrap."""
         stock = self._stock.summary2(self, *args, **kwargs)
@@ -156,16 +161,18 @@ class _WithSummary2(LRBResultsMixin):
 
 
 class _Linear(_WithSummary2):
+    """For the results of OLS and WLS."""
+
     @property
     def fvalue(self) -> float:
         """The F statistic of all the slopes; NaN if they are too many for the groups."""
-        # A summary asks for it, and the user did not.
+        # summary() computes it unasked, so a note stands in for the warning of too few groups.
         with silenced() if recorded_freedom(self) else nullcontext():
             return super().fvalue  # type: ignore[misc]
 
     @property
     def f_pvalue(self) -> float:
-        """Its p-value."""
+        """The p-value of `fvalue`."""
         # statsmodels stores the robust p-value as it computes the statistic.
         return np.nan if np.isnan(self.fvalue) else super().f_pvalue  # type: ignore[misc]
 
@@ -192,6 +199,7 @@ def _subclasses(stock: type, stock_wrapper: type) -> tuple[type, type]:
     cls = type(name, (mixin, stock), {**shared, "_stock": stock})
     wrapper = type(f"{name}Wrapper", (stock_wrapper,), shared)
     populate_wrapper(wrapper, cls)
+    # Pickle finds a class by its name in this module.
     globals().update({name: cls, wrapper.__name__: wrapper})
     return cls, wrapper
 
