@@ -11,10 +11,6 @@ import numpy as np
 
 from ..arrays import Array
 
-#: Singular values below this share of the largest are rounding error. It is this large because
-#: normal draws come from a square root of the covariance, and so have the root of its error.
-_RANK_TOLERANCE = 1e-7
-
 
 @dataclass(frozen=True)
 class Regression:
@@ -26,11 +22,16 @@ class Regression:
     to_params: Array
 
     @classmethod
-    def on(cls, draws: Array) -> Regression:
+    def on(cls, draws: Array, tolerance: float = 1e-7) -> Regression:
+        """Singular values below ``tolerance`` times the largest are taken as rounding error.
+
+        The default is large because normal draws come from a square root of the covariance, and so
+        have the root of its rounding error.
+        """
         centred = draws - draws.mean(axis=0)
         sd = np.where(np.ptp(draws, axis=0) > 0, centred.std(axis=0), np.inf)
         left, singular, right = np.linalg.svd(centred / sd, full_matrices=False)
-        kept = singular > _RANK_TOLERANCE * singular[0]
+        kept = singular > tolerance * singular[0]
         return cls(left[:, kept], right[kept].T / singular[kept] / sd[:, None])
 
     @property

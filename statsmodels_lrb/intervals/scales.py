@@ -42,7 +42,9 @@ def scale_derivative(values: Array, scales: Array | int) -> Array:
     return 1 / np.select([scales == LOG, scales == LOGIT], [values, values * (1 - values)], 1.0)
 
 
-def most_linear_scale(values: Array, estimate: Array, regression: Regression) -> Array:
+def most_linear_scale(
+    values: Array, estimate: Array, regression: Regression, try_logit: bool = True
+) -> Array:
     """For each column of ``values``, (B, q), the scale on which ``regression`` fits it best.
 
     An odds ratio gets the logarithm, and so its interval is the exponential of its coefficient's.
@@ -50,7 +52,7 @@ def most_linear_scale(values: Array, estimate: Array, regression: Regression) ->
     scales, least = np.full(len(estimate), IDENTITY), regression.unexplained(values)
     positive = np.minimum(values.min(axis=0), estimate) > 0
     below_one = np.maximum(values.max(axis=0), estimate) < 1
-    for scale, allowed in ((LOG, positive), (LOGIT, positive & below_one)):
+    for scale, allowed in ((LOG, positive), (LOGIT, positive & below_one & try_logit)):
         columns = np.flatnonzero(allowed & (least > LINEAR))
         unexplained = regression.unexplained(to_scale(values[:, columns], scale))
         better = unexplained < least[columns]

@@ -99,26 +99,14 @@ def _corrected(draws: Array, estimate: Array, params: Array, adjusted: Array) ->
     scaled by their average factor. A positive statistic whose logarithm is the more nearly linear,
     such as an odds ratio, is corrected on that scale.
     """
-    before, after = params - params.mean(axis=0), adjusted - adjusted.mean(axis=0)
-    sd = np.where(before.any(axis=0), before.std(axis=0), 1.0)
-    before, after = before / sd, after / sd
-    corrected = draws - draws[0] + estimate
-    if not before.any():
-        return corrected
-    factor = np.sqrt(np.sum(after**2) / np.sum(before**2))
-
-    def regress(values: Array) -> tuple[float, Array]:
-        """One minus R-squared, and the corrected deviations from the mean."""
-        values = values - values.mean()
-        slopes = np.linalg.lstsq(before, values, rcond=1e-9)[0]
-        residuals = values - before @ slopes
-        return residuals @ residuals / (values @ values), after @ slopes + factor * residuals
-
-    for j in np.flatnonzero(np.ptp(draws, axis=0)):
-        unexplained, deviations = regress(draws[:, j])
-        corrected[:, j] = estimate[j] + deviations
-        if estimate[j] > 0 and draws[:, j].min() > 0:
-            log_unexplained, log_deviations = regress(np.log(draws[:, j]))
-            if log_unexplained < unexplained:
-                corrected[:, j] = estimate[j] * np.exp(log_deviations)
-    return corrected
+    regression, varies = Regression.on(params, 1e-9), np.ptp(params, axis=0) > 0
+    if not varies.any():
+        return draws - draws[0] + estimate
+    factor = np.sqrt(np.mean(adjusted[:, varies].var(axis=0) / params[:, varies].var(axis=0)))
+    scales = most_linear_scale(draws, estimate, regression, try_logit=False)
+    scaled = to_scale(draws, scales)
+    slopes = regression.slopes(scaled)
+    residuals = scaled - scaled.mean(axis=0) - (params - params.mean(axis=0)) @ slopes
+    deviations = (adjusted - adjusted.mean(axis=0)) @ slopes + factor * residuals
+    corrected = from_scale(to_scale(estimate, scales) + deviations, scales)
+    return np.where(np.ptp(draws, axis=0) > 0, corrected, estimate)

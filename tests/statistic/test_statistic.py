@@ -114,6 +114,8 @@ def test_a_function_that_levels_off_along_a_separation_has_no_error(df):
     result = boot(formula_fit("logit", df, "x + treated"), n_boot=99)
     found = result.lrb.transform(lambda p: 1 - np.exp(p))
     assert list(found.bse.isna()) == list(found.conf_int()[0].isna()) == [False, False, True]
+    slope = result.lrb.statistic(lambda r: r.params["x"])
+    assert slope.bse == pytest.approx(result.bse["x"])
 
 
 def test_a_frame_is_matched_by_its_labels(df):
