@@ -39,35 +39,40 @@ def main_effects(name: str, kind: str, response: str, terms: str) -> Table:
 
 # fmt: off
 TABLES = {table.name: table for table in (
-    main_effects("AER/HousePrices", "ols", "price", "lotsize bedrooms bathrooms stories driveway "
-           "recreation fullbase gasheat aircon garage prefer"),
-    main_effects("MASS/Boston", "ols", "medv", "crim zn indus chas nox rm age dis rad tax ptratio lstat"),
+    main_effects("AER/HousePrices", "ols", "price",
+        "lotsize bedrooms bathrooms stories driveway recreation fullbase gasheat aircon garage "
+        "prefer"),
+    main_effects("MASS/Boston", "ols", "medv",
+        "crim zn indus chas nox rm age dis rad tax ptratio lstat"),
     main_effects("ggplot2/diamonds", "ols", "price", "carat depth table cut color clarity"),
-    main_effects("ISLR/Auto", "ols", "mpg", "cylinders displacement horsepower weight acceleration year "
-           "C(origin)"),
-    main_effects("ISLR/College", "ols", "Grad_Rate", "Private Apps Top10perc P_Undergrad Outstate "
-           "Room_Board Personal PhD perc_alumni Expend"),
-    main_effects("AER/CPS1985", "ols", "log(wage)", "education experience gender union region "
-           "occupation"),
+    main_effects("ISLR/Auto", "ols", "mpg",
+        "cylinders displacement horsepower weight acceleration year C(origin)"),
+    main_effects("ISLR/College", "ols", "Grad_Rate",
+        "Private Apps Top10perc P_Undergrad Outstate Room_Board Personal PhD perc_alumni Expend"),
+    main_effects("AER/CPS1985", "ols", "log(wage)",
+        "education experience gender union region occupation"),
     main_effects("AER/CASchools", "ols", "read", "calworks lunch expenditure income english"),
     main_effects("carData/Prestige", "ols", "prestige", "education income women type"),
     main_effects("carData/Mroz", "logit", "lfp == 'yes'", "k5 k618 age wc hc lwg inc"),
-    main_effects("AER/HMDA", "logit", "deny == 'yes'", "pirat hirat lvrat C(chist) phist insurance afam "
-           "single"),
-    main_effects("modeldata/mlc_churn", "logit", "churn == 'yes'", "account_length international_plan "
-           "voice_mail_plan total_day_minutes total_eve_minutes total_night_minutes "
-           "total_intl_minutes total_intl_calls number_customer_service_calls"),
-    main_effects("AER/SwissLabor", "probit", "participation == 'yes'", "income age education youngkids "
-           "oldkids foreign"),
+    main_effects("AER/HMDA", "logit", "deny == 'yes'",
+        "pirat hirat lvrat C(chist) phist insurance afam single"),
+    main_effects("modeldata/mlc_churn", "logit", "churn == 'yes'",
+        "account_length international_plan voice_mail_plan total_day_minutes total_eve_minutes "
+        "total_night_minutes total_intl_minutes total_intl_calls number_customer_service_calls"),
+    main_effects("AER/SwissLabor", "probit", "participation == 'yes'",
+        "income age education youngkids oldkids foreign"),
     main_effects("MASS/Pima.te", "logit", "type == 'Yes'", "npreg glu bp skin bmi ped age"),
-    main_effects("AER/NMES1988", "poisson", "visits", "hospital health chronic gender school insurance"),
-    main_effects("AER/RecreationDemand", "poisson", "trips", "quality ski income userfee costC costS "
-           "costH"),
-    main_effects("AER/PhDPublications", "poisson", "articles", "gender married kids prestige mentor"),
+    main_effects("AER/NMES1988", "poisson", "visits",
+        "hospital health chronic gender school insurance"),
+    main_effects("AER/RecreationDemand", "poisson", "trips",
+        "quality ski income userfee costC costS costH"),
+    main_effects("AER/PhDPublications", "poisson", "articles",
+        "gender married kids prestige mentor"),
     main_effects("MASS/quine", "negbin", "Days", "Eth Sex Age Lrn"),
-    main_effects("AER/CreditCard", "gamma", "expenditure", "age income owner selfemp dependents months "
-           "majorcards active"),
-    main_effects("carData/WVS", "ordinal", "(poverty != 'Too Little') * 1 + (poverty == 'Too Much') * 1",
-           "religion degree country age gender"),
+    main_effects("AER/CreditCard", "gamma", "expenditure",
+        "age income owner selfemp dependents months majorcards active"),
+    main_effects("carData/WVS", "ordinal",
+        "(poverty != 'Too Little') * 1 + (poverty == 'Too Much') * 1",
+        "religion degree country age gender"),
 )}
 # fmt: on

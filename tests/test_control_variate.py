@@ -67,7 +67,7 @@ models = [
     smf.ols("I(PID**2 + age * TVnews / 20) ~ PID + TVnews", data),
 ]
 results = [lrb.bootstrap(model.fit(), rng=0, n_boot=50) for model in models]
-kernel = {blas["architecture"] for blas in threadpoolctl.threadpool_info() if "architecture" in blas}
+kernel = {blas.get("architecture") for blas in threadpoolctl.threadpool_info()} - {None}
 responses = [list(result.lrb.responses()) for result in results]
 """
 

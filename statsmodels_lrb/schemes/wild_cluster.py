@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .. import seeds
 from ..arrays import Array, spans
 from ..dependence.base import Dependence
 from ..refit.estimate import Estimate
+from ..refit.objective import Replicates
 from ..refit.solvers import Refits
-from ..resampling.sampler import Replicates, Sampler
+from ..resampling.sampler import Sampler
 
 #: Webb's (2023) six points, with mean 0 and variance 1. Signs alone give few groups too few values.
 _WEBB = np.sqrt([1.5, 1.0, 0.5]) * np.array([[-1], [1]])
@@ -35,7 +35,9 @@ class WildCluster(Sampler):
         y += self.centre[rows]
         return y
 
-    def batch(self, rng: np.random.Generator, count: int, dtype: Any = np.float64) -> Replicates:
+    def batch(
+        self, rng: np.random.Generator, count: int, dtype: DTypeLike = np.float64
+    ) -> Replicates:
         # All the rows at once, since a unit's rows must share their multiplier.
         return Replicates(self.draw(rng, count, slice(0, self.n)).astype(dtype, copy=False))
 

@@ -87,7 +87,6 @@ def uncorrected_sandwich(fit: Estimate, donors: Donors, seed: int) -> Sandwich:
         # every class with its chance if that is small enough, and otherwise 16,000 drawn responses.
         if sampler.lists_classes and objective.design.size * sampler.width < 2_000_000:
             values, chances = sampler.listing(slice(0, n))
-            assert chances is not None
         else:
             rng = seeds.stream(seed, seeds.PROBE, 1)
             values = sampler.batch(rng, ceil(16_000 / n)).endog
