@@ -8,6 +8,9 @@ import pytest
 
 import statsmodels_lrb as lrb
 
+#: The package builds a `Fitted` with these. An adapter only reads one.
+INTERNAL = {"Fitted.at", "Fitted.take", "Fitted.shifted"}
+
 
 def public_objects():
     for name in lrb.__all__:
@@ -15,7 +18,7 @@ def public_objects():
         yield name, value
         if inspect.isclass(value):
             for member in vars(value):
-                if not member.startswith("_"):
+                if not member.startswith("_") and f"{name}.{member}" not in INTERNAL:
                     yield f"{name}.{member}", getattr(value, member)
 
 

@@ -66,7 +66,7 @@ def register() -> None:
     --------
     >>> import statsmodels.api as sm
     >>> import statsmodels_lrb as lrb
-    >>> model = sm.OLS.from_formula("foodexp ~ income", sm.datasets.engel.load_pandas().data)
+    >>> model = sm.OLS.from_formula("PID ~ age", sm.datasets.anes96.load_pandas().data)
     >>> lrb.register()
     >>> model.fit(cov_type="lrb", cov_kwds={"analytic": True}).cov_type
     'lrb'
@@ -89,7 +89,7 @@ def unregister() -> None:
     --------
     >>> import statsmodels.api as sm
     >>> import statsmodels_lrb as lrb
-    >>> model = sm.OLS.from_formula("foodexp ~ income", sm.datasets.engel.load_pandas().data)
+    >>> model = sm.OLS.from_formula("PID ~ age", sm.datasets.anes96.load_pandas().data)
     >>> lrb.unregister()
     >>> lrb.bootstrap(model.fit(), analytic=True).cov_type
     'lrb'

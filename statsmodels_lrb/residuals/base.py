@@ -52,6 +52,7 @@ class Fitted:
 
     @property
     def linear_predictor(self) -> Array:
+        """The first of `predictors`."""
         return self.predictors[0]
 
     @property

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from benchmarks.calibration.scenario import make_model, normals, responses
 from benchmarks.calibration.truth import stock_fit
 
-from ..models import KINDS, boot, formula_fit, make_frame
+from ..models import KINDS, boot, formula_fit
 from .problems import pilot_of
 
 
@@ -41,7 +41,8 @@ def test_it_names_the_missing_term(kind, name, effect):
 
 
 def test_it_adds_almost_nothing_to_correct_models():
-    rng, x = np.random.default_rng(0), formula_fit("probit", make_frame(500)).model.exog
+    rng = np.random.default_rng(0)
+    x = sm.add_constant(normals(rng, 500, 4).to_numpy())
     latent = x @ [0, 0.3, 0, 0.5, -0.4] + rng.normal(size=(60, 500))
     assert sum(bool(pilot_of(sm.Probit(1.0 * y, x)).terms) for y in latent > 0) <= 5
 

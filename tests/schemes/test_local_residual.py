@@ -87,7 +87,8 @@ def test_closed_form_in_large_cells_with_exposure(residual):
     raw = boot(fitted, n_boot=4000, residual=residual, **PUBLISHED).lrb.params.std(axis=0)
     published = boot(fitted, analytic=True, residual=residual, **PUBLISHED)
     np.testing.assert_allclose(published.bse, raw, rtol=0.04)
-    np.testing.assert_allclose(boot(fitted, analytic=True, residual=residual).bse, raw, rtol=0.07)
+    corrected = boot(fitted, analytic=True, residual=residual, pilot=None, fixed_weights=True)
+    np.testing.assert_allclose(corrected.bse, raw, rtol=0.04)
 
 
 def test_correction_changes_no_refit(df):
