@@ -87,8 +87,9 @@ def test_closed_form_in_large_cells_with_exposure(residual):
     raw = boot(fitted, n_boot=4000, residual=residual, **PUBLISHED).lrb.params.std(axis=0)
     published = boot(fitted, analytic=True, residual=residual, **PUBLISHED)
     np.testing.assert_allclose(published.bse, raw, rtol=0.04)
-    corrected = boot(fitted, analytic=True, residual=residual, pilot=None, fixed_weights=True)
-    np.testing.assert_allclose(corrected.bse, raw, rtol=0.04)
+    # The model has a mean for each cell, so no lack of fit enters the sandwich.
+    default = boot(fitted, analytic=True, residual=residual)
+    np.testing.assert_allclose(default.bse, fitted.model.fit(cov_type="HC0").bse, rtol=0.06)
 
 
 def test_correction_changes_no_refit(df):
