@@ -21,9 +21,6 @@ _LEAST_ROWS = 20
 #: These bound the work. One term may take half of the columns.
 _MOST_COLUMNS = 240
 _MOST_SWEEPS = 20
-#: A sweep ends when gains fall to this share of its first. Terms that it did not consider may by
-#: then be the better ones ("MASS/Boston").
-_SWEEP_DEPTH = 0.1
 #: A term that has just been tested enters if it has this share of the best gain on record.
 _GOOD_ENOUGH = 0.8
 #: The fit is renewed when its working model's error could give this share of the next statistic,
@@ -142,8 +139,6 @@ class Search:
             margin = 0.0 if first is None else (1 - _GOOD_ENOUGH) * abs(gain)
             if queue and gain + margin < -queue[0][0]:
                 fresh[number] = evidence
-            elif first and max(gain, _LEAST_STATISTIC * dispersion) < _SWEEP_DEPTH * first:
-                break
             elif self._fitted < len(self.found) and self._stale(best.statistic):
                 self._renew()
                 fresh.clear()
