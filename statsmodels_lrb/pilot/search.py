@@ -21,8 +21,6 @@ _LEAST_ROWS = 20
 #: These bound the work. One term may take half of the columns.
 _MOST_COLUMNS = 240
 _MOST_SWEEPS = 20
-#: A term that has just been tested enters if it has this share of the best gain on record.
-_GOOD_ENOUGH = 0.8
 #: The fit is renewed when its working model's error could give this share of the next statistic,
 #: for each term found. The more there are, the less of that error lies along any new one.
 _STALE = 0.5
@@ -123,7 +121,7 @@ class Search:
         """Admit some of the ``candidates``, and say whether any was."""
         queue = [(-np.inf, number) for number in range(len(candidates))]
         fresh: dict[int, Evidence] = {}
-        first: float | None = None
+        admitted = False
         while queue and self.budget > 0:
             recorded, number = heapq.heappop(queue)
             term, level, preference, rivals = candidates[number]
@@ -136,8 +134,7 @@ class Search:
             best, dispersion = max(evidence.versions), self.model.dispersion
             # In the units of the response, since the dispersion falls as terms enter.
             gain = (best.gain - (1 - preference) * abs(best.gain)) * dispersion
-            margin = 0.0 if first is None else (1 - _GOOD_ENOUGH) * abs(gain)
-            if queue and gain + margin < -queue[0][0]:
+            if queue and gain < -queue[0][0]:
                 fresh[number] = evidence
             elif self._fitted < len(self.found) and self._stale(best.statistic):
                 self._renew()
@@ -146,14 +143,14 @@ class Search:
                 version, columns = entry
                 self.found.append(term.select(columns))
                 self.budget -= len(columns)
-                first = gain if first is None else first
+                admitted = True
                 fresh.clear()
                 if version.stop == max(other.stop for other in evidence.versions):
                     continue
             else:
                 continue
             heapq.heappush(queue, (-gain, number))
-        return first is not None
+        return admitted
 
     def _test(self, term: Term | Bundle, level: float) -> Evidence | None:
         progress.advance()
