@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from itertools import combinations
 from math import comb
 
 import numpy as np
@@ -104,8 +103,6 @@ class MeanCandidates:
         """Bundles of terms that are each too faint to show alone."""
         numbers = [basis for basis in self.own if not basis.variable.factor]
         bundles = []
-        if 3 <= len(numbers) <= _FEW and comb(len(numbers) + 1, 2) <= most:
-            bundles.append(Candidate(_second_order(numbers), LEVEL))
         # With classes, needless columns widen the errors ("SC2 correlated", "AER/HMDA").
         if any(len(basis) > 1 for basis in numbers) and not model.fit.objective.family.categorical:
             sizes = self._screen.effects(model.predictors())
@@ -150,13 +147,6 @@ class MeanCandidates:
         pair, k = divmod(int(np.argmax(ratios)), len(linear))
         if ratios[pair, k] > chdtri(1, _TRIPLE_HINT) * model.dispersion:
             yield Term.of((self.own[i[pair]], self.own[j[pair]], self.own[k]), _SOLIDS, most)
-
-
-def _second_order(numbers: list[Basis]) -> Bundle:
-    """All squares and products of the ``numbers`` ("many faint products")."""
-    parts = [Term(pair, np.zeros((2, 1), np.intp), (1,)) for pair in combinations(numbers, 2)]
-    parts += [Term((basis,), np.ones((1, 1), np.intp), (1,)) for basis in numbers if len(basis) > 1]
-    return Bundle("all second-order terms", tuple(parts))
 
 
 def _faint_curves(bases: list[Basis], sizes: Array, most: int) -> Bundle:

@@ -49,7 +49,6 @@ def test_a_pasted_square_is_the_square(df):
         ("(x + z)^2", "(x + z)**2"),
         ("linear predictor^2", "Only pilot='auto'"),
         ("s(linear predictor)", "Only pilot='auto'"),
-        ("all second-order terms", "(x + z)**2 + x^2"),
         ("x^2 + variance by x", "Leave 'variance by x' out"),
         ("offset", "name the variable"),
         ("my income^2", "Q('...')"),
