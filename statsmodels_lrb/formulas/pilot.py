@@ -20,7 +20,6 @@ from .terms import columns_used, user_scope
 _SPELLINGS = {
     r"variance by [^+]*[^+ ]": "Leave '{0}' out: the variance is searched under a formula too.",
     r"linear predictor": "Only pilot='auto' can bend the linear predictor.",
-    r"faint curves": "For '{0}' write, for example, bs(x, df=5) + bs(z, df=5).",
     r"\bs\((?!linear predictor)([^()]*)\)": "For the smooth function {0} write cr({1}, df=5).",
     r"\(([^():]*):([^():]*)\)\^(\d)": "For {0} write I(({1} * {2})**{3}).",
     r"(?<![\w.])\(([^():]*\+[^():]*)\)\s*\^\s*(\d)": "For interactions write ({1})**{2}.",

@@ -15,7 +15,7 @@ from ..refit.objective import Rows
 from .basis import POWERS, Basis, bounded_scales, make_bases, plain_scales
 from .growing import GrowingFit
 from .search import Candidate
-from .terms import Bundle, Term
+from .terms import Term
 from .working import WorkingModel
 
 #: The chance, for each kind of term, of adding one to a correct model.
@@ -24,9 +24,6 @@ LEVEL = 0.01
 #: ("MASS/Boston").
 _LEVEL_LATER = 0.05
 _PLENTIFUL = 500
-#: The level for the faint curves of a model known to be wrong, since needless ones cost only
-#: precision.
-_LEVEL_FAINT = 0.2
 #: The numbers of functions tried for one variable, and for the sides of a product.
 CURVES = ((1,), (2,), (3,), (5,), (8,), (12,), (16,))
 _SURFACES = (
@@ -47,8 +44,6 @@ _MOST_PRODUCTS, _LEAST_PRODUCTS = 12, 6
 #: Curves in the linear predictor mend a wrong link ("wrong link"). That is the vaguer diagnosis, so
 #: their gain counts for only this much ("ISLR/Auto").
 _INDEX_PREFERENCE = 0.6
-#: The ridge with which effects are sized. It lets correlated variables share one.
-_SHRINKAGE = 0.1
 
 INDEX = "linear predictor"
 
@@ -99,17 +94,6 @@ class MeanCandidates:
         if 3 <= d <= _FEW:
             yield [Candidate(term, level / 2 / comb(d, 3)) for term in self._triple(model, most)]
 
-    def finish(self, model: WorkingModel, wrong: bool, most: int) -> list[Candidate]:
-        """Bundles of terms that are each too faint to show alone."""
-        numbers = [basis for basis in self.own if not basis.variable.factor]
-        bundles = []
-        # With classes, needless columns widen the errors ("SC2 correlated", "AER/HMDA").
-        if any(len(basis) > 1 for basis in numbers) and not model.fit.objective.family.categorical:
-            sizes = self._screen.effects(model.predictors())
-            curves = _faint_curves(self.own, sizes, most)
-            bundles += [Candidate(curves, _LEVEL_FAINT if wrong else LEVEL)] if curves.parts else []
-        return bundles
-
     def _powers(self, basis: Basis, level: float, most: int) -> list[Candidate]:
         """A square and a cube that go on growing where the bounded curve stops ("radial")."""
         if basis.variable.factor or len(basis) <= POWERS:
@@ -149,27 +133,6 @@ class MeanCandidates:
             yield Term.of((self.own[i[pair]], self.own[j[pair]], self.own[k]), _SOLIDS, most)
 
 
-def _faint_curves(bases: list[Basis], sizes: Array, most: int) -> Bundle:
-    """Curves in all the numbers at once, of ``most`` columns in all ("ISLR/Auto").
-
-    Function j of a variable is expected to matter as the size of the variable's effect over j,
-    and those that matter most are taken. That choice does not look at the residuals, so the
-    leverage correction undoes all that needless columns absorb.
-    """
-    # Rounded, so that equal effects are ordered alike on any CPU; and none is ruled out.
-    sizes = rounded(sizes / (sizes.max() or 1.0), 2.0**16) + 1e-4
-    lengths = np.array([0 if basis.variable.factor else len(basis) for basis in bases])
-    ranks = np.arange(2, lengths.max() + 1)
-    worth = (ranks <= lengths[:, None]) * sizes[:, None] / ranks
-    counts = (worth > np.sort(worth, axis=None)[::-1][most:].max(initial=0)).sum(axis=1)
-    parts = [
-        Term((basis,), np.arange(1, count + 1)[None], (count,))
-        for basis, count in zip(bases, counts.tolist(), strict=True)
-        if count
-    ]
-    return Bundle("faint curves", tuple(parts), recommended=False)
-
-
 class _Screen:
     """Rough score statistics of all products of two bases, from two matrix products.
 
@@ -184,7 +147,6 @@ class _Screen:
         self.functions = np.vstack(blocks)
         sizes = [len(block) for block in blocks]
         owner = np.repeat(np.arange(self.d), sizes)
-        self.owner = owner
         degree = np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]
         degree *= np.array([not b.variable.factor for b in bases])[owner]
         #: Which functions each basis gives at each count, (counts d, functions).
@@ -197,13 +159,6 @@ class _Screen:
         #: About the upper 0.2% point of chi-square; infinite for the second copy of a pair.
         self.hint = np.where(np.tri(self.d, dtype=bool), np.inf, df + 4 * np.sqrt(df) + 4.5)
         self._variances: tuple[WorkingModel | None, Array] = None, np.zeros(0)
-
-    def effects(self, predictors: Array) -> Array:
-        """The size of each variable's effect on ``predictors``, (L, n), in a ridge regression."""
-        count, n = self.functions.shape
-        gram = self.functions @ self.functions.T + _SHRINKAGE * n * np.eye(count)
-        coefficients = np.linalg.solve(gram, self.functions @ predictors.T)
-        return np.sqrt(np.bincount(self.owner, (coefficients**2).sum(axis=1)))
 
     def excess(self, model: WorkingModel) -> Array:
         """How far each statistic exceeds `hint`: (shapes, counts, d, d)."""

@@ -16,7 +16,7 @@ from ..threads import thread_map
 from .basis import Basis
 from .growing import GrowingFit
 from .search import Candidates, Search, column_budget
-from .terms import Bundle, Term
+from .terms import Term
 
 #: The sample holds `_SHARE` of the rows, between these sizes. What is too faint to show there is
 #: too faint to move a standard error, but q columns shaped on m rows add about q / m to a variance.
@@ -39,7 +39,7 @@ _CHUNK = 8192
 @progress.stage("Pilot", None, "test")
 def grow(
     fit: GrowingFit, informative: int, make_candidates: Callable[[Rows, int], Candidates]
-) -> tuple[GrowingFit, list[Term | Bundle]]:
+) -> tuple[GrowingFit, list[Term]]:
     """``fit`` with the terms that a search finds, and those terms.
 
     ``make_candidates`` is given the rows of the search, and how many of them are informative.
@@ -57,15 +57,14 @@ def grow(
         return fit, []
     if start is fit:
         return grown, terms
-    parts = [part for term in terms for part in term.parts]
     if not fit.dependence.independent:
         # A group can be left out of the pilot only if each of its columns is fitted afresh.
-        every = np.eye(sum(part.stops[-1] for part in parts))
-        wider = fit.extended(_effect(parts, every, len(fit.endog)))
+        every = np.eye(sum(term.stops[-1] for term in terms))
+        wider = fit.extended(_effect(terms, every, len(fit.endog)))
         return (fit, []) if wider is None else (wider, terms)
     # The sum of the terms enters as one column for each predictor, so the work on all the rows
     # does not grow with their number.
-    wider = fit.extended(_effect(parts, _coefficients(start, grown, parts), len(fit.endog)))
+    wider = fit.extended(_effect(terms, _coefficients(start, grown, terms), len(fit.endog)))
     if wider is None:
         return fit, []
     inherited = np.zeros(len(fit.endog))

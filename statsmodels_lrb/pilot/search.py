@@ -12,7 +12,7 @@ from .. import progress
 from ..arrays import Array
 from ..problem import Problem
 from .growing import GrowingFit
-from .terms import Bundle, Term
+from .terms import Term
 from .working import Evidence, WorkingModel
 
 #: Each added column needs this many informative rows, over and above `_LEAST_ROWS` in all.
@@ -34,7 +34,7 @@ class Candidate(NamedTuple):
     ``rivals`` gives more candidates, which are worth a test only if this one is significant.
     """
 
-    term: Term | Bundle
+    term: Term
     level: float
     preference: float = 1.0
     rivals: Callable[[], list[Candidate]] = list
@@ -51,9 +51,6 @@ class Candidates(Protocol):
 
         ``wrong`` says whether a term has been found already.
         """
-
-    def finish(self, model: WorkingModel, wrong: bool, most: int) -> list[Candidate]:
-        """Candidates that are tried once, when no other is left."""
 
 
 def informative_rows(problem: Problem) -> int:
@@ -81,11 +78,11 @@ class Search:
         self.fit, self.candidates, self.budget = fit, candidates, budget
         self.model = WorkingModel(fit)
         #: The terms admitted. The first `_fitted` of them are in `fit`.
-        self.found: list[Term | Bundle] = []
+        self.found: list[Term] = []
         self._fitted = 0
-        self._refused: set[str] = set()
+        self._refused: set[frozenset[str]] = set()
 
-    def run(self) -> tuple[GrowingFit | None, list[Term | Bundle]]:
+    def run(self) -> tuple[GrowingFit | None, list[Term]]:
         """The richer fit, or None if it has no optimum, and its terms in their order of entry."""
         for _ in range(_MOST_SWEEPS):
             if not self._ready():
@@ -93,8 +90,6 @@ class Search:
             lists = self.candidates.propose(self.model, bool(self.found), self._most)
             if not any(map(self._sweep, lists)):
                 break
-        if self._ready():
-            self._sweep(self.candidates.finish(self.model, bool(self.found), self._most))
         if not self.found:
             return self.fit, []
         if not self.fit.objective.family.bounded and self._fitted < len(self.found):
@@ -152,10 +147,10 @@ class Search:
             heapq.heappush(queue, (-gain, number))
         return admitted
 
-    def _test(self, term: Term | Bundle, level: float) -> Evidence | None:
+    def _test(self, term: Term, level: float) -> Evidence | None:
         progress.advance()
         stops = tuple(stop for stop in term.stops if stop <= self.budget)
-        if not stops or (self._refused and _label(term) in self._refused):
+        if not stops or term.variables in self._refused:
             return None
         return self.model.test(term, stops, level)
 
@@ -169,15 +164,10 @@ class Search:
             if wider and (wider := wider.improved()):
                 self.fit, self._fitted = wider, len(self.found)
             else:
-                self._refused.add(_label(self.found.pop()))
+                self._refused.add(self.found.pop().variables)
 
     def _renew(self) -> None:
         if self._fitted == len(self.found):
             self.fit = self.fit.improved() or self.fit
         self._refit()
         self.model = WorkingModel(self.fit)
-
-
-def _label(term: Term | Bundle) -> str:
-    """What a term's versions have in common."""
-    return term.name if isinstance(term, Bundle) else str([b.variable.name for b in term.bases])

@@ -53,9 +53,6 @@ class VarianceCandidates:
         terms = [Term.of((basis,), CURVES, most) for basis in self.bases]
         yield [Candidate(term, LEVEL / len(terms)) for term in terms]
 
-    def finish(self, model: WorkingModel, wrong: bool, most: int) -> list[Candidate]:
-        return []
-
 
 def _levelled(index: Array, squares: Array, weights: Array) -> Array:
     """The fitted log variance ``index``, bent until it matches ``squares`` all along its range.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from math import prod
 
@@ -86,40 +86,8 @@ class Term:
         return ":".join(words)
 
     @property
-    def parts(self) -> tuple[Term, ...]:
-        return (self,)
-
-
-@dataclass(frozen=True, eq=False)
-class Bundle:
-    """Terms that are tested and admitted together, under one ``name``."""
-
-    name: str
-    parts: tuple[Term, ...]
-    #: False if it enters on evidence too weak to recommend it for a formula.
-    recommended: bool = True
-
-    @property
-    def key(self) -> Hashable:
-        return tuple(part.key for part in self.parts)
-
-    @property
-    def stops(self) -> tuple[int, ...]:
-        return (sum(part.stops[-1] for part in self.parts),)
-
-    def select(self, columns: Array) -> Bundle:
-        parts = []
-        for part in self.parts:
-            own = columns[(columns >= 0) & (columns < part.stops[-1])]
-            parts += [part.select(own)] if len(own) else []
-            columns = columns - part.stops[-1]
-        return replace(self, parts=tuple(parts))
-
-    def columns(self) -> Array:
-        return np.vstack([part.columns() for part in self.parts])
-
-    def code(self, codes: dict[str, str | None]) -> list[str]:
-        return [code for part in self.parts for code in part.code(codes) if self.recommended]
+    def variables(self) -> frozenset[str]:
+        return frozenset(basis.variable.name for basis in self.bases)
 
 
 @lru_cache(maxsize=1024)
@@ -138,14 +106,10 @@ def _nested_products(
     return index[:, np.argsort(stage, kind="stable")[:most]], tuple(stops)
 
 
-def richest(terms: list[Term | Bundle]) -> list[Term | Bundle]:
+def richest(terms: list[Term]) -> list[Term]:
     """For each set of variables, in order of entry, the term that uses most functions of them."""
-    best: dict[object, tuple[int, Term | Bundle]] = {}
+    best: dict[frozenset[str], Term] = {}
     for term in terms:
-        key: object = term.name
-        if isinstance(term, Term):
-            key = frozenset(basis.variable.name for basis in term.bases)
-        size = sum(prod(part.counts) for part in term.parts)
-        if key not in best or size > best[key][0]:
-            best[key] = size, term
-    return [term for _, term in best.values()]
+        if term.variables not in best or prod(term.counts) > prod(best[term.variables].counts):
+            best[term.variables] = term
+    return list(best.values())

@@ -16,7 +16,7 @@ from ..arrays import Array, indicators, matrix_power
 from ..leverage import inverse_root
 from .groups import group_p_value
 from .growing import GrowingFit
-from .terms import Bundle, Term
+from .terms import Term
 
 #: Among significant terms, each degree of freedom must earn this share of BIC's price.
 _PRICE = 0.6
@@ -79,14 +79,14 @@ class WorkingModel:
 
     def __init__(self, fit: GrowingFit) -> None:
         self.fit, self.n_predictors, self.n = fit, len(fit.typical), len(fit.endog)
-        self.root, residuals, self._scale = _whitened_rows(fit)
+        self.root, residuals, scales = _whitened_rows(fit)
         #: The trace of each row's information, (n,).
         self.weights = np.einsum("abi,abi->i", self.root, self.root)
         self._levels = self._level_directions()
         self._grams: dict[Hashable, _Gram] = {}
 
         blocks = []
-        for scale, x in zip(self._scale, fit.blocks(), strict=True):
+        for scale, x in zip(scales, fit.blocks(), strict=True):
             working = x.T[:, None] * np.tensordot(scale, self.root, 1)
             blocks.append(working.reshape(x.shape[1], len(residuals)))
         design = self._within_levels(np.vstack(blocks))
@@ -145,7 +145,7 @@ class WorkingModel:
         self._grams[key] = _Gram(matrix - cross @ cross.T, least, len(self.directions))
         return self._grams[key]
 
-    def test(self, term: Term | Bundle, stops: tuple[int, ...], level: float) -> Evidence | None:
+    def test(self, term: Term, stops: tuple[int, ...], level: float) -> Evidence | None:
         """Rao's score tests of the first ``stops`` columns of ``term``, which share ``level``.
 
         One Cholesky factor makes the scores independent one after another, so that each test is a
@@ -240,16 +240,6 @@ class WorkingModel:
         if not family.unitless:
             relative /= self.fit.predictor[0][0, 0] ** 2 + 1e-300
         return float(squares @ np.minimum(relative / 4, 1)) / self.dispersion
-
-    def predictors(self) -> Array:
-        """The recombined linear predictors, without the offset and with the terms admitted, (L, n).
-
-        With several predictors the admitted terms are only roughly to scale.
-        """
-        eta = self.fit.predictor[0][:, 0].copy()
-        eta[0] -= self.fit.objective.offset
-        change = np.einsum("abi,bi->ai", self.root, self.change.reshape(-1, self.n))
-        return self._scale @ eta + change * self.n_predictors / self.weights
 
 
 def _whitened_rows(fit: GrowingFit) -> tuple[Array, Array, Array]:

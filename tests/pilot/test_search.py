@@ -83,7 +83,7 @@ def test_a_hundred_covariates():
     rng = np.random.default_rng(0)
     data = normals(rng, 3000, 100)
     fitted = sm.OLS(data.x7 * data.x90 + rng.normal(size=3000), sm.add_constant(data)).fit()
-    assert [term for term in terms(fitted) if term != "faint curves"] == ["x7:x90"]
+    assert terms(fitted) == ["x7:x90"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
