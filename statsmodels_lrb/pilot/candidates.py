@@ -39,8 +39,8 @@ _MANY = 40
 _FEW = 15
 #: The best of them gets a test if its rough statistic reaches this level.
 _TRIPLE_HINT = 1e-3
-#: A sweep tests this many products at most, and once the model is wrong `_LEAST_PRODUCTS` at least.
-_MOST_PRODUCTS, _LEAST_PRODUCTS = 12, 6
+#: A sweep tests this many products at most.
+_MOST_PRODUCTS = 12
 #: Curves in the linear predictor mend a wrong link ("wrong link"). That is the vaguer diagnosis, so
 #: their gain counts for only this much ("ISLR/Auto").
 _INDEX_PREFERENCE = 0.6
@@ -87,9 +87,7 @@ class MeanCandidates:
         if d < 2:
             yield curves
             return
-        excess = self._screen.excess(model)
-        least = _LEAST_PRODUCTS if wrong else 0
-        pairs = self._products(excess, least, most)
+        pairs = self._products(self._screen.excess(model), most)
         yield curves + [Candidate(term, level / comb(d, 2)) for term in pairs]
         if 3 <= d <= _FEW:
             yield [Candidate(term, level / 2 / comb(d, 3)) for term in self._triple(model, most)]
@@ -110,12 +108,12 @@ class MeanCandidates:
     def _screen(self) -> _Screen:
         return _Screen(self.own)
 
-    def _products(self, excess: Array, least: int, most: int) -> Iterator[Term]:
-        """The ``least`` most promising pairs, and more that show a hint, each in its best shape."""
+    def _products(self, excess: Array, most: int) -> Iterator[Term]:
+        """The most promising pairs that show a hint, each in its best shape."""
         flat = excess.reshape(-1, excess.shape[-1] ** 2)
         best, choice = flat.max(axis=0), flat.argmax(axis=0)
-        for place, pair in enumerate(np.argsort(-best, kind="stable")[:_MOST_PRODUCTS].tolist()):
-            if best[pair] > (-np.inf if place < least else 0):
+        for pair in np.argsort(-best, kind="stable")[:_MOST_PRODUCTS].tolist():
+            if best[pair] > 0:
                 shape, size = divmod(int(choice[pair]), excess.shape[1])
                 bases = tuple(self.own[j] for j in divmod(pair, excess.shape[-1]))
                 yield Term.of(bases, _SURFACES[shape][: size + 2], most)
