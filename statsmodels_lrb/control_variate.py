@@ -11,15 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import tuning
 from .arrays import Array, matrix_power
 
-#: The share of each refit's departure that is kept. The estimate is itself displaced by the
-#: curvature, and refits around it count that again. With all of it, errors in "logit n=50 d=4" are
-#: 1.23 of the truth; with none, those in "logit n=50 d=10" are 0.90.
-CURVATURE_KEPT = 0.125
-#: A nearly separated refit may depart by at most this many typical first steps. Otherwise a few
-#: such refits, which differ with the seed, add 8% to the errors in "logit n=50 d=10".
-_LONGEST_DEPARTURE = 2.0
 #: With fewer replicates than this for each parameter, their sample covariance is too far from
 #: the truth to be mapped onto it, and the closed form is used alone.
 REPLICATES_PER_PARAMETER = 2
@@ -71,9 +65,9 @@ def controlled(
     count, k = refits.shape
     linear = first_steps - first_steps.mean(axis=0)
     departure = refits - refits.mean(axis=0) - linear
-    reach = _LONGEST_DEPARTURE * np.sqrt(np.sum(linear**2) / count) or 1.0
+    reach = tuning.MAX_DEPARTURE * np.sqrt(np.sum(linear**2) / count) or 1.0
     departure /= np.maximum(1, np.linalg.norm(departure, axis=1, keepdims=True) / reach)
-    departure = CURVATURE_KEPT * (departure - departure.mean(axis=0))
+    departure = tuning.CURVATURE_KEPT * (departure - departure.mean(axis=0))
     deviations = linear + departure
     if count <= REPLICATES_PER_PARAMETER * k:
         covariance = to_params @ wanted @ to_params.T

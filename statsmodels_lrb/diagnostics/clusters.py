@@ -6,18 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array, spans
 from ..exceptions import ResamplingWarning, caution
 from ..refit.estimate import Estimate
 from ..variance.clusters import Clusters
 from ..variance.estimator import Method, Variance
-
-#: With fewer groups than this no correction can be relied on.
-_FEW_GROUPS = 6
-#: A group dominates a coefficient if it is expected to give this share of its variance.
-_DOMINANT = 0.5
-#: A coefficient rests on single groups if they alone inform this share of its variance.
-RESTING = 0.2
 
 
 class ClusterReport(NamedTuple):
@@ -43,7 +37,7 @@ def check_clusters(fit: Estimate, variance: Variance, method: Method) -> Cluster
             f"The errors of the groups' own effects cannot allow for dependence, and {how}: "
             f"{named(own_effects, 4)}."
         )
-    if freedom.n_groups < _FEW_GROUPS:
+    if freedom.n_groups < tuning.FEW_GROUPS:
         messages.append(
             f"{freedom.n_groups} groups are too few for reliable errors and tests. Use finer "
             "groups if those are independent too, or treat the result as rough."
@@ -55,7 +49,7 @@ def check_clusters(fit: Estimate, variance: Variance, method: Method) -> Cluster
             "merge the levels concerned."
         )
     if method.adjustment == "CR2" or not method.correction:
-        dominated = (freedom.largest_shares() > _DOMINANT) & ~(own_effects | resting)
+        dominated = (freedom.largest_shares() > tuning.DOMINANT) & ~(own_effects | resting)
         if dominated.any():
             option = "adjustment" if method.correction else "correction=False"
             messages.append(
@@ -70,7 +64,7 @@ def _absorbed_parameters(fit: Estimate, clusters: Clusters) -> tuple[Array, Arra
     """Masks, (p,), of the parameters that single clusters inform: fixed effects, and any others."""
     whitened = clusters.root @ fit.jacobian(fit.theta).T
     absorbed_variance = np.sum((clusters.absorbed @ whitened) ** 2, axis=0)
-    absorbed = absorbed_variance > RESTING * np.sum(whitened**2, axis=0)
+    absorbed = absorbed_variance > tuning.RESTING * np.sum(whitened**2, axis=0)
     # With fixed effects every cluster has a direction to itself, but for a reference at most.
     if np.count_nonzero(clusters.absorbed_counts == 0) > 1:
         return np.zeros_like(absorbed), absorbed

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
+from .. import tuning
 from ..exceptions import ResamplingWarning, caution
 from ..schemes.base import Plan
 from ..variance.estimator import Variance
-
-#: On these degrees of freedom a normal 95% interval covers 94%, and on these 89%.
-_FEW, _TOO_FEW = 20, 5
-#: Where all rows have one variance, the local closed form borrows from the neighbours, and has
-#: about this many times the degrees of freedom of the rows' own residuals. A dummy of three
-#: rows then covers 0.88, and one of four 0.91.
-_BORROWED = 2
 
 
 def check_normal_tests(plan: Plan, variance: Variance) -> list[str]:
     """A note on the coefficients with few degrees of freedom, and a warning on the worst."""
     problem, known = plan.estimate.problem, ~plan.estimate.unidentified
     borrows = not variance.uses_t and plan.pilot is not None and plan.pilot.spread is None
-    too_few = known & (variance.df * (_BORROWED if borrows else 1) < _TOO_FEW)
-    few = known & (variance.df < _FEW) & ~too_few
+    too_few = known & (variance.df * (tuning.BORROWED_DF if borrows else 1) < tuning.TOO_FEW_DF)
+    few = known & (variance.df < tuning.FEW_DF) & ~too_few
     units, notes = problem.dependence.units, []
     mend = "Pass use_t=True, which gives each its own degrees of freedom."
     if few.any():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array, inverse
 from ..exceptions import (
     FailedRefitWarning,
@@ -24,11 +25,6 @@ MAX_DIVERGED = 0.5
 MAX_FAILED = 0.9
 #: Under the correction, failures below this share move no error and get a note, not a warning.
 _HARMLESS_FAILURES = 0.005
-#: A row dominates a coefficient if it has this leverage and this share of its variance. In
-#: textbook tables the largest leverage is below 0.4.
-_DOMINANT = 0.5
-#: A coefficient rests on the rows that are fitted exactly if they have this share of its variance.
-_RESTING = 0.2
 #: Uncorrected errors from this few replicates have a simulation error above 13%.
 _FEW_REPLICATES = 30
 #: A variance below this share of the sandwich's or the model's own is rounding error.
@@ -69,7 +65,7 @@ def _high_leverage_terms(fit: Estimate, columns: slice) -> tuple[Array, Array]:
     design, basis = fit.objective.design[:, columns], fit.basis[:, columns]
     weights = fit.objective.weights
     leverage = design_leverage(fit.objective, columns, weights)
-    far = np.flatnonzero(leverage > _DOMINANT)
+    far = np.flatnonzero(leverage > tuning.DOMINANT)
     if not len(far):
         return np.zeros(len(basis), dtype=bool), np.zeros(len(basis), dtype=bool)
     # The share of each coefficient's variance that comes from each of those rows.
@@ -78,7 +74,8 @@ def _high_leverage_terms(fit: Estimate, columns: slice) -> tuple[Array, Array]:
     shares = (directions @ design[far].T) ** 2 * weights[far]
     shares /= np.einsum("ij,ij->i", directions, basis)[:, None]
     exact = leverage[far] > 1 - EXACT
-    return shares[:, exact].sum(axis=1) > _RESTING, (shares[:, ~exact] > _DOMINANT).any(axis=1)
+    resting = shares[:, exact].sum(axis=1) > tuning.RESTING
+    return resting, (shares[:, ~exact] > tuning.DOMINANT).any(axis=1)
 
 
 def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]:

@@ -13,9 +13,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from .. import tuning
 from ..arrays import Array, spans
 from ..choices import IntervalMethod
-from ..diagnostics.clusters import RESTING
 from ..exceptions import OptionError, ResamplingWarning, UnavailableError, listing, warn
 from ..intervals.arguments import check_flag, check_interval
 from ..intervals.draws import ParameterDraws
@@ -223,7 +223,7 @@ def _warn_of_single_groups(effects: Estimates, labels: pd.Index) -> None:
     assert effects.gradients is not None
     parts = effects.gradients[resting]
     variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
-    if (affected := variances > RESTING * effects.bse**2).any():
+    if (affected := variances > tuning.RESTING * effects.bse**2).any():
         warn(
             f"These effects rest on a single group: {listing(labels[affected])}. That group's own "
             "shock cannot be told from them, so their errors can be far too small. Do not test "

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array, combine_codes
 from .space import Space
 
-#: A factor cell with fewer rows than this, and than the neighbourhood size, is widened.
-SMALL_CELL = 8
 #: Cells of up to each of these numbers of points are searched together. A search of its own costs
 #: about as much as comparing all the pairs of the largest.
 _JOINED = (16, 48)
@@ -55,7 +54,7 @@ def regions(
     else:
         coordinates = np.zeros((len(first), 1))
     cells = cells[first]
-    small = np.bincount(cells, counts)[cells] < min(size, SMALL_CELL)
+    small = np.bincount(cells, counts)[cells] < min(size, tuning.SMALL_CELL)
     size_class = np.searchsorted(_JOINED, np.bincount(cells))[cells]
     joined = (size_class < len(_JOINED)) & join
     for points in _split(size_class, np.flatnonzero(joined & ~small)):

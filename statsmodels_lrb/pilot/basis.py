@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .. import tuning
 from ..arrays import Array
 from ..problem import Variable
 from ..refit.objective import Rows
@@ -18,10 +19,6 @@ _RARE_LEVEL = 4
 #: Only so many of a factor's commonest levels get one. If those hold under half of the rows, the
 #: factor labels the units of a panel, and terms for a few of them would explain nothing.
 _MOST_LEVELS = 60
-#: A bounded curve is constant over this many rows at each end, if there are five times as many.
-_OUTERMOST = 20
-#: With groups that is as many rows as this many of them hold, up to this share of all the rows.
-_OUTERMOST_GROUPS, _OUTERMOST_SHARE = 5, 0.1
 #: The functions of a number begin with this many powers.
 POWERS = 3
 #: The quantiles that carry a number to its ranks.
@@ -156,9 +153,11 @@ def bounded_scales(values: Array, group_size: float = 0) -> Scales:
     can give them an enormous variance. ``group_size`` is the mean size of dependent groups.
     """
     ordered = np.sort(values)
-    ends = max(_OUTERMOST, int(min(_OUTERMOST_GROUPS * group_size, _OUTERMOST_SHARE * len(values))))
+    ends = max(
+        tuning.END_ROWS, int(min(tuning.END_GROUPS * group_size, tuning.END_SHARE * len(values)))
+    )
     inner, distinct = ordered[ends:-ends], np.count_nonzero(ordered[1:] > ordered[:-1])
-    if len(inner) <= 3 * _OUTERMOST or distinct < len(_RANKS) - 1 or inner[0] == inner[-1]:
+    if len(inner) <= 3 * tuning.END_ROWS or distinct < len(_RANKS) - 1 or inner[0] == inner[-1]:
         inner = ordered
     knots, ranks = quantile_knots(inner, _RANKS, _RANKS)
     span = knots[-1] - knots[0] or 1.0

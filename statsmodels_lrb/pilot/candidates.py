@@ -9,6 +9,7 @@ from math import comb
 import numpy as np
 from scipy.special import chdtri
 
+from .. import tuning
 from ..arrays import Array, rounded
 from ..problem import Variable
 from ..refit.objective import Rows
@@ -18,12 +19,6 @@ from .search import Candidate
 from .terms import Term
 from .working import WorkingModel
 
-#: The chance, for each kind of term, of adding one to a correct model.
-LEVEL = 0.01
-#: Once the model is known to be wrong, and with `_PLENTIFUL` rows, weaker evidence will do
-#: ("MASS/Boston").
-_LEVEL_LATER = 0.05
-_PLENTIFUL = 500
 #: The numbers of functions tried for one variable, and for the sides of a product.
 CURVES = ((1,), (2,), (3,), (5,), (8,), (12,), (16,))
 _SURFACES = (
@@ -41,9 +36,6 @@ _FEW = 15
 _TRIPLE_HINT = 1e-3
 #: A sweep tests this many products at most.
 _MOST_PRODUCTS = 12
-#: Curves in the linear predictor mend a wrong link ("wrong link"). That is the vaguer diagnosis, so
-#: their gain counts for only this much ("ISLR/Auto").
-_INDEX_PREFERENCE = 0.6
 
 INDEX = "linear predictor"
 
@@ -55,7 +47,7 @@ class MeanCandidates:
     ``informative`` carry information.
     """
 
-    confirmation = 0.5
+    confirmation = tuning.MEAN_CONFIRMATION
 
     def __init__(
         self, fit: GrowingFit, variables: list[Variable], rows: Rows, informative: int
@@ -73,12 +65,16 @@ class MeanCandidates:
     def propose(self, model: WorkingModel, wrong: bool, most: int) -> Iterator[list[Candidate]]:
         if not self.own:
             return
-        level = _LEVEL_LATER if wrong and self.informative >= _PLENTIFUL else LEVEL
+        level = (
+            tuning.LATER_LEVEL
+            if wrong and self.informative >= tuning.ROWS_FOR_LATER_LEVEL
+            else tuning.MEAN_LEVEL
+        )
         curves = []
         for basis in self.bases:
             curve = Candidate(Term.of((basis,), CURVES, most), level / len(self.bases))
             if basis.variable.name == INDEX:
-                curves.append(curve._replace(preference=_INDEX_PREFERENCE))
+                curves.append(curve._replace(preference=tuning.LINK_PREFERENCE))
             else:
                 curves.append(
                     curve._replace(rivals=partial(self._powers, basis, curve.level, most))

@@ -5,13 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import fdtrc
 
+from .. import tuning
 from ..arrays import Array
 from ..dependence.base import Dependence
-
-#: A group counts for at most an equal share of the information, or this share if that is more.
-#: A shared shock makes a large group little better than a small one, and a test that rested on
-#: the few largest would have no degrees of freedom.
-_LARGEST_SHARE = 0.03
 
 
 def group_p_value(
@@ -34,7 +30,7 @@ def group_p_value(
         return 1.0
     scores, information, fitted = scores[informed], information[informed], fitted[informed]
     shares = information / information.sum()
-    weights = np.minimum(1, max(1 / len(shares), _LARGEST_SHARE) / shares)
+    weights = np.minimum(1, max(1 / len(shares), tuning.MAX_GROUP_SHARE) / shares)
     capped, total = weights * shares / (weights @ shares), weights @ scores
     kept = (1 - capped) * np.clip((1 - fitted / information) / (1 - shares + 1e-12), 1e-3, 1)
     freedom = min(capped @ kept / (capped @ capped), dependence.n_pieces)

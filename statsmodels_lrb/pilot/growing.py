@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
+from .. import tuning
 from ..arrays import Array, matrix_power
 from ..dependence.base import Dependence
 from ..leverage import fitted_covariances, inverse_root
@@ -15,9 +16,6 @@ from ..refit.factor import Factor
 from ..refit.newton import MAX_STEPS, minimize
 from ..refit.objective import Objective
 
-#: The penalty on an added column of unit size, as a share of a typical row's information. It
-#: only matters where the pilot separates the data, and there it keeps the fit finite.
-RIDGE = 1e-3
 #: A predictor's information is taken to be at least this share of the largest, so that the
 #: penalty still holds one that is flat.
 _FLAT = 1e-4
@@ -85,7 +83,7 @@ class GrowingFit:
     @property
     def penalty(self) -> float:
         """The ridge on an added column; none if the linear predictor has the response's units."""
-        return RIDGE if self.objective.family.unitless else 0.0
+        return tuning.RIDGE if self.objective.family.unitless else 0.0
 
     def blocks(self) -> list[Array]:
         """Each predictor's dense columns, with the constant that an ordinal model implies."""
@@ -177,7 +175,7 @@ class GrowingFit:
     def _wider_ridge(self, bases: list[Array], added: Array) -> Array:
         """The penalty once the columns ``bases`` stand at the positions ``added``.
 
-        An added function f costs `RIDGE` times the mean of f' `typical` f.
+        An added function f costs `tuning.RIDGE` times the mean of f' `typical` f.
         """
         rank, ridge = self.objective.rank + len(added), self.objective.ridge
         ridge = np.zeros((0, 0)) if ridge is None else ridge
@@ -189,7 +187,7 @@ class GrowingFit:
         gram = np.eye(len(added))
         if len(bases) > 1:
             gram = np.hstack(bases).T @ np.hstack(bases) / len(self.endog)
-        block = RIDGE * gram * self.typical[np.ix_(predictor, predictor)]
+        block = tuning.RIDGE * gram * self.typical[np.ix_(predictor, predictor)]
         wider[np.ix_(added - first, added - first)] = block
         return wider
 

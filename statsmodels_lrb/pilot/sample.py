@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from .. import progress
+from .. import progress, tuning
 from ..arrays import Array, evenly_spread, rounded, spans
 from ..leverage import inverse_root
 from ..refit.objective import ALL, Rows
@@ -27,8 +27,6 @@ _ROWS_PER_COLUMN, _ROWS_PER_LEVEL = 30, 8
 _INFORMATIVE, _LARGEST = 1000, 100_000
 #: Data smaller than this many samples are used whole, which is as quick.
 _WORTH_SAMPLING = 1.25
-#: The sample also holds this many rows of greatest leverage, where a curve could go astray.
-_FAR_ROWS = 200
 #: With groups every column is carried to all the rows. They hold at most this many numbers, but
 #: this many columns are always allowed.
 _MOST_NUMBERS, _LEAST_COLUMNS = 20_000_000, 16
@@ -85,7 +83,7 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
         return ALL
     # Rounded, so that equal rows are in or out together on any CPU.
     reach = rounded(np.einsum("ij,ij->i", dense, dense), 2.0**16)
-    far = np.flatnonzero(reach > np.partition(reach, n - _FAR_ROWS)[n - _FAR_ROWS])
+    far = np.flatnonzero(reach > np.partition(reach, n - tuning.FAR_ROWS)[n - tuning.FAR_ROWS])
     return np.union1d((evenly_spread(size) * n).astype(np.intp), far)
 
 

@@ -8,16 +8,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .. import progress
+from .. import progress, tuning
 from ..arrays import Array
 from ..problem import Problem
 from .growing import GrowingFit
 from .terms import Term
 from .working import Evidence, WorkingModel
 
-#: Each added column needs this many informative rows, over and above `_LEAST_ROWS` in all.
-_ROWS_PER_COLUMN = 8
-_LEAST_ROWS = 20
 #: These bound the work. One term may take half of the columns.
 _MOST_COLUMNS = 240
 _MOST_SWEEPS = 20
@@ -62,8 +59,8 @@ def informative_rows(problem: Problem) -> int:
 
 def column_budget(fit: GrowingFit, informative: int) -> int:
     """How many columns may be added to each predictor, given the ``informative`` rows."""
-    spare = informative - _LEAST_ROWS - fit.objective.rank
-    return min(_MOST_COLUMNS, spare // _ROWS_PER_COLUMN) // len(fit.typical)
+    spare = informative - tuning.ROWS_RESERVED - fit.objective.rank
+    return min(_MOST_COLUMNS, spare // tuning.ROWS_PER_COLUMN) // len(fit.typical)
 
 
 class Search:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array, rounded
 from ..families.glm import GLMFamily
 from ..families.links import Log
@@ -23,8 +24,6 @@ from .search import Candidate, informative_rows
 from .terms import Term, richest
 from .working import WorkingModel
 
-#: The chance of adding a term to a variance function that is right ("unequal variance, n=200").
-LEVEL = 0.05
 #: The outermost bins hold at least this many rows, which gives their variance to about a third.
 _SMALLEST_BIN = 16
 #: Bins double in size from each end while they lie within this share of the rows.
@@ -44,14 +43,14 @@ class VarianceCandidates:
     ("unequal variance, n=200").
     """
 
-    confirmation = 0.25
+    confirmation = tuning.VARIANCE_CONFIRMATION
 
     def __init__(self, variables: list[Variable], rows: Rows, informative: int) -> None:
         self.bases = make_bases(variables, rows, POWERS, normal_scales)
 
     def propose(self, model: WorkingModel, wrong: bool, most: int) -> Iterator[list[Candidate]]:
         terms = [Term.of((basis,), CURVES, most) for basis in self.bases]
-        yield [Candidate(term, LEVEL / len(terms)) for term in terms]
+        yield [Candidate(term, tuning.VARIANCE_LEVEL / len(terms)) for term in terms]
 
 
 def _levelled(index: Array, squares: Array, weights: Array) -> Array:

@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array
 from ..problem import Problem
 from .basis import quantile_knots
 from .growing import GrowingFit
 from .working import WorkingModel
 
-#: The chance of taking fixed weights for part of the outcome, which makes errors a little wide.
-LEVEL = 0.01
 #: The test looks at about this many quantiles of each of weights and offset.
 _KNOTS = 64
 
@@ -33,4 +32,7 @@ def depends_on_weights(fit: GrowingFit, problem: Problem) -> bool:
     ranks = [_ranks(v) for v in given if np.ptp(v) > 1e-12 * np.abs(v).max()]
     if not ranks:
         return False
-    return WorkingModel(fit).sandwich_p_value(np.stack([*ranks, *np.square(ranks)])) < LEVEL
+    return (
+        WorkingModel(fit).sandwich_p_value(np.stack([*ranks, *np.square(ranks)]))
+        < tuning.WEIGHTS_LEVEL
+    )

@@ -12,21 +12,15 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.special import chdtrc, chdtri
 
+from .. import tuning
 from ..arrays import Array, indicators, matrix_power
 from ..leverage import inverse_root
 from .groups import group_p_value
 from .growing import GrowingFit
 from .terms import Term
 
-#: Among significant terms, each degree of freedom must earn this share of BIC's price.
-_PRICE = 0.6
-#: The shares of a term's level that go to its simplest version, and to each of the others.
-_FIRST_SHARE, _LATER_SHARE = 0.5, 0.1
 #: A column counts as a degree of freedom if residualising it leaves this share of its square.
 _ESTIMABLE = 1e-6
-#: Far from the fit a score test overrates flexible terms, so a simpler version with this share of
-#: the best gain goes first ("oblique wave"). The rest can follow if it is still wanted.
-_SIMPLER = 0.5
 
 
 class Version(NamedTuple):
@@ -162,19 +156,20 @@ class WorkingModel:
         dfs = np.cumsum(estimable).tolist()
 
         versions, last_df = [], 0
-        share = _FIRST_SHARE if len(stops) > 1 else 1.0
+        share = tuning.FIRST_VERSION_SHARE if len(stops) > 1 else 1.0
         for stop in stops:
             stop *= self.n_predictors
             statistic, df = statistics[stop - 1], dfs[stop - 1]
             if df == last_df:
                 continue
             if statistic > _critical(df, level * share):
-                gain = statistic - _PRICE * log(self.n) * df
+                gain = statistic - tuning.PENALTY_SHARE * log(self.n) * df
                 versions.append(Version(gain, statistic, stop, df, level * share))
-            last_df, share = df, _LATER_SHARE
+            last_df, share = df, tuning.LATER_VERSION_SHARE
         if not versions:
             return None
-        good = max(_SIMPLER * max(versions).gain, 0.0)
+        # The versions with a good gain come simplest first, and the others follow by their gain.
+        good = max(tuning.SIMPLER_SHARE * max(versions).gain, 0.0)
         versions.sort(key=lambda v: (0, v.stop) if v.gain > good else (1, -v.gain))
         return Evidence(versions, working, gram, estimable)
 

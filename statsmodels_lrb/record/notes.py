@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import tuning
 from ..diagnostics.normal import check_normal_tests
 from ..exceptions import listing
 from ..options import Options
 from ..run import Run
 
-#: The targets differ enough to matter at this ratio of errors, which turns a 5% test into a 9% one.
-_MATTERS = 1.15
-#: If the pilot found no lack of fit, chance alone can give ratios up to about this.
-_MATTERS_UNEXPLAINED = 1.5
 #: Replicates play a part in the errors if another seed would move one by this share.
 _MOVED = 1e-5
 
@@ -80,7 +77,11 @@ def _other_target(run: Run) -> str | None:
         return None
     ratios = run.errors["population"] / run.errors["conditional"]
     ratios[fit.unidentified] = np.nan
-    least = _MATTERS if pilot.n_params > len(fit.theta) else _MATTERS_UNEXPLAINED
+    least = (
+        tuning.TARGETS_DIFFER
+        if pilot.n_params > len(fit.theta)
+        else tuning.TARGETS_DIFFER_BY_CHANCE
+    )
     differing = [j for j in np.argsort(-ratios) if least <= ratios[j] < np.inf]
     if not differing:
         return None

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array
 from ..choices import Kernel, Metric, NeighborCount
 from ..exceptions import OptionError, listing
 from ..neighbors.build import Rule, build_neighborhoods, default_size
 from ..neighbors.neighborhoods import Neighborhoods
-from ..neighbors.regions import SMALL_CELL
 from ..neighbors.space import Space, make_space
 from ..problem import Problem, Variable
 from ..refit.estimate import Estimate
@@ -85,7 +85,7 @@ class NeighborhoodRule(ABC):
         # Rows with equal covariates show the noise with no lack of fit in it. Under the correction
         # a few of them are enough, unless the user has set the size.
         free = self.n_neighbors == "auto" and self.radius is None and correction
-        rule = Rule(size, self.radius, self.kernel, SMALL_CELL if free else np.inf)
+        rule = Rule(size, self.radius, self.kernel, tuning.SMALL_CELL if free else np.inf)
         neighborhoods = build_neighborhoods(space, rule)
         if estimate.problem.canonical:
             neighborhoods.sort_donors()

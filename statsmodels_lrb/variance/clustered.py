@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Array, inverse
 from ..pilot.growing import GrowingFit
 from ..pilot.pilot import Pilot
@@ -18,9 +19,6 @@ from .satterthwaite import Satterthwaite
 
 #: The power of I - H_gg by which each adjustment divides a cluster's residuals.
 CR_POWERS = {"CR2": 0.5, "CR3": 1.0}
-#: The power with which a pilot's leverage lowers the degrees of freedom. With 1/2 a slope of
-#: "AER/Guns" covers 0.85; with 1 the interval of "gapminder" is hardly shorter than a sandwich's.
-_PILOT_POWER = 0.75
 
 
 class ClusterScores(NamedTuple):
@@ -84,7 +82,7 @@ def without_lack_of_fit(
     totals = whole.totals.copy()
     totals[predictable] += min(2 * slope, 1) * (about_pilot - totals)[predictable]
     projected = jacobian @ _projection(clusters, richer)
-    return ClusterScores(totals, Satterthwaite.of(richer, projected, _PILOT_POWER, spread))
+    return ClusterScores(totals, Satterthwaite.of(richer, projected, tuning.PILOT_POWER, spread))
 
 
 def _projection(model: Clusters, richer: Clusters) -> Array:

@@ -11,7 +11,7 @@ from math import ceil
 
 import numpy as np
 
-from .. import seeds
+from .. import seeds, tuning
 from ..arrays import Array, inverse
 from ..neighbors.neighborhoods import Neighborhoods
 from ..refit.estimate import Estimate, information_at_optimum
@@ -21,12 +21,6 @@ from ..resampling.sampler import ListedSampler
 from ..residuals.pearson import Pearson
 from .sandwich import Sandwich
 from .scores import noise_scores
-
-#: A leverage counts for at most this much, or a level of one row would divide by zero.
-MOST_LEVERAGE = 0.75
-#: The weight of a row's own squared residual beside its donors'. Without it the joint test of "150
-#: dummies" rejects more often; with it alone "noisy outlying rows" are too narrow and less steady.
-_OWN_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -65,7 +59,9 @@ def corrected_sandwich(fit: Estimate, donors: Donors) -> Sandwich:
     elif not family.categorical:
         # The donors' residuals set a row's variance, unless its own class probabilities do.
         leverage = neighborhoods.mean(leverage[:, None])[:, 0]
-    factors = 1 / ((1 - neighborhoods.collision()) * (1 - np.minimum(leverage, MOST_LEVERAGE)))
+    factors = 1 / (
+        (1 - neighborhoods.collision()) * (1 - np.minimum(leverage, tuning.MAX_LEVERAGE))
+    )
     if not pearson:
         return Sandwich.at(fit, donors.sampler.meat(objective, theta, factors, corrected=True))
     # The responses' rounding and clipping are no part of the noise, so the residuals are used.
@@ -117,14 +113,14 @@ def _local_variances(
     These are ratios of means. The mean of the ratios e^2 / shape would be ruled by the donors
     whose variance the fit has put too low.
     """
-    kept = 1 - np.minimum(leverage, MOST_LEVERAGE)
+    kept = 1 - np.minimum(leverage, tuning.MAX_LEVERAGE)
     first, second, expected = neighborhoods.mean(
         np.column_stack([errors, errors**2, shape * kept])
     ).T
     share = _noise_share(first, second, neighborhoods)
     # The residual of a row that is fitted exactly is empty, so its donors' variance stands in.
-    own = _OWN_WEIGHT * np.minimum(1, (1 - leverage) / kept)
-    return share * ((1 - own) * second * shape / expected + _OWN_WEIGHT * errors**2 / kept)
+    own = tuning.OWN_WEIGHT * np.minimum(1, (1 - leverage) / kept)
+    return share * ((1 - own) * second * shape / expected + tuning.OWN_WEIGHT * errors**2 / kept)
 
 
 def _noise_share(first: Array, second: Array, neighborhoods: Neighborhoods) -> Array:
@@ -143,7 +139,7 @@ def _whole_score_meat(fit: Estimate, donors: Donors, leverage: Array) -> Array:
     neighborhoods = donors.neighborhoods
     noise = noise_scores(fit, donors.residuals.pilot, neighborhoods)
     first, second = neighborhoods.mean(np.column_stack([noise[0], noise[0] ** 2])).T
-    kept, products = 1 - np.minimum(leverage, MOST_LEVERAGE), noise[:, None] * noise
+    kept, products = 1 - np.minimum(leverage, tuning.MAX_LEVERAGE), noise[:, None] * noise
     variances = products / kept
     # As a row's leverage goes from the cap to 1, its donors' mean square replaces its own.
     borrowed = np.maximum(0, 1 - (1 - leverage) / kept)

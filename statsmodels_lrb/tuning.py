@@ -1,0 +1,87 @@
+"""The statistical choices that theory does not settle, each with its reason.
+
+Other constants, such as tolerances and limits on work, stay beside their code.
+``python -m benchmarks.rules`` measures these choices on designs that played no part in them.
+"""
+
+# The pilot's search.
+
+#: The chance, for each kind of term, of adding one to a correct mean.
+MEAN_LEVEL = 0.01
+#: The level once a term has been found, if there are at least `ROWS_FOR_LATER_LEVEL` informative
+#: rows. The model is then known to be wrong, and a needless term costs little.
+LATER_LEVEL = 0.05
+ROWS_FOR_LATER_LEVEL = 500
+#: The level for the variance function. It is higher because a needless term adds only noise, and a
+#: missing one adds bias.
+VARIANCE_LEVEL = 0.05
+#: The level for taking weights as part of the outcome. Doing so in error widens errors a little.
+WEIGHTS_LEVEL = 0.01
+#: The shares of a term's level that go to its simplest version, and to each of the others.
+FIRST_VERSION_SHARE, LATER_VERSION_SHARE = 0.5, 0.1
+#: The share of a score test's critical value that the sandwich test must reach too, in the mean and
+#: in the variance. An outlier passes the first test but not the second.
+MEAN_CONFIRMATION, VARIANCE_CONFIRMATION = 0.5, 0.25
+#: Significant terms are ranked by their statistic less this share of BIC's penalty.
+PENALTY_SHARE = 0.6
+#: A simpler version of a term goes first if it has this share of the best gain. Far from the fit a
+#: score test overrates flexible terms, and ``pilot_terms`` would call a square a smooth function.
+SIMPLER_SHARE = 0.5
+#: The factor on the gain of a curve in the linear predictor. Such a curve mimics curves in single
+#: variables, which fit better where they are the true cause.
+LINK_PREFERENCE = 0.6
+#: Each added column needs this many informative rows, beyond the first `ROWS_RESERVED`.
+ROWS_PER_COLUMN, ROWS_RESERVED = 8, 20
+#: The ridge on an added column, as a share of a typical row's information. It keeps a pilot that
+#: separates the data finite, and otherwise does nothing.
+RIDGE = 1e-3
+#: A curve is constant over this many rows at each end. One that swings where data are sparse
+#: absorbs the noise of the rows that weigh most.
+END_ROWS = 20
+#: With groups it is constant over as many rows as this many groups hold, up to this share of all.
+END_GROUPS, END_SHARE = 5, 0.1
+#: In a test that counts groups, one has at most an equal share of the information, or this share if
+#: that is more. A test that rested on the few largest would have no degrees of freedom.
+MAX_GROUP_SHARE = 0.03
+#: A search on a sample also gets this many rows of greatest leverage. A curve that has not seen
+#: them can go far astray there.
+FAR_ROWS = 200
+
+# The variance.
+
+#: This many rows with equal covariates, or equal factors, need no other donors.
+SMALL_CELL = 8
+#: The cap on a row's leverage in the correction. A level of one row would divide by zero.
+MAX_LEVERAGE = 0.75
+#: The weight of a row's own squared residual beside its donors'. The donors are steadier, but miss
+#: a variance that only the row shows.
+OWN_WEIGHT = 0.5
+#: The power with which a pilot's leverage lowers the degrees of freedom of groups. With 1/2 some
+#: intervals on real panels cover 0.85; with 1 they are hardly shorter than the population target's.
+PILOT_POWER = 0.75
+#: The share that is kept of a refit's departure from its first Newton step. The estimate is itself
+#: displaced by the curvature, and refits count that again. In logits on 50 rows, keeping all makes
+#: errors up to 23% too large, and keeping none up to 10% too small.
+CURVATURE_KEPT = 0.125
+#: The cap on that departure, in typical first steps. Without it a few nearly separated refits,
+#: which differ with the seed, rule the errors.
+MAX_DEPARTURE = 2.0
+
+# Notes and warnings.
+
+#: With fewer groups than this no correction can be relied on.
+FEW_GROUPS = 6
+#: A row or group dominates a coefficient if it gives this share of its variance. A row needs this
+#: leverage too; in textbook tables the largest is below 0.4.
+DOMINANT = 0.5
+#: A coefficient rests on rows or groups that are fitted exactly if they give this share of its
+#: variance.
+RESTING = 0.2
+#: A normal 95% interval covers 94% on the first of these degrees of freedom, and 89% on the second.
+FEW_DF, TOO_FEW_DF = 20, 5
+#: Where all rows have one variance, the local closed form borrows from the neighbours, and has
+#: about this many times the degrees of freedom of the rows' own residuals.
+BORROWED_DF = 2
+#: The ratio of the two targets' errors that gets a note. It turns a 5% test into a 9% one. If the
+#: pilot found no lack of fit, chance alone gives ratios up to about the second.
+TARGETS_DIFFER, TARGETS_DIFFER_BY_CHANCE = 1.15, 1.5
