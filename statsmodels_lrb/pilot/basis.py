@@ -18,7 +18,7 @@ from ..refit.objective import Rows
 _RARE_LEVEL = 4
 #: Only so many of a factor's commonest levels get one. If those hold under half of the rows, the
 #: factor labels the units of a panel, and terms for a few of them would explain nothing.
-_MOST_LEVELS = 60
+_MAX_LEVELS = 60
 #: The functions of a number begin with this many powers.
 POWERS = 3
 #: The quantiles that carry a number to its ranks.
@@ -62,9 +62,11 @@ def make_bases(
 
     A number gets up to ``count`` functions, on the ``scales`` made from its values.
     """
-    numbers = _number_bases([v for v in variables if not v.factor], rows, count, scales)
-    found = (_factor_basis(v, rows) if v.factor else numbers.pop(0) for v in variables)
-    return [basis for basis in found if basis]
+    bases = [
+        _factor_basis(v, rows) if v.factor else _number_basis(v, rows, count, scales)
+        for v in variables
+    ]
+    return [basis for basis in bases if basis is not None and len(basis)]
 
 
 def _factor_basis(variable: Variable, rows: Rows) -> Basis | None:
@@ -73,43 +75,32 @@ def _factor_basis(variable: Variable, rows: Rows) -> Basis | None:
     counts = np.bincount(values, minlength=variable.values.max() + 1)
     order = np.argsort(-counts, kind="stable")
     shares = counts[order] / len(values)
-    size = min(int(np.sum(counts >= _RARE_LEVEL)), int(np.sum(counts > 0)) - 1, _MOST_LEVELS)
-    if size < 1 or (size == _MOST_LEVELS and shares[:size].sum() < 0.5):
+    size = min(int(np.sum(counts >= _RARE_LEVEL)), int(np.sum(counts > 0)) - 1, _MAX_LEVELS)
+    if size < 1 or (size == _MAX_LEVELS and shares[:size].sum() < 0.5):
         return None
-    own, later = shares[:size, None], 1 - np.cumsum(shares[:size])[:, None]
-    place = np.argsort(order) - np.arange(size)[:, None]
-    mix = ((place == 0) * later - (place > 0) * own) / np.sqrt(own * later * (own + later))
+    own, rarer = shares[:size, None], 1 - np.cumsum(shares[:size])[:, None]
+    rank, contrast = np.argsort(order), np.arange(size)[:, None]
+    mix = np.select([rank == contrast, rank > contrast], [rarer, -own])
+    mix /= np.sqrt(own * rarer * (own + rarer))
     return Basis(variable, mix, mix.take(values, axis=1))
 
 
-def _number_bases(
-    variables: list[Variable], rows: Rows, count: int, scales: Callable[[Array], Scales]
-) -> list[Basis | None]:
-    """Gram-Schmidt on the raw functions, for all the variables at once."""
-    if not variables:
-        return []
-    values = np.array([variable.values[rows] for variable in variables], dtype=float)
-    ordered = np.sort(values, axis=1)
-    ends = ordered[:, [0, -1]]
-    varies = ends[:, 1] - ends[:, 0] > 1e-12 * np.abs(ends).max(axis=1)
-    sizes = varies * np.count_nonzero(ordered[:, 1:] > ordered[:, :-1], axis=1)
-    maps = [scales(own) for own in values]
-    scaled = np.array([own(x) for own, x in zip(maps, values, strict=True)]).transpose(1, 0, 2)
-    raw = _raw_functions(scaled[0], scaled[1], scaled[2], count).transpose(1, 0, 2)
-    wanted = np.arange(count + 1) <= sizes[:, None]
-    gram = raw @ raw.transpose(0, 2, 1) / values.shape[1] * (wanted[:, None] & wanted[:, :, None])
-    squares = np.einsum("dii->di", gram)
-    squares += 1e-12 * squares + 1e-100
-    lower = np.linalg.cholesky(gram)
-    kept = wanted & (np.einsum("dii->di", lower) ** 2 > _SPANNED * squares + 1e-50)
-    gram *= kept[:, None] & kept[:, :, None]
-    squares += ~kept
-    mixes = np.tril(np.linalg.inv(np.linalg.cholesky(gram)))
-    kept[:, 0] = False
-    bases: list[Basis | None] = []
-    for variable, mix, own, functions, scale in zip(variables, mixes, kept, raw, maps, strict=True):
-        bases.append(Basis(variable, mix[own], mix[own] @ functions, scale))
-    return bases
+def _number_basis(
+    variable: Variable, rows: Rows, count: int, make_scales: Callable[[Array], Scales]
+) -> Basis | None:
+    """Gram-Schmidt on the raw functions, by Cholesky's factor of their Gram matrix."""
+    values = variable.values[rows].astype(float)
+    if not np.ptp(values) > 1e-12 * np.abs(values).max():
+        return None
+    scales = make_scales(values)
+    raw = _raw_functions(*scales(values), min(count, len(np.unique(values)) - 1))
+    gram = raw @ raw.T / len(values)
+    gram += np.diag(1e-12 * gram.diagonal() + 1e-100)
+    kept = np.linalg.cholesky(gram).diagonal() ** 2 > _SPANNED * gram.diagonal() + 1e-50
+    mix = np.zeros((kept.sum(), len(raw)))
+    mix[:, kept] = np.tril(np.linalg.inv(np.linalg.cholesky(gram[np.ix_(kept, kept)])))
+    # The first function is the constant.
+    return Basis(variable, mix[1:], mix[1:] @ raw, scales)
 
 
 def _raw_functions(first: Array, base: Array, angle: Array, count: int) -> Array:
@@ -119,6 +110,7 @@ def _raw_functions(first: Array, base: Array, angle: Array, count: int) -> Array
     for power in range(2, min(count, POWERS) + 1):
         np.multiply(base, base if power == 2 else raw[power - 1], out=raw[power])
     if count > POWERS:
+        # Chebyshev's recurrence: cos(j a) = 2 cos(a) cos((j - 1) a) - cos((j - 2) a).
         twice = 2 * np.cos(angle, out=raw[POWERS + 1])
         for j in range(POWERS + 2, count + 1):
             np.multiply(twice, raw[j - 1], out=raw[j])
@@ -148,9 +140,8 @@ def _standardised(centre: float, unit: float, values: Array) -> tuple[Array, Arr
 def bounded_scales(values: Array, group_size: float = 0) -> Scales:
     """The values; their powers; and an angle halfway between the values and their ranks.
 
-    All but the first are constant over the outermost rows. A curve that swings where data are
-    sparse absorbs the noise of the very rows that weigh most ("MASS/Boston"), and under a link it
-    can give them an enormous variance. ``group_size`` is the mean size of dependent groups.
+    All but the first are constant over the outermost rows; see `tuning.END_ROWS`. ``group_size`` is
+    the mean size of dependent groups.
     """
     ordered = np.sort(values)
     ends = max(
@@ -173,7 +164,7 @@ def _bounded(
 
 
 def normal_scales(values: Array) -> Scales:
-    """Normal quantiles of the ranks, so that no outlier steers a fit ("noisy outlying rows")."""
+    """Normal quantiles of the ranks, so that no outlier steers a fit."""
     ordered = np.sort(values)
     scores = (2 * _RANKS - 1) * ndtri(1 - 1 / (len(ordered) + 1))
     return partial(_interpolated, *quantile_knots(ordered, ndtr(scores), scores))

@@ -5,8 +5,7 @@ from __future__ import annotations
 import ast
 from itertools import product
 
-#: Up to this many functions of a number are its powers. More are written as a spline.
-_POWERS = 3
+from .basis import POWERS
 
 
 def variable_code(name: str) -> str | None:
@@ -24,7 +23,7 @@ def functions_code(code: str, factor: bool, count: int) -> list[str]:
     """The terms that span the first ``count`` functions of the variable ``code``."""
     if factor:
         return [code if code.startswith("C(") else f"C({code})"]
-    if count > _POWERS:
+    if count > POWERS:
         return [f"bs({code}, df={count})"]
     return [code, *(f"I({code}**{power})" for power in range(2, count + 1))]
 

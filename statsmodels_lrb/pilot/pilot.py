@@ -75,13 +75,15 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
     code: list[str] = []
     searched = terms is not None and not estimate.exact
     if searched and problem.pilot_columns is None:
-        given = [Variable("offset", problem.offset), Variable("weights", problem.weights)]
-        variables = problem.variables + (given if fixed_weights else [])
-        wider, found = grow(fit, informative_rows(problem), partial(MeanCandidates, fit, variables))
-        fit, found = (fit, []) if found and _runs_away(wider, fit) else (wider, richest(found))
-        codes = {v.name: variable_code(v.name) for v in problem.variables} if found else {}
-        names = [term.name for term in found]
-        code = list(dict.fromkeys(part for term in found for part in term.code(codes)))
+        variables = list(problem.variables)
+        if fixed_weights:
+            variables += [Variable("offset", problem.offset), Variable("weights", problem.weights)]
+        wider, added = grow(fit, informative_rows(problem), partial(MeanCandidates, fit, variables))
+        if added and not _runs_away(wider, fit):
+            fit, added = wider, richest(added)
+            codes = {v.name: variable_code(v.name) for v in problem.variables}
+            names = [term.name for term in added]
+            code = list(dict.fromkeys(part for term in added for part in term.code(codes)))
     elif searched:
         fit, names = _with_given_terms(fit, problem, str(terms))
         code = names

@@ -82,21 +82,21 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
     if n <= _WORTH_SAMPLING * size:
         return ALL
     # Rounded, so that equal rows are in or out together on any CPU.
-    reach = rounded(np.einsum("ij,ij->i", dense, dense), 2.0**16)
-    far = np.flatnonzero(reach > np.partition(reach, n - tuning.FAR_ROWS)[n - tuning.FAR_ROWS])
+    norms = rounded(np.einsum("ij,ij->i", dense, dense), 2.0**16)
+    far = np.flatnonzero(norms > np.partition(norms, n - tuning.FAR_ROWS)[n - tuning.FAR_ROWS])
     return np.union1d((evenly_spread(size) * n).astype(np.intp), far)
 
 
 def _coefficients(start: GrowingFit, grown: GrowingFit, terms: list[Term]) -> Array:
     """The coefficients, (L, columns), that the terms' own columns have in the ``grown`` fit."""
     columns = np.vstack([term.columns() for term in terms])
-    changes, found = (grown.predictor[0] - start.predictor[0])[:, 0], []
+    changes, coefficients = (grown.predictor[0] - start.predictor[0])[:, 0], []
     for predictor, change in enumerate(changes):
         new = start.residualised(columns.T, predictor)
         gram = new.T @ new
         root = inverse_root(gram + 1e-9 * np.diag(np.einsum("ij,ij->i", columns, columns)))
-        found.append(root.T @ (root @ (change @ new)))
-    return np.array(found)
+        coefficients.append(root.T @ (root @ (change @ new)))
+    return np.array(coefficients)
 
 
 def _effect(terms: list[Term], coefficients: Array, n: int) -> Array:

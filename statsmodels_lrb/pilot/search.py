@@ -9,20 +9,19 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .. import progress, tuning
-from ..arrays import Array
 from ..problem import Problem
 from .growing import GrowingFit
 from .terms import Term
 from .working import Evidence, WorkingModel
 
 #: These bound the work. One term may take half of the columns.
-_MOST_COLUMNS = 240
-_MOST_SWEEPS = 20
+_MAX_COLUMNS = 240
+_MAX_SWEEPS = 20
 #: The fit is renewed when its working model's error could give this share of the next statistic,
-#: for each term found. The more there are, the less of that error lies along any new one.
+#: for each term admitted. The more there are, the less of that error lies along any new one.
 _STALE = 0.5
-#: The least statistic that any term needs, about.
-_LEAST_STATISTIC = 10.0
+#: About the least statistic that is significant for any term.
+_MIN_STATISTIC = 10.0
 
 
 class Candidate(NamedTuple):
@@ -43,8 +42,8 @@ class Candidates(Protocol):
     #: The share of the score test's critical value that the sandwich test must reach.
     confirmation: float
 
-    def propose(self, model: WorkingModel, wrong: bool, most: int) -> Iterator[list[Candidate]]:
-        """Candidates of at most ``most`` columns. A later list is tried if the earlier ones fail.
+    def propose(self, model: WorkingModel, wrong: bool, width: int) -> Iterator[list[Candidate]]:
+        """Candidates of at most ``width`` columns. A later list is tried if the earlier ones fail.
 
         ``wrong`` says whether a term has been found already.
         """
@@ -60,7 +59,7 @@ def informative_rows(problem: Problem) -> int:
 def column_budget(fit: GrowingFit, informative: int) -> int:
     """How many columns may be added to each predictor, given the ``informative`` rows."""
     spare = informative - tuning.ROWS_RESERVED - fit.objective.rank
-    return min(_MOST_COLUMNS, spare // tuning.ROWS_PER_COLUMN) // len(fit.typical)
+    return min(_MAX_COLUMNS, spare // tuning.ROWS_PER_COLUMN) // len(fit.typical)
 
 
 class Search:
@@ -74,73 +73,68 @@ class Search:
     def __init__(self, fit: GrowingFit, candidates: Candidates, budget: int) -> None:
         self.fit, self.candidates, self.budget = fit, candidates, budget
         self.model = WorkingModel(fit)
-        #: The terms admitted. The first `_fitted` of them are in `fit`.
-        self.found: list[Term] = []
-        self._fitted = 0
+        #: The terms admitted. The first `_n_fitted` are in `fit`, and the rest only in `model`.
+        self.terms: list[Term] = []
+        self._n_fitted = 0
+        #: The variables of terms with which the fit failed.
         self._refused: set[frozenset[str]] = set()
 
     def run(self) -> tuple[GrowingFit | None, list[Term]]:
         """The richer fit, or None if it has no optimum, and its terms in their order of entry."""
-        for _ in range(_MOST_SWEEPS):
-            if not self._ready():
+        for _ in range(_MAX_SWEEPS):
+            if self.terms and self.budget > 0 and self._is_stale(_MIN_STATISTIC):
+                self._renew()
+            # The residuals of an exact fit are rounding error, in which patterns mean nothing.
+            if self.budget <= 0 or not self.model.dispersion > 1e-200:
                 break
-            lists = self.candidates.propose(self.model, bool(self.found), self._most)
-            if not any(map(self._sweep, lists)):
+            width = min(self.budget, _MAX_COLUMNS // 2)
+            lists = self.candidates.propose(self.model, bool(self.terms), width)
+            if not any(self._sweep(candidates) for candidates in lists):
                 break
-        if not self.found:
+        if not self.terms:
             return self.fit, []
-        if not self.fit.objective.family.bounded and self._fitted < len(self.found):
-            return (self.fit.widened(self._pending()) or self.fit).solved(), self.found
+        if not self.fit.objective.family.bounded and self._n_fitted < len(self.terms):
+            return (self._widened() or self.fit).solved(), self.terms
         self._refit()
-        return self.fit.solved(), self.found
-
-    @property
-    def _most(self) -> int:
-        return min(self.budget, _MOST_COLUMNS // 2)
-
-    def _stale(self, statistic: float) -> bool:
-        """Whether the working model is too rough to judge a ``statistic`` of this size."""
-        return self.model.error() > _STALE * len(self.found) * statistic
-
-    def _ready(self) -> bool:
-        """Renew the working model if need be, and say whether more terms can enter."""
-        if self.found and self.budget > 0 and self._stale(_LEAST_STATISTIC):
-            self._renew()
-        # Residuals of an exact fit are rounding error, in which patterns mean nothing.
-        return self.budget > 0 and self.model.dispersion > 1e-200
+        return self.fit.solved(), self.terms
 
     def _sweep(self, candidates: list[Candidate]) -> bool:
         """Admit some of the ``candidates``, and say whether any was."""
+        # A heap of minus each candidate's last known gain, and its position. Untested ones lead.
         queue = [(-np.inf, number) for number in range(len(candidates))]
-        fresh: dict[int, Evidence] = {}
+        # The tests that were made since the working model last changed.
+        current: dict[int, Evidence] = {}
         admitted = False
         while queue and self.budget > 0:
-            recorded, number = heapq.heappop(queue)
+            key, number = heapq.heappop(queue)
             term, level, preference, rivals = candidates[number]
-            evidence = fresh.get(number) or self._test(term, level)
+            evidence = current.get(number) or self._test(term, level)
             if evidence is None:
                 continue
-            for rival in rivals() if recorded == -np.inf else ():
-                heapq.heappush(queue, (-np.inf, len(candidates)))
-                candidates.append(rival)
-            best, dispersion = max(evidence.versions), self.model.dispersion
+            if key == -np.inf:
+                for rival in rivals():
+                    heapq.heappush(queue, (-np.inf, len(candidates)))
+                    candidates.append(rival)
+            best = max(evidence.versions)
             # In the units of the response, since the dispersion falls as terms enter.
-            gain = (best.gain - (1 - preference) * abs(best.gain)) * dispersion
+            gain = (best.gain - (1 - preference) * abs(best.gain)) * self.model.dispersion
+
             if queue and gain < -queue[0][0]:
-                fresh[number] = evidence
-            elif self._fitted < len(self.found) and self._stale(best.statistic):
+                current[number] = evidence  # Another may be better, so this one waits.
+            elif self._n_fitted < len(self.terms) and self._is_stale(best.statistic):
                 self._renew()
-                fresh.clear()
-            elif entry := self.model.admit(evidence, self.candidates.confirmation):
+                current.clear()
+            else:
+                entry = self.model.admit(evidence, self.candidates.confirmation)
+                if entry is None:
+                    continue
                 version, columns = entry
-                self.found.append(term.select(columns))
+                self.terms.append(term.select(columns))
                 self.budget -= len(columns)
                 admitted = True
-                fresh.clear()
+                current.clear()
                 if version.stop == max(other.stop for other in evidence.versions):
-                    continue
-            else:
-                continue
+                    continue  # No richer version is left to test.
             heapq.heappush(queue, (-gain, number))
         return admitted
 
@@ -151,20 +145,28 @@ class Search:
             return None
         return self.model.test(term, stops, level)
 
-    def _pending(self) -> Array:
-        return np.vstack([term.columns() for term in self.found[self._fitted :]])
+    def _is_stale(self, statistic: float) -> bool:
+        """Whether the working model is too rough to judge a ``statistic`` of this size."""
+        return self.model.error() > _STALE * len(self.terms) * statistic
+
+    def _widened(self) -> GrowingFit | None:
+        """The fit with the columns of the terms that it still lacks, at zero coefficients."""
+        columns = [term.columns() for term in self.terms[self._n_fitted :]]
+        return self.fit.widened(np.vstack(columns))
 
     def _refit(self) -> None:
         """Bring the fit up to date. Terms with which it fails are given up, the latest first."""
-        while self._fitted < len(self.found):
-            wider = self.fit.widened(self._pending())
-            if wider and (wider := wider.improved()):
-                self.fit, self._fitted = wider, len(self.found)
+        while self._n_fitted < len(self.terms):
+            wider = self._widened()
+            improved = None if wider is None else wider.improved()
+            if improved is None:
+                self._refused.add(self.terms.pop().variables)
             else:
-                self._refused.add(self.found.pop().variables)
+                self.fit, self._n_fitted = improved, len(self.terms)
 
     def _renew(self) -> None:
-        if self._fitted == len(self.found):
+        """Make the working model afresh, from a fit that holds all the terms."""
+        if self._n_fitted == len(self.terms):
             self.fit = self.fit.improved() or self.fit
         self._refit()
         self.model = WorkingModel(self.fit)

@@ -37,27 +37,22 @@ _LEAST_FREEDOM = 1e-3
 
 
 class VarianceCandidates:
-    """Up to a cubic in each number's normal scores, and each factor's levels.
-
-    Weak evidence will do, since a needless term adds only noise and a missing one adds bias
-    ("unequal variance, n=200").
-    """
-
-    confirmation = tuning.VARIANCE_CONFIRMATION
+    """Up to a cubic in each number's normal scores, and each factor's levels."""
 
     def __init__(self, variables: list[Variable], rows: Rows, informative: int) -> None:
         self.bases = make_bases(variables, rows, POWERS, normal_scales)
+        self.confirmation = tuning.VARIANCE_CONFIRMATION
 
-    def propose(self, model: WorkingModel, wrong: bool, most: int) -> Iterator[list[Candidate]]:
-        terms = [Term.of((basis,), CURVES, most) for basis in self.bases]
+    def propose(self, model: WorkingModel, wrong: bool, width: int) -> Iterator[list[Candidate]]:
+        terms = [Term.of((basis,), CURVES, width) for basis in self.bases]
         yield [Candidate(term, tuning.VARIANCE_LEVEL / len(terms)) for term in terms]
 
 
-def _levelled(index: Array, squares: Array, weights: Array) -> Array:
-    """The fitted log variance ``index``, bent until it matches ``squares`` all along its range.
+def _recalibrated(index: Array, squares: Array, weights: Array) -> Array:
+    """The fitted log variance ``index``, recalibrated to the means of ``squares`` in bins of it.
 
     A log-linear fit overshoots at the outermost rows if the variance levels off, and those
-    rows have the most leverage ("stepped variance"). So the bins are smallest at the ends. All
+    rows have the most leverage. So the bins are smallest at the ends. All
     arrays are (n,), and the result is linear in ``index`` between the bins' means.
     """
     n, ordered = len(index), np.sort(index)
@@ -85,6 +80,7 @@ def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
     With several covariates neighbours are too far apart to follow a changing variance, and
     averaging it away makes standard errors too small.
     """
+    # A gamma regression of the squares. Each has 1 - h degrees of freedom, which is its weight.
     n, freedom = problem.n, np.clip(1 - pilot.leverage, _LEAST_FREEDOM, 1)
     squares = squares / freedom
     squares /= np.average(squares, weights=freedom)
@@ -98,10 +94,10 @@ def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
     else:
         variables.append(Variable("fitted value", index - problem.offset))
     start = GrowingFit.start(objective, np.zeros(1), squares, problem.dependence)
-    fit, found = grow(start, informative_rows(problem), partial(VarianceCandidates, variables))
-    names = [term.name for term in richest(found)]
+    fit, terms = grow(start, informative_rows(problem), partial(VarianceCandidates, variables))
+    names = [term.name for term in richest(terms)]
     if not names:
         return pilot
-    level = _levelled(fit.predictor[0][0, 0], squares, freedom)
+    level = _recalibrated(fit.predictor[0][0, 0], squares, freedom)
     spread = np.exp(rounded(np.clip(level, -_LOG_RANGE, _LOG_RANGE), 2.0**8) / 2)
     return replace(pilot, spread=spread, terms=(*pilot.terms, *(f"variance by {x}" for x in names)))

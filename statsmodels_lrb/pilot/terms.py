@@ -1,4 +1,4 @@
-"""The terms that a pilot can gain: sets of columns, which may be cut at several places."""
+"""The terms that a pilot can gain: curves, and products of several variables' functions."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .formula import functions_code, product_code
 class Term:
     """Products of basis functions: column j multiplies function ``index[i, j]`` of each basis i.
 
-    It may be cut after any number of columns in ``stops``.
+    Its *versions* are its first columns, up to each number in ``stops``.
     """
 
     bases: tuple[Basis, ...]
@@ -26,13 +26,19 @@ class Term:
     stops: tuple[int, ...]
 
     @classmethod
-    def of(cls, bases: tuple[Basis, ...], degrees: tuple[tuple[int, ...], ...], most: int) -> Term:
-        """All products up to each of the nested ``degrees``, and ``most`` columns at most.
+    def of(cls, bases: tuple[Basis, ...], degrees: tuple[tuple[int, ...], ...], width: int) -> Term:
+        """All products up to each of the nested ``degrees``, and ``width`` columns at most.
 
         A factor always comes whole.
         """
-        sizes = tuple(len(b) if b.variable.factor else -len(b) for b in bases)
-        return cls(bases, *_nested_products(sizes, degrees, most))
+        versions = tuple(
+            tuple(
+                len(basis) if basis.variable.factor else min(len(basis), degree)
+                for basis, degree in zip(bases, row, strict=True)
+            )
+            for row in degrees
+        )
+        return cls(bases, *_nested_products(versions, width))
 
     def select(self, columns: Array) -> Term:
         return Term(self.bases, self.index[:, columns], (len(columns),))
@@ -92,18 +98,14 @@ class Term:
 
 @lru_cache(maxsize=1024)
 def _nested_products(
-    sizes: tuple[int, ...], degrees: tuple[tuple[int, ...], ...], most: int
+    versions: tuple[tuple[int, ...], ...], width: int
 ) -> tuple[Array, tuple[int, ...]]:
-    """`Term.index` and `Term.stops`. The sizes of numbers' bases are given as negative."""
-    limits = [
-        [size if size > 0 else min(-size, degree) for size, degree in zip(sizes, row, strict=True)]
-        for row in degrees
-    ]
-    limits = [row for row in limits if prod(row) <= most] or limits[:1]
-    index = np.indices(limits[-1]).reshape(len(sizes), -1)
-    stage = (index >= np.array(limits)[:, :, None]).any(axis=1).sum(axis=0)
-    stops = sorted({min(prod(row), most) for row in limits})
-    return index[:, np.argsort(stage, kind="stable")[:most]], tuple(stops)
+    """`Term.index` and `Term.stops`, from each version's number of functions of each basis."""
+    counts = [row for row in versions if prod(row) <= width] or [versions[0]]
+    index = np.indices(counts[-1]).reshape(len(counts[0]), -1)
+    first_version = (index >= np.array(counts)[:, :, None]).any(axis=1).sum(axis=0)
+    stops = sorted({min(prod(row), width) for row in counts})
+    return index[:, np.argsort(first_version, kind="stable")[:width]], tuple(stops)
 
 
 def richest(terms: list[Term]) -> list[Term]:

@@ -1,4 +1,4 @@
-"""Whether weights, offsets or trials tell of the response, beyond what the covariates do.
+"""Whether weights, offsets or trials predict the response, given the covariates.
 
 Follow-up time, class weights and weights made from the response all do. A variance conditional on
 them would be nearly zero, so they are then taken as part of the outcome.
@@ -20,7 +20,7 @@ _KNOTS = 64
 
 
 def _ranks(values: Array) -> Array:
-    """Mid-ranks, about, scaled to lie between -1 and 1."""
+    """Approximate mid-ranks, scaled to lie between -1 and 1."""
     ordered = np.sort(values[:: 1 + len(values) // 20_000])
     levels = np.linspace(0, 1, _KNOTS)
     return np.interp(values, *quantile_knots(ordered, levels, 2 * levels - 1))

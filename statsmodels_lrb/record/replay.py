@@ -85,8 +85,8 @@ def replayed_plan(results: Any) -> Plan:
     return plan
 
 
-def _differs(found: float, stored: float | None) -> bool:
-    return stored is not None and not np.isclose(found, stored, rtol=_RELATIVE, atol=_ABSOLUTE)
+def _differs(value: float, stored: float | None) -> bool:
+    return stored is not None and not np.isclose(value, stored, rtol=_RELATIVE, atol=_ABSOLUTE)
 
 
 def _are_stored(again: Replay, record: Record) -> bool:

@@ -102,7 +102,7 @@ def _of_rows(fit: Estimate, donors: Donors, method: Method, seed: int) -> Varian
         kind = method.adjustment.replace("CR", "HC")
     elif fit.problem.family.categorical:
         # With classes the error already grows with an overfitted estimate. HC3 on top of that
-        # rejects a coin toss only 2.3% of the time in "carData/Mroz n=100".
+        # rejects a coin toss only 2.3% of the time in samples of 100 from Mroz's data.
         kind = "HC2"
     else:
         kind = "HC3"

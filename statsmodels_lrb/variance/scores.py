@@ -35,8 +35,8 @@ def noise_scores(fit: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | Non
     size = problem.weights * np.where(np.isfinite(exposure) & (exposure > 0), exposure, 1.0)
     average = size.mean() if neighborhoods is None else neighborhoods.mean(size[:, None])[:, 0]
     mean = lack_of_fit * average / size
-    # A pilot that overshoots at far-out rows would add noise here ("Person-time Poisson, wrong
-    # mean"). So the mean is shrunk by the slope of the scores on it, among the influential rows.
+    # A pilot that overshoots at far-out rows would add noise here. So the mean is shrunk by the
+    # slope of the scores on it, among the influential rows.
     weighted = mean[0] * np.einsum("ij,ij->i", objective.design, objective.design)
     slope = weighted @ scores[0] / (weighted @ mean[0] or 1.0)
     return scores - mean * np.clip(slope, 0, 1)
