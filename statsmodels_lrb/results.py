@@ -11,7 +11,7 @@ from statsmodels.base.wrapper import populate_wrapper
 
 from .details import BootstrapDetails
 from .exceptions import silenced
-from .plugin.copies import model_twin, twin
+from .plugin.copies import copy_model, shallow_copy
 from .plugin.models import reader_of
 from .plugin.readers import READERS
 from .plugin.summaries import NotedSummary, NotedSummary2
@@ -36,7 +36,7 @@ _STALE = ("_lrb_record", *_UNSAVED, "cov_params_default", "df_resid_inference", 
 
 def recast(results: Any, cls: type) -> Any:
     """A copy of ``results`` as another class, sharing its data but no cache or covariance."""
-    new = twin(results, cls)
+    new = shallow_copy(results, cls)
     for name, value in vars(results).items():
         if name.endswith("_cache") and isinstance(value, dict):
             vars(new)[name] = {}
@@ -124,7 +124,7 @@ class LRBResultsMixin:
         """Remove the arrays of the data's length. Errors, intervals and replicates remain."""
         cls = type(self)
         # The user's other results may share the model, and must keep their data.
-        self.model = model_twin(self.model)
+        self.model = copy_model(self.model)
         # statsmodels 0.14 recurses for ever if this is called on a subclass.
         self.__class__ = self._stock
         try:

@@ -16,9 +16,9 @@ from ..exceptions import OptionError, UnavailableError, listing
 from ..formulas.fitted import FittedFormula, as_levels
 from ..formulas.terms import Spec, user_scope
 from ..plugin.columns import check_order
-from ..plugin.frame import Frame
 from ..plugin.models import reader_of
 from ..plugin.readers.base import Block
+from ..plugin.user_data import UserData
 
 
 class Design:
@@ -27,7 +27,7 @@ class Design:
     ``observed`` holds the model's own rows, and is None once the data were removed.
     """
 
-    def __init__(self, block: Block, observed: Array | None, frame: Frame) -> None:
+    def __init__(self, block: Block, observed: Array | None, frame: UserData) -> None:
         self.keyword, self.names, self.coefficients = block.keyword, block.names, block.coefficients
         self.observed, self.frame = observed, frame
         #: What the design is built from.
@@ -127,7 +127,7 @@ class FormulaDesign(Design):
         self,
         block: Block,
         observed: Array | None,
-        frame: Frame,
+        frame: UserData,
         spec: Spec,
         fitted: dict[Any, Array],
     ) -> None:

@@ -17,9 +17,9 @@ from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing
 from ..formulas.adapter import read_spec
 from ..formulas.fitted import agrees
-from ..plugin.frame import Frame
 from ..plugin.models import reader_of
 from ..plugin.readers.base import Block
+from ..plugin.user_data import UserData
 from ..plugin.variables import find_column, is_function_of
 from .design import Design, FormulaDesign, as_table
 
@@ -27,7 +27,7 @@ from .design import Design, FormulaDesign, as_table
 def read_designs(model: Model) -> list[Design]:
     """The model's designs, ``exog`` first."""
     block, *further = reader_of(model).blocks()
-    frame = Frame(model)
+    frame = UserData(model)
     observed = None if model.endog is None else np.asarray(block.matrix, dtype=float)
     if frame.spec is None:
         first = Design(block, observed, frame)

@@ -22,8 +22,8 @@ from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
 from ..options import one_of
 from ..plugin.columns import read_table
-from ..plugin.frame import Frame
 from ..plugin.models import reader_of
+from ..plugin.user_data import UserData
 from ..threads import computing
 from .changes import Change, Covariates, Variation
 from .design import row_offsets
@@ -165,7 +165,7 @@ def _variable_names(covariates: Covariates, variables: Any) -> list[Hashable]:
     return [covariates.known(name, "variables") for name in dict.fromkeys(names)]
 
 
-def _normalized_weights(weights: Any, frequencies: Array, frame: Frame) -> Array:
+def _normalized_weights(weights: Any, frequencies: Array, frame: UserData) -> Array:
     """The user's ``weights``, (n,), scaled so that times ``frequencies`` they add up to 1."""
     refusal = OptionError(
         f"weights must be {len(frequencies)} numbers, one for each row of the model, that are "

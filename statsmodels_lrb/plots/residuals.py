@@ -11,8 +11,8 @@ import pandas as pd
 from .. import seeds
 from ..arrays import Array
 from ..exceptions import OptionError, UnavailableError, listing
-from ..plugin.frame import Frame
 from ..plugin.models import reader_of
+from ..plugin.user_data import UserData
 from ..problem import Problem
 from ..record.replay import replayed_plan
 from .canvas import AxesLike, Names, as_list, escaped, legend, panels, response_name
@@ -115,7 +115,7 @@ def _along_covariates(results: Any, x: Names | None) -> list[BinnedResiduals]:
 
 def _covariates(model: Any, problem: Problem) -> dict[str, Array]:
     """The covariates that vary, numbers first, with a factor's levels under their own names."""
-    frame = Frame(model)
+    frame = UserData(model)
     variables = [*problem.variables, *(problem.neighbor_variables or [])]
     covariates = {}
     for variable in sorted(variables, key=lambda variable: variable.factor):

@@ -14,12 +14,12 @@ from ..exceptions import OptionError, listing
 from ..formulas.pilot import pilot_design
 from ..options import Options
 from ..problem import Variable
-from .frame import Frame, contains
+from .user_data import UserData, contains
 from .variables import is_function_of, to_variable
 
 
 def read_columns(
-    frame: Frame, options: Options, covariates: list[Variable], clusters: Array | None
+    frame: UserData, options: Options, covariates: list[Variable], clusters: Array | None
 ) -> dict[str, Any]:
     """Those data as plain arrays, with one entry for each row of the model.
 
@@ -60,7 +60,7 @@ def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
     return values | {name: value for name, value in given.items() if isinstance(value, str)}
 
 
-def _codes(option: str, table: pd.DataFrame, frame: Frame) -> Array:
+def _codes(option: str, table: pd.DataFrame, frame: UserData) -> Array:
     """A code from 0 for each distinct row of ``table``."""
     codes = [_variable(option, name, values, True, frame).values for name, values in table.items()]
     if option == "groups" and len(codes) > 1:
@@ -71,7 +71,7 @@ def _codes(option: str, table: pd.DataFrame, frame: Frame) -> Array:
     return combine_codes(codes, len(frame.kept))
 
 
-def read_table(option: str, value: Any, frame: Frame) -> pd.DataFrame:
+def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
     """The columns that ``option`` names or holds, on the model's rows."""
     if isinstance(value, str):
         value = [value]
@@ -85,7 +85,7 @@ def read_table(option: str, value: Any, frame: Frame) -> pd.DataFrame:
     return table
 
 
-def _variable(option: str, name: Any, values: pd.Series, factor: bool, frame: Frame) -> Variable:
+def _variable(option: str, name: Any, values: pd.Series, factor: bool, frame: UserData) -> Variable:
     """One column of an option, which must be complete and must not be the response."""
     variable = to_variable(name, values, factor)
     if variable is None:
@@ -111,7 +111,7 @@ def _uses_response(option: str) -> OptionError:
     )
 
 
-def _column_by_name(option: str, name: str, frame: Frame) -> pd.Series:
+def _column_by_name(option: str, name: str, frame: UserData) -> pd.Series:
     """A column of the model's data, or else a level of its index."""
     if name in frame.names:
         return frame.checked_table(option, [name])[name]
@@ -126,7 +126,7 @@ def _column_by_name(option: str, name: str, frame: Frame) -> pd.Series:
     )
 
 
-def _rows_by_position(option: str, value: Any, frame: Frame) -> pd.DataFrame:
+def _rows_by_position(option: str, value: Any, frame: UserData) -> pd.DataFrame:
     try:
         table = pd.DataFrame(value)
     except (TypeError, ValueError) as error:
@@ -154,7 +154,7 @@ def _rows_by_position(option: str, value: Any, frame: Frame) -> pd.DataFrame:
     return kept
 
 
-def _is_from_sorted_data(table: pd.DataFrame, frame: Frame) -> bool:
+def _is_from_sorted_data(table: pd.DataFrame, frame: UserData) -> bool:
     """Whether ``table`` has a column of a formula's data, and those were sorted after the fit."""
     if frame.spec is None or len(table) != len(frame.data):
         return False

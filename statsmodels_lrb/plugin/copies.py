@@ -8,7 +8,7 @@ from typing import Any
 from statsmodels.base.model import Model
 
 
-def twin(thing: Any, cls: type | None = None) -> Any:
+def shallow_copy(thing: Any, cls: type | None = None) -> Any:
     """A copy that shares arrays. It bypasses pickling hooks, which would evaluate the formula."""
     new: Any = object.__new__(cls or type(thing))
     for name, value in vars(thing).items():
@@ -16,10 +16,10 @@ def twin(thing: Any, cls: type | None = None) -> Any:
     return new
 
 
-def model_twin(model: Model) -> Model:
+def copy_model(model: Model) -> Model:
     """A model that can be fitted or emptied with no effect on the original."""
-    new = twin(model)
-    new.data = twin(model.data)
+    new = shallow_copy(model)
+    new.data = shallow_copy(model.data)
     cache = vars(new.data).get("_cache", {})
     cache.update({name: list(value) for name, value in cache.items() if type(value) is list})
     return new

@@ -16,9 +16,9 @@ from ..options import Options
 from ..problem import Problem, Variable, canonical_order
 from .columns import read_columns
 from .dependence import cluster_labels
-from .frame import Frame
 from .models import reader_of
 from .readers.base import Block, Reader
+from .user_data import UserData
 from .variables import read_variables
 
 #: Frequency weights are bootstrapped as repeated rows, up to this many.
@@ -110,7 +110,7 @@ def read_unsorted(
         )
     family = reader.family(endog).scaled_for(endog, params)
     sort = columns is None or "places" in columns
-    frame = Frame(model)
+    frame = UserData(model)
     variables = read_variables(blocks, frame, sort)
     if columns is None:
         columns = read_columns(frame, options, variables, cluster_labels(results))

@@ -12,7 +12,7 @@ from statsmodels.base.model import Model
 from ..arrays import Array
 from ..exceptions import silenced
 from ..formulas.adapter import SPEC_ATTRIBUTES
-from .copies import twin
+from .copies import shallow_copy
 from .models import reader_of
 
 
@@ -47,7 +47,7 @@ def rebuilt_results(
 
 def _data_like(data: ModelData, model: Model, rows: Array) -> ModelData:
     """The original's ``data``, with its names and formula, around the new ``model``'s arrays."""
-    new = twin(data)
+    new = shallow_copy(data)
     new._cache = {**data._cache, "xnames": data.xnames, "ynames": data.ynames}
     new._cache.pop("row_labels", None)
     new.endog, new.exog = model.endog, model.exog

@@ -13,7 +13,7 @@ import numpy as np
 from statsmodels.base.model import Model, Results
 
 from ..formulas.adapter import read_spec
-from .copies import twin
+from .copies import shallow_copy
 
 
 def _first_term(model: Model) -> int:
@@ -29,7 +29,7 @@ def wald_test_terms(
     **kwargs: Any,
 ) -> Any:
     """``extra_constraints`` are in terms of all the parameters, and stay as they are."""
-    start, proxy = _first_term(results.model), twin(results)
+    start, proxy = _first_term(results.model), shallow_copy(results)
 
     def shift(constraint: Any) -> Any:
         if not start or any(constraint is extra for _, extra in extra_constraints or ()):
@@ -43,7 +43,7 @@ def wald_test_terms(
 
 
 def t_test_pairwise(results: Results, *args: Any, **kwargs: Any) -> Any:
-    start, proxy = _first_term(results.model), twin(results)
+    start, proxy = _first_term(results.model), shallow_copy(results)
     proxy.t_test = lambda contrasts: results.t_test(np.roll(contrasts, start, axis=1))
     test = results._stock.t_test_pairwise(proxy, *args, **kwargs)
     test.contrasts = np.roll(test.contrasts, start, axis=1)

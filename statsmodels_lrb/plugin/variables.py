@@ -12,11 +12,11 @@ from ..formulas.fitted import FittedFormula
 from ..formulas.terms import Factor, Spec
 from ..neighbors.space import find_points
 from ..problem import Variable
-from .frame import Frame
 from .readers.base import Block
+from .user_data import UserData
 
 
-def read_variables(blocks: list[Block], frame: Frame, sort: bool) -> list[Variable]:
+def read_variables(blocks: list[Block], frame: UserData, sort: bool) -> list[Variable]:
     """The covariates of all the designs. See `to_variable` for ``sort``."""
     names = [str(name) for name in blocks[0].names]
     columns = list(zip(names, np.asarray(blocks[0].matrix, dtype=float).T, strict=True))
@@ -36,7 +36,7 @@ def read_variables(blocks: list[Block], frame: Frame, sort: bool) -> list[Variab
 
 
 def _formula_variables(
-    spec: Spec, design: dict[str, Array], frame: Frame, sort: bool
+    spec: Spec, design: dict[str, Array], frame: UserData, sort: bool
 ) -> list[Variable]:
     # Without the caller's scope, since a saved result must read the same covariates anywhere.
     terms = [
@@ -79,7 +79,7 @@ def _formula_variables(
     return list(unique.values())
 
 
-def _raw_variable(factor: Factor, frame: Frame, sort: bool) -> Variable | None:
+def _raw_variable(factor: Factor, frame: UserData, sort: bool) -> Variable | None:
     """The one variable that ``factor`` transforms, if there is one."""
     if name := factor.bare_variable:
         return to_variable(name, frame.column(name), factor.levels is not None, sort)

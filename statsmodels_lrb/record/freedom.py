@@ -9,7 +9,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from ..arrays import Array
 from ..exceptions import ResamplingWarning, warn
-from ..plugin.copies import twin
+from ..plugin.copies import shallow_copy
 from ..variance.satterthwaite import Satterthwaite
 from .format2 import Format2Freedom
 
@@ -21,7 +21,7 @@ def recorded_freedom(results: Any) -> Satterthwaite | Format2Freedom | None:
 
 def with_freedom(results: Any, freedom: Any) -> Any:
     """A stock result whose t and F tests have ``freedom``, which may vary by coefficient."""
-    stock = twin(results, results._stock)
+    stock = shallow_copy(results, results._stock)
     stock._cache = {}
     stock.df_resid_inference = freedom
     return stock

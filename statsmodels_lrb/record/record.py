@@ -20,7 +20,7 @@ from ..resampling.batches import Batches
 from ..run import Run
 from ..schemes import SCHEMES
 from ..schemes.base import Plan
-from ..variance.dispersion import dispersion_law
+from ..variance.dispersion import dispersion_distribution
 from ..variance.satterthwaite import Satterthwaite
 from .format2 import Format2Freedom
 from .notes import description, notes
@@ -63,7 +63,7 @@ class Record:
     #: The columns of ``res.lrb.diagnostics()``, each (p,).
     diagnostics: dict[str, Array] | None
     freedom: Satterthwaite | Format2Freedom | None
-    #: The `dispersion_law` of the last parameter, if it has one.
+    #: The `dispersion_distribution` of the last parameter, if it has one.
     dispersion: dict[str, float] | None
     #: Masks, (p,), of the parameters that are not estimable, and that rest on a single group.
     unidentified: Array
@@ -86,7 +86,7 @@ class Record:
             plain = replace(plain, residual=cast(Any, plan.description.residual))
             with suppress(pickle.PicklingError, AttributeError, TypeError):
                 adapter = pickle.dumps(options.residual)
-        dispersion = dispersion_law(fit, run.covariance) if options.correction else None
+        dispersion = dispersion_distribution(fit, run.covariance) if options.correction else None
         return cls(
             options=plain,
             custom_adapter=not isinstance(options.residual, str),

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,17 @@ from .classes import ClassSampler, FunctionalSampler
 from .integrated import influential_rows, integrated_meat
 from .residuals import Residuals
 from .sampler import ListedSampler
+
+
+@dataclass(frozen=True)
+class Donors:
+    """The residuals, the rows that each row takes them from, and the sampler that does so."""
+
+    residuals: Residuals
+    neighborhoods: Neighborhoods
+    sampler: ListedSampler
+    #: False if every row is a donor to every other.
+    local: bool = True
 
 
 def donor_sampler(

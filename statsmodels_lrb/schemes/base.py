@@ -9,9 +9,9 @@ from typing import ClassVar, cast
 from ..choices import Target
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
+from ..resampling.donors import Donors
 from ..resampling.sampler import Sampler
 from ..residuals.base import Fitted
-from ..variance.local import Donors
 from ..variance.sandwich import Sandwich
 
 CONDITIONAL = "Inference is conditional on the observed covariates"

@@ -10,10 +10,9 @@ from ..choices import AutoFlag
 from ..neighbors.neighborhoods import Neighborhoods
 from ..pilot.pilot import Pilot, fit_pilot
 from ..refit.estimate import Estimate
-from ..resampling.donors import donor_sampler
+from ..resampling.donors import Donors, donor_sampler
 from ..resampling.residuals import take_residuals
 from ..residuals.base import Adapter
-from ..variance.local import Donors
 from .base import CONDITIONAL, Description, Plan, Scheme
 from .local_residual import holds_weights
 

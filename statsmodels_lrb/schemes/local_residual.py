@@ -9,12 +9,11 @@ from ..choices import AutoFlag, Target
 from ..exceptions import OptionError
 from ..pilot.pilot import Pilot, fit_pilot
 from ..refit.estimate import Estimate
-from ..resampling.donors import donor_sampler
+from ..resampling.donors import Donors, donor_sampler
 from ..resampling.residuals import Residuals, take_residuals
 from ..resampling.sampler import Observed, Sampler
 from ..residuals.base import Adapter
 from ..threads import together
-from ..variance.local import Donors
 from ..variance.scores import noise_scores
 from .base import Description, Plan, Scheme
 from .multiplier import ExponentialWeights

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from ..choices import AutoFlag
 from ..pilot.pilot import Pilot, fit_pilot
 from ..refit.estimate import Estimate
-from ..resampling.donors import donor_sampler
+from ..resampling.donors import Donors, donor_sampler
 from ..resampling.residuals import Residuals
 from ..residuals.base import Fitted
 from ..residuals.response import ClassResponse, Response
-from ..variance.local import Donors
 from .base import Plan, Scheme
 from .local_residual import LocalResidual, holds_weights
 from .neighborhood_rule import NeighborhoodRule

@@ -35,7 +35,7 @@ class Parametric(Scheme):
 
 
 @dataclass
-class LawSampler(Sampler):
+class DistributionSampler(Sampler):
     """Responses from each row's own distribution."""
 
     n: int
@@ -66,7 +66,7 @@ def _sampler(problem: Problem, fitted: Fitted) -> Sampler:
         chances = family.class_probabilities(fitted.predictors[:, None], fitted.extra[None])[:, 0]
         return ClassSampler(1 - np.cumsum(chances[:-1], axis=0))
     if family.has_distribution(problem.support):
-        return LawSampler(n, fitted)
+        return DistributionSampler(n, fitted)
     variance = family.variance_function(fitted.extra)
     if isinstance(variance, PowerVariance) and 1 < variance.power < 2:
         return CompoundPoisson(n, fitted, variance.power)

@@ -16,10 +16,10 @@ from ..choices import Criterion
 from ..exceptions import LRBError, OptionError, concerning, silenced
 from ..intervals.arguments import check_flag
 from ..options import Keywords, Options, one_of
-from ..plugin.copies import model_twin
-from ..plugin.frame import Frame
+from ..plugin.copies import copy_model
 from ..plugin.models import reader_of, unwrap
 from ..plugin.reading import read_unsorted
+from ..plugin.user_data import UserData
 from ..problem import Problem, canonical_order
 from ..refit.estimate import estimate
 from ..run import run_bootstrap
@@ -111,7 +111,7 @@ def rank_models(
             "scheme='multiplier', target='population' and groups do not give. Remove that option; "
             "to rank for a population, use scheme='pairs'."
         )
-    positions = {name: Frame(result.model).kept for name, result in results.items()}
+    positions = {name: UserData(result.model).kept for name, result in results.items()}
     _check_comparable(problems, positions)
     # One order for all the candidates, so that each row gets the same random numbers in all.
     order = canonical_order(*problems.values())
@@ -142,7 +142,7 @@ def _fitted(candidate: Any) -> Any:
     keywords = reader_of(candidate).rough_fit
     # This fit is only a starting point: the optimum is found and checked afresh.
     with silenced():
-        return unwrap(model_twin(candidate).fit(**keywords))
+        return unwrap(copy_model(candidate).fit(**keywords))
 
 
 def _check_comparable(problems: dict[Any, Problem], positions: dict[Any, Array]) -> None:

@@ -26,7 +26,7 @@ _STEP = 1e-4
 _WIDE_SPREAD = 2.0
 
 
-def dispersion_law(fit: Estimate, covariance: Array) -> dict[str, float] | None:
+def dispersion_distribution(fit: Estimate, covariance: Array) -> dict[str, float] | None:
     """The log-normal confidence distribution of the fit's last parameter, if it is a dispersion.
 
     The parameter is ``origin + exp(centre + spread z)`` for a standard normal z, and at least

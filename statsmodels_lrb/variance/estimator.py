@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..choices import Adjustment, Target
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
+from ..resampling.donors import Donors
 from .clustered import (
     CR_POWERS,
     ClusterScores,
@@ -19,7 +20,7 @@ from .clustered import (
     without_lack_of_fit,
 )
 from .clusters import Clusters
-from .local import Donors, corrected_sandwich, uncorrected_sandwich
+from .local import corrected_sandwich, uncorrected_sandwich
 from .sandwich import Sandwich, sandwich
 from .satterthwaite import Satterthwaite, bound_for_rows
 from .scores import noise_scores

@@ -6,7 +6,7 @@ w are the draw probabilities. Fitting loses the leverage h, as in HC2. The corre
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -16,22 +16,10 @@ from ..arrays import Array, inverse
 from ..neighbors.neighborhoods import Neighborhoods
 from ..refit.estimate import Estimate, information_at_optimum
 from ..refit.newton import newton
-from ..resampling.residuals import Residuals
-from ..resampling.sampler import ListedSampler
+from ..resampling.donors import Donors
 from ..residuals.pearson import Pearson
 from .sandwich import Sandwich
 from .scores import noise_scores
-
-
-@dataclass(frozen=True)
-class Donors:
-    """The residuals, the rows that each row takes them from, and the sampler that does so."""
-
-    residuals: Residuals
-    neighborhoods: Neighborhoods
-    sampler: ListedSampler
-    #: False if every row is a donor to every other.
-    local: bool = True
 
 
 def corrected_sandwich(fit: Estimate, donors: Donors) -> Sandwich:

@@ -8,7 +8,7 @@ import statsmodels_lrb as lrb
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.plugin.reading import read_problem
 from statsmodels_lrb.refit.estimate import estimate
-from statsmodels_lrb.variance.dispersion import dispersion_law
+from statsmodels_lrb.variance.dispersion import dispersion_distribution
 
 from ..models import boot, formula_fit
 
@@ -50,6 +50,6 @@ def test_every_route_to_alpha_gives_one_interval(df):
 @pytest.mark.parametrize("error", [0.1, 10, 1000])
 def test_the_upper_limit_is_never_below_walds(df, error):
     fit = estimate(read_problem(formula_fit("negativebinomial", df)._results, Options())[0])
-    law = dispersion_law(fit, error**2 * np.eye(len(fit.theta)))
+    law = dispersion_distribution(fit, error**2 * np.eye(len(fit.theta)))
     upper = law["origin"] + np.exp(law["centre"] + 1.96 * law["spread"])
     assert fit.theta[-1] + 1.96 * error < upper < np.inf

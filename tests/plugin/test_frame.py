@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.plugin.frame import Frame
+from statsmodels_lrb.plugin.user_data import UserData
 
 pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")
 
@@ -64,15 +64,15 @@ def test_two_rows_that_swap_are_noticed():
     data = pd.DataFrame(rng.normal(size=(2000, 2)), columns=["y", "x"])
     model = smf.ols("y ~ x", data)
     data.iloc[[1, 2]] = data.iloc[[2, 1]].to_numpy()
-    assert Frame(model).state == "moved"
+    assert UserData(model).state == "moved"
 
 
 def test_rows_that_only_their_exposure_tells_apart(df):
     df = df.sort_values("count", ignore_index=True)
     model = smf.poisson("count ~ 1", df, exposure=df.w.to_numpy(copy=True))
-    assert Frame(model).state == "intact"
+    assert UserData(model).state == "intact"
     df.sort_values(["count", "z"], inplace=True, ignore_index=True)
-    assert Frame(model).state == "moved"
+    assert UserData(model).state == "moved"
 
 
 def test_an_overwritten_column_matters_only_if_the_rest_cannot_place_the_rows(panel):
@@ -100,7 +100,7 @@ def test_an_untouched_frame_is_intact_with_any_response(df, engine):
         OrderedModel.from_formula("kind ~ d", df),
         sm.ZeroInflatedPoisson.from_formula("count ~ d", df),
     ]
-    assert [Frame(model).state for model in models] == ["intact"] * len(models)
+    assert [UserData(model).state for model in models] == ["intact"] * len(models)
 
 
 @pytest.mark.parametrize("option", ["groups", "strata"])

@@ -14,7 +14,7 @@ from ...arrays import Array
 from ...families.base import Family
 from ...families.beta import BetaFamily
 from ...formulas.adapter import SPEC_ATTRIBUTES
-from ..copies import twin
+from ..copies import shallow_copy
 from .base import Block, Reader, column_names
 from .external import ExternalLink
 from .links import read_link
@@ -39,7 +39,7 @@ class BetaReader(Reader):
 
     def savable(self) -> Model:
         # The model's data can restore the formula's state, but not this second reference to it.
-        model = twin(self.model)
+        model = shallow_copy(self.model)
         for name in SPEC_ATTRIBUTES:
             vars(model).pop(name, None)
         if isinstance(model.exog_precision, np.ndarray):

@@ -14,7 +14,7 @@ from ...arrays import Array, is_whole
 from ...families import variances
 from ...families.base import Family
 from ...families.glm import CDFLink, GLMFamily, LatentBinomial
-from ..copies import twin
+from ..copies import shallow_copy
 from .base import Reader
 from .external import ExternalLink, ExternalVariance, StatsmodelsRefit
 from .links import read_link
@@ -84,7 +84,7 @@ class GLMReader(Reader):
         statsmodels keeps the rule on the model, where each later fit overwrites it. So it is
         recovered as the rule that gives the result's scale; if none does, the scale was a number.
         """
-        model = twin(self.model)
+        model = shallow_copy(self.model)
         if isinstance(model.family, sm_families.Binomial):
             # A Binomial family remembers the trials of the model that it was last given to.
             model.family = copy.copy(model.family)

@@ -24,7 +24,7 @@ from ..formulas.terms import FormulaError, Spec, columns_used, user_scope
 from .models import reader_of
 
 
-class Frame:
+class UserData:
     """A formula's data, or for a model without a formula, the columns of ``exog``."""
 
     def __init__(self, model: Model) -> None:
