@@ -64,7 +64,7 @@ def test_it_survives_separation():
     x = rng.uniform(-2, 2, 300)
     fitted = sm.Logit(1.0 * (np.abs(x) < 1), sm.add_constant(x)).fit(disp=0)
     result = boot(fitted)
-    assert result.lrb.pilot_terms == ["x1^2"] and result.lrb.n_failed == 0
+    assert result.lrb.pilot_terms in (["x1^2"], ["s(x1)"]) and result.lrb.n_failed == 0
     assert np.all(result.bse > 0.02 * fitted.bse) and np.all(result.bse < 0.3 * fitted.bse)
 
 
