@@ -47,22 +47,25 @@ class Neighborhoods:
         return cls(group, np.arange(group.max() + 1, dtype=np.int32)[:, None], None, exact)
 
     def sort_donors(self) -> None:
-        """List each point's donor points by probability and then number, before any is drawn.
+        """List each point's donor points by their rows' probability, and then by number.
 
         A search lists them by distance. Among equal distances rounding then decides, and with it
-        a covariate's units would decide which donor a random number picks.
+        a covariate's units would decide which donor a random number picks. Rows of one probability
+        stay side by side, which lets `Choice` draw them by inversion.
         """
         if self.equal:
             self.index.sort(axis=1)
             return
         for points in spans(*self.index.shape):
             index, probability = self.index[points], self.probability[points]
+            each = probability / self.counts[index]
             # A kernel's weights carry the rounding error of the distances, so they are rounded.
-            coarse = np.where(probability > 0, np.maximum(rounded(probability, 1.0), 2.0**-32), 0.0)
+            coarse = rounded(each / each.max(axis=1, keepdims=True), 1.0)
+            coarse = np.where(probability > 0, np.maximum(coarse, 2.0**-32), 0.0)
             order = np.argsort(index - (coarse * 2.0**32).astype(np.int64) * len(self.index))
-            coarse = np.take_along_axis(coarse, order, axis=1)
             index[:] = np.take_along_axis(index, order, axis=1)
-            probability[:] = coarse / coarse.sum(axis=1, keepdims=True)
+            mass = np.take_along_axis(coarse, order, axis=1) * self.counts[index]
+            probability[:] = mass / mass.sum(axis=1, keepdims=True)
 
     @cached_property
     def _point_sizes(self) -> Array:
