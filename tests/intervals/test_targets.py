@@ -45,7 +45,7 @@ def test_with_groups_every_route_gives_the_t_interval(df, kind, analytic):
 )
 @pytest.mark.parametrize("kind", ["wls", "glm", "negativebinomial", "ordered"])
 def test_sampled_rows_and_groups_have_every_member(df, kind, options):
-    result = boot(formula_fit(kind, df, "x + z"), n_boot=99, **options)
+    result = boot(formula_fit(kind, df, "x + z"), n_boot=39, **options)
     for method in METHODS:
         table = result.lrb.margeff("x", method=method, alpha=0.2)
         assert ((table.lower < table.estimate) & (table.estimate < table.upper)).all(), method

@@ -33,9 +33,8 @@ print(json.dumps([
 
 
 def test_load_in_a_new_process(df, tmp_path):
-    expected, paths = [], []
+    expected, paths, fits = [], [], [formula_fit(kind, df) for kind in KINDS]
     for remove in (False, True):
-        fits = [formula_fit(kind, df) for kind in KINDS]
         for fitted in fits if remove else [*fits, CASES["ordered-logit"].fit()]:
             r = boot(fitted, n_boot=50)
             members = (r.bse, r.conf_int(), r.lrb.conf_int(), r.lrb.params)

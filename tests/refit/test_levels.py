@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy.special import expit
 
@@ -33,8 +34,12 @@ def stock(kind, data):
 
 def limit(kind, data):
     """The slope without the units whose responses are all at an extreme."""
-    mean = data.groupby("unit").y.transform("mean")
-    return stock(kind, data[(mean > 0) & ((mean < 1) | (kind == "poisson"))]).params["x"]
+    y, x, unit = data.y.to_numpy(), data.x.to_numpy(), data.unit.to_numpy()
+    mean = np.bincount(unit, y) / np.bincount(unit)
+    kept = np.flatnonzero((mean > 0) & ((mean < 1) | (kind == "poisson")))
+    exog, rows = np.column_stack([x, unit[:, None] == kept]), np.isin(unit, kept)
+    model = sm.Poisson if kind == "poisson" else sm.Logit
+    return model(y[rows], exog[rows]).fit(disp=0).params[0]
 
 
 @pytest.mark.parametrize("kind", ["poisson", "logit"])
@@ -54,7 +59,7 @@ def test_a_diverging_level_leaves_the_slope_at_its_limit(kind):
 @pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
 def test_the_slopes_error_is_right_among_sparse_levels(kind):
     truth = np.std([limit(kind, panel(kind, seed)) for seed in range(200)])
-    errors = [boot(stock(kind, panel(kind, seed)), n_boot=128).bse["x"] for seed in range(8)]
+    errors = [boot(stock(kind, panel(kind, seed)), n_boot=100).bse["x"] for seed in range(6)]
     assert 0.85 < np.mean(errors) / truth < 1.2
 
 

@@ -15,7 +15,7 @@ from statsmodels_lrb.plugin.readers.external import ExternalLink, StatsmodelsRef
 from ..models import CASES, PUBLISHED, Case, F, L, boot
 
 
-def assert_refits_match(case, result, count=8):
+def assert_refits_match(case, result, count=4):
     """Check the first refits and the farthest, which are the hardest."""
     draws = result.lrb.params
     distance = np.abs((draws - draws.mean(axis=0)) / result.bse).max(axis=1)

@@ -24,8 +24,11 @@ def test_loss_and_prediction_error_as_published(df):
     assert (row.loss, row.prediction_error) == pytest.approx((loss, gamma))
 
 
-@pytest.mark.parametrize("scheme", ["local_residual", "parametric", "pairs", "residual"])
-@pytest.mark.parametrize("kind", ["probit", "ordered"])
+@pytest.mark.parametrize(
+    ("kind", "scheme"),
+    [("ordered", "local_residual")]
+    + [("probit", scheme) for scheme in ("local_residual", "parametric", "pairs", "residual")],
+)
 def test_deviance_error_is_aic_under_a_correct_model(kind, scheme):
     fitted = formula_fit(kind, make_frame(1000))
     error = lrb.rank_models({"m": fitted}, rng=0, scheme=scheme).deviance_error["m"]

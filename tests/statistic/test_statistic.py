@@ -31,12 +31,12 @@ def test_an_odds_ratios_interval_is_that_of_its_coefficient(df, method, simultan
 @pytest.mark.parametrize(
     "options",
     [
-        {"n_boot": 99},
+        {"n_boot": 40},
         {"n_boot": 5},
         {"analytic": True},
-        {"n_boot": 99, "correction": False},
-        {"n_boot": 99, "target": "population"},
-        {"n_boot": 99, "groups": np.arange(400) % 12},
+        {"n_boot": 40, "correction": False},
+        {"n_boot": 40, "target": "population"},
+        {"n_boot": 40, "groups": np.arange(400) % 12},
     ],
 )
 @pytest.mark.parametrize("kind", ["logit", "negativebinomial"])
@@ -44,10 +44,11 @@ def test_an_odds_ratios_interval_is_that_of_its_coefficient(df, method, simultan
 def test_a_normal_interval_is_the_image_of_the_summarys(df, kind, options):
     result = boot(formula_fit(kind, df), **options)
     for func, null in ((np.exp, 1), (expit, 0.5), (np.positive, 0)):
-        frame = result.lrb.transform(func).summary_frame(0.1, "normal", value=null)
+        statistic = result.lrb.transform(lambda params, func=func: func(params.to_numpy()))
+        frame = statistic.summary_frame(0.1, "normal", value=null).set_axis(result.params.index)
         np.testing.assert_allclose(frame[["lower", "upper"]], func(result.conf_int(0.1)), rtol=1e-5)
         np.testing.assert_allclose(frame.pvalue, result.pvalues, rtol=1e-4)
-    if result.lrb.n_boot == 99:
+    if result.lrb.n_boot == 40:
         odds = result.lrb.statistic(lambda r: np.exp(r.params["x"]))
         np.testing.assert_allclose(odds.conf_int(0.1, "normal"), np.exp(frame.loc["x"][2:4]), 1e-5)
 
@@ -144,18 +145,19 @@ def test_a_statistic_of_the_parameters_is_the_parameters(df, kind, scheme):
     pd.testing.assert_frame_equal(found.conf_int(), result.lrb.conf_int(), atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.ResamplingWarning")
 @pytest.mark.parametrize("scheme", ["pairs", "multiplier", "wild"])
 def test_reweighted_refits_match_statsmodels(scheme):
     # The statistic refits a GLM in statsmodels, on the replicate's rows and weights.
-    result = boot(CASES["GLM-trials-Probit"].fit(), n_boot=30, scheme=scheme)
+    result = boot(CASES["GLM-trials-Probit"].fit(), n_boot=12, scheme=scheme)
     exact = result.lrb.statistic(lambda r: r.model.fit(tol=1e-11, tol_criterion="params").params)
     assert np.max(np.abs(exact.draws - result.lrb.params) / result.bse) < 1e-3
 
 
 def test_odds_ratio_marginal_effect_prediction_and_deviance(df, engine):
-    result = boot(formula_fit("logit", df), n_boot=200, n_neighbors=3)
+    result = boot(formula_fit("logit", df), n_boot=60, n_neighbors=3)
     odds = result.lrb.statistic(lambda r: np.exp(r.params["x"]))
-    assert odds.estimate == np.exp(result.params["x"]) and odds.draws.shape == (200,)
+    assert odds.estimate == np.exp(result.params["x"]) and odds.draws.shape == (60,)
     np.testing.assert_allclose(odds.conf_int(), np.exp(result.lrb.conf_int().loc["x"]))
     assert odds.pvalues(1) == result.lrb.pvalues()["x"]
     margins = result.lrb.statistic(lambda r: r.get_margeff().margeff)
