@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import seeds
-from ..arrays import Array, matrix_power
+from ..arrays import Array
 from ..exceptions import OptionError
 from ..neighbors.build import default_size, ordered_donors
 from ..neighbors.neighborhoods import MAX_ENTRIES
@@ -44,48 +44,46 @@ def _default_grid(n: int, m: int) -> list[int]:
 class _Errors:
     """Standard errors at many sizes, from one table of scores under the nearest donors.
 
-    The fit, the residuals and the information stay those of all the rows.
+    ``donors``, (depth, n), lists each row's donors, nearest first and padded with -1. The fit, the
+    residuals and the information stay those of all the rows.
     """
 
     def __init__(
-        self, estimate: Estimate, residuals: Residuals, donors: Array, correct: bool
+        self, estimate: Estimate, residuals: Residuals, donors: Array, correction: bool
     ) -> None:
         objective, theta = estimate.objective, estimate.theta
-        self.donors, self.correct = donors, correct
-        values = residuals.responses(np.maximum(donors, 0), slice(None))
-        eta, extra = objective.predictor(theta)
-        own = np.arange(donors.shape[1]) if residuals.pilot.fixed_weights else donors
+        self.donors, self.ddof = donors, 1 if correction else 0
+        responses = residuals.responses(np.maximum(donors, 0), slice(None))
+        (eta, extra), weights = objective.predictor(theta), objective.weights
         if not residuals.pilot.fixed_weights:
-            eta = np.repeat(eta, len(donors), axis=1)
+            eta, weights = np.repeat(eta, len(donors), axis=1), weights[donors]
             eta[0] += objective.offset[donors] - objective.offset
-        scores = objective.family.row_scores(values, eta, extra) * objective.weights[own]
+        scores = objective.family.row_scores(responses, eta, extra) * weights
+        #: Each row's score under each donor, (C, depth, n), shifted to spare the variance's digits.
         self.scores = scores - scores[:, :1]
-        moves = (estimate.jacobian(theta) @ matrix_power(estimate.information, -1)).T
-        moves = moves[:, ~estimate.unidentified]
         #: How a unit of each component's score in each row moves each parameter, (C, k, n).
-        self.influence = objective.changes(moves.T)
+        self.influence = objective.changes(
+            (estimate.jacobian(theta) @ estimate.bread)[~estimate.unidentified]
+        )
 
     def __call__(self, kept: Array, sizes: Sequence[int]) -> Array:
-        """Standard errors (sizes, k) had the data been just the rows ``kept``, a mask."""
+        """Standard errors, (sizes, k), had the data been just the rows in the mask ``kept``."""
         present = np.append(kept, False).take(self.donors) & kept
-        place: Array = np.cumsum(
-            present, axis=0, dtype=np.int16 if len(present) < 2**15 else np.int32
-        )
-        n = len(kept)
+        # Each donor's rank among those of its row that are in the subsample.
+        rank = np.cumsum(present, axis=0, dtype=np.int32)
         errors = []
         for size in sizes:
-            depth = int(np.searchsorted(place.min(axis=1, where=kept, initial=size), size)) + 1
-            taken = present[:depth] & (place[:depth] <= size)
+            depth = int(np.searchsorted(rank.min(axis=1, where=kept, initial=size), size)) + 1
+            taken = present[:depth] & (rank[:depth] <= size)
             count = np.maximum(taken.sum(axis=0), 2)
             scores = self.scores[:, :depth] * taken
             totals = scores.sum(axis=1)
-            weights = 1 / (count - 1) if self.correct else 1 / count
             products = np.einsum("aij,bij->abj", scores, scores) - totals[:, None] * totals / count
             variance = sum(
-                np.einsum("kj,bkj,bj->k", moved, self.influence, row * weights)
-                for moved, row in zip(self.influence, products, strict=True)
+                np.einsum("kj,bkj,bj->k", influence, self.influence, row / (count - self.ddof))
+                for influence, row in zip(self.influence, products, strict=True)
             )
-            errors.append(np.sqrt(np.maximum(variance, 0)) * n / kept.sum())
+            errors.append(np.sqrt(np.maximum(variance, 0)) * len(kept) / kept.sum())
         return np.array(errors)
 
 
