@@ -124,7 +124,7 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     new.cov_kwds = {"description": record.notes[0], **given}
     dependence = run.plan.estimate.problem.dependence
     if dependence.declared:
-        new.n_groups, new.df_resid_inference = dependence.n_units, dependence.max_df
+        new.n_groups, new.df_resid_inference = dependence.fewest_units, dependence.max_df
     if use_t and variance is not None and variance.freedom is not None and estimable.any():
         # For code that expects one number, the cautious one.
         new.df_resid_inference = float(variance.df[estimable].min())

@@ -74,7 +74,7 @@ def draw(plan: Plan, variance: Variance | None, options: Options) -> Bootstrap:
 
 def refit_moments(plan: Plan, variance: Variance | None, corrected: bool) -> Sandwich:
     """The mean of the refits as they will come, and roughly their covariance."""
-    if variance is None or not (plan.resamples_donors or variance.clusters):
+    if variance is None or not (plan.resamples_donors or variance.ways):
         return plan.refit_moments or sandwich(plan.estimate)
     if corrected and plan.resamples_donors and plan.fixed_weights:
         assert plan.donors is not None

@@ -20,6 +20,9 @@ class Dependence(ABC):
     The units' scores are corrected for leverage, and then combined into J *pieces* that are nearly
     uncorrelated. A variance is the sum of the pieces' squares, and a replicate gives each piece a
     random multiplier. If the units are independent, each is a piece.
+
+    Rows may also be dependent in several *ways*, such as by firm and by year. Each way is then a
+    dependence of its own, and their variances add up.
     """
 
     #: Each row's unit, (n,), as any values that can be sorted.
@@ -40,6 +43,11 @@ class Dependence(ABC):
         return sparse.identity(self.n_units, format="csr")
 
     @property
+    def ways(self) -> tuple[Dependence, ...]:
+        """The one-way dependences that make up this one. `mixing` must give all their pieces."""
+        return (self,)
+
+    @property
     def independent(self) -> bool:
         """Whether all rows are independent, so that a row's neighbours can tell of its noise."""
         return False
@@ -54,13 +62,18 @@ class Dependence(ABC):
         return int(self.codes.max()) + 1
 
     @property
+    def fewest_units(self) -> int:
+        """The number of units in the coarsest way."""
+        return min(way.n_units for way in self.ways)
+
+    @property
     def n_pieces(self) -> int:
         return self.mixing.shape[0]
 
     @property
     def max_df(self) -> int:
         """The most degrees of freedom that a variance can have."""
-        return min(self.n_units - 1, self.n_pieces)
+        return min(min(way.n_units - 1, way.n_pieces) for way in self.ways)
 
     def pieces(self, values: Array) -> Array:
         """The pieces, (J, q), of the rows' ``values``, (n, q)."""

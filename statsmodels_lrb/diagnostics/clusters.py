@@ -15,19 +15,19 @@ from ..variance.estimator import Method, Variance
 
 
 class ClusterReport(NamedTuple):
-    """Sentences for the summary, the warnings given, and a mask of the parameters, (p,), that
-    rest on a single group but are not the groups' own effects."""
+    """Sentences for the summary, and the warnings given."""
 
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    #: A mask, (p,), of the parameters that rest on a single group but are not its own effect.
     resting: Array | None = None
 
 
 def check_clusters(fit: Estimate, variance: Variance, method: Method) -> ClusterReport:
-    clusters, freedom, named = variance.clusters, variance.freedom, fit.problem.named
-    if clusters is None or freedom is None:
+    if not variance.ways:
         return ClusterReport()
-    own_effects, resting = _absorbed_parameters(fit, clusters)
+    named, n_groups = fit.problem.named, fit.problem.dependence.fewest_units
+    own_effects, resting = np.any([_absorbed_parameters(fit, w.clusters) for w in variance.ways], 0)
     notes, messages = [], []
     if own_effects.any():
         how = "take the rows as independent"
@@ -37,9 +37,9 @@ def check_clusters(fit: Estimate, variance: Variance, method: Method) -> Cluster
             f"The errors of the groups' own effects cannot allow for dependence, and {how}: "
             f"{named(own_effects, 4)}."
         )
-    if freedom.n_groups < tuning.FEW_GROUPS:
+    if n_groups < tuning.FEW_GROUPS:
         messages.append(
-            f"{freedom.n_groups} groups are too few for reliable errors and tests. Use finer "
+            f"{n_groups} groups are too few for reliable errors and tests. Use finer "
             "groups if those are independent too, or treat the result as rough."
         )
     if resting.any():
@@ -49,7 +49,8 @@ def check_clusters(fit: Estimate, variance: Variance, method: Method) -> Cluster
             "merge the levels concerned."
         )
     if method.adjustment == "CR2" or not method.correction:
-        dominated = (freedom.largest_shares() > tuning.DOMINANT) & ~(own_effects | resting)
+        shares = np.max([way.freedom.largest_shares() for way in variance.ways], axis=0)
+        dominated = (shares > tuning.DOMINANT) & ~(own_effects | resting)
         if dominated.any():
             option = "adjustment" if method.correction else "correction=False"
             messages.append(

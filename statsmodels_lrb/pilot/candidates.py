@@ -41,7 +41,8 @@ class MeanCandidates:
         if len(variables) > 1 and (objective.family.quantitative or not objective.splits):
             index = fit.predictor[0][0, 0] - objective.offset
             variables = [*variables, Variable(_INDEX, rounded(index, 2.0**8 * index.std()))]
-        size = 0 if fit.dependence.independent else len(fit.endog[rows]) / fit.dependence.n_units
+        dependence = fit.dependence
+        size = 0 if dependence.independent else len(fit.endog[rows]) / dependence.fewest_units
         bases = make_bases(variables, rows, CURVES[-1][0], partial(bounded_scales, group_size=size))
         self.covariates = [basis for basis in bases if basis.variable.name != _INDEX]
         # With one covariate, a curve in the linear predictor is a curve in that covariate.

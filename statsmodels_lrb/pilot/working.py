@@ -212,14 +212,19 @@ class WorkingModel:
         return float(chdtrc(len(new), scores @ matrix_power(by_row @ by_row.T, -1) @ scores))
 
     def _group_p_value(self, change: Array, new: Array) -> float:
-        """The test of a ``change`` of the fit, (L n,), along the ``new`` directions."""
-        dependence = self.fit.dependence
-        by_unit = indicators(np.tile(dependence.codes, self.n_predictors), weights=change).tocsr()
-        fitted = np.sum(np.hstack([by_unit @ self.directions.T, by_unit @ new.T]) ** 2, axis=1)
-        if self._levels is not None:
-            fitted += np.asarray((by_unit @ self._levels.T).power(2).sum(axis=1))[:, 0]
-        scores, information = by_unit @ self.residuals, by_unit @ change
-        return group_p_value(dependence, scores, information, fitted, len(new))
+        """The test of a ``change`` of the fit, (L n,), along the ``new`` directions.
+
+        The change must be significant in every way in which the rows are dependent.
+        """
+        pvalues = []
+        for way in self.fit.dependence.ways:
+            by_unit = indicators(np.tile(way.codes, self.n_predictors), weights=change).tocsr()
+            fitted = np.sum(np.hstack([by_unit @ self.directions.T, by_unit @ new.T]) ** 2, axis=1)
+            if self._levels is not None:
+                fitted += np.asarray((by_unit @ self._levels.T).power(2).sum(axis=1))[:, 0]
+            scores, information = by_unit @ self.residuals, by_unit @ change
+            pvalues.append(group_p_value(way, scores, information, fitted, len(new)))
+        return max(pvalues)
 
     def error(self) -> float:
         """About the largest score statistic that the neglected curvature of the link could give.

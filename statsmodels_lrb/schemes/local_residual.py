@@ -104,7 +104,7 @@ class LocalResidual(NeighborhoodRule, Scheme):
         population target needs.
         """
         problem, dependence = estimate.problem, estimate.problem.dependence
-        if dependence.n_units == 1:
+        if dependence.fewest_units == 1:
             raise OptionError(
                 "groups has a single group, which has no variance to measure. Give the labels of "
                 "at least two groups, or leave groups out."

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..choices import Adjustment, Target
+from ..dependence.base import Dependence
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..resampling.donors import Donors
@@ -40,6 +41,18 @@ class Method:
 
 
 @dataclass(frozen=True)
+class Way:
+    """One way in which rows are dependent, with each target's pieces of the scores, (J, k)."""
+
+    clusters: Clusters
+    conditional: Array
+    population: Array
+    #: The degrees of freedom and the name of the estimator for the target.
+    freedom: Satterthwaite
+    estimator: str
+
+
+@dataclass(frozen=True)
 class Variance:
     """The closed forms of a fit."""
 
@@ -56,8 +69,8 @@ class Variance:
     freedom: Satterthwaite | None
     #: Whether tests use t unless the user says otherwise.
     uses_t: bool
-    #: For dependent rows, their clusters, and the scores, (J, k), whose squares sum to the meat.
-    clusters: Clusters | None = None
+    #: For dependent rows, each way's part, and all the pieces whose squares sum to the meat.
+    ways: tuple[Way, ...] = ()
     pieces: Array | None = None
 
     @property
@@ -134,11 +147,31 @@ def _of_rows(fit: Estimate, donors: Donors, method: Method, seed: int) -> Varian
 
 def _of_clusters(fit: Estimate, pilot: Pilot, method: Method) -> Variance:
     """Cluster sandwiches of the model's scores for the population, and of the noise alone."""
-    dependence, jacobian = fit.problem.dependence, fit.jacobian(fit.theta)
-    clusters = Clusters.of(fit.objective, fit.theta, fit.problem.endog, dependence.codes)
-    noise = noise_scores(fit, pilot)
+    dependence, noise = fit.problem.dependence, noise_scores(fit, pilot)
+    ways = tuple(_of_way(fit, way, pilot, noise, method) for way in dependence.ways)
+    conditional = np.vstack([way.conditional for way in ways])
+    population = np.vstack([way.population for way in ways])
+    reported = population if method.target == "population" else conditional
+    freedom = replace(Satterthwaite.of_sum([way.freedom for way in ways]), most=dependence.max_df)
+    squares = (reported @ fit.bread @ fit.jacobian(fit.theta).T) ** 2
+    return Variance(
+        target=method.target,
+        conditional=Sandwich.at(fit, conditional.T @ conditional),
+        population=Sandwich.at(fit, population.T @ population),
+        estimator=", plus ".join(dict.fromkeys(way.estimator for way in ways)),
+        df=freedom.each(),
+        largest_share=squares.max(axis=0) / squares.sum(axis=0),
+        freedom=freedom,
+        uses_t=True,
+        ways=ways,
+        pieces=reported,
+    )
 
-    # Each cluster's score for either target, adjusted for its leverage.
+
+def _of_way(fit: Estimate, way: Dependence, pilot: Pilot, noise: Array, method: Method) -> Way:
+    """Each cluster's score for either target, adjusted for its leverage, and mixed into pieces."""
+    clusters = Clusters.of(fit.objective, fit.theta, fit.problem.endog, way.codes)
+    jacobian = fit.jacobian(fit.theta)
     if not method.correction:
         estimator = "a cluster sandwich with no leverage correction"
         freedom = Satterthwaite.of(clusters, jacobian)
@@ -163,29 +196,8 @@ def _of_clusters(fit: Estimate, pilot: Pilot, method: Method) -> Variance:
                 ", less the lack of fit that a pilot predicts for each group from the others"
             )
 
-    # The meat is the sum of squares of uncorrelated pieces of those scores.
-    def pieces(scores: ClusterScores) -> Array:
-        mixed = dependence.mixing @ scores.totals
-        if method.adjustment == "auto":
-            return np.vstack([mixed, clusters.pseudo_scores()])
-        return mixed
-
-    for_rows, for_population = pieces(conditional), pieces(population)
-    if method.target == "population":
-        reported, freedom = for_population, population.freedom
-    else:
-        reported, freedom = for_rows, conditional.freedom
-    freedom = replace(freedom, most=dependence.max_df)
-    squares = (reported @ fit.bread @ jacobian.T) ** 2
-    return Variance(
-        target=method.target,
-        conditional=Sandwich.at(fit, for_rows.T @ for_rows),
-        population=Sandwich.at(fit, for_population.T @ for_population),
-        estimator=estimator,
-        df=freedom.each(),
-        largest_share=squares.max(axis=0) / squares.sum(axis=0),
-        freedom=freedom,
-        uses_t=True,
-        clusters=clusters,
-        pieces=reported,
-    )
+    pieces = [way.mixing @ scores.totals for scores in (conditional, population)]
+    if method.adjustment == "auto":
+        pieces = [np.vstack([mixed, clusters.pseudo_scores()]) for mixed in pieces]
+    freedom = population.freedom if method.target == "population" else conditional.freedom
+    return Way(clusters, pieces[0], pieces[1], freedom, estimator)

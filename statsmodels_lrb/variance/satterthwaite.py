@@ -2,7 +2,8 @@
 
 One contrast gets Satterthwaite's (Bell and McCaffrey, 2002), and several get those of the
 approximate Hotelling test, HTZ (Pustejovsky and Tipton, 2018, JBES 36, 672-683). Both match the
-variance that the estimated covariance would have if the model were right and the rows independent.
+variance that the estimated covariance would have under a working model: that the fitted model is
+right, except that each group's scores may be multiplied by a ``spread``.
 
 For q contrasts, let U_g be the weights that group g's residuals have in its adjusted score, and
 Z_g its design, as in `clusters`. The adjusted scores of groups g and h then have the covariance
@@ -19,6 +20,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..arrays import Array, indicators, spans
 from ..leverage import EXACT, score_leverage
@@ -85,6 +87,20 @@ class Satterthwaite:
         """For independent rows, each of which is a group."""
         rows = Clusters.of(fit.objective, fit.theta, fit.problem.endog, np.arange(fit.problem.n))
         return cls.of(rows, fit.jacobian(fit.theta), power, spread)
+
+    @classmethod
+    def of_sum(cls, parts: list[Satterthwaite]) -> Satterthwaite:
+        """For the sum of several covariances, which are taken as independent of each other."""
+        if len(parts) == 1:
+            return parts[0]
+        starts = np.cumsum([0, *(part.n_groups for part in parts)])
+        return cls(
+            int(starts[-1]),
+            np.hstack([part.owner + start for part, start in zip(parts, starts, strict=False)]),
+            block_diag(*(part.design for part in parts)),
+            np.vstack([part.weights for part in parts]),
+            np.vstack([part.pooled for part in parts]),
+        )
 
     def each(self, contrasts: Array | None = None) -> Array:
         """The degrees of freedom of each column of ``contrasts``, (p, q), or of each parameter."""
