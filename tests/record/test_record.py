@@ -118,9 +118,10 @@ def test_later_formats_still_load(version):
     np.testing.assert_allclose(loaded.t_test(np.eye(2)).conf_int(), expected["conf_int"])
 
 
-def test_statistics_saved_in_format_2_still_load():
-    statistics = pickle.loads((SAVED / "statistics-2.pickle").read_bytes())
-    expected = json.loads((SAVED / "statistics-2.json").read_text())
+@pytest.mark.parametrize("version", [2, 3])
+def test_saved_statistics_still_load(version):
+    statistics = pickle.loads((SAVED / f"statistics-{version}.pickle").read_bytes())
+    expected = json.loads((SAVED / f"statistics-{version}.json").read_text())
     for statistic, numbers in zip(statistics, expected, strict=True):
         np.testing.assert_allclose(statistic.bse, numbers["bse"])
         np.testing.assert_allclose(statistic.conf_int(), numbers["conf_int"])
