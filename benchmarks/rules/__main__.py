@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from unittest.mock import patch
 
@@ -57,10 +57,11 @@ def measure(scenario: Scenario, seed: int, path: Path) -> None:
         warnings.simplefilter("ignore")
         for y in draw(scenario.rng(seed, 2), (_DATA_SETS, len(design))):
             fitted, row = stock_fit(scenario.model(design, y), truth.params), []
-            for switch in _switches().values():
-                with switch:
-                    row.append(np.asarray(lrb.bootstrap(fitted, rng=0, n_boot=256, n_jobs=1).bse))
-            errors.append(row)
+            with suppress(lrb.FitError):  # The data are separated.
+                for switch in _switches().values():
+                    with switch:
+                        row.append(lrb.bootstrap(fitted, rng=0, n_boot=256, n_jobs=1).bse)
+                errors.append(row)
     ratios = np.mean(errors, axis=0) / truth.sd
     pd.DataFrame(ratios.T, columns=list(_switches())).to_csv(path, index=False)
 

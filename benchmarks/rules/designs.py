@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -42,7 +43,7 @@ _TABLES = (
 # fmt: on
 _SHAPES = (np.square, np.abs, np.tanh, np.sign, np.sin, lambda u: np.exp(-(u**2)))
 _KINDS = ("ols", "logit", "ols", "poisson", "ols", "gamma")
-_SIZES = (100, 300, 1000, 3000)
+_SIZES = (100, 300, 1000, 3000, 12_000)
 
 
 def _random_design(rng: Rng, kind: str, n: int) -> Built:
@@ -74,8 +75,8 @@ def _random_design(rng: Rng, kind: str, n: int) -> Built:
 def scenarios() -> Iterator[Scenario]:
     for table in _TABLES:
         yield scenario_of(main_effects(*table))
-    sizes = [n for n in _SIZES for _ in _KINDS] + [12_000] * len(_KINDS)
-    for number, n in enumerate(sizes):
-        kind = _KINDS[number % len(_KINDS)]
+    # Small binary data sets are where the likelihood's curvature matters.
+    designs = [*product(_SIZES, _KINDS), *product([60], ["logit", "probit"] * 5)]
+    for number, (n, kind) in enumerate(designs):
         build = partial(_random_design, kind=kind, n=n)
         yield Scenario(f"random {number} ({kind}, n={n})", "simulated", kind, build)
