@@ -112,7 +112,8 @@ def test_what_is_not_estimable_has_no_error(df):
 @pytest.mark.filterwarnings("ignore")
 def test_a_function_that_levels_off_along_a_separation_has_no_error(df):
     df["treated"] = 1 * ((df.binary == 0) & (df.index < 12))
-    result = boot(formula_fit("logit", df, "x + treated"), n_boot=99)
+    model = sm.GLM.from_formula("binary ~ x + treated", df, family=sm.families.Binomial())
+    result = boot(model.fit(), n_boot=99)
     found = result.lrb.transform(lambda p: 1 - np.exp(p))
     assert list(found.bse.isna()) == list(found.conf_int()[0].isna()) == [False, False, True]
     slope = result.lrb.statistic(lambda r: r.params["x"])
