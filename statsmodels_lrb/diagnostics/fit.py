@@ -110,7 +110,7 @@ def _check_convergence(fit: Estimate) -> list[str]:
     problem, jacobian = fit.problem, fit.jacobian(fit.theta)
     rank, dispersion = fit.objective.rank, 1.0
     if rank and problem.family.dispersed:
-        scores = fit.objective.row_scores(fit.theta, problem.endog)[0, 0] * problem.weights
+        scores = fit.objective.weighted_scores(fit.theta, problem.endog)[0]
         dispersion = scores @ scores / np.mean(np.diag(fit.information)[:rank])
     variance = dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)
     gaps = np.abs(fit.reported(fit.theta) - problem.params) / np.sqrt(variance)

@@ -27,7 +27,7 @@ _MAX_VARIANCE_RATIO = 10.0
 
 def _scores(objective: Objective, theta: Array, y: Array) -> Array:
     """Each row's weighted score, (n, r)."""
-    return objective.contributions(objective.row_scores(theta, y)[:, 0] * objective.weights)
+    return objective.contributions(objective.weighted_scores(theta, y))
 
 
 @dataclass(frozen=True)

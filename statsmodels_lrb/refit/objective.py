@@ -177,6 +177,10 @@ class Objective:
         """The scores s_i at unit weight, (C, B, n), of the responses ``y`` of ``rows``, (B, n)."""
         return self.family.row_scores(np.atleast_2d(y), *self.predictor(theta, rows))
 
+    def weighted_scores(self, theta: Array, y: Array) -> Array:
+        """The scores s_i times the rows' weights, (C, n), of one response ``y``, (n,)."""
+        return self.row_scores(theta, y)[:, 0] * self.weights
+
     def row_information(self, theta: Array, y: Array, rows: Rows = ALL) -> Array:
         """Positive semi-definite H_i at unit weight, (C, C, n), for one ``theta``."""
         return self.family.row_information(np.atleast_2d(y), *self.predictor(theta, rows))[:, :, 0]

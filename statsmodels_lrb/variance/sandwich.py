@@ -31,7 +31,7 @@ class Sandwich:
 
 def scores_and_information(objective: Objective, theta: Array, endog: Array) -> tuple[Array, Array]:
     """Each row's weighted score, (C, n), and weighted information, (C, C, n)."""
-    scores = objective.row_scores(theta, endog)[:, 0] * objective.weights
+    scores = objective.weighted_scores(theta, endog)
     return scores, objective.row_information(theta, endog) * objective.weights
 
 
@@ -41,7 +41,7 @@ def sandwich(fit: Estimate, kind: str = "HC0", borrow: bool = False) -> Sandwich
     A row that is fitted exactly has no residual. With ``borrow`` it gets the others' dispersion.
     """
     objective, n, k = fit.objective, fit.problem.n, len(fit.theta)
-    scores = objective.row_scores(fit.theta, fit.problem.endog)[:, 0] * objective.weights
+    scores = objective.weighted_scores(fit.theta, fit.problem.endog)
     if HC_POWERS[kind] > 0:
         information = objective.row_information(fit.theta, fit.problem.endog) * objective.weights
         kept = 1 - score_leverage(objective, information, scores)

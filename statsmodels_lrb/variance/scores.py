@@ -17,7 +17,7 @@ def noise_scores(fit: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | Non
     at the average weight and exposure: of the row's donors, or else of all the rows.
     """
     objective, problem = fit.objective, fit.problem
-    scores = objective.row_scores(fit.theta, problem.endog)[:, 0] * problem.weights
+    scores = objective.weighted_scores(fit.theta, problem.endog)
     lack_of_fit = np.zeros_like(scores)
     if pilot.n_params > len(fit.theta):
         for rows in spans(problem.n, 8):
