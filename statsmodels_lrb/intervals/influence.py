@@ -41,7 +41,7 @@ class Influence:
         """Each row's influence on theta, (n, r)."""
         fit = self.fit
         scores = _scores(fit.objective, fit.theta, fit.problem.endog)
-        return scores @ matrix_power(fit.information, -1)
+        return scores @ fit.bread
 
     @cached_property
     def _units(self) -> Array:
@@ -87,7 +87,7 @@ class Influence:
             # A step from an estimate on its bound leaves the domain, where the expansion fails.
             if np.isfinite(term).all():
                 total += term
-        return matrix_power(self.fit.information, -1) @ total
+        return self.fit.bread @ total
 
     def relative_errors(
         self, gradients: Array, params: Array, data: Iterable[Replicates], repeats: bool
