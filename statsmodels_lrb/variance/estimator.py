@@ -198,6 +198,7 @@ def _of_way(fit: Estimate, way: Dependence, pilot: Pilot, noise: Array, method: 
 
     pieces = [way.mixing @ scores.totals for scores in (conditional, population)]
     if method.adjustment == "auto":
-        pieces = [np.vstack([mixed, clusters.pseudo_scores()]) for mixed in pieces]
+        pseudo_scores = clusters.pseudo_scores()
+        pieces = [np.vstack([mixed, pseudo_scores]) for mixed in pieces]
     freedom = population.freedom if method.target == "population" else conditional.freedom
     return Way(clusters, pieces[0], pieces[1], freedom, estimator)
