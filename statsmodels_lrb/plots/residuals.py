@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import seeds
-from ..arrays import Array
+from ..arrays import Array, evenly_spread
 from ..exceptions import OptionError, UnavailableError, listing
 from ..plugin.models import reader_of
 from ..plugin.user_data import UserData
@@ -189,8 +189,7 @@ class BinnedResiduals:
         shown = self.order[:: 1 + len(values) // _MAX_POINTS]
         x = self._positions(self.x[shown])
         if self.is_factor:
-            # Steps of the golden ratio give an even jitter.
-            x += 0.4 * (np.arange(len(x)) * 0.618034 % 1 - 0.5)
+            x += 0.4 * (evenly_spread(len(x), start=-1) - 0.5)
         axis.scatter(x, values[shown], s=7, lw=0, **style)
 
     def label_x_axis(self, axis: Axes) -> None:
