@@ -13,7 +13,8 @@ from statsmodels.genmod import generalized_linear_model as glm
 from ...arrays import Array, is_whole
 from ...families import variances
 from ...families.base import Family
-from ...families.glm import CDFLink, GLMFamily, LatentBinomial
+from ...families.glm import GLMFamily, LatentBinomial
+from ...families.links import CDFLink
 from ..copies import shallow_copy
 from .base import Reader
 from .external import ExternalLink, ExternalVariance, StatsmodelsRefit

@@ -9,7 +9,7 @@ from statsmodels.genmod import families as sm_families
 
 from ...exceptions import UnsupportedModelError
 from ...families import latent, links
-from ...families.glm import CDFLink
+from ...families.links import CDFLink
 
 
 def read_latent(distribution: Any) -> latent.Latent:
