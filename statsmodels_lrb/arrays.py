@@ -71,6 +71,29 @@ def inverse(matrix: Array) -> Array:
     return matrix_power(matrix, -1)
 
 
+def stretch(actual: Array, wanted: Array) -> Array:
+    """The matrix A with A actual A' = wanted that does not depend on the coordinates.
+
+    A = actual^(1/2) (actual^(-1/2) wanted actual^(-1/2))^(1/2) actual^(-1/2), each (k, k).
+    Directions in which neither covariance has any variance are left alone.
+    """
+    # This share of the mean variance makes both covariances regular.
+    slack = 1e-10 * (np.trace(wanted) or 1.0) / len(wanted) * np.eye(len(wanted))
+    values, vectors = np.linalg.eigh(actual + slack)
+    roots = np.sqrt(np.maximum(values, slack[0, 0]))
+    inverse = vectors / roots
+    return (vectors * roots) @ matrix_power(inverse.T @ (wanted + slack) @ inverse, 0.5) @ inverse.T
+
+
+def standardising(covariance: Array) -> Array:
+    """A matrix A with A' ``covariance`` A the identity, and as many columns as its rank."""
+    units = np.sqrt(np.diag(covariance))
+    units = np.where(units > 0, units, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(units, units))
+    real = values > 1e-12
+    return vectors[:, real] / np.sqrt(values[real]) / units[:, None]
+
+
 def indicators(
     codes: Array, levels: int | None = None, weights: Array | None = None
 ) -> sparse.csc_matrix:

@@ -12,13 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from . import tuning
-from .arrays import Array, matrix_power
+from .arrays import Array, stretch
 
 #: With fewer replicates than this for each parameter, their sample covariance is too far from
 #: the truth to be mapped onto it, and the closed form is used alone.
 REPLICATES_PER_PARAMETER = 2
-#: This share of the mean variance is added to both covariances of `stretch`, to make them regular.
-_SLACK = 1e-10
 
 
 class Controlled(NamedTuple):
@@ -27,19 +25,6 @@ class Controlled(NamedTuple):
     deviations: Array
     covariance: Array
     simulation_error: Array
-
-
-def stretch(actual: Array, wanted: Array) -> Array:
-    """The matrix A with A actual A' = wanted that does not depend on the coordinates.
-
-    A = actual^(1/2) (actual^(-1/2) wanted actual^(-1/2))^(1/2) actual^(-1/2), each (k, k).
-    Directions in which neither covariance has any variance are left alone.
-    """
-    slack = _SLACK * (np.trace(wanted) or 1.0) / len(wanted) * np.eye(len(wanted))
-    values, vectors = np.linalg.eigh(actual + slack)
-    roots = np.sqrt(np.maximum(values, slack[0, 0]))
-    inverse = vectors / roots
-    return (vectors * roots) @ matrix_power(inverse.T @ (wanted + slack) @ inverse, 0.5) @ inverse.T
 
 
 def controlled(

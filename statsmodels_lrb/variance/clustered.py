@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tuning
-from ..arrays import Array, inverse
+from ..arrays import Array
 from ..pilot.growing import GrowingFit
 from ..pilot.pilot import Pilot
 from ..pilot.spread import with_spread
@@ -81,18 +81,8 @@ def without_lack_of_fit(
         return None
     totals = whole.totals.copy()
     totals[predictable] += min(2 * slope, 1) * (about_pilot - totals)[predictable]
-    projected = jacobian @ _projection(clusters, richer)
+    projected = jacobian @ clusters.projection(richer)
     return ClusterScores(totals, Satterthwaite.of(richer, projected, tuning.PILOT_POWER, spread))
-
-
-def _projection(model: Clusters, richer: Clusters) -> Array:
-    """The derivative, (k, K), of the model's best-fitting parameters in those of a richer fit."""
-    # Each of the richer fit's predictors starts with the model's columns, and the extras come last.
-    pairs = zip(model.objective.columns, richer.objective.columns, strict=True)
-    own = [wide.start + np.arange(narrow.stop - narrow.start) for narrow, wide in pairs]
-    shared = np.concatenate([*own, np.arange(richer.objective.rank, len(richer.theta))])
-    information = richer.objective.gram(richer.information)[shared]
-    return inverse(information[:, shared]) @ information
 
 
 def cluster_spread(clusters: Clusters, problem: Problem, pilot: Pilot, noise: Array) -> Array:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from ..arrays import Array, indicators, matrix_power, spans
+from ..arrays import Array, indicators, inverse, matrix_power, spans
 from ..leverage import EXACT
 from ..refit.objective import Objective
 from .sandwich import scores_and_information
@@ -152,6 +152,15 @@ class Clusters:
     def adjusted_totals(self, powers: Array | float) -> Array:
         """The clusters' scores (I - M_g)^-power S_g in theta, (G, k)."""
         return self.totals(self.scores + self.adjustment(powers))
+
+    def projection(self, richer: Clusters) -> Array:
+        """The derivative, (k, K), of the best-fitting parameters in those of a ``richer`` fit."""
+        # Each of its predictors starts with this model's columns, and the extras come last.
+        pairs = zip(self.objective.columns, richer.objective.columns, strict=True)
+        own = [wide.start + np.arange(narrow.stop - narrow.start) for narrow, wide in pairs]
+        shared = np.concatenate([*own, np.arange(richer.objective.rank, len(richer.theta))])
+        information = richer.objective.gram(richer.information)[shared]
+        return inverse(information[:, shared]) @ information
 
     def pseudo_scores(self) -> Array:
         """Scores, (d, k), that give each absorbed direction the variance of independent rows.

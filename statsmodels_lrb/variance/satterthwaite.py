@@ -22,7 +22,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..arrays import Array, indicators, spans
+from ..arrays import Array, indicators, spans, standardising
 from ..leverage import EXACT, score_leverage
 from ..refit.estimate import Estimate
 from .clusters import Clusters
@@ -31,8 +31,6 @@ from .sandwich import scores_and_information
 #: The pairs of groups are summed if that takes at most this many multiplications, on a matrix of at
 #: most this many rows; but not if the bound is known to be this close.
 _MOST_WORK, _MOST_ROWS, _CLOSE = 1e10, 4000, 1e-4
-#: Contrasts are one constraint if their correlation matrix has an eigenvalue below this.
-_REDUNDANT = 1e-12
 #: `Satterthwaite.compacted` leaves arrays of up to this many numbers alone. From larger ones it
 #: drops the groups that have less than this share of every variance.
 _SMALL, _SLIGHT = 1_000_000, 1e-3
@@ -129,7 +127,7 @@ class Satterthwaite:
         if self.weights.size <= _SMALL or self.slight is not None:
             return self
         kept = self._kept
-        axes = _standardising((self.weights.T * kept) @ self.weights + self.pooled.T @ self.pooled)
+        axes = standardising((self.weights.T * kept) @ self.weights + self.pooled.T @ self.pooled)
         shares = np.bincount(self.owner, np.sum((self.weights @ axes) ** 2, axis=1))
         light = shares[self.owner] < _SLIGHT
         slight = (self.weights[light].T * kept[light]) @ self.weights[light]
@@ -152,7 +150,7 @@ class Satterthwaite:
         pooled = self.pooled @ contrasts
         pooled = pooled.T @ pooled
         slight = 0 * pooled if self.slight is None else contrasts.T @ self.slight @ contrasts
-        axes = _standardising((weights.T * kept) @ weights + pooled + slight)
+        axes = standardising((weights.T * kept) @ weights + pooled + slight)
         q, weights, pooled = axes.shape[1], weights @ axes, axes.T @ pooled @ axes
         squares = np.einsum("eq,eq->e", weights, weights)
         own, whole = np.bincount(self.owner, kept * squares), np.bincount(self.owner, squares)
@@ -208,12 +206,3 @@ def bound_for_rows(fit: Estimate, spread: Array | None) -> tuple[Array, Array]:
         parts = np.einsum("aki,aki->ki", changes, weighted)
         first, second = first + parts.sum(axis=1), second + parts**2 @ inflation[rows]
     return np.clip(first**2 / second, 1, n - len(fit.theta)), largest / total
-
-
-def _standardising(covariance: Array) -> Array:
-    """A matrix A with A' ``covariance`` A the identity, and as many columns as its rank."""
-    units = np.sqrt(np.diag(covariance))
-    units = np.where(units > 0, units, 1.0)
-    values, vectors = np.linalg.eigh(covariance / np.outer(units, units))
-    real = values > _REDUNDANT
-    return vectors[:, real] / np.sqrt(values[real]) / units[:, None]
