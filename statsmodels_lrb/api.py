@@ -32,7 +32,7 @@ def bootstrap(
         binomial or generalised Poisson model with or without zero inflation. It is left as it was.
     use_t : bool
         Use the t distribution in tests and intervals, with each coefficient's own degrees of
-        freedom. By default only with ``groups`` or the population target.
+        freedom. By default only with ``groups``, ``time`` or the population target.
     n_boot : int
         The number of replicates.
     rng : int, Generator or whatever else numpy.random.default_rng takes, optional
@@ -70,10 +70,16 @@ def bootstrap(
         part of the outcome. "auto" holds them fixed unless the residuals depend on them.
     target : {"conditional", "population"}
         Whether the covariates are held fixed, or the rows are a sample or an experiment.
-    groups : name or labels, optional
-        Rows of one group may be dependent. By default those of a one-way cluster fit.
+    groups : name or labels, or two of either, optional
+        Rows that share a label may be dependent. By default those of a cluster or panel fit.
     adjustment : {"auto", "CR2", "CR3"}
         The leverage correction of the population target. Without groups, CR2 is HC2 and CR3 is HC3.
+    time : name or values, optional
+        Numbers, dates or periods. Rows that are near in time may be dependent. By default the
+        order of the rows of a HAC fit.
+    bandwidth : float, optional
+        With ``time``, the number of periods for each cosine. A larger one trusts the working model
+        of the noise less, and leaves fewer degrees of freedom.
 
     Returns
     -------
@@ -124,7 +130,9 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     new.cov_kwds = {"description": record.notes[0], **given}
     dependence = run.plan.estimate.problem.dependence
     if dependence.declared:
-        new.n_groups, new.df_resid_inference = dependence.fewest_units, dependence.max_df
+        new.df_resid_inference = dependence.max_df
+    if "groups" in columns:
+        new.n_groups = min(way.n_units for way in dependence.ways if way.units != "periods")
     if use_t and variance is not None and variance.freedom is not None and estimable.any():
         # For code that expects one number, the cautious one.
         new.df_resid_inference = float(variance.df[estimable].min())

@@ -111,8 +111,9 @@ class IdentificationWarning(LRBWarning):
 class ResamplingWarning(LRBWarning):
     """The replicates, neighbourhoods or groups are too few or too poor to be relied on.
 
-    It is also given when one row or group dominates a coefficient, and when a saved result's
-    replicates can no longer be drawn again.
+    It is also given when one row or group dominates a coefficient, when the residuals are serially
+    correlated without ``time`` or look like a random walk, and when a saved result's replicates can
+    no longer be drawn again.
     """
 
 

@@ -31,8 +31,10 @@ from .schemes.base import Scheme
 #: More replicates change no printed digit of an error, and are more likely a slip than a wish.
 MAX_BOOT = 1_000_000
 #: The options whose values may be arrays.
-DATA_OPTIONS = ("neighbor_data", "strata", "groups")
-#: The options that concern the donors of single rows, which groups have no use for.
+DATA_OPTIONS = ("neighbor_data", "strata", "groups", "time")
+#: The options that say which rows may be dependent, which no scheme may pass over.
+DEPENDENCE_OPTIONS = ("groups", "time", "bandwidth")
+#: The options that concern the donors of single rows, which dependent rows have no use for.
 _FOR_ROWS = ("residual", "n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
 
 
@@ -59,6 +61,8 @@ class Options:
     target: Target = "conditional"
     groups: Any = field(default=None, repr=False)
     adjustment: Adjustment = "auto"
+    time: Any = field(default=None, repr=False)
+    bandwidth: float | None = None
 
     @classmethod
     def parse(cls, given: Mapping[str, Any] | None) -> Options:
@@ -91,13 +95,13 @@ class Options:
             return scheme
         if "groups" not in scheme.options():
             raise OptionError(
-                f"scheme={self.scheme!r} takes the rows as independent, but they come in groups. "
-                "Use the default scheme."
+                f"scheme={self.scheme!r} takes the rows as independent, but they come in "
+                f"{problem.dependence.units}. Use the default scheme."
             )
         if idle := [name for name in _FOR_ROWS if _differs(name, getattr(self, name))]:
             raise OptionError(
-                f"With groups, residuals stay with their group and no neighbours are used, so "
-                f"{' and '.join(idle)} would have no effect. Remove {_them(idle)}."
+                f"With groups or time, residuals stay with their rows and no neighbours are used, "
+                f"so {' and '.join(idle)} would have no effect. Remove {_them(idle)}."
             )
         return scheme
 
@@ -124,6 +128,8 @@ class Keywords(TypedDict, total=False):
     target: Target
     groups: Any
     adjustment: Adjustment
+    time: Any
+    bandwidth: float | None
 
 
 NAMES = tuple(option.name for option in fields(Options))
@@ -132,6 +138,8 @@ OTHER_SPELLINGS = {
     **dict.fromkeys(("b", "reps", "nrep", "n_resamples", "replicates"), "n_boot"),
     **dict.fromkeys(("k", "l"), "n_neighbors"),
     **dict.fromkeys(("cluster", "clusters"), "groups"),
+    **dict.fromkeys(("date", "period"), "time"),
+    **dict.fromkeys(("maxlags", "lags", "nlags"), "bandwidth"),
     "se_type": "adjustment",
 }
 
@@ -188,6 +196,10 @@ def _check(key: str, value: Any) -> Any:
         if not (_is_number(value) and value > 0):
             raise OptionError(f"radius must be a positive, standardised distance, not {value!r}.")
         return float(value)
+    if key == "bandwidth" and value is not None:
+        if not (_is_number(value) and 1 <= value < np.inf):
+            raise OptionError(f"bandwidth must be a number of periods, 1 or more, not {value!r}.")
+        return float(value)
     if key == "adjustment":
         return one_of(
             key, value, get_args(Adjustment), " Without groups, CR2 is HC2 and CR3 is HC3."
@@ -228,8 +240,7 @@ def _asks(key: str, value: Any) -> bool:
 def usable(given: Mapping[str, Any], scheme: str) -> dict[str, Any]:
     """The options that ``scheme`` has a use for."""
     unused = {name for other in SCHEMES.values() for name in other.options()}
-    # Groups are a fact about the data, which no scheme may pass over.
-    unused -= {*SCHEMES[scheme].options(), "groups"}
+    unused -= {*SCHEMES[scheme].options(), *DEPENDENCE_OPTIONS}
     return {key: value for key, value in given.items() if key not in unused}
 
 

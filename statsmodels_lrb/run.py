@@ -19,7 +19,8 @@ from .refit.estimate import Estimate, estimate
 from .schemes.base import Plan, Scheme
 from .threads import computing
 from .variance.coordinates import Coordinates
-from .variance.estimator import Method, Variance, estimate_variance
+from .variance.estimator import Variance, estimate_variance
+from .variance.ways import Method
 
 
 @dataclass(frozen=True)

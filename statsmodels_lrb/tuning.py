@@ -43,6 +43,9 @@ END_GROUPS, END_SHARE = 5, 0.1
 #: In a test that counts groups, one has at most an equal share of the information, or this share if
 #: that is more. A test that rested on the few largest would have no degrees of freedom.
 MAX_GROUP_SHARE = 0.03
+#: With time, a term is refused if more than `MAX_SLOW_SHARE` of it lies along the slowest cosines:
+#: those of the variance, and at least this many, which span any curve that the pilot has in time.
+SLOW_COSINES, MAX_SLOW_SHARE = 20, 0.5
 #: A search on a sample also gets this many rows of greatest leverage. A curve that has not seen
 #: them can go far astray there.
 FAR_ROWS = 200
@@ -67,10 +70,32 @@ CURVATURE_KEPT = 0.125
 #: which differ with the seed, rule the errors.
 MAX_DEPARTURE = 2.0
 
+# Time.
+
+#: The cosines number this factor times the periods to the power 2/3. That for several rows to a
+#: period is Lazarus, Lewis, Stock and Watson's (2018). With single rows the working model sees all
+#: the noise, and not only its common part, so its correction is trusted with more cosines.
+COSINES_FOR_PANELS, COSINES_FOR_SERIES = 0.4, 0.8
+#: The working model is fitted to this many times those cosines. Faster ones would bring in seasons
+#: and short cycles, which say nothing of the slow noise.
+SPECTRUM_SPAN = 2
+#: The prior of log κ is proportional to κ to this power. With 0, which gives lasting shocks as much
+#: weight as brief ones, a trend's interval on 200 independent rows is a quarter too wide.
+BRIEF_SHOCK_POWER = 0.5
+#: Fewer periods than this would give fewer than two cosines.
+MIN_PERIODS = 8
+
 # Notes and warnings.
 
 #: With fewer groups than this no correction can be relied on.
 FEW_GROUPS = 6
+#: Noise looks like a random walk if its variance along the first cosine is this many times that
+#: along this one. An autoregression has that ratio if its shocks last for a tenth of the periods.
+#: Adjacent periods must have this correlation too: a faint drift under much noise is allowed for.
+WALK_RATIO, WALK_COSINE, WALK_CORRELATION = 4.0, 6, 0.6
+#: Undeclared dependence is reported from this correlation of adjacent residuals, if it is
+#: significant at 0.5% about the model, and at 5% about the pilot.
+SERIAL_CORRELATION, SERIAL_Z, PILOT_Z = 0.1, 2.58, 1.64
 #: A row or group dominates a coefficient if it gives this share of its variance. A row needs this
 #: leverage too; in textbook tables the largest is below 0.4.
 DOMINANT = 0.5

@@ -85,7 +85,7 @@ class Case:
         """The keywords of ``bootstrap``. A model from arrays gets columns in place of names."""
         options = {"rng": self.number, **self.options}
         if self.engine == "arrays":
-            for name in options.keys() & {"groups", "strata", "neighbor_data"}:
+            for name in options.keys() & {"groups", "time", "strata", "neighbor_data"}:
                 options[name] = self.data[options[name]].reset_index(drop=True)
             if options.get("pilot"):
                 options["pilot"] = "x1^2"

@@ -18,8 +18,8 @@ class Option(NamedTuple):
     suits: Callable[[Chosen], bool] = lambda chosen: True
 
 
-def _ungrouped(chosen: Chosen) -> bool:
-    return "groups" not in chosen
+def _independent(chosen: Chosen) -> bool:
+    return "groups" not in chosen and "time" not in chosen
 
 
 def _without(*names: str) -> Callable[[Chosen], bool]:
@@ -31,7 +31,9 @@ def _without(*names: str) -> Callable[[Chosen], bool]:
 OPTIONS = {
     "scheme": Option(0.08, [name for name in SCHEMES if name != "local_residual"]),
     "target": Option(0.25, ["population"]),
-    "groups": Option(0.2, ["firm"]),
+    "groups": Option(0.2, ["firm", "firm", ["firm", "age"]]),
+    "time": Option(0.15, ["age", "u"], lambda chosen: chosen.get("groups", "firm") == "firm"),
+    "bandwidth": Option(0.2, [4], lambda chosen: "time" in chosen),
     "analytic": Option(0.9, [True]),
     "n_boot": Option(1, [20, 60], _without("analytic")),
     "use_t": Option(0.3, [True, False]),
@@ -39,21 +41,21 @@ OPTIONS = {
     "adjustment": Option(
         0.6,
         ["auto", "CR2", "CR3"],
-        lambda chosen: "target" in chosen and "correction" not in chosen,
+        lambda chosen: "target" in chosen and _without("correction", "time")(chosen),
     ),
     "pilot": Option(0.2, [None, "u + x^2"]),
     "fixed_weights": Option(0.15, [True, False]),
-    "residual": Option(0.25, [], _ungrouped),
-    "strata": Option(0.1, ["site"], _ungrouped),
-    "n_neighbors": Option(0.15, [2, 10, "select"], _ungrouped),
-    "radius": Option(0.05, [0.7], _without("groups", "n_neighbors")),
+    "residual": Option(0.25, [], _independent),
+    "strata": Option(0.1, ["site"], _independent),
+    "n_neighbors": Option(0.15, [2, 10, "select"], _independent),
+    "radius": Option(0.05, [0.7], _without("groups", "time", "n_neighbors")),
     "kernel": Option(
         0.08,
         ["triangular", "epanechnikov", "gaussian"],
-        lambda chosen: _ungrouped(chosen) and chosen.get("n_neighbors") != "select",
+        lambda chosen: _independent(chosen) and chosen.get("n_neighbors") != "select",
     ),
-    "metric": Option(0.12, ["mahalanobis", "manhattan", "linear_predictor", 0.5], _ungrouped),
-    "neighbor_data": Option(0.05, [["x"], ["z", "g"]], _without("groups", "metric")),
+    "metric": Option(0.12, ["mahalanobis", "manhattan", "linear_predictor", 0.5], _independent),
+    "neighbor_data": Option(0.05, [["x"], ["z", "g"]], _without("groups", "time", "metric")),
 }
 
 

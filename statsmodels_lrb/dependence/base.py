@@ -21,8 +21,8 @@ class Dependence(ABC):
     uncorrelated. A variance is the sum of the pieces' squares, and a replicate gives each piece a
     random multiplier. If the units are independent, each is a piece.
 
-    Rows may also be dependent in several *ways*, such as by firm and by year. Each way is then a
-    dependence of its own, and their variances add up.
+    Rows may also be dependent in two *ways*, such as by firm and by year. Each way is then a
+    dependence of its own, with its own pieces.
     """
 
     #: Each row's unit, (n,), as any values that can be sorted.
@@ -44,8 +44,15 @@ class Dependence(ABC):
 
     @property
     def ways(self) -> tuple[Dependence, ...]:
-        """The one-way dependences that make up this one. `mixing` must give all their pieces."""
+        """The one-way dependences that make up this one."""
         return (self,)
+
+    def slow_share(self, sums: Array, total: float) -> float:
+        """The share of a variable's sum of squares, ``total``, that slow noise could mimic.
+
+        ``sums``, (G, q), are its sums over the units, each divided by the root of the unit's size.
+        """
+        return 0.0
 
     @property
     def independent(self) -> bool:
@@ -76,8 +83,8 @@ class Dependence(ABC):
         return min(min(way.n_units - 1, way.n_pieces) for way in self.ways)
 
     def pieces(self, values: Array) -> Array:
-        """The pieces, (J, q), of the rows' ``values``, (n, q)."""
-        return self.mixing @ (indicators(self.codes) @ values)
+        """The pieces, (J, q), of the rows' ``values``, (n, q), in each way in turn."""
+        return np.vstack([way.mixing @ (indicators(way.codes) @ values) for way in self.ways])
 
     def take(self, rows: Array | slice) -> Dependence:
         """The same dependence among some of the rows."""

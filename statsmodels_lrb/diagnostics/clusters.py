@@ -1,4 +1,4 @@
-"""Checks of clusters: too few of them, and coefficients that a single one informs or dominates."""
+"""Checks of groups and periods: too few, too persistent, or a single one behind a coefficient."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from ..arrays import Array, spans
 from ..exceptions import ResamplingWarning, caution
 from ..refit.estimate import Estimate
 from ..variance.clusters import Clusters
-from ..variance.estimator import Method, Variance
+from ..variance.estimator import Variance
+from ..variance.satterthwaite import Satterthwaite
+from ..variance.serial import CosineFreedom
+from ..variance.ways import Method
 
 
 class ClusterReport(NamedTuple):
@@ -26,39 +29,73 @@ class ClusterReport(NamedTuple):
 def check_clusters(fit: Estimate, variance: Variance, method: Method) -> ClusterReport:
     if not variance.ways:
         return ClusterReport()
-    named, n_groups = fit.problem.named, fit.problem.dependence.fewest_units
-    own_effects, resting = np.any([_absorbed_parameters(fit, w.clusters) for w in variance.ways], 0)
-    notes, messages = [], []
+    notes, messages, resting = [], [], np.zeros(len(fit.problem.params), dtype=bool)
+    absorbed = [_absorbed_parameters(fit, way.clusters) for way in variance.ways]
+    own_effects = np.any([own for own, _ in absorbed], axis=0)
     if own_effects.any():
         how = "take the rows as independent"
         if method.adjustment != "auto":
             how = f"under {method.adjustment} are far too small"
-        notes.append(
-            f"The errors of the groups' own effects cannot allow for dependence, and {how}: "
-            f"{named(own_effects, 4)}."
+        pairs = zip(variance.ways, absorbed, strict=True)
+        whose = " and ".join(
+            sorted({f"{w.dependence.units}'" for w, (own, _) in pairs if own.any()})
         )
-    if n_groups < tuning.FEW_GROUPS:
+        notes.append(
+            f"The errors of the {whose} own effects cannot allow for dependence, and {how}: "
+            f"{fit.problem.named(own_effects, 4)}."
+        )
+    for way, (_, rests) in zip(variance.ways, absorbed, strict=True):
+        rests, unit = rests & ~own_effects, way.dependence.units.removesuffix("s")
+        resting |= rests
+        if isinstance(way.freedom, CosineFreedom):
+            messages += _check_periods(way.freedom)
+        else:
+            messages += _check_groups(fit, way.freedom, method, own_effects | rests)
+        if rests.any():
+            messages.append(
+                f"These coefficients rest on a single {unit}: {fit.problem.named(rests)}. That "
+                f"{unit}'s own shock cannot be told from them, so their errors can be far too "
+                "small. Do not test them, or merge the levels concerned."
+            )
+    cautions = tuple(caution(message, ResamplingWarning) for message in dict.fromkeys(messages))
+    return ClusterReport(tuple(notes), cautions, resting)
+
+
+def _check_groups(
+    fit: Estimate, freedom: Satterthwaite, method: Method, absorbed: Array
+) -> list[str]:
+    """Too few groups, and coefficients that one dominates, apart from the ``absorbed`` ones."""
+    messages = []
+    if freedom.n_groups < tuning.FEW_GROUPS:
         messages.append(
-            f"{n_groups} groups are too few for reliable errors and tests. Use finer "
+            f"{freedom.n_groups} groups are too few for reliable errors and tests. Use finer "
             "groups if those are independent too, or treat the result as rough."
         )
-    if resting.any():
-        messages.append(
-            f"These coefficients rest on a single group: {named(resting)}. That group's own shock "
-            "cannot be told from them, so their errors can be far too small. Do not test them, or "
-            "merge the levels concerned."
-        )
     if method.adjustment == "CR2" or not method.correction:
-        shares = np.max([way.freedom.largest_shares() for way in variance.ways], axis=0)
-        dominated = (shares > tuning.DOMINANT) & ~(own_effects | resting)
+        dominated = (freedom.largest_shares() > tuning.DOMINANT) & ~absorbed
         if dominated.any():
             option = "adjustment" if method.correction else "correction=False"
             messages.append(
-                f"One group dominates each of these coefficients: {named(dominated)}. If it is "
-                f"also noisier than the others, their errors are much too small. Remove {option}."
+                f"One group dominates each of these coefficients: {fit.problem.named(dominated)}. "
+                "If it is also noisier than the others, their errors are much too small. Remove "
+                f"{option}."
             )
-    cautions = tuple(caution(message, ResamplingWarning) for message in messages)
-    return ClusterReport(tuple(notes), cautions, resting)
+    return messages
+
+
+def _check_periods(freedom: CosineFreedom) -> list[str]:
+    """Noise that is mostly slow, with a spectrum that falls as steeply as a random walk's."""
+    spectrum = 1 + freedom.excess
+    steep = spectrum[1] > tuning.WALK_RATIO * spectrum[min(tuning.WALK_COSINE, len(spectrum) - 1)]
+    correlation = np.average(np.cos(np.pi * np.arange(len(spectrum)) / len(spectrum)), 0, spectrum)
+    if not (steep and correlation > tuning.WALK_CORRELATION):
+        return []
+    return [
+        "The residuals look like a random walk: their shocks hardly fade within these periods. "
+        "Unrelated series of this kind seem related, and no covariance mends that. Model the "
+        "changes from period to period instead of the levels, or add the trend, break or period "
+        "effects that the model lacks."
+    ]
 
 
 def _absorbed_parameters(fit: Estimate, clusters: Clusters) -> tuple[Array, Array]:

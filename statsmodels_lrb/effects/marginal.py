@@ -224,9 +224,10 @@ def _warn_of_single_groups(effects: Estimates, labels: pd.Index) -> None:
     parts = effects.gradients[resting]
     variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
     if (affected := variances > tuning.RESTING * effects.bse**2).any():
+        unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.problem.dependence.ways))
         warn(
-            f"These effects rest on a single group: {listing(labels[affected])}. That group's own "
-            "shock cannot be told from them, so their errors can be far too small. Do not test "
+            f"These effects rest on a single {unit}: {listing(labels[affected])}. That {unit}'s "
+            "own shock cannot be told from them, so their errors can be far too small. Do not test "
             "them.",
             ResamplingWarning,
         )

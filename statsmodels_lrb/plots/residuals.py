@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .. import seeds
-from ..arrays import Array, evenly_spread
+from ..arrays import Array, evenly_spread, indicators
 from ..exceptions import OptionError, UnavailableError, listing
 from ..plugin.models import reader_of
 from ..plugin.user_data import UserData
@@ -160,10 +161,13 @@ class BinnedResiduals:
             return np.bincount(codes, problem.weights * values) / total
 
         means = mean(residuals)
-        # The errors are cluster-robust if the rows come in groups.
-        scores = pd.Series(problem.weights * (residuals - means[codes]))
-        sums = scores.groupby([codes, problem.dependence.codes]).sum()
-        errors = np.sqrt((sums**2).groupby(level=0).sum().to_numpy()) / total
+        # The errors allow for any dependence between the rows.
+        by_bin = indicators(codes, weights=problem.weights * (residuals - means[codes])).T
+        variances = np.zeros(len(total))
+        for way in problem.dependence.ways:
+            pieces = sparse.csr_matrix(way.mixing @ (indicators(way.codes) @ by_bin))
+            variances = np.maximum(variances, np.ravel(pieces.power(2).sum(axis=0)))
+        errors = np.sqrt(variances) / total
         bins = pd.DataFrame({"mean": means, "error": errors, "pilot": mean(pilot), "weight": total})
         bins["x"] = mean(x) if by_quantile else distinct
         shown = None if problem.support.n_classes else residuals

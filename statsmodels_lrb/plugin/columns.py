@@ -1,4 +1,4 @@
-"""The data that options name or carry: ``neighbor_data``, ``strata``, ``groups`` and ``pilot``."""
+"""The data of the options: ``neighbor_data``, ``strata``, ``groups``, ``time``, ``pilot``."""
 
 from __future__ import annotations
 
@@ -12,18 +12,19 @@ import pandas as pd
 from ..arrays import Array, combine_codes
 from ..exceptions import OptionError, listing
 from ..formulas.pilot import pilot_design
-from ..options import Options
+from ..options import DATA_OPTIONS, Options
 from ..problem import Variable
+from .dependence import read_times
 from .user_data import UserData, contains
 from .variables import is_function_of, to_variable
 
 
 def read_columns(
-    frame: UserData, options: Options, covariates: list[Variable], clusters: Array | None
+    frame: UserData, options: Options, covariates: list[Variable], carried: dict[str, Array]
 ) -> dict[str, Any]:
     """Those data as plain arrays, with one entry for each row of the model.
 
-    ``clusters`` are the labels that the fit came with, which serve if ``groups`` is not given.
+    ``carried`` are the ``groups`` and ``time`` that the fit came with, which serve if not given.
     """
     columns: dict[str, Any] = {}
     if options.neighbor_data is not None:
@@ -34,11 +35,19 @@ def read_columns(
         ]
         columns["neighbor_data"] = [(v.name, v.values, v.factor) for v in variables]
     if options.strata is not None:
-        columns["strata"] = _codes("strata", read_table("strata", options.strata, frame), frame)
-    if options.groups is not None:
-        columns["groups"] = _codes("groups", read_table("groups", options.groups, frame), frame)
-    elif clusters is not None:
-        columns["groups"] = _codes("groups", pd.DataFrame(clusters), frame)
+        codes = _codes("strata", read_table("strata", options.strata, frame), frame)
+        columns["strata"] = combine_codes(codes, len(frame.kept))
+    tables = {name: pd.DataFrame(labels) for name, labels in carried.items()}
+    for name in ("groups", "time"):
+        if (value := getattr(options, name)) is not None:
+            tables[name] = read_table(name, value, frame)
+    if "groups" in tables:
+        codes = _codes("groups", tables["groups"], frame)
+        columns["groups"] = codes[0] if len(codes) == 1 else np.column_stack(codes)
+    if "time" in tables:
+        for name, values in tables["time"].items():
+            _variable("time", name, values, False, frame)
+        columns["time"] = read_times(tables["time"])
     if options.pilot not in (None, "auto"):
         read = partial(frame.checked_table, "pilot")
         design, terms, used = pilot_design(str(options.pilot), frame.names, read)
@@ -50,7 +59,7 @@ def read_columns(
 
 def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
     """The options that give these ``columns`` again: a name as it was given, or else the values."""
-    values: dict[str, Any] = {n: columns[n] for n in ("groups", "strata") if n in columns}
+    values: dict[str, Any] = {n: columns[n] for n in DATA_OPTIONS if n in columns}
     if "neighbor_data" in columns:
         values["neighbor_data"] = {
             name: pd.Categorical(column) if factor else column
@@ -60,15 +69,9 @@ def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
     return values | {name: value for name, value in given.items() if isinstance(value, str)}
 
 
-def _codes(option: str, table: pd.DataFrame, frame: UserData) -> Array:
-    """A code from 0 for each distinct row of ``table``."""
-    codes = [_variable(option, name, values, True, frame).values for name, values in table.items()]
-    if option == "groups" and len(codes) > 1:
-        raise OptionError(
-            f"groups has {len(codes)} columns, and clustering in several ways is not supported. "
-            "Give one column: the coarser of nested groupings, or one that joins the labels."
-        )
-    return combine_codes(codes, len(frame.kept))
+def _codes(option: str, table: pd.DataFrame, frame: UserData) -> list[Array]:
+    """For each column of ``table``, a code from 0 for each distinct value."""
+    return [_variable(option, name, values, True, frame).values for name, values in table.items()]
 
 
 def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
@@ -78,6 +81,10 @@ def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
     is_names = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
     if is_names and len(value) not in (frame.length, len(frame.kept)):
         table = pd.DataFrame({name: _column_by_name(option, name, frame) for name in value})
+    elif isinstance(value, list | tuple) and len(value) == 2 and not np.isscalar(value[0]):
+        # Two columns, as statsmodels takes two-way groups. No model has only two rows.
+        pair = [read_table(option, column, frame).reset_index(drop=True) for column in value]
+        table = pd.concat(pair, axis=1)
     else:
         table = _rows_by_position(option, value, frame)
     if table.shape[1] == 0:

@@ -14,7 +14,7 @@ from .readers.base import Reader
 ROW_INPUTS = {name for reader in READERS.values() for name in reader.row_inputs}
 
 _GROUPS = "with cov_type='lrb' and cov_kwds={'groups': ...}"
-_SERIES = "Its rows are a time series: use OLS with cov_type='HAC', or a block bootstrap."
+_SERIES = "For a regression on a time series, fit OLS with cov_type='lrb' and the option time."
 _SANDWICH = "Use its own cov_type='HC0'."
 _RESAMPLE = "resample the rows and refit, as scipy.stats.bootstrap does with paired=True"
 #: What to use in place of an unsupported class or its subclasses. By name, to spare their imports.

@@ -11,11 +11,12 @@ from ..arrays import Array, is_whole, stable_order
 from ..dependence.base import Dependence
 from ..dependence.groups import Groups
 from ..dependence.rows import IndependentRows
-from ..exceptions import FitError, LRBError, UnsupportedModelError
+from ..dependence.two_way import TwoWay
+from ..exceptions import FitError, LRBError, OptionError, UnsupportedModelError
 from ..options import Options
 from ..problem import Problem, Variable, canonical_order
 from .columns import read_columns
-from .dependence import cluster_labels
+from .dependence import carried_labels, check_crossed, read_periods
 from .models import reader_of
 from .readers.base import Block, Reader
 from .user_data import UserData
@@ -56,6 +57,35 @@ def _stacked_design(blocks: list[Block]) -> tuple[Array, Array | None]:
     if len(matrices) == 1:
         return matrices[0], None
     return np.hstack(matrices), np.repeat(predictors, [matrix.shape[1] for matrix in matrices])
+
+
+def _dependence(columns: dict[str, Any], rows: Array, options: Options) -> Dependence:
+    """The dependence among the model's ``rows`` that the ``columns`` declare."""
+    ways: list[Dependence] = []
+    if "groups" in columns:
+        ways += map(Groups, columns["groups"][rows].reshape(len(rows), -1).T)
+    if any(way.n_units == 1 for way in ways):
+        raise OptionError(
+            "groups has a single group, which has no variance to measure. Give the labels of at "
+            "least two groups, or leave groups out."
+        )
+    if "time" in columns:
+        ways.append(read_periods(columns["time"][rows], options))
+    elif options.bandwidth is not None:
+        raise OptionError(
+            "bandwidth is a number of periods, and needs time. Add time or remove it."
+        )
+    if len(ways) > 2:
+        raise OptionError(
+            f"groups has {columns['groups'].shape[1]} columns. At most two are supported, or one "
+            "beside time, which allows for dependence within a period too. Of nested groupings "
+            "give the coarser, and put dummies for any others in the model."
+        )
+    if len(ways) < 2:
+        return ways[0] if ways else IndependentRows.of(len(rows))
+    both = TwoWay.of(*ways)
+    check_crossed(both)
+    return both
 
 
 def read_problem(
@@ -113,14 +143,11 @@ def read_unsorted(
     frame = UserData(model)
     variables = read_variables(blocks, frame, sort)
     if columns is None:
-        columns = read_columns(frame, options, variables, cluster_labels(results))
+        columns = read_columns(frame, options, variables, carried_labels(results, options))
     neighbor_variables = None
     if "neighbor_data" in columns:
         neighbor_variables = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]
     pilot_columns, pilot_names = columns.get("pilot", (None, ()))
-    dependence: Dependence = IndependentRows.of(len(rows))
-    if "groups" in columns:
-        dependence = Groups(columns["groups"][at])
     problem = Problem(
         family=family,
         support=family.support(endog, trials[at], weights[at]),
@@ -132,7 +159,7 @@ def read_unsorted(
         params=params,
         names=reader.names(),
         variables=[variable.take(at) for variable in variables],
-        dependence=dependence,
+        dependence=_dependence(columns, rows, options),
         predictor_of=predictor_of,
         neighbor_variables=neighbor_variables,
         strata=columns["strata"][at] if "strata" in columns else None,

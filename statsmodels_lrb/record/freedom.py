@@ -1,7 +1,8 @@
-"""Small-sample degrees of freedom in statsmodels' own tests and intervals."""
+"""Small-sample degrees of freedom: in saved results, and in statsmodels' own tests."""
 
 from __future__ import annotations
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,34 @@ from statsmodels.stats.contrast import ContrastResults
 from ..arrays import Array
 from ..exceptions import ResamplingWarning, warn
 from ..plugin.copies import shallow_copy
+from ..variance.estimator import Freedom
 from ..variance.satterthwaite import Satterthwaite
+from ..variance.serial import CosineFreedom
+from ..variance.two_way import TwoWayFreedom
 from .format2 import Format2Freedom
 
+AnyFreedom = Freedom | Format2Freedom
 
-def recorded_freedom(results: Any) -> Satterthwaite | Format2Freedom | None:
+
+def saved_freedom(freedom: AnyFreedom) -> dict[str, Any]:
+    """Its fields as builtins and arrays."""
+    saved = {field.name: getattr(freedom, field.name) for field in fields(freedom)}
+    if isinstance(freedom, TwoWayFreedom):
+        saved["parts"] = [saved_freedom(part) for part in freedom.parts]
+    return saved
+
+
+def loaded_freedom(saved: dict[str, Any]) -> Any:
+    """What `saved_freedom` was given. Each kind is known by a field that only it has."""
+    if "parts" in saved:
+        parts = tuple(map(loaded_freedom, saved["parts"]))
+        return TwoWayFreedom(parts, saved["factors"], saved["total"])
+    if "moments" in saved:
+        return CosineFreedom(**saved)
+    return Format2Freedom(**saved) if "to_whitened" in saved else Satterthwaite(**saved)
+
+
+def recorded_freedom(results: Any) -> AnyFreedom | None:
     """The degrees of freedom of a result that has its own, unless it has ``use_t=False``."""
     return results._lrb_record.freedom if results.use_t else None
 
@@ -50,13 +74,13 @@ def contrasts_of(results: Any, hypotheses: Any) -> Array:
     return seen[0]
 
 
-def hotelling(test: Any, freedom: Satterthwaite | Format2Freedom, contrasts: Array) -> Any:
+def hotelling(test: Any, freedom: AnyFreedom, contrasts: Array) -> Any:
     """Wald's F ``test`` as the approximate Hotelling test, or NaN if groups are too few for it."""
     q, eta = test.df_num, freedom.jointly(contrasts)
     if eta - q + 1 <= 0 or contrasts.shape[1] >= freedom.n_groups:
         warn(
-            f"These {contrasts.shape[1]} constraints rest on rows or groups that are too few to "
-            "test them together, so the p-value is NaN. Test fewer at a time.",
+            f"These {contrasts.shape[1]} constraints rest on rows, groups or periods that are too "
+            "few to test them together, so the p-value is NaN. Test fewer at a time.",
             ResamplingWarning,
         )
         return ContrastResults(F=test.fvalue * np.nan, df_denom=np.nan, df_num=q)

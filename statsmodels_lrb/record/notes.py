@@ -15,7 +15,7 @@ _MOVED = 1e-5
 
 NO_F_NOTE = (
     "The F-statistic is missing: the slopes, fixed effects included, are too many to test together "
-    "on so few independent rows or groups. Test those of interest with f_test."
+    "on so few independent rows, groups or periods. Test those of interest with f_test."
 )
 
 
@@ -52,7 +52,7 @@ def _source(run: Run) -> str:
     if not source:
         return ""
     if dependence.declared:
-        source += f", extended to {dependence.units}"
+        source += ", extended to " + " and ".join(dict.fromkeys(w.units for w in dependence.ways))
     elif run.scheme.target == "population":
         source += ", extended to a sample of rows"
     return f"The method is that of {source}. "

@@ -21,11 +21,11 @@ from ..run import Run
 from ..schemes import SCHEMES
 from ..schemes.base import Plan
 from ..variance.dispersion import dispersion_distribution
-from ..variance.satterthwaite import Satterthwaite
 from .format2 import Format2Freedom
+from .freedom import AnyFreedom, loaded_freedom, saved_freedom
 from .notes import description, notes
 
-VERSION = 3
+VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Record:
 
     #: The columns of ``res.lrb.diagnostics()``, each (p,).
     diagnostics: dict[str, Array] | None
-    freedom: Satterthwaite | Format2Freedom | None
+    freedom: AnyFreedom | None
     #: The `dispersion_distribution` of the last parameter, if it has one.
     dispersion: dict[str, float] | None
     #: Masks, (p,), of the parameters that are not estimable, and that rest on a single group.
@@ -81,7 +81,10 @@ class Record:
     @classmethod
     def of(cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool) -> Record:
         plan, fit, pilot, bootstrap = run.plan, run.plan.estimate, run.plan.pilot, run.bootstrap
-        plain, adapter = replace(options, neighbor_data=None, strata=None, groups=None), None
+        plain, adapter = (
+            replace(options, neighbor_data=None, strata=None, groups=None, time=None),
+            None,
+        )
         if not isinstance(options.residual, str):
             plain = replace(plain, residual=cast(Any, plan.description.residual))
             with suppress(pickle.PicklingError, AttributeError, TypeError):
@@ -135,13 +138,13 @@ class Record:
     def without_data(self) -> Record:
         """The same without arrays of the data's length."""
         freedom = self.freedom
-        if isinstance(freedom, Satterthwaite):
+        if freedom is not None and not isinstance(freedom, Format2Freedom):
             freedom = freedom.compacted()
         return replace(self, columns=None, pilot=None, freedom=freedom)
 
     def saved(self) -> dict[str, Any]:
         """Builtins and arrays, which name no class of ours."""
-        freedom = None if self.freedom is None else dict(vars(self.freedom))
+        freedom = None if self.freedom is None else saved_freedom(self.freedom)
         return vars(self) | {
             "version": VERSION,
             "options": self.plain_options(),
@@ -154,9 +157,8 @@ class Record:
         fields = _upgraded(saved)
         del fields["version"]
         fields["options"] = Options(**fields["options"])
-        if (freedom := fields["freedom"]) is not None:
-            kind = Format2Freedom if "to_whitened" in freedom else Satterthwaite
-            fields["freedom"] = kind(**freedom)
+        if fields["freedom"] is not None:
+            fields["freedom"] = loaded_freedom(fields["freedom"])
         return cls(**fields)
 
 
@@ -195,6 +197,7 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     if record["version"] <= 2:
         # Its degrees of freedom stay as they are, and `Format2Freedom` reads them.
         record["resting"] = None
+    # Format 4 adds the options time and bandwidth, and two kinds of freedom, and changes nothing.
     return record
 
 

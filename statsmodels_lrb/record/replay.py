@@ -110,7 +110,7 @@ def replicate_responses(results: Any) -> Iterator[Array]:
     if not plan.sampler.regenerates:
         raise UnavailableError(
             "These replicates reweight the rows or their scores, and regenerate no responses. Use "
-            "statistic(), or the default target and scheme without groups."
+            "statistic(), or the default target and scheme without groups or time."
         )
     rows = plan.estimate.problem.rows
     copies = np.bincount(rows, minlength=len(observed))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ..choices import AutoFlag, Target
-from ..exceptions import OptionError
+from ..dependence.groups import Groups
 from ..pilot.pilot import Pilot, fit_pilot
 from ..refit.estimate import Estimate
 from ..resampling.donors import Donors, donor_sampler
@@ -32,7 +32,7 @@ class LocalResidual(NeighborhoodRule, Scheme):
     name = "local_residual"
     title = "the local residual bootstrap (lrb)"
     source = "Li, Qin and Li (arXiv:2312.11393)"
-    also_takes = ("neighbor_data", "strata", "groups", "adjustment")
+    also_takes = ("neighbor_data", "strata", "groups", "time", "bandwidth", "adjustment")
 
     residual: str | Adapter = "auto"
     correction: bool = True
@@ -98,32 +98,28 @@ class LocalResidual(NeighborhoodRule, Scheme):
         return replace(plan, sampler=sampler, description=description)
 
     def _for_dependent_rows(self, estimate: Estimate, seed: int, saved: Pilot | None) -> Plan:
-        """Each unit's residuals get one multiplier. Neighbours may share a shock, so none is used.
+        """Each piece of the scores gets a multiplier. Neighbours may share a shock, and are idle.
 
         The pilot's residuals hold the noise alone. The model's hold the lack of fit too, as the
         population target needs.
         """
         problem, dependence = estimate.problem, estimate.problem.dependence
-        if dependence.fewest_units == 1:
-            raise OptionError(
-                "groups has a single group, which has no variance to measure. Give the labels of "
-                "at least two groups, or leave groups out."
-            )
         donors = None
         if dependence.independent:
             donors = self._algorithm_1(estimate, seed, saved).donors
         pilot = donors.residuals.pilot if donors else saved or self._fit_pilot(estimate)
 
         sampler: Sampler = Observed(problem.endog)
-        if problem.family.linear:
+        if problem.family.linear and isinstance(dependence, Groups):
             if self.target == "population":
                 errors = problem.endog - estimate.objective.predictor(estimate.theta)[0][0, 0]
             else:
                 errors = noise_scores(estimate, pilot)[0] / problem.weights
             sampler = WildCluster(problem.endog - errors, errors, dependence)
         whose = "model's" if self.target == "population" else "pilot's"
-        what = "residuals" if problem.family.linear else "scores"
-        description = Description(phrases=(f"the {whose} {what}, one multiplier a group",))
+        what = "residuals" if sampler.regenerates else "scores"
+        how = "one multiplier a group" if isinstance(dependence, Groups) else "under multipliers"
+        description = Description(phrases=(f"the {whose} {what}, {how}",))
         return Plan(estimate, sampler, seed, pilot, donors, description)
 
 

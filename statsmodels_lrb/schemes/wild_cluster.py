@@ -1,4 +1,4 @@
-"""The wild cluster bootstrap: each piece of a dependence gets one random multiplier."""
+"""The wild cluster bootstrap: a random multiplier for each group, or each piece of the scores."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from .. import seeds
 from ..arrays import Array, spans
-from ..dependence.base import Dependence
+from ..dependence.groups import Groups
 from ..refit.estimate import Estimate
 from ..refit.objective import Replicates
 from ..refit.solvers import Refits
@@ -22,15 +22,13 @@ def _multipliers(rng: np.random.Generator, count: int, n_pieces: int) -> Array:
 
 
 class WildCluster(Sampler):
-    """The responses ``centre`` plus ``errors`` times their unit's multiplier, in a linear model."""
+    """A linear model's responses: ``centre`` plus ``errors`` times their group's multiplier."""
 
-    def __init__(self, centre: Array, errors: Array, dependence: Dependence) -> None:
-        self.n, self.centre, self.errors, self.dependence = len(centre), centre, errors, dependence
+    def __init__(self, centre: Array, errors: Array, groups: Groups) -> None:
+        self.n, self.centre, self.errors, self.groups = len(centre), centre, errors, groups
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        dependence = self.dependence
-        by_unit = _multipliers(rng, count, dependence.n_pieces) @ dependence.mixing
-        y = np.ascontiguousarray(by_unit).take(dependence.codes[rows], axis=1)
+        y = _multipliers(rng, count, self.groups.n_units).take(self.groups.codes[rows], axis=1)
         y *= self.errors[rows]
         y += self.centre[rows]
         return y
@@ -38,7 +36,7 @@ class WildCluster(Sampler):
     def batch(
         self, rng: np.random.Generator, count: int, dtype: DTypeLike = np.float64
     ) -> Replicates:
-        # All the rows at once, since a unit's rows must share their multiplier.
+        # All the rows at once, since a group's rows must share their multiplier.
         return Replicates(self.draw(rng, count, slice(0, self.n)).astype(dtype, copy=False))
 
 
@@ -46,7 +44,8 @@ def score_bootstrap(fit: Estimate, pieces: Array, n_boot: int, seed: int) -> Ref
     """One Newton step from the scores ``pieces``, (J, k), times multipliers.
 
     This is the score bootstrap of Kline and Santos (2012). It serves the models in which a multiple
-    of a residual could give an impossible response.
+    of a residual could give an impossible response, and the pieces of time and of two ways, which
+    are not plain sums of residuals.
     """
     rng, influence = seeds.stream(seed, seeds.REPLICATES), pieces @ fit.bread
     steps = np.empty((n_boot, len(fit.theta)))

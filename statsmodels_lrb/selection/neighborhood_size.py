@@ -125,8 +125,8 @@ def select_n_neighbors(
     for_rows = parsed.target == "conditional" and not problem.dependence.declared
     if not (for_rows and isinstance(scheme, NeighborhoodRule)):
         raise OptionError(
-            "Only the conditional target on independent rows uses neighbourhoods. Remove target "
-            "and groups."
+            "Only the conditional target on independent rows uses neighbourhoods. Remove target, "
+            "groups and time."
         )
     if grid is not None and not hasattr(grid, "__iter__"):
         raise OptionError(f"grid must be a list of sizes, such as [2, 4, 8], not {grid!r}.")

@@ -108,8 +108,8 @@ def rank_models(
     if parsed.analytic or dependent or not parsed.make_scheme(problems[first]).makes_data:
         raise OptionError(
             "Ranking needs resampled responses of independent rows, which analytic=True, "
-            "scheme='multiplier', target='population' and groups do not give. Remove that option; "
-            "to rank for a population, use scheme='pairs'."
+            "scheme='multiplier', target='population', groups and time do not give. Remove that "
+            "option; to rank for a population, use scheme='pairs'."
         )
     positions = {name: UserData(result.model).kept for name, result in results.items()}
     _check_comparable(problems, positions)

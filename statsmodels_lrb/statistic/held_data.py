@@ -1,6 +1,6 @@
 """Refusing a statistic that depends on data which the replicates hold fixed.
 
-With groups or the population target, a replicate perturbs the scores or the rows' weights. That
+For dependent rows or a population, a replicate perturbs the scores or the rows' weights. That
 moves the parameters as new data would, but the refit still holds the observed covariates, and
 usually the observed responses. So each replicate's statistic is computed again, at the same
 parameters, on data that do vary. If that changes it, its replicates lack a part of its variance.
@@ -105,7 +105,7 @@ def _resampled_rows(problem: Problem, rng: np.random.Generator) -> Array:
 def _refusal(problem: Problem, population: bool) -> UnavailableError:
     instead = "Fit with scheme='pairs', which resamples the rows"
     if problem.dependence.declared:
-        instead = "Resample whole groups and refit"
+        instead = "Resample whole groups, or blocks of periods, and refit"
     return UnavailableError(
         f"This statistic depends on the {'rows' if population else 'responses'} as well as on the "
         "parameters. These replicates vary the parameters without drawing new ones, so its "

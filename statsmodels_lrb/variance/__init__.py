@@ -6,8 +6,10 @@ Every variance is a sandwich, bread × meat × bread, and the estimators differ 
 Rows            Population target       Conditional target
 ==============  ======================  ====================================================
 Independent     `sandwich`: HC0 to HC3  `local`: each row's variance among its neighbours
-Dependent       `clustered`: CR2, CR3   `clustered`: the same, less the pilot's lack of fit
+In groups       `clustered`: CR2, CR3   `clustered`: the same, less the pilot's lack of fit
+In time         `serial`: cosines       `serial`: the same, less the pilot's lack of fit
 ==============  ======================  ====================================================
 
-Start at `estimator.estimate_variance`. `satterthwaite` has the degrees of freedom of all four.
+Start at `estimator.estimate_variance`. `satterthwaite` has the degrees of freedom of rows and
+groups. `ways` takes one way of dependence through both targets, and `two_way` joins two.
 """

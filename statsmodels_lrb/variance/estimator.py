@@ -7,49 +7,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..choices import Adjustment, Target
-from ..dependence.base import Dependence
+from ..choices import Target
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..resampling.donors import Donors
-from .clustered import (
-    CR_POWERS,
-    ClusterScores,
-    automatic_adjustment,
-    cluster_spread,
-    named_adjustment,
-    without_lack_of_fit,
-)
-from .clusters import Clusters
+from .clustered import CR_POWERS
 from .local import corrected_sandwich, uncorrected_sandwich
 from .sandwich import Sandwich, sandwich
 from .satterthwaite import Satterthwaite, bound_for_rows
 from .scores import noise_scores
+from .serial import CosineFreedom
+from .two_way import TwoWayFreedom, of_two_ways
+from .ways import Method, Way, of_way
 
 #: Unless tests use them, the degrees of freedom are their lower bound beyond this much work.
 _CHEAP = 2e7
 
-
-@dataclass(frozen=True)
-class Method:
-    """The options that choose an estimator."""
-
-    target: Target
-    adjustment: Adjustment
-    correction: bool
-    use_t: bool | None
-
-
-@dataclass(frozen=True)
-class Way:
-    """One way in which rows are dependent, with each target's pieces of the scores, (J, k)."""
-
-    clusters: Clusters
-    conditional: Array
-    population: Array
-    #: The degrees of freedom and the name of the estimator for the target.
-    freedom: Satterthwaite
-    estimator: str
+Freedom = Satterthwaite | CosineFreedom | TwoWayFreedom
 
 
 @dataclass(frozen=True)
@@ -66,7 +40,7 @@ class Variance:
     df: Array
     largest_share: Array
     #: The degrees of freedom of any contrast, if tests may need them.
-    freedom: Satterthwaite | None
+    freedom: Freedom | None
     #: Whether tests use t unless the user says otherwise.
     uses_t: bool
     #: For dependent rows, each way's part, and all the pieces whose squares sum to the meat.
@@ -86,7 +60,7 @@ def estimate_variance(
     if not fit.problem.dependence.declared:
         assert donors is not None
         return _of_rows(fit, donors, method, seed)
-    clustered = _of_clusters(fit, pilot, method)
+    clustered = _of_dependent_rows(fit, pilot, method)
     if donors is None:
         return clustered
     # Every group is a single row, so the estimators for rows apply, with t tests as for groups.
@@ -145,60 +119,28 @@ def _of_rows(fit: Estimate, donors: Donors, method: Method, seed: int) -> Varian
     )
 
 
-def _of_clusters(fit: Estimate, pilot: Pilot, method: Method) -> Variance:
-    """Cluster sandwiches of the model's scores for the population, and of the noise alone."""
-    dependence, noise = fit.problem.dependence, noise_scores(fit, pilot)
-    ways = tuple(_of_way(fit, way, pilot, noise, method) for way in dependence.ways)
-    conditional = np.vstack([way.conditional for way in ways])
-    population = np.vstack([way.population for way in ways])
-    reported = population if method.target == "population" else conditional
-    freedom = replace(Satterthwaite.of_sum([way.freedom for way in ways]), most=dependence.max_df)
-    squares = (reported @ fit.bread @ fit.jacobian(fit.theta).T) ** 2
+def _of_dependent_rows(fit: Estimate, pilot: Pilot, method: Method) -> Variance:
+    """Sandwiches of the model's scores for the population, and of the noise alone."""
+    noise = noise_scores(fit, pilot)
+    ways = tuple(of_way(fit, way, pilot, noise, method) for way in fit.problem.dependence.ways)
+    freedom: Freedom
+    pieces, freedom, estimator = ways[0].pieces, ways[0].freedom, ways[0].estimator
+    if len(ways) == 2:
+        has_lack_of_fit = pilot.n_params > len(fit.theta)
+        pieces, freedom = of_two_ways(fit, ways, noise if has_lack_of_fit else None, method)
+        names = "; and ".join(dict.fromkeys(way.estimator for way in ways))
+        estimator = f"those of two ways less their overlap, and never below either way's: {names}"
+    squares = [(way.totals @ fit.bread @ fit.jacobian(fit.theta).T) ** 2 for way in ways]
+    shares = [each.max(axis=0) / np.maximum(each.sum(axis=0), 1e-300) for each in squares]
     return Variance(
         target=method.target,
-        conditional=Sandwich.at(fit, conditional.T @ conditional),
-        population=Sandwich.at(fit, population.T @ population),
-        estimator=", plus ".join(dict.fromkeys(way.estimator for way in ways)),
+        conditional=Sandwich.at(fit, pieces["conditional"].T @ pieces["conditional"]),
+        population=Sandwich.at(fit, pieces["population"].T @ pieces["population"]),
+        estimator=estimator,
         df=freedom.each(),
-        largest_share=squares.max(axis=0) / squares.sum(axis=0),
+        largest_share=np.max(shares, axis=0),
         freedom=freedom,
         uses_t=True,
         ways=ways,
-        pieces=reported,
+        pieces=pieces[method.target],
     )
-
-
-def _of_way(fit: Estimate, way: Dependence, pilot: Pilot, noise: Array, method: Method) -> Way:
-    """Each cluster's score for either target, adjusted for its leverage, and mixed into pieces."""
-    clusters = Clusters.of(fit.objective, fit.theta, fit.problem.endog, way.codes)
-    jacobian = fit.jacobian(fit.theta)
-    if not method.correction:
-        estimator = "a cluster sandwich with no leverage correction"
-        freedom = Satterthwaite.of(clusters, jacobian)
-        population = ClusterScores(clusters.totals(clusters.scores), freedom)
-        conditional = ClusterScores(clusters.totals(noise), freedom)
-    else:
-        spread = cluster_spread(clusters, fit.problem, pilot, noise)
-        if method.adjustment == "auto":
-            estimator = "a cluster sandwich with a leverage correction between those of CR2 and CR3"
-            population = automatic_adjustment(clusters, jacobian, spread)
-        else:
-            estimator = f"the {method.adjustment} cluster sandwich"
-            population = named_adjustment(clusters, jacobian, method.adjustment)
-        less_lack_of_fit = None
-        if pilot.fit is not None and pilot.n_params > len(fit.theta):
-            less_lack_of_fit = without_lack_of_fit(
-                population, clusters, jacobian, spread, pilot.fit, noise
-            )
-        conditional = less_lack_of_fit or population
-        if less_lack_of_fit and method.target == "conditional":
-            estimator += (
-                ", less the lack of fit that a pilot predicts for each group from the others"
-            )
-
-    pieces = [way.mixing @ scores.totals for scores in (conditional, population)]
-    if method.adjustment == "auto":
-        pseudo_scores = clusters.pseudo_scores()
-        pieces = [np.vstack([mixed, pseudo_scores]) for mixed in pieces]
-    freedom = population.freedom if method.target == "population" else conditional.freedom
-    return Way(clusters, pieces[0], pieces[1], freedom, estimator)

@@ -20,7 +20,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..arrays import Array, indicators, spans, standardising
 from ..leverage import EXACT, score_leverage
@@ -85,20 +84,6 @@ class Satterthwaite:
         """For independent rows, each of which is a group."""
         rows = Clusters.of(fit.objective, fit.theta, fit.problem.endog, np.arange(fit.problem.n))
         return cls.of(rows, fit.jacobian(fit.theta), power, spread)
-
-    @classmethod
-    def of_sum(cls, parts: list[Satterthwaite]) -> Satterthwaite:
-        """For the sum of several covariances, which are taken as independent of each other."""
-        if len(parts) == 1:
-            return parts[0]
-        starts = np.cumsum([0, *(part.n_groups for part in parts)])
-        return cls(
-            int(starts[-1]),
-            np.hstack([part.owner + start for part, start in zip(parts, starts, strict=False)]),
-            block_diag(*(part.design for part in parts)),
-            np.vstack([part.weights for part in parts]),
-            np.vstack([part.pooled for part in parts]),
-        )
 
     def each(self, contrasts: Array | None = None) -> Array:
         """The degrees of freedom of each column of ``contrasts``, (p, q), or of each parameter."""

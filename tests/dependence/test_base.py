@@ -1,5 +1,6 @@
-"""Kinds of dependence that the package has never seen: the examples of docs/code.md."""
+"""Kinds of dependence that the package has never seen, as a contributor would write them."""
 
+from functools import cached_property
 from unittest import mock
 
 import numpy as np
@@ -7,24 +8,44 @@ import pytest
 import statsmodels.api as sm
 from scipy import fft, signal
 
-import statsmodels_lrb as lrb
+from statsmodels_lrb.dependence.base import Dependence
+from statsmodels_lrb.dependence.groups import Groups
 
 from ..models import boot
-from ..test_docs import CODE, ROOT
 
 N, WAVES = 200, 13
 
 
-@pytest.fixture(scope="module")
-def standing_in():
-    names = {}
-    exec(CODE[ROOT / "docs/code.md"], names)
-    return lambda name: mock.patch("statsmodels_lrb.plugin.reading.Groups", names[name])
+class Cosines(Dependence):
+    units = "waves"
+
+    def assumption(self):
+        return "Rows of nearby periods may be dependent."
+
+    @cached_property
+    def mixing(self):
+        times = (np.arange(self.n_units) + 0.5) / self.n_units
+        return np.sqrt(2 / WAVES) * np.cos(np.pi * np.outer(np.arange(1, WAVES + 1), times))
+
+
+class Table(Dependence):
+    units = "groups"
+
+    def assumption(self):
+        return "Rows that share neither label are assumed to be independent."
+
+    @cached_property
+    def ways(self):
+        return Groups(self.labels // 20), Groups(self.labels % 20)
+
+
+def standing_in(kind):
+    return mock.patch("statsmodels_lrb.plugin.reading.Groups", kind)
 
 
 @pytest.fixture
-def cosines(standing_in):
-    with standing_in("Cosines"):
+def cosines():
+    with standing_in(Cosines):
         yield
 
 
@@ -48,32 +69,8 @@ def test_the_variance_and_the_replicates_follow_its_pieces(cosines):
     assert "nearby periods" in closed.lrb.notes[2]
 
 
-def crossed(rng, firms=12):
-    """Firms by 20 years by 2 rows, with a shock and a skewed covariate for each firm."""
-    cells = np.arange(20 * firms).repeat(2)
-    firm, year = divmod(cells, 20)
-    x = np.column_stack([cells**0, rng.normal(size=len(cells)), rng.lognormal(size=firms)[firm]])
-    y = rng.normal(size=firms)[firm] + rng.normal(size=20)[year] + rng.normal(size=len(cells))
-    return sm.OLS(y, x).fit(), cells
-
-
-def test_two_ways_add_up_their_variances(standing_in):
-    fitted, cells = crossed(np.random.default_rng(0))
-    ways = [boot(fitted, groups=way, target="population") for way in divmod(cells, 20)]
-    with standing_in("TwoWay"):
-        both = boot(fitted, groups=cells, target="population")
-    np.testing.assert_allclose(both.cov_params(), sum(way.cov_params() for way in ways))
-    least = np.min([way.lrb.diagnostics().df for way in ways], axis=0)
-    assert both.n_groups == 12 and np.all(both.lrb.diagnostics().df.between(least - 1e-9, 11))
-    with standing_in("TwoWay"), pytest.warns(lrb.ResamplingWarning, match="3 groups are too few"):
-        boot(crossed(np.random.default_rng(0), firms=3)[0], groups=cells[:120])
-
-
-def test_the_pilot_takes_neither_ways_shocks_for_lack_of_fit(standing_in):
-    rng, results = np.random.default_rng(0), []
-    with standing_in("TwoWay"):
-        for _ in range(40):
-            fitted, cells = crossed(rng)
-            results.append(boot(fitted, groups=cells, analytic=True))
-    assert np.mean([bool(result.lrb.pilot_terms) for result in results]) <= 0.1
-    assert np.mean([result.pvalues[2] < 0.05 for result in results]) <= 0.15
+def test_any_two_ways_get_the_two_way_variance():
+    fitted, cells = sm.OLS(*series(np.random.default_rng(0))[::-1]).fit(), np.arange(N)
+    with standing_in(Table):
+        result = boot(fitted, groups=cells)
+    np.testing.assert_allclose(result.bse, boot(fitted, groups=divmod(cells, 20)).bse)

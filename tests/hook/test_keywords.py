@@ -27,7 +27,8 @@ def model(request):
         ({"seed": 1}, r"cov_kwds=\{'rng': 1\}"),
         ({"weights": np.ones(400)}, "when you build it"),
         ({"max_iter": 5}, "Did you mean maxiter"),
-        ({"maxlags": 2}, "would be ignored"),
+        ({"maxlags": 2}, "'bandwidth': 2"),
+        ({"verbose": 2}, "would be ignored"),
         ({"method": "minimize", "nboot": 5}, "'n_boot': 5"),
     ],
 )

@@ -153,7 +153,6 @@ def test_use_t_false_and_saving(clustered):
     [
         ({"groups": np.where(UNIT == 3, np.nan, UNIT)}, "missing"),
         ({"groups": np.zeros(400)}, "single group"),
-        ({"groups": ["unit", "g"]}, "several ways"),
         ({"groups": "unit", "n_neighbors": 5}, "n_neighbors would have no effect"),
         ({"groups": "unit", "scheme": "pairs"}, "come in groups"),
     ],

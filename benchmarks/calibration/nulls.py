@@ -1,0 +1,85 @@
+"""The size, power and width of a test of one coefficient, for rows that are dependent."""
+
+from __future__ import annotations
+
+import warnings
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+import statsmodels_lrb as lrb
+
+from .scenario import Rng, make_model
+
+#: A test that knew the estimate's standard deviation has a power of 80% at this many of them.
+_EFFECT = 2.8
+_BURN_IN = 300
+
+
+@dataclass(frozen=True)
+class Null:
+    """``draw`` gives a data set in which the covariate ``x`` has no effect on ``y``.
+
+    ``options`` are ours, and ``stock`` gives the keywords of statsmodels' own fit for a data set.
+    """
+
+    name: str
+    kind: str
+    terms: str
+    draw: Callable[[Rng], pd.DataFrame]
+    options: dict[str, Any]
+    stock: Callable[[pd.DataFrame], dict[str, Any]]
+    #: Further columns for the table of results.
+    labels: dict[str, Any]
+
+
+def arma(rng: Rng, shape: Any, ar: Any = (), ma: Any = (), draw: Any = None) -> np.ndarray:
+    """Stationary series of unit variance along the last axis, with normal or ``draw`` shocks."""
+    *others, length = np.atleast_1d(shape)
+    size, filters = (*others, length + _BURN_IN), (np.append(1, ma), np.append(1, np.negative(ar)))
+    shocks = rng.standard_normal(size) if draw is None else draw(rng, size)
+    impulse = signal.lfilter(*filters, signal.unit_impulse(_BURN_IN))
+    return signal.lfilter(*filters, shocks)[..., _BURN_IN:] / np.linalg.norm(impulse)
+
+
+def newey_west_lags(periods: int) -> int:
+    """statsmodels' default, the rule of Newey and West (1994)."""
+    return int(4 * (periods / 100) ** (2 / 9))
+
+
+def run(null: Null, count: int, seed: int) -> pd.DataFrame:
+    """For each method: its rejections, its power, its width beside HC3's, and its warnings."""
+    rng, rows = np.random.default_rng([seed, zlib.crc32(null.name.encode())]), []
+    for _ in range(count):
+        data = null.draw(rng)
+        model = make_model(null.kind, f"y ~ {null.terms}", data)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fitted = model.fit()
+            results = {"statsmodels": model.fit(**null.stock(data))}
+            try:
+                for target in ("conditional", "population"):
+                    options = {"target": target, "analytic": True, **null.options}
+                    results[target] = lrb.bootstrap(fitted, **options)
+            except lrb.FitError:  # A binary series that is separated.
+                continue
+            limits = {method: result.conf_int().loc["x"] for method, result in results.items()}
+        walk = any("random walk" in str(warning.message) for warning in caught)
+        hc3 = 1.96 * fitted.HC3_se["x"] if null.kind == "ols" else np.nan
+        for method, (lower, upper) in limits.items():
+            # A negative variance, which statsmodels' two-way errors can have, counts as zero.
+            margin = np.nan_to_num((upper - lower) / 2)
+            rows.append((method, fitted.params["x"], margin, hc3, walk))
+    table = pd.DataFrame(rows, columns=["method", "estimate", "margin", "hc3", "walk"])
+    table["rejected"] = table.estimate.abs() > table.margin
+    table["power"] = (table.estimate + _EFFECT * table.estimate.std()).abs() > table.margin
+    means = table.groupby("method", sort=False).mean()
+    means["width"] = means.margin / means.hc3
+    means = means[["rejected", "power", "width", "walk"]].reset_index()
+    used = len(table) // len(means)
+    return means.assign(scenario=null.name, data_sets=used, kind=null.kind, **null.labels)

@@ -1,0 +1,114 @@
+"""One way in which rows are dependent, by groups or by time: its pieces for both targets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..choices import Adjustment, Target
+from ..dependence.base import Dependence
+from ..dependence.periods import Periods
+from ..pilot.pilot import Pilot
+from ..refit.estimate import Estimate
+from .clustered import (
+    ClusterScores,
+    automatic_adjustment,
+    cluster_spread,
+    named_adjustment,
+    without_lack_of_fit,
+)
+from .clusters import Clusters
+from .satterthwaite import Satterthwaite
+from .serial import CosineFreedom, CosineScores, cosine_scores
+
+
+@dataclass(frozen=True)
+class Method:
+    """The options that choose an estimator."""
+
+    target: Target
+    adjustment: Adjustment
+    correction: bool
+    use_t: bool | None
+
+
+@dataclass(frozen=True)
+class Way:
+    """One way in which rows are dependent, with each target's pieces of the scores, (J, k)."""
+
+    dependence: Dependence
+    clusters: Clusters
+    pieces: dict[Target, Array]
+    #: For the target: the units' own scores, the degrees of freedom, and the estimator's name.
+    totals: Array
+    freedom: Satterthwaite | CosineFreedom
+    estimator: str
+
+
+def of_way(fit: Estimate, way: Dependence, pilot: Pilot, noise: Array, method: Method) -> Way:
+    """The pieces of one ``way``. ``noise``, (C, n), are the rows' scores about the ``pilot``."""
+    if isinstance(way, Periods):
+        return _of_periods(fit, way, pilot, noise, method)
+    return _of_groups(fit, way, pilot, noise, method)
+
+
+def _of_groups(fit: Estimate, way: Dependence, pilot: Pilot, noise: Array, method: Method) -> Way:
+    """Each cluster's score for either target, adjusted for its leverage."""
+    clusters = Clusters.of(fit.objective, fit.theta, fit.problem.endog, way.codes)
+    jacobian = fit.jacobian(fit.theta)
+    if not method.correction:
+        estimator = "a cluster sandwich with no leverage correction"
+        freedom = Satterthwaite.of(clusters, jacobian)
+        population = ClusterScores(clusters.totals(clusters.scores), freedom)
+        conditional = ClusterScores(clusters.totals(noise), freedom)
+    else:
+        spread = cluster_spread(clusters, fit.problem, pilot, noise)
+        if method.adjustment == "auto":
+            estimator = "a cluster sandwich with a leverage correction between those of CR2 and CR3"
+            population = automatic_adjustment(clusters, jacobian, spread)
+        else:
+            estimator = f"the {method.adjustment} cluster sandwich"
+            population = named_adjustment(clusters, jacobian, method.adjustment)
+        less_lack_of_fit = None
+        if pilot.fit is not None and pilot.n_params > len(fit.theta):
+            less_lack_of_fit = without_lack_of_fit(
+                population, clusters, jacobian, spread, pilot.fit, noise
+            )
+        conditional = less_lack_of_fit or population
+        if less_lack_of_fit and method.target == "conditional":
+            estimator += (
+                ", less the lack of fit that a pilot predicts for each group from the others"
+            )
+
+    scores: dict[Target, ClusterScores] = {"conditional": conditional, "population": population}
+    pseudo_scores = [clusters.pseudo_scores()] if method.adjustment == "auto" else []
+    pieces = {t: np.vstack([way.mixing @ s.totals, *pseudo_scores]) for t, s in scores.items()}
+    freedom = replace(scores[method.target].freedom, most=way.max_df)
+    return Way(way, clusters, pieces, pieces[method.target], freedom, estimator)
+
+
+def _of_periods(fit: Estimate, way: Periods, pilot: Pilot, noise: Array, method: Method) -> Way:
+    """The sums of the periods' scores along slow cosines, for either target."""
+    clusters = Clusters.of(fit.objective, fit.theta, fit.problem.endog, way.codes)
+    jacobian, pseudo_scores = fit.jacobian(fit.theta), clusters.pseudo_scores()
+    estimator = f"the equal-weighted cosine estimator with {way.n_pieces} cosines"
+    if method.correction:
+        estimator += ", corrected for its bias under autoregressive noise"
+    population = cosine_scores(
+        way, clusters, clusters, clusters.scores, jacobian, method.correction
+    )
+    conditional = population
+    if pilot.fit is not None and pilot.n_params > len(fit.theta):
+        richer = Clusters.of(pilot.fit.objective, pilot.fit.theta, pilot.fit.endog, way.codes)
+        # A pilot with a term for single periods has taken their shocks with the lack of fit.
+        if len(richer.absorbed) <= len(clusters.absorbed):
+            conditional = cosine_scores(way, clusters, richer, noise, jacobian, method.correction)
+            if method.target == "conditional":
+                estimator += ", less the lack of fit that a pilot found"
+
+    scores: dict[Target, CosineScores] = {"conditional": conditional, "population": population}
+    pieces = {t: np.vstack([s.pieces, pseudo_scores]) for t, s in scores.items()}
+    totals = np.vstack([scores[method.target].totals, pseudo_scores])
+    return Way(way, clusters, pieces, totals, scores[method.target].freedom, estimator)
