@@ -11,6 +11,7 @@ from .options import Keywords, Options
 from .plugin.columns import data_options
 from .plugin.models import unwrap
 from .plugin.reading import read_problem
+from .plugin.undeclared import check_undeclared
 from .record.record import Record
 from .results import CLASSES, LRBResultsMixin, recast
 from .run import run_bootstrap
@@ -119,6 +120,7 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     if use_t is None:
         use_t = variance is not None and variance.uses_t
     with computing():
+        run.cautions.extend(check_undeclared(results.model, run.plan))
         record = Record.of(run, options, columns, bool(use_t))
 
     cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]

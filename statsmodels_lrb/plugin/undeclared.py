@@ -1,0 +1,142 @@
+"""Noticing dependence that the user did not declare, from the order in which the rows came.
+
+Residuals of neighbouring rows are also correlated in a table that is merely sorted. So a warning
+needs a sign that the order is that of time, and without one the summary gets a note.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import tuning
+from ..arrays import Array, evenly_spread
+from ..exceptions import ResamplingWarning, caution
+from ..problem import Problem
+from ..schemes.base import Plan
+from .dependence import as_times
+from .user_data import UserData
+
+_TIME_WORDS = {"time", "timestamp", "date", "datetime", "year", "yr", "quarter", "qtr", "month"}
+_TIME_WORDS |= {"week", "day", "hour", "period", "t", "trend"}
+#: A column is taken as sorted, or as evenly spaced, if this share of its steps are.
+_MOSTLY = 0.9
+
+
+def check_undeclared(model: Any, plan: Plan) -> list[str]:
+    """A warning or a note, if each row's residual predicts that of the next."""
+    fit, pilot, problem = plan.estimate, plan.pilot, plan.estimate.problem
+    if fit.exact or any(way.units == "groups" for way in problem.dependence.ways):
+        return []
+    scores = fit.objective.weighted_scores(fit.theta, problem.endog)[: len(fit.objective.columns)]
+    correlation, z = _correlation(scores, problem.rows)
+    if not _is_clear(correlation, z):
+        return []
+    # Lack of fit along a sorted covariate gives a correlation too, but leaves none about the pilot.
+    # The pilot also absorbs much of any slow noise, so less is asked of its residuals.
+    if pilot and pilot.fit and _correlation(pilot.fit.scores, problem.rows)[1] < tuning.PILOT_Z:
+        return []
+    found = f"The residuals of neighbouring rows have a correlation of {correlation:.2f}"
+    frame, steps = UserData(model), np.sign(np.diff(model.endog.astype(float)))
+    by_response = abs(steps.sum()) >= _MOSTLY * np.count_nonzero(steps)
+    time = None
+    if not problem.dependence.declared:
+        time = _dates(frame, problem, scores) or (None if by_response else _counter(frame, problem))
+    if time is not None:
+        message = (
+            f"{found}, and the rows are in time order. These errors take the rows as independent, "
+            f"and can be far too small. Add time={time} to the options, and groups too if the rows "
+            "are a panel."
+        )
+        return [caution(message, ResamplingWarning)]
+    if by_response:
+        return []
+    if (name := _runs(frame, problem)) is not None:
+        return [
+            f"{found}, and the rows come in runs of {name}. If rows that share it are dependent, "
+            f"these errors can be far too small: add groups={name!r}."
+        ]
+    if problem.dependence.declared:
+        return []
+    return [
+        f"{found}. That is harmless if the table is merely sorted. If the rows are a time series "
+        "or come in groups, these errors can be far too small: add time or groups."
+    ]
+
+
+def _correlation(scores: Array, places: Array) -> tuple[float, float]:
+    """The correlation of the rows' ``scores``, (L, n), between adjacent ``places``, and its z."""
+    series = np.array([np.bincount(places, each) for each in scores])
+    series = series / (np.abs(series).max() or 1.0)
+    products = np.sum(series[:, 1:] * series[:, :-1], axis=0)
+    total = products.sum()
+    return total / (np.sum(series**2) or 1.0), total / (np.linalg.norm(products) or 1.0)
+
+
+def _is_clear(correlation: float, z: float) -> bool:
+    return correlation > tuning.SERIAL_CORRELATION and z > tuning.SERIAL_Z
+
+
+def _columns(frame: UserData) -> Iterator[tuple[Hashable, pd.Series]]:
+    """The named levels of the index and the columns of the data, apart from the response."""
+    yield from frame.index_levels.items()
+    if frame.state == "intact":
+        yield from ((n, frame.column(n)) for n in frame.names if n not in frame.responses)
+
+
+def _dates(frame: UserData, problem: Problem, scores: Array) -> str | None:
+    """What to pass as ``time``, if the rows run in the order of a date or a column named as one."""
+    candidates = {
+        repr(name): values
+        for name, values in _columns(frame)
+        if values.dtype.kind == "M"
+        or isinstance(values.dtype, pd.PeriodDtype)
+        or _TIME_WORDS & set(re.findall("[a-z]+", str(name).lower()))
+    }
+    if isinstance(labels := frame.model.data.row_labels, pd.DatetimeIndex | pd.PeriodIndex):
+        candidates.setdefault(
+            "data.index" if labels.name is None else repr(labels.name), labels.to_series()
+        )
+    counts = {}
+    for code, values in candidates.items():
+        times = None if values.isna().any() else as_times(values)
+        if times is None or (np.any(times[1:] < times[:-1]) and np.any(times[1:] > times[:-1])):
+            continue
+        # Rows that share a time may be sorted by anything, so they are shuffled.
+        periods = np.append(0, np.cumsum(times[1:] != times[:-1]))
+        places = np.argsort(np.argsort(periods + evenly_spread(len(times))))[problem.rows]
+        if periods[-1] + 1 >= tuning.MIN_PERIODS and _is_clear(*_correlation(scores, places)):
+            counts[code] = periods[-1]
+    return max(counts, key=counts.__getitem__, default=None)
+
+
+def _counter(frame: UserData, problem: Problem) -> str | None:
+    """What to pass as ``time``, if a covariate counts the rows."""
+    first_copies = np.unique(problem.rows, return_index=True)[1]
+    for variable in problem.variables:
+        steps = np.diff(variable.values[first_copies])
+        even = np.mean(np.isclose(steps, np.median(steps), 1e-3, 0)) >= _MOSTLY
+        if even and (np.all(steps > 0) or np.all(steps < 0)) and not variable.factor:
+            return repr(variable.name) if variable.name in frame.names else "np.arange(len(data))"
+    return None
+
+
+def _runs(frame: UserData, problem: Problem) -> Hashable | None:
+    """The finest column in which each label has one run of rows, across any declared periods."""
+    counts = {}
+    for name, values in _columns(frame):
+        try:
+            codes, labels = pd.factorize(values)
+        except TypeError:  # Cells that hold lists.
+            continue
+        if np.any(np.diff(codes) < 0) or not tuning.FEW_GROUPS <= len(labels) <= len(codes) / 2:
+            continue
+        periods = pd.Series(problem.dependence.labels).groupby(codes[problem.rows]).nunique()
+        if codes[0] == 0 and (not problem.dependence.declared or periods.max() > 1):
+            # A unit's name goes before a number that is constant within it.
+            counts[name] = len(labels), values.dtype.kind != "f"
+    return max(counts, key=counts.__getitem__, default=None)
