@@ -16,12 +16,14 @@ from .display import Displayed
 from .exceptions import FitError, OptionError, gathered_warnings, listing
 from .intervals.arguments import check_interval
 from .intervals.limits import t_quantile, wald_pvalues
-from .options import Keywords, Options, one_of, usable
+from .options import DEPENDENCE_OPTIONS, Keywords, Options, one_of, usable
 from .plots.canvas import AxesLike, Names
 from .plots.estimates import compared_intervals
 from .plugin.models import unwrap
 from .plugin.reading import read_problem
-from .refit.estimate import estimate
+from .plugin.stock import STOCK_TYPES, stock_covariance
+from .plugin.undeclared import check_undeclared
+from .refit.estimate import Estimate, estimate
 from .run import run_bootstrap
 from .schemes import SCHEMES
 from .threads import computing
@@ -30,6 +32,8 @@ from .variance.sandwich import HC_POWERS, sandwich
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from typing_extensions import Unpack
+
+_SANDWICHES = (*HC_POWERS, *STOCK_TYPES.values())
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,8 +119,9 @@ def compare(
     fitted : statsmodels result
         As for `bootstrap`.
     schemes : str or list of str, optional
-        What to show beside nonrobust and HC0: schemes, "HC1" to "HC3", and "population" for the
-        default scheme with that target. By default, every scheme that the model allows.
+        What to show beside nonrobust and HC0: schemes, "HC1" to "HC3", statsmodels' "cluster" and
+        "HAC", and "population" for the default scheme with that target. By default, every scheme
+        that the model allows, and "cluster" with ``groups`` and "HAC" with ``time``.
     alpha : float
         One minus the intervals' level.
     **options
@@ -154,15 +159,19 @@ def compare(
     options["rng"] = Options.parse(usable(options, Options.scheme)).rng
     skipped = {}
     with gathered_warnings(), computing():
-        fit = estimate(read_problem(results, Options())[0])
+        declared = {key: value for key, value in options.items() if key in DEPENDENCE_OPTIONS}
+        fit = estimate(read_problem(results, Options.parse(declared))[0])
+        ways = fit.problem.dependence.ways if schemes is None else ()
+        stock = [STOCK_TYPES[way.units] for way in ways if way.declared]
         jacobian = fit.jacobian(fit.theta)
         # Each method's standard errors, and their degrees of freedom.
         errors = {"nonrobust": _nonrobust(results)}
-        for name in dict.fromkeys(["HC0", *methods]):
+        for name in dict.fromkeys(["HC0", *stock, *methods]):
             try:
-                if name in HC_POWERS:
-                    covariance = jacobian @ sandwich(fit, name).covariance @ jacobian.T
-                    errors[name] = np.sqrt(np.diag(covariance)), np.inf
+                if name in _SANDWICHES:
+                    variances = np.diag(jacobian @ _sandwich(results, fit, name) @ jacobian.T)
+                    # statsmodels' two-way variances can be negative.
+                    errors[name] = np.sqrt(np.where(variances < 0, np.nan, variances)), np.inf
                 else:
                     errors[name] = _bootstrap(results, _options_for(name, options))
             except (OptionError, FitError) as error:
@@ -196,9 +205,17 @@ def _nonrobust(results: Any) -> tuple[Array, Array | float]:
     return np.sqrt(variances), results.df_resid if isinstance(results.model, WLS) else np.inf
 
 
+def _sandwich(results: Any, fit: Estimate, name: str) -> Array:
+    if name in HC_POWERS:
+        return sandwich(fit, name).covariance
+    return stock_covariance(results, fit, name)
+
+
 def _bootstrap(results: Any, options: Mapping[str, Any]) -> tuple[Array, Array | float]:
     parsed = Options.parse(options)
     run = run_bootstrap(read_problem(results, parsed)[0], parsed)
+    if parsed.scheme == Options.scheme:
+        check_undeclared(results.model, run.plan)
     freedom = run.variance.df if run.variance is not None and run.variance.uses_t else np.inf
     return np.sqrt(np.diag(run.covariance)), freedom
 
@@ -216,7 +233,7 @@ def _method_names(schemes: str | Sequence[str] | None, options: Mapping[str, Any
         raise OptionError(f"compare runs several schemes: write schemes=[{options['scheme']!r}].")
     if schemes is not None:
         names = [schemes] if isinstance(schemes, str) else schemes
-        known = [*SCHEMES, "population", *HC_POWERS]
+        known = [*SCHEMES, "population", *_SANDWICHES]
         methods = list(dict.fromkeys(one_of("schemes", name, known) for name in names))
     elif options.get("analytic"):
         methods = [name for name, scheme in SCHEMES.items() if "analytic" in scheme.options()]
@@ -224,18 +241,20 @@ def _method_names(schemes: str | Sequence[str] | None, options: Mapping[str, Any
         methods = list(SCHEMES)
     if not methods:
         raise OptionError("schemes is empty. Name at least one, such as 'local_residual'.")
-    bootstraps = [name for name in methods if name not in HC_POWERS]
+    bootstraps = [name for name in methods if name not in _SANDWICHES]
     if not bootstraps:
         # A seed promises only that the call can be repeated.
-        if idle := [key for key in options if key != "rng"]:
+        needs = {"cluster": "groups", "HAC": "time"}
+        used = {"rng", *(needs[name] for name in methods if name in needs)}
+        if idle := [key for key in options if key not in used]:
             raise OptionError(
                 f"The sandwich errors do not use {listing(idle)}. Add 'local_residual' to schemes."
             )
         return methods
     if bootstraps == ["population"] and options.get("target", "population") != "population":
         raise OptionError("schemes=['population'] and target contradict each other. Remove one.")
-    used = [_options_for(name, options) for name in bootstraps]
-    unused = {key: value for key, value in options.items() if all(key not in u for u in used)}
+    taken = [_options_for(name, options) for name in bootstraps]
+    unused = {key: value for key, value in options.items() if all(key not in t for t in taken)}
     # The first scheme refuses them, with the message that `bootstrap` would give.
-    Options.parse({**unused, "scheme": used[0]["scheme"]})
+    Options.parse({**unused, "scheme": taken[0]["scheme"]})
     return methods

@@ -26,3 +26,31 @@ def test_compare_says_what_it_skipped(df):
     assert "Skipped wild" in repr(lrb.compare(fitted, rng=0, n_boot=40))
     with pytest.raises(lrb.OptionError, match="wild"):
         lrb.compare(fitted, schemes=["wild"])
+
+
+UNIT, TIME = np.divmod(np.arange(400), 20)
+
+
+@pytest.mark.parametrize("kind", ["ols", "logit"])
+@pytest.mark.parametrize(
+    ("options", "name", "cov_type", "cov_kwds"),
+    [
+        ({"groups": UNIT}, "cluster", "cluster", {"groups": UNIT}),
+        ({"groups": (UNIT, TIME)}, "cluster", "cluster", {"groups": np.c_[UNIT, TIME]}),
+        ({"time": np.arange(400)}, "HAC", "HAC", {"maxlags": 5}),
+        ({"groups": UNIT, "time": TIME}, "HAC", "hac-groupsum", {"time": TIME, "maxlags": 2}),
+    ],
+)
+def test_the_stock_estimator_for_dependent_rows(df, kind, options, name, cov_type, cov_kwds):
+    stock = formula_fit(kind, df, cov_type=cov_type, cov_kwds=dict(cov_kwds))
+    found = lrb.compare(formula_fit(kind, df), analytic=True, **options)
+    np.testing.assert_allclose(found.pvalues[name], stock.pvalues, rtol=1e-5)
+    np.testing.assert_allclose(found.pvalues["local_residual"], boot(stock, **options).pvalues)
+
+
+def test_a_stock_fit_keeps_its_lags_and_a_named_estimator_needs_its_labels(df):
+    stock = formula_fit("ols", df, cov_type="HAC", cov_kwds={"maxlags": 11})
+    np.testing.assert_allclose(lrb.compare(stock, analytic=True).bse["HAC"], stock.bse)
+    assert "cluster" in lrb.compare(stock, schemes="cluster", groups=UNIT).bse
+    with pytest.raises(lrb.OptionError, match="Pass them as groups"):
+        lrb.compare(stock, schemes="cluster")
