@@ -25,6 +25,7 @@ from .plots.canvas import AxesLike, Names, positions, response_name
 from .plots.estimates import confidence_label, forest, histograms, variance_shares
 from .plots.predictions import predicted_curves
 from .plots.residuals import lack_of_fit, resampled_residuals
+from .plots.time import residuals_over_time
 from .plugin.models import reader_of
 from .record.record import Record
 from .record.replay import replicate_responses
@@ -161,9 +162,9 @@ class BootstrapDetails(Displayed):
         DataFrame
             ``bse_conditional`` and ``bse_population`` are the errors for the two targets, and
             ``lack_of_fit`` is the share of the population variance that is not noise.
-            ``largest_share`` is the most of the variance that comes from one row or group, ``df``
-            its degrees of freedom, and ``simulation_error`` the relative error due to the seed.
-            There is a row for each parameter.
+            ``largest_share`` is the most of the variance that comes from one row, group or period,
+            ``df`` its degrees of freedom, and ``simulation_error`` the relative error due to the
+            seed. There is a row for each parameter.
         """
         if self._record.diagnostics is None:
             raise UnavailableError(
@@ -202,8 +203,8 @@ class BootstrapDetails(Displayed):
     def draws(self) -> pd.DataFrame | Any:
         """The corrected replicates that intervals use, a row for each.
 
-        Their standard deviation is ``bse``. With ``analytic=True`` or ``groups`` they are normal
-        draws with the result's covariance.
+        Their standard deviation is ``bse``. With ``analytic=True``, ``groups`` or ``time`` they are
+        normal draws with the result's covariance.
         """
         return self._by_draw(self._source.draws.copy())
 
@@ -385,7 +386,7 @@ class BootstrapDetails(Displayed):
         ------
         UnavailableError
             If the function depends on data that the replicates hold fixed, as a logit's
-            ``prsquared`` does with ``groups`` or the population target.
+            ``prsquared`` does with ``groups``, ``time`` or the population target.
         """
         check_function(func, "lambda res: res.llf")
         self._need_replicates("statistic()")
@@ -523,7 +524,7 @@ class BootstrapDetails(Displayed):
     def plot_residuals(self, x: str | None = None, ax: AxesLike | None = None) -> Figure:
         """Plot the residuals beside one set of resampled ones.
 
-        If the pilot found lack of fit, a first panel shows it. With ``groups`` that is all.
+        If the pilot found lack of fit, a first panel shows it. For dependent rows that is all.
 
         Parameters
         ----------
@@ -538,6 +539,22 @@ class BootstrapDetails(Displayed):
         Figure
         """
         return resampled_residuals(self._results, x, ax)
+
+    def plot_time(self, ax: AxesLike | None = None) -> Figure:
+        """Plot the model's residuals over time, beside their autocorrelation.
+
+        Rows of one period are averaged. Without ``time``, the rows are taken in the model's order.
+
+        Parameters
+        ----------
+        ax : sequence of two Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        return residuals_over_time(self._results, ax)
 
     def plot_replicates(
         self, names: Names | None = None, alpha: float = 0.05, ax: AxesLike | None = None

@@ -106,3 +106,18 @@ def test_a_notebook_that_shows_a_figure_does_not_show_it_again(df, monkeypatch):
     monkeypatch.setattr(plt, "get_backend", lambda: "inline")
     figure._repr_mimebundle_()
     assert not plt.get_fignums()
+
+
+def test_residuals_over_time(df):
+    days = np.datetime64("2020-01-01") + np.arange(400)[::-1] // 4
+    fitted = formula_fit("poisson", df)
+    series, lags = boot(fitted, time=days).lrb.plot_time().axes
+    means = fitted.resid.groupby(days).mean()
+    np.testing.assert_array_equal(series.lines[1].get_xdata(), means.index)
+    np.testing.assert_allclose(series.lines[1].get_ydata(), means, atol=1e-6)
+    centred = (means - means.mean()).to_numpy()
+    first = centred[1:] @ centred[:-1] / (centred @ centred)
+    assert lags.lines[1].get_ydata()[0] == pytest.approx(first, abs=1e-6)
+    figure, axes = plt.subplots(2)
+    assert boot(fitted).lrb.plot_time(axes) is figure
+    np.testing.assert_allclose(axes[0].lines[1].get_ydata(), fitted.resid, atol=1e-6)
