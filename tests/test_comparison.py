@@ -48,8 +48,13 @@ def test_the_stock_estimator_for_dependent_rows(df, kind, options, name, cov_typ
     np.testing.assert_allclose(found.pvalues["local_residual"], boot(stock, **options).pvalues)
 
 
-def test_a_stock_fit_keeps_its_lags_and_a_named_estimator_needs_its_labels(df):
-    stock = formula_fit("ols", df, cov_type="HAC", cov_kwds={"maxlags": 11})
+def test_a_stock_fit_keeps_its_settings_and_a_named_estimator_needs_its_labels(df):
+    stock = formula_fit(
+        "ols",
+        df,
+        cov_type="HAC",
+        cov_kwds={"maxlags": 11, "kernel": "uniform", "use_correction": True},
+    )
     np.testing.assert_allclose(lrb.compare(stock, analytic=True).bse["HAC"], stock.bse)
     assert "cluster" in lrb.compare(stock, schemes="cluster", groups=UNIT).bse
     with pytest.raises(lrb.OptionError, match="Pass them as groups"):

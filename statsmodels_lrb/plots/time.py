@@ -31,6 +31,9 @@ def residuals_over_time(results: Any, ax: AxesLike | None) -> Figure:
         problem.rows if times is None else times[problem.rows], return_inverse=True
     )
     means = np.bincount(codes, problem.weights * residuals) / np.bincount(codes, problem.weights)
+    label = "Row" if times is None else "Time"
+    if periods.dtype.kind == "m":
+        periods, label = periods / np.timedelta64(1, "D"), "Days"
     unit = "rows" if times is None else "periods"
 
     figure, (series, lags) = panels(ax, 2, 3.0)
@@ -38,7 +41,7 @@ def residuals_over_time(results: Any, ax: AxesLike | None) -> Figure:
     series.plot(periods, means, lw=1)
     several = times is not None and len(periods) < problem.n
     series.set(
-        xlabel="Row" if times is None else "Time",
+        xlabel=label,
         ylabel=escaped(f"{response_name(results.model)}: observed \N{MINUS SIGN} fitted"),
         title="Mean residual of each period" if several else "Residuals",
     )

@@ -81,7 +81,7 @@ def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
     is_names = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
     if is_names and len(value) not in (frame.length, len(frame.kept)):
         table = pd.DataFrame({name: _column_by_name(option, name, frame) for name in value})
-    elif isinstance(value, list | tuple) and len(value) == 2 and not np.isscalar(value[0]):
+    elif isinstance(value, list | tuple) and len(value) == 2 and not all(map(np.isscalar, value)):
         # Two columns, as statsmodels takes two-way groups. No model has only two rows.
         pair = [read_table(option, column, frame).reset_index(drop=True) for column in value]
         table = pd.concat(pair, axis=1)

@@ -123,7 +123,7 @@ def check_crossed(dependence: TwoWay) -> None:
         if n_cells == first.n_units:
             raise OptionError(
                 "Each of the groups lies within one period, and time already allows for any "
-                "dependence within a period. Remove groups."
+                "dependence within a period. Remove groups, or pass a fit made without them."
             )
     elif n_cells in (first.n_units, second.n_units):
         inner, outer = ("first", "second") if n_cells == first.n_units else ("second", "first")

@@ -17,10 +17,10 @@ STOCK_TYPES = {"groups": "cluster", "periods": "HAC"}
 
 
 def stock_covariance(results: Any, fit: Estimate, cov_type: str) -> Array:
-    """The covariance of theta, (k, k), as ``cov_type`` gives it with its default settings.
+    """The covariance of theta, (k, k), as ``cov_type`` gives it.
 
     "HAC" is Newey and West's, or with several rows to a period Driscoll and Kraay's. It takes the
-    lags of ``results`` if they have any, and otherwise Newey and West's rule.
+    settings of ``results`` if they have lags, and otherwise Newey and West's rule for those.
     """
     problem, ways = fit.problem, fit.problem.dependence.ways
     scores = fit.objective.contributions(fit.objective.weighted_scores(fit.theta, problem.endog))
@@ -32,12 +32,18 @@ def stock_covariance(results: Any, fit: Estimate, cov_type: str) -> Array:
             return sandwich_covariance.cov_cluster((scores, fit.bread), groups[0])
         both = np.column_stack(groups)
         return sandwich_covariance.cov_cluster_2groups((scores, fit.bread), both)[0]
+    if ways[-1].units == "groups":
+        raise OptionError("schemes='HAC' needs the periods of rows that come in groups. Pass time.")
     times = ways[-1].labels if isinstance(ways[-1], Periods) else problem.rows
     periods, codes = np.unique(times, return_inverse=True)
-    lags = getattr(results, "cov_kwds", {}).get("maxlags")
-    if lags is None:
-        lags = int(4 * (len(periods) / 100) ** (2 / 9))
-    correction = "cluster" if len(periods) < problem.n else False
+    settings = {
+        "maxlags": int(4 * (len(periods) / 100) ** (2 / 9)),
+        "weights_func": sandwich_covariance.weights_bartlett,
+        "use_correction": "cluster" if len(periods) < problem.n else False,
+    }
+    if "maxlags" in getattr(results, "cov_kwds", {}):
+        settings = {name: results.cov_kwds[name] for name in settings}
+    lags, kernel, correction = settings.values()
     return sandwich_covariance.cov_nw_groupsum(
-        (scores, fit.bread), lags, codes, use_correction=correction
+        (scores, fit.bread), lags, codes, kernel, "hac" if correction is True else correction
     )

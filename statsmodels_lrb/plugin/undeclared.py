@@ -23,7 +23,7 @@ from .user_data import UserData
 
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "year", "yr", "quarter", "qtr", "month"}
 _TIME_WORDS |= {"week", "day", "hour", "period", "t", "trend"}
-#: A column is taken as sorted, or as evenly spaced, if this share of its steps are.
+#: A covariate counts the rows if this share of its steps are equal. Dropped rows leave others.
 _MOSTLY = 0.9
 
 
@@ -40,32 +40,35 @@ def check_undeclared(model: Any, plan: Plan) -> list[str]:
     # The pilot also absorbs much of any slow noise, so less is asked of its residuals.
     if pilot and pilot.fit and _correlation(pilot.fit.scores, problem.rows)[1] < tuning.PILOT_Z:
         return []
+    dependence, frame = problem.dependence, UserData(model)
+    if dependence.declared and _is_sorted(dependence.labels[problem.model_order]):
+        return []
     found = f"The residuals of neighbouring rows have a correlation of {correlation:.2f}"
-    frame, steps = UserData(model), np.sign(np.diff(model.endog.astype(float)))
-    by_response = abs(steps.sum()) >= _MOSTLY * np.count_nonzero(steps)
-    time = None
-    if not problem.dependence.declared:
-        time = _dates(frame, problem, scores) or (None if by_response else _counter(frame, problem))
+    time = _dates(frame, problem, scores) or _counter(frame, problem)
     if time is not None:
         message = (
-            f"{found}, and the rows are in time order. These errors take the rows as independent, "
-            f"and can be far too small. Add time={time} to the options, and groups too if the rows "
-            "are a panel."
+            f"{found}, and the rows are in time order. These errors do not allow for that, and can "
+            f"be far too small. Pass time={time}, and groups too if the rows are a panel."
         )
         return [caution(message, ResamplingWarning)]
-    if by_response:
+    if _is_sorted(model.endog):
         return []
-    if (name := _runs(frame, problem)) is not None:
+    if (name := _runs(frame)) is not None:
         return [
             f"{found}, and the rows come in runs of {name}. If rows that share it are dependent, "
             f"these errors can be far too small: add groups={name!r}."
         ]
-    if problem.dependence.declared:
-        return []
+    mend = "add time or groups"
+    if dependence.declared:
+        mend = "add groups, and check that time does not start again each year"
     return [
         f"{found}. That is harmless if the table is merely sorted. If the rows are a time series "
-        "or come in groups, these errors can be far too small: add time or groups."
+        f"or come in groups, these errors can be far too small: {mend}."
     ]
+
+
+def _is_sorted(values: Array) -> bool:
+    return bool(np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1]))
 
 
 def _correlation(scores: Array, places: Array) -> tuple[float, float]:
@@ -104,7 +107,7 @@ def _dates(frame: UserData, problem: Problem, scores: Array) -> str | None:
     counts = {}
     for code, values in candidates.items():
         times = None if values.isna().any() else as_times(values)
-        if times is None or (np.any(times[1:] < times[:-1]) and np.any(times[1:] > times[:-1])):
+        if times is None or not _is_sorted(times):
             continue
         # Rows that share a time may be sorted by anything, so they are shuffled.
         periods = np.append(0, np.cumsum(times[1:] != times[:-1]))
@@ -120,23 +123,29 @@ def _counter(frame: UserData, problem: Problem) -> str | None:
     for variable in problem.variables:
         steps = np.diff(variable.values[first_copies])
         even = np.mean(np.isclose(steps, np.median(steps), 1e-3, 0)) >= _MOSTLY
-        if even and (np.all(steps > 0) or np.all(steps < 0)) and not variable.factor:
+        if (
+            not variable.factor
+            and even
+            and steps.all()
+            and _is_sorted(variable.values[first_copies])
+        ):
             return repr(variable.name) if variable.name in frame.names else "np.arange(len(data))"
     return None
 
 
-def _runs(frame: UserData, problem: Problem) -> Hashable | None:
-    """The finest column in which each label has one run of rows, across any declared periods."""
+def _runs(frame: UserData) -> Hashable | None:
+    """The finest column in which each label has one run of rows."""
     counts = {}
     for name, values in _columns(frame):
         try:
             codes, labels = pd.factorize(values)
         except TypeError:  # Cells that hold lists.
             continue
-        if np.any(np.diff(codes) < 0) or not tuning.FEW_GROUPS <= len(labels) <= len(codes) / 2:
-            continue
-        periods = pd.Series(problem.dependence.labels).groupby(codes[problem.rows]).nunique()
-        if codes[0] == 0 and (not problem.dependence.declared or periods.max() > 1):
+        if (
+            codes[0] == 0
+            and _is_sorted(codes)
+            and tuning.FEW_GROUPS <= len(labels) <= len(codes) / 2
+        ):
             # A unit's name goes before a number that is constant within it.
             counts[name] = len(labels), values.dtype.kind != "f"
     return max(counts, key=counts.__getitem__, default=None)

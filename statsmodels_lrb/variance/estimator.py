@@ -129,7 +129,7 @@ def _of_dependent_rows(fit: Estimate, pilot: Pilot, method: Method) -> Variance:
         has_lack_of_fit = pilot.n_params > len(fit.theta)
         pieces, freedom = of_two_ways(fit, ways, noise if has_lack_of_fit else None, method)
         names = "; and ".join(dict.fromkeys(way.estimator for way in ways))
-        estimator = f"those of two ways less their overlap, and never below either way's: {names}"
+        estimator = f"those of two ways less their overlap: {names}"
     squares = [(way.totals @ fit.bread @ fit.jacobian(fit.theta).T) ** 2 for way in ways]
     shares = [each.max(axis=0) / np.maximum(each.sum(axis=0), 1e-300) for each in squares]
     return Variance(

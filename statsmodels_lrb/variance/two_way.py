@@ -6,8 +6,9 @@ negative. Here it is
 
     V_12 + (V_1 - V_12)_+ + (V_2 - V_12)_+,
 
-where _+ keeps the positive eigenvalues, in coordinates where the information is the identity. That
-is never below V_1, V_2 or their estimator, and does not depend on how the design is written.
+where _+ keeps the positive eigenvalues, in coordinates where the information is the identity. Fixed
+effects apart, that is never below V_1, V_2 or their estimator, and it does not depend on how the
+design is written.
 """
 
 from __future__ import annotations

@@ -67,8 +67,21 @@ def test_a_table_sorted_by_its_response_gets_nothing(series):
     rng = np.random.default_rng(0)
     data = series.assign(y=rng.normal(size=N), year=np.arange(N) // 30, date=DAYS)
     assert not said(data.sort_values("y"))
-    assert not said(data.sort_values(["year", "y"]))
-    assert not said(data.sort_values("y").assign(rank=np.arange(N)), "y ~ x + rank", use_t=True)
+    assert "Warning" not in said(data.sort_values(["year", "y"]))
+    assert not said(data.sort_values("y").assign(row=np.arange(N)))
+
+
+def test_a_series_that_only_rises_is_no_sorted_table(series):
+    with pytest.warns(lrb.ResamplingWarning, match="time='k'"):
+        said(series.assign(k=np.arange(N), y=np.cumsum(np.exp(series.y))), "y ~ k", use_t=True)
+
+
+def test_a_time_that_starts_again_each_year_is_noticed(series):
+    data = series.assign(date=DAYS, month=np.arange(N) % 12, year=np.arange(N) // 12)
+    with pytest.warns(lrb.ResamplingWarning, match="time='date'"):
+        said(data, time="month")
+    assert "start again" in said(data[["x", "y", "month"]], time="month")
+    assert not said(data, time="date")
 
 
 def test_a_curve_along_an_even_grid_is_no_time_series():
