@@ -164,17 +164,18 @@ def _working_model(periods: Periods, fitted: Clusters) -> CosineFreedom:
         own = (factors[owner == t] for t in range(units.start, units.stop))
         moments += waves[:, units] @ np.array([(f.T @ f).ravel() for f in own])
 
-    # Each period's score in its linear predictors is standardised by its information in them.
+    # A shock moves all the rows of a period alike. Its unit is set by a period's mean information.
     count, summing = len(fitted.objective.columns), indicators(fitted.codes)
     scores, information = fitted.scores[:count], fitted.information[:count, :count]
-    unit = matrix_power(information.mean(axis=2), -0.5)
     sizes = (summing @ information.reshape(count**2, -1).T).reshape(length, count, count)
-    values, vectors = np.linalg.eigh(unit @ sizes @ unit)
-    scales = (vectors / np.sqrt(np.maximum(values, 1e-12))[:, None]) @ vectors.swapaxes(1, 2) @ unit
-    residuals = np.einsum("tab,tb->ta", scales, summing @ scores.T)
+    unit = matrix_power(sizes.mean(axis=0), -0.5)
     loadings = np.stack([fitted.totals(row) for row in fitted.information[:count]], axis=1)
-    loadings = scales @ loadings @ fitted.root
+    loadings, scores = unit @ loadings @ fitted.root, unit @ scores
 
-    spectrum = noise_spectrum(residuals, loadings, tuning.SPECTRUM_SPAN * periods.n_pieces + 1)
-    excess = np.zeros(length) if spectrum is None else spectrum / np.mean((unit @ scores) ** 2) - 1
+    slowest = tuning.SPECTRUM_SPAN * periods.n_pieces + 1
+    spectrum = noise_spectrum(summing @ scores.T, unit @ sizes @ unit, loadings, slowest)
+    excess = np.zeros(length)
+    if spectrum is not None:
+        # What the rows' own dispersion cannot explain, even at the fastest cosine, is a shock.
+        excess = spectrum / min(np.sum(scores**2) / (length * count), spectrum.min()) - 1
     return CosineFreedom(moments.reshape(-1, k, k), loadings, excess, np.eye(k), np.zeros((0, k)))

@@ -21,44 +21,44 @@ _SHARES, _N_RATES = (1.0, 0.6, 0.3, 0.0), 16
 _RATE_BOUND = 2.0
 
 
-def noise_spectrum(residuals: Array, design: Array, count: int) -> Array | None:
-    """The variances f, (T,), as the ``count`` slowest cosines of the ``residuals`` show them.
+def noise_spectrum(scores: Array, sizes: Array, design: Array, count: int) -> Array | None:
+    """The variances f, (T,), as the ``count`` slowest cosines of the ``scores`` show them.
 
-    ``residuals``, (T, L), are the periods' standardised residuals in each linear predictor, and
-    ``design``, (T, L, k), is the whitened design that was fitted to them. It is None if that fit
-    leaves nothing of these cosines, as with a dummy for each period.
+    ``scores``, (T, L), are the periods' in each linear predictor, and ``sizes``, (T, L, L), their
+    information, whose mean is the identity. ``design``, (T, L, k), is their information across the
+    whitened parameters. The result is None if the fit leaves nothing of these cosines, as with a
+    dummy for each period.
 
     A fit absorbs much of the slowest noise, so each squared coefficient is compared with what the
-    fit would leave of it. That is Whittle's likelihood, restricted as in REML. The result is the
-    geometric mean of f under that likelihood, which unlike its maximum is smooth in the data.
+    fit would leave of it. That is Whittle's likelihood, restricted as in REML. f is the geometric
+    mean under that likelihood, which unlike its maximum is smooth in the data.
     """
-    length, n_predictors = residuals.shape
-    squares = np.sum(dct(residuals, axis=0, norm="ortho")[:count] ** 2, axis=1)
-    design = dct(design, axis=0, norm="ortho")
-    # What each cosine of the noise adds to each square, and how much of itself each one keeps.
-    leakage, kept = np.empty((len(squares), length)), np.empty(len(squares))
-    for j in range(len(squares)):
-        residual_maker = -design @ design[j].T
-        residual_maker[j] += np.eye(n_predictors)
-        leakage[j], kept[j] = np.sum(residual_maker**2, axis=(1, 2)), np.trace(residual_maker[j])
+    length = len(scores)
+    waves = dct(np.eye(length), axis=0, norm="ortho")[:count]
+    squares, design = np.sum((waves @ scores) ** 2, axis=1), dct(design, axis=0, norm="ortho")
+    # What each square gets from the shocks along each cosine, and from the rows' own white noise.
+    leakage, kept = np.empty(waves.shape), np.empty(len(waves))
+    for j, wave in enumerate(waves):
+        left = dct(sizes * wave[:, None, None], axis=0, norm="ortho") - design @ design[j].T
+        leakage[j], kept[j] = np.sum(left**2, axis=(1, 2)), np.trace(left[j])
     seen = kept > EXACT
     if not squares[seen].any():
         return None
     squares, leakage, kept = squares[seen], leakage[seen], kept[seen]
 
-    shapes, log_prior = _grid(length)
-    expected = shapes @ leakage.T
+    shares, shocks, log_prior = _grid(length)
+    expected = (1 - shares) * kept + shares * shocks @ leakage.T
     scales = (squares / expected) @ kept / kept.sum()
     log_posterior = log_prior - np.log(expected * scales[:, None]) @ kept / 2
     posterior = np.exp(log_posterior - log_posterior.max())
-    return np.exp(posterior @ np.log(shapes * scales[:, None]) / posterior.sum())
+    spectra = scales[:, None] * (1 - shares + shares * shocks)
+    return np.exp(posterior @ np.log(spectra) / posterior.sum())
 
 
-def _grid(length: int) -> tuple[Array, Array]:
-    """The spectra f / σ², (points, T), on a grid of s and κ, and the log of each one's prior."""
-    rates = np.geomspace(_RATE_BOUND / length, _RATE_BOUND, _N_RATES)
+def _grid(length: int) -> tuple[Array, Array, Array]:
+    """At each point of a grid: s, (points, 1), the spectrum h, (points, T), and the log prior."""
+    rates = np.tile(np.geomspace(_RATE_BOUND / length, _RATE_BOUND, _N_RATES), len(_SHARES))
     frequencies = 2 * np.sin(np.pi * np.arange(length) / (2 * length))
-    autoregressive = 1 / (rates[:, None] ** 2 + frequencies**2)
-    autoregressive /= autoregressive.mean(axis=1, keepdims=True)
-    shapes = np.vstack([1 - share + share * autoregressive for share in _SHARES])
-    return shapes, np.tile(tuning.BRIEF_SHOCK_POWER * np.log(rates), len(_SHARES))
+    shocks = 1 / (rates[:, None] ** 2 + frequencies**2)
+    shocks /= shocks.mean(axis=1, keepdims=True)
+    return np.repeat(_SHARES, _N_RATES)[:, None], shocks, tuning.BRIEF_SHOCK_POWER * np.log(rates)

@@ -48,7 +48,7 @@ def test_the_correction_and_the_freedom_against_matrices_of_rows_by_rows():
 
     z, by_period = x * np.sqrt(w)[:, None], np.eye(length)[t] * np.sqrt(w)[:, None]
     waves = fft.dct(np.eye(length), axis=0, norm="ortho")
-    shocks = by_period / np.linalg.norm(by_period, axis=0) @ waves.T
+    shocks = by_period / np.sqrt(w.sum() / length) @ waves.T
     sigma = np.eye(n) + (shocks * result._lrb_record.freedom.excess) @ shocks.T
     assert np.ptp(result._lrb_record.freedom.excess) > 1
     pinv = np.linalg.pinv(z)
@@ -73,7 +73,9 @@ def test_the_spectrum_of_a_long_autoregression(rho):
     rng, n = np.random.default_rng(0), 500
     design = np.full((n, 1, 1), n**-0.5)
     noises = arma(rng, (30, n), rho)
-    spectra = [noise_spectrum((e - e.mean())[:, None], design, 100) for e in noises]
+    spectra = [
+        noise_spectrum((e - e.mean())[:, None], np.ones((n, 1, 1)), design, 100) for e in noises
+    ]
     true = (1 - rho**2) / np.abs(1 - rho * np.exp(1j * np.pi * np.arange(n) / n)) ** 2
     np.testing.assert_allclose(
         np.median(spectra, axis=0)[[3, 20, 60]], true[[3, 20, 60]], rtol=0.25
