@@ -19,7 +19,7 @@ from .effects.predictions import prediction_table, read_rows
 from .exceptions import UnavailableError
 from .formulas.joined_formula import joined_formula
 from .intervals.arguments import aligned
-from .intervals.draws import ParameterDraws
+from .intervals.draws import ParameterDraws, parameter_labels
 from .intervals.estimates import Estimates
 from .plots.canvas import AxesLike, Names, positions, response_name
 from .plots.estimates import confidence_label, forest, histograms, variance_shares
@@ -27,7 +27,7 @@ from .plots.predictions import predicted_curves
 from .plots.residuals import lack_of_fit, resampled_residuals
 from .plots.time import residuals_over_time
 from .plugin.models import reader_of
-from .record.record import Record
+from .record.record import Record, StoredRefits
 from .record.replay import replicate_responses
 from .statistic.refits import statistic_of_refits
 from .statistic.statistic import BootstrapStatistic
@@ -110,14 +110,13 @@ class BootstrapDetails(Displayed):
     @property
     def n_boot(self) -> int:
         """The number of replicates attempted; 0 for the closed form."""
-        succeeded = self._record.succeeded
-        return 0 if succeeded is None else len(succeeded)
+        return self._record.options.n_boot if self._record.replicates else 0
 
     @property
     def n_failed(self) -> int:
         """The number of replicates left out for separation, divergence or a lost class."""
-        succeeded = self._record.succeeded
-        return 0 if succeeded is None else int(np.sum(~succeeded))
+        replicates = self._record.replicates
+        return int(np.sum(~replicates().succeeded)) if replicates else 0
 
     @property
     def n_neighbors(self) -> int | None:
@@ -152,7 +151,7 @@ class BootstrapDetails(Displayed):
     @property
     def description(self) -> list[str]:
         """Sentences that give the settings as they were resolved, and what the pilot found."""
-        return list(self._record.description)
+        return list(self._record.description())
 
     def diagnostics(self) -> pd.DataFrame:
         """What each coefficient's standard error is made of.
@@ -193,10 +192,9 @@ class BootstrapDetails(Displayed):
 
         A parameter that had no finite limit in a refit is NaN there.
         """
-        self._need_replicates("params")
-        assert self._record.params is not None and self._record.diverged is not None
-        draws = self._record.params.copy()
-        np.put(draws, self._record.diverged, np.nan)
+        replicates = self._need_replicates("params")
+        draws = replicates.params.copy()
+        np.put(draws, replicates.diverged, np.nan)
         return self._by_draw(draws)
 
     @property
@@ -588,7 +586,7 @@ class BootstrapDetails(Displayed):
 
     @property
     def _labels(self) -> pd.Index | None:
-        return self._source.labels
+        return parameter_labels(self._wrapped)
 
     @property
     def _names(self) -> list[str]:
@@ -601,9 +599,10 @@ class BootstrapDetails(Displayed):
         table = Estimates.of_params(self._source).table(alpha, method, simultaneous)
         return table.set_axis(self._names)
 
-    def _need_replicates(self, member: str) -> None:
-        if self._record.params is None:
+    def _need_replicates(self, member: str) -> StoredRefits:
+        if self._record.replicates is None:
             raise UnavailableError(
                 f"lrb.{member} needs replicates, and analytic=True draws none. Fit again without "
                 "it. lrb.draws and lrb.transform() work with normal draws."
             )
+        return self._record.replicates()

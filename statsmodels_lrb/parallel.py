@@ -37,6 +37,14 @@ def thread_count(n_jobs: int | None, n_rows: int) -> int:
     return min(cpu_count(), 8)
 
 
+def is_configured() -> bool:
+    """Whether a ``parallel_config`` is in force, under which the user means the work to run."""
+    from joblib.parallel import ThreadingBackend, get_active_backend
+
+    backend = get_active_backend(prefer="threads")[0]
+    return get_active_backend()[1] is not None or not isinstance(backend, ThreadingBackend)
+
+
 def run_batches(
     function: Callable[[J, int], R], job: J, count: int, n_jobs: int | None, n_rows: int
 ) -> Iterator[R]:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .arrays import Array
+import numpy as np
+
+from . import tuning
+from .arrays import Array, matrix_power, spans
 from .control_variate import controlled, simulation_error
 from .diagnostics.resampling import check_refits
 from .options import Options
@@ -15,7 +18,7 @@ from .schemes.wild_cluster import score_bootstrap
 from .variance.coordinates import Coordinates
 from .variance.estimator import Variance
 from .variance.local import uncorrected_sandwich
-from .variance.sandwich import Sandwich, sandwich
+from .variance.sandwich import Sandwich, sandwich, scores_and_information
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,36 @@ class Bootstrap:
     cautions: list[str]
 
 
-def draw(plan: Plan, variance: Variance | None, options: Options) -> Bootstrap:
-    """Algorithm 1, lines 3 and 8 to 10: refit each replicate, and take the refits' covariance."""
+def are_linear(plan: Plan, variance: Variance) -> bool:
+    """Whether each refit is so near its first Newton step that none can fail or move an error."""
+    fit, family = plan.estimate, plan.estimate.problem.family
+    if _perturbs_scores(plan, variance) or (family.linear and plan.fixed_weights):
+        return True
+    # Weights that are resampled curve the estimate too.
+    if not (family.unitless and plan.fixed_weights) or fit.problem.fallback is not None:
+        return False
+    # A row's curvature counts by the variance of its linear predictors.
+    root, spreads = matrix_power(variance.reported.covariance, 0.5), np.empty(fit.problem.n)
+    for rows in spans(fit.problem.n, len(root) * (family.n_predictors + family.n_extra)):
+        spreads[rows] = np.sum(fit.objective.changes(root, rows) ** 2, axis=(0, 1))
+    information = scores_and_information(fit.objective, fit.theta, fit.problem.endog)[1]
+    margin = fit.objective.gram(information * (tuning.NEARLY_LINEAR - spreads))
+    return bool(np.isfinite(margin).all() and np.linalg.eigvalsh(margin)[0] > 0)
+
+
+def _perturbs_scores(plan: Plan, variance: Variance) -> bool:
+    return variance.pieces is not None and not plan.sampler.regenerates
+
+
+def draw(plan: Plan, variance: Variance | None, options: Options, curvature: bool) -> Bootstrap:
+    """Algorithm 1, lines 3 and 8 to 10: refit each replicate, and take the refits' covariance.
+
+    Under the correction that is the closed form, to which only ``curvature`` lets the refits add.
+    """
     fit = plan.estimate
     start = _start(plan, variance, options.correction)
-    if variance is not None and variance.pieces is not None and not plan.sampler.regenerates:
+    if variance is not None and _perturbs_scores(plan, variance):
+        assert variance.pieces is not None
         refits = score_bootstrap(fit, variance.pieces, options.n_boot, plan.seed)
     else:
         batches = Batches(plan.sampler, plan.seed)
@@ -60,8 +88,7 @@ def draw(plan: Plan, variance: Variance | None, options: Options) -> Bootstrap:
             refits.first_steps[kept] @ coordinates.jacobian(start.centre).T,
             coordinates.covariance(variance.reported),
             coordinates.to_params,
-            # The leverage corrections of the sandwiches allow for the curvature already.
-            curvature=plan.resamples_donors,
+            curvature,
         )
         adjusted = fit.problem.params + deviations
     else:

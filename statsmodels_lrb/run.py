@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from . import replicates
 from .arrays import Array
+from .deferred import Deferred
 from .diagnostics.clusters import ClusterReport, check_clusters
 from .diagnostics.fit import check_fit, check_size
-from .diagnostics.resampling import check_covariance, check_inflation, check_plan
+from .diagnostics.resampling import FEW_REPLICATES, check_covariance, check_inflation, check_plan
 from .options import Options
-from .parallel import thread_count
+from .parallel import is_configured, thread_count
 from .problem import Problem
 from .progress import showing
 from .refit.estimate import Estimate, estimate
@@ -31,8 +35,10 @@ class Run:
     plan: Plan
     #: None for a scheme that has no closed form.
     variance: Variance | None
-    #: None under ``analytic=True``.
-    bootstrap: replicates.Bootstrap | None
+    #: None under ``analytic=True``. Replicates that cannot move the covariance wait to be read.
+    bootstrap: Deferred[replicates.Bootstrap] | None
+    #: The same replicates if they gave the covariance, and None if that is the closed form.
+    simulated: replicates.Bootstrap | None
     covariance: Array
     #: The standard errors, (p,), by target, if the variance has a closed form.
     errors: dict[str, Array]
@@ -43,7 +49,7 @@ class Run:
 def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None) -> Run:
     scheme = options.make_scheme(problem)
     method = Method(options.target, options.adjustment, options.correction, use_t)
-    with computing(thread_count(options.n_jobs, problem.n)), showing(options.progress):
+    with _working(problem, options):
         # 1. Fit.
         check_size(problem, 0 if options.analytic else options.n_boot)
         fit = estimate(problem)
@@ -60,21 +66,49 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
             clusters = check_clusters(fit, variance, method)
             cautions += clusters.cautions
 
-        # 4. Draw replicates.
-        if options.analytic:
+        # 4. Draw replicates: now if they can move an error or fail, and otherwise on demand.
+        bootstrap = simulated = None
+        if not options.analytic:
+            corrected = variance is not None and options.correction
+            linear = variance is not None and corrected and replicates.are_linear(plan, variance)
+            # The leverage corrections of the sandwiches allow for the curvature already.
+            curvature = plan.resamples_donors and not linear
+            bootstrap = Deferred(partial(_draw, plan, variance, options, curvature))
+            if not linear or _cannot_wait(options):
+                cautions += bootstrap().cautions
+            if curvature or not corrected:
+                simulated = bootstrap()
+        if simulated is None:
             assert variance is not None
-            bootstrap, covariance = None, Coordinates(fit).of_params(variance.reported)
+            covariance = Coordinates(fit).of_params(variance.reported)
         else:
-            bootstrap = replicates.draw(plan, variance, options)
-            covariance = bootstrap.covariance
-            cautions += bootstrap.cautions
+            covariance = simulated.covariance
 
         covariance = _completed(fit, covariance)
         cautions += check_covariance(fit, covariance)
         errors = _errors_by_target(fit, variance, covariance) if variance else {}
         if errors and options.target == "conditional":
             cautions += check_inflation(plan, errors["conditional"], errors["population"])
-    return Run(scheme, plan, variance, bootstrap, covariance, errors, clusters, cautions)
+    return Run(scheme, plan, variance, bootstrap, simulated, covariance, errors, clusters, cautions)
+
+
+@contextmanager
+def _working(problem: Problem, options: Options) -> Iterator[None]:
+    with computing(thread_count(options.n_jobs, problem.n)), showing(options.progress):
+        yield
+
+
+def _draw(
+    plan: Plan, variance: Variance | None, options: Options, curvature: bool
+) -> replicates.Bootstrap:
+    with _working(plan.estimate.problem, options):
+        return replicates.draw(plan, variance, options, curvature)
+
+
+def _cannot_wait(options: Options) -> bool:
+    """Whether replicates need a warning, the user's adapter, a bar, or the workers set now."""
+    asked = not isinstance(options.residual, str) or options.progress is True
+    return options.n_boot < FEW_REPLICATES or asked or is_configured()
 
 
 def _completed(fit: Estimate, covariance: Array) -> Array:

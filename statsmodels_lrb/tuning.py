@@ -69,6 +69,10 @@ CURVATURE_KEPT = 0.125
 #: The cap on that departure, in typical first steps. Without it a few nearly separated refits,
 #: which differ with the seed, rule the errors.
 MAX_DEPARTURE = 2.0
+#: Refits are as good as linear if the linear predictors have a variance below this among the rows
+#: that inform any contrast, as with 20 events in a level. On published tables they then move no
+#: error by more than 0.3%.
+NEARLY_LINEAR = 0.05
 
 # Time.
 

@@ -50,7 +50,7 @@ def run_example(name, monkeypatch, *arguments):
 
 def test_the_readmes_example(monkeypatch, capsys):
     run_example("affairs.py", monkeypatch)
-    assert "999 replicates" in " ".join(capsys.readouterr().out.split())
+    assert "local residual bootstrap" in " ".join(capsys.readouterr().out.split())
 
 
 def test_the_titanic_script_on_made_up_passengers(tmp_path, monkeypatch, capsys):

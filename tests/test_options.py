@@ -92,7 +92,9 @@ def test_the_recorded_seed_repeats_the_run(make):
     first = boot(FITTED, rng=make(), n_boot=50)
     again = boot(FITTED, rng=first.lrb.seed, n_boot=50)
     np.testing.assert_array_equal(first.lrb.params, again.lrb.params)
-    assert not np.any(first.bse == boot(FITTED, rng=first.lrb.seed + 1, n_boot=50).bse)
+    assert not np.any(
+        first.lrb.params == boot(FITTED, rng=again.lrb.seed + 1, n_boot=50).lrb.params
+    )
 
 
 def test_the_signature_lists_the_options():

@@ -26,7 +26,7 @@ MAX_FAILED = 0.9
 #: Under the correction, failures below this share move no error and get a note, not a warning.
 _HARMLESS_FAILURES = 0.005
 #: Uncorrected errors from this few replicates have a simulation error above 13%.
-_FEW_REPLICATES = 30
+FEW_REPLICATES = 30
 #: A variance below this share of the sandwich's or the model's own is rounding error.
 _VANISHED = 1e-8
 #: Noise is a part of the population variance. This many times that, and the model's own, is no
@@ -107,7 +107,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
         cautions += problems
     elif problems:
         cautions.append(caution(" ".join([*problems, mend]), FailedRefitWarning))
-    if corrected and total < _FEW_REPLICATES:
+    if corrected and total < FEW_REPLICATES:
         message = (
             f"{kept} replicates are too few for {k} parameters: intervals and tests from the draws "
             "are very noisy. Raise n_boot, or use analytic=True."
@@ -117,7 +117,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
             f"{kept} replicates are too few for {k} parameters: the covariance is singular and "
             "joint tests are invalid. Raise n_boot."
         )
-    elif total < _FEW_REPLICATES:
+    elif total < FEW_REPLICATES:
         message = f"With n_boot={total} the standard errors are very noisy. Raise n_boot."
     else:
         return cautions

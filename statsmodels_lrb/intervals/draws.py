@@ -13,6 +13,7 @@ from .. import seeds
 from ..arrays import Array
 from ..choices import IntervalMethod
 from ..control_variate import REPLICATES_PER_PARAMETER
+from ..deferred import Deferred
 from ..exceptions import UnavailableError
 from ..plugin.reading import read_problem
 from ..problem import Problem
@@ -32,6 +33,13 @@ NORMAL_DRAWS = 3999
 _DELTA_STEP = 1e-3
 #: The floor on those standard deviations. With few groups, some of them are zero.
 _MIN_SD = 1e-3
+
+
+def parameter_labels(wrapped: Any) -> pd.Index | None:
+    """The labels of the flattened parameters; None for a model of plain arrays."""
+    if isinstance(wrapped.params, pd.DataFrame):
+        return wrapped.cov_params().index
+    return getattr(wrapped.params, "index", None)
 
 
 class ParameterDraws:
@@ -56,14 +64,14 @@ class ParameterDraws:
     count : int
         B.
     labels : Index or None
-        The labels of the flattened parameters; None for a model of plain arrays.
+        Those of `parameter_labels`.
     """
 
     def __init__(self, wrapped: Any, replay: Replay | None = None) -> None:
         self._results = results = wrapped._results
         self.record: Record = results._lrb_record
         if replay is not None:
-            self.record = replace(self.record, params=replay.params, adjusted=replay.adjusted)
+            self.record = replace(self.record, replicates=Deferred.of(replay.replicates))
         self._like, self._freedom = wrapped.params, recorded_freedom(results)
         self.estimate: Array = np.ravel(results.params, order="F")
         #: The degrees of freedom of every statistic, if the result has no Satterthwaite's.
@@ -74,13 +82,14 @@ class ParameterDraws:
             self.covariance[: len(unbounded), : len(unbounded)] -= unbounded
             np.fill_diagonal(self.covariance, np.maximum(np.diag(self.covariance), 0))
         self.unidentified: Array = self.record.unidentified
-        self.normal = self.record.params is None or self.record.grouped
-        self.recentred = self.normal or self.record.adjusted is not None
-        self.count = NORMAL_DRAWS if self.record.params is None else len(self.record.params)
+        self.normal, self.recentred, self.count = True, True, NORMAL_DRAWS
+        if (replicates := self.record.replicates) and self.record.grouped:
+            self.count = self.record.options.n_boot
+        elif replicates:
+            self.normal, self.recentred = False, replicates().adjusted is not None
+            self.count = len(replicates().params)
         self.delta = self.normal or self.count <= REPLICATES_PER_PARAMETER * len(self.estimate)
-        self.labels = getattr(self._like, "index", None)
-        if isinstance(self._like, pd.DataFrame):
-            self.labels = wrapped.cov_params().index
+        self.labels = parameter_labels(wrapped)
 
     def __getstate__(self) -> dict[str, Any]:
         """A saved statistic keeps its numbers, and leaves the model and its data behind."""
@@ -107,9 +116,9 @@ class ParameterDraws:
     def draws(self) -> Array:
         """The draws, (B, k), whose standard deviation is ``bse``."""
         if not self.normal:
-            replicates = self.record.adjusted if self.recentred else self.record.params
-            assert replicates is not None
-            return replicates
+            assert self.record.replicates is not None
+            replicates = self.record.replicates()
+            return replicates.params if replicates.adjusted is None else replicates.adjusted
         deviations = self.normals @ self.root.T
         if self.count <= len(self.estimate):
             # Too few draws to match the whole covariance, so match the variances.
@@ -271,7 +280,7 @@ class ParameterDraws:
                 "method='studentized' needs the data of the stored replicates, which the seed no "
                 "longer gives. Use method='bca', or fit the model again."
             )
-        assert self.record.succeeded is not None and self.record.params is not None
-        data = replicate_data(plan, self.record.succeeded)
-        params = self.record.params
+        assert self.record.replicates is not None
+        succeeded, params, *_ = self.record.replicates()
+        data = replicate_data(plan, succeeded)
         return influence.relative_errors(gradients, params, data, self.rows_are_sampled)

@@ -61,11 +61,11 @@ def _source(run: Run) -> str:
 def _computation(run: Run, options: Options) -> str:
     """What gave the errors. Replicates that do not move them are not mentioned."""
     estimator = run.variance.estimator if run.variance else ""
-    if run.bootstrap is not None:
-        replicates = f"{len(run.bootstrap.params)} replicates and seed {options.rng}"
+    if run.simulated is not None:
+        replicates = f"{len(run.simulated.params)} replicates and seed {options.rng}"
         if not options.correction:
             return f"The errors rest on {replicates}."
-        if run.bootstrap.simulation_error.max() > _MOVED:
+        if run.simulated.simulation_error.max() > _MOVED:
             return f"The errors are {estimator}, adjusted for curvature with {replicates}."
     return f"The errors are {estimator}. No simulation enters them."
 
@@ -110,7 +110,7 @@ def description(run: Run, options: Options) -> list[str]:
     if run.bootstrap is None:
         phrases.append("closed form (analytic, no replicates)")
     else:
-        used = len(run.bootstrap.params)
+        used = len(run.bootstrap().params)
         phrases.append(f"{used} replicates used, {options.n_boot - used} failed")
     phrases.append(f"seed {options.rng}")
     if pilot is not None:

@@ -8,11 +8,13 @@ from __future__ import annotations
 import pickle
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..arrays import Array
+from ..deferred import Deferred
 from ..exceptions import UnavailableError
 from ..options import DATA_OPTIONS, NAMES, Options
 from ..problem import Problem
@@ -20,6 +22,7 @@ from ..resampling.batches import Batches
 from ..run import Run
 from ..schemes import SCHEMES
 from ..schemes.base import Plan
+from ..threads import computing
 from ..variance.dispersion import dispersion_distribution
 from .format2 import Format2Freedom
 from .freedom import AnyFreedom, loaded_freedom, saved_freedom
@@ -28,9 +31,21 @@ from .notes import description, notes
 VERSION = 4
 
 
+class StoredRefits(NamedTuple):
+    """The B successful replicates, as in `Bootstrap`."""
+
+    succeeded: Array
+    params: Array
+    adjusted: Array | None
+    #: The flat positions in ``params`` that had no finite limit.
+    diverged: Array
+    #: It tells whether the seed still gives their data.
+    fingerprint: float | None
+
+
 @dataclass(frozen=True)
 class Record:
-    """The outcome of a bootstrap with p parameters and B successful replicates."""
+    """The outcome of a bootstrap with p parameters. Saving it finishes any `Deferred` work."""
 
     #: The options without their data, and with the name of a user's adapter in its place.
     options: Options
@@ -53,12 +68,8 @@ class Record:
     #: `Pilot.saved`. A search could end elsewhere on another CPU or in a later release.
     pilot: dict[str, Any] | None
 
-    # The replicates, as in `Bootstrap`; all None under ``analytic=True``.
-    succeeded: Array | None
-    params: Array | None
-    adjusted: Array | None
-    #: The flat positions in ``params`` that had no finite limit.
-    diverged: Array | None
+    #: None under ``analytic=True``.
+    replicates: Deferred[StoredRefits] | None
 
     #: The columns of ``res.lrb.diagnostics()``, each (p,).
     diagnostics: dict[str, Array] | None
@@ -71,16 +82,15 @@ class Record:
     #: The part of the covariance that belongs to coefficients with no finite estimate.
     unbounded: Array | None
 
-    # What tells whether the replicates can be made again.
+    #: It tells whether the model's data have changed.
     checksum: float | None
-    fingerprint: float | None
 
     notes: list[str]
-    description: list[str]
+    description: Deferred[list[str]]
 
     @classmethod
     def of(cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool) -> Record:
-        plan, fit, pilot, bootstrap = run.plan, run.plan.estimate, run.plan.pilot, run.bootstrap
+        plan, fit, pilot = run.plan, run.plan.estimate, run.plan.pilot
         plain, adapter = (
             replace(options, neighbor_data=None, strata=None, groups=None, time=None),
             None,
@@ -103,10 +113,7 @@ class Record:
             pilot_terms=list(pilot.terms) if pilot else [],
             formula_terms=list(pilot.formula_terms) if pilot else [],
             pilot=pilot.saved() if pilot and pilot.terms else None,
-            succeeded=bootstrap.succeeded if bootstrap else None,
-            params=bootstrap.params if bootstrap else None,
-            adjusted=bootstrap.adjusted if bootstrap else None,
-            diverged=np.flatnonzero(bootstrap.diverged) if bootstrap else None,
+            replicates=Deferred(partial(replicates_of, run)) if run.bootstrap else None,
             diagnostics=_diagnostics(run),
             freedom=run.variance.freedom if run.variance else None,
             dispersion=dispersion,
@@ -114,9 +121,8 @@ class Record:
             resting=run.clusters.resting,
             unbounded=fit.unbounded,
             checksum=checksum(fit.problem),
-            fingerprint=fingerprint(plan) if bootstrap else None,
             notes=notes(run, options, use_t, has_dispersion=dispersion is not None),
-            description=description(run, options),
+            description=Deferred(partial(description, run, options)),
         )
 
     def plain_options(self) -> dict[str, Any]:
@@ -136,7 +142,10 @@ class Record:
             ) from error
 
     def without_data(self) -> Record:
-        """The same without arrays of the data's length."""
+        """The same without arrays of the data's length, which unfinished work would hold."""
+        if self.replicates is not None:
+            self.replicates()
+        self.description()
         freedom = self.freedom
         if freedom is not None and not isinstance(freedom, Format2Freedom):
             freedom = freedom.compacted()
@@ -145,10 +154,16 @@ class Record:
     def saved(self) -> dict[str, Any]:
         """Builtins and arrays, which name no class of ours."""
         freedom = None if self.freedom is None else saved_freedom(self.freedom)
-        return vars(self) | {
+        replicates = (
+            self.replicates()._asdict() if self.replicates else dict.fromkeys(StoredRefits._fields)
+        )
+        return {
+            **{name: value for name, value in vars(self).items() if name != "replicates"},
+            **replicates,
             "version": VERSION,
             "options": self.plain_options(),
             "freedom": freedom,
+            "description": self.description(),
         }
 
     @classmethod
@@ -159,7 +174,19 @@ class Record:
         fields["options"] = Options(**fields["options"])
         if fields["freedom"] is not None:
             fields["freedom"] = loaded_freedom(fields["freedom"])
+        replicates = StoredRefits(*(fields.pop(name) for name in StoredRefits._fields))
+        fields["replicates"] = None if replicates.params is None else Deferred.of(replicates)
+        fields["description"] = Deferred.of(fields["description"])
         return cls(**fields)
+
+
+def replicates_of(run: Run) -> StoredRefits:
+    """What is kept of the replicates, which are drawn now if they were not before."""
+    assert run.bootstrap is not None
+    drawn = run.bootstrap()
+    with computing():
+        diverged, mark = np.flatnonzero(drawn.diverged), fingerprint(run.plan)
+    return StoredRefits(drawn.succeeded, drawn.params, drawn.adjusted, diverged, mark)
 
 
 def _diagnostics(run: Run) -> dict[str, Array] | None:
@@ -167,7 +194,7 @@ def _diagnostics(run: Run) -> dict[str, Array] | None:
     if run.variance is None:
         return None
     conditional, population = run.errors["conditional"], run.errors["population"]
-    simulated = run.bootstrap.simulation_error if run.bootstrap else np.zeros(len(conditional))
+    simulated = run.simulated.simulation_error if run.simulated else np.zeros(len(conditional))
     return {
         "bse_conditional": conditional,
         "bse_population": population,

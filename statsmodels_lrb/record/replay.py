@@ -20,7 +20,7 @@ from ..resampling.sampler import Replicates
 from ..run import run_bootstrap
 from ..schemes.base import Plan
 from ..threads import computing
-from .record import Record, checksum, fingerprint
+from .record import StoredRefits, checksum, fingerprint, replicates_of
 
 #: Checksums from another CPU differ by rounding, which is far below these tolerances.
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-9
@@ -29,12 +29,10 @@ _SAME_REFIT = 0.01
 
 
 class Replay(NamedTuple):
-    """A plan, and the replicates that it gives, laid out as in the record."""
+    """A plan, and the replicates that it gives."""
 
     plan: Plan
-    succeeded: Array
-    params: Array
-    adjusted: Array | None
+    replicates: StoredRefits
 
 
 def replayed(results: Any) -> Replay:
@@ -44,7 +42,7 @@ def replayed(results: Any) -> Replay:
     """
     record, plan = results._lrb_record, replayed_plan(results)
     if results._lrb_redrawn is None:
-        return Replay(plan, record.succeeded, record.params, record.adjusted)
+        return Replay(plan, record.replicates())
     warn(
         "These draws are no longer the stored ones: the method or the CPU has changed since this "
         "result was saved. They were drawn afresh, and do not match the rows of lrb.params. Fit "
@@ -75,12 +73,11 @@ def replayed_plan(results: Any) -> Plan:
             )
         saved = Pilot.from_saved(record.pilot) if record.pilot else None
         plan = options.make_scheme(problem).prepare(fit, options.rng, saved)
-        if _differs(fingerprint(plan), record.fingerprint):
+        if record.replicates and _differs(fingerprint(plan), record.replicates().fingerprint):
             run = run_bootstrap(problem, options)
-            plan, bootstrap = run.plan, run.bootstrap
-            assert bootstrap is not None
-            again = Replay(plan, bootstrap.succeeded, bootstrap.params, bootstrap.adjusted)
-            results._lrb_redrawn = None if _are_stored(again, record) else again
+            plan, again = run.plan, replicates_of(run)
+            if not _are_stored(again, record.replicates()):
+                results._lrb_redrawn = Replay(plan, again)
     results._lrb_plan = plan
     return plan
 
@@ -89,9 +86,8 @@ def _differs(value: float, stored: float | None) -> bool:
     return stored is not None and not np.isclose(value, stored, rtol=_RELATIVE, atol=_ABSOLUTE)
 
 
-def _are_stored(again: Replay, record: Record) -> bool:
+def _are_stored(again: StoredRefits, record: StoredRefits) -> bool:
     """Whether the refits are the recorded ones, which a changed fingerprint leaves open."""
-    assert record.succeeded is not None and record.params is not None
     if not np.array_equal(again.succeeded, record.succeeded):
         return False
     gaps = np.abs(again.params - record.params)
@@ -106,7 +102,7 @@ def replicate_data(plan: Plan, succeeded: Array) -> Iterator[Replicates]:
 
 def replicate_responses(results: Any) -> Iterator[Array]:
     """Each successful replicate's responses, with one for each row of the model."""
-    (plan, succeeded, *_), observed = replayed(results), results.model.endog
+    (plan, replicates), observed = replayed(results), results.model.endog
     if not plan.sampler.regenerates:
         raise UnavailableError(
             "These replicates reweight the rows or their scores, and regenerate no responses. Use "
@@ -116,7 +112,7 @@ def replicate_responses(results: Any) -> Iterator[Array]:
     copies = np.bincount(rows, minlength=len(observed))
     return (
         np.where(copies > 0, np.bincount(rows, y, len(copies)) / np.maximum(copies, 1), observed)
-        for y, *_ in replicate_data(plan, succeeded)
+        for y, *_ in replicate_data(plan, replicates.succeeded)
     )
 
 
@@ -125,7 +121,7 @@ def replicate_results(results: Any, replay: Replay, start: int = 0) -> Iterator[
     problem, pairs = replay.plan.estimate.problem, replay.plan.sampler.repeats_rows
     rows, order = problem.rows, problem.model_order
     model = reader_of(results.model).as_fitted(results)
-    data = replicate_data(replay.plan, replay.succeeded)
-    for params, replicate in islice(zip(replay.params, data, strict=True), start, None):
+    data = replicate_data(replay.plan, replay.replicates.succeeded)
+    for params, replicate in islice(zip(replay.replicates.params, data, strict=True), start, None):
         # Taking from one replicate's arrays picks rows: here, in the order of the model's.
         yield rebuilt_results(model, params, rows[order], *replicate.take(order), pairs)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -144,52 +145,64 @@ class DonorSampler(ListedSampler):
         return meat + super().meat(objective, theta, factors)
 
 
-class TableSampler(DonorSampler):
-    """Every possible response worked out once, so that a replicate is a table look-up.
+class _Table(NamedTuple):
+    """Row i's responses, and perhaps their donors, are at ``starts[i] : starts[i + 1]``.
 
-    Row i's responses are ``table[starts[i] : starts[i + 1]]``. Padded to one width, the table
-    would be slower to read.
+    Padded to one width, the table would be slower to read.
     """
 
-    def __init__(self, residuals: Residuals, neighborhoods: Neighborhoods) -> None:
-        super().__init__(residuals, neighborhoods)
+    starts: Array
+    responses: Array
+    donors: Array | None
+    #: The draw probabilities, (n, width); None if they are equal.
+    chances: Array | None
+    choice: Choice
+
+
+class TableSampler(DonorSampler):
+    """Every possible response worked out at the first use, so that a replicate is a look-up."""
+
+    @cached_property
+    def _table(self) -> _Table:
+        neighborhoods, width = self.neighborhoods, self.width
         padded = neighborhoods.tied and neighborhoods.listable
         equal = not padded and (neighborhoods.equal or not neighborhoods.listable)
-        lengths = neighborhoods.sizes if padded else np.full(self.n, self.width)
-        self.starts = np.append(0, lengths.cumsum())
-        self.table = np.empty(self.starts[-1])
-        self.chances = None if equal else np.empty((self.n, self.width))
-        self.donors = None if residuals.pilot.fixed_weights else np.empty(len(self.table), np.int32)
+        lengths = neighborhoods.sizes if padded else np.full(self.n, width)
+        starts = np.append(0, lengths.cumsum())
+        responses, chances = np.empty(starts[-1]), None if equal else np.empty((self.n, width))
+        donors = None if self.residuals.pilot.fixed_weights else np.empty(starts[-1], np.int32)
 
         def fill(rows: slice) -> None:
-            values, chances, donors = self.listing_with_donors(rows)
-            listed = np.arange(self.width) < lengths[rows, None]
-            entries = slice(self.starts[rows.start], self.starts[rows.stop])
-            self.table[entries] = values.T[listed]
-            if self.donors is not None:
-                self.donors[entries] = donors.T[listed]
-            if self.chances is not None:
-                self.chances[rows] = chances.T
+            own_responses, own_chances, own_donors = self.listing_with_donors(rows)
+            listed = np.arange(width) < lengths[rows, None]
+            entries = slice(starts[rows.start], starts[rows.stop])
+            responses[entries] = own_responses.T[listed]
+            if donors is not None:
+                donors[entries] = own_donors.T[listed]
+            if chances is not None:
+                chances[rows] = own_chances.T
 
-        thread_map(fill, list(spans(self.n, self.width)))
-        self.choice = Choice(self.width, self.chances)
+        thread_map(fill, list(spans(self.n, width)))
+        return _Table(starts, responses, donors, chances, Choice(width, chances))
 
     def _draw_entries(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        return self.choice.draw(rng, count, np.arange(rows.start, rows.stop), self.starts[rows])
+        table = self._table
+        return table.choice.draw(rng, count, np.arange(rows.start, rows.stop), table.starts[rows])
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        return self.table.take(self._draw_entries(rng, count, rows), mode="clip").T
+        return self._table.responses.take(self._draw_entries(rng, count, rows), mode="clip").T
 
     def draw_with_donors(
         self, rng: np.random.Generator, count: int, rows: slice
     ) -> tuple[Array, Array]:
-        assert self.donors is not None
-        entries = self._draw_entries(rng, count, rows)
-        return self.table.take(entries, mode="clip").T, self.donors.take(entries).T
+        table, entries = self._table, self._draw_entries(rng, count, rows)
+        assert table.donors is not None
+        return table.responses.take(entries, mode="clip").T, table.donors.take(entries).T
 
     def listing(self, rows: slice) -> tuple[Array, Array]:
-        first, last = self.starts[:-1][rows, None], self.starts[1:][rows, None] - 1
-        values = self.table.take(np.minimum(first + np.arange(self.width), last)).T
-        if self.chances is None:
+        table = self._table
+        first, last = table.starts[:-1][rows, None], table.starts[1:][rows, None] - 1
+        values = table.responses.take(np.minimum(first + np.arange(self.width), last)).T
+        if table.chances is None:
             return values, np.broadcast_to(1 / self.width, values.shape)
-        return values, self.chances[rows].T
+        return values, table.chances[rows].T

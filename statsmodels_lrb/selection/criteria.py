@@ -20,17 +20,17 @@ def criteria(run: Run) -> dict[str, float]:
         optimism = E [deviance(y_(b-1), refit_b) - deviance(y_b, refit_b)] / n.
     """
     assert run.bootstrap is not None
-    plan, fit = run.plan, run.plan.estimate
+    plan, fit, bootstrap = run.plan, run.plan.estimate, run.bootstrap()
     objective, family, y = fit.objective, fit.problem.family, fit.problem.endog
     weights = objective.weights
     at_fit = objective.predictor(fit.theta)
     loss = in_sample = optimism = 0.0
     n_refits = n_pairs = 0
-    batches = Batches(plan.sampler, plan.seed).kept(run.bootstrap.succeeded)
+    batches = Batches(plan.sampler, plan.seed).kept(bootstrap.succeeded)
     for responses, multipliers, offsets in batches:
         if not len(responses):
             continue
-        theta = run.bootstrap.theta[n_refits : n_refits + len(responses)]
+        theta = bootstrap.theta[n_refits : n_refits + len(responses)]
         n_refits += len(theta)
         if len(theta) > 1:
             n_pairs += len(theta)
@@ -54,7 +54,7 @@ def criteria(run: Run) -> dict[str, float]:
             optimism += 2 * np.sum(other_loss * np.roll(weights_b, 1, axis=0))
             optimism -= 2 * np.sum(family.terms(y_b, own, extra).loss * weights_b)
     optimism = optimism / n_pairs if n_pairs else np.inf
-    if run.variance is not None and run.bootstrap.adjusted is not None:
+    if run.variance is not None and bootstrap.adjusted is not None:
         # The optimism is proportional to tr(H V), so it takes the correction of V.
         before, after = (
             np.trace(form.information @ form.covariance)

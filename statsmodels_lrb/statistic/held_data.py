@@ -63,16 +63,16 @@ def check_held_data(
     # For the population, a statistic that is symmetric in the rows must vary with their sampling.
     # One of particular rows, such as a fitted value, takes their covariates as given.
     symmetric = np.full(len(sd), population)
-    unpermuted = value(replay.params[0], every, y)
+    unpermuted = value(replay.replicates.params[0], every, y)
     if population:
         for _ in range(_PERMUTATIONS):
             rows = rng.permutation(problem.n)
-            change = value(replay.params[0], rows, y[rows]) - unpermuted
+            change = value(replay.replicates.params[0], rows, y[rows]) - unpermuted
             symmetric &= np.abs(change) <= rounding + _SAME_FIT * sd
 
     allowed, lacking = len(draws) * (_NEGLIGIBLE * sd + rounding) ** 2, np.zeros(len(sd))
-    data = replicate_data(replay.plan, replay.succeeded)
-    for params, draw, (y, weights, _) in zip(replay.params, draws, data, strict=True):
+    data = replicate_data(replay.plan, replay.replicates.succeeded)
+    for params, draw, (y, weights, _) in zip(replay.replicates.params, draws, data, strict=True):
         rows = _resampled_rows(problem, rng)
         if symmetric.any():
             held = draw

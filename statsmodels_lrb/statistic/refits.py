@@ -29,7 +29,9 @@ def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
     draws = interval_draws = raw
     if source.recentred:
         with computing():
-            draws = interval_draws = _corrected(raw, estimate, replay.params, source.draws)
+            draws = interval_draws = _corrected(
+                raw, estimate, replay.replicates.params, source.draws
+            )
             if source.has_dispersion:
                 # The part that is linear in the dispersion follows its confidence distribution.
                 regression = Regression.on(source.draws)
@@ -78,7 +80,7 @@ def _values_on_refits(
         return next(replicate_results(results, replay, b))
 
     values = []
-    for b, params in enumerate(replay.params):
+    for b, params in enumerate(replay.replicates.params):
         refit = _LazyResult(source.as_params(params), partial(build, b))
         values.append(func(refit))
         yield values[-1]

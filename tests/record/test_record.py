@@ -161,6 +161,7 @@ def test_another_batch_size_is_noticed(df, monkeypatch):
 @pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
 def test_the_same_refits_under_another_fingerprint_do_not_warn(df):
     result = boot(formula_fit("logit", df), n_boot=50)
-    result._results._lrb_record = replace(result._lrb_record, fingerprint=1.0)
+    other = result._lrb_record.replicates()._replace(fingerprint=1.0)
+    result._results._lrb_record = replace(result._lrb_record, replicates=lambda: other)
     loaded = pickle.loads(pickle.dumps(result))
     np.testing.assert_array_equal(next(loaded.lrb.responses()), next(result.lrb.responses()))

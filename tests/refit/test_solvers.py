@@ -95,7 +95,8 @@ def test_failed_refits_are_exactly_the_separated_ones(link, seed):
     # With one sorted covariate, data are separated if the response changes at most once.
     assert all(np.count_nonzero(np.diff(y)) > 1 for y in result.lrb.responses())
     record = result._results._lrb_record
-    result._results._lrb_record = replace(record, succeeded=~record.succeeded)
+    failed = record.replicates()._replace(succeeded=~record.replicates().succeeded)
+    result._results._lrb_record = replace(record, replicates=lambda: failed)
     assert all(np.count_nonzero(np.diff(y)) <= 1 for y in result.lrb.responses())
 
 

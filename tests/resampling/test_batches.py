@@ -135,7 +135,9 @@ def test_progress(df, monkeypatch, setting, terminal, delay, shown):
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     monkeypatch.setattr(progress, "DELAY", delay)
-    boot(formula_fit("ols", df), progress=setting)
+    result = boot(formula_fit("ols", df), progress=setting)
+    assert ("/999" in stream.getvalue()) == (setting is True)
+    assert len(result.lrb.params) == 999
     assert ("/999" in stream.getvalue()) == shown
     for stage in ("Pilot", "Neighbours"):
         assert (stage in stream.getvalue()) == (shown and delay == 0)
