@@ -126,7 +126,7 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
     new = recast(results, cls)
     new._lrb_record = record
-    new._lrb_plan = None if options.analytic else run.plan
+    new._lrb_plan = None if options.analytic and not run.plan.comparison else run.plan
     new.cov_params_default, new.cov_type, new.use_t = run.covariance, "lrb", bool(use_t)
     given = record.plain_options() | data_options(options, columns)
     new.cov_kwds = {"description": record.notes[0], **given}

@@ -100,7 +100,7 @@ class BootstrapDetails(Displayed):
     @property
     def residual(self) -> str | None:
         """The name of the residual that was resampled; None if the scheme has none."""
-        return self._record.residual
+        return self._record.findings().residual
 
     @property
     def seed(self) -> int:
@@ -121,17 +121,20 @@ class BootstrapDetails(Displayed):
     @property
     def n_neighbors(self) -> int | None:
         """The neighbourhood size: the median under ``radius``, None if the scheme has none."""
-        return self._record.n_neighbors
+        return self._record.findings().n_neighbors
 
     @property
     def pilot_terms(self) -> list[str]:
         """The terms that the pilot added to the model; ``s(x)`` is a smooth function of x."""
-        return list(self._record.pilot_terms)
+        return list(self._record.findings().pilot_terms)
 
     @property
     def pilot_formula(self) -> str:
         """The model's formula with the pilot's terms for the mean, ready to paste."""
-        formula, terms = getattr(self._results.model, "formula", None), self._record.formula_terms
+        formula, terms = (
+            getattr(self._results.model, "formula", None),
+            self._record.findings().formula_terms,
+        )
         if not isinstance(formula, str):
             raise UnavailableError(
                 "pilot_formula needs a model made from a formula. The terms are in pilot_terms."
@@ -165,21 +168,21 @@ class BootstrapDetails(Displayed):
             ``df`` its degrees of freedom, and ``simulation_error`` the relative error due to the
             seed. There is a row for each parameter.
         """
-        if self._record.diagnostics is None:
+        if self._record.findings().diagnostics is None:
             raise UnavailableError(
                 "This result holds no diagnostics: it was saved by an earlier release, or its "
                 "scheme does not tell noise from lack of fit. Fit the model again with the default "
                 "scheme."
             )
         labels = self._names if self._labels is None else self._labels
-        table = pd.DataFrame(self._record.diagnostics, labels, copy=True)
+        table = pd.DataFrame(self._record.findings().diagnostics, labels, copy=True)
         table.loc[self._record.unidentified] = np.nan
         return table
 
     @property
     def fixed_weights(self) -> bool:
         """Whether weights, offset, exposure and trials were held fixed."""
-        return self._record.fixed_weights
+        return self._record.findings().fixed_weights
 
     @property
     def share_clipped(self) -> float:

@@ -87,6 +87,12 @@ class Options:
             checked["correction"] = False
         return cls(**checked)
 
+    @property
+    def sets_pilot_or_donors(self) -> bool:
+        """Whether the user chose a pilot's terms, a residual or the neighbourhoods."""
+        chosen = any(_differs(name, getattr(self, name)) for name in _FOR_ROWS)
+        return chosen or self.pilot not in ("auto", None)
+
     def make_scheme(self, problem: Problem) -> Scheme:
         """The scheme that serves ``problem``, with the values of the options that it takes."""
         cls = SCHEMES[self.scheme]

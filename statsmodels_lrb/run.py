@@ -40,10 +40,15 @@ class Run:
     #: The same replicates if they gave the covariance, and None if that is the closed form.
     simulated: replicates.Bootstrap | None
     covariance: Array
-    #: The standard errors, (p,), by target, if the variance has a closed form.
-    errors: dict[str, Array]
+    #: The standard errors, (p,), by target; empty if the variance has no closed form.
+    errors: Deferred[dict[str, Array]]
     clusters: ClusterReport
     cautions: list[str]
+
+    def diagnosed(self) -> Plan:
+        """`Plan.diagnosed`, found on the run's threads and with its progress bars."""
+        self.errors()
+        return self.plan.diagnosed
 
 
 def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None) -> Run:
@@ -61,7 +66,7 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
 
         # 3. Sum the scores by the kind of dependence.
         variance, clusters = None, ClusterReport()
-        if plan.pilot is not None:
+        if plan.has_closed_form:
             variance = estimate_variance(fit, plan.pilot, plan.donors, method, options.rng)
             clusters = check_clusters(fit, variance, method)
             cautions += clusters.cautions
@@ -86,9 +91,12 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
 
         covariance = _completed(fit, covariance)
         cautions += check_covariance(fit, covariance)
-        errors = _errors_by_target(fit, variance, covariance) if variance else {}
-        if errors and options.target == "conditional":
-            cautions += check_inflation(plan, errors["conditional"], errors["population"])
+        errors = Deferred(partial(_errors_by_target, plan, variance, covariance, options, method))
+        if plan.pilot is not None:
+            cautions += check_inflation(plan, errors()["conditional"], errors()["population"])
+        elif options.sets_pilot_or_donors:
+            # Those options serve only the comparison, and a bad one must be refused by the fit.
+            errors()
     return Run(scheme, plan, variance, bootstrap, simulated, covariance, errors, clusters, cautions)
 
 
@@ -120,9 +128,17 @@ def _completed(fit: Estimate, covariance: Array) -> Array:
     return (covariance + covariance.T) / 2
 
 
-def _errors_by_target(fit: Estimate, variance: Variance, reported: Array) -> dict[str, Array]:
+def _errors_by_target(
+    plan: Plan, variance: Variance | None, reported: Array, options: Options, method: Method
+) -> dict[str, Array]:
     """The standard errors that are ``reported``, and the other target's in closed form."""
+    fit = plan.estimate
+    if variance is None:
+        return {}
     if variance.target == "population":
+        with _working(fit.problem, options):
+            pilot, donors = plan.diagnosed.pilot, plan.diagnosed.donors
+            variance = estimate_variance(fit, pilot, donors, method, options.rng)
         conditional, population = Coordinates(fit).of_params(variance.conditional), reported
     else:
         conditional, population = reported, Coordinates(fit).of_params(variance.population)

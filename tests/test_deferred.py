@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from statsmodels_lrb import replicates, tuning
+from statsmodels_lrb import OptionError, replicates, tuning
 from statsmodels_lrb.deferred import Deferred
+from statsmodels_lrb.schemes import local_residual
 
 from .models import boot, formula_fit, make_frame
 
@@ -46,6 +47,22 @@ def test_replicates_are_drawn_once_and_only_when_read(large, monkeypatch, kind, 
     assert len(result.lrb.diagnostics()) == 5 and not drawn
     assert result.lrb.params.shape == (60, 5) and result.lrb.n_failed == 0 and len(drawn) == 1
     np.testing.assert_allclose(result.lrb.draws.std(), result.bse)
+
+
+@pytest.mark.parametrize("options", [{}, {"groups": UNIT}, {"time": UNIT}])
+def test_the_population_target_searches_only_for_the_comparison(large, monkeypatch, options):
+    searches, fitted = counting(monkeypatch, local_residual, "fit_pilot"), formula_fit("ols", large)
+    result = boot(fitted, n_boot=60, target="population", **options)
+    assert result.summary() and len(result.lrb.margeff()) and not searches
+    assert "x^2" in result.lrb.pilot_terms and len(searches) == 1
+    errors = result.lrb.diagnostics()
+    assert len(searches) == 1
+    np.testing.assert_allclose(errors.bse_conditional, boot(fitted, **options).bse)
+
+
+def test_a_bad_option_of_the_comparison_is_refused_by_the_fit(large):
+    with pytest.raises(OptionError, match="n_neighbors"):
+        boot(formula_fit("ols", large), target="population", n_neighbors=5000)
 
 
 def test_replicates_that_matter_or_were_placed_are_drawn_at_once(large, monkeypatch):

@@ -49,8 +49,7 @@ def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
         )
         cautions.append(caution(message, IdentificationWarning))
     # Where all rows have one variance, the others show what a far-out row's is.
-    unequal = fit.problem.family.categorical or (plan.pilot and plan.pilot.spread is not None)
-    if unequal and dominated.any():
+    if dominated.any() and (fit.problem.family.categorical or _has_spread(plan.diagnosed)):
         message = (
             f"One row of very high leverage dominates each of these coefficients: "
             f"{fit.problem.named(dominated)}. Its variance cannot be estimated, so their "
@@ -58,6 +57,10 @@ def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
         )
         cautions.append(caution(message, ResamplingWarning))
     return cautions + [caution(text, ResamplingWarning) for text in plan.description.cautions]
+
+
+def _has_spread(plan: Plan) -> bool:
+    return plan.pilot is not None and plan.pilot.spread is not None
 
 
 def _high_leverage_terms(fit: Estimate, columns: slice) -> tuple[Array, Array]:

@@ -267,8 +267,8 @@ class ParameterDraws:
         """The least degrees of freedom of any estimable parameter."""
         if self._freedom is None:
             return self._common_freedom
-        assert self.record.diagnostics is not None
-        return float(self.record.diagnostics["df"][~self.unidentified].min())
+        assert self.record.df is not None
+        return float(self.record.df[~self.unidentified].min())
 
     def relative_errors(self, gradients: Array) -> Array | None:
         """`Influence.relative_errors`, (B, q); None for normal draws, which have no data."""

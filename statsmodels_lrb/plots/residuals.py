@@ -15,7 +15,7 @@ from ..exceptions import OptionError, UnavailableError, listing
 from ..plugin.models import reader_of
 from ..plugin.user_data import UserData
 from ..problem import Problem
-from ..record.replay import replayed_plan
+from ..record.replay import diagnosed_plan
 from .canvas import AxesLike, Names, as_list, escaped, legend, panels, response_name
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def lack_of_fit(results: Any, x: Names | None, ax: AxesLike | None) -> Figure:
 def resampled_residuals(results: Any, x: str | None, ax: AxesLike | None) -> Figure:
     """See `BootstrapDetails.plot_residuals`."""
     binned = _along_covariates(results, x)[0]
-    plan, record = replayed_plan(results), results._lrb_record
+    plan, findings = diagnosed_plan(results), results._lrb_record.findings()
     if plan.donors is None or plan.estimate.problem.dependence.declared:
         # Residuals stay with their own rows, so there are no resampled ones to show.
         return _lack_of_fit_panels([binned], ax)
@@ -56,8 +56,8 @@ def resampled_residuals(results: Any, x: str | None, ax: AxesLike | None) -> Fig
         legend(figure, first, ax)
     else:
         figure, axes = panels(ax, min(2, available), 3.6)
-    title = "Residuals from the pilot" if record.pilot_terms else "Residuals"
-    ylabel = f"{record.residual.capitalize()} residual" if record.residual else "Response"
+    title = "Residuals from the pilot" if findings.pilot_terms else "Residuals"
+    ylabel = f"{findings.residual.capitalize()} residual" if findings.residual else "Response"
     left, right = axes[0], axes[-1]
     sets = [(left, original, title, "C0"), (right, resampled, "Resampled", "C2")]
     for axis, values, label, colour in sets:
@@ -83,7 +83,7 @@ def _lack_of_fit_panels(binned: list[BinnedResiduals], ax: AxesLike | None) -> F
 
 def _along_covariates(results: Any, x: Names | None) -> list[BinnedResiduals]:
     """The model's residuals along each of ``x``; by default along all, the worst fit first."""
-    plan = replayed_plan(results)
+    plan = diagnosed_plan(results)
     if plan.pilot is None:
         raise UnavailableError("This scheme resamples no residuals. Use scheme='local_residual'.")
     problem, family = plan.estimate.problem, plan.estimate.problem.family

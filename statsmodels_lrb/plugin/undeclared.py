@@ -29,22 +29,21 @@ _MOSTLY = 0.9
 
 def check_undeclared(model: Any, plan: Plan) -> list[str]:
     """A warning or a note, if each row's residual predicts that of the next."""
-    fit, pilot, problem = plan.estimate, plan.pilot, plan.estimate.problem
+    fit, problem = plan.estimate, plan.estimate.problem
     if fit.exact or any(way.units == "groups" for way in problem.dependence.ways):
         return []
     scores = fit.objective.weighted_scores(fit.theta, problem.endog)[: len(fit.objective.columns)]
     correlation, z = _correlation(scores, problem.rows)
     if not _is_clear(correlation, z):
         return []
-    # Lack of fit along a sorted covariate gives a correlation too, but leaves none about the pilot.
-    # The pilot also absorbs much of any slow noise, so less is asked of its residuals.
-    if pilot and pilot.fit and _correlation(pilot.fit.scores, problem.rows)[1] < tuning.PILOT_Z:
-        return []
     dependence, frame = problem.dependence, UserData(model)
     if dependence.declared and _is_sorted(dependence.labels[problem.model_order]):
         return []
     found = f"The residuals of neighbouring rows have a correlation of {correlation:.2f}"
     time = _dates(frame, problem, scores) or _counter(frame, problem)
+    # A note is not worth the search for a pilot that the fit does not need.
+    if _is_lack_of_fit(plan if time is None else plan.diagnosed):
+        return []
     if time is not None:
         message = (
             f"{found}, and the rows are in time order. These errors do not allow for that, and can "
@@ -65,6 +64,16 @@ def check_undeclared(model: Any, plan: Plan) -> list[str]:
         f"{found}. That is harmless if the table is merely sorted. If the rows are a time series "
         f"or come in groups, these errors can be far too small: {mend}."
     ]
+
+
+def _is_lack_of_fit(plan: Plan) -> bool:
+    """Whether the pilot leaves no correlation, as with a curve along a sorted covariate.
+
+    A pilot also absorbs much of any slow noise, so less is asked of its residuals.
+    """
+    if plan.pilot is None or plan.pilot.fit is None:
+        return False
+    return _correlation(plan.pilot.fit.scores, plan.estimate.problem.rows)[1] < tuning.PILOT_Z
 
 
 def _is_sorted(values: Array) -> bool:

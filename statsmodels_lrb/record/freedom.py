@@ -53,7 +53,7 @@ def with_freedom(results: Any, freedom: Any) -> Any:
 
 def by_coefficient(results: Any) -> Any:
     """A stock result whose p-values and intervals give each coefficient its own freedom."""
-    each = results._lrb_record.diagnostics["df"]
+    each = results._lrb_record.df
     return with_freedom(results, each.reshape(np.shape(results.params), order="F"))
 
 

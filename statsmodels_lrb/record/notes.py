@@ -71,11 +71,11 @@ def _computation(run: Run, options: Options) -> str:
 
 
 def _other_target(run: Run) -> str | None:
-    """A sentence on the other target's errors, if the choice of target matters."""
+    """A sentence on the population target's errors, if they are much larger than these."""
     fit, pilot = run.plan.estimate, run.plan.pilot
     if pilot is None:
         return None
-    ratios = run.errors["population"] / run.errors["conditional"]
+    ratios = run.errors()["population"] / run.errors()["conditional"]
     ratios[fit.unidentified] = np.nan
     least = (
         tuning.TARGETS_DIFFER
@@ -88,12 +88,6 @@ def _other_target(run: Run) -> str | None:
     names = listing((fit.problem.names[j] for j in differing), 5)
     errors = f"the errors of {names}" if len(differing) > 1 else f"the error of {names}"
     low, high = ratios[differing[-1]], ratios[differing[0]]
-    if run.scheme.target == "population":
-        span = _span(f"{100 - 100 / low:.0f}", f"{100 - 100 / high:.0f}")
-        return (
-            f"For these rows alone, pass target='conditional': {errors} would be {span}% smaller "
-            "without the model's lack of fit."
-        )
     return (
         "If the rows are a sample or a covariate was randomised, pass target='population': the "
         f"model's lack of fit makes {errors} {_span(f'{low:.1f}', f'{high:.1f}')} times as large."
@@ -106,7 +100,10 @@ def _span(low: str, high: str) -> str:
 
 def description(run: Run, options: Options) -> list[str]:
     """The settings as they were resolved, and what the pilot found."""
-    pilot, phrases = run.plan.pilot, list(run.plan.description.phrases)
+    diagnosed = run.diagnosed()
+    pilot, phrases = diagnosed.pilot, list(run.plan.description.phrases)
+    if run.plan.comparison and diagnosed.resamples_donors:
+        phrases.append(f"noise from {' and '.join(diagnosed.description.phrases)}")
     if run.bootstrap is None:
         phrases.append("closed form (analytic, no replicates)")
     else:

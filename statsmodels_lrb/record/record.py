@@ -29,6 +29,8 @@ from .freedom import AnyFreedom, loaded_freedom, saved_freedom
 from .notes import description, notes
 
 VERSION = 4
+#: The fields that a saved record holds under other names.
+_SAVED_APART = ("findings", "replicates", "df")
 
 
 class StoredRefits(NamedTuple):
@@ -43,6 +45,21 @@ class StoredRefits(NamedTuple):
     fingerprint: float | None
 
 
+class Findings(NamedTuple):
+    """What the pilot and the search for neighbours gave."""
+
+    residual: str | None
+    n_neighbors: int | None
+    fixed_weights: bool
+    pilot_terms: list[str]
+    #: Those terms as formula code; None in format 1.
+    formula_terms: list[str] | None
+    #: `Pilot.saved`. A search could end elsewhere on another CPU or in a later release.
+    pilot: dict[str, Any] | None
+    #: The columns of ``res.lrb.diagnostics()``, each (p,).
+    diagnostics: dict[str, Array] | None
+
+
 @dataclass(frozen=True)
 class Record:
     """The outcome of a bootstrap with p parameters. Saving it finishes any `Deferred` work."""
@@ -55,24 +72,14 @@ class Record:
     #: The data that the options supplied; None after ``remove_data()``.
     columns: dict[str, Any] | None
 
-    # The settings as they were resolved.
-    residual: str | None
-    n_neighbors: int | None
-    fixed_weights: bool
     grouped: bool
     share_clipped: float
-
-    pilot_terms: list[str]
-    #: Those terms as formula code; None in format 1.
-    formula_terms: list[str] | None
-    #: `Pilot.saved`. A search could end elsewhere on another CPU or in a later release.
-    pilot: dict[str, Any] | None
-
+    findings: Deferred[Findings]
     #: None under ``analytic=True``.
     replicates: Deferred[StoredRefits] | None
 
-    #: The columns of ``res.lrb.diagnostics()``, each (p,).
-    diagnostics: dict[str, Array] | None
+    #: Each parameter's degrees of freedom, (p,), and what gives those of any contrast.
+    df: Array | None
     freedom: AnyFreedom | None
     #: The `dispersion_distribution` of the last parameter, if it has one.
     dispersion: dict[str, float] | None
@@ -90,31 +97,26 @@ class Record:
 
     @classmethod
     def of(cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool) -> Record:
-        plan, fit, pilot = run.plan, run.plan.estimate, run.plan.pilot
+        plan, fit = run.plan, run.plan.estimate
         plain, adapter = (
             replace(options, neighbor_data=None, strata=None, groups=None, time=None),
             None,
         )
         if not isinstance(options.residual, str):
-            plain = replace(plain, residual=cast(Any, plan.description.residual))
+            plain = replace(plain, residual=cast(Any, run.diagnosed().description.residual))
             with suppress(pickle.PicklingError, AttributeError, TypeError):
                 adapter = pickle.dumps(options.residual)
         dispersion = dispersion_distribution(fit, run.covariance) if options.correction else None
-        return cls(
+        record = cls(
             options=plain,
             custom_adapter=not isinstance(options.residual, str),
             adapter=adapter,
             columns=columns,
-            residual=plan.description.residual,
-            n_neighbors=plan.description.n_neighbors,
-            fixed_weights=plan.fixed_weights,
             grouped=fit.problem.dependence.declared,
             share_clipped=plan.description.share_clipped,
-            pilot_terms=list(pilot.terms) if pilot else [],
-            formula_terms=list(pilot.formula_terms) if pilot else [],
-            pilot=pilot.saved() if pilot and pilot.terms else None,
+            findings=Deferred(partial(_findings, run)),
             replicates=Deferred(partial(replicates_of, run)) if run.bootstrap else None,
-            diagnostics=_diagnostics(run),
+            df=run.variance.df if run.variance else None,
             freedom=run.variance.freedom if run.variance else None,
             dispersion=dispersion,
             unidentified=fit.unidentified,
@@ -124,6 +126,15 @@ class Record:
             notes=notes(run, options, use_t, has_dispersion=dispersion is not None),
             description=Deferred(partial(description, run, options)),
         )
+        if run.bootstrap is None and plan.comparison is None:
+            record._finish()
+        return record
+
+    def _finish(self) -> None:
+        """Do any work that was put off, which frees the arrays that it holds."""
+        for work in (self.findings, self.replicates, self.description):
+            if work is not None:
+                work()
 
     def plain_options(self) -> dict[str, Any]:
         """The options that hold no data, by name."""
@@ -137,19 +148,18 @@ class Record:
             return replace(self.options, residual=pickle.loads(self.adapter or b""))
         except (pickle.UnpicklingError, AttributeError, ImportError, EOFError) as error:
             raise UnavailableError(
-                f"The adapter {self.residual} could not be restored with this result. Define its "
-                "class in an importable module, or fit the model again."
+                f"The adapter {self.options.residual} could not be restored with this result. "
+                "Define its class in an importable module, or fit the model again."
             ) from error
 
     def without_data(self) -> Record:
-        """The same without arrays of the data's length, which unfinished work would hold."""
-        if self.replicates is not None:
-            self.replicates()
-        self.description()
+        """The same without arrays of the data's length."""
+        self._finish()
         freedom = self.freedom
         if freedom is not None and not isinstance(freedom, Format2Freedom):
             freedom = freedom.compacted()
-        return replace(self, columns=None, pilot=None, freedom=freedom)
+        findings = Deferred.of(self.findings()._replace(pilot=None))
+        return replace(self, columns=None, findings=findings, freedom=freedom)
 
     def saved(self) -> dict[str, Any]:
         """Builtins and arrays, which name no class of ours."""
@@ -158,7 +168,8 @@ class Record:
             self.replicates()._asdict() if self.replicates else dict.fromkeys(StoredRefits._fields)
         )
         return {
-            **{name: value for name, value in vars(self).items() if name != "replicates"},
+            **{name: value for name, value in vars(self).items() if name not in _SAVED_APART},
+            **self.findings()._asdict(),
             **replicates,
             "version": VERSION,
             "options": self.plain_options(),
@@ -176,6 +187,9 @@ class Record:
             fields["freedom"] = loaded_freedom(fields["freedom"])
         replicates = StoredRefits(*(fields.pop(name) for name in StoredRefits._fields))
         fields["replicates"] = None if replicates.params is None else Deferred.of(replicates)
+        findings = Findings(*(fields.pop(name) for name in Findings._fields))
+        fields["findings"] = Deferred.of(findings)
+        fields["df"] = findings.diagnostics["df"] if findings.diagnostics else None
         fields["description"] = Deferred.of(fields["description"])
         return cls(**fields)
 
@@ -189,16 +203,32 @@ def replicates_of(run: Run) -> StoredRefits:
     return StoredRefits(drawn.succeeded, drawn.params, drawn.adjusted, diverged, mark)
 
 
+def _findings(run: Run) -> Findings:
+    plan = run.diagnosed()
+    pilot = plan.pilot
+    return Findings(
+        residual=plan.description.residual,
+        n_neighbors=plan.description.n_neighbors,
+        fixed_weights=plan.fixed_weights,
+        pilot_terms=list(pilot.terms) if pilot else [],
+        formula_terms=list(pilot.formula_terms) if pilot else [],
+        pilot=pilot.saved() if pilot and pilot.terms else None,
+        diagnostics=_diagnostics(run),
+    )
+
+
 def _diagnostics(run: Run) -> dict[str, Array] | None:
     """The columns of ``res.lrb.diagnostics()``; None for a scheme that has no closed form."""
     if run.variance is None:
         return None
-    conditional, population = run.errors["conditional"], run.errors["population"]
+    conditional, population = run.errors()["conditional"], run.errors()["population"]
     simulated = run.simulated.simulation_error if run.simulated else np.zeros(len(conditional))
+    with computing():
+        lack_of_fit = np.clip(1 - (conditional / population) ** 2, 0, 1)
     return {
         "bse_conditional": conditional,
         "bse_population": population,
-        "lack_of_fit": np.clip(1 - (conditional / population) ** 2, 0, 1),
+        "lack_of_fit": lack_of_fit,
         "largest_share": run.variance.largest_share,
         "df": run.variance.df,
         "simulation_error": simulated,

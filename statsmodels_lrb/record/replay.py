@@ -71,7 +71,8 @@ def replayed_plan(results: Any) -> Plan:
                 "The model's data are no longer those that this result was fitted to. Fit the "
                 "model again."
             )
-        saved = Pilot.from_saved(record.pilot) if record.pilot else None
+        pilot = record.findings().pilot
+        saved = Pilot.from_saved(pilot) if pilot else None
         plan = options.make_scheme(problem).prepare(fit, options.rng, saved)
         if record.replicates and _differs(fingerprint(plan), record.replicates().fingerprint):
             run = run_bootstrap(problem, options)
@@ -80,6 +81,14 @@ def replayed_plan(results: Any) -> Plan:
                 results._lrb_redrawn = Replay(plan, again)
     results._lrb_plan = plan
     return plan
+
+
+def diagnosed_plan(results: Any) -> Plan:
+    """The plan that holds the result's pilot and donors."""
+    plan = replayed_plan(results)
+    results._lrb_record.findings()  # On a new result, this searches with threads and progress bars.
+    with computing():
+        return plan.diagnosed
 
 
 def _differs(value: float, stored: float | None) -> bool:

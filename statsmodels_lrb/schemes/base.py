@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from typing import ClassVar, cast
 
 from ..choices import Target
+from ..deferred import Deferred
 from ..pilot.pilot import Pilot
 from ..refit.estimate import Estimate
 from ..resampling.donors import Donors
@@ -37,12 +38,23 @@ class Plan:
     estimate: Estimate
     sampler: Sampler
     seed: int
-    #: The richer fit that tells noise from lack of fit. With one, the variance has a closed form.
+    #: The richer fit that tells noise from lack of fit.
     pilot: Pilot | None = None
     donors: Donors | None = None
     description: Description = Description()
     #: The mean and covariance of the refits, if the scheme knows them better than HC0 does.
     refit_moments: Sandwich | None = None
+    #: For a closed form that needs no pilot, the plan of the conditional target to compare with.
+    comparison: Deferred[Plan] | None = None
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.pilot is not None or self.comparison is not None
+
+    @property
+    def diagnosed(self) -> Plan:
+        """The plan that holds the pilot and the donors, which may have to be found first."""
+        return self.comparison() if self.comparison else self
 
     @property
     def fixed_weights(self) -> bool:

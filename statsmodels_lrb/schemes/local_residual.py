@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 
+from ..arrays import Array
 from ..choices import AutoFlag, Target
+from ..deferred import Deferred
 from ..dependence.groups import Groups
 from ..pilot.pilot import Pilot, fit_pilot
 from ..refit.estimate import Estimate
@@ -42,10 +44,10 @@ class LocalResidual(NeighborhoodRule, Scheme):
     target: Target = "conditional"
 
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
-        if estimate.problem.dependence.declared:
-            return self._for_dependent_rows(estimate, seed, saved)
         if self.target == "population":
             return self._for_population(estimate, seed, saved)
+        if estimate.problem.dependence.declared:
+            return self._for_dependent_rows(estimate, seed, saved)
         return self._algorithm_1(estimate, seed, saved, tabulate=not self.analytic)
 
     def _algorithm_1(
@@ -80,47 +82,44 @@ class LocalResidual(NeighborhoodRule, Scheme):
         return fit_pilot(estimate, self.pilot, holds_weights(self.fixed_weights, published))
 
     def _for_population(self, estimate: Estimate, seed: int, saved: Pilot | None) -> Plan:
-        """Rows under random weights, which vary the lack of fit along with the noise.
-
-        Algorithm 1 still finds the donors, for the conditional errors that are shown beside these.
-        """
-        plan = self._algorithm_1(estimate, seed, saved)
-        local = plan.description
-        phrases = "exponential row weights", f"noise from {' and '.join(local.phrases)}"
-        description = Description(local.residual, local.n_neighbors, phrases=phrases)
-        if estimate.problem.strata is not None:
+        """Replicates that vary the lack of fit along with the noise, and so need no pilot."""
+        problem, conditional = estimate.problem, replace(self, target="conditional", analytic=True)
+        comparison = Deferred(partial(conditional.prepare, estimate, seed, saved))
+        if problem.dependence.declared:
+            scores = estimate.objective.weighted_scores(estimate.theta, problem.endog)
+            return replace(_multiplied(estimate, seed, scores, "model's"), comparison=comparison)
+        description = Description(phrases=("exponential row weights",))
+        if problem.strata is not None:
             note = (
                 "Under the population target strata change no error. They only limit the "
                 "neighbours from which the noise is told, and are no survey design."
             )
             description = replace(description, notes=(note,))
-        sampler = ExponentialWeights(estimate.problem.endog)
-        return replace(plan, sampler=sampler, description=description)
+        sampler = ExponentialWeights(problem.endog)
+        return Plan(estimate, sampler, seed, description=description, comparison=comparison)
 
     def _for_dependent_rows(self, estimate: Estimate, seed: int, saved: Pilot | None) -> Plan:
-        """Each piece of the scores gets a multiplier. Neighbours may share a shock, and are idle.
-
-        The pilot's residuals hold the noise alone. The model's hold the lack of fit too, as the
-        population target needs.
-        """
-        problem, dependence = estimate.problem, estimate.problem.dependence
+        """The pilot's residuals, which hold the noise alone, and no neighbours to share a shock."""
         donors = None
-        if dependence.independent:
+        if estimate.problem.dependence.independent:
             donors = self._algorithm_1(estimate, seed, saved).donors
         pilot = donors.residuals.pilot if donors else saved or self._fit_pilot(estimate)
+        plan = _multiplied(estimate, seed, noise_scores(estimate, pilot), "pilot's")
+        return replace(plan, pilot=pilot, donors=donors)
 
-        sampler: Sampler = Observed(problem.endog)
-        if problem.family.linear and isinstance(dependence, Groups):
-            if self.target == "population":
-                errors = problem.endog - estimate.objective.predictor(estimate.theta)[0][0, 0]
-            else:
-                errors = noise_scores(estimate, pilot)[0] / problem.weights
-            sampler = WildCluster(problem.endog - errors, errors, dependence)
-        whose = "model's" if self.target == "population" else "pilot's"
-        what = "residuals" if sampler.regenerates else "scores"
-        how = "one multiplier a group" if isinstance(dependence, Groups) else "under multipliers"
-        description = Description(phrases=(f"the {whose} {what}, {how}",))
-        return Plan(estimate, sampler, seed, pilot, donors, description)
+
+def _multiplied(estimate: Estimate, seed: int, scores: Array, whose: str) -> Plan:
+    """The plan in which each piece of the dependent rows' ``scores``, (C, n), gets a multiplier."""
+    problem, dependence = estimate.problem, estimate.problem.dependence
+    sampler: Sampler = Observed(problem.endog)
+    if problem.family.linear and isinstance(dependence, Groups):
+        errors = scores[0] / problem.weights
+        sampler = WildCluster(problem.endog - errors, errors, dependence)
+    what = "residuals" if sampler.regenerates else "scores"
+    how = "one multiplier a group" if isinstance(dependence, Groups) else "under multipliers"
+    return Plan(
+        estimate, sampler, seed, description=Description(phrases=(f"the {whose} {what}, {how}",))
+    )
 
 
 def holds_weights(fixed_weights: AutoFlag, published: bool) -> bool | None:

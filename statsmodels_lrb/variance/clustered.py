@@ -85,12 +85,14 @@ def without_lack_of_fit(
     return ClusterScores(totals, Satterthwaite.of(richer, projected, tuning.PILOT_POWER, spread))
 
 
-def cluster_spread(clusters: Clusters, problem: Problem, pilot: Pilot, noise: Array) -> Array:
+def cluster_spread(
+    clusters: Clusters, problem: Problem, pilot: Pilot | None, noise: Array
+) -> Array:
     """Each cluster's standard deviation, (G,), relative to the model's.
 
     It is the working model of the degrees of freedom. A shock that a cluster's rows share makes the
     clusters with most information the noisiest. Its variance is estimated from the products of
-    scores within clusters, much as Imbens and Kolesár (2016) do. The pilot's variance function
+    scores within clusters, much as Imbens and Kolesár (2016) do. A pilot's variance function
     counts too, where it is above its average.
     """
     scores, information = clusters.scores[0], clusters.information[0, 0]
@@ -99,7 +101,7 @@ def cluster_spread(clusters: Clusters, problem: Problem, pilot: Pilot, noise: Ar
     shock = max(sums @ sums - scores @ scores, 0) / pairs if pairs > 0 else 0.0
     dispersion = scores @ scores / information.sum() or 1.0
     variances = 1 + shock * sizes / dispersion
-    if pilot.searched and not problem.family.categorical:
+    if pilot and pilot.searched and not problem.family.categorical:
         squares = noise[0] ** 2 / np.maximum(information, 1e-300)
         spread = with_spread(pilot, problem, squares).spread
         if spread is not None:

@@ -31,7 +31,8 @@ class Variance:
     """The closed forms of a fit."""
 
     target: Target
-    #: The covariance due to noise alone, and that due to noise and lack of fit.
+    #: The covariance due to noise alone, and that due to noise and lack of fit. Without a pilot
+    #: the two are not told apart, and both are the latter.
     conditional: Sandwich
     population: Sandwich
     #: The name of the `reported` one, for a sentence.
@@ -54,14 +55,13 @@ class Variance:
 
 
 def estimate_variance(
-    fit: Estimate, pilot: Pilot, donors: Donors | None, method: Method, seed: int
+    fit: Estimate, pilot: Pilot | None, donors: Donors | None, method: Method, seed: int
 ) -> Variance:
-    """The variance of ``fit``. There are ``donors`` if its rows are independent."""
+    """The variance of ``fit``. The population target needs neither ``pilot`` nor ``donors``."""
     if not fit.problem.dependence.declared:
-        assert donors is not None
         return _of_rows(fit, donors, method, seed)
     clustered = _of_dependent_rows(fit, pilot, method)
-    if donors is None:
+    if not fit.problem.dependence.independent:
         return clustered
     # Every group is a single row, so the estimators for rows apply, with t tests as for groups.
     rows = _of_rows(fit, donors, replace(method, target="population"), seed)
@@ -77,13 +77,8 @@ def estimate_variance(
     )
 
 
-def _of_rows(fit: Estimate, donors: Donors, method: Method, seed: int) -> Variance:
+def _of_rows(fit: Estimate, donors: Donors | None, method: Method, seed: int) -> Variance:
     """The local closed form for the conditional target, and HC3 or HC2 for the population."""
-    if method.correction:
-        conditional = corrected_sandwich(fit, donors)
-    else:
-        conditional = uncorrected_sandwich(fit, donors, seed)
-
     if not method.correction:
         kind = "HC0"
     elif method.adjustment != "auto":
@@ -94,10 +89,14 @@ def _of_rows(fit: Estimate, donors: Donors, method: Method, seed: int) -> Varian
         kind = "HC2"
     else:
         kind = "HC3"
-    population = sandwich(fit, kind, borrow=True)
+    conditional = population = sandwich(fit, kind, borrow=True)
+    if donors is not None and method.correction:
+        conditional = corrected_sandwich(fit, donors)
+    elif donors is not None:
+        conditional = uncorrected_sandwich(fit, donors, seed)
 
     spread = None
-    if method.target == "population":
+    if method.target == "population" or donors is None:
         estimator = f"the {kind} sandwich"
         uses_t = exact_df = method.correction
     else:
@@ -119,14 +118,16 @@ def _of_rows(fit: Estimate, donors: Donors, method: Method, seed: int) -> Varian
     )
 
 
-def _of_dependent_rows(fit: Estimate, pilot: Pilot, method: Method) -> Variance:
+def _of_dependent_rows(fit: Estimate, pilot: Pilot | None, method: Method) -> Variance:
     """Sandwiches of the model's scores for the population, and of the noise alone."""
-    noise = noise_scores(fit, pilot)
+    noise = fit.objective.weighted_scores(fit.theta, fit.problem.endog)
+    if pilot is not None:
+        noise = noise_scores(fit, pilot)
     ways = tuple(of_way(fit, way, pilot, noise, method) for way in fit.problem.dependence.ways)
     freedom: Freedom
     pieces, freedom, estimator = ways[0].pieces, ways[0].freedom, ways[0].estimator
     if len(ways) == 2:
-        has_lack_of_fit = pilot.n_params > len(fit.theta)
+        has_lack_of_fit = pilot is not None and pilot.n_params > len(fit.theta)
         pieces, freedom = of_two_ways(fit, ways, noise if has_lack_of_fit else None, method)
         names = "; and ".join(dict.fromkeys(way.estimator for way in ways))
         estimator = f"those of two ways less their overlap: {names}"

@@ -28,8 +28,10 @@ from .clusters import Clusters
 from .sandwich import scores_and_information
 
 #: The pairs of groups are summed if that takes at most this many multiplications, on a matrix of at
-#: most this many rows; but not if the bound is known to be this close.
-_MOST_WORK, _MOST_ROWS, _CLOSE = 1e10, 4000, 1e-4
+#: most this many rows.
+_MOST_WORK, _MOST_ROWS = 1e10, 4000
+#: They are not summed if the bound is known to be this close, or among `_MANY` groups, this near.
+_CLOSE, _NEAR, _MANY = 1e-4, 0.02, 10_000
 #: `Satterthwaite.compacted` leaves arrays of up to this many numbers alone. From larger ones it
 #: drops the groups that have less than this share of every variance.
 _SMALL, _SLIGHT = 1_000_000, 1e-3
@@ -141,7 +143,8 @@ class Satterthwaite:
         own, whole = np.bincount(self.owner, kept * squares), np.bincount(self.owner, squares)
         variance = 2 * float(own @ whole)
         of_rank_one = q == 1 or len(self.owner) <= self.n_groups
-        if exact and not (of_rank_one and 2 * own @ own >= (1 - _CLOSE) * variance):
+        slack = _NEAR if self.n_groups > _MANY else _CLOSE
+        if exact and not (of_rank_one and 2 * own @ own >= (1 - slack) * variance):
             variance = self._summed(weights, kept)
         variance += (np.sum(pooled**2) + np.trace(pooled) ** 2) / self.n_groups
         variance += 2 * q * _SLIGHT * np.trace(axes.T @ slight @ axes)

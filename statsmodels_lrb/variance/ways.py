@@ -47,14 +47,18 @@ class Way:
     estimator: str
 
 
-def of_way(fit: Estimate, way: Dependence, pilot: Pilot, noise: Array, method: Method) -> Way:
+def of_way(
+    fit: Estimate, way: Dependence, pilot: Pilot | None, noise: Array, method: Method
+) -> Way:
     """The pieces of one ``way``. ``noise``, (C, n), are the rows' scores about the ``pilot``."""
     if isinstance(way, Periods):
         return _of_periods(fit, way, pilot, noise, method)
     return _of_groups(fit, way, pilot, noise, method)
 
 
-def _of_groups(fit: Estimate, way: Dependence, pilot: Pilot, noise: Array, method: Method) -> Way:
+def _of_groups(
+    fit: Estimate, way: Dependence, pilot: Pilot | None, noise: Array, method: Method
+) -> Way:
     """Each cluster's score for either target, adjusted for its leverage."""
     clusters = Clusters.of(fit.objective, fit.theta, fit.problem.endog, way.codes)
     jacobian = fit.jacobian(fit.theta)
@@ -72,7 +76,7 @@ def _of_groups(fit: Estimate, way: Dependence, pilot: Pilot, noise: Array, metho
             estimator = f"the {method.adjustment} cluster sandwich"
             population = named_adjustment(clusters, jacobian, method.adjustment)
         less_lack_of_fit = None
-        if pilot.fit is not None and pilot.n_params > len(fit.theta):
+        if pilot and pilot.fit and pilot.n_params > len(fit.theta):
             less_lack_of_fit = without_lack_of_fit(
                 population, clusters, jacobian, spread, pilot.fit, noise
             )
@@ -89,7 +93,9 @@ def _of_groups(fit: Estimate, way: Dependence, pilot: Pilot, noise: Array, metho
     return Way(way, clusters, pieces, pieces[method.target], freedom, estimator)
 
 
-def _of_periods(fit: Estimate, way: Periods, pilot: Pilot, noise: Array, method: Method) -> Way:
+def _of_periods(
+    fit: Estimate, way: Periods, pilot: Pilot | None, noise: Array, method: Method
+) -> Way:
     """The sums of the periods' scores along slow cosines, for either target."""
     clusters = Clusters.of(fit.objective, fit.theta, fit.problem.endog, way.codes)
     jacobian, pseudo_scores = fit.jacobian(fit.theta), clusters.pseudo_scores()
@@ -100,7 +106,7 @@ def _of_periods(fit: Estimate, way: Periods, pilot: Pilot, noise: Array, method:
         way, clusters, clusters, clusters.scores, jacobian, method.correction
     )
     conditional = population
-    if pilot.fit is not None and pilot.n_params > len(fit.theta):
+    if pilot and pilot.fit and pilot.n_params > len(fit.theta):
         richer = Clusters.of(pilot.fit.objective, pilot.fit.theta, pilot.fit.endog, way.codes)
         # A pilot with a term for single periods has taken their shocks with the lack of fit.
         if len(richer.absorbed) <= len(clusters.absorbed):

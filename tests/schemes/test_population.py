@@ -91,7 +91,7 @@ def test_a_randomised_null_treatment():
 def test_the_summary_says_when_the_targets_differ(df, curved):
     (note,) = (note for note in boot(curved).lrb.notes if "target=" in note)
     assert "target='population'" in note and "errors of x" in note
-    assert "target='conditional'" in " ".join(boot(curved, target="population").lrb.notes)
+    assert "target=" not in " ".join(boot(curved, target="population").lrb.notes)
     assert "target=" not in str(boot(formula_fit("ols", df)).summary())
 
 
