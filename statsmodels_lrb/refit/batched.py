@@ -195,15 +195,16 @@ class SharedHessian:
         lost_leverage = np.zeros(len(shift))
         for part in spans(len(candidates), max(shift.shape)):
             changes = objective.changes(moves, candidates[part])[: len(self.blocks)]
-            far = np.abs(changes).max(axis=0) > _FAR
-            ever_far = far.any(axis=0)
+            far = np.abs(changes) > _FAR
+            ever_far = far.any(axis=(0, 1))
             if ever_far.any():
-                lost_leverage += far[:, ever_far] @ self._leverage(candidates[part][ever_far])
+                leverage = self._leverage(candidates[part][ever_far])
+                lost_leverage += np.einsum("abi,ai->b", far[..., ever_far], leverage)
         return ~(lost_leverage < _LOST_LEVERAGE)
 
     def _leverage(self, rows: Array) -> Array:
-        """tr(H_i J_i bread J_i') for the given ``rows``, at the centre."""
-        objective = self.objective
+        """The leverage of ``rows`` in each linear predictor, (L, rows), at the centre."""
+        objective, count = self.objective, len(self.blocks)
         information = objective.row_information(self.centre, self.probe[:, rows], rows)
-        changes = objective.changes(self.bread_root.T, rows)
-        return objective.weights[rows] * np.einsum("abi,aki,bki->i", information, changes, changes)
+        variances = np.sum(objective.changes(self.bread_root.T, rows)[:count] ** 2, axis=1)
+        return objective.weights[rows] * np.einsum("aai->ai", information)[:count] * variances
