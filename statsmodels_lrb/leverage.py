@@ -28,7 +28,12 @@ def fitted_covariances(
     covariances = np.empty(information.shape)
     for rows in spans(information.shape[2], len(root) * len(information), 1 << 18):
         changes = objective.changes(root, rows)
-        covariances[..., rows] = np.einsum("aki,bki->abi", changes, changes)
+        if objective.shares_design:
+            # With many predictors a matrix product for each row is much the quicker.
+            by_row = np.ascontiguousarray(changes.transpose(2, 0, 1))
+            covariances[..., rows] = (by_row @ by_row.swapaxes(1, 2)).transpose(1, 2, 0)
+        else:
+            covariances[..., rows] = np.einsum("aki,bki->abi", changes, changes)
     return covariances
 
 

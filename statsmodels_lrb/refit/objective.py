@@ -23,6 +23,8 @@ from .factor import Factor
 
 Rows = Array | slice
 ALL = slice(None)
+#: The elements in one piece of work on many predictors, each of which costs a few calls a piece.
+_SHARED_TILE = 1 << 20
 
 
 class Replicates(NamedTuple):
@@ -99,6 +101,12 @@ class Objective:
     def factor(self) -> Factor | None:
         """The factor with many levels that the design of a single predictor begins with."""
         return None if self.splits else Factor.leading(self.design)
+
+    @cached_property
+    def shares_design(self) -> bool:
+        """Whether there are more than two linear predictors, all with the same columns."""
+        first, *others = (self.design[:, at] for at in self.columns)
+        return len(others) > 1 and all(np.array_equal(first, other) for other in others)
 
     @property
     def n_levels(self) -> int:
@@ -206,9 +214,12 @@ class Objective:
         factor, blocks = self.parts(rows)
         r, count = self.rank, len(blocks)
         gram = np.zeros((r + len(matrices) - count,) * 2)
-        for (a, (at, x)), (b, (to, z)) in combinations_with_replacement(enumerate(blocks), 2):
-            gram[at, to] = (x.T * matrices[a, b]) @ z
-            gram[to, at] = gram[at, to].T
+        if self.shares_design:
+            gram[:r, :r] = _shared_grams(matrices[:count, :count, None], blocks[0][1])[0]
+        else:
+            for (a, (at, x)), (b, (to, z)) in combinations_with_replacement(enumerate(blocks), 2):
+                gram[at, to] = (x.T * matrices[a, b]) @ z
+                gram[to, at] = gram[at, to].T
         if factor is not None:
             size, (diagonal, cross) = factor.size, factor.grams(matrices[0, :1])
             gram[np.arange(size), np.arange(size)] = diagonal[0]
@@ -244,7 +255,15 @@ class Objective:
         shapes = (), (), (k,), (size,), (size, k - size), (k - size, k - size)
         total = Derivatives(*(np.zeros((count, *shape)) for shape in shapes))
         # The work goes in cache-sized tiles. A factor's sparse products need all the rows at once.
-        if self.factor is None:
+        if self.shares_design:
+            # A row has L^2 curvatures, and each tile adds a whole Hessian to the total.
+            square = self.family.n_predictors**2
+            tiles = [
+                (fits, rows)
+                for fits in spans(count, n * square, _SHARED_TILE)
+                for rows in spans(n, square, _SHARED_TILE)
+            ]
+        elif self.factor is None:
             width = max(count * (self.family.n_predictors + self.family.n_extra // 4), 4)
             tiles = [(ALL, rows) for rows in spans(n, width, TILE // 2)]
         else:
@@ -279,11 +298,14 @@ class Objective:
         total.score[:, :r] += self.gradient(terms.score * weights, rows)
 
         in_rest = [slice(at.start - size, at.stop - size) for at, _ in blocks]
-        for b, a in combinations_with_replacement(range(len(blocks)), 2):
-            grams = _grams(curvature[a, b], blocks[a][1], blocks[b][1])
-            total.rest[:, in_rest[a], in_rest[b]] += grams
-            if a != b:
-                total.rest[:, in_rest[b], in_rest[a]] += grams.transpose(0, 2, 1)
+        if self.shares_design:
+            total.rest[:, :r, :r] += _shared_grams(curvature, blocks[0][1])
+        else:
+            for b, a in combinations_with_replacement(range(len(blocks)), 2):
+                grams = _grams(curvature[a, b], blocks[a][1], blocks[b][1])
+                total.rest[:, in_rest[a], in_rest[b]] += grams
+                if a != b:
+                    total.rest[:, in_rest[b], in_rest[a]] += grams.transpose(0, 2, 1)
         q = r - size
         if factor is not None:
             diagonal, cross = factor.grams(curvature[0, 0])
@@ -305,6 +327,16 @@ class Objective:
     def expected_information(self, theta: Array, y: Array) -> Array:
         """A positive semi-definite version of `information`, from `row_information`."""
         return self.gram(self.row_information(theta, y) * self.weights)
+
+
+def _shared_grams(weights: Array, x: Array) -> Array:
+    """The information, (B, L p, L p), of L predictors in ``x``, for ``weights``, (L, L, B, n)."""
+    (n, p), (count, _, fits, _) = x.shape, weights.shape
+    grams = np.zeros((count, count, fits, p, p))
+    for rows in spans(n, p * p, _SHARED_TILE):
+        products = (x[rows, :, None] * x[rows, None, :]).reshape(rows.stop - rows.start, p * p)
+        grams += (weights[..., rows].reshape(-1, len(products)) @ products).reshape(grams.shape)
+    return grams.transpose(2, 0, 3, 1, 4).reshape(fits, count * p, count * p)
 
 
 def _grams(weights: Array, x: Array, z: Array) -> Array:
