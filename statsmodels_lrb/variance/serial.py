@@ -144,8 +144,8 @@ def cosine_scores(
     mapping = free @ free.T
     if corrected and free.size:
         weights = within_fitted @ free
-        mapping = free @ stretch(freedom.expected_meat(weights), freedom.true_meat(weights)).T
-        mapping = mapping @ free.T
+        correction = stretch(freedom.expected_meat(weights), freedom.true_meat(weights))
+        mapping = free @ correction.T @ free.T
     totals = model.totals(scores)
     pieces = periods.mixing @ totals @ model.root @ mapping @ unwhiten
     weights, pooled = within_fitted @ mapping @ to_params, model.absorbed @ to_params
@@ -156,10 +156,8 @@ def _working_model(periods: Periods, fitted: Clusters) -> CosineFreedom:
     """The working model of the residuals of ``fitted``, as yet with no weights."""
     length, k = periods.n_units, len(fitted.root)
     owner, _, factors = fitted.spectra
-    waves, moments = (
-        cosines(2 * periods.n_pieces, length),
-        np.zeros((2 * periods.n_pieces + 1, k * k)),
-    )
+    waves = cosines(2 * periods.n_pieces, length)
+    moments = np.zeros((len(waves), k * k))
     for units in spans(length, k * k, 1 << 22):
         own = (factors[owner == t] for t in range(units.start, units.stop))
         moments += waves[:, units] @ np.array([(f.T @ f).ravel() for f in own])
