@@ -35,12 +35,13 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--quick", action="store_true", help="a few data sets for each scenario")
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args(arguments)
-    if given.publish and (given.quick or given.only):
-        parser.error("--publish needs the whole study: remove --quick and --only.")
     everything = tasks(QUICK if given.quick else Effort())
     chosen = [task for task in everything if re.search(given.only, f"{task.part}: {task.name}")]
     if not chosen:
         parser.error(f"--only {given.only!r} matches no task. Try 'SC1' or 'ranking'.")
+    parts = dict.fromkeys(task.part for task in chosen)
+    if given.publish and (given.quick or len(chosen) < sum(t.part in parts for t in everything)):
+        parser.error("--publish needs whole tables: remove --quick, and let --only name parts.")
     folder = given.cache / f"{'quick' if given.quick else 'full'}-{given.seed}"
     folder.mkdir(parents=True, exist_ok=True)
     left = [task for task in chosen if not _path(folder, task).exists()]
@@ -54,14 +55,15 @@ def main(arguments: list[str] | None = None) -> None:
             [pd.read_csv(_path(folder, task)) for task in chosen if task.part == part],
             ignore_index=True,
         )
-        for part in dict.fromkeys(task.part for task in chosen)
+        for part in parts
     }
     show(tables(results), "calibration.md" if given.publish else None)
     if given.publish:
         (HERE / "results").mkdir(exist_ok=True)
         for part, table in results.items():
             table.to_csv(HERE / "results" / f"{part}.csv", index=False, float_format="%.4g")
-        draw(results).savefig(DOCS / "images" / "calibration.png", dpi=100)
+        if len(chosen) == len(everything):
+            draw(results).savefig(DOCS / "images" / "calibration.png", dpi=100)
 
 
 if __name__ == "__main__":

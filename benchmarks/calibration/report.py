@@ -135,6 +135,19 @@ def _seeds(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Model", "Tables", "Largest SD", "Tables that warn"])
 
 
+def _steadiness(table: pd.DataFrame) -> pd.DataFrame:
+    steady = table.largest < 0.1
+    parts = [*table[~steady].groupby("scenario"), (f"{steady.sum()} others", table[steady])]
+    rows = [
+        [name, part.rows.sum()]
+        + [f"{np.average(part[c], weights=part.rows):.1%}" for c in ("over_10", "over_30")]
+        + [f"{part.largest.max():.0%}"]
+        for name, part in [*parts, ("All", table)]
+        if len(part)
+    ]
+    return pd.DataFrame(rows, columns=["Table", "Rows", "Over 10%", "Over 30%", "Largest move"])
+
+
 def _joint(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"Method": table.method, "Rejected": table.rejected.map("{:.0%}".format)})
 
@@ -173,6 +186,45 @@ def _panels(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Panel", "Part", "Groups", *columns])
 
 
+def _percent(values: pd.Series) -> str:
+    low, high = f"{100 * values.min():.1f}", f"{100 * values.max():.1f}"
+    return low if low == high else f"{low}-{high}"
+
+
+def _rejections(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Each method's rejections and the default's power, as ranges over the rows that share keys."""
+    rows = []
+    for labels, part in table.groupby(keys, sort=False):
+        ours, population, stock = (
+            part[part.method == method] for method in ("conditional", "population", "statsmodels")
+        )
+        shares = ours.rejected, population.rejected, stock.rejected, ours.power, stock.power
+        rows.append([*labels, *map(_percent, shares)])
+    columns = ["Default", "Population", "statsmodels", "Power", "Power of statsmodels"]
+    return pd.DataFrame(rows, columns=[*(key.capitalize() for key in keys), *columns])
+
+
+def _series(table: pd.DataFrame) -> pd.DataFrame:
+    return _rejections(table.assign(model=table.kind), ["model", "periods", "noise"])
+
+
+def _by_scenario(table: pd.DataFrame) -> pd.DataFrame:
+    return _rejections(table, ["scenario"])
+
+
+def _widths(table: pd.DataFrame) -> pd.DataFrame:
+    table = table[table.method == "conditional"]
+    text = table.apply(lambda row: f"{row.width:.2f} ({row.rejected:.1%})", axis=1)
+    return _wide(table.assign(text=text), ["periods"], "design", "text")
+
+
+def _curved(table: pd.DataFrame) -> pd.DataFrame:
+    table = table[table.coefficient != "Intercept"]
+    text = table.ratio.map("{:.2f}".format)
+    table = table.assign(column=table.method + ", " + table.coefficient, text=text)
+    return _wide(table, ["scenario"], "column", "text")
+
+
 _GROUPS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "paper": _paper,
     "multivariate": _own,
@@ -185,11 +237,20 @@ _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "weights": _refitted,
     "levels": _refitted,
     "seeds": _seeds,
+    "steadiness": _steadiness,
     "joint": _joint,
     "population": _population,
     "placebo": _placebo,
     "grouped": _grouped,
     "panels": _panels,
+    "series": _series,
+    "independent-series": _widths,
+    "published-series": _by_scenario,
+    "curved-series": _curved,
+    "uneven-series": _by_scenario,
+    "two-way": _by_scenario,
+    "common-shocks": _by_scenario,
+    "published-crossed": _by_scenario,
     "sweep": _sweep,
     "sizes": _sizes,
     "counts": _by_method,

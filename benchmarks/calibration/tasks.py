@@ -15,7 +15,21 @@ import pandas as pd
 from statsmodels_lrb.neighbors import search
 
 from ..tables import TABLES
-from . import groups, noise, own, panels, paper, population, ranking, real, refitted
+from . import (
+    crossed,
+    groups,
+    noise,
+    nulls,
+    own,
+    panels,
+    paper,
+    population,
+    ranking,
+    real,
+    refitted,
+    series,
+    steadiness,
+)
 from .scenario import Scenario
 from .study import Methods, run_scenario
 
@@ -84,6 +98,8 @@ def _awkward(effort: Effort) -> Iterator[Task]:
             yield Task(part, name, partial(refitted.run, name, effort.main, effort.truth // 5))
     for name in TABLES:
         yield Task("seeds", name, partial(noise.run_seeds, name, max(3, effort.side // 2)))
+    for name in steadiness.STEADY:
+        yield Task("steadiness", name, partial(steadiness.run, name, effort.main))
     yield Task("joint", "150 dummies", partial(noise.run_joint, 2 * effort.main))
 
 
@@ -107,6 +123,25 @@ def _questions(effort: Effort) -> Iterator[Task]:
 
 def _panels(effort: Effort) -> Iterator[Task]:
     return (Task("panels", n, partial(panels.run, n, effort.tests // 2)) for n in panels.PANELS)
+
+
+def _dependent(effort: Effort) -> Iterator[Task]:
+    parts = {
+        "series": series.simulated(),
+        "independent-series": series.independent(),
+        "published-series": series.published(),
+        "uneven-series": series.uneven(),
+        "two-way": crossed.two_way(),
+        "common-shocks": crossed.panels(),
+        "published-crossed": crossed.published(),
+    }
+    for part, each in parts.items():
+        yield from (Task(part, null.name, partial(nulls.run, null, effort.tests)) for null in each)
+    methods = {
+        target: ({"time": "t", "target": target, "analytic": True}, 3 * effort.main)
+        for target in ("conditional", "population")
+    }
+    yield from (_study("curved-series", s, methods, effort) for s in series.curved())
 
 
 def _sweep(effort: Effort) -> Iterator[Task]:
@@ -176,6 +211,7 @@ def tasks(effort: Effort) -> list[Task]:
         *_awkward(effort),
         *_questions(effort),
         *_panels(effort),
+        *_dependent(effort),
         *_sweep(effort),
         *_sizes(scenarios, effort),
         *_counts(scenarios, effort),

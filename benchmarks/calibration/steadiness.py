@@ -1,0 +1,44 @@
+"""How far the default errors move when one harmless row of a published table is left out."""
+
+from __future__ import annotations
+
+import warnings
+import zlib
+
+import numpy as np
+import pandas as pd
+
+import statsmodels_lrb as lrb
+
+from ..tables import TABLES, main_effects
+from .real import MOST_ROWS
+from .scenario import make_model
+
+_CONCRETE = main_effects(
+    "modeldata/concrete",
+    "ols",
+    "compressive_strength",
+    "cement blast_furnace_slag fly_ash water superplasticizer coarse_aggregate fine_aggregate age",
+)
+STEADY = {t.name: t for t in (*TABLES.values(), _CONCRETE) if t.kind not in ("ordinal", "negbin")}
+#: A row is harmless if leaving it out moves no HC3 error by this share.
+_HARMLESS = 0.03
+
+
+def run(name: str, count: int, seed: int) -> pd.DataFrame:
+    """Of ``count`` random rows, the harmless ones' largest moves of any default error."""
+    table, rng = STEADY[name], np.random.default_rng([seed, zlib.crc32(name.encode())])
+    data = table.load(MOST_ROWS)
+
+    def errors(rows: pd.DataFrame) -> np.ndarray:
+        fitted = make_model(table.kind, f"y ~ {table.terms}", rows).fit()
+        both = lrb.compare(fitted, schemes=["HC3", "local_residual"], analytic=True).bse
+        return both[["HC3", "local_residual"]].to_numpy()
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        whole, rows = errors(data), rng.permutation(len(data))[:count]
+        moves = np.array([np.abs(errors(data.drop(row)) / whole - 1).max(axis=0) for row in rows])
+    moves = moves[moves[:, 0] < _HARMLESS, 1]
+    shares = {"over_10": np.mean(moves > 0.1), "over_30": np.mean(moves > 0.3)}
+    return pd.DataFrame([{"scenario": name, "rows": len(moves), **shares, "largest": moves.max()}])
