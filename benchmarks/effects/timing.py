@@ -16,6 +16,7 @@ import statsmodels.formula.api as smf
 import statsmodels_lrb as lrb
 
 from ..pages import show
+from ..speed.timing import drawn
 
 ROWS = 1000
 
@@ -37,7 +38,7 @@ def calls() -> pd.DataFrame:
     model = smf.logit("y ~ x * g + I(x**2) + z + w", data)
 
     def fit() -> Any:
-        return lrb.bootstrap(model.fit(disp=0), rng=0)
+        return drawn(lrb.bootstrap(model.fit(disp=0), rng=0))
 
     result = fit()
     treated, untreated = data.assign(g="b"), data.assign(g="a")

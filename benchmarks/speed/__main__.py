@@ -7,11 +7,12 @@ import warnings
 from pathlib import Path
 
 from ..pages import show
-from . import costs, levels, loop, others, real, scale
+from . import costs, levels, loop, others, real, scale, summary
 from .timing import WALL, timed
 
 PARTS = {
     "real": real.published_tables,
+    "summary": summary.summaries,
     "levels": levels.many_levels,
     "loop": loop.correct_models,
     "packages": others.packages,

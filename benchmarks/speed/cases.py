@@ -12,6 +12,7 @@ import statsmodels.api as sm
 import statsmodels_lrb  # noqa: F401
 
 from ..calibration.scenario import responses
+from .timing import drawn
 
 _F = sm.families
 _MODELS: dict[str, tuple[str, Callable[..., Any], dict[str, Any]]] = {
@@ -55,4 +56,4 @@ class Case:
         return model.fit(start_params=start, method="bfgs", gtol=1e-9, maxiter=500, disp=0).params
 
     def lrb(self, y: np.ndarray, x: np.ndarray, **options: Any) -> Any:
-        return self.fit(y, x, cov_type="lrb", cov_kwds={"rng": 0, "n_jobs": 1, **options})
+        return drawn(self.fit(y, x, cov_type="lrb", cov_kwds={"rng": 0, "n_jobs": 1, **options}))

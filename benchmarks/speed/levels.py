@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import statsmodels_lrb as lrb
 
 from ..calibration.scenario import responses
-from .timing import timed
+from .timing import drawn, timed
 
 _ROWS_PER_UNIT = 10
 _MODELS = {
@@ -43,7 +43,7 @@ def _row(name: str, units: int) -> list[Any]:
     kind, make, keywords = _MODELS[name]
     model = make("y ~ x + z + C(unit)", _panel(kind, units))
     fitted, plain = timed(partial(model.fit, **keywords))
-    ours = plain + timed(partial(lrb.bootstrap, fitted, rng=0, n_jobs=1))[1]
+    ours = plain + timed(lambda: drawn(lrb.bootstrap(fitted, rng=0, n_jobs=1)))[1]
     return [name, f"{units:,}", f"{plain:.2f}", f"{ours:.2f}", f"{ours / plain:.1f}"]
 
 

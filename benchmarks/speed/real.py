@@ -14,7 +14,7 @@ import statsmodels_lrb  # noqa: F401
 
 from ..calibration.scenario import make_model
 from ..tables import TABLES, Table
-from .timing import alternating, geometric_mean, median_refit, timed
+from .timing import alternating, drawn, geometric_mean, median_refit, timed
 
 # fmt: off
 _FURTHER = [
@@ -59,7 +59,9 @@ def measure(table: Table) -> dict[str, Any]:
         # A linear model keeps the pseudo-inverse of its first fit, which no user's call finds.
         vars(model).pop("pinv_wexog", None)
         lrb = {"cov_type": "lrb", "cov_kwds": {"rng": 0, "n_jobs": 1, **options}}
-        return model.fit(**_fit_keywords(table.kind), **(lrb if options else {}))
+        if not options:
+            return model.fit(**_fit_keywords(table.kind))
+        return drawn(model.fit(**_fit_keywords(table.kind), **lrb))
 
     result, first = timed(partial(fit, analytic=False))
     calls = [fit, partial(fit, analytic=False), partial(fit, analytic=True)]

@@ -13,21 +13,26 @@ import statsmodels.formula.api as smf
 import statsmodels_lrb as lrb
 
 from ..calibration.scenario import make_model, normals, responses
-from .timing import WALL, alternating, timed
+from .timing import WALL, alternating, drawn, timed
 
 _FORMULA = "y ~ x1 + x2 + x3 + x4 + x5 + C(g) + C(h)"
 _KINDS = {"OLS": "ols", "Logit": "logit", "GLM logit": "logit", "GLM Poisson": "poisson"}
 _CALLS = {"default": {}, "`analytic=True`": {"analytic": True}, "`groups`": {"groups": "firm"}}
+_DEPENDENT = {
+    "`time`, a row to a period": {"time": "tick"},
+    "Two-way `groups`": {"groups": ["firm", "day"]},
+    "`groups` and `time`": {"groups": "firm", "time": "day"},
+}
 _GROWTH = {
-    "OLS": ["default", "`analytic=True`"],
-    "Logit": list(_CALLS),
+    "OLS": ["default", "`analytic=True`", *_DEPENDENT],
+    "Logit": [*_CALLS, *_DEPENDENT],
     "GLM Poisson": ["`analytic=True`"],
 }
 #: Memory is traced in a call of its own, which needs only a few batches of replicates.
 _TRACED_REPLICATES = 64
 
 
-def _model(name: str, n: int) -> Any:
+def simulated_model(name: str, n: int) -> Any:
     """A skewed number, a whole one and two factors; curves and products that the model lacks."""
     rng = np.random.default_rng(n)
     data = normals(rng, n, 5)
@@ -39,6 +44,7 @@ def _model(name: str, n: int) -> Any:
     eta = 0.5 * np.log(data.x1) + 0.2 * data.x3 * data.x4 + 0.3 * np.sin(2 * data.x5)
     eta += 0.07 * data.h * data.x2 + data.g / 10
     data["y"] = responses(_KINDS[name], eta)(rng, (1, n))[0]
+    data["tick"], data["day"] = np.arange(n), rng.integers(250, size=n)
     return (
         smf.logit(_FORMULA, data) if name == "Logit" else make_model(_KINDS[name], _FORMULA, data)
     )
@@ -48,12 +54,16 @@ def _fit(model: Any) -> Any:
     return model.fit(disp=0) if type(model).__name__ == "Logit" else model.fit()
 
 
+def _bootstrap(fitted: Any, **options: Any) -> Any:
+    return drawn(lrb.bootstrap(fitted, rng=0, **options))
+
+
 def _peak(fitted: Any, options: dict[str, Any]) -> float:
     """The most memory, in GB, that the bootstrap holds beyond the fit."""
     few = {} if options.get("analytic") else {"n_boot": _TRACED_REPLICATES}
     tracemalloc.start()
     try:
-        lrb.bootstrap(fitted, rng=0, **options, **few)
+        _bootstrap(fitted, **options, **few)
         return tracemalloc.get_traced_memory()[1] / 1e9
     finally:
         tracemalloc.stop()
@@ -61,11 +71,12 @@ def _peak(fitted: Any, options: dict[str, Any]) -> float:
 
 def _sizes(name: str, n: int) -> dict[str, tuple[float, float, float]]:
     """For each call: the plain fit's time, the whole call's, and its memory."""
-    fitted, plain = timed(partial(_fit, _model(name, n)), WALL)
+    fitted, plain = timed(partial(_fit, simulated_model(name, n)), WALL)
     found = {}
     for call in _GROWTH[name]:
-        ours = timed(partial(lrb.bootstrap, fitted, rng=0, **_CALLS[call]), WALL)[1]
-        found[call] = plain, plain + ours, _peak(fitted, _CALLS[call])
+        options = (_CALLS | _DEPENDENT)[call]
+        ours = timed(partial(_bootstrap, fitted, **options), WALL)[1]
+        found[call] = plain, plain + ours, _peak(fitted, options)
     return found
 
 
@@ -83,8 +94,8 @@ def growth(small: int = 100_000, large: int = 1_000_000) -> pd.DataFrame:
 def cores(n: int = 200_000) -> pd.DataFrame:
     rows = []
     for name in ("OLS", "GLM logit", "GLM Poisson"):
-        fitted = _fit(_model(name, n))
-        calls = [partial(lrb.bootstrap, fitted, rng=0, n_jobs=jobs) for jobs in (1, 2)]
+        fitted = _fit(simulated_model(name, n))
+        calls = [partial(_bootstrap, fitted, n_jobs=jobs) for jobs in (1, 2)]
         one, two = alternating(calls, 2, WALL)
         rows.append([name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
     return pd.DataFrame(rows, columns=["Model", "One core, s", "Two cores, s", "Times faster"])

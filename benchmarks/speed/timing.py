@@ -15,6 +15,13 @@ WALL = time.perf_counter
 _LOOP_SECONDS, _LEAST_REFITS = 0.3, 3
 
 
+def drawn(result: Any) -> Any:
+    """``result`` once it has made any replicates that it put off, so that they count as work."""
+    if result.lrb.n_boot:
+        assert len(result.lrb.params)
+    return result
+
+
 def alternating(
     calls: list[Callable[[], Any]], repeats: int = 3, clock: Callable[[], float] = CPU
 ) -> list[float]:
