@@ -77,7 +77,11 @@ OPTIONS = [
     UNITS | POPULATION | {"correction": False, "analytic": True},
 ]
 #: These stand for arrays, which depend on the model's rows.
-GROUPS = {"runs of 20": lambda n: np.arange(n) // 20, "single rows": np.arange}
+GROUPS = {
+    "runs of 20": lambda n: np.arange(n) // 20,
+    "single rows": np.arange,
+    "crossed": lambda n: np.divmod(np.arange(n), 20),
+}
 
 
 def _cases():
@@ -104,6 +108,10 @@ def _cases():
     yield "rate, x + z, 500", {"correction": False, "fixed_weights": False}
     yield from ((OLS, {"groups": "single rows"} | options) for options in ({}, POPULATION))
     yield LOGIT, {"groups": "single rows"}
+    for model in (OLS, LOGIT):
+        yield model, {"time": "z"}
+        yield model, {"groups": "unit", "time": "z"}
+        yield model, {"groups": "crossed"} | POPULATION
 
 
 CASES = {f"{model}: {options}": (model, options) for model, options in _cases()}
