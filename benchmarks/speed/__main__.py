@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 from ..pages import show
-from . import costs, levels, loop, others, real, scale, summary
+from . import clustered, costs, levels, loop, others, real, scale, summary
 from .timing import WALL, timed
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
     "levels": levels.many_levels,
     "loop": loop.correct_models,
     "packages": others.packages,
+    "clustered": clustered.against_r,
     "costs": costs.costs,
     "cores": scale.cores,
     "growth": scale.growth,
