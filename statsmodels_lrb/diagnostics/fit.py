@@ -42,7 +42,7 @@ def check_parameter_count(count: int, grouped: bool) -> None:
 def check_size(problem: Problem, n_boot: int) -> None:
     """Refuse at once what is past the documented limits."""
     k = len(problem.params)
-    check_parameter_count(k, problem.dependence.declared)
+    check_parameter_count(k, any(way.units == "groups" for way in problem.dependence.ways))
     if k * n_boot > MAX_STORED:
         raise OptionError(
             f"n_boot={n_boot:,} times {k} parameters is above the limit of "

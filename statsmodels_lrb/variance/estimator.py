@@ -1,4 +1,4 @@
-"""The variance of a fit for both targets, by the estimator that suits its kind of dependence."""
+"""The variance of a fit, by the estimator that suits its kind of dependence."""
 
 from __future__ import annotations
 
