@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from statsmodels.tsa.stattools import acf
 
 from ..exceptions import UnavailableError
 from ..record.replay import replayed_plan
@@ -19,6 +18,9 @@ _MAX_LAG = 40
 
 def residuals_over_time(results: Any, ax: AxesLike | None) -> Figure:
     """See `BootstrapDetails.plot_time`."""
+    # Every fit loads this module, and statsmodels' time-series package is slow to import.
+    from statsmodels.tsa.stattools import acf
+
     fit = replayed_plan(results).estimate
     problem, times = fit.problem, results._lrb_record.columns.get("time")
     if not problem.family.ordered:
