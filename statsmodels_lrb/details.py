@@ -131,15 +131,12 @@ class BootstrapDetails(Displayed):
     @property
     def pilot_formula(self) -> str:
         """The model's formula with the pilot's terms for the mean, ready to paste."""
-        formula, terms = (
-            getattr(self._results.model, "formula", None),
-            self._record.findings().formula_terms,
-        )
+        formula = getattr(self._results.model, "formula", None)
         if not isinstance(formula, str):
             raise UnavailableError(
                 "pilot_formula needs a model made from a formula. The terms are in pilot_terms."
             )
-        if terms is None:
+        if (terms := self._record.findings().formula_terms) is None:
             raise UnavailableError(
                 "This result was saved by an earlier release, which kept only pilot_terms. Fit the "
                 "model again."
@@ -587,7 +584,7 @@ class BootstrapDetails(Displayed):
     def _source(self) -> ParameterDraws:
         return ParameterDraws(self._wrapped)
 
-    @property
+    @cached_property
     def _labels(self) -> pd.Index | None:
         return parameter_labels(self._wrapped)
 

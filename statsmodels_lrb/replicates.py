@@ -18,7 +18,7 @@ from .schemes.wild_cluster import score_bootstrap
 from .variance.coordinates import Coordinates
 from .variance.estimator import Variance
 from .variance.local import uncorrected_sandwich
-from .variance.sandwich import Sandwich, sandwich, scores_and_information
+from .variance.sandwich import Sandwich, sandwich
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def are_linear(plan: Plan, variance: Variance) -> bool:
     root, spreads = matrix_power(variance.reported.covariance, 0.5), np.empty(fit.problem.n)
     for rows in spans(fit.problem.n, len(root) * (family.n_predictors + family.n_extra)):
         spreads[rows] = np.sum(fit.objective.changes(root, rows) ** 2, axis=(0, 1))
-    information = scores_and_information(fit.objective, fit.theta, fit.problem.endog)[1]
+    information = fit.objective.row_information(fit.theta, fit.problem.endog) * fit.problem.weights
     margin = fit.objective.gram(information * (tuning.NEARLY_LINEAR - spreads))
     return bool(np.isfinite(margin).all() and np.linalg.eigvalsh(margin)[0] > 0)
 

@@ -47,10 +47,10 @@ class Dependence(ABC):
         """The one-way dependences that make up this one."""
         return (self,)
 
-    def slow_share(self, sums: Array, total: float) -> float:
+    def slow_share(self, values: Array, sizes: Array, total: float) -> float:
         """The share of a variable's sum of squares, ``total``, that slow noise could mimic.
 
-        ``sums``, (G, q), are its sums over the units, each divided by the root of the unit's size.
+        ``values``, (n, q), are the rows' own, times their information ``sizes``, (n,).
         """
         return 0.0
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import dct
 
 from .. import tuning
-from ..arrays import Array
+from ..arrays import Array, indicators
 from .base import Dependence
 
 #: Neighbouring periods are joined until this many units remain, and at most this many cosines are
@@ -62,7 +62,8 @@ class Periods(Dependence):
     def mixing(self) -> Array:
         return np.sqrt(2 / self.n_pieces) * cosines(self.n_pieces, self.n_units)[1:]
 
-    def slow_share(self, sums: Array, total: float) -> float:
+    def slow_share(self, values: Array, sizes: Array, total: float) -> float:
+        sums = indicators(self.codes) @ values / np.sqrt(np.bincount(self.codes, sizes))[:, None]
         slowest = max(self.n_pieces, tuning.SLOW_COSINES)
         return float(np.sum(dct(sums, axis=0, norm="ortho")[: slowest + 1] ** 2)) / total
 

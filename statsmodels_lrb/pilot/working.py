@@ -218,11 +218,9 @@ class WorkingModel:
         varies slowly in time cannot be told from slow noise, and gets the p-value 1.
         """
         by_row = np.einsum("abi,bi->ia", self.root, change.reshape(-1, self.n))
-        pvalues = []
+        sizes, pvalues = self.weights / self.n_predictors, []
         for way in self.fit.dependence.ways:
-            sizes = np.bincount(way.codes, self.weights)[:, None] / self.n_predictors
-            sums = indicators(way.codes) @ by_row / np.sqrt(sizes)
-            if way.slow_share(sums, change @ change + 1e-300) > tuning.MAX_SLOW_SHARE:
+            if way.slow_share(by_row, sizes, change @ change + 1e-300) > tuning.MAX_SLOW_SHARE:
                 return 1.0
             by_unit = indicators(np.tile(way.codes, self.n_predictors), weights=change).tocsr()
             fitted = np.sum(np.hstack([by_unit @ self.directions.T, by_unit @ new.T]) ** 2, axis=1)

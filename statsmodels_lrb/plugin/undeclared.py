@@ -130,14 +130,10 @@ def _counter(frame: UserData, problem: Problem) -> str | None:
     """What to pass as ``time``, if a covariate counts the rows."""
     first_copies = np.unique(problem.rows, return_index=True)[1]
     for variable in problem.variables:
-        steps = np.diff(variable.values[first_copies])
-        even = np.mean(np.isclose(steps, np.median(steps), 1e-3, 0)) >= _MOSTLY
-        if (
-            not variable.factor
-            and even
-            and steps.all()
-            and _is_sorted(variable.values[first_copies])
-        ):
+        if variable.factor or not _is_sorted(values := variable.values[first_copies]):
+            continue
+        steps = np.diff(values)
+        if steps.all() and np.mean(np.isclose(steps, np.median(steps), 1e-3, 0)) >= _MOSTLY:
             return repr(variable.name) if variable.name in frame.names else "np.arange(len(data))"
     return None
 

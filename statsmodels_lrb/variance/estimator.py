@@ -120,8 +120,9 @@ def _of_rows(fit: Estimate, donors: Donors | None, method: Method, seed: int) ->
 
 def _of_dependent_rows(fit: Estimate, pilot: Pilot | None, method: Method) -> Variance:
     """Sandwiches of the model's scores for the population, and of the noise alone."""
-    noise = fit.objective.weighted_scores(fit.theta, fit.problem.endog)
-    if pilot is not None:
+    if pilot is None:
+        noise = fit.objective.weighted_scores(fit.theta, fit.problem.endog)
+    else:
         noise = noise_scores(fit, pilot)
     ways = tuple(of_way(fit, way, pilot, noise, method) for way in fit.problem.dependence.ways)
     freedom: Freedom
