@@ -60,12 +60,17 @@ class Periods(Dependence):
 
     @cached_property
     def mixing(self) -> Array:
-        return np.sqrt(2 / self.n_pieces) * cosines(self.n_pieces, self.n_units)[1:]
+        return cosine_weights(self.n_pieces, self.n_units)
 
     def slow_share(self, values: Array, sizes: Array, total: float) -> float:
         sums = indicators(self.codes) @ values / np.sqrt(np.bincount(self.codes, sizes))[:, None]
         slowest = max(self.n_pieces, tuning.SLOW_COSINES)
         return float(np.sum(dct(sums, axis=0, norm="ortho")[: slowest + 1] ** 2)) / total
+
+
+def cosine_weights(count: int, length: int) -> Array:
+    """The weight of each of T periods in each of J pieces, (J, T)."""
+    return np.sqrt(2 / count) * cosines(count, length)[1:]
 
 
 def cosines(last: int, length: int) -> Array:

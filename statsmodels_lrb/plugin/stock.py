@@ -16,6 +16,11 @@ from ..refit.estimate import Estimate
 STOCK_TYPES = {"groups": "cluster", "periods": "HAC"}
 
 
+def newey_west_lags(periods: int) -> int:
+    """statsmodels' default, the rule of Newey and West (1994)."""
+    return int(4 * (periods / 100) ** (2 / 9))
+
+
 def stock_covariance(results: Any, fit: Estimate, cov_type: str) -> Array:
     """The covariance of theta, (k, k), as ``cov_type`` gives it.
 
@@ -37,7 +42,7 @@ def stock_covariance(results: Any, fit: Estimate, cov_type: str) -> Array:
     times = ways[-1].labels if isinstance(ways[-1], Periods) else problem.rows
     periods, codes = np.unique(times, return_inverse=True)
     settings = {
-        "maxlags": int(4 * (len(periods) / 100) ** (2 / 9)),
+        "maxlags": newey_west_lags(len(periods)),
         "weights_func": sandwich_covariance.weights_bartlett,
         "use_correction": "cluster" if len(periods) < problem.n else False,
     }

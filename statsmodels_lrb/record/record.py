@@ -98,10 +98,8 @@ class Record:
     @classmethod
     def of(cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool) -> Record:
         plan, fit = run.plan, run.plan.estimate
-        plain, adapter = (
-            replace(options, neighbor_data=None, strata=None, groups=None, time=None),
-            None,
-        )
+        no_data: dict[str, Any] = dict.fromkeys(DATA_OPTIONS)
+        plain, adapter = replace(options, **no_data), None
         if not isinstance(options.residual, str):
             plain = replace(plain, residual=cast(Any, run.diagnosed().description.residual))
             with suppress(pickle.PicklingError, AttributeError, TypeError):

@@ -334,8 +334,8 @@ def _shared_grams(weights: Array, x: Array) -> Array:
     (n, p), (count, _, fits, _) = x.shape, weights.shape
     grams = np.zeros((count, count, fits, p, p))
     for rows in spans(n, p * p, _SHARED_TILE):
-        products = (x[rows, :, None] * x[rows, None, :]).reshape(rows.stop - rows.start, p * p)
-        grams += (weights[..., rows].reshape(-1, len(products)) @ products).reshape(grams.shape)
+        by_pair = weights[..., rows].reshape(-1, rows.stop - rows.start)
+        grams += _grams(by_pair, x[rows], x[rows]).reshape(grams.shape)
     return grams.transpose(2, 0, 3, 1, 4).reshape(fits, count * p, count * p)
 
 

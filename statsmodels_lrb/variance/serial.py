@@ -16,11 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct
-from scipy.linalg import null_space
 
 from .. import tuning
 from ..arrays import Array, indicators, matrix_power, spans, standardising, stretch
-from ..dependence.periods import Periods, cosines
+from ..dependence.periods import Periods, cosine_weights, cosines
 from .clusters import Clusters
 from .spectrum import noise_spectrum
 
@@ -102,7 +101,7 @@ class CosineFreedom:
 
     @cached_property
     def _mixing(self) -> Array:
-        return np.sqrt(2 / self.n_cosines) * cosines(self.n_cosines, len(self.excess))[1:]
+        return cosine_weights(self.n_cosines, len(self.excess))
 
     def _parts(self, weights: Array) -> tuple[Array, Array, Array]:
         """For ``weights`` U, (k, q): U' moments U / J; the T_j U, (J, k, q); X_j U, (J, T L, q)."""
@@ -138,7 +137,7 @@ def cosine_scores(
     """
     freedom = _working_model(periods, fitted)
     # Absorbed directions have no score to correct, and get `Clusters.pseudo_scores`.
-    free = null_space(model.absorbed) if len(model.absorbed) else np.eye(len(model.root))
+    free = model.without_absorbed(np.eye(len(model.root)))
     unwhiten, to_params = np.linalg.inv(model.root), model.root @ jacobian.T
     within_fitted = fitted.root @ model.projection(fitted).T @ unwhiten
     mapping = free @ free.T
