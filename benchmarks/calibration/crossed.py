@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statsmodels_lrb.plugin.stock import newey_west_lags
+
 from ..tables import Table
-from .nulls import Null, arma, newey_west_lags
+from .nulls import Null, arma
 from .scenario import Rng, responses
 
 TWO_WAY, PANEL = {"groups": ["g", "h"]}, {"groups": "g", "time": "h"}

@@ -47,11 +47,6 @@ def arma(rng: Rng, shape: Any, ar: Any = (), ma: Any = (), draw: Any = None) -> 
     return signal.lfilter(*filters, shocks)[..., _BURN_IN:] / np.linalg.norm(impulse)
 
 
-def newey_west_lags(periods: int) -> int:
-    """statsmodels' default, the rule of Newey and West (1994)."""
-    return int(4 * (periods / 100) ** (2 / 9))
-
-
 def run(null: Null, count: int, seed: int) -> pd.DataFrame:
     """For each method: its rejections, its power, its width beside HC3's, and its warnings."""
     rng, rows = np.random.default_rng([seed, zlib.crc32(null.name.encode())]), []

@@ -12,8 +12,8 @@ EXEMPT = "SC3 .* fixed"
 _OTHERS = ("published", "nonrobust", "HC0", "parametric", "pairs", "wild", "multiplier")
 
 
-def _span(values: pd.Series) -> str:
-    low, high = f"{values.min():.2f}", f"{values.max():.2f}"
+def _span(values: pd.Series, digits: int = 2) -> str:
+    low, high = f"{values.min():.{digits}f}", f"{values.max():.{digits}f}"
     return "" if values.isna().all() else low if low == high else f"{low}-{high}"
 
 
@@ -168,11 +168,15 @@ def _placebo(table: pd.DataFrame) -> pd.DataFrame:
     return _wide(table, ["scenario", "model", "groups"], "method", "text")
 
 
-def _grouped(table: pd.DataFrame) -> pd.DataFrame:
+def _slope_ratios(table: pd.DataFrame) -> pd.DataFrame:
     table = table[table.coefficient != "Intercept"]
-    where = table.coefficient.map({"x": "within", "z": "between"})
-    table = table.assign(column=table.method + ", " + where, text=table.ratio.map("{:.2f}".format))
+    text = table.ratio.map("{:.2f}".format)
+    table = table.assign(column=table.method + ", " + table.coefficient, text=text)
     return _wide(table, ["scenario"], "column", "text")
+
+
+def _grouped(table: pd.DataFrame) -> pd.DataFrame:
+    return _slope_ratios(table.replace({"coefficient": {"x": "within", "z": "between"}}))
 
 
 def _panels(table: pd.DataFrame) -> pd.DataFrame:
@@ -186,11 +190,6 @@ def _panels(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Panel", "Part", "Groups", *columns])
 
 
-def _percent(values: pd.Series) -> str:
-    low, high = f"{100 * values.min():.1f}", f"{100 * values.max():.1f}"
-    return low if low == high else f"{low}-{high}"
-
-
 def _rejections(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Each method's rejections and the default's power, as ranges over the rows that share keys."""
     rows = []
@@ -199,7 +198,7 @@ def _rejections(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             part[part.method == method] for method in ("conditional", "population", "statsmodels")
         )
         shares = ours.rejected, population.rejected, stock.rejected, ours.power, stock.power
-        rows.append([*labels, *map(_percent, shares)])
+        rows.append([*labels, *(_span(100 * share, 1) for share in shares)])
     columns = ["Default", "Population", "statsmodels", "Power", "Power of statsmodels"]
     return pd.DataFrame(rows, columns=[*(key.capitalize() for key in keys), *columns])
 
@@ -216,13 +215,6 @@ def _widths(table: pd.DataFrame) -> pd.DataFrame:
     table = table[table.method == "conditional"]
     text = table.apply(lambda row: f"{row.width:.2f} ({row.rejected:.1%})", axis=1)
     return _wide(table.assign(text=text), ["periods"], "design", "text")
-
-
-def _curved(table: pd.DataFrame) -> pd.DataFrame:
-    table = table[table.coefficient != "Intercept"]
-    text = table.ratio.map("{:.2f}".format)
-    table = table.assign(column=table.method + ", " + table.coefficient, text=text)
-    return _wide(table, ["scenario"], "column", "text")
 
 
 _GROUPS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
@@ -246,7 +238,7 @@ _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "series": _series,
     "independent-series": _widths,
     "published-series": _by_scenario,
-    "curved-series": _curved,
+    "curved-series": _slope_ratios,
     "uneven-series": _by_scenario,
     "two-way": _by_scenario,
     "common-shocks": _by_scenario,

@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
+from statsmodels_lrb.plugin.stock import newey_west_lags
+
 from ..tables import Table
-from .nulls import Null, arma, newey_west_lags
+from .nulls import Null, arma
 from .paper import Built
 from .scenario import Rng, Scenario
 

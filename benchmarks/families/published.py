@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import statsmodels_lrb as lrb
 
+from ..speed.timing import drawn
 from ..tables import Table
 from .study import fitted_at, optimum, solved
 
@@ -79,7 +80,7 @@ def measure(case: Case) -> pd.DataFrame:
     options = {"cov_type": "lrb", "cov_kwds": {"rng": 0, "n_jobs": 1}}
     with threadpool_limits(1):
         result = model.fit(**keywords, **options)
-        ours = min(_seconds(lambda: model.fit(**keywords, **options).lrb.params) for _ in range(2))
+        ours = min(_seconds(lambda: drawn(model.fit(**keywords, **options))) for _ in range(2))
         loop = [
             _seconds(
                 lambda y=y: case.model(y, model.exog, **further).fit(skip_hessian=True, **keywords)

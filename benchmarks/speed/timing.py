@@ -18,7 +18,7 @@ _LOOP_SECONDS, _LEAST_REFITS = 0.3, 3
 def drawn(result: Any) -> Any:
     """``result`` once it has made any replicates that it put off, so that they count as work."""
     if result.lrb.n_boot:
-        assert len(result.lrb.params)
+        _ = result.lrb.params
     return result
 
 
