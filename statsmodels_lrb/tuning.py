@@ -22,17 +22,19 @@ FIRST_VERSION_SHARE, LATER_VERSION_SHARE = 0.5, 0.1
 #: The share of a score test's critical value that the sandwich test must reach too, in the mean and
 #: in the variance. An outlier passes the first test but not the second.
 MEAN_CONFIRMATION, VARIANCE_CONFIRMATION = 0.5, 0.25
-#: Significant terms are ranked by their statistic less this share of BIC's penalty.
-PENALTY_SHARE = 0.6
-#: A simpler version of a term goes first if it has this share of the best gain. Far from the fit a
-#: score test overrates flexible terms, and ``pilot_terms`` would call a square a smooth function.
-SIMPLER_SHARE = 0.5
-#: The factor on the gain of a curve in the linear predictor. Such a curve mimics curves in single
-#: variables, which fit better where they are the true cause.
+#: A term has its whole weight once the sandwich test has passed that mark by this share.
+CONFIRMATION_RAMP = 0.5
+#: The threshold falls by this factor in each round, and stays at the critical value for the last
+#: few. A term enters along with all that are within this factor of it.
+THRESHOLD_FALL, LAST_ROUNDS = 3.0, 2
+#: A term is named if it has entered, and is significant at this level beside the stronger ones.
+NAMING_LEVEL = 0.001
+#: The factor on the statistic of a curve in the linear predictor, until the last rounds. Such a
+#: curve mimics curves in single variables, which fit better where they are the true cause.
 LINK_PREFERENCE = 0.6
 #: Each added column needs this many informative rows, beyond the first `ROWS_RESERVED`.
 ROWS_PER_COLUMN, ROWS_RESERVED = 8, 20
-#: The ridge on an added column, as a share of a typical row's information. It keeps a pilot that
+#: The least ridge on an added column, as a share of a typical row's information. It keeps a pilot that
 #: separates the data finite, and otherwise does nothing.
 RIDGE = 1e-3
 #: A curve is constant over this many rows at each end. One that swings where data are sparse

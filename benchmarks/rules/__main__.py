@@ -32,13 +32,12 @@ def _switches() -> dict[str, AbstractContextManager[object]]:
     return {
         "": nullcontext(),
         "Products of three": patch(f"{candidates}.best_triple", lambda *_: None),
-        "Unbounded powers": patch(f"{candidates}.MeanCandidates._unbounded_powers", lambda *_: []),
+        "Unbounded powers": patch(f"{candidates}.POWERS", 10**6),
         "Recalibration of the variance function": patch(
             "statsmodels_lrb.pilot.spread._recalibrated",
             lambda index, squares, _: np.minimum(index, np.log(squares.max())),
         ),
         "`LATER_LEVEL`": tuned("LATER_LEVEL", 0.01),
-        "`SIMPLER_SHARE`": tuned("SIMPLER_SHARE", 0.999999),
         "`LINK_PREFERENCE`": tuned("LINK_PREFERENCE", 1),
         "`END_ROWS`": tuned("END_ROWS", 10**6),
         "`FAR_ROWS`": tuned("FAR_ROWS", 1),

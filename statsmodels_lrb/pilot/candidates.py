@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property, partial
 from math import comb
 
@@ -10,7 +9,7 @@ from .. import tuning
 from ..arrays import rounded
 from ..problem import Variable
 from ..refit.objective import Rows
-from .basis import POWERS, Basis, bounded_scales, make_bases, plain_scales
+from .basis import POWERS, bounded_scales, make_bases, plain_scales
 from .growing import GrowingFit
 from .screening import PairScreen, best_triple
 from .search import Candidate
@@ -34,7 +33,7 @@ class MeanCandidates:
     def __init__(
         self, fit: GrowingFit, variables: list[Variable], rows: Rows, informative: int
     ) -> None:
-        self.rows, self.informative = rows, informative
+        self.informative = informative
         self.confirmation = tuning.MEAN_CONFIRMATION
         objective = fit.objective
         # The predictors of unordered classes depend on which class comes first.
@@ -47,33 +46,26 @@ class MeanCandidates:
         self.covariates = [basis for basis in bases if basis.variable.name != _INDEX]
         # With one covariate, a curve in the linear predictor is a curve in that covariate.
         self.curved = bases if len(self.covariates) > 1 else self.covariates
+        # A square and a cube go on growing at the ends, where the curves are constant.
+        numbers = [b.variable for b in self.covariates if not b.variable.factor and len(b) > POWERS]
+        self.powers = make_bases(numbers, rows, POWERS, plain_scales)
 
-    def propose(self, model: WorkingModel, wrong: bool, width: int) -> Iterator[list[Candidate]]:
+    def propose(self, model: WorkingModel, wrong: bool, width: int) -> list[Candidate]:
         """Each kind of term shares the level among its members, by Bonferroni's rule."""
         level, d = tuning.MEAN_LEVEL, len(self.covariates)
         if wrong and self.informative >= tuning.ROWS_FOR_LATER_LEVEL:
             level = tuning.LATER_LEVEL
         candidates = []
-        for basis in self.curved:
-            curve, share = Term.of((basis,), CURVES, width), level / len(self.curved)
-            if basis.variable.name == _INDEX:
-                candidates.append(Candidate(curve, share, preference=tuning.LINK_PREFERENCE))
-            else:
-                rivals = partial(self._unbounded_powers, basis, share, width)
-                candidates.append(Candidate(curve, share, rivals=rivals))
+        for basis in (*self.curved, *self.powers):
+            preference = tuning.LINK_PREFERENCE if basis.variable.name == _INDEX else 1.0
+            curve = Term.of((basis,), CURVES, width)
+            candidates.append(Candidate(curve, level / len(self.curved), preference))
         if d >= 2:
             pairs = self._screen.best_pairs(model, width)
             candidates += [Candidate(term, level / comb(d, 2)) for term in pairs]
-        yield candidates
         if 3 <= d <= _MAX_FOR_TRIPLES and (triple := best_triple(self.covariates, model, width)):
-            yield [Candidate(triple, level / 2 / comb(d, 3))]
-
-    def _unbounded_powers(self, basis: Basis, level: float, width: int) -> list[Candidate]:
-        """A square and a cube, which go on growing at the ends where ``basis`` is constant."""
-        if basis.variable.factor or len(basis) <= POWERS:
-            return []
-        powers = make_bases([basis.variable], self.rows, POWERS, plain_scales)
-        return [Candidate(Term.of((plain,), CURVES, width), level) for plain in powers]
+            candidates.append(Candidate(triple, level / 2 / comb(d, 3)))
+        return candidates
 
     @cached_property
     def _screen(self) -> PairScreen:

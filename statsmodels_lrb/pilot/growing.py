@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,8 @@ class GrowingFit:
     typical: Array
     #: The rows' leverage, (n,), in an earlier fit on a sample, whose terms are now one column.
     inherited: Array | float = 0.0
+    #: Where the A columns that `shrunk` has added stand among those of `blocks`, (L, A).
+    added: Array = field(default_factory=lambda: np.zeros((1, 0), dtype=int))
 
     @classmethod
     def start(
@@ -91,6 +93,11 @@ class GrowingFit:
         if self.objective.family.implies_constant:
             return [np.column_stack([blocks[0], np.ones(len(self.endog))])]
         return blocks
+
+    def coefficients(self) -> Array:
+        """Those of the columns of `blocks`."""
+        own = self.theta[self.objective.n_levels : self.objective.rank]
+        return np.append(own, 0.0) if self.objective.family.implies_constant else own
 
     def ridge(self, size: int) -> Array:
         """The penalty on the ``size`` columns of `blocks`, (size, size)."""
@@ -152,44 +159,59 @@ class GrowingFit:
         return None
 
     def extended(self, columns: Array) -> GrowingFit | None:
-        """The fit with ``columns``, (q, n), added; None if it fails or nothing in them is new."""
-        wider = self.widened(columns)
-        return None if wider is None else wider.solved()
+        """The fit with ``columns``, (q, n), added; None if it fails or nothing in them is new.
 
-    def widened(self, columns: Array) -> GrowingFit | None:
-        """The design with ``columns`` added at zero coefficients; None if none of them is new."""
-        objective, bases = self.objective, self.new_directions(columns)
+        An added function f costs `penalty` times the mean of f' `typical` f.
+        """
+        bases = self.new_directions(columns)
         sizes = [basis.shape[1] for basis in bases]
         if not any(sizes):
             return None
-        # Each predictor's new columns follow its old ones.
-        parts = []
-        for at, basis in zip(objective.columns, bases, strict=True):
-            parts += [objective.design[:, at], basis]
-        splits = tuple(at + sum(sizes[: a + 1]) for a, at in enumerate(objective.splits))
-        ends = np.repeat([at.stop for at in objective.columns], sizes)
-        ridge = self._wider_ridge(bases, ends + np.arange(len(ends))) if self.penalty else None
-        wider = replace(objective, design=np.hstack(parts), ridge=ridge, splits=splits)
-        return replace(self, objective=wider, theta=np.insert(self.theta, ends, 0.0))
-
-    def _wider_ridge(self, bases: list[Array], added: Array) -> Array:
-        """The penalty once the columns ``bases`` stand at the positions ``added``.
-
-        An added function f costs `tuning.RIDGE` times the mean of f' `typical` f.
-        """
-        rank, ridge = self.objective.rank + len(added), self.objective.ridge
-        ridge = np.zeros((0, 0)) if ridge is None else ridge
-        penalised = np.delete(np.arange(rank), added)[self.objective.rank - len(ridge) :]
-        first = penalised.min(initial=added[0])
-        wider = np.zeros((rank - first, rank - first))
-        wider[np.ix_(penalised - first, penalised - first)] = ridge
-        predictor = np.repeat(np.arange(len(bases)), [basis.shape[1] for basis in bases])
-        gram = np.eye(len(added))
+        wider = self._widened([[basis] for basis in bases])
+        if not self.penalty:
+            return wider.solved()
+        gram, predictor = np.eye(sum(sizes)), np.repeat(np.arange(len(bases)), sizes)
         if len(bases) > 1:
             gram = np.hstack(bases).T @ np.hstack(bases) / len(self.endog)
-        block = tuning.RIDGE * gram * self.typical[np.ix_(predictor, predictor)]
-        wider[np.ix_(added - first, added - first)] = block
-        return wider
+        ends = [at.stop for at in wider.objective.columns]
+        added = np.concatenate(
+            [np.arange(end - q, end) for end, q in zip(ends, sizes, strict=True)]
+        )
+        penalty = self.penalty * gram * self.typical[np.ix_(predictor, predictor)]
+        return wider._penalised(added, penalty).solved()
+
+    def shrunk(self, columns: list[Array], variances: Array) -> GrowingFit:
+        """The design with the ``columns``, each (q, n), added at zero coefficients.
+
+        ``variances`` are the prior variances of all the added columns, earlier ones too, relative
+        to the variance of a typical row's working response.
+        """
+        wider = self._widened([[block.T for block in columns]] * len(self.typical))
+        ends = np.array([at.stop for at in wider.objective.columns])
+        added = ends[:, None] + np.arange(-len(variances), 0)
+        penalty = np.kron(self.typical, np.diag(1 / variances + tuning.RIDGE))
+        return replace(
+            wider._penalised(added.ravel(), penalty), added=added - self.objective.n_levels
+        )
+
+    def _widened(self, columns: list[list[Array]]) -> GrowingFit:
+        """The design in which each predictor's new ``columns``, each (n, q), follow its own."""
+        objective, parts = self.objective, []
+        for at, new in zip(objective.columns, columns, strict=True):
+            parts += [objective.design[:, at], *new]
+        sizes = [sum(block.shape[1] for block in new) for new in columns]
+        splits = tuple(at + sum(sizes[: a + 1]) for a, at in enumerate(objective.splits))
+        ends = np.repeat([at.stop for at in objective.columns], sizes)
+        design = np.vstack([part.T for part in parts]).T
+        wider = replace(objective, design=design, splits=splits)
+        return replace(self, objective=wider, theta=np.insert(self.theta, ends, 0.0))
+
+    def _penalised(self, columns: Array, penalty: Array) -> GrowingFit:
+        """The fit with no other ridge than the matrix ``penalty`` on those ``columns``."""
+        first = columns.min()
+        ridge = np.zeros((self.objective.rank - first,) * 2)
+        ridge[np.ix_(columns - first, columns - first)] = penalty
+        return replace(self, objective=replace(self.objective, ridge=ridge))
 
 
 def _within_levels(factor: Factor, columns: Array) -> Array:

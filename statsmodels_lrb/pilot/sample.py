@@ -10,7 +10,6 @@ import numpy as np
 
 from .. import progress, tuning
 from ..arrays import Array, evenly_spread, rounded, spans
-from ..leverage import inverse_root
 from ..refit.objective import ALL, Rows
 from ..threads import thread_map
 from .basis import Basis
@@ -50,19 +49,22 @@ def grow(
         budget = min(budget, max(_MOST_NUMBERS // len(fit.endog), _LEAST_COLUMNS))
     if budget <= 0:
         return fit, []
-    grown, terms = Search(start, make_candidates(rows, informative), budget).run()
-    if grown is None or not terms:
+    search = Search(start, make_candidates(rows, informative), budget)
+    grown = search.run()
+    if grown is None:
         return fit, []
-    if start is fit:
-        return grown, terms
+    terms = search.main_terms()
     if not fit.dependence.independent:
         # A group can be left out of the pilot only if each of its columns is fitted afresh.
         every = np.eye(sum(term.stops[-1] for term in terms))
         wider = fit.extended(_effect(terms, every, len(fit.endog)))
         return (fit, []) if wider is None else (wider, terms)
+    if start is fit:
+        return grown, terms
     # The sum of the terms enters as one column for each predictor, so the work on all the rows
     # does not grow with their number.
-    wider = fit.extended(_effect(terms, _coefficients(start, grown, terms), len(fit.endog)))
+    entered = [entry.new for entry in search.entries]
+    wider = fit.extended(_effect(entered, grown.coefficients()[grown.added], len(fit.endog)))
     if wider is None:
         return fit, []
     inherited = np.zeros(len(fit.endog))
@@ -85,18 +87,6 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
     norms = rounded(np.einsum("ij,ij->i", dense, dense), 2.0**16)
     far = np.flatnonzero(norms > np.partition(norms, n - tuning.FAR_ROWS)[n - tuning.FAR_ROWS])
     return np.union1d((evenly_spread(size) * n).astype(np.intp), far)
-
-
-def _coefficients(start: GrowingFit, grown: GrowingFit, terms: list[Term]) -> Array:
-    """The coefficients, (L, columns), that the terms' own columns have in the ``grown`` fit."""
-    columns = np.vstack([term.columns() for term in terms])
-    changes, coefficients = (grown.predictor[0] - start.predictor[0])[:, 0], []
-    for predictor, change in enumerate(changes):
-        new = start.residualised(columns.T, predictor)
-        gram = new.T @ new
-        root = inverse_root(gram + 1e-9 * np.diag(np.einsum("ij,ij->i", columns, columns)))
-        coefficients.append(root.T @ (root @ (change @ new)))
-    return np.array(coefficients)
 
 
 def _effect(terms: list[Term], coefficients: Array, n: int) -> Array:

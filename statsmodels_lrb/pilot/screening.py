@@ -45,24 +45,24 @@ class PairScreen:
         df = sizes[self.left][..., None] * sizes[self.right][..., None, :]
         # About the upper 0.2% point of chi-square; infinite for the second copy of a pair.
         self.threshold = np.where(np.tri(d, dtype=bool), np.inf, df + 4 * np.sqrt(df) + 4.5)
-        self._model: WorkingModel | None = None
+        self._weights = np.zeros(0)
 
     def best_pairs(self, model: WorkingModel, width: int) -> list[Term]:
-        """The pairs that pass the threshold by most, each in its best shape."""
+        """The pairs that pass the threshold by the largest factor, each in its best shape."""
         functions, d = self.functions, len(self.bases)
-        if model is not self._model:
+        if not np.array_equal(model.weights, self._weights):
             weighted = functions**2 * np.sqrt(model.weights)
-            self._model, self._variances = model, weighted @ weighted.T + 1e-300
+            self._weights, self._variances = model.weights, weighted @ weighted.T + 1e-300
         squares = sum(((functions * scores) @ functions.T) ** 2 for scores in model.scores)
         sums = self.member @ (squares / self._variances) @ self.member.T / model.dispersion
         statistics = sums.reshape(-1, d, len(sums) // d, d)[self.left, :, self.right]
 
         # A row for each shape and version, and a column for each pair.
-        excess = (statistics - self.threshold).reshape(-1, d * d)
-        best, terms = excess.max(axis=0), []
+        ratios = (statistics / self.threshold).reshape(-1, d * d)
+        best, terms = ratios.max(axis=0), []
         for pair in np.argsort(-best, kind="stable")[:_MAX_PAIRS].tolist():
-            if best[pair] > 0:
-                shape, version = divmod(int(excess[:, pair].argmax()), self.left.shape[1])
+            if best[pair] > 1:
+                shape, version = divmod(int(ratios[:, pair].argmax()), self.left.shape[1])
                 bases = self.bases[pair // d], self.bases[pair % d]
                 # The test goes one version further than the screen's best.
                 terms.append(Term.of(bases, _SHAPES[shape][: version + 2], width))

@@ -1,9 +1,13 @@
-"""Forward selection of the terms that a fit lacks."""
+"""Soft forward selection of the terms that a fit lacks.
+
+A term does not enter all at once. Its coefficients get a prior variance, which rises from zero with
+its evidence. So the fit is a continuous function of the data, and near-ties enter together.
+"""
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Hashable
+from math import ceil, log
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,39 +18,34 @@ from .growing import GrowingFit
 from .terms import Term
 from .working import Evidence, WorkingModel
 
-#: These bound the work. One term may take half of the columns.
+#: This bounds the work. One term may take half of the columns.
 _MAX_COLUMNS = 240
-_MAX_SWEEPS = 20
-#: The fit is renewed when its working model's error could give this share of the next statistic,
-#: for each term admitted. The more there are, the less of that error lies along any new one.
-_STALE = 0.5
-#: About the least statistic that is significant for any term.
-_MIN_STATISTIC = 10.0
 
 
 class Candidate(NamedTuple):
-    """A term, the significance level of its test, and a factor for its gain.
-
-    ``rivals`` gives more candidates, which are worth a test only if this one is significant.
-    """
+    """A term, the significance level of its test, and a factor on its evidence in early rounds."""
 
     term: Term
     level: float
     preference: float = 1.0
-    rivals: Callable[[], list[Candidate]] = list
 
 
 class Candidates(Protocol):
     """What a search tries."""
 
-    #: The share of the score test's critical value that the sandwich test must reach.
+    #: The share of the score test's critical value that the sandwich test must pass.
     confirmation: float
 
-    def propose(self, model: WorkingModel, wrong: bool, width: int) -> Iterator[list[Candidate]]:
-        """Candidates of at most ``width`` columns. A later list is tried if the earlier ones fail.
+    def propose(self, model: WorkingModel, wrong: bool, width: int) -> list[Candidate]:
+        """Candidates of at most ``width`` columns. ``wrong`` says whether a term has entered."""
 
-        ``wrong`` says whether a term has been found already.
-        """
+
+class Entry(NamedTuple):
+    """A version of a term that has entered, and the ``new`` columns that it brought."""
+
+    term: Term
+    new: Term
+    preference: float
 
 
 def informative_rows(problem: Problem) -> int:
@@ -63,110 +62,88 @@ def column_budget(fit: GrowingFit, informative: int) -> int:
 
 
 class Search:
-    """Adds to ``fit`` up to ``budget`` columns of ``candidates``, in sweeps.
+    """Adds to ``fit`` up to ``budget`` columns of ``candidates``, in rounds.
 
-    A sweep tests every candidate once and then admits them in order of gain. Only the candidate
-    that is next in line is tested again (Minoux's accelerated greedy algorithm). Terms enter the
-    working model, and the fit itself is renewed only when that has drifted from it.
+    A round tests every candidate against the same fit. Each whose statistic is above a threshold
+    gets the prior variance that would bring it down to that threshold, and the fit is renewed. The
+    threshold falls from round to round, until it is the test's critical value.
     """
 
     def __init__(self, fit: GrowingFit, candidates: Candidates, budget: int) -> None:
         self.fit, self.candidates, self.budget = fit, candidates, budget
         self.model = WorkingModel(fit)
-        #: The terms admitted. The first `_n_fitted` are in `fit`, and the rest only in `model`.
-        self.terms: list[Term] = []
-        self._n_fitted = 0
-        #: The variables of terms with which the fit failed.
-        self._refused: set[frozenset[str]] = set()
+        self.entries: list[Entry] = []
+        #: The prior variance of each added column, in their order in the fit.
+        self._variances: dict[Hashable, float] = {}
 
-    def run(self) -> tuple[GrowingFit | None, list[Term]]:
-        """The richer fit, or None if it has no optimum, and its terms in their order of entry."""
-        for _ in range(_MAX_SWEEPS):
-            if self.terms and self.budget > 0 and self._is_stale(_MIN_STATISTIC):
-                self._renew()
-            # The residuals of an exact fit are rounding error, in which patterns mean nothing.
-            if self.budget <= 0 or not self.model.dispersion > 1e-200:
-                break
-            width = min(self.budget, _MAX_COLUMNS // 2)
-            lists = self.candidates.propose(self.model, bool(self.terms), width)
-            if not any(self._sweep(candidates) for candidates in lists):
-                break
-        if not self.terms:
-            return self.fit, []
-        if not self.fit.objective.family.bounded and self._n_fitted < len(self.terms):
-            return (self._widened() or self.fit).solved(), self.terms
-        self._refit()
-        return self.fit.solved(), self.terms
-
-    def _sweep(self, candidates: list[Candidate]) -> bool:
-        """Admit some of the ``candidates``, and say whether any was."""
-        # A heap of minus each candidate's last known gain, and its position. Untested ones lead.
-        queue = [(-np.inf, number) for number in range(len(candidates))]
-        # The tests that were made since the working model last changed.
-        current: dict[int, Evidence] = {}
-        admitted = False
-        while queue and self.budget > 0:
-            key, number = heapq.heappop(queue)
-            term, level, preference, rivals = candidates[number]
-            evidence = current.get(number) or self._test(term, level)
-            if evidence is None:
-                continue
-            if key == -np.inf:
-                for rival in rivals():
-                    heapq.heappush(queue, (-np.inf, len(candidates)))
-                    candidates.append(rival)
-            best = max(evidence.versions)
-            # In the units of the response, since the dispersion falls as terms enter.
-            gain = (best.gain - (1 - preference) * abs(best.gain)) * self.model.dispersion
-
-            if queue and gain < -queue[0][0]:
-                current[number] = evidence  # Another may be better, so this one waits.
-            elif self._n_fitted < len(self.terms) and self._is_stale(best.statistic):
-                self._renew()
-                current.clear()
-            else:
-                entry = self.model.admit(evidence, self.candidates.confirmation)
-                if entry is None:
-                    continue
-                version, columns = entry
-                self.terms.append(term.select(columns))
-                self.budget -= len(columns)
-                admitted = True
-                current.clear()
-                if version.stop == max(other.stop for other in evidence.versions):
-                    continue  # No richer version is left to test.
-            heapq.heappush(queue, (-gain, number))
-        return admitted
-
-    def _test(self, term: Term, level: float) -> Evidence | None:
-        progress.advance()
-        stops = tuple(stop for stop in term.stops if stop <= self.budget)
-        if not stops or term.variables in self._refused:
+    def run(self) -> GrowingFit | None:
+        """The richer fit, or None if no term enters or it has no optimum."""
+        tests = self._tests()
+        if not tests:
             return None
-        return self.model.test(term, stops, level)
+        rounds = ceil(log(max(evidence.ratio for _, evidence in tests), tuning.THRESHOLD_FALL))
+        thresholds = [tuning.THRESHOLD_FALL**power for power in range(rounds - 1, 0, -1)]
+        thresholds += [1.0] * tuning.LAST_ROUNDS
+        for number, threshold in enumerate(thresholds, 1):
+            variances, entries = self._raised(tests, threshold)
+            if variances == self._variances:
+                continue
+            if not self._refit(variances, entries):
+                break
+            if number < len(thresholds):
+                tests = self._tests()
+        return self.fit.solved() if self.entries else None
 
-    def _is_stale(self, statistic: float) -> bool:
-        """Whether the working model is too rough to judge a ``statistic`` of this size."""
-        return self.model.error() > _STALE * len(self.terms) * statistic
+    def main_terms(self) -> list[Term]:
+        """The terms that have entered, less those for which stronger ones can stand in."""
+        place = {key: number for number, key in enumerate(self._variances)}
+        blocks = [[place[key] for key in entry.term.column_keys] for entry in self.entries]
+        chosen = self.model.forward_selection(
+            [self.fit.added[:, block].ravel() for block in blocks],
+            [entry.preference for entry in self.entries],
+        )
+        return [self.entries[number].term for number in chosen]
 
-    def _widened(self) -> GrowingFit | None:
-        """The fit with the columns of the terms that it still lacks, at zero coefficients."""
-        columns = [term.columns() for term in self.terms[self._n_fitted :]]
-        return self.fit.widened(np.vstack(columns))
+    def _tests(self) -> list[tuple[Candidate, Evidence]]:
+        """The significant candidates, the strongest first."""
+        # The residuals of an exact fit are rounding error, in which patterns mean nothing.
+        if not self.model.dispersion > 1e-200:
+            return []
+        width, tests = min(self.budget, _MAX_COLUMNS // 2), []
+        for candidate in self.candidates.propose(self.model, bool(self.entries), width):
+            progress.advance()
+            evidence = self.model.test(candidate.term, candidate.level)
+            if evidence is not None and evidence.ratio > 1:
+                tests.append((candidate, evidence))
+        return sorted(tests, key=lambda test: -test[0].preference * test[1].ratio)
 
-    def _refit(self) -> None:
-        """Bring the fit up to date. Terms with which it fails are given up, the latest first."""
-        while self._n_fitted < len(self.terms):
-            wider = self._widened()
-            improved = None if wider is None else wider.improved()
-            if improved is None:
-                self._refused.add(self.terms.pop().variables)
-            else:
-                self.fit, self._n_fitted = improved, len(self.terms)
+    def _raised(
+        self, tests: list[tuple[Candidate, Evidence]], threshold: float
+    ) -> tuple[dict[Hashable, float], list[Entry]]:
+        """The prior variances after a round at ``threshold``, and the entries that it makes."""
+        variances, entries = dict(self._variances), []
+        for (term, _, preference), evidence in tests:
+            own = threshold / preference if threshold > 1 else threshold
+            for columns, rises in self.model.rises(evidence, own, self.candidates.confirmation):
+                version = term.select(columns)
+                keys = version.column_keys
+                new = columns[[key not in variances for key in keys]]
+                if len(variances) + len(new) > self.budget:
+                    break
+                for key, rise in zip(keys, rises, strict=True):
+                    variances[key] = variances.get(key, 0.0) + rise
+                if len(new):
+                    entries.append(Entry(version, term.select(new), preference))
+        return variances, entries
 
-    def _renew(self) -> None:
-        """Make the working model afresh, from a fit that holds all the terms."""
-        if self._n_fitted == len(self.terms):
-            self.fit = self.fit.improved() or self.fit
-        self._refit()
-        self.model = WorkingModel(self.fit)
+    def _refit(self, variances: dict[Hashable, float], entries: list[Entry]) -> bool:
+        """Fit with the new ``entries`` and ``variances``, and say whether that succeeded."""
+        columns = [entry.new.columns() for entry in entries]
+        wider = self.fit.shrunk(columns, np.array(list(variances.values())))
+        # A linear model's working model is exact from any starting point.
+        fit = wider if wider.objective.family.linear else wider.improved()
+        if fit is None:
+            return False
+        self.fit, self.model, self._variances = fit, WorkingModel(fit, self.model), variances
+        self.entries += entries
+        return True

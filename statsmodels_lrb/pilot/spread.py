@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -43,9 +42,9 @@ class VarianceCandidates:
         self.bases = make_bases(variables, rows, POWERS, normal_scales)
         self.confirmation = tuning.VARIANCE_CONFIRMATION
 
-    def propose(self, model: WorkingModel, wrong: bool, width: int) -> Iterator[list[Candidate]]:
+    def propose(self, model: WorkingModel, wrong: bool, width: int) -> list[Candidate]:
         terms = [Term.of((basis,), CURVES, width) for basis in self.bases]
-        yield [Candidate(term, tuning.VARIANCE_LEVEL / len(terms)) for term in terms]
+        return [Candidate(term, tuning.VARIANCE_LEVEL / len(terms)) for term in terms]
 
 
 def _recalibrated(index: Array, squares: Array, weights: Array) -> Array:

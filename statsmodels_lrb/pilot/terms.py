@@ -56,6 +56,11 @@ class Term:
         return self.bases, self.index.tobytes()
 
     @property
+    def column_keys(self) -> list[Hashable]:
+        """One for each column, equal for the same column of two terms."""
+        return [(self.bases, *functions) for functions in self.index.T.tolist()]
+
+    @property
     def counts(self) -> list[int]:
         """How many functions of each basis it uses."""
         return (self.index.max(axis=1) + 1).tolist()

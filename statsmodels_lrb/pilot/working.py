@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from functools import lru_cache
-from math import log
+from collections.abc import Hashable, Iterator
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,34 +23,38 @@ _ESTIMABLE = 1e-6
 
 
 class Version(NamedTuple):
-    """The first ``stop`` working columns of a term, and the score test that they passed."""
+    """The first ``stop`` working columns of a term, and their score test."""
 
-    #: The statistic less a price for its degrees of freedom.
-    gain: float
-    statistic: float
     stop: int
     df: int
-    level: float
+    statistic: float
+    critical: float
 
 
 class Evidence(NamedTuple):
-    """A term's significant versions in order of preference, and what admitting one needs."""
+    """The score tests of a term's versions, simplest first, on its q L working columns."""
 
+    term: Term
     versions: list[Version]
-    #: Its q L working columns, their Gram matrix once residualised, and a mask of those that the
-    #: design and the earlier ones do not span.
-    columns: Array
-    gram: Array
+    #: The Cholesky factor of their residualised Gram matrix, their scores in the coordinates that
+    #: it makes independent, and a mask of those that the design and the earlier ones do not span.
+    lower: Array
+    scores: Array
     estimable: Array
 
+    @property
+    def ratio(self) -> float:
+        """The largest ratio of a statistic to its critical value."""
+        return max((v.statistic / v.critical for v in self.versions), default=0.0)
 
-class _Gram(NamedTuple):
-    """The Gram matrix of working columns, residualised on the first ``n_directions``."""
 
-    matrix: Array
+class _Products(NamedTuple):
+    """The inner products of a term's working columns: with each other, and with the design's."""
+
+    gram: Array
+    cross: Array
     #: The square that each column must keep to be estimable.
     least: Array
-    n_directions: int
 
 
 @lru_cache(maxsize=4096)
@@ -60,36 +63,46 @@ def _critical(df: int, level: float) -> float:
 
 
 class WorkingModel:
-    """The least-squares problem of one step of iteratively reweighted least squares.
+    """The penalised least-squares problem of one step of iteratively reweighted least squares.
 
     With each row's information W_i = R_i R_i' and score s_i, the working residuals are
     R_i^-1 s_i, and a column c added to predictor a becomes c_i R_i[a]. Both have L n entries.
     The predictors are first recombined so that a typical row's information is the identity, which
     makes all that follows invariant to how the family writes them.
 
-    Admitting a term projects it out of the residuals. That is exact for a linear model, and
-    otherwise holds until `error` grows.
+    A linear model's weights never change, so it keeps the products of an ``earlier`` working model,
+    whose design was its first columns.
     """
 
-    def __init__(self, fit: GrowingFit) -> None:
+    def __init__(self, fit: GrowingFit, earlier: WorkingModel | None = None) -> None:
         self.fit, self.n_predictors, self.n = fit, len(fit.typical), len(fit.endog)
         self.root, residuals, scales = _whitened_rows(fit)
         #: The trace of each row's information, (n,).
         self.weights = np.einsum("abi,abi->i", self.root, self.root)
         self._levels = self._level_directions()
-        self._grams: dict[Hashable, _Gram] = {}
+        self._known: dict[Hashable, _Products] = {}
+        if earlier is not None and fit.objective.family.linear:
+            self._known = earlier._known
 
         blocks = []
         for scale, x in zip(scales, fit.blocks(), strict=True):
             working = x.T[:, None] * np.tensordot(scale, self.root, 1)
             blocks.append(working.reshape(x.shape[1], len(residuals)))
-        design = self._within_levels(np.vstack(blocks))
-        #: The design as orthonormal working columns, (k, L n), apart from a factor's levels.
-        self.directions = inverse_root(design @ design.T + fit.ridge(len(design))) @ design
-        #: The working residuals, (L n,), and what the directions have taken from them.
-        self.residuals = self._within_levels(residuals[None])[0]
-        self.change = np.zeros(len(residuals))
-        self._project_out(self.directions)
+        #: The design as working columns, (k, L n), apart from a factor's levels.
+        self.design = self._within_levels(blocks[0] if len(blocks) == 1 else np.vstack(blocks))
+        self._gram, ridge = self.design @ self.design.T, fit.ridge(len(self.design))
+        self._inverse_root = inverse_root(self._gram + ridge)
+        self._bread = self._inverse_root.T @ self._inverse_root
+
+        residuals, coefficients = self._within_levels(residuals[None])[0], fit.coefficients()
+        step = self._bread @ (self.design @ residuals - ridge @ coefficients)
+        #: The design's coefficients, (k,), and the working residuals, (L n,), after the step.
+        self.coefficients, self.residuals = coefficients + step, residuals - step @ self.design
+        #: The rows' scores, (L, n), and their variance relative to their information.
+        self.scores = np.einsum("abi,bi->ai", self.root, self.residuals.reshape(-1, self.n))
+        rank = fit.objective.n_levels + len(ridge) - np.vdot(self._bread, ridge)
+        spare = max(1 - rank / len(residuals), 1 / self.n)
+        self.dispersion = float(np.vdot(self.scores, self.scores) / self.weights.sum() / spare)
 
     def _level_directions(self) -> sparse.csc_matrix | None:
         """The orthonormal working columns of the design's factor, (levels, n)."""
@@ -106,48 +119,40 @@ class WorkingModel:
         totals = (self._levels @ working.T).T
         return working - totals.take(self._levels.indices, axis=1) * self._levels.data
 
-    def _residualised(self, working: Array) -> Array:
-        """Some ``working`` columns less their projection on the design."""
-        return self._within_levels(working) - (working @ self.directions.T) @ self.directions
-
-    def _project_out(self, directions: Array) -> None:
-        change = (directions @ self.residuals) @ directions
-        self.residuals, self.change = self.residuals - change, self.change + change
-        #: The rows' scores, (L, n), and their variance relative to their information.
-        self.scores = np.einsum("abi,bi->ai", self.root, self.residuals.reshape(-1, self.n))
-        rank = len(self.directions) + (0 if self._levels is None else self._levels.shape[0])
-        spare = max(1 - rank / len(change), 1 / self.n)
-        self.dispersion = float(np.vdot(self.scores, self.scores) / self.weights.sum()) / spare
+    def _residualised(self, working: Array, cross: Array) -> Array:
+        """``working`` columns less their fit by the design, with which they have these products."""
+        return self._within_levels(working) - cross @ self._bread @ self.design
 
     def _working(self, columns: Array) -> Array:
         """The working columns, (q L, L n), of ``columns``, (q, n)."""
         return (columns[:, None, None] * self.root).reshape(-1, len(self.residuals))
 
-    def _gram(self, working: Array, key: Hashable) -> _Gram:
-        """A term that was tested before is residualised only on the directions added since."""
-        if key in self._grams:
-            matrix, least, done = self._grams[key]
+    def _products(self, working: Array, key: Hashable) -> _Products:
+        """A term that was tested before needs only its products with the columns added since."""
+        if key in self._known:
+            gram, cross, least = self._known[key]
         else:
-            matrix, done = working @ working.T, 0
-            least = _ESTIMABLE * matrix.diagonal() + 3 * self.fit.penalty
+            gram, cross = working @ working.T, np.zeros((len(working), 0))
+            least = _ESTIMABLE * gram.diagonal() + 3 * self.fit.penalty
             # A ridge well below `least` lets Cholesky's method pass over the spanned columns.
-            matrix += np.diag(least / 100 + self.fit.penalty + 1e-300)
+            gram += np.diag(least / 100 + self.fit.penalty + 1e-300)
             if self._levels is not None:
                 totals = self._levels @ working.T
-                matrix -= totals.T @ totals
-        cross = working @ self.directions[done:].T
-        self._grams[key] = _Gram(matrix - cross @ cross.T, least, len(self.directions))
-        return self._grams[key]
+                gram -= totals.T @ totals
+        cross = np.hstack([cross, working @ self.design[cross.shape[1] :].T])
+        self._known[key] = _Products(gram, cross, least)
+        return self._known[key]
 
-    def test(self, term: Term, stops: tuple[int, ...], level: float) -> Evidence | None:
-        """Rao's score tests of the first ``stops`` columns of ``term``, which share ``level``.
+    def test(self, term: Term, level: float) -> Evidence | None:
+        """Rao's score tests of the versions of ``term``, which share ``level``.
 
         One Cholesky factor makes the scores independent one after another, so that each test is a
-        cumulative sum.
+        cumulative sum. A column that has entered is tested for more variance than it has.
         """
         working = self._working(term.columns())
-        gram, least, _ = self._gram(working, term.key)
-        lower, failed = lapack.dpotrf(gram, lower=True, clean=False)
+        gram, cross, least = self._products(working, term.key)
+        fitted = cross @ self._inverse_root.T
+        lower, failed = lapack.dpotrf(gram - fitted @ fitted.T, lower=True)
         if failed:
             return None
         estimable = lower.diagonal() ** 2 > least
@@ -155,51 +160,93 @@ class WorkingModel:
         statistics = (np.cumsum(scores**2) / self.dispersion).tolist()
         dfs = np.cumsum(estimable).tolist()
 
-        versions, last_df = [], 0
-        share = tuning.FIRST_VERSION_SHARE if len(stops) > 1 else 1.0
-        for stop in stops:
+        versions: list[Version] = []
+        share = tuning.FIRST_VERSION_SHARE if len(term.stops) > 1 else 1.0
+        for stop in term.stops:
             stop *= self.n_predictors
-            statistic, df = statistics[stop - 1], dfs[stop - 1]
-            if df == last_df:
-                continue
-            if statistic > _critical(df, level * share):
-                gain = statistic - tuning.PENALTY_SHARE * log(self.n) * df
-                versions.append(Version(gain, statistic, stop, df, level * share))
-            last_df, share = df, tuning.LATER_VERSION_SHARE
-        if not versions:
-            return None
-        # The versions with a good gain come simplest first, and the others follow by their gain.
-        good = max(tuning.SIMPLER_SHARE * max(versions).gain, 0.0)
-        versions.sort(key=lambda v: (0, v.stop) if v.gain > good else (1, -v.gain))
-        return Evidence(versions, working, gram, estimable)
+            df = dfs[stop - 1]
+            if df > (versions[-1].df if versions else 0):
+                versions.append(
+                    Version(stop, df, statistics[stop - 1], _critical(df, level * share))
+                )
+                share = tuning.LATER_VERSION_SHARE
+        return Evidence(term, versions, lower, scores, estimable)
 
-    def admit(self, evidence: Evidence, share: float) -> tuple[Version, Array] | None:
-        """Add the first version that a sandwich test confirms, and say which columns it uses.
+    def rises(
+        self, evidence: Evidence, threshold: float, confirmation: float
+    ) -> Iterator[tuple[Array, Array]]:
+        """For each version that enters: its columns, and what their prior variances gain.
 
-        With u_i a row's score along the version's one-step change, (sum u)^2 / sum u^2 must reach
-        the ``share`` of the critical value. An outlier or a noisy corner passes the score test but
-        not this one. With dependent rows, `group_p_value` must reach the level instead.
+        A single column with the statistic S and the residualised square G gains the variance
+        w / (1 - w) / G. It then keeps the share w of its estimate, and S falls to (1 - w) S. The
+        weight w is that which leaves ``threshold`` times the critical value, as far as a sandwich
+        test confirms it. Each version is judged by what the simpler ones have left.
         """
-        independent = self.fit.dependence.independent
+        if evidence.ratio <= threshold:
+            return
+        working, scores = self._working(evidence.term.columns()), evidence.scores.copy()
+        cross = self._known[evidence.term.key].cross
+        squares = np.sum(evidence.lower**2, axis=1).reshape(-1, self.n_predictors).mean(axis=1)
         for version in evidence.versions:
             kept = np.flatnonzero(evidence.estimable[: version.stop])
-            columns, root = evidence.columns[kept], inverse_root(evidence.gram[kept][:, kept])
-            step = (root @ (columns @ self.residuals)) @ root
-            change = self._residualised((step @ columns)[None])[0]
-            u = (change * self.residuals).reshape(-1, self.n).sum(axis=0)
-            least = share * _critical(version.df, version.level)
-            if independent and not u.sum() ** 2 > least * (u @ u):
+            gain = scores[kept] @ scores[kept]
+            least = threshold * version.critical * self.dispersion
+            if gain <= least:
                 continue
-            new = root @ self._residualised(columns)
-            if independent or self._group_p_value(change, new) < version.level:
-                self.directions = np.vstack([self.directions, new])
-                self._project_out(new)
-                return version, np.unique(kept // self.n_predictors)
-        return None
+            root = np.zeros((len(kept), len(working)))
+            root[:, kept] = lapack.dtrtri(evidence.lower[kept][:, kept], lower=True)[0]
+            step = scores[kept] @ root
+            change = self._residualised((step @ working)[None], (step @ cross)[None])[0]
+            # What has entered of these columns is put back, so that the two tests see one signal.
+            size = change @ change
+            signal = np.sqrt(gain / size) - change @ self.residuals / size
+            residuals = self.residuals + signal * change
+            if self.fit.dependence.independent:
+                # An outlier or a noisy corner passes the score test, but not this one.
+                u = (change * residuals).reshape(-1, self.n).sum(axis=0)
+                sandwich = u.sum() ** 2 / (u @ u) / confirmation
+            else:
+                new = self._residualised(root @ working, root @ cross)
+                sandwich = chdtri(version.df, self._group_p_value(change, residuals, new))
+            confirmed = min((sandwich / version.critical - 1) / tuning.CONFIRMATION_RAMP, 1)
+            if confirmed > 0:
+                weight = confirmed * (1 - least / gain)
+                scores[kept] *= np.sqrt(1 - weight)
+                # This factor is 1 for orthogonal columns, and allows for their correlation.
+                factor = step**2 @ np.repeat(squares, self.n_predictors) / gain
+                columns = np.unique(kept // self.n_predictors)
+                yield columns, weight / (1 - weight) * factor / squares[columns]
+
+    def forward_selection(self, blocks: list[Array], preferences: list[float]) -> list[int]:
+        """The numbers of the ``blocks`` of added columns that enter an unpenalised fit, in order.
+
+        The strongest always enters, and each next one if it is significant beside those before it.
+        """
+        scores = self.design @ self.residuals + self._gram @ self.coefficients
+        gram = self._gram + np.diag(_ESTIMABLE / 100 * self._gram.diagonal())
+        left = np.zeros(len(gram), dtype=bool)
+        left[self.fit.added] = True
+        block, chosen = np.flatnonzero(~left), list[int]()
+        while True:
+            root = inverse_root(gram[block][:, block])
+            loadings = root @ gram[block]
+            scores, gram = scores - root @ scores[block] @ loadings, gram - loadings.T @ loadings
+            left[block] = False
+            rests, ratios = [block[left[block]] for block in blocks], np.zeros(len(blocks))
+            for number, rest in enumerate(rests):
+                if len(rest):
+                    gain = np.sum((inverse_root(gram[rest][:, rest]) @ scores[rest]) ** 2)
+                    ratios[number] = gain / _critical(len(rest), tuning.NAMING_LEVEL)
+            best = int(np.argmax(ratios * preferences))
+            if chosen and not ratios[best] > self.dispersion:
+                return chosen
+            chosen.append(best)
+            block = rests[best]
 
     def sandwich_p_value(self, columns: Array) -> float:
         """The p-value of the sandwich score test of ``columns``, (q, n) and of about unit size."""
-        working = self._residualised(self._working(columns))
+        working = self._working(columns)
+        working = self._residualised(working, working @ self.design.T)
         values, vectors = np.linalg.eigh(working @ working.T)
         estimable = values > _ESTIMABLE * self.weights.sum()
         if not estimable.any():
@@ -207,11 +254,11 @@ class WorkingModel:
         new = (vectors[:, estimable] / np.sqrt(values[estimable])).T @ working
         scores = new @ self.residuals
         if not self.fit.dependence.independent:
-            return self._group_p_value(scores @ new, new)
+            return self._group_p_value(scores @ new, self.residuals, new)
         by_row = (new * self.residuals).reshape(len(new), -1, self.n).sum(axis=1)
         return float(chdtrc(len(new), scores @ matrix_power(by_row @ by_row.T, -1) @ scores))
 
-    def _group_p_value(self, change: Array, new: Array) -> float:
+    def _group_p_value(self, change: Array, residuals: Array, new: Array) -> float:
         """The test of a ``change`` of the fit, (L n,), along the ``new`` directions.
 
         The change must be significant in every way in which the rows are dependent. One that
@@ -223,27 +270,17 @@ class WorkingModel:
             if way.slow_share(by_row, sizes, change @ change + 1e-300) > tuning.MAX_SLOW_SHARE:
                 return 1.0
             by_unit = indicators(np.tile(way.codes, self.n_predictors), weights=change).tocsr()
-            fitted = np.sum(np.hstack([by_unit @ self.directions.T, by_unit @ new.T]) ** 2, axis=1)
+            fitted = np.sum(np.hstack([by_unit @ self._directions, by_unit @ new.T]) ** 2, axis=1)
             if self._levels is not None:
                 fitted += np.asarray((by_unit @ self._levels.T).power(2).sum(axis=1))[:, 0]
-            scores, information = by_unit @ self.residuals, by_unit @ change
+            scores, information = by_unit @ residuals, by_unit @ change
             pvalues.append(group_p_value(way, scores, information, fitted, len(new)))
         return max(pvalues)
 
-    def error(self) -> float:
-        """About the largest score statistic that the neglected curvature of the link could give.
-
-        A change d of the linear predictor leaves about d^2 / 2 in the working response, or
-        d^2 / (2 eta) under a link with units, and never more than d.
-        """
-        family = self.fit.objective.family
-        if family.linear:
-            return 0.0
-        squares = (self.change**2).reshape(-1, self.n).sum(axis=0)
-        relative = squares / self.weights / self.fit.typical.diagonal().min()
-        if not family.unitless:
-            relative /= self.fit.predictor[0][0, 0] ** 2 + 1e-300
-        return float(squares @ np.minimum(relative / 4, 1)) / self.dispersion
+    @cached_property
+    def _directions(self) -> Array:
+        """The D, (L n, k), for which the design's hat matrix is D D'."""
+        return self.design.T @ self._inverse_root.T
 
 
 def _whitened_rows(fit: GrowingFit) -> tuple[Array, Array, Array]:

@@ -93,7 +93,6 @@ def minimize(
     unit = 1.0
     if not family.unitless:
         unit = float(np.sqrt(np.mean(objective.predictor(theta[0])[0] ** 2))) or 1.0
-    one_step = family.linear and objective.ridge is None
 
     current = objective.derivatives(theta, y, multipliers, offsets)
     converged, empty = np.zeros(count, dtype=bool), np.zeros(current.diagonal.shape, dtype=bool)
@@ -127,7 +126,7 @@ def minimize(
                 stuck = new.sliding | new.empty.any(axis=1)
                 stuck[list(new.flat)] = True
             size = np.linalg.norm(new.step, axis=1) / unit
-            done = ~(stuck | new.sliding) & ((size < tolerance) | one_step)
+            done = ~(stuck | new.sliding) & ((size < tolerance) | family.linear)
             theta[moved[done]] += new.step[done]
             converged[moved[done]], empty[moved[done]] = True, new.empty[done]
             flat.update({int(moved[b]): null for b, null in new.flat.items() if done[b]})

@@ -18,7 +18,7 @@ def counts_with_a_product():
     rng = np.random.default_rng(0)
     x, z = rng.uniform(-1, 1, (2, 600))
     y = rng.poisson(np.exp(1 + x * z)) * (rng.random(600) > 0.3)
-    data = pd.DataFrame({"x": np.append(x, 3), "z": np.append(z, 3), "y": np.append(y, 0)})
+    data = pd.DataFrame({"x": np.append(x, 4), "z": np.append(z, 4), "y": np.append(y, 0)})
     return sm.ZeroInflatedPoisson.from_formula("y ~ x + z", data).fit(disp=0)
 
 

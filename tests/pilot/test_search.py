@@ -47,6 +47,35 @@ def test_it_adds_almost_nothing_to_correct_models():
     assert sum(bool(pilot_of(sm.Probit(1.0 * y, x)).terms) for y in latent > 0) <= 5
 
 
+@pytest.mark.parametrize("kind", ["ols", "poisson"])
+def test_a_term_enters_gradually(kind):
+    """As a square grows past its critical value, the pilot's leverage rises in small steps."""
+    rng = np.random.default_rng(0)
+    data, noise = normals(rng, 400, 3), rng.normal(size=400)
+    used = []
+    for size in np.linspace(0, 0.3, 61):
+        eta = 0.3 * data.x1 + size * data.x2**2
+        y = eta + noise if kind == "ols" else np.maximum(np.exp(eta) + np.exp(eta / 2) * noise, 0)
+        used.append(pilot_of(make_model(kind, "y ~ x1 + x2 + x3", data.assign(y=y))).leverage.sum())
+    assert used[0] == pytest.approx(4) and used[-1] > 4.8
+    assert np.abs(np.diff(used)).max() < 0.3
+
+
+def test_a_term_is_named_and_not_its_correlated_rivals():
+    rng = np.random.default_rng(0)
+    data = normals(rng, 1000, 4, 0.7 ** np.abs(np.subtract.outer(range(4), range(4))))
+    data["y"] = data.x2 + 2 * data.x2**2 + 0.3 * data.x1 * data.x3 + rng.normal(size=1000)
+    assert terms(smf.ols("y ~ x1 + x2 + x3 + x4", data).fit())[:2] == ["x2^2", "x1:x3"]
+
+
+def test_the_order_of_the_covariates_plays_no_part():
+    rng = np.random.default_rng(0)
+    data = normals(rng, 600, 3, np.full((3, 3), 0.8) + 0.2 * np.eye(3))
+    data["y"] = np.abs(data.x1 + data.x2) + np.sin(data.x2 * data.x3) + rng.normal(size=600) / 3
+    one, other = (pilot_of(smf.ols(f"y ~ {x}", data)) for x in ("x1 + x2 + x3", "x3 + x2 + x1"))
+    np.testing.assert_allclose(one.predictors, other.predictors, atol=1e-4)
+
+
 def test_it_adds_nothing_when_rows_are_few(df):
     df = df.assign(y=df.x**2 + df.y / 10)
     assert terms(formula_fit("ols", df[:25], "x")) == []

@@ -32,24 +32,42 @@ def growing(model):
     return GrowingFit.start(fit.objective, fit.theta, fit.problem.endog, fit.problem.dependence)
 
 
-@pytest.mark.parametrize("right", ["x1 + x2", "x1 + x2 + C(g)"])
-def test_terms_entered_one_by_one_give_the_larger_models_residuals(right):
-    data = panel("ols")
-    model = WorkingModel(growing(make_model("ols", f"y ~ {right}", data)))
+def cubic_and_product(data):
     variables = [Variable(name, data[name].to_numpy()) for name in ("x1", "x2")]
     one, two = make_bases(variables, ALL, 3, bounded_scales)
-    terms = [Term.of((one,), ((3,),), 9), Term.of((one, two), ((1, 1),), 9)]
+    return Term.of((one,), ((3,),), 9), Term.of((one, two), ((1, 1),), 9)
+
+
+@pytest.mark.parametrize("right", ["x1 + x2", "x1 + x2 + C(g)"])
+def test_shrunk_columns_give_the_residuals_and_tests_of_generalised_least_squares(right):
+    data = panel("ols")
+    stock, (cubic, product) = make_model("ols", f"y ~ {right}", data), cubic_and_product(data)
+    start, z, variances = growing(stock), cubic.columns()[1:], np.array([0.02, 0.001])
+    earlier = WorkingModel(start)
     # The first test of the product is remembered, and must be brought up to date.
-    model.test(terms[1], (1,), 0.5)
-    model.admit(model.test(terms[0], (3,), 0.5), 0)
-    evidence, dispersion = model.test(terms[1], (1,), 0.5), model.dispersion
-    model.admit(evidence, 0)
-    data = data.assign(a=one.sample[1], b=one.sample[2])
-    small, large = (smf.ols(f"y ~ {right} + a + b{more}", data).fit() for more in ("", " + x1:x2"))
-    np.testing.assert_allclose(model.residuals, large.resid, atol=1e-6)
-    np.testing.assert_allclose(dispersion, small.scale, rtol=1e-6)
-    statistic = evidence.versions[0].statistic
-    np.testing.assert_allclose(statistic, (small.ssr - large.ssr) / small.scale, rtol=1e-6)
+    earlier.test(product, 0.5)
+    model = WorkingModel(start.shrunk([z], variances), earlier)
+    sigma = np.eye(len(data)) + (z.T * variances) @ z
+    small, large = (
+        sm.GLS(data.y, exog, sigma).fit()
+        for exog in (stock.exog, np.column_stack([stock.exog, product.columns().T]))
+    )
+    np.testing.assert_allclose(model.residuals, np.linalg.solve(sigma, small.resid), atol=1e-4)
+    statistic = model.test(product, 0.5).versions[0].statistic
+    np.testing.assert_allclose(statistic * model.dispersion, small.ssr - large.ssr, rtol=1e-4)
+
+
+@pytest.mark.parametrize("threshold", [1, 3])
+def test_a_column_gains_the_variance_that_leaves_its_statistic_at_the_threshold(threshold):
+    data = panel("ols")
+    start, product = growing(make_model("ols", "y ~ x1 + x2", data)), cubic_and_product(data)[1]
+    before = WorkingModel(start)
+    evidence = before.test(product, 0.01)
+    ((_, variances),) = before.rises(evidence, threshold, 0.5)
+    after = WorkingModel(start.shrunk([product.columns()], variances))
+    left = after.test(product, 0.01).ratio * after.dispersion / before.dispersion
+    np.testing.assert_allclose(left, threshold, rtol=1e-3)
+    assert not list(before.rises(evidence, 1.001 * evidence.ratio, 0.5))
 
 
 @pytest.mark.parametrize("kind", ["logit", "poisson"])
@@ -62,7 +80,7 @@ def test_score_tests_and_leverages_are_statsmodels(kind, right):
         make_bases([Variable("x1", data.x1.to_numpy())], ALL, 3, bounded_scales),
     )
     model = WorkingModel(fit)
-    version = model.test(Term.of((basis,), ((3,),), 9), (3,), 0.5).versions[0]
+    version = model.test(Term.of((basis,), ((3,),), 9), 0.5).versions[0]
     expected = stock.fit().score_test(exog_extra=basis.sample[1:].T)[0]
     assert version.df == 2
     np.testing.assert_allclose(version.statistic * model.dispersion, expected, rtol=1e-3)
@@ -111,6 +129,5 @@ def test_the_order_of_the_classes_plays_no_part(n):
         pilots.append(pilot_of(smf.mnlogit("y ~ x1 + x2 + x3", data.assign(y=y))))
     assert pilots[0].terms == pilots[1].terms and {"x1^2", "x2:x3"} <= set(pilots[0].terms)
     np.testing.assert_allclose(pilots[0].leverage, pilots[1].leverage, rtol=2e-3)
-    np.testing.assert_allclose(
-        pilots[0].leverage.sum(), pilots[0].n_params / 2, atol=4 * (n > 800) + 0.01
-    )
+    # The model has four columns, and the two strong terms keep nearly all of their weight.
+    assert 5.5 < pilots[0].leverage.sum() < 9
