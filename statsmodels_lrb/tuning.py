@@ -29,13 +29,16 @@ CONFIRMATION_RAMP = 0.5
 THRESHOLD_FALL, LAST_ROUNDS = 3.0, 2
 #: A term is named if it has entered, and is significant at this level beside the stronger ones.
 NAMING_LEVEL = 0.001
+#: Its simpler version is named first if that has this share of the gain, or ``pilot_terms`` would
+#: often call a square a smooth function.
+SIMPLER_SHARE = 0.5
 #: The factor on the statistic of a curve in the linear predictor, until the last rounds. Such a
 #: curve mimics curves in single variables, which fit better where they are the true cause.
 LINK_PREFERENCE = 0.6
 #: Each added column needs this many informative rows, beyond the first `ROWS_RESERVED`.
 ROWS_PER_COLUMN, ROWS_RESERVED = 8, 20
-#: The least ridge on an added column, as a share of a typical row's information. It keeps a pilot that
-#: separates the data finite, and otherwise does nothing.
+#: The least ridge on an added column, as a share of a typical row's information. It keeps a pilot
+#: that separates the data finite, and otherwise does nothing.
 RIDGE = 1e-3
 #: A curve is constant over this many rows at each end. One that swings where data are sparse
 #: absorbs the noise of the rows that weigh most.

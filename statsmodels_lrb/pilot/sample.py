@@ -16,6 +16,7 @@ from .basis import Basis
 from .growing import GrowingFit
 from .search import Candidates, Search, column_budget
 from .terms import Term
+from .working import WorkingModel
 
 #: The sample holds `_SHARE` of the rows, between these sizes. What is too faint to show there is
 #: too faint to move a standard error, but q columns shaped on m rows add about q / m to a variance.
@@ -56,6 +57,9 @@ def grow(
     terms = search.main_terms()
     if not fit.dependence.independent:
         # A group can be left out of the pilot only if each of its columns is fitted afresh.
+        terms = _confirmed(start, terms)
+        if not terms:
+            return fit, []
         every = np.eye(sum(term.stops[-1] for term in terms))
         wider = fit.extended(_effect(terms, every, len(fit.endog)))
         return (fit, []) if wider is None else (wider, terms)
@@ -70,6 +74,18 @@ def grow(
     inherited = np.zeros(len(fit.endog))
     inherited[rows] = np.clip(grown.leverage - start.leverage, 0, 1)
     return replace(wider, inherited=inherited), terms
+
+
+def _confirmed(start: GrowingFit, terms: list[Term]) -> list[Term]:
+    """Those of ``terms`` that the sandwich test confirms beside the ones kept before them."""
+    kept: list[Term] = []
+    model = WorkingModel(start)
+    for term in terms:
+        if model.sandwich_p_value(term.columns()) < tuning.MEAN_LEVEL:
+            wider = start.extended(np.vstack([each.columns() for each in (*kept, term)]))
+            if wider is not None:
+                kept, model = [*kept, term], WorkingModel(wider)
+    return kept
 
 
 def _sample_rows(fit: GrowingFit, informative: int) -> Rows:

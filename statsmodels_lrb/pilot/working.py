@@ -221,6 +221,7 @@ class WorkingModel:
         """The numbers of the ``blocks`` of added columns that enter an unpenalised fit, in order.
 
         The strongest always enters, and each next one if it is significant beside those before it.
+        A part of it that has most of its gain goes first.
         """
         scores = self.design @ self.residuals + self._gram @ self.coefficients
         gram = self._gram + np.diag(_ESTIMABLE / 100 * self._gram.diagonal())
@@ -232,14 +233,20 @@ class WorkingModel:
             loadings = root @ gram[block]
             scores, gram = scores - root @ scores[block] @ loadings, gram - loadings.T @ loadings
             left[block] = False
-            rests, ratios = [block[left[block]] for block in blocks], np.zeros(len(blocks))
+            rests, gains = [block[left[block]] for block in blocks], np.full(len(blocks), -np.inf)
             for number, rest in enumerate(rests):
                 if len(rest):
-                    gain = np.sum((inverse_root(gram[rest][:, rest]) @ scores[rest]) ** 2)
-                    ratios[number] = gain / _critical(len(rest), tuning.NAMING_LEVEL)
-            best = int(np.argmax(ratios * preferences))
-            if chosen and not ratios[best] > self.dispersion:
+                    explained = np.sum((inverse_root(gram[rest][:, rest]) @ scores[rest]) ** 2)
+                    critical = _critical(len(rest), tuning.NAMING_LEVEL)
+                    gains[number] = explained - critical * self.dispersion
+            best = int(np.argmax(gains * np.where(gains > 0, preferences, 1)))
+            if chosen and not gains[best] > 0:
                 return chosen
+            for number in np.argsort([len(rest) for rest in rests], kind="stable").tolist():
+                nested = np.isin(blocks[number], blocks[best]).all()
+                if nested and gains[number] > tuning.SIMPLER_SHARE * abs(gains[best]):
+                    best = number
+                    break
             chosen.append(best)
             block = rests[best]
 
