@@ -136,9 +136,10 @@ class SharedHessian:
         may_lose_rank = high_leverage and multipliers is not None and not np.all(multipliers)
         if self.metric is not None and not may_lose_rank:
             settled = self._broyden(shift, self.metric, data)
-            if self.objective.family.unitless:
-                settled &= ~self._may_be_separated(shift * settled[:, None])
-        return self.centre + np.where(settled[:, None], shift, 0.0), first, settled
+        shift[~settled] = 0
+        if self.objective.family.unitless and settled.any():
+            settled &= ~self._may_be_separated(shift)
+        return self.centre + shift, first, settled
 
     def _broyden(self, shift: Array, metric: Array, data: Replicates) -> Array:
         """Improve ``shift`` in place, and say which rows converged.
