@@ -134,3 +134,12 @@ def lexical_order(keys: Iterable[Array], n: int) -> Array:
 def stable_order(codes: Array) -> Array:
     """The stable argsort of non-negative ``codes``. numpy sorts short integers by radix."""
     return np.argsort(codes.astype(np.uint16) if codes.max() < 1 << 16 else codes, kind="stable")
+
+
+def row_products(left: Array, right: Array) -> Array:
+    """The product of each row's two matrices: (a, b, n) by (b, c, n) gives (a, c, n)."""
+    if min(left.shape[0], *right.shape[:2]) <= 4:
+        return np.einsum("abi,bci->aci", left, right)
+    # Larger matrices are worth a call to BLAS for each row.
+    by_row = [np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right)]
+    return (by_row[0] @ by_row[1]).transpose(1, 2, 0)

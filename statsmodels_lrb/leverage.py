@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import lapack
 
-from .arrays import Array, matrix_power, spans
+from .arrays import Array, matrix_power, row_products, spans
 from .refit.objective import Objective
 
 #: A row or group whose leverage is within this of 1 is fitted exactly, and has no residual.
@@ -28,12 +28,7 @@ def fitted_covariances(
     covariances = np.empty(information.shape)
     for rows in spans(information.shape[2], len(root) * len(information), 1 << 18):
         changes = objective.changes(root, rows)
-        if objective.shares_design:
-            # With many predictors a matrix product for each row is much the quicker.
-            by_row = np.ascontiguousarray(changes.transpose(2, 0, 1))
-            covariances[..., rows] = (by_row @ by_row.swapaxes(1, 2)).transpose(1, 2, 0)
-        else:
-            covariances[..., rows] = np.einsum("aki,bki->abi", changes, changes)
+        covariances[..., rows] = row_products(changes, changes.swapaxes(0, 1))
     return covariances
 
 

@@ -1,4 +1,4 @@
-"""What size selection and the import cost."""
+"""What size selection, many classes and the import cost."""
 
 from __future__ import annotations
 
@@ -8,9 +8,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
+from threadpoolctl import threadpool_limits
+
+import statsmodels_lrb  # noqa: F401
 
 from .cases import Case
-from .timing import alternating
+from .timing import alternating, drawn
 
 _IMPORT = """
 import time
@@ -22,8 +26,19 @@ print((time.process_time() - middle) / (middle - start))
 """
 
 
+def _many_classes(classes: int = 60, n: int = 3000) -> list[str]:
+    rng = np.random.default_rng(0)
+    x = sm.add_constant(rng.normal(size=(n, 3)))
+    utility = x @ rng.normal(0, 0.3, (4, classes)) + rng.gumbel(size=(n, classes))
+    fit = partial(sm.MNLogit(utility.argmax(axis=1), x).fit, disp=0)
+    options = {"rng": 0, "n_jobs": 1}
+    with threadpool_limits(1):
+        plain, ours = alternating([fit, lambda: drawn(fit(cov_type="lrb", cov_kwds=options))], 1)
+    return [f"`MNLogit`, {classes} classes, {n:,} rows by 3", f"{ours / plain:.0f} plain fits"]
+
+
 def costs() -> pd.DataFrame:
-    rows = []
+    rows = [_many_classes()]
     for model in ("GLM logit", "OLS"):
         case = Case(model, 2000, 10)
         default = partial(case.lrb, *case.data())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, spans
+from ..arrays import Array, row_products, spans
 from ..neighbors.draws import random_bits
 from ..neighbors.neighborhoods import Neighborhoods
 from ..refit.objective import Objective
@@ -106,8 +106,8 @@ class FunctionalSampler(ClassSampler):
             variance *= factors[rows] * objective.weights[rows] ** 2
             # A score is the sum of the indicators, each times the score's jump at that class.
             jumps = np.diff(objective.row_scores(theta, self.listing(rows)[0], rows), axis=1)
-            partial = np.einsum("aij,ikj->akj", jumps, variance)
-            meat += objective.gram(np.einsum("akj,bkj->abj", partial, jumps), rows)
+            variance = row_products(row_products(jumps, variance), jumps.swapaxes(0, 1))
+            meat += objective.gram(variance, rows)
         return meat
 
 
@@ -119,7 +119,7 @@ def _donor_sums(shares: Array, chances: Array, own_chances: Array) -> tuple[Arra
     weighted = shares * chances
     above = weighted.sum(axis=1)
     weighted *= own_chances
-    return above, _nested_covariance(np.einsum("aij,bij->abj", 1 - shares, weighted))
+    return above, _nested_covariance(row_products(1 - shares, weighted.swapaxes(0, 1)))
 
 
 def _nested_covariance(products: Array) -> Array:

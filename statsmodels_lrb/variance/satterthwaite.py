@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, indicators, spans, standardising
+from ..arrays import Array, indicators, row_products, spans, standardising
 from ..leverage import EXACT, score_leverage
 from ..refit.estimate import Estimate
 from .clusters import Clusters
@@ -190,7 +190,7 @@ def bound_for_rows(fit: Estimate, spread: Array | None) -> tuple[Array, Array]:
         changes = objective.changes(directions, rows)
         squares = np.einsum("aki,ai->ki", changes, scores[:, rows]) ** 2
         largest, total = np.maximum(largest, squares.max(axis=1)), total + squares.sum(axis=1)
-        weighted = np.einsum("abi,bki->aki", information[..., rows], changes)
+        weighted = row_products(information[..., rows], changes)
         parts = np.einsum("aki,aki->ki", changes, weighted)
         first, second = first + parts.sum(axis=1), second + parts**2 @ inflation[rows]
     return np.clip(first**2 / second, 1, n - len(fit.theta)), largest / total
