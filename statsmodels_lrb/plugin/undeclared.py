@@ -97,7 +97,8 @@ def _columns(frame: UserData) -> Iterator[tuple[Hashable, pd.Series]]:
     """The named levels of the index and the columns of the data, apart from the response."""
     yield from frame.index_levels.items()
     if frame.state == "intact":
-        yield from ((n, frame.column(n)) for n in frame.names if n not in frame.responses)
+        responses = frame.responses
+        yield from ((name, frame.column(name)) for name in frame.names if name not in responses)
 
 
 def _dates(frame: UserData, problem: Problem, scores: Array) -> str | None:
