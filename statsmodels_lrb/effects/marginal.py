@@ -138,10 +138,10 @@ def effects_table(
         effects = Estimates.at_points(source, estimate, values, estimable)
         if source.rows_are_sampled and at != "mean":
             deviations = (rows.row_effects(source.estimate) - estimate) * shares[:, None]
-            effects = _add_sampling_variance(effects, deviations)
+            effects = _add_sampling_variance(source, effects, deviations)
     names = [name for variation in variations for name in variation.effects]
     labels = function.index(pd.Index(names))
-    _warn_of_single_groups(effects, labels)
+    _warn_of_single_groups(source, effects, labels)
     table = effects.table(alpha, method, simultaneous).set_axis(labels)
 
     reader = reader_of(source.model)
@@ -182,7 +182,9 @@ def _normalized_weights(weights: Any, frequencies: Array, frame: UserData) -> Ar
     return values / (values @ frequencies)
 
 
-def _add_sampling_variance(effects: Estimates, deviations: Array) -> Estimates:
+def _add_sampling_variance(
+    source: ParameterDraws, effects: Estimates, deviations: Array
+) -> Estimates:
     """Add the variance from sampling the rows that are averaged over, to the errors and draws.
 
     ``deviations``, (n, q), are the rows' weighted effects less the average: their direct influence
@@ -190,7 +192,7 @@ def _add_sampling_variance(effects: Estimates, deviations: Array) -> Estimates:
     influence through the parameters. So the direct is regressed on the indirect. The fitted part
     follows the parameters' draws, and the residual is added as independent normal noise.
     """
-    source, influence, rows = effects.source, effects.source.influence, effects.source.problem.rows
+    influence, rows = source.influence, source.problem.rows
     gradients = effects.gradients
     if gradients is None:
         gradients = source.regression.slopes(effects.draws)
@@ -215,9 +217,9 @@ def _add_sampling_variance(effects: Estimates, deviations: Array) -> Estimates:
     return Estimates(source, effects.estimate, bse, lambda: draws, gradients, linear=True)
 
 
-def _warn_of_single_groups(effects: Estimates, labels: pd.Index) -> None:
+def _warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd.Index) -> None:
     """Warn of effects that owe their variance to coefficients which rest on a single group."""
-    source, resting = effects.source, effects.source.record.resting
+    resting = source.record.resting
     if resting is None or not resting.any():
         return
     assert effects.gradients is not None

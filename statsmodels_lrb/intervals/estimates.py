@@ -17,7 +17,6 @@ from ..choices import Alternative, IntervalMethod, PValueAdjustment
 from ..options import one_of
 from ..threads import computing
 from .arguments import check_interval, null_values
-from .draws import ParameterDraws
 from .limits import (
     bca_limits,
     count_pvalues,
@@ -40,6 +39,7 @@ from .scales import (
     to_scale,
 )
 from .simultaneous import pointwise_alpha, step_down
+from .source import Draws
 
 COLUMNS = ["estimate", "bse", "lower", "upper", "pvalue"]
 
@@ -57,7 +57,7 @@ class Estimates:
     Saved statistics hold this object, so its fields and cached properties keep their names.
     """
 
-    source: ParameterDraws
+    source: Draws
     estimate: Array
     #: NaN for a function that is not estimable.
     bse: Array
@@ -75,7 +75,7 @@ class Estimates:
     halfway: Array | None = None
 
     @classmethod
-    def of_params(cls, source: ParameterDraws) -> Estimates:
+    def of_params(cls, source: Draws) -> Estimates:
         """The parameters themselves."""
         bse = np.sqrt(np.diag(source.covariance))
 
@@ -93,7 +93,7 @@ class Estimates:
 
     @classmethod
     def at_points(
-        cls, source: ParameterDraws, estimate: Array, values: Array, estimable: Array
+        cls, source: Draws, estimate: Array, values: Array, estimable: Array
     ) -> Estimates:
         """Smooth functions that have ``values`` at ``source.points``."""
         bse = np.where(estimable, source.errors_at_points(values), np.nan)
@@ -165,7 +165,7 @@ class Estimates:
             return values
         moved = self._centre + (to_scale(values, self._scales) - self._centre) * factors
         moved = from_scale(moved, self._scales)
-        law = self.source.record.dispersion
+        law = self.source.dispersion
         if law is None:
             return moved
         # The floor applies to the dispersion itself, and not to functions of it.
@@ -224,7 +224,7 @@ class Estimates:
         They agree to second order, so BCa serves for both where draws have no errors of their own.
         """
         source, gradients, sd = self.source, self._gradients, self._standardized[1]
-        bias = source.influence.bias(gradients) if source.recentred else np.zeros(len(sd))
+        bias = source.bias(gradients) if source.recentred else np.zeros(len(sd))
         # A bias of more than one standard error is either real or a failure of the expansion. So
         # the excess moves only the limit that it takes outwards.
         excess = bias - np.clip(bias, -sd, sd)
@@ -232,7 +232,7 @@ class Estimates:
         outwards = np.column_stack([np.minimum(-excess, 0), np.maximum(-excess, 0)])
         errors = source.relative_errors(gradients) if method == "studentized" else None
         if errors is None:
-            acceleration = source.influence.acceleration(gradients)
+            acceleration = source.acceleration(gradients)
             level = rank / (len(self.draws) + 1)
             return bca_limits(self._scaled, self._centre, bias, acceleration, level) + outwards
         pivots = (self._scaled - self._centre + bias) / errors

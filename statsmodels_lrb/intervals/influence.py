@@ -30,6 +30,16 @@ def _scores(objective: Objective, theta: Array, y: Array) -> Array:
     return objective.contributions(objective.weighted_scores(theta, y))
 
 
+def acceleration(units: Array, directions: Array) -> Array:
+    """Efron's a = sum(U^3) / (6 sum(U^2)^1.5), (q,), for the influences U = units @ directions."""
+    squares, cubes = np.zeros((2, directions.shape[1]))
+    for part in spans(len(units), directions.shape[1], _BLOCK):
+        values = units[part] @ directions
+        squares += np.sum(values * values, axis=0)
+        cubes += np.sum(values * values * values, axis=0)
+    return cubes / (6 * np.where(squares > 0, squares, np.inf) ** 1.5)
+
+
 @dataclass(frozen=True)
 class Influence:
     """The infinitesimal jackknife of a fit: U_i = H^-1 s_i, for information H and scores s_i."""
@@ -53,14 +63,8 @@ class Influence:
         return self.fit.jacobian(self.fit.theta).T @ gradients
 
     def acceleration(self, gradients: Array) -> Array:
-        """Efron's a = sum(U^3) / (6 sum(U^2)^1.5) over the units, (q,)."""
-        directions = self.theta_gradients(gradients)
-        squares, cubes = np.zeros((2, directions.shape[1]))
-        for units in spans(len(self._units), directions.shape[1], _BLOCK):
-            values = self._units[units] @ directions
-            squares += np.sum(values * values, axis=0)
-            cubes += np.sum(values * values * values, axis=0)
-        return cubes / (6 * np.where(squares > 0, squares, np.inf) ** 1.5)
+        """Each statistic's `acceleration`, (q,)."""
+        return acceleration(self._units, self.theta_gradients(gradients))
 
     def bias(self, gradients: Array) -> Array:
         """The bias of order 1/n that the parameters' own bias gives each statistic, (q,)."""

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
+from ..intervals.source import Draws
 from ..threads import computing
 from .statistic import BootstrapStatistic
 from .values import Function, class_labels, flattened, stacked
 
 
-def statistic_of_params(source: ParameterDraws, func: Function) -> BootstrapStatistic:
+def statistic_of_params(source: Draws, func: Function) -> BootstrapStatistic:
     """The statistic ``func(params)`` over the corrected draws."""
     observed = func(source.as_params(source.estimate))
     estimate = flattened(observed)
@@ -36,7 +36,7 @@ def statistic_of_params(source: ParameterDraws, func: Function) -> BootstrapStat
     return BootstrapStatistic(observed, draws, estimates, class_labels(source, func))
 
 
-def _estimable(source: ParameterDraws, func: Function, estimate: Array) -> Array:
+def _estimable(source: Draws, func: Function, estimate: Array) -> Array:
     """A mask, (q,), of the values that do not change along the unidentified directions."""
     largest = np.abs(source.estimate[source.unidentified]).max(initial=1)
     steps = list(source.null.T * largest / 100)

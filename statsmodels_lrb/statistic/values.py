@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..exceptions import LRBError, OptionError, listing
-from ..intervals.draws import ParameterDraws
+from ..intervals.source import Draws
 
 #: The user's function, of a statsmodels result or of its ``params``.
 Function = Callable[[Any], Any]
@@ -75,7 +75,7 @@ class _Column(int):
     """A column's number, which can be told from any number that the user's function makes."""
 
 
-def class_labels(source: ParameterDraws, func: Function) -> pd.Index | None:
+def class_labels(source: Draws, func: Function) -> pd.Index | None:
     """`row_labels` of ``func(params)``, with ``MNLogit``'s classes in place of their numbers.
 
     statsmodels numbers the columns of that model's ``params`` from 0, and only its tables use the
