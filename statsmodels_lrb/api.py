@@ -14,7 +14,7 @@ from .plugin.reading import read_problem
 from .plugin.undeclared import check_undeclared
 from .record.record import Record
 from .results import CLASSES, LRBResultsMixin, recast
-from .run import run_bootstrap
+from .run import Run, run_bootstrap
 from .threads import computing
 
 if TYPE_CHECKING:
@@ -112,6 +112,11 @@ def bootstrap(
 
 def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     """Run the bootstrap on unwrapped ``results``, and return new results that carry it."""
+    return with_run(results, options, use_t)[0]
+
+
+def with_run(results: Any, options: Options, use_t: bool | None) -> tuple[Any, Run]:
+    """`bootstrapped`, and the run behind it."""
     if use_t not in (None, True, False):
         raise OptionError(f"use_t must be True or False, not {use_t!r}.")
     problem, columns = read_problem(results, options)
@@ -138,7 +143,7 @@ def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
     if use_t and variance is not None and variance.freedom is not None and estimable.any():
         # For code that expects one number, the cautious one.
         new.df_resid_inference = float(variance.df[estimable].min())
-    return wrapper(new)
+    return wrapper(new), run
 
 
 def _spell_out_options() -> None:

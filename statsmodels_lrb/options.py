@@ -27,6 +27,7 @@ from .problem import Problem
 from .residuals.base import Adapter
 from .schemes import SCHEMES
 from .schemes.base import Scheme
+from .variance.ways import Method
 
 #: More replicates change no printed digit of an error, and are more likely a slip than a wish.
 MAX_BOOT = 1_000_000
@@ -92,6 +93,10 @@ class Options:
         """Whether the user chose a pilot's terms, a residual or the neighbourhoods."""
         chosen = any(_differs(name, getattr(self, name)) for name in _FOR_ROWS)
         return chosen or self.pilot not in ("auto", None)
+
+    def method(self, use_t: bool | None = None) -> Method:
+        """The options that choose an estimator of the variance."""
+        return Method(self.target, self.adjustment, self.correction, use_t)
 
     def make_scheme(self, problem: Problem) -> Scheme:
         """The scheme that serves ``problem``, with the values of the options that it takes."""

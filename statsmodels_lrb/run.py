@@ -53,7 +53,7 @@ class Run:
 
 def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None) -> Run:
     scheme = options.make_scheme(problem)
-    method = Method(options.target, options.adjustment, options.correction, use_t)
+    method = options.method(use_t)
     with _working(problem, options):
         # 1. Fit.
         check_size(problem, 0 if options.analytic else options.n_boot)

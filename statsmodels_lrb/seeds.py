@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 #: The uses. Saved results are replayed from their seed, so these numbers must not change.
-RESIDUALS, REPLICATES, PROBE, SUBSAMPLES, SPLIT, INTERVALS = range(6)
+RESIDUALS, REPLICATES, PROBE, SUBSAMPLES, SPLIT, INTERVALS, CANDIDATES = range(7)
 
 
 def stream(seed: int, use: int, number: int = 0) -> np.random.Generator:

@@ -106,6 +106,12 @@ class Estimates:
 
         return cls(source, estimate, bse, make_draws, gradients, linear=source.delta)
 
+    def take(self, kept: Array) -> Estimates:
+        """Those of the parameters that the mask ``kept`` marks, as a family of their own."""
+        assert self.linear and self.gradients is not None
+        estimate, bse, gradients = self.estimate[kept], self.bse[kept], self.gradients[:, kept]
+        return Estimates(self.source, estimate, bse, lambda: self.draws[:, kept], gradients, True)
+
     @cached_property
     def draws(self) -> Array:
         return self.make_draws()

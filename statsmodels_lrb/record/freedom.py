@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from statsmodels.stats.contrast import ContrastResults
@@ -74,7 +74,16 @@ def contrasts_of(results: Any, hypotheses: Any) -> Array:
     return seen[0]
 
 
-def hotelling(test: Any, freedom: AnyFreedom, contrasts: Array) -> Any:
+class JointFreedom(Protocol):
+    """What a joint test needs of the degrees of freedom. See `Satterthwaite`."""
+
+    @property
+    def n_groups(self) -> int: ...
+
+    def jointly(self, contrasts: Array) -> float: ...
+
+
+def hotelling(test: Any, freedom: JointFreedom, contrasts: Array) -> Any:
     """Wald's F ``test`` as the approximate Hotelling test, or NaN if groups are too few for it."""
     q, eta = test.df_num, freedom.jointly(contrasts)
     if eta - q + 1 <= 0 or contrasts.shape[1] >= freedom.n_groups:

@@ -8,19 +8,15 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, overload
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import Model
 
 from .. import seeds
 from ..arrays import Array
 from ..choices import Criterion
-from ..exceptions import LRBError, OptionError, concerning, silenced
+from ..exceptions import OptionError, concerning
 from ..intervals.arguments import check_flag
 from ..options import Keywords, Options, one_of
-from ..plugin.copies import copy_model
-from ..plugin.models import reader_of, unwrap
-from ..plugin.reading import read_unsorted
+from ..plugin.candidates import check_models, read_candidates
 from ..plugin.user_data import UserData
-from ..problem import Problem, canonical_order
 from ..refit.estimate import estimate
 from ..run import run_bootstrap
 from ..threads import computing
@@ -98,11 +94,9 @@ def rank_models(
     """
     one_of("criterion", criterion, get_args(Criterion))
     check_flag("split", split)
-    if not isinstance(candidates, Mapping) or not candidates:
-        raise OptionError("rank_models takes a dict of models or results: {'name': model, ...}.")
+    check_models("rank_models", candidates)
     parsed = Options.parse(options)
-    results = {name: _fitted(candidate) for name, candidate in candidates.items()}
-    problems = {name: read_unsorted(result, parsed)[0] for name, result in results.items()}
+    results, problems = read_candidates(candidates, parsed)
     dependent = any(problem.dependence.declared for problem in problems.values())
     first = next(iter(problems))
     if parsed.analytic or dependent or not parsed.make_scheme(problems[first]).makes_data:
@@ -111,11 +105,6 @@ def rank_models(
             "scheme='multiplier', target='population', groups and time do not give. Remove that "
             "option; to rank for a population, use scheme='pairs'."
         )
-    positions = {name: UserData(result.model).kept for name, result in results.items()}
-    _check_comparable(problems, positions)
-    # One order for all the candidates, so that each row gets the same random numbers in all.
-    order = canonical_order(*problems.values())
-    problems = {name: problem.sorted_as(order) for name, problem in problems.items()}
     rows = pd.unique(problems[first].rows)
     held_out = np.sort(seeds.stream(parsed.rng, seeds.SPLIT).permutation(rows)[: len(rows) // 2])
 
@@ -133,33 +122,4 @@ def rank_models(
     table["rank"] = table[criterion].rank(method="min", na_option="bottom").astype(int)
     table = table.sort_values("rank", kind="stable")
     table.attrs["seed"] = parsed.rng
-    return (table, positions[first][held_out]) if split else table
-
-
-def _fitted(candidate: Any) -> Any:
-    if not isinstance(candidate, Model):
-        return unwrap(candidate)
-    keywords = reader_of(candidate).rough_fit
-    # This fit is only a starting point: the optimum is found and checked afresh.
-    with silenced():
-        return unwrap(copy_model(candidate).fit(**keywords))
-
-
-def _check_comparable(problems: dict[Any, Problem], positions: dict[Any, Array]) -> None:
-    (first, reference), *others = problems.items()
-    for name, problem in others:
-        pair = f"Candidates {first!r} and {name!r}"
-        if problem.n != reference.n or not np.array_equal(positions[name], positions[first]):
-            raise LRBError(
-                f"{pair} use different rows ({reference.n} and {problem.n}). Drop the rows that "
-                "are missing any candidate's variables before building the models."
-            )
-        if not np.allclose(problem.endog, reference.endog, rtol=1e-10, atol=0):
-            raise LRBError(f"{pair} have different responses. Rank models of one response.")
-        if not np.allclose(problem.weights, reference.weights, rtol=1e-10, atol=0):
-            raise LRBError(f"{pair} have different weights. Give them the same.")
-        if problem.family.scale != reference.family.scale:
-            raise LRBError(
-                f"{pair} have errors on scales that cannot be compared: the families are "
-                f"{reference.family.scale} and {problem.family.scale}. Rank within one family."
-            )
+    return (table, UserData(results[first].model).kept[held_out]) if split else table

@@ -77,18 +77,20 @@ def estimate_variance(
     )
 
 
+def sandwich_kind(fit: Estimate, method: Method) -> str:
+    """The estimator, from HC0 to HC3, that the population target takes on independent rows."""
+    if not method.correction:
+        return "HC0"
+    if method.adjustment != "auto":
+        return method.adjustment.replace("CR", "HC")
+    # With classes the error already grows with an overfitted estimate. HC3 on top of that
+    # rejects a coin toss only 2.3% of the time in samples of 100 from Mroz's data.
+    return "HC2" if fit.problem.family.categorical else "HC3"
+
+
 def _of_rows(fit: Estimate, donors: Donors | None, method: Method, seed: int) -> Variance:
     """The local closed form for the conditional target, and HC3 or HC2 for the population."""
-    if not method.correction:
-        kind = "HC0"
-    elif method.adjustment != "auto":
-        kind = method.adjustment.replace("CR", "HC")
-    elif fit.problem.family.categorical:
-        # With classes the error already grows with an overfitted estimate. HC3 on top of that
-        # rejects a coin toss only 2.3% of the time in samples of 100 from Mroz's data.
-        kind = "HC2"
-    else:
-        kind = "HC3"
+    kind = sandwich_kind(fit, method)
     conditional = population = sandwich(fit, kind, borrow=True)
     if donors is not None and method.correction:
         conditional = corrected_sandwich(fit, donors)

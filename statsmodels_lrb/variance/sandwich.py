@@ -35,12 +35,12 @@ def scores_and_information(objective: Objective, theta: Array, endog: Array) -> 
     return scores, objective.row_information(theta, endog) * objective.weights
 
 
-def sandwich(fit: Estimate, kind: str = "HC0", borrow: bool = False) -> Sandwich:
-    """The covariance of MacKinnon and White (1985), with the observed information in its bread.
+def adjusted_scores(fit: Estimate, kind: str, borrow: bool = False) -> Array:
+    """The rows' scores, (C, n), divided by the power of 1 - h that the estimator ``kind`` takes.
 
     A row that is fitted exactly has no residual. With ``borrow`` it gets the others' dispersion.
     """
-    objective, n, k = fit.objective, fit.problem.n, len(fit.theta)
+    objective = fit.objective
     scores = objective.weighted_scores(fit.theta, fit.problem.endog)
     if HC_POWERS[kind] > 0:
         information = objective.row_information(fit.theta, fit.problem.endog) * objective.weights
@@ -50,6 +50,13 @@ def sandwich(fit: Estimate, kind: str = "HC0", borrow: bool = False) -> Sandwich
         if borrow and exact.any():
             dispersion = np.sum(scores[0] ** 2 * kept) / information[0, 0, ~exact].sum()
             scores[0, exact] = np.sqrt(dispersion * information[0, 0, exact])
+    return scores
+
+
+def sandwich(fit: Estimate, kind: str = "HC0", borrow: bool = False) -> Sandwich:
+    """The covariance of MacKinnon and White (1985), with the observed information in its bread."""
+    objective, n, k = fit.objective, fit.problem.n, len(fit.theta)
+    scores = adjusted_scores(fit, kind, borrow)
     meat = np.zeros((k, k))
     for rows in spans(n, 8 * len(scores)):
         meat += objective.gram(scores[:, None, rows] * scores[:, rows], rows)

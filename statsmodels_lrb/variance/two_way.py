@@ -126,18 +126,18 @@ def _terms(ways: tuple[Way, ...], target: Target, overlap: Array) -> list[Array]
     root, absorbed = ways[0].clusters.root, np.vstack([way.clusters.absorbed for way in ways])
     free = null_space(absorbed, 1e-6) if len(absorbed) else np.eye(len(root))
     to_free, unwhiten = root @ free, np.linalg.inv(root)
-    terms = [_positive_root(to_free.T @ overlap @ to_free) @ free.T]
+    terms = [positive_root(to_free.T @ overlap @ to_free) @ free.T]
     for way in ways:
         meat = _gram(way.pieces[target])
-        excess = _positive_root(to_free.T @ (meat - overlap) @ to_free) @ free.T
+        excess = positive_root(to_free.T @ (meat - overlap) @ to_free) @ free.T
         if len(absorbed):
             to_fixed = root - to_free @ free.T
-            excess = np.vstack([excess, _positive_root(to_fixed.T @ meat @ to_fixed)])
+            excess = np.vstack([excess, positive_root(to_fixed.T @ meat @ to_fixed)])
         terms.append(excess)
     return [pieces @ unwhiten for pieces in terms]
 
 
-def _positive_root(matrix: Array) -> Array:
+def positive_root(matrix: Array) -> Array:
     """The symmetric root of the positive part of ``matrix``."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

@@ -1,0 +1,96 @@
+"""Dicts of models or results: their fits, and the check that candidates can be compared."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from statsmodels.base.model import Model
+from statsmodels.tools.sm_exceptions import PerfectSeparationError
+
+from ..arrays import Array
+from ..exceptions import FitError, LRBError, OptionError, concerning, silenced
+from ..options import Options
+from ..problem import Problem, canonical_order
+from ..refit.estimate import estimate
+from ..threads import computing
+from .copies import copy_model
+from .models import reader_of, unwrap
+from .reading import read_unsorted
+from .user_data import UserData
+
+
+def check_models(function: str, models: object) -> None:
+    if not isinstance(models, Mapping) or not models:
+        raise OptionError(f"{function} takes a dict of models or results: {{'name': model, ...}}.")
+    for name, model in models.items():
+        if not (isinstance(model, Model) or hasattr(model, "params")):
+            raise TypeError(
+                f"{name!r} must be a statsmodels model or its result, not {type(model).__name__}."
+            )
+
+
+def rough_results(given: Any, start: Array | None = None) -> Any:
+    """The inner results of a fit, or of a quiet fit of a copy of a model, near its optimum."""
+    if not isinstance(given, Model):
+        return unwrap(given)
+    keywords = reader_of(given).rough_fit
+    if start is not None:
+        keywords = {**keywords, "start_params": start}
+    try:
+        # Whatever statsmodels would warn of is checked afresh at the optimum.
+        with silenced():
+            fitted = copy_model(given).fit(**keywords)
+    except (ValueError, ArithmeticError, PerfectSeparationError) as error:
+        raise FitError(
+            f"statsmodels could not fit it ({error}). Mend the model, or pass your own fit of it."
+        ) from error
+    return unwrap(fitted)
+
+
+def exact_results(given: Any) -> Any:
+    """`rough_results` at the optimum itself. A user's own fit stays as it is."""
+    results = rough_results(given)
+    if not (isinstance(given, Model) and reader_of(given).rough_fit):
+        return results
+    with computing():
+        fit = estimate(read_unsorted(results, Options())[0])
+    return rough_results(given, fit.reported(fit.theta))
+
+
+def read_candidates(
+    candidates: Mapping[Any, Any], options: Options
+) -> tuple[dict[Any, Any], dict[Any, Problem]]:
+    """The `rough_results` and the problems of models of one response.
+
+    Their rows are in one order, so that each row gets the same random numbers in all.
+    """
+    results, problems = {}, {}
+    for name, candidate in candidates.items():
+        with concerning(f"Candidate {name!r}"):
+            results[name] = rough_results(candidate)
+            problems[name] = read_unsorted(results[name], options)[0]
+    _check_comparable(problems, {name: UserData(fit.model).kept for name, fit in results.items()})
+    order = canonical_order(*problems.values())
+    return results, {name: problem.sorted_as(order) for name, problem in problems.items()}
+
+
+def _check_comparable(problems: dict[Any, Problem], positions: dict[Any, Array]) -> None:
+    (first, reference), *others = problems.items()
+    for name, problem in others:
+        pair = f"Candidates {first!r} and {name!r}"
+        if problem.n != reference.n or not np.array_equal(positions[name], positions[first]):
+            raise LRBError(
+                f"{pair} use different rows ({reference.n} and {problem.n}). Drop the rows that "
+                "are missing any candidate's variables before building the models."
+            )
+        if not np.allclose(problem.endog, reference.endog, rtol=1e-10, atol=0):
+            raise LRBError(f"{pair} have different responses. Compare models of one response.")
+        if not np.allclose(problem.weights, reference.weights, rtol=1e-10, atol=0):
+            raise LRBError(f"{pair} have different weights. Give them the same.")
+        if problem.family.scale != reference.family.scale:
+            raise LRBError(
+                f"{pair} have errors on scales that cannot be compared: the families are "
+                f"{reference.family.scale} and {problem.family.scale}. Compare within one family."
+            )
