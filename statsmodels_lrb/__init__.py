@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from .residuals.base import Adapter, Fitted
     from .selection.neighborhood_size import NeighborSelection, select_n_neighbors
     from .selection.ranking import rank_models
+    from .several.choice import ModelSelection, select_model
+    from .several.joint import JointResults, joint
     from .statistic.statistic import BootstrapStatistic
 
 __version__ = "0.1.0"
@@ -40,8 +42,10 @@ __all__ = [
     "FitError",
     "Fitted",
     "IdentificationWarning",
+    "JointResults",
     "LRBError",
     "LRBWarning",
+    "ModelSelection",
     "NeighborSelection",
     "OptionError",
     "OriginalFitWarning",
@@ -50,8 +54,10 @@ __all__ = [
     "UnsupportedModelError",
     "bootstrap",
     "compare",
+    "joint",
     "rank_models",
     "register",
+    "select_model",
     "select_n_neighbors",
     "unregister",
 ]
@@ -65,6 +71,10 @@ _LAZY_MODULES = {
     "rank_models": ".selection.ranking",
     "NeighborSelection": ".selection.neighborhood_size",
     "select_n_neighbors": ".selection.neighborhood_size",
+    "JointResults": ".several.joint",
+    "joint": ".several.joint",
+    "ModelSelection": ".several.choice",
+    "select_model": ".several.choice",
     "BootstrapStatistic": ".statistic.statistic",
     "Adapter": ".residuals.base",
     "Fitted": ".residuals.base",

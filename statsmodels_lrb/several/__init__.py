@@ -1,0 +1,1 @@
+"""Inference across several models, and after choosing one of them."""

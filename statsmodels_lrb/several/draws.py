@@ -1,0 +1,85 @@
+"""Normal draws of several models' parameters together."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from ..arrays import Array
+from ..intervals.draws import ParameterDraws
+from ..intervals.influence import acceleration
+from ..intervals.source import NORMAL_DRAWS, Draws
+from ..variance.stacked import joint_covariance
+
+
+class JointDraws(Draws):
+    """The ``parts`` are the models' own draws, and ``influences`` those of `joint_covariance`.
+
+    A statistic has the least degrees of freedom that any model's part of it has.
+    """
+
+    def __init__(
+        self, parts: list[ParameterDraws], labels: pd.Index, influences: list[Array]
+    ) -> None:
+        self.parts, self.labels, self._units = parts, labels, np.vstack(influences[:2])
+        self.estimate = np.concatenate([part.estimate for part in parts])
+        self.unidentified = np.concatenate([part.unidentified for part in parts])
+        self.covariance = joint_covariance([part.covariance for part in parts], influences)
+        self.normal = self.recentred = self.delta = True
+        options = parts[0].record.options
+        self.count = NORMAL_DRAWS if options.analytic else options.n_boot
+        self._like = pd.Series(self.estimate, labels)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A saved statistic leaves the data behind, as its parts do."""
+        return {**vars(self), "_units": None}
+
+    @property
+    def seed(self) -> int:
+        return self.parts[0].seed
+
+    @property
+    def null(self) -> Array:
+        return block_diag(*(part.null for part in self.parts))
+
+    def by_model(self, gradients: Array) -> list[tuple[ParameterDraws, Array]]:
+        """The models on which some statistic depends, each with its rows of ``gradients``."""
+        # Numerical derivatives leave traces on parameters that play no part.
+        sizes = np.nan_to_num(np.abs(gradients)) * np.sqrt(np.diag(self.covariance))[:, None]
+        gradients = np.where(sizes > 1e-6 * sizes.max(axis=0), gradients, 0)
+        blocks = np.split(gradients, np.cumsum([len(part.estimate) for part in self.parts])[:-1])
+        return [pair for pair in zip(self.parts, blocks, strict=True) if pair[1].any()]
+
+    @property
+    def has_satterthwaite(self) -> bool:
+        return self.parts[0].has_satterthwaite
+
+    def satterthwaite(self, gradients: Array) -> Array:
+        freedom = np.full(gradients.shape[1], np.inf)
+        for part, own in self.by_model(gradients):
+            used = own.any(axis=0)
+            freedom[used] = np.minimum(freedom[used], part.satterthwaite(own[:, used]))
+        return freedom
+
+    @property
+    def n_groups(self) -> int:
+        """With `jointly`, this serves `hotelling`."""
+        return min(part.record.freedom.n_groups for part in self.parts if part.record.freedom)
+
+    def jointly(self, contrasts: Array) -> float:
+        """The least eta of the approximate Hotelling test that any model's part has."""
+        pairs = self.by_model(contrasts)
+        return min(part.record.freedom.jointly(own) for part, own in pairs if part.record.freedom)
+
+    def least_freedom(self) -> float:
+        return min(part.least_freedom() for part in self.parts)
+
+    def bias(self, gradients: Array) -> Array:
+        biases = (part.bias(own) for part, own in self.by_model(gradients))
+        return sum(biases, np.zeros(gradients.shape[1]))
+
+    def acceleration(self, gradients: Array) -> Array:
+        return acceleration(self._units, gradients)

@@ -1,0 +1,344 @@
+"""`joint`: one result for several models of the same or overlapping rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+from statsmodels.iolib import summary2
+from statsmodels.stats.contrast import ContrastResults
+
+from ..api import with_run
+from ..arrays import Array, standardising
+from ..choices import Alternative, IntervalMethod, PValueAdjustment
+from ..display import Displayed
+from ..exceptions import OptionError, concerning, listing
+from ..formulas.hypotheses import linear_hypotheses
+from ..intervals.arguments import aligned
+from ..intervals.draws import ParameterDraws
+from ..intervals.estimates import Estimates
+from ..options import Keywords, Options
+from ..plots.canvas import AxesLike
+from ..plots.estimates import confidence_label
+from ..plots.models import specification_curve
+from ..plugin.candidates import check_models, exact_results
+from ..plugin.models import reader_of
+from ..plugin.summaries import NotedSummary2
+from ..record.freedom import hotelling
+from ..statistic.statistic import BootstrapStatistic
+from ..statistic.transform import statistic_of_params
+from ..statistic.values import check_function
+from ..threads import computing
+from .draws import JointDraws
+from .terms import Terms, chosen, joint_labels
+from .units import stacked_influences
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Unpack
+
+
+def joint(
+    fits: Mapping[Any, Any], *, use_t: bool | None = None, **options: Unpack[Keywords]
+) -> JointResults:
+    """Give several models one covariance, so that their coefficients can be compared.
+
+    Parameters
+    ----------
+    fits : dict
+        Models or fitted results, by name. They may differ in response, family and rows. Rows are
+        matched by the labels of the data's index, or if those repeat, by position.
+    use_t : bool, optional
+        As for `bootstrap`.
+    **options
+        As for `bootstrap`, such as ``target``, ``groups`` and ``time``. They apply to every model.
+
+    Returns
+    -------
+    JointResults
+        Each model has the errors that it gets alone.
+
+    References
+    ----------
+    Clogg, C. C., Petkova, E. and Haritou, A. (1995). Statistical methods for comparing regression
+    coefficients between models. *American Journal of Sociology* 100, 1261-1293.
+
+    Romano, J. P. and Wolf, M. (2005). Stepwise multiple testing as formalized data snooping.
+    *Econometrica* 73, 1237-1282.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import statsmodels.formula.api as smf
+    >>> import statsmodels_lrb as lrb
+    >>> voters = sm.datasets.anes96.load_pandas().data
+    >>> models = {
+    ...     "short": smf.ols("vote ~ income", voters),
+    ...     "long": smf.ols("vote ~ income + selfLR", voters),
+    ... }
+    >>> both = lrb.joint(models, target="population", rng=0)
+    >>> print(f"{both.t_test('short:income = long:income').pvalue:.2f}")
+    0.28
+    """
+    check_models("joint", fits)
+    parsed, results, runs = Options.parse(options), {}, {}
+    for name, given in fits.items():
+        with concerning(f"Model {name!r}"):
+            results[name], runs[name] = with_run(exact_results(given), parsed, use_t)
+    with computing():
+        return JointResults(results, stacked_influences(results, runs, parsed))
+
+
+class JointResults(Displayed):
+    """What `joint` returns: the estimates of several models, indexed by (model, term).
+
+    Intervals and p-values come from normal draws with the joint covariance. Wherever ``terms`` is
+    taken, a name means that term in every model that has it, and a pair (model, term) only that
+    one. The terms chosen are the family for ``simultaneous=True`` and ``adjust="max-t"``.
+
+    Attributes
+    ----------
+    results : dict
+        Each model's own result, as `bootstrap` gives it.
+    """
+
+    def __init__(self, results: dict[Any, Any], influences: list[Array]) -> None:
+        self.results, self._influences = results, influences
+        names = {name: reader_of(result.model).names() for name, result in results.items()}
+        self._labels = joint_labels(names)
+        parts = [ParameterDraws(result) for result in results.values()]
+        self._source = JointDraws(parts, self._labels, influences)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return JointResults, (self.results, self._influences)
+
+    @property
+    def params(self) -> pd.Series:
+        """The ordinary estimates."""
+        return pd.Series(self._source.estimate, self._labels, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors, which are those of each model alone."""
+        return pd.Series(np.sqrt(np.diag(self.cov_params())), self._labels)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of all the estimates.
+
+        Returns
+        -------
+        DataFrame
+            Both axes are indexed by (model, term).
+        """
+        # A model's own covariance also holds that of any coefficients with no finite estimate.
+        own = [result._results.cov_params_default for result in self.results.values()]
+        inside = block_diag(*map(np.ones_like, own)) > 0
+        covariance = np.where(inside, block_diag(*own), self._source.covariance)
+        return pd.DataFrame(covariance, self._labels, self._labels)
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        method: IntervalMethod = "percentile",
+        simultaneous: bool = False,
+        terms: Terms | None = None,
+    ) -> pd.DataFrame:
+        """Confidence intervals.
+
+        Parameters
+        ----------
+        alpha, method, simultaneous
+            As for `BootstrapDetails.conf_int`.
+        terms : str, tuple or list, optional
+            By default all.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits are in columns 0 and 1.
+        """
+        estimates, labels = self._estimates(terms)
+        return pd.DataFrame(estimates.conf_int(alpha, method, simultaneous), labels)
+
+    def pvalues(
+        self,
+        value: ArrayLike = 0,
+        alternative: Alternative = "two-sided",
+        adjust: PValueAdjustment | None = None,
+        terms: Terms | None = None,
+    ) -> pd.Series:
+        """P-values from the draws. Over one term, "max-t" is Romano and Wolf's correction.
+
+        Parameters
+        ----------
+        value, alternative, adjust
+            As for `BootstrapDetails.pvalues`.
+        terms : str, tuple or list, optional
+            By default all.
+
+        Returns
+        -------
+        Series
+        """
+        estimates, labels = self._estimates(terms)
+        return pd.Series(estimates.pvalues(aligned(value, labels), alternative, adjust), labels)
+
+    def transform(self, func: Callable[[pd.Series], Any]) -> BootstrapStatistic:
+        """Intervals and tests for a function of the parameters of any of the models.
+
+        Parameters
+        ----------
+        func : callable
+            Takes a Series like `params`, as ``lambda p: p["long", "x"] / p["short", "x"]`` does.
+
+        Returns
+        -------
+        BootstrapStatistic
+        """
+        check_function(func, "lambda p: p['long', 'x'] - p['short', 'x']")
+        return statistic_of_params(self._source, func)
+
+    def t_test(self, r_matrix: Any) -> ContrastResults:
+        """Test each of some linear hypotheses.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            As in statsmodels. In a string a parameter is written model:term, as in
+            ``"short:x = long:x"``.
+
+        Returns
+        -------
+        ContrastResults
+        """
+        contrasts, values = self._hypotheses(r_matrix)
+        effect = self._source.estimate @ contrasts
+        sd = np.sqrt(np.maximum(np.diag(self._covariance_of(contrasts)), 0))
+        with computing():
+            ratio, df = (effect - values) / sd, self._freedom(contrasts)
+        if np.isinf(df).all():
+            return ContrastResults(effect=effect, statistic=ratio, sd=sd, distribution="norm")
+        return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=df if len(df) > 1 else df[0])
+
+    def wald_test(self, r_matrix: Any) -> ContrastResults:
+        """Test some linear hypotheses together.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            As for `t_test`.
+
+        Returns
+        -------
+        ContrastResults
+            A chi-square test, or with ``use_t`` the approximate Hotelling test.
+        """
+        contrasts, values = self._hypotheses(r_matrix)
+        axes = standardising(self._covariance_of(contrasts))
+        if not (q := axes.shape[1]):
+            raise OptionError("These hypotheses have no variance: they hold for any data.")
+        statistic = float(np.sum(((self._source.estimate @ contrasts - values) @ axes) ** 2))
+        if np.isinf(df := self._source.least_freedom()):
+            return ContrastResults(
+                chi2=statistic, statistic=statistic, df_denom=q, distribution="chi2", distargs=(q,)
+            )
+        test = ContrastResults(F=statistic / q, df_denom=df, df_num=q)
+        if not self._source.has_satterthwaite:
+            return test
+        return hotelling(test, self._source, contrasts)
+
+    def summary(self, alpha: float = 0.05, terms: Terms | None = None) -> summary2.Summary:
+        """A table of Wald tests and intervals, with notes.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        terms : str, tuple or list, optional
+            By default all.
+
+        Returns
+        -------
+        Summary
+            statsmodels' own, with ``as_text``, ``as_html`` and ``as_latex``.
+        """
+        title, table, notes = self._display(alpha, terms)
+        summary = summary2.Summary()
+        summary.add_title(title)
+        summary.add_df(table.set_axis([f"{model}:{term}" for model, term in table.index]))
+        return NotedSummary2(summary, notes)
+
+    def plot(
+        self,
+        term: str | None = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        ax: AxesLike | None = None,
+    ) -> Figure:
+        """Plot one coefficient across the models, in order of size: a specification curve.
+
+        Parameters
+        ----------
+        term : str, optional
+            By default the first slope among those that most of the models have.
+        alpha, simultaneous
+            As for `conf_int`. The intervals are Wald's.
+        ax : Axes or two Axes, optional
+            Where to draw. The second shows which other terms each model has.
+
+        Returns
+        -------
+        Figure
+        """
+        terms = self._labels.get_level_values("term")
+        if term is None:
+            counts = terms.value_counts(sort=False)
+            slopes = counts[~counts.index.str.endswith(("Intercept", "const"))]
+            term = (slopes if len(slopes) else counts).idxmax()
+        if not isinstance(term, str):
+            raise OptionError(f"term must be the name of one term, not {term!r}.")
+        table = self._display(alpha, term, simultaneous)[1].droplevel("term")
+        return specification_curve(
+            table, self._labels, term, confidence_label(alpha, simultaneous), ax
+        )
+
+    def _estimates(self, terms: Terms | None) -> tuple[Estimates, pd.Index]:
+        kept = chosen(self._labels, terms)
+        return Estimates.of_params(self._source).take(kept), self._labels[kept]
+
+    def _hypotheses(self, r_matrix: Any) -> tuple[Array, Array]:
+        return linear_hypotheses(r_matrix, [f"{model}:{term}" for model, term in self._labels])
+
+    def _covariance_of(self, contrasts: Array) -> Array:
+        return contrasts.T @ self.cov_params().to_numpy() @ contrasts
+
+    def _freedom(self, contrasts: Array) -> Array:
+        if self._source.has_satterthwaite:
+            return self._source.satterthwaite(contrasts)
+        return np.full(contrasts.shape[1], self._source.least_freedom())
+
+    def _display(
+        self, alpha: float = 0.05, terms: Terms | None = None, simultaneous: bool = False
+    ) -> tuple[str, pd.DataFrame, list[str]]:
+        estimates, labels = self._estimates(terms)
+        table = estimates.table(alpha, "normal", simultaneous).set_axis(labels)
+        # A note that every model has is given once.
+        owners: dict[str, list[Any]] = {}
+        for name, result in self.results.items():
+            for note in result.lrb.notes:
+                owners.setdefault(note, []).append(name)
+        notes = [
+            note if len(names) == len(self.results) else f"{listing(names)}: {note}"
+            for note, names in owners.items()
+        ]
+        if self._source.parts[0].record.options.target == "conditional":
+            notes.append(
+                "Comparisons between the models hold the covariates of them all fixed. If the rows "
+                "are a sample or a covariate was randomised, pass target='population'."
+            )
+        title = f"{len(self.results)} models together, with {confidence_label(alpha, simultaneous)}"
+        return title, table, notes

@@ -1,0 +1,132 @@
+"""Several models' influences, on the rows, groups or periods that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, indicators
+from ..exceptions import OptionError
+from ..options import Options
+from ..plugin.columns import read_table
+from ..plugin.dependence import read_times
+from ..plugin.user_data import UserData
+from ..refit.estimate import Estimate
+from ..run import Run
+from ..variance.scores import noise_scores
+from ..variance.stacked import unit_scores
+from .noise import Noise, row_influences, shared_noise
+from .rows import row_numbers
+
+
+def stacked_influences(
+    results: dict[Any, Any], runs: dict[Any, Run], options: Options
+) -> list[Array]:
+    """The ``influences`` of `joint_covariance`. A unit that a model lacks has none on it."""
+    frames = {name: UserData(result.model) for name, result in results.items()}
+    numbers = row_numbers(frames, {name: run.plan.estimate.problem for name, run in runs.items()})
+    labels = {
+        name: _labels(frame, results[name]._lrb_record.columns, options).set_axis(numbers[name])
+        for name, frame in frames.items()
+    }
+    _check_same_dependence(labels, options)
+    noises = _noises({name: run.plan.estimate for name, run in runs.items()}, numbers, options)
+    by_model = [
+        list(_influences(run, labels[name], noises[name], options)) for name, run in runs.items()
+    ]
+    return [_side_by_side(parts) for parts in zip(*by_model, strict=True)]
+
+
+def _labels(frame: UserData, columns: dict[str, Any], options: Options) -> pd.DataFrame:
+    """A column for each way of dependence, with the label of each of the model's rows.
+
+    A result keeps its groups as numbers of its own, so the user's labels are read again.
+    """
+    labels = {}
+    if options.groups is not None:
+        table = read_table("groups", options.groups, frame)
+        labels = {f"groups {j}": table.iloc[:, j].to_numpy() for j in range(table.shape[1])}
+    elif "groups" in columns:
+        table = pd.DataFrame(columns["groups"])
+        labels = {f"groups {j}": pd.factorize(values)[0] for j, values in table.items()}
+    if options.time is not None:
+        labels["time"] = read_times(read_table("time", options.time, frame))
+    elif "time" in columns:
+        labels["time"] = columns["time"]
+    return pd.DataFrame(labels, pd.RangeIndex(len(frame.kept)))
+
+
+def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) -> None:
+    """Groups or times that came with the fits can be compared only on the very same rows."""
+    (first, reference), *others = labels.items()
+    carried = [way for way in reference if getattr(options, way.split()[0]) is None]
+    for name, table in others:
+        rows = reference.index.intersection(table.index)
+        same = table.columns.equals(reference.columns)
+        same = same and np.array_equal(table.loc[rows], reference.loc[rows])
+        if not same or (carried and not table.index.equals(reference.index)):
+            raise OptionError(
+                f"Models {first!r} and {name!r} do not have the same groups or time on the same "
+                "rows. Pass groups or time here, as names of columns that both data sets have."
+            )
+
+
+def _noises(
+    fits: dict[Any, Estimate], numbers: dict[Any, Array], options: Options
+) -> dict[Any, Noise | None]:
+    """Each model's noise. Separate pilots for one response would add to every difference."""
+    alike: dict[tuple[Any, ...], list[Any]] = {}
+    for name, fit in fits.items():
+        problem, order = fit.problem, fit.problem.model_order
+        rows = problem.rows[order]
+        arrays = rows, numbers[name][rows], problem.endog[order], problem.weights[order]
+        alike.setdefault((problem.family.scale, *(a.tobytes() for a in arrays)), []).append(name)
+    noises: dict[Any, Noise | None] = {}
+    for names in alike.values():
+        noises |= dict.fromkeys(names, shared_noise([fits[name] for name in names], options))
+    return noises
+
+
+def _influences(
+    run: Run, labels: pd.DataFrame, noise: Noise | None, options: Options
+) -> Iterator[pd.DataFrame]:
+    """One model's influences on statsmodels' parameters, indexed by the units' labels."""
+    fit, method = run.plan.estimate, options.method()
+    labels, jacobian = labels.iloc[fit.problem.rows], fit.jacobian(fit.theta)
+    if fit.problem.dependence.independent:
+        # A row with a frequency weight stands for so many rows.
+        copies = labels.groupby(level=0).cumcount().to_numpy()
+        units = labels.iloc[:, 0] if len(labels.columns) else labels.index + (copies << 32)
+        yield pd.DataFrame(row_influences(fit, noise, options) @ jacobian.T, units)
+        return
+    assert run.variance is not None
+    to_params = fit.bread @ jacobian.T
+    for way, (_, values) in zip(run.variance.ways, labels.items(), strict=True):
+        # In a long series one unit holds several periods, which share its square equally.
+        first = ~values.duplicated().to_numpy()
+        units = way.dependence.codes[first]
+        scores = unit_scores(way, method)[units] / np.sqrt(np.bincount(units))[units, None]
+        yield pd.DataFrame(scores @ to_params, values[first])
+    if len(labels.columns) == 2:
+        codes, cells = pd.MultiIndex.from_frame(labels).factorize()
+        scores = fit.objective.contributions(_cell_scores(run))
+        yield pd.DataFrame(indicators(codes) @ scores @ to_params, cells)
+
+
+def _cell_scores(run: Run) -> Array:
+    """The rows' scores, (C, n), whose sums in the cells of two ways are counted by both."""
+    fit = run.plan.estimate
+    if run.plan.pilot is None:
+        return fit.objective.weighted_scores(fit.theta, fit.problem.endog)
+    return noise_scores(fit, run.plan.pilot)
+
+
+def _side_by_side(parts: tuple[pd.DataFrame, ...]) -> Array:
+    """The models' influences, (units, P), on all the units that any of them has."""
+    codes, units = parts[0].index.append([part.index for part in parts[1:]]).factorize()
+    places = np.split(codes, np.cumsum([len(part) for part in parts])[:-1])
+    pairs = zip(places, parts, strict=True)
+    return np.hstack([indicators(at, len(units)) @ part.to_numpy() for at, part in pairs])
