@@ -223,6 +223,38 @@ _GROUPS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "hard": _own,
     "correct": _correct,
 }
+
+
+def _differences(table: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        {"Design": name, "Target": target}
+        | {row.pair: f"{row.ratio:.2f}" for row in part.itertuples()}
+        for (name, target), part in table.groupby(["scenario", "target"], sort=False)
+    ]
+    return pd.DataFrame(rows)
+
+
+def _outcomes(table: pd.DataFrame) -> pd.DataFrame:
+    names = {"plain": "Unadjusted", "bonferroni": "Bonferroni", "max_t": "Max-t"}
+    shares = {name: table[column].map("{:.1%}".format) for column, name in names.items()}
+    return pd.DataFrame({"Design": table.scenario, **shares})
+
+
+def _choice(table: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (name, target), part in table.groupby(["scenario", "target"], sort=False):
+        cells = {row.method: f"{row.coverage:.3f} ({row.length:.2f})" for row in part.itertuples()}
+        holds = f"{part.holds.iloc[0]:.3f} ({part['size'].iloc[0]:.1f})"
+        rows.append({"Design": name, "Target": target, **cells, "Set holds the best": holds})
+    return pd.DataFrame(rows)
+
+
+def _shrinking(table: pd.DataFrame) -> pd.DataFrame:
+    cells = table.holds.map("{:.2f}".format) + table["size"].map(" ({:.1f})".format)
+    wide = table.assign(cell=cells).pivot(index="rows", columns="kind", values="cell")
+    return wide[table.kind.unique()].rename_axis("Rows").reset_index()
+
+
 _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "scenarios": _targets,
     "real": _real,
@@ -243,6 +275,10 @@ _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "two-way": _by_scenario,
     "common-shocks": _by_scenario,
     "published-crossed": _by_scenario,
+    "differences": _differences,
+    "outcomes": _outcomes,
+    "choice": _choice,
+    "shrinking": _shrinking,
     "sweep": _sweep,
     "sizes": _sizes,
     "counts": _by_method,

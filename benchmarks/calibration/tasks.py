@@ -28,6 +28,7 @@ from . import (
     real,
     refitted,
     series,
+    several,
     steadiness,
 )
 from .scenario import Scenario
@@ -144,6 +145,17 @@ def _dependent(effort: Effort) -> Iterator[Task]:
     yield from (_study("curved-series", s, methods, effort) for s in series.curved())
 
 
+def _several(effort: Effort) -> Iterator[Task]:
+    for name, target in product(several.DESIGNS, several.TARGETS):
+        label = f"{name} {target}"
+        yield Task("differences", label, partial(several.differences, name, target, effort.main))
+        yield Task("choice", label, partial(several.choice, name, target, 300, 2 * effort.main))
+    for name in several.OUTCOMES:
+        yield Task("outcomes", name, partial(several.outcomes, name, effort.tests))
+    for kind, n in product(several.KINDS, (200, 1000, 5000)):
+        yield Task("shrinking", f"{kind} {n}", partial(several.shrinking, kind, n, effort.main))
+
+
 def _sweep(effort: Effort) -> Iterator[Task]:
     chosen = {"default": {}, "published": PUBLISHED}
     chosen |= {name: COMPARATORS[name] for name in ("parametric", "pairs")}
@@ -212,6 +224,7 @@ def tasks(effort: Effort) -> list[Task]:
         *_questions(effort),
         *_panels(effort),
         *_dependent(effort),
+        *_several(effort),
         *_sweep(effort),
         *_sizes(scenarios, effort),
         *_counts(scenarios, effort),
