@@ -17,6 +17,8 @@ AutoFlag = bool | Literal["auto"]
 
 IntervalMethod = Literal["percentile", "basic", "normal", "bca", "studentized"]
 Alternative = Literal["two-sided", "smaller", "larger"]
+Contrast = Literal["difference", "ratio", "odds_ratio"]
+Hypothesis = Literal["pairwise", "reference"]
 PValueAdjustment = Literal["max-t"]
 ComparedMethod = SchemeName | Literal["population", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"]
 Criterion = Literal["loss", "prediction_error", "deviance_error"]

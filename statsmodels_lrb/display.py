@@ -1,4 +1,4 @@
-"""A titled table with notes, as text and as HTML."""
+"""Tables with notes, as text and as HTML."""
 
 from __future__ import annotations
 
@@ -29,3 +29,17 @@ class Displayed(ABC):
         body = table.to_html(float_format=_NUMBER, max_rows=_MAX_ROWS, border=0)
         lines = "<br>".join(escape(note) for note in notes)
         return f"<div><p><b>{escape(title)}</b></p>{body}<p><small>{lines}</small></p></div>"
+
+
+class NotedFrame(pd.DataFrame):
+    """A frame that prints ``attrs["notes"]`` under itself. Frames made from it are plain ones."""
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self.attrs.get("notes", [])])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        if table is None:  # pandas' option for HTML is off.
+            return None
+        notes = "<br>".join(map(escape, self.attrs.get("notes", [])))
+        return f"{table}<p><small>{notes}</small></p>"

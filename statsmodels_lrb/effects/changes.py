@@ -138,8 +138,11 @@ class Covariates:
         table[name] = self._constant(name, value)
         return [design.build(table) for design in self.designs]
 
-    def variation(self, name: Any, dummy: bool) -> Variation:
-        """One variable's effects. With ``dummy``, a variable of 0 and 1 gets a contrast."""
+    def variation(self, name: Any, dummy: bool, unit_step: bool) -> Variation:
+        """One variable's effects. With ``dummy``, a variable of 0 and 1 gets a contrast.
+
+        With ``unit_step``, a number gets the contrast across one unit in place of its slope.
+        """
         values = self.observed[name]
         if values.dtype.kind in "mM":
             if not self._is_binned(name):
@@ -158,7 +161,21 @@ class Covariates:
         # It is a step function only if its slope is zero away from the fixed values too.
         if slope.is_zero and self._slope(name, self.observed).is_zero:
             return self._contrasts(name, self._steps(name))
-        return Variation(None, {str(name): slope})
+        return self._unit_step(name) if unit_step else Variation(None, {str(name): slope})
+
+    def _unit_step(self, name: Any) -> Variation:
+        """From half a unit below each row's value to half a unit above it."""
+        ends = []
+        for shift in (-0.5, 0.5):
+            table = self.table.copy(deep=False)
+            table[name] = self.table[name] + shift
+            ends.append([design.build(table) for design in self.designs])
+        if not all(np.isfinite(matrix).all() for end in ends for matrix in end):
+            raise OptionError(
+                f"A ratio for {name!r} is taken across one unit, and the formula has no value half "
+                "a unit from some rows. Rescale it, or leave it out with variables=."
+            )
+        return Variation(Change.between(self.matrices, ends[0]), {str(name): Change.between(*ends)})
 
     def _slope(self, name: Any, table: pd.DataFrame) -> Change:
         slopes = [design.slopes(table, name) for design in self.designs]

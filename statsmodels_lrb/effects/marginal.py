@@ -1,109 +1,67 @@
-"""Average marginal effects, over all the draws at once.
-
-Shapes: B sets of parameters, n rows, and q lines of the table: each effect on each output.
-"""
+"""The tables of `BootstrapDetails.margeff` and `means`: lines made from averages over the rows."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from html import escape
-from typing import Any, Literal
+from itertools import combinations
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
-from .. import tuning
-from ..arrays import Array, spans
-from ..choices import IntervalMethod
-from ..exceptions import OptionError, ResamplingWarning, UnavailableError, listing, warn
+from ..arrays import Array
+from ..choices import Contrast, Hypothesis, IntervalMethod
+from ..display import NotedFrame
+from ..exceptions import OptionError, UnavailableError, listing
 from ..intervals.arguments import check_flag, check_interval
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
+from ..intervals.limits import wald_pvalues
+from ..intervals.scales import IDENTITY, LOG, LOGIT, from_scale, scale_derivative, to_scale
 from ..options import one_of
-from ..plugin.columns import read_table
 from ..plugin.models import reader_of
-from ..plugin.user_data import UserData
 from ..threads import computing
+from .cells import At, Cells, average_in_cells, is_continuous
 from .changes import Change, Covariates, Variation
-from .design import row_offsets
 from .mean_function import MeanFunction
+from .sampling import add_sampling_variance, warn_of_single_groups
 
-#: Where effects are taken: averaged over the rows, at their mean, or with some variables fixed.
-At = Literal["overall", "mean"] | Mapping[Any, Any]
+#: The scale on which each comparison is a difference.
+_SCALES = {"difference": IDENTITY, "ratio": LOG, "odds_ratio": LOGIT}
+#: Unless the link keeps it there, an average must be this many standard errors inside its range.
+_MARGIN = 3.0
 
 
 @dataclass(frozen=True)
-class _Rows:
-    """The rows that effects are averaged over, with ``weights`` that add up to 1."""
+class Request:
+    """The arguments that both tables take."""
 
-    function: MeanFunction
-    matrices: list[Array]
-    offset: Array
+    by: Any
+    hypothesis: Hypothesis | None
+    weights: Any
+    alpha: float
+    method: IntervalMethod
+    simultaneous: bool
+
+    def __post_init__(self) -> None:
+        check_interval(self.alpha, self.method, self.simultaneous)
+        if self.hypothesis is not None:
+            one_of("hypothesis", self.hypothesis, get_args(Hypothesis), " Or give None.")
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """Each line is an average less another, or less none, once they are put on a ``scale``.
+
+    The line is reported as the inverse of the scale ``shown`` of that.
+    """
+
+    labels: pd.Index
+    #: The weights, (C K, q), of the cells' averages.
     weights: Array
-    variations: list[Variation]
-
-    def mean_row(self) -> _Rows:
-        """The one row whose every column is the mean of that column."""
-
-        def mean(change: Change) -> Change:
-            return Change(change.columns, [self.weights[None] @ v for v in change.values])
-
-        variations = [
-            Variation(
-                None if old.reference is None else mean(old.reference),
-                {name: mean(change) for name, change in old.effects.items()},
-            )
-            for old in self.variations
-        ]
-        matrices = [self.weights[None] @ matrix for matrix in self.matrices]
-        offset = self.weights[None] @ self.offset
-        return _Rows(self.function, matrices, offset, np.ones(1), variations)
-
-    def _effects(self, params: Array, extra: Array, rows: slice) -> Iterator[Array]:
-        """Each effect on some of the rows, (outputs, B, n)."""
-        function, predictions = self.function, self.function.family.predictions
-
-        def shift(change: Change) -> Array:
-            return function.predictors(params, [v[rows] for v in change.values], change.columns)
-
-        eta = function.predictors(params, [matrix[rows] for matrix in self.matrices])
-        eta[0] += self.offset[rows]
-        if any(variation.reference is None for variation in self.variations):
-            slopes = function.slopes(eta, extra)
-        for variation in self.variations:
-            if variation.reference is None:
-                for change in variation.effects.values():
-                    yield np.einsum("aobn,abn->obn", slopes, shift(change))
-                continue
-            base = eta + shift(variation.reference)
-            before = predictions(base, extra)
-            for change in variation.effects.values():
-                yield predictions(base + shift(change), extra) - before
-
-    def average_effects(self, params: Array) -> Array:
-        """The average effects, (B, q)."""
-        if self.function.family.linear and len(self.weights) > 1:
-            return self.mean_row().average_effects(params)
-        extra, total = self.function.extras(params), np.zeros(1)
-        for rows in spans(len(self.weights), len(params) * self.function.n_outputs):
-            parts = [values @ self.weights[rows] for values in self._effects(params, extra, rows)]
-            total = total + np.concatenate(parts)
-        return total.T
-
-    def row_effects(self, params: Array) -> Array:
-        """Each row's own effects under one vector of parameters, (n, q)."""
-        effects = self._effects(params[None], self.function.extras(params[None]), slice(None))
-        return np.concatenate(list(effects))[:, 0].T
-
-    def estimable(self, null: Array) -> Array:
-        """A mask, (q,), of the effects that do not depend on the directions ``null``, (k, d)."""
-        flags = [
-            self.function.estimable(null, change.values, change.columns).all()
-            for variation in self.variations
-            for change in variation.effects.values()
-        ]
-        return np.repeat(flags, self.function.n_outputs)
+    scale: int
+    shown: int
 
 
 def effects_table(
@@ -111,47 +69,89 @@ def effects_table(
     variables: Any,
     at: At,
     dummy: bool,
-    weights: Any,
-    alpha: float,
-    method: IntervalMethod,
-    simultaneous: bool,
+    comparison: Contrast,
+    request: Request,
 ) -> pd.DataFrame:
     """The table of `BootstrapDetails.margeff`."""
-    check_interval(alpha, method, simultaneous)
     check_flag("dummy", dummy)
-    if not isinstance(at, Mapping):
-        one_of("at", at, ("overall", "mean"), " Or give a dict such as {'age': 40}.")
-    frequencies = np.bincount(source.problem.rows, minlength=len(source.model.endog))
-    function = MeanFunction.of(source.model)
-    covariates = Covariates(function.designs, at if isinstance(at, Mapping) else {})
-    variables = _variable_names(covariates, variables)
-    variations = [covariates.variation(name, dummy) for name in variables]
-    shares = _normalized_weights(weights, frequencies, function.designs[0].frame)
-    offset = row_offsets(source.model, len(frequencies), own=True)
-    rows = _Rows(function, covariates.matrices, offset, shares * frequencies, variations)
-    with computing():
-        estimable = rows.estimable(source.null)
-        if at == "mean":
-            rows = rows.mean_row()
-        estimate = rows.average_effects(source.estimate[None])[0]
-        values = rows.average_effects(source.points)
-        effects = Estimates.at_points(source, estimate, values, estimable)
-        if source.rows_are_sampled and at != "mean":
-            deviations = (rows.row_effects(source.estimate) - estimate) * shares[:, None]
-            effects = _add_sampling_variance(source, effects, deviations)
-    names = [name for variation in variations for name in variation.effects]
-    labels = function.index(pd.Index(names))
-    _warn_of_single_groups(source, effects, labels)
-    table = effects.table(alpha, method, simultaneous).set_axis(labels)
+    scale = _SCALES[one_of("comparison", comparison, get_args(Contrast))]
+    function = _mean_function(source)
 
-    reader = reader_of(source.model)
-    if weights is None and np.ptp(reader.per_row("weights", 1) * reader.per_row("var_weights", 1)):
-        table = NotedFrame(table)
-        table.attrs["notes"] = [
-            "The average over the rows is unweighted, although the model has weights. If they are "
-            "survey weights, pass them to margeff(weights=...) too."
+    def vary(fixed: dict[Any, Any]) -> tuple[list[Array], list[Variation]]:
+        covariates = Covariates(function.designs, fixed)
+        names = _variable_names(covariates, variables)
+        return covariates.matrices, [
+            covariates.variation(n, dummy, scale != IDENTITY) for n in names
         ]
-    return table
+
+    with computing():
+        cells = average_in_cells(
+            source, function, vary, at, request.by, request.weights, scale != IDENTITY
+        )
+        _check_range(source, function, cells, comparison)
+
+    # Within a cell, each effect is its own average less that of its reference, if it has one.
+    names, pairs, size = [], [], 0
+    for variation in cells.variations:
+        reference = None if variation.reference is None else size
+        size += variation.reference is not None
+        for name in variation.effects:
+            names.append(name)
+            pairs.append((size, reference))
+            size += 1
+    within = _differences(pairs, size)
+    count, outputs = len(cells.labels), np.eye(function.n_outputs)
+    weights = np.hstack(
+        [np.kron(np.eye(count), np.kron(column[:, None], outputs)) for column in within.T]
+    )
+    labels = pd.Index(names)
+    if len(cells.labels.columns):
+        columns = [
+            np.repeat(names, count),
+            *(np.tile(v, len(names)) for _, v in cells.labels.items()),
+        ]
+        labels = pd.MultiIndex.from_arrays(columns, names=["term", *cells.labels.columns])
+    lines = _Lines(function.index(labels), weights, scale, min(scale, LOG))
+    return _table(source, cells, lines, request)
+
+
+def means_table(source: ParameterDraws, variables: Any, request: Request) -> pd.DataFrame:
+    """The table of `BootstrapDetails.means`."""
+    function = _mean_function(source)
+    observed = Covariates(function.designs, {})
+    if isinstance(variables, Mapping) and variables:
+        at = {
+            observed.known(n, "variables"): v if np.ndim(v) else [v] for n, v in variables.items()
+        }
+    else:
+        at = {name: observed.levels(name) for name in _variable_names(observed, variables or [])}
+        for name in at:
+            if not observed.is_factor(name) and is_continuous(observed.table[name]):
+                raise OptionError(
+                    f"{name!r} is continuous, and has no levels. Give the values to set it to, as "
+                    f"in means({{{name!r}: [...]}})."
+                )
+
+    def vary(fixed: dict[Any, Any]) -> tuple[list[Array], list[Variation]]:
+        change = Change.between(observed.matrices, Covariates(function.designs, fixed).matrices)
+        return observed.matrices, [Variation(change, {})]
+
+    with computing():
+        cells = average_in_cells(source, function, vary, at, request.by, request.weights, True)
+    # Intervals stay within the range of the mean.
+    scale = IDENTITY
+    if function.family.unitless and not function.family.bounded:
+        scale = LOGIT if _gives_probabilities(function) else LOG
+    labels = pd.MultiIndex.from_frame(cells.labels)
+    index = function.index(labels if labels.nlevels > 1 else labels.get_level_values(0))
+    return _table(
+        source, cells, _Lines(index, np.eye(len(index)), scale, scale), request, means=True
+    )
+
+
+def _mean_function(source: ParameterDraws) -> MeanFunction:
+    _ = source.problem  # This refuses a result whose data were removed.
+    return MeanFunction.of(source.model)
 
 
 def _variable_names(covariates: Covariates, variables: Any) -> list[Hashable]:
@@ -165,85 +165,100 @@ def _variable_names(covariates: Covariates, variables: Any) -> list[Hashable]:
     return [covariates.known(name, "variables") for name in dict.fromkeys(names)]
 
 
-def _normalized_weights(weights: Any, frequencies: Array, frame: UserData) -> Array:
-    """The user's ``weights``, (n,), scaled so that times ``frequencies`` they add up to 1."""
-    refusal = OptionError(
-        f"weights must be {len(frequencies)} numbers, one for each row of the model, that are "
-        "finite, not negative and not all zero."
-    )
-    values = np.ones(len(frequencies))
-    if weights is not None:
-        table = read_table("weights", weights, frame).infer_objects()
-        if table.shape[1] != 1 or table.dtypes.iloc[0].kind not in "iufb":
-            raise refusal
-        values = table.iloc[:, 0].to_numpy(float, na_value=np.nan)
-    if not (np.all(values >= 0) and 0 < values @ frequencies < np.inf):
-        raise refusal
-    return values / (values @ frequencies)
+def _gives_probabilities(function: MeanFunction) -> bool:
+    return function.n_outputs > 1 or function.family.proportion
 
 
-def _add_sampling_variance(
-    source: ParameterDraws, effects: Estimates, deviations: Array
-) -> Estimates:
-    """Add the variance from sampling the rows that are averaged over, to the errors and draws.
-
-    ``deviations``, (n, q), are the rows' weighted effects less the average: their direct influence
-    on it, at fixed parameters. Where the model is wrong, that is correlated with their indirect
-    influence through the parameters. So the direct is regressed on the indirect. The fitted part
-    follows the parameters' draws, and the residual is added as independent normal noise.
-    """
-    influence, rows = source.influence, source.problem.rows
-    gradients = effects.gradients
-    if gradients is None:
-        gradients = source.regression.slopes(effects.draws)
-    indirect = np.zeros((len(rows), len(effects.estimate)))
-    # Rows that were set aside as perfectly predicted have no influence on the parameters.
-    fitted = np.isin(rows, influence.fit.problem.rows)
-    indirect[fitted] = influence.rows @ influence.theta_gradients(gradients)
-    indirect = source.problem.dependence.pieces(indirect)
-    direct = source.problem.dependence.pieces(deviations[rows])
-
-    squares = np.sum(indirect**2, axis=0)
-    slope = np.sum(direct * indirect, axis=0) / np.where(squares > 0, squares, np.inf)
-    n_units = len(direct)
-    root = np.linalg.qr(direct - indirect * slope, mode="r") * np.sqrt(n_units / (n_units - 1))
-    noise_sd = np.linalg.norm(root, axis=0)
-    noise = source.stream(1).standard_normal((len(effects.draws), len(root))) @ root
-    noise -= noise.mean(axis=0)
-    noise *= noise_sd / np.where(noise_sd > 0, source.std(noise), np.inf)
-
-    draws = effects.estimate + (effects.draws - effects.estimate) * (1 + slope) + noise
-    bse = np.hypot(effects.bse * (1 + slope), noise_sd)
-    return Estimates(source, effects.estimate, bse, lambda: draws, gradients, linear=True)
-
-
-def _warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd.Index) -> None:
-    """Warn of effects that owe their variance to coefficients which rest on a single group."""
-    resting = source.record.resting
-    if resting is None or not resting.any():
+def _check_range(
+    source: ParameterDraws, function: MeanFunction, cells: Cells, comparison: Contrast
+) -> None:
+    """Refuse a ratio of averages that can be zero, and odds of those that are no probabilities."""
+    if comparison == "difference":
         return
-    assert effects.gradients is not None
-    parts = effects.gradients[resting]
-    variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
-    if (affected := variances > tuning.RESTING * effects.bse**2).any():
-        unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.problem.dependence.ways))
-        warn(
-            f"These effects rest on a single {unit}: {listing(labels[affected])}. That {unit}'s "
-            "own shock cannot be told from them, so their errors can be far too small. Do not test "
-            "them.",
-            ResamplingWarning,
+    endog, odds = source.problem.endog, comparison == "odds_ratio"
+    if odds and not (_gives_probabilities(function) or 0 <= endog.min() <= endog.max() <= 1):
+        raise OptionError(
+            "comparison='odds_ratio' needs a response between 0 and 1. Use comparison='ratio'."
+        )
+    if function.family.unitless and not function.family.bounded:
+        return
+    margins = _MARGIN * source.errors_at_points(cells.values)
+    reach = np.vstack([cells.values, cells.estimate - margins, cells.estimate + margins])
+    outside = cells.estimable & ((reach <= 0) | (odds & (reach >= 1))).any(axis=0)
+    if outside.any():
+        j = np.argmax(outside)
+        raise OptionError(
+            f"comparison={comparison!r} has no meaning here: an average prediction of "
+            f"{cells.estimate[j]:.3g}, with an error of {margins[j] / _MARGIN:.2g}, can be "
+            f"{'outside 0 to 1' if odds else 'zero or negative'}. Use comparison='difference', or "
+            "a model whose link keeps the mean in range."
         )
 
 
-class NotedFrame(pd.DataFrame):
-    """A frame that prints ``attrs["notes"]`` under itself. Frames made from it are plain ones."""
+def _differences(pairs: list[tuple[int, int | None]], size: int) -> Array:
+    """The matrix, (size, pairs), that takes each pair's second entry, if any, from its first."""
+    matrix = np.zeros((size, len(pairs)))
+    for column, (first, second) in enumerate(pairs):
+        matrix[first, column] = 1
+        if second is not None:
+            matrix[second, column] = -1
+    return matrix
 
-    def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), *self.attrs.get("notes", [])])
 
-    def _repr_html_(self) -> str | None:
-        table = super()._repr_html_()
-        if table is None:  # pandas' option for HTML is off.
-            return None
-        notes = "<br>".join(map(escape, self.attrs.get("notes", [])))
-        return f"{table}<p><small>{notes}</small></p>"
+def _between_lines(labels: pd.Index, hypothesis: Hypothesis) -> tuple[pd.Index, Array]:
+    """The labels and the matrix of each later line less an earlier one."""
+    if len(labels) < 2:
+        raise OptionError(
+            f"hypothesis={hypothesis!r} compares the lines of the table, and it has only one. Add "
+            "by, a list in at or more variables, or leave hypothesis out."
+        )
+    pairs = [
+        (b, a) for a, b in combinations(range(len(labels)), 2) if hypothesis == "pairwise" or not a
+    ]
+    # What all the lines have in common is left out of their names.
+    levels = map(labels.get_level_values, range(labels.nlevels))
+    parts = [values for values in levels if values.nunique() > 1]
+    names = [", ".join(str(values[j]) for values in parts) for j in range(len(labels))]
+    return pd.Index([f"({names[b]}) - ({names[a]})" for b, a in pairs]), _differences(
+        list(pairs), len(labels)
+    )
+
+
+def _table(
+    source: ParameterDraws, cells: Cells, lines: _Lines, request: Request, means: bool = False
+) -> pd.DataFrame:
+    """The columns of `Estimates.table`. ``means`` are tested against 0, and ratios against 1."""
+    labels, shown = lines.labels, lines.shown
+    with computing():
+        points = to_scale(np.vstack([cells.estimate, cells.values]), lines.scale) @ lines.weights
+        gradients = scale_derivative(cells.estimate, lines.scale)[:, None] * lines.weights
+        if request.hypothesis is not None:
+            labels, contrasts = _between_lines(labels, request.hypothesis)
+            points = from_scale(points, shown)
+            gradients = gradients / scale_derivative(points[0], shown) @ contrasts
+            points, shown = points @ contrasts, IDENTITY
+        estimable = ~np.any(gradients[~cells.estimable] != 0, axis=0)
+        estimates = Estimates.at_points(source, points[0], points[1:], estimable)
+        if cells.deviations is not None:
+            estimates = add_sampling_variance(source, estimates, cells.deviations @ gradients)
+    warn_of_single_groups(source, estimates, labels)
+    table = estimates.table(request.alpha, request.method, request.simultaneous).set_axis(labels)
+
+    if shown != IDENTITY:
+        with computing():
+            scaled = ["estimate", "lower", "upper"]
+            table[scaled] = from_scale(table[scaled].to_numpy(), shown)
+            table["bse"] /= scale_derivative(table["estimate"].to_numpy(), shown)
+            if means:
+                ratios = (table["estimate"] / table["bse"]).to_numpy()
+                table["pvalue"] = wald_pvalues(ratios, estimates.freedom)
+
+    reader = reader_of(source.model)
+    weighted = np.ptp(reader.per_row("weights", 1) * reader.per_row("var_weights", 1))
+    if request.weights is None and weighted:
+        table = NotedFrame(table)
+        table.attrs["notes"] = [
+            "The average over the rows is unweighted, although the model has weights. If they are "
+            f"survey weights, pass them to {'means' if means else 'margeff'}(weights=...) too."
+        ]
+    return table

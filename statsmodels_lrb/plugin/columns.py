@@ -30,7 +30,7 @@ def read_columns(
     if options.neighbor_data is not None:
         factors = {v.name for v in covariates if v.factor}
         variables = [
-            _variable("neighbor_data", name, values, name in factors, frame)
+            checked_variable("neighbor_data", name, values, name in factors, frame)
             for name, values in read_table("neighbor_data", options.neighbor_data, frame).items()
         ]
         columns["neighbor_data"] = [(v.name, v.values, v.factor) for v in variables]
@@ -46,7 +46,7 @@ def read_columns(
         columns["groups"] = codes[0] if len(codes) == 1 else np.column_stack(codes)
     if "time" in tables:
         for name, values in tables["time"].items():
-            _variable("time", name, values, False, frame)
+            checked_variable("time", name, values, False, frame)
         columns["time"] = read_times(tables["time"])
     if options.pilot not in (None, "auto"):
         read = partial(frame.checked_table, "pilot")
@@ -71,7 +71,9 @@ def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
 
 def _codes(option: str, table: pd.DataFrame, frame: UserData) -> list[Array]:
     """For each column of ``table``, a code from 0 for each distinct value."""
-    return [_variable(option, name, values, True, frame).values for name, values in table.items()]
+    return [
+        checked_variable(option, name, values, True, frame).values for name, values in table.items()
+    ]
 
 
 def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
@@ -92,7 +94,9 @@ def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
     return table
 
 
-def _variable(option: str, name: Any, values: pd.Series, factor: bool, frame: UserData) -> Variable:
+def checked_variable(
+    option: str, name: Any, values: pd.Series, factor: bool, frame: UserData
+) -> Variable:
     """One column of an option, which must be complete and must not be the response."""
     variable = to_variable(name, values, factor)
     if variable is None:

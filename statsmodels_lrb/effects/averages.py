@@ -1,0 +1,119 @@
+"""Predictions and slopes averaged over some rows, under all the draws at once.
+
+Shapes: B sets of parameters, n rows, and K averages. A slope gives one average for each of the
+family's outputs. A contrast gives one for its reference, and then one for each other level.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, spans
+from .changes import Change, Variation
+from .mean_function import MeanFunction
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows that are averaged over, with ``weights`` that add up to 1."""
+
+    function: MeanFunction
+    matrices: list[Array]
+    offset: Array
+    weights: Array
+    variations: list[Variation]
+
+    def _mapped(self, apply: Callable[[Array], Array], weights: Array) -> Rows:
+        def mapped(change: Change) -> Change:
+            return Change(change.columns, [apply(values) for values in change.values])
+
+        variations = [
+            Variation(
+                None if old.reference is None else mapped(old.reference),
+                {name: mapped(change) for name, change in old.effects.items()},
+            )
+            for old in self.variations
+        ]
+        matrices = [apply(matrix) for matrix in self.matrices]
+        return Rows(self.function, matrices, apply(self.offset), weights, variations)
+
+    def take(self, kept: Array) -> Rows:
+        """The rows that the mask ``kept`` marks."""
+        if kept.all():
+            return self
+        return self._mapped(
+            lambda values: values[kept], self.weights[kept] / self.weights[kept].sum()
+        )
+
+    def mean_row(self) -> Rows:
+        """The one row whose every column is the mean of that column."""
+        return self._mapped(lambda values: self.weights[None] @ values, np.ones(1))
+
+    def _values(self, params: Array, extra: Array, rows: slice) -> Iterator[Array]:
+        """Each slope or prediction on some of the rows, (outputs, B, n)."""
+        function, predictions = self.function, self.function.family.predictions
+
+        def shift(change: Change) -> Array:
+            return function.predictors(params, [v[rows] for v in change.values], change.columns)
+
+        eta = function.predictors(params, [matrix[rows] for matrix in self.matrices])
+        eta[0] += self.offset[rows]
+        if any(variation.reference is None for variation in self.variations):
+            slopes = function.slopes(eta, extra)
+        for variation in self.variations:
+            if variation.reference is None:
+                for change in variation.effects.values():
+                    yield np.einsum("aobn,abn->obn", slopes, shift(change))
+                continue
+            base = eta + shift(variation.reference)
+            yield predictions(base, extra)
+            for change in variation.effects.values():
+                yield predictions(base + shift(change), extra)
+
+    def averages(self, params: Array) -> Array:
+        """The averages, (B, K)."""
+        if self.function.family.linear and len(self.weights) > 1:
+            return self.mean_row().averages(params)
+        extra, total = self.function.extras(params), np.zeros(1)
+        for rows in spans(len(self.weights), len(params) * self.function.n_outputs):
+            parts = [values @ self.weights[rows] for values in self._values(params, extra, rows)]
+            total = total + np.concatenate(parts)
+        return total.T
+
+    def deviations(self, params: Array) -> Array:
+        """Each row's own values less the averages, (n, K), under one vector of parameters."""
+        parts = self._values(params[None], self.function.extras(params[None]), slice(None))
+        values = np.concatenate(list(parts))[:, 0].T
+        return values - self.weights @ values
+
+    def estimable(self, null: Array, levels: bool) -> Array:
+        """A mask, (K,), of the averages that do not depend on the directions ``null``, (k, d).
+
+        Unless their own ``levels`` matter, only a contrast's differences need be estimable.
+        """
+        flags = []
+        for variation in self.variations:
+            reference, effects = variation.reference, variation.effects.values()
+            if reference is not None and levels and null.size:
+                steps = [[reference], *([reference, change] for change in effects)]
+                flags += [self._has_level(null, changes) for changes in steps]
+                continue
+            flags += [] if reference is None else [True]
+            flags += [
+                bool(self.function.estimable(null, c.values, c.columns).all()) for c in effects
+            ]
+        return np.repeat(flags, self.function.n_outputs)
+
+    def _has_level(self, null: Array, changes: list[Change]) -> bool:
+        """Whether each row is estimable after the ``changes``, or stays at its own limit."""
+        moves = [np.zeros(matrix.shape) for matrix in self.matrices]
+        for change in changes:
+            for move, columns, values in zip(moves, change.columns, change.values, strict=True):
+                move[:, columns] += values
+        moved = [matrix + move for matrix, move in zip(self.matrices, moves, strict=True)]
+        return bool(
+            np.all(self.function.estimable(null, moved) | self.function.estimable(null, moves))
+        )

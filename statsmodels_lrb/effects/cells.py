@@ -1,0 +1,147 @@
+"""The cells of a table of effects: each value of ``at``, within each subgroup of ``by``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..exceptions import OptionError
+from ..intervals.draws import ParameterDraws
+from ..options import one_of
+from ..plugin.columns import checked_variable, read_table
+from ..plugin.user_data import UserData
+from .averages import Rows
+from .changes import Variation
+from .design import row_offsets
+from .mean_function import MeanFunction
+
+#: Where effects are taken: averaged over the rows, at their mean, or with some variables fixed.
+At = Literal["overall", "mean"] | Mapping[Any, Any]
+#: A number with more values than this is taken to be continuous.
+_MOST_VALUES = 20
+
+
+@dataclass(frozen=True)
+class Cells:
+    """C cells, each with the same K averages. ``labels`` has a row for each cell."""
+
+    labels: pd.DataFrame
+    variations: list[Variation]
+    #: The averages at the estimate, (C K,), and at the source's points, (B, C K).
+    estimate: Array
+    values: Array
+    estimable: Array
+    #: Each row's direct influence on the averages, (n, C K), if the rows are a sample.
+    deviations: Array | None
+
+
+def average_in_cells(
+    source: ParameterDraws,
+    function: MeanFunction,
+    vary: Callable[[dict[Any, Any]], tuple[list[Array], list[Variation]]],
+    at: At,
+    by: Any,
+    weights: Any,
+    levels: bool,
+) -> Cells:
+    """``vary`` gives the designs and their variations, with the variables in its argument fixed.
+
+    See `Rows.estimable` for ``levels``.
+    """
+    frame = function.designs[0].frame
+    frequencies = np.bincount(source.problem.rows, minlength=len(source.model.endog))
+    shares = _normalized_weights(weights, frequencies, frame)
+    offset = row_offsets(source.model, len(frequencies), own=True)
+    subgroups, codes = _subgroups(by, frame, shares * frequencies > 0)
+    listed, settings = _settings(at)
+    sampled = source.rows_are_sampled and at != "mean"
+
+    labels, estimate, values, estimable, deviations = [], [], [], [], []
+    for fixed in settings:
+        matrices, variations = vary(fixed)
+        whole = Rows(function, matrices, offset, shares * frequencies, variations)
+        for code, subgroup in enumerate(subgroups.to_numpy(dtype=object).tolist()):
+            kept = codes == code
+            rows = whole.take(kept)
+            labels.append([*(fixed[name] for name in listed), *subgroup])
+            estimable.append(rows.estimable(source.null, levels))
+            rows = rows.mean_row() if at == "mean" else rows
+            estimate.append(rows.averages(source.estimate[None])[0])
+            values.append(rows.averages(source.points))
+            if sampled:
+                own = np.zeros((len(kept), len(estimate[-1])))
+                own[kept] = rows.deviations(source.estimate)
+                deviations.append(own * (shares / whole.weights[kept].sum())[:, None])
+    return Cells(
+        pd.DataFrame(labels, columns=[*listed, *subgroups.columns]),
+        variations,
+        np.concatenate(estimate),
+        np.hstack(values),
+        np.concatenate(estimable),
+        np.hstack(deviations) if sampled else None,
+    )
+
+
+def _settings(at: At) -> tuple[list[Any], list[dict[Any, Any]]]:
+    """The variables for which ``at`` has a list, and each combination of its values."""
+    if not isinstance(at, Mapping):
+        one_of("at", at, ("overall", "mean"), " Or give a dict such as {'age': 40}.")
+        return [], [{}]
+    listed = [name for name, value in at.items() if np.ndim(value)]
+    lists = {name: list(value) if name in listed else [value] for name, value in at.items()}
+    for name in listed:
+        if not lists[name]:
+            raise OptionError(f"The list of values for {name!r} is empty. Give at least one.")
+    return listed, [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+
+
+def is_continuous(values: pd.Series) -> bool:
+    """Whether a variable has too many values for each to get a line of its own."""
+    if values.dtype.kind not in "iufmM":
+        return False
+    return values.nunique() > min(_MOST_VALUES, len(values) / 2)
+
+
+def _subgroups(by: Any, frame: UserData, counted: Array) -> tuple[pd.DataFrame, Array]:
+    """The levels of ``by`` in sorted order, and each row's number among them, (n,)."""
+    if by is None:
+        return pd.DataFrame(index=[0]), np.zeros(len(counted), dtype=int)
+    table, codes = read_table("by", by, frame).reset_index(drop=True), []
+    for name, values in table.items():
+        codes.append(checked_variable("by", name, values, True, frame).values)
+        if is_continuous(values):
+            raise OptionError(
+                f"by has a continuous variable, {name!r}, with {values.nunique()} values. Cut it "
+                "into bands with pd.cut, or fix it at some values with at. If its values are "
+                "labels, make it a Categorical."
+            )
+    numbers = np.full(len(table), -1)
+    _, first, found = np.unique(
+        np.column_stack(codes)[counted], axis=0, return_index=True, return_inverse=True
+    )
+    numbers[counted] = found.ravel()
+    table = table.rename(columns=lambda name: name if isinstance(name, str) else "by")
+    return table[counted].iloc[first], numbers
+
+
+def _normalized_weights(weights: Any, frequencies: Array, frame: UserData) -> Array:
+    """The user's ``weights``, (n,), scaled so that times ``frequencies`` they add up to 1."""
+    refusal = OptionError(
+        f"weights must be {len(frequencies)} numbers, one for each row of the model, that are "
+        "finite, not negative and not all zero."
+    )
+    values = np.ones(len(frequencies))
+    if weights is not None:
+        table = read_table("weights", weights, frame).infer_objects()
+        if table.shape[1] != 1 or table.dtypes.iloc[0].kind not in "iufb":
+            raise refusal
+        values = table.iloc[:, 0].to_numpy(float, na_value=np.nan)
+    if not (np.all(values >= 0) and 0 < values @ frequencies < np.inf):
+        raise refusal
+    return values / (values @ frequencies)
