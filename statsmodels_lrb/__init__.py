@@ -1,6 +1,19 @@
 """The local residual bootstrap for statsmodels.
 
-Importing this package makes ``model.fit(cov_type="lrb")`` work.
+Importing this package makes ``model.fit(cov_type="lrb", cov_kwds={...})`` work. Most fits need
+only some of these keys, and `bootstrap` describes them all:
+
+``"target": "population"``
+    If the rows are a sample, or the effect is causal. By default the covariates are held fixed.
+``"groups": "school"``
+    If rows come in clusters. Two names give two ways.
+``"time": "date"``
+    For a time series, or with ``groups`` for a panel with common shocks.
+``"rng": 0``
+    To get the same digits again.
+
+``result.lrb`` then has effects, tables, plots and a methods paragraph. `joint` compares several
+models, and `select_model` chooses among them.
 """
 
 from importlib import import_module
@@ -19,6 +32,7 @@ from .exceptions import (
     UnsupportedModelError,
 )
 from .hook.patching import register, unregister
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .api import bootstrap
@@ -30,8 +44,6 @@ if TYPE_CHECKING:
     from .several.choice import ModelSelection, select_model
     from .several.joint import JointResults, joint
     from .statistic.statistic import BootstrapStatistic
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Adapter",

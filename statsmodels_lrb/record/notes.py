@@ -29,7 +29,9 @@ def notes(run: Run, options: Options, use_t: bool, has_dispersion: bool) -> list
     ]
     if use_t and variance and variance.freedom and not fit.unidentified.all():
         df = variance.df[~fit.unidentified]
-        span = _span(f"{np.nanmin(df):.3g}", f"{np.nanmax(df):.3g}")
+        span = _span(
+            *(f"{v:.3g}" if v < 999 else f"{v:,.0f}" for v in (np.nanmin(df), np.nanmax(df)))
+        )
         lines.append(f"Tests and intervals use t with {span} Satterthwaite degrees of freedom.")
     if comparison := _other_target(run):
         lines.append(comparison)
@@ -58,6 +60,11 @@ def _source(run: Run) -> str:
     return f"The method is that of {source}. "
 
 
+def replicates_matter(run: Run) -> bool:
+    """Whether another seed would move an error."""
+    return run.simulated is not None and run.simulated.simulation_error.max() > _MOVED
+
+
 def _computation(run: Run, options: Options) -> str:
     """What gave the errors. Replicates that do not move them are not mentioned."""
     estimator = run.variance.estimator if run.variance else ""
@@ -65,7 +72,7 @@ def _computation(run: Run, options: Options) -> str:
         replicates = f"{len(run.simulated.params)} replicates and seed {options.rng}"
         if not options.correction:
             return f"The errors rest on {replicates}."
-        if run.simulated.simulation_error.max() > _MOVED:
+        if replicates_matter(run):
             return f"The errors are {estimator}, adjusted for curvature with {replicates}."
     return f"The errors are {estimator}. No simulation enters them."
 

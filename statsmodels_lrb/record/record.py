@@ -26,9 +26,10 @@ from ..threads import computing
 from ..variance.dispersion import dispersion_distribution
 from .format2 import Format2Freedom
 from .freedom import AnyFreedom, loaded_freedom, saved_freedom
+from .methods import methods_text
 from .notes import description, notes
 
-VERSION = 4
+VERSION = 5
 #: The fields that a saved record holds under other names.
 _SAVED_APART = ("findings", "replicates", "df")
 
@@ -94,6 +95,8 @@ class Record:
 
     notes: list[str]
     description: Deferred[list[str]]
+    #: The paragraph of ``res.lrb.methods_text()``.
+    methods: str
 
     @classmethod
     def of(cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool) -> Record:
@@ -123,6 +126,7 @@ class Record:
             checksum=checksum(fit.problem),
             notes=notes(run, options, use_t, has_dispersion=dispersion is not None),
             description=Deferred(partial(description, run, options)),
+            methods=methods_text(run, options, use_t),
         )
         if run.bootstrap is None and plan.comparison is None:
             record._finish()
@@ -253,6 +257,9 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
         # Its degrees of freedom stay as they are, and `Format2Freedom` reads them.
         record["resting"] = None
     # Format 4 adds the options time and bandwidth, and two kinds of freedom, and changes nothing.
+    if record["version"] <= 4:
+        # Its notes say what was computed, in the words of the release that computed it.
+        record["methods"] = " ".join(record["notes"])
     return record
 
 

@@ -106,13 +106,14 @@ def test_format_1_still_loads():
     assert loaded.lrb.params.shape == (39, 2) and "seed 7" in str(loaded.summary())
 
 
-@pytest.mark.parametrize("version", [2, 3, 4])
+@pytest.mark.parametrize("version", [2, 3, 4, 5])
 def test_later_formats_still_load(version):
     loaded = sm.load(SAVED / f"format-{version}.pickle")
     expected = json.loads((SAVED / f"format-{version}.json").read_text())
     np.testing.assert_allclose(loaded.bse, expected["bse"])
     np.testing.assert_allclose(loaded.conf_int(), expected["conf_int"])
     np.testing.assert_allclose(loaded.lrb.diagnostics(), expected["diagnostics"])
+    assert loaded.lrb.methods_text() == expected.get("methods", " ".join(loaded.lrb.notes))
     if "first_response" in expected:
         np.testing.assert_allclose(next(loaded.lrb.responses()), expected["first_response"])
     loaded.remove_data()

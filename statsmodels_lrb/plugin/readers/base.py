@@ -97,6 +97,14 @@ class Reader(ABC):
         """The names of the flattened parameters."""
         return [str(name) for name in self.model.data.param_names]
 
+    def in_predictors(self) -> Array:
+        """A mask of the parameters that are coefficients, and no cutpoint or dispersion."""
+        mask = np.zeros(len(self.names()), dtype=bool)
+        for block in self.blocks():
+            for span in block.coefficients.values():
+                mask[span] = True
+        return mask
+
     def classes(self) -> list[Any] | None:
         """The labels of the classes, if the model predicts the probability of each."""
         return None
