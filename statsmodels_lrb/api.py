@@ -31,6 +31,13 @@ def bootstrap(
     fitted : statsmodels result
         Of GLM, OLS, WLS, Logit, Probit, OrderedModel, MNLogit, BetaModel, or a Poisson, negative
         binomial or generalised Poisson model with or without zero inflation. It is left as it was.
+    target : {"conditional", "population"}
+        Whether the covariates are held fixed, or the rows are a sample or an experiment.
+    groups : name or labels, or two of either, optional
+        Rows that share a label may be dependent. By default those of a cluster or panel fit.
+    time : name or values, optional
+        Numbers, dates or periods. Rows that are near in time may be dependent. By default the
+        order of the rows of a HAC fit.
     use_t : bool
         Use the t distribution in tests and intervals, with each coefficient's own degrees of
         freedom. By default only with ``groups``, ``time`` or the population target.
@@ -69,15 +76,8 @@ def bootstrap(
     fixed_weights : bool or "auto"
         Whether weights, offset, exposure and trials are held fixed, as the covariates are, or are
         part of the outcome. "auto" holds them fixed unless the residuals depend on them.
-    target : {"conditional", "population"}
-        Whether the covariates are held fixed, or the rows are a sample or an experiment.
-    groups : name or labels, or two of either, optional
-        Rows that share a label may be dependent. By default those of a cluster or panel fit.
     adjustment : {"auto", "CR2", "CR3"}
         The leverage correction of the population target. Without groups, CR2 is HC2 and CR3 is HC3.
-    time : name or values, optional
-        Numbers, dates or periods. Rows that are near in time may be dependent. By default the
-        order of the rows of a HAC fit.
     bandwidth : float, optional
         With ``time``, the number of periods for each cosine. A larger one trusts the working model
         of the noise less, and leaves fewer degrees of freedom.

@@ -11,22 +11,35 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .arrays import Array
-from .choices import Alternative, IntervalMethod, PValueAdjustment, SchemeName, Target
+from .choices import (
+    Alternative,
+    Contrast,
+    Hypothesis,
+    IntervalMethod,
+    PValueAdjustment,
+    SchemeName,
+    Target,
+)
 from .display import Displayed
-from .effects.marginal import At, effects_table
+from .effects.cells import At
+from .effects.marginal import Request, effects_table, means_table
 from .effects.mean_function import MeanFunction
 from .effects.predictions import prediction_table, read_rows
 from .exceptions import UnavailableError
 from .formulas.joined_formula import joined_formula
-from .intervals.arguments import aligned
+from .intervals.arguments import aligned, check_flag, check_interval
 from .intervals.draws import ParameterDraws, parameter_labels
 from .intervals.estimates import Estimates
-from .plots.canvas import AxesLike, Names, positions, response_name
-from .plots.estimates import confidence_label, forest, histograms, variance_shares
+from .plots.canvas import AxesLike, Names, left_out
+from .plots.coefficients import coefficient_plot, event_study
+from .plots.effects import effects_plot
+from .plots.estimates import histograms, variance_shares
 from .plots.predictions import predicted_curves
 from .plots.residuals import lack_of_fit, resampled_residuals
 from .plots.time import residuals_over_time
+from .plugin.coefficients import fixed_effects, picked
 from .plugin.models import reader_of
+from .record.frame import summary_frame
 from .record.record import Record, StoredRefits
 from .record.replay import replicate_responses
 from .statistic.refits import statistic_of_refits
@@ -78,12 +91,12 @@ class BootstrapDetails(Displayed):
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         method = self._source.displayed_method
-        table = self._table(0.05, method, False).drop(columns="pvalue")
+        table = Estimates.of_params(self._source).table(0.05, method, False).set_axis(self._names)
         methods = [name for name, value in vars(BootstrapDetails).items() if callable(value)]
         members = ", ".join(f"{name}()" for name in methods if not name.startswith("_"))
         return (
             f"Estimates with 95% {method} intervals",
-            table,
+            table.drop(columns="pvalue"),
             [*self.notes, *self.description, f"Methods: {members}."],
         )
 
@@ -152,6 +165,41 @@ class BootstrapDetails(Displayed):
     def description(self) -> list[str]:
         """Sentences that give the settings as they were resolved, and what the pilot found."""
         return list(self._record.description())
+
+    def summary_frame(
+        self, exponentiate: bool = False, drop: Names | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The numbers of the result's ``summary()``, as a frame.
+
+        Parameters
+        ----------
+        exponentiate : bool
+            Give odds ratios or rate ratios, with their errors by the delta method. The tests stay
+            as they are, and so do cutpoints and dispersions.
+        drop : str or list of str, optional
+            Coefficients or whole terms to leave out, such as ``"C(state)"``.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``estimate``, ``bse``, ``statistic``, ``df``, ``lower``, ``upper`` and
+            ``pvalue``. ``df`` is infinite where the tests are normal.
+        """
+        check_flag("exponentiate", exponentiate)
+        check_interval(alpha, "normal")
+        return summary_frame(self._results, self._labels, exponentiate, drop, alpha)
+
+    def methods_text(self) -> str:
+        """A paragraph for a paper that says what was computed for this fit, with its references.
+
+        Returns
+        -------
+        str
+            It describes the errors and tests of ``summary()``.
+        """
+        return self._record.methods
 
     def diagnostics(self) -> pd.DataFrame:
         """What each coefficient's standard error is made of.
@@ -277,6 +325,9 @@ class BootstrapDetails(Displayed):
         self,
         variables: Hashable | Sequence[Hashable] | None = None,
         *,
+        by: Any = None,
+        comparison: Contrast = "difference",
+        hypothesis: Hypothesis | None = None,
         at: At = "overall",
         dummy: bool = True,
         weights: ArrayLike | None = None,
@@ -293,9 +344,18 @@ class BootstrapDetails(Displayed):
         ----------
         variables : name or list of names, optional
             By default, every variable of the formula, or every column that is not constant.
+        by : name, list of names or labels, optional
+            Give the effect within each subgroup, averaged over its own rows.
+        comparison : {"difference", "ratio", "odds_ratio"}
+            How the two average predictions are compared. Ratios are tested against 1, and their
+            intervals are formed on the log scale. A number's ratio is across one unit.
+        hypothesis : {None, "pairwise", "reference"}
+            Give the differences between the lines: each later one less each earlier one, or less
+            the first. Ratios are subtracted too, and not divided.
         at : "overall", "mean" or dict
             Average over the rows; or take the one row of the design's means; or average over the
-            rows with some variables fixed, as in ``{"age": 40}``.
+            rows with some variables fixed, as in ``{"age": 40}``. A list gives a line for each
+            value.
         dummy : bool
             Give a number that is only ever 0 or 1 the change from 0 to 1, and not a slope.
         weights : name or array_like, optional
@@ -310,9 +370,37 @@ class BootstrapDetails(Displayed):
         DataFrame
             With the columns ``estimate``, ``bse``, ``lower``, ``upper`` and ``pvalue``.
         """
-        return effects_table(
-            self._source, variables, at, dummy, weights, alpha, method, simultaneous
-        )
+        request = Request(by, hypothesis, weights, alpha, method, simultaneous)
+        return effects_table(self._source, variables, at, dummy, comparison, request)
+
+    def means(
+        self,
+        variables: Hashable | Sequence[Hashable] | Mapping[Any, Any],
+        by: Any = None,
+        hypothesis: Hypothesis | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        alpha: float = 0.05,
+        method: IntervalMethod = "normal",
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """The average prediction with everyone set to each level in turn: the risk in each arm.
+
+        Parameters
+        ----------
+        variables : name, list of names or dict
+            Several give a line for each combination of their levels. A dict gives the values to
+            set, as in ``{"dose": [0, 10]}``.
+        by, hypothesis, weights, alpha, method, simultaneous
+            As for `margeff`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `margeff`.
+        """
+        request = Request(by, hypothesis, weights, alpha, method, simultaneous)
+        return means_table(self._source, variables, request)
 
     def predict(
         self,
@@ -396,16 +484,47 @@ class BootstrapDetails(Displayed):
         alpha: float = 0.05,
         method: IntervalMethod = "percentile",
         simultaneous: bool = False,
-        ax: Axes | None = None,
+        ax: AxesLike | None = None,
+        *,
+        exponentiate: bool = False,
     ) -> Figure:
-        """Plot the parameters with their intervals.
+        """Plot the parameters with their intervals, in a panel for each class if there are classes.
 
         Parameters
         ----------
         names : str or list of str, optional
-            The parameters to show; by default all but the intercepts.
+            Coefficients or whole terms to show; by default all but intercepts and fixed effects.
         alpha, method, simultaneous
-            As for `conf_int`.
+            As for `conf_int`. Simultaneous intervals hold for those that are shown.
+        ax : Axes or sequence of Axes, optional
+            Where to draw; by default on a new figure.
+        exponentiate : bool
+            Show odds ratios or rate ratios, on a log axis.
+
+        Returns
+        -------
+        Figure
+        """
+        return coefficient_plot(self._source, names, alpha, method, simultaneous, exponentiate, ax)
+
+    def plot_event_study(
+        self,
+        term: str | Mapping[str, float],
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Plot a term's coefficients along time, with the summary's intervals.
+
+        Parameters
+        ----------
+        term : str or dict
+            A factor whose levels are times, alone or in a product, as in ``"year:treated"``. Or a
+            dict of each coefficient's time.
+        alpha : float
+            One minus the confidence level.
+        simultaneous : bool
+            Add thin intervals that hold for all the times together.
         ax : Axes, optional
             Where to draw; by default on a new figure.
 
@@ -413,44 +532,38 @@ class BootstrapDetails(Displayed):
         -------
         Figure
         """
-        known = self._names
-        if names is None:
-            names = [name for name in known if not name.endswith(("Intercept", "const"))] or known
-        table = self._table(alpha, method, simultaneous).iloc[positions(known, names, ax)]
-        return forest(table, "Coefficient", confidence_label(alpha, simultaneous), 0, ax)
+        return event_study(self._source, term, alpha, simultaneous, ax)
 
     def plot_margeff(
         self,
         variables: Hashable | Sequence[Hashable] | None = None,
         *,
+        by: Any = None,
+        comparison: Contrast = "difference",
+        hypothesis: Hypothesis | None = None,
         at: At = "overall",
         dummy: bool = True,
         weights: ArrayLike | None = None,
         alpha: float = 0.05,
         method: IntervalMethod = "normal",
         simultaneous: bool = False,
-        ax: Axes | None = None,
+        ax: AxesLike | None = None,
     ) -> Figure:
-        """Plot the marginal effects with their intervals.
+        """Plot the marginal effects with their intervals. Ratios get a log axis.
 
         Parameters
         ----------
-        variables, at, dummy, weights, alpha, method, simultaneous
-            As for `margeff`.
-        ax : Axes, optional
-            Where to draw; by default on a new figure.
+        variables, by, comparison, hypothesis, at, dummy, weights, alpha, method, simultaneous
+            As for `margeff`, except that fixed effects are left out unless they are named.
+        ax : Axes or sequence of Axes, optional
+            Where to draw; by default on a new figure, with a panel for each class.
 
         Returns
         -------
         Figure
         """
-        table = effects_table(
-            self._source, variables, at, dummy, weights, alpha, method, simultaneous
-        )
-        effect = "Effect at the means" if at == "mean" else "Average effect"
-        kind = "probability" if self._source.problem.family.categorical else "mean"
-        label = f"{effect} on the {kind} of {response_name(self._results.model)}"
-        return forest(table, label, confidence_label(alpha, simultaneous), 0, ax)
+        request = Request(by, hypothesis, weights, alpha, method, simultaneous)
+        return effects_plot(self._source, variables, at, dummy, comparison, request, ax)
 
     def plot_predict(
         self,
@@ -460,7 +573,7 @@ class BootstrapDetails(Displayed):
         at: Mapping[Any, Any] | None = None,
         alpha: float = 0.05,
         simultaneous: bool = True,
-        ax: Axes | None = None,
+        ax: AxesLike | None = None,
     ) -> Figure:
         """Plot the predicted mean along one variable, with its confidence band.
 
@@ -469,14 +582,15 @@ class BootstrapDetails(Displayed):
         x : name
             The variable on the horizontal axis.
         by : name, optional
-            Draw a curve for each level of this variable.
+            Draw a curve for each level of this variable, as far as that level has rows. Classes
+            then get a panel each.
         at : dict, optional
             Values of the other variables. Each is otherwise at its median or most common level.
         alpha : float
             One minus the confidence level.
         simultaneous : bool
             Whether the band holds for the whole picture, or at each point alone.
-        ax : Axes, optional
+        ax : Axes or sequence of Axes, optional
             Where to draw; by default on a new figure.
 
         Returns
@@ -491,7 +605,7 @@ class BootstrapDetails(Displayed):
         Parameters
         ----------
         names : str or list of str, optional
-            The parameters to show; by default all.
+            The coefficients or whole terms to show; by default all but fixed effects.
         ax : Axes, optional
             Where to draw; by default on a new figure.
 
@@ -500,8 +614,12 @@ class BootstrapDetails(Displayed):
         Figure
         """
         known = self._names
-        shown = positions(known, known if names is None else names, ax)
-        return variance_shares(self.diagnostics().set_axis(known).iloc[shown], ax)
+        if names is None:
+            shown = np.flatnonzero(~fixed_effects(known)).tolist()
+        else:
+            shown = picked(known, names)
+        note = left_out(known, shown) if names is None else ""
+        return variance_shares(self.diagnostics().set_axis(known).iloc[shown], note, ax)
 
     def plot_lack_of_fit(self, x: Names | None = None, ax: AxesLike | None = None) -> Figure:
         """Plot the model's residuals, with the pattern that the pilot found.
@@ -562,7 +680,7 @@ class BootstrapDetails(Displayed):
         Parameters
         ----------
         names : str or list of str, optional
-            The parameters to show; by default the first twelve.
+            The coefficients or whole terms to show; by default twelve that are no fixed effects.
         alpha : float
             One minus the level of the percentile and normal intervals.
         ax : Axes or sequence of Axes, optional
@@ -594,10 +712,6 @@ class BootstrapDetails(Displayed):
 
     def _by_draw(self, draws: Array) -> pd.DataFrame | Any:
         return draws if self._labels is None else pd.DataFrame(draws, columns=self._labels)
-
-    def _table(self, alpha: float, method: IntervalMethod, simultaneous: bool) -> pd.DataFrame:
-        table = Estimates.of_params(self._source).table(alpha, method, simultaneous)
-        return table.set_axis(self._names)
 
     def _need_replicates(self, member: str) -> StoredRefits:
         if self._record.replicates is None:

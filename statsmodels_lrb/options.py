@@ -43,6 +43,9 @@ _FOR_ROWS = ("residual", "n_neighbors", "neighbor_data", "metric", "strata", "ra
 class Options:
     """The keys of ``cov_kwds``. After `parse`, ``rng`` is an integer seed."""
 
+    target: Target = "conditional"
+    groups: Any = field(default=None, repr=False)
+    time: Any = field(default=None, repr=False)
     n_boot: int = 999
     rng: Any = None
     residual: ResidualName | Adapter = "auto"
@@ -59,10 +62,7 @@ class Options:
     n_jobs: int | None = None
     progress: AutoFlag = "auto"
     fixed_weights: AutoFlag = "auto"
-    target: Target = "conditional"
-    groups: Any = field(default=None, repr=False)
     adjustment: Adjustment = "auto"
-    time: Any = field(default=None, repr=False)
     bandwidth: float | None = None
 
     @classmethod
@@ -120,6 +120,9 @@ class Options:
 class Keywords(TypedDict, total=False):
     """The fields of `Options` as keyword arguments, for type checkers and editors."""
 
+    target: Target
+    groups: Any
+    time: Any
     n_boot: int
     rng: Any
     residual: ResidualName | Adapter
@@ -136,10 +139,7 @@ class Keywords(TypedDict, total=False):
     n_jobs: int | None
     progress: AutoFlag
     fixed_weights: AutoFlag
-    target: Target
-    groups: Any
     adjustment: Adjustment
-    time: Any
     bandwidth: float | None
 
 

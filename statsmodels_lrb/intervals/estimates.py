@@ -107,7 +107,7 @@ class Estimates:
         return cls(source, estimate, bse, make_draws, gradients, linear=source.delta)
 
     def take(self, kept: Array) -> Estimates:
-        """Those of the parameters that the mask ``kept`` marks, as a family of their own."""
+        """The parameters that a mask or positions pick, as a family of their own."""
         assert self.linear and self.gradients is not None
         estimate, bse, gradients = self.estimate[kept], self.bse[kept], self.gradients[:, kept]
         return Estimates(self.source, estimate, bse, lambda: self.draws[:, kept], gradients, True)

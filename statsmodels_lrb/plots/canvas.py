@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array
-from ..exceptions import OptionError, listing
+from ..exceptions import OptionError
+from ..plugin.coefficients import fixed_effects, picked, term_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,17 +60,23 @@ def _close_inline(figure: Any, **_: object) -> None:
 
 
 def bar_figure(
-    names: Sequence[object], ax: Axes | None, taller: float = 0.0, wider: float = 0.0
-) -> tuple[Figure, Axes, Array]:
-    """A figure with a line for each of ``names``, from the top down, and the lines' heights."""
-    figure, (axis,) = panels(ax, 1, min(0.6 + taller + 0.3 * len(names), 30.0))
+    names: Sequence[object],
+    ax: AxesLike | None,
+    taller: float = 0.0,
+    wider: float = 0.0,
+    count: int = 1,
+) -> tuple[Figure, list[Axes], Array]:
+    """``count`` panels with a line for each of ``names``, from the top, and the lines' heights."""
+    figure, axes = panels(ax, count, min(0.7 + taller + 0.3 * len(names), 30.0), sharey=True)
     heights = -np.arange(len(names))
-    axis.set_yticks(heights, [escaped(name) for name in names])
-    axis.set_ylim(0.4 - len(names), 0.6)
+    for axis in axes:
+        axis.set_yticks(heights, [escaped(name) for name in names])
+        axis.set_ylim(0.4 - len(names), 0.6)
     if ax is None:
         longest = max(len(str(name)) for name in names)
-        figure.set_figwidth(4.8 + wider + 0.08 * longest)
-    return figure, axis, heights
+        width = 4.8 if count == 1 else 0.65 * figure.get_figwidth()
+        figure.set_figwidth(width + wider + 0.08 * longest)
+    return figure, axes, heights
 
 
 def legend(figure: Figure, axis: Axes, ax: AxesLike | None) -> None:
@@ -77,19 +84,30 @@ def legend(figure: Figure, axis: Axes, ax: AxesLike | None) -> None:
     if ax is not None:
         axis.legend(fontsize="small")
         return
-    columns = 2 if len(figure.axes) == 1 else 4
     handles = axis.get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=columns, frameon=False)
+    # It gets as many columns as fit the figure's width.
+    for columns in (4, 3, 2, 1):
+        made = figure.legend(*handles, loc="outside lower center", ncols=columns, frameon=False)
+        if columns == 1 or made.get_window_extent().width < 0.98 * figure.bbox.width:
+            return
+        made.remove()
 
 
 def positions(known: list[str], names: Names | None, ax: AxesLike | None) -> list[int]:
-    """Where ``names`` are among ``known``; by default the first twelve, or one for each Axes."""
-    if names is None:
-        return list(range(min(len(known), 12 if ax is None else len(as_list(ax)))))
-    names = [names] if isinstance(names, str) else list(names)
-    if not names or not set(names) <= set(known):
-        raise OptionError(f"names={names!r} must be among the parameters: {listing(known)}.")
-    return [known.index(name) for name in names]
+    """Where ``names`` are among ``known``.
+
+    By default they are the first twelve that are no fixed effects, or one for each Axes.
+    """
+    if names is not None:
+        return picked(known, names)
+    return np.flatnonzero(~fixed_effects(known))[: 12 if ax is None else len(as_list(ax))].tolist()
+
+
+def left_out(known: list[str], shown: list[int]) -> str:
+    """A line for a label that names the fixed effects which are not ``shown``, if there are any."""
+    hidden = np.setdiff1d(np.flatnonzero(fixed_effects(known)), shown)
+    terms = dict.fromkeys(term_of(known[j]) for j in hidden)
+    return f"\n(not shown: {escaped(', '.join(terms))})" if terms else ""
 
 
 def response_name(model: Any) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from .canvas import AxesLike, Names, bar_figure, escaped, legend, panels, positions
+from .canvas import AxesLike, Names, as_list, bar_figure, escaped, legend, panels, positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,20 +25,78 @@ def confidence_label(alpha: float, simultaneous: bool, kind: str = "intervals") 
     return f"{level} confidence {kind}"
 
 
-def forest(
-    table: pd.DataFrame, label: str, confidence: str, value: float | None, ax: Axes | None
-) -> Figure:
-    """A line for each row of ``table``, from ``lower`` to ``upper`` through ``estimate``."""
-    names = list(table.index)
-    if table.index.names[-1] == "class":
-        names = [", class ".join(map(str, name)) for name in names]
-    figure, axis, heights = bar_figure(names, ax)
-    axis.hlines(heights, table["lower"], table["upper"], color="C0", lw=2)
-    axis.scatter(table["estimate"], heights, color="C0", s=22, zorder=3)
-    if value is not None:
-        axis.axvline(value, color="black", lw=0.7, ls=":")
-    axis.set_xlabel(f"{escaped(label)}\nwith {confidence}")
+def forest(table: pd.DataFrame, label: str, value: float | None, ax: AxesLike | None) -> Figure:
+    """A line for each row of ``table``, from ``lower`` to ``upper`` through ``estimate``.
+
+    A reference ``value`` of 1 means ratios, which get a log axis. Each class gets a panel, unless
+    the user gives a single Axes.
+    """
+    parts = {"": table}
+    if table.index.names[-1] == "class" and (ax is None or len(as_list(ax)) > 1):
+        classes = table.index.get_level_values(-1)
+        parts = {f"Class {c}": table[classes == c].droplevel(-1) for c in classes.unique()}
+    lines = [_line_names(part.index) for part in parts.values()]
+    names = list(dict.fromkeys(name for each in lines for name in each))
+    figure, axes, _ = bar_figure(names, ax, count=len(parts))
+    ratios = value == 1 and not (table["lower"] <= 0).any()
+    for axis, (title, part), own in zip(axes, parts.items(), lines, strict=True):
+        heights = [-names.index(name) for name in own]
+        axis.hlines(heights, part["lower"], part["upper"], color="C0", lw=2)
+        # A coefficient that is not estimable has no interval, and its value means nothing.
+        estimates = part["estimate"].where(part["bse"].notna())
+        axis.scatter(estimates, heights, color="C0", s=22, zorder=3)
+        for height in np.compress(estimates.isna(), heights):
+            axis.text(
+                0.02,
+                height,
+                "not estimable",
+                color="0.4",
+                va="center",
+                transform=axis.get_yaxis_transform(),
+            )
+        if value is not None:
+            axis.axvline(value, color="black", lw=0.7, ls=":")
+        axis.set_title(escaped(title), fontsize="medium")
+        if ratios:
+            axis.set_xscale("log")
+    limits = [limit for axis in axes for limit in axis.get_xlim()]
+    for axis in axes:
+        axis.set_xlim(min(limits), max(limits))
+        if ratios:
+            _ratio_ticks(axis)
+        else:
+            axis.locator_params(axis="x", nbins=5 if len(axes) == 1 else 4)
+    if len(axes) > 1 and ax is None:
+        figure.supxlabel(label, fontsize="medium")
+    else:
+        axes[0].set_xlabel(label)
     return figure
+
+
+def _line_names(index: pd.Index) -> list[str]:
+    """Such as "treated, sex = female". What all the lines share is kept, since it names them."""
+    if not isinstance(index, pd.MultiIndex):
+        return [str(name) for name in index]
+    words = [
+        "" if name in (None, "term") else "class " if name == "class" else f"{name} = "
+        for name in index.names
+    ]
+    return [
+        ", ".join(f"{word}{value}" for word, value in zip(words, row, strict=True)) for row in index
+    ]
+
+
+def _ratio_ticks(axis: Axes) -> None:
+    """A few round ratios on a log axis, as plain numbers."""
+    from matplotlib import ticker
+
+    low, high = axis.get_xlim()
+    locator: ticker.Locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+    if high > 3 * low:
+        steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 100 * low else (1,)
+        locator = ticker.LogLocator(subs=steps, numticks=7)
+    axis.xaxis.set(major_locator=locator, minor_locator=ticker.NullLocator())
+    axis.xaxis.set_major_formatter("{x:g}")
 
 
 def histograms(
@@ -91,9 +149,9 @@ def compared_intervals(
     return figure
 
 
-def variance_shares(table: pd.DataFrame, ax: Axes | None) -> Figure:
+def variance_shares(table: pd.DataFrame, note: str, ax: Axes | None) -> Figure:
     """A bar for each row of `BootstrapDetails.diagnostics`, beside its two standard errors."""
-    figure, axis, heights = bar_figure(list(table.index), ax, taller=1.0, wider=1.6)
+    figure, (axis,), heights = bar_figure(list(table.index), ax, taller=1.2, wider=1.6)
     misfit = 100 * table["lack_of_fit"].to_numpy()
     axis.barh(heights, 100 - misfit, 0.7, color="C0", label="Noise, which both targets count")
     label = 'Lack of fit, which only target="population" counts'
@@ -105,9 +163,11 @@ def variance_shares(table: pd.DataFrame, ax: Axes | None) -> Figure:
     side = axis.secondary_yaxis("right")
     side.set_ticks(heights, errors)
     side.tick_params(length=0)
-    title = "Standard error: conditional \N{RIGHTWARDS ARROW} population"
-    axis.annotate(title, (1.3, 1.02), xycoords="axes fraction", ha="right", va="bottom")
-    axis.set(xlim=(0, 100), xlabel="Share of the coefficient's variance in the population, %")
+    title = "At the right, the standard error: conditional \N{RIGHTWARDS ARROW} population"
+    axis.set_title(title, fontsize="medium")
+    axis.set(
+        xlim=(0, 100), xlabel=f"Share of the coefficient's variance in the population, %{note}"
+    )
     legend(figure, axis, ax)
     return figure
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..plugin.coefficients import term_of
 from .canvas import AxesLike, as_list, bar_figure, escaped, legend, panels
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def specification_curve(
     table = table.sort_values("estimate", kind="stable")
     places, names = np.arange(len(table)), [escaped(name) for name in table.index]
     # A factor's levels share a line, and terms that all the models have get none.
-    factors = labels.get_level_values("term").str.replace(r"\[.*?\]", "", regex=True)
+    factors = labels.get_level_values("term").map(term_of)
     pairs = set(zip(labels.get_level_values("model"), factors, strict=True))
     marks = {name: [(model, name) in pairs for model in table.index] for name in factors.unique()}
     marks = {name: row for name, row in marks.items() if any(row) and not all(row)}
@@ -63,7 +64,7 @@ def specification_curve(
 
 def criteria_plot(table: pd.DataFrame, level: float, ax: Axes | None) -> Figure:
     """A line for each row of `ModelSelection.table`, whose set has the confidence ``level``."""
-    figure, axis, heights = bar_figure(list(table.index), ax, taller=0.7)
+    figure, (axis,), heights = bar_figure(list(table.index), ax, taller=0.7)
     inside = table["in_set"].to_numpy()
     kinds = {f"In the {level:.0%} confidence set": (inside, "C0"), "Ruled out": (~inside, "0.6")}
     for label, (rows, colour) in kinds.items():

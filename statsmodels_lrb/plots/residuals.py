@@ -26,6 +26,8 @@ _MAX_POINTS = 20_000
 #: Residuals are averaged in at most this many bins, each of at least this many rows.
 _MAX_BINS = 20
 _MIN_BIN_ROWS = 15
+#: A factor with more levels is drawn only if it is asked for.
+_MAX_LEVELS = 10
 
 
 def lack_of_fit(results: Any, x: Names | None, ax: AxesLike | None) -> Figure:
@@ -102,14 +104,18 @@ def _along_covariates(results: Any, x: Names | None) -> list[BinnedResiduals]:
         ]
 
     covariates = _covariates(results.model, problem)
-    names = [x] if isinstance(x, str) else list(covariates if x is None else x)
+    by_default = x is None
+    if x is None:
+        # Along fixed effects every mean residual is zero.
+        x = [n for n, v in covariates.items() if v.dtype != object or len(set(v)) <= _MAX_LEVELS]
+    names = [x] if isinstance(x, str) else list(x)
     if not names or any(name not in covariates for name in names):
         raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(covariates)}.")
     binned = []
     for name in names:
         each = [BinnedResiduals.of(name, covariates[name], problem, *parts) for parts in outcomes]
         binned.append(max(each, key=lambda b: (b.lack_of_fit, b.bins["mean"].abs().max())))
-    if x is None:
+    if by_default:
         binned.sort(key=lambda b: (b.name == "linear predictor", -b.lack_of_fit))
     return binned
 
@@ -123,6 +129,8 @@ def _covariates(model: Any, problem: Problem) -> dict[str, Array]:
         values = variable.values
         if variable.factor and variable.name in frame.names and frame.state == "intact":
             values = frame.column(variable.name).astype(str).to_numpy(dtype=object)[problem.rows]
+        elif variable.factor:
+            values = values.astype(object)
         if np.ptp(variable.values):
             covariates[variable.name] = values
     covariates["linear predictor"] = problem.predictor(problem.params)[0][0, 0]

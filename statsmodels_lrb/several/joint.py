@@ -26,6 +26,7 @@ from ..plots.canvas import AxesLike
 from ..plots.estimates import confidence_label
 from ..plots.models import specification_curve
 from ..plugin.candidates import check_models, exact_results
+from ..plugin.coefficients import intercepts
 from ..plugin.models import reader_of
 from ..plugin.summaries import NotedSummary2
 from ..record.freedom import hotelling
@@ -297,7 +298,7 @@ class JointResults(Displayed):
         terms = self._labels.get_level_values("term")
         if term is None:
             counts = terms.value_counts(sort=False)
-            slopes = counts[~counts.index.str.endswith(("Intercept", "const"))]
+            slopes = counts[~intercepts(list(counts.index))]
             term = (slopes if len(slopes) else counts).idxmax()
         if not isinstance(term, str):
             raise OptionError(f"term must be the name of one term, not {term!r}.")

@@ -142,7 +142,7 @@ class BootstrapStatistic(Displayed):
         alpha, method, simultaneous
             As for `conf_int`.
         value : float, optional
-            Where to draw a reference line.
+            Where to draw a reference line. With 1, as for ratios, the axis is logarithmic.
         ax : Axes, optional
             Where to draw; by default on a new figure.
 
@@ -151,7 +151,7 @@ class BootstrapStatistic(Displayed):
         Figure
         """
         table = self.summary_frame(alpha, method, simultaneous)
-        return forest(table, "Estimate", confidence_label(alpha, simultaneous), value, ax)
+        return forest(table, f"Estimate\nwith {confidence_label(alpha, simultaneous)}", value, ax)
 
     def _like_estimate(self, values: Array) -> pd.Series | Any:
         if self._index is not None:

@@ -1,7 +1,7 @@
 """The covariance of several models' estimates, from their influences on the same units.
 
-The sums of the products of the units' influences are a stacked sandwich, as in White (1982) and
-Stata's ``suest``. It gives the correlations between the models, and each keeps its own covariance.
+The sums of the products of the units' influences are a stacked sandwich, as in Stata's
+``suest``. It gives the correlations between the models, and each keeps its own covariance.
 """
 
 from __future__ import annotations

@@ -1,0 +1,124 @@
+"""Terms by name, fixed effects, classes, ratios and event studies; and that nothing is clipped."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+
+import statsmodels_lrb as lrb
+from statsmodels_lrb.plugin.coefficients import fixed_effects, picked
+
+from ..models import boot, formula_fit, make_frame
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def data():
+    unit, year = np.divmod(np.arange(480), 6)
+    return make_frame(480).assign(unit=unit, year=year, since=np.where(unit % 2, year - 3, -1))
+
+
+@pytest.fixture(scope="module")
+def panel(data):
+    formula = "y ~ x + C(since, levels=[-1, -3, -2, 0, 1, 2]) + C(unit) + C(year)"
+    return boot(smf.ols(formula, data).fit(), groups="unit")
+
+
+def lines(axis):
+    return [label.get_text() for label in axis.get_yticklabels()]
+
+
+def test_terms_are_picked_by_name():
+    known = [
+        "Intercept",
+        "C(g, Sum)[S.a]",
+        "C(g, Sum)[S.b]",
+        "x",
+        "band[T.(0, 5]]",
+        "C(t)[T.2]:x",
+        "y=2: x",
+    ]
+    assert picked(known, "g") == picked(known, "C(g, Sum)") == [1, 2]
+    assert picked(known, ["band", "x:t", "x"]) == [4, 5, 3, 6]
+    levels = [f"g[T.{j}]" for j in range(12)]
+    assert not fixed_effects(["Intercept", *levels]).any()
+    assert fixed_effects([*levels, *(f"bs(x, df=12)[{j}]" for j in range(12))]).sum() == 12
+
+
+def test_fixed_effects_are_left_out_unless_asked_for(panel):
+    for figure in (panel.lrb.plot_params(), panel.lrb.plot_diagnostics(), panel.lrb.plot_margeff()):
+        axis = figure.axes[0]
+        assert "x" in lines(axis) and not any("unit" in line for line in lines(axis))
+        assert "not shown: C(unit)" in axis.get_xlabel()
+    assert len(lines(panel.lrb.plot_params("unit").axes[0])) == 79
+    assert "unit" not in [axis.get_xlabel() for axis in panel.lrb.plot_lack_of_fit().axes]
+
+
+def test_simultaneous_intervals_count_only_those_that_are_shown(panel):
+    (axis,) = panel.lrb.plot_params("x", method="normal", simultaneous=True).axes
+    drawn = axis.collections[0].get_segments()[0][:, 0]
+    np.testing.assert_allclose(drawn, panel.conf_int().loc["x"], atol=0.1 * panel.bse["x"])
+
+
+def test_an_event_study_has_the_summarys_intervals_at_their_times(panel):
+    (axis,) = panel.lrb.plot_event_study("since").axes
+    segments = np.array(axis.collections[0].get_segments())
+    assert segments[:, 0, 0].tolist() == [-3, -2, 0, 1, 2]
+    np.testing.assert_allclose(segments[..., 1], panel.conf_int().filter(like="since", axis=0))
+    assert axis.collections[2].get_offsets().tolist() == [[-1, 0]]
+    assert panel.lrb.plot_event_study({"x": 4}).axes[0].collections[1].get_offsets()[0, 0] == 4
+    with pytest.raises(lrb.OptionError, match="do not show their times"):
+        panel.lrb.plot_event_study("x")
+
+
+def test_ratios_get_a_log_axis(data):
+    result = boot(formula_fit("negativebinomial", data))
+    (axis,) = result.lrb.plot_params(exponentiate=True).axes
+    ratios = np.exp(result.params.drop(["Intercept", "alpha"]))
+    np.testing.assert_allclose(axis.collections[1].get_offsets()[:, 0], ratios)
+    others = (
+        result.lrb.plot_margeff("g", comparison="ratio"),
+        result.lrb.transform(np.exp).plot(value=1),
+    )
+    assert {each.get_xscale() for each in (axis, *(figure.axes[0] for figure in others))} == {"log"}
+    assert result.lrb.plot_margeff("g").axes[0].get_xscale() == "linear"
+
+
+def test_classes_get_a_panel_each(data):
+    details = boot(smf.mnlogit("grade ~ x + g", data).fit(disp=0), analytic=True).lrb
+    assert [len(axis.lines) for axis in details.plot_predict("x", by="g").axes] == [3] * 4
+    assert len(details.plot_margeff().axes) == 4 and len(details.plot_params().axes) == 3
+    assert len(lines(details.plot_params(ax=plt.subplots()[1]).axes[0])) == 9
+
+
+def test_curves_end_at_a_cutoff(data):
+    details = boot(smf.ols("y ~ x * above", data.assign(above=1 * (data.x > 0.5))).fit()).lrb
+    below, above = (
+        line.get_xdata() for line in details.plot_predict("x", by="above").axes[0].lines
+    )
+    assert 0.45 < max(below) < 0.5 < min(above) < 0.55
+    assert max(details.plot_predict("x").axes[0].lines[0].get_xdata()) == max(below)
+
+
+def test_nothing_is_clipped_and_no_legend_covers_a_panel(data, panel):
+    classes = boot(formula_fit("ordered", data), analytic=True).lrb
+    figures = [
+        panel.lrb.plot_params(),
+        panel.lrb.plot_diagnostics(),
+        panel.lrb.plot_lack_of_fit("x"),
+        panel.lrb.plot_event_study("since", simultaneous=True),
+        classes.plot_predict("x", by="g"),
+        classes.plot_predict("x"),
+        classes.plot_margeff("x", by="g", comparison="ratio"),
+    ]
+    for figure in figures:
+        figure.canvas.draw()
+        drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.01)
+        assert page.contains(*drawn.min) and page.contains(*drawn.max)
+        for legend in figure.legends:
+            assert not any(legend.get_window_extent().overlaps(axis.bbox) for axis in figure.axes)
