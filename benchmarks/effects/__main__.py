@@ -17,7 +17,7 @@ from joblib import Parallel, delayed
 
 from ..arguments import study_parser
 from ..pages import show
-from . import reported, small
+from . import reported, small, trial
 
 HERE = Path(__file__).parent
 
@@ -34,6 +34,8 @@ class Task(NamedTuple):
 def tasks() -> Iterator[Task]:
     for case in reported.CASES:
         yield Task("effects", case.name, 200, case.run)
+    for name in trial.DESIGNS:
+        yield Task("trial", name, 1000, partial(trial.run, name))
     for kind, n in (("ols", 200), ("logit", 500)):
         yield Task("familywise", f"{kind}, {n} rows", 400, partial(small.familywise, kind, n))
     for n, covariates, alpha in ((50, 4, 0.5), (50, 4, 1.5), (200, 10, 0.5)):

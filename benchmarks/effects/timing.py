@@ -17,6 +17,7 @@ import statsmodels_lrb as lrb
 
 from ..pages import show
 from ..speed.timing import drawn
+from ..tables import TABLES
 
 ROWS = 1000
 
@@ -64,10 +65,51 @@ def calls() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Call", "Seconds", "Over the fit"])
 
 
+def beside_marginaleffects() -> pd.DataFrame:
+    """Our time on a published table, and the largest gap from the estimates of that package."""
+    import marginaleffects as me
+
+    data = TABLES["AER/HMDA"].load(ROWS)[["y", "afam", "single", "pirat", "lvrat"]]
+    data = data.astype({"afam": "category", "single": "category"})
+    fitted = smf.logit("y ~ afam * single + pirat + lvrat", data).fit(disp=0)
+    result = lrb.bootstrap(fitted, target="population", rng=0)
+
+    def theirs(**keywords: Any) -> np.ndarray:
+        return me.avg_comparisons(fitted, variables="afam", **keywords)["estimate"].to_numpy()
+
+    means = me.avg_predictions(fitted, variables="afam", by="afam")["estimate"].to_numpy()
+    cases: list[tuple[str, dict[str, Any], np.ndarray]] = [
+        ("margeff", {"comparison": "ratio"}, theirs(comparison="ratioavg")),
+        ("margeff", {"comparison": "odds_ratio"}, np.exp(theirs(comparison="lnoravg"))),
+        ("margeff", {"by": "single"}, theirs(by="single")),
+        (
+            "margeff",
+            {"by": "single", "comparison": "ratio"},
+            theirs(by="single", comparison="ratioavg"),
+        ),
+        (
+            "margeff",
+            {"by": "single", "hypothesis": "pairwise"},
+            theirs(by="single", hypothesis="b1 - b0 = 0"),
+        ),
+        ("means", {}, means),
+    ]
+    rows = []
+    for member, keywords, expected in cases:
+
+        def call(member: str = member, keywords: dict[str, Any] = keywords) -> pd.DataFrame:
+            return getattr(result.lrb, member)("afam", **keywords)
+
+        arguments = "".join(f', {key}="{value}"' for key, value in keywords.items())
+        gap = np.abs(call()["estimate"].to_numpy() - expected).max()
+        rows.append([f'`{member}("afam"{arguments})`', f"{seconds(call):.3f}", f"{gap:.0e}"])
+    return pd.DataFrame(rows, columns=["Call", "Seconds", "Largest difference"])
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks.effects.timing", description=__doc__
     )
-    parser.add_argument("--publish", action="store_true", help="write the table into docs/")
+    parser.add_argument("--publish", action="store_true", help="write the tables into speed.md")
     page = "speed.md" if parser.parse_args().publish else None
-    show({"effects": calls()}, page)
+    show({"effects": calls(), "marginaleffects": beside_marginaleffects()}, page)
