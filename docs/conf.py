@@ -1,0 +1,54 @@
+"""The manual as a site. From the root of the repository: ``sphinx-build -W -c docs . build/html``.
+
+The sources are the Markdown pages where they lie, so that their links work in both places.
+"""
+
+from pathlib import Path
+
+from sphinx.application import Sphinx
+
+from statsmodels_lrb import __version__
+
+project = "statsmodels-lrb"
+release = __version__
+html_show_copyright = False
+html_theme = "furo"
+html_title = f"{project} {release}"
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "benchmarks/*.md"]
+myst_heading_anchors = 3
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+default_role = "py:obj"
+
+_CONTENTS = {
+    "Using it": ["docs/tutorial", "docs/cases", "docs/howto", "docs/reports"],
+    "Reference": ["docs/reference", "docs/api", "docs/models", "docs/method"],
+    "Evidence": [
+        *("docs/calibration", "docs/speed", "docs/paper"),
+        *("benchmarks/calibration", "benchmarks/speed"),
+    ],
+    "Contributing": ["docs/code", "benchmarks/README"],
+}
+
+
+def _add_contents(app: Sphinx, page: str, source: list[str]) -> None:
+    """Give the README the tables of contents, which only the site needs."""
+    if page == root_doc:
+        for caption, pages in _CONTENTS.items():
+            lines = ["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```", ""]
+            source[0] += "\n".join(lines)
+
+
+def _add_index(app: Sphinx, error: Exception | None) -> None:
+    """Make the README's page the one that a server or a browser opens first."""
+    first = Path(app.outdir) / f"{root_doc}.html"
+    if error is None and first.exists():
+        first.with_name("index.html").write_bytes(first.read_bytes())
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", _add_contents)
+    app.connect("build-finished", _add_index)
