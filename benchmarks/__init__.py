@@ -1,1 +1,1 @@
-"""Long studies of calibration and speed; see docs/calibration.md and docs/speed.md."""
+"""Long studies of calibration and speed; see calibration.md and speed.md here."""

@@ -13,5 +13,5 @@ def study_parser(folder: Path, description: str | None) -> argparse.ArgumentPars
     parser.add_argument("--only", default="", help="a pattern to find in 'table: name'")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, default=folder / "cache", help="delete it to restart")
-    parser.add_argument("--publish", action="store_true", help="write the results into the docs")
+    parser.add_argument("--publish", action="store_true", help="write the results into its page")
     return parser

@@ -1,4 +1,4 @@
-"""Tables of results, printed or written into their docs page."""
+"""Tables of results, printed or written into their page of this folder."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-DOCS = Path(__file__).parent.parent / "docs"
+PAGES = Path(__file__).parent
+IMAGES = PAGES.parent / "docs" / "images"
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -21,10 +22,10 @@ def show(tables: dict[str, pd.DataFrame], page: str | None) -> None:
         print(f"\n{name}\n\n{markdown(table)}", flush=True)
     if page is None:
         return
-    text = (DOCS / page).read_text(encoding="utf-8")
+    text = (PAGES / page).read_text(encoding="utf-8")
     for name, table in tables.items():
         marked = re.search(rf"<!-- {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)
         if marked is None:
-            raise ValueError(f"docs/{page} has no place for the table {name!r}.")
+            raise ValueError(f"benchmarks/{page} has no place for the table {name!r}.")
         text = f"{text[: marked.start(1)]}\n{markdown(table)}\n\n{text[marked.end(1) :]}"
-    (DOCS / page).write_text(text, encoding="utf-8")
+    (PAGES / page).write_text(text, encoding="utf-8")

@@ -9,13 +9,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
 from benchmarks.calibration.__main__ import main as calibrate
 from statsmodels_lrb.options import NAMES, SCHEMES
 
 ROOT = Path(__file__).parent.parent
-PAGES = {p: p.read_text("utf-8") for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PATHS = ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("benchmarks/*.md")])
+PAGES = {p: p.read_text("utf-8") for p in PATHS}
 CODE = {p: "\n".join(re.findall(r"```python\n(.*?)```", t, re.DOTALL)) for p, t in PAGES.items()}
 
 
@@ -41,6 +44,27 @@ def test_every_public_name_is_documented():
     members = [name for name in vars(lrb.BootstrapDetails) if not name.startswith("_")]
     wanted = [*NAMES, *SCHEMES, *lrb.__all__, *members]
     assert [name for name in wanted if not re.search(rf'`"?{name}\b', text)] == []
+    site = (ROOT / "docs/api.rst").read_text("utf-8")
+    assert set(re.findall(r"auto(?:function|class|exception):: (\w+)", site)) == set(lrb.__all__)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {lrb.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+@pytest.mark.parametrize("adjustment", ["auto", "CR2"])
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
+def test_demeaning_gives_the_numbers_of_the_dummies(adjustment):
+    firms = sm.datasets.grunfeld.load_pandas().data[7:]
+    columns = firms[["invest", "value", "capital"]]
+    within = (columns - columns.groupby(firms.firm).transform("mean")).assign(firm=firms.firm)
+    options = {"groups": "firm", "target": "population", "adjustment": adjustment}
+    demeaned, dummies = (
+        lrb.bootstrap(smf.ols(f"invest ~ value + capital {rest}", rows).fit(), **options).lrb
+        for rest, rows in (("- 1", within), ("+ firm", firms))
+    )
+    expected = dummies.summary_frame(drop=["Intercept", "firm"])
+    np.testing.assert_allclose(demeaned.summary_frame(), expected, rtol=1e-6)
 
 
 def run_example(name, monkeypatch, *arguments):

@@ -10,7 +10,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from ..arguments import study_parser
-from ..pages import DOCS, show
+from ..pages import IMAGES, show
 from .figure import draw
 from .report import tables
 from .tasks import QUICK, Effort, Task, tasks
@@ -63,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
         for part, table in results.items():
             table.to_csv(HERE / "results" / f"{part}.csv", index=False, float_format="%.4g")
         if len(chosen) == len(everything):
-            draw(results).savefig(DOCS / "images" / "calibration.png", dpi=100)
+            draw(results).savefig(IMAGES / "calibration.png", dpi=100)
 
 
 if __name__ == "__main__":

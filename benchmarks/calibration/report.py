@@ -1,4 +1,4 @@
-"""The study's results as the tables of docs/calibration.md."""
+"""The study's results as the tables of benchmarks/calibration.md."""
 
 from __future__ import annotations
 

@@ -95,7 +95,7 @@ def main() -> None:
     paths = {s.name: folder / f"{re.sub('[^a-zA-Z0-9]+', '_', s.name)}.csv" for s in chosen}
     left = [scenario for scenario in chosen if not paths[scenario.name].exists()]
     Parallel(given.jobs)(delayed(measure)(s, given.seed, paths[s.name]) for s in left)
-    show({"rules": summary(paths)}, "../benchmarks/README.md" if given.publish else None)
+    show({"rules": summary(paths)}, "README.md" if given.publish else None)
 
 
 if __name__ == "__main__":

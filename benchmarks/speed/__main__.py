@@ -28,7 +28,7 @@ _DONE = Path(__file__).with_name(".done")
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--publish", action="store_true", help="write each table into docs/")
+    parser.add_argument("--publish", action="store_true", help="write each table into its page")
     parser.add_argument("--resume", action="store_true", help="skip what a cut-off run finished")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
