@@ -25,7 +25,8 @@ MEAN_CONFIRMATION, VARIANCE_CONFIRMATION = 0.5, 0.25
 #: A term has its whole weight once the sandwich test has passed that mark by this share.
 CONFIRMATION_RAMP = 0.5
 #: The threshold falls by this factor in each round, and stays at the critical value for the last
-#: few. A term enters along with all that are within this factor of it.
+#: few. A term enters along with all that are within this factor of it. On the designs of the
+#: calibration and of the rules, factors of 3 and 4 gave about the same errors.
 THRESHOLD_FALL, LAST_ROUNDS = 3.0, 2
 #: A term is named if it has entered, and is significant at this level beside the stronger ones.
 NAMING_LEVEL = 0.001

@@ -31,6 +31,7 @@ from .sampling import add_sampling_variance, warn_of_single_groups
 _SCALES = {"difference": IDENTITY, "ratio": LOG, "odds_ratio": LOGIT}
 #: Unless the link keeps it there, an average must be this many standard errors inside its range.
 _MARGIN = 3.0
+_STEEPEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -119,18 +120,18 @@ def means_table(source: ParameterDraws, variables: Any, request: Request) -> pd.
     """The table of `BootstrapDetails.means`."""
     function = _mean_function(source)
     observed = Covariates(function.designs, {})
-    if isinstance(variables, Mapping) and variables:
-        at = {
-            observed.known(n, "variables"): v if np.ndim(v) else [v] for n, v in variables.items()
-        }
-    else:
-        at = {name: observed.levels(name) for name in _variable_names(observed, variables or [])}
-        for name in at:
-            if not observed.is_factor(name) and is_continuous(observed.table[name]):
-                raise OptionError(
-                    f"{name!r} is continuous, and has no levels. Give the values to set it to, as "
-                    f"in means({{{name!r}: [...]}})."
-                )
+    given = variables if isinstance(variables, Mapping) else {}
+    at = {}
+    for name in _variable_names(observed, list(given) if given is variables else variables):
+        if name in given:
+            at[name] = given[name] if np.ndim(given[name]) else [given[name]]
+        elif observed.is_factor(name) or not is_continuous(observed.table[name]):
+            at[name] = observed.levels(name)
+        else:
+            raise OptionError(
+                f"{name!r} is continuous, and has no levels. Give the values to set it to, as in "
+                f"means({{{name!r}: [...]}})."
+            )
 
     def vary(fixed: dict[Any, Any]) -> tuple[list[Array], list[Variation]]:
         change = Change.between(observed.matrices, Covariates(function.designs, fixed).matrices)
@@ -231,11 +232,14 @@ def _table(
     labels, shown = lines.labels, lines.shown
     with computing():
         points = to_scale(np.vstack([cells.estimate, cells.values]), lines.scale) @ lines.weights
-        gradients = scale_derivative(cells.estimate, lines.scale)[:, None] * lines.weights
+        # A separated level's mean may be exactly 0 or 1, which must not spoil the other lines.
+        slopes = np.minimum(scale_derivative(cells.estimate, lines.scale), _STEEPEST)
+        gradients = slopes[:, None] * lines.weights
         if request.hypothesis is not None:
             labels, contrasts = _between_lines(labels, request.hypothesis)
             points = from_scale(points, shown)
-            gradients = gradients / scale_derivative(points[0], shown) @ contrasts
+            slopes = np.minimum(scale_derivative(points[0], shown), _STEEPEST)
+            gradients = gradients / slopes @ contrasts
             points, shown = points @ contrasts, IDENTITY
         estimable = ~np.any(gradients[~cells.estimable] != 0, axis=0)
         estimates = Estimates.at_points(source, points[0], points[1:], estimable)

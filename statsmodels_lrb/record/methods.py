@@ -80,7 +80,8 @@ def _errors(run: Run, options: Options) -> str:
         return (
             f"Standard errors are from {variance.estimator} (MacKinnon and White 1985){observed}."
         )
-    text = f"Standard errors are from {method}{details}. They were computed in closed form"
+    text = f"Standard errors are from {method}{details if plan.resamples_donors else ''}. "
+    text += "They were computed in closed form"
     if options.correction:
         text += ", with a small-sample correction"
     if replicates_matter(run):

@@ -122,6 +122,13 @@ def test_only_what_rests_on_a_separated_level_is_missing(data):
     assert details.margeff("site", comparison="ratio").bse.isna().tolist() == [False, False, True]
 
 
+def test_a_probability_of_exactly_one_leaves_the_other_means(data):
+    details = boot(formula_fit("probit", data, "x"), analytic=True, **POPULATION).lrb
+    table = details.means({"x": [0, 100]})
+    assert table.estimate[100] == pytest.approx(1)
+    assert table.bse[0] == pytest.approx(details.means({"x": 0}).bse.item())
+
+
 @pytest.mark.parametrize(
     ("formula", "call", "match"),
     [
