@@ -10,11 +10,18 @@ import numpy as np
 import pandas as pd
 
 from ..choices import IntervalMethod
-from ..exceptions import OptionError, listing
+from ..exceptions import LRBWarning, OptionError, listing, warn
 from ..intervals.arguments import check_flag
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
-from ..plugin.coefficients import fixed_effects, intercepts, picked, split_class
+from ..plugin.coefficients import (
+    fixed_effects,
+    intercepts,
+    picked,
+    plain_term,
+    split_class,
+    term_of,
+)
 from ..plugin.models import reader_of
 from ..plugin.user_data import UserData
 from .canvas import AxesLike, Names, escaped, left_out, legend, panels, response_name
@@ -101,8 +108,24 @@ def event_study(
     relative = every[0] < 0
     axis.set_xlabel("Time from the event" if relative else "Time")
     axis.set_ylabel(escaped(f"Coefficient, for {response_name(source.model)}"))
+    if not isinstance(term, Mapping):
+        axis.set_title(escaped(term_of(known[shown[0]])), fontsize="medium")
+        _warn_of_products(known, plain_term(known[shown[0]]))
     legend(figure, axis, ax)
     return figure
+
+
+def _warn_of_products(known: list[str], term: str) -> None:
+    """Beside a product such as ``treated:year``, the main effect is the controls' own trend."""
+    factors = set(term.split(":"))
+    if products := [
+        t for t in dict.fromkeys(map(plain_term, known)) if set(t.split(":")) > factors
+    ]:
+        warn(
+            f"{term} is also in the product {products[0]}, so these are only the changes of the "
+            f"reference group. For an effect, name the product, as in term={products[0]!r}.",
+            LRBWarning,
+        )
 
 
 def _times(names: list[str], term: str | Mapping[str, float]) -> list[float]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..plugin.coefficients import term_of
+from ..plugin.coefficients import split_class, term_of
 from .canvas import AxesLike, as_list, bar_figure, escaped, legend, panels
 
 if TYPE_CHECKING:
@@ -21,13 +21,15 @@ _MOST_NAMED = 40
 def specification_curve(
     table: pd.DataFrame, labels: pd.MultiIndex, term: str, confidence: str, ax: AxesLike | None
 ) -> Figure:
-    """The rising estimates of ``table``, by model, over marks for the terms that each one has."""
+    """The rising estimates of ``table``, over marks for the ``labels`` that each model has."""
     table = table.sort_values("estimate", kind="stable")
-    places, names = np.arange(len(table)), [escaped(name) for name in table.index]
+    places, models = np.arange(len(table)), table.index.get_level_values("model")
+    classes = [split_class(name)[0] for _, name in table.index]
+    names = [escaped(f"{m}, class {c}" if c else m) for m, c in zip(models, classes, strict=True)]
     # A factor's levels share a line, and terms that all the models have get none.
     factors = labels.get_level_values("term").map(term_of)
     pairs = set(zip(labels.get_level_values("model"), factors, strict=True))
-    marks = {name: [(model, name) in pairs for model in table.index] for name in factors.unique()}
+    marks = {name: [(model, name) in pairs for model in models] for name in factors.unique()}
     marks = {name: row for name, row in marks.items() if any(row) and not all(row)}
 
     figure, (top,) = panels(ax, 1, 3.2)

@@ -22,13 +22,14 @@ from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
 from ..intervals.limits import RANK_SLACK, t_cdf, wald_pvalues
 from ..intervals.simultaneous import pointwise_alpha
-from ..options import Keywords, Options, one_of
+from ..options import Keywords, one_of
 from ..plots.canvas import Names
 from ..plots.models import criteria_plot
 from ..plugin.candidates import check_models, exact_results, read_candidates
 from ..problem import Problem
 from ..refit.estimate import estimate
 from ..threads import computing
+from .options import shared_options
 from .replicates import Replicated, replicate
 from .terms import chosen, joint_labels
 
@@ -60,7 +61,8 @@ def select_model(
     use_t : bool, optional
         As for `bootstrap`.
     **options
-        As for `bootstrap`, such as ``target``, ``groups`` and ``time``.
+        As for `bootstrap`, such as ``target``, ``groups`` and ``time``. Those of results with
+        ``cov_type="lrb"`` are taken over unless you give others.
 
     Returns
     -------
@@ -92,7 +94,8 @@ def select_model(
     """
     one_of("criterion", criterion, get_args(Criterion))
     check_models("select_model", candidates)
-    parsed, fits = Options.parse(options), {}
+    parsed, use_t = shared_options(candidates, options, use_t)
+    fits = {}
     problems = read_candidates(candidates, parsed)[1]
     problem = _check_dependence(problems)
     parsed.make_scheme(problem)
@@ -273,6 +276,7 @@ class ModelSelection(Displayed):
             f"The {1 - _SET_ALPHA:.0%} confidence set holds {size} of the {count} candidates. All "
             f"were judged on the same {len(self._z_scores)} replicates, with seed "
             f"{self.result.lrb.seed}.",
+            f"The target is {self.result.lrb.target!r}.",
             "Report conf_int() and pvalues(), which allow for the choice. Those of result do not.",
         ]
         return f"The best candidate is {self.best!r}", self.table, notes

@@ -21,20 +21,23 @@ from ..formulas.hypotheses import linear_hypotheses
 from ..intervals.arguments import aligned
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
-from ..options import Keywords, Options
+from ..options import Keywords
 from ..plots.canvas import AxesLike
 from ..plots.estimates import confidence_label
 from ..plots.models import specification_curve
 from ..plugin.candidates import check_models, exact_results
-from ..plugin.coefficients import intercepts
+from ..plugin.coefficients import intercepts, split_class
 from ..plugin.models import reader_of
 from ..plugin.summaries import NotedSummary2
+from ..plugin.user_data import UserData
 from ..record.freedom import hotelling
 from ..statistic.statistic import BootstrapStatistic
 from ..statistic.transform import statistic_of_params
 from ..statistic.values import check_function
 from ..threads import computing
 from .draws import JointDraws
+from .options import shared_options
+from .rows import overlap_note, row_numbers
 from .terms import Terms, chosen, joint_labels
 from .units import stacked_influences
 
@@ -57,6 +60,7 @@ def joint(
         As for `bootstrap`.
     **options
         As for `bootstrap`, such as ``target``, ``groups`` and ``time``. They apply to every model.
+        Those of results with ``cov_type="lrb"`` are taken over unless you give others.
 
     Returns
     -------
@@ -86,12 +90,18 @@ def joint(
     0.28
     """
     check_models("joint", fits)
-    parsed, results, runs = Options.parse(options), {}, {}
+    parsed, use_t = shared_options(fits, options, use_t)
+    results, runs = {}, {}
     for name, given in fits.items():
         with concerning(f"Model {name!r}"):
             results[name], runs[name] = with_run(exact_results(given), parsed, use_t)
     with computing():
-        return JointResults(results, stacked_influences(results, runs, parsed))
+        frames = {name: UserData(result.model) for name, result in results.items()}
+        numbers = row_numbers(
+            frames, {name: run.plan.estimate.problem for name, run in runs.items()}
+        )
+        influences = stacked_influences(results, runs, numbers, parsed)
+        return JointResults(results, influences, overlap_note(numbers))
 
 
 class JointResults(Displayed):
@@ -107,15 +117,15 @@ class JointResults(Displayed):
         Each model's own result, as `bootstrap` gives it.
     """
 
-    def __init__(self, results: dict[Any, Any], influences: list[Array]) -> None:
-        self.results, self._influences = results, influences
+    def __init__(self, results: dict[Any, Any], influences: list[Array], overlap: str) -> None:
+        self.results, self._influences, self._overlap = results, influences, overlap
         names = {name: reader_of(result.model).names() for name, result in results.items()}
         self._labels = joint_labels(names)
         parts = [ParameterDraws(result) for result in results.values()]
         self._source = JointDraws(parts, self._labels, influences)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return JointResults, (self.results, self._influences)
+        return JointResults, (self.results, self._influences, self._overlap)
 
     @property
     def params(self) -> pd.Series:
@@ -295,17 +305,21 @@ class JointResults(Displayed):
         -------
         Figure
         """
-        terms = self._labels.get_level_values("term")
+        readers = [reader_of(result.model) for result in self.results.values()]
+        covariates = self._labels[np.concatenate([reader.in_predictors() for reader in readers])]
         if term is None:
-            counts = terms.value_counts(sort=False)
+            counts = pd.Series([split_class(name)[1] for _, name in covariates]).value_counts(
+                sort=False
+            )
             slopes = counts[~intercepts(list(counts.index))]
             term = (slopes if len(slopes) else counts).idxmax()
-        if not isinstance(term, str):
-            raise OptionError(f"term must be the name of one term, not {term!r}.")
-        table = self._display(alpha, term, simultaneous)[1].droplevel("term")
-        return specification_curve(
-            table, self._labels, term, confidence_label(alpha, simultaneous), ax
-        )
+        table = self._display(alpha, term, simultaneous)[1]
+        if len(names := {split_class(name)[1] for _, name in table.index}) > 1:
+            raise OptionError(
+                f"term must name one coefficient. Choose from {listing(sorted(names))}."
+            )
+        confidence = confidence_label(alpha, simultaneous)
+        return specification_curve(table, covariates, names.pop(), confidence, ax)
 
     def _estimates(self, terms: Terms | None) -> tuple[Estimates, pd.Index]:
         kept = chosen(self._labels, terms)
@@ -332,7 +346,7 @@ class JointResults(Displayed):
         for name, result in self.results.items():
             for note in result.lrb.notes:
                 owners.setdefault(note, []).append(name)
-        notes = [
+        notes = [self._overlap] + [
             note if len(names) == len(self.results) else f"{listing(names)}: {note}"
             for note, names in owners.items()
         ]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..exceptions import OptionError, listing
+from ..plugin.coefficients import picked
 
 #: Names of terms, each meaning that term in every model, or (model, term) pairs.
 Terms: TypeAlias = str | tuple[Hashable, str] | Sequence[str | tuple[Hashable, str]]
@@ -30,11 +30,10 @@ def chosen(labels: pd.MultiIndex, terms: Terms | None) -> Array:
     pairs = list(labels)
     single = not np.iterable(terms) or isinstance(terms, str)
     wanted = [terms] if single or (isinstance(terms, tuple) and terms in pairs) else list(terms)
-    known = {*pairs, *labels.unique("term")}
-    unknown = [term for term in wanted if not isinstance(term, str | tuple) or term not in known]
-    if unknown or not wanted:
-        raise OptionError(
-            f"terms names {unknown!r}. Give at least one term, from "
-            f"{listing(labels.unique('term'), 40)}."
-        )
-    return np.array([pair in wanted or pair[1] in wanted for pair in pairs])
+    kept = np.zeros(len(pairs), dtype=bool)
+    for each in wanted or [""]:
+        if isinstance(each, tuple) and each in pairs:
+            kept[pairs.index(each)] = True
+        else:
+            kept[picked([term for _, term in pairs], [str(each)], "terms")] = True
+    return kept

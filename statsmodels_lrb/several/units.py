@@ -19,15 +19,16 @@ from ..run import Run
 from ..variance.scores import noise_scores
 from ..variance.stacked import unit_scores
 from .noise import Noise, row_influences, shared_noise
-from .rows import row_numbers
 
 
 def stacked_influences(
-    results: dict[Any, Any], runs: dict[Any, Run], options: Options
+    results: dict[Any, Any], runs: dict[Any, Run], numbers: dict[Any, Array], options: Options
 ) -> list[Array]:
-    """The ``influences`` of `joint_covariance`. A unit that a model lacks has none on it."""
+    """The ``influences`` of `joint_covariance`. A unit that a model lacks has none on it.
+
+    ``numbers`` are the `row_numbers`.
+    """
     frames = {name: UserData(result.model) for name, result in results.items()}
-    numbers = row_numbers(frames, {name: run.plan.estimate.problem for name, run in runs.items()})
     labels = {
         name: _labels(frame, results[name]._lrb_record.columns, options).set_axis(numbers[name])
         for name, frame in frames.items()

@@ -76,6 +76,13 @@ def test_an_event_study_has_the_summarys_intervals_at_their_times(panel):
         panel.lrb.plot_event_study("x")
 
 
+def test_the_main_effect_of_an_event_studys_product_gets_a_warning(data):
+    details = boot(smf.ols("y ~ treated * C(year)", data.assign(treated=data.unit % 2)).fit()).lrb
+    assert details.plot_event_study("year:treated").axes[0].get_title() == "treated:C(year)"
+    with pytest.warns(lrb.LRBWarning, match="term='treated:year'"):
+        details.plot_event_study("year")
+
+
 def test_ratios_get_a_log_axis(data):
     result = boot(formula_fit("negativebinomial", data))
     (axis,) = result.lrb.plot_params(exponentiate=True).axes

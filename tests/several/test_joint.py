@@ -1,6 +1,7 @@
 """`joint` against stacked regressions, single fits and Monte Carlo truth."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -182,12 +183,47 @@ def test_it_prints_and_plots(data):
         (lambda d: smf.ols("y ~ x", d.set_index("unit")[:99]), "480 and 99 rows"),
         (lambda d: smf.ols("y ~ x", d).fit(cov_type="HAC", cov_kwds={"maxlags": 2}), "same groups"),
         (lambda d: smf.logit("I(1 * (x > 0)) ~ x", d), "Model 'b': .*(separat|could not fit)"),
+        (lambda d: smf.ols("y ~ z", d.set_axis(d.index + 1000)[:99]), "under different labels"),
+        (lambda d: smf.ols("y ~ z", d.set_index(["day", "unit"])[::-1]), "different values of"),
         (lambda d: smf.rlm("y ~ x", d), "Model 'b': .*RLM"),
     ],
 )
 def test_bad_models_are_named(data, other, match):
     with pytest.raises(lrb.LRBError, match=match):
         lrb.joint({"a": smf.ols("y ~ x", data), "b": other(data)}, analytic=True)
+
+
+def test_arrays_that_may_be_in_different_orders_get_a_warning(data):
+    one, other = (sm.OLS(rows.y.values, rows[["x"]].values) for rows in (data, data[::-1]))
+    with pytest.warns(lrb.LRBWarning, match="matched by position"):
+        lrb.joint({"a": one, "b": other}, analytic=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        lrb.joint({"a": one, "b": sm.OLS(data.w.values, data[["z", "x"]].values)}, analytic=True)
+
+
+def test_the_options_of_our_own_results_are_taken_over(data):
+    gappy = data.assign(z=data.z.where(data.index % 7 > 0))
+    options = {"target": "population", "groups": "unit", "adjustment": "CR2"}
+    fits = {name: boot(model.fit(), **options) for name, model in nested(gappy).items()}
+    both = lrb.joint(fits)
+    pd.testing.assert_frame_equal(
+        both.cov_params(), lrb.joint(nested(gappy), **options).cov_params()
+    )
+    assert "Of the 480 rows, 411 are in every model" in repr(both)
+    assert lrb.select_model({"only": fits["long"]}).result.bse.equals(fits["long"].bse)
+    fits["long"] = boot(nested(gappy)["long"].fit(), groups="unit")
+    with pytest.raises(lrb.OptionError, match="target cannot be taken over"):
+        lrb.joint(fits)
+
+
+def test_a_name_means_every_class_and_every_level(data):
+    models = {"classes": smf.mnlogit("grade ~ x", data), "line": smf.ols("y ~ x + g", data)}
+    both = lrb.joint(models, analytic=True)
+    assert len(both.pvalues(terms="x")) == 4 and len(both.conf_int(terms="g")) == 2
+    assert len(both.plot().axes[0].collections[1].get_offsets()) == 4
+    with pytest.raises(lrb.OptionError, match="one coefficient"):
+        both.plot("g")
 
 
 def test_an_outcome_overwritten_in_a_loop_is_no_mismatch(data):
@@ -197,7 +233,7 @@ def test_an_outcome_overwritten_in_a_loop_is_no_mismatch(data):
 
 def test_bad_arguments_are_named(data):
     both = lrb.joint(nested(data), analytic=True)
-    with pytest.raises(lrb.OptionError, match="terms names \\['w'\\]"):
+    with pytest.raises(lrb.OptionError, match="terms=\\['w'\\] must be among"):
         both.pvalues(terms=["x", "w"])
     with pytest.raises(lrb.OptionError, match="equations in short:Intercept"):
         both.t_test("x = 0")
