@@ -249,6 +249,17 @@ def _choice(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _dependent_models(table: pd.DataFrame) -> pd.DataFrame:
+    names = {
+        "ratio": "Error of the difference",
+        "rejected": "True difference rejected",
+        "covered": "Winner's x1 covered",
+        "holds": "Set holds the best",
+    }
+    cells = {name: table[column].map("{:.3f}".format) for column, name in names.items()}
+    return pd.DataFrame({"Design": table.scenario, **cells})
+
+
 def _shrinking(table: pd.DataFrame) -> pd.DataFrame:
     cells = table.holds.map("{:.2f}".format) + table["size"].map(" ({:.1f})".format)
     wide = table.assign(cell=cells).pivot(index="rows", columns="kind", values="cell")
@@ -279,6 +290,7 @@ _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "outcomes": _outcomes,
     "choice": _choice,
     "shrinking": _shrinking,
+    "dependent-models": _dependent_models,
     "sweep": _sweep,
     "sizes": _sizes,
     "counts": _by_method,

@@ -257,3 +257,48 @@ def shrinking(kind: str, n: int, count: int, seed: int) -> pd.DataFrame:
         sets.append(found.confidence_set())
     holds, size = np.mean([("x1" in each, len(each)) for each in sets], axis=0)
     return pd.DataFrame([{"kind": kind, "rows": n, "holds": holds, "size": size}])
+
+
+_UNIT, _PERIOD = np.divmod(np.arange(600), 30)
+#: For each kind of dependence among 600 rows, the options that declare it.
+DEPENDENT: dict[str, dict[str, Any]] = {
+    "20 groups": {"groups": _UNIT},
+    "A series, autocorrelation 0.8": {"time": np.arange(600)},
+    "20 by 30 groups": {"groups": [_UNIT, _PERIOD]},
+    "20 units by 30 periods": {"groups": _UNIT, "time": _PERIOD},
+}
+
+
+def dependent(name: str, count: int, seed: int) -> pd.DataFrame:
+    """A difference and a choice in OLS, when all the variables are dependent as ``name`` says."""
+    rng, rows, options = _rng(seed, name), [], DEPENDENT[name]
+    for _ in range(count):
+        u = rng.standard_normal((4, 600)) + 0.7 * rng.standard_normal((4, 20))[:, _UNIT]
+        if " by " in name:
+            u += 0.7 * arma(rng, (4, 30), [0.5 * ("time" in options)])[:, _PERIOD]
+        if "series" in name:
+            u = arma(rng, (4, 600), [0.8])
+        # Leaving out x2 adds 0.15 to the coefficient of x1, and x3 is of no use.
+        x = pd.DataFrame({"const": 1.0, "x1": u[0], "x2": u[1] + u[0] / 2, "x3": u[2]})
+        y = 0.3 * x.x1 + 0.3 * x.x2 + u[3]
+        others = {"short": [], "long": ["x2"], "useless": ["x3"], "all": ["x2", "x3"]}
+        fits = {key: sm.OLS(y, x[["const", "x1", *more]]).fit() for key, more in others.items()}
+        keywords = {"target": "population", "analytic": True, "rng": rng, **options}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            both = lrb.joint({key: fits[key] for key in ("short", "long")}, **keywords)
+            found = lrb.select_model(fits, **keywords)
+        test = both.t_test("short:x1 - long:x1 = 0.15")
+        lower, upper = found.conf_int(terms="x1").loc["x1"]
+        covered = lower <= (0.3 if found.best in ("long", "all") else 0.45) <= upper
+        numbers = (
+            test.effect,
+            test.sd,
+            test.pvalue <= 0.05,
+            covered,
+            "long" in found.confidence_set(),
+        )
+        rows.append([float(np.squeeze(number)) for number in numbers])
+    table = pd.DataFrame(rows, columns=["effect", "ratio", "rejected", "covered", "holds"])
+    table["ratio"] /= table.pop("effect").std()
+    return pd.DataFrame([table.mean()]).assign(scenario=name)

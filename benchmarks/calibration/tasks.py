@@ -152,6 +152,8 @@ def _several(effort: Effort) -> Iterator[Task]:
         yield Task("choice", label, partial(several.choice, name, target, 300, 2 * effort.main))
     for name in several.OUTCOMES:
         yield Task("outcomes", name, partial(several.outcomes, name, effort.tests))
+    for name in several.DEPENDENT:
+        yield Task("dependent-models", name, partial(several.dependent, name, 3 * effort.main))
     for kind, n in product(several.KINDS, (200, 1000, 5000)):
         yield Task("shrinking", f"{kind} {n}", partial(several.shrinking, kind, n, effort.main))
 
