@@ -26,6 +26,11 @@ def test_case(case):
     checks.check(case)
 
 
+@pytest.mark.parametrize("number", [3056, 5940])
+def test_equal_rows_share_a_bin_of_the_variance_function_in_any_units(number):
+    checks.check(make_case(number))
+
+
 def test_every_model_class_and_option_is_drawn_from():
     assert {model.cls for model in MODELS.values()} == set(READERS)
     assert set(options.NAMES) - set(OPTIONS) == {"rng", "n_jobs", "progress"}

@@ -97,6 +97,7 @@ def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
     names = [term.name for term in richest(terms)]
     if not names:
         return pilot
-    level = _recalibrated(fit.predictor[0][0, 0], squares, freedom)
+    # Rounded, so that equal rows fall in one bin whatever their last bits.
+    level = _recalibrated(rounded(fit.predictor[0][0, 0], 2.0**4), squares, freedom)
     spread = np.exp(rounded(np.clip(level, -_LOG_RANGE, _LOG_RANGE), 2.0**8) / 2)
     return replace(pilot, spread=spread, terms=(*pilot.terms, *(f"variance by {x}" for x in names)))
