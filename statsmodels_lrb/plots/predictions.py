@@ -134,6 +134,7 @@ def _draw_curves(axis: Axes, table: pd.DataFrame, levels: list[Any] | None) -> N
         if levels is None:
             axis.fill_between(x, curve["lower"], curve["upper"], color=colour, alpha=0.2, lw=0)
             axis.plot(x, curve["estimate"], color=colour, label=label)
+            axis.locator_params(axis="x", nbins=5)
         else:
             dodged = pd.Index(levels).get_indexer(x) + 0.5 * ((j + 0.5) / len(distinct) - 0.5)
             axis.vlines(dodged, curve["lower"], curve["upper"], color=colour, lw=2)
