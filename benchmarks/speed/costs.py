@@ -1,17 +1,18 @@
-"""What size selection, many classes and the import cost."""
+"""What size selection, many classes, many candidates and the import cost."""
 
 from __future__ import annotations
 
 import subprocess
 import sys
 from functools import partial
+from itertools import combinations, islice
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from threadpoolctl import threadpool_limits
 
-import statsmodels_lrb  # noqa: F401
+import statsmodels_lrb as lrb
 
 from .cases import Case
 from .timing import alternating, drawn
@@ -37,8 +38,22 @@ def _many_classes(classes: int = 60, n: int = 3000) -> list[str]:
     return [f"`MNLogit`, {classes} classes, {n:,} rows by 3", f"{ours / plain:.0f} plain fits"]
 
 
+def _many_candidates(count: int = 50) -> list[str]:
+    y, x = Case("GLM logit", 2000, 10).data()
+    subsets = islice(combinations(range(1, 10), 4), count)
+    fits = {s: sm.GLM(y, x[:, [0, *s]], sm.families.Binomial()).fit() for s in subsets}
+    calls = [
+        lambda: drawn(lrb.select_model(fits, rng=0, n_jobs=1).result),
+        lambda: [drawn(lrb.bootstrap(fit, rng=0, n_jobs=1)) for fit in fits.values()],
+    ]
+    with threadpool_limits(1):
+        ours, each = alternating(calls)
+    what = f"`select_model`, {count} GLM logits, 2,000 rows"
+    return [what, f"{count * ours / each:.1f} bootstraps"]
+
+
 def costs() -> pd.DataFrame:
-    rows = [_many_classes()]
+    rows = [_many_classes(), _many_candidates()]
     for model in ("GLM logit", "OLS"):
         case = Case(model, 2000, 10)
         default = partial(case.lrb, *case.data())
