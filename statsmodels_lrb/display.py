@@ -43,3 +43,11 @@ class NotedFrame(pd.DataFrame):
             return None
         notes = "<br>".join(map(escape, self.attrs.get("notes", [])))
         return f"{table}<p><small>{notes}</small></p>"
+
+
+def noted(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """``table`` with the ``notes`` under it, if there are any."""
+    if notes:
+        table = NotedFrame(table)
+        table.attrs["notes"] = notes
+    return table

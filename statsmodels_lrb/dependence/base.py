@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -27,6 +27,8 @@ class Dependence(ABC):
 
     #: Each row's unit, (n,), as any values that can be sorted.
     labels: Array
+    #: What follows the word for the units in a sentence, such as " of firm".
+    named: str = field(default="", kw_only=True)
 
     #: The word for the units in a message.
     units: ClassVar[str]

@@ -12,8 +12,8 @@ class Groups(Dependence):
 
     def assumption(self) -> str:
         return (
-            f"The {self.n_units} groups are assumed to be independent, but not the rows within "
-            "them."
+            f"The {self.n_units} groups{self.named} are assumed to be independent, but not the "
+            "rows within them."
         )
 
     @property

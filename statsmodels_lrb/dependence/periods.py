@@ -33,7 +33,8 @@ class Periods(Dependence):
 
     def assumption(self) -> str:
         return (
-            f"Rows may be dependent if they are near in time, among the {self.n_periods} periods."
+            "Rows may be dependent if they are near in time, among the "
+            f"{self.n_periods} periods{self.named}."
         )
 
     @cached_property

@@ -23,14 +23,17 @@ class TwoWay(Dependence):
         return cls(combine_codes([first.labels, second.labels], len(first.labels)), first, second)
 
     def assumption(self) -> str:
-        if isinstance(self.second, Periods):
+        first, second = self.first, self.second
+        if isinstance(second, Periods):
             return (
-                f"Rows may be dependent if they are in the same one of the {self.first.n_units} "
-                f"groups, or near in time, among the {self.second.n_periods} periods."
+                f"Rows may be dependent if they are in the same one of the {first.n_units} "
+                f"groups{first.named}, or near in time, among the {second.n_periods} "
+                f"periods{second.named}."
             )
         return (
-            f"Rows may be dependent if they share one of the {self.first.n_units} groups of the "
-            f"first kind, or one of the {self.second.n_units} of the second."
+            f"Rows may be dependent if they share one of the {first.n_units} "
+            f"groups{first.named or ' of the first kind'}, or one of the {second.n_units} "
+            f"groups{second.named or ' of the second kind'}."
         )
 
     @property

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..exceptions import OptionError
+from ..exceptions import LRBWarning, OptionError, warn
 from ..intervals.draws import ParameterDraws
 from ..options import one_of
-from ..plugin.columns import checked_variable, read_table
+from ..plugin.columns import label_codes, read_table
 from ..plugin.user_data import UserData
 from .averages import Rows
 from .changes import Variation
@@ -112,9 +112,11 @@ def _subgroups(by: Any, frame: UserData, counted: Array) -> tuple[pd.DataFrame, 
     """The levels of ``by`` in sorted order, and each row's number among them, (n,)."""
     if by is None:
         return pd.DataFrame(index=[0]), np.zeros(len(counted), dtype=int)
-    table, codes = read_table("by", by, frame).reset_index(drop=True), []
+    table = read_table("by", by, frame).reset_index(drop=True)
+    codes, cautions = label_codes("by", table, frame)
+    for message in cautions:
+        warn(message, LRBWarning)
     for name, values in table.items():
-        codes.append(checked_variable("by", name, values, True, frame).values)
         if is_continuous(values):
             raise OptionError(
                 f"by has a continuous variable, {name!r}, with {values.nunique()} values. Cut it "

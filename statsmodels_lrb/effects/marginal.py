@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..choices import Contrast, Hypothesis, IntervalMethod
-from ..display import NotedFrame
+from ..display import noted
 from ..exceptions import OptionError, UnavailableError, listing
 from ..intervals.arguments import check_flag, check_interval
 from ..intervals.draws import ParameterDraws
@@ -258,11 +258,15 @@ def _table(
                 table["pvalue"] = wald_pvalues(ratios, estimates.freedom)
 
     reader = reader_of(source.model)
-    weighted = np.ptp(reader.per_row("weights", 1) * reader.per_row("var_weights", 1))
-    if request.weights is None and weighted:
-        table = NotedFrame(table)
-        table.attrs["notes"] = [
+    call, notes = f"{'means' if means else 'margeff'}(weights=...)", []
+    if request.weights is None and np.ptp(reader.per_row("n_trials", 1)):
+        notes.append(
+            "The average over the rows is unweighted, although their numbers of trials differ. "
+            f"For an average over the trials, pass those numbers to {call}."
+        )
+    elif request.weights is None and np.ptp(reader.weights()):
+        notes.append(
             "The average over the rows is unweighted, although the model has weights. If they are "
-            f"survey weights, pass them to {'means' if means else 'margeff'}(weights=...) too."
-        ]
-    return table
+            f"survey weights, pass them to {call} too."
+        )
+    return noted(table, notes)

@@ -14,18 +14,21 @@ from ..exceptions import OptionError, listing
 from ..formulas.pilot import pilot_design
 from ..options import DATA_OPTIONS, Options
 from ..problem import Variable
-from .dependence import read_times
+from .labels import label_cautions
+from .times import first_periods, read_times
 from .user_data import UserData, contains
 from .variables import is_function_of, to_variable
 
 
 def read_columns(
-    frame: UserData, options: Options, covariates: list[Variable], carried: dict[str, Array]
-) -> dict[str, Any]:
-    """Those data as plain arrays, with one entry for each row of the model.
+    frame: UserData, options: Options, covariates: list[Variable], carried: dict[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """Those data as plain arrays with one entry for each row of the model, and what to warn of.
 
     ``carried`` are the ``groups`` and ``time`` that the fit came with, which serve if not given.
+    Under "named" are the words with which a sentence names each of them.
     """
+    cautions: list[str] = []
     columns: dict[str, Any] = {}
     if options.neighbor_data is not None:
         factors = {v.name for v in covariates if v.factor}
@@ -35,26 +38,36 @@ def read_columns(
         ]
         columns["neighbor_data"] = [(v.name, v.values, v.factor) for v in variables]
     if options.strata is not None:
-        codes = _codes("strata", read_table("strata", options.strata, frame), frame)
+        codes, cautions = label_codes("strata", read_table("strata", options.strata, frame), frame)
         columns["strata"] = combine_codes(codes, len(frame.kept))
-    tables = {name: pd.DataFrame(labels) for name, labels in carried.items()}
-    for name in ("groups", "time"):
-        if (value := getattr(options, name)) is not None:
-            tables[name] = read_table(name, value, frame)
-    if "groups" in tables:
-        codes = _codes("groups", tables["groups"], frame)
+    named: dict[str, Any] = {}
+    if options.groups is not None or "groups" in carried:
+        table = read_groups(options.groups, frame, carried.get("groups"))
+        codes, untidy = label_codes("groups", table, frame)
+        cautions += untidy
         columns["groups"] = codes[0] if len(codes) == 1 else np.column_stack(codes)
-    if "time" in tables:
-        for name, values in tables["time"].items():
-            checked_variable("time", name, values, False, frame)
-        columns["time"] = read_times(tables["time"])
+        named["groups"] = [_of(name) for name in table]
+    if options.time is not None or "time" in carried:
+        values = read_time(options.time, frame, carried.get("time"))
+        columns["time"] = read_times(values)
+        order = first_periods(values, columns["time"])
+        named["time"] = f"{_of(values.name)}, taken in the order {order}"
+    for option, words in carried.get("named", {}).items():
+        if getattr(options, option) is None:
+            named[option] = words
+    if named:
+        columns["named"] = named
     if options.pilot not in (None, "auto"):
         read = partial(frame.checked_table, "pilot")
         design, terms, used = pilot_design(str(options.pilot), frame.names, read)
         if (set(used) & set(frame.responses)) - {v.name for v in covariates}:
             raise _uses_response("pilot")
         columns["pilot"] = design, terms
-    return columns
+    return columns, cautions
+
+
+def _of(name: Any) -> str:
+    return f" of {name}" if name and isinstance(name, str) else ""
 
 
 def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
@@ -69,17 +82,46 @@ def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
     return values | {name: value for name, value in given.items() if isinstance(value, str)}
 
 
-def _codes(option: str, table: pd.DataFrame, frame: UserData) -> list[Array]:
-    """For each column of ``table``, a code from 0 for each distinct value."""
-    return [
-        checked_variable(option, name, values, True, frame).values for name, values in table.items()
-    ]
+def read_groups(groups: Any, frame: UserData, carried: Array | None = None) -> pd.DataFrame:
+    """A column of labels for each way of clustering: from ``groups``, or else the ``carried``."""
+    table = pd.DataFrame(carried) if groups is None else read_table("groups", groups, frame)
+    first = table.iloc[:, 0]
+    # Pairs that tell all the rows apart, such as a panel's unit and period, are no one grouping.
+    if table.shape[1] == 1 and isinstance(first.iloc[0], tuple) and first.is_unique:
+        return pd.DataFrame(first.tolist())
+    return table
+
+
+def read_time(time: Any, frame: UserData, carried: Array | None = None) -> pd.Series:
+    """Each row's time as the user wrote it: from ``time``, or else the ``carried``."""
+    table = pd.DataFrame(carried) if time is None else read_table("time", time, frame)
+    if table.shape[1] > 1:
+        raise OptionError(
+            f"time has {table.shape[1]} columns. Join them into one that rises with time, such as "
+            "year + month / 12. If one of them names a panel's units, pass that one as groups."
+        )
+    checked_variable("time", table.columns[0], table.iloc[:, 0], False, frame)
+    return table.iloc[:, 0]
+
+
+def label_codes(option: str, table: pd.DataFrame, frame: UserData) -> tuple[list[Array], list[str]]:
+    """For each column of ``table``, a code from 0 for each label; and what to warn of."""
+    codes, cautions = [], []
+    for name, values in table.items():
+        codes.append(checked_variable(option, name, values, True, frame).values)
+        cautions += label_cautions(option, values)
+    return codes, cautions
 
 
 def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
     """The columns that ``option`` names or holds, on the model's rows."""
     if isinstance(value, str):
         value = [value]
+    elif isinstance(value, pd.MultiIndex):
+        value = value.to_frame(index=False, allow_duplicates=True).set_axis(value)
+    elif hasattr(value, "to_pandas"):
+        # These have no index, and so can only be matched by position.
+        value = dict(pd.DataFrame(value.to_pandas()).items())
     is_names = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
     if is_names and len(value) not in (frame.length, len(frame.kept)):
         table = pd.DataFrame({name: _column_by_name(option, name, frame) for name in value})

@@ -2,37 +2,35 @@
 
 from __future__ import annotations
 
-from datetime import date, timedelta
 from math import ceil
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .. import tuning
 from ..arrays import Array
 from ..dependence.periods import Periods
 from ..dependence.two_way import TwoWay
-from ..exceptions import OptionError, UnsupportedModelError, listing
+from ..exceptions import OptionError, UnsupportedModelError
 from ..options import Options
 
 #: The types known to take rows as independent. Any other is presumed not to.
 _INDEPENDENT = {"nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3"}
 
 
-def carried_labels(results: Any, options: Options) -> dict[str, Array]:
+def carried_labels(results: Any, options: Options) -> dict[str, Any]:
     """The ``groups`` and ``time`` of each row that the fit's own covariance implies."""
     cov_type, n = str(getattr(results, "cov_type", "nonrobust")).lower(), len(results.model.endog)
     if cov_type in _INDEPENDENT:
         return {}
     if cov_type == "lrb":
         columns = results._lrb_record.columns
-        return {name: columns[name] for name in ("groups", "time") if name in columns}
+        return {name: columns[name] for name in ("groups", "time", "named") if name in columns}
     stock = results.cov_kwds
     if cov_type.startswith("cluster"):
         return {"groups": np.asarray(stock["groups"]).reshape(n, -1)}
     if cov_type == "hac":
-        return {"time": np.arange(n)}
+        return {"time": np.arange(n), "named": {"time": ", taken in the order of the rows"}}
     if cov_type in ("hac-groupsum", "nw-groupsum"):
         return {"time": np.asarray(stock["time"])}
     if cov_type in ("hac-panel", "nw-panel"):
@@ -50,49 +48,10 @@ def carried_labels(results: Any, options: Options) -> dict[str, Array]:
     return {}
 
 
-def as_times(values: pd.Series) -> Array | None:
-    """Complete ``values`` as an array of numbers or dates; None if they have no order in time."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        if values.cat.ordered:
-            return values.cat.codes.to_numpy(copy=True)
-        values = pd.Series(values.to_numpy())
-    values = values.infer_objects()
-    try:
-        if isinstance(values.dtype, pd.PeriodDtype):
-            values = values.dt.start_time
-        elif isinstance(values.iloc[0], timedelta):
-            values = pd.to_timedelta(values)
-        elif isinstance(values.iloc[0], str | date):
-            values = pd.to_datetime(values, format="ISO8601", utc=True).dt.tz_localize(None)
-    except (TypeError, ValueError):
-        return None
-    times = np.array(values.to_numpy(getattr(values.dtype, "numpy_dtype", None)))
-    return times if times.dtype.kind in "iufmM" else None
-
-
-def read_times(table: pd.DataFrame) -> Array:
-    """The option ``time``, from its complete ``table``."""
-    if table.shape[1] > 1:
-        raise OptionError(
-            f"time has {table.shape[1]} columns. Join them into one that rises with time, such as "
-            "year + month / 12. If one of them names a panel's units, pass that one as groups."
-        )
-    values = table.iloc[:, 0]
-    times = as_times(values)
-    if times is None:
-        labels = listing(map(repr, values.unique().tolist()), 3)
-        raise OptionError(
-            f"time has labels with no order in time: {labels}. "
-            "Give numbers, dates or periods, as pd.to_datetime or pd.PeriodIndex make them, or an "
-            "ordered Categorical."
-        )
-    return times
-
-
-def read_periods(times: Array, options: Options) -> Periods:
+def read_periods(times: Array, named: str, options: Options) -> Periods:
     """The dependence in ``times``, if they are enough for it and suit the ``options``."""
     ranks = np.unique(times, return_inverse=True)[1]
-    periods = Periods(ranks)
+    periods = Periods(ranks, named=named)
     count = periods.n_periods
     if count < tuning.MIN_PERIODS:
         raise OptionError(
@@ -112,7 +71,7 @@ def read_periods(times: Array, options: Options) -> Periods:
             f"bandwidth={options.bandwidth:g} does not suit {count} periods. Give one from "
             f"{ceil(count / (periods.n_units - 1))} to {count // 2}, or leave it out."
         )
-    return Periods(ranks, n_cosines)
+    return Periods(ranks, n_cosines, named=named)
 
 
 def check_crossed(dependence: TwoWay) -> None:

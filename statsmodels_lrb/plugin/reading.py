@@ -62,15 +62,18 @@ def _stacked_design(blocks: list[Block]) -> tuple[Array, Array | None]:
 def _dependence(columns: dict[str, Any], rows: Array, options: Options) -> Dependence:
     """The dependence among the model's ``rows`` that the ``columns`` declare."""
     ways: list[Dependence] = []
+    named = columns.get("named", {})
     if "groups" in columns:
-        ways += map(Groups, columns["groups"][rows].reshape(len(rows), -1).T)
+        labels = columns["groups"][rows].reshape(len(rows), -1).T
+        names = named.get("groups", [""] * len(labels))
+        ways += [Groups(each, named=name) for each, name in zip(labels, names, strict=True)]
     if any(way.n_units == 1 for way in ways):
         raise OptionError(
             "groups has a single group, which has no variance to measure. Give the labels of at "
             "least two groups, or leave groups out."
         )
     if "time" in columns:
-        ways.append(read_periods(columns["time"][rows], options))
+        ways.append(read_periods(columns["time"][rows], named.get("time", ""), options))
     elif options.bandwidth is not None:
         raise OptionError(
             "bandwidth is a number of periods, and needs time. Add time or remove it."
@@ -120,8 +123,7 @@ def read_unsorted(
     n = len(model.endog)
     blocks = reader.blocks()
     exog, predictor_of = _stacked_design(blocks)
-    trials = reader.per_row("n_trials", 1)
-    weights = trials * reader.per_row("weights", 1) * reader.per_row("var_weights", 1)
+    trials, weights = reader.per_row("n_trials", 1), reader.weights()
     # statsmodels keeps the exposure as its logarithm.
     offset = reader.per_row("offset", 0) + reader.per_row("exposure", 0)
     rows = _repeated_rows(reader, weights)
@@ -143,7 +145,8 @@ def read_unsorted(
     frame = UserData(model)
     variables = read_variables(blocks, frame, sort)
     if columns is None:
-        columns = read_columns(frame, options, variables, carried_labels(results, options))
+        columns, untidy = read_columns(frame, options, variables, carried_labels(results, options))
+        cautions += tuple(untidy)
     neighbor_variables = None
     if "neighbor_data" in columns:
         neighbor_variables = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]

@@ -18,7 +18,7 @@ from ..arrays import Array, evenly_spread
 from ..exceptions import ResamplingWarning, caution
 from ..problem import Problem
 from ..schemes.base import Plan
-from .dependence import as_times
+from .times import as_times
 from .user_data import UserData
 
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "year", "yr", "quarter", "qtr", "month"}

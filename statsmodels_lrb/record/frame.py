@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..display import NotedFrame
+from ..display import noted
 from ..exceptions import listing
 from ..plugin.coefficients import picked
 from ..plugin.models import reader_of
@@ -47,8 +47,5 @@ def summary_frame(
         scaled = ["estimate", "lower", "upper"]
         table.loc[ratios, scaled] = np.exp(table.loc[ratios, scaled].to_numpy())
         table.loc[ratios, "bse"] *= table.loc[ratios, "estimate"].to_numpy()
-    table = table[kept]
-    if (plain := kept & ~ratios).any():
-        table = NotedFrame(table)
-        table.attrs["notes"] = [f"Not exponentiated: {listing(np.array(names)[plain])}."]
-    return table
+    plain = np.array(names)[kept & ~ratios]
+    return noted(table[kept], [f"Not exponentiated: {listing(plain)}."] if len(plain) else [])

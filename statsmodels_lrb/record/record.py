@@ -29,7 +29,7 @@ from .freedom import AnyFreedom, loaded_freedom, saved_freedom
 from .methods import methods_text
 from .notes import description, notes
 
-VERSION = 5
+VERSION = 6
 #: The fields that a saved record holds under other names.
 _SAVED_APART = ("findings", "replicates", "df")
 
@@ -260,6 +260,7 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     if record["version"] <= 4:
         # Its notes say what was computed, in the words of the release that computed it.
         record["methods"] = " ".join(record["notes"])
+    # Format 6 adds the words that name the groups and periods to the columns, which may lack them.
     return record
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,8 @@ import pandas as pd
 from ..arrays import Array, indicators
 from ..exceptions import OptionError
 from ..options import Options
-from ..plugin.columns import read_table
-from ..plugin.dependence import read_times
+from ..plugin.columns import read_groups, read_time
+from ..plugin.labels import lookalikes
 from ..plugin.user_data import UserData
 from ..refit.estimate import Estimate
 from ..run import Run
@@ -34,9 +36,13 @@ def stacked_influences(
         for name, frame in frames.items()
     }
     _check_same_dependence(labels, options)
-    noises = _noises({name: run.plan.estimate for name, run in runs.items()}, numbers, options)
+    _check_same_spelling(labels)
+    # With the shared numbers for their rows, the models can take their noise from one pilot.
+    fits = {name: _renumbered(run.plan.estimate, numbers[name]) for name, run in runs.items()}
+    noises = _noises(fits, options)
     by_model = [
-        list(_influences(run, labels[name], noises[name], options)) for name, run in runs.items()
+        list(_influences(run, fits[name], labels[name], noises[name], options))
+        for name, run in runs.items()
     ]
     return [_side_by_side(parts) for parts in zip(*by_model, strict=True)]
 
@@ -48,13 +54,15 @@ def _labels(frame: UserData, columns: dict[str, Any], options: Options) -> pd.Da
     """
     labels = {}
     if options.groups is not None:
-        table = read_table("groups", options.groups, frame)
+        table = read_groups(options.groups, frame)
         labels = {f"groups {j}": table.iloc[:, j].to_numpy() for j in range(table.shape[1])}
     elif "groups" in columns:
         table = pd.DataFrame(columns["groups"])
         labels = {f"groups {j}": pd.factorize(values)[0] for j, values in table.items()}
     if options.time is not None:
-        labels["time"] = read_times(read_table("time", options.time, frame))
+        # A date can be written in many ways, and a category's code means nothing to other data.
+        are_dates = columns["time"].dtype.kind in "mM"
+        labels["time"] = columns["time"] if are_dates else read_time(options.time, frame).to_numpy()
     elif "time" in columns:
         labels["time"] = columns["time"]
     return pd.DataFrame(labels, pd.RangeIndex(len(frame.kept)))
@@ -75,15 +83,34 @@ def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) ->
             )
 
 
-def _noises(
-    fits: dict[Any, Estimate], numbers: dict[Any, Array], options: Options
-) -> dict[Any, Noise | None]:
+def _check_same_spelling(labels: dict[Any, pd.DataFrame]) -> None:
+    """Refuse labels that one data set writes in one way and another in another, as 1 and "1"."""
+    for way in next(iter(labels.values())):
+        distinct = {name: pd.Index(table[way].unique()) for name, table in labels.items()}
+        for (one, left), (other, right) in combinations(distinct.items(), 2):
+            only_left, only_right = left[~left.isin(right)], right[~right.isin(left)]
+            pairs = lookalikes([*only_left, *only_right])
+            pairs = [(a, b) for a, b in pairs if a in only_left and b in only_right]
+            if (left.dtype.kind == "M") != (right.dtype.kind == "M"):
+                pairs = [(left.tolist()[0], right.tolist()[0])]
+            if pairs:
+                raise OptionError(
+                    f"Models {one!r} and {other!r} write the labels of {way.split()[0]} in "
+                    f"different ways, such as {pairs[0][0]!r} and {pairs[0][1]!r}, so these cannot "
+                    "be matched. Give the column one type and spelling in both data sets."
+                )
+
+
+def _renumbered(fit: Estimate, numbers: Array) -> Estimate:
+    return replace(fit, problem=replace(fit.problem, rows=numbers[fit.problem.rows]))
+
+
+def _noises(fits: dict[Any, Estimate], options: Options) -> dict[Any, Noise | None]:
     """Each model's noise. Separate pilots for one response would add to every difference."""
     alike: dict[tuple[Any, ...], list[Any]] = {}
     for name, fit in fits.items():
         problem, order = fit.problem, fit.problem.model_order
-        rows = problem.rows[order]
-        arrays = rows, numbers[name][rows], problem.endog[order], problem.weights[order]
+        arrays = problem.rows[order], problem.endog[order], problem.weights[order]
         alike.setdefault((problem.family.scale, *(a.tobytes() for a in arrays)), []).append(name)
     noises: dict[Any, Noise | None] = {}
     for names in alike.values():
@@ -92,11 +119,11 @@ def _noises(
 
 
 def _influences(
-    run: Run, labels: pd.DataFrame, noise: Noise | None, options: Options
+    run: Run, fit: Estimate, labels: pd.DataFrame, noise: Noise | None, options: Options
 ) -> Iterator[pd.DataFrame]:
     """One model's influences on statsmodels' parameters, indexed by the units' labels."""
-    fit, method = run.plan.estimate, options.method()
-    labels, jacobian = labels.iloc[fit.problem.rows], fit.jacobian(fit.theta)
+    method = options.method()
+    labels, jacobian = labels.loc[fit.problem.rows], fit.jacobian(fit.theta)
     if fit.problem.dependence.independent:
         # A row with a frequency weight stands for so many rows.
         copies = labels.groupby(level=0).cumcount().to_numpy()

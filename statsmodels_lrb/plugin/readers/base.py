@@ -74,6 +74,11 @@ class Reader(ABC):
         values = np.asarray(default if values is None else values, dtype=float).reshape(-1)
         return np.array(np.broadcast_to(values, len(self.model.endog)))
 
+    def weights(self) -> Array:
+        """Each row's weight in the likelihood, times its trials and without its frequency."""
+        trials = self.per_row("n_trials", 1)
+        return trials * self.per_row("weights", 1) * self.per_row("var_weights", 1)
+
     def blocks(self) -> list[Block]:
         """The design matrices, ``exog`` first. The offset belongs to linear predictor 0."""
         return [self._exog_block(getattr(self.model, "k_extra", 0))]
