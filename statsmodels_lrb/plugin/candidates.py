@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -71,9 +72,31 @@ def read_candidates(
         with concerning(f"Candidate {name!r}"):
             results[name] = rough_results(candidate)
             problems[name] = read_unsorted(results[name], options)[0]
-    _check_comparable(problems, {name: UserData(fit.model).kept for name, fit in results.items()})
+    first, positions = next(iter(results.values())).model, {}
+    for name, fit in results.items():
+        places = _places_by_label(fit.model, first)
+        if places is None:
+            positions[name] = UserData(fit.model).kept
+        else:
+            moved = replace(problems[name], rows=places[problems[name].rows])
+            problems[name], positions[name] = moved.take(moved.model_order), UserData(first).kept
+    _check_comparable(problems, positions)
     order = canonical_order(*problems.values())
     return results, {name: problem.sorted_as(order) for name, problem in problems.items()}
+
+
+def _places_by_label(model: Model, first: Model) -> Array | None:
+    """Where the model's rows are among the ``first`` model's, if their labels show that.
+
+    They do not if they are other labels, or were reset after a sort and pair other responses.
+    """
+    own, labels = model.data.row_labels, first.data.row_labels
+    if own is None or labels is None or len(own) != len(labels):
+        return None
+    if not (own.is_unique and labels.is_unique and own.isin(labels).all()):
+        return None
+    places = labels.get_indexer(own)
+    return places if np.allclose(model.endog, first.endog[places], rtol=1e-10, atol=0) else None
 
 
 def _check_comparable(problems: dict[Any, Problem], positions: dict[Any, Array]) -> None:
@@ -86,7 +109,10 @@ def _check_comparable(problems: dict[Any, Problem], positions: dict[Any, Array])
                 "are missing any candidate's variables before building the models."
             )
         if not np.allclose(problem.endog, reference.endog, rtol=1e-10, atol=0):
-            raise LRBError(f"{pair} have different responses. Compare models of one response.")
+            mend = "Compare models of one response."
+            if np.array_equal(np.sort(problem.endog), np.sort(reference.endog)):
+                mend = "If the rows were sorted, keep their index, by which they are matched."
+            raise LRBError(f"{pair} have different responses. {mend}")
         if not np.allclose(problem.weights, reference.weights, rtol=1e-10, atol=0):
             raise LRBError(f"{pair} have different weights. Give them the same.")
         if problem.family.scale != reference.family.scale:
