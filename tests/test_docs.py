@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -107,3 +108,14 @@ def test_the_calibration_command_resumes(tmp_path, capsys):
     assert progress.startswith("1/1") and "| SC12 |" in tables
     calibrate(arguments)
     assert capsys.readouterr().out == tables
+
+
+def test_a_change_to_the_package_starts_a_study_again(tmp_path, monkeypatch, capsys):
+    package = shutil.copytree(Path(lrb.__file__).parent, tmp_path / "package")
+    monkeypatch.setattr(lrb, "__file__", str(package / "__init__.py"))
+    arguments = ["--quick", "--only", "scenarios: SC12", "--jobs", "1", "--cache", str(tmp_path)]
+    calibrate(arguments)
+    capsys.readouterr()
+    (package / "tuning.py").write_text("MEAN_LEVEL = 0.5")
+    calibrate(arguments)
+    assert capsys.readouterr().out.startswith("1/1")

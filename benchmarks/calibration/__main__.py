@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 from joblib import Parallel, delayed
 
-from ..arguments import study_parser
+from ..arguments import cache_folder, study_parser
 from ..pages import IMAGES, show
 from .figure import draw
 from .report import tables
@@ -42,8 +42,7 @@ def main(arguments: list[str] | None = None) -> None:
     parts = dict.fromkeys(task.part for task in chosen)
     if given.publish and (given.quick or len(chosen) < sum(t.part in parts for t in everything)):
         parser.error("--publish needs whole tables: remove --quick, and let --only name parts.")
-    folder = given.cache / f"{'quick' if given.quick else 'full'}-{given.seed}"
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = cache_folder(given, "quick" if given.quick else "full")
     left = [task for task in chosen if not _path(folder, task).exists()]
     run = Parallel(given.jobs, return_as="generator_unordered", batch_size=1)
     lines = run(delayed(_run)(task, given.seed, _path(folder, task)) for task in left)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from ..arguments import study_parser
+from ..arguments import cache_folder, study_parser
 from ..pages import show
 from . import reported, small, trial
 
@@ -75,8 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
     chosen = [task for task in tasks() if re.search(given.only, f"{task.table}: {task.name}")]
     if not chosen:
         parser.error(f"--only {given.only!r} matches no task. Try 'dispersion' or 'logit'.")
-    folder = given.cache / f"{given.scale:g}-{given.seed}"
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = cache_folder(given, f"{given.scale:g}")
     paths = {t: folder / (re.sub(r"[^\w.]+", "_", f"{t.table} {t.name}") + ".csv") for t in chosen}
     jobs = [
         delayed(_run)(task, given.seed, max(1, round(task.count * given.scale)), path)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arguments import study_parser
+from ..arguments import cache_folder, study_parser
 from ..pages import show
 from . import published, scenarios, study
 
@@ -55,13 +55,13 @@ def main(arguments: list[str] | None = None) -> None:
     given = parser.parse_args(arguments)
     if given.publish and given.only:
         parser.error("--publish needs the whole study: remove --only.")
-    given.cache.mkdir(parents=True, exist_ok=True)
+    folder = cache_folder(given, f"{given.scale:g}")
     lines: dict[str, list[dict[str, str]]] = {}
     for task in tasks(given.seed, given.scale):
         title = f"{task.table}: {task.name}"
         if not re.search(given.only, title):
             continue
-        path = given.cache / (re.sub(r"\W+", "-", f"{title} {given.seed} {given.scale}") + ".csv")
+        path = folder / (re.sub(r"\W+", "-", title) + ".csv")
         if not path.exists():
             start = time.process_time()
             with warnings.catch_warnings(), np.errstate(all="ignore"):

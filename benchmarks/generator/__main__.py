@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from ..arguments import code_version
 from .cases import make_case
 from .checks import check, invariance_of
 
@@ -34,7 +35,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.generator", description=__doc__)
     parser.add_argument("--count", type=int, default=1000, help="run cases 0 to COUNT - 1")
     parser.add_argument("--case", type=int, help="run this one alone, with a traceback")
-    parser.add_argument("--retry", action="store_true", help="run the faulty cases again")
+    parser.add_argument("--retry", action="store_true", help="run only the faulty cases again")
     parser.add_argument("--seed", type=int, default=0)
     cache = Path(__file__).parent / "cache"
     parser.add_argument("--cache", type=Path, default=cache, help="delete it to restart")
@@ -47,11 +48,12 @@ def main(arguments: list[str] | None = None) -> int:
 
     given.cache.mkdir(parents=True, exist_ok=True)
     path = given.cache / f"seed-{given.seed}.jsonl"
-    done = read_log(path)
+    done, code = read_log(path), code_version()
     with path.open("a", buffering=1) as log:
         for number in range(given.count):
-            if number not in done or (given.retry and done[number]["fault"]):
-                done[number] = run(number, given.seed)
+            line = done.get(number)
+            if line is None or (line["fault"] if given.retry else line.get("code") != code):
+                done[number] = run(number, given.seed) | {"code": code}
                 log.write(f"\n{json.dumps(done[number])}")
             if fault := done[number]["fault"]:
                 print(f"{number} {' '.join(fault.split())[:200]}", flush=True)

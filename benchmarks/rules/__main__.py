@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 
 import statsmodels_lrb as lrb
 
-from ..arguments import study_parser
+from ..arguments import cache_folder, study_parser
 from ..calibration.scenario import Scenario
 from ..calibration.truth import find_truth, stock_fit
 from ..pages import show
@@ -89,8 +89,7 @@ def main() -> None:
     given = parser.parse_args()
     if given.publish and given.only:
         parser.error("--publish needs the whole study: remove --only.")
-    folder = given.cache / str(given.seed)
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = cache_folder(given, "full")
     chosen = [scenario for scenario in scenarios() if re.search(given.only, scenario.name)]
     paths = {s.name: folder / f"{re.sub('[^a-zA-Z0-9]+', '_', s.name)}.csv" for s in chosen}
     left = [scenario for scenario in chosen if not paths[scenario.name].exists()]

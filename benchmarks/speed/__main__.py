@@ -6,6 +6,7 @@ import argparse
 import warnings
 from pathlib import Path
 
+from ..arguments import code_version
 from ..pages import show
 from . import clustered, costs, levels, loop, others, real, scale, summary
 from .timing import WALL, timed
@@ -21,7 +22,7 @@ PARTS = {
     "cores": scale.cores,
     "growth": scale.growth,
 }
-#: Lists the parts that an unfinished run has done.
+#: Lists the `code_version`, and the parts that an unfinished run has done.
 _DONE = Path(__file__).with_name(".done")
 
 
@@ -33,6 +34,8 @@ def main() -> None:
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     done = _DONE.read_text().split() if given.resume and _DONE.exists() else []
+    if code_version() not in done:
+        done = [code_version()]
     for name in given.only:
         if name not in done:
             _DONE.write_text(" ".join(done))
