@@ -14,6 +14,7 @@ from ..display import Displayed
 from ..intervals.arguments import aligned
 from ..intervals.estimates import Estimates
 from ..plots.estimates import confidence_label, forest
+from . import format1
 from .values import row_labels
 
 if TYPE_CHECKING:
@@ -43,6 +44,9 @@ class BootstrapStatistic(Displayed):
         self._shape = np.shape(estimate)
         self._index = estimate.index if isinstance(estimate, pd.Series) else None
         self._draws, self._estimates = draws, estimates
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(format1.upgraded(state) if "_raw" in state else state)
 
     @property
     def draws(self) -> pd.DataFrame | Any:

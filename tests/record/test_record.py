@@ -131,6 +131,25 @@ def test_saved_statistics_still_load(version):
         assert statistic.summary_frame(method="normal").notna().all(axis=None)
 
 
+def test_statistics_of_format_1_load_whole():
+    statistics = pickle.loads((SAVED / "statistics-1.pickle").read_bytes())
+    expected = json.loads((SAVED / "statistics-1.json").read_text())
+    for statistic, numbers in zip(pickle.loads(pickle.dumps(statistics)), expected, strict=True):
+        for name in ("estimate", "bse", "draws"):
+            np.testing.assert_allclose(getattr(statistic, name), numbers[name])
+        for method in ("percentile", "basic", "normal"):
+            np.testing.assert_allclose(statistic.conf_int(0.1, method), numbers[method])
+        np.testing.assert_allclose(statistic.pvalues(1), numbers["pvalues"])
+        assert statistic.summary_frame(simultaneous=True).notna().all(axis=None)
+        assert "39 replicates" in repr(statistic)
+        with pytest.raises(lrb.UnavailableError, match="saved without the model's data"):
+            statistic.conf_int(method="bca")
+
+
+def test_tables_of_effects_that_formats_3_and_4_saved_find_their_class():
+    assert pickle.loads(b"cstatsmodels_lrb.effects.marginal\nNotedFrame\n.") is NotedFrame
+
+
 def test_a_newer_format_asks_for_an_upgrade(df, monkeypatch):
     result = boot(formula_fit("ols", df), n_boot=50)
     saved = pickle.dumps(result)
