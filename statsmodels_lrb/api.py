@@ -11,6 +11,7 @@ from .options import Keywords, Options
 from .plugin.columns import data_options
 from .plugin.models import unwrap
 from .plugin.reading import read_problem
+from .plugin.snapshot import snapshot
 from .plugin.undeclared import check_undeclared
 from .record.record import Record
 from .results import CLASSES, LRBResultsMixin, recast
@@ -130,7 +131,9 @@ def with_run(results: Any, options: Options, use_t: bool | None) -> tuple[Any, R
 
     cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
     new = recast(results, cls)
-    new._lrb_record = record
+    if np.any(run.params != problem.params):
+        new.params = run.params.reshape(np.shape(results.params), order="F")
+    new._lrb_record, new._lrb_snapshot = record, snapshot(results.model)
     new._lrb_plan = None if options.analytic and not run.plan.comparison else run.plan
     new.cov_params_default, new.cov_type, new.use_t = run.covariance, "lrb", bool(use_t)
     given = record.plain_options() | data_options(options, columns)

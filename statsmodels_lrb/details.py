@@ -39,6 +39,7 @@ from .plots.residuals import lack_of_fit, resampled_residuals
 from .plots.time import residuals_over_time
 from .plugin.coefficients import fixed_effects, picked
 from .plugin.models import reader_of
+from .plugin.snapshot import with_fitted_data
 from .record.frame import summary_frame
 from .record.record import Record, StoredRefits
 from .record.replay import replicate_responses
@@ -435,7 +436,7 @@ class BootstrapDetails(Displayed):
         DataFrame
             The columns of `margeff`, with a row for each row of ``exog``, or each row and class.
         """
-        function = MeanFunction.of(self._results.model)
+        function = MeanFunction.of(self._source.model)
         keywords = {"offset": offset, "exposure": exposure, **designs}
         rows = read_rows(self._source, function, exog, keywords)
         return prediction_table(self._source, function, rows, alpha, method, simultaneous)
@@ -476,7 +477,7 @@ class BootstrapDetails(Displayed):
         """
         check_function(func, "lambda res: res.llf")
         self._need_replicates("statistic()")
-        return statistic_of_refits(self._wrapped, func)
+        return statistic_of_refits(type(self._wrapped)(with_fitted_data(self._results)), func)
 
     def plot_params(
         self,
@@ -635,7 +636,7 @@ class BootstrapDetails(Displayed):
         -------
         Figure
         """
-        return lack_of_fit(self._results, x, ax)
+        return lack_of_fit(with_fitted_data(self._results), x, ax)
 
     def plot_residuals(self, x: str | None = None, ax: AxesLike | None = None) -> Figure:
         """Plot the residuals beside one set of resampled ones.
@@ -654,7 +655,7 @@ class BootstrapDetails(Displayed):
         -------
         Figure
         """
-        return resampled_residuals(self._results, x, ax)
+        return resampled_residuals(with_fitted_data(self._results), x, ax)
 
     def plot_time(self, ax: AxesLike | None = None) -> Figure:
         """Plot the model's residuals over time, beside their autocorrelation.

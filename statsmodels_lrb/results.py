@@ -14,6 +14,7 @@ from .exceptions import silenced
 from .plugin.copies import copy_model, shallow_copy
 from .plugin.models import reader_of
 from .plugin.readers import READERS
+from .plugin.snapshot import Snapshot, with_fitted_data
 from .plugin.summaries import NotedSummary, NotedSummary2
 from .plugin.term_tests import t_test_pairwise, wald_test_terms
 from .record.freedom import (
@@ -27,9 +28,10 @@ from .record.notes import NO_F_NOTE
 from .record.record import Record
 from .record.replay import Replay
 from .schemes.base import Plan
+from .variance.rounding import t_ratios
 
 #: Attributes that are not pickled, since the record and the data give them again.
-_UNSAVED = ("_lrb_plan", "_lrb_redrawn")
+_UNSAVED = ("_lrb_plan", "_lrb_redrawn", "_lrb_snapshot")
 #: Attributes that an earlier covariance, of any type, leaves on a result.
 _STALE = ("_lrb_record", *_UNSAVED, "cov_params_default", "df_resid_inference", "n_groups")
 
@@ -55,6 +57,7 @@ class LRBResultsMixin:
     _lrb_record: Record
     _lrb_plan: Plan | None = None
     _lrb_redrawn: Replay | None = None
+    _lrb_snapshot: Snapshot | None = None
     model: Any
 
     if TYPE_CHECKING:
@@ -134,7 +137,7 @@ class LRBResultsMixin:
         # It also blanks these on some classes, though they need no data.
         for name in ("bse", "tvalues", "pvalues"):
             self._cache.pop(name, None)
-        self._lrb_plan = self._lrb_redrawn = None
+        self._lrb_plan = self._lrb_redrawn = self._lrb_snapshot = None
         self._lrb_record = self._lrb_record.without_data()
         # Row-wise options become a name that is no column, so a fit with these cov_kwds is refused.
         for name, value in self.cov_kwds.items():
@@ -144,7 +147,7 @@ class LRBResultsMixin:
     def __getstate__(self) -> dict[str, Any]:
         inherited = getattr(self._stock, "__getstate__", vars)
         state = {name: value for name, value in inherited(self).items() if name not in _UNSAVED}
-        model = reader_of(self.model).savable()
+        model = reader_of(with_fitted_data(self).model).savable()
         return {**state, "model": model, "_lrb_record": self._lrb_record.saved()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -14,7 +14,8 @@ from ..api import bootstrapped
 from ..diagnostics.fit import check_parameter_count
 from ..exceptions import OptionError, UnsupportedModelError, callers
 from ..options import NAMES, OTHER_SPELLINGS, Options
-from ..plugin.models import ROW_INPUTS, method_refusal, reader_of, unwrap
+from ..plugin.models import method_refusal, reader_of, unwrap
+from ..plugin.readers import ROW_INPUTS
 from .importlib_bootstrap_frame import Call, is_lrb
 
 #: What statsmodels' fits and optimisers read, whether or not the signature of ``fit`` shows it.

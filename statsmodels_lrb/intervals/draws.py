@@ -14,6 +14,7 @@ from ..control_variate import REPLICATES_PER_PARAMETER
 from ..deferred import Deferred
 from ..exceptions import UnavailableError
 from ..plugin.reading import read_problem
+from ..plugin.snapshot import with_fitted_data
 from ..problem import Problem
 from ..record.freedom import recorded_freedom
 from ..record.record import Record
@@ -92,11 +93,11 @@ class ParameterDraws(Draws):
 
     @property
     def model(self) -> Any:
-        return self._results.model
+        return with_fitted_data(self._results).model
 
     @property
     def has_data(self) -> bool:
-        return self.record.columns is not None and self.model.endog is not None
+        return self.record.columns is not None and self._results.model.endog is not None
 
     @cached_property
     def problem(self) -> Problem:
@@ -105,7 +106,8 @@ class ParameterDraws(Draws):
                 "This needs the model's data, which remove_data() or saving has removed. Fit the "
                 f"model again with rng={self.record.options.rng}."
             )
-        return read_problem(self._results, self.record.restored_options(), self.record.columns)[0]
+        options = self.record.restored_options()
+        return read_problem(with_fitted_data(self._results), options, self.record.columns)[0]
 
     @cached_property
     def influence(self) -> Influence:

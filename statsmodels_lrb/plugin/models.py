@@ -9,9 +9,7 @@ from statsmodels.base.model import Model, Results
 from ..exceptions import UnavailableError, UnsupportedModelError
 from .readers import READERS
 from .readers.base import Reader
-
-#: The weights and offsets that any model takes.
-ROW_INPUTS = {name for reader in READERS.values() for name in reader.row_inputs}
+from .snapshot import with_fitted_data
 
 _GROUPS = "with cov_type='lrb' and cov_kwds={'groups': ...}"
 _SERIES = "For a regression on a time series, fit OLS with cov_type='lrb' and the option time."
@@ -90,4 +88,4 @@ def unwrap(fitted: Any) -> Results:
         raise UnavailableError(
             "This result's data were removed (remove_data). Fit the model again."
         )
-    return results
+    return with_fitted_data(results)

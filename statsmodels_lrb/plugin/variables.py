@@ -102,7 +102,7 @@ def to_variable(
     if not factor and values.dtype.kind in "mM":
         values = (values - values.min()) / pd.Timedelta(1, "s")
     if not factor and pd.api.types.is_numeric_dtype(values) and values.dtype.kind != "b":
-        numbers = values.to_numpy(dtype=float)
+        numbers = values.to_numpy(dtype=float, copy=True)
         return Variable(str(name), numbers) if np.isfinite(numbers).all() else None
     try:
         codes = pd.factorize(values, sort=sort)[0]

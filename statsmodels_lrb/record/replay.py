@@ -14,6 +14,7 @@ from ..pilot.pilot import Pilot
 from ..plugin.models import reader_of
 from ..plugin.reading import read_problem
 from ..plugin.rebuild import rebuilt_results
+from ..plugin.snapshot import with_fitted_data
 from ..refit.estimate import estimate
 from ..resampling.batches import Batches
 from ..resampling.sampler import Replicates
@@ -64,7 +65,7 @@ def replayed_plan(results: Any) -> Plan:
         return results._lrb_plan
     options = record.restored_options()
     with computing():
-        problem = read_problem(results, options, record.columns)[0]
+        problem = read_problem(with_fitted_data(results), options, record.columns)[0]
         fit = estimate(problem)
         if _differs(checksum(fit.problem), record.checksum):
             raise UnavailableError(
@@ -111,7 +112,7 @@ def replicate_data(plan: Plan, succeeded: Array) -> Iterator[Replicates]:
 
 def replicate_responses(results: Any) -> Iterator[Array]:
     """Each successful replicate's responses, with one for each row of the model."""
-    (plan, replicates), observed = replayed(results), results.model.endog
+    (plan, replicates), observed = replayed(results), with_fitted_data(results).model.endog.copy()
     if not plan.sampler.regenerates:
         raise UnavailableError(
             "These replicates reweight the rows or their scores, and regenerate no responses. Use "

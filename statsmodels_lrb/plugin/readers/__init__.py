@@ -26,3 +26,6 @@ READERS: dict[type, type[Reader]] = {
         beta.BetaReader,
     )
 }
+
+#: The weights and offsets that any model takes.
+ROW_INPUTS = {name for reader in READERS.values() for name in reader.row_inputs}
