@@ -6,6 +6,8 @@ import inspect
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .exceptions import OptionError
 from .options import Keywords, Options
 from .plugin.columns import data_options

@@ -27,6 +27,7 @@ from .refit.estimate import Estimate, estimate
 from .run import run_bootstrap
 from .schemes import SCHEMES
 from .threads import computing
+from .variance.rounding import settle_coefficients
 from .variance.sandwich import HC_POWERS, sandwich
 
 if TYPE_CHECKING:
@@ -183,7 +184,11 @@ def compare(
         for j, name in enumerate(errors):
             bse[:, j], freedom[:, j] = errors[name]
         bse[fit.unidentified] = np.nan
-        params = np.repeat(fit.problem.params, len(errors))
+        params = fit.problem.params
+        if fit.exact:
+            params, _ = settle_coefficients(fit, np.diag(bse.min(axis=1) ** 2), ~fit.unidentified)
+            bse[params == 0] = 0
+        params = np.repeat(params, len(errors))
         bse, freedom = bse.ravel(), freedom.ravel()
         margin = -bse * t_quantile(alpha / 2, freedom)
         columns = {

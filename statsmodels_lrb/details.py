@@ -21,8 +21,8 @@ from .choices import (
     Target,
 )
 from .display import Displayed
-from .effects.cells import At
-from .effects.marginal import Request, effects_table, means_table
+from .effects.cells import At, Request
+from .effects.marginal import effects_table, means_table
 from .effects.mean_function import MeanFunction
 from .effects.predictions import prediction_table, read_rows
 from .exceptions import UnavailableError

@@ -47,6 +47,16 @@ def recast(results: Any, cls: type) -> Any:
     return new
 
 
+def _without_constants(test: Any, results: Any, hypotheses: Any) -> Any:
+    """statsmodels' t ``test``, mended where it gives t = 0 because the standard error is zero."""
+    unit = results._stock.t_test(results, hypotheses, cov_p=np.eye(np.size(results.params)))
+    null = test.effect - np.ravel(unit.tvalue) * np.ravel(unit.sd)
+    ratios = t_ratios(test.effect, null, np.ravel(test.sd))
+    test.tvalue = test.statistic = ratios.reshape(np.shape(test.tvalue))
+    test.pvalue = (2 * test.dist.sf(np.abs(ratios), *test.dist_args)).reshape(np.shape(test.pvalue))
+    return test
+
+
 class LRBResultsMixin:
     """What every result of ``cov_type="lrb"`` adds to its statsmodels class, ``_stock``.
 
@@ -95,7 +105,8 @@ class LRBResultsMixin:
         if (freedom := recorded_freedom(self)) is not None:
             each = freedom.each(contrasts_of(self, r_matrix))
             results = with_freedom(self, each if len(each) > 1 else each[0])
-        return self._stock.t_test(results, r_matrix, *args, **kwargs)
+        test = self._stock.t_test(results, r_matrix, *args, **kwargs)
+        return _without_constants(test, self, r_matrix) if np.any(test.sd == 0) else test
 
     def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' Wald test; for groups or a population, the approximate Hotelling test."""

@@ -24,6 +24,7 @@ from .schemes.base import Plan, Scheme
 from .threads import computing
 from .variance.coordinates import Coordinates
 from .variance.estimator import Variance, estimate_variance
+from .variance.rounding import settle_coefficients
 from .variance.ways import Method
 
 
@@ -39,6 +40,8 @@ class Run:
     bootstrap: Deferred[replicates.Bootstrap] | None
     #: The same replicates if they gave the covariance, and None if that is the closed form.
     simulated: replicates.Bootstrap | None
+    #: The user's estimates, with exact zeros for any that are zero by construction.
+    params: Array
     covariance: Array
     #: The standard errors, (p,), by target; empty if the variance has no closed form.
     errors: Deferred[dict[str, Array]]
@@ -90,14 +93,18 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
             covariance = simulated.covariance
 
         covariance = _completed(fit, covariance)
-        cautions += check_covariance(fit, covariance)
+        vanished, said = check_covariance(fit, covariance)
+        cautions += said
+        params, covariance = settle_coefficients(fit, covariance, vanished)
         errors = Deferred(partial(_errors_by_target, plan, variance, covariance, options, method))
         if plan.pilot is not None:
             cautions += check_inflation(plan, errors()["conditional"], errors()["population"])
         elif options.sets_pilot_or_donors:
             # Those options serve only the comparison, and a bad one must be refused by the fit.
             errors()
-    return Run(scheme, plan, variance, bootstrap, simulated, covariance, errors, clusters, cautions)
+    return Run(
+        scheme, plan, variance, bootstrap, simulated, params, covariance, errors, clusters, cautions
+    )
 
 
 @contextmanager

@@ -127,27 +127,34 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
     return [*cautions, caution(message, ResamplingWarning)]
 
 
-def check_covariance(fit: Estimate, covariance: Array) -> list[str]:
-    """Errors that are not finite, or next to nothing beside the sandwich's or the model's own."""
+def check_covariance(fit: Estimate, covariance: Array) -> tuple[Array, list[str]]:
+    """A mask of the errors that are next to nothing, and what is said of them."""
     if not np.isfinite(covariance).all():
         raise FitError(
             "The bootstrap covariance is not finite: some regenerated responses are too extreme "
             "for this family and link. Rescale the response, or try another residual."
         )
     if fit.exact:
-        return []
+        note = (
+            "The model fits every row exactly, which leaves no noise to measure. A coefficient "
+            "that is zero by construction has no test."
+        )
+        return ~fit.unidentified, [note]
     jacobian = fit.jacobian(fit.theta)
     robust = np.einsum("ij,ij->i", jacobian @ sandwich(fit).covariance, jacobian)
     usual = np.maximum(robust, _model_based_variances(fit))
     vanished = (np.diag(covariance) < _VANISHED * usual) & ~fit.unidentified
     if not vanished.any():
-        return []
+        return vanished, []
+    mend = "If rows are duplicated, drop the copies."
+    if fit.problem.dependence.declared:
+        mend = "The effect of a single group or period cannot be tested."
     message = (
         f"These standard errors are almost zero: {fit.problem.named(vanished)}. The response "
-        "hardly varies among the rows that they rest on, so do not test them. If it is constant in "
-        "a level, merge that level. If rows are duplicated, raise n_neighbors."
+        f"hardly varies among the {fit.problem.dependence.units} that they rest on, so do not test "
+        f"them. If it is constant in a level, merge that level. {mend}"
     )
-    return [caution(message, ResamplingWarning)]
+    return vanished, [caution(message, ResamplingWarning)]
 
 
 def check_inflation(plan: Plan, conditional: Array, population: Array) -> list[str]:

@@ -12,8 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, spans
+from ..variance.rounding import PRECISION
 from .changes import Change, Variation
 from .mean_function import MeanFunction
+
+#: A slope is a numerical derivative, which loses half of the digits.
+_SLOPE_PRECISION = 1e-7
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,16 @@ class Rows:
     offset: Array
     weights: Array
     variations: list[Variation]
+
+    @property
+    def precision(self) -> Array:
+        """A bound on each average's relative rounding error, (K,)."""
+        bounds = []
+        for variation in self.variations:
+            count = len(variation.effects)
+            is_slope = variation.reference is None
+            bounds += [_SLOPE_PRECISION] * count if is_slope else [PRECISION] * (count + 1)
+        return np.repeat(bounds, self.function.n_outputs)
 
     def _mapped(self, apply: Callable[[Array], Array], weights: Array) -> Rows:
         def mapped(change: Change) -> Change:

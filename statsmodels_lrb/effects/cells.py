@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..choices import Hypothesis, IntervalMethod
 from ..exceptions import LRBWarning, OptionError, warn
+from ..intervals.arguments import check_interval
 from ..intervals.draws import ParameterDraws
 from ..options import one_of
 from ..plugin.columns import label_codes, read_table
@@ -25,6 +27,25 @@ from .mean_function import MeanFunction
 At = Literal["overall", "mean"] | Mapping[Any, Any]
 #: A number with more values than this is taken to be continuous.
 _MOST_VALUES = 20
+#: The limits on memory: each line has its draws, and each average its influence from every row.
+MAX_LINES, MAX_INFLUENCES = 20_000, 200_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments that the tables of effects and of means both take."""
+
+    by: Any
+    hypothesis: Hypothesis | None
+    weights: Any
+    alpha: float
+    method: IntervalMethod
+    simultaneous: bool
+
+    def __post_init__(self) -> None:
+        check_interval(self.alpha, self.method, self.simultaneous)
+        if self.hypothesis is not None:
+            one_of("hypothesis", self.hypothesis, get_args(Hypothesis), " Or give None.")
 
 
 @dataclass(frozen=True)
@@ -37,6 +58,8 @@ class Cells:
     estimate: Array
     values: Array
     estimable: Array
+    #: A bound on the rounding error of each average.
+    rounding: Array
     #: Each row's direct influence on the averages, (n, C K), if the rows are a sample.
     deviations: Array | None
 
@@ -46,8 +69,7 @@ def average_in_cells(
     function: MeanFunction,
     vary: Callable[[dict[Any, Any]], tuple[list[Array], list[Variation]]],
     at: At,
-    by: Any,
-    weights: Any,
+    request: Request,
     levels: bool,
 ) -> Cells:
     """``vary`` gives the designs and their variations, with the variables in its argument fixed.
@@ -56,16 +78,17 @@ def average_in_cells(
     """
     frame = function.designs[0].frame
     frequencies = np.bincount(source.problem.rows, minlength=len(source.model.endog))
-    shares = _normalized_weights(weights, frequencies, frame)
+    shares = _normalized_weights(request.weights, frequencies, frame)
     offset = row_offsets(source.model, len(frequencies), own=True)
-    subgroups, codes = _subgroups(by, frame, shares * frequencies > 0)
+    subgroups, codes = _subgroups(request.by, frame, shares * frequencies > 0)
     listed, settings = _settings(at)
     sampled = source.rows_are_sampled and at != "mean"
 
-    labels, estimate, values, estimable, deviations = [], [], [], [], []
+    labels, estimate, values, estimable, rounding, deviations = [], [], [], [], [], []
     for fixed in settings:
         matrices, variations = vary(fixed)
         whole = Rows(function, matrices, offset, shares * frequencies, variations)
+        _check_size(whole, len(settings) * len(subgroups), request.hypothesis, sampled)
         for code, subgroup in enumerate(subgroups.to_numpy(dtype=object).tolist()):
             kept = codes == code
             rows = whole.take(kept)
@@ -73,6 +96,7 @@ def average_in_cells(
             estimable.append(rows.estimable(source.null, levels))
             rows = rows.mean_row() if at == "mean" else rows
             estimate.append(rows.averages(source.estimate[None])[0])
+            rounding.append(rows.precision * np.abs(estimate[-1]))
             values.append(rows.averages(source.points))
             if sampled:
                 own = np.zeros((len(kept), len(estimate[-1])))
@@ -84,8 +108,29 @@ def average_in_cells(
         np.concatenate(estimate),
         np.hstack(values),
         np.concatenate(estimable),
+        np.concatenate(rounding),
         np.hstack(deviations) if sampled else None,
     )
+
+
+def _check_size(rows: Rows, n_cells: int, hypothesis: Hypothesis | None, sampled: bool) -> None:
+    """Refuse at once a table that is past the documented limits."""
+    per_cell = max(sum(len(variation.effects) for variation in rows.variations), 1)
+    lines = n_cells * per_cell * rows.function.n_outputs
+    mend = "Ask for fewer variables, subgroups or values at a time."
+    if hypothesis == "pairwise":
+        lines, mend = lines * (lines - 1) // 2, f"{mend} Or use hypothesis='reference'."
+    if lines > MAX_LINES:
+        raise OptionError(
+            f"The table would have {lines:,} lines, above the limit of {MAX_LINES:,}. {mend}"
+        )
+    averages = n_cells * len(rows.precision)
+    if sampled and averages * len(rows.weights) > MAX_INFLUENCES:
+        raise OptionError(
+            f"{len(rows.weights):,} rows times {averages:,} averages is above the limit of "
+            f"{MAX_INFLUENCES:,} for the population target. Ask for fewer variables, subgroups or "
+            "values at a time."
+        )
 
 
 def _settings(at: At) -> tuple[list[Any], list[dict[Any, Any]]]:

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..arrays import Array
-from ..choices import Contrast, Hypothesis, IntervalMethod
-from ..display import noted
+from ..choices import Contrast, Hypothesis
+from ..display import NotedFrame, noted  # noqa: F401  Saved tables name NotedFrame here.
 from ..exceptions import OptionError, UnavailableError, listing
-from ..intervals.arguments import check_flag, check_interval
+from ..intervals.arguments import check_flag
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
 from ..intervals.limits import wald_pvalues
 from ..intervals.scales import IDENTITY, LOG, LOGIT, from_scale, scale_derivative, to_scale
+from ..intervals.source import DELTA_STEP
 from ..options import one_of
 from ..plugin.models import reader_of
 from ..threads import computing
-from .cells import At, Cells, average_in_cells, is_continuous
+from ..variance.rounding import settle
+from .cells import At, Cells, Request, average_in_cells, is_continuous
 from .changes import Change, Covariates, Variation
 from .mean_function import MeanFunction
 from .sampling import add_sampling_variance, warn_of_single_groups
@@ -32,23 +34,8 @@ _SCALES = {"difference": IDENTITY, "ratio": LOG, "odds_ratio": LOGIT}
 #: Unless the link keeps it there, an average must be this many standard errors inside its range.
 _MARGIN = 3.0
 _STEEPEST = 1e100
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments that both tables take."""
-
-    by: Any
-    hypothesis: Hypothesis | None
-    weights: Any
-    alpha: float
-    method: IntervalMethod
-    simultaneous: bool
-
-    def __post_init__(self) -> None:
-        check_interval(self.alpha, self.method, self.simultaneous)
-        if self.hypothesis is not None:
-            one_of("hypothesis", self.hypothesis, get_args(Hypothesis), " Or give None.")
+#: A bound on the rounding error of an average's logarithm or logit.
+_LOG_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -60,7 +47,7 @@ class _Lines:
 
     labels: pd.Index
     #: The weights, (C K, q), of the cells' averages.
-    weights: Array
+    weights: sparse.spmatrix
     scale: int
     shown: int
 
@@ -86,9 +73,7 @@ def effects_table(
         ]
 
     with computing():
-        cells = average_in_cells(
-            source, function, vary, at, request.by, request.weights, scale != IDENTITY
-        )
+        cells = average_in_cells(source, function, vary, at, request, scale != IDENTITY)
         _check_range(source, function, cells, comparison)
 
     # Within a cell, each effect is its own average less that of its reference, if it has one.
@@ -101,17 +86,19 @@ def effects_table(
             pairs.append((size, reference))
             size += 1
     within = _differences(pairs, size)
-    count, outputs = len(cells.labels), np.eye(function.n_outputs)
-    weights = np.hstack(
-        [np.kron(np.eye(count), np.kron(column[:, None], outputs)) for column in within.T]
-    )
+    count, outputs = len(cells.labels), sparse.identity(function.n_outputs)
+    by_cell = sparse.identity(count)
+    columns = [
+        sparse.kron(by_cell, sparse.kron(column.T, outputs, "csc"), "csc") for column in within.T
+    ]
+    weights = sparse.hstack(columns, "csc")
     labels = pd.Index(names)
     if len(cells.labels.columns):
-        columns = [
+        levels = [
             np.repeat(names, count),
             *(np.tile(v, len(names)) for _, v in cells.labels.items()),
         ]
-        labels = pd.MultiIndex.from_arrays(columns, names=["term", *cells.labels.columns])
+        labels = pd.MultiIndex.from_arrays(levels, names=["term", *cells.labels.columns])
     lines = _Lines(function.index(labels), weights, scale, min(scale, LOG))
     return _table(source, cells, lines, request)
 
@@ -138,16 +125,15 @@ def means_table(source: ParameterDraws, variables: Any, request: Request) -> pd.
         return observed.matrices, [Variation(change, {})]
 
     with computing():
-        cells = average_in_cells(source, function, vary, at, request.by, request.weights, True)
+        cells = average_in_cells(source, function, vary, at, request, True)
     # Intervals stay within the range of the mean.
     scale = IDENTITY
     if function.family.unitless and not function.family.bounded:
         scale = LOGIT if _gives_probabilities(function) else LOG
     labels = pd.MultiIndex.from_frame(cells.labels)
     index = function.index(labels if labels.nlevels > 1 else labels.get_level_values(0))
-    return _table(
-        source, cells, _Lines(index, np.eye(len(index)), scale, scale), request, means=True
-    )
+    lines = _Lines(index, sparse.identity(len(index), format="csc"), scale, scale)
+    return _table(source, cells, lines, request, means=True)
 
 
 def _mean_function(source: ParameterDraws) -> MeanFunction:
@@ -196,55 +182,67 @@ def _check_range(
         )
 
 
-def _differences(pairs: list[tuple[int, int | None]], size: int) -> Array:
+def _differences(pairs: Sequence[tuple[int, int | None]], size: int) -> sparse.csc_matrix:
     """The matrix, (size, pairs), that takes each pair's second entry, if any, from its first."""
-    matrix = np.zeros((size, len(pairs)))
+    matrix = sparse.dok_matrix((size, len(pairs)))
     for column, (first, second) in enumerate(pairs):
         matrix[first, column] = 1
         if second is not None:
             matrix[second, column] = -1
-    return matrix
+    return matrix.tocsc()
 
 
-def _between_lines(labels: pd.Index, hypothesis: Hypothesis) -> tuple[pd.Index, Array]:
+def _between_lines(labels: pd.Index, hypothesis: Hypothesis) -> tuple[pd.Index, sparse.spmatrix]:
     """The labels and the matrix of each later line less an earlier one."""
     if len(labels) < 2:
         raise OptionError(
             f"hypothesis={hypothesis!r} compares the lines of the table, and it has only one. Add "
             "by, a list in at or more variables, or leave hypothesis out."
         )
-    pairs = [
-        (b, a) for a, b in combinations(range(len(labels)), 2) if hypothesis == "pairwise" or not a
-    ]
+    earlier = range(len(labels) if hypothesis == "pairwise" else 1)
+    pairs = [(b, a) for a in earlier for b in range(a + 1, len(labels))]
     # What all the lines have in common is left out of their names.
     levels = map(labels.get_level_values, range(labels.nlevels))
     parts = [values for values in levels if values.nunique() > 1]
     names = [", ".join(str(values[j]) for values in parts) for j in range(len(labels))]
-    return pd.Index([f"({names[b]}) - ({names[a]})" for b, a in pairs]), _differences(
-        list(pairs), len(labels)
-    )
+    index = pd.Index([f"({names[b]}) - ({names[a]})" for b, a in pairs])
+    return index, _differences(pairs, len(labels))
+
+
+def _estimates(
+    source: ParameterDraws, cells: Cells, lines: _Lines, contrasts: sparse.spmatrix | None
+) -> Estimates:
+    """The ``lines`` on their scale, or the ``contrasts`` between them as they are shown."""
+    points = to_scale(np.vstack([cells.estimate, cells.values]), lines.scale) @ lines.weights
+    # A separated level's mean may be exactly 0 or 1, where the scale is infinitely steep.
+    slopes = np.minimum(scale_derivative(cells.estimate, lines.scale), _STEEPEST)
+    gradients = sparse.diags(slopes) @ lines.weights
+    rounding = cells.rounding if lines.scale == IDENTITY else np.full(len(slopes), _LOG_ROUNDING)
+    rounding = rounding @ abs(lines.weights)
+    if contrasts is not None:
+        points = from_scale(points, lines.shown)
+        slopes = 1 / np.minimum(scale_derivative(points[0], lines.shown), _STEEPEST)
+        gradients = gradients @ sparse.diags(slopes) @ contrasts
+        points, rounding = points @ contrasts, (rounding * slopes) @ abs(contrasts)
+    estimable = (1.0 * ~cells.estimable) @ abs(gradients) == 0
+    estimates = Estimates.at_points(source, points[0], points[1:], estimable)
+    if cells.deviations is not None:
+        estimates = add_sampling_variance(source, estimates, cells.deviations, gradients)
+    # These are generous bounds, so only a line that is zero within them can be a constant. The
+    # delta method divides its rounding error by a small step.
+    rounding = np.where(np.abs(estimates.estimate) <= rounding, rounding / DELTA_STEP, 0)
+    return estimates.settled(settle(estimates.estimate, estimates.bse, rounding))
 
 
 def _table(
     source: ParameterDraws, cells: Cells, lines: _Lines, request: Request, means: bool = False
 ) -> pd.DataFrame:
     """The columns of `Estimates.table`. ``means`` are tested against 0, and ratios against 1."""
-    labels, shown = lines.labels, lines.shown
+    labels, shown, contrasts = lines.labels, lines.shown, None
+    if request.hypothesis is not None:
+        (labels, contrasts), shown = _between_lines(labels, request.hypothesis), IDENTITY
     with computing():
-        points = to_scale(np.vstack([cells.estimate, cells.values]), lines.scale) @ lines.weights
-        # A separated level's mean may be exactly 0 or 1, which must not spoil the other lines.
-        slopes = np.minimum(scale_derivative(cells.estimate, lines.scale), _STEEPEST)
-        gradients = slopes[:, None] * lines.weights
-        if request.hypothesis is not None:
-            labels, contrasts = _between_lines(labels, request.hypothesis)
-            points = from_scale(points, shown)
-            slopes = np.minimum(scale_derivative(points[0], shown), _STEEPEST)
-            gradients = gradients / slopes @ contrasts
-            points, shown = points @ contrasts, IDENTITY
-        estimable = ~np.any(gradients[~cells.estimable] != 0, axis=0)
-        estimates = Estimates.at_points(source, points[0], points[1:], estimable)
-        if cells.deviations is not None:
-            estimates = add_sampling_variance(source, estimates, cells.deviations @ gradients)
+        estimates = _estimates(source, cells, lines, contrasts)
     warn_of_single_groups(source, estimates, labels)
     table = estimates.table(request.alpha, request.method, request.simultaneous).set_axis(labels)
 
@@ -258,7 +256,7 @@ def _table(
                 table["pvalue"] = wald_pvalues(ratios, estimates.freedom)
 
     reader = reader_of(source.model)
-    call, notes = f"{'means' if means else 'margeff'}(weights=...)", []
+    call, notes = f"{'means' if means else 'margeff'}(weights=...)", estimates.notes(labels)
     if request.weights is None and np.ptp(reader.per_row("n_trials", 1)):
         notes.append(
             "The average over the rows is unweighted, although their numbers of trials differ. "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .. import tuning
 from ..arrays import Array
@@ -13,29 +14,32 @@ from ..intervals.estimates import Estimates
 
 
 def add_sampling_variance(
-    source: ParameterDraws, effects: Estimates, deviations: Array
+    source: ParameterDraws, effects: Estimates, deviations: Array, weights: sparse.spmatrix
 ) -> Estimates:
     """Add the variance from sampling the rows that are averaged over, to the errors and draws.
 
-    ``deviations``, (n, q), are the rows' weighted effects less the average: their direct influence
-    on it, at fixed parameters. Where the model is wrong, that is correlated with their indirect
-    influence through the parameters. So the direct is regressed on the indirect. The fitted part
+    ``deviations`` times ``weights``, (n, q), are the rows' direct influences on the effects, at
+    fixed parameters. Where the model is wrong, those are correlated with their indirect influences
+    through the parameters. So the direct is regressed on the indirect. The fitted part
     follows the parameters' draws, and the residual is added as independent normal noise.
     """
     influence, rows = source.influence, source.problem.rows
     gradients = effects.gradients
     if gradients is None:
         gradients = source.regression.slopes(effects.draws)
-    indirect = np.zeros((len(rows), len(effects.estimate)))
+    on_theta = np.zeros((len(rows), len(influence.fit.theta)))
     # Rows that were set aside as perfectly predicted have no influence on the parameters.
-    fitted = np.isin(rows, influence.fit.problem.rows)
-    indirect[fitted] = influence.rows @ influence.theta_gradients(gradients)
-    indirect = source.problem.dependence.pieces(indirect)
-    direct = source.problem.dependence.pieces(deviations[rows])
+    on_theta[np.isin(rows, influence.fit.problem.rows)] = influence.rows
+    pieces = source.problem.dependence.pieces(np.hstack([on_theta, deviations[rows]]))
+    n_units = len(pieces)
+    if pieces.shape[1] < len(effects.estimate):
+        # Only sums of products are needed, and with many effects their root takes less memory.
+        pieces = np.asarray(np.linalg.qr(pieces, mode="r"))
+    on_theta, on_averages = np.hsplit(pieces, [on_theta.shape[1]])
+    indirect, direct = on_theta @ influence.theta_gradients(gradients), on_averages @ weights
 
     squares = np.sum(indirect**2, axis=0)
     slope = np.sum(direct * indirect, axis=0) / np.where(squares > 0, squares, np.inf)
-    n_units = len(direct)
     root = np.linalg.qr(direct - indirect * slope, mode="r") * np.sqrt(n_units / (n_units - 1))
     noise_sd = np.linalg.norm(root, axis=0)
     noise = source.stream(1).standard_normal((len(effects.draws), len(root))) @ root

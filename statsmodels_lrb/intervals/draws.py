@@ -79,7 +79,9 @@ class ParameterDraws(Draws):
             return self._normal_draws()
         assert self.record.replicates is not None
         replicates = self.record.replicates()
-        return replicates.params if replicates.adjusted is None else replicates.adjusted
+        draws = replicates.params if replicates.adjusted is None else replicates.adjusted
+        constant = (np.diag(self.covariance) == 0) & ~self.unidentified
+        return np.where(constant, self.estimate, draws) if constant.any() else draws
 
     @property
     def seed(self) -> int:

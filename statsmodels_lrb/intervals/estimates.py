@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import get_args
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,10 @@ from scipy.special import ndtri
 
 from ..arrays import Array
 from ..choices import Alternative, IntervalMethod, PValueAdjustment
+from ..exceptions import listing
 from ..options import one_of
 from ..threads import computing
+from ..variance.rounding import Settled, is_untestable, t_ratios
 from .arguments import check_interval, null_values
 from .limits import (
     bca_limits,
@@ -73,6 +75,8 @@ class Estimates:
     #: The functions halfway between the estimate and each draw, (B, q). They show the curvature
     #: where the draws are so few that a linear function fits any ``values`` exactly.
     halfway: Array | None = None
+    #: That of `Settled`.
+    tolerance: Array | float = 0.0
 
     @classmethod
     def of_params(cls, source: Draws) -> Estimates:
@@ -105,6 +109,37 @@ class Estimates:
             return estimate + source.normals @ (source.root.T @ gradients)
 
         return cls(source, estimate, bse, make_draws, gradients, linear=source.delta)
+
+    def settled(self, settled: Settled) -> Estimates:
+        """The same with the constants that ``settled`` marks, whose draws then do not vary."""
+        constant = settled.bse == 0
+        if not constant.any():
+            return self
+
+        def held(values: Array | None) -> Any:
+            return None if values is None else np.where(constant, settled.estimate, values)
+
+        return replace(
+            self,
+            estimate=settled.estimate,
+            bse=settled.bse,
+            tolerance=settled.tolerance,
+            make_draws=partial(np.asarray, held(self.draws)),
+            values=held(self.values),
+            halfway=held(self.halfway),
+        )
+
+    def notes(self, labels: pd.Index, value: ArrayLike = 0) -> list[str]:
+        """A sentence on those that have no test against ``value``, if there are any."""
+        if not (untestable := self._untestable(null_values(value, len(labels)))).any():
+            return []
+        return [
+            "These equal the value under test by construction, whatever the responses, so they "
+            f"have no standard error and no test: {listing(labels[untestable])}."
+        ]
+
+    def _untestable(self, null: Array) -> Array:
+        return is_untestable(self.estimate, null, self.bse, self.tolerance)
 
     def take(self, kept: Array) -> Estimates:
         """The parameters that a mask or positions pick, as a family of their own."""
@@ -197,7 +232,8 @@ class Estimates:
         check_interval(alpha, method, simultaneous)
         with computing():
             pointwise = pointwise_alpha(self.max_abs_z(), alpha) if simultaneous else alpha
-            return self.limits(alpha, method, pointwise)
+            limits = self.limits(alpha, method, pointwise)
+        return np.where(self.bse[:, None] == 0, self.estimate[:, None], limits)
 
     def limits(self, alpha: float, method: IntervalMethod, pointwise: float) -> Array:
         """The limits at ``alpha``, widened to the level ``pointwise`` of a simultaneous band."""
@@ -263,7 +299,7 @@ class Estimates:
                 mean, sd, _ = self._standardized
                 ratio = (mean - to_scale(null, self._scales)) / sd
                 pvalues = self._max_t(ratio, pvalues, alternative)
-        return np.where(np.isnan(self.bse), np.nan, pvalues)
+        return np.where(np.isnan(self.bse) | self._untestable(null), np.nan, pvalues)
 
     def _wald_ratio(self, null: Array) -> Array:
         """The t statistics against ``null``, each on the scale of its Wald interval.
@@ -274,8 +310,9 @@ class Estimates:
         """
         scales, errors, exactly_linear = self._wald
         scaled = (to_scale(self.estimate, scales) - to_scale(null, scales)) / errors
-        unscaled = (self.estimate - null) / self.bse
-        return np.where(exactly_linear | in_domain(null, scales), scaled, unscaled)
+        unscaled = t_ratios(self.estimate, null, self.bse, self.tolerance)
+        on_scale = (exactly_linear | in_domain(null, scales)) & (self.bse > 0)
+        return np.where(on_scale, scaled, unscaled)
 
     def _max_t(self, ratio: Array, pvalues: Array, alternative: Alternative) -> Array:
         """The ``pvalues`` of the t statistics ``ratio``, adjusted by the step-down rule."""
@@ -287,7 +324,7 @@ class Estimates:
             observed, null = np.abs(observed), np.abs(null)
         elif alternative == "smaller":
             observed, null = -observed, -null
-        tested = ~np.isnan(self.bse * ratio)
+        tested = (self.bse > 0) & ~np.isnan(ratio)
         adjusted = pvalues.copy()
         adjusted[tested] = step_down(observed[tested], null[:, tested], pvalues[tested])
         return adjusted

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from .. import seeds
 from ..arrays import Array
 from ..choices import IntervalMethod
+from ..variance.rounding import PRECISION, Settled, settle
 from .limits import normal_scores
 from .regression import Regression
 
@@ -19,9 +21,12 @@ from .regression import Regression
 #: standard errors, and outnumber the parameters of any model that is accepted.
 NORMAL_DRAWS = 3999
 #: The step of the delta method's derivatives, in standard deviations along each principal axis.
-_DELTA_STEP = 1e-3
+DELTA_STEP = 1e-3
 #: The floor on those standard deviations. With few groups, some of them are zero.
 _MIN_SD = 1e-3
+#: The number of `Draws.nudges`, and their size in standard errors. A covariance is exact to about
+#: 1e-16, and so a standard error that cancels in it to about 1e-8.
+_NUDGES, _NUDGE = 40, 1e-7
 
 
 class Draws(ABC):
@@ -187,7 +192,7 @@ class Draws(ABC):
         if not self.delta:
             return self.draws
         units, axes, sds = self._axes
-        steps = (_DELTA_STEP * np.maximum(sds, _MIN_SD) * axes).T * units
+        steps = (DELTA_STEP * np.maximum(sds, _MIN_SD) * axes).T * units
         return self.estimate + np.vstack([steps, -steps])
 
     def gradients_at_points(self, values: Array) -> Array | None:
@@ -196,7 +201,7 @@ class Draws(ABC):
             return None
         units, axes, sds = self._axes
         up, down = np.split(values, 2)
-        slopes = (up - down) / (2 * _DELTA_STEP * np.maximum(sds, _MIN_SD)[:, None])
+        slopes = (up - down) / (2 * DELTA_STEP * np.maximum(sds, _MIN_SD)[:, None])
         return axes @ slopes / units[:, None]
 
     def errors_at_points(self, values: Array) -> Array:
@@ -205,6 +210,27 @@ class Draws(ABC):
         if gradients is None:
             return self.std(values)
         return np.linalg.norm(self.root.T @ gradients, axis=0)
+
+    # Functions that are constant by construction.
+
+    def nudges(self) -> Array:
+        """Steps, (m, k), too small to matter, but large enough to change any rounding error."""
+        normals = self.stream(2).standard_normal((2, _NUDGES, len(self.estimate)))
+        return _NUDGE * normals[0] @ self._own_root.T + PRECISION / 10 * normals[1] * self.estimate
+
+    @property
+    def _own_root(self) -> Array:
+        """The `root` of each model's own covariance, without those between models."""
+        return self.root
+
+    def settled(self, function: Callable[[Array], Array], estimate: Array, bse: Array) -> Settled:
+        """`settle` for any ``function``, from points, (m, k), to values, (m, q).
+
+        A real change is in proportion to the step that causes it, and rounding error is not. So
+        the change that the `nudges` make is a measure of the rounding error.
+        """
+        changes = function(self.estimate + self.nudges()) - estimate
+        return settle(estimate, bse, 10 * np.abs(changes).max(axis=0))
 
     def is_dispersion(self, gradients: Array) -> Array:
         """A mask of the statistics that owe most of their variance to a dispersion parameter."""

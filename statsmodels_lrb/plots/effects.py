@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..choices import Contrast
-from ..effects.cells import At
+from ..effects.cells import At, Request
 from ..effects.changes import Covariates
-from ..effects.marginal import Request, effects_table
+from ..effects.marginal import effects_table
 from ..effects.mean_function import MeanFunction
 from ..intervals.draws import ParameterDraws
 from ..plugin.coefficients import fixed_effects, plain_term

@@ -83,7 +83,7 @@ def _other_target(run: Run) -> str | None:
     if pilot is None:
         return None
     ratios = run.errors()["population"] / run.errors()["conditional"]
-    ratios[fit.unidentified] = np.nan
+    ratios[fit.unidentified | fit.exact] = np.nan
     least = (
         tuning.TARGETS_DIFFER
         if pilot.n_params > len(fit.theta)

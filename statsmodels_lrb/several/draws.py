@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..arrays import Array
 from ..intervals.draws import ParameterDraws
 from ..intervals.influence import acceleration
 from ..intervals.source import NORMAL_DRAWS, Draws
+from ..variance.rounding import Settled, settle
 from ..variance.stacked import joint_covariance
 
 
@@ -21,9 +23,17 @@ class JointDraws(Draws):
     A statistic has the least degrees of freedom that any model's part of it has.
     """
 
+    #: The `response_shifts`. Results that earlier releases saved have none.
+    shifts: Array | None = None
+
     def __init__(
-        self, parts: list[ParameterDraws], labels: pd.Index, influences: list[Array]
+        self,
+        parts: list[ParameterDraws],
+        labels: pd.Index,
+        influences: list[Array],
+        shifts: Array | None,
     ) -> None:
+        self.shifts = shifts
         self.parts, self.labels, self._units = parts, labels, np.vstack(influences[:2])
         self.estimate = np.concatenate([part.estimate for part in parts])
         self.unidentified = np.concatenate([part.unidentified for part in parts])
@@ -44,6 +54,26 @@ class JointDraws(Draws):
     @property
     def null(self) -> Array:
         return block_diag(*(part.null for part in self.parts))
+
+    @property
+    def _own_root(self) -> Array:
+        return block_diag(*(part.root for part in self.parts))
+
+    def settled(self, function: Callable[[Array], Array], estimate: Array, bse: Array) -> Settled:
+        """Two models can have one estimate for any responses, and yet different standard errors.
+
+        Their difference then seems to vary. It is told by being zero at the `shifts` too.
+        """
+        settled = super().settled(function, estimate, bse)
+        if self.shifts is None:
+            return settled
+        # The shifts are shortened, to stay where the function is defined.
+        errors = np.sqrt(np.diag(self.covariance))
+        longest = np.max(np.abs(self.shifts) / np.where(errors > 0, errors, np.inf), initial=1)
+        points = self.estimate + self.shifts * (errors > 0) / longest
+        changes = np.abs(function(points) - estimate).max(axis=0)
+        fixed = (changes < settled.rounding) & (np.abs(estimate) <= settled.tolerance)
+        return settle(estimate, np.where(fixed, 0, bse), settled.rounding)
 
     def by_model(self, gradients: Array) -> list[tuple[ParameterDraws, Array]]:
         """The models on which some statistic depends, each with its rows of ``gradients``."""

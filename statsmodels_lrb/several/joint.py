@@ -16,7 +16,7 @@ from ..api import with_run
 from ..arrays import Array, standardising
 from ..choices import Alternative, IntervalMethod, PValueAdjustment
 from ..display import Displayed
-from ..exceptions import OptionError, concerning, listing
+from ..exceptions import LRBWarning, OptionError, concerning, listing, warn
 from ..formulas.hypotheses import linear_hypotheses
 from ..intervals.arguments import aligned
 from ..intervals.draws import ParameterDraws
@@ -35,11 +35,12 @@ from ..statistic.statistic import BootstrapStatistic
 from ..statistic.transform import statistic_of_params
 from ..statistic.values import check_function
 from ..threads import computing
+from ..variance.rounding import Settled, is_untestable, t_ratios
 from .draws import JointDraws
 from .options import shared_options
 from .rows import overlap_note, row_numbers
 from .terms import Terms, chosen, joint_labels
-from .units import stacked_influences
+from .units import response_shifts, stacked_influences
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,7 +102,8 @@ def joint(
             frames, {name: run.plan.estimate.problem for name, run in runs.items()}
         )
         influences = stacked_influences(results, runs, numbers, parsed)
-        return JointResults(results, influences, overlap_note(numbers))
+        shifts = response_shifts(runs, numbers, parsed.rng)
+        return JointResults(results, influences, overlap_note(numbers), shifts)
 
 
 class JointResults(Displayed):
@@ -117,15 +119,21 @@ class JointResults(Displayed):
         Each model's own result, as `bootstrap` gives it.
     """
 
-    def __init__(self, results: dict[Any, Any], influences: list[Array], overlap: str) -> None:
+    def __init__(
+        self,
+        results: dict[Any, Any],
+        influences: list[Array],
+        overlap: str,
+        shifts: Array | None = None,
+    ) -> None:
         self.results, self._influences, self._overlap = results, influences, overlap
         names = {name: reader_of(result.model).names() for name, result in results.items()}
         self._labels = joint_labels(names)
         parts = [ParameterDraws(result) for result in results.values()]
-        self._source = JointDraws(parts, self._labels, influences)
+        self._source = JointDraws(parts, self._labels, influences, shifts)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return JointResults, (self.results, self._influences, self._overlap)
+        return JointResults, (self.results, self._influences, self._overlap, self._source.shifts)
 
     @property
     def params(self) -> pd.Series:
@@ -227,10 +235,10 @@ class JointResults(Displayed):
         ContrastResults
         """
         contrasts, values = self._hypotheses(r_matrix)
-        effect = self._source.estimate @ contrasts
-        sd = np.sqrt(np.maximum(np.diag(self._covariance_of(contrasts)), 0))
+        settled = self._settled(contrasts, values)
+        effect, sd = settled.estimate, settled.bse
         with computing():
-            ratio, df = (effect - values) / sd, self._freedom(contrasts)
+            ratio, df = t_ratios(effect, values, sd, settled.tolerance), self._freedom(contrasts)
         if np.isinf(df).all():
             return ContrastResults(effect=effect, statistic=ratio, sd=sd, distribution="norm")
         return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=df if len(df) > 1 else df[0])
@@ -249,9 +257,17 @@ class JointResults(Displayed):
             A chi-square test, or with ``use_t`` the approximate Hotelling test.
         """
         contrasts, values = self._hypotheses(r_matrix)
+        settled = self._settled(contrasts, values)
+        if np.isinf(t_ratios(settled.estimate, values, settled.bse, settled.tolerance)).any():
+            raise OptionError(
+                "Some of these hypotheses are false whatever the responses, and have no variance. "
+                "t_test shows which. Leave them out."
+            )
+        contrasts, values = contrasts[:, settled.bse > 0], values[settled.bse > 0]
+        if not len(values):
+            return ContrastResults(F=np.nan, df_denom=np.nan, df_num=0)
         axes = standardising(self._covariance_of(contrasts))
-        if not (q := axes.shape[1]):
-            raise OptionError("These hypotheses have no variance: they hold for any data.")
+        q = axes.shape[1]
         statistic = float(np.sum(((self._source.estimate @ contrasts - values) @ axes) ** 2))
         if np.isinf(df := self._source.least_freedom()):
             return ContrastResults(
@@ -330,6 +346,21 @@ class JointResults(Displayed):
 
     def _covariance_of(self, contrasts: Array) -> Array:
         return contrasts.T @ self.cov_params().to_numpy() @ contrasts
+
+    def _settled(self, contrasts: Array, values: Array) -> Settled:
+        """The contrasts' estimates and errors, with a warning of any that cannot be tested."""
+        sd = np.sqrt(np.maximum(np.diag(self._covariance_of(contrasts)), 0))
+        source = self._source
+        settled = source.settled(lambda points: points @ contrasts, source.estimate @ contrasts, sd)
+        untestable = is_untestable(settled.estimate, values, settled.bse, settled.tolerance)
+        if untestable.any():
+            warn(
+                "These hypotheses hold by construction, whatever the responses, and are not "
+                f"tested: {listing(f'c{j}' for j in np.flatnonzero(untestable))}. The models have "
+                "the same estimate, as when they differ only by terms that the design balances.",
+                LRBWarning,
+            )
+        return settled
 
     def _freedom(self, contrasts: Array) -> Array:
         if self._source.has_satterthwaite:

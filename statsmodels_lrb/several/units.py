@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import seeds
 from ..arrays import Array, indicators
 from ..exceptions import OptionError
 from ..options import Options
@@ -21,6 +22,9 @@ from ..run import Run
 from ..variance.scores import noise_scores
 from ..variance.stacked import unit_scores
 from .noise import Noise, row_influences, shared_noise
+
+#: The number of `response_shifts`.
+_SHIFTS = 4
 
 
 def stacked_influences(
@@ -45,6 +49,25 @@ def stacked_influences(
         for name, run in runs.items()
     ]
     return [_side_by_side(parts) for parts in zip(*by_model, strict=True)]
+
+
+def response_shifts(runs: dict[Any, Run], numbers: dict[Any, Array], seed: int) -> Array:
+    """A few changes in all the parameters, (m, P), that other responses would make.
+
+    Each is one Newton step, after every row has moved toward the response of another. Models of
+    the same rows get the same moves.
+    """
+    shifts = []
+    for name, run in runs.items():
+        fit, rng = run.plan.estimate, seeds.stream(seed, seeds.PROBE)
+        y, order = fit.problem.endog, np.argsort(numbers[name][fit.problem.rows], kind="stable")
+        others, multipliers = np.empty(len(y)), np.empty((_SHIFTS, len(y)))
+        others[order] = rng.permutation(y[order])
+        multipliers[:, order] = rng.standard_normal(multipliers.shape)
+        before, after = (fit.objective.weighted_scores(fit.theta, each) for each in (y, others))
+        steps = multipliers @ fit.objective.contributions(after - before) @ fit.bread
+        shifts.append(steps @ fit.jacobian(fit.theta).T)
+    return np.hstack(shifts)
 
 
 def _labels(frame: UserData, columns: dict[str, Any], options: Options) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from ..record.replay import Replay, replayed, replicate_results
 from ..threads import computing
 from .held_data import check_held_data
 from .statistic import BootstrapStatistic
-from .values import Function, class_labels, flattened, stacked
+from .values import Function, class_labels, flattened, settled, stacked
 
 
 def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
@@ -41,8 +41,12 @@ def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
                 interval_draws = from_scale(scaled + shifts, scales)
     make_draws = partial(np.asarray, interval_draws)  # A lambda could not be pickled.
     estimates = Estimates(source, estimate, source.std(draws), make_draws, values=draws)
-    labels = class_labels(source, lambda params: func(_LazyResult(params, lambda: wrapped)))
-    return BootstrapStatistic(observed, raw, estimates, labels)
+
+    def of_params(params: Any) -> Any:
+        return func(_LazyResult(params, lambda: wrapped))
+
+    observed, estimates = settled(observed, estimates, of_params)
+    return BootstrapStatistic(observed, raw, estimates, class_labels(source, of_params))
 
 
 class _LazyResult:

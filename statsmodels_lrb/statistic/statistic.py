@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..choices import Alternative, IntervalMethod, PValueAdjustment
-from ..display import Displayed
+from ..display import Displayed, noted
 from ..intervals.arguments import aligned
 from ..intervals.estimates import Estimates
 from ..plots.estimates import confidence_label, forest
@@ -128,8 +128,9 @@ class BootstrapStatistic(Displayed):
         DataFrame
             With the columns ``estimate``, ``bse``, ``lower``, ``upper`` and ``pvalue``.
         """
-        table = self._estimates.table(alpha, method, simultaneous, self._flat_null(value))
-        return table.set_axis(self._table_index)
+        null, labels = self._flat_null(value), self._table_index
+        table = self._estimates.table(alpha, method, simultaneous, null)
+        return noted(table.set_axis(labels), self._estimates.notes(labels, null))
 
     def plot(
         self,
@@ -180,4 +181,5 @@ class BootstrapStatistic(Displayed):
         table = self.summary_frame(method=source.displayed_method).drop(columns="pvalue")
         kind = "normal draws" if source.normal else "replicates"
         title = f"Bootstrap statistic from {len(self._draws)} {kind}"
-        return title, table, [f"The limits are those of a 95% {source.displayed_method} interval."]
+        limits = f"The limits are those of a 95% {source.displayed_method} interval."
+        return title, table, [limits, *self._estimates.notes(self._table_index)]

@@ -11,7 +11,7 @@ from ..intervals.estimates import Estimates
 from ..intervals.source import Draws
 from ..threads import computing
 from .statistic import BootstrapStatistic
-from .values import Function, class_labels, flattened, stacked
+from .values import Function, class_labels, flattened, settled, stacked
 
 
 def statistic_of_params(source: Draws, func: Function) -> BootstrapStatistic:
@@ -33,7 +33,10 @@ def statistic_of_params(source: Draws, func: Function) -> BootstrapStatistic:
     estimates = Estimates(
         source, estimate, bse, make_draws, gradients, values=draws, halfway=halfway
     )
-    return BootstrapStatistic(observed, draws, estimates, class_labels(source, func))
+    observed, estimates = settled(observed, estimates, func)
+    return BootstrapStatistic(
+        observed, np.asarray(estimates.values), estimates, class_labels(source, func)
+    )
 
 
 def _estimable(source: Draws, func: Function, estimate: Array) -> Array:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..exceptions import LRBError, OptionError, listing
+from ..intervals.estimates import Estimates
 from ..intervals.source import Draws
 
 #: The user's function, of a statsmodels result or of its ``params``.
@@ -62,6 +63,22 @@ def stacked(values: Iterable[Any], observed: Any) -> Array:
                 ) from error
         rows.append(flattened(value, f"replicate {b}"))
     return np.array(rows)
+
+
+def settled(observed: Any, estimates: Estimates, func: Function) -> tuple[Any, Estimates]:
+    """The ``observed`` value of ``func(params)`` and its ``estimates``, with constants settled."""
+    source, estimate = estimates.source, estimates.estimate
+
+    def evaluate(points: Array) -> Array:
+        return stacked((func(source.as_params(point)) for point in points), observed)
+
+    # A function that draws random numbers of its own would seem to be all rounding error.
+    if not np.array_equal(evaluate(source.estimate[None])[0], estimate):
+        return observed, estimates
+    estimates = estimates.settled(source.settled(evaluate, estimate, estimates.bse))
+    if (zeroed := estimates.estimate != estimate).any():
+        observed = observed - np.reshape(np.where(zeroed, estimate, 0), np.shape(observed))[()]
+    return observed, estimates
 
 
 def row_labels(value: Any) -> pd.Index | None:

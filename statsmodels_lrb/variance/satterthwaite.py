@@ -90,12 +90,16 @@ class Satterthwaite:
     def each(self, contrasts: Array | None = None) -> Array:
         """The degrees of freedom of each column of ``contrasts``, (p, q), or of each parameter."""
         if contrasts is None:
-            columns, contrasts = self.weights.T, np.eye(self.weights.shape[1])
-        else:
-            columns = contrasts.T @ self.weights.T
+            return self._each(self.weights.T, np.eye(self.weights.shape[1]))
+        blocks = spans(contrasts.shape[1], len(self.weights), 1 << 24)
+        parts = (contrasts[:, block].T for block in blocks)
+        return np.concatenate([self._each(part @ self.weights.T, part) for part in parts])
+
+    def _each(self, columns: Array, contrasts: Array) -> Array:
+        """For ``contrasts``, (q, p), and their ``columns`` of the weights, (q, E)."""
         # The choice of the sum or its bound must not depend on how many are asked for at once.
         exact, kept = self._affordable(self.weights.shape[1], 1), self._kept
-        pairs = zip(columns, contrasts.T, strict=True)
+        pairs = zip(columns, contrasts, strict=True)
         return np.array([self._wishart(u[:, None], c[:, None], kept, exact) for u, c in pairs])
 
     def jointly(self, contrasts: Array) -> float:

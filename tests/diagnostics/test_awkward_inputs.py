@@ -297,14 +297,14 @@ def test_underdispersed_counts_warn(df):
 def test_an_exact_fit(df, formula, family):
     result = boot((smf.glm(formula, df, family=family) if family else smf.ols(formula, df)).fit())
     assert np.all(result.bse < 1e-8) and result.lrb.n_failed == 0
-    assert result.lrb.pvalues().between(0, 1, inclusive="right").all()
+    assert result.lrb.pvalues().isna().equals(result.params == 0)
 
 
 def test_a_constant_statistic_and_a_huge_effect(df):
     result = boot(smf.ols("I(y + 100 * x) ~ x", df).fit(), n_boot=99)
     assert result.lrb.pvalues()["x"] == 0.02 and result.lrb.pvalues(0, "larger")["x"] == 0.01
     constant = result.lrb.statistic(lambda r: 3.0)
-    assert (constant.bse, constant.pvalues(3), constant.pvalues(0)) == (0, 1, 0.02)
+    assert (constant.bse, constant.pvalues(0)) == (0, 0.02) and np.isnan(constant.pvalues(3))
     assert_array_equal(constant.conf_int(), [3, 3])
 
 

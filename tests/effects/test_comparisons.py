@@ -122,6 +122,22 @@ def test_only_what_rests_on_a_separated_level_is_missing(data):
     assert details.margeff("site", comparison="ratio").bse.isna().tolist() == [False, False, True]
 
 
+@pytest.mark.parametrize("target", ["conditional", "population"])
+def test_all_pairs_of_many_subgroups(target, monkeypatch):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=900), "t": np.arange(900) % 2})
+    data["y"] = rng.poisson(np.exp(data.x / 2 + data.t))
+    details = boot(smf.poisson("y ~ t + x", data).fit(disp=0), target=target, analytic=True).lrb
+    few = pd.Categorical(np.arange(900) // 30)
+    pairs = details.margeff("t", by=few, hypothesis="pairwise")
+    first = details.margeff("t", by=few, hypothesis="reference")
+    assert len(pairs) == 435
+    pd.testing.assert_frame_equal(pairs[:29], first, rtol=1e-6)
+    monkeypatch.setattr("statsmodels_lrb.effects.averages.Rows.averages", None)
+    with pytest.raises(lrb.OptionError, match="44,850 lines, above the limit of 20,000"):
+        details.margeff("t", by=pd.Categorical(np.arange(900) // 3), hypothesis="pairwise")
+
+
 def test_a_probability_of_exactly_one_leaves_the_other_means(data):
     details = boot(formula_fit("probit", data, "x"), analytic=True, **POPULATION).lrb
     table = details.means({"x": [0, 100]})

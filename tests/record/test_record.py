@@ -15,6 +15,7 @@ import pytest
 import statsmodels.api as sm
 
 import statsmodels_lrb as lrb
+from statsmodels_lrb.display import NotedFrame
 
 from ..models import CASES, boot, formula_fit, make_frame
 from ..residuals.test_adapters import Ratio
