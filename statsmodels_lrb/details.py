@@ -26,7 +26,8 @@ from .effects.marginal import effects_table, means_table
 from .effects.mean_function import MeanFunction
 from .effects.predictions import prediction_table, read_rows
 from .exceptions import UnavailableError
-from .formulas.joined_formula import joined_formula
+from .formulas.joined_formula import full_rank_formula, joined_formula
+from .formulas.patsy_spec import PatsySpec
 from .intervals.arguments import aligned, check_flag, check_interval
 from .intervals.draws import ParameterDraws, parameter_labels
 from .intervals.estimates import Estimates
@@ -40,13 +41,16 @@ from .plots.time import residuals_over_time
 from .plugin.coefficients import fixed_effects, picked
 from .plugin.models import reader_of
 from .plugin.snapshot import with_fitted_data
+from .plugin.user_data import UserData
 from .record.frame import summary_frame
+from .record.methods import methods_text
 from .record.record import Record, StoredRefits
 from .record.replay import replicate_responses
 from .statistic.refits import statistic_of_refits
 from .statistic.statistic import BootstrapStatistic
 from .statistic.transform import statistic_of_params
 from .statistic.values import check_function
+from .threads import computing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,7 +148,7 @@ class BootstrapDetails(Displayed):
 
     @property
     def pilot_formula(self) -> str:
-        """The model's formula with the pilot's terms for the mean, ready to paste."""
+        """The model's formula with the pilot's terms for the mean, less any that are collinear."""
         formula = getattr(self._results.model, "formula", None)
         if not isinstance(formula, str):
             raise UnavailableError(
@@ -155,7 +159,12 @@ class BootstrapDetails(Displayed):
                 "This result was saved by an earlier release, which kept only pilot_terms. Fit the "
                 "model again."
             )
-        return joined_formula(formula, terms)
+        frame = UserData(self._results.model)
+        if not terms or frame.spec is None or frame.state != "intact":
+            return joined_formula(formula, terms)
+        rows = frame.data.iloc[frame.rows]
+        with computing():
+            return full_rank_formula(formula, terms, rows, isinstance(frame.spec, PatsySpec))
 
     @property
     def target(self) -> Target:
