@@ -21,7 +21,7 @@ from .plots.canvas import AxesLike, Names
 from .plots.estimates import compared_intervals
 from .plugin.models import unwrap
 from .plugin.reading import read_problem
-from .plugin.stock import STOCK_TYPES, stock_covariance
+from .plugin.stock import STOCK_TYPES, own_freedom, own_method, stock_covariance
 from .plugin.undeclared import check_undeclared
 from .refit.estimate import Estimate, estimate
 from .run import run_bootstrap
@@ -122,7 +122,8 @@ def compare(
     schemes : str or list of str, optional
         What to show beside nonrobust and HC0: schemes, "HC1" to "HC3", statsmodels' "cluster" and
         "HAC", and "population" for the default scheme with that target. By default, every scheme
-        that the model allows, and "cluster" with ``groups`` and "HAC" with ``time``.
+        that the model allows, and "cluster" with ``groups`` and "HAC" with ``time``. If the
+        fit has such a covariance itself, that column has its own standard errors and p-values.
     alpha : float
         One minus the intervals' level.
     **options
@@ -164,12 +165,16 @@ def compare(
         fit = estimate(read_problem(results, Options.parse(declared))[0])
         ways = fit.problem.dependence.ways if schemes is None else ()
         stock = [STOCK_TYPES[way.units] for way in ways if way.declared]
-        jacobian = fit.jacobian(fit.theta)
+        jacobian, own = fit.jacobian(fit.theta), own_method(results, fit.problem)
+        if schemes is None and own == "HAC":
+            stock.append(own)
         # Each method's standard errors, and their degrees of freedom.
         errors = {"nonrobust": _nonrobust(results)}
         for name in dict.fromkeys(["HC0", *stock, *methods]):
             try:
-                if name in _SANDWICHES:
+                if name == own and name in STOCK_TYPES.values():
+                    errors[name] = np.ravel(results.bse, order="F"), np.inf
+                elif name in _SANDWICHES:
                     variances = np.diag(jacobian @ _sandwich(results, fit, name) @ jacobian.T)
                     # statsmodels' two-way variances can be negative.
                     errors[name] = np.sqrt(np.where(variances < 0, np.nan, variances)), np.inf
@@ -179,6 +184,8 @@ def compare(
                 if schemes is not None or name == methods[0]:
                     raise
                 skipped[name] = str(error)
+        if own in errors:
+            errors[own] = errors[own][0], own_freedom(results)
 
         bse, freedom = np.empty((2, len(fit.problem.params), len(errors)))
         for j, name in enumerate(errors):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels
 
 import statsmodels_lrb as lrb
 
@@ -59,3 +60,39 @@ def test_a_stock_fit_keeps_its_settings_and_a_named_estimator_needs_its_labels(d
     assert "cluster" in lrb.compare(stock, schemes="cluster", groups=UNIT).bse
     with pytest.raises(lrb.OptionError, match="Pass them as groups"):
         lrb.compare(stock, schemes="cluster")
+
+
+GAPS = {"time": TIME + TIME // 3, "maxlags": 3}
+
+
+@pytest.mark.parametrize("use_t", [True, False])
+@pytest.mark.parametrize(
+    ("name", "cov_type", "cov_kwds"),
+    [
+        ("cluster", "cluster", {"groups": UNIT // 3}),
+        ("cluster", "cluster", {"groups": UNIT // 3, "use_correction": False}),
+        ("cluster", "cluster", {"groups": UNIT // 3, "df_correction": False}),
+        ("cluster", "cluster", {"groups": np.c_[UNIT, TIME]}),
+        ("cluster", "cluster-jk", {"groups": UNIT // 3}),
+        ("HAC", "hac-groupsum", GAPS),
+        ("HAC", "hac-panel", {"groups": UNIT, "maxlags": 3}),
+        ("HC0", "HC0", {}),
+        ("nonrobust", "nonrobust", {}),
+    ],
+)
+def test_a_stock_fit_keeps_its_own_errors_and_tests(df, name, cov_type, cov_kwds, use_t):
+    if cov_type == "cluster-jk" and statsmodels.__version__ < "0.15":
+        pytest.skip("this statsmodels has no jackknife")
+    stock = formula_fit("ols", df, cov_type=cov_type, cov_kwds=dict(cov_kwds), use_t=use_t)
+    found = lrb.compare(stock, analytic=True)
+    np.testing.assert_allclose(found.bse[name], stock.bse)
+    np.testing.assert_allclose(found.pvalues[name], stock.pvalues)
+    np.testing.assert_allclose(found.conf_int().xs(name, level=1), stock.conf_int())
+
+
+def test_other_groups_than_the_fits_own_get_statsmodels_defaults(df):
+    own = formula_fit("ols", df, cov_type="cluster", cov_kwds={"groups": UNIT}, use_t=True)
+    other = formula_fit("ols", df, cov_type="cluster", cov_kwds={"groups": TIME})
+    for groups, expected in ((UNIT, own), (TIME, other)):
+        found = lrb.compare(own, schemes="cluster", groups=groups)
+        np.testing.assert_allclose(found.pvalues["cluster"], expected.pvalues)

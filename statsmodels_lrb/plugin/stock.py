@@ -5,12 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.stats import sandwich_covariance
 
 from ..arrays import Array
 from ..dependence.periods import Periods
 from ..exceptions import OptionError
+from ..options import Options
+from ..problem import Problem
 from ..refit.estimate import Estimate
+from ..variance.sandwich import HC_POWERS
+from .dependence import carried_labels
 
 #: The ``cov_type`` that statsmodels has for each kind of unit.
 STOCK_TYPES = {"groups": "cluster", "periods": "HAC"}
@@ -19,6 +24,29 @@ STOCK_TYPES = {"groups": "cluster", "periods": "HAC"}
 def newey_west_lags(periods: int) -> int:
     """statsmodels' default, the rule of Newey and West (1994)."""
     return int(4 * (periods / 100) ** (2 / 9))
+
+
+def own_method(results: Any, problem: Problem) -> str | None:
+    """The method of `compare` that the fit's own covariance is, if its dependence is the same."""
+    cov_type = str(results.cov_type).lower()
+    if cov_type == "nonrobust" or cov_type.upper() in HC_POWERS:
+        return cov_type if cov_type == "nonrobust" else cov_type.upper()
+    if not cov_type.startswith(("cluster", "hac", "nw")):
+        return None
+    carried, ways = carried_labels(results, Options()), problem.dependence.ways
+    units, labels = (
+        ("groups", carried["groups"]) if "groups" in carried else ("periods", carried["time"])
+    )
+    theirs = [pd.factorize(c)[0] for c in labels.reshape(len(labels), -1)[problem.rows].T]
+    ours = [pd.factorize(way.labels)[0] for way in ways if way.units == units]
+    if not np.array_equal(ours, theirs):
+        return None
+    return "cluster" if cov_type.startswith("cluster") else "HAC"
+
+
+def own_freedom(results: Any) -> float:
+    """The degrees of freedom of a stock fit's own tests."""
+    return getattr(results, "df_resid_inference", results.df_resid) if results.use_t else np.inf
 
 
 def stock_covariance(results: Any, fit: Estimate, cov_type: str) -> Array:
