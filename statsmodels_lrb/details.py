@@ -33,6 +33,7 @@ from .intervals.draws import ParameterDraws, parameter_labels
 from .intervals.estimates import Estimates
 from .plots.canvas import AxesLike, Names, left_out
 from .plots.coefficients import coefficient_plot, event_study
+from .plots.curves import Curves
 from .plots.effects import effects_plot
 from .plots.estimates import histograms, variance_shares
 from .plots.predictions import predicted_curves
@@ -523,8 +524,12 @@ class BootstrapDetails(Displayed):
         alpha: float = 0.05,
         simultaneous: bool = False,
         ax: Axes | None = None,
+        *,
+        window: tuple[float, float] | None = None,
     ) -> Figure:
         """Plot a term's coefficients along time, with the summary's intervals.
+
+        A coefficient that rests on a single cluster is marked, and has no interval.
 
         Parameters
         ----------
@@ -534,15 +539,18 @@ class BootstrapDetails(Displayed):
         alpha : float
             One minus the confidence level.
         simultaneous : bool
-            Add thin intervals that hold for all the times together.
+            Add thin intervals that hold together for all the times that are shown.
         ax : Axes, optional
             Where to draw; by default on a new figure.
+        window : pair of numbers, optional
+            The first and the last time to show. By default all are shown but a code that lies far
+            from the others, such as -1000 for units that are never treated.
 
         Returns
         -------
         Figure
         """
-        return event_study(self._source, term, alpha, simultaneous, ax)
+        return event_study(self._source, term, alpha, simultaneous, window, ax)
 
     def plot_margeff(
         self,
@@ -577,10 +585,12 @@ class BootstrapDetails(Displayed):
 
     def plot_predict(
         self,
-        x: Hashable,
+        x: Hashable | ArrayLike,
         *,
         by: Hashable | None = None,
         at: Mapping[Any, Any] | None = None,
+        counterfactual: Mapping[Any, Any] | None = None,
+        observed: bool = True,
         alpha: float = 0.05,
         simultaneous: bool = True,
         ax: AxesLike | None = None,
@@ -589,13 +599,21 @@ class BootstrapDetails(Displayed):
 
         Parameters
         ----------
-        x : name
-            The variable on the horizontal axis.
+        x : name or dates
+            The variable on the horizontal axis. Dates, or the fit's ``time``, need not be in the
+            model, and give the fitted series: a variable with one value at each time then follows
+            it, as a trend, a step or a season does.
         by : name, optional
             Draw a curve for each level of this variable, as far as that level has rows. Classes
             then get a panel each.
         at : dict, optional
             Values of the other variables. Each is otherwise at its median or most common level.
+        counterfactual : dict, optional
+            Draw the fitted series along ``x``, and dashed beside it the series with these values,
+            such as ``{"after": 0}`` for no interruption.
+        observed : bool
+            Show the responses, or their shares if they are binary. They are not adjusted for the
+            other variables, and are left out along a factor and for several classes.
         alpha : float
             One minus the confidence level.
         simultaneous : bool
@@ -607,7 +625,8 @@ class BootstrapDetails(Displayed):
         -------
         Figure
         """
-        return predicted_curves(self._source, x, by, at, alpha, simultaneous, ax)
+        curves = Curves(x, by, {} if at is None else at, observed, alpha, simultaneous)
+        return predicted_curves(self._source, curves, counterfactual, ax)
 
     def plot_diagnostics(self, names: Names | None = None, ax: Axes | None = None) -> Figure:
         """Plot each parameter's variance, split into noise and lack of fit.

@@ -52,7 +52,10 @@ class Variation:
 class Covariates:
     """The variables of some ``designs`` on the model's rows, with those in ``fixed`` set."""
 
-    def __init__(self, designs: list[Design], fixed: Mapping[Any, Any]) -> None:
+    def __init__(
+        self, designs: list[Design], fixed: Mapping[Any, Any], argument: str = "at"
+    ) -> None:
+        """``argument`` is the user's name for ``fixed``."""
         if not isinstance(fixed, Mapping):
             raise OptionError(f"at must be a dict such as {{'age': 40}}, not {fixed!r}.")
         self.designs = designs
@@ -63,8 +66,8 @@ class Covariates:
         self.names = [name for name in self.observed if self.observed[name].nunique() > 1]
         self.table = self.observed.copy()
         for name, value in fixed.items():
-            self.known(name, "at")
-            self.table[name] = self._constant(name, self._fixed_value(name, value))
+            self.known(name, argument)
+            self.table[name] = self._constant(name, self._fixed_value(name, value, argument))
         self.matrices = [design.build(self.table) for design in designs]
         if not all(np.isfinite(matrix).all() for matrix in self.matrices):
             raise OptionError(f"The formula gives missing or infinite values at {fixed!r}.")
@@ -120,13 +123,13 @@ class Covariates:
             return float(values.quantile(0.5, interpolation="lower"))
         return float(values.median())
 
-    def _fixed_value(self, name: Any, value: Any) -> Any:
+    def _fixed_value(self, name: Any, value: Any, argument: str) -> Any:
         if np.ndim(value):
-            raise OptionError(f"at takes one value for {name!r}, not {value!r}.")
+            raise OptionError(f"{argument} takes one value for {name!r}, not {value!r}.")
         if self.is_factor(name):
-            return as_levels(pd.Series([value], name=name), self.levels(name), "at")[0]
+            return as_levels(pd.Series([value], name=name), self.levels(name), argument)[0]
         if np.asarray(value).dtype.kind not in "iufb" or not np.isfinite(value):
-            raise OptionError(f"at must give {name!r} a number, not {value!r}.")
+            raise OptionError(f"{argument} must give {name!r} a number, not {value!r}.")
         return value
 
     def _constant(self, name: Any, value: Any) -> pd.Series:

@@ -93,6 +93,30 @@ def legend(figure: Figure, axis: Axes, ax: AxesLike | None) -> None:
         made.remove()
 
 
+def log_ticks(axis: Axes) -> None:
+    """A few round values on a log axis, as plain numbers."""
+    from matplotlib import ticker
+
+    low, high = axis.get_xlim()
+    locator: ticker.Locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+    if high > 3 * low:
+        steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 100 * low else (1,)
+        locator = ticker.LogLocator(subs=steps, numticks=7)
+    axis.xaxis.set(major_locator=locator, minor_locator=ticker.NullLocator())
+    axis.xaxis.set_major_formatter("{x:g}")
+
+
+def time_ticks(axis: Axes, times: Array) -> None:
+    """Few enough ticks along ``times`` that their labels stay apart."""
+    if times.dtype.kind != "M":
+        axis.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
+        return
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    axis.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
 def positions(known: list[str], names: Names | None, ax: AxesLike | None) -> list[int]:
     """Where ``names`` are among ``known``.
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..choices import IntervalMethod
-from ..exceptions import LRBWarning, OptionError, listing, warn
+from ..exceptions import LRBWarning, OptionError, UnavailableError, listing, warn
 from ..intervals.arguments import check_flag
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
@@ -20,7 +21,6 @@ from ..plugin.coefficients import (
     picked,
     plain_term,
     split_class,
-    term_of,
 )
 from ..plugin.models import reader_of
 from ..plugin.user_data import UserData
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NUMERICAL_LEVEL = re.compile(r"\[(?:T\.)?(-?\d+(?:\.\d*)?)\]")
+#: A time is a code if it lies this many times as far out as evenly spaced times would reach.
+_FAR = 3
 
 
 def coefficient_plot(
@@ -72,47 +74,90 @@ def event_study(
     term: str | Mapping[str, float],
     alpha: float,
     simultaneous: bool,
+    window: Any,
     ax: Axes | None,
 ) -> Figure:
     """See `BootstrapDetails.plot_event_study`."""
     known = reader_of(source.model).names()
-    shown = picked(known, list(term) if isinstance(term, Mapping) else term, "term")
-    times = _times([known[j] for j in shown], term)
-    estimates = Estimates.of_params(source).take(np.array(shown))
-    table = estimates.table(alpha, "normal", False).set_axis(times).dropna()
+    places = np.array(picked(known, list(term) if isinstance(term, Mapping) else term, "term"))
+    times, references = np.array(_times([known[j] for j in places], term)), []
+    if not isinstance(term, Mapping):
+        references = _references(source.model, known[places[0]], list(times))
+        _warn_of_products(known, plain_term(known[places[0]]))
+    first, last = _window(window, sorted({*times, *references}))
+    inside, estimable = (first <= times) & (times <= last), ~source.unidentified[places]
+    if not inside.any():
+        raise OptionError(f"window={window!r} holds none of the times: {_listed(times)}.")
+    if not (inside & estimable).any():
+        raise UnavailableError(
+            "None of these coefficients is estimable, since they are collinear with the other "
+            "terms. Give units that are never treated the reference time. If all units are "
+            "treated, merge the earliest times with the reference."
+        )
+    left = {
+        "not shown": times[~inside & (window is None)],
+        "not estimable": times[inside & ~estimable],
+    }
+    references = [time for time in references if first <= time <= last]
+    places, times = places[inside & estimable], times[inside & estimable]
+    resting = source.record.resting
+    lone = np.zeros(len(places), dtype=bool) if resting is None else resting[places]
 
     figure, (axis,) = panels(ax, 1, 3.6)
-    label = confidence_label(alpha, False)
-    axis.vlines(table.index, table["lower"], table["upper"], color="C0", lw=2.5, label=label)
-    if simultaneous:
-        limits = estimates.conf_int(alpha, "normal", True)
-        label = confidence_label(alpha, True)
-        axis.vlines(times, *limits.T, color="C0", lw=0.8, label=label)
-    axis.scatter(table.index, table["estimate"], color="C0", s=26, zorder=3)
-    references = (
-        [] if isinstance(term, Mapping) else _references(source.model, known[shown[0]], times)
-    )
+    if not lone.all():
+        estimates = Estimates.of_params(source).take(places[~lone])
+        for together, width in ((False, 2.5), (True, 0.8))[: 1 + bool(simultaneous)]:
+            limits, label = (
+                estimates.conf_int(alpha, "normal", together),
+                confidence_label(alpha, together),
+            )
+            axis.vlines(times[~lone], *limits.T, color="C0", lw=width, label=label)
+        axis.scatter(times[~lone], estimates.estimate, color="C0", s=26, zorder=3)
     if references:
         style: dict[str, Any] = {"facecolor": "white", "edgecolor": "C0", "s": 26, "zorder": 3}
         axis.scatter(references, np.zeros(len(references)), label="Reference", **style)
-    axis.axhline(0, color="black", lw=0.7, ls=":")
-    every = sorted([*times, *references])
-    if every[0] < 0 <= every[-1]:
-        axis.axvline(
-            (max(t for t in every if t < 0) + min(t for t in every if t >= 0)) / 2,
-            color="0.6",
-            lw=0.7,
+    if lone.any():
+        label = "From one cluster: no interval"
+        axis.scatter(
+            times[lone], source.estimate[places[lone]], color="C3", marker="x", label=label
         )
-    if len(every) <= 15:
-        axis.set_xticks(every, [f"{time:g}" for time in every])
-    relative = every[0] < 0
-    axis.set_xlabel("Time from the event" if relative else "Time")
-    axis.set_ylabel(escaped(f"Coefficient, for {response_name(source.model)}"))
-    if not isinstance(term, Mapping):
-        axis.set_title(escaped(term_of(known[shown[0]])), fontsize="medium")
-        _warn_of_products(known, plain_term(known[shown[0]]))
+    _label_event_times(axis, sorted([*times, *references]), left)
+    axis.set_ylabel(escaped(f"Effect on {response_name(source.model)}"))
     legend(figure, axis, ax)
     return figure
+
+
+def _window(window: Any, times: list[float]) -> tuple[float, float]:
+    """The first and last of the sorted ``times`` to show: as given, or without far-off codes."""
+    if window is not None:
+        limits = np.asarray(window)
+        if limits.shape != (2,) or limits.dtype.kind not in "iuf" or not limits[0] <= limits[1]:
+            raise OptionError(f"window must be two rising times, such as (-5, 5), not {window!r}.")
+        return limits[0], limits[1]
+    middle, step = np.median(times), np.median(np.diff(times)) if len(times) > 3 else np.inf
+    near = [time for time in times if abs(time - middle) <= _FAR * len(times) * step]
+    return near[0], near[-1]
+
+
+def _listed(times: Array) -> str:
+    return listing((f"{time:g}" for time in sorted(times)), 6)
+
+
+def _label_event_times(axis: Axes, every: list[float], left: dict[str, Array]) -> None:
+    """The lines at zero, the ticks, and a label that names the times which were ``left`` out."""
+    axis.axhline(0, color="black", lw=0.7, ls=":")
+    if every[0] < 0 <= every[-1]:
+        before, after = max(t for t in every if t < 0), min(t for t in every if t >= 0)
+        axis.axvline((before + after) / 2, color="0.6", lw=0.7)
+    labels = [f"{time:g}".replace("-", "\N{MINUS SIGN}") for time in every]
+    if len(every) * max(map(len, labels)) <= 40 and len(set(np.diff(every))) <= 1:
+        axis.set_xticks(every, labels)
+    else:
+        axis.locator_params(axis="x", nbins=8, integer=True)
+    label = "Time from the event" if every[0] < 0 else "Time"
+    if notes := [f"{why}: {_listed(times)}" for why, times in left.items() if len(times)]:
+        label += f"\n({'; '.join(notes)})"
+    axis.set_xlabel(label)
 
 
 def _warn_of_products(known: list[str], term: str) -> None:

@@ -8,7 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from .canvas import AxesLike, Names, as_list, bar_figure, escaped, legend, panels, positions
+from .canvas import (
+    AxesLike,
+    Names,
+    as_list,
+    bar_figure,
+    escaped,
+    legend,
+    log_ticks,
+    panels,
+    positions,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +73,7 @@ def forest(table: pd.DataFrame, label: str, value: float | None, ax: AxesLike | 
     for axis in axes:
         axis.set_xlim(min(limits), max(limits))
         if ratios:
-            _ratio_ticks(axis)
+            log_ticks(axis)
         else:
             axis.locator_params(axis="x", nbins=5 if len(axes) == 1 else 4)
     if len(axes) > 1 and ax is None:
@@ -84,19 +94,6 @@ def _line_names(index: pd.Index) -> list[str]:
     return [
         ", ".join(f"{word}{value}" for word, value in zip(words, row, strict=True)) for row in index
     ]
-
-
-def _ratio_ticks(axis: Axes) -> None:
-    """A few round ratios on a log axis, as plain numbers."""
-    from matplotlib import ticker
-
-    low, high = axis.get_xlim()
-    locator: ticker.Locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
-    if high > 3 * low:
-        steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 100 * low else (1,)
-        locator = ticker.LogLocator(subs=steps, numticks=7)
-    axis.xaxis.set(major_locator=locator, minor_locator=ticker.NullLocator())
-    axis.xaxis.set_major_formatter("{x:g}")
 
 
 def histograms(

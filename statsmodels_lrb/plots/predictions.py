@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.genmod.families.links import Log
 
 from ..effects.changes import Covariates
 from ..effects.design import row_offsets
@@ -16,34 +16,33 @@ from ..effects.predictions import NewRows, prediction_table
 from ..exceptions import OptionError, listing
 from ..intervals.draws import ParameterDraws
 from .canvas import AxesLike, as_list, escaped, legend, panels, response_name
-from .estimates import confidence_label
+from .curves import MAX_CURVES, Curves, title_of
+from .series import is_series, predicted_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _CURVE_POINTS = 100
-#: Matplotlib's cycle has this many colours.
-_MAX_CURVES = 10
+#: At most this many rows are drawn. A binary response is averaged in this many bins instead.
+_MAX_POINTS, _BINS = 5_000, 15
 
 
 def predicted_curves(
-    source: ParameterDraws,
-    x: Hashable,
-    by: Hashable | None,
-    at: Mapping[Any, Any] | None,
-    alpha: float,
-    simultaneous: bool,
-    ax: AxesLike | None,
+    source: ParameterDraws, curves: Curves, counterfactual: Any, ax: AxesLike | None
 ) -> Figure:
     """Predictions along ``x`` for each level of ``by``; see `BootstrapDetails.plot_predict`."""
-    rows = source.problem.rows
+    rows, x, by = source.problem.rows, curves.x, curves.by
     function = MeanFunction.of(source.model)
-    covariates = Covariates(function.designs, {} if at is None else at)
+    covariates = Covariates(function.designs, curves.at)
+    if counterfactual is not None or is_series(source, covariates, x):
+        return predicted_series(source, curves, counterfactual, ax)
+    if np.ndim(x):
+        raise OptionError("x must be the name of a variable, or each row's date.")
     varied = [covariates.known(x, "x")] + ([] if by is None else [covariates.known(by, "by")])
-    if by is not None and (by == x or len(covariates.levels(by)) > _MAX_CURVES):
-        raise OptionError(f"by must name another variable, of at most {_MAX_CURVES} values.")
-    if shared := [name for name in at or {} if name in varied]:
+    if by is not None and (by == x or len(covariates.levels(by)) > MAX_CURVES):
+        raise OptionError(f"by must name another variable, of at most {MAX_CURVES} values.")
+    if shared := [name for name in curves.at if name in varied]:
         raise OptionError(f"at fixes {listing(shared)}, which the picture varies.")
 
     grid = covariates.grid(x, _CURVE_POINTS)
@@ -66,19 +65,15 @@ def predicted_curves(
         )
         points += [(value, level)[: len(varied)] for value in seen]
     index = pd.MultiIndex.from_tuples(points, names=varied)
-    data, held = index.to_frame(index=False), []
+    data = index.to_frame(index=False)
+    held: dict[Any, Any] = {}
     for name in covariates.observed:
-        if name in varied:
-            continue
-        data[name] = value = covariates.typical(name, rows)
-        if name in covariates.names:
-            held.append(
-                f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
-            )
-    if row_offsets(source.model, len(source.model.endog), own=True).any():
-        held.append("exposure 1, offset 0")
+        if name not in varied:
+            data[name] = value = covariates.typical(name, rows)
+            held |= {name: value} if name in covariates.names else {}
+    has_offset = bool(row_offsets(source.model, len(source.model.endog), own=True).any())
     new = NewRows([design.build(data) for design in function.designs], np.zeros(len(data)), index)
-    table = prediction_table(source, function, new, alpha, "normal", simultaneous)
+    table = prediction_table(source, function, new, curves.alpha, "normal", curves.simultaneous)
 
     # Classes share a panel only if nothing else needs the colours, or the user gives one Axes.
     parts = {"": table}
@@ -90,19 +85,19 @@ def predicted_curves(
         _draw_curves(axis, part, grid if discrete else None)
         axis.set_xlabel(escaped(x))
         axis.set_title(escaped(name), fontsize="medium")
+    if curves.observed and not (discrete or function.classes):
+        _draw_rows(axes[0], source, observed[varied], table.index)
     label = escaped(f"Predicted {kind} of {response_name(source.model)}")
-    title = "With " + confidence_label(alpha, simultaneous, "intervals" if discrete else "band")
-    if held:
-        title += f", at {listing(held)}"
-    title = title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+    limits = "intervals" if discrete else "band"
     if len(axes) > 1 and ax is None:
         figure.supylabel(label, fontsize="medium")
-        figure.suptitle(escaped(textwrap.fill(title, 96)), fontsize="medium")
+        figure.suptitle(escaped(title_of(curves, held, has_offset, limits, 96)), fontsize="medium")
     else:
         axes[0].set_ylabel(label)
         if len(axes) == 1:
-            axes[0].set_title(escaped(textwrap.fill(title, 60)), fontsize="medium")
-    if next(iter(parts.values())).index.nlevels > 1:
+            title = title_of(curves, held, has_offset, limits, 60)
+            axes[0].set_title(escaped(title), fontsize="medium")
+    if axes[0].get_legend_handles_labels()[0]:
         legend(figure, axes[0], ax)
     return figure
 
@@ -116,6 +111,35 @@ def _own_side(observed: pd.DataFrame, x: Hashable, held: dict[Any, Any]) -> pd.D
         if is_cutoff and observed[name].nunique() == 2 and inside.nunique() > 1:
             observed = observed[same]
     return observed
+
+
+def _draw_rows(axis: Axes, source: ParameterDraws, varied: pd.DataFrame, index: pd.Index) -> None:
+    """The responses of the rows in ``varied``, in the colours of the curves in ``index``."""
+    model, family = source.model, source.problem.family
+    y, offset = model.endog, row_offsets(model, len(model.endog), own=True)
+    link = getattr(getattr(model, "family", None), "link", None)
+    if family.linear:
+        y = y - offset
+    elif isinstance(link, Log) or (link is None and not family.proportion):
+        y = y * np.exp(-offset)
+    elif offset.any():  # No response can be brought to the offset of the curve.
+        return
+    x, *by = (values for _, values in varied.sort_index().items())
+    points = pd.DataFrame({"x": x, "y": y[x.index], "level": by[0] if by else 0})
+    for j, level in enumerate(index.unique(1) if by else [0]):
+        own, label, size = points[points["level"] == level], "Observed", 9
+        if family.categorical:
+            bins = np.ceil(_BINS * own["x"].rank(method="max", pct=True))
+            own, label, size = own[["x", "y"]].groupby(bins).mean(), "Observed share", 18
+        else:
+            own = own.iloc[:: 1 + len(points) // _MAX_POINTS]
+        style: dict[str, Any] = {
+            "s": size,
+            "lw": 0,
+            "alpha": 0.5,
+            "color": f"C{j}" if by else "0.4",
+        }
+        axis.scatter(own["x"], own["y"], label=None if j else label, zorder=1, **style)
 
 
 def _draw_curves(axis: Axes, table: pd.DataFrame, levels: list[Any] | None) -> None:

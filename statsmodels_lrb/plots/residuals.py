@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..plugin.models import reader_of
 from ..plugin.user_data import UserData
 from ..problem import Problem
 from ..record.replay import diagnosed_plan
-from .canvas import AxesLike, Names, as_list, escaped, legend, panels, response_name
+from .canvas import AxesLike, Names, as_list, escaped, legend, log_ticks, panels, response_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +77,7 @@ def resampled_residuals(results: Any, x: str | None, ax: AxesLike | None) -> Fig
 
 
 def _lack_of_fit_panels(binned: list[BinnedResiduals], ax: AxesLike | None) -> Figure:
-    figure, axes = panels(ax, len(binned), 3.0)
+    figure, axes = panels(ax, len(binned), 3.6 if len(binned) == 1 else 3.0)
     for axis, residuals in zip(axes, binned, strict=True):
         residuals.draw(axis)
     legend(figure, axes[0], ax)
@@ -108,16 +109,28 @@ def _along_covariates(results: Any, x: Names | None) -> list[BinnedResiduals]:
     if x is None:
         # Along fixed effects every mean residual is zero.
         x = [n for n, v in covariates.items() if v.dtype != object or len(set(v)) <= _MAX_LEVELS]
+        if len(x) == len(covariates) == 2:
+            # The linear predictor is then a function of the one covariate, and shows nothing new.
+            x.pop()
     names = [x] if isinstance(x, str) else list(x)
     if not names or any(name not in covariates for name in names):
         raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(covariates)}.")
-    binned = []
+    binned, logged = [], _logged(results.model)
     for name in names:
         each = [BinnedResiduals.of(name, covariates[name], problem, *parts) for parts in outcomes]
-        binned.append(max(each, key=lambda b: (b.lack_of_fit, b.bins["mean"].abs().max())))
+        worst = max(each, key=lambda b: (b.lack_of_fit, b.bins["mean"].abs().max()))
+        binned.append(replace(worst, logged=name in logged and not worst.is_factor))
     if by_default:
         binned.sort(key=lambda b: (b.name == "linear predictor", -b.lack_of_fit))
     return binned
+
+
+def _logged(model: Any) -> set[str]:
+    """The variables whose logarithms the formula takes."""
+    frame = UserData(model)
+    terms = frame.spec.terms(frame.names, {}) if frame.spec else ()
+    factors = (factor for term in terms for factor in term.factors if len(factor.variables) == 1)
+    return {f.variables[0] for f in factors if re.search(r"\blog(2|10|1p)?\(", f.code)}
 
 
 def _covariates(model: Any, problem: Problem) -> dict[str, Array]:
@@ -151,6 +164,8 @@ class BinnedResiduals:
     bins: pd.DataFrame
     #: The problem's rows in the order of the model's.
     order: Array
+    #: Whether the model takes the covariate's logarithm, which its axis then does too.
+    logged: bool = False
 
     @classmethod
     def of(
@@ -207,6 +222,11 @@ class BinnedResiduals:
     def label_x_axis(self, axis: Axes) -> None:
         axis.axhline(0, color="0.4", lw=0.7)
         axis.set_xlabel(escaped(self.name))
+        if self.logged and self.x.min() > 0:
+            axis.set_xscale("log")
+            log_ticks(axis)
+        elif self.logged:
+            axis.set_xscale("symlog", linthresh=np.abs(self.x[self.x != 0]).min())
         if self.is_factor:
             levels = [escaped(level) for level in self.bins["x"]]
             crowded = sum(map(len, levels)) > 36
@@ -228,6 +248,6 @@ class BinnedResiduals:
         else:
             axis.plot(x, pilot, color="C1", label=label, lw=2.2)
         self.label_x_axis(axis)
-        axis.set_ylabel(escaped(f"{self.response}: observed \N{MINUS SIGN} fitted"))
+        axis.set_ylabel(escaped(f"{self.response}:\nobserved \N{MINUS SIGN} fitted"))
         if limit > 0:
             axis.set_ylim(-limit, limit)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..exceptions import UnavailableError
 from ..record.replay import replayed_plan
-from .canvas import AxesLike, escaped, panels, response_name
+from .canvas import AxesLike, escaped, panels, response_name, time_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,13 +44,10 @@ def residuals_over_time(results: Any, ax: AxesLike | None) -> Figure:
     several = times is not None and len(periods) < problem.n
     series.set(
         xlabel=label,
-        ylabel=escaped(f"{response_name(results.model)}: observed \N{MINUS SIGN} fitted"),
+        ylabel=escaped(f"{response_name(results.model)}:\nobserved \N{MINUS SIGN} fitted"),
         title="Mean residual of each period" if several else "Residuals",
     )
-    if periods.dtype.kind == "M":
-        from matplotlib.dates import ConciseDateFormatter
-
-        series.xaxis.set_major_formatter(ConciseDateFormatter(series.xaxis.get_major_locator()))
+    time_ticks(series, periods)
 
     if np.abs(means).max() <= 1e-6 * np.abs(residuals).max():
         lags.text(0.5, 0.5, "The model fits each\nperiod's mean exactly", ha="center", va="center")

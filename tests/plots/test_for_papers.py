@@ -1,7 +1,10 @@
 """Terms by name, fixed effects, classes, ratios and event studies; and that nothing is clipped."""
 
+from itertools import pairwise
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
@@ -78,9 +81,98 @@ def test_an_event_study_has_the_summarys_intervals_at_their_times(panel):
 
 def test_the_main_effect_of_an_event_studys_product_gets_a_warning(data):
     details = boot(smf.ols("y ~ treated * C(year)", data.assign(treated=data.unit % 2)).fit()).lrb
-    assert details.plot_event_study("year:treated").axes[0].get_title() == "treated:C(year)"
+    assert details.plot_event_study("year:treated").axes[0].get_title() == ""
     with pytest.warns(lrb.LRBWarning, match="term='treated:year'"):
         details.plot_event_study("year")
+
+
+def drawn_times(figure):
+    return [segment[0, 0] for segment in figure.axes[0].collections[0].get_segments()]
+
+
+def test_an_event_study_leaves_out_a_far_code_and_takes_a_window(data):
+    coded = data.assign(since=data.since.where(data.unit % 2 == 1, -1000))
+    details = boot(smf.ols("y ~ C(since, Treatment(-1))", coded).fit(), groups="unit").lrb
+    figure = details.plot_event_study("since")
+    assert drawn_times(figure) == [-3, -2, 0, 1, 2] and "-1000" in figure.axes[0].get_xlabel()
+    assert drawn_times(details.plot_event_study("since", window=(-2, 1))) == [-2, 0, 1]
+    assert drawn_times(details.plot_event_study("since", window=(-np.inf, -2)))[0] == -1000
+    for window in ((5, 9), (1, -1), 3):
+        with pytest.raises(lrb.OptionError, match="window"):
+            details.plot_event_study("since", window=window)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_event_study_marks_what_has_no_interval(data):
+    def plot(since):
+        fitted = smf.ols("y ~ C(since, Treatment(-1)) + C(unit)", data.assign(since=since)).fit()
+        return boot(fitted, groups="unit").lrb.plot_event_study("since", simultaneous=True)
+
+    figure = plot(data.since.mask((data.unit == 1) & (data.year == 0), -4))
+    marked = figure.axes[0].collections[-1]
+    assert -4 not in drawn_times(figure) and marked.get_offsets()[:, 0].tolist() == [-4]
+    assert "one cluster" in marked.get_label()
+    with pytest.raises(lrb.UnavailableError, match="None of these coefficients is estimable"):
+        plot(data.unit % 4 - 1)
+
+
+@pytest.fixture(scope="module")
+def months():
+    t = np.arange(192)
+    frame = make_frame(192).assign(t=t, month=t % 12, after=1 * (t >= 150))
+    return frame.assign(date=pd.date_range("1969-01", periods=192, freq="MS"))
+
+
+def test_an_interrupted_series_with_its_counterfactual(months):
+    shuffled = months.sample(frac=1, random_state=0)
+    model = smf.poisson("count ~ t * after + C(month)", shuffled, exposure=shuffled.w)
+    result = boot(model.fit(disp=0), time="date")
+    for x in ("date", "t", shuffled.date.to_numpy()):
+        (axis,) = result.lrb.plot_predict(x, counterfactual={"after": 0}).axes
+        fitted, unbroken = (line.get_ydata() for line in axis.lines)
+        np.testing.assert_allclose(fitted, result.predict(months, exposure=months.w))
+        expected = result.predict(months.assign(after=0), exposure=months.w)
+        np.testing.assert_allclose(unbroken, expected.where(months.after == 1))
+        np.testing.assert_allclose(axis.collections[0].get_offsets()[:, 1], months["count"])
+    assert (axis.lines[0].get_xdata() == months.date).all()
+    with pytest.raises(lrb.OptionError, match="counterfactual names 'law'"):
+        result.lrb.plot_predict("date", counterfactual={"law": 0})
+
+
+def test_a_series_of_several_rows_to_a_date_holds_what_varies_within_them(data):
+    dated = data.assign(date=pd.to_datetime((2000 + data.year).astype(str)))
+    result = boot(smf.ols("y ~ year + x + g", dated).fit())
+    (axis,) = result.lrb.plot_predict("date", by="g").axes
+    expected = result.predict({"year": np.arange(6), "x": [data.x.median()] * 6, "g": ["b"] * 6})
+    np.testing.assert_allclose(axis.lines[1].get_ydata(), expected)
+    means = data[data.g == "a"].groupby("year").y.mean()
+    np.testing.assert_allclose(axis.collections[0].get_offsets()[:, 1], means)
+
+
+def test_a_curve_shows_the_observed_rates(data):
+    details = boot(smf.poisson("count ~ x", data, exposure=data.w).fit(disp=0)).lrb
+    points = details.plot_predict("x").axes[0].collections[-1].get_offsets()
+    np.testing.assert_allclose(points, np.column_stack([data.x, data["count"] / data.w]))
+    assert len(details.plot_predict("x", observed=False).axes[0].collections) == 1
+
+
+@pytest.mark.parametrize("frequency", ["MS", "D", "YS", "h"])
+def test_the_labels_of_dates_stay_apart(months, frequency):
+    dates = pd.date_range("1969-01", periods=192, freq=frequency)
+    details = boot(smf.ols("y ~ t", months.assign(date=dates)).fit(), time="date").lrb
+    for figure in (details.plot_time(), details.plot_predict("date")):
+        figure.canvas.draw()
+        boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+        assert len(boxes) > 2 and all(b.x0 - a.x1 > 5 for a, b in pairwise(boxes))
+
+
+def test_lack_of_fit_is_drawn_on_the_models_scale_and_once(data):
+    def axes(terms):
+        return boot(formula_fit("ols", data, terms), analytic=True).lrb.plot_lack_of_fit().axes
+
+    assert [axis.get_xscale() for axis in axes("np.log(positive)")] == ["log"]
+    scales = {axis.get_xlabel(): axis.get_xscale() for axis in axes("np.log1p(count) + x")}
+    assert scales == {"count": "symlog", "x": "linear", "linear predictor": "linear"}
 
 
 def test_ratios_get_a_log_axis(data):
