@@ -223,14 +223,24 @@ class Draws(ABC):
         """The `root` of each model's own covariance, without those between models."""
         return self.root
 
-    def settled(self, function: Callable[[Array], Array], estimate: Array, bse: Array) -> Settled:
+    def settled(
+        self, function: Callable[[Array], Array], estimate: Array, bse: Array, values: Array
+    ) -> Settled:
         """`settle` for any ``function``, from points, (m, k), to values, (m, q).
 
         A real change is in proportion to the step that causes it, and rounding error is not. So
-        the change that the `nudges` make is a measure of the rounding error.
+        the change that the `nudges` make is a measure of the rounding error. ``values`` are those
+        of the function at the `draws`.
         """
-        changes = function(self.estimate + self.nudges()) - estimate
-        return settle(estimate, bse, 10 * np.abs(changes).max(axis=0))
+        nudges = self.nudges()
+        here = np.abs(function(self.estimate + nudges) - estimate).max(axis=0)
+        # The arithmetic can be exact near the estimate and at most draws, so the others are tried.
+        moved = values != estimate
+        rarity = moved @ (1 / np.maximum(moved.sum(axis=0), 1))
+        tried = np.resize(np.argsort(-rarity, kind="stable"), _NUDGES)
+        there = np.abs(function(self.draws[tried] + nudges) - values[tried])
+        # A draw may lie beside a pole of the function, so the largest change there is left out.
+        return settle(estimate, bse, 10 * np.maximum(here, np.sort(there, axis=0)[-2]))
 
     def is_dispersion(self, gradients: Array) -> Array:
         """A mask of the statistics that owe most of their variance to a dispersion parameter."""

@@ -59,12 +59,14 @@ class JointDraws(Draws):
     def _own_root(self) -> Array:
         return block_diag(*(part.root for part in self.parts))
 
-    def settled(self, function: Callable[[Array], Array], estimate: Array, bse: Array) -> Settled:
+    def settled(
+        self, function: Callable[[Array], Array], estimate: Array, bse: Array, values: Array
+    ) -> Settled:
         """Two models can have one estimate for any responses, and yet different standard errors.
 
         Their difference then seems to vary. It is told by being zero at the `shifts` too.
         """
-        settled = super().settled(function, estimate, bse)
+        settled = super().settled(function, estimate, bse, values)
         if self.shifts is None:
             return settled
         # The shifts are shortened, to stay where the function is defined.

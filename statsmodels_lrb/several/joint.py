@@ -351,7 +351,12 @@ class JointResults(Displayed):
         """The contrasts' estimates and errors, with a warning of any that cannot be tested."""
         sd = np.sqrt(np.maximum(np.diag(self._covariance_of(contrasts)), 0))
         source = self._source
-        settled = source.settled(lambda points: points @ contrasts, source.estimate @ contrasts, sd)
+        settled = source.settled(
+            lambda points: points @ contrasts,
+            source.estimate @ contrasts,
+            sd,
+            source.draws @ contrasts,
+        )
         untestable = is_untestable(settled.estimate, values, settled.bse, settled.tolerance)
         if untestable.any():
             warn(

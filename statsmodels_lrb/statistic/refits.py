@@ -25,7 +25,8 @@ def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
     replay = replayed(wrapped._results)
     source, observed = ParameterDraws(wrapped, replay), func(wrapped)
     estimate = flattened(observed)
-    raw = stacked(_values_on_refits(source, wrapped._results, replay, func), observed)
+    refits: list[_LazyResult] = []
+    raw = stacked(_values_on_refits(source, wrapped._results, replay, func, refits), observed)
     draws = interval_draws = raw
     if source.recentred:
         with computing():
@@ -45,7 +46,8 @@ def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
     def of_params(params: Any) -> Any:
         return func(_LazyResult(params, lambda: wrapped))
 
-    observed, estimates = settled(observed, estimates, of_params)
+    if all(refit._built is None for refit in refits):
+        observed, estimates = settled(observed, estimates, of_params)
     return BootstrapStatistic(observed, raw, estimates, class_labels(source, of_params))
 
 
@@ -72,9 +74,9 @@ class _LazyResult:
 
 
 def _values_on_refits(
-    source: ParameterDraws, results: Any, replay: Replay, func: Function
+    source: ParameterDraws, results: Any, replay: Replay, func: Function, lazy: list[_LazyResult]
 ) -> Iterator[Any]:
-    """``func`` of each refit.
+    """``func`` of each refit. Those that were ``lazy`` are added to that list.
 
     Building a statsmodels result costs far more than most functions. So refits are lazy until the
     function reads more than ``params``, and from then on are built in one pass over the data.
@@ -86,6 +88,7 @@ def _values_on_refits(
     values = []
     for b, params in enumerate(replay.replicates.params):
         refit = _LazyResult(source.as_params(params), partial(build, b))
+        lazy.append(refit)
         values.append(func(refit))
         yield values[-1]
         if refit._built is not None:

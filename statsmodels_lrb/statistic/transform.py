@@ -33,7 +33,7 @@ def statistic_of_params(source: Draws, func: Function) -> BootstrapStatistic:
     estimates = Estimates(
         source, estimate, bse, make_draws, gradients, values=draws, halfway=halfway
     )
-    observed, estimates = settled(observed, estimates, func)
+    observed, estimates = settled(observed, estimates, func, draws)
     return BootstrapStatistic(
         observed, np.asarray(estimates.values), estimates, class_labels(source, func)
     )

@@ -65,8 +65,13 @@ def stacked(values: Iterable[Any], observed: Any) -> Array:
     return np.array(rows)
 
 
-def settled(observed: Any, estimates: Estimates, func: Function) -> tuple[Any, Estimates]:
-    """The ``observed`` value of ``func(params)`` and its ``estimates``, with constants settled."""
+def settled(
+    observed: Any, estimates: Estimates, func: Function, values: Array | None = None
+) -> tuple[Any, Estimates]:
+    """The ``observed`` value of ``func(params)`` and its ``estimates``, with constants settled.
+
+    ``values`` are those of the function at the draws, if they are known.
+    """
     source, estimate = estimates.source, estimates.estimate
 
     def evaluate(points: Array) -> Array:
@@ -75,7 +80,8 @@ def settled(observed: Any, estimates: Estimates, func: Function) -> tuple[Any, E
     # A function that draws random numbers of its own would seem to be all rounding error.
     if not np.array_equal(evaluate(source.estimate[None])[0], estimate):
         return observed, estimates
-    estimates = estimates.settled(source.settled(evaluate, estimate, estimates.bse))
+    values = evaluate(source.draws) if values is None else values
+    estimates = estimates.settled(source.settled(evaluate, estimate, estimates.bse, values))
     if (zeroed := estimates.estimate != estimate).any():
         observed = observed - np.reshape(np.where(zeroed, estimate, 0), np.shape(observed))[()]
     return observed, estimates
