@@ -12,10 +12,11 @@ from statsmodels_lrb.plugin.readers import READERS
 
 
 def covering_cases(count):
-    """Those of the first cases that bring a new model, option, or engine for an invariance."""
+    """Those of the first cases that bring a new model, option, or engine for a check."""
     seen = set()
     for case in map(make_case, range(count)):
         features = {case.model, *case.options, (case.engine, checks.invariance_of(case))}
+        features.add((case.engine, checks.feature_of(case)))
         if features - seen:
             yield case
         seen |= features

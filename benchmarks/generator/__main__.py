@@ -11,7 +11,7 @@ from typing import Any
 
 from ..arguments import code_version
 from .cases import make_case
-from .checks import check, invariance_of
+from .checks import check, feature_of, invariance_of
 
 
 def run(number: int, seed: int) -> dict[str, Any]:
@@ -20,7 +20,8 @@ def run(number: int, seed: int) -> dict[str, Any]:
     try:
         outcome = check(case)
     except Exception as error:
-        outcome, fault = "fault", f"{invariance_of(case)}: {type(error).__name__}: {error}"
+        checked = f"{invariance_of(case)}, {feature_of(case)}"
+        outcome, fault = "fault", f"{checked}: {type(error).__name__}: {error}"
     seconds = round(time.process_time() - start, 3)
     return {"case": number, "outcome": outcome, "fault": fault, "seconds": seconds}
 
@@ -42,7 +43,7 @@ def main(arguments: list[str] | None = None) -> int:
     given = parser.parse_args(arguments)
     if given.case is not None:
         case = make_case(given.case, given.seed)
-        print(f"{case}\nIts invariance: {invariance_of(case)}", flush=True)
+        print(f"{case}\nIts checks: {invariance_of(case)}, {feature_of(case)}", flush=True)
         print(check(case))
         return 0
 

@@ -1,11 +1,10 @@
-"""What must be true of every fit. Each case gets the first check, and one of `INVARIANCES`."""
+"""What must be true of every fit. Each case gets the first check, an invariance and a feature."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +12,9 @@ import statsmodels_lrb as lrb
 
 from .cases import Case, StockError, designs, sizes
 from .designs import MEASURED, pick, variables_of
+from .features import FEATURES
+from .outcomes import TOLERANCE, Fault, Outcome, attempt, bootstrapped, check_close, errors
 
-#: Errors agree to this share. Refits are solved in single precision, to about a tenth of it.
-TOLERANCE = 1e-3
 #: Without the correction, the errors of a fit that warns can rest on refits that have no optimum.
 #: Where those stop is decided by rounding.
 _TOLERANCE_ADRIFT = 0.05
@@ -32,50 +31,6 @@ MEMBERS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-class Fault(AssertionError):
-    """The package broke one of its promises."""
-
-
-class Outcome(NamedTuple):
-    """A call's value, or our own ``error`` that refused it, and our warnings."""
-
-    value: Any
-    error: lrb.LRBError | None
-    warned: list[warnings.WarningMessage]
-
-    @property
-    def kind(self) -> str:
-        return "refused" if self.error else "warned" if self.warned else "clean"
-
-
-def attempt(call: Callable[[], Any]) -> Outcome:
-    """Make the call. Any error or warning that is not the package's own is a fault."""
-    value = error = None
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            value = call()
-        except lrb.LRBError as refusal:
-            error = refusal
-    for warning in caught:
-        if not issubclass(warning.category, lrb.LRBWarning):
-            raise Fault(
-                f"{warning.category.__name__} from {warning.filename}:{warning.lineno}: "
-                f"{warning.message}"
-            )
-    return Outcome(value, error, caught)
-
-
-def bootstrapped(case: Case, like: Any = None) -> Outcome:
-    fitted = case.fit(like)
-    return attempt(lambda: lrb.bootstrap(fitted, **case.arguments()))
-
-
-def errors(result: Any) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        return np.sqrt(np.diag(np.asarray(result.cov_params())))
-
-
 def check_finite(case: Case, outcome: Outcome) -> None:
     """A fit gives finite errors and intervals, warns, or raises our own error."""
     if outcome.error:
@@ -87,13 +42,6 @@ def check_finite(case: Case, outcome: Outcome) -> None:
     member = attempt(lambda: np.asarray(MEMBERS[name](outcome.value), dtype=float))
     if outcome.kind == member.kind == "clean" and not np.isfinite(member.value).all():
         raise Fault(f"{name} is not finite, with no warning")
-
-
-def _check_close(what: str, first: Any, second: Any, allowed: Any) -> None:
-    first, second = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
-    same = (np.abs(first - second) <= allowed) | (np.isnan(first) & np.isnan(second))
-    if not same.all():
-        raise Fault(f"{what} differ: {first[~same][:3]} and {second[~same][:3]}")
 
 
 def _unit_free_errors(result: Any) -> np.ndarray:
@@ -116,7 +64,7 @@ def _check_same_errors(first: Outcome, second: Outcome) -> None:
         # An error that is itself rounding error has no digits to compare.
         scale = np.fmax(before, 1e-4 * np.fmax.reduce(before))
         adrift = first.warned and not first.value.cov_kwds["correction"]
-        _check_close(
+        check_close(
             "the errors", before, after, scale * (_TOLERANCE_ADRIFT if adrift else TOLERANCE)
         )
 
@@ -153,7 +101,7 @@ def check_effects(case: Case, fitted: Any, outcome: Outcome) -> None:
     if len(first) != len(second):
         raise Fault(f"y ~ {case.rewritten} has {list(second.index)}, not {list(first.index)}")
     allowed = TOLERANCE * np.fmax(first.estimate.abs(), first.bse).to_numpy() + 1e-9
-    _check_close(f"the {what} under y ~ {case.rewritten}", first.estimate, second.estimate, allowed)
+    check_close(f"the {what} under y ~ {case.rewritten}", first.estimate, second.estimate, allowed)
 
 
 INVARIANCES = {"order": check_order, "units": check_units, "effects": check_effects}
@@ -165,6 +113,11 @@ def invariance_of(case: Case) -> str:
     return pick(case.rng("invariance"), names)
 
 
+def feature_of(case: Case) -> str:
+    """The name of the one of `FEATURES` that ``case`` gets."""
+    return pick(case.rng("feature"), FEATURES)
+
+
 def check(case: Case) -> str:
     """Raise on a fault. Otherwise say whether the fit was clean, warned, refused or skipped."""
     try:
@@ -172,6 +125,7 @@ def check(case: Case) -> str:
         outcome = attempt(lambda: lrb.bootstrap(fitted, **case.arguments()))
         check_finite(case, outcome)
         INVARIANCES[invariance_of(case)](case, fitted, outcome)
+        FEATURES[feature_of(case)](case, fitted, outcome)
     except StockError:
         return "skipped"
     return outcome.kind
