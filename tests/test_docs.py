@@ -74,8 +74,10 @@ def run_example(name, monkeypatch, *arguments):
 
 
 def test_the_readmes_example(monkeypatch, capsys):
-    run_example("affairs.py", monkeypatch)
-    assert "local residual bootstrap" in " ".join(capsys.readouterr().out.split())
+    run_example("why.py", monkeypatch)
+    errors = re.findall(r'"(?:HC3|lrb|cluster)" +\S+ +(\S+)', capsys.readouterr().out)
+    hc3, conditional, cluster, corrected = map(float, errors)
+    assert conditional < 0.7 * hc3 and corrected > 1.3 * cluster
 
 
 def test_the_titanic_script_on_made_up_passengers(tmp_path, monkeypatch, capsys):
