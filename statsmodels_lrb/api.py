@@ -15,6 +15,7 @@ from .plugin.models import unwrap
 from .plugin.reading import read_problem
 from .plugin.snapshot import snapshot
 from .plugin.undeclared import check_undeclared
+from .plugin.user_data import UserData
 from .record.record import Record
 from .results import CLASSES, LRBResultsMixin, recast
 from .run import Run, run_bootstrap
@@ -124,12 +125,13 @@ def with_run(results: Any, options: Options, use_t: bool | None) -> tuple[Any, R
         raise OptionError(f"use_t must be True or False, not {use_t!r}.")
     problem, columns = read_problem(results, options)
     run = run_bootstrap(problem, options, use_t)
-    variance, estimable = run.variance, ~run.plan.estimate.unidentified
     if use_t is None:
-        use_t = variance is not None and variance.uses_t
+        use_t = run.variance is not None and run.variance.uses_t
     with computing():
         run.cautions.extend(check_undeclared(results.model, run.plan))
-        record = Record.of(run, options, columns, bool(use_t))
+        record = Record.of(
+            run, options, columns, bool(use_t), UserData(results.model).weight_names()
+        )
 
     cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
     new = recast(results, cls)
@@ -145,9 +147,9 @@ def with_run(results: Any, options: Options, use_t: bool | None) -> tuple[Any, R
         new.df_resid_inference = dependence.max_df
     if "groups" in columns:
         new.n_groups = min(way.n_units for way in dependence.ways if way.units != "periods")
-    if use_t and variance is not None and variance.freedom is not None and estimable.any():
+    if use_t and record.freedom is not None:
         # For code that expects one number, the cautious one.
-        new.df_resid_inference = float(variance.df[estimable].min())
+        new.df_resid_inference = record.least_freedom()
     return wrapper(new), run
 
 

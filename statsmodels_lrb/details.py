@@ -210,7 +210,7 @@ class BootstrapDetails(Displayed):
         str
             It describes the errors and tests of ``summary()``.
         """
-        return self._record.methods
+        return methods_text(self._record.methods)
 
     def diagnostics(self) -> pd.DataFrame:
         """What each coefficient's standard error is made of.

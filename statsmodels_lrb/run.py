@@ -73,6 +73,7 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
             variance = estimate_variance(fit, plan.pilot, plan.donors, method, options.rng)
             clusters = check_clusters(fit, variance, method)
             cautions += clusters.cautions
+            variance = variance.without_resting(clusters.forms)
 
         # 4. Draw replicates: now if they can move an error or fail, and otherwise on demand.
         bootstrap = simulated = None

@@ -72,7 +72,7 @@ def test_summaries(pair):
         more_shown = [*more, str(summary_col([result]))]
         assert all(f"{result.bse['x']:.4f}" in text for text in more_shown)
         texts += more
-    facts = ("200 replicates and seed 0", "conditional on the observed covariates", "independent")
+    facts = ("200 replicates", "seed 0", "conditional on the observed covariates", "independent")
     assert "2 neighbours" in result.lrb.description[0]
     for text in texts:
         assert all(fact in " ".join(text.split()) for fact in facts)

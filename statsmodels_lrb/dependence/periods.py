@@ -51,12 +51,16 @@ class Periods(Dependence):
         return self.ranks // ceil(self.n_periods / MAX_UNITS)
 
     @property
+    def cosine_factor(self) -> float:
+        """By default the cosines number this times the periods to the power 2/3."""
+        single = len(self.labels) < 2 * self.n_periods
+        return tuning.COSINES_FOR_SERIES if single else tuning.COSINES_FOR_PANELS
+
+    @property
     def n_pieces(self) -> int:
         count = self.n_cosines
         if count is None:
-            single = len(self.labels) < 2 * self.n_periods
-            factor = tuning.COSINES_FOR_SERIES if single else tuning.COSINES_FOR_PANELS
-            count = min(round(factor * self.n_periods ** (2 / 3)), MAX_COSINES)
+            count = min(round(self.cosine_factor * self.n_periods ** (2 / 3)), MAX_COSINES)
         return max(min(count, self.n_units - 1), 1)
 
     @cached_property

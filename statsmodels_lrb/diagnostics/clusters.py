@@ -24,6 +24,8 @@ class ClusterReport(NamedTuple):
     cautions: tuple[str, ...] = ()
     #: A mask, (p,), of the parameters that rest on a single group but are not its own effect.
     resting: Array | None = None
+    #: The `RestingFreedom.forms`, if any parameter does.
+    forms: Array | None = None
 
 
 def check_clusters(fit: Estimate, variance: Variance, method: Method) -> ClusterReport:
@@ -44,6 +46,7 @@ def check_clusters(fit: Estimate, variance: Variance, method: Method) -> Cluster
             f"The errors of the {whose} own effects cannot allow for dependence, and {how}: "
             f"{fit.problem.named(own_effects, 4)}."
         )
+    forms = []
     for way, (_, rests) in zip(variance.ways, absorbed, strict=True):
         rests, unit = rests & ~own_effects, way.dependence.units.removesuffix("s")
         resting |= rests
@@ -52,13 +55,15 @@ def check_clusters(fit: Estimate, variance: Variance, method: Method) -> Cluster
         else:
             messages += _check_groups(fit, way.freedom, method, own_effects | rests)
         if rests.any():
+            forms.append(_resting_form(fit, way.clusters, rests))
             messages.append(
                 f"These coefficients rest on a single {unit}: {fit.problem.named(rests)}. That "
-                f"{unit}'s own shock cannot be told from them, so their errors can be far too "
-                "small. Do not test them, or merge the levels concerned."
+                f"{unit}'s own shock cannot be told from them, so their standard errors can be "
+                "far too small, and they have no degrees of freedom for a test. Merge the levels "
+                "concerned, or leave these coefficients out of the report."
             )
     cautions = tuple(caution(message, ResamplingWarning) for message in dict.fromkeys(messages))
-    return ClusterReport(tuple(notes), cautions, resting)
+    return ClusterReport(tuple(notes), cautions, resting, np.array(forms) if forms else None)
 
 
 def _check_groups(
@@ -96,6 +101,13 @@ def _check_periods(freedom: CosineFreedom) -> list[str]:
         "changes from period to period instead of the levels, or add the trend, break or period "
         "effects that the model lacks."
     ]
+
+
+def _resting_form(fit: Estimate, clusters: Clusters, rests: Array) -> Array:
+    """The variance that single clusters give to ``rests``, less a share of the whole."""
+    whitened = clusters.root @ fit.jacobian(fit.theta).T
+    absorbed = clusters.absorbed @ whitened * rests
+    return absorbed.T @ absorbed - tuning.RESTING * whitened.T @ whitened
 
 
 def _absorbed_parameters(fit: Estimate, clusters: Clusters) -> tuple[Array, Array]:

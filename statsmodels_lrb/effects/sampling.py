@@ -59,7 +59,9 @@ def warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd
     assert effects.gradients is not None
     parts = effects.gradients[resting]
     variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
-    if (affected := variances > tuning.RESTING * effects.bse**2).any():
+    if (
+        affected := (variances > tuning.RESTING * effects.bse**2) | np.isnan(effects.freedom)
+    ).any():
         unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.problem.dependence.ways))
         warn(
             f"These effects rest on a single {unit}: {listing(labels[affected])}. That {unit}'s "

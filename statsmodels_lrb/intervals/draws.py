@@ -143,10 +143,7 @@ class ParameterDraws(Draws):
         return self._freedom.each(np.nan_to_num(gradients))
 
     def least_freedom(self) -> float:
-        if self._freedom is None:
-            return self._common_freedom
-        assert self.record.df is not None
-        return float(self.record.df[~self.unidentified].min())
+        return self._common_freedom if self._freedom is None else self.record.least_freedom()
 
     def relative_errors(self, gradients: Array) -> Array | None:
         if self.normal:

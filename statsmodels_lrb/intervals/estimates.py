@@ -299,7 +299,8 @@ class Estimates:
                 mean, sd, _ = self._standardized
                 ratio = (mean - to_scale(null, self._scales)) / sd
                 pvalues = self._max_t(ratio, pvalues, alternative)
-        return np.where(np.isnan(self.bse) | self._untestable(null), np.nan, pvalues)
+        unknown = np.isnan(self.bse) | np.isnan(self.freedom)
+        return np.where(unknown | self._untestable(null), np.nan, pvalues)
 
     def _wald_ratio(self, null: Array) -> Array:
         """The t statistics against ``null``, each on the scale of its Wald interval.
@@ -324,7 +325,7 @@ class Estimates:
             observed, null = np.abs(observed), np.abs(null)
         elif alternative == "smaller":
             observed, null = -observed, -null
-        tested = (self.bse > 0) & ~np.isnan(ratio)
+        tested = (self.bse > 0) & ~np.isnan(observed)
         adjusted = pvalues.copy()
         adjusted[tested] = step_down(observed[tested], null[:, tested], pvalues[tested])
         return adjusted

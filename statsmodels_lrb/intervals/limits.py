@@ -21,7 +21,7 @@ RANK_SLACK = 1e-9
 
 def t_quantile(level: Array | float, freedom: Array) -> Array:
     """The quantile of Student's t, which is the normal's where ``freedom`` is infinite."""
-    finite = np.isfinite(freedom)
+    finite = ~np.isinf(freedom)
     if not finite.any():
         return ndtri(level) + np.zeros(freedom.shape)
     return np.where(finite, stdtrit(np.where(finite, freedom, 1.0), level), ndtri(level))
@@ -29,7 +29,7 @@ def t_quantile(level: Array | float, freedom: Array) -> Array:
 
 def t_cdf(ratio: Array, freedom: Array) -> Array:
     """Student's distribution function, the inverse of `t_quantile`."""
-    finite = np.isfinite(freedom)
+    finite = ~np.isinf(freedom)
     return np.where(finite, stdtr(np.where(finite, freedom, 1.0), ratio), ndtr(ratio))
 
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import html
+import re
 import textwrap
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
 from statsmodels.iolib import summary, summary2
 
 _LATEX = str.maketrans(
@@ -23,7 +25,8 @@ _LATEX = str.maketrans(
 
 
 def _latex(note: str) -> str:
-    return note.translate(_LATEX)
+    # After the end of a table's row, LaTeX would read these as arguments.
+    return "{}" * note.startswith(("[", "*")) + note.translate(_LATEX)
 
 
 def _csv(note: str) -> str:
@@ -83,3 +86,27 @@ class NotedSummary2(summary2.Summary):
 
     def as_latex(self, *args: Any, **kwargs: Any) -> str:
         return self._with_notes(_latex).as_latex(*args, **kwargs)
+
+
+class TableSummary(NotedSummary2):
+    """A summary of one ``table`` of ours, whose title and row names are escaped too."""
+
+    def __init__(self, title: str, table: pd.DataFrame, notes: list[str]) -> None:
+        stock = summary2.Summary()
+        stock.add_title(title)
+        stock.add_df(table)
+        super().__init__(stock, notes)
+
+    def _written(self, form: str, escape: Callable[[str], str], *args: Any, **kwargs: Any) -> str:
+        """statsmodels escapes only some characters, so it gets stand-ins for the rows' names."""
+        stock, (table, *others) = self._with_notes(escape), self.tables
+        stock.title = escape(self.title)
+        stock.tables = [table.set_axis([f"\0{j}\0" for j in range(len(table))]), *others]
+        text = getattr(stock, form)(*args, **kwargs)
+        return re.sub("\0(\\d+)\0", lambda found: escape(table.index[int(found[1])]), text)
+
+    def as_html(self) -> str:
+        return self._written("as_html", html.escape)
+
+    def as_latex(self, *args: Any, **kwargs: Any) -> str:
+        return self._written("as_latex", _latex, *args, **kwargs)

@@ -23,6 +23,12 @@ from ..formulas.fitted import agrees
 from ..formulas.terms import FormulaError, Spec, columns_used, user_scope
 from .models import reader_of
 
+_WEIGHTS = {
+    "weights": "least-squares weights",
+    "var_weights": "variance weights",
+    "freq_weights": "frequency weights",
+}
+
 
 class UserData:
     """A formula's data, or for a model without a formula, the columns of ``exog``."""
@@ -145,6 +151,20 @@ class UserData:
             if not in_place and any(contains(current, fitted) for current in columns):
                 return True
         return False
+
+    def weight_names(self) -> list[str]:
+        """Words for each kind of weight that the model has, with its column if one holds it."""
+        reader, words = reader_of(self.model), []
+        for kind, phrase in _WEIGHTS.items():
+            if reader.row_input(kind) is None or np.all((values := reader.per_row(kind, 1)) == 1):
+                continue
+            numerical = [name for name, dtype in self.data.dtypes.items() if dtype.kind in "iuf"]
+            columns = numerical if self.spec is not None and self.rows is not None else []
+            name = next(
+                (n for n in columns if np.array_equal(self.column(n).astype(float), values)), None
+            )
+            words.append(phrase if name is None else f"{phrase} ({name})")
+        return words
 
     def _count_distinct(self, columns: list[Array]) -> int:
         codes = [pd.factorize(column, use_na_sentinel=False)[0] for column in columns]

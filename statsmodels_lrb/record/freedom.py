@@ -12,12 +12,13 @@ from ..arrays import Array
 from ..exceptions import ResamplingWarning, warn
 from ..plugin.copies import shallow_copy
 from ..variance.estimator import Freedom
+from ..variance.resting import RestingFreedom
 from ..variance.satterthwaite import Satterthwaite
 from ..variance.serial import CosineFreedom
 from ..variance.two_way import TwoWayFreedom
 from .format2 import Format2Freedom
 
-AnyFreedom = Freedom | Format2Freedom
+AnyFreedom = Freedom | RestingFreedom | Format2Freedom
 
 
 def saved_freedom(freedom: AnyFreedom) -> dict[str, Any]:
@@ -25,11 +26,15 @@ def saved_freedom(freedom: AnyFreedom) -> dict[str, Any]:
     saved = {field.name: getattr(freedom, field.name) for field in fields(freedom)}
     if isinstance(freedom, TwoWayFreedom):
         saved["parts"] = [saved_freedom(part) for part in freedom.parts]
+    if isinstance(freedom, RestingFreedom):
+        saved["others"] = saved_freedom(freedom.others)
     return saved
 
 
 def loaded_freedom(saved: dict[str, Any]) -> Any:
     """What `saved_freedom` was given. Each kind is known by a field that only it has."""
+    if "others" in saved:
+        return RestingFreedom(loaded_freedom(saved["others"]), saved["forms"])
     if "parts" in saved:
         parts = tuple(map(loaded_freedom, saved["parts"]))
         return TwoWayFreedom(parts, saved["factors"], saved["total"])

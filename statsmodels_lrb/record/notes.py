@@ -9,9 +9,7 @@ from ..diagnostics.normal import check_normal_tests
 from ..exceptions import listing
 from ..options import Options
 from ..run import Run
-
-#: Replicates play a part in the errors if another seed would move one by this share.
-_MOVED = 1e-5
+from .account import Account, span
 
 NO_F_NOTE = (
     "The F-statistic is missing: the slopes, fixed effects included, are too many to test together "
@@ -19,25 +17,11 @@ NO_F_NOTE = (
 )
 
 
-def notes(run: Run, options: Options, use_t: bool, has_dispersion: bool) -> list[str]:
-    """The first note holds no name of the user's, since statsmodels prints it unescaped."""
-    plan, variance, fit = run.plan, run.variance, run.plan.estimate
-    lines = [
-        f"Standard errors are from {run.scheme.title}.",
-        _source(run) + _computation(run, options),
-        f"{run.scheme.assumption} {fit.problem.dependence.assumption()}",
-    ]
-    if use_t and variance and variance.freedom and not fit.unidentified.all():
-        df = variance.df[~fit.unidentified]
-        span = _span(
-            *(f"{v:.3g}" if v < 999 else f"{v:,.0f}" for v in (np.nanmin(df), np.nanmax(df)))
-        )
-        lines.append(f"Tests and intervals use t with {span} Satterthwaite degrees of freedom.")
-    if comparison := _other_target(run):
-        lines.append(comparison)
-    if not plan.fixed_weights:
-        why = ", since the residuals depend on them" if options.fixed_weights == "auto" else ""
-        lines.append(f"Weights, exposure and offset are taken as part of the outcome{why}.")
+def notes(run: Run, account: Account, use_t: bool, has_dispersion: bool) -> list[str]:
+    """The ``account`` in short, and then what the user should know of this fit."""
+    plan, variance = run.plan, run.variance
+    said = [account.headline, account.simulation, account.assumptions, account.outcome]
+    lines = [line for line in (*said, account.freedom, _other_target(run)) if line]
     lines += [*plan.description.notes, *run.clusters.notes, *run.cautions]
     if has_dispersion:
         lines.append(
@@ -47,34 +31,6 @@ def notes(run: Run, options: Options, use_t: bool, has_dispersion: bool) -> list
     if variance and not use_t:
         lines += check_normal_tests(plan, variance)
     return lines
-
-
-def _source(run: Run) -> str:
-    source, dependence = run.scheme.source, run.plan.estimate.problem.dependence
-    if not source:
-        return ""
-    if dependence.declared:
-        source += ", extended to " + " and ".join(dict.fromkeys(w.units for w in dependence.ways))
-    elif run.scheme.target == "population":
-        source += ", extended to a sample of rows"
-    return f"The method is that of {source}. "
-
-
-def replicates_matter(run: Run) -> bool:
-    """Whether another seed would move an error."""
-    return run.simulated is not None and run.simulated.simulation_error.max() > _MOVED
-
-
-def _computation(run: Run, options: Options) -> str:
-    """What gave the errors. Replicates that do not move them are not mentioned."""
-    estimator = run.variance.estimator if run.variance else ""
-    if run.simulated is not None:
-        replicates = f"{len(run.simulated.params)} replicates and seed {options.rng}"
-        if not options.correction:
-            return f"The errors rest on {replicates}."
-        if replicates_matter(run):
-            return f"The errors are {estimator}, adjusted for curvature with {replicates}."
-    return f"The errors are {estimator}. No simulation enters them."
 
 
 def _other_target(run: Run) -> str | None:
@@ -95,14 +51,12 @@ def _other_target(run: Run) -> str | None:
     names = listing((fit.problem.names[j] for j in differing), 5)
     errors = f"the errors of {names}" if len(differing) > 1 else f"the error of {names}"
     low, high = ratios[differing[-1]], ratios[differing[0]]
+    scheme = "" if "target" in run.scheme.options() else " with the default scheme"
     return (
-        "If the rows are a sample or a covariate was randomised, pass target='population': the "
-        f"model's lack of fit makes {errors} {_span(f'{low:.1f}', f'{high:.1f}')} times as large."
+        "If the rows are a sample or a covariate was randomised, pass "
+        f"target='population'{scheme}: the model's lack of fit makes {errors} "
+        f"{span(f'{low:.1f}', f'{high:.1f}')} times as large."
     )
-
-
-def _span(low: str, high: str) -> str:
-    return low if low == high else f"{low} to {high}"
 
 
 def description(run: Run, options: Options) -> list[str]:

@@ -24,9 +24,10 @@ from ..schemes import SCHEMES
 from ..schemes.base import Plan
 from ..threads import computing
 from ..variance.dispersion import dispersion_distribution
+from .account import Account
 from .format2 import Format2Freedom
 from .freedom import AnyFreedom, loaded_freedom, saved_freedom
-from .methods import methods_text
+from .methods import statements
 from .notes import description, notes
 
 VERSION = 6
@@ -95,11 +96,14 @@ class Record:
 
     notes: list[str]
     description: Deferred[list[str]]
-    #: The paragraph of ``res.lrb.methods_text()``.
-    methods: str
+    #: The parts of the paragraph of ``res.lrb.methods_text()``.
+    methods: list[str]
 
     @classmethod
-    def of(cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool) -> Record:
+    def of(
+        cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool, weights: list[str]
+    ) -> Record:
+        """``weights`` name those that the model has."""
         plan, fit = run.plan, run.plan.estimate
         no_data: dict[str, Any] = dict.fromkeys(DATA_OPTIONS)
         plain, adapter = replace(options, **no_data), None
@@ -108,6 +112,7 @@ class Record:
             with suppress(pickle.PicklingError, AttributeError, TypeError):
                 adapter = pickle.dumps(options.residual)
         dispersion = dispersion_distribution(fit, run.covariance) if options.correction else None
+        account = Account.of(run, options, use_t, weights)
         record = cls(
             options=plain,
             custom_adapter=not isinstance(options.residual, str),
@@ -124,9 +129,9 @@ class Record:
             resting=run.clusters.resting,
             unbounded=fit.unbounded,
             checksum=checksum(fit.problem),
-            notes=notes(run, options, use_t, has_dispersion=dispersion is not None),
+            notes=notes(run, account, use_t, has_dispersion=dispersion is not None),
             description=Deferred(partial(description, run, options)),
-            methods=methods_text(run, options, use_t),
+            methods=statements(account),
         )
         if run.bootstrap is None and plan.comparison is None:
             record._finish()
@@ -137,6 +142,12 @@ class Record:
         for work in (self.findings, self.replicates, self.description):
             if work is not None:
                 work()
+
+    def least_freedom(self) -> float:
+        """The least degrees of freedom of any parameter that has some, or else 1."""
+        assert self.df is not None
+        df = self.df[~(self.unidentified | np.isnan(self.df))]
+        return float(df.min()) if len(df) else 1.0
 
     def plain_options(self) -> dict[str, Any]:
         """The options that hold no data, by name."""
@@ -260,7 +271,10 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     if record["version"] <= 4:
         # Its notes say what was computed, in the words of the release that computed it.
         record["methods"] = " ".join(record["notes"])
-    # Format 6 adds the words that name the groups and periods to the columns, which may lack them.
+    if record["version"] <= 5:
+        # The paragraph was one text, with its references. Format 6 also adds a kind of freedom, and
+        # to the columns the words that name the groups and periods, which they may lack.
+        record["methods"] = [record["methods"].partition("\n\n")[0]]
     return record
 
 

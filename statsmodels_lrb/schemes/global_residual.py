@@ -22,7 +22,7 @@ class GlobalResidual(Scheme):
     """Algorithm 1 with one neighbourhood that holds every row."""
 
     name = "residual"
-    title = "the global residual bootstrap (lrb)"
+    title = "the global residual bootstrap"
     assumption = f"{CONDITIONAL}, and assumes that all residuals are alike."
 
     residual: str | Adapter = "auto"

@@ -32,8 +32,8 @@ class LocalResidual(NeighborhoodRule, Scheme):
     """
 
     name = "local_residual"
-    title = "the local residual bootstrap (lrb)"
-    source = "Li, Qin and Li (arXiv:2312.11393)"
+    title = "the local residual bootstrap"
+    source = "Li, Qin and Li 2023, arXiv:2312.11393"
     also_takes = ("neighbor_data", "strata", "groups", "time", "bandwidth", "adjustment")
 
     residual: str | Adapter = "auto"
@@ -91,8 +91,8 @@ class LocalResidual(NeighborhoodRule, Scheme):
         description = Description(phrases=("exponential row weights",))
         if problem.strata is not None:
             note = (
-                "Under the population target strata change no error. They only limit the "
-                "neighbours from which the noise is told, and are no survey design."
+                "Under the population target, strata change no standard error and are no survey "
+                "design. They restrict only the neighbourhoods behind diagnostics()."
             )
             description = replace(description, notes=(note,))
         sampler = ExponentialWeights(problem.endog)

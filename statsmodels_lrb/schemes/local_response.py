@@ -21,7 +21,7 @@ class LocalResponse(NeighborhoodRule, Scheme):
     """Algorithm 1 with the response as its own residual."""
 
     name = "local_response"
-    title = "the local response bootstrap (lrb)"
+    title = "the local response bootstrap"
     source = LocalResidual.source
     also_takes = ("neighbor_data", "strata")
 

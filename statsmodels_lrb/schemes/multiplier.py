@@ -16,7 +16,7 @@ from .base import Plan, Scheme
 @dataclass(frozen=True)
 class Multiplier(Scheme):
     name = "multiplier"
-    title = "the multiplier bootstrap (lrb)"
+    title = "the multiplier bootstrap"
     target = "population"
     borrows_noise = False
 

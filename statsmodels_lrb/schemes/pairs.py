@@ -17,7 +17,7 @@ from .base import Plan, Scheme
 @dataclass(frozen=True)
 class Pairs(Scheme):
     name = "pairs"
-    title = "the pairs bootstrap (lrb)"
+    title = "the pairs bootstrap"
     target = "population"
     borrows_noise = False
     makes_data = True

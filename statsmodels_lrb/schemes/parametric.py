@@ -22,7 +22,7 @@ from .base import CONDITIONAL, Plan, Scheme, model_fit
 @dataclass(frozen=True)
 class Parametric(Scheme):
     name = "parametric"
-    title = "the parametric bootstrap (lrb)"
+    title = "the parametric bootstrap"
     assumption = f"{CONDITIONAL}, and assumes that the model is right."
 
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:

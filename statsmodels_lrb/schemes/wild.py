@@ -18,7 +18,7 @@ from .base import CONDITIONAL, Plan, Scheme, model_fit
 @dataclass(frozen=True)
 class Wild(Scheme):
     name = "wild"
-    title = "the wild bootstrap (lrb)"
+    title = "the wild bootstrap"
     assumption = f"{CONDITIONAL}, and counts any lack of fit as noise."
     borrows_noise = False
 

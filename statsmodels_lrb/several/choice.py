@@ -29,6 +29,7 @@ from ..plugin.candidates import check_models, exact_results, read_candidates
 from ..problem import Problem
 from ..refit.estimate import estimate
 from ..threads import computing
+from .methods import selection_text
 from .options import shared_options
 from .replicates import Replicated, replicate
 from .terms import chosen, joint_labels
@@ -235,6 +236,17 @@ class ModelSelection(Displayed):
         counts = np.sum(largest[:, None] >= -ndtri(single / 2), axis=0)
         adjusted = np.clip((counts + 1) / (len(largest) + 1), single, size * single)
         return self._of_winner(pd.Series(adjusted), terms)
+
+    def methods_text(self) -> str:
+        """A paragraph for a paper that says how the model was chosen, with its references.
+
+        Returns
+        -------
+        str
+            It describes `table`, `conf_int` and `pvalues`.
+        """
+        criterion, n_boot = self.table.columns[0], len(self._z_scores)
+        return selection_text(self.best, self.result, criterion, len(self.table), n_boot)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot each candidate's distance from the best, with its uncertainty.

@@ -28,7 +28,7 @@ from ..plots.models import specification_curve
 from ..plugin.candidates import check_models, exact_results
 from ..plugin.coefficients import intercepts, split_class
 from ..plugin.models import reader_of
-from ..plugin.summaries import NotedSummary2
+from ..plugin.summaries import TableSummary
 from ..plugin.user_data import UserData
 from ..record.freedom import hotelling
 from ..statistic.statistic import BootstrapStatistic
@@ -37,6 +37,7 @@ from ..statistic.values import check_function
 from ..threads import computing
 from ..variance.rounding import Settled, is_untestable, t_ratios
 from .draws import JointDraws
+from .methods import joint_text
 from .options import shared_options
 from .rows import overlap_note, row_numbers
 from .terms import Terms, chosen, joint_labels
@@ -294,10 +295,18 @@ class JointResults(Displayed):
             statsmodels' own, with ``as_text``, ``as_html`` and ``as_latex``.
         """
         title, table, notes = self._display(alpha, terms)
-        summary = summary2.Summary()
-        summary.add_title(title)
-        summary.add_df(table.set_axis([f"{model}:{term}" for model, term in table.index]))
-        return NotedSummary2(summary, notes)
+        return TableSummary(
+            title, table.set_axis([f"{m}:{term}" for m, term in table.index]), notes
+        )
+
+    def methods_text(self) -> str:
+        """A paragraph for a paper that says what was computed, with its references.
+
+        Returns
+        -------
+        str
+        """
+        return joint_text(self.results, self._overlap)
 
     def plot(
         self,

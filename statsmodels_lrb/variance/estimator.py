@@ -13,6 +13,7 @@ from ..refit.estimate import Estimate
 from ..resampling.donors import Donors
 from .clustered import CR_POWERS
 from .local import corrected_sandwich, uncorrected_sandwich
+from .resting import RestingFreedom
 from .sandwich import Sandwich, sandwich
 from .satterthwaite import Satterthwaite, bound_for_rows
 from .scores import noise_scores
@@ -35,13 +36,11 @@ class Variance:
     #: the two are not told apart, and both are the latter.
     conditional: Sandwich
     population: Sandwich
-    #: The name of the `reported` one, for a sentence.
-    estimator: str
     #: Each parameter's degrees of freedom, and the largest share of its variance from one unit.
     df: Array
     largest_share: Array
     #: The degrees of freedom of any contrast, if tests may need them.
-    freedom: Freedom | None
+    freedom: Freedom | RestingFreedom | None
     #: Whether tests use t unless the user says otherwise.
     uses_t: bool
     #: For dependent rows, each way's part, and all the pieces whose squares sum to the meat.
@@ -52,6 +51,14 @@ class Variance:
     def reported(self) -> Sandwich:
         """The covariance for the target."""
         return self.population if self.target == "population" else self.conditional
+
+    def without_resting(self, forms: Array | None) -> Variance:
+        """The same with no degrees of freedom for what the `RestingFreedom.forms` mark, if any."""
+        if forms is None or not isinstance(self.freedom, Freedom):
+            return self
+        rests = np.any(np.diagonal(forms, axis1=1, axis2=2) > 0, axis=0)
+        df = np.where(rests, np.nan, self.df)
+        return replace(self, df=df, freedom=RestingFreedom(self.freedom, forms))
 
 
 def estimate_variance(
@@ -71,7 +78,6 @@ def estimate_variance(
         clustered,
         conditional=rows.conditional,
         population=rows.population,
-        estimator=rows.estimator if method.target == "population" else "the local closed form",
         df=freedom.each(),
         freedom=freedom,
     )
@@ -99,10 +105,8 @@ def _of_rows(fit: Estimate, donors: Donors | None, method: Method, seed: int) ->
 
     spread = None
     if method.target == "population" or donors is None:
-        estimator = f"the {kind} sandwich"
         uses_t = exact_df = method.correction
     else:
-        estimator = "the local closed form" if donors.local else "its closed form"
         cheap = fit.problem.n * len(fit.theta) ** 3 <= _CHEAP
         uses_t, exact_df = False, donors.local and (bool(method.use_t) or cheap)
         if donors.residuals.pilot.spread is not None:
@@ -115,9 +119,7 @@ def _of_rows(fit: Estimate, donors: Donors | None, method: Method, seed: int) ->
         df = freedom.each()
     if not (method.use_t or uses_t):
         freedom = None
-    return Variance(
-        method.target, conditional, population, estimator, df, largest_share, freedom, uses_t
-    )
+    return Variance(method.target, conditional, population, df, largest_share, freedom, uses_t)
 
 
 def _of_dependent_rows(fit: Estimate, pilot: Pilot | None, method: Method) -> Variance:
@@ -128,19 +130,16 @@ def _of_dependent_rows(fit: Estimate, pilot: Pilot | None, method: Method) -> Va
         noise = noise_scores(fit, pilot)
     ways = tuple(of_way(fit, way, pilot, noise, method) for way in fit.problem.dependence.ways)
     freedom: Freedom
-    pieces, freedom, estimator = ways[0].pieces, ways[0].freedom, ways[0].estimator
+    pieces, freedom = ways[0].pieces, ways[0].freedom
     if len(ways) == 2:
         has_lack_of_fit = pilot is not None and pilot.n_params > len(fit.theta)
         pieces, freedom = of_two_ways(fit, ways, noise if has_lack_of_fit else None, method)
-        names = "; and ".join(dict.fromkeys(way.estimator for way in ways))
-        estimator = f"those of two ways less their overlap: {names}"
     squares = [(way.totals @ fit.bread @ fit.jacobian(fit.theta).T) ** 2 for way in ways]
     shares = [each.max(axis=0) / np.maximum(each.sum(axis=0), 1e-300) for each in squares]
     return Variance(
         target=method.target,
         conditional=Sandwich.at(fit, pieces["conditional"].T @ pieces["conditional"]),
         population=Sandwich.at(fit, pieces["population"].T @ pieces["population"]),
-        estimator=estimator,
         df=freedom.each(),
         largest_share=np.max(shares, axis=0),
         freedom=freedom,

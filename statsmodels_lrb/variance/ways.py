@@ -41,10 +41,11 @@ class Way:
     dependence: Dependence
     clusters: Clusters
     pieces: dict[Target, Array]
-    #: For the target: the units' own scores, the degrees of freedom, and the estimator's name.
+    #: For the target: the units' own scores, the degrees of freedom, and whether a pilot's lack of
+    #: fit was taken off.
     totals: Array
     freedom: Satterthwaite | CosineFreedom
-    estimator: str
+    less_lack_of_fit: bool
 
 
 def of_way(
@@ -62,35 +63,30 @@ def _of_groups(
     """Each cluster's score for either target, adjusted for its leverage."""
     clusters = Clusters.of(fit.objective, fit.theta, fit.problem.endog, way.codes)
     jacobian = fit.jacobian(fit.theta)
+    has_lack_of_fit = pilot is not None and pilot.n_params > len(fit.theta)
     if not method.correction:
-        estimator = "a cluster sandwich with no leverage correction"
         freedom = Satterthwaite.of(clusters, jacobian)
         population = ClusterScores(clusters.totals(clusters.scores), freedom)
         conditional = ClusterScores(clusters.totals(noise), freedom)
     else:
         spread = cluster_spread(clusters, fit.problem, pilot, noise)
         if method.adjustment == "auto":
-            estimator = "a cluster sandwich with a leverage correction between those of CR2 and CR3"
             population = automatic_adjustment(clusters, jacobian, spread)
         else:
-            estimator = f"the {method.adjustment} cluster sandwich"
             population = named_adjustment(clusters, jacobian, method.adjustment)
         less_lack_of_fit = None
-        if pilot and pilot.fit and pilot.n_params > len(fit.theta):
+        if has_lack_of_fit and pilot and pilot.fit:
             less_lack_of_fit = without_lack_of_fit(
                 population, clusters, jacobian, spread, pilot.fit, noise
             )
         conditional = less_lack_of_fit or population
-        if less_lack_of_fit and method.target == "conditional":
-            estimator += (
-                ", less the lack of fit that a pilot predicts for each group from the others"
-            )
 
     scores: dict[Target, ClusterScores] = {"conditional": conditional, "population": population}
     pseudo_scores = [clusters.pseudo_scores()] if method.adjustment == "auto" else []
     pieces = {t: np.vstack([way.mixing @ s.totals, *pseudo_scores]) for t, s in scores.items()}
     freedom = replace(scores[method.target].freedom, most=way.max_df)
-    return Way(way, clusters, pieces, pieces[method.target], freedom, estimator)
+    reduced = has_lack_of_fit and scores[method.target] is not population
+    return Way(way, clusters, pieces, pieces[method.target], freedom, reduced)
 
 
 def _of_periods(
@@ -99,9 +95,6 @@ def _of_periods(
     """The sums of the periods' scores along slow cosines, for either target."""
     clusters = Clusters.of(fit.objective, fit.theta, fit.problem.endog, way.codes)
     jacobian, pseudo_scores = fit.jacobian(fit.theta), clusters.pseudo_scores()
-    estimator = f"the equal-weighted cosine estimator with {way.n_pieces} cosines"
-    if method.correction:
-        estimator += ", corrected for its bias under autoregressive noise"
     population = cosine_scores(
         way, clusters, clusters, clusters.scores, jacobian, method.correction
     )
@@ -111,10 +104,9 @@ def _of_periods(
         # A pilot with a term for single periods has taken their shocks with the lack of fit.
         if len(richer.absorbed) <= len(clusters.absorbed):
             conditional = cosine_scores(way, clusters, richer, noise, jacobian, method.correction)
-            if method.target == "conditional":
-                estimator += ", less the lack of fit that a pilot found"
 
     scores: dict[Target, CosineScores] = {"conditional": conditional, "population": population}
     pieces = {t: np.vstack([s.pieces, pseudo_scores]) for t, s in scores.items()}
     totals = np.vstack([scores[method.target].totals, pseudo_scores])
-    return Way(way, clusters, pieces, totals, scores[method.target].freedom, estimator)
+    reduced = scores[method.target] is not population
+    return Way(way, clusters, pieces, totals, scores[method.target].freedom, reduced)

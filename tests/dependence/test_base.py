@@ -66,7 +66,7 @@ def test_the_variance_and_the_replicates_follow_its_pieces(cosines):
     np.testing.assert_allclose(closed.bse, expected)
     np.testing.assert_allclose(boot(fitted, n_boot=4000, **options).bse, expected, rtol=0.05)
     assert closed.t_test([0, 1]).df_denom == WAVES
-    assert "nearby periods" in closed.lrb.notes[2]
+    assert "nearby periods" in closed.lrb.notes[1]
 
 
 def test_any_two_ways_get_the_two_way_variance():

@@ -104,10 +104,11 @@ def test_format_1_still_loads():
         warnings.simplefilter("always")
         same = np.allclose(next(loaded.lrb.responses()), expected["first_response"])
     assert same != any("no longer the stored ones" in str(w.message) for w in caught)
+    assert np.isfinite(loaded.lrb.conf_int(method="bca")).all()
     assert loaded.lrb.params.shape == (39, 2) and "seed 7" in str(loaded.summary())
 
 
-@pytest.mark.parametrize("version", [2, 3, 4, 5])
+@pytest.mark.parametrize("version", [2, 3, 4, 5, 6])
 def test_later_formats_still_load(version):
     loaded = sm.load(SAVED / f"format-{version}.pickle")
     expected = json.loads((SAVED / f"format-{version}.json").read_text())
@@ -118,7 +119,9 @@ def test_later_formats_still_load(version):
     if "first_response" in expected:
         np.testing.assert_allclose(next(loaded.lrb.responses()), expected["first_response"])
     loaded.remove_data()
-    np.testing.assert_allclose(loaded.t_test(np.eye(2)).conf_int(), expected["conf_int"])
+    np.testing.assert_allclose(
+        loaded.t_test(np.eye(len(loaded.params))).conf_int(), expected["conf_int"]
+    )
 
 
 @pytest.mark.parametrize("version", [2, 3])

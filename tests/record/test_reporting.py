@@ -72,7 +72,7 @@ def named_errors(text, fitted, groups):
     name = re.search(r"the (HC\d|CR\d) |no leverage correction", text)[1]
     power = {"HC0": 0, None: 0, "HC2": 0.5, "CR2": 0.5, "HC3": 1, "CR3": 1}[name]
     bread, scores = np.linalg.inv(x.T @ x), []
-    labels = groups if "cluster" in text else np.arange(len(groups))
+    labels = groups if "cluster sandwich" in text else np.arange(len(groups))
     for rows in (labels == label for label in np.unique(labels)):
         kept = np.eye(rows.sum()) - x[rows] @ bread @ x[rows].T
         scores.append(x[rows].T @ linalg.fractional_matrix_power(kept, -power) @ errors[rows])
@@ -148,7 +148,47 @@ def test_every_claim_of_the_paragraph_holds(data, options):
     assert ("for the population" in paragraph) == (result.lrb.target == "population")
     assert ("groups" in paragraph) == ("groups" in options)
     assert ("periods" in paragraph) == ("time" in options)
-    years = set(re.findall(r" ((?:19|20)\d\d)\b", paragraph))
+    years = set(re.findall(r"[ (]((?:19|20)\d\d)\b", paragraph))
     assert years == set(re.findall(r"\((\d{4})\)", references))
     result.remove_data()
     assert pickle.loads(pickle.dumps(result)).lrb.methods_text() == text
+
+
+def test_the_paragraph_names_what_a_referee_needs(data):
+    fitted = smf.wls("y ~ x", data, weights=data.w).fit()
+    text = boot(fitted, groups="unit", **POPULATION).lrb.methods_text()
+    assert "15 groups of unit" in text and "least-squares weights (w)" in text
+    # The rule that it states gives the errors.
+    assert "to the power 1/2 + h^2, which is kept between (1 + 1/m) / 2 and 1" in text
+    x, residuals = fitted.model.wexog, np.asarray(fitted.wresid)
+    bread, scores = np.linalg.inv(x.T @ x), []
+    for rows in data.groupby("unit").indices.values():
+        h, axes = np.linalg.eigh(x[rows] @ bread @ x[rows].T)
+        powers = np.clip(0.5 + h**2, (1 + 1 / len(rows)) / 2, 1)
+        scores.append(x[rows].T @ (axes * (1 - h) ** -powers) @ axes.T @ residuals[rows])
+    expected = np.linalg.norm(np.array(scores) @ bread, axis=0)
+    np.testing.assert_allclose(boot(fitted, groups="unit", **POPULATION).bse, expected)
+
+
+@pytest.mark.parametrize(
+    ("time", "factor", "words"), [(np.arange(360), 0.8, "twice what"), ("day", 0.4, "as")]
+)
+def test_the_paragraph_says_where_it_departs_from_lazarus(data, time, factor, words):
+    text = boot(formula_fit("ols", data), time=time).lrb.methods_text()
+    count, periods = (int(re.search(rf"(\d+) {what}", text)[1]) for what in ("cosines", "periods"))
+    assert count == round(factor * periods ** (2 / 3))
+    assert f"{factor} T^(2/3) for T periods, {words} Lazarus et al. advise" in text
+    assert "Bell" not in text and "These are the software's own" in text
+
+
+def test_several_models_have_a_paragraph(data):
+    models = {"a": smf.ols("y ~ x", data), "b": smf.ols("y ~ x + z", data)}
+    chosen = lrb.select_model(models, groups="unit", rng=3, n_boot=200, **POPULATION)
+    text = pickle.loads(pickle.dumps(chosen)).methods_text()
+    assert f"{chosen.best} was chosen" in text and "200 replicates with seed 3" in text
+    assert chosen.result.lrb.methods_text().split("\n")[0] in text and "Berk, R." in text
+    both = lrb.joint(models | {"c": smf.logit("binary ~ x", data)}, **POPULATION)
+    text = pickle.loads(pickle.dumps(both)).methods_text()
+    assert "For models a, b: Standard errors are from the HC3" in text
+    assert "For model c: Standard errors are from the HC2" in text
+    assert text.count("Rows are assumed") == text.count("MacKinnon, J. G.") == 1

@@ -34,7 +34,7 @@ def test_adjustments_of_single_rows_are_hc2_and_hc3(curved, adjustment):
     for groups in (None, np.arange(400)):
         result = boot(curved, target="population", adjustment=adjustment, groups=groups)
         np.testing.assert_allclose(result.bse, getattr(curved, f"{kind}_se"))
-        assert f"the {kind} sandwich" in result.lrb.notes[1]
+        assert f"the {kind} sandwich" in result.lrb.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,9 @@
 """`joint` against stacked regressions, single fits and Monte Carlo truth."""
 
 import pickle
+import re
+import shutil
+import subprocess
 import warnings
 
 import numpy as np
@@ -172,6 +175,20 @@ def test_it_prints_and_plots(data):
     estimates = top.collections[1].get_offsets()[:, 1]
     np.testing.assert_allclose(estimates, np.sort(both.params.xs("x", level="term")))
     assert [label.get_text() for label in below.get_yticklabels()] == ["z"]
+
+
+def test_the_names_of_models_are_escaped(data, tmp_path):
+    names = ["[1] x^2 \\ 50% & ~{y}_#$", "<script>"]
+    summary = lrb.joint(dict(zip(names, nested(data).values(), strict=True)), rng=0).summary()
+    assert "<script>" not in summary.as_html() and "&lt;script&gt;:x" in summary.as_html()
+    latex = summary.as_latex()
+    assert r"x\textasciicircum{}2 \textbackslash{} 50\% \&" in latex and names[0] in str(summary)
+    assert not re.search(r"(?<!\\)%", latex)
+    if shutil.which("pdflatex"):
+        document = rf"\documentclass{{article}}\begin{{document}}{latex}\end{{document}}"
+        (tmp_path / "table.tex").write_text(document)
+        command = ["pdflatex", "-interaction=batchmode", "-halt-on-error", "table.tex"]
+        subprocess.run(command, cwd=tmp_path, check=True)
 
 
 @pytest.mark.parametrize(
