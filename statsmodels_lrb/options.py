@@ -187,7 +187,7 @@ def _check(key: str, value: Any) -> Any:
         if whole(key, value, 2) > MAX_BOOT:
             raise OptionError(
                 f"n_boot={value:,.0f} is above the limit of {MAX_BOOT:,}. Use fewer replicates, "
-                "or analytic=True for a covariance without simulation error."
+                "or replace it with analytic=True for a covariance without simulation error."
             )
         return int(value)
     if key == "n_neighbors":

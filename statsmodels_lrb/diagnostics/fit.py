@@ -46,7 +46,7 @@ def check_size(problem: Problem, n_boot: int) -> None:
     if k * n_boot > MAX_STORED:
         raise OptionError(
             f"n_boot={n_boot:,} times {k} parameters is above the limit of "
-            f"{MAX_STORED:,} stored estimates. Lower n_boot, or use analytic=True."
+            f"{MAX_STORED:,} stored estimates. Lower n_boot, or replace it with analytic=True."
         )
     if problem.n < 3:
         raise FitError(f"{problem.n} rows are too few to resample; at least 3 are needed.")

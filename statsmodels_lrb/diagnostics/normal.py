@@ -10,6 +10,8 @@ from ..variance.estimator import Variance
 
 def check_normal_tests(plan: Plan, variance: Variance) -> list[str]:
     """A note on the coefficients with few degrees of freedom, and a warning on the worst."""
+    if plan.donors is not None and not plan.donors.local:
+        return []  # Every coefficient borrows its noise from all the rows.
     problem, known = plan.estimate.problem, ~plan.estimate.unidentified
     borrows = not variance.uses_t and plan.pilot is not None and plan.pilot.spread is None
     too_few = known & (variance.df * (tuning.BORROWED_DF if borrows else 1) < tuning.TOO_FEW_DF)

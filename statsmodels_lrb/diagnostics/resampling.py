@@ -93,7 +93,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
     account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
     terms = problem.named(np.any(refits.diverged, axis=0))
     mend = problem.family.flat_cause or "Use fewer terms, or merge rare levels or classes."
-    mend += " For standard errors alone, analytic=True refits nothing."
+    mend += " For standard errors alone, the default scheme with analytic=True refits nothing."
     if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:
         raise FitError(
             f"{account}: too many for the rest to be trusted. The data are nearly separated, or "
@@ -113,7 +113,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
     if corrected and total < FEW_REPLICATES:
         message = (
             f"{kept} replicates are too few for {k} parameters: intervals and tests from the draws "
-            "are very noisy. Raise n_boot, or use analytic=True."
+            "are very noisy. Raise n_boot, or replace it with analytic=True."
         )
     elif not corrected and kept <= k:
         message = (
@@ -132,7 +132,7 @@ def check_covariance(fit: Estimate, covariance: Array) -> tuple[Array, list[str]
     if not np.isfinite(covariance).all():
         raise FitError(
             "The bootstrap covariance is not finite: some regenerated responses are too extreme "
-            "for this family and link. Rescale the response, or try another residual."
+            "for this family and link. Rescale the response, or use target='population'."
         )
     if fit.exact:
         note = (

@@ -20,7 +20,7 @@ from .terms import columns_used, user_scope
 _SPELLINGS = {
     r"variance by [^+]*[^+ ]": "Leave '{0}' out: the variance is searched under a formula too.",
     r"linear predictor": "Only pilot='auto' can bend the linear predictor.",
-    r"\bs\((?!linear predictor)([^()]*)\)": "For the smooth function {0} write cr({1}, df=5).",
+    r"\bs\((?!linear predictor)([^()]*)\)": "For the smooth function {0} write bs({1}, df=5).",
     r"\(([^():]*):([^():]*)\)\^(\d)": "For {0} write I(({1} * {2})**{3}).",
     r"(?<![\w.])\(([^():]*\+[^():]*)\)\s*\^\s*(\d)": "For interactions write ({1})**{2}.",
     r"\b(offset|weights)\b": "For '{0}' name the variable that it was computed from.",

@@ -18,8 +18,8 @@ _RESAMPLE = "resample the rows and refit, as scipy.stats.bootstrap does with pai
 #: What to use in place of an unsupported class or its subclasses. By name, to spare their imports.
 _INSTEAD = {
     "PenalizedMixin": "Fit the model without the penalty.",
-    "RLM": "Use its own cov='H1', or OLS with cov_type='lrb'.",
-    "QuantReg": f"Use its own vcov='robust', or {_RESAMPLE}.",
+    "RLM": f"Its own errors assume equal noise in all rows. Instead, {_RESAMPLE}.",
+    "QuantReg": f"Its own errors can be too small under unequal noise. Instead, {_RESAMPLE}.",
     "GEE": f"Fit a GLM {_GROUPS}, which is the GEE with an independent working correlation.",
     "MixedLM": f"For the fixed effects, fit OLS {_GROUPS}.",
     "ProcessMLE": f"For the mean, fit OLS {_GROUPS}.",
@@ -27,16 +27,18 @@ _INSTEAD = {
     "QIF": f"Fit a GLM {_GROUPS}.",
     "GLSAR": _SERIES,
     "GLS": f"Use WLS if sigma is diagonal. If it links rows within groups, fit OLS {_GROUPS}.",
-    "GLMGam": "Fit a GLM with splines in its formula, such as cr(x, df=5).",
+    "GLMGam": "Fit a GLM with splines in its formula, such as bs(x, df=5).",
     "ConditionalPoisson": f"Fit Poisson with C(group) in its formula, {_GROUPS}.",
     "_ConditionalModel": "Use its own standard errors, or resample whole groups and refit.",
     "HurdleCountModel": (
-        f"{_SANDWICH} Or use a zero-inflated model, or a Logit for whether the count is positive."
+        "Fit its parts apart: a Logit with cov_type='lrb' for whether the count is positive, and "
+        "TruncatedLFPoisson with cov_type='HC0' for the positive counts. Or fit a zero-inflated "
+        "model."
     ),
     "TruncatedLFGeneric": _SANDWICH,
     "PHReg": (
-        "Use its own fit(groups=...), or a Poisson model of the events with the follow-up time "
-        "as its exposure."
+        "Fit a Poisson model of the events, with the follow-up time as its exposure, or "
+        f"{_RESAMPLE}."
     ),
     "GMM": "Use its own weights_method='cov', which gives the sandwich.",
     "IV2SLS": "Use IVGMM or the linearmodels package, which give the sandwich.",

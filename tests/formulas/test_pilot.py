@@ -44,7 +44,7 @@ def test_a_pasted_square_is_the_square(df):
     [
         ("x**2", "I(x**2)"),
         ("z + g:x**2", "I(x**2)"),
-        ("s(x):z", "cr(x, df=5)"),
+        ("s(x):z", "bs(x, df=5)"),
         ("(x:z)^2", "I((x * z)**2)"),
         ("(x + z)^2", "(x + z)**2"),
         ("linear predictor^2", "Only pilot='auto'"),

@@ -43,3 +43,4 @@ def test_errors_that_a_pilot_inflates_are_named():
         result = boot(fitted, analytic=True, pilot="x^2")
     assert result.bse["x"] > 5 * fitted.bse["x"]
     assert "too large" not in " ".join(boot(fitted, analytic=True, pilot=None).lrb.notes)
+    assert "too large" not in " ".join(boot(fitted, pilot="x^2", target="population").lrb.notes)
