@@ -592,7 +592,7 @@ class BootstrapDetails(Displayed):
         counterfactual: Mapping[Any, Any] | None = None,
         observed: bool = True,
         alpha: float = 0.05,
-        simultaneous: bool = True,
+        simultaneous: bool | None = None,
         ax: AxesLike | None = None,
     ) -> Figure:
         """Plot the predicted mean along one variable, with its confidence band.
@@ -616,8 +616,9 @@ class BootstrapDetails(Displayed):
             other variables, and are left out along a factor and for several classes.
         alpha : float
             One minus the confidence level.
-        simultaneous : bool
-            Whether the band holds for the whole picture, or at each point alone.
+        simultaneous : bool, optional
+            Whether the band holds for the whole picture, or at each point alone. By default a
+            curve has the first, and a series, which has few degrees of freedom, the second.
         ax : Axes or sequence of Axes, optional
             Where to draw; by default on a new figure.
 
@@ -625,8 +626,8 @@ class BootstrapDetails(Displayed):
         -------
         Figure
         """
-        curves = Curves(x, by, {} if at is None else at, observed, alpha, simultaneous)
-        return predicted_curves(self._source, curves, counterfactual, ax)
+        curves = Curves(x, by, {} if at is None else at, observed, alpha)
+        return predicted_curves(self._source, curves, simultaneous, counterfactual, ax)
 
     def plot_diagnostics(self, names: Names | None = None, ax: Axes | None = None) -> Figure:
         """Plot each parameter's variance, split into noise and lack of fit.

@@ -24,7 +24,7 @@ class Curves:
     at: Mapping[Any, Any]
     observed: bool
     alpha: float
-    simultaneous: bool
+    simultaneous: bool = True
 
     def __post_init__(self) -> None:
         check_flag("observed", self.observed)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,13 +30,19 @@ _MAX_POINTS, _BINS = 5_000, 15
 
 
 def predicted_curves(
-    source: ParameterDraws, curves: Curves, counterfactual: Any, ax: AxesLike | None
+    source: ParameterDraws,
+    curves: Curves,
+    simultaneous: bool | None,
+    counterfactual: Any,
+    ax: AxesLike | None,
 ) -> Figure:
     """Predictions along ``x`` for each level of ``by``; see `BootstrapDetails.plot_predict`."""
     rows, x, by = source.problem.rows, curves.x, curves.by
     function = MeanFunction.of(source.model)
     covariates = Covariates(function.designs, curves.at)
-    if counterfactual is not None or is_series(source, covariates, x):
+    along_time = counterfactual is not None or is_series(source, covariates, x)
+    curves = replace(curves, simultaneous=not along_time if simultaneous is None else simultaneous)
+    if along_time:
         return predicted_series(source, curves, counterfactual, ax)
     if np.ndim(x):
         raise OptionError("x must be the name of a variable, or each row's date.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -117,9 +117,9 @@ def _along_covariates(results: Any, x: Names | None) -> list[BinnedResiduals]:
         raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(covariates)}.")
     binned, logged = [], _logged(results.model)
     for name in names:
-        each = [BinnedResiduals.of(name, covariates[name], problem, *parts) for parts in outcomes]
-        worst = max(each, key=lambda b: (b.lack_of_fit, b.bins["mean"].abs().max()))
-        binned.append(replace(worst, logged=name in logged and not worst.is_factor))
+        values = covariates[name]
+        each = [BinnedResiduals.of(name, values, name in logged, problem, *o) for o in outcomes]
+        binned.append(max(each, key=lambda b: (b.lack_of_fit, b.bins["mean"].abs().max())))
     if by_default:
         binned.sort(key=lambda b: (b.name == "linear predictor", -b.lack_of_fit))
     return binned
@@ -165,11 +165,18 @@ class BinnedResiduals:
     #: The problem's rows in the order of the model's.
     order: Array
     #: Whether the model takes the covariate's logarithm, which its axis then does too.
-    logged: bool = False
+    logged: bool
 
     @classmethod
     def of(
-        cls, name: str, x: Array, problem: Problem, response: str, residuals: Array, pilot: Array
+        cls,
+        name: str,
+        x: Array,
+        logged: bool,
+        problem: Problem,
+        response: str,
+        residuals: Array,
+        pilot: Array,
     ) -> BinnedResiduals:
         """``pilot``, (n,), is the pilot's fitted mean less the model's."""
         distinct, codes = np.unique(x, return_inverse=True)
@@ -192,9 +199,12 @@ class BinnedResiduals:
             variances = np.maximum(variances, np.ravel(pieces.power(2).sum(axis=0)))
         errors = np.sqrt(variances) / total
         bins = pd.DataFrame({"mean": means, "error": errors, "pilot": mean(pilot), "weight": total})
+        logged = logged and x.dtype != object
         bins["x"] = mean(x) if by_quantile else distinct
+        if by_quantile and logged and x.min() > 0:
+            bins["x"] = np.exp(mean(np.log(x)))
         shown = None if problem.support.n_classes else residuals
-        return cls(name, response, x, shown, bins, problem.model_order)
+        return cls(name, response, x, shown, bins, problem.model_order, logged)
 
     @property
     def is_factor(self) -> bool:
@@ -239,10 +249,18 @@ class BinnedResiduals:
         limit = 1.25 * np.max(np.maximum(means.abs() + margins, pilot.abs()))
         if self.residuals is not None:
             self.scatter(axis, self.residuals, color="0.78", label="Rows")
-            limit = max(limit, np.quantile(np.abs(self.residuals), 0.9))
+            # The axis shows every row, unless that would flatten the means.
+            sizes = np.abs(self.residuals)
+            limit = max(limit, np.quantile(sizes, 0.9))
+            if sizes.max() <= 2 * limit:
+                limit = max(limit, 1.05 * sizes.max())
+            elif limit > 0:
+                beyond = f"{np.sum(sizes > limit):,} of the rows lie beyond the axis"
+                place: dict[str, Any] = {"ha": "right", "va": "bottom", "transform": axis.transAxes}
+                axis.text(0.99, 0.01, beyond, color="0.4", fontsize="x-small", **place)
         label = "Mean residual, \N{PLUS-MINUS SIGN} 2 standard errors"
         axis.errorbar(x, means, margins, fmt="ko", ms=3.5, lw=1, label=label)
-        label = "Lack of fit that the pilot found"
+        label = "The pilot's fit less the model's"
         if self.is_factor:
             axis.plot(x, pilot, color="C1", label=label, ls="", marker="_", ms=18, mew=2.5)
         else:

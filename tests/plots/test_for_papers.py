@@ -171,6 +171,8 @@ def test_lack_of_fit_is_drawn_on_the_models_scale_and_once(data):
         return boot(formula_fit("ols", data, terms), analytic=True).lrb.plot_lack_of_fit().axes
 
     assert [axis.get_xscale() for axis in axes("np.log(positive)")] == ["log"]
+    bins = axes("np.log(positive)")[0].lines[0].get_xydata()[:, 0]
+    assert np.mean(np.log(bins)) == pytest.approx(np.mean(np.log(data.positive)))
     scales = {axis.get_xlabel(): axis.get_xscale() for axis in axes("np.log1p(count) + x")}
     assert scales == {"count": "symlog", "x": "linear", "linear predictor": "linear"}
 
