@@ -160,6 +160,7 @@ SIZES = [
 UNTIDY = D.unit.map("u{}".format).where(ROW % 2 == 0, D.unit.map("U{} ".format))
 PAIRS = pd.Series(list(zip(D.unit // 2, D.month // 2, strict=True)))
 WAVES = pd.Series(pd.Categorical(D.unit.map("wave {}".format), ordered=True))
+SHORT = pd.Series(pd.Categorical([f"{j // 12:02}/{j % 12:02}" for j in ROW], ordered=True))
 DATES = (D.month.astype(str) + "/1/" + D.year.astype(str)).to_numpy()
 DATED = D[["wave", "x"]].set_axis(pd.date_range("2020", periods=N))
 RUNS = D[["x", "unit"]].assign(y=D.y + 2 * np.sin(D.unit**2))
@@ -175,6 +176,7 @@ LABELS = [
      lambda: fit(groups=pd.factorize(PAIRS)[0])),
     (".cat.reorder_categories", lambda: fit(time=WAVES),
      lambda: fit(time=WAVES.cat.reorder_categories([f"wave {j}" for j in range(20)]))),
+    ("column.cat.codes", lambda: fit(time=SHORT), lambda: fit(time=SHORT.cat.codes)),
     ("pd.to_datetime(column, format=...)", lambda: fit(time=DATES),
      lambda: fit(time=pd.to_datetime(DATES, format="%m/%d/%Y"))),
     ("pd.to_numeric", lambda: fit(time=D.unit.astype(str)),

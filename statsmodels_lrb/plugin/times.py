@@ -30,6 +30,8 @@ _CALENDAR_WORDS = {
     for words in (calendar.month_abbr, calendar.month_name, calendar.day_abbr, calendar.day_name)
     for word in words
 } | {"spring", "summer", "autumn", "fall", "winter"}
+#: These could name a group, but no time.
+_UNKNOWN = {"na", "n/a", "#n/a", "none", "null", "missing", "unknown", "?", ".", "-"}
 #: The number of periods that a note shows before the last one.
 _SHOWN = 4
 
@@ -40,16 +42,17 @@ def read_times(values: pd.Series) -> Array:
     if times is not None:
         return times
     labels = values.unique().tolist()
-    if blanks := [label for label in labels if is_blank(label)]:
+    if blanks := [label for label in labels if _is_missing(label)]:
         raise OptionError(
             f"time has missing values, written as {listing(map(repr, blanks))}, in rows that the "
             "model uses. Fill them in, or drop those rows before fitting."
         )
     if _is_ordered(values):
         raise OptionError(
-            "time is an ordered Categorical whose order is that of the alphabet, and not of time: "
-            f"{listing(map(repr, values.cat.categories), 4)}. Put the categories in order with "
-            ".cat.reorder_categories, or give numbers or dates."
+            "time is an ordered Categorical whose order is that of the alphabet, which may not be "
+            f"that of time: {listing(map(repr, values.cat.categories), 4)}. Give dates, or put the "
+            "categories in order with .cat.reorder_categories. If they are in order, pass "
+            "column.cat.codes."
         )
     raise OptionError(
         f"time has labels with no order in time: {listing(map(repr, labels), 3)}. Give numbers, "
@@ -64,7 +67,7 @@ def as_times(values: pd.Series) -> Array | None:
         return _in_order(values)
     codes, labels = pd.factorize(values)
     labels = pd.Series(np.asarray(labels, dtype=object))
-    if labels.map(is_blank).any():
+    if labels.map(_is_missing).any():
         return None
     times = _in_order(labels.infer_objects())
     if not _is_ordered(values):
@@ -91,22 +94,28 @@ def _written(label: object) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
+def _is_missing(label: object) -> bool:
+    return is_blank(label) or str(label).strip().casefold() in _UNKNOWN
+
+
 def _is_ordered(values: pd.Series) -> bool:
     return isinstance(values.dtype, pd.CategoricalDtype) and bool(values.cat.ordered)
 
 
 def _is_alphabetical_by_default(categories: pd.Index) -> bool:
-    """Whether text is in the order that pandas gives it, against the times that it names.
+    """Whether text is in the order that pandas gives it, and that may not be the order in time.
 
-    That is so of Apr, Aug, Dec, and of w1, w10, w2. It is not so of w01, w02, w03.
+    That is so of Apr, Aug, Dec; of w1, w10, w2; and of 01/69, 01/70. It is not so of w01, w02.
     """
     if categories.inferred_type != "string" or not categories.is_monotonic_increasing:
         return False
     words = {word for text in categories for word in re.findall("[a-z]+", text.casefold())}
-    numbers = [re.findall(r"\d+", text) for text in categories]
-    # A year outranks any other number in the label.
-    keys = [[int(n) for n in sorted(each, key=lambda n: len(n) != 4)] for each in numbers if each]
-    return len(words & _CALENDAR_WORDS) > 1 or keys != sorted(keys)
+    numbers = [each for text in categories if (each := re.findall(r"\d+", text))]
+    varying = [field for field in zip(*numbers, strict=False) if len(set(field)) > 1]
+    # Of several numbers that vary, the first must be a year.
+    unclear = len(varying) > 1 and any(len(number) != 4 for number in varying[0])
+    keys = [[int(number) for number in each] for each in numbers]
+    return len(words & _CALENDAR_WORDS) > 1 or unclear or keys != sorted(keys)
 
 
 def _in_order(values: pd.Series) -> Array | None:
