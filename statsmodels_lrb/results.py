@@ -22,6 +22,7 @@ from .record.freedom import (
     contrasts_of,
     hotelling,
     recorded_freedom,
+    warn_of_resting,
     with_freedom,
 )
 from .record.notes import NO_F_NOTE
@@ -103,7 +104,9 @@ class LRBResultsMixin:
         """statsmodels' t tests, with Satterthwaite's degrees of freedom if the result has them."""
         results = self
         if (freedom := recorded_freedom(self)) is not None:
-            each = freedom.each(contrasts_of(self, r_matrix))
+            contrasts = contrasts_of(self, r_matrix)
+            warn_of_resting(freedom, contrasts)
+            each = freedom.each(contrasts)
             results = with_freedom(self, each if len(each) > 1 else each[0])
         test = self._stock.t_test(results, r_matrix, *args, **kwargs)
         return _without_constants(test, self, r_matrix) if np.any(test.sd == 0) else test
@@ -113,7 +116,9 @@ class LRBResultsMixin:
         test = self._stock.wald_test(self, r_matrix, *args, **kwargs)
         if (freedom := recorded_freedom(self)) is None or test.distribution != "F":
             return test
-        return hotelling(test, freedom, contrasts_of(self, r_matrix))
+        contrasts = contrasts_of(self, r_matrix)
+        warn_of_resting(freedom, contrasts)
+        return hotelling(test, freedom, contrasts)
 
     def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' test of each term, on the term's own coefficients."""

@@ -130,13 +130,16 @@ class Estimates:
         )
 
     def notes(self, labels: pd.Index, value: ArrayLike = 0) -> list[str]:
-        """A sentence on those that have no test against ``value``, if there are any."""
-        if not (untestable := self._untestable(null_values(value, len(labels)))).any():
-            return []
-        return [
-            "These equal the value under test by construction, whatever the responses, so they "
-            f"have no standard error and no test: {listing(labels[untestable])}."
-        ]
+        """Sentences on those that have no test against ``value``, if there are any."""
+        with computing():
+            resting = np.isnan(self.freedom) & (self.bse > 0)
+        reasons = {
+            "These equal the value under test by construction, or at least in every draw, so they "
+            "have no standard error and no test": self._untestable(null_values(value, len(labels))),
+            "These rest largely on a single group or period, so they have no degrees of freedom "
+            "for a test or an interval": resting,
+        }
+        return [f"{why}: {listing(labels[mask])}." for why, mask in reasons.items() if mask.any()]
 
     def _untestable(self, null: Array) -> Array:
         return is_untestable(self.estimate, null, self.bse, self.tolerance)

@@ -48,6 +48,17 @@ def recorded_freedom(results: Any) -> AnyFreedom | None:
     return results._lrb_record.freedom if results.use_t else None
 
 
+def warn_of_resting(freedom: AnyFreedom | None, contrasts: Array) -> None:
+    """Warn if any of the ``contrasts``, (p, q), rests on a single group or period."""
+    if isinstance(freedom, RestingFreedom) and (count := freedom.rests(contrasts).sum()):
+        warn(
+            f"{count} of these {contrasts.shape[1]} contrasts rest largely on a single group or "
+            "period. Such a contrast has no degrees of freedom, and so no test or interval, and it "
+            "makes a joint test unreliable. Leave out the coefficients that the summary warns of.",
+            ResamplingWarning,
+        )
+
+
 def with_freedom(results: Any, freedom: Any) -> Any:
     """A stock result whose t and F tests have ``freedom``, which may vary by coefficient."""
     stock = shallow_copy(results, results._stock)

@@ -30,7 +30,7 @@ from ..plugin.coefficients import intercepts, split_class
 from ..plugin.models import reader_of
 from ..plugin.summaries import TableSummary
 from ..plugin.user_data import UserData
-from ..record.freedom import hotelling
+from ..record.freedom import hotelling, warn_of_resting
 from ..statistic.statistic import BootstrapStatistic
 from ..statistic.transform import statistic_of_params
 from ..statistic.values import check_function
@@ -351,7 +351,11 @@ class JointResults(Displayed):
         return Estimates.of_params(self._source).take(kept), self._labels[kept]
 
     def _hypotheses(self, r_matrix: Any) -> tuple[Array, Array]:
-        return linear_hypotheses(r_matrix, [f"{model}:{term}" for model, term in self._labels])
+        names = [f"{model}:{term}" for model, term in self._labels]
+        contrasts, values = linear_hypotheses(r_matrix, names)
+        for part, own in self._source.by_model(contrasts) if self._source.has_satterthwaite else ():
+            warn_of_resting(part.record.freedom, own)
+        return contrasts, values
 
     def _covariance_of(self, contrasts: Array) -> Array:
         return contrasts.T @ self.cov_params().to_numpy() @ contrasts
@@ -369,7 +373,7 @@ class JointResults(Displayed):
         untestable = is_untestable(settled.estimate, values, settled.bse, settled.tolerance)
         if untestable.any():
             warn(
-                "These hypotheses hold by construction, whatever the responses, and are not "
+                "These hypotheses hold by construction, up to rounding error, and are not "
                 f"tested: {listing(f'c{j}' for j in np.flatnonzero(untestable))}. The models have "
                 "the same estimate, as when they differ only by terms that the design balances.",
                 LRBWarning,

@@ -56,9 +56,8 @@ class Variance:
         """The same with no degrees of freedom for what the `RestingFreedom.forms` mark, if any."""
         if forms is None or not isinstance(self.freedom, Freedom):
             return self
-        rests = np.any(np.diagonal(forms, axis1=1, axis2=2) > 0, axis=0)
-        df = np.where(rests, np.nan, self.df)
-        return replace(self, df=df, freedom=RestingFreedom(self.freedom, forms))
+        freedom = RestingFreedom(self.freedom, forms)
+        return replace(self, df=np.where(freedom.rests(), np.nan, self.df), freedom=freedom)
 
 
 def estimate_variance(

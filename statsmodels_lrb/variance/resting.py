@@ -30,13 +30,16 @@ class RestingFreedom:
 
     def each(self, contrasts: Array | None = None) -> Array:
         """The degrees of freedom of each column of ``contrasts``, (p, q), or of each parameter."""
+        return np.where(self.rests(contrasts), np.nan, self.others.each(contrasts))
+
+    def rests(self, contrasts: Array | None = None) -> Array:
+        """A mask of the ``contrasts``, or of the parameters, that rest on one unit."""
         columns = np.eye(self.forms.shape[1]) if contrasts is None else contrasts
-        rests = np.any(np.sum(columns * (self.forms @ columns), axis=1) > 0, axis=0)
-        return np.where(rests, np.nan, self.others.each(contrasts))
+        return np.any(np.sum(columns * (self.forms @ columns), axis=1) > 0, axis=0)
 
     def jointly(self, contrasts: Array) -> float:
         """The eta of the approximate Hotelling test. One contrast has its own degrees."""
-        if contrasts.shape[1] == 1 and np.isnan(self.each(contrasts)[0]):
+        if contrasts.shape[1] == 1 and self.rests(contrasts)[0]:
             return np.nan
         return self.others.jointly(contrasts)
 

@@ -41,7 +41,17 @@ def test_no_test_or_interval_is_given(panel, options):
         both.pvalues()["a"],
     ):
         assert list(values.index[values.isna()]) == lacking
-    assert np.isnan(result.t_test(LONE).pvalue) and np.isnan(result.f_test(LONE).pvalue)
+    for test, prefix in (
+        (result.t_test, ""),
+        (result.f_test, ""),
+        (both.t_test, "a:"),
+        (both.wald_test, "a:"),
+    ):
+        with pytest.warns(lrb.ResamplingWarning, match="1 of these 1 contrasts rest"):
+            assert np.isnan(test(f"{prefix}{LONE} + {prefix}x").pvalue)
+    with pytest.warns(lrb.ResamplingWarning, match="makes a joint test unreliable"):
+        result.f_test([LONE, "x"])
+    assert "single group or period" in repr(result.lrb.transform(lambda p: p[LONE] / 2))
     assert result.df_resid_inference == table.df.min() and "nan" not in result.lrb.notes[2]
 
 
