@@ -129,7 +129,8 @@ def check_transform(case: Case, fitted: Any, outcome: Outcome) -> None:
     # If a single draw has any rounding error, that cannot be told from a pole. The p-value is 1.
     if np.count_nonzero(statistic.draws[:, 0]) != 1:
         _check_untested("a sum less its terms", attempt(statistic.pvalues).value[0])
-    if statistic.bse[1] == 0 < errors(outcome.value)[0]:
+    # statsmodels can stop at estimates so large that their last digit exceeds their error.
+    if statistic.bse[1] == 0 and errors(outcome.value)[0] > 1e-10 * abs(statistic.estimate[1]):
         raise Fault("a coefficient has lost its standard error in transform")
 
 

@@ -201,10 +201,10 @@ def _clusters(run: Run, options: Options) -> Estimator:
         )
     if options.adjustment == "auto":
         rule = (
-            "Each eigenvalue h of a cluster's block of the hat matrix inflates its residuals by "
-            "1 / (1 - h) to the power 1/2 + h^2, which is kept between (1 + 1/m) / 2 and 1 in a "
-            "cluster of m rows. This rule is the software's own: the power 1/2 would give CR2, and "
-            "1 would give CR3 (Bell and McCaffrey 2002)."
+            "Along each eigenvector of a cluster's block of the hat matrix, with eigenvalue h, the "
+            "residuals are divided by (1 - h)^p. The power p is 1/2 + h^2, but at most 1, and at "
+            "least (1 + 1/m) / 2 in a cluster of m rows. This rule is the software's own: p = 1/2 "
+            "would give CR2, and p = 1 would give CR3 (Bell and McCaffrey 2002)."
         )
         name = "a cluster sandwich with a leverage correction between those of CR2 and CR3"
         return Estimator(name, [rule])
@@ -280,7 +280,7 @@ def _source_of_freedom(run: Run, options: Options) -> str:
     if isinstance(dependence, Periods):
         return (
             "These are the software's own, from a working model of autoregressive noise, where "
-            "Lazarus et al. would take the number of cosines."
+            "Lazarus et al. (2018) would take the number of cosines."
         )
     if options.adjustment != "auto":
         return "These are computed as in Bell and McCaffrey (2002)."
@@ -293,4 +293,6 @@ def _source_of_freedom(run: Run, options: Options) -> str:
     noisier = ""
     if not dependence.declared and pilot is not None and pilot.spread is not None:
         noisier = ", except that rows which the pilot finds noisier count for more"
-    return f"These are the ones that Bell and McCaffrey (2002) give for {kind}{noisier}."
+    linear = run.plan.estimate.problem.family.linear
+    applied = "" if linear else " in a linear model, applied to the linearised fit"
+    return f"These are the ones that Bell and McCaffrey (2002) give for {kind}{applied}{noisier}."

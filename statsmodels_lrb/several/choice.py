@@ -162,14 +162,16 @@ class ModelSelection(Displayed):
         self._z_scores = np.hstack([each.z_scores for each in replicated.values()])
         values = np.array([each.criterion for each in replicated.values()])
         deviations = np.column_stack([each.deviations for each in replicated.values()])
-        winners = np.argmin(values + deviations, axis=1)
+        # Candidates that are one model written in two ways differ only by rounding, and so tie.
+        rounding, replicates = 1e-9 * np.abs(values).max() + 1e-300, values + deviations
+        winners = replicates <= replicates.min(axis=1, keepdims=True) + rounding
         with computing():
-            pvalues = _best_pvalues(values, deviations, df)
+            pvalues = _best_pvalues(values, deviations, df, rounding)
         columns = {
             criterion: values,
             "distance": values - values.min(),
             "bse": np.std(deviations - deviations[:, [values.argmin()]], axis=0, ddof=1),
-            "wins": np.bincount(winners, minlength=len(values)) / len(winners),
+            "wins": np.mean(winners / winners.sum(axis=1, keepdims=True), axis=0),
             "pvalue": pvalues,
             "in_set": pvalues > _SET_ALPHA + RANK_SLACK,
         }
@@ -245,8 +247,7 @@ class ModelSelection(Displayed):
         str
             It describes `table`, `conf_int` and `pvalues`.
         """
-        criterion, n_boot = self.table.columns[0], len(self._z_scores)
-        return selection_text(self.best, self.result, criterion, len(self.table), n_boot)
+        return selection_text(self.table, self.result, len(self._z_scores), 1 - _SET_ALPHA)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot each candidate's distance from the best, with its uncertainty.
@@ -294,14 +295,13 @@ class ModelSelection(Displayed):
         return f"The best candidate is {self.best!r}", self.table, notes
 
 
-def _best_pvalues(values: Array, deviations: Array, df: float) -> Array:
+def _best_pvalues(values: Array, deviations: Array, df: float, rounding: float) -> Array:
     """For each of M candidates, the p-value of its criterion's mean being the least.
 
     The statistic is its largest standardised excess over any other candidate. ``values`` are the
     criteria, (M,), and ``deviations``, (B, M), how they vary.
     """
-    # Candidates that are one model written in two ways differ only by rounding.
-    rounding, pvalues = 1e-9 * np.abs(values).max() + 1e-300, np.ones(len(values))
+    pvalues = np.ones(len(values))
     for m in np.flatnonzero(values > values.min() + rounding):
         excesses = deviations[:, [m]] - deviations
         errors = np.maximum(excesses.std(axis=0, ddof=1), rounding)

@@ -64,7 +64,7 @@ class JointDraws(Draws):
     ) -> Settled:
         """Two models can have one estimate for any responses, and yet different standard errors.
 
-        Their difference then seems to vary. It is told by being zero at the `shifts` too.
+        Their difference or ratio then seems to vary. It is told by staying 0 or 1 at the `shifts`.
         """
         settled = super().settled(function, estimate, bse, values)
         if self.shifts is None:
@@ -74,7 +74,8 @@ class JointDraws(Draws):
         longest = np.max(np.abs(self.shifts) / np.where(errors > 0, errors, np.inf), initial=1)
         points = self.estimate + self.shifts * (errors > 0) / longest
         changes = np.abs(function(points) - estimate).max(axis=0)
-        fixed = (changes < settled.rounding) & (np.abs(estimate) <= settled.tolerance)
+        gaps = np.minimum(np.abs(estimate), np.abs(estimate - 1))
+        fixed = (changes < settled.rounding) & (gaps <= settled.tolerance)
         return settle(estimate, np.where(fixed, 0, bse), settled.rounding)
 
     def by_model(self, gradients: Array) -> list[tuple[ParameterDraws, Array]]:
@@ -104,7 +105,8 @@ class JointDraws(Draws):
     def jointly(self, contrasts: Array) -> float:
         """The least eta of the approximate Hotelling test that any model's part has."""
         pairs = self.by_model(contrasts)
-        return min(part.record.freedom.jointly(own) for part, own in pairs if part.record.freedom)
+        etas = [part.record.freedom.jointly(own) for part, own in pairs if part.record.freedom]
+        return float(np.min(etas))
 
     def least_freedom(self) -> float:
         return min(part.least_freedom() for part in self.parts)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
 from ..exceptions import listing
 from ..record.methods import methods_text
 
@@ -41,18 +43,19 @@ def joint_text(results: dict[Any, Any], overlap: str) -> str:
     return methods_text([*joining[:2], *said, *joining[2:]])
 
 
-def selection_text(best: Any, result: Any, criterion: str, size: int, n_boot: int) -> str:
-    """How ``best`` was chosen among ``size`` candidates, and its own paragraph."""
+def selection_text(table: pd.DataFrame, result: Any, n_boot: int, level: float) -> str:
+    """How the first in the ``table`` of candidates was chosen, and its own paragraph."""
+    names = [f'"{name}"' for name in table.index]
     choice = [
-        f"Of {size} candidate models, {best} was chosen for having the least estimated prediction "
-        f"error: {_CRITERIA[criterion]}, where H is a model's information, V the covariance of its "
-        "estimates and n the number of rows.",
+        f"Of the {len(names)} candidate models ({listing(names)}), {names[0]} was chosen for "
+        f"having the least estimated prediction error: {_CRITERIA[table.columns[0]]}, where H is a "
+        "model's information, V the covariance of its estimates and n the number of rows.",
         f"All the candidates were judged on the same {n_boot} replicates with seed "
         f"{result.lrb.seed}, each of which gives the scores normal multipliers and takes one "
         "Newton step.",
-        "The confidence set holds every candidate whose largest standardised excess over another's "
-        "criterion is not significant. Unlike the set of Hansen, Lunde and Nason (2011), it aims "
-        "to hold one truly best candidate, and not all that tie.",
+        f"The {level:.0%} confidence set holds every candidate whose largest standardised excess "
+        "over another's criterion is not significant. Unlike the set of Hansen, Lunde and Nason "
+        "(2011), it aims to hold one truly best candidate, and not all that tie.",
         "Intervals and p-values allow for the choice by holding simultaneously over the "
         "coefficients of all the candidates (Berk et al. 2013).",
         "They rest on the chosen model's own standard errors, as follows.",

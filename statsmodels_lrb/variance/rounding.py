@@ -66,7 +66,9 @@ def settle_coefficients(fit: Estimate, covariance: Array, vanished: Array) -> tu
     problem, jacobian = fit.problem, fit.jacobian(fit.theta)
     if not vanished.any():
         return problem.params, covariance
-    size = np.abs(fit.objective.predictor(fit.theta)[0]).max() + problem.family.unitless
+    # Under the identity link the responses are terms of the sum too, and may cancel in it.
+    least = np.abs(problem.endog).max() if problem.family.linear else float(problem.family.unitless)
+    size = np.abs(fit.objective.predictor(fit.theta)[0]).max() + least
     information = fit.objective.row_information(fit.theta, problem.endog)[0, 0] @ problem.weights
     scales = np.abs(information * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian))
     rounding, bse = PRECISION * size * np.sqrt(scales), np.sqrt(np.diag(covariance))

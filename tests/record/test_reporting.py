@@ -159,7 +159,7 @@ def test_the_paragraph_names_what_a_referee_needs(data):
     text = boot(fitted, groups="unit", **POPULATION).lrb.methods_text()
     assert "15 groups of unit" in text and "least-squares weights (w)" in text
     # The rule that it states gives the errors.
-    assert "to the power 1/2 + h^2, which is kept between (1 + 1/m) / 2 and 1" in text
+    assert "p is 1/2 + h^2, but at most 1, and at least (1 + 1/m) / 2" in text
     x, residuals = fitted.model.wexog, np.asarray(fitted.wresid)
     bread, scores = np.linalg.inv(x.T @ x), []
     for rows in data.groupby("unit").indices.values():
@@ -185,7 +185,7 @@ def test_several_models_have_a_paragraph(data):
     models = {"a": smf.ols("y ~ x", data), "b": smf.ols("y ~ x + z", data)}
     chosen = lrb.select_model(models, groups="unit", rng=3, n_boot=200, **POPULATION)
     text = pickle.loads(pickle.dumps(chosen)).methods_text()
-    assert f"{chosen.best} was chosen" in text and "200 replicates with seed 3" in text
+    assert f'"{chosen.best}" was chosen' in text and "200 replicates with seed 3" in text
     assert chosen.result.lrb.methods_text().split("\n")[0] in text and "Berk, R." in text
     both = lrb.joint(models | {"c": smf.logit("binary ~ x", data)}, **POPULATION)
     text = pickle.loads(pickle.dumps(both)).methods_text()

@@ -125,14 +125,19 @@ def test_one_model_written_in_two_ways(data, options, kind):
 @pytest.mark.parametrize("options", OPTIONS[:5], ids="-".join)
 @pytest.mark.parametrize("kind", ["ols", "poisson"])
 def test_block_dummies_do_not_change_a_balanced_trial(data, options, kind):
-    def change(frame):
+    def both(frame):
         fits = {j: formula_fit(kind, frame, f) for j, f in enumerate(["arm", "arm + C(block)"])}
-        return lrb.joint(fits, rng=0, **options).t_test("0:arm = 1:arm")
+        return lrb.joint(fits, rng=0, **options)
+
+    def change(frame):
+        return both(frame).t_test("0:arm = 1:arm")
 
     with pytest.warns(lrb.LRBWarning, match="hold by construction"):
         test = change(data)
     assert test.effect == 0 and np.isnan(test.pvalue)
     assert change(data[1:]).pvalue > 0
+    ratio = both(data).transform(lambda p: p[0, "arm"] / p[1, "arm"])
+    assert np.isnan(ratio.pvalues(1))
 
 
 def test_estimates_that_tie_by_chance_are_tested(data):
@@ -167,3 +172,15 @@ def test_a_response_that_is_constant_in_one_level(data):
     with pytest.warns(lrb.ResamplingWarning, match="almost zero"):
         result = boot(fitted, **POPULATION)
     assert list(result.pvalues.index[result.pvalues.isna()]) == ["g[a]:x"]
+
+
+def test_a_response_that_cancels_within_every_cluster(data):
+    means = data.groupby("block").y.transform("mean")
+    fitted = smf.ols("y ~ m", data.assign(y=data.y - means, m=means)).fit()
+    with pytest.warns(lrb.ResamplingWarning, match="almost zero"):
+        assert boot(fitted, groups="block", **POPULATION).pvalues.isna().all()
+
+
+def test_one_candidate_written_in_two_ways_ties_with_itself(data):
+    candidates = {f: smf.ols(f"y ~ {f}", data) for f in ("x + z", "z + x", "I(x + z) + z")}
+    np.testing.assert_allclose(lrb.select_model(candidates, rng=0).table.wins, 1 / 3)
