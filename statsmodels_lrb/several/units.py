@@ -98,7 +98,7 @@ def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) ->
     for name, table in others:
         rows = reference.index.intersection(table.index)
         same = table.columns.equals(reference.columns)
-        same = same and np.array_equal(table.loc[rows], reference.loc[rows])
+        same = same and (rows.empty or np.array_equal(table.loc[rows], reference.loc[rows]))
         if not same or (carried and not table.index.equals(reference.index)):
             raise OptionError(
                 f"Models {first!r} and {name!r} do not have the same groups or time on the same "
