@@ -65,7 +65,10 @@ def as_times(values: pd.Series) -> Array | None:
     """``values`` as an array of numbers or dates; None if they have no sure order in time."""
     if values.dtype.kind in "iufmM":
         return _in_order(values)
-    codes, labels = pd.factorize(values)
+    try:
+        codes, labels = pd.factorize(values)
+    except TypeError:  # Cells that hold lists.
+        return None
     labels = pd.Series(np.asarray(labels, dtype=object))
     if labels.map(_is_missing).any():
         return None

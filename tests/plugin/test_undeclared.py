@@ -96,3 +96,9 @@ def test_runs_of_a_label_get_a_note(series):
     data["y"] = rng.normal(size=30)[unit] + rng.normal(size=N)
     assert "groups='school'" in said(data) and "groups='school'" in said(data, time="year")
     assert not said(data, groups="school") and not said(data, time="school")
+
+
+def test_a_column_named_as_a_time_may_hold_anything(df):
+    waves = df.assign(y=np.sin(np.arange(400) / 3), time=[[0]] * 400)
+    notes = smf.ols("y ~ x", waves).fit(cov_type="lrb").lrb.notes
+    assert "harmless if the table is merely sorted" in " ".join(notes)
