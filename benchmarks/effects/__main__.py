@@ -8,6 +8,7 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from joblib import Parallel, delayed
 
 from ..arguments import cache_folder, study_parser
 from ..pages import show
-from . import reported, small, trial
+from . import dependent, reported, small, trial
 
 HERE = Path(__file__).parent
 
@@ -34,6 +35,8 @@ class Task(NamedTuple):
 def tasks() -> Iterator[Task]:
     for case in reported.CASES:
         yield Task("effects", case.name, 200, case.run)
+    for name, kind in product(dependent.DESIGNS, ("ols", "logit")):
+        yield Task("dependent", f"{kind}, {name}", 500, partial(dependent.run, name, kind))
     for name in trial.DESIGNS:
         yield Task("trial", name, 1000, partial(trial.run, name))
     for kind, n in (("ols", 200), ("logit", 500)):

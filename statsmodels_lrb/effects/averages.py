@@ -18,6 +18,8 @@ from .mean_function import MeanFunction
 
 #: A slope is a numerical derivative, which loses half of the digits.
 _SLOPE_PRECISION = 1e-7
+#: The share of a step, of about a standard error, over which a derivative is taken.
+_STEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -66,14 +68,24 @@ class Rows:
         """The one row whose every column is the mean of that column."""
         return self._mapped(lambda values: self.weights[None] @ values, np.ones(1))
 
-    def _values(self, params: Array, extra: Array, rows: slice) -> Iterator[Array]:
-        """Each slope or prediction on some of the rows, (outputs, B, n)."""
+    def _values(
+        self, params: Array, extra: Array, rows: slice, steps: Array | None = None
+    ) -> Iterator[Array]:
+        """Each slope or prediction on some of the rows, (outputs, B, n).
+
+        ``steps``, (n, k), move each row's coefficients apart from the others'.
+        """
         function, predictions = self.function, self.function.family.predictions
 
-        def shift(change: Change) -> Array:
-            return function.predictors(params, [v[rows] for v in change.values], change.columns)
+        def linear(matrices: list[Array], columns: list[Array] | None = None) -> Array:
+            matrices = [matrix[rows] for matrix in matrices]
+            eta = function.predictors(params, matrices, columns)
+            return eta if steps is None else eta + function.row_changes(steps, matrices, columns)
 
-        eta = function.predictors(params, [matrix[rows] for matrix in self.matrices])
+        def shift(change: Change) -> Array:
+            return linear(change.values, change.columns)
+
+        eta = linear(self.matrices)
         eta[0] += self.offset[rows]
         if any(variation.reference is None for variation in self.variations):
             slopes = function.slopes(eta, extra)
@@ -97,11 +109,19 @@ class Rows:
             total = total + np.concatenate(parts)
         return total.T
 
+    def _row_values(self, params: Array, steps: Array | None = None) -> Array:
+        extra = self.function.extras(params[None])
+        return np.concatenate(list(self._values(params[None], extra, slice(None), steps)))[:, 0].T
+
     def deviations(self, params: Array) -> Array:
         """Each row's own values less the averages, (n, K), under one vector of parameters."""
-        parts = self._values(params[None], self.function.extras(params[None]), slice(None))
-        values = np.concatenate(list(parts))[:, 0].T
+        values = self._row_values(params)
         return values - self.weights @ values
+
+    def changes(self, params: Array, steps: Array) -> Array:
+        """The derivative of each row's values, (n, K), along its own ``steps``, (n, k)."""
+        up, down = (self._row_values(params, side * steps) for side in (_STEP, -_STEP))
+        return (up - down) / (2 * _STEP)
 
     def estimable(self, null: Array, levels: bool) -> Array:
         """A mask, (K,), of the averages that do not depend on the directions ``null``, (k, d).

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..arrays import Array
 from ..choices import Hypothesis, IntervalMethod
@@ -18,6 +19,7 @@ from ..intervals.draws import ParameterDraws
 from ..options import one_of
 from ..plugin.columns import label_codes, read_table
 from ..plugin.user_data import UserData
+from ..variance.appended import Averages
 from .averages import Rows
 from .changes import Variation
 from .design import row_offsets
@@ -60,8 +62,8 @@ class Cells:
     estimable: Array
     #: A bound on the rounding error of each average.
     rounding: Array
-    #: Each row's direct influence on the averages, (n, C K), if the rows are a sample.
-    deviations: Array | None
+    #: If the rows are a sample, each cell's: a mask of them among the model's, and their data.
+    sampled: list[tuple[Array, Rows]]
 
 
 def average_in_cells(
@@ -84,7 +86,7 @@ def average_in_cells(
     listed, settings = _settings(at)
     sampled = source.rows_are_sampled and at != "mean"
 
-    labels, estimate, values, estimable, rounding, deviations = [], [], [], [], [], []
+    labels, estimate, values, estimable, rounding, sample = [], [], [], [], [], []
     for fixed in settings:
         matrices, variations = vary(fixed)
         whole = Rows(function, matrices, offset, shares * frequencies, variations)
@@ -98,10 +100,7 @@ def average_in_cells(
             estimate.append(rows.averages(source.estimate[None])[0])
             rounding.append(rows.precision * np.abs(estimate[-1]))
             values.append(rows.averages(source.points))
-            if sampled:
-                own = np.zeros((len(kept), len(estimate[-1])))
-                own[kept] = rows.deviations(source.estimate)
-                deviations.append(own * (shares / whole.weights[kept].sum())[:, None])
+            sample += [(kept, rows)] if sampled else []
     return Cells(
         pd.DataFrame(labels, columns=[*listed, *subgroups.columns]),
         variations,
@@ -109,8 +108,34 @@ def average_in_cells(
         np.hstack(values),
         np.concatenate(estimable),
         np.concatenate(rounding),
-        np.hstack(deviations) if sampled else None,
+        sample,
     )
+
+
+def appended(source: ParameterDraws, cells: Cells, weights: sparse.spmatrix) -> Iterator[Averages]:
+    """The lines of each of the sampled cells, whose ``weights`` on the averages are (C K, q)."""
+    size, weights = len(cells.estimate) // len(cells.sampled), weights.tocsr()
+    for number, (kept, rows) in enumerate(cells.sampled):
+        own = weights[number * size : (number + 1) * size]
+        places = np.unique(own.indices)
+        yield _lines_of(source, kept, rows, places, own[:, places].toarray())
+
+
+def _lines_of(
+    source: ParameterDraws, kept: Array, rows: Rows, places: Array, weights: Array
+) -> Averages:
+    # The problem has its own order, and a copy of a row for each of its frequency.
+    copies = np.flatnonzero(kept[source.problem.rows])
+    among = (np.cumsum(kept) - 1)[source.problem.rows[copies]]
+    shares = rows.weights[among] / np.bincount(among)[among]
+
+    def changes(steps: Array) -> Array:
+        by_row = np.zeros((len(rows.weights), steps.shape[1]))
+        by_row[among] = steps
+        return rows.changes(source.estimate, by_row)[among] @ weights
+
+    deviations = rows.deviations(source.estimate)[among] @ weights
+    return Averages(places, copies, shares, deviations, changes)
 
 
 def _check_size(rows: Rows, n_cells: int, hypothesis: Hypothesis | None, sampled: bool) -> None:

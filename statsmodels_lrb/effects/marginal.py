@@ -24,10 +24,10 @@ from ..options import one_of
 from ..plugin.models import reader_of
 from ..threads import computing
 from ..variance.rounding import settle
-from .cells import At, Cells, Request, average_in_cells, is_continuous
+from .cells import At, Cells, Request, appended, average_in_cells, is_continuous
 from .changes import Change, Covariates, Variation
 from .mean_function import MeanFunction
-from .sampling import add_sampling_variance, warn_of_single_groups
+from .sampling import warn_of_single_groups, with_sampled_rows
 
 #: The scale on which each comparison is a difference.
 _SCALES = {"difference": IDENTITY, "ratio": LOG, "odds_ratio": LOGIT}
@@ -219,15 +219,20 @@ def _estimates(
     gradients = sparse.diags(slopes) @ lines.weights
     rounding = cells.rounding if lines.scale == IDENTITY else np.full(len(slopes), _LOG_ROUNDING)
     rounding = rounding @ abs(lines.weights)
+    on_lines = source.gradients_at_points(points[1:]) if cells.sampled else None
+    if cells.sampled and on_lines is None:
+        on_lines = source.regression.slopes(points[1:])
+    between = sparse.identity(points.shape[1], format="csc")
     if contrasts is not None:
         points = from_scale(points, lines.shown)
         slopes = 1 / np.minimum(scale_derivative(points[0], lines.shown), _STEEPEST)
-        gradients = gradients @ sparse.diags(slopes) @ contrasts
-        points, rounding = points @ contrasts, (rounding * slopes) @ abs(contrasts)
-    estimable = (1.0 * ~cells.estimable) @ abs(gradients) == 0
+        between = sparse.diags(slopes) @ contrasts
+        points, rounding = points @ contrasts, rounding @ abs(between)
+    estimable = (1.0 * ~cells.estimable) @ abs(gradients) @ abs(between) == 0
     estimates = Estimates.at_points(source, points[0], points[1:], estimable)
-    if cells.deviations is not None:
-        estimates = add_sampling_variance(source, estimates, cells.deviations, gradients)
+    if on_lines is not None:
+        averages = list(appended(source, cells, gradients))
+        estimates = with_sampled_rows(source, estimates, averages, on_lines, between)
     # These are generous bounds, so only a line that is zero within them can be a constant. The
     # delta method divides its rounding error by a small step.
     rounding = np.where(np.abs(estimates.estimate) <= rounding, rounding / DELTA_STEP, 0)

@@ -57,6 +57,17 @@ class MeanFunction:
                 np.matmul(beta, matrix.T, out=eta[a])
         return eta
 
+    def row_changes(
+        self, steps: Array, matrices: Sequence[Array], columns: Sequence[Array] | None = None
+    ) -> Array:
+        """`predictors`, (L, 1, n), when each row has its own vector of ``steps``, (n, k)."""
+        eta = np.zeros((self.family.n_predictors, 1, len(steps)))
+        for d, (design, matrix) in enumerate(zip(self.designs, matrices, strict=True)):
+            for a, at in design.coefficients.items():
+                beta = steps[:, at] if columns is None else steps[:, at][:, columns[d]]
+                eta[a, 0] = np.einsum("ij,ij->i", beta, matrix)
+        return eta
+
     def extras(self, params: Array) -> Array:
         """The family's extra parameters, (B, m)."""
         reported = params[:, params.shape[1] - self.family.n_extra :]

@@ -1,6 +1,8 @@
-"""What the sampling of rows and of groups adds to an average over the rows."""
+"""Effects whose rows are a sample: their draws, from the variance that the core gives them."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,44 +13,62 @@ from ..arrays import Array
 from ..exceptions import ResamplingWarning, listing, warn
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
+from ..variance.appended import Averages, Stack
+from ..variance.resting import RestingFreedom
 
 
-def add_sampling_variance(
-    source: ParameterDraws, effects: Estimates, deviations: Array, weights: sparse.spmatrix
+def with_sampled_rows(
+    source: ParameterDraws,
+    effects: Estimates,
+    averages: list[Averages],
+    gradients: Array,
+    contrasts: sparse.spmatrix,
 ) -> Estimates:
-    """Add the variance from sampling the rows that are averaged over, to the errors and draws.
+    """``effects`` at fixed rows, with the standard errors, draws and freedom of sampled ones.
 
-    ``deviations`` times ``weights``, (n, q), are the rows' direct influences on the effects, at
-    fixed parameters. Where the model is wrong, those are correlated with their indirect influences
-    through the parameters. So the direct is regressed on the indirect. The fitted part
-    follows the parameters' draws, and the residual is added as independent normal noise.
+    They are ``contrasts``, (q, Q), of the ``averages``, which have the ``gradients``, (p, q).
     """
-    influence, rows = source.influence, source.problem.rows
-    gradients = effects.gradients
-    if gradients is None:
-        gradients = source.regression.slopes(effects.draws)
-    on_theta = np.zeros((len(rows), len(influence.fit.theta)))
-    # Rows that were set aside as perfectly predicted have no influence on the parameters.
-    on_theta[np.isin(rows, influence.fit.problem.rows)] = influence.rows
-    pieces = source.problem.dependence.pieces(np.hstack([on_theta, deviations[rows]]))
-    n_units = len(pieces)
-    if pieces.shape[1] < len(effects.estimate):
-        # Only sums of products are needed, and with many effects their root takes less memory.
-        pieces = np.asarray(np.linalg.qr(pieces, mode="r"))
-    on_theta, on_averages = np.hsplit(pieces, [on_theta.shape[1]])
-    indirect, direct = on_theta @ influence.theta_gradients(gradients), on_averages @ weights
+    fit, problem = source.influence.fit, source.problem
+    fitted = np.flatnonzero(np.isin(problem.rows, fit.problem.rows))
+    method = replace(source.record.options.method(), target="population")
+    # A parameter that is constant by construction has only rounding error for its influence.
+    varying = gradients * (np.diag(source.covariance) > 0)[:, None]
+    variance = Stack(fit, problem.dependence, fitted, averages, varying, method).variance(contrasts)
 
-    squares = np.sum(indirect**2, axis=0)
-    slope = np.sum(direct * indirect, axis=0) / np.where(squares > 0, squares, np.inf)
-    root = np.linalg.qr(direct - indirect * slope, mode="r") * np.sqrt(n_units / (n_units - 1))
-    noise_sd = np.linalg.norm(root, axis=0)
+    # The result's own variance can differ from that of the indirect pieces: by simulation, or by
+    # how two ways are joined. The total keeps that difference, or its share of it.
+    larger = np.maximum(np.maximum(variance.total, variance.indirect), 1e-300)
+    bse = np.sqrt(variance.total * (1 + (effects.bse**2 - variance.indirect) / larger))
+
+    # The draws follow the parameters' as far as the two influences are correlated, which keeps the
+    # replicates' skewness. The rest is normal.
+    indirect, total = (_unit_columns(pieces) for pieces in variance.pieces)
+    correlation = np.sum(indirect * total, axis=0)
+    root = np.linalg.qr(total - correlation * indirect, mode="r")
     noise = source.stream(1).standard_normal((len(effects.draws), len(root))) @ root
-    noise -= noise.mean(axis=0)
-    noise *= noise_sd / np.where(noise_sd > 0, source.std(noise), np.inf)
+    noise = np.linalg.norm(root, axis=0) * _standardised(source, noise - noise.mean(axis=0))
+    following = correlation * _standardised(source, effects.draws - effects.estimate)
+    draws = effects.estimate + np.nan_to_num(bse) * (following + noise)
 
-    draws = effects.estimate + (effects.draws - effects.estimate) * (1 + slope) + noise
-    bse = np.hypot(effects.bse * (1 + slope), noise_sd)
-    return Estimates(source, effects.estimate, bse, lambda: draws, gradients, linear=True)
+    sampled = Estimates(source, effects.estimate, bse, lambda: draws, gradients @ contrasts, True)
+    if not source.has_satterthwaite:
+        return sampled
+    freedom, share = source.record.freedom, variance.direct_share
+    df = sampled.freedom
+    if isinstance(freedom, RestingFreedom) and (shown := np.isnan(df) & ~variance.unseen).any():
+        # The clusters' own coefficients are averaged, and so their shocks show.
+        df[shown] = freedom.others.each(np.asarray(sampled.gradients)[:, shown])
+    return replace(sampled, df=1 / ((1 - share) / df + share / variance.direct_df))
+
+
+def _unit_columns(pieces: Array) -> Array:
+    lengths = np.linalg.norm(pieces, axis=0)
+    return pieces / np.where(lengths > 0, lengths, np.inf)
+
+
+def _standardised(source: ParameterDraws, deviations: Array) -> Array:
+    sd = source.std(deviations)
+    return deviations / np.where(sd > 0, sd, np.inf)
 
 
 def warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd.Index) -> None:
@@ -57,11 +77,12 @@ def warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd
     if resting is None or not resting.any():
         return
     assert effects.gradients is not None
-    parts = effects.gradients[resting]
-    variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
-    if (
-        affected := (variances > tuning.RESTING * effects.bse**2) | np.isnan(effects.freedom)
-    ).any():
+    affected = np.isnan(effects.freedom)
+    if not (source.has_satterthwaite and isinstance(source.record.freedom, RestingFreedom)):
+        parts = effects.gradients[resting]
+        variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
+        affected = variances > tuning.RESTING * effects.bse**2
+    if affected.any():
         unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.problem.dependence.ways))
         warn(
             f"These effects rest on a single {unit}: {listing(labels[affected])}. That {unit}'s "

@@ -77,6 +77,8 @@ class Estimates:
     halfway: Array | None = None
     #: That of `Settled`.
     tolerance: Array | float = 0.0
+    #: Their degrees of freedom, if those are not the ones that their gradients have.
+    df: Array | None = None
 
     @classmethod
     def of_params(cls, source: Draws) -> Estimates:
@@ -199,6 +201,8 @@ class Estimates:
     def freedom(self) -> Array:
         """The degrees of freedom of each standard error."""
         source = self.source
+        if self.df is not None:
+            return self.df
         if source.has_satterthwaite and (self.gradients is not None or source.regression.full_rank):
             return source.satterthwaite(self._gradients)
         return np.full(len(self.estimate), source.least_freedom())

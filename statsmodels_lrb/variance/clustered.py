@@ -40,16 +40,23 @@ def named_adjustment(clusters: Clusters, jacobian: Array, adjustment: str) -> Cl
 
 
 def automatic_adjustment(clusters: Clusters, jacobian: Array, spread: Array) -> ClusterScores:
-    """The model's own scores, with the power 1/2 + λ^2 for each eigenvalue λ of their leverage.
-
-    CR2 is unbiased if all clusters are equally noisy. One of high leverage is often the noisiest
-    too, and its residuals then hide most of its shock, so the power rises to CR3's. It is at least
-    (1 + 1/m) / 2 in a cluster of m rows, which makes single rows HC3.
-    """
+    """The model's own scores, with the default `leverage_powers`."""
     owner, values, _ = clusters.spectra
-    powers = np.clip(0.5 + values**2, (1 + 1 / clusters.sizes[owner]) / 2, 1)
+    powers = leverage_powers(values, clusters.sizes[owner], "auto")
     freedom = Satterthwaite.of(clusters, jacobian, powers, spread)
     return ClusterScores(clusters.adjusted_totals(powers), freedom)
+
+
+def leverage_powers(values: Array, sizes: Array, adjustment: str) -> Array | float:
+    """The power of 1 - λ for eigenvalues λ of the leverage of clusters with these ``sizes``.
+
+    By default it is 1/2 + λ^2. CR2 is unbiased if all clusters are equally noisy. One of high
+    leverage is often the noisiest too, and its residuals then hide most of its shock, so the power
+    rises to CR3's. It is at least (1 + 1/m) / 2 in a cluster of m rows, so single rows get HC3.
+    """
+    if adjustment != "auto":
+        return CR_POWERS[adjustment]
+    return np.clip(0.5 + values**2, (1 + 1 / sizes) / 2, 1)
 
 
 def without_lack_of_fit(

@@ -13,6 +13,7 @@ design is written.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from scipy.linalg import null_space
 
 from ..arrays import Array, indicators, standardising
 from ..choices import Target
+from ..dependence.base import Dependence
 from ..dependence.periods import Periods
 from ..refit.estimate import Estimate
 from .clustered import CR_POWERS
@@ -80,10 +82,9 @@ def of_two_ways(
     ``noise``, (C, n), are the scores about a pilot that found lack of fit.
     """
     cells = replace(ways[0].clusters, codes=fit.problem.dependence.codes)
-    power = CR_POWERS.get(method.adjustment, 0.5) if method.correction else 0.0
-    whole = _overlap(ways, cells, power)
+    whole = _overlap(fit, ways, cells, method)
     # A way may keep some lack of fit. Taking off the overlap of the noise alone then errs wide.
-    of_noise = whole if noise is None else _overlap(ways, replace(cells, scores=noise), power)
+    of_noise = whole if noise is None else _overlap(fit, ways, replace(cells, scores=noise), method)
     terms: dict[Target, list[Array]] = {
         "conditional": _terms(ways, "conditional", of_noise),
         "population": _terms(ways, "population", whole),
@@ -97,24 +98,39 @@ def of_two_ways(
     if not isinstance(ways[1].dependence, Periods):
         # The cells are many, so a way adds error only as far as it exceeds them. The few cosines
         # of a panel get no such credit: they can miss shocks that load unequally on the units.
-        parts.append(Satterthwaite.of(cells, jacobian, power))
+        parts.append(Satterthwaite.of(cells, jacobian, _power(method)))
         factors = [[*one_way, shared], [*excesses, shared]]
     freedom = TwoWayFreedom(tuple(parts), np.array(factors), shared + sum(excesses))
     return {target: np.vstack(pieces) for target, pieces in terms.items()}, freedom
 
 
-def _overlap(ways: tuple[Way, ...], cells: Clusters, power: float) -> Array:
-    """The meat of V_12, (k, k).
+def _power(method: Method) -> float:
+    """The power of the cells' leverage adjustment."""
+    return CR_POWERS.get(method.adjustment, 0.5) if method.correction else 0.0
 
-    For two groupings it is that of their ``cells``, with the leverage adjustment of this ``power``.
-    For groups and time it is the sum of each group's own cosine estimator.
+
+def _overlap(fit: Estimate, ways: tuple[Way, ...], cells: Clusters, method: Method) -> Array:
+    """The meat of V_12, (k, k)."""
+    rows = cells.objective.contributions(overlap_scores(ways, cells, method))
+    return np.sum([_gram(each) for each in overlap_pieces(fit.problem.dependence, rows)], axis=0)
+
+
+def overlap_scores(ways: tuple[Way, ...], cells: Clusters, method: Method) -> Array:
+    """The rows' scores in V_12, (C, n). For two groupings they allow for the cells' leverage."""
+    if isinstance(ways[1].dependence, Periods):
+        return cells.scores
+    return cells.scores + cells.adjustment(_power(method))
+
+
+def overlap_pieces(both: Dependence, rows: Array) -> Iterator[Array]:
+    """The pieces of V_12, some at a time, from the ``rows``' scores, (n, q).
+
+    For two groupings they are the cells' sums, and with time each group's own cosines.
     """
-    groups, second = (way.dependence for way in ways)
+    groups, second = both.ways
     if not isinstance(second, Periods):
-        return _gram(cells.adjusted_totals(power))
-    rows = cells.objective.contributions(cells.scores)
-    by_wave = (indicators(groups.codes, None, wave[second.codes]) @ rows for wave in second.mixing)
-    return np.sum([_gram(pieces) for pieces in by_wave], axis=0)
+        return iter([indicators(both.codes) @ rows])
+    return (indicators(groups.codes, None, wave[second.codes]) @ rows for wave in second.mixing)
 
 
 def _terms(ways: tuple[Way, ...], target: Target, overlap: Array) -> list[Array]:
