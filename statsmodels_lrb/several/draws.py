@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from ..intervals.draws import ParameterDraws
 from ..intervals.influence import acceleration
 from ..intervals.source import NORMAL_DRAWS, Draws
 from ..variance.rounding import Settled, settle
-from ..variance.stacked import joint_covariance
+from ..variance.stacked import joint_covariance, series_covariance
 
 
 class JointDraws(Draws):
@@ -32,8 +34,10 @@ class JointDraws(Draws):
         labels: pd.Index,
         influences: list[Array],
         shifts: Array | None,
+        other_periods: bool = False,
     ) -> None:
-        self.shifts = shifts
+        """``other_periods`` says that the models are series which do not all have the same."""
+        self.shifts, self.influences, self.other_periods = shifts, influences, other_periods
         self.parts, self.labels, self._units = parts, labels, np.vstack(influences[:2])
         self.estimate = np.concatenate([part.estimate for part in parts])
         self.unidentified = np.concatenate([part.unidentified for part in parts])
@@ -45,7 +49,7 @@ class JointDraws(Draws):
 
     def __getstate__(self) -> dict[str, Any]:
         """A saved statistic leaves the data behind, as its parts do."""
-        return {**vars(self), "_units": None}
+        return {**vars(self), "_units": None, "influences": None}
 
     @property
     def seed(self) -> int:
@@ -78,12 +82,41 @@ class JointDraws(Draws):
         fixed = (changes < settled.rounding) & (gaps <= settled.tolerance)
         return settle(estimate, np.where(fixed, 0, bse), settled.rounding)
 
+    @cached_property
+    def blocks(self) -> list[slice]:
+        """Where each model's parameters are."""
+        ends = np.cumsum([0, *(len(part.estimate) for part in self.parts)])
+        return [slice(*pair) for pair in pairwise(ends)]
+
+    def among(self, uses: Callable[[slice], Any]) -> JointDraws:
+        """The draws for a statistic that ``uses`` some of the `blocks`.
+
+        Two ways are joined by the positive part of a matrix, which any further model would move. So
+        the other models are left out of it. A statistic of several series that differ in their
+        periods gets the `series_covariance`.
+        """
+        if not self.other_periods and (len(self.influences) == 1 or len(self.parts) <= 2):
+            return self
+        used = [bool(uses(block)) for block in self.blocks]
+        kept = np.repeat(used, [len(part.estimate) for part in self.parts])
+        assert self.labels is not None
+        draws = JointDraws(
+            self.parts, self.labels, [each * kept for each in self.influences], self.shifts
+        )
+        if self.other_periods and sum(used) > 1:
+            terms = self.labels.get_level_values("term").factorize()[0]
+            own, inside = np.diag(self.covariance)[kept], np.ix_(kept, kept)
+            draws.covariance[inside] = series_covariance(
+                self.influences[0][:, kept], own, terms[kept]
+            )
+        return draws
+
     def by_model(self, gradients: Array) -> list[tuple[ParameterDraws, Array]]:
         """The models on which some statistic depends, each with its rows of ``gradients``."""
         # Numerical derivatives leave traces on parameters that play no part.
         sizes = np.nan_to_num(np.abs(gradients)) * np.sqrt(np.diag(self.covariance))[:, None]
         gradients = np.where(sizes > 1e-6 * sizes.max(axis=0), gradients, 0)
-        blocks = np.split(gradients, np.cumsum([len(part.estimate) for part in self.parts])[:-1])
+        blocks = [gradients[block] for block in self.blocks]
         return [pair for pair in zip(self.parts, blocks, strict=True) if pair[1].any()]
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -102,9 +103,9 @@ def joint(
         numbers = row_numbers(
             frames, {name: run.plan.estimate.problem for name, run in runs.items()}
         )
-        influences = stacked_influences(results, runs, numbers, parsed)
+        influences, other_periods = stacked_influences(results, runs, numbers, parsed)
         shifts = response_shifts(runs, numbers, parsed.rng)
-        return JointResults(results, influences, overlap_note(numbers), shifts)
+        return JointResults(results, influences, overlap_note(numbers), shifts, other_periods)
 
 
 class JointResults(Displayed):
@@ -126,15 +127,17 @@ class JointResults(Displayed):
         influences: list[Array],
         overlap: str,
         shifts: Array | None = None,
+        other_periods: bool = False,
     ) -> None:
         self.results, self._influences, self._overlap = results, influences, overlap
         names = {name: reader_of(result.model).names() for name, result in results.items()}
         self._labels = joint_labels(names)
         parts = [ParameterDraws(result) for result in results.values()]
-        self._source = JointDraws(parts, self._labels, influences, shifts)
+        self._source = JointDraws(parts, self._labels, influences, shifts, other_periods)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return JointResults, (self.results, self._influences, self._overlap, self._source.shifts)
+        further = self._source.shifts, self._source.other_periods
+        return JointResults, (self.results, self._influences, self._overlap, *further)
 
     @property
     def params(self) -> pd.Series:
@@ -154,11 +157,13 @@ class JointResults(Displayed):
         DataFrame
             Both axes are indexed by (model, term).
         """
-        # A model's own covariance also holds that of any coefficients with no finite estimate.
-        own = [result._results.cov_params_default for result in self.results.values()]
-        inside = block_diag(*map(np.ones_like, own)) > 0
-        covariance = np.where(inside, block_diag(*own), self._source.covariance)
-        return pd.DataFrame(covariance, self._labels, self._labels)
+        return pd.DataFrame(self._source.covariance + self._unbounded, self._labels, self._labels)
+
+    @cached_property
+    def _unbounded(self) -> Array:
+        """The part of the models' own covariances that belongs to infinite coefficients."""
+        pairs = zip(self.results.values(), self._source.parts, strict=True)
+        return block_diag(*(r._results.cov_params_default - part.covariance for r, part in pairs))
 
     def conf_int(
         self,
@@ -220,7 +225,16 @@ class JointResults(Displayed):
         BootstrapStatistic
         """
         check_function(func, "lambda p: p['long', 'x'] - p['short', 'x']")
-        return statistic_of_params(self._source, func)
+        source = self._source
+
+        def uses(block: slice) -> bool:
+            held = source.draws.copy()
+            held[:, block] = source.estimate[block]
+            pairs = zip(source.draws, held, strict=True)
+            values = ([func(source.as_params(point)) for point in pair] for pair in pairs)
+            return not all(np.array_equal(*both) for both in values)
+
+        return statistic_of_params(source.among(uses), func)
 
     def t_test(self, r_matrix: Any) -> ContrastResults:
         """Test each of some linear hypotheses.
@@ -358,11 +372,13 @@ class JointResults(Displayed):
         return contrasts, values
 
     def _covariance_of(self, contrasts: Array) -> Array:
-        return contrasts.T @ self.cov_params().to_numpy() @ contrasts
+        covariance = self._source.among(lambda block: contrasts[block].any()).covariance
+        return contrasts.T @ covariance @ contrasts + contrasts.T @ self._unbounded @ contrasts
 
     def _settled(self, contrasts: Array, values: Array) -> Settled:
         """The contrasts' estimates and errors, with a warning of any that cannot be tested."""
-        sd = np.sqrt(np.maximum(np.diag(self._covariance_of(contrasts)), 0))
+        variances = [self._covariance_of(column[:, None]).item() for column in contrasts.T]
+        sd = np.sqrt(np.maximum(variances, 0))
         source = self._source
         settled = source.settled(
             lambda points: points @ contrasts,

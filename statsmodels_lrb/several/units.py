@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from .. import seeds
 from ..arrays import Array, indicators
+from ..dependence.periods import Periods
 from ..exceptions import OptionError
 from ..options import Options
 from ..plugin.columns import read_groups, read_time
@@ -20,7 +22,6 @@ from ..plugin.user_data import UserData
 from ..refit.estimate import Estimate
 from ..run import Run
 from ..variance.scores import noise_scores
-from ..variance.stacked import unit_scores
 from .noise import Noise, row_influences, shared_noise
 
 #: The number of `response_shifts`.
@@ -29,10 +30,10 @@ _SHIFTS = 4
 
 def stacked_influences(
     results: dict[Any, Any], runs: dict[Any, Run], numbers: dict[Any, Array], options: Options
-) -> list[Array]:
-    """The ``influences`` of `joint_covariance`. A unit that a model lacks has none on it.
+) -> tuple[list[Array], bool]:
+    """The ``influences`` of `joint_covariance`, and whether they are of series of other periods.
 
-    ``numbers`` are the `row_numbers`.
+    A unit that a model lacks has no influence on it. ``numbers`` are the `row_numbers`.
     """
     frames = {name: UserData(result.model) for name, result in results.items()}
     labels = {
@@ -44,11 +45,24 @@ def stacked_influences(
     # With the shared numbers for their rows, the models can take their noise from one pilot.
     fits = {name: _renumbered(run.plan.estimate, numbers[name]) for name, run in runs.items()}
     noises = _noises(fits, options)
+    own = next(iter(runs.values())).plan.estimate.problem.dependence.ways
+    other_periods = False
+    if isinstance(own[0], Periods):
+        other_periods = len({frozenset(table["time"].unique()) for table in labels.values()}) > 1
     by_model = [
-        list(_influences(run, fits[name], labels[name], noises[name], options))
+        list(_influences(run, fits[name], labels[name], noises[name], options, other_periods))
         for name, run in runs.items()
     ]
-    return [_side_by_side(parts) for parts in zip(*by_model, strict=True)]
+    ways = list(zip(*by_model, strict=True))
+    tables = [_side_by_side(parts) for parts in ways]
+    influences = [table.to_numpy() for table in tables]
+    if not isinstance(own[-1], Periods):
+        return influences, False
+    last = len(own) - 1
+    times = _union_of_times(ways[last], frames, options)
+    places = [times.get_indexer(part.index) for part in ways[last]]
+    influences[last] = _along_cosines(tables[last].loc[times].to_numpy(), places, runs)
+    return influences, other_periods
 
 
 def response_shifts(runs: dict[Any, Run], numbers: dict[Any, Array], seed: int) -> Array:
@@ -142,10 +156,14 @@ def _noises(fits: dict[Any, Estimate], options: Options) -> dict[Any, Noise | No
 
 
 def _influences(
-    run: Run, fit: Estimate, labels: pd.DataFrame, noise: Noise | None, options: Options
+    run: Run,
+    fit: Estimate,
+    labels: pd.DataFrame,
+    noise: Noise | None,
+    options: Options,
+    uncorrected: bool,
 ) -> Iterator[pd.DataFrame]:
     """One model's influences on statsmodels' parameters, indexed by the units' labels."""
-    method = options.method()
     labels, jacobian = labels.loc[fit.problem.rows], fit.jacobian(fit.theta)
     if fit.problem.dependence.independent:
         # A row with a frequency weight stands for so many rows.
@@ -156,11 +174,11 @@ def _influences(
     assert run.variance is not None
     to_params = fit.bread @ jacobian.T
     for way, (_, values) in zip(run.variance.ways, labels.items(), strict=True):
-        # In a long series one unit holds several periods, which share its square equally.
-        first = ~values.duplicated().to_numpy()
+        # In a long series one unit holds several periods, which share its score equally.
+        first = np.unique(way.dependence.labels, return_index=True)[1]
         units = way.dependence.codes[first]
-        scores = unit_scores(way, method)[units] / np.sqrt(np.bincount(units))[units, None]
-        yield pd.DataFrame(scores @ to_params, values[first])
+        scores = (way.totals if uncorrected else way.units)[units] / np.bincount(units)[units, None]
+        yield pd.DataFrame(scores @ to_params, values.iloc[first])
     if len(labels.columns) == 2:
         codes, cells = pd.MultiIndex.from_frame(labels).factorize()
         scores = fit.objective.contributions(_cell_scores(run))
@@ -175,9 +193,46 @@ def _cell_scores(run: Run) -> Array:
     return noise_scores(fit, run.plan.pilot)
 
 
-def _side_by_side(parts: tuple[pd.DataFrame, ...]) -> Array:
+def _side_by_side(parts: tuple[pd.DataFrame, ...]) -> pd.DataFrame:
     """The models' influences, (units, P), on all the units that any of them has."""
     codes, units = parts[0].index.append([part.index for part in parts[1:]]).factorize()
     places = np.split(codes, np.cumsum([len(part) for part in parts])[:-1])
     pairs = zip(places, parts, strict=True)
-    return np.hstack([indicators(at, len(units)) @ part.to_numpy() for at, part in pairs])
+    values = np.hstack([indicators(at, len(units)) @ part.to_numpy() for at, part in pairs])
+    return pd.DataFrame(values, units)
+
+
+def _union_of_times(
+    parts: tuple[pd.DataFrame, ...], frames: dict[Any, UserData], options: Options
+) -> pd.Index:
+    """The periods of all the models in order. Each of the ``parts`` has its own in order."""
+    orders = [part.index for part in parts]
+    used = orders[0].append(orders[1:]).unique()
+    if used.dtype.kind in "iufmM" and all(order.is_monotonic_increasing for order in orders):
+        return used.sort_values()
+    # Only their categories order the labels. A new one follows the one that it follows there.
+    merged: list[Any] = []
+    for frame, order in zip(frames.values(), orders, strict=True):
+        order = getattr(read_time(options.time, frame).dtype, "categories", order)
+        place = next((merged.index(label) for label in order if label in merged), len(merged))
+        for label in order:
+            if label not in merged:
+                merged.insert(place, label)
+            place = merged.index(label) + 1
+    return pd.Index([label for label in merged if label in used])
+
+
+def _along_cosines(by_period: Array, places: list[Array], runs: dict[Any, Run]) -> Array:
+    """The pieces, (J, P), of influences on the union of the periods, (T, P).
+
+    Each model has its periods at some ``places``. No cosine is faster than any model's own, for
+    which its correction was made. The pieces of a model's absorbed directions stay its own.
+    """
+    counts, absorbed = [], []
+    for own, run in zip(places, runs.values(), strict=True):
+        assert run.variance is not None
+        fit, way = run.plan.estimate, run.variance.ways[-1]
+        counts.append(way.dependence.n_pieces * len(by_period) / (np.ptp(own) + 1))
+        absorbed.append(way.clusters.pseudo_scores() @ fit.bread @ fit.jacobian(fit.theta).T)
+    union = Periods(np.arange(len(by_period)), round(min(counts)))
+    return np.vstack([union.pieces(by_period), block_diag(*absorbed)])

@@ -115,9 +115,10 @@ class CosineFreedom:
 
 
 class CosineScores(NamedTuple):
-    """The periods' scores in theta, (T, k), the pieces, (J, k), and their degrees of freedom."""
+    """The periods' scores in theta, (T, k), as they are and corrected; and the pieces, (J, k)."""
 
     totals: Array
+    corrected: Array
     pieces: Array
     freedom: CosineFreedom
 
@@ -146,9 +147,10 @@ def cosine_scores(
         correction = stretch(freedom.expected_meat(weights), freedom.true_meat(weights))
         mapping = free @ correction.T @ free.T
     totals = model.totals(scores)
-    pieces = periods.mixing @ totals @ model.root @ mapping @ unwhiten
+    adjusted = totals @ model.root @ mapping @ unwhiten
     weights, pooled = within_fitted @ mapping @ to_params, model.absorbed @ to_params
-    return CosineScores(totals, pieces, replace(freedom, weights=weights, pooled=pooled))
+    freedom = replace(freedom, weights=weights, pooled=pooled)
+    return CosineScores(totals, adjusted, periods.mixing @ adjusted, freedom)
 
 
 def _working_model(periods: Periods, fitted: Clusters) -> CosineFreedom:

@@ -11,28 +11,17 @@ from scipy.linalg import block_diag
 
 from ..arrays import Array, standardising
 from .two_way import positive_root
-from .ways import Method, Way
 
 #: A direction in which the units show less than this share of a model's own variance is taken as
 #: independent of the other models. That of a row or a group that is fitted exactly is one.
 _UNSEEN = 1e-6
 
 
-def unit_scores(way: Way, method: Method) -> Array:
-    """Scores of a way's groups or periods, (G, k), whose squares sum to its pieces' squares.
-
-    For time they are the periods' corrected scores, smoothed to the slow cosines.
-    """
-    mixing = way.dependence.mixing
-    scores = mixing.T @ way.pieces[method.target][: mixing.shape[0]]
-    return scores * np.sqrt(mixing.shape[0] / mixing.shape[1])
-
-
 def joint_covariance(own: list[Array], influences: list[Array]) -> Array:
     """The covariance of all P parameters, whose diagonal blocks are the models' ``own``.
 
-    ``influences`` has one array, (units, P), for independent rows or for one way of dependence. For
-    two ways it has three: for each way's units, and for their cells. See `two_way`.
+    ``influences`` has one array, (pieces, P), for independent rows or for one way of dependence.
+    For two ways it has three: for each way's pieces, and for their cells. See `two_way`.
     """
     axes = [standardising(covariance) for covariance in own]
     whitened = [units @ block_diag(*axes) for units in influences]
@@ -53,3 +42,16 @@ def joint_covariance(own: list[Array], influences: list[Array]) -> Array:
     joint = block_diag(*maps).T @ gram @ block_diag(*maps)
     joint[block_diag(*map(np.ones_like, own)) > 0] = 0
     return (joint + joint.T) / 2 + block_diag(*own)
+
+
+def series_covariance(pieces: Array, own: Array, terms: Array) -> Array:
+    """The covariance of series of different periods, from the uncorrected ``pieces`` of the union.
+
+    Corrections from separate working models differ by chance, which would pass for a difference
+    between the models. So parameters with the same code in ``terms`` get one factor: the largest
+    that any of them needs to reach its ``own`` variance.
+    """
+    raw, factors = np.sum(pieces**2, axis=0), np.zeros(terms.max() + 1)
+    np.maximum.at(factors, terms, own / np.where(raw > 0, raw, np.inf))
+    scaled = pieces * np.sqrt(factors[terms])
+    return scaled.T @ scaled

@@ -46,6 +46,8 @@ class Way:
     totals: Array
     freedom: Satterthwaite | CosineFreedom
     less_lack_of_fit: bool
+    #: The units' corrected scores for the target, (G, k), of which its pieces are made.
+    units: Array
 
 
 def of_way(
@@ -85,8 +87,9 @@ def _of_groups(
     pseudo_scores = [clusters.pseudo_scores()] if method.adjustment == "auto" else []
     pieces = {t: np.vstack([way.mixing @ s.totals, *pseudo_scores]) for t, s in scores.items()}
     freedom = replace(scores[method.target].freedom, most=way.max_df)
+    units = scores[method.target].totals
     reduced = has_lack_of_fit and scores[method.target] is not population
-    return Way(way, clusters, pieces, pieces[method.target], freedom, reduced)
+    return Way(way, clusters, pieces, pieces[method.target], freedom, reduced, units)
 
 
 def _of_periods(
@@ -108,5 +111,6 @@ def _of_periods(
     scores: dict[Target, CosineScores] = {"conditional": conditional, "population": population}
     pieces = {t: np.vstack([s.pieces, pseudo_scores]) for t, s in scores.items()}
     totals = np.vstack([scores[method.target].totals, pseudo_scores])
-    reduced = scores[method.target] is not population
-    return Way(way, clusters, pieces, totals, scores[method.target].freedom, reduced)
+    chosen = scores[method.target]
+    reduced = chosen is not population
+    return Way(way, clusters, pieces, totals, chosen.freedom, reduced, chosen.corrected)

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import stats
+from scipy import signal, stats
 from scipy.linalg import block_diag
 
 import statsmodels_lrb as lrb
@@ -113,6 +113,56 @@ def test_disjoint_rows_are_independent_unless_they_share_groups(data):
     assert lrb.joint(halves, **POPULATION).cov_params().iloc[0, 1] == 0
     grouped = lrb.joint(halves, groups="unit", **POPULATION)
     assert grouped.cov_params().iloc[0, 1] > 0.8 * grouped.bse.prod()
+
+
+@pytest.mark.parametrize("dependence", DEPENDENCE)
+def test_an_unrelated_model_moves_no_contrast(data, dependence):
+    def errors(models):
+        both = lrb.joint(models, **dependence, **POPULATION)
+        change = both.transform(lambda p: p["short", "x"] - p["long", "x"])
+        joined = both.wald_test("short:x = long:x, short:Intercept = long:Intercept").pvalue
+        return both.t_test("short:x = long:x").sd.item(), change.bse, joined
+
+    further = {**nested(data), "other": smf.poisson("count ~ x + g", data)}
+    np.testing.assert_allclose(errors(further), errors(nested(data)), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
+@pytest.mark.parametrize(
+    "periods", [(slice(0, None, 2), slice(1, None, 2)), (slice(None), slice(-8))], ids=str
+)
+def test_series_of_other_periods_against_new_series(periods):
+    rng, rows = np.random.default_rng(0), []
+    for number in range(400):
+        x, y = signal.lfilter([1], [1, -0.8], rng.normal(size=(2, 250)))[:, 50:]
+        series = pd.DataFrame({"const": 1.0, "x": x, "y": y}).rename_axis("t")
+        fits = {
+            j: sm.OLS(series.y[at], series[["const", "x"]][at]).fit()
+            for j, at in enumerate(periods)
+        }
+        errors = [np.nan] * 2
+        if number < 40:
+            both = lrb.joint(fits, time="t", analytic=True, **POPULATION)
+            errors = both.t_test("0:x - 1:x, 0:x + 1:x").sd
+            assert both.t_test("1:x").sd == pytest.approx(both.results[1].bse["x"])
+        one, other = (fit.params["x"] for fit in fits.values())
+        rows.append([one - other, one + other, *errors])
+    rows = np.array(rows)
+    ratios = np.sqrt(np.nanmean(rows[:, 2:] ** 2, axis=0)) / rows[:, :2].std(axis=0)
+    assert np.all((ratios > 0.85) & (ratios < 1.4))
+
+
+def test_categories_of_time_keep_their_order_across_models(data):
+    waves = [f"w{day}" for day in range(40)]
+    labelled = data.assign(wave=pd.Categorical.from_codes(data.day, waves, ordered=True))
+    models = {odd: smf.ols("y ~ x", part) for odd, part in labelled.groupby(data.day % 2)}
+    by_label, by_number = (
+        pickle.loads(pickle.dumps(lrb.joint(models, time=time, **POPULATION)))
+        .t_test("0:x = 1:x")
+        .sd
+        for time in ("wave", "day")
+    )
+    assert by_label == pytest.approx(by_number)
 
 
 def test_frequency_weights_are_repeated_rows(data):
