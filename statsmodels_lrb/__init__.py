@@ -19,6 +19,9 @@ models, and `select_model` chooses among them.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from . import _compat
+from ._utils.version import __version__ as __version__
+from .api.hook.patching import register, unregister
 from .exceptions import (
     FailedRefitWarning,
     FitError,
@@ -31,19 +34,17 @@ from .exceptions import (
     UnavailableError,
     UnsupportedModelError,
 )
-from .hook.patching import register, unregister
-from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .api import bootstrap
-    from .comparison import Comparison, compare
-    from .details import BootstrapDetails
-    from .residuals.base import Adapter, Fitted
-    from .selection.neighborhood_size import NeighborSelection, select_n_neighbors
-    from .selection.ranking import rank_models
-    from .several.choice import ModelSelection, select_model
-    from .several.joint import JointResults, joint
-    from .statistic.statistic import BootstrapStatistic
+    from .api.comparison import Comparison, compare
+    from .api.fit import bootstrap
+    from .api.joint.results import JointResults, joint
+    from .api.selection.neighborhood_size import NeighborSelection, select_n_neighbors
+    from .api.selection.ranking import rank_models
+    from .api.selection.select_model import ModelSelection, select_model
+    from .postestimation.details import BootstrapDetails
+    from .postestimation.statistic.statistic import BootstrapStatistic
+    from .resampling.adapters.base import Adapter, Fitted
 
 __all__ = [
     "Adapter",
@@ -76,20 +77,20 @@ __all__ = [
 
 #: These names are loaded on first use, so that a program which never bootstraps pays little.
 _LAZY_MODULES = {
-    "bootstrap": ".api",
-    "Comparison": ".comparison",
-    "compare": ".comparison",
-    "BootstrapDetails": ".details",
-    "rank_models": ".selection.ranking",
-    "NeighborSelection": ".selection.neighborhood_size",
-    "select_n_neighbors": ".selection.neighborhood_size",
-    "JointResults": ".several.joint",
-    "joint": ".several.joint",
-    "ModelSelection": ".several.choice",
-    "select_model": ".several.choice",
-    "BootstrapStatistic": ".statistic.statistic",
-    "Adapter": ".residuals.base",
-    "Fitted": ".residuals.base",
+    "bootstrap": ".api.fit",
+    "Comparison": ".api.comparison",
+    "compare": ".api.comparison",
+    "BootstrapDetails": ".postestimation.details",
+    "rank_models": ".api.selection.ranking",
+    "NeighborSelection": ".api.selection.neighborhood_size",
+    "select_n_neighbors": ".api.selection.neighborhood_size",
+    "JointResults": ".api.joint.results",
+    "joint": ".api.joint.results",
+    "ModelSelection": ".api.selection.select_model",
+    "select_model": ".api.selection.select_model",
+    "BootstrapStatistic": ".postestimation.statistic.statistic",
+    "Adapter": ".resampling.adapters.base",
+    "Fitted": ".resampling.adapters.base",
 }
 
 # A type checker that saw this function would accept any misspelt name.
@@ -105,4 +106,5 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
+_compat.add_old_paths()
 register()

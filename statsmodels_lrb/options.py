@@ -11,8 +11,7 @@ from typing import Any, TypedDict, get_args
 
 import numpy as np
 
-from . import residuals
-from .choices import (
+from ._utils.choices import (
     Adjustment,
     AutoFlag,
     Kernel,
@@ -22,12 +21,13 @@ from .choices import (
     SchemeName,
     Target,
 )
+from .dependence.ways import Method
 from .exceptions import OptionError
-from .problem import Problem
-from .residuals.base import Adapter
-from .schemes import SCHEMES
-from .schemes.base import Scheme
-from .variance.ways import Method
+from .likelihood.problem import Problem
+from .resampling import adapters as residuals
+from .resampling.adapters.base import Adapter
+from .resampling.schemes import SCHEMES
+from .resampling.schemes.base import Scheme
 
 #: More replicates change no printed digit of an error, and are more likely a slip than a wish.
 MAX_BOOT = 1_000_000

@@ -9,23 +9,23 @@ from functools import partial
 
 import numpy as np
 
-from . import replicates
-from .arrays import Array
-from .deferred import Deferred
-from .diagnostics.clusters import ClusterReport, check_clusters
-from .diagnostics.fit import check_fit, check_size
-from .diagnostics.resampling import FEW_REPLICATES, check_covariance, check_inflation, check_plan
+from ._utils.arrays import Array
+from ._utils.deferred import Deferred
+from ._utils.parallel import is_configured, thread_count
+from ._utils.progress import showing
+from ._utils.threads import computing
+from .dependence.checks import ClusterReport, check_clusters
+from .dependence.estimator import Variance, estimate_variance
+from .dependence.ways import Method
+from .equations.rounding import settle_coefficients
+from .likelihood.checks import check_fit, check_size
+from .likelihood.coordinates import Coordinates
+from .likelihood.estimate import Estimate, estimate
+from .likelihood.problem import Problem
 from .options import Options
-from .parallel import is_configured, thread_count
-from .problem import Problem
-from .progress import showing
-from .refit.estimate import Estimate, estimate
-from .schemes.base import Plan, Scheme
-from .threads import computing
-from .variance.coordinates import Coordinates
-from .variance.estimator import Variance, estimate_variance
-from .variance.rounding import settle_coefficients
-from .variance.ways import Method
+from .resampling import replicates
+from .resampling.checks import FEW_REPLICATES, check_covariance, check_inflation, check_plan
+from .resampling.schemes.base import Plan, Scheme
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@ import os
 import pytest
 import statsmodels.formula
 
-from .models import make_frame
+from .fits import make_frame
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 

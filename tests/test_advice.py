@@ -24,8 +24,8 @@ from statsmodels.sandbox.regression.gmm import IV2SLS, IVGMM
 
 import statsmodels_lrb as lrb
 
-from .models import F, L, boot, make_frame
-from .residuals.test_adapters import Ratio
+from .fits import F, L, boot, make_frame
+from .resampling.adapters.test_adapters import Ratio
 
 N = 240
 ROW = np.arange(N)
@@ -131,7 +131,7 @@ MODELS = [
     ("the plain fit()", lambda: boot(smf.ols("y ~ x", D).fit_regularized()), fit),
 ]  # fmt: skip
 
-MANY = "diagnostics.fit.MAX_PARAMS", 10
+MANY = "likelihood.checks.MAX_PARAMS", 10
 WITHIN = (D[["y", "x"]] - D[["y", "x"]].groupby(D.unit).transform("mean")).assign(unit=D.unit)
 SIZES = [
     ("cov_type='HC3'", limited(*MANY, lambda: fit("y ~ C(unit)")),
@@ -146,12 +146,15 @@ SIZES = [
      lambda: smf.glm("y ~ x", D, freq_weights=D.ten**6).fit(cov_type="HC0")),
     ("replace it with analytic=True", lambda: fit(n_boot=10**7), lambda: fit(analytic=True)),
     ("replace it with analytic=True", lambda: fit(n_boot=5), lambda: fit(analytic=True)),
-    ("kernel='uniform'", limited("neighbors.build.MAX_ENTRIES", 500,
+    ("kernel='uniform'", limited("resampling.neighbors.build.MAX_ENTRIES", 500,
      lambda: fit(kernel="gaussian")),
-     limited("neighbors.build.MAX_ENTRIES", 500, lambda: fit(n_neighbors=50, kernel="uniform"))),
+     limited("resampling.neighbors.build.MAX_ENTRIES", 500,
+             lambda: fit(n_neighbors=50, kernel="uniform"))),
     ("n_neighbors='auto'",
-     limited("schemes.size_selection.MAX_ENTRIES", 500, lambda: fit(n_neighbors="select")),
-     limited("schemes.size_selection.MAX_ENTRIES", 500, lambda: fit(n_neighbors="auto"))),
+     limited("resampling.schemes.size_selection.MAX_ENTRIES", 500,
+             lambda: fit(n_neighbors="select")),
+     limited("resampling.schemes.size_selection.MAX_ENTRIES", 500,
+             lambda: fit(n_neighbors="auto"))),
     ("hypothesis='reference'",
      lambda: fit().lrb.margeff(by=pd.Categorical(ROW), hypothesis="pairwise"),
      lambda: fit("y ~ x * z").lrb.margeff("x", by=pd.Categorical(ROW), hypothesis="reference")),
@@ -387,9 +390,9 @@ CAUSES = {
     *("schemes='HAC'", "schemes='cluster'"),
 }
 ELSEWHERE = {
-    "method='bca'": "record/test_record.py",
-    "method='percentile'": "record/test_record.py",
-    "pilot=None": "pilot/test_runaway.py",
+    "method='bca'": "results/test_record.py",
+    "method='percentile'": "results/test_record.py",
+    "pilot=None": "resampling/pilot/test_runaway.py",
 }
 
 

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from statsmodels_lrb import OptionError, replicates, tuning
-from statsmodels_lrb.deferred import Deferred
-from statsmodels_lrb.schemes import local_residual
+from statsmodels_lrb import OptionError, tuning
+from statsmodels_lrb._utils.deferred import Deferred
+from statsmodels_lrb.resampling import replicates
+from statsmodels_lrb.resampling.schemes import local_residual
 
-from .models import boot, formula_fit, make_frame
+from .fits import boot, formula_fit, make_frame
 
 UNIT = np.arange(1500) // 30
 KINDS = [{}, {"target": "population"}, {"groups": UNIT}, {"groups": UNIT, "target": "population"}]

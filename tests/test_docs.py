@@ -75,7 +75,7 @@ def run_example(name, monkeypatch, *arguments):
 
 def test_the_readmes_example(monkeypatch, capsys):
     run_example("why.py", monkeypatch)
-    errors = re.findall(r'"(?:HC3|lrb|cluster)" +\S+ +(\S+)', capsys.readouterr().out)
+    errors = re.findall(r'"(?:HC3|lrb|cluster)" +[\d.]+ +(\S+)', capsys.readouterr().out)
     hc3, conditional, cluster, corrected = map(float, errors)
     assert conditional < 0.7 * hc3 and corrected > 1.3 * cluster
 

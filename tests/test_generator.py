@@ -8,7 +8,7 @@ from benchmarks.generator.cases import make_case
 from benchmarks.generator.models import MODELS
 from benchmarks.generator.options import OPTIONS
 from statsmodels_lrb import options
-from statsmodels_lrb.plugin.readers import READERS
+from statsmodels_lrb.models.readers import READERS
 
 
 def covering_cases(count):

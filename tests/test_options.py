@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb import choices, residuals
-from statsmodels_lrb.neighbors.build import KERNELS
+from statsmodels_lrb._utils import choices
 from statsmodels_lrb.options import NAMES, SCHEMES, Keywords, Options
+from statsmodels_lrb.resampling import adapters as residuals
+from statsmodels_lrb.resampling.neighbors.build import KERNELS
 
-from .models import boot, formula_fit, make_frame
+from .fits import boot, formula_fit, make_frame
 
 FITTED = formula_fit("ols", make_frame())
 

@@ -11,13 +11,13 @@ import statsmodels.formula.api as smf
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.arrays import lexical_order
+from statsmodels_lrb._utils.arrays import lexical_order
+from statsmodels_lrb.likelihood.estimate import estimate
+from statsmodels_lrb.models.reading import read_problem
 from statsmodels_lrb.options import Options
-from statsmodels_lrb.plugin.reading import read_problem
-from statsmodels_lrb.record.record import fingerprint
-from statsmodels_lrb.refit.estimate import estimate
+from statsmodels_lrb.results.record import fingerprint
 
-from .models import PUBLISHED, F, boot, formula_fit
+from .fits import PUBLISHED, F, boot, formula_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
 
@@ -65,7 +65,7 @@ def test_the_closed_form_hardly_depends_on_which_order_is_the_canonical_one(
     """Sorting alone would make the noise of one draw of the residuals repeatable, not small."""
     rng, fitted = np.random.default_rng(0), untidy_fit(name)
     monkeypatch.setattr(
-        "statsmodels_lrb.plugin.reading.canonical_order", lambda problem: rng.permutation(problem.n)
+        "statsmodels_lrb.models.reading.canonical_order", lambda problem: rng.permutation(problem.n)
     )
     errors = np.array([boot(fitted, analytic=True, pilot=None).bse for _ in range(6)])
     assert np.all(np.ptp(errors, axis=0) < tolerance * errors.mean(axis=0))
@@ -75,7 +75,7 @@ def test_averaging_over_versions_is_the_mean_of_single_draws(monkeypatch):
     fitted, rng = untidy_fit("negative binomial"), np.random.default_rng(0)
     averaged = boot(fitted, analytic=True, pilot=None).bse
     monkeypatch.setattr(
-        "statsmodels_lrb.plugin.reading.canonical_order", lambda problem: rng.permutation(problem.n)
+        "statsmodels_lrb.models.reading.canonical_order", lambda problem: rng.permutation(problem.n)
     )
     monkeypatch.setattr("statsmodels_lrb.resampling.integrated._LEAST_LEVERAGE", np.inf)
     single = np.array([boot(fitted, analytic=True, pilot=None).bse for _ in range(60)])

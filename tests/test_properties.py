@@ -9,7 +9,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import statsmodels_lrb as lrb
 
-from .models import F, L
+from .fits import F, L
 
 FAMILIES = {
     "binary": [

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsmodels_lrb.plugin.stock import newey_west_lags
+from statsmodels_lrb.models.stock import newey_west_lags
 
 from ..tables import Table
 from .nulls import Null, arma

@@ -16,7 +16,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.variance.sandwich import sandwich
+from statsmodels_lrb.equations.sandwich import sandwich
 
 from ..tables import TABLES
 from .scenario import make_model, normals, responses

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from statsmodels_lrb.plugin.stock import newey_west_lags
+from statsmodels_lrb.models.stock import newey_west_lags
 
 from ..tables import Table
 from .nulls import Null, arma

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.threads import computing
-from statsmodels_lrb.variance.sandwich import sandwich
+from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.equations.sandwich import sandwich
 
 from .scenario import Scenario
 from .truth import Truth, find_truth, solved, stock_fit

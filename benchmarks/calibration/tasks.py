@@ -12,7 +12,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from statsmodels_lrb.neighbors import search
+from statsmodels_lrb.resampling.neighbors import search
 
 from ..tables import TABLES
 from . import (

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsmodels_lrb.arrays import spans
+from statsmodels_lrb._utils.arrays import spans
+from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.equations.sandwich import sandwich
 from statsmodels_lrb.exceptions import LRBError
+from statsmodels_lrb.likelihood.estimate import Estimate, estimate
+from statsmodels_lrb.likelihood.solvers import Solver
+from statsmodels_lrb.models.reading import read_unsorted
 from statsmodels_lrb.options import Options
-from statsmodels_lrb.plugin.reading import read_unsorted
-from statsmodels_lrb.refit.estimate import Estimate, estimate
-from statsmodels_lrb.refit.solvers import Solver
-from statsmodels_lrb.threads import computing
-from statsmodels_lrb.variance.sandwich import sandwich
 
 from .scenario import Draw, Rng, Scenario
 

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.intervals.arguments import METHODS
+from statsmodels_lrb.postestimation.intervals.arguments import METHODS
 
 from ..calibration.scenario import Rng
 

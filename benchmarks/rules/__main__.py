@@ -28,13 +28,13 @@ def _switches() -> dict[str, AbstractContextManager[object]]:
     def tuned(name: str, value: float) -> AbstractContextManager[object]:
         return patch(f"statsmodels_lrb.tuning.{name}", value)
 
-    candidates = "statsmodels_lrb.pilot.candidates"
+    candidates = "statsmodels_lrb.resampling.pilot.candidates"
     return {
         "": nullcontext(),
         "Products of three": patch(f"{candidates}.best_triple", lambda *_: None),
         "Unbounded powers": patch(f"{candidates}.POWERS", 10**6),
         "Recalibration of the variance function": patch(
-            "statsmodels_lrb.pilot.spread._recalibrated",
+            "statsmodels_lrb.resampling.pilot.spread._recalibrated",
             lambda index, squares, _: np.minimum(index, np.log(squares.max())),
         ),
         "`LATER_LEVEL`": tuned("LATER_LEVEL", 0.01),

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, indicators
+from statsmodels_lrb._utils.arrays import Array, indicators
 
 
 @dataclass(frozen=True, eq=False)

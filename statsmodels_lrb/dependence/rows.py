@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from statsmodels_lrb._utils.arrays import Array
+
 from .base import Dependence
 
 

@@ -1,1 +1,4 @@
-"""The data of replicates: residuals, their donors, and batches to refit."""
+"""The local residual bootstrap of Li, Qin and Li, and the schemes that it is compared with.
+
+Start at `schemes.local_residual`, which follows the paper's Algorithm 1 line by line.
+"""

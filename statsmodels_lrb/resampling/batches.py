@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .. import seeds
-from ..arrays import Array
-from ..parallel import run_batches
-from ..progress import refit_bar
-from ..refit.objective import Replicates
-from ..refit.solvers import Refits, Solver
-from ..threads import computing
+from statsmodels_lrb._utils import seeds
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.parallel import run_batches
+from statsmodels_lrb._utils.progress import refit_bar
+from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.likelihood.objective import Replicates
+from statsmodels_lrb.likelihood.solvers import Refits, Solver
+
 from .sampler import Sampler
 
 #: Up to each number of rows, the replicates in a batch: enough to fill a matrix product, and few

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, row_products, spans
-from ..neighbors.draws import random_bits
-from ..neighbors.neighborhoods import Neighborhoods
-from ..refit.objective import Objective
-from ..residuals.base import ClassAdapter
-from ..residuals.functional import Functional, Transport
-from ..threads import thread_map
+from statsmodels_lrb._utils.arrays import Array, row_products, spans
+from statsmodels_lrb._utils.threads import thread_map
+from statsmodels_lrb.likelihood.objective import Objective
+
+from .adapters.base import ClassAdapter
+from .adapters.functional import Functional, Transport
 from .integrated import influential_rows
+from .neighbors.draws import random_bits
+from .neighbors.neighborhoods import Neighborhoods
 from .residuals import Residuals
 from .sampler import ListedSampler
 

@@ -12,16 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import Array, evenly_spread, spans, tile_for
-from ..neighbors.draws import Choice, below
-from ..neighbors.neighborhoods import MAX_ENTRIES, SPACED, Neighborhoods
-from ..refit.objective import Objective, Replicates
-from ..residuals.base import ClassAdapter
-from ..residuals.functional import Functional
-from ..residuals.quantile import Quantile
-from ..threads import thread_map
+from statsmodels_lrb._utils.arrays import Array, evenly_spread, spans, tile_for
+from statsmodels_lrb._utils.threads import thread_map
+from statsmodels_lrb.likelihood.objective import Objective, Replicates
+
+from .adapters.base import ClassAdapter
+from .adapters.functional import Functional
+from .adapters.quantile import Quantile
 from .classes import ClassSampler, FunctionalSampler
 from .integrated import influential_rows, integrated_meat
+from .neighbors.draws import Choice, below
+from .neighbors.neighborhoods import MAX_ENTRIES, SPACED, Neighborhoods
 from .residuals import Residuals
 from .sampler import ListedSampler
 

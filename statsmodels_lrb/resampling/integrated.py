@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, rounded, spans
-from ..neighbors.neighborhoods import LISTED, Neighborhoods
-from ..refit.objective import Objective
+from statsmodels_lrb._utils.arrays import Array, rounded, spans
+from statsmodels_lrb.likelihood.objective import Objective
+
+from .neighbors.neighborhoods import LISTED, Neighborhoods
 from .residuals import VERSIONS, Residuals
 
 #: The noise of rows with less leverage moves a standard error by about 1%, all together.

@@ -7,16 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import seeds
-from ..arrays import Array, evenly_spread, spans
-from ..exceptions import OptionError
-from ..neighbors.neighborhoods import Neighborhoods
-from ..pilot.pilot import Pilot
-from ..pilot.spread import with_spread
-from ..problem import Problem
-from ..residuals import choose
-from ..residuals.base import Adapter, Coupled, Fitted, Randomised
-from ..residuals.pearson import Pearson
+from statsmodels_lrb._utils import seeds
+from statsmodels_lrb._utils.arrays import Array, evenly_spread, spans
+from statsmodels_lrb.exceptions import OptionError
+from statsmodels_lrb.likelihood.problem import Problem
+
+from .adapters import choose
+from .adapters.base import Adapter, Coupled, Fitted, Randomised
+from .adapters.pearson import Pearson
+from .neighbors.neighborhoods import Neighborhoods
+from .pilot.pilot import Pilot
+from .pilot.spread import with_spread
 
 #: A residual that is drawn afresh is held at this many evenly spaced points of its distribution.
 VERSIONS = 16

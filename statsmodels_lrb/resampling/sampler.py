@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import Array, spans, tile_for
-from ..refit.objective import Objective, Replicates
+from statsmodels_lrb._utils.arrays import Array, spans, tile_for
+from statsmodels_lrb.likelihood.objective import Objective, Replicates
 
 
 class Sampler(ABC):

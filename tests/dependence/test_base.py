@@ -9,9 +9,9 @@ import statsmodels.api as sm
 from scipy import fft, signal
 
 from statsmodels_lrb.dependence.base import Dependence
-from statsmodels_lrb.dependence.groups import Groups
+from statsmodels_lrb.dependence.clusters import Groups
 
-from ..models import boot
+from ..fits import boot
 
 N, WAVES = 200, 13
 
@@ -40,7 +40,7 @@ class Table(Dependence):
 
 
 def standing_in(kind):
-    return mock.patch("statsmodels_lrb.plugin.reading.Groups", kind)
+    return mock.patch("statsmodels_lrb.models.reading.Groups", kind)
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ import statsmodels.api as sm
 
 import statsmodels_lrb as lrb
 
-from ..families import zoo
-from ..models import boot, formula_fit
+from ..fits import boot, formula_fit
+from ..likelihood.families import zoo
 
 
 def kinds(n):

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from statsmodels_lrb import progress
-from statsmodels_lrb.parallel import run_batches, thread_count
+from statsmodels_lrb._utils import progress
+from statsmodels_lrb._utils.parallel import run_batches, thread_count
+from statsmodels_lrb._utils.threads import computing, together
 from statsmodels_lrb.resampling import batches
-from statsmodels_lrb.threads import computing, together
 
-from ..models import boot, formula_fit, make_frame
+from ..fits import boot, formula_fit, make_frame
 
 
 @pytest.mark.parametrize("scheme", ["local_residual", "pairs"])

@@ -8,9 +8,9 @@ import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
 
-from ..families import zoo
-from ..models import CASES as ARRAY_MODELS
-from ..models import F, make_frame
+from ..fits import CASES as ARRAY_MODELS
+from ..fits import F, make_frame
+from ..likelihood.families import zoo
 
 
 @cache

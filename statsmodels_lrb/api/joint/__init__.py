@@ -1,0 +1,1 @@
+"""`joint`: one covariance for several models."""

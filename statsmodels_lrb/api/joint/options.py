@@ -1,0 +1,49 @@
+"""The options of a call on several models, with those that their own bootstraps had."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from statsmodels_lrb.exceptions import OptionError
+from statsmodels_lrb.options import DATA_OPTIONS, NAMES, Options
+
+#: These say how the work is done, and not what is estimated.
+_NOT_CARRIED = ("n_boot", "analytic", "rng", "n_jobs", "progress")
+
+
+def shared_options(
+    fits: Mapping[Any, Any], given: Mapping[str, Any], use_t: bool | None
+) -> tuple[Options, bool | None]:
+    """The options and ``use_t``: as ``given``, or else as in any of ``fits`` that is ours."""
+    ours = {name: fit for name, fit in fits.items() if getattr(fit, "cov_type", None) == "lrb"}
+    own = {name: _chosen(fit) for name, fit in ours.items()}
+    carried = {}
+    for key in dict.fromkeys(key for options in own.values() for key in options):
+        if key in given:
+            continue
+        first, *others = (options.get(key) for options in own.values())
+        comparable = key not in DATA_OPTIONS or all(isinstance(v, str) for v in (first, *others))
+        same = comparable and all(key in each and each[key] == first for each in own.values())
+        if not same and key in ("groups", "time"):
+            continue  # Each result then brings the labels of its own rows.
+        if not same:
+            raise OptionError(
+                f"The results' {key} cannot be taken over: it differs among them, or was given as "
+                f"values. Pass the {key} that you want here."
+            )
+        carried[key] = first
+    if use_t is None and any(fit.use_t for fit in ours.values()):
+        use_t = True
+    return Options.parse({**carried, **given}), use_t
+
+
+def _chosen(result: Any) -> dict[str, Any]:
+    """The options of a result that are not the defaults of its scheme."""
+    options = result._lrb_record.restored_options()
+    defaults = Options.parse({"scheme": options.scheme, "rng": 0})
+    chosen = {key: result.cov_kwds[key] for key in DATA_OPTIONS if key in result.cov_kwds}
+    for key in (name for name in NAMES if name not in (*DATA_OPTIONS, *_NOT_CARRIED)):
+        if getattr(options, key) != getattr(Options if key == "scheme" else defaults, key):
+            chosen[key] = getattr(options, key)
+    return chosen

@@ -1,0 +1,82 @@
+"""CR2 for rows of unequal variance, as Pustejovsky and Tipton (2018) define it.
+
+Many matrices undo a group's leverage. Theirs, which R's clubSandwich computes, multiplies the
+group's standardised residuals by B^(-1/2) V, where B = V (I - ZZ') V and the diagonal V holds the
+variances of the responses. With equal variances that is the (I - ZZ')^(-1/2) of `clusters`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.equations.clusters import NEGLIGIBLE, Clusters
+from statsmodels_lrb.equations.leverage import EXACT
+from statsmodels_lrb.equations.satterthwaite import Satterthwaite
+
+#: The step and the margins of the trapezoid rule in log t, which make it right to about 1e-7.
+_STEP, _MARGIN = 0.6, 17.0
+#: A variance counts for at least this share of the largest in its group.
+_LEAST_VARIANCE = 1e-10
+
+
+def response_variances(clusters: Clusters) -> Array | None:
+    """Each response's variance, (n,), up to a factor; None unless the model is linear or a GLM."""
+    objective = clusters.objective
+    if not objective.family.linear_score:
+        return None
+    return objective.family.moments(*objective.predictor(clusters.theta))[1][0] / objective.weights
+
+
+def weighted_cr2(
+    clusters: Clusters, variances: Array, jacobian: Array
+) -> tuple[Array, Satterthwaite]:
+    """The groups' adjusted scores, (G, k), and their degrees of freedom."""
+    k, n_groups = len(clusters.root), len(clusters.sizes)
+    residuals = clusters.scores[0] / np.sqrt(np.maximum(clusters.information[0, 0], 1e-300))
+    totals, owners, designs, weights = np.zeros((n_groups, k)), [], [], []
+    for rows, z in clusters.designs():
+        axes, sizes, directions = np.linalg.svd(z, full_matrices=False)
+        rank = max(int(np.sum(sizes**2 > NEGLIGIBLE, axis=1).max()), 1)
+        axes, sizes, directions = axes[..., :rank], sizes[:, :rank], directions[:, :rank]
+        absorbed = sizes**2 > 1 - EXACT
+        adjusted = _adjusted(axes, np.where(absorbed, 1.0, sizes), absorbed, variances[rows])
+        groups = clusters.codes[rows[:, 0]]
+        totals[groups] = np.einsum("bm,bmr,brk->bk", residuals[rows], adjusted, directions)
+        # `Satterthwaite` wants orthogonal rows: first those along the design, then the remainder.
+        along = axes.transpose(0, 2, 1) @ adjusted
+        beside = np.linalg.qr(adjusted - axes @ along, mode="r")
+        design = np.where(absorbed, 0.0, sizes)[..., None] * directions
+        along[absorbed] = 0
+        owners.append(np.repeat(groups, 2 * rank))
+        designs.append(np.concatenate([design, 0 * design], axis=1).reshape(-1, k))
+        weights.append((np.concatenate([along, beside], axis=1) @ directions).reshape(-1, k))
+    to_params = clusters.root @ jacobian.T
+    design, pooled = clusters.without_absorbed(np.vstack(designs)), np.zeros((0, len(jacobian)))
+    freedom = Satterthwaite(
+        n_groups, np.hstack(owners), design, np.vstack(weights) @ to_params, pooled
+    )
+    return np.linalg.solve(clusters.root, totals.T).T, freedom
+
+
+def _adjusted(axes: Array, sizes: Array, absorbed: Array, variances: Array) -> Array:
+    """V B^(-1/2) Z, (B, m, r), for Z = ``axes`` times ``sizes``, with no matrix of m by m.
+
+    B^(-1/2) is 2/π times the integral of (B + t^2)^-1 over t > 0, and B + t^2 is a diagonal matrix
+    plus one of low rank, which Woodbury's identity inverts. Where B vanishes so do the residuals,
+    and there it is given the eigenvalue 1.
+    """
+    v = np.maximum(variances / variances.max(axis=1, keepdims=True), _LEAST_VARIANCE)[..., None]
+    z, count = axes * sizes[:, None], int(absorbed.sum(axis=1).max())
+    null = np.linalg.qr(axes[..., : max(count, 1)] / v)[0][..., :count] * absorbed[:, None, :count]
+    low_rank = np.concatenate([v * z, null], axis=2)
+    signs = np.diag(np.repeat([-1.0, 1.0], [z.shape[2], count]))
+    total = np.zeros(z.shape)
+    for t in np.exp(np.arange(np.log(v.min() * EXACT**0.5) - _MARGIN, _MARGIN, _STEP)):
+        diagonal = v**2 + t**2
+        scaled = low_rank / diagonal
+        across = scaled.transpose(0, 2, 1)
+        total += t * (
+            z / diagonal - scaled @ np.linalg.solve(signs + across @ low_rank, across @ z)
+        )
+    return v * total * (2 * _STEP / np.pi)

@@ -1,1 +1,0 @@
-"""What could make a standard error wrong. Each check raises, or warns and returns a note."""

@@ -1,0 +1,1 @@
+"""Estimating equations, with the leverage and degrees of freedom that follow from them."""

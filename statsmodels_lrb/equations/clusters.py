@@ -1,0 +1,183 @@
+"""The leverage of clusters of rows, and their scores adjusted for it (Bell and McCaffrey, 2002).
+
+In coordinates where the total information is the identity, cluster g has the design Z_g, the
+information M_g = Z_g'Z_g and the score S_g. CR2 replaces S_g by (I - M_g)^(-1/2) S_g, and CR3 by
+(I - M_g)^(-1) S_g. That is the usual power of I - H_gg applied to the cluster's residuals, but it
+needs no matrix of rows by rows.
+
+A direction in which M_g has the eigenvalue 1 is *absorbed*: only cluster g informs it, as with a
+fixed effect, so that the fit leaves no residual there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from statsmodels_lrb._utils.arrays import Array, indicators, inverse, matrix_power, spans
+from statsmodels_lrb.likelihood.objective import Objective
+
+from .leverage import EXACT
+from .sandwich import scores_and_information
+
+#: Rows are taken in blocks of about this many numbers.
+_BLOCK = 1 << 18
+#: The eigenvalues of M_g lie between 0 and 1, and one below this is rounding error.
+NEGLIGIBLE = 1e-13
+
+
+class Spectra(NamedTuple):
+    """The eigenvalues of all the M_g that are not zero, (E,), and the cluster that owns each.
+
+    ``factors``, (E, k), are the eigenvectors times the roots of their values, so that a cluster's
+    rows F of it have F'F = M_g.
+    """
+
+    owner: Array
+    values: Array
+    factors: Array
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The fit at ``theta``, by clusters. ``codes``, (n,), number them from 0."""
+
+    objective: Objective
+    theta: Array
+    codes: Array
+    #: The rows' weighted scores, (C, n), and information, (C, C, n).
+    scores: Array
+    information: Array
+
+    @classmethod
+    def of(cls, objective: Objective, theta: Array, endog: Array, codes: Array) -> Clusters:
+        return cls(objective, theta, codes, *scores_and_information(objective, theta, endog))
+
+    @cached_property
+    def root(self) -> Array:
+        """The symmetric inverse root of the total information, (k, k)."""
+        return matrix_power(self.objective.gram(self.information), -0.5)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The number of rows in each cluster, (G,)."""
+        return np.bincount(self.codes)
+
+    def totals(self, scores: Array) -> Array:
+        """Each cluster's score in theta, (G, k), from its rows' ``scores``, (C, n)."""
+        totals = np.zeros((len(self.sizes), len(self.theta)))
+        for rows in spans(len(self.codes), len(self.theta), _BLOCK):
+            present, codes = np.unique(self.codes[rows], return_inverse=True)
+            contributions = self.objective.contributions(scores[:, rows], rows)
+            totals[present] += indicators(codes) @ contributions
+        return totals
+
+    def designs(self) -> Iterator[tuple[Array, Array]]:
+        """Batches of B clusters of m rows each: their rows, (B, m), and their Z_g, (B, m C, k)."""
+        order, starts = np.argsort(self.codes, kind="stable"), np.cumsum(self.sizes) - self.sizes
+        components, k = len(self.information), len(self.theta)
+        for size in np.unique(self.sizes):
+            same_size = starts[self.sizes == size]
+            for batch in spans(len(same_size), size * components * k, _BLOCK):
+                rows = order[same_size[batch, None] + np.arange(size)]
+                design = self.objective.changes(self.root, rows.ravel()).transpose(2, 0, 1)
+                information = self.information[..., rows.ravel()].transpose(2, 0, 1)
+                if components == 1:
+                    z = np.sqrt(information) * design
+                else:
+                    z = _factors(information) @ design
+                yield rows, z.reshape(len(rows), -1, k)
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        owners, factors = [], []
+        for rows, z in self.designs():
+            if z.shape[1] >= z.shape[2]:
+                z = _factors(z.swapaxes(1, 2) @ z)
+            elif z.shape[1] > 1:
+                # With few rows, Z'Z has the eigenvalues of the smaller ZZ'.
+                z = np.linalg.eigh(z @ z.swapaxes(1, 2))[1].swapaxes(1, 2) @ z
+            owner, flat = np.repeat(self.codes[rows[:, 0]], z.shape[1]), z.reshape(-1, z.shape[2])
+            nonzero = np.einsum("ek,ek->e", flat, flat) > NEGLIGIBLE
+            owners.append(owner[nonzero])
+            factors.append(flat[nonzero])
+        stacked = np.vstack(factors)
+        return Spectra(np.concatenate(owners), np.einsum("ek,ek->e", stacked, stacked), stacked)
+
+    @cached_property
+    def is_absorbed(self) -> Array:
+        """A mask of the eigenvalues in `spectra` that are 1."""
+        return self.spectra.values > 1 - EXACT
+
+    @cached_property
+    def absorbed(self) -> Array:
+        """The absorbed directions, (d, k)."""
+        return self.spectra.factors[self.is_absorbed]
+
+    @cached_property
+    def absorbed_counts(self) -> Array:
+        """How many absorbed directions each cluster has, (G,)."""
+        return np.bincount(self.spectra.owner[self.is_absorbed], minlength=len(self.sizes))
+
+    def without_absorbed(self, design: Array) -> Array:
+        """Rows ``design``, (E, k), in a basis of the directions that are not absorbed."""
+        return design @ null_space(self.absorbed) if len(self.absorbed) else design
+
+    def inflation(self, powers: Array | float) -> Array:
+        """(1 - λ)^-power for each eigenvalue λ in `spectra`; 1 along an absorbed direction."""
+        return np.where(self.is_absorbed, 1.0, 1 - self.spectra.values) ** -powers
+
+    def adjustment(self, powers: Array | float) -> Array:
+        """What to add to the rows' scores, (C, n), to multiply each S_g by (I - M_g)^-power.
+
+        ``powers`` are 1/2 for CR2 and 1 for CR3, or one for each eigenvalue. The addition is
+        H_i J_i d_g, where the change of the parameters is d_g = M_g^-1 ((I - M_g)^-power - I) S_g.
+        """
+        objective, (owner, values, factors) = self.objective, self.spectra
+        totals = self.totals(self.scores) @ self.root
+        lengths = np.einsum("ek,ek->e", factors, totals[owner])
+        lengths *= (self.inflation(powers) - 1) / values**2
+        shifts = indicators(owner, len(totals), lengths) @ factors @ self.root
+        changes = np.empty(self.scores.shape)
+        for rows in spans(len(self.codes), len(self.theta), _BLOCK):
+            own, design = shifts[self.codes[rows]], objective.design[rows]
+            along = [np.einsum("ij,ij->i", design[:, at], own[:, at]) for at in objective.columns]
+            changes[:, rows] = [*along, *own[:, objective.rank :].T]
+        return np.einsum("abi,bi->ai", self.information, changes)
+
+    def adjusted_totals(self, powers: Array | float) -> Array:
+        """The clusters' scores (I - M_g)^-power S_g in theta, (G, k)."""
+        return self.totals(self.scores + self.adjustment(powers))
+
+    def projection(self, richer: Clusters) -> Array:
+        """The derivative, (k, K), of the best-fitting parameters in those of a ``richer`` fit."""
+        # Each of its predictors starts with this model's columns, and the extras come last.
+        pairs = zip(self.objective.columns, richer.objective.columns, strict=True)
+        own = [wide.start + np.arange(narrow.stop - narrow.start) for narrow, wide in pairs]
+        shared = np.concatenate([*own, np.arange(richer.objective.rank, len(richer.theta))])
+        information = richer.objective.gram(richer.information)[shared]
+        return inverse(information[:, shared]) @ information
+
+    def pseudo_scores(self) -> Array:
+        """Scores, (d, k), that give each absorbed direction the variance of independent rows.
+
+        No sum within clusters can see that variance, and leaving it out would report zero.
+        """
+        if not len(self.absorbed):
+            return self.absorbed
+        n, k = len(self.codes), len(self.theta)
+        dispersion = np.sum(self.scores[0] ** 2) / self.information[0, 0].sum() * n / (n - k)
+        if not self.objective.family.dispersed:
+            dispersion = max(dispersion, 1.0)
+        return np.sqrt(dispersion) * np.linalg.solve(self.root, self.absorbed.T).T
+
+
+def _factors(matrices: Array) -> Array:
+    """For each symmetric M of ``matrices``, (B, k, k), an F with orthogonal rows and F'F = M."""
+    values, vectors = np.linalg.eigh(matrices)
+    return np.sqrt(np.maximum(values, 0))[..., None] * vectors.swapaxes(1, 2)

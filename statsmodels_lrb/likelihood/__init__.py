@@ -1,0 +1,1 @@
+"""Models that have a likelihood: their families, and the solvers that refit them in batches."""

@@ -1,0 +1,128 @@
+"""Checks of the original fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from statsmodels_lrb.exceptions import (
+    FitError,
+    IdentificationWarning,
+    LRBError,
+    OptionError,
+    OriginalFitWarning,
+    caution,
+)
+
+from .estimate import Estimate
+from .problem import Problem
+
+#: Each refit solves a system in all the parameters, whose cost grows with their cube.
+MAX_PARAMS = 2000
+#: The most numbers in the table of replicates by parameters.
+MAX_STORED = 100_000_000
+#: A fit has stopped short if it is this many standard errors from its optimum.
+_SHORT = 0.05
+#: The optimum is spelt out in a message if it has at most this many parameters.
+_MOST_SPELT = 30
+
+
+def check_parameter_count(count: int, grouped: bool) -> None:
+    """Refuse a model of too many parameters, with advice that suits rows which are ``grouped``."""
+    if count > MAX_PARAMS:
+        mend = "Merge factor levels, or use cov_type='HC3'."
+        if grouped:
+            mend = (
+                "If a linear model has a dummy for each group, subtract the groups' means from the "
+                "response and the covariates instead. Otherwise use cov_type='cluster'."
+            )
+        raise LRBError(
+            f"The model has {count:,} parameters, above the limit of {MAX_PARAMS:,}. {mend}"
+        )
+
+
+def check_size(problem: Problem, n_boot: int) -> None:
+    """Refuse at once what is past the documented limits."""
+    k = len(problem.params)
+    check_parameter_count(k, any(way.units == "groups" for way in problem.dependence.ways))
+    if k * n_boot > MAX_STORED:
+        raise OptionError(
+            f"n_boot={n_boot:,} times {k} parameters is above the limit of "
+            f"{MAX_STORED:,} stored estimates. Lower n_boot, or replace it with analytic=True."
+        )
+    if problem.n < 3:
+        raise FitError(f"{problem.n} rows are too few to resample; at least 3 are needed.")
+
+
+def check_fit(fit: Estimate) -> list[str]:
+    """Separation, collinearity, boundaries and convergence."""
+    problem = fit.problem
+    cautions = [caution(message, OriginalFitWarning) for message in problem.cautions]
+    if problem.n <= len(fit.theta):
+        raise FitError(
+            f"The model has {len(fit.theta)} parameters for {problem.n} rows, which leaves no "
+            "residuals to resample. Use fewer terms or more rows."
+        )
+    eta, extra = fit.objective.predictor(fit.theta)
+    boundaries = problem.family.cautions(problem.endog, eta[:, 0], extra[0])
+    if fit.original_fit_failed:
+        causes = [*boundaries, problem.family.flat_cause] if fit.at_limit else boundaries
+        diagnosis = f" At the optimum: {' '.join(causes)}" if causes else ""
+        raise FitError(
+            "The original fit failed: statsmodels' optimiser went astray, and its estimates fit "
+            f"far worse than a constant does. Refit with {_start(fit)}method='nm' or 'bfgs' and "
+            f"a larger maxiter.{diagnosis}"
+        )
+    flagged = problem.named(fit.unidentified)
+    if fit.n_separated:
+        message = (
+            f"The fit is partly separated: {fit.n_separated} rows are predicted perfectly and "
+            f"were not resampled. These coefficients rest on one row, or on rows that share "
+            f"one response, so they are not estimable and their standard errors mean nothing: "
+            f"{flagged}. Merge or drop the levels concerned."
+        )
+        cautions.append(caution(message, IdentificationWarning))
+    elif fit.at_limit:
+        message = (
+            f"These coefficients have no finite estimate, and their standard errors mean nothing: "
+            f"{flagged}. The other errors are those of the fit in which they are infinite. "
+            f"{problem.family.flat_cause}"
+        )
+        cautions.append(caution(message.rstrip(), IdentificationWarning))
+    elif flagged:
+        message = (
+            f"The design is rank-deficient: collinear or empty columns leave these coefficients "
+            f"not estimable: {flagged}. Their standard errors describe only the pseudo-inverse "
+            "solution. Drop the redundant columns."
+        )
+        cautions.append(caution(message, IdentificationWarning))
+    cautions += [caution(message, OriginalFitWarning) for message in boundaries]
+    return cautions + _check_convergence(fit)
+
+
+def _start(fit: Estimate) -> str:
+    """The optimum as an argument of ``fit``, to stand before another way to reach it."""
+    values = [f"{value:.5g}" for value in fit.reported(fit.theta)]
+    return f"start_params=[{', '.join(values)}], or with " if len(values) <= _MOST_SPELT else ""
+
+
+def _check_convergence(fit: Estimate) -> list[str]:
+    if fit.exact:
+        return []
+    problem, jacobian = fit.problem, fit.jacobian(fit.theta)
+    rank, dispersion = fit.objective.rank, 1.0
+    if rank and problem.family.dispersed:
+        scores = fit.objective.weighted_scores(fit.theta, problem.endog)[0]
+        dispersion = scores @ scores / np.mean(np.diag(fit.information)[:rank])
+    variance = dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)
+    gaps = np.abs(fit.reported(fit.theta) - problem.params) / np.sqrt(variance)
+    gap = np.max(gaps[~fit.unidentified], initial=0.0)
+    if not gap > _SHORT:
+        return []
+    mend = "Rescale very large or very small covariates"
+    if not problem.family.linear:
+        mend += f", or refit with {_start(fit)}a larger maxiter or another method, such as 'newton'"
+    message = (
+        f"The original fit did not converge: its estimates are up to {gap:.2g} standard errors "
+        f"from the optimum, to which the bootstrap errors belong. {mend}."
+    )
+    return [caution(message, OriginalFitWarning)]

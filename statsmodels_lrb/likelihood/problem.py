@@ -1,0 +1,133 @@
+"""A model as plain arrays: all that the numerical layers see of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from statsmodels_lrb._utils.arrays import Array, lexical_order, stable_order
+from statsmodels_lrb.dependence.base import Dependence
+from statsmodels_lrb.exceptions import listing
+
+from .families.base import Family
+from .families.support import Support
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A covariate under the user's name for it. A factor holds codes from 0."""
+
+    name: str
+    values: Array
+    factor: bool = False
+
+    def take(self, rows: Array | slice) -> Variable:
+        return replace(self, values=self.values[rows])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The rows that inform a fit, one for each observation.
+
+    Rows of zero weight are absent and frequency-weighted rows are repeated; ``rows`` gives
+    each one's position in the model. Their order need not be the model's, so whatever goes
+    back to the user row by row must go through ``rows``.
+    """
+
+    family: Family
+    support: Support
+    endog: Array
+    exog: Array
+    offset: Array
+    weights: Array
+    rows: Array
+    #: The user's estimates and their names.
+    params: Array
+    names: list[str]
+    variables: list[Variable]
+    dependence: Dependence
+    #: The linear predictor, from 0, that each column of ``exog`` belongs to; None if all to one.
+    predictor_of: Array | None = None
+    #: Columns given by the options: distance variables, strata codes, pilot terms.
+    neighbor_variables: list[Variable] | None = None
+    strata: Array | None = None
+    pilot_columns: Array | None = None
+    pilot_names: tuple[str, ...] = ()
+    #: statsmodels' own fit, ``(endog, exog, offset, weights, start) -> params``, where the
+    #: family or link is the user's.
+    fallback: Callable[[Array, Array, Array, Array, Array], Array] | None = None
+    #: Warnings about how the model was specified, to be given and repeated under the summary.
+    cautions: tuple[str, ...] = ()
+    #: Whether rows, and each row's donors, are put in a canonical order. They are not when a
+    #: result saved in format 1 or 2 is replayed, since its replicates were drawn without one.
+    canonical: bool = False
+
+    @property
+    def n(self) -> int:
+        return len(self.endog)
+
+    @property
+    def model_order(self) -> Array:
+        """The positions that put the rows in the model's order."""
+        return stable_order(self.rows)
+
+    @property
+    def columns(self) -> list[Array | slice]:
+        """Each linear predictor's columns of ``exog``. The offset belongs to the first."""
+        if self.predictor_of is None:
+            return [slice(self.exog.shape[1])]
+        return [np.flatnonzero(self.predictor_of == a) for a in range(self.family.n_predictors)]
+
+    def named(self, mask: Array, most: int = 12) -> str:
+        """The names of the parameters that ``mask`` marks, for a message."""
+        return listing((self.names[j] for j in np.flatnonzero(mask)), most)
+
+    def predictor(self, params: Array) -> tuple[Array, Array]:
+        """The linear predictors, (L, 1, n), and extra parameters, (1, m), at ``params``."""
+        eta = np.stack([self.exog[:, at] @ params[at] for at in self.columns])
+        eta[0] += self.offset
+        return eta[:, None], self.family.from_reported(params[self.exog.shape[1] :])[None]
+
+    def sorted_as(self, order: Array) -> Problem:
+        """The same model with its rows in their `canonical_order`, ``order``."""
+        return replace(self.take(order), canonical=True)
+
+    def take(self, rows: Array) -> Problem:
+        """The same model on some of the rows."""
+        distance = self.neighbor_variables
+        return replace(
+            self,
+            support=self.support.take(rows),
+            endog=self.endog[rows],
+            exog=self.exog[rows],
+            offset=self.offset[rows],
+            weights=self.weights[rows],
+            rows=self.rows[rows],
+            variables=[variable.take(rows) for variable in self.variables],
+            neighbor_variables=None if distance is None else [v.take(rows) for v in distance],
+            strata=None if self.strata is None else self.strata[rows],
+            dependence=self.dependence.take(rows),
+            pilot_columns=None if self.pilot_columns is None else self.pilot_columns[rows],
+        )
+
+
+def canonical_order(*problems: Problem) -> Array:
+    """An order for the rows of ``problems``, which share them, that their values alone decide.
+
+    Random numbers, samples of rows and evenly spread shares are all dealt by position. In this
+    order each row gets the same ones however the data were sorted. The response comes first, and
+    the design last: its columns depend on how the formula is written, and their last bits on the
+    order of a sum. Rows that tie throughout are interchangeable.
+    """
+    keys = [problems[0].endog]
+    for problem in problems:
+        keys += [v.values for v in (*problem.variables, *(problem.neighbor_variables or ()))]
+        keys += [problem.weights, problem.offset]
+        given = problem.support.steps, problem.strata, problem.dependence.labels
+        keys += [values for values in given if values is not None]
+    for problem in problems:
+        keys += list(problem.exog.T)
+        keys += [] if problem.pilot_columns is None else list(problem.pilot_columns.T)
+    return lexical_order(keys, problems[0].n)

@@ -1,0 +1,171 @@
+"""Refits of a model to many replicates: a quick attempt, then Newton's method for the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from statsmodels_lrb._utils.arrays import Array, inverse, spans
+
+from .batched import SharedHessian
+from .estimate import Estimate
+from .newton import Minima, minimize
+from .objective import Replicates
+
+
+class Refits(NamedTuple):
+    """B refits.
+
+    Attributes
+    ----------
+    theta : ndarray, (B, k)
+        The estimates; NaN if ``failed`` or ``lost``. Along a direction that diverges, or that
+        has lost all its rows, an estimate is ``centre + first_steps``.
+    first_steps : ndarray, (B, k)
+        The linear approximation of ``theta - centre``; NaN only if ``lost``.
+    diverged : ndarray of bool, (B, parameters)
+        The parameters, as statsmodels has them, that have no finite limit.
+    failed : ndarray of bool, (B,)
+        No parameter has a limit, or no optimum was found. Never true of a replicate ``lost``.
+    lost : ndarray of bool, (B,)
+        A class of the response is missing, so nothing was fitted.
+    """
+
+    theta: Array
+    first_steps: Array
+    diverged: Array
+    failed: Array
+    lost: Array
+
+
+class Solver:
+    """Refits replicates of ``estimate``. It holds plain arrays, and can be pickled.
+
+    Parameters
+    ----------
+    centre : ndarray, (k,)
+        The mean of the refits, roughly.
+    information, covariance : ndarray, (k, k)
+        The mean observed information at ``centre``, and roughly the refits' covariance.
+    probe : ndarray, (1, n)
+        One response like those to come, on which single precision is tried.
+    """
+
+    def __init__(
+        self, estimate: Estimate, centre: Array, information: Array, covariance: Array, probe: Array
+    ) -> None:
+        self.estimate, self.centre, self.information = estimate, centre, information
+        self.objective = objective = estimate.objective
+        #: None for a user's own link or family, which statsmodels refits one replicate at a time.
+        self.batched: SharedHessian | None = None
+        #: The precision in which responses are best given.
+        self.dtype: DTypeLike = np.float64
+        if estimate.problem.fallback is None:
+            self.batched = SharedHessian(objective, centre, information, covariance, probe)
+            if not objective.family.requires_float64:
+                self.dtype = self.batched.dtype
+        self.jacobian = estimate.jacobian(centre)
+        #: Which parameters move with each level of the design's factor, (parameters, F).
+        self.level_parameters = sparse.csr_matrix(
+            estimate.involved(self.jacobian[:, : objective.n_levels]), dtype=float
+        )
+
+    def refit_linear(self, tiles: Iterable[tuple[slice, Array]], count: int) -> Refits:
+        """`refit` for a linear model's ``count`` responses, which come some rows at a time."""
+        assert self.batched is not None
+        first = self.batched.step_from_tiles(np.zeros((1, len(self.centre))), tiles, count)
+        diverged = np.zeros((len(first), len(self.jacobian)), dtype=bool)
+        failed = np.asarray(np.isnan(first).any(axis=1))
+        return Refits(self.centre + first, first, diverged, failed, np.zeros_like(failed))
+
+    def refit(
+        self, y: Array, multipliers: Array | None = None, offsets: Array | None = None
+    ) -> Refits:
+        """Fit each row of ``y``, (B, n). The arguments are the fields of `Replicates`."""
+        data, lost = Replicates(y, multipliers, offsets), self.objective.family.lost(y, multipliers)
+        theta, first = np.full((2, len(y), len(self.centre)), np.nan)
+        diverged = np.zeros((len(y), len(self.jacobian)), dtype=bool)
+        settled = lost.copy()
+        if not lost.all():
+            attempt = self.batched.attempt if self.batched else self._attempt_by_statsmodels
+            theta[~lost], first[~lost], settled[~lost] = attempt(data.take(~lost))
+
+        # Newton's method takes the rest in groups of about a million numbers an array.
+        unsettled, (n, k) = np.flatnonzero(~settled), (y.shape[1], theta.shape[1])
+        for part in spans(len(unsettled), n + k * (k - self.objective.n_levels), 1 << 20):
+            at = unsettled[part]
+            minima = self._minimize(theta[at], data.take(at))
+            # A response far in a tail can overflow the quick score, though not Newton's.
+            moves = np.nan_to_num(minima.theta - self.centre)
+            first[at] = np.where(np.isfinite(first[at]), first[at], moves)
+            theta[at], diverged[at] = self._finite(minima, self.centre + first[at])
+        failed = ~lost & np.isnan(theta).any(axis=1)
+        return Refits(theta, first, diverged, failed, lost)
+
+    def _attempt_by_statsmodels(self, data: Replicates) -> tuple[Array, Array, Array]:
+        """Like `SharedHessian.attempt`, but no refit is settled.
+
+        statsmodels calls a separated fit converged, and only Newton's further steps expose it.
+        """
+        objective, fit, count = self.objective, self.estimate.problem.fallback, len(data.endog)
+        assert fit is not None
+        theta = np.tile(self.centre, (count, 1))
+        before = objective.derivatives(theta, *data)
+        for b in range(count):
+            y, multipliers, offsets = data.take(b)
+            weights = objective.weights * (1.0 if multipliers is None else multipliers)
+            offset = objective.offset + (0.0 if offsets is None else offsets)
+            theta[b] = fit(y, objective.design, offset, weights, self.centre)
+        # statsmodels' steps are undamped, and can overshoot to where no derivative is left.
+        improved = objective.derivatives(theta, *data).loss <= before.loss + before.rounding
+        theta[~improved] = self.centre
+        return theta, before.score @ inverse(self.information), np.zeros(count, dtype=bool)
+
+    def _minimize(self, start: Array, data: Replicates) -> Minima:
+        """Newton's method, without the rows of levels that are separated."""
+        objective, (y, multipliers, offsets) = self.objective, data
+        y = y.astype(float, copy=False)
+        separated = self.estimate.levels.separated(y, multipliers)
+        if separated.any():
+            multipliers = ~separated if multipliers is None else multipliers * ~separated
+        if objective.factor is not None and self.batched and not objective.family.bounded:
+            start[:, : objective.n_levels] += self._level_shifts(y, multipliers, offsets)
+        # The last step squares the error, but one diverging row makes steps of only 1 / sqrt(n).
+        tolerance = min(1e-4, 0.02 / np.sqrt(y.shape[1])) if objective.family.unitless else 1e-6
+        return minimize(objective, start, y, multipliers, offsets, tolerance)
+
+    def _level_shifts(self, y: Array, multipliers: Array | None, offsets: Array | None) -> Array:
+        """Changes of the levels' coefficients, (B, F), that about match each level's mean.
+
+        For a level of few rows this is a far better start than Newton's first step.
+        """
+        objective, family, factor = self.objective, self.objective.family, self.objective.factor
+        assert factor is not None
+        eta, extra = objective.predictor(self.centre)
+        mean = family.moments(eta if offsets is None else eta + offsets, extra)[0]
+        weights = objective.weights[None] * (1.0 if multipliers is None else multipliers)
+        totals = factor.totals(weights)
+        observed = family.predictor_at(factor.totals(weights * y) / totals)
+        expected = family.predictor_at(factor.totals(weights * mean) / totals)
+        if observed is None or expected is None:
+            return np.zeros((len(y), factor.size))
+        shifts = (observed - expected) * totals / factor.totals(weights * factor.values)
+        return np.where(np.isfinite(shifts), shifts, 0.0)
+
+    def _finite(self, minima: Minima, linear: Array) -> tuple[Array, Array]:
+        """Estimates that equal ``linear`` along flat directions, and the parameters those move."""
+        theta, size = minima.theta, minima.empty.shape[1]
+        theta[:, :size] = np.where(minima.empty, linear[:, :size], theta[:, :size])
+        diverged = (self.level_parameters @ minima.empty.T.astype(float)).T > 0
+        for b, flat in minima.flat.items():
+            theta[b] += flat @ np.linalg.solve(flat.T @ flat, (linear[b] - theta[b]) @ flat)
+            moved = self.jacobian @ self.objective.zero_negligible_blocks(flat)
+            diverged[b] |= self.estimate.involved(moved).any(axis=1)
+        no_limit = diverged.any(axis=1) & (diverged | self.estimate.unidentified).all(axis=1)
+        extra = self.objective.family.to_reported(theta[:, self.objective.rank :])
+        theta[no_limit | ~minima.converged | ~np.isfinite(extra).all(axis=1)] = np.nan
+        return theta, diverged

@@ -1,0 +1,1 @@
+"""Reading a statsmodels model and its data into plain arrays."""

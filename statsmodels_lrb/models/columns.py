@@ -1,0 +1,231 @@
+"""The data of the options: ``neighbor_data``, ``strata``, ``groups``, ``time``, ``pilot``."""
+
+from __future__ import annotations
+
+import difflib
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_lrb._utils.arrays import Array, combine_codes
+from statsmodels_lrb.dependence.dates import first_periods, read_times
+from statsmodels_lrb.dependence.labels import label_cautions
+from statsmodels_lrb.exceptions import OptionError, listing
+from statsmodels_lrb.likelihood.problem import Variable
+from statsmodels_lrb.options import DATA_OPTIONS, Options
+
+from .formulas.pilot import pilot_design
+from .user_data import UserData, contains
+from .variables import is_function_of, to_variable
+
+
+def read_columns(
+    frame: UserData, options: Options, covariates: list[Variable], carried: dict[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """Those data as plain arrays with one entry for each row of the model, and what to warn of.
+
+    ``carried`` are the ``groups`` and ``time`` that the fit came with, which serve if not given.
+    Under "named" are the words with which a sentence names each of them.
+    """
+    cautions: list[str] = []
+    columns: dict[str, Any] = {}
+    if options.neighbor_data is not None:
+        factors = {v.name for v in covariates if v.factor}
+        variables = [
+            checked_variable("neighbor_data", name, values, name in factors, frame)
+            for name, values in read_table("neighbor_data", options.neighbor_data, frame).items()
+        ]
+        columns["neighbor_data"] = [(v.name, v.values, v.factor) for v in variables]
+    if options.strata is not None:
+        codes, cautions = label_codes("strata", read_table("strata", options.strata, frame), frame)
+        columns["strata"] = combine_codes(codes, len(frame.kept))
+    named: dict[str, Any] = {}
+    if options.groups is not None or "groups" in carried:
+        table = read_groups(options.groups, frame, carried.get("groups"))
+        codes, untidy = label_codes("groups", table, frame)
+        cautions += untidy
+        columns["groups"] = codes[0] if len(codes) == 1 else np.column_stack(codes)
+        named["groups"] = [_of(name) for name in table]
+    if options.time is not None or "time" in carried:
+        values = read_time(options.time, frame, carried.get("time"))
+        columns["time"] = read_times(values)
+        order = first_periods(values, columns["time"])
+        named["time"] = f"{_of(values.name)}, taken in the order {order}"
+    for option, words in carried.get("named", {}).items():
+        if getattr(options, option) is None:
+            named[option] = words
+    if named:
+        columns["named"] = named
+    if options.pilot not in (None, "auto"):
+        read = partial(frame.checked_table, "pilot")
+        design, terms, used = pilot_design(str(options.pilot), frame.names, read)
+        if (set(used) & set(frame.responses)) - {v.name for v in covariates}:
+            raise _uses_response("pilot")
+        columns["pilot"] = design, terms
+    return columns, cautions
+
+
+def _of(name: Any) -> str:
+    return f" of {name}" if name and isinstance(name, str) else ""
+
+
+def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
+    """The options that give these ``columns`` again: a name as it was given, or else the values."""
+    values: dict[str, Any] = {n: columns[n] for n in DATA_OPTIONS if n in columns}
+    if "neighbor_data" in columns:
+        values["neighbor_data"] = {
+            name: pd.Categorical(column) if factor else column
+            for name, column, factor in columns["neighbor_data"]
+        }
+    given = {name: getattr(options, name) for name in values}
+    return values | {name: value for name, value in given.items() if isinstance(value, str)}
+
+
+def read_groups(groups: Any, frame: UserData, carried: Array | None = None) -> pd.DataFrame:
+    """A column of labels for each way of clustering: from ``groups``, or else the ``carried``."""
+    table = pd.DataFrame(carried) if groups is None else read_table("groups", groups, frame)
+    first = table.iloc[:, 0]
+    # Pairs that tell all the rows apart, such as a panel's unit and period, are no one grouping.
+    if table.shape[1] == 1 and isinstance(first.iloc[0], tuple) and first.is_unique:
+        return pd.DataFrame(first.tolist())
+    return table
+
+
+def read_time(time: Any, frame: UserData, carried: Array | None = None) -> pd.Series:
+    """Each row's time as the user wrote it: from ``time``, or else the ``carried``."""
+    table = pd.DataFrame(carried) if time is None else read_table("time", time, frame)
+    if table.shape[1] > 1:
+        raise OptionError(
+            f"time has {table.shape[1]} columns. Join them into one that rises with time, such as "
+            "year + month / 12. If one of them names a panel's units, pass that one as groups."
+        )
+    checked_variable("time", table.columns[0], table.iloc[:, 0], False, frame)
+    return table.iloc[:, 0]
+
+
+def label_codes(option: str, table: pd.DataFrame, frame: UserData) -> tuple[list[Array], list[str]]:
+    """For each column of ``table``, a code from 0 for each label; and what to warn of."""
+    codes, cautions = [], []
+    for name, values in table.items():
+        codes.append(checked_variable(option, name, values, True, frame).values)
+        cautions += label_cautions(option, values)
+    return codes, cautions
+
+
+def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
+    """The columns that ``option`` names or holds, on the model's rows."""
+    if isinstance(value, str):
+        value = [value]
+    elif isinstance(value, pd.MultiIndex):
+        value = value.to_frame(index=False, allow_duplicates=True).set_axis(value)
+    elif hasattr(value, "to_pandas"):
+        # These have no index, and so can only be matched by position.
+        value = dict(pd.DataFrame(value.to_pandas()).items())
+    is_names = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
+    if is_names and len(value) not in (frame.length, len(frame.kept)):
+        table = pd.DataFrame({name: _column_by_name(option, name, frame) for name in value})
+    elif isinstance(value, list | tuple) and len(value) == 2 and not all(map(np.isscalar, value)):
+        # Two columns, as statsmodels takes two-way groups. No model has only two rows.
+        pair = [read_table(option, column, frame).reset_index(drop=True) for column in value]
+        table = pd.concat(pair, axis=1)
+    else:
+        table = _rows_by_position(option, value, frame)
+    if table.shape[1] == 0:
+        raise OptionError(f"{option} is empty. Name at least one variable, or leave it out.")
+    return table
+
+
+def checked_variable(
+    option: str, name: Any, values: pd.Series, factor: bool, frame: UserData
+) -> Variable:
+    """One column of an option, which must be complete and must not be the response."""
+    variable = to_variable(name, values, factor)
+    if variable is None:
+        raise OptionError(
+            f"{option} has missing or infinite values ({name!r}) in rows that the model uses. "
+            "Fill them in, or drop those rows before fitting."
+        )
+    endog = frame.model.endog
+    if np.array_equal(values.to_numpy(dtype=object), endog):
+        raise _uses_response(option)
+    # The response's name alone is no proof: statsmodels calls any unnamed response y.
+    if name == frame.model.endog_names or name in frame.responses:
+        numbers = values.to_numpy(float) if values.dtype.kind in "iuf" else variable.values
+        if is_function_of(endog, numbers):
+            raise _uses_response(option)
+    return variable
+
+
+def _uses_response(option: str) -> OptionError:
+    return OptionError(
+        f"{option} holds the response, which would make standard errors far too small. Use "
+        "covariates only."
+    )
+
+
+def _column_by_name(option: str, name: str, frame: UserData) -> pd.Series:
+    """A column of the model's data, or else a level of its index."""
+    if name in frame.names:
+        return frame.checked_table(option, [name])[name]
+    if name in frame.index_levels:
+        return frame.index_levels[name]
+    known = [*frame.names, *frame.index_levels]
+    close = difflib.get_close_matches(name, [str(each) for each in known], 1)
+    raise OptionError(
+        f"{option} names {name!r}, which is not in the model's data as one column or a level of "
+        f"the index ({listing(known)}). "
+        + (f"Did you mean {close[0]!r}?" if close else "Pass the values themselves instead.")
+    )
+
+
+def _rows_by_position(option: str, value: Any, frame: UserData) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(value)
+    except (TypeError, ValueError) as error:
+        raise OptionError(
+            f"{option} must be variable names, or an array or frame with a row for each row of "
+            f"the data, not {type(value).__name__}."
+        ) from error
+    if len(table) not in (frame.length, len(frame.kept)):
+        expected = str(frame.length)
+        if len(frame.kept) < frame.length:
+            expected += f" ({len(frame.kept)} without missing values)"
+        raise OptionError(
+            f"{option} has {len(table)} rows, but the model's data have {expected}. "
+            "Give one row for each, in the same order."
+        )
+    kept = table.iloc[frame.kept] if len(table) == frame.length else table
+    labels = frame.model.data.row_labels
+    if labels is not None and not kept.index.equals(labels):
+        check_order(option, value, labels)
+    if _is_from_sorted_data(table, frame):
+        raise OptionError(
+            f"{option} is a column of the model's data frame, which was sorted after the fit. Fit "
+            "the model again, or pass the values in the order that the rows had then."
+        )
+    return kept
+
+
+def _is_from_sorted_data(table: pd.DataFrame, frame: UserData) -> bool:
+    """Whether ``table`` has a column of a formula's data, and those were sorted after the fit."""
+    if frame.spec is None or len(table) != len(frame.data):
+        return False
+    in_order = frame.rows is not None and bool(np.all(np.diff(frame.rows) > 0))
+    if in_order and frame.state != "moved":
+        return False
+    now = [values.astype(object).reset_index(drop=True) for _, values in frame.data.items()]
+    given = (values.astype(object).reset_index(drop=True) for _, values in table.items())
+    return any(values.equals(column) for values in given for column in now)
+
+
+def check_order(option: str, value: Any, labels: pd.Index | None) -> None:
+    """Refuse a Series or a frame that has the rows' ``labels``, but not in their order."""
+    if labels is None or not isinstance(value, pd.Series | pd.DataFrame):
+        return
+    if not value.index.equals(labels) and contains(value.index, labels):
+        raise OptionError(
+            f"{option} has the index of the data in another order, and rows are matched by "
+            "position. Reorder it with .loc[data.index], or pass .to_numpy() if it is in order."
+        )

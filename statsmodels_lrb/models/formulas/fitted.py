@@ -1,0 +1,243 @@
+"""A formula on other rows, with the meaning that it had in the fit.
+
+A factor such as ``I(year - year.min())`` reads all the rows, and neither formula library remembers
+what it read. So other rows are evaluated together with the fitted ones, which must come back
+unchanged.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_lrb._utils.arrays import Array, combine_codes
+from statsmodels_lrb.exceptions import OptionError, UnavailableError, listing
+
+from .slopes import derivative
+from .terms import Factor, FormulaError, Scope, Spec, level_positions
+
+_ADVICE = "Put that term in the data as a column, and fit the model again."
+
+
+class FittedFormula:
+    """The formula ``spec``, which gave the design's columns ``names`` from ``rows`` of ``data``.
+
+    ``fitted`` holds those columns. It is empty, or ``rows`` is None, if they are not known any
+    more. See `Spec.terms` for ``scope``.
+    """
+
+    def __init__(
+        self,
+        spec: Spec,
+        data: pd.DataFrame,
+        rows: Array | None,
+        names: list[Any],
+        fitted: Mapping[Any, Array],
+        scope: Scope,
+    ) -> None:
+        self.data, self.rows, self.names, self.fitted = data, rows, names, fitted
+        #: Each column's position. An ordinal model drops the formula's intercept.
+        self.positions = {name: j for j, name in enumerate(names)}
+        terms = spec.terms(list(data.columns), scope)
+        self.terms = [term for term in terms if any(name in self.positions for name in term.names)]
+        self.factors = list(dict.fromkeys(f for term in self.terms for f in term.factors))
+        self.variables = list(dict.fromkeys(name for f in self.factors for name in f.variables))
+        #: A factor on all the rows of the data, as the fit evaluated it.
+        self._on_data = cache(lambda factor: factor.values(data))
+        self._uses_other_rows = cache(self._differs_alone)
+
+    @cached_property
+    def reproduces_fit(self) -> bool:
+        """Whether the data, which the user may have changed, still give the fitted columns."""
+        if self.rows is None or not self.fitted:
+            return False
+        reproduced = set()
+        try:
+            values = {factor: self._on_data(factor)[self.rows] for factor in self.factors}
+            for term in self.terms:
+                for name, column in term.columns(values, len(self.rows)):
+                    if name in self.fitted and agrees(column, self.fitted[name], 1e-9):
+                        reproduced.add(name)
+        except FormulaError:
+            return False
+        return reproduced == set(self.names)
+
+    @cached_property
+    def refusal(self) -> str | None:
+        """Why the formula has no value on other rows; None if it has one.
+
+        Each factor must be a function of its variables, so it must follow a shuffle of the rows.
+        """
+        order = np.random.default_rng(0).permutation(len(self.data))
+        for factor in self.factors:
+            if factor.bare_variable:
+                continue
+            try:
+                expected = self._on_data(factor)[order]
+                shuffled = factor.values(self._inputs(factor).iloc[order].reset_index(drop=True))
+            except FormulaError as error:
+                return f"The formula cannot be evaluated from the data alone ({error}). {_ADVICE}"
+            if not factor.variables:
+                return f"The formula's term {factor.code} uses no column of the data. {_ADVICE}"
+            if not agrees(shuffled, expected, self._tolerance(factor)):
+                return (
+                    f"The formula's term {factor.code} depends on the order of the rows, or on an "
+                    f"array from outside the data, so it has no value for other rows. {_ADVICE}"
+                )
+        return None
+
+    def matrix(self, table: pd.DataFrame) -> Array:
+        """The design for the rows of ``table``, which holds the `variables`."""
+        return self._assemble({f: self.values(f, table) for f in self.factors}, len(table))
+
+    def slopes(self, table: pd.DataFrame, name: str) -> Array:
+        """The derivative of `matrix` in the numerical variable ``name``, by the product rule."""
+        values = {factor: self.values(factor, table) for factor in self.factors}
+        total = np.zeros((len(table), len(self.names)))
+        for factor in self.factors:
+            if name not in factor.variables or not factor.is_numerical(self.data):
+                continue
+            if factor.bare_variable:
+                slope = np.ones((len(table), 1))
+            else:
+                function = partial(self._values_at, factor, table[factor.variables], name)
+                observed = self.data[name].iloc[self.rows].to_numpy(float)
+                slope = derivative(function, table[name].to_numpy(float), observed)
+            total += self._assemble({**values, factor: slope}, len(table), only=factor)
+        return total
+
+    def values(self, factor: Factor, table: pd.DataFrame) -> Array:
+        """The factor on the rows of ``table``, or an error that says why it has no value there."""
+        if self.refusal:
+            raise UnavailableError(self.refusal)
+        try:
+            if factor.bare_variable:
+                values = factor.values(table)
+            else:
+                values = self._evaluate_with_data(factor, table)
+        except FormulaError as error:
+            raise OptionError(
+                f"The formula cannot be evaluated at these values: {error}"
+            ) from error
+        if factor.levels is not None and (unknown := np.isnan(values[:, 0])).any():
+            row = table[factor.variables].iloc[unknown.argmax()]
+            raise OptionError(
+                f"At {listing(f'{name} = {value}' for name, value in row.items())}, {factor.code} "
+                f"has a level that the model has not seen. Its levels are {listing(factor.levels)}."
+            )
+        return values
+
+    def _values_at(self, factor: Factor, table: pd.DataFrame, name: str, x: Array) -> Array:
+        return self.values(factor, table.assign(**{name: x}))
+
+    def _assemble(
+        self, values: Mapping[Factor, Array], n: int, only: Factor | None = None
+    ) -> Array:
+        """The design from its factors' ``values``; with ``only``, its products with that one."""
+        if absent := set(self.names).difference(*(term.names for term in self.terms)):
+            raise UnavailableError(f"The formula gives no column {listing(absent)}. Fit it again.")
+        matrix = np.zeros((n, len(self.names)), order="F")
+        for term in self.terms:
+            if only is None or only in term.factors:
+                for name, column in term.columns(values, n, only):
+                    if name in self.positions:
+                        matrix[:, self.positions[name]] = column
+        return matrix
+
+    def _evaluate_with_data(self, factor: Factor, table: pd.DataFrame) -> Array:
+        """Rows that the data have take their values from there. The rest are appended to them."""
+        inputs, known, n = self._inputs(factor), self._on_data(factor), len(self.data)
+        new = table[factor.variables].reset_index(drop=True)
+        for name, dtype in inputs.dtypes.items():
+            if isinstance(dtype, pd.CategoricalDtype):  # It may have an order.
+                new[name] = as_levels(new[name], list(dtype.categories), "exog").astype(dtype)
+        if not self.reproduces_fit and self._uses_other_rows(factor):
+            raise UnavailableError(
+                f"The formula's term {factor.code} depends on other rows, and the data were sorted "
+                "or changed after the fit. Fit the model again."
+            )
+        both = pd.concat([inputs, new], ignore_index=True)
+        codes = [pd.factorize(both[name], use_na_sentinel=False)[0] for name in both]
+        # The first occurrence of each distinct row, and which of them each row is.
+        _, first, inverse = np.unique(
+            combine_codes(codes, len(both)), return_index=True, return_inverse=True
+        )
+        unseen = first[first >= n]
+        values = np.empty((len(both), known.shape[1]))
+        values[:n] = known
+        if len(unseen):
+            together = factor.values(both.iloc[np.r_[:n, unseen]].reset_index(drop=True))
+            values[unseen] = together[n:]
+            unchanged = agrees(together[:n], known, self._tolerance(factor))
+            # A threshold such as a median can move within a gap, and change no fitted row. So a
+            # factor that uses other rows is also refused if it gives distinct rows one value.
+            if not unchanged or (
+                self._uses_other_rows(factor) and len(np.unique(known, axis=0)) < np.sum(first < n)
+            ):
+                raise UnavailableError(
+                    f"The formula's term {factor.code} depends on other rows, so it would mean "
+                    "something else for new values. Use center(x) or standardize(x), which "
+                    "remember the original data, or put the term in the data as a column."
+                )
+        return values[first[inverse[n:]]]
+
+    def _differs_alone(self, factor: Factor) -> bool:
+        """Whether the factor changes on an extreme row when that row is evaluated alone.
+
+        The rows tried are the least and greatest of each variable and of the factor. A summary such
+        as a mean cannot equal both extremes, so one of the two reveals it.
+        """
+        inputs, known = self._inputs(factor), self._on_data(factor)
+        complete = inputs.dropna()
+        if complete.empty:
+            return True
+        keys = [pd.factorize(complete[name], sort=True)[0] for name in complete]
+        keys.append(known[complete.index, 0])
+        # The other keys break ties, so that the order of the rows plays no part.
+        extremes = {end for key in keys for end in np.lexsort([*keys, key])[[0, -1]]}
+        for row in complete.index[list(extremes)]:
+            alone = known.copy()
+            try:
+                alone[row] = factor.values(inputs.iloc[[row]])[0]
+            except ValueError:  # A FormulaError, or another number of columns.
+                return True
+            if not agrees(alone, known, self._tolerance(factor)):
+                return True
+        return False
+
+    def _inputs(self, factor: Factor) -> pd.DataFrame:
+        return self.data[factor.variables].reset_index(drop=True)
+
+    def _tolerance(self, factor: Factor) -> float:
+        """Columns in single precision become double when new rows join them."""
+        dtypes = [str(self.data[name].dtype).lower() for name in factor.variables]
+        return 1e-6 if any(dtype.startswith("float32") for dtype in dtypes) else 1e-13
+
+
+def agrees(new: Array, old: Array, tolerance: float = 1e-12) -> bool:
+    """Whether two arrays are the same, up to rounding on the scale of each column of ``old``."""
+    if new.shape != old.shape:
+        return False
+    if np.array_equal(new, old):
+        return True
+    size = np.where(np.isfinite(old), np.abs(old), 0).max(axis=0)
+    with np.errstate(invalid="ignore"):
+        close = np.abs(new - old) <= tolerance * size
+    return bool(np.all(close | (new == old) | (np.isnan(new) & np.isnan(old))))
+
+
+def as_levels(values: pd.Series, levels: list[Hashable], argument: str) -> pd.Series:
+    """The ``values`` of an ``argument`` as the model's own ``levels``. Any other is an error."""
+    if isinstance(levels[0], pd.Timestamp | np.datetime64):
+        values = pd.to_datetime(values, errors="coerce").astype(object).fillna(values)
+    positions = level_positions(values, levels)
+    if (new := np.isnan(positions)).any():
+        raise OptionError(
+            f"{argument} has the level {listing(map(repr, values[new].unique().tolist()))} of "
+            f"{values.name!r}, which the model has not seen. Its levels are {listing(levels)}."
+        )
+    return pd.Series(levels, name=values.name).take(positions.astype(int)).set_axis(values.index)

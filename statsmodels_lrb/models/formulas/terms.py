@@ -1,0 +1,173 @@
+"""A fitted formula as terms and factors, whichever library built it.
+
+A factor is one expression, such as ``np.log(x)`` or ``C(g)``, and a term is a product of factors.
+A factor's values are an array (n, c): its numbers, or one column with the position of each row's
+level. Missing values are NaN.
+"""
+
+from __future__ import annotations
+
+import ast
+import itertools
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.exceptions import LRBError, listing, silenced, user_frame
+
+#: The functions and constants that a formula may use, by name.
+Scope = Mapping[str, Any]
+
+
+class FormulaError(LRBError):
+    """A term of a formula cannot be evaluated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    code: str
+    #: The columns of the data that it uses.
+    variables: list[str]
+    #: None for a numerical factor.
+    levels: list[Any] | None
+    evaluate: Callable[[pd.DataFrame], Any]
+
+    @cached_property
+    def bare_variable(self) -> str | None:
+        """The variable's name if the factor is just ``x``, ``Q("x")`` or ``C(x, ...)``."""
+        if len(self.variables) != 1:
+            return None
+        name = re.escape(self.variables[0])
+        bare = rf"({name}|`{name}`|Q\(['\"]{name}['\"]\))"
+        return self.variables[0] if re.fullmatch(rf"{bare}|C\({bare}(,.*)?\)", self.code) else None
+
+    def values(self, table: pd.DataFrame) -> Array:
+        """The factor on the rows of ``table``. A level that the fit did not have is NaN."""
+        try:
+            with silenced():
+                raw = table[self.bare_variable] if self.bare_variable else self.evaluate(table)
+            if self.levels is None:
+                values = pd.DataFrame(raw).to_numpy(dtype=float, na_value=np.nan)
+            else:
+                values = level_positions(pd.Series(raw), self.levels)[:, None]
+        except Exception as error:  # A formula runs the user's code, which can raise anything.
+            raise FormulaError(f"{self.code}: {getattr(error, 'message', error)}") from error
+        if len(values) != len(table):
+            raise FormulaError(f"{self.code} gives {len(values)} rows for {len(table)}")
+        return values
+
+    def is_numerical(self, table: pd.DataFrame) -> bool:
+        """Whether it can have a derivative."""
+        if self.levels is not None:
+            return False
+        if self.bare_variable:
+            return True
+        # formulaic gives no levels to a comparison such as I(x > 0).
+        with silenced():
+            return np.asarray(self.evaluate(table)).dtype.kind != "b"
+
+
+#: A block of a term's columns: a constant, times a product of factors. A categorical factor comes
+#: with its contrast matrix, (levels, c), and a numerical one with the slice of its columns to use.
+Product = tuple[float, dict[Factor, Any]]
+
+
+@dataclass(frozen=True)
+class Term:
+    factors: list[Factor]
+    #: The names of its columns.
+    names: list[str]
+    #: Called only on demand, since the contrast matrices can be large.
+    products: Callable[[], Iterator[Product]]
+
+    def columns(
+        self, values: Mapping[Factor, Array], n: int, only: Factor | None = None
+    ) -> Iterator[tuple[str, Array]]:
+        """Each named column on ``n`` rows. With ``only``, products that lack that factor are 0."""
+        recipes = []
+        for scale, codings in self.products():
+            if only is not None and only not in codings:
+                scale = 0.0
+            parts = [_coded(values[f], f.levels, coding) for f, coding in codings.items()]
+            # In both libraries the first factor varies fastest.
+            recipes += [(scale, choice) for choice in itertools.product(*reversed(parts))]
+        if len(recipes) != len(self.names):
+            raise FormulaError(f"The columns {listing(self.names)} cannot be built again.")
+        for name, (scale, choice) in zip(self.names, recipes, strict=True):
+            column = np.full(n, float(scale))
+            with np.errstate(invalid="ignore", over="ignore"):
+                for numbers, index in choice:
+                    column *= numbers[index]
+            yield name, column
+
+
+def _coded(values: Array, levels: list[Any] | None, coding: Any) -> list[tuple[Array, Any]]:
+    """A factor's columns, each as ``numbers[index]``, so that no matrix of dummies is formed."""
+    if levels is None:
+        return [(column, slice(None)) for column in values[:, coding].T]
+    positions = np.nan_to_num(values[:, 0], nan=-1).astype(np.intp)
+    return [(np.append(contrast, np.nan), positions) for contrast in coding.T]
+
+
+class Spec(ABC):
+    """A library's record of how it built a design matrix."""
+
+    @abstractmethod
+    def terms(self, columns: Collection[Hashable], scope: Scope) -> list[Term]:
+        """The terms, for data with these ``columns``.
+
+        patsy remembers the functions and constants that a formula uses. formulaic does not, and
+        looks them up in ``scope``.
+        """
+
+    @abstractmethod
+    def _build(self, formula: str, table: pd.DataFrame, scope: Scope) -> Array:
+        """The matrix of a new ``formula``, with a row for each row of ``table``."""
+
+    def response(self, code: str, table: pd.DataFrame) -> Array:
+        """The left-hand side ``code``, (n, c): its numbers, or a dummy for each class."""
+        try:
+            with silenced():
+                return self._build(f"0 + {code}", table, {"np": np, "pd": pd, **user_scope()})
+        except Exception as error:  # A formula runs the user's code, which can raise anything.
+            raise FormulaError(f"{code}: {error}") from error
+
+
+def user_scope() -> Scope:
+    """The names that the user's calling code can see."""
+    caller = user_frame()
+    return {**caller.f_globals, **caller.f_locals}
+
+
+def columns_used(code: str, columns: Collection[Hashable]) -> list[str]:
+    """Those of the data's ``columns`` that a Python expression from a formula uses."""
+    if code in columns:
+        return [code]
+    try:
+        tree = ast.parse(re.sub("`([^`]*)`", lambda match: f"Q({match[1]!r})", code).strip())
+    except SyntaxError:
+        return []
+    functions = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node not in functions:
+            names.append(node.id)
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Q" and node.args:
+            names.append(getattr(node.args[0], "value", ""))
+    return [name for name in dict.fromkeys(names) if name in columns]
+
+
+def level_positions(values: pd.Series, levels: list[Any]) -> Array:
+    """Each value's position in ``levels``, or NaN."""
+    # Through a Series, so that numpy's times and pandas' compare as equal.
+    known = {level: j for j, level in enumerate(pd.Series(levels).tolist())}
+    codes, distinct = pd.factorize(values)
+    # A missing value has the code -1.
+    return np.array([*(known.get(value, np.nan) for value in distinct), np.nan])[codes]

@@ -1,0 +1,170 @@
+"""The interface of a reader, with defaults that suit most models."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import Model, Results
+
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.likelihood.families.base import Family
+
+from ..formulas.adapter import array_labels
+from .external import StatsmodelsRefit
+
+
+class Block(NamedTuple):
+    """One design matrix of a model."""
+
+    #: The argument of the model, and of its ``predict``, that takes it.
+    keyword: str
+    #: None once the data were removed.
+    matrix: Any
+    names: list[Any]
+    #: The linear predictors that it gives, each with its slice of the flattened parameters.
+    coefficients: dict[int, slice]
+    #: A further matrix as the user passed it, which may remember the formula that made it.
+    original: Any = None
+    #: Whether the response's mean depends on it.
+    in_mean: bool = True
+
+
+class Reader(ABC):
+    """Reads a model, and builds one of its class around a replicate. It changes nothing."""
+
+    model_class: ClassVar[type]
+    #: The classes of results that the model's plain ``fit`` gives, each with its wrapper.
+    results: ClassVar[dict[type, type]]
+    #: The weights and offsets that the model uses. It keeps any others, and ignores them.
+    row_inputs: ClassVar[tuple[str, ...]] = ()
+    #: Keywords for a quiet fit that ends near the optimum.
+    rough_fit: ClassVar[dict[str, Any]] = {"disp": 0, "method": "bfgs", "maxiter": 500}
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    # The likelihood.
+
+    @abstractmethod
+    def family(self, endog: Array) -> Family:
+        """The likelihood, for the responses ``endog`` of the rows in use."""
+
+    def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
+        """Raise if the data cannot be bootstrapped, and return what to warn of.
+
+        ``endog`` is of the rows in use, and ``weights`` are of all the model's rows.
+        """
+        return ()
+
+    def fallback(self) -> StatsmodelsRefit | None:
+        """statsmodels' own refit, if ours cannot be trusted with this model."""
+        return None
+
+    # The data and their labels.
+
+    def row_input(self, name: str) -> Any:
+        """The model's weights or offset of this name, or None if its fit used none."""
+        return getattr(self.model, name, None) if name in self.row_inputs else None
+
+    def per_row(self, name: str, default: float) -> Array:
+        """`row_input` as a number for each row."""
+        values = self.row_input(name)
+        values = np.asarray(default if values is None else values, dtype=float).reshape(-1)
+        return np.array(np.broadcast_to(values, len(self.model.endog)))
+
+    def weights(self) -> Array:
+        """Each row's weight in the likelihood, times its trials and without its frequency."""
+        trials = self.per_row("n_trials", 1)
+        return trials * self.per_row("weights", 1) * self.per_row("var_weights", 1)
+
+    def blocks(self) -> list[Block]:
+        """The design matrices, ``exog`` first. The offset belongs to linear predictor 0."""
+        return [self._exog_block(getattr(self.model, "k_extra", 0))]
+
+    def _exog_block(self, others: int, start: int = 0) -> Block:
+        """``exog``, in a model with ``others`` further parameters, of which ``start`` precede it.
+
+        ``exog_names`` is a list that users overwrite to label their tables, so a frame's own
+        labels come first.
+        """
+        model, labels = self.model, list(self.model.exog_names or [])
+        width = len(labels) - others if model.exog is None else model.exog.shape[1]
+        at = slice(start, start + width)
+        names = column_names(model.data.orig_exog, labels[at])
+        matrix = model.exog
+        if matrix is None and model.endog is not None:  # An ordinal model with no covariates.
+            matrix = np.zeros((len(model.endog), 0))
+        return Block("exog", matrix, names, {0: at})
+
+    def names(self) -> list[str]:
+        """The names of the flattened parameters."""
+        return [str(name) for name in self.model.data.param_names]
+
+    def in_predictors(self) -> Array:
+        """A mask of the parameters that are coefficients, and no cutpoint or dispersion."""
+        mask = np.zeros(len(self.names()), dtype=bool)
+        for block in self.blocks():
+            for span in block.coefficients.values():
+                mask[span] = True
+        return mask
+
+    def classes(self) -> list[Any] | None:
+        """The labels of the classes, if the model predicts the probability of each."""
+        return None
+
+    # Copies and replicates.
+
+    def as_fitted(self, results: Results) -> Model:
+        """The model with the settings of the fit that gave ``results``."""
+        return self.model
+
+    def savable(self) -> Model:
+        """The model, or a copy without what cannot be pickled and is not needed."""
+        return self.model
+
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
+        """The model on ``rows`` with the responses ``endog``, from plain arrays.
+
+        ``scale`` multiplies the weights, if it takes any, and ``shifts`` are added to the offset.
+        """
+        keywords = {**self._offsets(rows, shifts), **self._settings(rows)}
+        return self.model_class(endog, self._exog(rows), **keywords)
+
+    def result_at(self, rebuilt: Model, params: Array) -> Any:
+        """The results of a `rebuilt` model whose optimum is ``params``."""
+        return rebuilt.fit(start_params=params, method="bfgs", maxiter=0, disp=0)
+
+    def _settings(self, rows: Array) -> dict[str, Any]:
+        """The constructor's further arguments."""
+        return {}
+
+    def _exog(self, rows: Array) -> Array | None:
+        return None if self.model.exog is None else self.model.exog[rows]
+
+    def _offsets(self, rows: Array, shifts: Array | None) -> dict[str, Array]:
+        """The constructor's ``offset`` and ``exposure``, which the model keeps as a logarithm."""
+        names = [name for name in ("offset", "exposure") if self.row_input(name) is not None]
+        keywords = {name: self.per_row(name, 0)[rows] for name in names}
+        if shifts is not None:
+            keywords[names[-1]] += shifts
+        if "exposure" in keywords:
+            keywords["exposure"] = np.exp(keywords["exposure"])
+        return keywords
+
+
+class BoundedResponseReader(Reader):
+    """For a model whose constructor checks the response's range, which a wild bootstrap leaves."""
+
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
+        new = super().rebuilt(self.model.endog[rows], rows, scale, shifts)
+        new.endog = endog
+        return new
+
+
+def column_names(matrix: Any, otherwise: list[Any]) -> list[Any]:
+    """The labels of a matrix's columns if it has them."""
+    labels = matrix.columns if isinstance(matrix, pd.DataFrame) else array_labels(matrix)
+    return otherwise if labels is None or len(labels) != len(otherwise) else list(labels)

@@ -1,0 +1,44 @@
+"""OLS and WLS."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+from statsmodels.base.model import Model
+from statsmodels.regression import linear_model as lm
+
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.likelihood.families.base import Family
+from statsmodels_lrb.likelihood.families.glm import GLMFamily
+from statsmodels_lrb.likelihood.families.links import Power
+from statsmodels_lrb.likelihood.families.variances import PowerVariance
+
+from .base import Reader
+
+
+class OLSReader(Reader):
+    model_class: ClassVar[type] = lm.OLS
+    results = {lm.OLSResults: lm.RegressionResultsWrapper}
+    rough_fit = {}
+
+    def family(self, endog: Array) -> Family:
+        return GLMFamily("Gaussian", Power(1), PowerVariance(0))
+
+    def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
+        exog, hasconst = self._exog(rows), bool(self.model.k_constant)
+        if self.model_class is lm.OLS and np.all(scale == 1):
+            return lm.OLS(endog, exog, hasconst=hasconst)
+        return lm.WLS(endog, exog, scale * self.per_row("weights", 1)[rows], hasconst=hasconst)
+
+    def result_at(self, rebuilt: Model, params: Array) -> Any:
+        refit = rebuilt.fit()
+        # Everything else is computed from these when it is first read.
+        refit._results.params = params.copy()
+        return refit
+
+
+class WLSReader(OLSReader):
+    model_class = lm.WLS
+    results = {lm.RegressionResults: lm.RegressionResultsWrapper}
+    row_inputs = ("weights",)

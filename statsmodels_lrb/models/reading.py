@@ -1,0 +1,175 @@
+"""From a statsmodels result to plain arrays. Nothing of the user's is changed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.base.model import Results
+
+from statsmodels_lrb._utils.arrays import Array, is_whole, stable_order
+from statsmodels_lrb.dependence.base import Dependence
+from statsmodels_lrb.dependence.clusters import Groups
+from statsmodels_lrb.dependence.rows import IndependentRows
+from statsmodels_lrb.dependence.two_way import TwoWay
+from statsmodels_lrb.exceptions import FitError, LRBError, OptionError, UnsupportedModelError
+from statsmodels_lrb.likelihood.problem import Problem, Variable, canonical_order
+from statsmodels_lrb.options import Options
+
+from .columns import read_columns
+from .dependence import carried_labels, check_crossed, read_periods
+from .readers.base import Block, Reader
+from .supported import reader_of
+from .user_data import UserData
+from .variables import read_variables
+
+#: Frequency weights are bootstrapped as repeated rows, up to this many.
+MAX_REPEATED = 20_000_000
+
+
+def _repeated_rows(reader: Reader, weights: Array) -> Array:
+    """Each row's position, repeated by its frequency. Rows of zero weight are left out."""
+    counts = reader.per_row("freq_weights", 1)
+    if not (np.all(weights >= 0) and np.all(counts >= 0) and np.isfinite(weights * counts).all()):
+        raise LRBError("Weights must be finite and not negative. Mend or drop the rows concerned.")
+    if not is_whole(counts):
+        raise LRBError(
+            "freq_weights must be whole numbers, each the count of identical rows. Pass other "
+            "weights as var_weights."
+        )
+    if counts.sum() > max(MAX_REPEATED, len(counts)):
+        raise LRBError(
+            f"freq_weights add up to {counts.sum():,.0f} rows, above the limit of "
+            f"{MAX_REPEATED:,}. Use cov_type='HC0'."
+        )
+    return np.repeat(
+        np.arange(len(counts)), np.where(weights > 0, np.rint(counts), 0).astype(np.intp)
+    )
+
+
+def _stacked_design(blocks: list[Block]) -> tuple[Array, Array | None]:
+    """`Problem.exog` and `Problem.predictor_of`: each predictor's columns, in parameter order."""
+    parts = sorted(
+        (span.start, predictor, np.asarray(block.matrix, dtype=float))
+        for block in blocks
+        for predictor, span in block.coefficients.items()
+    )
+    _, predictors, matrices = zip(*parts, strict=True)
+    if len(matrices) == 1:
+        return matrices[0], None
+    return np.hstack(matrices), np.repeat(predictors, [matrix.shape[1] for matrix in matrices])
+
+
+def _dependence(columns: dict[str, Any], rows: Array, options: Options) -> Dependence:
+    """The dependence among the model's ``rows`` that the ``columns`` declare."""
+    ways: list[Dependence] = []
+    named = columns.get("named", {})
+    if "groups" in columns:
+        labels = columns["groups"][rows].reshape(len(rows), -1).T
+        names = named.get("groups", [""] * len(labels))
+        ways += [Groups(each, named=name) for each, name in zip(labels, names, strict=True)]
+    if any(way.n_units == 1 for way in ways):
+        raise OptionError(
+            "groups has a single group, which has no variance to measure. Give the labels of at "
+            "least two groups, or leave groups out."
+        )
+    if "time" in columns:
+        ways.append(read_periods(columns["time"][rows], named.get("time", ""), options))
+    elif options.bandwidth is not None:
+        raise OptionError(
+            "bandwidth is a number of periods, and needs time. Add time or remove it."
+        )
+    if len(ways) > 2:
+        raise OptionError(
+            f"groups has {columns['groups'].shape[1]} columns. At most two are supported, or one "
+            "beside time, which allows for dependence within a period too. Of nested groupings "
+            "give the coarser, and put dummies for any others in the model."
+        )
+    if len(ways) < 2:
+        return ways[0] if ways else IndependentRows.of(len(rows))
+    both = TwoWay.of(*ways)
+    check_crossed(both)
+    return both
+
+
+def read_problem(
+    results: Results, options: Options, columns: dict[str, Any] | None = None
+) -> tuple[Problem, dict[str, Any]]:
+    """The problem, and the ``columns`` that the options supply, read afresh unless given.
+
+    Its rows are in their canonical order, which the column "places" keeps for a replay. Results
+    saved in formats 1 and 2 lack it: their replicates were drawn for the rows in the model's order,
+    with levels numbered as they first appear.
+    """
+    problem, used = read_unsorted(results, options, columns)
+    if columns is None:
+        order = canonical_order(problem)
+        places = np.zeros(len(results.model.endog), dtype=np.min_scalar_type(problem.n))
+        places[problem.rows[order]] = np.arange(problem.n)
+        return problem.sorted_as(order), {**used, "places": places}
+    if "places" in columns:
+        return problem.sorted_as(stable_order(columns["places"][problem.rows])), columns
+    return problem, columns
+
+
+def read_unsorted(
+    results: Results, options: Options, columns: dict[str, Any] | None = None
+) -> tuple[Problem, dict[str, Any]]:
+    """`read_problem`, with the rows in the model's order."""
+    model, reader = results.model, reader_of(results.model)
+    if np.ndim(model.endog) != 1:
+        raise UnsupportedModelError.of(
+            f"{type(model).__name__} with several response columns", "Fit each column on its own."
+        )
+    n = len(model.endog)
+    blocks = reader.blocks()
+    exog, predictor_of = _stacked_design(blocks)
+    trials, weights = reader.per_row("n_trials", 1), reader.weights()
+    # statsmodels keeps the exposure as its logarithm.
+    offset = reader.per_row("offset", 0) + reader.per_row("exposure", 0)
+    rows = _repeated_rows(reader, weights)
+    # A slice spares a copy of each array.
+    at: Array | slice = slice(None) if np.array_equal(rows, np.arange(n)) else rows
+    endog = np.array(model.endog, dtype=float)[at]
+    params = np.array(results.params, dtype=float).ravel(order="F")
+    finite = len(rows) > 0 and np.isfinite(endog + offset[at]).all()
+    # What the reader refuses, such as an empty class, is often why the estimates are not finite.
+    cautions = reader.check(endog, weights) if finite else ()
+    if not (finite and np.isfinite(params).all()):
+        raise FitError(
+            "The original fit has estimates or data that are not finite. Rescale very large "
+            "covariates, which make a fit overflow, try another method in fit(), and drop rows "
+            "with missing or infinite values (missing='drop')."
+        )
+    family = reader.family(endog).scaled_for(endog, params)
+    sort = columns is None or "places" in columns
+    frame = UserData(model)
+    variables = read_variables(blocks, frame, sort)
+    if columns is None:
+        columns, untidy = read_columns(frame, options, variables, carried_labels(results, options))
+        cautions += tuple(untidy)
+    neighbor_variables = None
+    if "neighbor_data" in columns:
+        neighbor_variables = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]
+    pilot_columns, pilot_names = columns.get("pilot", (None, ()))
+    problem = Problem(
+        family=family,
+        support=family.support(endog, trials[at], weights[at]),
+        endog=endog,
+        exog=exog[at],
+        offset=offset[at],
+        weights=weights[at],
+        rows=rows,
+        params=params,
+        names=reader.names(),
+        variables=[variable.take(at) for variable in variables],
+        dependence=_dependence(columns, rows, options),
+        predictor_of=predictor_of,
+        neighbor_variables=neighbor_variables,
+        strata=columns["strata"][at] if "strata" in columns else None,
+        pilot_columns=None if pilot_columns is None else pilot_columns[at],
+        pilot_names=tuple(pilot_names),
+        fallback=reader.fallback(),
+        cautions=cautions,
+    )
+    return problem, columns

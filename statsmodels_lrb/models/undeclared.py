@@ -1,0 +1,158 @@
+"""Noticing dependence that the user did not declare, from the order in which the rows came.
+
+Residuals of neighbouring rows are also correlated in a table that is merely sorted. So a warning
+needs a sign that the order is that of time, and without one the summary gets a note.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils.arrays import Array, evenly_spread
+from statsmodels_lrb.dependence.dates import as_times
+from statsmodels_lrb.exceptions import ResamplingWarning, caution
+from statsmodels_lrb.likelihood.problem import Problem
+from statsmodels_lrb.resampling.schemes.base import Plan
+
+from .user_data import UserData
+
+_TIME_WORDS = {"time", "timestamp", "date", "datetime", "year", "yr", "quarter", "qtr", "month"}
+_TIME_WORDS |= {"week", "day", "hour", "period", "t", "trend"}
+#: A covariate counts the rows if this share of its steps are equal. Dropped rows leave others.
+_MOSTLY = 0.9
+
+
+def check_undeclared(model: Any, plan: Plan) -> list[str]:
+    """A warning or a note, if each row's residual predicts that of the next."""
+    fit, problem = plan.estimate, plan.estimate.problem
+    if fit.exact or any(way.units == "groups" for way in problem.dependence.ways):
+        return []
+    scores = fit.objective.weighted_scores(fit.theta, problem.endog)[: len(fit.objective.columns)]
+    correlation, z = _correlation(scores, problem.rows)
+    if not _is_clear(correlation, z):
+        return []
+    dependence, frame = problem.dependence, UserData(model)
+    if dependence.declared and _is_sorted(dependence.labels[problem.model_order]):
+        return []
+    found = f"The residuals of neighbouring rows have a correlation of {correlation:.2f}"
+    time = _dates(frame, problem, scores) or _counter(frame, problem)
+    # A note is not worth the search for a pilot that the fit does not need.
+    if _is_lack_of_fit(plan if time is None else plan.diagnosed):
+        return []
+    if time is not None:
+        message = (
+            f"{found}, and the rows are in time order. These errors do not allow for that, and can "
+            f"be far too small. Pass time={time}, and groups too if the rows are a panel."
+        )
+        return [caution(message, ResamplingWarning)]
+    if _is_sorted(model.endog):
+        return []
+    if (name := _runs(frame)) is not None:
+        return [
+            f"{found}, and the rows come in runs of {name}. If rows that share it are dependent, "
+            f"these errors can be far too small: add groups={name!r}."
+        ]
+    mend = "add time or groups"
+    if dependence.declared:
+        mend = "add groups, and check that time does not start again each year"
+    return [
+        f"{found}. That is harmless if the table is merely sorted. If the rows are a time series "
+        f"or come in groups, these errors can be far too small: {mend}."
+    ]
+
+
+def _is_lack_of_fit(plan: Plan) -> bool:
+    """Whether the pilot leaves no correlation, as with a curve along a sorted covariate.
+
+    A pilot also absorbs much of any slow noise, so less is asked of its residuals.
+    """
+    if plan.pilot is None or plan.pilot.fit is None:
+        return False
+    return _correlation(plan.pilot.fit.scores, plan.estimate.problem.rows)[1] < tuning.PILOT_Z
+
+
+def _is_sorted(values: Array) -> bool:
+    return bool(np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1]))
+
+
+def _correlation(scores: Array, places: Array) -> tuple[float, float]:
+    """The correlation of the rows' ``scores``, (L, n), between adjacent ``places``, and its z."""
+    series = np.array([np.bincount(places, each) for each in scores])
+    series = series / (np.abs(series).max() or 1.0)
+    products = np.sum(series[:, 1:] * series[:, :-1], axis=0)
+    total = products.sum()
+    return total / (np.sum(series**2) or 1.0), total / (np.linalg.norm(products) or 1.0)
+
+
+def _is_clear(correlation: float, z: float) -> bool:
+    return correlation > tuning.SERIAL_CORRELATION and z > tuning.SERIAL_Z
+
+
+def _columns(frame: UserData) -> Iterator[tuple[Hashable, pd.Series]]:
+    """The named levels of the index and the columns of the data, apart from the response."""
+    yield from frame.index_levels.items()
+    if frame.state == "intact":
+        responses = frame.responses
+        yield from ((name, frame.column(name)) for name in frame.names if name not in responses)
+
+
+def _dates(frame: UserData, problem: Problem, scores: Array) -> str | None:
+    """What to pass as ``time``, if the rows run in the order of a date or a column named as one."""
+    candidates = {
+        repr(name): values
+        for name, values in _columns(frame)
+        if values.dtype.kind == "M"
+        or isinstance(values.dtype, pd.PeriodDtype)
+        or _TIME_WORDS & set(re.findall("[a-z]+", str(name).lower()))
+    }
+    if isinstance(labels := frame.model.data.row_labels, pd.DatetimeIndex | pd.PeriodIndex):
+        candidates.setdefault(
+            "data.index" if labels.name is None else repr(labels.name), labels.to_series()
+        )
+    counts = {}
+    for code, values in candidates.items():
+        times = None if values.isna().any() else as_times(values)
+        if times is None or not _is_sorted(times):
+            continue
+        # Rows that share a time may be sorted by anything, so they are shuffled.
+        periods = np.append(0, np.cumsum(times[1:] != times[:-1]))
+        places = np.argsort(np.argsort(periods + evenly_spread(len(times))))[problem.rows]
+        if periods[-1] + 1 >= tuning.MIN_PERIODS and _is_clear(*_correlation(scores, places)):
+            counts[code] = periods[-1]
+    return max(counts, key=counts.__getitem__, default=None)
+
+
+def _counter(frame: UserData, problem: Problem) -> str | None:
+    """What to pass as ``time``, if a covariate counts the rows."""
+    first_copies = np.unique(problem.rows, return_index=True)[1]
+    for variable in problem.variables:
+        if variable.factor or not _is_sorted(values := variable.values[first_copies]):
+            continue
+        steps = np.diff(values)
+        if steps.all() and np.mean(np.isclose(steps, np.median(steps), 1e-3, 0)) >= _MOSTLY:
+            return repr(variable.name) if variable.name in frame.names else "np.arange(len(data))"
+    return None
+
+
+def _runs(frame: UserData) -> Hashable | None:
+    """The finest column in which each label has one run of rows."""
+    counts = {}
+    for name, values in _columns(frame):
+        try:
+            codes, labels = pd.factorize(values)
+        except TypeError:  # Cells that hold lists.
+            continue
+        if (
+            codes[0] == 0
+            and _is_sorted(codes)
+            and tuning.FEW_GROUPS <= len(labels) <= len(codes) / 2
+        ):
+            # A unit's name goes before a number that is constant within it.
+            counts[name] = len(labels), values.dtype.kind != "f"
+    return max(counts, key=counts.__getitem__, default=None)

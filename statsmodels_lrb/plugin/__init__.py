@@ -1,1 +1,0 @@
-"""statsmodels in, plain arrays out; and the summaries and tests that a result overrides."""

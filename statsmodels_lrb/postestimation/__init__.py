@@ -1,0 +1,1 @@
+"""What ``res.lrb`` gives: intervals, effects, statistics and plots."""

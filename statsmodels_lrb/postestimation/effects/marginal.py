@@ -1,0 +1,276 @@
+"""The tables of `BootstrapDetails.margeff` and `means`: lines made from averages over the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.choices import Contrast, Hypothesis
+from statsmodels_lrb._utils.display import noted
+from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.equations.rounding import settle
+from statsmodels_lrb.exceptions import OptionError, UnavailableError, listing
+from statsmodels_lrb.models.supported import reader_of
+from statsmodels_lrb.options import one_of
+
+from ..intervals.arguments import check_flag
+from ..intervals.draws import ParameterDraws
+from ..intervals.estimates import Estimates
+from ..intervals.limits import wald_pvalues
+from ..intervals.scales import IDENTITY, LOG, LOGIT, from_scale, scale_derivative, to_scale
+from ..intervals.source import DELTA_STEP
+from .cells import At, Cells, Request, appended, average_in_cells, is_continuous
+from .changes import Change, Covariates, Variation
+from .mean_function import MeanFunction
+from .sampling import warn_of_single_groups, with_sampled_rows
+
+#: The scale on which each comparison is a difference.
+_SCALES = {"difference": IDENTITY, "ratio": LOG, "odds_ratio": LOGIT}
+#: Unless the link keeps it there, an average must be this many standard errors inside its range.
+_MARGIN = 3.0
+_STEEPEST = 1e100
+#: A bound on the rounding error of an average's logarithm or logit.
+_LOG_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """Each line is an average less another, or less none, once they are put on a ``scale``.
+
+    The line is reported as the inverse of the scale ``shown`` of that.
+    """
+
+    labels: pd.Index
+    #: The weights, (C K, q), of the cells' averages.
+    weights: sparse.spmatrix
+    scale: int
+    shown: int
+
+
+def effects_table(
+    source: ParameterDraws,
+    variables: Any,
+    at: At,
+    dummy: bool,
+    comparison: Contrast,
+    request: Request,
+) -> pd.DataFrame:
+    """The table of `BootstrapDetails.margeff`."""
+    check_flag("dummy", dummy)
+    scale = _SCALES[one_of("comparison", comparison, get_args(Contrast))]
+    function = _mean_function(source)
+
+    def vary(fixed: dict[Any, Any]) -> tuple[list[Array], list[Variation]]:
+        covariates = Covariates(function.designs, fixed)
+        names = _variable_names(covariates, variables)
+        return covariates.matrices, [
+            covariates.variation(n, dummy, scale != IDENTITY) for n in names
+        ]
+
+    with computing():
+        cells = average_in_cells(source, function, vary, at, request, scale != IDENTITY)
+        _check_range(source, function, cells, comparison)
+
+    # Within a cell, each effect is its own average less that of its reference, if it has one.
+    names, pairs, size = [], [], 0
+    for variation in cells.variations:
+        reference = None if variation.reference is None else size
+        size += variation.reference is not None
+        for name in variation.effects:
+            names.append(name)
+            pairs.append((size, reference))
+            size += 1
+    within = _differences(pairs, size)
+    count, outputs = len(cells.labels), sparse.identity(function.n_outputs)
+    by_cell = sparse.identity(count)
+    columns = [
+        sparse.kron(by_cell, sparse.kron(column.T, outputs, "csc"), "csc") for column in within.T
+    ]
+    weights = sparse.hstack(columns, "csc")
+    labels = pd.Index(names)
+    if len(cells.labels.columns):
+        levels = [
+            np.repeat(names, count),
+            *(np.tile(v, len(names)) for _, v in cells.labels.items()),
+        ]
+        labels = pd.MultiIndex.from_arrays(levels, names=["term", *cells.labels.columns])
+    lines = _Lines(function.index(labels), weights, scale, min(scale, LOG))
+    return _table(source, cells, lines, request)
+
+
+def means_table(source: ParameterDraws, variables: Any, request: Request) -> pd.DataFrame:
+    """The table of `BootstrapDetails.means`."""
+    function = _mean_function(source)
+    observed = Covariates(function.designs, {})
+    given = variables if isinstance(variables, Mapping) else {}
+    at = {}
+    for name in _variable_names(observed, list(given) if given is variables else variables):
+        if name in given:
+            at[name] = given[name] if np.ndim(given[name]) else [given[name]]
+        elif observed.is_factor(name) or not is_continuous(observed.table[name]):
+            at[name] = observed.levels(name)
+        else:
+            raise OptionError(
+                f"{name!r} is continuous, and has no levels. Give the values to set it to, as in "
+                f"means({{{name!r}: [...]}})."
+            )
+
+    def vary(fixed: dict[Any, Any]) -> tuple[list[Array], list[Variation]]:
+        change = Change.between(observed.matrices, Covariates(function.designs, fixed).matrices)
+        return observed.matrices, [Variation(change, {})]
+
+    with computing():
+        cells = average_in_cells(source, function, vary, at, request, True)
+    # Intervals stay within the range of the mean.
+    scale = IDENTITY
+    if function.family.unitless and not function.family.bounded:
+        scale = LOGIT if _gives_probabilities(function) else LOG
+    labels = pd.MultiIndex.from_frame(cells.labels)
+    index = function.index(labels if labels.nlevels > 1 else labels.get_level_values(0))
+    lines = _Lines(index, sparse.identity(len(index), format="csc"), scale, scale)
+    return _table(source, cells, lines, request, means=True)
+
+
+def _mean_function(source: ParameterDraws) -> MeanFunction:
+    _ = source.problem  # This refuses a result whose data were removed.
+    return MeanFunction.of(source.model)
+
+
+def _variable_names(covariates: Covariates, variables: Any) -> list[Hashable]:
+    if variables is None:
+        if not covariates.names:
+            raise UnavailableError("The model has no covariates, and so no marginal effects.")
+        return covariates.names
+    names = list(variables) if np.ndim(variables) else [variables]
+    if not names:
+        raise OptionError(f"variables is empty. Choose from {listing(covariates.names, 40)}.")
+    return [covariates.known(name, "variables") for name in dict.fromkeys(names)]
+
+
+def _gives_probabilities(function: MeanFunction) -> bool:
+    return function.n_outputs > 1 or function.family.proportion
+
+
+def _check_range(
+    source: ParameterDraws, function: MeanFunction, cells: Cells, comparison: Contrast
+) -> None:
+    """Refuse a ratio of averages that can be zero, and odds of those that are no probabilities."""
+    if comparison == "difference":
+        return
+    endog, odds = source.problem.endog, comparison == "odds_ratio"
+    if odds and not (_gives_probabilities(function) or 0 <= endog.min() <= endog.max() <= 1):
+        raise OptionError(
+            "comparison='odds_ratio' needs a response between 0 and 1. Use comparison='ratio'."
+        )
+    if function.family.unitless and not function.family.bounded:
+        return
+    margins = _MARGIN * source.errors_at_points(cells.values)
+    reach = np.vstack([cells.values, cells.estimate - margins, cells.estimate + margins])
+    outside = cells.estimable & ((reach <= 0) | (odds & (reach >= 1))).any(axis=0)
+    if outside.any():
+        j = np.argmax(outside)
+        raise OptionError(
+            f"comparison={comparison!r} has no meaning here: an average prediction of "
+            f"{cells.estimate[j]:.3g}, with an error of {margins[j] / _MARGIN:.2g}, can be "
+            f"{'outside 0 to 1' if odds else 'zero or negative'}. Use comparison='difference', or "
+            "a model whose link keeps the mean in range."
+        )
+
+
+def _differences(pairs: Sequence[tuple[int, int | None]], size: int) -> sparse.csc_matrix:
+    """The matrix, (size, pairs), that takes each pair's second entry, if any, from its first."""
+    matrix = sparse.dok_matrix((size, len(pairs)))
+    for column, (first, second) in enumerate(pairs):
+        matrix[first, column] = 1
+        if second is not None:
+            matrix[second, column] = -1
+    return matrix.tocsc()
+
+
+def _between_lines(labels: pd.Index, hypothesis: Hypothesis) -> tuple[pd.Index, sparse.spmatrix]:
+    """The labels and the matrix of each later line less an earlier one."""
+    if len(labels) < 2:
+        raise OptionError(
+            f"hypothesis={hypothesis!r} compares the lines of the table, and it has only one. Add "
+            "by, a list in at or more variables, or leave hypothesis out."
+        )
+    earlier = range(len(labels) if hypothesis == "pairwise" else 1)
+    pairs = [(b, a) for a in earlier for b in range(a + 1, len(labels))]
+    # What all the lines have in common is left out of their names.
+    levels = map(labels.get_level_values, range(labels.nlevels))
+    parts = [values for values in levels if values.nunique() > 1]
+    names = [", ".join(str(values[j]) for values in parts) for j in range(len(labels))]
+    index = pd.Index([f"({names[b]}) - ({names[a]})" for b, a in pairs])
+    return index, _differences(pairs, len(labels))
+
+
+def _estimates(
+    source: ParameterDraws, cells: Cells, lines: _Lines, contrasts: sparse.spmatrix | None
+) -> Estimates:
+    """The ``lines`` on their scale, or the ``contrasts`` between them as they are shown."""
+    points = to_scale(np.vstack([cells.estimate, cells.values]), lines.scale) @ lines.weights
+    # A separated level's mean may be exactly 0 or 1, where the scale is infinitely steep.
+    slopes = np.minimum(scale_derivative(cells.estimate, lines.scale), _STEEPEST)
+    gradients = sparse.diags(slopes) @ lines.weights
+    rounding = cells.rounding if lines.scale == IDENTITY else np.full(len(slopes), _LOG_ROUNDING)
+    rounding = rounding @ abs(lines.weights)
+    on_lines = source.gradients_at_points(points[1:]) if cells.sampled else None
+    if cells.sampled and on_lines is None:
+        on_lines = source.regression.slopes(points[1:])
+    between = sparse.identity(points.shape[1], format="csc")
+    if contrasts is not None:
+        points = from_scale(points, lines.shown)
+        slopes = 1 / np.minimum(scale_derivative(points[0], lines.shown), _STEEPEST)
+        between = sparse.diags(slopes) @ contrasts
+        points, rounding = points @ contrasts, rounding @ abs(between)
+    estimable = (1.0 * ~cells.estimable) @ abs(gradients) @ abs(between) == 0
+    estimates = Estimates.at_points(source, points[0], points[1:], estimable)
+    if on_lines is not None:
+        averages = list(appended(source, cells, gradients))
+        estimates = with_sampled_rows(source, estimates, averages, on_lines, between)
+    # These are generous bounds, so only a line that is zero within them can be a constant. The
+    # delta method divides its rounding error by a small step.
+    rounding = np.where(np.abs(estimates.estimate) <= rounding, rounding / DELTA_STEP, 0)
+    return estimates.settled(settle(estimates.estimate, estimates.bse, rounding))
+
+
+def _table(
+    source: ParameterDraws, cells: Cells, lines: _Lines, request: Request, means: bool = False
+) -> pd.DataFrame:
+    """The columns of `Estimates.table`. ``means`` are tested against 0, and ratios against 1."""
+    labels, shown, contrasts = lines.labels, lines.shown, None
+    if request.hypothesis is not None:
+        (labels, contrasts), shown = _between_lines(labels, request.hypothesis), IDENTITY
+    with computing():
+        estimates = _estimates(source, cells, lines, contrasts)
+    warn_of_single_groups(source, estimates, labels)
+    table = estimates.table(request.alpha, request.method, request.simultaneous).set_axis(labels)
+
+    if shown != IDENTITY:
+        with computing():
+            scaled = ["estimate", "lower", "upper"]
+            table[scaled] = from_scale(table[scaled].to_numpy(), shown)
+            table["bse"] /= scale_derivative(table["estimate"].to_numpy(), shown)
+            if means:
+                ratios = (table["estimate"] / table["bse"]).to_numpy()
+                table["pvalue"] = wald_pvalues(ratios, estimates.freedom)
+
+    reader = reader_of(source.model)
+    call, notes = f"{'means' if means else 'margeff'}(weights=...)", estimates.notes(labels)
+    if request.weights is None and np.ptp(reader.per_row("n_trials", 1)):
+        notes.append(
+            "The average over the rows is unweighted, although their numbers of trials differ. "
+            f"For an average over the trials, pass those numbers to {call}."
+        )
+    elif request.weights is None and np.ptp(reader.weights()):
+        notes.append(
+            "The average over the rows is unweighted, although the model has weights. If they are "
+            f"survey weights, pass them to {call} too."
+        )
+    return noted(table, notes)

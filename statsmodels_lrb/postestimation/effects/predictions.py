@@ -1,0 +1,150 @@
+"""Predicted means with their intervals, a block of rows at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_lrb._utils.arrays import Array, spans
+from statsmodels_lrb._utils.choices import IntervalMethod
+from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.exceptions import OptionError, UnavailableError, listing
+from statsmodels_lrb.models.columns import check_order
+
+from ..intervals.arguments import check_interval
+from ..intervals.draws import ParameterDraws
+from ..intervals.estimates import COLUMNS, Estimates
+from ..intervals.limits import wald_pvalues
+from ..intervals.scales import LOG, LOGIT, from_scale, to_scale
+from ..intervals.simultaneous import pointwise_alpha
+from .design import as_table, row_offsets
+from .mean_function import MeanFunction
+
+#: The draws of predictions held at once.
+_BLOCK = 1 << 20
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """The rows to predict at: each design's matrix, the offset, and their labels."""
+
+    matrices: list[Array]
+    offset: Array
+    index: pd.Index
+
+
+def read_rows(
+    source: ParameterDraws, function: MeanFunction, exog: Any, keywords: Mapping[str, Any]
+) -> NewRows:
+    """``keywords`` are those of statsmodels' ``predict``: offset, exposure, other designs."""
+    model, designs = source.model, function.designs
+    known = ["offset", "exposure", *(design.keyword for design in designs[1:])]
+    if unknown := [key for key in keywords if key not in known]:
+        raise OptionError(f"predict does not take {listing(unknown)}. It takes {listing(known)}.")
+    table = as_table(exog, designs[0].variables)
+    if exog is None:
+        if not source.has_data:
+            raise UnavailableError("remove_data() has removed the model's rows. Pass new ones.")
+        matrices, index = [np.asarray(designs[0].observed)], model.data.row_labels
+    else:
+        matrices, index = [designs[0].new_rows(exog)], None if table is None else table.index
+    n = len(matrices[0])
+    for design in designs[1:]:
+        matrices.append(design.further_rows(keywords.get(design.keyword), exog, n))
+    given = {key: keywords.get(key) for key in ("offset", "exposure")}
+    for key, name in given.items():
+        if isinstance(name, str):
+            if table is None or name not in table:
+                raise OptionError(f"{key}={name!r} is not a column of exog.")
+            given[key] = table[name]
+        check_order(key, given[key], index)
+    offset = row_offsets(model, n, own=exog is None, **given)
+    return NewRows(matrices, offset, pd.RangeIndex(n) if index is None else pd.Index(index))
+
+
+class _Block:
+    """The predictions at some of the rows.
+
+    Intervals are formed on an unbounded scale and mapped back. That is the linear predictor if
+    there is one predictor and one output, and otherwise the prediction's logit or logarithm.
+    """
+
+    def __init__(
+        self,
+        source: ParameterDraws,
+        function: MeanFunction,
+        rows: NewRows,
+        part: slice,
+        params: Array,
+        extra: Array,
+    ) -> None:
+        """``params`` and their ``extra`` are the estimate, followed by ``source.points``."""
+        self.family, self.extra = function.family, extra[:1]
+        matrices = [matrix[part] for matrix in rows.matrices]
+        eta = function.predictors(params, matrices)
+        eta[0] += rows.offset[part]
+        values = np.moveaxis(self.family.predictions(eta, extra), 0, -1).reshape(len(params), -1)
+        estimable = function.estimable(source.null, matrices)
+        estimable |= function.insensitive(source.null, matrices, eta[:, :1], self.extra)
+        estimable = np.repeat(estimable, function.n_outputs)
+        self.estimate = values[0]
+        self.bse = np.where(estimable, source.errors_at_points(values[1:]), np.nan)
+
+        self.on_link = len(eta) == function.n_outputs == 1
+        self.scale = LOGIT if function.n_outputs > 1 or self.family.proportion else LOG
+        unbounded = eta[0] if self.on_link else to_scale(values, self.scale)
+        self.unbounded = Estimates.at_points(source, unbounded[0], unbounded[1:], estimable)
+
+    def _to_mean(self, values: Array) -> Array:
+        if self.on_link:
+            return self.family.predictions(values[None], self.extra)[0]
+        return from_scale(values, self.scale)
+
+    def table(self, alpha: float, method: IntervalMethod, pointwise: float) -> Array:
+        """The values of `COLUMNS`; see `Estimates.limits`."""
+        centre = self.unbounded.estimate
+        unbounded = self.unbounded.limits(alpha, method, pointwise)
+        limits = self._to_mean(unbounded.T).T
+        # Under a link such as the inverse, the mean falls as the predictor rises.
+        decreasing = self._to_mean(centre + 1e-6 * self.unbounded.bse[None])[0] < self.estimate
+        limits[decreasing] = limits[decreasing, ::-1]
+        # Such a link has a pole too. A limit beyond it lands on the wrong side of the estimate.
+        rounding = 1e-9 * np.abs(self.estimate)
+        covered = (unbounded[:, 0] <= centre) & (centre <= unbounded[:, 1])
+        limits[covered & ~(limits[:, 0] <= self.estimate + rounding), 0] = -np.inf
+        limits[covered & ~(limits[:, 1] >= self.estimate - rounding), 1] = np.inf
+        pvalues = wald_pvalues(self.estimate / self.bse, self.unbounded.freedom)
+        return np.column_stack([self.estimate, self.bse, limits, pvalues])
+
+
+def prediction_table(
+    source: ParameterDraws,
+    function: MeanFunction,
+    rows: NewRows,
+    alpha: float,
+    method: IntervalMethod,
+    simultaneous: bool,
+) -> pd.DataFrame:
+    """The table of `BootstrapDetails.predict`. A band's critical value takes one more pass."""
+    check_interval(alpha, method, simultaneous)
+    n_draws = 0 if method == "normal" and not simultaneous else source.count
+    width = max(n_draws, len(source.points)) * function.n_outputs
+    params = np.vstack([source.estimate, source.points])
+
+    def blocks() -> Iterator[_Block]:
+        for part in spans(len(rows.offset), width, _BLOCK):
+            yield _Block(source, function, rows, part, params, extra)
+
+    with computing():
+        extra, pointwise = function.extras(params), alpha
+        if simultaneous:
+            largest = np.zeros(n_draws)
+            for block in blocks():
+                largest = np.maximum(largest, block.unbounded.max_abs_z())
+            pointwise = pointwise_alpha(largest, alpha)
+        values = np.vstack([block.table(alpha, method, pointwise) for block in blocks()])
+    return pd.DataFrame(values, function.index(rows.index), COLUMNS)

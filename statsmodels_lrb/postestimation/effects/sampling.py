@@ -1,0 +1,93 @@
+"""Effects whose rows are a sample: their draws, from the variance that the core gives them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.dependence.appended import Averages, Stack
+from statsmodels_lrb.dependence.resting import RestingFreedom
+from statsmodels_lrb.exceptions import ResamplingWarning, listing, warn
+
+from ..intervals.draws import ParameterDraws
+from ..intervals.estimates import Estimates
+
+
+def with_sampled_rows(
+    source: ParameterDraws,
+    effects: Estimates,
+    averages: list[Averages],
+    gradients: Array,
+    contrasts: sparse.spmatrix,
+) -> Estimates:
+    """``effects`` at fixed rows, with the standard errors, draws and freedom of sampled ones.
+
+    They are ``contrasts``, (q, Q), of the ``averages``, which have the ``gradients``, (p, q).
+    """
+    fit, problem = source.influence.fit, source.problem
+    fitted = np.flatnonzero(np.isin(problem.rows, fit.problem.rows))
+    method = replace(source.record.options.method(), target="population")
+    # A parameter that is constant by construction has only rounding error for its influence.
+    varying = gradients * (np.diag(source.covariance) > 0)[:, None]
+    variance = Stack(fit, problem.dependence, fitted, averages, varying, method).variance(contrasts)
+
+    # The result's own variance can differ from that of the indirect pieces: by simulation, or by
+    # how two ways are joined. The total keeps that difference, or its share of it.
+    larger = np.maximum(np.maximum(variance.total, variance.indirect), 1e-300)
+    bse = np.sqrt(variance.total * (1 + (effects.bse**2 - variance.indirect) / larger))
+
+    # The draws follow the parameters' as far as the two influences are correlated, which keeps the
+    # replicates' skewness. The rest is normal.
+    indirect, total = (_unit_columns(pieces) for pieces in variance.pieces)
+    correlation = np.sum(indirect * total, axis=0)
+    root = np.linalg.qr(total - correlation * indirect, mode="r")
+    noise = source.stream(1).standard_normal((len(effects.draws), len(root))) @ root
+    noise = np.linalg.norm(root, axis=0) * _standardised(source, noise - noise.mean(axis=0))
+    following = correlation * _standardised(source, effects.draws - effects.estimate)
+    draws = effects.estimate + np.nan_to_num(bse) * (following + noise)
+
+    sampled = Estimates(source, effects.estimate, bse, lambda: draws, gradients @ contrasts, True)
+    if not source.has_satterthwaite:
+        return sampled
+    freedom, share = source.record.freedom, variance.direct_share
+    df = sampled.freedom
+    if isinstance(freedom, RestingFreedom) and (shown := np.isnan(df) & ~variance.unseen).any():
+        # The clusters' own coefficients are averaged, and so their shocks show.
+        df[shown] = freedom.others.each(np.asarray(sampled.gradients)[:, shown])
+    return replace(sampled, df=1 / ((1 - share) / df + share / variance.direct_df))
+
+
+def _unit_columns(pieces: Array) -> Array:
+    lengths = np.linalg.norm(pieces, axis=0)
+    return pieces / np.where(lengths > 0, lengths, np.inf)
+
+
+def _standardised(source: ParameterDraws, deviations: Array) -> Array:
+    sd = source.std(deviations)
+    return deviations / np.where(sd > 0, sd, np.inf)
+
+
+def warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd.Index) -> None:
+    """Warn of effects that owe their variance to coefficients which rest on a single group."""
+    resting = source.record.resting
+    if resting is None or not resting.any():
+        return
+    assert effects.gradients is not None
+    affected = np.isnan(effects.freedom)
+    if not (source.has_satterthwaite and isinstance(source.record.freedom, RestingFreedom)):
+        parts = effects.gradients[resting]
+        variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
+        affected = variances > tuning.RESTING * effects.bse**2
+    if affected.any():
+        unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.problem.dependence.ways))
+        warn(
+            f"These effects rest on a single {unit}: {listing(labels[affected])}. That {unit}'s "
+            "own shock cannot be told from them, so their errors can be far too small. Do not test "
+            "them.",
+            ResamplingWarning,
+        )

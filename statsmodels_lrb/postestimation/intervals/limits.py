@@ -1,0 +1,100 @@
+"""Intervals and p-values from draws, as functions of plain arrays.
+
+Shapes: B draws of q estimates. ``draws`` is (B, q), limits are (q, 2), and the rest are (q,).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.choices import Alternative
+from statsmodels_lrb.exceptions import ResamplingWarning, warn
+
+#: BCa's levels have a pole where the acceleration times the normal quantile is 1. A product
+#: beyond this comes from one dominant row, where the expansion behind BCa means nothing.
+_MAX_ACCELERATION = 0.5
+#: Added to a rank before it is rounded down, so that 0.025 * 1000 cannot become 24.
+RANK_SLACK = 1e-9
+
+
+def t_quantile(level: Array | float, freedom: Array) -> Array:
+    """The quantile of Student's t, which is the normal's where ``freedom`` is infinite."""
+    finite = ~np.isinf(freedom)
+    if not finite.any():
+        return ndtri(level) + np.zeros(freedom.shape)
+    return np.where(finite, stdtrit(np.where(finite, freedom, 1.0), level), ndtri(level))
+
+
+def t_cdf(ratio: Array, freedom: Array) -> Array:
+    """Student's distribution function, the inverse of `t_quantile`."""
+    finite = ~np.isinf(freedom)
+    return np.where(finite, stdtr(np.where(finite, freedom, 1.0), ratio), ndtr(ratio))
+
+
+def t_widening(level: Array | float, freedom: Array) -> Array:
+    """The ratio of the t quantile to the normal one, at ``level``."""
+    # The ratio is smooth at the median, where both quantiles vanish.
+    tail = np.minimum(np.minimum(level, 1 - level), 0.499)
+    return t_quantile(tail, freedom) / ndtri(tail)
+
+
+def tail_rank(count: int, alpha: float) -> int:
+    """The rank of a percentile limit among ``count`` draws; 0, with a warning, if too few."""
+    rank = int(alpha / 2 * (count + 1) + RANK_SLACK)
+    if rank == 0:
+        warn(
+            f"{count} replicates cannot bound an interval at alpha={alpha:g}. Use n_boot of "
+            f"at least {np.ceil(2 / alpha) - 1:.0f}, or method='normal'.",
+            ResamplingWarning,
+        )
+    return rank
+
+
+def percentile_limits(draws: Array, rank: int) -> Array:
+    """The draws of ``rank`` from either end, outside which `count_pvalues` rejects."""
+    return np.sort(draws, axis=0)[[rank - 1, -rank]].T
+
+
+def bca_limits(
+    draws: Array, estimate: Array, bias: Array, acceleration: Array, level: float
+) -> Array:
+    """Efron's (1987) bias-corrected and accelerated limits, for tails of ``level`` each.
+
+    They are the draws' quantiles at Phi(z0 + w / (1 - a w)), with w = z0 + z(level) and Phi(z0)
+    the share of draws below the estimate. ``bias`` is the bias that recentring removed.
+    """
+    count = len(draws)
+    centre = estimate - bias
+    below = np.sum(draws < centre, axis=0) + np.sum(draws == centre, axis=0) / 2
+    z0 = ndtri((below + 0.5) / (count + 1))[:, None]
+    w = z0 + ndtri(level) * np.array([1, -1])
+    z = z0 + w / (1 - np.minimum(acceleration[:, None] * w, _MAX_ACCELERATION))
+    ranks = np.clip(np.rint(ndtr(z) * (count + 1)), 1, count).astype(np.intp)
+    ordered = np.sort(draws, axis=0)
+    limits = np.take_along_axis(ordered.T, ranks - 1, axis=1)
+    # A level beyond the last draw continues along a normal tail.
+    z_max = ndtri(count / (count + 1))
+    beyond = z - np.clip(z, -z_max, z_max)
+    return limits + beyond * draws.std(axis=0)[:, None] + bias[:, None]
+
+
+def count_pvalues(draws: Array, null: Array, alternative: Alternative) -> Array:
+    """(count + 1) / (B + 1), where the count is of draws on the null's side; doubled if both."""
+    larger = (np.sum(draws <= null, axis=0) + 1) / (len(draws) + 1)
+    smaller = (np.sum(draws >= null, axis=0) + 1) / (len(draws) + 1)
+    if alternative == "two-sided":
+        return np.minimum(1.0, 2 * np.minimum(larger, smaller))
+    return larger if alternative == "larger" else smaller
+
+
+def wald_pvalues(ratio: Array, freedom: Array) -> Array:
+    """Two-sided p-values of the t statistics ``ratio``."""
+    return 2 * t_cdf(-np.abs(ratio), freedom)
+
+
+def normal_scores(draws: Array) -> Array:
+    """The normal quantile of each draw's rank in its column."""
+    ranks = np.argsort(np.argsort(draws, axis=0, kind="stable"), axis=0)
+    return ndtri((ranks + 1) / (len(draws) + 1))

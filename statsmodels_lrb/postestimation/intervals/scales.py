@@ -1,0 +1,62 @@
+"""The scales on which a bounded statistic is nearly linear in the parameters."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import expit, logit
+
+from statsmodels_lrb._utils.arrays import Array
+
+from .regression import Regression
+
+IDENTITY, LOG, LOGIT = range(3)
+#: A probability that was rounded to 0 or 1 is moved to the nearest number inside.
+_ABOVE_ZERO, _BELOW_ONE = np.finfo(float).tiny, 1 - np.finfo(float).epsneg
+#: A statistic with less than this share of its variance unexplained is linear up to rounding.
+LINEAR = 1e-10
+
+
+def to_scale(values: Array, scales: Array | int) -> Array:
+    """``values``, (..., q), with each column on its own one of ``scales``, (q,)."""
+    values, scales = np.array(values, dtype=float), np.broadcast_to(scales, values.shape[-1])
+    logs, logits = scales == LOG, scales == LOGIT
+    values[..., logs] = np.log(np.maximum(values[..., logs], _ABOVE_ZERO))
+    values[..., logits] = logit(np.clip(values[..., logits], _ABOVE_ZERO, _BELOW_ONE))
+    return values
+
+
+def from_scale(values: Array, scales: Array | int) -> Array:
+    """The inverse of `to_scale`."""
+    values, scales = np.array(values, dtype=float), np.broadcast_to(scales, values.shape[-1])
+    values[..., scales == LOG] = np.exp(values[..., scales == LOG])
+    values[..., scales == LOGIT] = expit(values[..., scales == LOGIT])
+    return values
+
+
+def in_domain(values: Array, scales: Array) -> Array:
+    """A mask of the ``values``, (q,), that lie in the domain of their ``scales``."""
+    return ((scales == IDENTITY) | (values > 0)) & ((scales != LOGIT) | (values < 1))
+
+
+def scale_derivative(values: Array, scales: Array | int) -> Array:
+    """The derivative of `to_scale` at ``values``, (q,)."""
+    return 1 / np.select([scales == LOG, scales == LOGIT], [values, values * (1 - values)], 1.0)
+
+
+def most_linear_scale(
+    values: Array, estimate: Array, regression: Regression, try_logit: bool = True
+) -> Array:
+    """For each column of ``values``, (B, q), the scale on which ``regression`` fits it best.
+
+    An odds ratio gets the logarithm, and so its interval is the exponential of its coefficient's.
+    """
+    scales, least = np.full(len(estimate), IDENTITY), regression.unexplained(values)
+    positive = np.minimum(values.min(axis=0), estimate) > 0
+    below_one = np.maximum(values.max(axis=0), estimate) < 1
+    for scale, allowed in ((LOG, positive), (LOGIT, positive & below_one & try_logit)):
+        columns = np.flatnonzero(allowed & (least > LINEAR))
+        unexplained = regression.unexplained(to_scale(values[:, columns], scale))
+        better = unexplained < least[columns]
+        scales[columns[better]] = scale
+        least[columns[better]] = unexplained[better]
+    return scales

@@ -1,0 +1,122 @@
+"""A function of whole refits, for `BootstrapDetails.statistic`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, SupportsIndex
+
+import numpy as np
+
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.results.replay import Replay, replayed, replicate_results
+
+from ..intervals.draws import ParameterDraws
+from ..intervals.estimates import Estimates
+from ..intervals.regression import Regression
+from ..intervals.scales import from_scale, most_linear_scale, to_scale
+from .held_data import check_held_data
+from .statistic import BootstrapStatistic
+from .values import Function, class_labels, flattened, settled, stacked
+
+
+def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
+    """The statistic ``func(results)`` over the refits of the result ``wrapped``."""
+    replay = replayed(wrapped._results)
+    source, observed = ParameterDraws(wrapped, replay), func(wrapped)
+    estimate = flattened(observed)
+    refits: list[_LazyResult] = []
+    raw = stacked(_values_on_refits(source, wrapped._results, replay, func, refits), observed)
+    draws = interval_draws = raw
+    if source.recentred:
+        with computing():
+            draws = interval_draws = _corrected(
+                raw, estimate, replay.replicates.params, source.draws
+            )
+            if source.has_dispersion:
+                # The part that is linear in the dispersion follows its confidence distribution.
+                regression = Regression.on(source.draws)
+                scales = most_linear_scale(draws, estimate, regression)
+                scaled = to_scale(draws, scales)
+                shifts = (source.interval_draws - source.draws) @ regression.slopes(scaled)
+                interval_draws = from_scale(scaled + shifts, scales)
+    make_draws = partial(np.asarray, interval_draws)  # A lambda could not be pickled.
+    estimates = Estimates(source, estimate, source.std(draws), make_draws, values=draws)
+
+    def of_params(params: Any) -> Any:
+        return func(_LazyResult(params, lambda: wrapped))
+
+    if all(refit._built is None for refit in refits):
+        observed, estimates = settled(observed, estimates, of_params)
+    return BootstrapStatistic(observed, raw, estimates, class_labels(source, of_params))
+
+
+class _LazyResult:
+    """Holds a refit's ``params``, and builds the whole statsmodels result on any other use."""
+
+    def __init__(self, params: Any, build: Callable[[], Any]) -> None:
+        self.params, self._build, self._built = params, build, None
+
+    def _result(self) -> Any:
+        if self._built is None:
+            self._built = self._build()
+        return self._built
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._result(), name)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._result())
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return self._result().__reduce_ex__(protocol)
+
+
+def _values_on_refits(
+    source: ParameterDraws, results: Any, replay: Replay, func: Function, lazy: list[_LazyResult]
+) -> Iterator[Any]:
+    """``func`` of each refit. Those that were ``lazy`` are added to that list.
+
+    Building a statsmodels result costs far more than most functions. So refits are lazy until the
+    function reads more than ``params``, and from then on are built in one pass over the data.
+    """
+
+    def build(b: int) -> Any:
+        return next(replicate_results(results, replay, b))
+
+    values = []
+    for b, params in enumerate(replay.replicates.params):
+        refit = _LazyResult(source.as_params(params), partial(build, b))
+        lazy.append(refit)
+        values.append(func(refit))
+        yield values[-1]
+        if refit._built is not None:
+            break
+    else:
+        return
+    for refit in replicate_results(results, replay, len(values)):
+        values.append(func(refit))
+        yield values[-1]
+    check_held_data(results, replay, func, values, source.rows_are_sampled)
+
+
+def _corrected(draws: Array, estimate: Array, params: Array, adjusted: Array) -> Array:
+    """Correct the statistics' ``draws``, (B, q), as ``params`` became ``adjusted``, each (B, k).
+
+    Each is regressed on the parameters. The fitted part follows them exactly, and the residual is
+    scaled by their average factor. A positive statistic whose logarithm is the more nearly linear,
+    such as an odds ratio, is corrected on that scale.
+    """
+    regression, varies = Regression.on(params, 1e-9), np.ptp(params, axis=0) > 0
+    if not varies.any():
+        return draws - draws[0] + estimate
+    factor = np.sqrt(np.mean(adjusted[:, varies].var(axis=0) / params[:, varies].var(axis=0)))
+    scales = most_linear_scale(draws, estimate, regression, try_logit=False)
+    scaled = to_scale(draws, scales)
+    slopes = regression.slopes(scaled)
+    residuals = scaled - scaled.mean(axis=0) - (params - params.mean(axis=0)) @ slopes
+    deviations = (adjusted - adjusted.mean(axis=0)) @ slopes + factor * residuals
+    corrected = from_scale(to_scale(estimate, scales) + deviations, scales)
+    return np.where(np.ptp(draws, axis=0) > 0, corrected, estimate)

@@ -1,1 +1,0 @@
-"""Solvers that fit many responses at a time."""

@@ -1,0 +1,185 @@
+"""Checks of the resampling, the refits and the covariance that they give."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils.arrays import Array, inverse
+from statsmodels_lrb.equations.leverage import EXACT, design_leverage
+from statsmodels_lrb.equations.sandwich import sandwich, scores_and_information
+from statsmodels_lrb.exceptions import (
+    FailedRefitWarning,
+    FitError,
+    IdentificationWarning,
+    ResamplingWarning,
+    caution,
+)
+from statsmodels_lrb.likelihood.estimate import Estimate
+from statsmodels_lrb.likelihood.problem import Problem
+from statsmodels_lrb.likelihood.solvers import Refits
+
+from .schemes.base import Plan
+
+#: The share of refits that may diverge, and that may fail for any reason.
+MAX_DIVERGED = 0.5
+MAX_FAILED = 0.9
+#: Under the correction, failures below this share move no error and get a note, not a warning.
+_HARMLESS_FAILURES = 0.005
+#: Uncorrected errors from this few replicates have a simulation error above 13%.
+FEW_REPLICATES = 30
+#: A variance below this share of the sandwich's or the model's own is rounding error.
+_VANISHED = 1e-8
+#: Noise is a part of the population variance. This many times that, and the model's own, is no
+#: chance excess.
+_INFLATED = 25
+
+
+def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
+    """The rows whose variance the resampling cannot know. See `Scheme.borrows_noise`."""
+    fit, cautions = plan.estimate, []
+    masks = [_high_leverage_terms(fit, columns) for columns in fit.objective.columns]
+    resting, dominated = np.any(masks, axis=0)
+    if resting.any():
+        source = "borrowed from other rows"
+        if not borrows_noise:
+            source = "far too small, since this scheme cannot see the noise of such a row"
+        message = (
+            f"These coefficients rest on one row: {fit.problem.named(resting)}. Their standard "
+            f"errors are {source}. Merge levels that have a single row."
+        )
+        cautions.append(caution(message, IdentificationWarning))
+    # Where all rows have one variance, the others show what a far-out row's is.
+    if dominated.any() and (fit.problem.family.categorical or _has_spread(plan.diagnosed)):
+        message = (
+            f"One row of very high leverage dominates each of these coefficients: "
+            f"{fit.problem.named(dominated)}. Its variance cannot be estimated, so their "
+            "standard errors can be much too small. Transform skewed covariates, or check that row."
+        )
+        cautions.append(caution(message, ResamplingWarning))
+    return cautions + [caution(text, ResamplingWarning) for text in plan.description.cautions]
+
+
+def _has_spread(plan: Plan) -> bool:
+    return plan.pilot is not None and plan.pilot.spread is not None
+
+
+def _high_leverage_terms(fit: Estimate, columns: slice) -> tuple[Array, Array]:
+    """Masks of one predictor's coefficients that rest on one row, and that one row dominates."""
+    design, basis = fit.objective.design[:, columns], fit.basis[:, columns]
+    weights = fit.objective.weights
+    leverage = design_leverage(fit.objective, columns, weights)
+    far = np.flatnonzero(leverage > tuning.DOMINANT)
+    if not len(far):
+        return np.zeros(len(basis), dtype=bool), np.zeros(len(basis), dtype=bool)
+    # The share of each coefficient's variance that comes from each of those rows.
+    bread = inverse(fit.objective.gram(np.eye(len(fit.objective.columns))[..., None] * weights))
+    directions = basis @ bread[columns, columns]
+    shares = (directions @ design[far].T) ** 2 * weights[far]
+    shares /= np.einsum("ij,ij->i", directions, basis)[:, None]
+    exact = leverage[far] > 1 - EXACT
+    resting = shares[:, exact].sum(axis=1) > tuning.RESTING
+    return resting, (shares[:, ~exact] > tuning.DOMINANT).any(axis=1)
+
+
+def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]:
+    """Refits that failed or diverged, and too few of them."""
+    (total, k), n_lost, diverged = refits.theta.shape, refits.lost.sum(), refits.failed.sum()
+    kept, cautions = total - diverged - n_lost, []
+    causes = []
+    if diverged:
+        causes.append(f"{diverged} were separated or diverged")
+    if n_lost:
+        causes.append(f"{n_lost} lost a class of the response")
+    account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
+    terms = problem.named(np.any(refits.diverged, axis=0))
+    mend = problem.family.flat_cause or "Use fewer terms, or merge rare levels or classes."
+    mend += " For standard errors alone, the default scheme with analytic=True refits nothing."
+    if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:
+        raise FitError(
+            f"{account}: too many for the rest to be trusted. The data are nearly separated, or "
+            f"too sparse for this model. {mend}"
+        )
+    problems = [f"{account} and were left out."] if kept < total else []
+    if terms:
+        problems.append(
+            f"These terms had no finite estimate in {refits.diverged.any(axis=1).sum()} of "
+            f"{total} refits, so their standard errors are rough: {terms}."
+        )
+    troubled = total - kept + refits.diverged[~refits.failed].any(axis=1).sum()
+    if corrected and troubled < _HARMLESS_FAILURES * total:
+        cautions += problems
+    elif problems:
+        cautions.append(caution(" ".join([*problems, mend]), FailedRefitWarning))
+    if corrected and total < FEW_REPLICATES:
+        message = (
+            f"{kept} replicates are too few for {k} parameters: intervals and tests from the draws "
+            "are very noisy. Raise n_boot, or replace it with analytic=True."
+        )
+    elif not corrected and kept <= k:
+        message = (
+            f"{kept} replicates are too few for {k} parameters: the covariance is singular and "
+            "joint tests are invalid. Raise n_boot."
+        )
+    elif total < FEW_REPLICATES:
+        message = f"With n_boot={total} the standard errors are very noisy. Raise n_boot."
+    else:
+        return cautions
+    return [*cautions, caution(message, ResamplingWarning)]
+
+
+def check_covariance(fit: Estimate, covariance: Array) -> tuple[Array, list[str]]:
+    """A mask of the errors that are next to nothing, and what is said of them."""
+    if not np.isfinite(covariance).all():
+        raise FitError(
+            "The bootstrap covariance is not finite: some regenerated responses are too extreme "
+            "for this family and link. Rescale the response, or use target='population'."
+        )
+    if fit.exact:
+        note = (
+            "The model fits every row exactly, which leaves no noise to measure. A coefficient "
+            "that is zero by construction has no test."
+        )
+        return ~fit.unidentified, [note]
+    jacobian = fit.jacobian(fit.theta)
+    robust = np.einsum("ij,ij->i", jacobian @ sandwich(fit).covariance, jacobian)
+    usual = np.maximum(robust, _model_based_variances(fit))
+    vanished = (np.diag(covariance) < _VANISHED * usual) & ~fit.unidentified
+    if not vanished.any():
+        return vanished, []
+    mend = "If rows are duplicated, drop the copies."
+    if fit.problem.dependence.declared:
+        mend = "The effect of a single group or period cannot be tested."
+    message = (
+        f"These standard errors are almost zero: {fit.problem.named(vanished)}. The response "
+        f"hardly varies among the {fit.problem.dependence.units} that they rest on, so do not test "
+        f"them. If it is constant in a level, merge that level. {mend}"
+    )
+    return vanished, [caution(message, ResamplingWarning)]
+
+
+def check_inflation(plan: Plan, conditional: Array, population: Array) -> list[str]:
+    """Conditional errors, (p,), that a pilot has made many times the ``population`` ones."""
+    fit = plan.estimate
+    inflated = (conditional**2 > _INFLATED * population**2) & ~fit.unidentified
+    if not (inflated.any() and plan.pilot and plan.pilot.terms):
+        return []
+    # The sandwich of a coefficient that rests on a few rows can be small by chance.
+    inflated &= conditional**2 > _INFLATED * _model_based_variances(fit)
+    if not inflated.any():
+        return []
+    message = (
+        f"These standard errors are over {_INFLATED**0.5:.0f} times those of the population "
+        f"target, and probably far too large: {fit.problem.named(inflated)}. At some rows the "
+        "pilot allows responses that the model all but rules out. Use pilot=None, or "
+        "target='population'."
+    )
+    return [caution(message, ResamplingWarning)]
+
+
+def _model_based_variances(fit: Estimate) -> Array:
+    """The parameters' variances, (p,), if the model were right up to one dispersion."""
+    scores, information = scores_and_information(fit.objective, fit.theta, fit.problem.endog)
+    dispersion = np.sum(scores[0] ** 2) / information[0, 0].sum()
+    jacobian = fit.jacobian(fit.theta)
+    return dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)

@@ -1,0 +1,139 @@
+"""The variance of the local residual bootstrap, as its replicates would give it without end.
+
+Drawing from a few residuals, one's own among them, loses the share sum(w^2) of the variance, where
+w are the draw probabilities. Fitting loses the leverage h, as in HC2. The correction restores both.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils import seeds
+from statsmodels_lrb._utils.arrays import Array, inverse
+from statsmodels_lrb.equations.sandwich import Sandwich
+from statsmodels_lrb.likelihood.estimate import Estimate, information_at_optimum
+from statsmodels_lrb.likelihood.newton import newton
+
+from .adapters.pearson import Pearson
+from .donors import Donors
+from .neighbors.neighborhoods import Neighborhoods
+from .noise import noise_scores
+
+
+def corrected_sandwich(fit: Estimate, donors: Donors) -> Sandwich:
+    """The sandwich at the estimate whose meat is the sum of the rows' variances V_i.
+
+    V_i is the variance of row i's score over its donors, divided by (1 - sum w^2)(1 - h).
+    Pearson residuals from a pilot use `_local_variances` instead, and weights that are part of
+    the outcome `_whole_score_meat`.
+    """
+    objective, theta, family = fit.objective, fit.theta, fit.problem.family
+    residuals, neighborhoods = donors.residuals, donors.neighborhoods
+    pilot, fitted, leverage = residuals.pilot, residuals.fitted, residuals.pilot.leverage
+    if not pilot.fixed_weights:
+        return Sandwich.at(fit, _whole_score_meat(fit, donors, leverage))
+    pearson = isinstance(residuals.adapter, Pearson) and family.linear_score
+    if pearson and pilot.searched:
+        root = np.sqrt(fitted.weights)
+        errors, unit = root * (fit.problem.endog - fitted.mean), root * residuals.unit
+        variances = _local_variances(errors, unit**2, leverage, neighborhoods) / fitted.weights
+        return Sandwich.at(fit, objective.score_variance(theta, variances))
+
+    if residuals.name is None:
+        # Responses are resampled as they are, and no fit has shrunk them.
+        leverage = np.zeros(len(leverage))
+    elif not family.categorical:
+        # The donors' residuals set a row's variance, unless its own class probabilities do.
+        leverage = neighborhoods.mean(leverage[:, None])[:, 0]
+    factors = 1 / (
+        (1 - neighborhoods.collision()) * (1 - np.minimum(leverage, tuning.MAX_LEVERAGE))
+    )
+    if not pearson:
+        return Sandwich.at(fit, donors.sampler.meat(objective, theta, factors, corrected=True))
+    # The responses' rounding and clipping are no part of the noise, so the residuals are used.
+    first, second = neighborhoods.mean(np.column_stack([residuals.values, residuals.values**2])).T
+    variances = factors * residuals.unit**2 * np.maximum(second - first**2, 0)
+    return Sandwich.at(fit, objective.score_variance(theta, variances))
+
+
+def uncorrected_sandwich(fit: Estimate, donors: Donors, seed: int) -> Sandwich:
+    """The sandwich of the replicates as they come, at the point where their mean score is zero."""
+    objective, sampler, n = fit.objective, donors.sampler, fit.problem.n
+    if not donors.residuals.pilot.fixed_weights:
+        return Sandwich.at(fit, _whole_score_meat(fit, donors, leverage=np.zeros(n)))
+
+    if objective.family.linear_score:
+        stacked, endog = objective, sampler.moments[0]
+    else:
+        # The score is not linear in the response, so all the outcomes are fitted as more rows:
+        # every class with its chance if that is small enough, and otherwise 16,000 drawn responses.
+        if sampler.lists_classes and objective.design.size * sampler.width < 2_000_000:
+            values, chances = sampler.listing(slice(0, n))
+        else:
+            rng = seeds.stream(seed, seeds.PROBE, 1)
+            values = sampler.batch(rng, ceil(16_000 / n)).endog
+            chances = np.full(values.shape, 1 / len(values))
+        copies, rows = np.nonzero(chances)
+        weights = objective.weights[rows] * chances[copies, rows]
+        stacked, endog = replace(objective.take(rows), weights=weights), values[copies, rows]
+    # A rough centre will do: it only starts the refits, and the covariance changes slowly with it.
+    optima, converged = newton(stacked, fit.theta, endog[None], tolerance=1e-2)
+    centre, information = fit.theta, fit.information
+    if converged[0]:
+        centre, information = optima[0], information_at_optimum(stacked, optima[0], endog)
+    bread, meat = inverse(information), sampler.meat(objective, centre, np.ones(n))
+    return Sandwich(centre, information, bread @ meat @ bread)
+
+
+def _local_variances(
+    errors: Array, shape: Array, leverage: Array, neighborhoods: Neighborhoods
+) -> Array:
+    """Each row's noise variance, (n,), from ``errors`` whose variance is about ``shape``.
+
+    With E the mean over a row's donors, S = (E e^2 - (E e)^2) / (1 - sum w^2) is the noise in its
+    neighbourhood. The row's part of that is judged twice, by the variance function and by its own
+    residual, and the two are averaged:
+
+        S (shape_i / E[shape (1 - h)] + e_i^2 / (1 - h_i) / E[e^2]) / 2.
+
+    These are ratios of means. The mean of the ratios e^2 / shape would be ruled by the donors
+    whose variance the fit has put too low.
+    """
+    kept = 1 - np.minimum(leverage, tuning.MAX_LEVERAGE)
+    first, second, expected = neighborhoods.mean(
+        np.column_stack([errors, errors**2, shape * kept])
+    ).T
+    share = _noise_share(first, second, neighborhoods)
+    # The residual of a row that is fitted exactly is empty, so its donors' variance stands in.
+    own = tuning.OWN_WEIGHT * np.minimum(1, (1 - leverage) / kept)
+    return share * ((1 - own) * second * shape / expected + tuning.OWN_WEIGHT * errors**2 / kept)
+
+
+def _noise_share(first: Array, second: Array, neighborhoods: Neighborhoods) -> Array:
+    """The share of the donors' mean square, ``second``, that their mean, ``first``, leaves."""
+    about_mean = np.maximum(1 - first**2 / np.maximum(second, 1e-300), 0)
+    return about_mean / (1 - neighborhoods.collision())
+
+
+def _whole_score_meat(fit: Estimate, donors: Donors, leverage: Array) -> Array:
+    """The variance of the score, (k, k), when weights and offsets are part of the outcome.
+
+    It is the sandwich of each row's whole contribution, weight times residual, less its mean:
+    the sum of u_i u_i' (S_i / E e^2) / (1 - h_i), where u are the `noise_scores`, and S and E are
+    as in `_local_variances`, with u for e.
+    """
+    neighborhoods = donors.neighborhoods
+    noise = noise_scores(fit, donors.residuals.pilot, neighborhoods)
+    first, second = neighborhoods.mean(np.column_stack([noise[0], noise[0] ** 2])).T
+    kept, products = 1 - np.minimum(leverage, tuning.MAX_LEVERAGE), noise[:, None] * noise
+    variances = products / kept
+    # As a row's leverage goes from the cap to 1, its donors' mean square replaces its own.
+    borrowed = np.maximum(0, 1 - (1 - leverage) / kept)
+    if borrowed.any():
+        means = neighborhoods.mean(np.vstack([products.reshape(-1, len(kept)), kept]).T).T
+        variances += borrowed * (means[:-1] / means[-1]).reshape(products.shape)
+    return fit.objective.gram(variances * _noise_share(first, second, neighborhoods))

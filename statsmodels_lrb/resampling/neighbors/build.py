@@ -1,0 +1,258 @@
+"""Algorithm 1, line 2: each row's neighbourhood, with ties, a radius and a kernel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from statsmodels_lrb._utils import progress
+from statsmodels_lrb._utils.arrays import Array, combine_codes, spans
+from statsmodels_lrb._utils.threads import thread_map
+from statsmodels_lrb.exceptions import OptionError
+
+from .boxes import partition
+from .neighborhoods import MAX_ENTRIES, Neighborhoods
+from .regions import Region, regions
+from .search import is_exact, nearest, within_cells
+from .space import Space, find_points
+
+#: Distances within this relative margin are tied.
+_TIE = 1e-7
+#: Among many rows a few distances agree by chance. Below this share that is not worth unequal
+#: draw probabilities.
+_CHANCE_TIES = 1e-3
+
+KERNELS: dict[str, Callable[[Array], Array]] = {
+    "uniform": np.ones_like,
+    "triangular": lambda t: 1 - t,
+    "epanechnikov": lambda t: 1 - t * t,
+    "gaussian": lambda t: np.exp(-2 * t * t),
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The ``size`` nearest rows, or all within ``radius`` and at least ``size``."""
+
+    size: int
+    radius: float | None = None
+    kernel: str = "uniform"
+    #: This many rows at one point need no others, whatever ``size`` is.
+    enough: float = np.inf
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is simply the nearest rows, all with one weight."""
+        return self.kernel == "uniform" and self.radius is None
+
+
+class _Donors(NamedTuple):
+    """Some points, their donor points, (points, width), and the draw probabilities if unequal."""
+
+    points: Array
+    donors: Array
+    probability: Array | None
+
+
+def default_size(n: int) -> int:
+    """The cube root of ``n``, rounded up, and at least 2."""
+    root = round(n ** (1 / 3))
+    return max(2, root + (root**3 < n))
+
+
+def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
+    """Every row's neighbourhood. Identical rows are searched once, as one point."""
+    n = len(space.coordinates)
+    if rule.plain and rule.size >= n and space.strata is None:
+        return Neighborhoods.of_groups(np.zeros(n, dtype=np.intp))
+    cells = space.cells()
+    point, first = find_points(space.coordinates, cells)
+    counts, n_points = np.bincount(point), len(first)
+    if rule.plain and counts.min() >= min(rule.size, rule.enough):
+        return Neighborhoods.of_groups(point)
+
+    if n_points * min(rule.size, n_points) > MAX_ENTRIES:
+        if not rule.plain:
+            raise _too_large(rule)
+        with progress.stage("Neighbours", n_points, "point"):
+            box = _boxes(list(regions(space, cells, first, counts, rule.size)), counts, rule.size)
+        return Neighborhoods.of_groups(box[point], exact=False)
+
+    searches = list(regions(space, cells, first, counts, rule.size, join=True))
+    separate = [region for region in searches if region.cells is None]
+    if rule.radius is not None:
+        for region in separate:
+            if n_points * _most_within(region, rule.radius, space.exponent) > 2 * MAX_ENTRIES:
+                raise _too_large(rule)
+
+    # A large region uses all the threads itself, and small ones get a thread each.
+    search = partial(_search, counts=counts, rule=rule, exponent=space.exponent)
+    large = [region for region in searches if len(region.queries) > n_points / 4]
+    small = [region for region in searches if len(region.queries) <= n_points / 4]
+    with progress.stage("Neighbours", n_points, "point"):
+        pieces = list(chain(*map(search, large), *thread_map(search, small)))
+    exact = all(is_exact(region.coordinates, space.exponent) for region in separate)
+    return Neighborhoods(point, *_tables(pieces, n_points, rule), exact)
+
+
+def _tables(pieces: list[_Donors], n_points: int, rule: Rule) -> tuple[Array, Array | None]:
+    """The donors and draw probabilities of all the points, padded to one width."""
+    width = max(piece.donors.shape[1] for piece in pieces)
+    if n_points * width > 2 * MAX_ENTRIES:
+        raise _too_large(rule)
+    equal = all(piece.probability is None and piece.donors.shape[1] == width for piece in pieces)
+    index = np.zeros((n_points, width), dtype=np.int32)
+    probability = None if equal else np.zeros(index.shape)
+    for points, donors, own in pieces:
+        index[points, : donors.shape[1]] = donors
+        if probability is not None:
+            probability[points, : donors.shape[1]] = 1 / donors.shape[1] if own is None else own
+    return index, probability
+
+
+def _most_within(region: Region, radius: float, exponent: float) -> int:
+    """A lower bound on the largest neighbourhood of this radius, from 16 of the points.
+
+    Each costs one pass over the rows. The search would take seconds to reach the limit on pairs.
+    """
+    coordinates = region.coordinates
+    probes = coordinates[region.queries[:: math.ceil(len(region.queries) / 16)]]
+    distances = (np.linalg.norm(coordinates - probe, exponent, axis=1) for probe in probes)
+    return max(int(np.sum(distance <= radius)) for distance in distances)
+
+
+def _too_large(rule: Rule) -> OptionError:
+    option = "n_neighbors" if rule.radius is None else "radius"
+    return OptionError(
+        f"These neighbourhoods hold more than {MAX_ENTRIES:,} pairs of rows. Lower {option}, or "
+        "use n_neighbors with kernel='uniform', which has no such limit."
+    )
+
+
+def _boxes(searches: list[Region], counts: Array, size: int) -> Array:
+    """For very large data: each point's box of about ``size`` rows, all donors to each other."""
+
+    def divide(region: Region) -> Array:
+        points, coordinates = region.points[region.queries], region.coordinates
+        if len(points) < len(coordinates):
+            coordinates = coordinates[region.queries]
+        members = partition(coordinates, max(2, round(size / counts[points].mean())))
+        progress.advance(len(points))
+        return np.where(members < 0, -1, points[members])
+
+    # The padding, -1, is written to an extra last entry.
+    box, n_boxes = np.empty(len(counts) + 1, dtype=np.intp), 0
+    for members in thread_map(divide, searches):
+        box[members] = n_boxes + np.arange(len(members))[:, None]
+        n_boxes += len(members)
+    box = box[:-1]
+    # A row that is alone in its box joins the first box that has more.
+    alone = np.bincount(box, counts)[box] < 2
+    box[alone] = box[np.argmin(alone)]
+    return combine_codes([box], len(box))
+
+
+def _search(region: Region, counts: Array, rule: Rule, exponent: float) -> list[_Donors]:
+    """The neighbourhoods of a region's queries. ``counts`` are the rows at every point."""
+    n_points, counts, pieces = len(region.points), counts[region.points], []
+    if region.cells is not None:
+        sizes = np.minimum(rule.size, np.bincount(region.cells, counts)[region.cells]).astype(int)
+        for part in spans(n_points, 96):
+            queries = region.queries[part]
+            nearby = within_cells(region.coordinates, region.cells, queries, exponent)
+            pieces += _select(region, counts, queries, nearby, sizes[queries], rule, final=True)[0]
+        return pieces
+
+    size = min(rule.size, int(counts.sum()))
+    if rule.radius is None:
+        # An eighth more than the size sees the end of most ties, and saves a second search. To
+        # bound the work, the tied points among the ``most`` nearest stand for any beyond them.
+        k = size + 1 + size // 8
+        most = min(n_points, max(size + 16, min(8 * size + 64, 4_000_000 // n_points)))
+    else:
+        k, most = 32, n_points
+    queries = region.queries
+    while len(queries):
+        k = min(k, most)
+        if k * len(queries) > 3 * MAX_ENTRIES:
+            raise _too_large(rule)
+        nearby = nearest(region.coordinates, queries, k, exponent)
+        sizes = np.full(len(queries), size)
+        complete, queries = _select(region, counts, queries, nearby, sizes, rule, final=k == most)
+        pieces += complete
+        k *= 3
+    return pieces
+
+
+def _select(
+    region: Region,
+    counts: Array,
+    queries: Array,
+    nearby: tuple[Array, Array],
+    sizes: Array,
+    rule: Rule,
+    final: bool,
+) -> tuple[list[_Donors], Array]:
+    """Neighbourhoods of ``sizes`` rows, and the queries whose edge lies beyond the points searched.
+
+    ``nearby`` holds positions and distances, (queries, k), nearest first. If the search is
+    ``final``, every query gets a neighbourhood from them.
+    """
+    index, distance = nearby
+    points, size = region.points.astype(np.int32), int(sizes.max())
+    if rule.plain and counts.max() == 1 and sizes.min() == size:
+        tied = distance[:, size : size + 1] <= distance[:, size - 1 : size] * (1 + _TIE)
+        if np.count_nonzero(tied) < _CHANCE_TIES * len(queries):
+            return [_Donors(points[queries], points.take(index[:, :size]), None)], queries[:0]
+
+    sizes = np.where(counts[queries] >= rule.enough, np.minimum(counts[queries], sizes), sizes)
+    pieces, incomplete = [], []
+    for part in spans(*index.shape):
+        n_rows = np.where(distance[part] < np.inf, counts.take(index[part]), 0)
+        last = np.argmax(n_rows.cumsum(axis=1) >= sizes[part, None], axis=1)
+        edge = np.maximum(distance[part][np.arange(len(last)), last], rule.radius or 0.0)
+        done = (distance[part, -1] > edge * (1 + _TIE)) | final
+        incomplete.append(queries[part][~done])
+        if done.any():
+            probability = _draw_probabilities(
+                distance[part][done], n_rows[done], edge[done, None], sizes[part][done, None], rule
+            )
+            donors = points.take(index[part, : probability.shape[1]][done])
+            pieces.append(_Donors(points[queries[part][done]], donors, probability))
+    return pieces, np.concatenate(incomplete)
+
+
+def _draw_probabilities(
+    distance: Array, counts: Array, edge: Array, size: Array, rule: Rule
+) -> Array:
+    """Each donor point's probability: rows tied at the edge share the places that are left."""
+    mass = np.where(distance <= edge * (1 + _TIE), counts, 0.0)
+    width = np.flatnonzero(mass.any(axis=0))[-1] + 1
+    mass, distance = mass[:, :width], distance[:, :width]
+    if rule.radius is None:
+        tied = np.where(distance >= edge * (1 - _TIE), mass, 0.0)
+        mass -= tied
+        places_left = size - mass.sum(axis=1, keepdims=True)
+        mass += tied * (places_left / tied.sum(axis=1, keepdims=True))
+    if rule.kernel != "uniform":
+        # The bandwidth lies a little past the edge, so that the last neighbour still counts.
+        bandwidth = edge * (1 + 1 / np.maximum(mass.sum(axis=1, keepdims=True) - 1, 1))
+        mass *= KERNELS[rule.kernel](np.minimum(distance / np.where(edge > 0, bandwidth, 1), 1))
+    return mass / mass.sum(axis=1, keepdims=True)
+
+
+def ordered_donors(space: Space, depth: int) -> Array:
+    """Each row's nearest rows in order, (depth, n), padded with -1. No two rows may be tied."""
+    n = len(space.coordinates)
+    donors = np.full((depth, n), -1, dtype=np.int32)
+    for region in regions(space, space.cells(), np.arange(n), np.ones(n), default_size(n)):
+        k = min(depth, len(region.points))
+        index = nearest(region.coordinates, region.queries, k, space.exponent)[0]
+        donors[:k, region.points[region.queries]] = region.points[index].T
+    return donors

@@ -1,0 +1,175 @@
+"""Nested sets of functions of one variable, from which the pilot's terms are made."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.likelihood.objective import Rows
+from statsmodels_lrb.likelihood.problem import Variable
+
+#: A level needs this many rows for a function of its own.
+_RARE_LEVEL = 4
+#: Only so many of a factor's commonest levels get one. If those hold under half of the rows, the
+#: factor labels the units of a panel, and terms for a few of them would explain nothing.
+_MAX_LEVELS = 60
+#: The functions of a number begin with this many powers.
+POWERS = 3
+#: The quantiles that carry a number to its ranks.
+_RANKS = np.linspace(0, 1, 17)
+#: A function is dropped if the earlier ones leave less than this share of its mean square.
+_SPANNED = 1e-7
+
+#: Maps a number's values to (its first function, the base of its powers, an angle in [0, pi]).
+Scales = Callable[[Array], tuple[Array, Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Functions of a variable, simplest first, with mean zero and orthonormal on the sample.
+
+    ``sample``, (functions, rows), holds them there. They are ``mix`` times the raw functions,
+    which for a number come from ``scales`` and for a factor are its levels' indicators.
+    """
+
+    variable: Variable
+    mix: Array
+    sample: Array
+    scales: Scales | None = None
+
+    def __len__(self) -> int:
+        return len(self.mix)
+
+    def at(self, rows: Rows, count: int) -> Array:
+        """The first ``count`` functions, (count, rows), on any rows of the data."""
+        values, mix = self.variable.values[rows], self.mix[:count]
+        if self.scales is None:
+            return mix.take(values, axis=1)
+        used = np.flatnonzero(mix.any(axis=0))[-1]
+        return mix[:, : used + 1] @ _raw_functions(*self.scales(values), used)
+
+
+def make_bases(
+    variables: list[Variable], rows: Rows, count: int, scales: Callable[[Array], Scales]
+) -> list[Basis]:
+    """A basis for each variable that varies on the sample ``rows``.
+
+    A number gets up to ``count`` functions, on the ``scales`` made from its values.
+    """
+    bases = [
+        _factor_basis(v, rows) if v.factor else _number_basis(v, rows, count, scales)
+        for v in variables
+    ]
+    return [basis for basis in bases if basis is not None and len(basis)]
+
+
+def _factor_basis(variable: Variable, rows: Rows) -> Basis | None:
+    """Helmert contrasts: each common level against all the rarer ones."""
+    values = variable.values[rows]
+    counts = np.bincount(values, minlength=variable.values.max() + 1)
+    order = np.argsort(-counts, kind="stable")
+    shares = counts[order] / len(values)
+    size = min(int(np.sum(counts >= _RARE_LEVEL)), int(np.sum(counts > 0)) - 1, _MAX_LEVELS)
+    if size < 1 or (size == _MAX_LEVELS and shares[:size].sum() < 0.5):
+        return None
+    own, rarer = shares[:size, None], 1 - np.cumsum(shares[:size])[:, None]
+    rank, contrast = np.argsort(order), np.arange(size)[:, None]
+    mix = np.select([rank == contrast, rank > contrast], [rarer, -own])
+    mix /= np.sqrt(own * rarer * (own + rarer))
+    return Basis(variable, mix, mix.take(values, axis=1))
+
+
+def _number_basis(
+    variable: Variable, rows: Rows, count: int, make_scales: Callable[[Array], Scales]
+) -> Basis | None:
+    """Gram-Schmidt on the raw functions, by Cholesky's factor of their Gram matrix."""
+    values = variable.values[rows].astype(float)
+    if not np.ptp(values) > 1e-12 * np.abs(values).max():
+        return None
+    scales = make_scales(values)
+    raw = _raw_functions(*scales(values), min(count, len(np.unique(values)) - 1))
+    gram = raw @ raw.T / len(values)
+    gram += np.diag(1e-12 * gram.diagonal() + 1e-100)
+    kept = np.linalg.cholesky(gram).diagonal() ** 2 > _SPANNED * gram.diagonal() + 1e-50
+    mix = np.zeros((kept.sum(), len(raw)))
+    mix[:, kept] = np.tril(np.linalg.inv(np.linalg.cholesky(gram[np.ix_(kept, kept)])))
+    # The first function is the constant.
+    return Basis(variable, mix[1:], mix[1:] @ raw, scales)
+
+
+def _raw_functions(first: Array, base: Array, angle: Array, count: int) -> Array:
+    """1, ``first``, base^2, base^3, cos(angle), cos(2 angle), ...: ``count`` + 1 in all."""
+    raw = np.empty((count + 1, *first.shape))
+    raw[0], raw[1] = 1, first
+    for power in range(2, min(count, POWERS) + 1):
+        np.multiply(base, base if power == 2 else raw[power - 1], out=raw[power])
+    if count > POWERS:
+        # Chebyshev's recurrence: cos(j a) = 2 cos(a) cos((j - 1) a) - cos((j - 2) a).
+        twice = 2 * np.cos(angle, out=raw[POWERS + 1])
+        for j in range(POWERS + 2, count + 1):
+            np.multiply(twice, raw[j - 1], out=raw[j])
+            raw[j] -= raw[j - 2] if j > POWERS + 2 else 1
+    return raw
+
+
+def quantile_knots(ordered: Array, levels: Array, scores: Array) -> tuple[Array, Array]:
+    """The distinct quantiles of ``ordered`` at ``levels``, and the mean of ``scores`` at each."""
+    knots = ordered[np.rint(levels * (len(ordered) - 1)).astype(np.intp)]
+    new = np.concatenate([[True], knots[1:] > knots[:-1]])
+    group = new.cumsum() - 1
+    return knots[new], np.bincount(group, scores) / np.bincount(group)
+
+
+def plain_scales(values: Array) -> Scales:
+    """Powers of the values."""
+    ordered = np.sort(values)
+    return partial(_standardised, ordered[len(ordered) // 2], ordered[-1] - ordered[0] or 1.0)
+
+
+def _standardised(centre: float, unit: float, values: Array) -> tuple[Array, Array, Array]:
+    scaled = (values - centre) / unit
+    return scaled, scaled, scaled
+
+
+def bounded_scales(values: Array, group_size: float = 0) -> Scales:
+    """The values; their powers; and an angle halfway between the values and their ranks.
+
+    All but the first are constant over the outermost rows; see `tuning.END_ROWS`. ``group_size`` is
+    the mean size of dependent groups.
+    """
+    ordered = np.sort(values)
+    ends = max(
+        tuning.END_ROWS, int(min(tuning.END_GROUPS * group_size, tuning.END_SHARE * len(values)))
+    )
+    inner, distinct = ordered[ends:-ends], np.count_nonzero(ordered[1:] > ordered[:-1])
+    if len(inner) <= 3 * tuning.END_ROWS or distinct < len(_RANKS) - 1 or inner[0] == inner[-1]:
+        inner = ordered
+    knots, ranks = quantile_knots(inner, _RANKS, _RANKS)
+    span = knots[-1] - knots[0] or 1.0
+    angles = np.pi / 2 * (ranks + (knots - knots[0]) / span)
+    return partial(_bounded, ordered[len(ordered) // 2], span, knots, angles)
+
+
+def _bounded(
+    centre: float, unit: float, knots: Array, angles: Array, values: Array
+) -> tuple[Array, Array, Array]:
+    inside = np.minimum(np.maximum(values, knots[0]), knots[-1])
+    return (values - centre) / unit, (inside - centre) / unit, np.interp(values, knots, angles)
+
+
+def normal_scales(values: Array) -> Scales:
+    """Normal quantiles of the ranks, so that no outlier steers a fit."""
+    ordered = np.sort(values)
+    scores = (2 * _RANKS - 1) * ndtri(1 - 1 / (len(ordered) + 1))
+    return partial(_interpolated, *quantile_knots(ordered, ndtr(scores), scores))
+
+
+def _interpolated(knots: Array, scores: Array, values: Array) -> tuple[Array, Array, Array]:
+    scaled = np.interp(values, knots, scores)
+    return scaled, scaled, scaled

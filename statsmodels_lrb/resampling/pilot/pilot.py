@@ -1,0 +1,127 @@
+"""The pilot: a fit richer than the model's, around which residuals are resampled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from statsmodels_lrb._utils.arrays import Array, rounded
+from statsmodels_lrb.exceptions import OptionError
+from statsmodels_lrb.likelihood.estimate import Estimate
+from statsmodels_lrb.likelihood.problem import Problem, Variable
+
+from .candidates import MeanCandidates
+from .formula import variable_code
+from .growing import GrowingFit
+from .sample import grow
+from .search import informative_rows
+from .terms import richest
+from .weights import depends_on_weights
+
+#: A pilot has run away if one of its means is this many times the largest response.
+_FURTHEST = 10
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The pilot's linear predictors, (L, n), and extra parameters, (m,).
+
+    With no terms it is the model's own fit.
+    """
+
+    predictors: Array
+    extra: Array
+    n_params: int
+    #: False if weights, offsets and trials are taken as part of the outcome.
+    fixed_weights: bool = True
+    #: Each row's standard deviation relative to the variance function's, if that is not enough.
+    spread: Array | None = None
+    terms: tuple[str, ...] = ()
+    #: Whether terms were looked for or given at all.
+    searched: bool = False
+    #: The fit itself, which a pilot restored by `from_saved` lacks.
+    fit: GrowingFit | None = field(default=None, repr=False)
+    #: The mean terms as formula code, without those that no formula can express.
+    formula_terms: tuple[str, ...] = ()
+
+    @property
+    def leverage(self) -> Array:
+        """Each row's leverage in the pilot's fit, (n,)."""
+        assert self.fit is not None
+        return self.fit.leverage
+
+    def saved(self) -> dict[str, Any]:
+        """What regenerating responses needs, as builtins and arrays."""
+        names = ("predictors", "extra", "n_params", "fixed_weights", "spread")
+        return {name: getattr(self, name) for name in names}
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> Pilot:
+        return cls(**saved)
+
+
+def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None) -> Pilot:
+    """The pilot's mean.
+
+    ``terms`` is "auto" for a search, None for no terms, or the formula behind the problem's
+    ``pilot_columns``. If ``fixed_weights`` is None, weights and offset are held fixed unless the
+    residuals depend on them. Only if it is True may they enter the pilot.
+    """
+    problem = estimate.problem
+    fit = GrowingFit.start(estimate.objective, estimate.theta, problem.endog, problem.dependence)
+    names: list[str] = []
+    code: list[str] = []
+    searched = terms is not None and not estimate.exact
+    if searched and problem.pilot_columns is None:
+        variables = list(problem.variables)
+        if fixed_weights:
+            variables += [Variable("offset", problem.offset), Variable("weights", problem.weights)]
+        wider, added = grow(fit, informative_rows(problem), partial(MeanCandidates, fit, variables))
+        if added and not _runs_away(wider, fit):
+            fit, added = wider, richest(added)
+            codes = {v.name: variable_code(v.name) for v in problem.variables}
+            names = [term.name for term in added]
+            code = list(dict.fromkeys(part for term in added for part in term.code(codes)))
+    elif searched:
+        fit, names = _with_given_terms(fit, problem, str(terms))
+        code = names
+    if fixed_weights is None:
+        fixed_weights = estimate.exact or not depends_on_weights(fit, problem)
+    eta, extra = fit.predictor
+    # The last bits of a fit differ between CPUs, and would decide the order of tied residuals.
+    unit = 1.0 if problem.family.unitless else float(fit.scores.std() / fit.information.mean())
+    eta, extra = rounded(eta[:, 0], unit), rounded(extra[0], 2.0**-16)
+    return Pilot(
+        eta, extra, len(fit.theta), fixed_weights, None, tuple(names), searched, fit, tuple(code)
+    )
+
+
+def _with_given_terms(
+    fit: GrowingFit, problem: Problem, formula: str
+) -> tuple[GrowingFit, list[str]]:
+    assert problem.pilot_columns is not None
+    columns = problem.pilot_columns.T
+    new = sum(basis.shape[1] for basis in fit.new_directions(columns))
+    if new == 0:
+        return fit, []
+    wider = fit.extended(columns) if len(fit.theta) + new < problem.n - 1 else None
+    if wider is None or _runs_away(wider, fit):
+        raise OptionError(
+            f"pilot={formula!r} cannot be fitted: it has too many terms for {problem.n} rows, or "
+            "no optimum within the range of the link and the responses. Use fewer terms, or "
+            "pilot='auto'."
+        )
+    return wider, list(problem.pilot_names)
+
+
+def _runs_away(wider: GrowingFit, own: GrowingFit) -> bool:
+    """Whether ``wider`` has a mean far beyond every response, and every mean of the ``own`` fit.
+
+    Some likelihoods hardly mind: a zero can be an excess one whatever its mean count, and the
+    inverse Gaussian's loss is bounded. Responses drawn about such a mean would rule the errors.
+    """
+    new, old = (np.abs(f.objective.family.moments(*f.predictor)[0]).max() for f in (wider, own))
+    return not new <= _FURTHEST * max(old, np.abs(own.endog).max())

@@ -1,0 +1,123 @@
+"""On large data, terms are chosen and shaped on a sample of the rows, then carried to all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils import progress
+from statsmodels_lrb._utils.arrays import Array, evenly_spread, rounded, spans
+from statsmodels_lrb._utils.threads import thread_map
+from statsmodels_lrb.likelihood.objective import ALL, Rows
+
+from .basis import Basis
+from .growing import GrowingFit
+from .search import Candidates, Search, column_budget
+from .terms import Term
+from .working import WorkingModel
+
+#: The sample holds `_SHARE` of the rows, between these sizes. What is too faint to show there is
+#: too faint to move a standard error, but q columns shaped on m rows add about q / m to a variance.
+SAMPLE, _USUAL_MOST, _SHARE = 6000, 16_000, 0.25
+#: It grows to hold this many rows for each dense column and for each level of a sparse factor,
+#: and `_INFORMATIVE` informative rows, though for those not beyond `_LARGEST`.
+_ROWS_PER_COLUMN, _ROWS_PER_LEVEL = 30, 8
+_INFORMATIVE, _LARGEST = 1000, 100_000
+#: Data smaller than this many samples are used whole, which is as quick.
+_WORTH_SAMPLING = 1.25
+#: With groups every column is carried to all the rows. They hold at most this many numbers, but
+#: this many columns are always allowed.
+_MOST_NUMBERS, _LEAST_COLUMNS = 20_000_000, 16
+#: Terms are evaluated on this many rows at a time.
+_CHUNK = 8192
+
+
+@progress.stage("Pilot", None, "test")
+def grow(
+    fit: GrowingFit, informative: int, make_candidates: Callable[[Rows, int], Candidates]
+) -> tuple[GrowingFit, list[Term]]:
+    """``fit`` with the terms that a search finds, and those terms.
+
+    ``make_candidates`` is given the rows of the search, and how many of them are informative.
+    """
+    rows = _sample_rows(fit, informative)
+    start = fit if isinstance(rows, slice) else fit.take(rows)
+    informative = informative * len(start.endog) // len(fit.endog)
+    budget = column_budget(start, informative)
+    if not fit.dependence.independent:
+        budget = min(budget, max(_MOST_NUMBERS // len(fit.endog), _LEAST_COLUMNS))
+    if budget <= 0:
+        return fit, []
+    search = Search(start, make_candidates(rows, informative), budget)
+    grown = search.run()
+    if grown is None:
+        return fit, []
+    terms = search.main_terms()
+    if not fit.dependence.independent:
+        # A group can be left out of the pilot only if each of its columns is fitted afresh.
+        terms = _confirmed(start, terms)
+        if not terms:
+            return fit, []
+        every = np.eye(sum(term.stops[-1] for term in terms))
+        wider = fit.extended(_effect(terms, every, len(fit.endog)))
+        return (fit, []) if wider is None else (wider, terms)
+    if start is fit:
+        return grown, terms
+    # The sum of the terms enters as one column for each predictor, so the work on all the rows
+    # does not grow with their number.
+    entered = [entry.new for entry in search.entries]
+    wider = fit.extended(_effect(entered, grown.coefficients()[grown.added], len(fit.endog)))
+    if wider is None:
+        return fit, []
+    inherited = np.zeros(len(fit.endog))
+    inherited[rows] = np.clip(grown.leverage - start.leverage, 0, 1)
+    return replace(wider, inherited=inherited), terms
+
+
+def _confirmed(start: GrowingFit, terms: list[Term]) -> list[Term]:
+    """Those of ``terms`` that the sandwich test confirms beside the ones kept before them."""
+    kept: list[Term] = []
+    model = WorkingModel(start)
+    for term in terms:
+        if model.sandwich_p_value(term.columns()) < tuning.MEAN_LEVEL:
+            wider = start.extended(np.vstack([each.columns() for each in (*kept, term)]))
+            if wider is not None:
+                kept, model = [*kept, term], WorkingModel(wider)
+    return kept
+
+
+def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
+    n, factor = len(fit.endog), fit.objective.factor
+    dense = fit.objective.design if factor is None else factor.others
+    size = max(
+        SAMPLE,
+        min(int(_SHARE * n), _USUAL_MOST),
+        _ROWS_PER_COLUMN * dense.shape[1] + _ROWS_PER_LEVEL * (factor.size if factor else 0),
+        min(_INFORMATIVE * n // max(informative, 1), _LARGEST),
+    )
+    if n <= _WORTH_SAMPLING * size:
+        return ALL
+    # Rounded, so that equal rows are in or out together on any CPU.
+    norms = rounded(np.einsum("ij,ij->i", dense, dense), 2.0**16)
+    far = np.flatnonzero(norms > np.partition(norms, n - tuning.FAR_ROWS)[n - tuning.FAR_ROWS])
+    return np.union1d((evenly_spread(size) * n).astype(np.intp), far)
+
+
+def _effect(terms: list[Term], coefficients: Array, n: int) -> Array:
+    """The sum of the terms on all the rows, (L, n)."""
+    counts: dict[Basis, int] = {}
+    for term in terms:
+        for basis, count in zip(term.bases, term.counts, strict=True):
+            counts[basis] = max(count, counts.get(basis, 0))
+    parts = np.split(coefficients, np.cumsum([term.stops[-1] for term in terms])[:-1], axis=1)
+
+    def total(rows: slice) -> Array:
+        progress.advance(0)
+        functions = {basis: basis.at(rows, count) for basis, count in counts.items()}
+        return reduce(np.add, (t.combine(c, functions) for t, c in zip(terms, parts, strict=True)))
+
+    return np.hstack(thread_map(total, list(spans(n, 1, _CHUNK))))

@@ -1,0 +1,104 @@
+"""The pilot's spread: how the size of the residuals varies from row to row."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils.arrays import Array, rounded
+from statsmodels_lrb.likelihood.families.glm import GLMFamily
+from statsmodels_lrb.likelihood.families.links import Log
+from statsmodels_lrb.likelihood.families.variances import PowerVariance
+from statsmodels_lrb.likelihood.objective import Objective, Rows
+from statsmodels_lrb.likelihood.problem import Problem, Variable
+
+from .basis import POWERS, make_bases, normal_scales
+from .candidates import CURVES
+from .growing import GrowingFit
+from .pilot import Pilot
+from .sample import grow
+from .search import Candidate, informative_rows
+from .terms import Term, richest
+from .working import WorkingModel
+
+#: The outermost bins hold at least this many rows, which gives their variance to about a third.
+_SMALLEST_BIN = 16
+#: Bins double in size from each end while they lie within this share of the rows.
+_OUTER_SHARE = 0.4
+#: The heights at the bins are corrected this many times, each by at most this factor.
+_ROUNDS, _MOST_CORRECTION = 4, 1e3
+#: A row's log variance lies within this of the average's, so that no residual is divided by zero.
+_LOG_RANGE = 9
+#: The residual of a row that is fitted exactly counts for this much.
+_LEAST_FREEDOM = 1e-3
+
+
+class VarianceCandidates:
+    """Up to a cubic in each number's normal scores, and each factor's levels."""
+
+    def __init__(self, variables: list[Variable], rows: Rows, informative: int) -> None:
+        self.bases = make_bases(variables, rows, POWERS, normal_scales)
+        self.confirmation = tuning.VARIANCE_CONFIRMATION
+
+    def propose(self, model: WorkingModel, wrong: bool, width: int) -> list[Candidate]:
+        terms = [Term.of((basis,), CURVES, width) for basis in self.bases]
+        return [Candidate(term, tuning.VARIANCE_LEVEL / len(terms)) for term in terms]
+
+
+def _recalibrated(index: Array, squares: Array, weights: Array) -> Array:
+    """The fitted log variance ``index``, recalibrated to the means of ``squares`` in bins of it.
+
+    A log-linear fit overshoots at the outermost rows if the variance levels off, and those
+    rows have the most leverage. So the bins are smallest at the ends. All
+    arrays are (n,), and the result is linear in ``index`` between the bins' means.
+    """
+    n, ordered = len(index), np.sort(index)
+    ends = max(_SMALLEST_BIN, int(np.sqrt(n) / 2)) * (2 ** np.arange(1, 30) - 1)
+    ends = ends[ends < _OUTER_SHARE * n]
+    edges = np.unique(ordered[np.concatenate([ends, [n // 2], n - ends])])
+    bins = np.unique(np.searchsorted(edges, index, side="right"), return_inverse=True)[1]
+    totals = np.bincount(bins, weights)
+    if len(totals) < 3:
+        return index
+    nodes = np.bincount(bins, weights * index) / totals
+    heights, level = nodes.copy(), index
+    for _ in range(_ROUNDS):
+        ratios = np.bincount(bins, weights * squares * np.exp(-level)) / totals
+        heights += np.log(np.clip(ratios, 1 / _MOST_CORRECTION, _MOST_CORRECTION))
+        # Past the last bin the variance rises as it last did, but never faster than the fit.
+        slope = np.clip((heights[-1] - heights[-2]) / (nodes[-1] - nodes[-2]), 0, 1)
+        level = np.interp(index, nodes, heights) + slope * np.maximum(index - nodes[-1], 0)
+    return np.minimum(level, np.log(squares.max()))
+
+
+def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
+    """The pilot with a model of the squared residuals, (n,), if they clearly vary.
+
+    With several covariates neighbours are too far apart to follow a changing variance, and
+    averaging it away makes standard errors too small.
+    """
+    # A gamma regression of the squares. Each has 1 - h degrees of freedom, which is its weight.
+    n, freedom = problem.n, np.clip(1 - pilot.leverage, _LEAST_FREEDOM, 1)
+    squares = squares / freedom
+    squares /= np.average(squares, weights=freedom)
+    if not np.isfinite(squares).all():
+        return pilot
+    family = GLMFamily("Gamma", Log(), PowerVariance(2))
+    objective = Objective(family, np.ones((n, 1)), np.zeros(n), freedom)
+    index, variables = pilot.predictors[0], list(problem.variables)
+    if pilot.fixed_weights:
+        variables += [Variable("fitted value", index), Variable("weights", problem.weights)]
+    else:
+        variables.append(Variable("fitted value", index - problem.offset))
+    start = GrowingFit.start(objective, np.zeros(1), squares, problem.dependence)
+    fit, terms = grow(start, informative_rows(problem), partial(VarianceCandidates, variables))
+    names = [term.name for term in richest(terms)]
+    if not names:
+        return pilot
+    # Rounded, so that equal rows fall in one bin whatever their last bits.
+    level = _recalibrated(rounded(fit.predictor[0][0, 0], 2.0**4), squares, freedom)
+    spread = np.exp(rounded(np.clip(level, -_LOG_RANGE, _LOG_RANGE), 2.0**8) / 2)
+    return replace(pilot, spread=spread, terms=(*pilot.terms, *(f"variance by {x}" for x in names)))

@@ -1,0 +1,123 @@
+"""The terms that a pilot can gain: curves, and products of several variables' functions."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import lru_cache
+from math import prod
+
+import numpy as np
+
+from statsmodels_lrb._utils.arrays import Array
+
+from .basis import POWERS, Basis
+from .formula import functions_code, product_code
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """Products of basis functions: column j multiplies function ``index[i, j]`` of each basis i.
+
+    Its *versions* are its first columns, up to each number in ``stops``.
+    """
+
+    bases: tuple[Basis, ...]
+    index: Array
+    stops: tuple[int, ...]
+
+    @classmethod
+    def of(cls, bases: tuple[Basis, ...], degrees: tuple[tuple[int, ...], ...], width: int) -> Term:
+        """All products up to each of the nested ``degrees``, and ``width`` columns at most.
+
+        A factor always comes whole.
+        """
+        versions = tuple(
+            tuple(
+                len(basis) if basis.variable.factor else min(len(basis), degree)
+                for basis, degree in zip(bases, row, strict=True)
+            )
+            for row in degrees
+        )
+        return cls(bases, *_nested_products(versions, width))
+
+    def select(self, columns: Array) -> Term:
+        return Term(self.bases, self.index[:, columns], (len(columns),))
+
+    def columns(self) -> Array:
+        """The term's columns on the sample, (q, rows)."""
+        product = self.bases[0].sample.take(self.index[0], axis=0)
+        for basis, index in zip(self.bases[1:], self.index[1:], strict=True):
+            product *= basis.sample.take(index, axis=0)
+        return product
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for terms with the same columns."""
+        return self.bases, self.index.tobytes()
+
+    @property
+    def column_keys(self) -> list[Hashable]:
+        """One for each column, equal for the same column of two terms."""
+        return [(self.bases, *functions) for functions in self.index.T.tolist()]
+
+    @property
+    def counts(self) -> list[int]:
+        """How many functions of each basis it uses."""
+        return (self.index.max(axis=1) + 1).tolist()
+
+    def combine(self, coefficients: Array, functions: dict[Basis, Array]) -> Array:
+        """``coefficients``, (L, q), times the columns, given the bases' ``functions``."""
+        counts = self.counts
+        table = np.zeros((len(coefficients), *counts))
+        table[(slice(None), *self.index)] = coefficients
+        sides = [functions[basis][:count] for basis, count in zip(self.bases, counts, strict=True)]
+        total = table @ sides.pop()
+        while sides:
+            total = np.einsum("...ji,ji->...i", total, sides.pop())
+        return total
+
+    def code(self, codes: dict[str, str | None]) -> list[str]:
+        """Formula terms that span it, given the variables' ``codes``; none if one has no code."""
+        sides = []
+        for basis, count in zip(self.bases, self.counts, strict=True):
+            code = codes.get(basis.variable.name)
+            sides.append(functions_code(code, basis.variable.factor, count) if code else [])
+        return product_code(sides)
+
+    @property
+    def name(self) -> str:
+        """Such as ``x^2``, ``g:x`` or ``s(x):z``, where ``s`` is a smooth function."""
+        words = []
+        for basis, count in zip(self.bases, self.counts, strict=True):
+            name = basis.variable.name
+            if basis.variable.factor or count == 1:
+                words.append(name)
+            else:
+                words.append(f"{name}^{count}" if count <= POWERS else f"s({name})")
+        return ":".join(words)
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return frozenset(basis.variable.name for basis in self.bases)
+
+
+@lru_cache(maxsize=1024)
+def _nested_products(
+    versions: tuple[tuple[int, ...], ...], width: int
+) -> tuple[Array, tuple[int, ...]]:
+    """`Term.index` and `Term.stops`, from each version's number of functions of each basis."""
+    counts = [row for row in versions if prod(row) <= width] or [versions[0]]
+    index = np.indices(counts[-1]).reshape(len(counts[0]), -1)
+    first_version = (index >= np.array(counts)[:, :, None]).any(axis=1).sum(axis=0)
+    stops = sorted({min(prod(row), width) for row in counts})
+    return index[:, np.argsort(first_version, kind="stable")[:width]], tuple(stops)
+
+
+def richest(terms: list[Term]) -> list[Term]:
+    """For each set of variables, in order of entry, the term that uses most functions of them."""
+    best: dict[frozenset[str], Term] = {}
+    for term in terms:
+        if term.variables not in best or prod(term.counts) > prod(best[term.variables].counts):
+            best[term.variables] = term
+    return list(best.values())

@@ -1,0 +1,43 @@
+"""The classical residual bootstrap: each row takes a residual from all the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from statsmodels_lrb._utils.choices import AutoFlag
+from statsmodels_lrb.likelihood.estimate import Estimate
+
+from ..adapters.base import Adapter
+from ..donors import Donors, donor_sampler
+from ..neighbors.neighborhoods import Neighborhoods
+from ..pilot.pilot import Pilot, fit_pilot
+from ..residuals import take_residuals
+from .base import CONDITIONAL, Description, Plan, Scheme
+from .local_residual import holds_weights
+
+
+@dataclass(frozen=True)
+class GlobalResidual(Scheme):
+    """Algorithm 1 with one neighbourhood that holds every row."""
+
+    name = "residual"
+    title = "the global residual bootstrap"
+    assumption = f"{CONDITIONAL}, and assumes that all residuals are alike."
+
+    residual: str | Adapter = "auto"
+    correction: bool = True
+    fixed_weights: AutoFlag = "auto"
+    analytic: bool = False
+
+    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
+        problem = estimate.problem
+        pilot = fit_pilot(estimate, None, holds_weights(self.fixed_weights, not self.correction))
+        residuals = take_residuals(problem, pilot, self.residual, self.correction, seed)
+        everyone = Neighborhoods.of_groups(np.zeros(problem.n, dtype=np.intp))
+        sampler = donor_sampler(residuals, everyone, tabulate=not self.analytic)
+        donors = Donors(residuals, everyone, sampler, local=False)
+        clipped, phrases = residuals.share_clipped(everyone), (f"{residuals.name} residuals",)
+        description = Description(residuals.name, problem.n, clipped, phrases)
+        return Plan(estimate, sampler, seed, residuals.pilot, donors, description)

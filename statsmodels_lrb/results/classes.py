@@ -1,0 +1,238 @@
+"""The results classes. Saved results name them, so their names never change."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import stats
+from statsmodels.base.wrapper import populate_wrapper
+
+from statsmodels_lrb._utils.copies import copy_model, shallow_copy
+from statsmodels_lrb.equations.rounding import t_ratios
+from statsmodels_lrb.exceptions import silenced
+from statsmodels_lrb.models.readers import READERS
+from statsmodels_lrb.models.snapshot import Snapshot, with_fitted_data
+from statsmodels_lrb.models.supported import reader_of
+from statsmodels_lrb.resampling.schemes.base import Plan
+
+from .freedom import (
+    by_coefficient,
+    contrasts_of,
+    hotelling,
+    recorded_freedom,
+    warn_of_resting,
+    with_freedom,
+)
+from .notes import NO_F_NOTE
+from .record import Record
+from .replay import Replay
+from .summaries import NotedSummary, NotedSummary2
+from .term_tests import t_test_pairwise, wald_test_terms
+
+if TYPE_CHECKING:
+    from statsmodels_lrb.postestimation.details import BootstrapDetails
+
+#: Attributes that are not pickled, since the record and the data give them again.
+_UNSAVED = ("_lrb_plan", "_lrb_redrawn", "_lrb_snapshot")
+#: Attributes that an earlier covariance, of any type, leaves on a result.
+_STALE = ("_lrb_record", *_UNSAVED, "cov_params_default", "df_resid_inference", "n_groups")
+
+
+def recast(results: Any, cls: type) -> Any:
+    """A copy of ``results`` as another class, sharing its data but no cache or covariance."""
+    new = shallow_copy(results, cls)
+    for name, value in vars(results).items():
+        if name.endswith("_cache") and isinstance(value, dict):
+            vars(new)[name] = {}
+        elif name in _STALE:
+            del vars(new)[name]
+    return new
+
+
+def _without_constants(test: Any, results: Any, hypotheses: Any) -> Any:
+    """statsmodels' t ``test``, mended where it gives t = 0 because the standard error is zero."""
+    unit = results._stock.t_test(results, hypotheses, cov_p=np.eye(np.size(results.params)))
+    null = test.effect - np.ravel(unit.tvalue) * np.ravel(unit.sd)
+    ratios = t_ratios(test.effect, null, np.ravel(test.sd))
+    test.tvalue = test.statistic = ratios.reshape(np.shape(test.tvalue))
+    test.pvalue = (2 * test.dist.sf(np.abs(ratios), *test.dist_args)).reshape(np.shape(test.pvalue))
+    return test
+
+
+class LRBResultsMixin:
+    """What every result of ``cov_type="lrb"`` adds to its statsmodels class, ``_stock``.
+
+    Each method has the parameters and the return value of the statsmodels method that it overrides.
+    """
+
+    _stock: Any
+    _lrb_record: Record
+    _lrb_plan: Plan | None = None
+    _lrb_redrawn: Replay | None = None
+    _lrb_snapshot: Snapshot | None = None
+    model: Any
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """The members of the statsmodels class, which has no annotations."""
+
+    @property
+    def lrb(self) -> BootstrapDetails:
+        """The replicates, and the intervals, tests and plots that come from them."""
+        # This is the one import that runs upward, as that of an accessor must.
+        from statsmodels_lrb.postestimation.details import BootstrapDetails
+
+        return BootstrapDetails(CLASSES[self._stock][1](self))
+
+    def summary(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' summary, with notes on the bootstrap."""
+        return NotedSummary(self._stock.summary(self, *args, **kwargs), self._summary_notes())
+
+    def _summary_notes(self) -> list[str]:
+        return list(self._lrb_record.notes)
+
+    @property
+    def pvalues(self) -> Any:
+        """Two-sided p-values, each with its own degrees of freedom if it has any."""
+        if recorded_freedom(self) is None:
+            return super().pvalues  # type: ignore[misc]
+        return by_coefficient(self).pvalues
+
+    def conf_int(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' intervals, each with its own degrees of freedom if it has any."""
+        results = self if recorded_freedom(self) is None else by_coefficient(self)
+        return self._stock.conf_int(results, *args, **kwargs)
+
+    def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' t tests, with Satterthwaite's degrees of freedom if the result has them."""
+        results = self
+        if (freedom := recorded_freedom(self)) is not None:
+            contrasts = contrasts_of(self, r_matrix)
+            warn_of_resting(freedom, contrasts)
+            each = freedom.each(contrasts)
+            results = with_freedom(self, each if len(each) > 1 else each[0])
+        test = self._stock.t_test(results, r_matrix, *args, **kwargs)
+        return _without_constants(test, self, r_matrix) if np.any(test.sd == 0) else test
+
+    def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' Wald test; for groups or a population, the approximate Hotelling test."""
+        test = self._stock.wald_test(self, r_matrix, *args, **kwargs)
+        if (freedom := recorded_freedom(self)) is None or test.distribution != "F":
+            return test
+        contrasts = contrasts_of(self, r_matrix)
+        warn_of_resting(freedom, contrasts)
+        return hotelling(test, freedom, contrasts)
+
+    def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' test of each term, on the term's own coefficients."""
+        return wald_test_terms(self, *args, **kwargs)
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' comparisons of a factor's levels, on the factor's own coefficients."""
+        return t_test_pairwise(self, *args, **kwargs)
+
+    def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' predictions, with the coefficients' least degrees of freedom."""
+        prediction = self._stock.get_prediction(self, *args, **kwargs)
+        if recorded_freedom(self) is not None:
+            # A GLM's prediction holds another, of the linear predictor.
+            for part in (prediction, getattr(prediction, "linpred", None)):
+                if hasattr(part, "dist_args"):
+                    df = self.df_resid_inference
+                    vars(part).update(df=df, dist=stats.t, dist_args=(df,))
+        return prediction
+
+    def remove_data(self) -> None:
+        """Remove the arrays of the data's length. Errors, intervals and replicates remain."""
+        cls = type(self)
+        # The user's other results may share the model, and must keep their data.
+        self.model = copy_model(self.model)
+        # statsmodels 0.14 recurses for ever if this is called on a subclass.
+        self.__class__ = self._stock
+        try:
+            self.remove_data()
+        finally:
+            self.__class__ = cls
+        # It also blanks these on some classes, though they need no data.
+        for name in ("bse", "tvalues", "pvalues"):
+            self._cache.pop(name, None)
+        self._lrb_plan = self._lrb_redrawn = self._lrb_snapshot = None
+        self._lrb_record = self._lrb_record.without_data()
+        # Row-wise options become a name that is no column, so a fit with these cov_kwds is refused.
+        for name, value in self.cov_kwds.items():
+            if isinstance(value, np.ndarray | dict):
+                self.cov_kwds[name] = "(removed with the data)"
+
+    def __getstate__(self) -> dict[str, Any]:
+        inherited = getattr(self._stock, "__getstate__", vars)
+        state = {name: value for name, value in inherited(self).items() if name not in _UNSAVED}
+        model = reader_of(with_fitted_data(self).model).savable()
+        return {**state, "model": model, "_lrb_record": self._lrb_record.saved()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lrb_record=Record.load(state["_lrb_record"]))
+
+
+class _WithSummary2(LRBResultsMixin):
+    """For the statsmodels classes that have ``summary2``."""
+
+    def summary2(self, *args: Any, **kwargs: Any) -> Any:
+        """statsmodels' second summary, with notes on the bootstrap."""
+        stock = self._stock.summary2(self, *args, **kwargs)
+        return NotedSummary2(stock, self._summary_notes())
+
+
+class _Linear(_WithSummary2):
+    """For the results of OLS and WLS."""
+
+    @property
+    def fvalue(self) -> float:
+        """The F statistic of all the slopes; NaN if they are too many for the groups."""
+        # summary() computes it unasked, so a note stands in for the warning of too few groups.
+        with silenced() if recorded_freedom(self) else nullcontext():
+            return super().fvalue  # type: ignore[misc]
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`."""
+        # statsmodels stores the robust p-value as it computes the statistic.
+        return np.nan if np.isnan(self.fvalue) else super().f_pvalue  # type: ignore[misc]
+
+    def _summary_notes(self) -> list[str]:
+        notes = super()._summary_notes()
+        if recorded_freedom(self) and self.model.df_model and np.isnan(self.fvalue):
+            notes.append(NO_F_NOTE)
+        return notes
+
+    def get_robustcov_results(self, *args: Any, **kwargs: Any) -> Any:
+        """A new result with another covariance, which keeps nothing of this bootstrap."""
+        return recast(self, self._stock).get_robustcov_results(*args, **kwargs)
+
+
+def _subclasses(stock: type, stock_wrapper: type) -> tuple[type, type]:
+    """Our results class and its wrapper: LRBLogitResults and LRBLogitResultsWrapper, say."""
+    mixin = LRBResultsMixin
+    if hasattr(stock, "get_robustcov_results"):
+        mixin = _Linear
+    elif hasattr(stock, "summary2"):
+        mixin = _WithSummary2
+    name = f"LRB{stock.__name__}"
+    doc = f"{stock.__name__} with a bootstrap covariance."
+    shared = {"__module__": __package__, "__doc__": doc}
+    cls = type(name, (mixin, stock), {**shared, "_stock": stock})
+    wrapper = type(f"{name}Wrapper", (stock_wrapper,), shared)
+    populate_wrapper(wrapper, cls)
+    # Pickle finds a class by its name, which the package looks up here.
+    globals().update({name: cls, wrapper.__name__: wrapper})
+    return cls, wrapper
+
+
+#: For each stock results class, ours and its wrapper.
+CLASSES: dict[type, tuple[type, type]] = {
+    stock: _subclasses(stock, wrapper)
+    for reader in READERS.values()
+    for stock, wrapper in reader.results.items()
+}

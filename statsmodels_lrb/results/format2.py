@@ -1,0 +1,73 @@
+"""The degrees of freedom of results saved in format 2, which keep the numbers that they had.
+
+That format holds the groups of greatest leverage alone, and takes the rest as evenly spread.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from statsmodels_lrb._utils.arrays import Array
+
+#: Groups' residuals are correlated through the fit. That is counted among this many, the weightiest
+#: for the contrast; among more it changes nothing. Larger tests take fewer, to bound the memory.
+_MOST_PAIRED = 60
+#: Contrasts that differ by less than this, at unit length, are one constraint.
+_REDUNDANT = 1e-8
+
+
+@dataclass(frozen=True)
+class Format2Freedom:
+    """The eigenvalues, (E,), and eigenvectors, (E, k), of the groups' M_g, ordered by ``owner``.
+
+    ``to_whitened``, (k, p), takes a contrast of the parameters to the coordinates of M_g.
+    """
+
+    n_groups: int
+    to_whitened: Array
+    owner: Array
+    values: Array
+    vectors: Array
+
+    def each(self, contrasts: Array) -> Array:
+        """The degrees of freedom of each column of ``contrasts``, (p, q), taken alone."""
+        whitened = (self.to_whitened @ contrasts).T
+        lengths = np.linalg.norm(whitened, axis=1, keepdims=True)
+        units = whitened / np.where(lengths > 0, lengths, 1.0)
+        return np.array([self._wishart(unit[:, None]) for unit in units])
+
+    def jointly(self, contrasts: Array) -> float:
+        """The eta for which (eta - q + 1) / eta times Wald's F is about F(q, eta - q + 1)."""
+        whitened = self.to_whitened @ contrasts
+        whitened /= np.maximum(np.linalg.norm(whitened, axis=0), 1e-300)
+        axes, sizes, _ = np.linalg.svd(whitened, full_matrices=False)
+        return self._wishart(axes[:, sizes > _REDUNDANT * sizes[0]])
+
+    def _wishart(self, axes: Array) -> float:
+        """q (q + 1) over the total variance of the estimated covariance of orthonormal ``axes``.
+
+        That is the sum over pairs of groups of tr(P_gh^2) + tr(P_gh)^2, where P_gg = A' M_g A,
+        P_gh = -T_g' T_h and T_g = M_g (I - M_g)^(-1/2) A.
+        """
+        q, loadings = axes.shape[1], self.vectors @ axes
+        weighted = loadings * self.values[:, None]
+        rest = axes.T @ axes - weighted.T @ loadings
+        variance = (np.sum(rest**2) + np.trace(rest) ** 2) / self.n_groups
+        if len(loadings):
+            starts = np.flatnonzero(np.diff(self.owner, prepend=-1))
+            ends = np.append(starts[1:], len(loadings))
+            shares = np.add.reduceat(np.sum(weighted * loadings, axis=1), starts)
+            heaviest, paired = np.argsort(-shares), _MOST_PAIRED**2 // max(q, _MOST_PAIRED)
+            # For the others tr(P_gg^2) is put at its upper bound, which it meets if q is 1.
+            variance += 2 * np.sum(shares[heaviest[paired:]] ** 2)
+            parts = [slice(starts[g], ends[g]) for g in heaviest[:paired]]
+            scaled = weighted / np.sqrt(1 - self.values)[:, None]
+            pulls = np.hstack([self.vectors[at].T @ scaled[at] for at in parts])
+            pairs = (pulls.T @ pulls).reshape(len(parts), q, len(parts), q)
+            for g, at in enumerate(parts):
+                pairs[g, :, g] = weighted[at].T @ loadings[at]
+            variance += np.einsum("gsht,gths->", pairs, pairs)
+            variance += np.sum(np.einsum("gshs->gh", pairs) ** 2)
+        return float(np.clip(q * (q + 1) / max(variance, 1e-300), 1, self.n_groups - 1))

@@ -1,0 +1,68 @@
+"""A paragraph for a paper, which says what was computed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from statsmodels_lrb._utils.version import __version__
+
+from .account import Account
+
+#: The works that can be cited, by their authors and year.
+REFERENCES = {
+    "Bell and McCaffrey 2002": "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in "
+    "standard errors for linear regression with multi-stage samples. Survey Methodology 28, "
+    "169-181.",
+    "Berk et al. 2013": "Berk, R., Brown, L., Buja, A., Zhang, K. and Zhao, L. (2013). Valid "
+    "post-selection inference. Annals of Statistics 41, 802-837.",
+    "Cameron, Gelbach and Miller 2008": "Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2008). "
+    "Bootstrap-based improvements for inference with clustered errors. Review of Economics and "
+    "Statistics 90, 414-427.",
+    "Cameron, Gelbach and Miller 2011": "Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2011). "
+    "Robust inference with multiway clustering. Journal of Business and Economic Statistics 29, "
+    "238-249.",
+    "Hansen, Lunde and Nason 2011": "Hansen, P. R., Lunde, A. and Nason, J. M. (2011). The model "
+    "confidence set. Econometrica 79, 453-497.",
+    "Imbens and Kolesár 2016": "Imbens, G. W. and Kolesár, M. (2016). Robust standard errors in "
+    "small samples: some practical advice. Review of Economics and Statistics 98, 701-712.",
+    "Kline and Santos 2012": "Kline, P. and Santos, A. (2012). A score based approach to wild "
+    "bootstrap inference. Journal of Econometric Methods 1, 23-41.",
+    "Lazarus et al. 2018": "Lazarus, E., Lewis, D. J., Stock, J. H. and Watson, M. W. (2018). HAR "
+    "inference: recommendations for practice. Journal of Business and Economic Statistics 36, "
+    "541-559.",
+    "Li, Qin and Li 2023": "Li, R., Qin, Y. and Li, Y. (2023). Assessing estimation uncertainty "
+    "under model misspecification. arXiv:2312.11393.",
+    "Liang and Zeger 1986": "Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis "
+    "using generalized linear models. Biometrika 73, 13-22.",
+    "MacKinnon and White 1985": "MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-"
+    "consistent covariance matrix estimators with improved finite sample properties. Journal of "
+    "Econometrics 29, 305-325.",
+    "Pustejovsky and Tipton 2018": "Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods "
+    "for cluster-robust variance estimation and hypothesis testing in fixed effects models. "
+    "Journal of Business and Economic Statistics 36, 672-683.",
+    "Rubin 1981": "Rubin, D. B. (1981). The Bayesian bootstrap. Annals of Statistics 9, 130-134.",
+    "Webb 2023": "Webb, M. D. (2023). Reworking wild bootstrap-based inference for clustered "
+    "errors. Canadian Journal of Economics 56, 839-858.",
+    "White 1980": "White, H. (1980). A heteroskedasticity-consistent covariance matrix estimator "
+    "and a direct test for heteroskedasticity. Econometrica 48, 817-838.",
+}
+SOFTWARE = "The software was statsmodels-lrb"
+
+
+def statements(account: Account) -> list[str]:
+    """The paragraph's parts, each of which is one sentence or more."""
+    parts = [account.headline, account.simulation, *account.estimator.details]
+    if account.robust:
+        parts.append(
+            "The standard errors do not assume that the model is correct: the coefficients "
+            "describe the best-fitting model of the stated form."
+        )
+    parts += [account.assumptions, account.weights, account.outcome, account.tests]
+    return [*filter(None, parts), f"{SOFTWARE} {__version__}."]
+
+
+def methods_text(parts: Iterable[str]) -> str:
+    """The ``parts`` as a paragraph that ends with the software, and the works that it cites."""
+    paragraph = " ".join(sorted(parts, key=lambda part: part.startswith(SOFTWARE)))
+    cited = [text for key, text in REFERENCES.items() if key in paragraph.replace(" (", " ")]
+    return "\n\n".join([paragraph, "\n".join(cited)]).strip()

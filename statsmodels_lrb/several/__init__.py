@@ -1,1 +1,0 @@
-"""Inference across several models, and after choosing one of them."""
