@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import secrets
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, TypedDict, get_args
 
@@ -21,20 +21,20 @@ from ._utils.choices import (
     SchemeName,
     Target,
 )
-from .dependence.ways import Method
+from .dependence import DEPENDENCE_OPTIONS, KINDS
+from .dependence.sample import Sample
+from .dependence.variance import Method
 from .exceptions import OptionError
-from .likelihood.problem import Problem
 from .resampling import adapters as residuals
 from .resampling.adapters.base import Adapter
 from .resampling.schemes import SCHEMES
 from .resampling.schemes.base import Scheme
 
-#: More replicates change no printed digit of an error, and are more likely a slip than a wish.
+#: More replicates change no printed digit of a standard error, and are more likely a slip than a
+#: wish.
 MAX_BOOT = 1_000_000
 #: The options whose values may be arrays.
-DATA_OPTIONS = ("neighbor_data", "strata", "groups", "time")
-#: The options that say which rows may be dependent, which no scheme may pass over.
-DEPENDENCE_OPTIONS = ("groups", "time", "bandwidth")
+DATA_OPTIONS = ("neighbor_data", "strata", *(kind.option for kind in KINDS))
 #: The options that concern the donors of single rows, which dependent rows have no use for.
 _FOR_ROWS = ("residual", "n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
 
@@ -44,8 +44,6 @@ class Options:
     """The keys of ``cov_kwds``. After `parse`, ``rng`` is an integer seed."""
 
     target: Target = "conditional"
-    groups: Any = field(default=None, repr=False)
-    time: Any = field(default=None, repr=False)
     n_boot: int = 999
     rng: Any = None
     residual: ResidualName | Adapter = "auto"
@@ -63,7 +61,20 @@ class Options:
     progress: AutoFlag = "auto"
     fixed_weights: AutoFlag = "auto"
     adjustment: Adjustment = "auto"
-    bandwidth: float | None = None
+    #: The options that the kinds of dependence own, such as ``groups``, by name.
+    dependence: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    #: The names of the options that the user gave.
+    given: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Options:
+        """From valid ``values`` by name."""
+        own = {key: value for key, value in values.items() if key not in DEPENDENCE_OPTIONS}
+        return cls(**own, dependence={key: values.get(key) for key in DEPENDENCE_OPTIONS})
+
+    def values(self) -> dict[str, Any]:
+        """Every option by its name."""
+        return {name: self.dependence.get(name, getattr(self, name, None)) for name in NAMES}
 
     @classmethod
     def parse(cls, given: Mapping[str, Any] | None) -> Options:
@@ -86,7 +97,7 @@ class Options:
             checked["pilot"] = None
         if "correction" not in scheme.options():
             checked["correction"] = False
-        return cls(**checked)
+        return replace(cls.of(checked), given=frozenset(given))
 
     @property
     def sets_pilot_or_donors(self) -> bool:
@@ -98,11 +109,11 @@ class Options:
         """The options that choose an estimator of the variance."""
         return Method(self.target, self.adjustment, self.correction, use_t)
 
-    def make_scheme(self, problem: Problem) -> Scheme:
+    def make_scheme(self, problem: Sample) -> Scheme:
         """The scheme that serves ``problem``, with the values of the options that it takes."""
         cls = SCHEMES[self.scheme]
         scheme = cls(**{field.name: getattr(self, field.name) for field in fields(cls)})
-        if not problem.dependence.declared:
+        if problem.dependence.resamples_rows:
             return scheme
         if "groups" not in scheme.options():
             raise OptionError(
@@ -116,9 +127,26 @@ class Options:
             )
         return scheme
 
+    def without_resampling(self, model: str) -> Options:
+        """The options for a ``model`` that has no response to regenerate, and gets a sandwich."""
+        served = {"rng", "n_jobs", "progress", "correction", "adjustment", *DEPENDENCE_OPTIONS}
+        values = self.values()
+        settled: dict[str, Any] = {"target": "population", "analytic": True, "pilot": None}
+        idle = [
+            name
+            for name in sorted(self.given - served)
+            if (values[name] != settled[name] if name in settled else _differs(name, values[name]))
+        ]
+        if idle:
+            raise OptionError(
+                f"{model} has no response to regenerate, so it gets a sandwich for the population "
+                f"target, and {' and '.join(idle)} cannot apply. Remove {_them(idle)}."
+            )
+        return replace(self, **settled)
+
 
 class Keywords(TypedDict, total=False):
-    """The fields of `Options` as keyword arguments, for type checkers and editors."""
+    """The options as keyword arguments, for type checkers and editors."""
 
     target: Target
     groups: Any
@@ -143,7 +171,17 @@ class Keywords(TypedDict, total=False):
     bandwidth: float | None
 
 
-NAMES = tuple(option.name for option in fields(Options))
+#: Every option with its default.
+DEFAULTS: dict[str, Any] = {
+    "target": Options.target,
+    **dict.fromkeys(DEPENDENCE_OPTIONS),
+    **{
+        each.name: each.default
+        for each in fields(Options)
+        if each.name not in ("dependence", "given")
+    },
+}
+NAMES = tuple(DEFAULTS)
 OTHER_SPELLINGS = {
     **dict.fromkeys(("seed", "random_state"), "rng"),
     **dict.fromkeys(("b", "reps", "nrep", "n_resamples", "replicates"), "n_boot"),
@@ -207,10 +245,9 @@ def _check(key: str, value: Any) -> Any:
         if not (_is_number(value) and value > 0):
             raise OptionError(f"radius must be a positive, standardised distance, not {value!r}.")
         return float(value)
-    if key == "bandwidth" and value is not None:
-        if not (_is_number(value) and 1 <= value < np.inf):
-            raise OptionError(f"bandwidth must be a number of periods, 1 or more, not {value!r}.")
-        return float(value)
+    for kind in KINDS:
+        if key in kind.settings and value is not None:
+            return kind.check_setting(key, value)
     if key == "adjustment":
         return one_of(
             key, value, get_args(Adjustment), " Without groups, CR2 is HC2 and CR3 is HC3."
@@ -239,7 +276,7 @@ def _check(key: str, value: Any) -> Any:
 
 def _differs(key: str, value: Any) -> bool:
     """Whether an option's value is other than its default."""
-    default = getattr(Options, key)
+    default = DEFAULTS[key]
     return not (isinstance(value, type(default)) and value == default)
 
 

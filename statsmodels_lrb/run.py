@@ -1,4 +1,4 @@
-"""A whole bootstrap, from a problem in plain arrays to a covariance."""
+"""From a model in plain arrays to its covariance: the bootstrap, or the sandwich alone."""
 
 from __future__ import annotations
 
@@ -14,44 +14,59 @@ from ._utils.deferred import Deferred
 from ._utils.parallel import is_configured, thread_count
 from ._utils.progress import showing
 from ._utils.threads import computing
-from .dependence.checks import ClusterReport, check_clusters
-from .dependence.estimator import Variance, estimate_variance
-from .dependence.ways import Method
-from .equations.rounding import settle_coefficients
-from .likelihood.checks import check_fit, check_size
-from .likelihood.coordinates import Coordinates
-from .likelihood.estimate import Estimate, estimate
+from .dependence.checks import checked_variance
+from .dependence.sample import Fit, Sample
+from .dependence.variance import Method, VarianceEstimate
+from .equations.generic import check_equations
+from .likelihood.checks import check_fit, check_size, settle_coefficients
+from .likelihood.estimate import estimate
 from .likelihood.problem import Problem
 from .options import Options
 from .resampling import replicates
 from .resampling.checks import FEW_REPLICATES, check_covariance, check_inflation, check_plan
-from .resampling.schemes.base import Plan, Scheme
+from .resampling.pilot.pilot import Pilot
+from .resampling.schemes.base import Description, Plan, Scheme
+
+_ONLY_POPULATION = "The model has no response to regenerate, so the target is the population."
 
 
 @dataclass(frozen=True)
 class Run:
     """The outcome, in statsmodels' p parameters."""
 
-    scheme: Scheme
-    plan: Plan
-    #: None for a scheme that has no closed form.
-    variance: Variance | None
-    #: None under ``analytic=True``. Replicates that cannot move the covariance wait to be read.
-    bootstrap: Deferred[replicates.Bootstrap] | None
-    #: The same replicates if they gave the covariance, and None if that is the closed form.
-    simulated: replicates.Bootstrap | None
+    fit: Fit
     #: The user's estimates, with exact zeros for any that are zero by construction.
     params: Array
     covariance: Array
+    #: None for a scheme that has no closed form.
+    variance: VarianceEstimate | None
     #: The standard errors, (p,), by target; empty if the variance has no closed form.
     errors: Deferred[dict[str, Array]]
-    clusters: ClusterReport
-    cautions: list[str]
+    #: A mask, (p,), of the parameters that rest on a single cluster; None for independent rows.
+    identified_by_one_cluster: Array | None
+    #: Sentences for the summary, which repeat any warnings.
+    notes: list[str]
 
-    def diagnosed(self) -> Plan:
+    scheme: Scheme
+    #: None for a model that has no response to regenerate.
+    plan: Plan | None = None
+    #: None under ``analytic=True``. Replicates that cannot move the covariance wait to be read.
+    bootstrap: Deferred[replicates.Bootstrap] | None = None
+    #: The same replicates if they gave the covariance, and None if that is the closed form.
+    simulated: replicates.Bootstrap | None = None
+
+    @property
+    def description(self) -> Description:
+        return self.plan.description if self.plan else Description()
+
+    @property
+    def pilot(self) -> Pilot | None:
+        return self.plan.pilot if self.plan else None
+
+    def diagnosed(self) -> Plan | None:
         """`Plan.diagnosed`, found on the run's threads and with its progress bars."""
         self.errors()
-        return self.plan.diagnosed
+        return self.plan.diagnosed if self.plan else None
 
 
 def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None) -> Run:
@@ -61,21 +76,22 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
         # 1. Fit.
         check_size(problem, 0 if options.analytic else options.n_boot)
         fit = estimate(problem)
-        cautions = check_fit(fit)
+        cautions, dependence = check_fit(fit), fit.problem.dependence
 
         # 2. Tell noise from lack of fit: the pilot, its residuals and each row's donors.
         plan = scheme.prepare(fit, options.rng)
         cautions += check_plan(plan, scheme.borrows_noise)
 
         # 3. Sum the scores by the kind of dependence.
-        variance, clusters = None, ClusterReport()
+        equations = fit.equations()
+        variance, notes, by_one_cluster = None, list(plan.description.notes), None
         if plan.has_closed_form:
-            variance = estimate_variance(fit, plan.pilot, plan.donors, method, options.rng)
-            clusters = check_clusters(fit, variance, method)
-            cautions += clusters.cautions
-            variance = variance.without_resting(clusters.forms)
+            variance = dependence.variance(equations, method, plan.noise(options.correction))
+            checked = checked_variance(dependence, equations, variance, method)
+            variance, by_one_cluster = checked.variance, checked.identified_by_one_cluster
+            notes, cautions = notes + checked.notes, cautions + checked.cautions
 
-        # 4. Draw replicates: now if they can move an error or fail, and otherwise on demand.
+        # 4. Draw replicates: now if they can move a standard error or fail, or else on demand.
         bootstrap = simulated = None
         if not options.analytic:
             corrected = variance is not None and options.correction
@@ -89,55 +105,97 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
                 simulated = bootstrap()
         if simulated is None:
             assert variance is not None
-            covariance = Coordinates(fit).of_params(variance.reported)
+            covariance = fit.covariance(variance.reported)
         else:
             covariance = simulated.covariance
 
-        covariance = _completed(fit, covariance)
-        vanished, said = check_covariance(fit, covariance)
+        covariance = _completed(covariance, fit.unbounded)
+        vanished, said = check_covariance(fit, equations, covariance)
         cautions += said
         params, covariance = settle_coefficients(fit, covariance, vanished)
         errors = Deferred(partial(_errors_by_target, plan, variance, covariance, options, method))
         if plan.pilot is not None:
-            cautions += check_inflation(plan, errors()["conditional"], errors()["population"])
+            conditional, population = errors()["conditional"], errors()["population"]
+            cautions += check_inflation(plan, equations, conditional, population)
         elif options.sets_pilot_or_donors:
             # Those options serve only the comparison, and a bad one must be refused by the fit.
             errors()
     return Run(
-        scheme, plan, variance, bootstrap, simulated, params, covariance, errors, clusters, cautions
+        fit=fit,
+        params=params,
+        covariance=covariance,
+        variance=variance,
+        errors=errors,
+        identified_by_one_cluster=by_one_cluster,
+        notes=notes + cautions,
+        scheme=scheme,
+        plan=plan,
+        bootstrap=bootstrap,
+        simulated=simulated,
+    )
+
+
+def run_sandwich(fit: Fit, options: Options, use_t: bool | None = None) -> Run:
+    """Step 3 of `run_bootstrap` alone, for a model that gives only its estimating equations."""
+    problem, method = fit.problem, options.method(use_t)
+    with _working(problem, options):
+        equations = fit.equations()
+        cautions = check_equations(equations, problem.cautions)
+        variance = problem.dependence.variance(equations, method)
+        checked = checked_variance(problem.dependence, equations, variance, method)
+        covariance = _completed(fit.covariance(variance.reported), None)
+        cautions += checked.cautions + check_covariance(fit, equations, covariance)[1]
+    bse = np.sqrt(np.diag(covariance))
+    return Run(
+        fit=fit,
+        params=problem.params,
+        covariance=covariance,
+        variance=checked.variance,
+        errors=Deferred.of({"conditional": np.nan * bse, "population": bse}),
+        identified_by_one_cluster=checked.identified_by_one_cluster,
+        notes=[_ONLY_POPULATION, *checked.notes, *cautions],
+        scheme=options.make_scheme(problem),
     )
 
 
 @contextmanager
-def _working(problem: Problem, options: Options) -> Iterator[None]:
+def _working(problem: Sample, options: Options) -> Iterator[None]:
     with computing(thread_count(options.n_jobs, problem.n)), showing(options.progress):
         yield
 
 
 def _draw(
-    plan: Plan, variance: Variance | None, options: Options, curvature: bool
+    plan: Plan, variance: VarianceEstimate | None, options: Options, curvature: bool
 ) -> replicates.Bootstrap:
     with _working(plan.estimate.problem, options):
-        return replicates.draw(plan, variance, options, curvature)
+        return replicates.draw(
+            plan,
+            variance,
+            curvature,
+            n_boot=options.n_boot,
+            correction=options.correction,
+            n_jobs=options.n_jobs,
+            progress=options.progress,
+        )
 
 
 def _cannot_wait(options: Options) -> bool:
-    """Whether replicates need a warning, the user's adapter, a bar, or the workers set now."""
+    """Draw now for a small n_boot, a custom residual, a progress bar or a joblib backend."""
     asked = not isinstance(options.residual, str) or options.progress is True
     return options.n_boot < FEW_REPLICATES or asked or is_configured()
 
 
-def _completed(fit: Estimate, covariance: Array) -> Array:
-    """``covariance`` with the part of any infinite coefficients, and without rounding's flaws."""
+def _completed(covariance: Array, unbounded: Array | None) -> Array:
+    """Add the variance of any infinite coefficients, and remove the flaws of rounding."""
     covariance = covariance.copy()
-    if fit.unbounded is not None:
-        covariance[: len(fit.basis), : len(fit.basis)] += fit.unbounded
+    if unbounded is not None:
+        covariance[: len(unbounded), : len(unbounded)] += unbounded
     np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))
     return (covariance + covariance.T) / 2
 
 
 def _errors_by_target(
-    plan: Plan, variance: Variance | None, reported: Array, options: Options, method: Method
+    plan: Plan, variance: VarianceEstimate | None, reported: Array, options: Options, method: Method
 ) -> dict[str, Array]:
     """The standard errors that are ``reported``, and the other target's in closed form."""
     fit = plan.estimate
@@ -145,11 +203,11 @@ def _errors_by_target(
         return {}
     if variance.target == "population":
         with _working(fit.problem, options):
-            pilot, donors = plan.diagnosed.pilot, plan.diagnosed.donors
-            variance = estimate_variance(fit, pilot, donors, method, options.rng)
-        conditional, population = Coordinates(fit).of_params(variance.conditional), reported
+            noise = plan.diagnosed.noise(options.correction)
+            variance = fit.problem.dependence.variance(fit.equations(), method, noise)
+        conditional, population = fit.covariance(variance.conditional), reported
     else:
-        conditional, population = reported, Coordinates(fit).of_params(variance.population)
+        conditional, population = reported, fit.covariance(variance.population)
     return {
         "conditional": np.sqrt(np.maximum(np.diag(conditional), 0)),
         "population": np.sqrt(np.maximum(np.diag(population), 0)),

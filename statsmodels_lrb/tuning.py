@@ -120,3 +120,5 @@ BORROWED_DF = 2
 #: The ratio of the two targets' errors that gets a note. It turns a 5% test into a 9% one. If the
 #: pilot found no lack of fit, chance alone gives ratios up to about the second.
 TARGETS_DIFFER, TARGETS_DIFFER_BY_CHANCE = 1.15, 1.5
+#: A fit has not converged if it is this many standard errors from the solution of its equations.
+CONVERGENCE_GAP = 0.05

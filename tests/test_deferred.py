@@ -35,7 +35,7 @@ def large():
 
 def counting(monkeypatch, module, name):
     calls, original = [], getattr(module, name)
-    monkeypatch.setattr(module, name, lambda *a: calls.append(a) or original(*a))
+    monkeypatch.setattr(module, name, lambda *a, **k: calls.append(a) or original(*a, **k))
     return calls
 
 

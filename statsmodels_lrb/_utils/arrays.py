@@ -143,3 +143,8 @@ def row_products(left: Array, right: Array) -> Array:
     # Larger matrices are worth a call to BLAS for each row.
     by_row = [np.ascontiguousarray(side.transpose(2, 0, 1)) for side in (left, right)]
     return (by_row[0] @ by_row[1]).transpose(1, 2, 0)
+
+
+def is_sorted(values: Array) -> bool:
+    """Whether the values never fall, or never rise."""
+    return bool(np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1]))

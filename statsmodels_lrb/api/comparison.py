@@ -14,15 +14,16 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import ComparedMethod
 from statsmodels_lrb._utils.display import Displayed
 from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.equations.rounding import settle_coefficients
+from statsmodels_lrb.dependence import DEPENDENCE_OPTIONS
 from statsmodels_lrb.equations.sandwich import HC_POWERS, sandwich
 from statsmodels_lrb.exceptions import FitError, OptionError, gathered_warnings, listing
+from statsmodels_lrb.likelihood.checks import settle_coefficients
 from statsmodels_lrb.likelihood.estimate import Estimate, estimate
 from statsmodels_lrb.models.reading import read_problem
 from statsmodels_lrb.models.stock import STOCK_TYPES, own_freedom, own_method, stock_covariance
 from statsmodels_lrb.models.supported import unwrap
 from statsmodels_lrb.models.undeclared import check_undeclared
-from statsmodels_lrb.options import DEPENDENCE_OPTIONS, Keywords, Options, one_of, usable
+from statsmodels_lrb.options import Keywords, Options, one_of, usable
 from statsmodels_lrb.postestimation.intervals.arguments import check_interval
 from statsmodels_lrb.postestimation.intervals.limits import t_quantile, wald_pvalues
 from statsmodels_lrb.postestimation.plots.canvas import AxesLike, Names
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from typing_extensions import Unpack
 
-_SANDWICHES = (*HC_POWERS, *STOCK_TYPES.values())
+_SANDWICHES = (*HC_POWERS, *STOCK_TYPES)
 
 
 @dataclass(frozen=True, repr=False)
@@ -164,7 +165,7 @@ def compare(
         declared = {key: value for key, value in options.items() if key in DEPENDENCE_OPTIONS}
         fit = estimate(read_problem(results, Options.parse(declared))[0])
         ways = fit.problem.dependence.ways if schemes is None else ()
-        stock = [STOCK_TYPES[way.units] for way in ways if way.declared]
+        stock = [way.stock_cov_type for way in ways if way.stock_cov_type]
         jacobian, own = fit.jacobian(fit.theta), own_method(results, fit.problem)
         if schemes is None and own == "HAC":
             stock.append(own)
@@ -172,7 +173,7 @@ def compare(
         errors = {"nonrobust": _nonrobust(results)}
         for name in dict.fromkeys(["HC0", *stock, *methods]):
             try:
-                if name == own and name in STOCK_TYPES.values():
+                if name == own and name in STOCK_TYPES:
                     errors[name] = np.ravel(results.bse, order="F"), np.inf
                 elif name in _SANDWICHES:
                     variances = np.diag(jacobian @ _sandwich(results, fit, name) @ jacobian.T)
@@ -210,7 +211,7 @@ def compare(
 
 
 def _nonrobust(results: Any) -> tuple[Array, Array | float]:
-    """The model's own errors, whatever the result's covariance type."""
+    """The model's own standard errors, whatever the result's covariance type."""
     normalized, k = results.normalized_cov_params, np.size(results.params)
     variances = np.full(k, np.nan) if normalized is None else np.diag(normalized) * results.scale
     # As in statsmodels, only a linear model's nonrobust inference uses the t distribution.
@@ -219,7 +220,7 @@ def _nonrobust(results: Any) -> tuple[Array, Array | float]:
 
 def _sandwich(results: Any, fit: Estimate, name: str) -> Array:
     if name in HC_POWERS:
-        return sandwich(fit, name).covariance
+        return sandwich(fit.equations(), name).covariance
     return stock_covariance(results, fit, name)
 
 
@@ -227,7 +228,7 @@ def _bootstrap(results: Any, options: Mapping[str, Any]) -> tuple[Array, Array |
     parsed = Options.parse(options)
     run = run_bootstrap(read_problem(results, parsed)[0], parsed)
     if parsed.scheme == Options.scheme:
-        check_undeclared(results.model, run.plan)
+        check_undeclared(results.model, run)
     freedom = run.variance.df if run.variance is not None and run.variance.uses_t else np.inf
     return np.sqrt(np.diag(run.covariance)), freedom
 
@@ -260,7 +261,8 @@ def _method_names(schemes: str | Sequence[str] | None, options: Mapping[str, Any
         used = {"rng", *(needs[name] for name in methods if name in needs)}
         if idle := [key for key in options if key not in used]:
             raise OptionError(
-                f"The sandwich errors do not use {listing(idle)}. Add 'local_residual' to schemes."
+                f"The sandwich standard errors do not use {listing(idle)}. Add 'local_residual' to "
+                "schemes."
             )
         return methods
     if bootstraps == ["population"] and options.get("target", "population") != "population":

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,15 +10,16 @@ import numpy as np
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.models.columns import data_options
-from statsmodels_lrb.models.reading import read_problem
+from statsmodels_lrb.models.readers.base import EquationsReader
+from statsmodels_lrb.models.reading import read_equations, read_problem
 from statsmodels_lrb.models.snapshot import snapshot
-from statsmodels_lrb.models.supported import unwrap
+from statsmodels_lrb.models.supported import reader_of, unwrap
 from statsmodels_lrb.models.undeclared import check_undeclared
 from statsmodels_lrb.models.user_data import UserData
-from statsmodels_lrb.options import Keywords, Options
+from statsmodels_lrb.options import DEFAULTS, Keywords, Options
 from statsmodels_lrb.results.classes import CLASSES, LRBResultsMixin, recast
 from statsmodels_lrb.results.record import Record
-from statsmodels_lrb.run import Run, run_bootstrap
+from statsmodels_lrb.run import Run, run_bootstrap, run_sandwich
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -83,8 +83,8 @@ def bootstrap(
     adjustment : {"auto", "CR2", "CR3"}
         The leverage correction of the population target. Without groups, CR2 is HC2 and CR3 is HC3.
     bandwidth : float, optional
-        With ``time``, the number of periods for each cosine. A larger one trusts the working model
-        of the noise less, and leaves fewer degrees of freedom.
+        With ``time``, the number of periods for each cosine. A larger bandwidth relies less on
+        the working model of the noise, and leaves fewer degrees of freedom.
 
     Returns
     -------
@@ -111,44 +111,41 @@ def bootstrap(
     >>> print(f"{result.bse['capital']:.3f}")
     0.131
     """
-    return bootstrapped(unwrap(fitted), Options.parse(options), use_t)
+    return lrb_results(unwrap(fitted), Options.parse(options), use_t)[0]
 
 
-def bootstrapped(results: Any, options: Options, use_t: bool | None) -> Any:
-    """Run the bootstrap on unwrapped ``results``, and return new results that carry it."""
-    return with_run(results, options, use_t)[0]
-
-
-def with_run(results: Any, options: Options, use_t: bool | None) -> tuple[Any, Run]:
-    """`bootstrapped`, and the run behind it."""
+def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any, Run]:
+    """New results with our covariance for the unwrapped ``results``, and the run behind them."""
     if use_t not in (None, True, False):
         raise OptionError(f"use_t must be True or False, not {use_t!r}.")
-    problem, columns = read_problem(results, options)
-    run = run_bootstrap(problem, options, use_t)
+    reader = reader_of(results.model)
+    if isinstance(reader, EquationsReader):
+        options = options.without_resampling(reader.model_class.__name__)
+        fit, columns = read_equations(results, reader, options)
+        run = run_sandwich(fit, options, use_t)
+    else:
+        problem, columns = read_problem(results, options)
+        run = run_bootstrap(problem, options, use_t)
     if use_t is None:
         use_t = run.variance is not None and run.variance.uses_t
     with computing():
-        run.cautions.extend(check_undeclared(results.model, run.plan))
-        record = Record.of(
-            run, options, columns, bool(use_t), UserData(results.model).weight_names()
-        )
+        run.notes.extend(check_undeclared(results.model, run))
+        weights = UserData(results.model).weight_names()
+        record = Record.of(run, options, columns, bool(use_t), weights)
 
     cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
     new = recast(results, cls)
-    if np.any(run.params != problem.params):
+    if np.any(run.params != run.fit.problem.params):
         new.params = run.params.reshape(np.shape(results.params), order="F")
     new._lrb_record, new._lrb_snapshot = record, snapshot(results.model)
-    new._lrb_plan = None if options.analytic and not run.plan.comparison else run.plan
+    if run.plan is not None and (run.plan.comparison or not options.analytic):
+        new._lrb_plan = run.plan
     new.cov_params_default, new.cov_type, new.use_t = run.covariance, "lrb", bool(use_t)
     given = record.plain_options() | data_options(options, columns)
     new.cov_kwds = {"description": record.notes[0], **given}
-    dependence = run.plan.estimate.problem.dependence
-    if dependence.declared:
-        new.df_resid_inference = dependence.max_df
-    if "groups" in columns:
-        new.n_groups = min(way.n_units for way in dependence.ways if way.units != "periods")
+    vars(new).update(run.fit.problem.dependence.stock_attributes())
     if use_t and record.freedom is not None:
-        # For code that expects one number, the cautious one.
+        # Code that expects one number gets the most conservative one.
         new.df_resid_inference = record.least_freedom()
     return wrapper(new), run
 
@@ -157,7 +154,7 @@ def _spell_out_options() -> None:
     """Show each option and its default to help() and to editors, from their one definition."""
     signature = inspect.signature(bootstrap)
     keyword = inspect.Parameter.KEYWORD_ONLY
-    options = [inspect.Parameter(f.name, keyword, default=f.default) for f in fields(Options)]
+    options = [inspect.Parameter(name, keyword, default=value) for name, value in DEFAULTS.items()]
     named = list(signature.parameters.values())[:-1]
     vars(bootstrap)["__signature__"] = signature.replace(parameters=named + options)
 

@@ -1,1 +1,48 @@
-"""Which rows may be dependent: one kind of dependence to a file."""
+"""Which rows may be dependent, and the variance that estimating equations then have.
+
+Each kind of dependence is one file, and owns its option, meat, correction, degrees of freedom,
+multipliers and sentences. Code outside this folder knows only `base.Dependence`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.exceptions import OptionError
+
+from . import clusters, time
+from .base import Dependence
+from .one_way import OneWay
+from .rows import IndependentRows
+from .two_way import TwoWay
+
+#: The kinds that an option declares. One whose units are independent comes before the others.
+KINDS: tuple[type[OneWay], ...] = (
+    clusters.Groups,
+    time.Periods,
+)
+#: Their options and settings, which no scheme may pass over.
+DEPENDENCE_OPTIONS = tuple(name for kind in KINDS for name in (kind.option, *kind.settings))
+
+
+def declared_by(columns: Mapping[str, Any], rows: Array, options: Mapping[str, Any]) -> Dependence:
+    """The dependence among a model's ``rows``, from the ``columns`` that each kind has read."""
+    ways: list[OneWay] = []
+    for kind in KINDS:
+        if kind.option in columns:
+            named = columns.get("named", {}).get(kind.option)
+            ways += kind.of(columns[kind.option][rows], named, options)
+        elif idle := [name for name in kind.settings if options[name] is not None]:
+            raise OptionError(f"{idle[0]} needs {kind.option}. Add {kind.option} or remove it.")
+    if len(ways) > 2:
+        given = " and ".join(dict.fromkeys(way.option for way in ways))
+        raise OptionError(
+            f"The {len(ways)} columns of {given} are too many. At most two are supported: two of "
+            "groups, or one beside time, which allows for dependence within a period too. Of "
+            "nested groupings give the coarser, and put dummies for any others in the model."
+        )
+    if len(ways) == 2:
+        return TwoWay.of(*ways)
+    return ways[0] if ways else IndependentRows.of(len(rows))

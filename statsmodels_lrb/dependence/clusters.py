@@ -1,29 +1,86 @@
-"""One-way clusters."""
+"""The option ``groups``: independent clusters of rows."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.equations.clusters import Clusters
-from statsmodels_lrb.equations.satterthwaite import Satterthwaite
-from statsmodels_lrb.likelihood.problem import Problem
-from statsmodels_lrb.resampling.pilot.growing import GrowingFit
-from statsmodels_lrb.resampling.pilot.pilot import Pilot
-from statsmodels_lrb.resampling.pilot.spread import with_spread
+from statsmodels_lrb.equations.base import Equations
 
-from .base import Dependence
-from .cr2 import response_variances, weighted_cr2
+from .labels import label_cautions
+from .one_way import Checker, Column, OneWay, of_name
+from .rows import IndependentRows
+from .variance import Method, Noise, VarianceEstimate
 
 
-class Groups(Dependence):
+class Groups(OneWay):
     """Rows of one group may be dependent, and the groups are independent."""
 
-    units = "groups"
+    option = units = "groups"
+    has_independent_units = True
+    stock_cov_type = "cluster"
+
+    @classmethod
+    def read(cls, table: pd.DataFrame, checked: Checker) -> Column:
+        """Each column of labels is a way of its own."""
+        columns = [values for _, values in _without_tuples(table).items()]
+        codes = [checked(values, True) for values in columns]
+        return Column(
+            codes[0] if len(codes) == 1 else np.column_stack(codes),
+            [of_name(values.name) for values in columns],
+            [text for values in columns for text in label_cautions(cls.option, values)],
+        )
+
+    @classmethod
+    def of(cls, values: Array, named: Any, options: Mapping[str, Any]) -> list[OneWay]:
+        columns = values.reshape(len(values), -1).T
+        names = named or [""] * len(columns)
+        if len(columns) == 2:
+            names = [names[0] or " of the first kind", names[1] or " of the second kind"]
+        ways = []
+        for labels, name in zip(columns, names, strict=True):
+            ways += super().of(labels, name, options)
+        return ways
+
+    @classmethod
+    def as_written(cls, table: pd.DataFrame | None, values: Array) -> pd.DataFrame:
+        if table is not None:
+            return _without_tuples(table)
+        # Each fit has numbered the groups in its own way.
+        return pd.DataFrame(values).apply(lambda codes: pd.factorize(codes)[0])
+
+    @property
+    def independent(self) -> bool:
+        return self.n_units == len(self.labels)
+
+    def variance(
+        self, equations: Equations, method: Method, noise: Noise | None = None
+    ) -> VarianceEstimate:
+        clustered = super().variance(equations, method, noise)
+        if not self.independent:
+            return clustered
+        # Every group is a single row, so the estimators for rows apply, with t tests as for groups.
+        population = replace(method, target="population")
+        rows = IndependentRows.of(equations.n).variance(equations, population, noise)
+        freedom = rows.freedom or clustered.ways[0].freedom
+        return replace(
+            clustered,
+            conditional=rows.conditional,
+            population=rows.population,
+            df=freedom.per_contrast(),
+            freedom=freedom,
+            estimator=rows.estimator if method.target == "population" else None,
+            df_source=rows.df_source,
+        )
+
+    @property
+    def relation(self) -> str:
+        return f"are in the same one of the {self.n_units} groups{self.named}"
 
     def assumption(self) -> str:
         return (
@@ -31,105 +88,16 @@ class Groups(Dependence):
             "rows within them."
         )
 
-    @property
-    def independent(self) -> bool:
-        return self.n_units == len(self.labels)
+    def multiplied(self, what: str) -> str:
+        return f"each cluster's {what}"
+
+    def stock_attributes(self) -> dict[str, int]:
+        return {**super().stock_attributes(), "n_groups": self.n_units}
 
 
-#: The power of I - H_gg by which each adjustment divides a cluster's residuals.
-CR_POWERS = {"CR2": 0.5, "CR3": 1.0}
-
-
-class ClusterScores(NamedTuple):
-    """The clusters' adjusted scores in theta, (G, k), and the degrees of freedom of their meat."""
-
-    totals: Array
-    freedom: Satterthwaite
-
-
-def named_adjustment(clusters: Clusters, jacobian: Array, adjustment: str) -> ClusterScores:
-    """CR2 or CR3 as published. ``jacobian``, (p, k), is that of statsmodels' parameters."""
-    variances, power = response_variances(clusters), CR_POWERS[adjustment]
-    if adjustment == "CR2" and variances is not None and np.ptp(variances) > 0:
-        return ClusterScores(*weighted_cr2(clusters, variances, jacobian))
-    freedom = Satterthwaite.of(clusters, jacobian, power)
-    # These estimators give the absorbed directions no variance.
-    freedom = replace(freedom, pooled=freedom.pooled[:0])
-    return ClusterScores(clusters.adjusted_totals(power), freedom)
-
-
-def automatic_adjustment(clusters: Clusters, jacobian: Array, spread: Array) -> ClusterScores:
-    """The model's own scores, with the default `leverage_powers`."""
-    owner, values, _ = clusters.spectra
-    powers = leverage_powers(values, clusters.sizes[owner], "auto")
-    freedom = Satterthwaite.of(clusters, jacobian, powers, spread)
-    return ClusterScores(clusters.adjusted_totals(powers), freedom)
-
-
-def leverage_powers(values: Array, sizes: Array, adjustment: str) -> Array | float:
-    """The power of 1 - λ for eigenvalues λ of the leverage of clusters with these ``sizes``.
-
-    By default it is 1/2 + λ^2. CR2 is unbiased if all clusters are equally noisy. One of high
-    leverage is often the noisiest too, and its residuals then hide most of its shock, so the power
-    rises to CR3's. It is at least (1 + 1/m) / 2 in a cluster of m rows, so single rows get HC3.
-    """
-    if adjustment != "auto":
-        return CR_POWERS[adjustment]
-    return np.clip(0.5 + values**2, (1 + 1 / sizes) / 2, 1)
-
-
-def without_lack_of_fit(
-    whole: ClusterScores,
-    clusters: Clusters,
-    jacobian: Array,
-    spread: Array,
-    pilot: GrowingFit,
-    noise: Array,
-) -> ClusterScores | None:
-    """``whole`` less the lack of fit that the other clusters predict for each; None if they cannot.
-
-    ``noise``, (C, n), are the rows' scores about the pilot. A pilot that has seen a cluster takes
-    its shock for lack of fit. Left out, the cluster has the scores P_g about the pilot and J_g
-    about the model, and J_g - P_g is its predicted lack of fit. If the predictions are real, J_g
-    rises with them at a slope of 1. The scores move to P_g as that slope goes from 0 to 1/2, which
-    is where the pilot starts to predict the clusters better than the model does.
-    """
-    # CR3's adjustment is one Newton step to the fit without the cluster.
-    richer = Clusters.of(pilot.objective, pilot.theta, pilot.endog, clusters.codes)
-    about_pilot = clusters.totals(noise + richer.adjustment(CR_POWERS["CR3"]))
-    about_model = clusters.adjusted_totals(CR_POWERS["CR3"])
-    # A cluster that alone informs one of the pilot's columns cannot be predicted from the others.
-    predictable = richer.absorbed_counts <= clusters.absorbed_counts
-    predicted = (about_model - about_pilot)[predictable] @ clusters.root
-    observed = about_model[predictable] @ clusters.root
-    slope = np.sum(predicted * observed) / (np.sum(predicted**2) or 1.0)
-    if slope <= 0:
-        return None
-    totals = whole.totals.copy()
-    totals[predictable] += min(2 * slope, 1) * (about_pilot - totals)[predictable]
-    projected = jacobian @ clusters.projection(richer)
-    return ClusterScores(totals, Satterthwaite.of(richer, projected, tuning.PILOT_POWER, spread))
-
-
-def cluster_spread(
-    clusters: Clusters, problem: Problem, pilot: Pilot | None, noise: Array
-) -> Array:
-    """Each cluster's standard deviation, (G,), relative to the model's.
-
-    It is the working model of the degrees of freedom. A shock that a cluster's rows share makes the
-    clusters with most information the noisiest. Its variance is estimated from the products of
-    scores within clusters, much as Imbens and Kolesár (2016) do. A pilot's variance function
-    counts too, where it is above its average.
-    """
-    scores, information = clusters.scores[0], clusters.information[0, 0]
-    sums, sizes = np.bincount(clusters.codes, scores), np.bincount(clusters.codes, information)
-    pairs = sizes @ sizes - information @ information
-    shock = max(sums @ sums - scores @ scores, 0) / pairs if pairs > 0 else 0.0
-    dispersion = scores @ scores / information.sum() or 1.0
-    variances = 1 + shock * sizes / dispersion
-    if pilot and pilot.searched and not problem.family.categorical:
-        squares = noise[0] ** 2 / np.maximum(information, 1e-300)
-        spread = with_spread(pilot, problem, squares).spread
-        if spread is not None:
-            variances *= np.maximum(np.bincount(clusters.codes, spread**2) / clusters.sizes, 1)
-    return np.sqrt(variances)
+def _without_tuples(table: pd.DataFrame) -> pd.DataFrame:
+    """Pairs that tell all the rows apart, such as a panel's unit and period, are two groupings."""
+    first = table.iloc[:, 0]
+    if table.shape[1] == 1 and isinstance(first.iloc[0], tuple) and first.is_unique:
+        return pd.DataFrame(first.tolist())
+    return table

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import calendar
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,6 +85,30 @@ def as_times(values: pd.Series) -> Array | None:
     if _is_alphabetical_by_default(categories):
         return None
     return values.cat.codes.to_numpy(copy=True)
+
+
+def common_ranks(written: Sequence[pd.Series], times: Sequence[Array]) -> list[Array]:
+    """The rank of each row's period among the periods of several data sets.
+
+    ``written`` are each data set's labels, and ``times`` what `read_times` made of them.
+    """
+    labels = [pd.Index(np.asarray(each)) for each in written]
+    orders = [
+        own[np.unique(each, return_index=True)[1]] for own, each in zip(labels, times, strict=True)
+    ]
+    used = orders[0].append(orders[1:]).unique()
+    if used.dtype.kind in "iufmM" and all(order.is_monotonic_increasing for order in orders):
+        return [used.sort_values().get_indexer(own) for own in labels]
+    # Only their categories order the labels. A new one follows the one that it follows there.
+    merged: list[Any] = []
+    for values, order in zip(written, orders, strict=True):
+        order = getattr(values.dtype, "categories", order)
+        place = next((merged.index(label) for label in order if label in merged), len(merged))
+        for label in order:
+            if label not in merged:
+                merged.insert(place, label)
+            place = merged.index(label) + 1
+    return [pd.Index(merged).get_indexer(own) for own in labels]
 
 
 def first_periods(values: pd.Series, times: Array) -> str:

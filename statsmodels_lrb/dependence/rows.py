@@ -1,4 +1,4 @@
-"""Independent rows."""
+"""Independent rows: clusters of one, with a fast path and the local closed form."""
 
 from __future__ import annotations
 
@@ -7,31 +7,133 @@ from functools import cached_property
 import numpy as np
 
 from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.clusters import ClusterLeverage
+from statsmodels_lrb.equations.leverage import inflation
+from statsmodels_lrb.equations.sandwich import HC_POWERS, adjusted_scores, sandwich
+from statsmodels_lrb.equations.satterthwaite import Satterthwaite, bound_for_rows
 
-from .base import Dependence
+from .adjustments import CR_POWERS, bell_mccaffrey_source
+from .base import Dependence, df_of_a_mean
+from .variance import (
+    Averages,
+    CorrectedScores,
+    Estimator,
+    Method,
+    Noise,
+    UnitScores,
+    VarianceEstimate,
+)
+
+#: Beyond this many operations, degrees of freedom that no test uses are their lower bound.
+_CHEAP = 2e7
 
 
 class IndependentRows(Dependence):
     """Every row is a unit of its own, even one that repeats another by its frequency weight."""
 
     units = "rows"
-    declared = False
+    resamples_rows = True
 
     @classmethod
     def of(cls, n: int) -> IndependentRows:
         """For ``n`` rows, which need no labels."""
         return cls(np.zeros(n, dtype=bool))
 
-    def assumption(self) -> str:
-        return "Rows are assumed to be independent."
+    @cached_property
+    def codes(self) -> Array:
+        return np.arange(len(self.labels))
+
+    @property
+    def n_pieces(self) -> int:
+        return len(self.labels)
 
     @property
     def independent(self) -> bool:
         return True
 
-    @cached_property
-    def codes(self) -> Array:
-        return np.arange(len(self.labels))
-
     def pieces(self, values: Array) -> Array:
         return values
+
+    def variance(
+        self, equations: Equations, method: Method, noise: Noise | None = None
+    ) -> VarianceEstimate:
+        """The local closed form for the conditional target, and HC3 or HC2 for the population."""
+        kind, local = _sandwich_kind(equations, method), noise and noise.local_variance()
+        population = sandwich(equations, kind, borrow=True)
+        sd, estimator = None, None
+        if method.target == "population" or not local:
+            uses_t = exact_df = method.correction
+            source = "White 1980" if kind == "HC0" else "MacKinnon and White 1985"
+            estimator = Estimator(f"the {kind} sandwich ({source})", list(equations.details))
+        else:
+            cheap = equations.n * equations.k**3 <= _CHEAP
+            uses_t, exact_df = False, local.local and (bool(method.use_t) or cheap)
+            if local.sd is not None:
+                # Noisy rows count for more. A row that seems quiet is not counted on to be so.
+                sd = np.maximum(local.sd, 1)
+
+        df, largest_share = bound_for_rows(equations, sd)
+        freedom = None
+        if exact_df:
+            rows, power = (
+                ClusterLeverage(equations, self.codes),
+                CR_POWERS.get(method.adjustment, 0.5),
+            )
+            freedom = Satterthwaite.of(rows, equations.to_params, power, sd)
+            df = freedom.per_contrast()
+        but = (
+            "" if sd is None else ", except that rows which the pilot finds noisier count for more"
+        )
+        return VarianceEstimate(
+            target=method.target,
+            conditional=local.sandwich if local else population,
+            population=population,
+            df=df,
+            largest_share=largest_share,
+            freedom=freedom if method.use_t or uses_t else None,
+            uses_t=uses_t,
+            estimator=estimator,
+            df_source=bell_mccaffrey_source("HC2", equations, method, but),
+        )
+
+    def corrected_scores(self, equations: Equations, method: Method) -> CorrectedScores:
+        scores, exact = adjusted_scores(equations, _sandwich_kind(equations, method), borrow=True)
+        pieces = units = equations.design.contributions(scores)
+        if exact.any():
+            units = np.where(exact[:, None], 0.0, pieces)
+        way = UnitScores(units, units, pieces[exact], np.flatnonzero(exact))
+        return CorrectedScores((way,), None, pieces)
+
+    def pieces_of(self, own: Dependence, rows: Array, scores: Array) -> Array:
+        pieces = np.zeros((self.n_pieces, scores.shape[1]))
+        pieces[rows] = scores
+        return pieces
+
+    def direct_pieces(
+        self, averages: Averages, equations: Equations, method: Method, indirect: Array
+    ) -> tuple[Array, Array]:
+        power = HC_POWERS[_sandwich_kind(equations, method)]
+        weights = averages.weights * inflation(averages.weights, power)
+        pieces = self.pieces_of(self, averages.rows, weights[:, None] * averages.deviations)
+        return pieces, np.full(len(averages.places), df_of_a_mean(averages.weights))
+
+    def covers_adjacent_rows(self, order: Array) -> bool:
+        return False
+
+    def assumption(self) -> str:
+        return "Rows are assumed to be independent."
+
+    def stock_attributes(self) -> dict[str, int]:
+        return {}
+
+
+def _sandwich_kind(equations: Equations, method: Method) -> str:
+    """The estimator, from HC0 to HC3, that the population target takes."""
+    if not method.correction:
+        return "HC0"
+    if method.adjustment != "auto":
+        return method.adjustment.replace("CR", "HC")
+    # With classes the standard error already grows with an overfitted estimate. HC3 on top of that
+    # rejects a coin toss only 2.3% of the time in samples of 100 from Mroz's data.
+    return "HC2" if equations.categorical else "HC3"

@@ -1,42 +1,112 @@
-"""Serial dependence: rows that are near in time."""
+"""The option ``time``: serial dependence among rows that are near in time."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
+from numbers import Real
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.fft import dct
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb._utils.arrays import Array, indicators
+from statsmodels_lrb._utils.arrays import Array, indicators, is_sorted
+from statsmodels_lrb._utils.choices import Target
+from statsmodels_lrb.equations.base import Equations, RowScores
+from statsmodels_lrb.equations.clusters import ClusterLeverage
+from statsmodels_lrb.equations.design import Design
+from statsmodels_lrb.exceptions import OptionError
 
 from .base import Dependence
+from .cosines import CosineFreedom, cosine_scores, cosine_weights
+from .dates import common_ranks, first_periods, read_times
+from .one_way import Checker, Column, OneWay, less_lack_of_fit, of_name
+from .variance import Averages, Estimator, Method, Noise, Way
 
 #: Neighbouring periods are joined until this many units remain, and at most this many cosines are
 #: used. Slow cosines hardly change within such a unit, and the work then grows with the rows alone.
 MAX_UNITS, MAX_COSINES = 512, 128
+#: An average's direct part is left uncorrected if it is below this share of the indirect variance.
+_NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Periods(Dependence):
+class Periods(OneWay):
     """The labels are times, of which only the order matters.
 
     The pieces are the sums of the periods' scores along the slowest cosines, as in the estimator of
     Lazarus, Lewis, Stock and Watson (2018), JBES 36, 541-559.
     """
 
-    #: The number of cosines, if the user chose it.
+    #: The number of cosines if it is not the default, and the user's option that chose it.
     n_cosines: int | None = None
+    bandwidth: float | None = None
 
-    units = "periods"
+    option, settings, units = "time", ("bandwidth",), "periods"
+    stock_cov_type = "HAC"
+    if_adjacent_rows_correlate = "add groups, and check that time does not start again each year"
 
-    def assumption(self) -> str:
-        return (
-            "Rows may be dependent if they are near in time, among the "
-            f"{self.n_periods} periods{self.named}."
-        )
+    # Its options.
+
+    @classmethod
+    def check_setting(cls, name: str, value: Any) -> float:
+        if isinstance(value, bool) or not (isinstance(value, Real) and 1 <= float(value) < np.inf):
+            raise OptionError(f"bandwidth must be a number of periods, 1 or more, not {value!r}.")
+        return float(value)
+
+    @classmethod
+    def read(cls, table: pd.DataFrame, checked: Checker) -> Column:
+        if table.shape[1] > 1:
+            raise OptionError(
+                f"time has {table.shape[1]} columns. Join them into one that rises with time, such "
+                "as year + month / 12. If one of them names a panel's units, pass that one as "
+                "groups."
+            )
+        values = table.iloc[:, 0]
+        checked(values, False)
+        times = read_times(values)
+        named = f"{of_name(values.name)}, taken in the order {first_periods(values, times)}"
+        return Column(times, named, [])
+
+    @classmethod
+    def of(cls, values: Array, named: Any, options: Mapping[str, Any]) -> list[OneWay]:
+        periods = cls(np.unique(values, return_inverse=True)[1], named=named or "")
+        count, bandwidth = periods.n_periods, options["bandwidth"]
+        if count < tuning.MIN_PERIODS:
+            raise OptionError(
+                f"time has {count} periods, and at least {tuning.MIN_PERIODS} are needed to "
+                "measure dependence over time. In a short panel, pass the units as groups, leave "
+                "time out, and give each period a dummy in the model."
+            )
+        if options["adjustment"] != "auto":
+            raise OptionError(
+                f"adjustment={options['adjustment']!r} is defined for groups, and not for time. "
+                "Remove it."
+            )
+        if bandwidth is None:
+            return [periods]
+        n_cosines = round(count / bandwidth)
+        if not 2 <= n_cosines < periods.n_units:
+            raise OptionError(
+                f"bandwidth={bandwidth:g} does not suit {count} periods. Give one from "
+                f"{ceil(count / (periods.n_units - 1))} to {count // 2}, or leave it out."
+            )
+        return [replace(periods, n_cosines=n_cosines, bandwidth=bandwidth)]
+
+    @classmethod
+    def as_written(cls, table: pd.DataFrame | None, values: Array) -> pd.DataFrame:
+        # A date can be written in many ways, and a category's code means nothing to other data.
+        return pd.DataFrame(values) if table is None or values.dtype.kind in "mM" else table
+
+    @classmethod
+    def common_labels(cls, written: Sequence[pd.Series], values: Sequence[Array]) -> list[Array]:
+        return common_ranks(written, values)
+
+    # Its units and pieces.
 
     @cached_property
     def ranks(self) -> Array:
@@ -73,12 +143,118 @@ class Periods(Dependence):
         slowest = max(self.n_pieces, tuning.SLOW_COSINES)
         return float(np.sum(dct(sums, axis=0, norm="ortho")[: slowest + 1] ** 2)) / total
 
+    def covers_adjacent_rows(self, order: Array) -> bool:
+        return is_sorted(self.labels[order])
 
-def cosine_weights(count: int, length: int) -> Array:
-    """The weight of each of T periods in each of J pieces, (J, T)."""
-    return np.sqrt(2 / count) * cosines(count, length)[1:]
+    # Its variance.
 
+    def corrected(
+        self, equations: Equations, method: Method, noise: Noise | None
+    ) -> dict[Target, Way]:
+        model = ClusterLeverage(equations, self.codes)
+        absorbed = model.pseudo_scores()
 
-def cosines(last: int, length: int) -> Array:
-    """cos(π j (t + 1/2) / T) for j from 0 to ``last`` and the T times t: (last + 1, T)."""
-    return np.cos(np.pi * np.outer(np.arange(last + 1), (np.arange(length) + 0.5) / length))
+        def way(fitted: ClusterLeverage, scores: Array, estimator: Estimator) -> Way:
+            raw, units, freedom = cosine_scores(
+                self.n_pieces, model, fitted, scores, equations.to_params, method.correction
+            )
+            pieces = np.vstack([self.mixing @ units, absorbed])
+            return Way(units, raw, absorbed, model.owners, pieces, model, freedom, estimator)
+
+        conditional = population = way(model, equations.scores, self.estimator(equations, method))
+        if noise is not None and noise.pilot is not None:
+            richer = ClusterLeverage(noise.pilot, self.codes)
+            # A pilot with a term for single periods has taken their shocks with the lack of fit.
+            if len(richer.absorbed) <= len(model.absorbed):
+                conditional = way(
+                    richer, noise.scores, less_lack_of_fit(population.estimator, noise)
+                )
+        return {"conditional": conditional, "population": population}
+
+    def cautions(self, way: Way, equations: Equations, method: Method, skip: Array) -> list[str]:
+        """Noise that is mostly slow, with a spectrum that falls as steeply as a random walk's."""
+        assert isinstance(way.freedom, CosineFreedom)
+        spectrum, length = 1 + way.freedom.excess, self.n_units
+        steep = spectrum[1] > tuning.WALK_RATIO * spectrum[min(tuning.WALK_COSINE, length - 1)]
+        correlation = np.average(np.cos(np.pi * np.arange(length) / length), weights=spectrum)
+        if not (steep and correlation > tuning.WALK_CORRELATION):
+            return []
+        return [
+            "The residuals look like a random walk: their shocks hardly fade within these periods. "
+            "Unrelated series of this kind seem related, and no covariance mends that. Model the "
+            "changes from period to period instead of the levels, or add the trend, break or "
+            "period effects that the model lacks."
+        ]
+
+    # Stacked equations.
+
+    def shared_by(self, models: Sequence[tuple[Dependence, Array]]) -> Periods:
+        """No cosine is faster than any model's own, for which its correction was made."""
+        counts = [
+            own.n_pieces * self.n_periods / (np.ptp(self.ranks[rows]) + 1) for own, rows in models
+        ]
+        return replace(self, n_cosines=round(min(counts)))
+
+    def corrections_agree(self, models: Sequence[tuple[Dependence, Array]]) -> bool:
+        """Working models that were fitted to different periods differ by chance."""
+        return all(
+            np.bincount(self.ranks[rows], minlength=self.n_periods).all() for _, rows in models
+        )
+
+    def direct_pieces(
+        self, averages: Averages, equations: Equations, method: Method, indirect: Array
+    ) -> tuple[Array, Array]:
+        """The rows' values have a persistence of their own, so each gets a series' correction."""
+        summing = indicators(self.codes[averages.rows], self.n_units, averages.weights)
+        pieces = self.mixing @ (summing @ averages.deviations)
+        df = np.full(len(indirect), float(self.n_pieces))
+        for j in np.flatnonzero(np.sum(pieces**2, axis=0) > _NEGLIGIBLE * indirect):
+            scores, weights = np.zeros((2, len(self.labels)))
+            weights[averages.rows] = averages.weights
+            scores[averages.rows] = averages.weights * averages.deviations[:, j]
+            rows = RowScores(Design(np.ones((len(scores), 1))), scores[None], weights[None, None])
+            mean = ClusterLeverage(rows, self.codes)
+            _, units, freedom = cosine_scores(
+                self.n_pieces, mean, mean, rows.scores, np.eye(1), method.correction
+            )
+            pieces[:, j], df[j] = self.mixing @ units[:, 0], freedom.per_contrast()[0]
+        return pieces, df
+
+    # Its sentences.
+
+    @property
+    def relation(self) -> str:
+        return f"are near in time, among the {self.n_periods} periods{self.named}"
+
+    def estimator(self, equations: Equations, method: Method) -> Estimator:
+        count = self.n_pieces
+        name = f"the equal-weighted cosine estimator with {count} cosines (Lazarus et al. 2018)"
+        rule = f"{self.cosine_factor:g} T^(2/3) for T periods"
+        if self.bandwidth is not None:
+            details = [f"There is one cosine for every {self.bandwidth:g} periods."]
+        elif count == MAX_COSINES:
+            details = ["That number of cosines is the most that the software uses."]
+        elif self.cosine_factor == tuning.COSINES_FOR_PANELS:
+            details = [f"The number of cosines is {rule}, as Lazarus et al. advise."]
+        else:
+            details = [f"The number of cosines is {rule}, twice what Lazarus et al. advise."]
+        if self.n_units < len(self.labels):
+            size = ceil(self.n_periods / self.n_units)
+            within = "each period" if size == 1 else f"runs of {size} periods"
+            details.append(f"The scores are first summed within {within}.")
+        if method.correction:
+            name += ", corrected for its bias under autoregressive noise"
+            details.append(
+                "The bias correction is the software's own, and is exact under a fitted working "
+                "model of first-order autoregressive plus white noise."
+            )
+        return Estimator(name, details)
+
+    def df_source(self, equations: Equations, method: Method) -> str:
+        return (
+            "These are the software's own, from a working model of autoregressive noise, where "
+            "Lazarus et al. (2018) would take the number of cosines."
+        )
+
+    def multiplied(self, what: str) -> str:
+        return f"the sum of the {what} along each of {self.n_pieces} slow cosines in time"

@@ -1,8 +1,13 @@
-"""Dependence in two ways: by two groupings, or by groups and by time."""
+"""Dependence in two ways: by two groupings, or by groups and by time.
+
+Cameron, Gelbach and Miller (2011) take V_1 + V_2 - V_12, where the overlap V_12 counts the pairs of
+rows that both ways count. That can be negative. Here the variance is V_12 plus the positive part of
+each way's excess over V_12, which never falls below either way's own variance.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,123 +15,202 @@ from scipy.linalg import null_space
 
 from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators, standardising
 from statsmodels_lrb._utils.choices import Target
-from statsmodels_lrb.equations.clusters import Clusters
+from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.clusters import ClusterLeverage
+from statsmodels_lrb.equations.freedom import DegreesOfFreedom
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite
-from statsmodels_lrb.likelihood.estimate import Estimate
+from statsmodels_lrb.exceptions import OptionError
 
+from .adjustments import CR_POWERS
 from .base import Dependence
-from .clusters import CR_POWERS
-from .cosines import CosineFreedom
-from .time import Periods
-from .ways import Method, Way
+from .one_way import OneWay
+from .variance import Estimator, Method, Noise, VarianceEstimate, Way
 
 
 @dataclass(frozen=True, eq=False)
 class TwoWay(Dependence):
-    """Rows may be dependent if either way says so. The units are the cells of the two."""
+    """Rows may be dependent if either way says so. The units are the cells of the two.
 
-    first: Dependence
-    second: Dependence
+    The units of the ``first`` way are independent of one another.
+    """
+
+    first: OneWay
+    second: OneWay
 
     units = "groups"
 
     @classmethod
-    def of(cls, first: Dependence, second: Dependence) -> TwoWay:
-        return cls(combine_codes([first.labels, second.labels], len(first.labels)), first, second)
-
-    def assumption(self) -> str:
-        first, second = self.first, self.second
-        if isinstance(second, Periods):
-            return (
-                f"Rows may be dependent if they are in the same one of the {first.n_units} "
-                f"groups{first.named}, or near in time, among the {second.n_periods} "
-                f"periods{second.named}."
+    def of(cls, first: OneWay, second: OneWay) -> TwoWay:
+        """It refuses two ways that cannot be joined, or of which one adds nothing to the other."""
+        if not first.has_independent_units:
+            raise OptionError(f"{first.option} and {second.option} cannot be combined. Remove one.")
+        both = cls(combine_codes([first.labels, second.labels], len(first.labels)), first, second)
+        n_cells, unit = both.n_units, second.units.removesuffix("s")
+        if not second.has_independent_units:
+            if n_cells == first.n_units:
+                raise OptionError(
+                    f"Each of the {first.units} lies within one {unit}, and {second.option} "
+                    f"already allows for any dependence within a {unit}. Remove {first.option}, or "
+                    "pass a fit made without them."
+                )
+        elif n_cells in (first.n_units, second.n_units):
+            inner, outer = ("first", "second") if n_cells == first.n_units else ("second", "first")
+            raise OptionError(
+                f"Each of the {n_cells} groups of the {inner} kind lies within one of the {outer}, "
+                f"so they are nested and not crossed. Pass only the {outer} of the two as groups: "
+                "the coarser grouping allows for both."
             )
-        return (
-            f"Rows may be dependent if they share one of the {first.n_units} "
-            f"groups{first.named or ' of the first kind'}, or one of the {second.n_units} "
-            f"groups{second.named or ' of the second kind'}."
-        )
+        return both
 
     @property
-    def ways(self) -> tuple[Dependence, ...]:
+    def ways(self) -> tuple[OneWay, ...]:
         return self.first, self.second
 
+    def relabelled(self, labels: Sequence[Array]) -> TwoWay:
+        first, second = (
+            replace(self.first, labels=labels[0]),
+            replace(self.second, labels=labels[1]),
+        )
+        return TwoWay(combine_codes(list(labels), len(labels[0])), first, second)
+
     def take(self, rows: Array | slice) -> TwoWay:
-        return TwoWay(self.labels[rows], self.first.take(rows), self.second.take(rows))
+        first, second = (replace(way, labels=way.labels[rows]) for way in self.ways)
+        return TwoWay(self.labels[rows], first, second)
+
+    def variance(
+        self, equations: Equations, method: Method, noise: Noise | None = None
+    ) -> VarianceEstimate:
+        by_way = [way.corrected(equations, method, noise) for way in self.ways]
+        cells = ClusterLeverage(equations, self.codes)
+        scores: dict[Target, Array] = {"population": self._overlap_scores(cells, method)}
+        meats = {"population": self._overlap_meat(equations, scores["population"])}
+        scores["conditional"], meats["conditional"] = scores["population"], meats["population"]
+        if noise is not None and noise.pilot is not None:
+            # A way may keep some lack of fit. Taking off the noise's overlap is then conservative.
+            of_noise = ClusterLeverage(replace(equations, scores=noise.scores), self.codes)
+            scores["conditional"] = self._overlap_scores(of_noise, method)
+            meats["conditional"] = self._overlap_meat(equations, scores["conditional"])
+        terms = {
+            target: _terms([way[target] for way in by_way], meats[target]) for target in scores
+        }
+
+        ways = tuple(way[method.target] for way in by_way)
+        return VarianceEstimate.of_pieces(
+            equations,
+            method.target,
+            pieces={target: np.vstack(each) for target, each in terms.items()},
+            ways=ways,
+            overlap=scores[method.target],
+            freedom=self._freedom(equations, method, ways, terms[method.target], cells),
+            estimator=_estimator(ways[0].estimator, ways[1].estimator),
+            df_source=(
+                "These are the software's own, and combine those of the two ways as Welch's do."
+            ),
+        )
+
+    def _overlap_scores(self, cells: ClusterLeverage, method: Method) -> Array:
+        """The rows' scores in V_12, (C, n). Two groupings allow for the cells' leverage."""
+        if not self.second.has_independent_units:
+            return cells.rows.scores
+        return cells.rows.scores + cells.adjustment(_power(method))
+
+    def _overlap_meat(self, equations: Equations, scores: Array) -> Array:
+        rows = equations.design.contributions(scores)
+        return np.sum([_gram(each) for each in self.overlap_pieces(rows)], axis=0)
+
+    def overlap_pieces(self, values: Array) -> Iterator[Array]:
+        """For two groupings they are the cells' sums, and with time each group's own cosines."""
+        groups, second = self.first.codes, self.second
+        if second.has_independent_units:
+            return iter([indicators(self.codes) @ values])
+        weights = second.mixing @ np.eye(second.n_units)
+        return (indicators(groups, None, piece[second.codes]) @ values for piece in weights)
+
+    def _freedom(
+        self,
+        equations: Equations,
+        method: Method,
+        ways: tuple[Way, ...],
+        terms: list[Array],
+        cells: ClusterLeverage,
+    ) -> TwoWayFreedom:
+        shared, *excesses = (_gram(pieces @ equations.to_influence) for pieces in terms)
+        one_way = [_gram(way.pieces @ equations.to_influence) for way in ways]
+        parts, factors = [way.freedom for way in ways], [one_way, one_way]
+        if self.second.has_independent_units:
+            # The cells are many, so a way adds sampling error only as far as it exceeds them. The
+            # few cosines of a panel get no such credit: they can miss shocks that load unequally.
+            parts.append(Satterthwaite.of(cells, equations.to_params, _power(method)))
+            factors = [[*one_way, shared], [*excesses, shared]]
+        return TwoWayFreedom(tuple(parts), np.array(factors), shared + sum(excesses))
+
+    def covers_adjacent_rows(self, order: Array) -> bool:
+        return any(way.covers_adjacent_rows(order) for way in self.ways)
+
+    def assumption(self) -> str:
+        return f"Rows may be dependent if they {self.first.relation}, or {self.second.relation}."
+
+    def multiplied(self, what: str) -> str:
+        return f"each of the components of the two-way variance of the {what}"
+
+    def stock_attributes(self) -> dict[str, int]:
+        first, second = (way.stock_attributes() for way in self.ways)
+        return (
+            first
+            | second
+            | {name: min(first[name], second[name]) for name in first.keys() & second}
+        )
 
 
 @dataclass(frozen=True)
-class TwoWayFreedom:
+class TwoWayFreedom(DegreesOfFreedom):
     """Welch's degrees of freedom of a sum of m variances, each of which has its own.
 
     Part w adds 2 A_w B_w / df_w to the variance of the sum. For a whole variance A_w and B_w are
     both that variance. The fields are saved with a result, under these names.
     """
 
-    parts: tuple[Satterthwaite | CosineFreedom, ...]
+    parts: tuple[DegreesOfFreedom, ...]
     #: The A_w and the B_w for statsmodels' parameters, (2, m, p, p), and the sum, (p, p).
     factors: Array
     total: Array
 
     @property
-    def n_groups(self) -> int:
-        """The number of groups that would give a covariance of the same rank."""
-        return sum(part.n_groups for part in self.parts)
+    def max_rank(self) -> int:
+        return sum(part.max_rank + 1 for part in self.parts) - 1
 
-    def each(self, contrasts: Array | None = None) -> Array:
-        """The degrees of freedom of each column of ``contrasts``, (p, q), or of each parameter."""
+    def per_contrast(self, contrasts: Array | None = None) -> Array:
         columns = np.eye(len(self.total)) if contrasts is None else contrasts
         total = np.sum(columns * (self.total @ columns), axis=0)
         a, b = np.sum(columns * (self.factors @ columns), axis=2) / np.maximum(total, 1e-300)
-        return _welch(a * b, np.array([part.each(contrasts) for part in self.parts]))
+        return _welch(a * b, np.array([part.per_contrast(contrasts) for part in self.parts]))
 
-    def jointly(self, contrasts: Array) -> float:
-        """The eta of the approximate Hotelling test. See `Satterthwaite`."""
+    def for_joint_test(self, contrasts: Array) -> float:
         axes = contrasts @ standardising(contrasts.T @ self.total @ contrasts)
         q, (a, b) = max(axes.shape[1], 1), axes.T @ self.factors @ axes
         products = np.einsum("wst,wst->w", a, b) + np.einsum("wss,wtt->w", a, b)
-        etas = np.array([part.jointly(contrasts) for part in self.parts])
+        etas = np.array([part.for_joint_test(contrasts) for part in self.parts])
         return float(_welch(products / (q * (q + 1)), etas))
 
     def compacted(self) -> TwoWayFreedom:
-        """The same without arrays of the data's length."""
         return replace(self, parts=tuple(part.compacted() for part in self.parts))
 
 
 def _welch(products: Array, freedom: Array) -> Array:
-    spread = np.sum(products / freedom, axis=0)
-    return np.clip(1 / np.maximum(spread, 1e-300), 1, freedom.sum(axis=0))
+    variance = np.sum(products / freedom, axis=0)
+    return np.clip(1 / np.maximum(variance, 1e-300), 1, freedom.sum(axis=0))
 
 
-def of_two_ways(
-    fit: Estimate, ways: tuple[Way, ...], noise: Array | None, method: Method
-) -> tuple[dict[Target, Array], TwoWayFreedom]:
-    """Each target's pieces, and the degrees of freedom for the target of ``method``.
-
-    ``noise``, (C, n), are the scores about a pilot that found lack of fit.
-    """
-    cells = replace(ways[0].clusters, codes=fit.problem.dependence.codes)
-    whole = _overlap(fit, ways, cells, method)
-    # A way may keep some lack of fit. Taking off the overlap of the noise alone then errs wide.
-    of_noise = whole if noise is None else _overlap(fit, ways, replace(cells, scores=noise), method)
-    terms: dict[Target, list[Array]] = {
-        "conditional": _terms(ways, "conditional", of_noise),
-        "population": _terms(ways, "population", whole),
-    }
-
-    jacobian = fit.jacobian(fit.theta)
-    to_params = fit.bread @ jacobian.T
-    shared, *excesses = (_gram(pieces @ to_params) for pieces in terms[method.target])
-    one_way = [_gram(way.pieces[method.target] @ to_params) for way in ways]
-    parts, factors = [way.freedom for way in ways], [one_way, one_way]
-    if not isinstance(ways[1].dependence, Periods):
-        # The cells are many, so a way adds error only as far as it exceeds them. The few cosines
-        # of a panel get no such credit: they can miss shocks that load unequally on the units.
-        parts.append(Satterthwaite.of(cells, jacobian, _power(method)))
-        factors = [[*one_way, shared], [*excesses, shared]]
-    freedom = TwoWayFreedom(tuple(parts), np.array(factors), shared + sum(excesses))
-    return {target: np.vstack(pieces) for target, pieces in terms.items()}, freedom
+def _estimator(first: Estimator, second: Estimator) -> Estimator:
+    parts = f"in each way {first.name}"
+    if first.name != second.name:
+        parts = f"in one way {first.name}, and in the other {second.name}"
+    rule = (
+        "The variance is the sum of the two one-way variances less their overlap (Cameron, Gelbach "
+        "and Miller 2011), except that the software keeps it from falling below either."
+    )
+    details = dict.fromkeys([rule, *first.details, *second.details])
+    return Estimator(f"a two-way sandwich, which takes {parts}", list(details))
 
 
 def _power(method: Method) -> float:
@@ -134,42 +218,18 @@ def _power(method: Method) -> float:
     return CR_POWERS.get(method.adjustment, 0.5) if method.correction else 0.0
 
 
-def _overlap(fit: Estimate, ways: tuple[Way, ...], cells: Clusters, method: Method) -> Array:
-    """The meat of V_12, (k, k)."""
-    rows = cells.objective.contributions(overlap_scores(ways, cells, method))
-    return np.sum([_gram(each) for each in overlap_pieces(fit.problem.dependence, rows)], axis=0)
-
-
-def overlap_scores(ways: tuple[Way, ...], cells: Clusters, method: Method) -> Array:
-    """The rows' scores in V_12, (C, n). For two groupings they allow for the cells' leverage."""
-    if isinstance(ways[1].dependence, Periods):
-        return cells.scores
-    return cells.scores + cells.adjustment(_power(method))
-
-
-def overlap_pieces(both: Dependence, rows: Array) -> Iterator[Array]:
-    """The pieces of V_12, some at a time, from the ``rows``' scores, (n, q).
-
-    For two groupings they are the cells' sums, and with time each group's own cosines.
-    """
-    groups, second = both.ways
-    if not isinstance(second, Periods):
-        return iter([indicators(both.codes) @ rows])
-    return (indicators(groups.codes, None, wave[second.codes]) @ rows for wave in second.mixing)
-
-
-def _terms(ways: tuple[Way, ...], target: Target, overlap: Array) -> list[Array]:
+def _terms(ways: list[Way], overlap: Array) -> list[Array]:
     """The pieces in theta of V_12, and of each way's excess over it.
 
     The directions of fixed effects are kept apart, and get V_1 + V_2. They are so many that their
     noise would leave every eigenvalue positive, and count the slopes' own noise twice.
     """
-    root, absorbed = ways[0].clusters.root, np.vstack([way.clusters.absorbed for way in ways])
+    root, absorbed = ways[0].leverage.root, np.vstack([way.leverage.absorbed for way in ways])
     free = null_space(absorbed, 1e-6) if len(absorbed) else np.eye(len(root))
     to_free, unwhiten = root @ free, np.linalg.inv(root)
     terms = [positive_root(to_free.T @ overlap @ to_free) @ free.T]
     for way in ways:
-        meat = _gram(way.pieces[target])
+        meat = _gram(way.pieces)
         excess = positive_root(to_free.T @ (meat - overlap) @ to_free) @ free.T
         if len(absorbed):
             to_fixed = root - to_free @ free.T

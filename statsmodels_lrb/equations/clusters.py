@@ -20,13 +20,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from statsmodels_lrb._utils.arrays import Array, indicators, inverse, matrix_power, spans
-from statsmodels_lrb.likelihood.objective import Objective
 
-from .leverage import EXACT
-from .sandwich import scores_and_information
+from .base import BLOCK, RowScores
+from .leverage import EXACT, inflation
 
-#: Rows are taken in blocks of about this many numbers.
-_BLOCK = 1 << 18
 #: The eigenvalues of M_g lie between 0 and 1, and one below this is rounding error.
 NEGLIGIBLE = 1e-13
 
@@ -44,24 +41,16 @@ class Spectra(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Clusters:
-    """The fit at ``theta``, by clusters. ``codes``, (n,), number them from 0."""
+class ClusterLeverage:
+    """The ``rows`` of a fit, by clusters. ``codes``, (n,), number the clusters from 0."""
 
-    objective: Objective
-    theta: Array
+    rows: RowScores
     codes: Array
-    #: The rows' weighted scores, (C, n), and information, (C, C, n).
-    scores: Array
-    information: Array
-
-    @classmethod
-    def of(cls, objective: Objective, theta: Array, endog: Array, codes: Array) -> Clusters:
-        return cls(objective, theta, codes, *scores_and_information(objective, theta, endog))
 
     @cached_property
     def root(self) -> Array:
         """The symmetric inverse root of the total information, (k, k)."""
-        return matrix_power(self.objective.gram(self.information), -0.5)
+        return matrix_power(self.rows.design.gram(self.rows.row_information), -0.5)
 
     @cached_property
     def sizes(self) -> Array:
@@ -70,23 +59,18 @@ class Clusters:
 
     def totals(self, scores: Array) -> Array:
         """Each cluster's score in theta, (G, k), from its rows' ``scores``, (C, n)."""
-        totals = np.zeros((len(self.sizes), len(self.theta)))
-        for rows in spans(len(self.codes), len(self.theta), _BLOCK):
-            present, codes = np.unique(self.codes[rows], return_inverse=True)
-            contributions = self.objective.contributions(scores[:, rows], rows)
-            totals[present] += indicators(codes) @ contributions
-        return totals
+        return self.rows.totals(scores, self.codes)
 
     def designs(self) -> Iterator[tuple[Array, Array]]:
         """Batches of B clusters of m rows each: their rows, (B, m), and their Z_g, (B, m C, k)."""
         order, starts = np.argsort(self.codes, kind="stable"), np.cumsum(self.sizes) - self.sizes
-        components, k = len(self.information), len(self.theta)
+        components, k = len(self.rows.row_information), self.rows.k
         for size in np.unique(self.sizes):
             same_size = starts[self.sizes == size]
-            for batch in spans(len(same_size), size * components * k, _BLOCK):
+            for batch in spans(len(same_size), size * components * k, BLOCK):
                 rows = order[same_size[batch, None] + np.arange(size)]
-                design = self.objective.changes(self.root, rows.ravel()).transpose(2, 0, 1)
-                information = self.information[..., rows.ravel()].transpose(2, 0, 1)
+                design = self.rows.design.changes(self.root, rows.ravel()).transpose(2, 0, 1)
+                information = self.rows.row_information[..., rows.ravel()].transpose(2, 0, 1)
                 if components == 1:
                     z = np.sqrt(information) * design
                 else:
@@ -119,10 +103,15 @@ class Clusters:
         """The absorbed directions, (d, k)."""
         return self.spectra.factors[self.is_absorbed]
 
+    @property
+    def owners(self) -> Array:
+        """The cluster that absorbs each of those directions, (d,)."""
+        return self.spectra.owner[self.is_absorbed]
+
     @cached_property
     def absorbed_counts(self) -> Array:
         """How many absorbed directions each cluster has, (G,)."""
-        return np.bincount(self.spectra.owner[self.is_absorbed], minlength=len(self.sizes))
+        return np.bincount(self.owners, minlength=len(self.sizes))
 
     def without_absorbed(self, design: Array) -> Array:
         """Rows ``design``, (E, k), in a basis of the directions that are not absorbed."""
@@ -130,7 +119,7 @@ class Clusters:
 
     def inflation(self, powers: Array | float) -> Array:
         """(1 - λ)^-power for each eigenvalue λ in `spectra`; 1 along an absorbed direction."""
-        return np.where(self.is_absorbed, 1.0, 1 - self.spectra.values) ** -powers
+        return inflation(self.spectra.values, powers)
 
     def adjustment(self, powers: Array | float) -> Array:
         """What to add to the rows' scores, (C, n), to multiply each S_g by (I - M_g)^-power.
@@ -138,29 +127,29 @@ class Clusters:
         ``powers`` are 1/2 for CR2 and 1 for CR3, or one for each eigenvalue. The addition is
         H_i J_i d_g, where the change of the parameters is d_g = M_g^-1 ((I - M_g)^-power - I) S_g.
         """
-        objective, (owner, values, factors) = self.objective, self.spectra
-        totals = self.totals(self.scores) @ self.root
+        design, (owner, values, factors) = self.rows.design, self.spectra
+        totals = self.totals(self.rows.scores) @ self.root
         lengths = np.einsum("ek,ek->e", factors, totals[owner])
         lengths *= (self.inflation(powers) - 1) / values**2
         shifts = indicators(owner, len(totals), lengths) @ factors @ self.root
-        changes = np.empty(self.scores.shape)
-        for rows in spans(len(self.codes), len(self.theta), _BLOCK):
-            own, design = shifts[self.codes[rows]], objective.design[rows]
-            along = [np.einsum("ij,ij->i", design[:, at], own[:, at]) for at in objective.columns]
-            changes[:, rows] = [*along, *own[:, objective.rank :].T]
-        return np.einsum("abi,bi->ai", self.information, changes)
+        changes = np.empty(self.rows.scores.shape)
+        for rows in spans(len(self.codes), self.rows.k, BLOCK):
+            own, x = shifts[self.codes[rows]], design.design[rows]
+            along = [np.einsum("ij,ij->i", x[:, at], own[:, at]) for at in design.columns]
+            changes[:, rows] = [*along, *own[:, design.rank :].T]
+        return np.einsum("abi,bi->ai", self.rows.row_information, changes)
 
     def adjusted_totals(self, powers: Array | float) -> Array:
         """The clusters' scores (I - M_g)^-power S_g in theta, (G, k)."""
-        return self.totals(self.scores + self.adjustment(powers))
+        return self.totals(self.rows.scores + self.adjustment(powers))
 
-    def projection(self, richer: Clusters) -> Array:
+    def projection(self, richer: ClusterLeverage) -> Array:
         """The derivative, (k, K), of the best-fitting parameters in those of a ``richer`` fit."""
         # Each of its predictors starts with this model's columns, and the extras come last.
-        pairs = zip(self.objective.columns, richer.objective.columns, strict=True)
+        pairs = zip(self.rows.design.columns, richer.rows.design.columns, strict=True)
         own = [wide.start + np.arange(narrow.stop - narrow.start) for narrow, wide in pairs]
-        shared = np.concatenate([*own, np.arange(richer.objective.rank, len(richer.theta))])
-        information = richer.objective.gram(richer.information)[shared]
+        shared = np.concatenate([*own, np.arange(richer.rows.design.rank, richer.rows.k)])
+        information = richer.rows.design.gram(richer.rows.row_information)[shared]
         return inverse(information[:, shared]) @ information
 
     def pseudo_scores(self) -> Array:
@@ -170,9 +159,9 @@ class Clusters:
         """
         if not len(self.absorbed):
             return self.absorbed
-        n, k = len(self.codes), len(self.theta)
-        dispersion = np.sum(self.scores[0] ** 2) / self.information[0, 0].sum() * n / (n - k)
-        if not self.objective.family.dispersed:
+        n, k = self.rows.n, self.rows.k
+        dispersion = self.rows.dispersion * n / (n - k)
+        if not self.rows.dispersed:
             dispersion = max(dispersion, 1.0)
         return np.sqrt(dispersion) * np.linalg.solve(self.root, self.absorbed.T).T
 

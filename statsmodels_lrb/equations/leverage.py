@@ -1,43 +1,45 @@
-"""The leverage of rows, for every model. `variance.clusters` has that of groups of rows.
+"""The leverage of rows, for every model. `clusters` has the leverage of clusters.
 
 With J_i the derivative of row i's components in the parameters, H_i its information and I the sum
-of J_i' H_i J_i, the row's block of the hat matrix is J_i I^-1 J_i' H_i. See `refit.objective`.
+of J_i' H_i J_i, the row's block of the hat matrix is J_i I^-1 J_i' H_i. See `design`.
 """
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
 
 from statsmodels_lrb._utils.arrays import Array, matrix_power, row_products, spans
-from statsmodels_lrb.likelihood.objective import Objective
 
-#: A row or group whose leverage is within this of 1 is fitted exactly, and has no residual.
+from .design import Design
+
+#: A row or cluster whose leverage is within this of 1 is fitted exactly, and has no residual.
 EXACT = 1e-6
 
 
-def fitted_covariances(
-    objective: Objective, information: Array, penalty: Array | float = 0.0
-) -> Array:
+def inflation(leverage: Array, powers: Array | float) -> Array:
+    """(1 - leverage)^-power, or 1 where the fit is exact and leaves nothing to inflate."""
+    return np.where(leverage > 1 - EXACT, 1.0, 1 - leverage) ** -powers
+
+
+def fitted_covariances(design: Design, information: Array, penalty: Array | float = 0.0) -> Array:
     """J_i I^-1 J_i', (C, C, n), from the rows' ``information`` and a ridge ``penalty`` on I."""
-    root = inverse_root(objective.gram(information) + penalty)
-    if objective.factor is not None and len(information) == 1:
-        return objective.factor.quadratic_forms(root.T @ root)[None, None]
+    root = inverse_root(design.gram(information) + penalty)
+    if design.factor is not None and len(information) == 1:
+        return design.factor.quadratic_forms(root.T @ root)[None, None]
     covariances = np.empty(information.shape)
     for rows in spans(information.shape[2], len(root) * len(information), 1 << 18):
-        changes = objective.changes(root, rows)
+        changes = design.changes(root, rows)
         covariances[..., rows] = row_products(changes, changes.swapaxes(0, 1))
     return covariances
 
 
-def score_leverage(objective: Objective, information: Array, scores: Array) -> Array:
+def score_leverage(design: Design, information: Array, scores: Array) -> Array:
     """The share, (n,), of each row's ``scores``, (C, n), that the fit absorbs.
 
     With G = J I^-1 J' it is s'G H G s / s'G s. For a GLM that is the hat matrix's diagonal.
     """
-    covariances = fitted_covariances(objective, information)
+    covariances = fitted_covariances(design, information)
     if len(scores) == 1:
         return covariances[0, 0] * information[0, 0]
     changes = np.einsum("abi,bi->ai", covariances, scores)
@@ -45,11 +47,11 @@ def score_leverage(objective: Objective, information: Array, scores: Array) -> A
     return absorbed / np.maximum(np.einsum("ai,ai->i", changes, scores), 1e-300)
 
 
-def design_leverage(objective: Objective, columns: slice, weights: Array) -> Array:
+def design_leverage(design: Design, columns: slice, weights: Array) -> Array:
     """The hat matrix's diagonal, (n,), of least squares on one linear predictor's ``columns``."""
-    if objective.splits:
-        objective = replace(objective, design=objective.design[:, columns], splits=())
-    return weights * fitted_covariances(objective, weights[None, None])[0, 0]
+    if design.splits:
+        design = Design(design.design[:, columns])
+    return weights * fitted_covariances(design, weights[None, None])[0, 0]
 
 
 def inverse_root(gram: Array) -> Array:

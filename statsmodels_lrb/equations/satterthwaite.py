@@ -1,18 +1,18 @@
-"""Degrees of freedom of a covariance that sums the squared scores of groups, or of single rows.
+"""Degrees of freedom of a covariance that sums the squared scores of clusters, or of single rows.
 
 One contrast gets Satterthwaite's (Bell and McCaffrey, 2002), and several get those of the
 approximate Hotelling test, HTZ (Pustejovsky and Tipton, 2018, JBES 36, 672-683). Both match the
 variance that the estimated covariance would have under a working model: that the fitted model is
-right, except that each group's scores may be multiplied by a ``spread``.
+right, except that each cluster's scores may have a scale of their own.
 
-For q contrasts, let U_g be the weights that group g's residuals have in its adjusted score, and
-Z_g its design, as in `clusters`. The adjusted scores of groups g and h then have the covariance
+For q contrasts, let U_g be the weights that cluster g's residuals have in its adjusted score, and
+Z_g its design, as in `clusters`. The adjusted scores of clusters g and h then have the covariance
 
     P_gh = D_g [g = h] - T_g'T_h,        D_g = U_g'U_g,        T_g = Z_g'U_g.
 
 With contrasts for which the P_gg sum to the identity, the degrees of freedom are q (q + 1) over the
 sum of tr(P_gh^2) + tr(P_gh)^2. That sum is at most 2 sum tr(P_gg) tr(D_g), which serves where
-the pairs of groups are too many. So a shortcut can only widen an interval.
+the pairs of clusters are too many. So a shortcut can only widen an interval.
 """
 
 from __future__ import annotations
@@ -22,27 +22,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from statsmodels_lrb._utils.arrays import Array, indicators, row_products, spans, standardising
-from statsmodels_lrb.likelihood.estimate import Estimate
 
-from .clusters import Clusters
+from .base import Equations
+from .clusters import ClusterLeverage
+from .freedom import DegreesOfFreedom
 from .leverage import EXACT, score_leverage
-from .sandwich import scores_and_information
 
-#: The pairs of groups are summed if that takes at most this many multiplications, on a matrix of at
-#: most this many rows.
+#: The pairs of clusters are summed if that takes at most this many multiplications, on a matrix of
+#: at most this many rows.
 _MOST_WORK, _MOST_ROWS = 1e10, 4000
-#: They are not summed if the bound is known to be this close, or among `_MANY` groups, this near.
+#: They are not summed if the bound is known to be this close, or among `_MANY` clusters, this near.
 _CLOSE, _NEAR, _MANY = 1e-4, 0.02, 10_000
 #: `Satterthwaite.compacted` leaves arrays of up to this many numbers alone. From larger ones it
-#: drops the groups that have less than this share of every variance.
-_SMALL, _SLIGHT = 1_000_000, 1e-3
+#: drops the clusters that have less than this share of every variance.
+_SMALL, _NEGLIGIBLE_SHARE = 1_000_000, 1e-3
 
 
 @dataclass(frozen=True)
-class Satterthwaite:
-    """The groups' Z_g and U_g, compressed to E rows, each with a group as its ``owner``.
+class Satterthwaite(DegreesOfFreedom):
+    """The clusters' Z_g and U_g, compressed to E rows, each with a cluster as its ``owner``.
 
-    A group's rows of ``design``, (E, r), are orthogonal. ``weights``, (E, p), have a column for
+    A cluster's rows of ``design``, (E, r), are orthogonal. ``weights``, (E, p), have a column for
     each of statsmodels' parameters. The fields are saved with a result, under these names.
     """
 
@@ -50,30 +50,30 @@ class Satterthwaite:
     owner: Array
     design: Array
     weights: Array
-    #: The root, (d, p), of the part of the covariance that is taken from all the groups alike.
+    #: The root, (d, p), of the part of the covariance that is taken from all the clusters alike.
     pooled: Array
-    #: The sum of P_gg, (p, p), over the groups that `compacted` has dropped.
-    slight: Array | None = None
-    #: A cap on the degrees of freedom, besides the number of groups less one.
-    most: float = np.inf
+    #: The sum of P_gg, (p, p), over the clusters that `compacted` has dropped.
+    dropped_clusters_cov: Array | None = None
+    #: A cap on the degrees of freedom, besides the number of clusters less one.
+    max_df: float = np.inf
 
     @classmethod
     def of(
         cls,
-        clusters: Clusters,
-        jacobian: Array,
+        clusters: ClusterLeverage,
+        to_params: Array,
         powers: Array | float = 0.5,
-        spread: Array | None = None,
+        sd: Array | None = None,
     ) -> Satterthwaite:
         """For the scores ``clusters.adjusted_totals(powers)``.
 
-        ``jacobian``, (p, k), is the derivative of statsmodels' parameters. ``spread``, (G,), is
-        each group's standard deviation, relative to the model's.
+        ``to_params``, (p, k), is the derivative of statsmodels' parameters. ``sd``, (G,), is
+        each cluster's standard deviation, relative to the model's.
         """
         owner, _, factors = clusters.spectra
-        to_params, scales = clusters.root @ jacobian.T, clusters.inflation(powers)
-        if spread is not None:
-            scales = scales * spread[owner]
+        to_params, scales = clusters.root @ to_params.T, clusters.inflation(powers)
+        if sd is not None:
+            scales = scales * sd[owner]
         if clusters.is_absorbed.any():
             rest = ~clusters.is_absorbed
             owner, factors, scales = owner[rest], factors[rest], scales[rest]
@@ -82,14 +82,11 @@ class Satterthwaite:
         design, pooled = clusters.without_absorbed(factors), clusters.absorbed @ to_params
         return cls(len(clusters.sizes), owner, design, weights, pooled)
 
-    @classmethod
-    def of_rows(cls, fit: Estimate, power: float, spread: Array | None) -> Satterthwaite:
-        """For independent rows, each of which is a group."""
-        rows = Clusters.of(fit.objective, fit.theta, fit.problem.endog, np.arange(fit.problem.n))
-        return cls.of(rows, fit.jacobian(fit.theta), power, spread)
+    @property
+    def max_rank(self) -> int:
+        return self.n_groups - 1
 
-    def each(self, contrasts: Array | None = None) -> Array:
-        """The degrees of freedom of each column of ``contrasts``, (p, q), or of each parameter."""
+    def per_contrast(self, contrasts: Array | None = None) -> Array:
         if contrasts is None:
             return self._each(self.weights.T, np.eye(self.weights.shape[1]))
         blocks = spans(contrasts.shape[1], len(self.weights), 1 << 24)
@@ -103,28 +100,27 @@ class Satterthwaite:
         pairs = zip(columns, contrasts, strict=True)
         return np.array([self._wishart(u[:, None], c[:, None], kept, exact) for u, c in pairs])
 
-    def jointly(self, contrasts: Array) -> float:
-        """The eta for which (eta - q + 1) / eta times Wald's F is about F(q, eta - q + 1)."""
+    def for_joint_test(self, contrasts: Array) -> float:
         p, q = contrasts.shape
         exact = self._affordable(p if q == 1 else 1, q)
         return self._wishart(self.weights @ contrasts, contrasts, self._kept, exact)
 
     def largest_shares(self) -> Array:
-        """The largest share of each parameter's variance, (p,), expected from one group."""
+        """The largest share of each parameter's variance, (p,), expected from one cluster."""
         parts = indicators(self.owner, self.n_groups, self._kept) @ self.weights**2
         return parts.max(axis=0) / (parts.sum(axis=0) + np.sum(self.pooled**2, axis=0) + 1e-300)
 
     def compacted(self) -> Satterthwaite:
         """The same without arrays of the data's length, at the price of a bound near 1,000."""
-        if self.weights.size <= _SMALL or self.slight is not None:
+        if self.weights.size <= _SMALL or self.dropped_clusters_cov is not None:
             return self
         kept = self._kept
         axes = standardising((self.weights.T * kept) @ self.weights + self.pooled.T @ self.pooled)
         shares = np.bincount(self.owner, np.sum((self.weights @ axes) ** 2, axis=1))
-        light = shares[self.owner] < _SLIGHT
-        slight = (self.weights[light].T * kept[light]) @ self.weights[light]
+        light = shares[self.owner] < _NEGLIGIBLE_SHARE
+        dropped = (self.weights[light].T * kept[light]) @ self.weights[light]
         rows = {name: getattr(self, name)[~light] for name in ("owner", "design", "weights")}
-        return replace(self, slight=slight, **rows)
+        return replace(self, dropped_clusters_cov=dropped, **rows)
 
     @property
     def _kept(self) -> Array:
@@ -132,17 +128,23 @@ class Satterthwaite:
         return 1 - np.einsum("er,er->e", self.design, self.design)
 
     def _affordable(self, count: int, q: int) -> bool:
-        """Whether the pairs of groups can be summed for ``count`` tests of ``q`` contrasts."""
+        """Whether the pairs of clusters can be summed for ``count`` tests of ``q`` contrasts."""
         smaller, larger = sorted((self.n_groups, self.design.shape[1]))
         work = count * larger * (smaller * q) ** 2
-        return self.slight is None and work <= _MOST_WORK and smaller * q <= _MOST_ROWS
+        return (
+            self.dropped_clusters_cov is None and work <= _MOST_WORK and smaller * q <= _MOST_ROWS
+        )
 
     def _wishart(self, weights: Array, contrasts: Array, kept: Array, exact: bool) -> float:
         """The degrees of freedom of ``contrasts``, (p, q), which have the ``weights``, (E, q)."""
         pooled = self.pooled @ contrasts
         pooled = pooled.T @ pooled
-        slight = 0 * pooled if self.slight is None else contrasts.T @ self.slight @ contrasts
-        axes = standardising((weights.T * kept) @ weights + pooled + slight)
+        dropped = (
+            0 * pooled
+            if self.dropped_clusters_cov is None
+            else contrasts.T @ self.dropped_clusters_cov @ contrasts
+        )
+        axes = standardising((weights.T * kept) @ weights + pooled + dropped)
         q, weights, pooled = axes.shape[1], weights @ axes, axes.T @ pooled @ axes
         squares = np.einsum("eq,eq->e", weights, weights)
         own, whole = np.bincount(self.owner, kept * squares), np.bincount(self.owner, squares)
@@ -152,19 +154,23 @@ class Satterthwaite:
         if exact and not (of_rank_one and 2 * own @ own >= (1 - slack) * variance):
             variance = self._summed(weights, kept)
         variance += (np.sum(pooled**2) + np.trace(pooled) ** 2) / self.n_groups
-        variance += 2 * q * _SLIGHT * np.trace(axes.T @ slight @ axes)
-        most = min(self.n_groups - 1, self.most)
+        variance += 2 * q * _NEGLIGIBLE_SHARE * np.trace(axes.T @ dropped @ axes)
+        most = min(self.n_groups - 1, self.max_df)
         return float(np.clip(q * (q + 1) / variance, 1, most)) if variance > 0 else float(most)
 
     def _summed(self, weights: Array, kept: Array) -> float:
-        """The sum over pairs of groups of tr(P_gh^2) + tr(P_gh)^2."""
+        """The sum over pairs of clusters of tr(P_gh^2) + tr(P_gh)^2."""
         (size, q), r = (self.n_groups, weights.shape[1]), self.design.shape[1]
         if not q:
             return 0.0
         sums = [indicators(self.owner, size, column) for column in weights.T]
-        pulls = np.stack([summing @ self.design for summing in sums], axis=2)
-        # The sum for -T_g'T_h alone, over the groups or over the design's columns.
-        flat = pulls.reshape(size, -1) if r <= size else pulls.transpose(1, 0, 2).reshape(r, -1)
+        projections = np.stack([summing @ self.design for summing in sums], axis=2)
+        # The sum for -T_g'T_h alone, over the clusters or over the design's columns.
+        flat = (
+            projections.reshape(size, -1)
+            if r <= size
+            else projections.transpose(1, 0, 2).reshape(r, -1)
+        )
         pairs = (flat.T @ flat).reshape(min(size, r), q, min(size, r), q)
         traces = np.sum(pairs**2) if r <= size else np.sum(np.einsum("gshs->gh", pairs) ** 2)
         total = np.einsum("gsht,gths->", pairs, pairs) + traces
@@ -175,27 +181,26 @@ class Satterthwaite:
         return float(total)
 
 
-def bound_for_rows(fit: Estimate, spread: Array | None) -> tuple[Array, Array]:
-    """The lower bound of ``Satterthwaite.of_rows(fit, 1/2, spread).each()``, in little memory.
+def bound_for_rows(equations: Equations, sd: Array | None) -> tuple[Array, Array]:
+    """A lower bound on the degrees of freedom of HC2, which needs little memory.
 
     With d_i a row's part of a parameter's model-based variance and h_i its leverage, the bound is
     (sum d)^2 / sum(d^2 / (1 - h)). The same pass also gives the largest share that one row has of
     each parameter's HC0 variance. Both are (p,).
     """
-    objective, n = fit.objective, fit.problem.n
-    directions = fit.jacobian(fit.theta) @ fit.bread
-    scores, information = scores_and_information(objective, fit.theta, fit.problem.endog)
-    kept = 1 - score_leverage(objective, information, scores)
+    design, n, directions = equations.design, equations.n, equations.to_influence.T
+    scores, information = equations.scores, equations.row_information
+    kept = 1 - score_leverage(design, information, scores)
     # A row that is fitted exactly takes its variance from the others.
     inflation = np.where(kept > EXACT, 1 / np.maximum(kept, EXACT), 0.0)
-    if spread is not None:
-        information = information * spread**2
+    if sd is not None:
+        information = information * sd**2
     largest, total, first, second = np.zeros((4, len(directions)))
     for rows in spans(n, len(directions) * len(scores), 1 << 17):
-        changes = objective.changes(directions, rows)
+        changes = design.changes(directions, rows)
         squares = np.einsum("aki,ai->ki", changes, scores[:, rows]) ** 2
         largest, total = np.maximum(largest, squares.max(axis=1)), total + squares.sum(axis=1)
         weighted = row_products(information[..., rows], changes)
         parts = np.einsum("aki,aki->ki", changes, weighted)
         first, second = first + parts.sum(axis=1), second + parts**2 @ inflation[rows]
-    return np.clip(first**2 / second, 1, n - len(fit.theta)), largest / total
+    return np.clip(first**2 / second, 1, n - equations.k), largest / total

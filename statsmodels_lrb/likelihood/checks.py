@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.equations.rounding import PRECISION, SLACK, settle
 from statsmodels_lrb.exceptions import (
     FitError,
     IdentificationWarning,
@@ -20,8 +23,6 @@ from .problem import Problem
 MAX_PARAMS = 2000
 #: The most numbers in the table of replicates by parameters.
 MAX_STORED = 100_000_000
-#: A fit has stopped short if it is this many standard errors from its optimum.
-_SHORT = 0.05
 #: The optimum is spelt out in a message if it has at most this many parameters.
 _MOST_SPELT = 30
 
@@ -43,7 +44,9 @@ def check_parameter_count(count: int, grouped: bool) -> None:
 def check_size(problem: Problem, n_boot: int) -> None:
     """Refuse at once what is past the documented limits."""
     k = len(problem.params)
-    check_parameter_count(k, any(way.units == "groups" for way in problem.dependence.ways))
+    check_parameter_count(
+        k, any(way.stock_cov_type == "cluster" for way in problem.dependence.ways)
+    )
     if k * n_boot > MAX_STORED:
         raise OptionError(
             f"n_boot={n_boot:,} times {k} parameters is above the limit of "
@@ -84,8 +87,8 @@ def check_fit(fit: Estimate) -> list[str]:
     elif fit.at_limit:
         message = (
             f"These coefficients have no finite estimate, and their standard errors mean nothing: "
-            f"{flagged}. The other errors are those of the fit in which they are infinite. "
-            f"{problem.family.flat_cause}"
+            f"{flagged}. The other standard errors are those of the fit in which they are "
+            f"infinite. {problem.family.flat_cause}"
         )
         cautions.append(caution(message.rstrip(), IdentificationWarning))
     elif flagged:
@@ -116,13 +119,36 @@ def _check_convergence(fit: Estimate) -> list[str]:
     variance = dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)
     gaps = np.abs(fit.reported(fit.theta) - problem.params) / np.sqrt(variance)
     gap = np.max(gaps[~fit.unidentified], initial=0.0)
-    if not gap > _SHORT:
+    if not gap > tuning.CONVERGENCE_GAP:
         return []
     mend = "Rescale very large or very small covariates"
     if not problem.family.linear:
         mend += f", or refit with {_start(fit)}a larger maxiter or another method, such as 'newton'"
     message = (
         f"The original fit did not converge: its estimates are up to {gap:.2g} standard errors "
-        f"from the optimum, to which the bootstrap errors belong. {mend}."
+        f"from the optimum, to which the bootstrap's standard errors belong. {mend}."
     )
     return [caution(message, OriginalFitWarning)]
+
+
+def settle_coefficients(fit: Estimate, covariance: Array, vanished: Array) -> tuple[Array, Array]:
+    """The parameters and their ``covariance``, with any constants among ``vanished`` settled.
+
+    A coefficient's rounding error is the change in it that, net of the other columns, moves the
+    linear predictor by its last digits.
+    """
+    problem, jacobian = fit.problem, fit.jacobian(fit.theta)
+    if not vanished.any():
+        return problem.params, covariance
+    # Under the identity link the responses are terms of the sum too, and may cancel in it.
+    least = np.abs(problem.endog).max() if problem.family.linear else float(problem.family.unitless)
+    size = np.abs(fit.objective.predictor(fit.theta)[0]).max() + least
+    information = fit.objective.row_information(fit.theta, problem.endog)[0, 0] @ problem.weights
+    scales = np.abs(information * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian))
+    rounding, bse = PRECISION * size * np.sqrt(scales), np.sqrt(np.diag(covariance))
+    # A variance that cancels against other rows' is lost in their rounding, which is far larger.
+    cancelled = (not fit.exact) & (np.abs(problem.params) <= SLACK * rounding)
+    params, bse, _ = settle(
+        problem.params, np.where(vanished & cancelled, 0, bse), np.where(vanished, rounding, 0)
+    )
+    return params, np.where(np.outer(bse > 0, bse > 0), covariance, 0.0)

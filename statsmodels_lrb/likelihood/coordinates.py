@@ -1,4 +1,4 @@
-"""From a covariance of theta to one of statsmodels' parameters."""
+"""The coordinates in which refits are corrected: nearly whitened, and linear in the parameters."""
 
 from __future__ import annotations
 
@@ -38,10 +38,6 @@ class Coordinates:
         """A covariance of ``theta`` in these coordinates, by the delta method."""
         jacobian = self.jacobian(form.centre)
         return jacobian @ form.covariance @ jacobian.T
-
-    def of_params(self, form: Sandwich) -> Array:
-        """The covariance of statsmodels' parameters, (p, p)."""
-        return self.to_params @ self.covariance(form) @ self.to_params.T
 
     @property
     def to_params(self) -> Array:

@@ -9,6 +9,9 @@ import numpy as np
 from scipy import linalg
 
 from statsmodels_lrb._utils.arrays import Array, inverse
+from statsmodels_lrb.dependence.sample import Fit
+from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.exceptions import FitError
 
 from .levels import Levels, candidate_factors
@@ -29,7 +32,7 @@ _NEARLY_FLAT = 1e-3
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Fit):
     """The optimum ``theta`` of a problem, whose coefficients are ``basis @ theta``.
 
     ``null`` spans the directions of the coefficients that the rows in use do not identify.
@@ -85,6 +88,36 @@ class Estimate:
         y = self.problem.endog
         mean = self.problem.family.moments(*self.objective.predictor(self.theta))[0][0]
         return bool(np.abs(y - mean).max() <= 1e-13 * np.abs(y).max())
+
+    def equations(self) -> Equations:
+        problem, family = self.problem, self.problem.family
+        bread = "The sandwich's bread is the inverse of the observed information."
+        return Equations(
+            **vars(self.objective.scores_at(self.theta, problem.endog)),
+            theta=self.theta,
+            information=self.information,
+            bread=self.bread,
+            to_params=self.jacobian(self.theta),
+            names=problem.names,
+            exog=problem.exog,
+            categorical=family.categorical,
+            linear=family.linear,
+            weighted=bool(np.ptp(problem.weights)),
+            details=() if family.linear else (bread,),
+            response_variances=self._response_variances if family.linear_score else None,
+        )
+
+    def residuals(self) -> Array:
+        scores = self.objective.weighted_scores(self.theta, self.problem.endog)
+        return scores[: len(self.objective.columns)]
+
+    def _response_variances(self) -> Array:
+        variances = self.problem.family.moments(*self.objective.predictor(self.theta))[1][0]
+        return variances / self.problem.weights
+
+    def covariance(self, form: Sandwich) -> Array:
+        jacobian = self.jacobian(form.centre)
+        return jacobian @ form.covariance @ jacobian.T
 
     def reported(self, theta: Array) -> Array:
         """Rows of ``theta`` as statsmodels' parameters."""

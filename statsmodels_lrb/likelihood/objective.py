@@ -1,16 +1,12 @@
 """A family and a design: the loss, score and information of many fits at once.
 
-Shapes: B fits, n rows, k parameters and C components. The components are the L linear predictors
-and then the family's extra parameters: all that a row's likelihood depends on. With J_i the
-(C, k) derivative of row i's components in the parameters, the score is the sum of J_i' s_i and
-the information is the sum of J_i' H_i J_i.
+See `equations.design` for the shapes and the notation.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +14,17 @@ from scipy import linalg
 
 from statsmodels_lrb._utils.arrays import TILE, Array, spans
 from statsmodels_lrb._utils.threads import checkpoint
-from statsmodels_lrb.equations.factor import Factor
+from statsmodels_lrb.equations.base import RowScores
+from statsmodels_lrb.equations.design import (
+    ALL,
+    SHARED_TILE,
+    Design,
+    Rows,
+    shared_grams,
+    weighted_grams,
+)
 
 from .families.base import Family
-
-Rows = Array | slice
-ALL = slice(None)
-#: The elements in one piece of work on many predictors, each of which costs a few calls a piece.
-_SHARED_TILE = 1 << 20
 
 
 class Replicates(NamedTuple):
@@ -72,7 +71,7 @@ class Derivatives(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Objective:
+class Objective(Design):
     """Parameters ``theta`` are the design's coefficients, then the family's extras.
 
     ``design`` holds the columns of each linear predictor in turn. The offset belongs to the first.
@@ -88,31 +87,6 @@ class Objective:
     splits: tuple[int, ...] = ()
     #: What the coefficients that `holding` has fixed add to the predictors, (L, n).
     held: Array | None = None
-
-    @property
-    def rank(self) -> int:
-        return self.design.shape[1]
-
-    @cached_property
-    def columns(self) -> list[slice]:
-        """Each linear predictor's columns of the design."""
-        return [slice(*ends) for ends in pairwise((0, *self.splits, self.rank))]
-
-    @cached_property
-    def factor(self) -> Factor | None:
-        """The factor with many levels that the design of a single predictor begins with."""
-        return None if self.splits else Factor.leading(self.design)
-
-    @cached_property
-    def shares_design(self) -> bool:
-        """Whether there are more than two linear predictors, all with the same columns."""
-        first, *others = (self.design[:, at] for at in self.columns)
-        return len(others) > 1 and all(np.array_equal(first, other) for other in others)
-
-    @property
-    def n_levels(self) -> int:
-        """The number of columns that `factor` holds."""
-        return 0 if self.factor is None else self.factor.size
 
     def take(self, rows: Rows) -> Objective:
         """The same model on some of the rows."""
@@ -146,41 +120,18 @@ class Objective:
         fixed = flat @ np.linalg.solve(flat[dropped], theta[dropped])
         kept = ~np.isin(np.arange(self.rank), dropped)
         splits = tuple(int(kept[:split].sum()) for split in self.splits)
-        held = self._linear(fixed[None], ALL)[:, 0]
+        held = self.linear(fixed[None], ALL)[:, 0]
         smaller = replace(self, design=self.design[:, kept], splits=splits, held=held)
         return smaller, np.delete(theta - fixed, dropped), kept
-
-    def parts(self, rows: Rows = ALL) -> tuple[Factor | None, list[tuple[slice, Array]]]:
-        """Some rows of the design: its factor, and each predictor's place and dense columns."""
-        if self.factor is None:
-            design = self.design[rows]
-            return None, [(at, design[:, at]) for at in self.columns]
-        factor = self.factor.take(rows)
-        return factor, [(slice(factor.size, self.rank), factor.others)]
-
-    def _linear(self, theta: Array, rows: Rows) -> Array:
-        factor, blocks = self.parts(rows)
-        eta = np.empty((len(blocks), len(theta), len(blocks[0][1])))
-        for out, (at, x) in zip(eta, blocks, strict=True):
-            np.matmul(theta[:, at], x.T, out=out)
-        if factor is not None:
-            eta[0] += factor.expand(theta[:, : factor.size])
-        return eta
 
     def predictor(self, theta: Array, rows: Rows = ALL) -> tuple[Array, Array]:
         """Linear predictors (L, B, n) and extra parameters (B, m) of one or many ``theta``."""
         theta = np.atleast_2d(theta)
-        eta = self._linear(theta, rows)
+        eta = self.linear(theta, rows)
         eta[0] += self.offset[rows]
         if self.held is not None:
             eta += self.held[:, None, rows]
         return eta, theta[:, self.rank :]
-
-    def changes(self, dtheta: Array, rows: Rows = ALL) -> Array:
-        """J_i dtheta: how each of ``dtheta``, (B, k), moves the rows' components, (C, B, n)."""
-        eta = self._linear(dtheta, rows)
-        extra = dtheta[:, self.rank :].T[:, :, None]
-        return np.concatenate([eta, np.broadcast_to(extra, (len(extra), *eta.shape[1:]))])
 
     def row_scores(self, theta: Array, y: Array, rows: Rows = ALL) -> Array:
         """The scores s_i at unit weight, (C, B, n), of the responses ``y`` of ``rows``, (B, n)."""
@@ -194,41 +145,10 @@ class Objective:
         """Positive semi-definite H_i at unit weight, (C, C, n), for one ``theta``."""
         return self.family.row_information(np.atleast_2d(y), *self.predictor(theta, rows))[:, :, 0]
 
-    def gradient(self, scores: Array, rows: Rows = ALL) -> Array:
-        """The sum of J_i' s_i, (B, k), for ``scores`` (C, B, n). No weights are applied."""
-        factor, blocks = self.parts(rows)
-        levels = [] if factor is None else [factor.totals(scores[0])]
-        dense = [score @ x for score, (_, x) in zip(scores, blocks, strict=False)]
-        return np.hstack([*levels, *dense, scores[len(blocks) :].sum(axis=2).T])
-
-    def contributions(self, scores: Array, rows: Rows = ALL) -> Array:
-        """Each row's J_i' s_i, (n, k), for ``scores`` (C, n). No weights are applied."""
-        design = self.design[rows]
-        dense = [design[:, at] * scores[a, :, None] for a, at in enumerate(self.columns)]
-        return np.hstack([*dense, scores[len(dense) :].T])
-
-    def gram(self, matrices: Array, rows: Rows = ALL) -> Array:
-        """The sum of J_i' H_i J_i, (k, k), for symmetric ``matrices`` H, (C, C, n).
-
-        It is a meat if they are variances of scores. No weights are applied.
-        """
-        factor, blocks = self.parts(rows)
-        r, count = self.rank, len(blocks)
-        gram = np.zeros((r + len(matrices) - count,) * 2)
-        if self.shares_design:
-            gram[:r, :r] = _shared_grams(matrices[:count, :count, None], blocks[0][1])[0]
-        else:
-            for (a, (at, x)), (b, (to, z)) in combinations_with_replacement(enumerate(blocks), 2):
-                gram[at, to] = (x.T * matrices[a, b]) @ z
-                gram[to, at] = gram[at, to].T
-        if factor is not None:
-            size, (diagonal, cross) = factor.size, factor.grams(matrices[0, :1])
-            gram[np.arange(size), np.arange(size)] = diagonal[0]
-            gram[:size, size:r], gram[size:r, :size] = cross[0], cross[0].T
-        if len(matrices) > count:
-            gram[r:] = self.gradient(matrices[:, count:], rows)
-            gram[:r, r:] = gram[r:, :r].T
-        return gram
+    def scores_at(self, theta: Array, y: Array) -> RowScores:
+        """The rows' weighted scores and information at ``theta``, for one response ``y``, (n,)."""
+        information = self.row_information(theta, y) * self.weights
+        return RowScores(self, self.weighted_scores(theta, y), information, self.family.dispersed)
 
     def score_variance(self, theta: Array, variance: Array) -> Array:
         """The variance, (k, k), of a score that is linear in responses of ``variance``, (n,).
@@ -261,8 +181,8 @@ class Objective:
             square = self.family.n_predictors**2
             tiles = [
                 (fits, rows)
-                for fits in spans(count, n * square, _SHARED_TILE)
-                for rows in spans(n, square, _SHARED_TILE)
+                for fits in spans(count, n * square, SHARED_TILE)
+                for rows in spans(n, square, SHARED_TILE)
             ]
         elif self.factor is None:
             width = max(count * (self.family.n_predictors + self.family.n_extra // 4), 4)
@@ -300,10 +220,10 @@ class Objective:
 
         in_rest = [slice(at.start - size, at.stop - size) for at, _ in blocks]
         if self.shares_design:
-            total.rest[:, :r, :r] += _shared_grams(curvature, blocks[0][1])
+            total.rest[:, :r, :r] += shared_grams(curvature, blocks[0][1])
         else:
             for b, a in combinations_with_replacement(range(len(blocks)), 2):
-                grams = _grams(curvature[a, b], blocks[a][1], blocks[b][1])
+                grams = weighted_grams(curvature[a, b], blocks[a][1], blocks[b][1])
                 total.rest[:, in_rest[a], in_rest[b]] += grams
                 if a != b:
                     total.rest[:, in_rest[b], in_rest[a]] += grams.transpose(0, 2, 1)
@@ -328,22 +248,3 @@ class Objective:
     def expected_information(self, theta: Array, y: Array) -> Array:
         """A positive semi-definite version of `information`, from `row_information`."""
         return self.gram(self.row_information(theta, y) * self.weights)
-
-
-def _shared_grams(weights: Array, x: Array) -> Array:
-    """The information, (B, L p, L p), of L predictors in ``x``, for ``weights``, (L, L, B, n)."""
-    (n, p), (count, _, fits, _) = x.shape, weights.shape
-    grams = np.zeros((count, count, fits, p, p))
-    for rows in spans(n, p * p, _SHARED_TILE):
-        by_pair = weights[..., rows].reshape(-1, rows.stop - rows.start)
-        grams += _grams(by_pair, x[rows], x[rows]).reshape(grams.shape)
-    return grams.transpose(2, 0, 3, 1, 4).reshape(fits, count * p, count * p)
-
-
-def _grams(weights: Array, x: Array, z: Array) -> Array:
-    """``x.T @ diag(w) @ z`` for each row ``w`` of ``weights``."""
-    (n, p), q = x.shape, z.shape[1]
-    if len(weights) > max(p, q):
-        products = (x[:, :, None] * z[:, None, :]).reshape(n, p * q)
-        return (weights @ products).reshape(len(weights), p, q)
-    return np.stack([(x.T * w) @ z for w in weights])

@@ -1,4 +1,4 @@
-"""A model as plain arrays: all that the numerical layers see of it."""
+"""A likelihood model as plain arrays: all that the solvers and the bootstrap see of it."""
 
 from __future__ import annotations
 
@@ -7,34 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from statsmodels_lrb._utils.arrays import Array, lexical_order, stable_order
-from statsmodels_lrb.dependence.base import Dependence
-from statsmodels_lrb.exceptions import listing
+from statsmodels_lrb._utils.arrays import Array, lexical_order
+from statsmodels_lrb.dependence.sample import Sample, Variable
 
 from .families.base import Family
 from .families.support import Support
 
 
 @dataclass(frozen=True)
-class Variable:
-    """A covariate under the user's name for it. A factor holds codes from 0."""
-
-    name: str
-    values: Array
-    factor: bool = False
-
-    def take(self, rows: Array | slice) -> Variable:
-        return replace(self, values=self.values[rows])
-
-
-@dataclass(frozen=True)
-class Problem:
-    """The rows that inform a fit, one for each observation.
-
-    Rows of zero weight are absent and frequency-weighted rows are repeated; ``rows`` gives
-    each one's position in the model. Their order need not be the model's, so whatever goes
-    back to the user row by row must go through ``rows``.
-    """
+class Problem(Sample):
+    """A sample with its likelihood, so that responses can be regenerated and refitted."""
 
     family: Family
     support: Support
@@ -42,12 +24,6 @@ class Problem:
     exog: Array
     offset: Array
     weights: Array
-    rows: Array
-    #: The user's estimates and their names.
-    params: Array
-    names: list[str]
-    variables: list[Variable]
-    dependence: Dependence
     #: The linear predictor, from 0, that each column of ``exog`` belongs to; None if all to one.
     predictor_of: Array | None = None
     #: Columns given by the options: distance variables, strata codes, pilot terms.
@@ -58,20 +34,9 @@ class Problem:
     #: statsmodels' own fit, ``(endog, exog, offset, weights, start) -> params``, where the
     #: family or link is the user's.
     fallback: Callable[[Array, Array, Array, Array, Array], Array] | None = None
-    #: Warnings about how the model was specified, to be given and repeated under the summary.
-    cautions: tuple[str, ...] = ()
     #: Whether rows, and each row's donors, are put in a canonical order. They are not when a
     #: result saved in format 1 or 2 is replayed, since its replicates were drawn without one.
     canonical: bool = False
-
-    @property
-    def n(self) -> int:
-        return len(self.endog)
-
-    @property
-    def model_order(self) -> Array:
-        """The positions that put the rows in the model's order."""
-        return stable_order(self.rows)
 
     @property
     def columns(self) -> list[Array | slice]:
@@ -79,10 +44,6 @@ class Problem:
         if self.predictor_of is None:
             return [slice(self.exog.shape[1])]
         return [np.flatnonzero(self.predictor_of == a) for a in range(self.family.n_predictors)]
-
-    def named(self, mask: Array, most: int = 12) -> str:
-        """The names of the parameters that ``mask`` marks, for a message."""
-        return listing((self.names[j] for j in np.flatnonzero(mask)), most)
 
     def predictor(self, params: Array) -> tuple[Array, Array]:
         """The linear predictors, (L, 1, n), and extra parameters, (1, m), at ``params``."""

@@ -1,4 +1,4 @@
-"""The data of the options: ``neighbor_data``, ``strata``, ``groups``, ``time``, ``pilot``."""
+"""The data of the options: ``neighbor_data``, ``strata``, ``pilot`` and the dependence."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb._utils.arrays import Array, combine_codes
-from statsmodels_lrb.dependence.dates import first_periods, read_times
+from statsmodels_lrb.dependence import KINDS
 from statsmodels_lrb.dependence.labels import label_cautions
 from statsmodels_lrb.exceptions import OptionError, listing
 from statsmodels_lrb.likelihood.problem import Variable
@@ -42,20 +42,15 @@ def read_columns(
         codes, cautions = label_codes("strata", read_table("strata", options.strata, frame), frame)
         columns["strata"] = combine_codes(codes, len(frame.kept))
     named: dict[str, Any] = {}
-    if options.groups is not None or "groups" in carried:
-        table = read_groups(options.groups, frame, carried.get("groups"))
-        codes, untidy = label_codes("groups", table, frame)
+    for kind in KINDS:
+        option, given = kind.option, options.dependence.get(kind.option)
+        if given is None and option not in carried:
+            continue
+        table = pd.DataFrame(carried[option]) if given is None else read_table(option, given, frame)
+        columns[option], named[option], untidy = kind.read(table, partial(_checked, option, frame))
         cautions += untidy
-        columns["groups"] = codes[0] if len(codes) == 1 else np.column_stack(codes)
-        named["groups"] = [_of(name) for name in table]
-    if options.time is not None or "time" in carried:
-        values = read_time(options.time, frame, carried.get("time"))
-        columns["time"] = read_times(values)
-        order = first_periods(values, columns["time"])
-        named["time"] = f"{_of(values.name)}, taken in the order {order}"
-    for option, words in carried.get("named", {}).items():
-        if getattr(options, option) is None:
-            named[option] = words
+        if given is None:
+            named[option] = carried.get("named", {}).get(option, named[option])
     if named:
         columns["named"] = named
     if options.pilot not in (None, "auto"):
@@ -67,8 +62,8 @@ def read_columns(
     return columns, cautions
 
 
-def _of(name: Any) -> str:
-    return f" of {name}" if name and isinstance(name, str) else ""
+def _checked(option: str, frame: UserData, values: pd.Series, factor: bool) -> Array:
+    return checked_variable(option, values.name, values, factor, frame).values
 
 
 def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
@@ -79,30 +74,8 @@ def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
             name: pd.Categorical(column) if factor else column
             for name, column, factor in columns["neighbor_data"]
         }
-    given = {name: getattr(options, name) for name in values}
+    given = {name: options.values()[name] for name in values}
     return values | {name: value for name, value in given.items() if isinstance(value, str)}
-
-
-def read_groups(groups: Any, frame: UserData, carried: Array | None = None) -> pd.DataFrame:
-    """A column of labels for each way of clustering: from ``groups``, or else the ``carried``."""
-    table = pd.DataFrame(carried) if groups is None else read_table("groups", groups, frame)
-    first = table.iloc[:, 0]
-    # Pairs that tell all the rows apart, such as a panel's unit and period, are no one grouping.
-    if table.shape[1] == 1 and isinstance(first.iloc[0], tuple) and first.is_unique:
-        return pd.DataFrame(first.tolist())
-    return table
-
-
-def read_time(time: Any, frame: UserData, carried: Array | None = None) -> pd.Series:
-    """Each row's time as the user wrote it: from ``time``, or else the ``carried``."""
-    table = pd.DataFrame(carried) if time is None else read_table("time", time, frame)
-    if table.shape[1] > 1:
-        raise OptionError(
-            f"time has {table.shape[1]} columns. Join them into one that rises with time, such as "
-            "year + month / 12. If one of them names a panel's units, pass that one as groups."
-        )
-    checked_variable("time", table.columns[0], table.iloc[:, 0], False, frame)
-    return table.iloc[:, 0]
 
 
 def label_codes(option: str, table: pd.DataFrame, frame: UserData) -> tuple[list[Array], list[str]]:

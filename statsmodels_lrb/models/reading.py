@@ -8,17 +8,16 @@ import numpy as np
 from statsmodels.base.model import Results
 
 from statsmodels_lrb._utils.arrays import Array, is_whole, stable_order
-from statsmodels_lrb.dependence.base import Dependence
-from statsmodels_lrb.dependence.clusters import Groups
-from statsmodels_lrb.dependence.rows import IndependentRows
-from statsmodels_lrb.dependence.two_way import TwoWay
-from statsmodels_lrb.exceptions import FitError, LRBError, OptionError, UnsupportedModelError
+from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.dependence import declared_by
+from statsmodels_lrb.dependence.sample import EquationsFit, Sample
+from statsmodels_lrb.exceptions import FitError, LRBError, UnsupportedModelError
 from statsmodels_lrb.likelihood.problem import Problem, Variable, canonical_order
 from statsmodels_lrb.options import Options
 
 from .columns import read_columns
-from .dependence import carried_labels, check_crossed, read_periods
-from .readers.base import Block, Reader
+from .readers.base import Block, EquationsReader, Reader
+from .stock import carried_labels
 from .supported import reader_of
 from .user_data import UserData
 from .variables import read_variables
@@ -58,38 +57,6 @@ def _stacked_design(blocks: list[Block]) -> tuple[Array, Array | None]:
     if len(matrices) == 1:
         return matrices[0], None
     return np.hstack(matrices), np.repeat(predictors, [matrix.shape[1] for matrix in matrices])
-
-
-def _dependence(columns: dict[str, Any], rows: Array, options: Options) -> Dependence:
-    """The dependence among the model's ``rows`` that the ``columns`` declare."""
-    ways: list[Dependence] = []
-    named = columns.get("named", {})
-    if "groups" in columns:
-        labels = columns["groups"][rows].reshape(len(rows), -1).T
-        names = named.get("groups", [""] * len(labels))
-        ways += [Groups(each, named=name) for each, name in zip(labels, names, strict=True)]
-    if any(way.n_units == 1 for way in ways):
-        raise OptionError(
-            "groups has a single group, which has no variance to measure. Give the labels of at "
-            "least two groups, or leave groups out."
-        )
-    if "time" in columns:
-        ways.append(read_periods(columns["time"][rows], named.get("time", ""), options))
-    elif options.bandwidth is not None:
-        raise OptionError(
-            "bandwidth is a number of periods, and needs time. Add time or remove it."
-        )
-    if len(ways) > 2:
-        raise OptionError(
-            f"groups has {columns['groups'].shape[1]} columns. At most two are supported, or one "
-            "beside time, which allows for dependence within a period too. Of nested groupings "
-            "give the coarser, and put dummies for any others in the model."
-        )
-    if len(ways) < 2:
-        return ways[0] if ways else IndependentRows.of(len(rows))
-    both = TwoWay.of(*ways)
-    check_crossed(both)
-    return both
 
 
 def read_problem(
@@ -163,7 +130,7 @@ def read_unsorted(
         params=params,
         names=reader.names(),
         variables=[variable.take(at) for variable in variables],
-        dependence=_dependence(columns, rows, options),
+        dependence=declared_by(columns, rows, options.values()),
         predictor_of=predictor_of,
         neighbor_variables=neighbor_variables,
         strata=columns["strata"][at] if "strata" in columns else None,
@@ -173,3 +140,22 @@ def read_unsorted(
         cautions=cautions,
     )
     return problem, columns
+
+
+def read_equations(
+    results: Results, reader: EquationsReader, options: Options
+) -> tuple[EquationsFit, dict[str, Any]]:
+    """`read_problem` for a model that gives only its estimating equations."""
+    frame, rows = UserData(results.model), np.arange(len(results.model.endog))
+    variables = read_variables(reader.blocks(), frame, sort=True)
+    columns, untidy = read_columns(frame, options, variables, carried_labels(results, options))
+    sample = Sample(
+        rows=rows,
+        dependence=declared_by(columns, rows, options.values()),
+        variables=variables,
+        params=np.array(results.params, dtype=float).ravel(order="F"),
+        names=reader.names(),
+        cautions=(*reader.check(results.model.endog, reader.weights()), *untidy),
+    )
+    with computing():
+        return EquationsFit(sample, reader.equations(results)), columns

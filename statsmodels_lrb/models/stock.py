@@ -1,4 +1,4 @@
-"""statsmodels' own covariances for dependent rows, from the scores of any supported model."""
+"""statsmodels' own covariances for dependent rows: what they declare, and their values."""
 
 from __future__ import annotations
 
@@ -9,17 +9,47 @@ import pandas as pd
 from statsmodels.stats import sandwich_covariance
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.dependence.time import Periods
+from statsmodels_lrb.dependence import DEPENDENCE_OPTIONS, KINDS
 from statsmodels_lrb.equations.sandwich import HC_POWERS
-from statsmodels_lrb.exceptions import OptionError
+from statsmodels_lrb.exceptions import OptionError, UnsupportedModelError
 from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.options import Options
 
-from .dependence import carried_labels
+#: statsmodels' covariance types for dependent rows that `compare` shows.
+STOCK_TYPES = ("cluster", "HAC")
+#: The types known to take rows as independent. Any other is presumed not to.
+_INDEPENDENT = {"nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3"}
 
-#: The ``cov_type`` that statsmodels has for each kind of unit.
-STOCK_TYPES = {"groups": "cluster", "periods": "HAC"}
+
+def carried_labels(results: Any, options: Options) -> dict[str, Any]:
+    """The ``groups`` and ``time`` of each row that the fit's own covariance implies."""
+    cov_type, n = str(getattr(results, "cov_type", "nonrobust")).lower(), len(results.model.endog)
+    if cov_type in _INDEPENDENT:
+        return {}
+    if cov_type == "lrb":
+        columns = results._lrb_record.columns
+        return {name: columns[name] for name in (*DEPENDENCE_OPTIONS, "named") if name in columns}
+    stock = results.cov_kwds
+    if cov_type.startswith("cluster"):
+        return {"groups": np.asarray(stock["groups"]).reshape(n, -1)}
+    if cov_type == "hac":
+        return {"time": np.arange(n), "named": {"time": ", taken in the order of the rows"}}
+    if cov_type in ("hac-groupsum", "nw-groupsum"):
+        return {"time": np.asarray(stock["time"])}
+    if cov_type in ("hac-panel", "nw-panel"):
+        if stock["groups"] is not None:
+            return {"groups": np.asarray(stock["groups"])}
+        # As statsmodels reads it, a new unit starts wherever the time goes back.
+        time = np.asarray(stock["time"])
+        return {"groups": np.append(0, np.cumsum(time[1:] < time[:-1]))}
+    if all(options.dependence.get(kind.option) is None for kind in KINDS):
+        raise UnsupportedModelError(
+            f"This fit has cov_type={results.cov_type!r}, which may say that its rows are "
+            "dependent. Say how, with groups or time. If the rows are independent, pass a fit made "
+            "without it."
+        )
+    return {}
 
 
 def newey_west_lags(periods: int) -> int:
@@ -35,11 +65,11 @@ def own_method(results: Any, problem: Problem) -> str | None:
     if not cov_type.startswith(("cluster", "hac", "nw")):
         return None
     carried, ways = carried_labels(results, Options()), problem.dependence.ways
-    units, labels = (
-        ("groups", carried["groups"]) if "groups" in carried else ("periods", carried["time"])
+    kind, labels = (
+        ("cluster", carried["groups"]) if "groups" in carried else ("HAC", carried["time"])
     )
     theirs = [pd.factorize(c)[0] for c in labels.reshape(len(labels), -1)[problem.rows].T]
-    ours = [pd.factorize(way.labels)[0] for way in ways if way.units == units]
+    ours = [pd.factorize(way.labels)[0] for way in ways if way.stock_cov_type == kind]
     if not np.array_equal(ours, theirs):
         return None
     return "cluster" if cov_type.startswith("cluster") else "HAC"
@@ -59,17 +89,17 @@ def stock_covariance(results: Any, fit: Estimate, cov_type: str) -> Array:
     problem, ways = fit.problem, fit.problem.dependence.ways
     scores = fit.objective.contributions(fit.objective.weighted_scores(fit.theta, problem.endog))
     if cov_type == "cluster":
-        groups = [way.codes for way in ways if way.units == "groups"]
+        groups = [way.codes for way in ways if way.stock_cov_type == "cluster"]
         if not groups:
             raise OptionError("schemes='cluster' needs the clusters. Pass them as groups.")
         if len(groups) == 1:
             return sandwich_covariance.cov_cluster((scores, fit.bread), groups[0])
         both = np.column_stack(groups)
         return sandwich_covariance.cov_cluster_2groups((scores, fit.bread), both)[0]
-    if ways[-1].units == "groups":
+    times = [way.labels for way in ways if way.stock_cov_type == "HAC"]
+    if not (times or problem.dependence.resamples_rows):
         raise OptionError("schemes='HAC' needs the periods of rows that come in groups. Pass time.")
-    times = ways[-1].labels if isinstance(ways[-1], Periods) else problem.rows
-    periods, codes = np.unique(times, return_inverse=True)
+    periods, codes = np.unique(times[0] if times else problem.rows, return_inverse=True)
     settings = {
         "maxlags": newey_west_lags(len(periods)),
         "weights_func": sandwich_covariance.weights_bartlett,

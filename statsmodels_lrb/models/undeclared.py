@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb._utils.arrays import Array, evenly_spread
+from statsmodels_lrb._utils.arrays import Array, evenly_spread, is_sorted
 from statsmodels_lrb.dependence.dates import as_times
+from statsmodels_lrb.dependence.sample import Sample
 from statsmodels_lrb.exceptions import ResamplingWarning, caution
-from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.resampling.schemes.base import Plan
+from statsmodels_lrb.run import Run
 
 from .user_data import UserData
 
@@ -28,22 +29,20 @@ _TIME_WORDS |= {"week", "day", "hour", "period", "t", "trend"}
 _MOSTLY = 0.9
 
 
-def check_undeclared(model: Any, plan: Plan) -> list[str]:
+def check_undeclared(model: Any, run: Run) -> list[str]:
     """A warning or a note, if each row's residual predicts that of the next."""
-    fit, problem = plan.estimate, plan.estimate.problem
-    if fit.exact or any(way.units == "groups" for way in problem.dependence.ways):
+    fit, problem, plan = run.fit, run.fit.problem, run.plan
+    if fit.exact or problem.dependence.covers_adjacent_rows(problem.model_order):
         return []
-    scores = fit.objective.weighted_scores(fit.theta, problem.endog)[: len(fit.objective.columns)]
+    scores = fit.residuals()
     correlation, z = _correlation(scores, problem.rows)
     if not _is_clear(correlation, z):
         return []
-    dependence, frame = problem.dependence, UserData(model)
-    if dependence.declared and _is_sorted(dependence.labels[problem.model_order]):
-        return []
+    frame = UserData(model)
     found = f"The residuals of neighbouring rows have a correlation of {correlation:.2f}"
     time = _dates(frame, problem, scores) or _counter(frame, problem)
     # A note is not worth the search for a pilot that the fit does not need.
-    if _is_lack_of_fit(plan if time is None else plan.diagnosed):
+    if plan and _is_lack_of_fit(plan if time is None else plan.diagnosed):
         return []
     if time is not None:
         message = (
@@ -51,16 +50,14 @@ def check_undeclared(model: Any, plan: Plan) -> list[str]:
             f"be far too small. Pass time={time}, and groups too if the rows are a panel."
         )
         return [caution(message, ResamplingWarning)]
-    if _is_sorted(model.endog):
+    if is_sorted(model.endog):
         return []
     if (name := _runs(frame)) is not None:
         return [
             f"{found}, and the rows come in runs of {name}. If rows that share it are dependent, "
             f"these errors can be far too small: add groups={name!r}."
         ]
-    mend = "add time or groups"
-    if dependence.declared:
-        mend = "add groups, and check that time does not start again each year"
+    mend = problem.dependence.if_adjacent_rows_correlate
     return [
         f"{found}. That is harmless if the table is merely sorted. If the rows are a time series "
         f"or come in groups, these errors can be far too small: {mend}."
@@ -75,10 +72,6 @@ def _is_lack_of_fit(plan: Plan) -> bool:
     if plan.pilot is None or plan.pilot.fit is None:
         return False
     return _correlation(plan.pilot.fit.scores, plan.estimate.problem.rows)[1] < tuning.PILOT_Z
-
-
-def _is_sorted(values: Array) -> bool:
-    return bool(np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1]))
 
 
 def _correlation(scores: Array, places: Array) -> tuple[float, float]:
@@ -102,7 +95,7 @@ def _columns(frame: UserData) -> Iterator[tuple[Hashable, pd.Series]]:
         yield from ((name, frame.column(name)) for name in frame.names if name not in responses)
 
 
-def _dates(frame: UserData, problem: Problem, scores: Array) -> str | None:
+def _dates(frame: UserData, problem: Sample, scores: Array) -> str | None:
     """What to pass as ``time``, if the rows run in the order of a date or a column named as one."""
     candidates = {
         repr(name): values
@@ -118,7 +111,7 @@ def _dates(frame: UserData, problem: Problem, scores: Array) -> str | None:
     counts = {}
     for code, values in candidates.items():
         times = None if values.isna().any() else as_times(values)
-        if times is None or not _is_sorted(times):
+        if times is None or not is_sorted(times):
             continue
         # Rows that share a time may be sorted by anything, so they are shuffled.
         periods = np.append(0, np.cumsum(times[1:] != times[:-1]))
@@ -128,11 +121,11 @@ def _dates(frame: UserData, problem: Problem, scores: Array) -> str | None:
     return max(counts, key=counts.__getitem__, default=None)
 
 
-def _counter(frame: UserData, problem: Problem) -> str | None:
+def _counter(frame: UserData, problem: Sample) -> str | None:
     """What to pass as ``time``, if a covariate counts the rows."""
     first_copies = np.unique(problem.rows, return_index=True)[1]
     for variable in problem.variables:
-        if variable.factor or not _is_sorted(values := variable.values[first_copies]):
+        if variable.factor or not is_sorted(values := variable.values[first_copies]):
             continue
         steps = np.diff(values)
         if steps.all() and np.mean(np.isclose(steps, np.median(steps), 1e-3, 0)) >= _MOSTLY:
@@ -150,7 +143,7 @@ def _runs(frame: UserData) -> Hashable | None:
             continue
         if (
             codes[0] == 0
-            and _is_sorted(codes)
+            and is_sorted(codes)
             and tuning.FEW_GROUPS <= len(labels) <= len(codes) / 2
         ):
             # A unit's name goes before a number that is constant within it.

@@ -6,8 +6,10 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, inverse
+from statsmodels_lrb.dependence.sample import Fit
+from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.leverage import EXACT, design_leverage
-from statsmodels_lrb.equations.sandwich import sandwich, scores_and_information
+from statsmodels_lrb.equations.sandwich import sandwich
 from statsmodels_lrb.exceptions import (
     FailedRefitWarning,
     FitError,
@@ -24,9 +26,10 @@ from .schemes.base import Plan
 #: The share of refits that may diverge, and that may fail for any reason.
 MAX_DIVERGED = 0.5
 MAX_FAILED = 0.9
-#: Under the correction, failures below this share move no error and get a note, not a warning.
+#: Under the correction, failures below this share move no standard error and get a note, not a
+#: warning.
 _HARMLESS_FAILURES = 0.005
-#: Uncorrected errors from this few replicates have a simulation error above 13%.
+#: With this few replicates, uncorrected standard errors have a simulation error above 13%.
 FEW_REPLICATES = 30
 #: A variance below this share of the sandwich's or the model's own is rounding error.
 _VANISHED = 1e-8
@@ -128,8 +131,8 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
     return [*cautions, caution(message, ResamplingWarning)]
 
 
-def check_covariance(fit: Estimate, covariance: Array) -> tuple[Array, list[str]]:
-    """A mask of the errors that are next to nothing, and what is said of them."""
+def check_covariance(fit: Fit, equations: Equations, covariance: Array) -> tuple[Array, list[str]]:
+    """A mask of the standard errors that are next to nothing, and what is said of them."""
     if not np.isfinite(covariance).all():
         raise FitError(
             "The bootstrap covariance is not finite: some regenerated responses are too extreme "
@@ -141,14 +144,13 @@ def check_covariance(fit: Estimate, covariance: Array) -> tuple[Array, list[str]
             "that is zero by construction has no test."
         )
         return ~fit.unidentified, [note]
-    jacobian = fit.jacobian(fit.theta)
-    robust = np.einsum("ij,ij->i", jacobian @ sandwich(fit).covariance, jacobian)
-    usual = np.maximum(robust, _model_based_variances(fit))
+    robust = np.diag(fit.covariance(sandwich(equations)))
+    usual = np.maximum(robust, _model_based_variances(equations))
     vanished = (np.diag(covariance) < _VANISHED * usual) & ~fit.unidentified
     if not vanished.any():
         return vanished, []
     mend = "If rows are duplicated, drop the copies."
-    if fit.problem.dependence.declared:
+    if not fit.problem.dependence.resamples_rows:
         mend = "The effect of a single group or period cannot be tested."
     message = (
         f"These standard errors are almost zero: {fit.problem.named(vanished)}. The response "
@@ -158,14 +160,16 @@ def check_covariance(fit: Estimate, covariance: Array) -> tuple[Array, list[str]
     return vanished, [caution(message, ResamplingWarning)]
 
 
-def check_inflation(plan: Plan, conditional: Array, population: Array) -> list[str]:
-    """Conditional errors, (p,), that a pilot has made many times the ``population`` ones."""
+def check_inflation(
+    plan: Plan, equations: Equations, conditional: Array, population: Array
+) -> list[str]:
+    """Warn of conditional standard errors, (p,), that are many times the ``population`` ones."""
     fit = plan.estimate
     inflated = (conditional**2 > _INFLATED * population**2) & ~fit.unidentified
     if not (inflated.any() and plan.pilot and plan.pilot.terms):
         return []
     # The sandwich of a coefficient that rests on a few rows can be small by chance.
-    inflated &= conditional**2 > _INFLATED * _model_based_variances(fit)
+    inflated &= conditional**2 > _INFLATED * _model_based_variances(equations)
     if not inflated.any():
         return []
     message = (
@@ -177,9 +181,6 @@ def check_inflation(plan: Plan, conditional: Array, population: Array) -> list[s
     return [caution(message, ResamplingWarning)]
 
 
-def _model_based_variances(fit: Estimate) -> Array:
+def _model_based_variances(equations: Equations) -> Array:
     """The parameters' variances, (p,), if the model were right up to one dispersion."""
-    scores, information = scores_and_information(fit.objective, fit.theta, fit.problem.endog)
-    dispersion = np.sum(scores[0] ** 2) / information[0, 0].sum()
-    jacobian = fit.jacobian(fit.theta)
-    return dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)
+    return equations.dispersion * np.einsum("pk,kp->p", equations.to_params, equations.to_influence)

@@ -1,4 +1,4 @@
-"""The variance of the local residual bootstrap, as its replicates would give it without end.
+"""The variance of the local residual bootstrap, in the limit as ``n_boot`` goes to infinity.
 
 Drawing from a few residuals, one's own among them, loses the share sum(w^2) of the variance, where
 w are the draw probabilities. Fitting loses the leverage h, as in HC2. The correction restores both.
@@ -6,7 +6,8 @@ w are the draw probabilities. Fitting loses the leverage h, as in HC2. The corre
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -14,6 +15,8 @@ import numpy as np
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array, inverse
+from statsmodels_lrb.dependence.variance import LocalVariance, Noise
+from statsmodels_lrb.equations.base import RowScores
 from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.likelihood.estimate import Estimate, information_at_optimum
 from statsmodels_lrb.likelihood.newton import newton
@@ -22,6 +25,54 @@ from .adapters.pearson import Pearson
 from .donors import Donors
 from .neighbors.neighborhoods import Neighborhoods
 from .noise import noise_scores
+from .pilot.pilot import Pilot
+from .pilot.spread import with_spread
+
+
+@dataclass(frozen=True)
+class PilotNoise(Noise):
+    """The noise of a ``fit`` about its pilot, ``found``, as the core asks for it."""
+
+    fit: Estimate
+    found: Pilot
+    donors: Donors | None
+    correction: bool
+    seed: int
+
+    @cached_property
+    def scores(self) -> Array:
+        return noise_scores(self.fit, self.found)
+
+    @cached_property
+    def pilot(self) -> RowScores | None:
+        richer = self.found.fit
+        if richer is None or self.found.n_params == len(self.fit.theta):
+            return None
+        return richer.objective.scores_at(richer.theta, richer.endog)
+
+    @property
+    def terms(self) -> str:
+        return self.found.formula or "found by search"
+
+    @cached_property
+    def row_sd(self) -> Array | None:
+        fit, problem = self.fit, self.fit.problem
+        if not self.found.searched or problem.family.categorical:
+            return None
+        information = (
+            fit.objective.row_information(fit.theta, problem.endog)[0, 0] * problem.weights
+        )
+        squares = self.scores[0] ** 2 / np.maximum(information, 1e-300)
+        return with_spread(self.found, problem, squares).spread
+
+    def local_variance(self) -> LocalVariance | None:
+        if self.donors is None:
+            return None
+        if self.correction:
+            form = corrected_sandwich(self.fit, self.donors)
+        else:
+            form = uncorrected_sandwich(self.fit, self.donors, self.seed)
+        return LocalVariance(form, self.donors.local, self.donors.residuals.pilot.spread)
 
 
 def corrected_sandwich(fit: Estimate, donors: Donors) -> Sandwich:
@@ -70,15 +121,16 @@ def uncorrected_sandwich(fit: Estimate, donors: Donors, seed: int) -> Sandwich:
         stacked, endog = objective, sampler.moments[0]
     else:
         # The score is not linear in the response, so all the outcomes are fitted as more rows:
-        # every class with its chance if that is small enough, and otherwise 16,000 drawn responses.
+        # every class with its probability if that is small enough, and otherwise 16,000 drawn
+        # responses.
         if sampler.lists_classes and objective.design.size * sampler.width < 2_000_000:
-            values, chances = sampler.listing(slice(0, n))
+            values, probabilities = sampler.listing(slice(0, n))
         else:
             rng = seeds.stream(seed, seeds.PROBE, 1)
             values = sampler.batch(rng, ceil(16_000 / n)).endog
-            chances = np.full(values.shape, 1 / len(values))
-        copies, rows = np.nonzero(chances)
-        weights = objective.weights[rows] * chances[copies, rows]
+            probabilities = np.full(values.shape, 1 / len(values))
+        copies, rows = np.nonzero(probabilities)
+        weights = objective.weights[rows] * probabilities[copies, rows]
         stacked, endog = replace(objective.take(rows), weights=weights), values[copies, rows]
     # A rough centre will do: it only starts the refits, and the covariance changes slowly with it.
     optima, converged = newton(stacked, fit.theta, endog[None], tolerance=1e-2)

@@ -46,8 +46,8 @@ def noise_scores(fit: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | Non
 def _expected_scores(fit: Estimate, pilot: Pilot, rows: slice) -> Array:
     """The mean of the model's scores, (C, rows), when the responses follow the pilot."""
     family, eta, extra = fit.problem.family, pilot.predictors[:, rows], pilot.extra
-    values, chances = family.quadrature(eta, extra, fit.problem.support.take(rows))
+    values, probabilities = family.quadrature(eta, extra, fit.problem.support.take(rows))
     # The pilot's own score has mean zero. Taking it off cancels the error of the quadrature.
     scores = fit.objective.row_scores(fit.theta, values, rows)
     scores = scores - family.row_scores(values, eta[:, None], extra[None])
-    return np.where(chances > 0, scores * chances, 0).sum(axis=1)
+    return np.where(probabilities > 0, scores * probabilities, 0).sum(axis=1)

@@ -8,11 +8,11 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, matrix_power, spans
-from statsmodels_lrb.dependence.estimator import Variance
+from statsmodels_lrb._utils.choices import AutoFlag
+from statsmodels_lrb.dependence.variance import VarianceEstimate
 from statsmodels_lrb.equations.sandwich import Sandwich, sandwich
 from statsmodels_lrb.likelihood.coordinates import Coordinates
 from statsmodels_lrb.likelihood.solvers import Solver
-from statsmodels_lrb.options import Options
 
 from .batches import Batches, refit_all
 from .checks import check_refits
@@ -41,8 +41,8 @@ class Bootstrap:
     cautions: list[str]
 
 
-def are_linear(plan: Plan, variance: Variance) -> bool:
-    """Whether each refit is so near its first Newton step that none can fail or move an error."""
+def are_linear(plan: Plan, variance: VarianceEstimate) -> bool:
+    """Whether the refits are so nearly linear that none can fail or move a standard error."""
     fit, family = plan.estimate, plan.estimate.problem.family
     if _perturbs_scores(plan, variance) or (family.linear and plan.fixed_weights):
         return True
@@ -50,39 +50,48 @@ def are_linear(plan: Plan, variance: Variance) -> bool:
     if not (family.unitless and plan.fixed_weights) or fit.problem.fallback is not None:
         return False
     # A row's curvature counts by the variance of its linear predictors.
-    root, spreads = matrix_power(variance.reported.covariance, 0.5), np.empty(fit.problem.n)
+    root, variances = matrix_power(variance.reported.covariance, 0.5), np.empty(fit.problem.n)
     for rows in spans(fit.problem.n, len(root) * (family.n_predictors + family.n_extra)):
-        spreads[rows] = np.sum(fit.objective.changes(root, rows) ** 2, axis=(0, 1))
+        variances[rows] = np.sum(fit.objective.changes(root, rows) ** 2, axis=(0, 1))
     information = fit.objective.row_information(fit.theta, fit.problem.endog) * fit.problem.weights
-    margin = fit.objective.gram(information * (tuning.NEARLY_LINEAR - spreads))
+    margin = fit.objective.gram(information * (tuning.NEARLY_LINEAR - variances))
     return bool(np.isfinite(margin).all() and np.linalg.eigvalsh(margin)[0] > 0)
 
 
-def _perturbs_scores(plan: Plan, variance: Variance) -> bool:
-    return variance.pieces is not None and not plan.sampler.regenerates
+def _perturbs_scores(plan: Plan, variance: VarianceEstimate) -> bool:
+    return variance.scores is not None and not plan.sampler.regenerates
 
 
-def draw(plan: Plan, variance: Variance | None, options: Options, curvature: bool) -> Bootstrap:
+def draw(
+    plan: Plan,
+    variance: VarianceEstimate | None,
+    curvature: bool,
+    *,
+    n_boot: int,
+    correction: bool,
+    n_jobs: int | None,
+    progress: AutoFlag,
+) -> Bootstrap:
     """Algorithm 1, lines 3 and 8 to 10: refit each replicate, and take the refits' covariance.
 
     Under the correction that is the closed form, to which only ``curvature`` lets the refits add.
     """
     fit = plan.estimate
-    start = _start(plan, variance, options.correction)
+    start = _start(plan, variance, correction)
     if variance is not None and _perturbs_scores(plan, variance):
-        assert variance.pieces is not None
-        refits = score_bootstrap(fit, variance.pieces, options.n_boot, plan.seed)
+        assert variance.scores is not None
+        refits = score_bootstrap(fit, variance.scores.pieces, n_boot, plan.seed)
     else:
         batches = Batches(plan.sampler, plan.seed)
         probe = batches.sample().endog
         solver = Solver(fit, start.centre, start.information, start.covariance, probe)
-        refits = refit_all(batches, solver, options.n_boot, options.n_jobs, options.progress)
-    cautions = check_refits(refits, fit.problem, options.correction)
+        refits = refit_all(batches, solver, n_boot, n_jobs, progress)
+    cautions = check_refits(refits, fit.problem, correction)
 
     kept = ~(refits.failed | refits.lost)
     theta = refits.theta[kept]
     params, adjusted = fit.reported(theta), None
-    if variance is not None and options.correction:
+    if variance is not None and correction:
         coordinates = Coordinates(fit)
         deviations, covariance, error = controlled(
             coordinates.points(theta),
@@ -100,17 +109,17 @@ def draw(plan: Plan, variance: Variance | None, options: Options, curvature: boo
     return Bootstrap(kept, theta, params, adjusted, diverged, covariance, error, cautions)
 
 
-def refit_moments(plan: Plan, variance: Variance | None, corrected: bool) -> Sandwich:
+def refit_moments(plan: Plan, variance: VarianceEstimate | None, corrected: bool) -> Sandwich:
     """The mean of the refits as they will come, and roughly their covariance."""
     if variance is None or not (plan.resamples_donors or variance.ways):
-        return plan.refit_moments or sandwich(plan.estimate)
+        return plan.refit_moments or sandwich(plan.estimate.equations())
     if corrected and plan.resamples_donors and plan.fixed_weights:
         assert plan.donors is not None
         return uncorrected_sandwich(plan.estimate, plan.donors, plan.seed)
     return variance.reported
 
 
-def _start(plan: Plan, variance: Variance | None, corrected: bool) -> Sandwich:
+def _start(plan: Plan, variance: VarianceEstimate | None, corrected: bool) -> Sandwich:
     """Where the solver starts."""
     fit = plan.estimate
     if fit.problem.family.linear and plan.resamples_donors and plan.fixed_weights:

@@ -22,7 +22,7 @@ from .freedom import (
     contrasts_of,
     hotelling,
     recorded_freedom,
-    warn_of_resting,
+    warn_of_single_cluster_contrasts,
     with_freedom,
 )
 from .notes import NO_F_NOTE
@@ -111,8 +111,8 @@ class LRBResultsMixin:
         results = self
         if (freedom := recorded_freedom(self)) is not None:
             contrasts = contrasts_of(self, r_matrix)
-            warn_of_resting(freedom, contrasts)
-            each = freedom.each(contrasts)
+            warn_of_single_cluster_contrasts(freedom, contrasts)
+            each = freedom.per_contrast(contrasts)
             results = with_freedom(self, each if len(each) > 1 else each[0])
         test = self._stock.t_test(results, r_matrix, *args, **kwargs)
         return _without_constants(test, self, r_matrix) if np.any(test.sd == 0) else test
@@ -123,7 +123,7 @@ class LRBResultsMixin:
         if (freedom := recorded_freedom(self)) is None or test.distribution != "F":
             return test
         contrasts = contrasts_of(self, r_matrix)
-        warn_of_resting(freedom, contrasts)
+        warn_of_single_cluster_contrasts(freedom, contrasts)
         return hotelling(test, freedom, contrasts)
 
     def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.equations.freedom import DegreesOfFreedom
 
 #: Groups' residuals are correlated through the fit. That is counted among this many, the weightiest
 #: for the contrast; among more it changes nothing. Larger tests take fewer, to bound the memory.
@@ -19,7 +20,7 @@ _REDUNDANT = 1e-8
 
 
 @dataclass(frozen=True)
-class Format2Freedom:
+class Format2Freedom(DegreesOfFreedom):
     """The eigenvalues, (E,), and eigenvectors, (E, k), of the groups' M_g, ordered by ``owner``.
 
     ``to_whitened``, (k, p), takes a contrast of the parameters to the coordinates of M_g.
@@ -31,14 +32,17 @@ class Format2Freedom:
     values: Array
     vectors: Array
 
-    def each(self, contrasts: Array) -> Array:
-        """The degrees of freedom of each column of ``contrasts``, (p, q), taken alone."""
-        whitened = (self.to_whitened @ contrasts).T
+    @property
+    def max_rank(self) -> int:
+        return self.n_groups - 1
+
+    def per_contrast(self, contrasts: Array | None = None) -> Array:
+        whitened = (self.to_whitened if contrasts is None else self.to_whitened @ contrasts).T
         lengths = np.linalg.norm(whitened, axis=1, keepdims=True)
         units = whitened / np.where(lengths > 0, lengths, 1.0)
         return np.array([self._wishart(unit[:, None]) for unit in units])
 
-    def jointly(self, contrasts: Array) -> float:
+    def for_joint_test(self, contrasts: Array) -> float:
         """The eta for which (eta - q + 1) / eta times Wald's F is about F(q, eta - q + 1)."""
         whitened = self.to_whitened @ contrasts
         whitened /= np.maximum(np.linalg.norm(whitened, axis=0), 1e-300)

@@ -1,8 +1,7 @@
-"""Small-sample degrees of freedom: in saved results, and in statsmodels' own tests."""
+"""Small-sample degrees of freedom in statsmodels' own tests."""
 
 from __future__ import annotations
 
-from dataclasses import fields
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,48 +9,18 @@ from statsmodels.stats.contrast import ContrastResults
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.copies import shallow_copy
-from statsmodels_lrb.dependence.cosines import CosineFreedom
-from statsmodels_lrb.dependence.estimator import Freedom
-from statsmodels_lrb.dependence.resting import RestingFreedom
-from statsmodels_lrb.dependence.two_way import TwoWayFreedom
-from statsmodels_lrb.equations.satterthwaite import Satterthwaite
+from statsmodels_lrb.equations.freedom import DegreesOfFreedom
 from statsmodels_lrb.exceptions import ResamplingWarning, warn
 
-from .format2 import Format2Freedom
 
-AnyFreedom = Freedom | RestingFreedom | Format2Freedom
-
-
-def saved_freedom(freedom: AnyFreedom) -> dict[str, Any]:
-    """Its fields as builtins and arrays."""
-    saved = {field.name: getattr(freedom, field.name) for field in fields(freedom)}
-    if isinstance(freedom, TwoWayFreedom):
-        saved["parts"] = [saved_freedom(part) for part in freedom.parts]
-    if isinstance(freedom, RestingFreedom):
-        saved["others"] = saved_freedom(freedom.others)
-    return saved
-
-
-def loaded_freedom(saved: dict[str, Any]) -> Any:
-    """What `saved_freedom` was given. Each kind is known by a field that only it has."""
-    if "others" in saved:
-        return RestingFreedom(loaded_freedom(saved["others"]), saved["forms"])
-    if "parts" in saved:
-        parts = tuple(map(loaded_freedom, saved["parts"]))
-        return TwoWayFreedom(parts, saved["factors"], saved["total"])
-    if "moments" in saved:
-        return CosineFreedom(**saved)
-    return Format2Freedom(**saved) if "to_whitened" in saved else Satterthwaite(**saved)
-
-
-def recorded_freedom(results: Any) -> AnyFreedom | None:
+def recorded_freedom(results: Any) -> DegreesOfFreedom | None:
     """The degrees of freedom of a result that has its own, unless it has ``use_t=False``."""
     return results._lrb_record.freedom if results.use_t else None
 
 
-def warn_of_resting(freedom: AnyFreedom | None, contrasts: Array) -> None:
+def warn_of_single_cluster_contrasts(freedom: DegreesOfFreedom | None, contrasts: Array) -> None:
     """Warn if any of the ``contrasts``, (p, q), rests on a single group or period."""
-    if isinstance(freedom, RestingFreedom) and (count := freedom.rests(contrasts).sum()):
+    if freedom is not None and (count := freedom.identified_by_one_cluster(contrasts).sum()):
         warn(
             f"{count} of these {contrasts.shape[1]} contrasts rest largely on a single group or "
             "period. Such a contrast has no degrees of freedom, and so no test or interval, and it "
@@ -92,18 +61,18 @@ def contrasts_of(results: Any, hypotheses: Any) -> Array:
 
 
 class JointFreedom(Protocol):
-    """What a joint test needs of the degrees of freedom. See `Satterthwaite`."""
+    """What a joint test needs of the degrees of freedom. See `DegreesOfFreedom`."""
 
     @property
-    def n_groups(self) -> int: ...
+    def max_rank(self) -> int: ...
 
-    def jointly(self, contrasts: Array) -> float: ...
+    def for_joint_test(self, contrasts: Array) -> float: ...
 
 
 def hotelling(test: Any, freedom: JointFreedom, contrasts: Array) -> Any:
     """Wald's F ``test`` as the approximate Hotelling test, or NaN if groups are too few for it."""
-    q, eta = test.df_num, freedom.jointly(contrasts)
-    if eta - q + 1 <= 0 or contrasts.shape[1] >= freedom.n_groups:
+    q, eta = test.df_num, freedom.for_joint_test(contrasts)
+    if eta - q + 1 <= 0 or contrasts.shape[1] > freedom.max_rank:
         warn(
             f"These {contrasts.shape[1]} constraints rest on rows, groups or periods that are too "
             "few to test them together, so the p-value is NaN. Test fewer at a time.",

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb.dependence.estimator import Variance
+from statsmodels_lrb.dependence.variance import VarianceEstimate
 from statsmodels_lrb.exceptions import ResamplingWarning, caution, listing
 from statsmodels_lrb.options import Options
-from statsmodels_lrb.resampling.schemes.base import Plan
 from statsmodels_lrb.run import Run
 
 from .account import Account, span
@@ -21,37 +20,36 @@ NO_F_NOTE = (
 
 def notes(run: Run, account: Account, use_t: bool, has_dispersion: bool) -> list[str]:
     """The ``account`` in short, and then what the user should know of this fit."""
-    plan, variance = run.plan, run.variance
     said = [account.headline, account.simulation, account.assumptions, account.outcome]
     lines = [line for line in (*said, account.freedom, _other_target(run)) if line]
-    lines += [*plan.description.notes, *run.clusters.notes, *run.cautions]
+    lines += run.notes
     if has_dispersion:
         lines.append(
             "For the dispersion parameter, report the interval from res.lrb.conf_int(): the one "
             "above is too low and too short in small samples."
         )
-    if variance and not use_t:
-        lines += check_normal_tests(plan, variance)
+    if run.variance and not use_t:
+        lines += check_normal_tests(run, run.variance)
     return lines
 
 
 def _other_target(run: Run) -> str | None:
-    """A sentence on the population target's errors, if they are much larger than these."""
-    fit, pilot = run.plan.estimate, run.plan.pilot
-    if pilot is None:
+    """A sentence on the population target's standard errors, if they are much larger than these."""
+    fit, plan = run.fit, run.plan
+    if plan is None or plan.pilot is None:
         return None
     ratios = run.errors()["population"] / run.errors()["conditional"]
     ratios[fit.unidentified | fit.exact] = np.nan
-    least = (
-        tuning.TARGETS_DIFFER
-        if pilot.n_params > len(fit.theta)
-        else tuning.TARGETS_DIFFER_BY_CHANCE
-    )
+    least = tuning.TARGETS_DIFFER if plan.has_lack_of_fit else tuning.TARGETS_DIFFER_BY_CHANCE
     differing = [j for j in np.argsort(-ratios) if least <= ratios[j] < np.inf]
     if not differing:
         return None
     names = listing((fit.problem.names[j] for j in differing), 5)
-    errors = f"the errors of {names}" if len(differing) > 1 else f"the error of {names}"
+    errors = (
+        f"the standard errors of {names}"
+        if len(differing) > 1
+        else f"the standard error of {names}"
+    )
     low, high = ratios[differing[-1]], ratios[differing[0]]
     scheme = "" if "target" in run.scheme.options() else " with the default scheme"
     return (
@@ -64,8 +62,10 @@ def _other_target(run: Run) -> str | None:
 def description(run: Run, options: Options) -> list[str]:
     """The settings as they were resolved, and what the pilot found."""
     diagnosed = run.diagnosed()
-    pilot, phrases = diagnosed.pilot, list(run.plan.description.phrases)
-    if run.plan.comparison and diagnosed.resamples_donors:
+    if diagnosed is None:
+        return [f"The sandwich in closed form, with no replicates; seed {options.rng}."]
+    pilot, phrases = diagnosed.pilot, list(run.description.phrases)
+    if diagnosed is not run.plan and diagnosed.resamples_donors:
         phrases.append(f"noise from {' and '.join(diagnosed.description.phrases)}")
     if run.bootstrap is None:
         phrases.append("closed form (analytic, no replicates)")
@@ -79,17 +79,17 @@ def description(run: Run, options: Options) -> list[str]:
     if pilot is not None:
         terms = listing(pilot.terms, 40)
         lines.append(f"Pilot terms: {terms or 'none found'}." if options.pilot else "No pilot.")
-    if (clipped := run.plan.description.share_clipped) > 0:
+    if (clipped := run.description.share_clipped) > 0:
         lines.append(f"{100 * clipped:.2g}% of regenerated responses were clipped to the support.")
     return lines
 
 
-def check_normal_tests(plan: Plan, variance: Variance) -> list[str]:
+def check_normal_tests(run: Run, variance: VarianceEstimate) -> list[str]:
     """A note on the coefficients with few degrees of freedom, and a warning on the worst."""
-    if plan.donors is not None and not plan.donors.local:
+    if run.plan and run.plan.donors is not None and not run.plan.donors.local:
         return []  # Every coefficient borrows its noise from all the rows.
-    problem, known = plan.estimate.problem, ~plan.estimate.unidentified
-    borrows = not variance.uses_t and plan.pilot is not None and plan.pilot.spread is None
+    problem, known = run.fit.problem, ~run.fit.unidentified
+    borrows = not variance.uses_t and run.pilot is not None and run.pilot.spread is None
     too_few = known & (variance.df * (tuning.BORROWED_DF if borrows else 1) < tuning.TOO_FEW_DF)
     few = known & (variance.df < tuning.FEW_DF) & ~too_few
     units, notes = problem.dependence.units, []

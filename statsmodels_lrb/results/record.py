@@ -16,10 +16,11 @@ import numpy as np
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.deferred import Deferred
 from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.equations.freedom import DegreesOfFreedom
 from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.likelihood.dispersion import dispersion_distribution
 from statsmodels_lrb.likelihood.problem import Problem
-from statsmodels_lrb.options import DATA_OPTIONS, NAMES, Options
+from statsmodels_lrb.options import DATA_OPTIONS, Options
 from statsmodels_lrb.resampling.batches import Batches
 from statsmodels_lrb.resampling.schemes import SCHEMES
 from statsmodels_lrb.resampling.schemes.base import Plan
@@ -27,7 +28,6 @@ from statsmodels_lrb.run import Run
 
 from .account import Account
 from .format2 import Format2Freedom
-from .freedom import AnyFreedom, loaded_freedom, saved_freedom
 from .methods import statements
 from .notes import description, notes
 
@@ -44,7 +44,7 @@ class StoredRefits(NamedTuple):
     adjusted: Array | None
     #: The flat positions in ``params`` that had no finite limit.
     diverged: Array
-    #: It tells whether the seed still gives their data.
+    #: A checksum that detects a changed random stream.
     fingerprint: float | None
 
 
@@ -83,7 +83,7 @@ class Record:
 
     #: Each parameter's degrees of freedom, (p,), and what gives those of any contrast.
     df: Array | None
-    freedom: AnyFreedom | None
+    freedom: DegreesOfFreedom | None
     #: The `dispersion_distribution` of the last parameter, if it has one.
     dispersion: dict[str, float] | None
     #: Masks, (p,), of the parameters that are not estimable, and that rest on a single group.
@@ -92,7 +92,7 @@ class Record:
     #: The part of the covariance that belongs to coefficients with no finite estimate.
     unbounded: Array | None
 
-    #: It tells whether the model's data have changed.
+    #: A checksum that detects a change in the model's data.
     checksum: float | None
 
     notes: list[str]
@@ -105,36 +105,37 @@ class Record:
         cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool, weights: list[str]
     ) -> Record:
         """``weights`` name those that the model has."""
-        plan, fit = run.plan, run.plan.estimate
-        no_data: dict[str, Any] = dict.fromkeys(DATA_OPTIONS)
-        plain, adapter = replace(options, **no_data), None
+        plan, fit = run.plan, run.fit
+        plain, adapter = Options.of(options.values() | dict.fromkeys(DATA_OPTIONS)), None
         if not isinstance(options.residual, str):
-            plain = replace(plain, residual=cast(Any, run.diagnosed().description.residual))
+            plain = replace(plain, residual=cast(Any, _findings(run).residual))
             with suppress(pickle.PicklingError, AttributeError, TypeError):
                 adapter = pickle.dumps(options.residual)
-        dispersion = dispersion_distribution(fit, run.covariance) if options.correction else None
+        dispersion = None
+        if plan and options.correction:
+            dispersion = dispersion_distribution(plan.estimate, run.covariance)
         account = Account.of(run, options, use_t, weights)
         record = cls(
             options=plain,
             custom_adapter=not isinstance(options.residual, str),
             adapter=adapter,
             columns=columns,
-            grouped=fit.problem.dependence.declared,
-            share_clipped=plan.description.share_clipped,
+            grouped=not fit.problem.dependence.resamples_rows,
+            share_clipped=run.description.share_clipped,
             findings=Deferred(partial(_findings, run)),
             replicates=Deferred(partial(replicates_of, run)) if run.bootstrap else None,
             df=run.variance.df if run.variance else None,
             freedom=run.variance.freedom if run.variance else None,
             dispersion=dispersion,
             unidentified=fit.unidentified,
-            resting=run.clusters.resting,
-            unbounded=fit.unbounded,
-            checksum=checksum(fit.problem),
+            resting=run.identified_by_one_cluster,
+            unbounded=plan.estimate.unbounded if plan else None,
+            checksum=checksum(plan.estimate.problem) if plan else None,
             notes=notes(run, account, use_t, has_dispersion=dispersion is not None),
             description=Deferred(partial(description, run, options)),
             methods=statements(account),
         )
-        if run.bootstrap is None and plan.comparison is None:
+        if run.bootstrap is None and not (plan and plan.comparison):
             record._finish()
         return record
 
@@ -152,7 +153,7 @@ class Record:
 
     def plain_options(self) -> dict[str, Any]:
         """The options that hold no data, by name."""
-        return {name: getattr(self.options, name) for name in NAMES if name not in DATA_OPTIONS}
+        return {k: v for k, v in self.options.values().items() if k not in DATA_OPTIONS}
 
     def restored_options(self) -> Options:
         """The options, with a user's adapter in its place again."""
@@ -169,15 +170,13 @@ class Record:
     def without_data(self) -> Record:
         """The same without arrays of the data's length."""
         self._finish()
-        freedom = self.freedom
-        if freedom is not None and not isinstance(freedom, Format2Freedom):
-            freedom = freedom.compacted()
+        freedom = None if self.freedom is None else self.freedom.compacted()
         findings = Deferred.of(self.findings()._replace(pilot=None))
         return replace(self, columns=None, findings=findings, freedom=freedom)
 
     def saved(self) -> dict[str, Any]:
         """Builtins and arrays, which name no class of ours."""
-        freedom = None if self.freedom is None else saved_freedom(self.freedom)
+        freedom = None if self.freedom is None else self.freedom.saved()
         replicates = (
             self.replicates()._asdict() if self.replicates else dict.fromkeys(StoredRefits._fields)
         )
@@ -196,9 +195,9 @@ class Record:
         """The record from what `saved` gave in this release or an earlier one."""
         fields = _upgraded(saved)
         del fields["version"]
-        fields["options"] = Options(**fields["options"])
+        fields["options"] = Options.of(fields["options"])
         if fields["freedom"] is not None:
-            fields["freedom"] = loaded_freedom(fields["freedom"])
+            fields["freedom"] = DegreesOfFreedom.load(fields["freedom"])
         replicates = StoredRefits(*(fields.pop(name) for name in StoredRefits._fields))
         fields["replicates"] = None if replicates.params is None else Deferred.of(replicates)
         findings = Findings(*(fields.pop(name) for name in Findings._fields))
@@ -210,7 +209,7 @@ class Record:
 
 def replicates_of(run: Run) -> StoredRefits:
     """What is kept of the replicates, which are drawn now if they were not before."""
-    assert run.bootstrap is not None
+    assert run.bootstrap is not None and run.plan is not None
     drawn = run.bootstrap()
     with computing():
         diverged, mark = np.flatnonzero(drawn.diverged), fingerprint(run.plan)
@@ -219,6 +218,8 @@ def replicates_of(run: Run) -> StoredRefits:
 
 def _findings(run: Run) -> Findings:
     plan = run.diagnosed()
+    if plan is None:
+        return Findings(None, None, True, [], [], None, _diagnostics(run))
     pilot = plan.pilot
     return Findings(
         residual=plan.description.residual,
@@ -273,10 +274,28 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
         # Its notes say what was computed, in the words of the release that computed it.
         record["methods"] = " ".join(record["notes"])
     if record["version"] <= 5:
-        # The paragraph was one text, with its references. Format 6 also adds a kind of freedom, and
-        # to the columns the words that name the groups and periods, which they may lack.
+        # The paragraph was one text, with its references. Format 6 also adds to the columns the
+        # words that name the groups and periods, which they may lack.
         record["methods"] = [record["methods"].partition("\n\n")[0]]
+        if record["freedom"] is not None:
+            record["freedom"] = _with_kind(record["freedom"])
     return record
+
+
+def _with_kind(freedom: dict[str, Any]) -> dict[str, Any]:
+    """Degrees of freedom of formats 2 to 5, in which only their fields told the kinds apart."""
+    if "parts" in freedom:
+        return {
+            **freedom,
+            "kind": "TwoWayFreedom",
+            "parts": list(map(_with_kind, freedom["parts"])),
+        }
+    if "moments" in freedom:
+        return {**freedom, "kind": "CosineFreedom"}
+    if "to_whitened" in freedom:
+        return {**freedom, "kind": Format2Freedom.__name__}
+    renamed = {"slight": "dropped_clusters_cov", "most": "max_df"}
+    return {"kind": "Satterthwaite", **{renamed.get(k, k): v for k, v in freedom.items()}}
 
 
 def fingerprint(plan: Plan) -> float:

@@ -78,7 +78,7 @@ def replayed_plan(results: Any) -> Plan:
         plan = options.make_scheme(problem).prepare(fit, options.rng, saved)
         if record.replicates and _differs(fingerprint(plan), record.replicates().fingerprint):
             run = run_bootstrap(problem, options)
-            plan, again = run.plan, replicates_of(run)
+            plan, again = run.plan or plan, replicates_of(run)
             if not _are_stored(again, record.replicates()):
                 results._lrb_redrawn = Replay(plan, again)
     results._lrb_plan = plan

@@ -16,7 +16,7 @@ from statsmodels_lrb.models.readers import ROW_INPUTS
 from statsmodels_lrb.models.supported import method_refusal, reader_of, unwrap
 from statsmodels_lrb.options import NAMES, OTHER_SPELLINGS, Options
 
-from ..fit import bootstrapped
+from ..fit import lrb_results
 from .importlib_bootstrap_frame import Call, is_lrb
 
 #: What statsmodels' fits and optimisers read, whether or not the signature of ``fit`` shows it.
@@ -37,7 +37,9 @@ def handle(name: str, original: Callable[..., Any], owner: Any, named: dict[str,
     if name == "get_robustcov_results":
         _take_cov_type(named)
         use_t = named.pop("use_t", None)
-        return Call(None, lambda fitted: bootstrapped(unwrap(fitted), Options.parse(named), use_t))
+        return Call(
+            None, lambda fitted: lrb_results(unwrap(fitted), Options.parse(named), use_t)[0]
+        )
     reader = reader_of(owner)
     if name != "fit":
         raise method_refusal(reader.model_class, name)
@@ -53,8 +55,8 @@ def handle(name: str, original: Callable[..., Any], owner: Any, named: dict[str,
     options, use_t = _take_options(original, named)
     # statsmodels' own fit of so many parameters is slow, so the refusal comes before it.
     columns = sum(len(block.names) * len(block.coefficients) for block in reader.blocks())
-    check_parameter_count(columns, options.groups is not None)
-    return Call(named, lambda fitted: bootstrapped(unwrap(fitted), options, use_t))
+    check_parameter_count(columns, options.dependence["groups"] is not None)
+    return Call(named, lambda fitted: lrb_results(unwrap(fitted), options, use_t)[0])
 
 
 def _take_cov_type(named: dict[str, Any]) -> None:

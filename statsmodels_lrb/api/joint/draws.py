@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.dependence.stacked import joint_covariance, series_covariance
+from statsmodels_lrb.dependence.several import joint_covariance, series_covariance
 from statsmodels_lrb.equations.rounding import Settled, settle
 from statsmodels_lrb.postestimation.intervals.draws import ParameterDraws
 from statsmodels_lrb.postestimation.intervals.influence import acceleration
@@ -131,14 +131,16 @@ class JointDraws(Draws):
         return freedom
 
     @property
-    def n_groups(self) -> int:
-        """With `jointly`, this serves `hotelling`."""
-        return min(part.record.freedom.n_groups for part in self.parts if part.record.freedom)
+    def max_rank(self) -> int:
+        """With `for_joint_test`, this serves `hotelling`."""
+        return min(part.record.freedom.max_rank for part in self.parts if part.record.freedom)
 
-    def jointly(self, contrasts: Array) -> float:
+    def for_joint_test(self, contrasts: Array) -> float:
         """The least eta of the approximate Hotelling test that any model's part has."""
         pairs = self.by_model(contrasts)
-        etas = [part.record.freedom.jointly(own) for part, own in pairs if part.record.freedom]
+        etas = [
+            part.record.freedom.for_joint_test(own) for part, own in pairs if part.record.freedom
+        ]
         return float(np.min(etas))
 
     def least_freedom(self) -> float:

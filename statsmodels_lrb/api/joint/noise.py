@@ -10,8 +10,9 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.dependence.estimator import sandwich_kind
-from statsmodels_lrb.equations.sandwich import adjusted_scores
+from statsmodels_lrb.dependence.sample import Fit
+from statsmodels_lrb.dependence.variance import CorrectedScores, Method
+from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.likelihood.problem import Problem, Variable
 from statsmodels_lrb.options import Options
@@ -20,7 +21,7 @@ from statsmodels_lrb.resampling.schemes.local_residual import holds_weights
 
 
 @dataclass(frozen=True)
-class Noise:
+class SharedNoise:
     """A pilot, and the problem to which it was fitted."""
 
     pilot: Pilot
@@ -33,22 +34,22 @@ class Noise:
         """
         pilot, rows = self.pilot, _places(self.problem, fit.problem)
         support = self.problem.support.take(rows)
-        values, chances = self.problem.family.quadrature(
+        values, probabilities = self.problem.family.quadrature(
             pilot.predictors[:, rows], pilot.extra, support
         )
-        mean = np.where(chances > 0, function(values) * chances, 0).sum(axis=1)
+        mean = np.where(probabilities > 0, function(values) * probabilities, 0).sum(axis=1)
         kept = 1 - np.minimum(pilot.leverage[rows], tuning.MAX_LEVERAGE)
         return (function(fit.problem.endog[None])[:, 0] - mean) / np.sqrt(kept)
 
 
-def shared_noise(fits: list[Estimate], options: Options) -> Noise | None:
+def shared_noise(fits: list[Estimate], options: Options) -> SharedNoise | None:
     """The pilot of the closest of some ``fits`` to the same rows, with the covariates of them all.
 
-    None if the lack of fit counts as noise. It does for the population target, and that errs wide
-    with dependent rows, or with weights that are part of the outcome.
+    None if the lack of fit counts as noise. It does for the population target, and
+    conservatively with dependent rows, or with weights that are part of the outcome.
     """
     whole = [fit for fit in fits if not fit.n_separated]
-    if options.target == "population" or not whole or whole[0].problem.dependence.declared:
+    if options.target == "population" or not (whole and whole[0].problem.dependence.resamples_rows):
         return None
     host = min(whole, key=_deviance)
     variables: dict[bytes, Variable] = {}
@@ -59,17 +60,22 @@ def shared_noise(fits: list[Estimate], options: Options) -> Noise | None:
     problem = replace(host.problem, variables=list(variables.values()))
     fixed_weights = holds_weights(options.fixed_weights, published=False)
     pilot = fit_pilot(replace(host, problem=problem), options.pilot, fixed_weights)
-    return Noise(pilot, problem) if pilot.fixed_weights else None
+    return SharedNoise(pilot, problem) if pilot.fixed_weights else None
 
 
-def row_influences(fit: Estimate, noise: Noise | None, options: Options) -> Array:
-    """Each row's influence on theta, (n, k): that of its ``noise``, or else of its whole score."""
-    objective = fit.objective
-    if noise is None:
-        scores = adjusted_scores(fit, sandwich_kind(fit, options.method()))
-    else:
-        scores = noise.of(partial(objective.row_scores, fit.theta), fit) * objective.weights
-    return objective.contributions(scores) @ fit.bread
+def stacking_method(noise: SharedNoise | None, options: Options) -> Method:
+    """How scores are corrected in a stack. The ``noise`` has had the pilot's correction already."""
+    return options.method() if noise is None else Method(correction=False)
+
+
+def stacked_scores(
+    fit: Fit, equations: Equations, noise: SharedNoise | None, options: Options
+) -> CorrectedScores:
+    """The corrected scores of the fit's ``noise``, or else its whole scores."""
+    if noise is not None and isinstance(fit, Estimate):
+        scores = noise.of(partial(fit.objective.row_scores, fit.theta), fit) * fit.problem.weights
+        equations = replace(equations, scores=scores)
+    return fit.problem.dependence.corrected_scores(equations, stacking_method(noise, options))
 
 
 def _deviance(fit: Estimate) -> float:

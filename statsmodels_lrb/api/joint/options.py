@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from statsmodels_lrb.dependence import KINDS
 from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.options import DATA_OPTIONS, NAMES, Options
 
@@ -25,7 +26,7 @@ def shared_options(
         first, *others = (options.get(key) for options in own.values())
         comparable = key not in DATA_OPTIONS or all(isinstance(v, str) for v in (first, *others))
         same = comparable and all(key in each and each[key] == first for each in own.values())
-        if not same and key in ("groups", "time"):
+        if not same and any(key == kind.option for kind in KINDS):
             continue  # Each result then brings the labels of its own rows.
         if not same:
             raise OptionError(
@@ -40,10 +41,10 @@ def shared_options(
 
 def _chosen(result: Any) -> dict[str, Any]:
     """The options of a result that are not the defaults of its scheme."""
-    options = result._lrb_record.restored_options()
-    defaults = Options.parse({"scheme": options.scheme, "rng": 0})
+    options = result._lrb_record.restored_options().values()
+    defaults = Options.parse({"scheme": options["scheme"], "rng": 0}).values()
     chosen = {key: result.cov_kwds[key] for key in DATA_OPTIONS if key in result.cov_kwds}
     for key in (name for name in NAMES if name not in (*DATA_OPTIONS, *_NOT_CARRIED)):
-        if getattr(options, key) != getattr(Options if key == "scheme" else defaults, key):
-            chosen[key] = getattr(options, key)
+        if options[key] != (Options.scheme if key == "scheme" else defaults[key]):
+            chosen[key] = options[key]
     return chosen

@@ -17,6 +17,7 @@ from statsmodels_lrb._utils.arrays import Array, standardising
 from statsmodels_lrb._utils.choices import Alternative, IntervalMethod, PValueAdjustment
 from statsmodels_lrb._utils.display import Displayed
 from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.dependence.several import joint_influences
 from statsmodels_lrb.equations.rounding import Settled, is_untestable, t_ratios
 from statsmodels_lrb.exceptions import LRBWarning, OptionError, concerning, listing, warn
 from statsmodels_lrb.models.candidates import check_models, exact_results
@@ -34,16 +35,16 @@ from statsmodels_lrb.postestimation.plots.models import specification_curve
 from statsmodels_lrb.postestimation.statistic.statistic import BootstrapStatistic
 from statsmodels_lrb.postestimation.statistic.transform import statistic_of_params
 from statsmodels_lrb.postestimation.statistic.values import check_function
-from statsmodels_lrb.results.freedom import hotelling, warn_of_resting
+from statsmodels_lrb.results.freedom import hotelling, warn_of_single_cluster_contrasts
 from statsmodels_lrb.results.summaries import TableSummary
 
-from ..fit import with_run
+from ..fit import lrb_results
 from .draws import JointDraws
 from .methods import joint_text
 from .options import shared_options
 from .rows import overlap_note, row_numbers
 from .terms import Terms, chosen, joint_labels
-from .units import response_shifts, stacked_influences
+from .units import response_shifts, stack_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +70,7 @@ def joint(
     Returns
     -------
     JointResults
-        Each model has the errors that it gets alone.
+        Each model has the same standard errors as ``bootstrap(model)`` gives it.
 
     References
     ----------
@@ -98,13 +99,12 @@ def joint(
     results, runs = {}, {}
     for name, given in fits.items():
         with concerning(f"Model {name!r}"):
-            results[name], runs[name] = with_run(exact_results(given), parsed, use_t)
+            results[name], runs[name] = lrb_results(exact_results(given), parsed, use_t)
     with computing():
         frames = {name: UserData(result.model) for name, result in results.items()}
-        numbers = row_numbers(
-            frames, {name: run.plan.estimate.problem for name, run in runs.items()}
-        )
-        influences, other_periods = stacked_influences(results, runs, numbers, parsed)
+        numbers = row_numbers(frames, {name: run.fit.problem for name, run in runs.items()})
+        stack = stack_of(results, runs, numbers, parsed)
+        influences, other_periods = joint_influences(stack), not stack.corrections_agree
         shifts = response_shifts(runs, numbers, parsed.rng)
         return JointResults(results, influences, overlap_note(numbers), shifts, other_periods)
 
@@ -369,7 +369,7 @@ class JointResults(Displayed):
         names = [f"{model}:{term}" for model, term in self._labels]
         contrasts, values = linear_hypotheses(r_matrix, names)
         for part, own in self._source.by_model(contrasts) if self._source.has_satterthwaite else ():
-            warn_of_resting(part.record.freedom, own)
+            warn_of_single_cluster_contrasts(part.record.freedom, own)
         return contrasts, values
 
     def _covariance_of(self, contrasts: Array) -> Array:
@@ -377,7 +377,7 @@ class JointResults(Displayed):
         return contrasts.T @ covariance @ contrasts + contrasts.T @ self._unbounded @ contrasts
 
     def _settled(self, contrasts: Array, values: Array) -> Settled:
-        """The contrasts' estimates and errors, with a warning of any that cannot be tested."""
+        """The contrasts' estimates and standard errors. It warns of any that has no test."""
         variances = [self._covariance_of(column[:, None]).item() for column in contrasts.T]
         sd = np.sqrt(np.maximum(variances, 0))
         source = self._source

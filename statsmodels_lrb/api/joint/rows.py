@@ -12,8 +12,8 @@ import pandas as pd
 from pandas.util import hash_array
 
 from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.dependence.sample import Sample
 from statsmodels_lrb.exceptions import LRBError, LRBWarning, listing, warn
-from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.models.user_data import UserData
 from statsmodels_lrb.models.variables import find_column
 
@@ -21,7 +21,7 @@ from statsmodels_lrb.models.variables import find_column
 _MISSING = np.uint64(0)
 
 
-def row_numbers(frames: dict[Any, UserData], problems: dict[Any, Problem]) -> dict[Any, Array]:
+def row_numbers(frames: dict[Any, UserData], problems: dict[Any, Sample]) -> dict[Any, Array]:
     """For each model, a number for each of its rows, which is equal where the row is the same.
 
     Rows are matched by the labels of the data's index, or if those repeat or are absent, by their

@@ -19,7 +19,7 @@ def criteria(run: Run) -> dict[str, float]:
         Gamma = P(y, fit) + L - E P(y_b, refit_b),
         optimism = E [deviance(y_(b-1), refit_b) - deviance(y_b, refit_b)] / n.
     """
-    assert run.bootstrap is not None
+    assert run.bootstrap is not None and run.plan is not None
     plan, fit, bootstrap = run.plan, run.plan.estimate, run.bootstrap()
     objective, family, y = fit.objective, fit.problem.family, fit.problem.endog
     weights = objective.weights

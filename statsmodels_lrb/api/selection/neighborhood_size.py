@@ -126,7 +126,7 @@ def select_n_neighbors(
     parsed = Options.parse({**options, "n_neighbors": "select"})
     problem = read_problem(unwrap(fitted), parsed)[0]
     scheme = parsed.make_scheme(problem)
-    for_rows = parsed.target == "conditional" and not problem.dependence.declared
+    for_rows = parsed.target == "conditional" and problem.dependence.resamples_rows
     if not (for_rows and isinstance(scheme, NeighborhoodRule)):
         raise OptionError(
             "Only the conditional target on independent rows uses neighbourhoods. Remove target, "

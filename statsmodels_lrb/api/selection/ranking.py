@@ -98,7 +98,7 @@ def rank_models(
     check_models("rank_models", candidates)
     parsed = Options.parse(options)
     results, problems = read_candidates(candidates, parsed)
-    dependent = any(problem.dependence.declared for problem in problems.values())
+    dependent = not all(problem.dependence.resamples_rows for problem in problems.values())
     first = next(iter(problems))
     if parsed.analytic or dependent or not parsed.make_scheme(problems[first]).makes_data:
         raise OptionError(

@@ -9,7 +9,6 @@ Shapes: B replicates, M candidates, n rows, J pieces and k parameters.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,12 +17,13 @@ import numpy as np
 from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array, matrix_power, spans
 from statsmodels_lrb._utils.choices import Criterion
-from statsmodels_lrb.dependence.estimator import estimate_variance
+from statsmodels_lrb.dependence.stack import Member, Stack
+from statsmodels_lrb.dependence.variance import Averages
 from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.options import Options
 
-from ..joint.noise import Noise, row_influences, shared_noise
+from ..joint.noise import SharedNoise, shared_noise, stacked_scores, stacking_method
 
 #: The step of a numerical derivative, in standard errors.
 _STEP = 1e-3
@@ -42,8 +42,10 @@ def replicate(
 ) -> dict[Any, Replicated]:
     """Judge the ``fits``, whose rows are those of ``problem`` less any that they set aside."""
     noise = shared_noise(list(fits.values()), options)
-    parts = {name: _pieces(problem, fit, criterion, noise, options) for name, fit in fits.items()}
-    stacked = np.hstack([pieces for pieces, _ in parts.values()])
+    members = {name: _member(problem, fit, criterion, noise, options) for name, fit in fits.items()}
+    stack = Stack(problem.dependence, list(members.values()), stacking_method(noise, options))
+    # Two ways get a multiplier each, which counts their overlap twice and is conservative.
+    stacked = np.vstack([way.shown.total for way in stack.ways])
     rng, totals = seeds.stream(options.rng, seeds.CANDIDATES), np.zeros(1)
     for rows in spans(len(stacked), options.n_boot, 1 << 20):
         multipliers = rng.standard_normal((rows.stop - rows.start, options.n_boot))
@@ -51,9 +53,9 @@ def replicate(
 
     replicated, start = {}, 0
     for name, fit in fits.items():
-        pieces, covariance = parts[name]
-        own = totals[:, start : (start := start + pieces.shape[1])]
-        linear, steps = own[:, 0], own[:, 1:]
+        at = slice(start, start := start + 1 + len(fit.theta))
+        pieces, linear, steps = stacked[:, at], totals[:, at][:, 0], totals[:, at][:, 1:]
+        covariance = members[name].scores.covariance(members[name].equations)
         gains = np.einsum("bk,bk->b", steps @ fit.information, steps)
         optimism = (1 if criterion == "loss" else 2) * np.vdot(fit.information, covariance)
         if fit.unbounded is not None:
@@ -63,7 +65,7 @@ def replicate(
         jacobian = fit.jacobian(fit.theta)
         errors = np.linalg.norm(pieces[:, 1:] @ jacobian.T, axis=0)
         z_scores = steps @ jacobian.T / np.where(fit.unidentified | (errors == 0), np.inf, errors)
-        deviations = (linear - gains - np.mean(linear - gains)) / problem.n
+        deviations = linear - gains / problem.n - np.mean(linear - gains / problem.n)
         replicated[name] = Replicated(float(apparent + optimism) / problem.n, deviations, z_scores)
     return replicated
 
@@ -75,27 +77,30 @@ def _losses(fit: Estimate, criterion: Criterion, theta: Array, y: Array) -> Arra
     return losses[None] * fit.problem.weights
 
 
-def _pieces(
-    problem: Problem, fit: Estimate, criterion: Criterion, noise: Noise | None, options: Options
-) -> tuple[Array, Array]:
-    """The pieces, (J, 1 + k), of a fit's total loss and of its theta; and theta's covariance."""
-    y, method = fit.problem.endog, options.method()
-    kept, losses = np.isin(problem.rows, fit.problem.rows), partial(_losses, fit, criterion)
-    rows, at_fit = np.zeros((problem.n, 1 + len(fit.theta))), partial(losses, fit.theta)
-    rows[kept, 0] = at_fit(y[None])[0, 0] if noise is None else noise.of(at_fit, fit)[0]
-    rows[kept, 1:] = row_influences(fit, noise, options)
-    rows[:, 0] -= rows[:, 0].mean()
-    covariance = rows[:, 1:].T @ rows[:, 1:]
+def _member(
+    problem: Problem,
+    fit: Estimate,
+    criterion: Criterion,
+    noise: SharedNoise | None,
+    options: Options,
+) -> Member:
+    """A fit's equations with that of its mean loss. The estimates are that loss, and then theta."""
+    y, losses = fit.problem.endog, partial(_losses, fit, criterion)
+    rows = np.flatnonzero(np.isin(problem.rows, fit.problem.rows))
+    values, at_fit = np.zeros(problem.n), partial(losses, fit.theta)
+    values[rows] = at_fit(y[None])[0, 0] if noise is None else noise.of(at_fit, fit)[0]
+    mean_loss = Averages(
+        places=np.array([0]),
+        rows=np.arange(problem.n),
+        weights=np.full(problem.n, 1 / problem.n),
+        deviations=(values - values.mean())[:, None],
+    )
+    equations = fit.equations()
+    scores, slope = stacked_scores(fit, equations, noise, options), np.zeros(len(fit.theta))
     if criterion != "deviance_error":
         # The estimate does not minimise this loss, which therefore moves with it.
-        steps = _STEP * matrix_power(covariance, 0.5)
+        steps = _STEP * matrix_power(scores.covariance(equations), 0.5)
         up, down = (losses(fit.theta + side, y[None]).sum(axis=2)[0] for side in (steps, -steps))
-        rows[:, 0] += rows[:, 1:] @ np.linalg.lstsq(2 * steps, up - down, rcond=None)[0]
-    if not problem.dependence.declared:
-        return rows, covariance
-
-    variance = estimate_variance(fit, None, None, replace(method, target="population"), options.rng)
-    pieces = problem.dependence.pieces(rows)
-    # The sum of centred losses has lost one of its G degrees of freedom.
-    pieces[:, 0] *= np.sqrt(problem.dependence.fewest_units / (problem.dependence.fewest_units - 1))
-    return pieces, variance.population.covariance
+        slope = np.linalg.lstsq(2 * steps, up - down, rcond=None)[0] / problem.n
+    gradients = np.column_stack([slope, np.eye(len(fit.theta))])
+    return Member(equations, fit.problem.dependence, rows, scores, gradients, [mean_loss])

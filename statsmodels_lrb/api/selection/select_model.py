@@ -29,7 +29,7 @@ from statsmodels_lrb.postestimation.intervals.simultaneous import pointwise_alph
 from statsmodels_lrb.postestimation.plots.canvas import Names
 from statsmodels_lrb.postestimation.plots.models import criteria_plot
 
-from ..fit import bootstrapped
+from ..fit import lrb_results
 from ..joint.methods import selection_text
 from ..joint.options import shared_options
 from ..joint.terms import chosen, joint_labels
@@ -115,7 +115,7 @@ def select_model(
             replicated = replicate(problem, fits, criterion, parsed)
         best = min(replicated, key=lambda name: replicated[name].criterion)
         with concerning(f"Candidate {best!r}"):
-            result = bootstrapped(exact_results(candidates[best]), parsed, use_t)
+            result = lrb_results(exact_results(candidates[best]), parsed, use_t)[0]
     labels = joint_labels({name: own.names for name, own in problems.items()})
     return ModelSelection(best, result, criterion, replicated, labels, problem.dependence.max_df)
 
@@ -124,9 +124,7 @@ def _check_dependence(problems: dict[Any, Problem]) -> Problem:
     """The first problem, once all are known to have its groups and time."""
     (first, reference), *others = problems.items()
     for name, problem in others:
-        kinds = [[way.units for way in each.dependence.ways] for each in (reference, problem)]
-        same_units = np.array_equal(reference.dependence.codes, problem.dependence.codes)
-        if kinds[0] != kinds[1] or not same_units:
+        if not reference.dependence.is_same(problem.dependence):
             raise OptionError(
                 f"Candidates {first!r} and {name!r} were fitted with different groups or time. "
                 "Pass groups or time here, or pass models that are not fitted."

@@ -10,6 +10,8 @@ import pandas as pd
 from statsmodels.base.model import Model, Results
 
 from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.likelihood.families.base import Family
 
 from ..formulas.adapter import array_labels
@@ -153,6 +155,27 @@ class Reader(ABC):
         if "exposure" in keywords:
             keywords["exposure"] = np.exp(keywords["exposure"])
         return keywords
+
+
+class EquationsReader(Reader):
+    """For a model that gives its estimating equations, and no likelihood to regenerate responses.
+
+    Such a model gets the sandwich, with every kind of dependence. A subclass needs `model_class`,
+    `results` and `equations`.
+    """
+
+    rough_fit = {}
+
+    @abstractmethod
+    def equations(self, results: Results) -> Equations:
+        """The equations at the estimates, as `equations.generic` makes them."""
+
+    def family(self, endog: Array) -> Family:
+        raise UnavailableError(
+            f"This needs a likelihood or a response to regenerate, and {self.model_class.__name__} "
+            "gives only its estimating equations. The summary, its tests, joint, and "
+            "lrb.transform() for any function of the parameters are available."
+        )
 
 
 class BoundedResponseReader(Reader):

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import Hypothesis, IntervalMethod
-from statsmodels_lrb.dependence.appended import Averages
+from statsmodels_lrb.dependence.variance import Averages
 from statsmodels_lrb.exceptions import LRBWarning, OptionError, warn
 from statsmodels_lrb.models.columns import label_codes, read_table
 from statsmodels_lrb.models.user_data import UserData

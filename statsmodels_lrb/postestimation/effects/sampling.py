@@ -10,8 +10,8 @@ from scipy import sparse
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.dependence.appended import Averages, Stack
-from statsmodels_lrb.dependence.resting import RestingFreedom
+from statsmodels_lrb.dependence.stack import Member, Stack
+from statsmodels_lrb.dependence.variance import Averages
 from statsmodels_lrb.exceptions import ResamplingWarning, listing, warn
 
 from ..intervals.draws import ParameterDraws
@@ -31,10 +31,13 @@ def with_sampled_rows(
     """
     fit, problem = source.influence.fit, source.problem
     fitted = np.flatnonzero(np.isin(problem.rows, fit.problem.rows))
-    method = replace(source.record.options.method(), target="population")
+    method = source.record.options.method()
     # A parameter that is constant by construction has only rounding error for its influence.
     varying = gradients * (np.diag(source.covariance) > 0)[:, None]
-    variance = Stack(fit, problem.dependence, fitted, averages, varying, method).variance(contrasts)
+    equations, own = fit.equations(), fit.problem.dependence
+    scores = own.corrected_scores(equations, method)
+    member = Member(equations, own, fitted, scores, equations.to_params.T @ varying, averages)
+    variance = Stack(problem.dependence, [member], method).variance(contrasts)
 
     # The result's own variance can differ from that of the indirect pieces: by simulation, or by
     # how two ways are joined. The total keeps that difference, or its share of it.
@@ -56,9 +59,9 @@ def with_sampled_rows(
         return sampled
     freedom, share = source.record.freedom, variance.direct_share
     df = sampled.freedom
-    if isinstance(freedom, RestingFreedom) and (shown := np.isnan(df) & ~variance.unseen).any():
+    if freedom is not None and (shown := np.isnan(df) & ~variance.unseen).any():
         # The clusters' own coefficients are averaged, and so their shocks show.
-        df[shown] = freedom.others.each(np.asarray(sampled.gradients)[:, shown])
+        df[shown] = freedom.unmasked.per_contrast(np.asarray(sampled.gradients)[:, shown])
     return replace(sampled, df=1 / ((1 - share) / df + share / variance.direct_df))
 
 
@@ -79,7 +82,9 @@ def warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd
         return
     assert effects.gradients is not None
     affected = np.isnan(effects.freedom)
-    if not (source.has_satterthwaite and isinstance(source.record.freedom, RestingFreedom)):
+    freedom = source.record.freedom if source.has_satterthwaite else None
+    # Normal tests mask no degrees of freedom, and nor do results that earlier releases saved.
+    if freedom is None or freedom.unmasked is freedom:
         parts = effects.gradients[resting]
         variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
         affected = variances > tuning.RESTING * effects.bse**2
@@ -87,7 +92,7 @@ def warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd
         unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.problem.dependence.ways))
         warn(
             f"These effects rest on a single {unit}: {listing(labels[affected])}. That {unit}'s "
-            "own shock cannot be told from them, so their errors can be far too small. Do not test "
-            "them.",
+            "own shock cannot be told from them, so their standard errors can be far too small. Do "
+            "not test them.",
             ResamplingWarning,
         )

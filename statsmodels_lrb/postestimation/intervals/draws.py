@@ -141,7 +141,7 @@ class ParameterDraws(Draws):
 
     def satterthwaite(self, gradients: Array) -> Array:
         assert self._freedom is not None
-        return self._freedom.each(np.nan_to_num(gradients))
+        return self._freedom.per_contrast(np.nan_to_num(gradients))
 
     def least_freedom(self) -> float:
         return self._common_freedom if self._freedom is None else self.record.least_freedom()

@@ -44,7 +44,7 @@ def resampled_residuals(results: Any, x: str | None, ax: AxesLike | None) -> Fig
     """See `BootstrapDetails.plot_residuals`."""
     binned = _along_covariates(results, x)[0]
     plan, findings = diagnosed_plan(results), results._lrb_record.findings()
-    if plan.donors is None or plan.estimate.problem.dependence.declared:
+    if plan.donors is None or not plan.resamples_donors:
         # Residuals stay with their own rows, so there are no resampled ones to show.
         return _lack_of_fit_panels([binned], ax)
     n = plan.estimate.problem.n

@@ -105,7 +105,7 @@ def _resampled_rows(problem: Problem, rng: np.random.Generator) -> Array:
 
 def _refusal(problem: Problem, population: bool) -> UnavailableError:
     instead = "Fit with scheme='pairs', which resamples the rows"
-    if problem.dependence.declared:
+    if not problem.dependence.resamples_rows:
         instead = "Resample whole groups, or blocks of periods, and refit"
     return UnavailableError(
         f"This statistic depends on the {'rows' if population else 'responses'} as well as on the "

@@ -46,6 +46,8 @@ class Pilot:
     fit: GrowingFit | None = field(default=None, repr=False)
     #: The mean terms as formula code, without those that no formula can express.
     formula_terms: tuple[str, ...] = ()
+    #: The user's formula, if the terms were given.
+    formula: str | None = None
 
     @property
     def leverage(self) -> Array:
@@ -95,7 +97,15 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
     unit = 1.0 if problem.family.unitless else float(fit.scores.std() / fit.information.mean())
     eta, extra = rounded(eta[:, 0], unit), rounded(extra[0], 2.0**-16)
     return Pilot(
-        eta, extra, len(fit.theta), fixed_weights, None, tuple(names), searched, fit, tuple(code)
+        predictors=eta,
+        extra=extra,
+        n_params=len(fit.theta),
+        fixed_weights=fixed_weights,
+        terms=tuple(names),
+        searched=searched,
+        fit=fit,
+        formula_terms=tuple(code),
+        formula=None if terms == "auto" else terms,
     )
 
 
@@ -121,7 +131,8 @@ def _runs_away(wider: GrowingFit, own: GrowingFit) -> bool:
     """Whether ``wider`` has a mean far beyond every response, and every mean of the ``own`` fit.
 
     Some likelihoods hardly mind: a zero can be an excess one whatever its mean count, and the
-    inverse Gaussian's loss is bounded. Responses drawn about such a mean would rule the errors.
+    inverse Gaussian's loss is bounded. Responses drawn about such a mean would dominate the
+    variance.
     """
     new, old = (np.abs(f.objective.family.moments(*f.predictor)[0]).max() for f in (wider, own))
     return not new <= _FURTHEST * max(old, np.abs(own.endog).max())

@@ -12,6 +12,7 @@ from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.likelihood.estimate import Estimate
 
 from ..adapters.base import Fitted
+from ..closed_form import PilotNoise
 from ..donors import Donors
 from ..pilot.pilot import Pilot
 from ..sampler import Sampler
@@ -58,9 +59,20 @@ class Plan:
         return self.comparison() if self.comparison else self
 
     @property
+    def has_lack_of_fit(self) -> bool:
+        """Whether the pilot has terms that the model lacks."""
+        return self.pilot is not None and self.pilot.n_params > len(self.estimate.theta)
+
+    @property
     def fixed_weights(self) -> bool:
         """False if weights, offsets and trials are taken as part of the outcome."""
         return self.pilot is None or self.pilot.fixed_weights
+
+    def noise(self, correction: bool) -> PilotNoise | None:
+        """What the pilot tells of the noise, with or without the ``correction`` of the donors."""
+        if self.pilot is None:
+            return None
+        return PilotNoise(self.estimate, self.pilot, self.donors, correction, self.seed)
 
     @property
     def resamples_donors(self) -> bool:
@@ -93,7 +105,7 @@ class Scheme(ABC):
 
     @property
     def assumption(self) -> str:
-        """What the errors are conditional on and what they assume, for the summary."""
+        """What the standard errors are conditional on and what they assume, for the summary."""
         if self.target == "population":
             return "Inference is for the population, and treats the covariates as sampled."
         return f"{CONDITIONAL}."

@@ -9,7 +9,7 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import AutoFlag, Target
 from statsmodels_lrb._utils.deferred import Deferred
 from statsmodels_lrb._utils.threads import together
-from statsmodels_lrb.dependence.clusters import Groups
+from statsmodels_lrb.dependence import DEPENDENCE_OPTIONS
 from statsmodels_lrb.likelihood.estimate import Estimate
 
 from ..adapters.base import Adapter
@@ -35,7 +35,7 @@ class LocalResidual(NeighborhoodRule, Scheme):
     name = "local_residual"
     title = "the local residual bootstrap"
     source = "Li, Qin and Li 2023, arXiv:2312.11393"
-    also_takes = ("neighbor_data", "strata", "groups", "time", "bandwidth", "adjustment")
+    also_takes = ("neighbor_data", "strata", "adjustment", *DEPENDENCE_OPTIONS)
 
     residual: str | Adapter = "auto"
     correction: bool = True
@@ -47,7 +47,7 @@ class LocalResidual(NeighborhoodRule, Scheme):
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
         if self.target == "population":
             return self._for_population(estimate, seed, saved)
-        if estimate.problem.dependence.declared:
+        if not estimate.problem.dependence.resamples_rows:
             return self._for_dependent_rows(estimate, seed, saved)
         return self._algorithm_1(estimate, seed, saved, tabulate=not self.analytic)
 
@@ -86,7 +86,7 @@ class LocalResidual(NeighborhoodRule, Scheme):
         """Replicates that vary the lack of fit along with the noise, and so need no pilot."""
         problem, conditional = estimate.problem, replace(self, target="conditional", analytic=True)
         comparison = Deferred(partial(conditional.prepare, estimate, seed, saved))
-        if problem.dependence.declared:
+        if not problem.dependence.resamples_rows:
             scores = estimate.objective.weighted_scores(estimate.theta, problem.endog)
             return replace(_multiplied(estimate, seed, scores, "model's"), comparison=comparison)
         description = Description(phrases=("exponential row weights",))
@@ -113,11 +113,11 @@ def _multiplied(estimate: Estimate, seed: int, scores: Array, whose: str) -> Pla
     """The plan in which each piece of the dependent rows' ``scores``, (C, n), gets a multiplier."""
     problem, dependence = estimate.problem, estimate.problem.dependence
     sampler: Sampler = Observed(problem.endog)
-    if problem.family.linear and isinstance(dependence, Groups):
+    if problem.family.linear and dependence.has_independent_units:
         errors = scores[0] / problem.weights
         sampler = WildCluster(problem.endog - errors, errors, dependence)
     what = "residuals" if sampler.regenerates else "scores"
-    how = "one multiplier a group" if isinstance(dependence, Groups) else "under multipliers"
+    how = "one multiplier a group" if dependence.has_independent_units else "under multipliers"
     return Plan(
         estimate, sampler, seed, description=Description(phrases=(f"the {whose} {what}, {how}",))
     )

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array, spans
-from statsmodels_lrb.dependence.clusters import Groups
+from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.likelihood.objective import Replicates
 from statsmodels_lrb.likelihood.solvers import Refits
@@ -25,7 +25,7 @@ def _multipliers(rng: np.random.Generator, count: int, n_pieces: int) -> Array:
 class WildCluster(Sampler):
     """A linear model's responses: ``centre`` plus ``errors`` times their group's multiplier."""
 
-    def __init__(self, centre: Array, errors: Array, groups: Groups) -> None:
+    def __init__(self, centre: Array, errors: Array, groups: Dependence) -> None:
         self.n, self.centre, self.errors, self.groups = len(centre), centre, errors, groups
 
     def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.options import Options
+from statsmodels_lrb.options import DEFAULTS
 from statsmodels_lrb.resampling.schemes import SCHEMES
 from statsmodels_lrb.resampling.schemes.base import Plan, Scheme, model_fit
 from statsmodels_lrb.resampling.schemes.wild import RandomSigns
@@ -41,9 +41,8 @@ def own_option(monkeypatch):
 
 @pytest.mark.parametrize("scheme", SCHEMES.values())
 def test_a_schemes_fields_are_options_with_the_same_defaults(scheme):
-    defaults = {field.name: field.default for field in fields(Options)}
-    assert {field.name: field.default for field in fields(scheme)}.items() <= defaults.items()
-    assert set(scheme.options()) <= set(defaults)
+    assert {field.name: field.default for field in fields(scheme)}.items() <= DEFAULTS.items()
+    assert set(scheme.options()) <= set(DEFAULTS)
 
 
 def test_an_option_of_its_own_works_in_fit_compare_and_saving(df, own_option):

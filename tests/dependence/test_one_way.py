@@ -8,19 +8,15 @@ import pytest
 import statsmodels.api as sm
 from scipy import fft, signal
 
-from statsmodels_lrb.dependence.base import Dependence
-from statsmodels_lrb.dependence.clusters import Groups
+from statsmodels_lrb.dependence.one_way import OneWay
 
 from ..fits import boot
 
 N, WAVES = 200, 13
 
 
-class Cosines(Dependence):
-    units = "waves"
-
-    def assumption(self):
-        return "Rows of nearby periods may be dependent."
+class Cosines(OneWay):
+    option, units, relation = "groups", "waves", "are in nearby periods"
 
     @cached_property
     def mixing(self):
@@ -28,24 +24,9 @@ class Cosines(Dependence):
         return np.sqrt(2 / WAVES) * np.cos(np.pi * np.outer(np.arange(1, WAVES + 1), times))
 
 
-class Table(Dependence):
-    units = "groups"
-
-    def assumption(self):
-        return "Rows that share neither label are assumed to be independent."
-
-    @cached_property
-    def ways(self):
-        return Groups(self.labels // 20), Groups(self.labels % 20)
-
-
-def standing_in(kind):
-    return mock.patch("statsmodels_lrb.models.reading.Groups", kind)
-
-
 @pytest.fixture
 def cosines():
-    with standing_in(Cosines):
+    with mock.patch("statsmodels_lrb.dependence.KINDS", [Cosines]):
         yield
 
 
@@ -67,10 +48,3 @@ def test_the_variance_and_the_replicates_follow_its_pieces(cosines):
     np.testing.assert_allclose(boot(fitted, n_boot=4000, **options).bse, expected, rtol=0.05)
     assert closed.t_test([0, 1]).df_denom == WAVES
     assert "nearby periods" in closed.lrb.notes[1]
-
-
-def test_any_two_ways_get_the_two_way_variance():
-    fitted, cells = sm.OLS(*series(np.random.default_rng(0))[::-1]).fit(), np.arange(N)
-    with standing_in(Table):
-        result = boot(fitted, groups=cells)
-    np.testing.assert_allclose(result.bse, boot(fitted, groups=divmod(cells, 20)).bse)

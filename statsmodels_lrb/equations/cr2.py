@@ -1,7 +1,7 @@
 """CR2 for rows of unequal variance, as Pustejovsky and Tipton (2018) define it.
 
-Many matrices undo a group's leverage. Theirs, which R's clubSandwich computes, multiplies the
-group's standardised residuals by B^(-1/2) V, where B = V (I - ZZ') V and the diagonal V holds the
+Many matrices undo a cluster's leverage. Theirs, which R's clubSandwich computes, multiplies the
+cluster's standardised residuals by B^(-1/2) V, where B = V (I - ZZ') V and the diagonal V holds the
 variances of the responses. With equal variances that is the (I - ZZ')^(-1/2) of `clusters`.
 """
 
@@ -10,51 +10,46 @@ from __future__ import annotations
 import numpy as np
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.equations.clusters import NEGLIGIBLE, Clusters
-from statsmodels_lrb.equations.leverage import EXACT
-from statsmodels_lrb.equations.satterthwaite import Satterthwaite
+
+from .clusters import NEGLIGIBLE, ClusterLeverage
+from .leverage import EXACT
+from .satterthwaite import Satterthwaite
 
 #: The step and the margins of the trapezoid rule in log t, which make it right to about 1e-7.
 _STEP, _MARGIN = 0.6, 17.0
-#: A variance counts for at least this share of the largest in its group.
+#: A variance counts for at least this share of the largest in its cluster.
 _LEAST_VARIANCE = 1e-10
 
 
-def response_variances(clusters: Clusters) -> Array | None:
-    """Each response's variance, (n,), up to a factor; None unless the model is linear or a GLM."""
-    objective = clusters.objective
-    if not objective.family.linear_score:
-        return None
-    return objective.family.moments(*objective.predictor(clusters.theta))[1][0] / objective.weights
-
-
 def weighted_cr2(
-    clusters: Clusters, variances: Array, jacobian: Array
+    clusters: ClusterLeverage, variances: Array, to_params: Array
 ) -> tuple[Array, Satterthwaite]:
-    """The groups' adjusted scores, (G, k), and their degrees of freedom."""
-    k, n_groups = len(clusters.root), len(clusters.sizes)
-    residuals = clusters.scores[0] / np.sqrt(np.maximum(clusters.information[0, 0], 1e-300))
-    totals, owners, designs, weights = np.zeros((n_groups, k)), [], [], []
+    """The clusters' adjusted scores, (G, k), and their degrees of freedom."""
+    k, n_clusters = len(clusters.root), len(clusters.sizes)
+    residuals = clusters.rows.scores[0] / np.sqrt(
+        np.maximum(clusters.rows.row_information[0, 0], 1e-300)
+    )
+    totals, owners, designs, weights = np.zeros((n_clusters, k)), [], [], []
     for rows, z in clusters.designs():
         axes, sizes, directions = np.linalg.svd(z, full_matrices=False)
         rank = max(int(np.sum(sizes**2 > NEGLIGIBLE, axis=1).max()), 1)
         axes, sizes, directions = axes[..., :rank], sizes[:, :rank], directions[:, :rank]
         absorbed = sizes**2 > 1 - EXACT
         adjusted = _adjusted(axes, np.where(absorbed, 1.0, sizes), absorbed, variances[rows])
-        groups = clusters.codes[rows[:, 0]]
-        totals[groups] = np.einsum("bm,bmr,brk->bk", residuals[rows], adjusted, directions)
+        owner = clusters.codes[rows[:, 0]]
+        totals[owner] = np.einsum("bm,bmr,brk->bk", residuals[rows], adjusted, directions)
         # `Satterthwaite` wants orthogonal rows: first those along the design, then the remainder.
         along = axes.transpose(0, 2, 1) @ adjusted
         beside = np.linalg.qr(adjusted - axes @ along, mode="r")
         design = np.where(absorbed, 0.0, sizes)[..., None] * directions
         along[absorbed] = 0
-        owners.append(np.repeat(groups, 2 * rank))
+        owners.append(np.repeat(owner, 2 * rank))
         designs.append(np.concatenate([design, 0 * design], axis=1).reshape(-1, k))
         weights.append((np.concatenate([along, beside], axis=1) @ directions).reshape(-1, k))
-    to_params = clusters.root @ jacobian.T
-    design, pooled = clusters.without_absorbed(np.vstack(designs)), np.zeros((0, len(jacobian)))
+    whitened = clusters.root @ to_params.T
+    design, pooled = clusters.without_absorbed(np.vstack(designs)), np.zeros((0, len(to_params)))
     freedom = Satterthwaite(
-        n_groups, np.hstack(owners), design, np.vstack(weights) @ to_params, pooled
+        n_clusters, np.hstack(owners), design, np.vstack(weights) @ whitened, pooled
     )
     return np.linalg.solve(clusters.root, totals.T).T, freedom
 

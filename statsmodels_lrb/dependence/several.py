@@ -11,18 +11,28 @@ from scipy.linalg import block_diag
 
 from statsmodels_lrb._utils.arrays import Array, standardising
 
+from .stack import Stack
 from .two_way import positive_root
 
 #: A direction in which the units show less than this share of a model's own variance is taken as
-#: independent of the other models. That of a row or a group that is fitted exactly is one.
+#: independent of the other models. That of a row or a cluster that is fitted exactly is one.
 _UNSEEN = 1e-6
+
+
+def joint_influences(stack: Stack) -> list[Array]:
+    """The pieces, (J, P), of each of the ``stack``'s ways, and with two ways of their overlap."""
+    influences = [way.pieces.total for way in stack.ways]
+    overlap = influences[0][:0]
+    for pieces in stack.overlaps():
+        # The triangular factor has the same sums of products, in at most P pieces.
+        overlap = np.asarray(np.linalg.qr(np.vstack([overlap, pieces.total]), mode="r"))
+    return [*influences, overlap] if len(overlap) else influences
 
 
 def joint_covariance(own: list[Array], influences: list[Array]) -> Array:
     """The covariance of all P parameters, whose diagonal blocks are the models' ``own``.
 
-    ``influences`` has one array, (pieces, P), for independent rows or for one way of dependence.
-    For two ways it has three: for each way's pieces, and for their cells. See `two_way`.
+    ``influences`` are the `joint_influences`. Two ways are joined as in `two_way`.
     """
     axes = [standardising(covariance) for covariance in own]
     whitened = [units @ block_diag(*axes) for units in influences]

@@ -1,0 +1,221 @@
+"""Stacked estimating equations: those of several models, and of averages over their rows.
+
+Several models are stacked on the union of their rows, and a unit that a model lacks has no
+influence on it. Each model brings the corrected scores of its own variance, so an estimate has the
+same standard error in a stack as it has alone.
+
+An average m of the rows' values m_i(θ) appends the equation Σ w_i (m_i(θ) - m) = 0. A unit's
+influence on m has an *indirect* part, through θ, and a *direct* part, Σ w_i (m_i - m) over its own
+rows. A direction that one unit absorbs, such as its fixed effect, has no score, and the model takes
+its variance from independent rows. As far as that direction moves only the unit's own m_i, its
+shock is in the direct part already, and is not counted again.
+
+Shapes: n rows, k parameters theta, q estimates, and J pieces whose squares sum to a variance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils.arrays import Array, indicators
+from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.leverage import inflation
+
+from .base import Dependence
+from .variance import Averages, CorrectedScores, Method, UnitScores
+
+
+class Member(NamedTuple):
+    """One model in a stack, and the q estimates that are wanted of it."""
+
+    equations: Equations
+    #: The dependence among its own rows, and the places of those rows among the stack's.
+    dependence: Dependence
+    rows: Array
+    scores: CorrectedScores
+    #: The estimates' gradients in theta, (k, q).
+    gradients: Array
+    #: Those of the estimates that are averages over the stack's rows.
+    averages: Sequence[Averages] = ()
+
+
+class Influences(NamedTuple):
+    """Pieces, (J, q), of the ``indirect`` influences and of the ``total`` ones."""
+
+    indirect: Array
+    total: Array
+
+
+class StackedWay(NamedTuple):
+    """The pieces that the units of one way show, and those of the directions that they absorb."""
+
+    shown: Influences
+    absorbed: Influences
+    #: The variance of each estimate's direct part, and its degrees of freedom, each (q,).
+    direct: Array
+    direct_df: Array
+
+    @property
+    def pieces(self) -> Influences:
+        if not len(self.absorbed.total):
+            return self.shown
+        return Influences(*map(np.vstack, zip(self.shown, self.absorbed, strict=True)))
+
+
+class ContrastVariance(NamedTuple):
+    """For Q linear functions of the estimates, each (Q,) unless it says otherwise."""
+
+    #: The variance, and what it would be with the rows' values held fixed.
+    total: Array
+    indirect: Array
+    #: The share of the variance that is direct, and the degrees of freedom of that part.
+    direct_share: Array
+    direct_df: Array
+    #: A mask of those that owe much of their variance to shocks that no unit shows.
+    unseen: Array
+    #: The pieces of all the ways, (J, Q), which show how the functions are correlated.
+    pieces: Influences
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The equations of the ``members``, on rows that have this ``dependence``."""
+
+    dependence: Dependence
+    members: Sequence[Member]
+    method: Method
+
+    @cached_property
+    def corrections_agree(self) -> bool:
+        """If they do not, the `ways` are of the raw scores, and `several` corrects them alike."""
+        if len(self.members) == 1 or any(member.averages for member in self.members):
+            return True
+        return self.dependence.corrections_agree([(m.dependence, m.rows) for m in self.members])
+
+    @cached_property
+    def ways(self) -> list[StackedWay]:
+        stacked = []
+        for w, way in enumerate(self.dependence.ways):
+            way = way.shared_by([(m.dependence.ways[w], m.rows) for m in self.members])
+            parts = [self._in_way(member, w, way) for member in self.members]
+            stacked.append(parts[0] if len(parts) == 1 else _side_by_side(parts))
+        return stacked
+
+    def overlaps(self) -> Iterator[Influences]:
+        """The pieces, some at a time, of the pairs of rows that two ways both count."""
+        blocks = []
+        for member in self.members:
+            if member.scores.overlap is None:
+                return iter(())
+            scores = member.equations.design.contributions(member.scores.overlap)
+            indirect = np.zeros((len(self.dependence.labels), member.gradients.shape[1]))
+            indirect[member.rows] = scores @ (member.equations.bread @ member.gradients)
+            total = indirect.copy()
+            for places, rows, weights, deviations, _ in member.averages:
+                total[np.ix_(rows, places)] += weights[:, None] * deviations
+            blocks.append((indirect, total))
+        indirect, total = (np.hstack(each) for each in zip(*blocks, strict=True))
+        return map(Influences, *map(self.dependence.overlap_pieces, (indirect, total)))
+
+    def variance(self, contrasts: sparse.spmatrix) -> ContrastVariance:
+        """The variance of the estimates times ``contrasts``, (q, Q), one function at a time."""
+        pieces = [_contrasted(way.pieces, contrasts) for way in self.ways]
+        one_way = np.array([_squares(each) for each in pieces])
+        # As in `two_way`, but with a positive part for each function. One way has no overlap.
+        shared = sum(_squares(_contrasted(each, contrasts)) for each in self.overlaps())
+        indirect, total = shared + np.maximum(one_way - shared, 0).sum(axis=0)
+
+        unseen = sum(np.sum((way.absorbed.total @ contrasts) ** 2, axis=0) for way in self.ways)
+        direct = sum(way.direct @ contrasts.power(2) for way in self.ways)
+        per_df = sum(way.direct / way.direct_df @ contrasts.power(2) for way in self.ways)
+        changed = sum(np.sum((each.total - each.indirect) ** 2, axis=0) for each in pieces)
+        ways_indirect, ways_total = one_way.sum(axis=0)
+        return ContrastVariance(
+            total=total,
+            indirect=indirect,
+            direct_share=changed / np.maximum(changed + ways_indirect, 1e-300),
+            direct_df=np.where(per_df > 0, direct / np.maximum(per_df, 1e-300), np.inf),
+            unseen=unseen > tuning.RESTING * ways_total,
+            pieces=Influences(*map(np.vstack, zip(*pieces, strict=True))),
+        )
+
+    def _in_way(self, member: Member, w: int, way: Dependence) -> StackedWay:
+        """One member's influences on the pieces of the stack's ``way``, which is number ``w``."""
+        scores, own = member.scores.ways[w], member.dependence.ways[w]
+        to_influence = member.equations.bread @ member.gradients
+        units = scores.units if self.corrections_agree else scores.raw
+        indirect = way.pieces_of(own, member.rows, units @ to_influence)
+        absorbed = scores.absorbed @ to_influence
+        direct, df = np.zeros(indirect.shape[1]), np.full(indirect.shape[1], np.inf)
+        total, unseen = indirect, absorbed
+        if member.averages:
+            total, variances = indirect.copy(), _squares([indirect]) + _squares([absorbed])
+            for block in member.averages:
+                pieces, df[block.places] = way.direct_pieces(
+                    block, member.equations, self.method, variances[0, block.places]
+                )
+                total[:, block.places] += pieces
+                direct[block.places] = _squares([pieces])[0]
+            if len(absorbed):
+                unseen = absorbed - _seen(member, scores, own, way, absorbed)
+        return StackedWay(Influences(indirect, total), Influences(absorbed, unseen), direct, df)
+
+
+def _seen(
+    member: Member, scores: UnitScores, own: Dependence, way: Dependence, absorbed: Array
+) -> Array:
+    """The part of the ``absorbed`` directions' influences, (d, q), that the direct part holds.
+
+    With g_c the gradient of its owner's rows and w_c their weight, that part is
+    (g_c - w_c g) / (1 - w_c). It is all of g if no other row moves, and 0 if all move alike.
+    """
+    units = np.empty(own.n_units, dtype=np.intp)
+    units[own.codes] = way.codes[member.rows]
+    owner, directions = units[scores.owners], scores.absorbed @ member.equations.to_influence
+    # One pass over the rows takes one direction from each unit.
+    turns = pd.Series(owner).groupby(owner).cumcount().to_numpy()
+    seen = np.zeros(absorbed.shape)
+    for turn, block in product(range(turns.max() + 1), member.averages):
+        if block.changes is None:
+            continue
+        taken, codes = np.flatnonzero(turns == turn), way.codes[block.rows]
+        of_rows = indicators(owner[taken], way.n_units).tocsr()[codes]
+        gaps = (
+            block.changes(of_rows @ directions[taken]) - of_rows @ absorbed[taken][:, block.places]
+        )
+        weights = block.weights * inflation(np.bincount(codes, block.weights), 1.0)[codes]
+        seen[np.ix_(taken, block.places)] = of_rows.T @ (weights[:, None] * gaps)
+    return seen
+
+
+def _side_by_side(parts: list[StackedWay]) -> StackedWay:
+    """The members' pieces together. The directions that one absorbs are its own."""
+    shown, absorbed, direct, df = zip(*parts, strict=True)
+    return StackedWay(
+        Influences(*map(np.hstack, zip(*shown, strict=True))),
+        Influences(*(block_diag(*each) for each in zip(*absorbed, strict=True))),
+        np.concatenate(direct),
+        np.concatenate(df),
+    )
+
+
+def _contrasted(pieces: Influences, contrasts: sparse.spmatrix) -> Influences:
+    """``pieces`` times ``contrasts``, or fewer pieces that have the same sums of products."""
+    if contrasts.shape[1] > 2 * contrasts.shape[0]:
+        pieces = Influences(*np.hsplit(np.asarray(np.linalg.qr(np.hstack(pieces), mode="r")), 2))
+    return Influences(pieces.indirect @ contrasts, pieces.total @ contrasts)
+
+
+def _squares(pieces: Sequence[Array]) -> Array:
+    """The sums of squares, (m, q), of the columns of m arrays."""
+    return np.array([np.einsum("jq,jq->q", each, each) for each in pieces])

@@ -1,0 +1,148 @@
+"""Estimating equations of a model that has no likelihood here, from its scores and Jacobian.
+
+A sandwich does not change when the equations are multiplied by a constant matrix. So they are
+whitened to make the information of a working regression the identity, and the Jacobian, which need
+not be symmetric, becomes part of the map from that regression's coefficients to the parameters.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils.arrays import Array, indicators, standardising
+from statsmodels_lrb.exceptions import FitError, OriginalFitWarning, caution, listing
+
+from .base import Equations, Shocks
+from .design import Design
+from .leverage import EXACT
+
+
+def from_residuals(
+    regressors: Array,
+    residuals: Array,
+    jacobian: Array,
+    names: list[str],
+    weights: Array | float = 1.0,
+) -> Equations:
+    """The equations sum_i x_i r_i = 0, with the leverage of weighted least squares on the x_i.
+
+    Parameters
+    ----------
+    regressors : ndarray, (n, k)
+        The x_i, such as instruments.
+    residuals : ndarray, (n,)
+        The r_i at the estimate, times any weights.
+    jacobian : ndarray, (k, k)
+        Minus the derivative of each equation (a row) in each parameter (a column).
+    names : list of str
+        The parameters' names.
+    weights : ndarray, (n,), optional
+        Minus the derivative of each residual in its linear predictor, up to a factor.
+    """
+    return _as_regression(_Regression, regressors, residuals, jacobian, names, weights)
+
+
+def from_scores(scores: Array, jacobian: Array, names: list[str]) -> Equations:
+    """The equations whose terms at the estimate are the rows of ``scores``, (n, k).
+
+    The model has no leverage of its own, so a row's share of the outer product of the scores takes
+    its place. The other arguments are those of `from_residuals`.
+    """
+    equations = _as_regression(_OuterProduct, scores, np.ones(len(scores)), jacobian, names, 1.0)
+    whitened = equations.design.design
+    # The scores add up to zero, so a row that alone has a score in some direction has none.
+    alone = whitened[np.einsum("ij,ij->i", whitened, whitened) > 1 - EXACT]
+    if len(alone):
+        shares = np.sum((scores.T @ whitened @ alone.T) ** 2, axis=1) / np.sum(scores**2, axis=0)
+        raise _singular([name for name, share in zip(names, shares, strict=True) if share > 0.5])
+    return equations
+
+
+def check_equations(equations: Equations, cautions: tuple[str, ...]) -> list[str]:
+    """Give the reader's ``cautions``, and warn if the estimates do not solve the equations."""
+    if equations.n <= equations.k:
+        raise FitError(
+            f"The model has {equations.k} parameters for {equations.n} rows, which leaves no "
+            "residuals. Use fewer terms or more rows."
+        )
+    influences = equations.design.contributions(equations.scores) @ equations.to_influence
+    gaps = np.abs(influences.sum(axis=0)) / np.maximum(np.linalg.norm(influences, axis=0), 1e-300)
+    if gaps.max() > tuning.CONVERGENCE_GAP:
+        cautions += (
+            f"The original fit did not converge: its estimates are up to {gaps.max():.2g} standard "
+            "errors from the solution of its equations. Rescale very large or very small "
+            "covariates, or refit with more iterations.",
+        )
+    return [caution(message, OriginalFitWarning) for message in cautions]
+
+
+class _Regression(Equations):
+    source = "The sandwich is that of the model's own estimating equations."
+
+
+class _OuterProduct(_Regression):
+    """The regression of ones on the scores, which has no residuals to show dependence.
+
+    The whitened scores show it instead, and each of their k components gets a random effect.
+    """
+
+    source = (
+        "The sandwich is that of the model's own estimating equations, and leverage is a row's "
+        "share of the outer product of their scores."
+    )
+
+    @property
+    def residuals(self) -> Array:
+        return np.sqrt(self.n) * self.design.design.T
+
+    def shocks(self, codes: Array) -> Shocks:
+        information = np.bincount(codes)[:, None, None] * np.eye(self.k)
+        scores = indicators(codes) @ self.residuals.T
+        return Shocks(scores, information, information / np.sqrt(self.n))
+
+    def design_effects(self, codes: Array) -> Array:
+        sizes, sums = np.bincount(codes), indicators(codes) @ self.residuals.T
+        excess = max(np.sum(sums**2) / self.k - self.n, 0)
+        return 1 + sizes * excess / (sizes @ sizes - self.n or 1)
+
+
+def _as_regression(
+    cls: type[_Regression],
+    regressors: Array,
+    residuals: Array,
+    jacobian: Array,
+    names: list[str],
+    weights: Array | float,
+) -> Equations:
+    k, weights = regressors.shape[1], weights * np.ones(len(regressors))
+    if not all(np.isfinite(each).all() for each in (regressors, residuals, jacobian, weights)):
+        raise FitError(
+            "The model's scores or their Jacobian are not finite at its estimates. Rescale very "
+            "large covariates, and check that the fit converged."
+        )
+    whitening = standardising((regressors.T * weights) @ regressors)
+    whitened = whitening.T @ jacobian
+    lengths = np.linalg.norm(whitened, axis=0)
+    if not lengths.all() or np.linalg.matrix_rank(whitened / lengths) < k:
+        raise _singular([])
+    return cls(
+        Design(regressors @ whitening),
+        np.array(residuals, dtype=float)[None],
+        weights[None, None],
+        theta=np.zeros(k),
+        information=np.eye(k),
+        bread=np.eye(k),
+        to_params=np.linalg.inv(whitened / lengths) / lengths[:, None],
+        names=names,
+        weighted=bool(np.ptp(weights)),
+        details=(cls.source,),
+    )
+
+
+def _singular(names: list[str]) -> FitError:
+    which = f"these parameters: {listing(names)}" if names else "some parameters"
+    return FitError(
+        f"The model's scores give no variance for {which}. Drop collinear columns, and merge "
+        "levels that have a single row."
+    )
