@@ -3,6 +3,7 @@
 The sources are the Markdown pages where they lie, so that their links work in both places.
 """
 
+import re
 from pathlib import Path
 
 from sphinx.application import Sphinx
@@ -17,7 +18,7 @@ html_title = f"{project} {release}"
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "benchmarks/*.md"]
+include_patterns = ["README.md", "docs/*.md", "docs/method/*.md", "docs/*.rst", "benchmarks/*.md"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
@@ -25,7 +26,7 @@ default_role = "py:obj"
 
 _CONTENTS = {
     "Using it": ["docs/tutorial", "docs/cases", "docs/howto", "docs/reports"],
-    "Reference": ["docs/reference", "docs/api", "docs/models", "docs/method"],
+    "Reference": ["docs/reference", "docs/api", "docs/models", "docs/method/index"],
     "Evidence": [
         *("docs/calibration", "docs/speed", "docs/paper"),
         *("benchmarks/calibration", "benchmarks/speed"),
@@ -34,12 +35,19 @@ _CONTENTS = {
 }
 
 
+def _toctree(pages: list[str], *options: str) -> str:
+    return "\n".join(["", "```{toctree}", ":hidden:", *options, "", *pages, "```", ""])
+
+
 def _add_contents(app: Sphinx, page: str, source: list[str]) -> None:
-    """Give the README the tables of contents, which only the site needs."""
+    """Give the README and the method's index the tables of contents, which only the site needs."""
     if page == root_doc:
         for caption, pages in _CONTENTS.items():
-            lines = ["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```", ""]
-            source[0] += "\n".join(lines)
+            source[0] += _toctree(pages, f":caption: {caption}")
+    elif page == "docs/method/index":
+        # The index links to each page of its folder, in reading order.
+        linked = re.findall(r"\]\(([\w-]+)\.md\)", source[0])
+        source[0] += _toctree(list(dict.fromkeys(linked)))
 
 
 def _add_index(app: Sphinx, error: Exception | None) -> None:

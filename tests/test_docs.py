@@ -18,7 +18,7 @@ from benchmarks.calibration.__main__ import main as calibrate
 from statsmodels_lrb.options import NAMES, SCHEMES
 
 ROOT = Path(__file__).parent.parent
-PATHS = ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("benchmarks/*.md")])
+PATHS = ROOT / "README.md", *sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("benchmarks/*.md")])
 PAGES = {p: p.read_text("utf-8") for p in PATHS}
 CODE = {p: "\n".join(re.findall(r"```python\n(.*?)```", t, re.DOTALL)) for p, t in PAGES.items()}
 
