@@ -2,10 +2,8 @@
 
 import pytest
 
-from benchmarks.calibration import own, paper
-from benchmarks.calibration.study import run_scenario
+from benchmarks.designs import SCENARIOS, run_scenario
 
-SCENARIOS = {scenario.name: scenario for scenario in (*paper.scenarios(), *own.scenarios())}
 QUICK, CLOSED = {"n_boot": 128}, {"analytic": True}
 
 

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsmodels_lrb.models.stock import newey_west_lags
-
-from ..tables import Table
-from .nulls import Null, arma
-from .scenario import Rng, responses
+from ..designs import Rng, Table, arma, responses
+from ..internals import newey_west_lags
+from .nulls import Null
 
 TWO_WAY, PANEL = {"groups": ["g", "h"]}, {"groups": "g", "time": "h"}
 #: The standard deviations of the shocks to the two ways, in both x and the linear predictor.

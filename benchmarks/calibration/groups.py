@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import warnings
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, partial
@@ -15,9 +14,7 @@ import pandas as pd
 
 import statsmodels_lrb as lrb
 
-from ..tables import Table
-from .paper import Built
-from .scenario import Rng, Scenario, make_model, responses
+from ..designs import Built, Rng, Scenario, Table, make_model, named_rng, responses
 
 KINDS = ("ols", "logit", "poisson")
 #: Published tables with groups, which the last term names.
@@ -73,7 +70,7 @@ def _wild_pvalue(model: Any, groups: pd.Series, seed: int) -> float:
 def run_placebo(name: str, n_groups: int, count: int, seed: int) -> pd.DataFrame:
     """How often each method rejects a treatment given to a random half of the groups."""
     kind = REAL[name].kind if name in REAL else name
-    rng = np.random.default_rng([seed, zlib.crc32(name.encode()), n_groups])
+    rng = named_rng(seed, name, n_groups)
     found = defaultdict(list)
     for number in range(count):
         data = _sample(name, n_groups, rng)

@@ -10,9 +10,7 @@ import statsmodels.api as sm
 
 import statsmodels_lrb as lrb
 
-from ..tables import TABLES
-from .scenario import make_model
-from .truth import stock_fit
+from ..designs import TABLES, make_model, stock_fit
 
 
 def run_seeds(name: str, count: int, seed: int) -> pd.DataFrame:

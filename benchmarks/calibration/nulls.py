@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import warnings
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
 import statsmodels_lrb as lrb
 
-from .scenario import Rng, make_model
+from ..designs import Rng, make_model, named_rng
 
 #: A test that knew the estimate's standard deviation has a power of 80% at this many of them.
 _EFFECT = 2.8
-_BURN_IN = 300
 
 
 @dataclass(frozen=True)
@@ -38,18 +35,9 @@ class Null:
     labels: dict[str, Any]
 
 
-def arma(rng: Rng, shape: Any, ar: Any = (), ma: Any = (), draw: Any = None) -> np.ndarray:
-    """Stationary series of unit variance along the last axis, with normal or ``draw`` shocks."""
-    *others, length = np.atleast_1d(shape)
-    size, filters = (*others, length + _BURN_IN), (np.append(1, ma), np.append(1, np.negative(ar)))
-    shocks = rng.standard_normal(size) if draw is None else draw(rng, size)
-    impulse = signal.lfilter(*filters, signal.unit_impulse(_BURN_IN))
-    return signal.lfilter(*filters, shocks)[..., _BURN_IN:] / np.linalg.norm(impulse)
-
-
 def run(null: Null, count: int, seed: int) -> pd.DataFrame:
     """For each method: its rejections, its power, its width beside HC3's, and its warnings."""
-    rng, rows = np.random.default_rng([seed, zlib.crc32(null.name.encode())]), []
+    rng, rows = named_rng(seed, null.name), []
     for _ in range(count):
         data = null.draw(rng)
         model = make_model(null.kind, f"y ~ {null.terms}", data)

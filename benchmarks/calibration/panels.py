@@ -7,7 +7,6 @@ data set multiplies each unit's residuals by one standard normal.
 from __future__ import annotations
 
 import warnings
-import zlib
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,9 +16,8 @@ from scipy.special import ndtri
 
 import statsmodels_lrb as lrb
 
-from ..tables import Table
-from .real import MOST_ROWS, boosted
-from .scenario import Draw, Rng, make_model
+from ..designs import Draw, Rng, Table, make_model, named_rng
+from ..designs.real import MOST_ROWS, boosted
 
 TARGETS = ("conditional", "population")
 
@@ -126,7 +124,7 @@ def _named(name: str, caught: list[warnings.WarningMessage]) -> bool:
 
 def run(name: str, count: int, seed: int) -> pd.DataFrame:
     """For each target and slope: the ratio of errors, the coverage, and how often it is named."""
-    panel, rng = PANELS[name], np.random.default_rng([seed, zlib.crc32(name.encode())])
+    panel, rng = PANELS[name], named_rng(seed, name)
     data, draw = learned(panel)
     truth = make_model(panel.kind, panel.formula, data).fit().params
     slopes = [term for term in truth.index if term != "Intercept" and "C(unit)" not in term]

@@ -7,7 +7,6 @@ that intervals should cover, and the coin's is zero.
 from __future__ import annotations
 
 import warnings
-import zlib
 from collections import defaultdict
 
 import numpy as np
@@ -16,11 +15,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.equations.sandwich import sandwich
 
-from ..tables import TABLES
-from .scenario import make_model, normals, responses
-from .truth import solved
+from ..designs import TABLES, make_model, named_rng, normals, responses, solved
+from ..internals import sandwich_variances
 
 REAL = (
     *("AER/HousePrices", "MASS/Boston", "ggplot2/diamonds", "AER/CPS1985"),
@@ -46,7 +43,7 @@ def run(name: str, n: int, count: int, seed: int) -> pd.DataFrame:
     kind, terms, data = _population(name)
     whole = make_model(kind, f"y ~ {terms}", data)
     truth = np.append(whole.fit().params, 0)
-    rng, found = np.random.default_rng([seed, zlib.crc32(name.encode()), n]), defaultdict(list)
+    rng, found = named_rng(seed, name, n), defaultdict(list)
     for _ in range(count):
         rows = rng.integers(len(data), size=n)
         y, x = whole.endog[rows], np.column_stack([whole.exog[rows], rng.integers(0, 2, n)])
@@ -60,10 +57,8 @@ def run(name: str, n: int, count: int, seed: int) -> pd.DataFrame:
         fit, table = solved(fitted), result.lrb.diagnostics()
         margins = {"population": np.diff(result.conf_int())[:, 0] / 2}
         margins["conditional"] = _Z * table.bse_conditional.to_numpy()
-        jacobian = fit.jacobian(fit.theta)
         for method in ("HC0", "HC3"):
-            variances = np.diag(jacobian @ sandwich(fit, method).covariance @ jacobian.T)
-            margins[method] = _Z * np.sqrt(np.maximum(variances, 0))
+            margins[method] = _Z * np.sqrt(np.maximum(sandwich_variances(fit, method), 0))
         for method, margin in margins.items():
             covered = np.abs(fitted.params - truth) <= margin
             found[method].append(np.where(fit.unidentified, np.nan, covered))

@@ -13,8 +13,8 @@ from scipy.stats import rankdata
 
 import statsmodels_lrb as lrb
 
-from .paper import N
-from .scenario import Rng, make_model
+from ..designs import Rng, make_model
+from ..designs.paper import N
 
 #: Each case's candidates, from the paper's worst to its best.
 CANDIDATES = {

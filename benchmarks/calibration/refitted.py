@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-import zlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from scipy.special import expit
 
 import statsmodels_lrb as lrb
 
-from .scenario import Rng
+from ..designs import Rng, named_rng
 
 _F = sm.families
 _N = 600
@@ -92,7 +91,7 @@ LEVELS: dict[str, Callable[[Rng], Any]] = {
 
 def run(name: str, count: int, n_truth: int, seed: int) -> pd.DataFrame:
     """The first slope's mean error over its truth, and its coverage, beside HC0's."""
-    make, rng = (WEIGHTS | LEVELS)[name], np.random.default_rng([seed, zlib.crc32(name.encode())])
+    make, rng = (WEIGHTS | LEVELS)[name], named_rng(seed, name)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fits = [make(rng).fit(cov_type="HC0") for _ in range(count)]

@@ -11,12 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from statsmodels_lrb.models.stock import newey_west_lags
-
-from ..tables import Table
-from .nulls import Null, arma
-from .paper import Built
-from .scenario import Rng, Scenario
+from ..designs import Built, Rng, Scenario, Table, arma
+from ..internals import newey_west_lags
+from .nulls import Null
 
 
 def _volatile(rng: Rng, size: tuple[int]) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-import zlib
 from itertools import combinations
 from typing import Any
 
@@ -15,11 +14,8 @@ from scipy.special import expit, ndtr
 
 import statsmodels_lrb as lrb
 
-from ..tables import TABLES
-from .nulls import arma
-from .paper import Built
-from .real import scenario_of
-from .scenario import Rng, normals, responses
+from ..designs import TABLES, Built, Rng, arma, named_rng, normals, responses
+from ..designs.real import scenario_of
 
 KINDS = ("ols", "logit", "poisson")
 TARGETS = ("conditional", "population")
@@ -38,7 +34,7 @@ _RESPONSES = 4_000_000
 
 
 def _rng(seed: int, *names: object) -> Rng:
-    return np.random.default_rng([seed, zlib.crc32(repr(names).encode())])
+    return named_rng(seed, repr(names))
 
 
 def _model(kind: str, y: Any, x: pd.DataFrame) -> Any:

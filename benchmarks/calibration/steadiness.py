@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import warnings
-import zlib
 
 import numpy as np
 import pandas as pd
 
 import statsmodels_lrb as lrb
 
-from ..tables import TABLES, main_effects
-from .real import MOST_ROWS
-from .scenario import make_model
+from ..designs import TABLES, main_effects, make_model, named_rng
+from ..designs.real import MOST_ROWS
 
 _CONCRETE = main_effects(
     "modeldata/concrete",
@@ -27,7 +25,7 @@ _HARMLESS = 0.03
 
 def run(name: str, count: int, seed: int) -> pd.DataFrame:
     """Of ``count`` random rows, the harmless ones' largest moves of any default error."""
-    table, rng = STEADY[name], np.random.default_rng([seed, zlib.crc32(name.encode())])
+    table, rng = STEADY[name], named_rng(seed, name)
     data = table.load(MOST_ROWS)
 
     def errors(rows: pd.DataFrame) -> np.ndarray:

@@ -12,27 +12,22 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from statsmodels_lrb.resampling.neighbors import search
-
-from ..tables import TABLES
+from ..designs import SCENARIOS, TABLES, Scenario, paper, real, run_scenario
+from ..designs.ratios import Methods
+from ..internals import search
 from . import (
     crossed,
     groups,
     noise,
     nulls,
-    own,
     panels,
-    paper,
     population,
     ranking,
-    real,
     refitted,
     series,
     several,
     steadiness,
 )
-from .scenario import Scenario
-from .study import Methods, run_scenario
 
 PUBLISHED = {"correction": False, "pilot": None}
 COMPARATORS: dict[str, dict[str, Any]] = {
@@ -74,7 +69,7 @@ def _study(part: str, scenario: Scenario, methods: Methods, effort: Effort) -> T
     return Task(part, scenario.name, partial(run_scenario, scenario, methods, effort.truth))
 
 
-def _scenarios(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]:
+def _scenarios(effort: Effort) -> Iterator[Task]:
     methods: Methods = {
         "default": ({}, effort.main),
         "nonrobust": (None, effort.main),
@@ -82,7 +77,7 @@ def _scenarios(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]
         "published": (PUBLISHED | FEWER, effort.side),
     }
     others = {name: (options | FEWER, effort.side) for name, options in COMPARATORS.items()}
-    for scenario in scenarios.values():
+    for scenario in SCENARIOS.values():
         chosen = {**methods, **others} if scenario.group == "paper" else methods
         yield _study("scenarios", scenario, chosen, effort)
 
@@ -170,19 +165,19 @@ def _sweep(effort: Effort) -> Iterator[Task]:
             yield _study("sweep", scenario, methods, effort)
 
 
-def _sizes(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]:
+def _sizes(effort: Effort) -> Iterator[Task]:
     chosen = {"default": {}, "corrected": {"pilot": None}, "published": PUBLISHED}
     methods = {
         f"{name} {size}": (options | FEWER | {"n_neighbors": size}, effort.side)
         for name, options in chosen.items()
         for size in (2, 4, 8, 13, 32, 128)
     }
-    return (_study("sizes", scenarios[name], methods, effort) for name in ("SC1 probit", "SC10"))
+    return (_study("sizes", SCENARIOS[name], methods, effort) for name in ("SC1 probit", "SC10"))
 
 
-def _counts(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]:
+def _counts(effort: Effort) -> Iterator[Task]:
     methods = {r: ({"residual": r} | FEWER, 4 * effort.side) for r in ("pearson", "quantile")}
-    for name, scenario in scenarios.items():
+    for name, scenario in SCENARIOS.items():
         if "counts" in name and scenario.group == "hard" or name == "negbin n=200 d=4":
             yield _study("counts", scenario, methods, effort)
 
@@ -197,8 +192,8 @@ def _both_searches(scenario: Scenario, effort: Effort, seed: int) -> pd.DataFram
     return pd.concat([exact, run("approximate")])
 
 
-def _searches(scenarios: dict[str, Scenario], effort: Effort) -> Iterator[Task]:
-    for name, scenario in scenarios.items():
+def _searches(effort: Effort) -> Iterator[Task]:
+    for name, scenario in SCENARIOS.items():
         if "d=8" in name or name in ("logit n=2000 d=10", "unequal variance, n=2000 (ols)"):
             build = partial(scenario.build, n=20_000)
             large = replace(scenario, name=name.replace("n=2000", "n=20000"), build=build)
@@ -218,9 +213,8 @@ def _rankings(effort: Effort) -> Iterator[Task]:
 
 
 def tasks(effort: Effort) -> list[Task]:
-    scenarios = {scenario.name: scenario for scenario in (*paper.scenarios(), *own.scenarios())}
     return [
-        *_scenarios(scenarios, effort),
+        *_scenarios(effort),
         *_real(effort),
         *_awkward(effort),
         *_questions(effort),
@@ -228,8 +222,8 @@ def tasks(effort: Effort) -> list[Task]:
         *_dependent(effort),
         *_several(effort),
         *_sweep(effort),
-        *_sizes(scenarios, effort),
-        *_counts(scenarios, effort),
-        *_searches(scenarios, effort),
+        *_sizes(effort),
+        *_counts(effort),
+        *_searches(effort),
         *_rankings(effort),
     ]

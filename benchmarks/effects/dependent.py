@@ -15,7 +15,7 @@ from scipy.special import expit
 
 import statsmodels_lrb as lrb
 
-from ..calibration.scenario import Rng, make_model
+from ..designs import Rng, make_model
 
 #: The rows that stand for the population.
 _POPULATION = 400_000

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 import statsmodels_lrb as lrb
 
-from ..calibration.scenario import Rng, make_model
+from ..designs import Rng, make_model
 
 FORMULA = "y ~ x * g + z"
 ROWS, GROUPS = 300, 30

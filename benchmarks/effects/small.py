@@ -8,9 +8,9 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.postestimation.intervals.arguments import METHODS
 
-from ..calibration.scenario import Rng
+from ..designs import Rng
+from ..internals import METHODS
 
 NULLS = 20
 

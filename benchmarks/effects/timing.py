@@ -15,9 +15,9 @@ import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
 
+from ..designs import TABLES
 from ..pages import show
 from ..speed.timing import drawn
-from ..tables import TABLES
 
 ROWS = 1000
 

@@ -9,8 +9,7 @@ from scipy.special import expit
 
 import statsmodels_lrb as lrb
 
-from ..calibration.scenario import Rng
-from ..tables import Table
+from ..designs import Rng, Table
 from .reported import covered
 
 #: Rows that stand for the population.

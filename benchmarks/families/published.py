@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 
 import statsmodels_lrb as lrb
 
+from ..designs import Table
 from ..speed.timing import drawn
-from ..tables import Table
-from .study import fitted_at, optimum, solved
+from .study import fitted_at, optimum, solve
 
 #: The loop's time is scaled up from this many of its refits.
 _LOOP_REFITS = 25
@@ -75,7 +75,7 @@ def measure(case: Case) -> pd.DataFrame:
     if case.further is not None:
         further[case.further[0]] = np.asarray(patsy.dmatrix(case.further[1], data))
     model = case.model.from_formula(f"y ~ {case.table.terms}", data, **further)
-    start = optimum(solved(model))
+    start = optimum(solve(model))
     keywords = {"start_params": start, "maxiter": 500, "disp": 0}
     options = {"cov_type": "lrb", "cov_kwds": {"rng": 0, "n_jobs": 1}}
     with threadpool_limits(1):

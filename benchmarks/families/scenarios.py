@@ -12,7 +12,8 @@ import statsmodels.api as sm
 from scipy import special
 from statsmodels.othermod.betareg import BetaModel
 
-Rng = np.random.Generator
+from ..designs import Draw, Rng
+
 N = 800
 _design = np.random.default_rng(0)
 #: A constant, a uniform and a normal covariate, and a dummy. The inflation and the precision have
@@ -33,7 +34,7 @@ class Scenario:
     model: str
     case: str
     make: Callable[[np.ndarray], Any]
-    draw: Callable[[Rng, tuple[int, int]], np.ndarray]
+    draw: Draw
     judged: slice | None = None
 
     @property

@@ -1,7 +1,4 @@
-"""Errors and coverage against the Monte Carlo truth.
-
-The many fits use the package's solver, which the tests hold to statsmodels' own refits.
-"""
+"""Standard errors and coverage, compared with the Monte Carlo truth."""
 
 from __future__ import annotations
 
@@ -13,14 +10,10 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.equations.sandwich import sandwich
-from statsmodels_lrb.likelihood.estimate import Estimate, estimate
-from statsmodels_lrb.likelihood.solvers import Solver
-from statsmodels_lrb.models.reading import read_unsorted
-from statsmodels_lrb.options import Options
 
-from .scenarios import N, Rng, Scenario
+from ..designs import Rng
+from ..internals import Estimate, computing, estimate, refit_all, sandwich_variances, solved
+from .scenarios import N, Scenario
 
 #: The errors hardly depend on the number of replicates, so the study saves time with fewer.
 N_BOOT = 199
@@ -33,12 +26,10 @@ def fitted_at(model: Any, params: np.ndarray) -> Any:
     return model.fit(start_params=params, method="bfgs", maxiter=0, disp=0, skip_hessian=True)
 
 
-def solved(model: Any, start: np.ndarray | None = None) -> Estimate:
+def solve(model: Any) -> Estimate:
     """The optimum, which statsmodels' own optimisers often miss on these models."""
     size = len(model.exog_names) * (getattr(model, "J", 2) - 1)
-    rough = fitted_at(model, np.full(size, 0.1) if start is None else start)
-    with computing():
-        return estimate(read_unsorted(rough._results, Options())[0])
+    return solved(fitted_at(model, np.full(size, 0.1)))
 
 
 def optimum(fit: Estimate) -> np.ndarray:
@@ -55,21 +46,15 @@ def optimum(fit: Estimate) -> np.ndarray:
 def _truth(scenario: Scenario, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
     """The pseudo-true parameters, and the standard deviation of their estimates."""
     # A fit that is held at a limit could not follow the data sets that are not at it.
-    fits = [solved(scenario.make(y)) for y in scenario.draw(rng, (8, N))]
+    fits = [solve(scenario.make(y)) for y in scenario.draw(rng, (8, N))]
     fit = min(fits, key=lambda fit: fit.at_limit)
     with computing():
         pooled = fit.problem.take(np.tile(np.arange(N), _POOLED))
         pooled = replace(pooled, endog=1.0 * scenario.draw(rng, (_POOLED, N)).ravel())
         centre = estimate(replace(pooled, params=optimum(fit)))
-        probe = fit.problem.endog[None]
-        solver = Solver(fit, fit.theta, fit.information, sandwich(fit).covariance, probe)
-        params = []
-        for _ in range(_FITS // 256):
-            y = scenario.draw(rng, (256, N)).astype(solver.dtype)
-            refits = solver.refit(y)
-            found = np.where(refits.diverged, np.nan, fit.reported(refits.theta))
-            params.append(found)
-    return centre.reported(centre.theta), np.nanstd(np.vstack(params), axis=0, ddof=1)
+        batches = (scenario.draw(rng, (256, N)) for _ in range(_FITS // 256))
+        params = refit_all(fit, fit.theta, fit.information, batches)
+    return centre.reported(centre.theta), np.nanstd(params, axis=0, ddof=1)
 
 
 def run(scenario: Scenario, rng: Rng, count: int) -> pd.DataFrame:
@@ -78,13 +63,13 @@ def run(scenario: Scenario, rng: Rng, count: int) -> pd.DataFrame:
     gaps, errors, warned = [], [], 0
     for y in scenario.draw(rng, (count, N)):
         model = scenario.make(y)
-        fit = solved(model)
-        fitted, jacobian = fitted_at(model, optimum(fit)), fit.jacobian(fit.theta)
+        fit = solve(model)
+        fitted = fitted_at(model, optimum(fit))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", lrb.LRBWarning)
             result = lrb.bootstrap(fitted, n_boot=N_BOOT, rng=rng, n_jobs=1)
         warned += any(issubclass(w.category, lrb.LRBWarning) for w in caught)
-        robust = np.sqrt(np.diag(jacobian @ sandwich(fit).covariance @ jacobian.T))
+        robust = np.sqrt(sandwich_variances(fit, "HC0"))
         gaps.append(np.abs(result.params.ravel(order="F") - centre))
         errors.append([result.bse.ravel(order="F"), robust])
     ratios, covered = (

@@ -10,6 +10,7 @@ import numpy as np
 
 import statsmodels_lrb as lrb
 
+from ..internals import unidentified
 from .cases import Case, StockError, designs, sizes
 from .designs import MEASURED, pick, variables_of
 from .features import FEATURES
@@ -49,7 +50,7 @@ def _unit_free_errors(result: Any) -> np.ndarray:
     bse = errors(result)
     lengths = np.concatenate([sizes(matrix) for matrix in designs(result.model)])
     bse[: len(lengths)] *= lengths
-    return np.where(result._results._lrb_record.unidentified, np.nan, bse)
+    return np.where(unidentified(result), np.nan, bse)
 
 
 def _check_same_errors(first: Outcome, second: Outcome) -> None:
@@ -84,7 +85,7 @@ def check_units(case: Case, fitted: Any, outcome: Outcome) -> None:
 
 def check_effects(case: Case, fitted: Any, outcome: Outcome) -> None:
     """The same design written another way has the same effects and predictions, or refuses them."""
-    if outcome.error or outcome.value._results._lrb_record.unidentified.any():
+    if outcome.error or unidentified(outcome.value).any():
         return
     other = bootstrapped(replace(case, formula=case.rewritten), fitted)
     if other.error:

@@ -10,6 +10,7 @@ import pandas as pd
 
 import statsmodels_lrb as lrb
 
+from ..internals import unidentified
 from .cases import Case
 from .designs import pick, variables_of
 from .outcomes import TOLERANCE, Fault, Outcome, attempt, bootstrapped, check_close, errors
@@ -61,7 +62,7 @@ def check_joint(case: Case, fitted: Any, outcome: Outcome) -> None:
     own = errors(outcome.value)
     check_close("the errors in joint", own, both.value.bse["(1)"], TOLERANCE * own)
     contrasts = np.hstack([np.eye(len(own)), -np.eye(len(own))])
-    contrasts = contrasts[~outcome.value._results._lrb_record.unidentified]
+    contrasts = contrasts[~unidentified(outcome.value)]
     _check_untested("a change", attempt(lambda: both.value.t_test(contrasts)).value.pvalue)
     attempt(lambda: (both.value.summary().as_latex(), both.value.methods_text()))
 

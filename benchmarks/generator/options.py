@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from statsmodels_lrb.resampling.schemes import SCHEMES
+from ..internals import SCHEMES
 
 Chosen = dict[str, Any]
 

@@ -15,10 +15,9 @@ from joblib import Parallel, delayed
 import statsmodels_lrb as lrb
 
 from ..arguments import cache_folder, study_parser
-from ..calibration.scenario import Scenario
-from ..calibration.truth import find_truth, stock_fit
+from ..designs import Scenario, find_truth, stock_fit
+from ..designs.held_out import scenarios
 from ..pages import show
-from .designs import scenarios
 
 HERE = Path(__file__).parent
 _DATA_SETS, _TRUTH = 10, 2000

@@ -11,7 +11,7 @@ import statsmodels.api as sm
 
 import statsmodels_lrb  # noqa: F401
 
-from ..calibration.scenario import responses
+from ..designs import responses
 from .timing import drawn
 
 _F = sm.families

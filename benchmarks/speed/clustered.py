@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import statsmodels_lrb  # noqa: F401
 
-from ..tables import Table
+from ..designs import Table
 from .timing import seconds
 
 #: The last term names the groups.

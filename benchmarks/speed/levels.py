@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import statsmodels_lrb as lrb
 
-from ..calibration.scenario import responses
+from ..designs import responses
 from .timing import drawn, timed
 
 _ROWS_PER_UNIT = 10

@@ -12,7 +12,7 @@ import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
 
-from ..calibration.scenario import make_model, normals, responses
+from ..designs import make_model, normals, responses
 from .timing import WALL, alternating, drawn, timed
 
 _FORMULA = "y ~ x1 + x2 + x3 + x4 + x5 + C(g) + C(h)"

@@ -10,8 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import statsmodels_lrb  # noqa: F401
 
-from ..calibration.scenario import make_model
-from ..tables import TABLES, Table
+from ..designs import TABLES, Table, make_model
 from .scale import simulated_model
 from .timing import alternating
 

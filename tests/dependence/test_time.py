@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import fft, linalg
 
 import statsmodels_lrb as lrb
-from benchmarks.calibration.nulls import arma
+from benchmarks.designs import arma
 from statsmodels_lrb.dependence.spectrum import noise_spectrum
 
 from ..fits import boot

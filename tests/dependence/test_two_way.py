@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
-from benchmarks.calibration.nulls import arma
+from benchmarks.designs import arma
 
 from ..fits import boot
 

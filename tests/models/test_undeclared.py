@@ -7,7 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
-from benchmarks.calibration.nulls import arma
+from benchmarks.designs import arma
 
 from ..fits import boot
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from benchmarks.calibration.truth import solved, stock_fit
+from benchmarks.designs import solved, stock_fit
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.dependence.clusters import Groups
 from statsmodels_lrb.resampling.pilot.pilot import fit_pilot

@@ -6,8 +6,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from benchmarks.calibration.scenario import make_model, normals, responses
-from benchmarks.calibration.truth import stock_fit
+from benchmarks.designs import make_model, normals, responses, stock_fit
 
 from ...fits import KINDS, boot, formula_fit
 from .problems import pilot_of

@@ -6,8 +6,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from benchmarks.calibration.scenario import make_model, normals, responses
-from benchmarks.calibration.truth import solved, stock_fit
+from benchmarks.designs import make_model, normals, responses, solved, stock_fit
 from statsmodels_lrb.likelihood.problem import Variable
 from statsmodels_lrb.resampling.pilot import sample
 from statsmodels_lrb.resampling.pilot.basis import bounded_scales, make_bases

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.equations.sandwich import sandwich
 
+from ..internals import computing, sandwich_variances, solved
 from .scenario import Scenario
-from .truth import Truth, find_truth, solved, stock_fit
+from .truth import Truth, find_truth, stock_fit
 
 #: For each method, its options (None for nonrobust and HC0 to HC3) and its number of data sets.
 Methods = Mapping[str, tuple[dict[str, Any] | None, int]]
@@ -29,11 +28,7 @@ def _one(method: str, options: dict[str, Any] | None, fitted: Any, seed: int) ->
     if method == "nonrobust":
         return np.vstack([fitted.bse, limits])
     if options is None:
-        fit = solved(fitted)
-        jacobian = fit.jacobian(fit.theta)
-        return np.vstack(
-            [np.sqrt(np.diag(jacobian @ sandwich(fit, method).covariance @ jacobian.T)), limits]
-        )
+        return np.vstack([np.sqrt(sandwich_variances(solved(fitted), method)), limits])
     result = lrb.bootstrap(fitted, rng=seed, n_jobs=1, **options)
     if not options.get("analytic"):
         limits = np.asarray(result.lrb.conf_int()).T

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .paper import Built, N
-from .scenario import Rng, Scenario, normals, responses
+from .paper import N
+from .scenario import Built, Rng, Scenario, normals, responses
 
 _INTERCEPTS = {
     "ols": 1.0,

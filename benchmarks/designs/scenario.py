@@ -11,15 +11,24 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy import signal
 from scipy.special import expit, ndtr
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 Rng = np.random.Generator
 #: Draws responses, (count, n), for a design.
 Draw = Callable[[Rng, tuple[int, int]], np.ndarray]
+#: The covariates of a design, and its `Draw`.
+Built = tuple[pd.DataFrame, Draw]
 
 TRIALS = 10
+_BURN_IN = 300
 _F = sm.families
+
+
+def named_rng(seed: int, name: str, *keys: int) -> Rng:
+    """A random stream for ``name``, so that no task's numbers depend on which other tasks run."""
+    return np.random.default_rng([seed, zlib.crc32(name.encode()), *keys])
 
 
 def make_model(kind: str, formula: str, data: pd.DataFrame) -> Any:
@@ -74,6 +83,15 @@ def normals(rng: Rng, n: int, d: int, correlation: Any = None) -> pd.DataFrame:
     return pd.DataFrame(values, columns=[f"x{j + 1}" for j in range(d)])
 
 
+def arma(rng: Rng, shape: Any, ar: Any = (), ma: Any = (), draw: Any = None) -> np.ndarray:
+    """Stationary series of unit variance along the last axis, with normal or ``draw`` shocks."""
+    *others, length = np.atleast_1d(shape)
+    size, filters = (*others, length + _BURN_IN), (np.append(1, ma), np.append(1, np.negative(ar)))
+    shocks = rng.standard_normal(size) if draw is None else draw(rng, size)
+    impulse = signal.lfilter(*filters, signal.unit_impulse(_BURN_IN))
+    return signal.lfilter(*filters, shocks)[..., _BURN_IN:] / np.linalg.norm(impulse)
+
+
 @dataclass(frozen=True)
 class Scenario:
     """``build(rng)`` gives the design and its `Draw`. ``terms`` defaults to every column."""
@@ -81,13 +99,13 @@ class Scenario:
     name: str
     group: str
     kind: str
-    build: Callable[[Rng], tuple[pd.DataFrame, Draw]]
+    build: Callable[[Rng], Built]
     terms: str | None = None
     #: The paper's ratios of estimated to true standard error for the first slope, by method.
     paper: dict[str, float] = field(default_factory=dict)
 
     def rng(self, seed: int, *keys: int) -> Rng:
-        return np.random.default_rng([seed, zlib.crc32(self.name.encode()), *keys])
+        return named_rng(seed, self.name, *keys)
 
     def model(self, design: pd.DataFrame, y: np.ndarray) -> Any:
         formula = "y ~ " + (self.terms or " + ".join(design.columns))

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..tables import TABLES, Table
-from .paper import Built
-from .scenario import Draw, Rng, Scenario
+from .scenario import Built, Draw, Rng, Scenario
+from .tables import TABLES, Table
 
 #: Larger tables are thinned to this many rows, to keep the study short.
 MOST_ROWS = 3000

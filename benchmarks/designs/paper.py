@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from .scenario import TRIALS, Draw, Rng, Scenario, normals, responses
+from .scenario import TRIALS, Built, Rng, Scenario, normals, responses
 
-Built = tuple[pd.DataFrame, Draw]
 N = 2000
 
 

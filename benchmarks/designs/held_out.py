@@ -8,10 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from ..calibration.paper import Built
-from ..calibration.real import scenario_of
-from ..calibration.scenario import Rng, Scenario, normals, responses
-from ..tables import main_effects
+from .real import scenario_of
+from .scenario import Built, Rng, Scenario, normals, responses
+from .tables import main_effects
 
 # fmt: off
 _TABLES = (

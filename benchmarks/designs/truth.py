@@ -1,7 +1,4 @@
-"""The Monte Carlo truth at a fixed design.
-
-The many fits use the package's solver, which the tests hold to statsmodels' own refits.
-"""
+"""The Monte Carlo truth at a fixed design."""
 
 from __future__ import annotations
 
@@ -12,15 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsmodels_lrb._utils.arrays import spans
-from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.equations.sandwich import sandwich
-from statsmodels_lrb.exceptions import LRBError
-from statsmodels_lrb.likelihood.estimate import Estimate, estimate
-from statsmodels_lrb.likelihood.solvers import Solver
-from statsmodels_lrb.models.reading import read_unsorted
-from statsmodels_lrb.options import Options
+from statsmodels_lrb import LRBError
 
+from ..internals import computing, refit_all, solved, spans
 from .scenario import Draw, Rng, Scenario
 
 
@@ -39,11 +30,6 @@ def stock_fit(model: Any, start: np.ndarray | None = None) -> Any:
     if type(model).__name__ in ("OrderedModel", "NegativeBinomial"):
         return model.fit(start_params=start, method="bfgs", maxiter=500, disp=0)
     return model.fit()
-
-
-def solved(results: Any) -> Estimate:
-    with computing():
-        return estimate(read_unsorted(results._results, Options())[0])
 
 
 def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, count: int) -> Truth:
@@ -78,11 +64,8 @@ def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, c
             theta = theta + step * min(1, 0.2 / size)
             if abs(step @ score) < 1e-4 and size < 1e-3:
                 break
-        probe = fit.problem.endog[None]
-        solver = Solver(fit, theta, information, sandwich(fit).covariance, probe)
         batches = (draw(rng, (s.stop - s.start, n)) for s in spans(count, n, 1 << 18))
-        refits = [solver.refit(y.astype(solver.dtype)) for y in batches]
-        params = np.vstack([np.where(r.diverged, np.nan, fit.reported(r.theta)) for r in refits])
+        params = refit_all(fit, theta, information, batches)
     sd = np.nanstd(params, axis=0, ddof=1)
     squares = ((params - np.nanmean(params, axis=0)) / sd) ** 2
     error = np.nanstd(squares, axis=0) / 2 / np.sqrt(np.isfinite(params).sum(axis=0))

@@ -1,0 +1,67 @@
+"""What the benchmarks need from inside the package. No other benchmark imports a submodule of it.
+
+The Monte Carlo truths use the package's solver, which the tests compare with statsmodels' refits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from statsmodels_lrb._utils.arrays import spans
+from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.equations.sandwich import sandwich
+from statsmodels_lrb.likelihood.estimate import Estimate, estimate
+from statsmodels_lrb.likelihood.solvers import Solver
+from statsmodels_lrb.models.reading import read_unsorted
+from statsmodels_lrb.models.stock import newey_west_lags
+from statsmodels_lrb.options import Options
+from statsmodels_lrb.postestimation.intervals.arguments import METHODS
+from statsmodels_lrb.resampling.neighbors import search
+from statsmodels_lrb.resampling.pilot import candidates, spread
+from statsmodels_lrb.resampling.schemes import SCHEMES
+
+__all__ = [
+    "METHODS",
+    "SCHEMES",
+    "Estimate",
+    "candidates",
+    "computing",
+    "estimate",
+    "newey_west_lags",
+    "refit_all",
+    "sandwich_variances",
+    "search",
+    "solved",
+    "spans",
+    "spread",
+    "unidentified",
+]
+
+
+def solved(results: Any) -> Estimate:
+    """The package's own solution of the model that statsmodels fitted as ``results``."""
+    with computing():
+        return estimate(read_unsorted(results._results, Options())[0])
+
+
+def sandwich_variances(fit: Estimate, kind: str) -> np.ndarray:
+    """The variances of the reported parameters by the sandwich ``kind``, "HC0" to "HC3"."""
+    jacobian = fit.jacobian(fit.theta)
+    return np.diag(jacobian @ sandwich(fit, kind).covariance @ jacobian.T)
+
+
+def refit_all(
+    fit: Estimate, start: np.ndarray, information: np.ndarray, batches: Iterable[np.ndarray]
+) -> np.ndarray:
+    """A row of parameters for each row of responses in ``batches``; NaN if the refit diverged."""
+    solver = Solver(fit, start, information, sandwich(fit).covariance, fit.problem.endog[None])
+    refits = [solver.refit(y.astype(solver.dtype)) for y in batches]
+    return np.vstack([np.where(r.diverged, np.nan, fit.reported(r.theta)) for r in refits])
+
+
+def unidentified(result: Any) -> np.ndarray:
+    """A mask of the parameters of a bootstrap's ``result`` that the data do not identify."""
+    return result._results._lrb_record.unidentified
