@@ -1,4 +1,4 @@
-"""The errors and warnings of the package."""
+"""The package's exception and warning classes, and the helpers that issue warnings."""
 
 from __future__ import annotations
 
@@ -63,12 +63,12 @@ class FitError(LRBError):
 
     See Also
     --------
-    FailedRefitWarning : Given instead when enough refits remain.
+    FailedRefitWarning : Issued instead when enough refits succeed.
     """
 
 
 class UnavailableError(LRBError):
-    """A member needs replicates or data that this result does not hold.
+    """A method or attribute needs replicates or data that this result does not hold.
 
     For example, ``analytic=True`` makes no replicates, and ``remove_data`` drops the data.
     """
@@ -77,7 +77,7 @@ class UnavailableError(LRBError):
 class LRBWarning(UserWarning):
     """Base class of the warnings issued by statsmodels-lrb. It is a ``UserWarning``.
 
-    Each points at the caller's line, and is given on every fit that it applies to.
+    A warning points at the caller's line, and is issued again on every fit that it applies to.
 
     See Also
     --------
@@ -96,29 +96,29 @@ class FailedRefitWarning(LRBWarning):
 class OriginalFitWarning(LRBWarning):
     """The original fit stopped short of its optimum, or lies on a boundary.
 
-    It is also given for responses outside the family's range, and for ``freq_weights`` that seem
+    It is also issued for responses outside the family's range, and for ``freq_weights`` that seem
     to hold trials or exposures.
     """
 
 
 class IdentificationWarning(LRBWarning):
-    """Some coefficients are not estimable, or rest on a single row.
+    """Some coefficients are not estimable, or are identified by a single row.
 
     The message names them. Do not report their standard errors.
     """
 
 
 class ResamplingWarning(LRBWarning):
-    """The replicates, neighbourhoods or groups are too few or too poor to be relied on.
+    """The replicates, neighbourhoods or clusters are too few or too poor to be relied on.
 
-    It is also given when one row or group dominates a coefficient, when the residuals are serially
-    correlated without ``time`` or look like a random walk, and when a saved result's replicates can
-    no longer be drawn again.
+    It is also issued when one row or cluster dominates a coefficient, when the residuals are
+    serially correlated without ``time`` or look like a random walk, and when a saved result's
+    replicates can no longer be reproduced.
     """
 
 
 def callers() -> list[FrameType]:
-    """The frames of the present call, innermost first."""
+    """The frames on the call stack, innermost first."""
     return [frame for frame, _ in traceback.walk_stack(sys._getframe(1))]
 
 
@@ -135,17 +135,17 @@ def user_frame() -> FrameType:
     return frame
 
 
-_given: ContextVar[set[str] | None] = ContextVar("given", default=None)
+_issued: ContextVar[set[str] | None] = ContextVar("issued", default=None)
 
 
 @contextmanager
 def gathered_warnings() -> Iterator[None]:
-    """Give each warning once, however many bootstraps of one fit it applies to."""
-    token = _given.set(set())
+    """Issue each distinct warning only once in this block, which may run several bootstraps."""
+    token = _issued.set(set())
     try:
         yield
     finally:
-        _given.reset(token)
+        _issued.reset(token)
 
 
 _subject: ContextVar[str] = ContextVar("subject", default="")
@@ -153,7 +153,7 @@ _subject: ContextVar[str] = ContextVar("subject", default="")
 
 @contextmanager
 def concerning(subject: str) -> Iterator[None]:
-    """Name ``subject`` at the head of our errors and warnings."""
+    """Prefix the package's exceptions and warnings in this block with ``subject``."""
     token = _subject.set(f"{subject}: ")
     try:
         yield
@@ -164,12 +164,16 @@ def concerning(subject: str) -> Iterator[None]:
 
 
 def warn(message: str, category: type[LRBWarning]) -> None:
-    """Warn at the user's line, on every fit: ``warnings.warn`` would not repeat itself."""
+    """Issue a warning that points at the user's line.
+
+    Unlike ``warnings.warn``, this keeps no registry of earlier warnings, so that a second fit from
+    the same line warns again.
+    """
     message = _subject.get() + message
-    if (given := _given.get()) is not None:
-        if message in given:
+    if (issued := _issued.get()) is not None:
+        if message in issued:
             return
-        given.add(message)
+        issued.add(message)
     frame = user_frame()
     module = frame.f_globals.get("__name__", "<unknown>")
     warnings.warn_explicit(message, category, frame.f_code.co_filename, frame.f_lineno, module)
@@ -184,7 +188,7 @@ class _WhileSilent(type):
 
 
 class _Silenced(Warning, metaclass=_WhileSilent):
-    """To a filter, the base class of every warning raised inside `silenced`, and of no other."""
+    """A category that matches every warning raised inside `silenced`, and no other warning."""
 
 
 @contextmanager
@@ -207,13 +211,13 @@ def silenced() -> Iterator[None]:
 
 
 def caution(message: str, category: type[LRBWarning]) -> str:
-    """Warn, and give the note that repeats the warning under the summary."""
+    """Issue a warning, and return its text as a note for the summary."""
     warn(message, category)
     return f"Warning: {message}"
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
-    """Join names for a message, cutting a long list short."""
+    """Join names with commas for a message. Beyond the first ``most``, only count them."""
     words = [str(name) for name in names]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more

@@ -1,4 +1,4 @@
-"""Dicts of models or results: their fits, and the check that candidates can be compared."""
+"""Fit a dict of candidate models, and check that they can be compared."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ from .user_data import UserData
 
 
 def check_models(function: str, models: object) -> None:
+    """Raise unless ``models``, passed to ``function``, is a dict of models or results."""
     if not isinstance(models, Mapping) or not models:
         raise OptionError(f"{function} takes a dict of models or results: {{'name': model, ...}}.")
     for name, model in models.items():
@@ -34,25 +35,33 @@ def check_models(function: str, models: object) -> None:
 
 
 def rough_results(given: Any, start: Array | None = None) -> Any:
-    """The inner results of a fit, or of a quiet fit of a copy of a model, near its optimum."""
+    """The unwrapped results for ``given``, which is a fitted result or a model.
+
+    A model is copied and fitted without warnings, from ``start`` if that is given. statsmodels'
+    optimiser may stop slightly short of the optimum.
+    """
     if not isinstance(given, Model):
         return unwrap(given)
     keywords = reader_of(given).rough_fit
     if start is not None:
         keywords = {**keywords, "start_params": start}
     try:
-        # Whatever statsmodels would warn of is checked afresh at the optimum.
+        # The bootstrap repeats statsmodels' checks at the exact optimum, and warns there.
         with silenced():
             fitted = copy_model(given).fit(**keywords)
     except (ValueError, ArithmeticError, PerfectSeparationError) as error:
         raise FitError(
-            f"statsmodels could not fit it ({error}). Mend the model, or pass your own fit of it."
+            f"statsmodels could not fit it ({error}). Fix the model, or pass your own fit of it."
         ) from error
     return unwrap(fitted)
 
 
 def exact_results(given: Any) -> Any:
-    """`rough_results` at the optimum itself. A user's own fit stays as it is."""
+    """`rough_results`, with a model fitted again from its exact optimum.
+
+    A user's own results are not refitted. Nor are OLS, WLS and GLM, whose default fits are
+    accurate.
+    """
     results = rough_results(given)
     if not (isinstance(given, Model) and reader_of(given).rough_fit):
         return results
@@ -64,9 +73,10 @@ def exact_results(given: Any) -> Any:
 def read_candidates(
     candidates: Mapping[Any, Any], options: Options
 ) -> tuple[dict[Any, Any], dict[Any, Problem]]:
-    """The `rough_results` and the problems of models of one response.
+    """The `rough_results` and the `Problem` of each of several models for one response.
 
-    Their rows are in one order, so that each row gets the same random numbers in all.
+    All the problems have their rows in the same order, so that a row gets the same random numbers
+    under every model.
     """
     results, problems = {}, {}
     for name, candidate in candidates.items():
@@ -75,29 +85,32 @@ def read_candidates(
             problems[name] = read_unsorted(results[name], options)[0]
     first, positions = next(iter(results.values())).model, {}
     for name, fit in results.items():
-        places = _places_by_label(fit.model, first)
-        if places is None:
+        alignment = _align_by_label(fit.model, first)
+        if alignment is None:
             positions[name] = UserData(fit.model).kept
         else:
-            moved = replace(problems[name], rows=places[problems[name].rows])
+            moved = replace(problems[name], rows=alignment[problems[name].rows])
             problems[name], positions[name] = moved.take(moved.model_order), UserData(first).kept
     _check_comparable(problems, positions)
     order = canonical_order(*problems.values())
     return results, {name: problem.sorted_as(order) for name, problem in problems.items()}
 
 
-def _places_by_label(model: Model, first: Model) -> Array | None:
-    """Where the model's rows are among the ``first`` model's, if their labels show that.
+def _align_by_label(model: Model, first: Model) -> Array | None:
+    """The position of each of the model's rows in the ``first`` model, matched by index label.
 
-    They do not if they are other labels, or were reset after a sort and pair other responses.
+    Return None if the labels are missing, repeated or different, or if they pair different
+    responses, as they do when the index was reset after a sort.
     """
-    own, labels = model.data.row_labels, first.data.row_labels
-    if own is None or labels is None or len(own) != len(labels):
+    labels, first_labels = model.data.row_labels, first.data.row_labels
+    if labels is None or first_labels is None or len(labels) != len(first_labels):
         return None
-    if not (own.is_unique and labels.is_unique and own.isin(labels).all()):
+    if not (labels.is_unique and first_labels.is_unique and labels.isin(first_labels).all()):
         return None
-    places = labels.get_indexer(own)
-    return places if np.allclose(model.endog, first.endog[places], rtol=1e-10, atol=0) else None
+    alignment = first_labels.get_indexer(labels)
+    return (
+        alignment if np.allclose(model.endog, first.endog[alignment], rtol=1e-10, atol=0) else None
+    )
 
 
 def _check_comparable(problems: dict[Any, Problem], positions: dict[Any, Array]) -> None:
@@ -110,14 +123,14 @@ def _check_comparable(problems: dict[Any, Problem], positions: dict[Any, Array])
                 "are missing any candidate's variables before building the models."
             )
         if not np.allclose(problem.endog, reference.endog, rtol=1e-10, atol=0):
-            mend = "Compare models of one response."
+            advice = "Compare models of one response."
             if np.array_equal(np.sort(problem.endog), np.sort(reference.endog)):
-                mend = "If the rows were sorted, keep their index, by which they are matched."
-            raise LRBError(f"{pair} have different responses. {mend}")
+                advice = "If the rows were sorted, keep their index, by which they are matched."
+            raise LRBError(f"{pair} have different responses. {advice}")
         if not np.allclose(problem.weights, reference.weights, rtol=1e-10, atol=0):
-            raise LRBError(f"{pair} have different weights. Give them the same.")
+            raise LRBError(f"{pair} have different weights. Give both the same weights.")
         if problem.family.scale != reference.family.scale:
             raise LRBError(
-                f"{pair} have errors on scales that cannot be compared: the families are "
+                f"{pair} have deviances that cannot be compared: the families are "
                 f"{reference.family.scale} and {problem.family.scale}. Compare within one family."
             )

@@ -1,4 +1,4 @@
-"""A model's coefficients by term: those that a name picks, and those that are fixed effects."""
+"""Parse coefficient names, to select coefficients by term and to recognise fixed effects."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.exceptions import OptionError, listing
 
-#: A factor with this many coefficients in one linear predictor is taken for fixed effects.
+#: A factor with at least this many coefficients in one linear predictor counts as fixed effects.
 _MANY_LEVELS = 10
 #: statsmodels puts this before the name of a multinomial coefficient, as in "vote=2: age".
 _CLASS = re.compile(r"^[^=()\[\]]+=(?P<label>.*?): ")
@@ -21,7 +21,7 @@ _WRAPPED = re.compile(r"C\((\w+)(,.*?)?\)(?=:|$)")
 
 
 def split_class(name: str) -> tuple[str | None, str]:
-    """A coefficient's class, if it has one, and the rest of its name."""
+    """Split "vote=2: age" into ("2", "age"). The class is None if the name has no such prefix."""
     found = _CLASS.match(name)
     return (found["label"], name[found.end() :]) if found else (None, name)
 
@@ -46,12 +46,13 @@ def _plain(term: str) -> str:
 
 
 def picked(known: list[str], names: str | Sequence[str], argument: str = "names") -> list[int]:
-    """Where the coefficients are that ``names`` gives, by their own names or by their terms'.
+    """The positions in ``known`` of the coefficients that ``names`` selects.
 
-    A term may be written without C(), and with its factors in any order.
+    Each name is that of a coefficient or of a whole term. A term may be written without C(), and
+    with its factors in any order. ``argument`` names the user's argument in the message.
     """
     wanted = [names] if isinstance(names, str) else list(names) if np.iterable(names) else [names]
-    terms, places = [plain_term(name) for name in known], []
+    terms, positions = [plain_term(name) for name in known], []
     for each in wanted or [""]:
         found = [j for j, name in enumerate(known) if each in (name, split_class(name)[1])]
         found = found or [j for j, term in enumerate(terms) if term == _plain(str(each))]
@@ -60,12 +61,16 @@ def picked(known: list[str], names: str | Sequence[str], argument: str = "names"
                 f"{argument}={names!r} must be among the parameters or their terms: "
                 f"{listing(dict.fromkeys(map(term_of, known)), 40)}."
             )
-        places += found
-    return list(dict.fromkeys(places))
+        positions += found
+    return list(dict.fromkeys(positions))
 
 
 def fixed_effects(known: list[str]) -> Array:
-    """A mask of the coefficients of factors with many levels. It never holds all the slopes."""
+    """A mask of the coefficients that belong to factors with many levels.
+
+    If that would leave only the intercept, the factor with the fewest levels is taken to be the one
+    of interest, and is not masked.
+    """
     keys = [(split_class(name)[0], term_of(name)) for name in known]
     counts = Counter(keys)
     sizes = np.array([counts[key] for key in keys])

@@ -1,4 +1,4 @@
-"""A statsmodels result for one replicate, with the original's labels and formula."""
+"""Build a statsmodels result for one replicate, with the original's labels and formula."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def rebuilt_results(
 
 
 def _data_like(data: ModelData, model: Model, rows: Array) -> ModelData:
-    """The original's ``data``, with its names and formula, around the new ``model``'s arrays."""
+    """A copy of ``data`` that keeps its names and formula, but holds the new ``model``'s arrays."""
     new = shallow_copy(data)
     new._cache = {**data._cache, "xnames": data.xnames, "ynames": data.ynames}
     new._cache.pop("row_labels", None)

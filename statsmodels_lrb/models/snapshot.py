@@ -1,4 +1,4 @@
-"""Copies of a model's arrays, which statsmodels shares with the user, who may overwrite them."""
+"""Keep copies of the arrays that a model shares with the user, who may overwrite them later."""
 
 from __future__ import annotations
 
@@ -12,16 +12,18 @@ from statsmodels_lrb._utils.copies import copy_model, shallow_copy
 
 from .readers import ROW_INPUTS
 
-#: The arrays that a formula makes, and so are the model's own; and those that it does not.
+#: A formula builds these arrays afresh, so they are shared only in a model without a formula.
 _FROM_FORMULA = ("endog", "exog", "orig_endog", "orig_exog", "wendog", "wexog")
-_GIVEN = ("exog_infl", "exog_precision", *ROW_INPUTS)
+#: The user passes these arrays directly, with or without a formula.
+_ALWAYS_SHARED = ("exog_infl", "exog_precision", *ROW_INPUTS)
 
-#: For the model and for its ``data``, each array by its name.
+#: Two dicts of arrays by attribute name: one for the model, and one for ``model.data``.
 Snapshot = tuple[dict[str, Any], ...]
 
 
 def snapshot(model: Model) -> Snapshot:
-    names = _GIVEN if hasattr(model, "formula") else (*_FROM_FORMULA, *_GIVEN)
+    """Copy the model's arrays that the user may also hold."""
+    names = _ALWAYS_SHARED if hasattr(model, "formula") else (*_FROM_FORMULA, *_ALWAYS_SHARED)
     # Several attributes hold one array, which is copied once.
     copies: dict[int, Any] = {}
 
@@ -32,13 +34,13 @@ def snapshot(model: Model) -> Snapshot:
 
     arrays = np.ndarray | pd.Series | pd.DataFrame
     return tuple(
-        {name: copied(value) for name in names if isinstance(value := held.get(name), arrays)}
-        for held in (vars(model), vars(model.data))
+        {name: copied(value) for name in names if isinstance(value := attributes.get(name), arrays)}
+        for attributes in (vars(model), vars(model.data))
     )
 
 
 def with_fitted_data(results: Any) -> Any:
-    """``results``, or if its model's arrays have changed since, a copy with those of the fit."""
+    """Return ``results``, or a copy with the snapshot's arrays if the model's have changed."""
     saved = getattr(results, "_lrb_snapshot", None)
     if saved is None or results.model.endog is None:
         return results

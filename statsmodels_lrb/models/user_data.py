@@ -1,7 +1,8 @@
-"""The user's data, and where the model's rows are in them.
+"""The user's data frame, and the positions of the model's rows in it.
 
 statsmodels keeps a reference to a formula's data and no copy, so the user may have sorted or
-changed them since the fit. The only evidence is whether they still give the model's own columns.
+changed the data since the fit. The only way to tell is to check whether the data still reproduce
+the model's response and design matrix.
 """
 
 from __future__ import annotations
@@ -40,7 +41,8 @@ class UserData:
         # A model from a formula keeps its orig_endog and orig_exog after remove_data().
         endog = model.data.orig_endog if model.endog is None else model.endog
         missing = np.asarray(getattr(model.data, "missing_row_idx", []), dtype=np.intp)
-        #: The number of rows the user gave, and the positions of those in the model.
+        #: The number of rows that the user passed, and the positions of the rows that the model
+        #: kept after dropping missing values.
         self.length = 0 if endog is None else len(endog) + len(missing)
         self.kept = np.arange(0) if endog is None else np.delete(np.arange(self.length), missing)
 
@@ -54,7 +56,7 @@ class UserData:
 
     @cached_property
     def data(self) -> pd.DataFrame:
-        """All the rows as they are now, with those that the model dropped."""
+        """The user's data as they are now, including the rows that the model dropped."""
         given = getattr(self.model.data, "frame", None)
         if given is None:
             return pd.DataFrame(self.design, index=range(len(self.kept)))
@@ -76,7 +78,10 @@ class UserData:
 
     @cached_property
     def rows(self) -> Array | None:
-        """Where in `data` the model's rows should be: by their labels, or else by position."""
+        """The positions of the model's rows in `data`, by index label or else by position.
+
+        It is None if the labels do not match and the number of rows has changed.
+        """
         if getattr(self.model.data, "frame", None) is None:
             return np.arange(len(self.kept))
         index, labels = self.data.index, self.model.data.row_labels
@@ -89,11 +94,12 @@ class UserData:
 
     @cached_property
     def state(self) -> Literal["intact", "moved", "unknown"]:
-        """Whether `rows` are the model's rows.
+        """Whether `rows` still points at the rows that were fitted.
 
-        They have moved if one of the model's columns is still in the data, but in another order.
-        Otherwise the user may yet have overwritten some columns. The rows are then intact if the
-        remaining columns distinguish all the rows that the model's columns do.
+        The state is "moved" if one of the model's columns is still in the data, but in another
+        order. Otherwise the user may have overwritten some columns. The state is then "intact" if
+        the unchanged columns distinguish all the rows that the model's columns do, and "unknown" if
+        they do not.
         """
         if self.rows is None:
             return "moved"
@@ -116,7 +122,10 @@ class UserData:
         return "intact"
 
     def _fitted_and_current(self, spec: Spec) -> Iterator[tuple[Array, Array | None]]:
-        """Each column as it was fitted, and as all of `data` give it now (None if they cannot)."""
+        """Yield each response and design column as it was fitted, and as evaluated on `data` now.
+
+        The second is None if the column can no longer be evaluated.
+        """
         fitted = np.asarray(self.model.data.orig_endog, dtype=float).reshape(len(self.kept), -1)
         try:
             current = spec.response(self._left_side, self.data)
@@ -154,7 +163,7 @@ class UserData:
         return False
 
     def weight_names(self) -> list[str]:
-        """Words for each kind of weight that the model has, with its column if one holds it."""
+        """A phrase for each kind of weight in the model, such as "frequency weights (count)"."""
         reader, words = reader_of(self.model), []
         for kind, phrase in _WEIGHTS.items():
             if reader.row_input(kind) is None or np.all((values := reader.per_row(kind, 1)) == 1):
@@ -177,7 +186,7 @@ class UserData:
         return self.data.loc[:, chosen].to_numpy(float, na_value=np.nan)
 
     def column(self, name: Any) -> pd.Series:
-        """A variable on the model's rows, which is right only if the `state` allows."""
+        """A variable on the model's rows. It may be misaligned unless `state` is "intact"."""
         return self.data[name].iloc[self.rows].reset_index(drop=True)
 
     def table(self, names: list[Any]) -> pd.DataFrame:
@@ -186,7 +195,7 @@ class UserData:
         )
 
     def checked_table(self, option: str, names: list[Any]) -> pd.DataFrame:
-        """The `table` that ``option`` names, if it is sure to be on the model's rows."""
+        """The `table` of the columns that ``option`` names. Raise unless `state` is "intact"."""
         if names and self.state == "moved":
             raise OptionError(
                 f"{option} names {listing(map(repr, names))}, but the data frame was sorted or cut "
@@ -223,7 +232,7 @@ class UserData:
 
 
 def _class_codes(response: Array) -> Array:
-    """A response, (n, c), as one column: with a dummy for each class, the class's position."""
+    """Reduce a response, (n, c), to one column. Class dummies become the class's position."""
     return response.argmax(axis=1)[:, None] if response.shape[1] > 1 else response
 
 

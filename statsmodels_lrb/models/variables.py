@@ -1,4 +1,4 @@
-"""The model's covariates: raw variables and whole factors where a formula reveals them."""
+"""Read the model's covariates: from a formula, its untransformed variables and whole factors."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ from .user_data import UserData
 
 
 def read_variables(blocks: list[Block], frame: UserData, sort: bool) -> list[Variable]:
-    """The covariates of all the designs. See `to_variable` for ``sort``."""
+    """The covariates of all the model's design matrices. See `to_variable` for ``sort``."""
     names = [str(name) for name in blocks[0].names]
     columns = list(zip(names, np.asarray(blocks[0].matrix, dtype=float).T, strict=True))
     if frame.spec is None:
         variables = [Variable(name, column) for name, column in columns]
     else:
         variables = _formula_variables(frame.spec, dict(columns), frame, sort)
-    # A further design adds the columns that vary and are not there yet.
+    # An inflation or precision design adds its non-constant columns that are not yet listed.
     taken = {variable.name for variable in variables}
     for block in blocks[1:]:
         for label, column in zip(block.names, np.asarray(block.matrix, dtype=float).T, strict=True):
@@ -39,6 +39,7 @@ def read_variables(blocks: list[Block], frame: UserData, sort: bool) -> list[Var
 def _formula_variables(
     spec: Spec, design: dict[str, Array], frame: UserData, sort: bool
 ) -> list[Variable]:
+    """The covariates behind the columns ``design`` that the formula ``spec`` built."""
     # Without the caller's scope, since a saved result must read the same covariates anywhere.
     terms = [
         (term.factors, columns)
@@ -93,9 +94,10 @@ def _raw_variable(factor: Factor, frame: UserData, sort: bool) -> Variable | Non
 def to_variable(
     name: Hashable, values: pd.Series, factor: bool, sort: bool = True
 ) -> Variable | None:
-    """Numbers and times stay numerical unless ``factor``. None if any value is missing.
+    """Convert a column to a `Variable`; None if any value is missing or infinite.
 
-    With ``sort`` levels are numbered in sorted order, and otherwise as they first appear.
+    Numbers and times stay numerical unless ``factor`` is True. Levels are coded in sorted order if
+    ``sort`` is True, and otherwise in order of first appearance.
     """
     if values.isna().any():
         return None
@@ -118,10 +120,11 @@ def find_column(column: Array, known: Iterable[Array]) -> int | None:
 
 
 def is_function_of(column: Array, variable: Array) -> bool:
-    """Whether ``column`` is a function of ``variable``, beyond what chance would give.
+    """Whether ``column`` is a function of ``variable``, and not merely for lack of ties.
 
-    Any column is a function of a variable without ties. So with few ties it must also have few
-    turning points: in unrelated values, two points in three are turning points.
+    Any column is trivially a function of a variable without ties. So if there are few ties, the
+    column must also have few turning points when sorted by the variable. In an independent
+    sequence, two points in three are turning points.
     """
     distinct, first, codes = np.unique(variable, return_index=True, return_inverse=True)
     if not np.array_equal(column[first][codes], column):

@@ -1,6 +1,6 @@
-"""What the wrapped methods do when they are asked for "lrb".
+"""Serve the calls of statsmodels' methods that have "lrb" as an argument.
 
-OLS and GLM swallow keywords that they do not know, so those of ``fit`` are checked here.
+OLS and GLM silently ignore unknown keywords, so the keywords of ``fit`` are checked here.
 """
 
 from __future__ import annotations
@@ -19,9 +19,10 @@ from statsmodels_lrb.options import NAMES, OTHER_SPELLINGS, Options
 from ..fit import lrb_results
 from .importlib_bootstrap_frame import Call, is_lrb
 
-#: What statsmodels' fits and optimisers read, whether or not the signature of ``fit`` shows it.
-#: Any model may have any of them, since one set of keywords often serves a loop over models.
-_STOCK = {
+#: The keywords that statsmodels' fits and optimisers read, even if the signature of ``fit`` does
+#: not show them. All are accepted for every model, since users often loop over models with one set
+#: of keywords.
+_STATSMODELS_KEYWORDS = {
     *("start_params", "method", "maxiter", "full_output", "disp", "fargs", "callback", "retall"),
     *("skip_hessian", "warn_convergence", "cov_params_func", "extra_fit_funcs"),
     *("atol", "rtol", "tol_criterion", "wls_method", "attach_wls", "optim_hessian"),
@@ -32,70 +33,74 @@ _STOCK = {
 }
 
 
-def handle(name: str, original: Callable[..., Any], owner: Any, named: dict[str, Any]) -> Call:
-    """Serve a call of the method ``name``: a model's fit, or ``get_robustcov_results``."""
+def handle(name: str, original: Callable[..., Any], owner: Any, arguments: dict[str, Any]) -> Call:
+    """Validate a call of the method ``name``, and return the `Call` that serves it.
+
+    ``owner`` is a model for the ``fit`` methods, and a result for ``get_robustcov_results``.
+    """
     if name == "get_robustcov_results":
-        _take_cov_type(named)
-        use_t = named.pop("use_t", None)
+        _pop_cov_type(arguments)
+        use_t = arguments.pop("use_t", None)
         return Call(
-            None, lambda fitted: lrb_results(unwrap(fitted), Options.parse(named), use_t)[0]
+            None, lambda fitted: lrb_results(unwrap(fitted), Options.parse(arguments), use_t)[0]
         )
     reader = reader_of(owner)
     if name != "fit":
         raise method_refusal(reader.model_class, name)
-    # acorr_lm hands cov_type to an ordinary OLS of residuals on their lags, so only the stack
-    # tells. A function cannot be wrapped as a method can: the user may have imported it already.
+    # acorr_lm passes cov_type to an ordinary OLS of residuals on their lags, so only the call stack
+    # reveals it. It cannot be patched as a method can, since the user may have imported the
+    # function already.
     for frame in callers():
         caller = frame.f_globals.get("__name__"), frame.f_code.co_name
         if caller == ("statsmodels.stats.diagnostic", "acorr_lm"):
             raise UnsupportedModelError.of(
                 "acorr_lm, whose rows are a time series", "Use cov_type='HC0' or 'HAC'."
             )
-    _take_cov_type(named)
-    options, use_t = _take_options(original, named)
-    # statsmodels' own fit of so many parameters is slow, so the refusal comes before it.
+    _pop_cov_type(arguments)
+    options, use_t = _pop_options(original, arguments)
+    # Refuse too many parameters now, since statsmodels would take long to fit them.
     columns = sum(len(block.names) * len(block.coefficients) for block in reader.blocks())
     check_parameter_count(columns, options.dependence["groups"] is not None)
-    return Call(named, lambda fitted: lrb_results(unwrap(fitted), options, use_t)[0])
+    return Call(arguments, lambda fitted: lrb_results(unwrap(fitted), options, use_t)[0])
 
 
-def _take_cov_type(named: dict[str, Any]) -> None:
+def _pop_cov_type(arguments: dict[str, Any]) -> None:
     """Remove ``cov_type="lrb"`` from a call's arguments. Refuse "lrb" under any other keyword."""
-    for key, value in named.items():
+    for key, value in arguments.items():
         if key != "cov_type" and is_lrb(value):
             raise OptionError(
                 f"{key}={value!r} does not choose a covariance. Write cov_type='lrb'."
             )
-    del named["cov_type"]
+    del arguments["cov_type"]
 
 
-def _take_options(fit: Callable[..., Any], named: dict[str, Any]) -> tuple[Options, bool | None]:
-    """Remove the options and ``use_t`` from ``named``, and check that the rest suit ``fit``."""
-    given, use_t = named.pop("cov_kwds", None), named.pop("use_t", None)
-    method = str(named.get("method")).lower()
-    known = _STOCK | set(inspect.signature(fit).parameters)
+def _pop_options(fit: Callable[..., Any], arguments: dict[str, Any]) -> tuple[Options, bool | None]:
+    """Remove ``cov_kwds`` and ``use_t`` from ``arguments``, and check the others for ``fit``."""
+    cov_kwds, use_t = arguments.pop("cov_kwds", None), arguments.pop("use_t", None)
+    method = str(arguments.get("method")).lower()
+    known = _STATSMODELS_KEYWORDS | set(inspect.signature(fit).parameters)
     if method == "basinhopping":
         known |= {"seed", "rng"}
-    for key in named.keys() - known:
-        _refuse_misplaced(key, named[key])
-        # These two pass any keyword on to an optimiser, which checks it.
-        if method != "minimize" and "extra_fit_funcs" not in named:
+    for key in arguments.keys() - known:
+        _refuse_misplaced(key, arguments[key])
+        # With "minimize" or a custom optimiser, statsmodels passes any keyword on to be checked.
+        if method != "minimize" and "extra_fit_funcs" not in arguments:
             close = difflib.get_close_matches(key, sorted(known), 1)
             raise OptionError(
                 f"{key} is not an argument of fit(), and would be ignored. "
                 + (f"Did you mean {close[0]}? " if close else "")
                 + f"The bootstrap's options go in cov_kwds: {', '.join(NAMES)}."
             )
-    if isinstance(given, Mapping) and "use_t" in given:
-        # Stock statsmodels takes use_t in either place.
-        if use_t is not None and use_t != given["use_t"]:
+    if isinstance(cov_kwds, Mapping) and "use_t" in cov_kwds:
+        # statsmodels accepts use_t both in fit() and in cov_kwds.
+        if use_t is not None and use_t != cov_kwds["use_t"]:
             raise OptionError("use_t is given twice, in fit() and in cov_kwds. Remove one.")
-        use_t, given = given["use_t"], {k: v for k, v in given.items() if k != "use_t"}
-    return Options.parse(given), use_t
+        use_t, cov_kwds = cov_kwds["use_t"], {k: v for k, v in cov_kwds.items() if k != "use_t"}
+    return Options.parse(cov_kwds), use_t
 
 
 def _refuse_misplaced(key: str, value: Any) -> None:
-    """Raise, with the right spelling, if the keyword belongs somewhere else."""
+    """Raise if the keyword belongs in ``cov_kwds`` or in the model's constructor, and say which."""
     word, text = key.lower(), repr(value)
     shown = text if len(text) < 30 and "\n" not in text else "..."
     # A misspelt option has at most about one letter in six wrong.

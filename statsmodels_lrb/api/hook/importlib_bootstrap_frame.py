@@ -3,8 +3,8 @@
 This file's name is deliberate. statsmodels aims its warnings at the user's line by counting
 frames, and a wrapper adds one. Python has no tail call and no public way to hide a frame, and
 catching the warnings to repeat them is not thread-safe. But ``warnings`` does not count frames
-from a file whose path holds both "importlib" and "_bootstrap". So the stock method is called from
-here and nowhere else.
+from a file whose path holds both "importlib" and "_bootstrap". So statsmodels' original method
+is called from here and nowhere else.
 """
 
 from __future__ import annotations
@@ -16,16 +16,18 @@ from typing import Any, NamedTuple
 
 
 class Call(NamedTuple):
-    """How to serve a request: ``finish`` what the stock method returns for ``keywords``.
+    """How to serve a call: run the original method with ``keywords``, then ``finish`` its result.
 
-    If ``keywords`` is None the stock method is not called, and ``finish`` gets the object itself.
+    If ``keywords`` is None the original method is not run, and ``finish`` gets the method's
+    ``self``.
     """
 
     keywords: dict[str, Any] | None
     finish: Callable[[Any], Any]
 
 
-#: Takes the stock method, its object and its arguments by name. None leaves the call as it is.
+#: A handler takes the original method, its ``self`` and its arguments by name. It returns None to
+#: leave the call to statsmodels.
 Handler = Callable[[Callable[..., Any], Any, dict[str, Any]], Call | None]
 
 

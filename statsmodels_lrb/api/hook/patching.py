@@ -1,4 +1,4 @@
-"""The hook that teaches ``fit`` the covariance type "lrb"; statsmodels has no registry."""
+"""Patch statsmodels' ``fit`` methods, since it has no registry of covariance types."""
 
 from __future__ import annotations
 
@@ -15,16 +15,16 @@ from .importlib_bootstrap_frame import Call, intercept
 
 Method = Callable[..., Any]
 
-#: For each class and method name: the stock method, and our wrapper of it.
+#: For each class and method name: statsmodels' original method, and our wrapper of it.
 _patched: dict[tuple[type, str], tuple[Method, Method]] = {}
 _active = False
 
 
-def _handle(name: str, original: Method, owner: Any, named: dict[str, Any]) -> Call | None:
+def _handle(name: str, original: Method, owner: Any, arguments: dict[str, Any]) -> Call | None:
     # The first request loads the rest of the package, which keeps its import quick.
     from .handlers import handle
 
-    return handle(name, original, owner, named) if _active else None
+    return handle(name, original, owner, arguments) if _active else None
 
 
 def _patch(cls: type, name: str) -> None:
@@ -35,7 +35,11 @@ def _patch(cls: type, name: str) -> None:
 
 
 def _patch_model(cls: type) -> None:
-    """Unsupported models are wrapped too: some ignore ``cov_type``, and some hand it to OLS."""
+    """Wrap the ``fit`` methods of a statsmodels class.
+
+    Unsupported models are wrapped too, so that they raise a clear exception. Otherwise some would
+    ignore ``cov_type``, and others would pass it on to OLS.
+    """
     if cls.__module__.startswith("statsmodels."):
         for name in ("fit", "fit_regularized", "fit_constrained"):
             _patch(cls, name)
@@ -46,7 +50,7 @@ def _patch_new_model(cls: Any, /, **keywords: Any) -> None:
     _patch_model(cls)
 
 
-#: As ``Model.__init_subclass__``, this reaches the models that are imported after this package.
+#: Installed as ``Model.__init_subclass__``, to patch models that are imported after this package.
 _ON_SUBCLASS: Any = classmethod(_patch_new_model)
 
 

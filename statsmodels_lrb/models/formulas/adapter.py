@@ -1,4 +1,4 @@
-"""Where statsmodels and the formula libraries keep a design's specification, and whose it is."""
+"""Find a design matrix's formula specification, whether patsy or formulaic built it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ import patsy
 from .patsy_spec import PatsySpec
 from .terms import Spec
 
-#: statsmodels 0.15 and formulaic's matrices use the first, and 0.14 and patsy's the second.
+#: The attributes that may hold a specification. statsmodels 0.15 and formulaic's matrices use the
+#: first; statsmodels 0.14 and patsy's matrices use the second.
 SPEC_ATTRIBUTES = ("model_spec", "design_info")
 
 
@@ -25,5 +26,5 @@ def read_spec(holder: object) -> Spec | None:
 
 
 def array_labels(matrix: object) -> list[str] | None:
-    """The names of the columns of a design matrix that is no data frame, if it remembers them."""
+    """The column names of a patsy ``DesignMatrix``; None for a plain array."""
     return getattr(getattr(matrix, "design_info", None), "column_names", None)

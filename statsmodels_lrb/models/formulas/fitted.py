@@ -1,8 +1,8 @@
-"""A formula on other rows, with the meaning that it had in the fit.
+"""Evaluate a fitted formula, and its derivatives, on new rows.
 
-A factor such as ``I(year - year.min())`` reads all the rows, and neither formula library remembers
-what it read. So other rows are evaluated together with the fitted ones, which must come back
-unchanged.
+A factor such as ``I(year - year.min())`` depends on all the rows, and neither formula library
+stores that minimum. So new rows are evaluated together with the fitted rows, and the factor is
+refused if that changes its values on the fitted rows.
 """
 
 from __future__ import annotations
@@ -24,10 +24,11 @@ _ADVICE = "Put that term in the data as a column, and fit the model again."
 
 
 class FittedFormula:
-    """The formula ``spec``, which gave the design's columns ``names`` from ``rows`` of ``data``.
+    """The formula ``spec``, which built the design's columns ``names`` from ``rows`` of ``data``.
 
-    ``fitted`` holds those columns. It is empty, or ``rows`` is None, if they are not known any
-    more. See `Spec.terms` for ``scope``.
+    ``fitted`` maps the names to the columns as they were fitted. It is empty if the model's data
+    were removed, and ``rows`` is None if the model's rows cannot be found in ``data``. See
+    `Spec.terms` for ``scope``.
     """
 
     def __init__(
@@ -68,9 +69,10 @@ class FittedFormula:
 
     @cached_property
     def refusal(self) -> str | None:
-        """Why the formula has no value on other rows; None if it has one.
+        """A message that says why the formula cannot be evaluated on new rows; None if it can.
 
-        Each factor must be a function of its variables, so it must follow a shuffle of the rows.
+        Each factor must be a function of its variables alone. The test is that permuting the rows
+        of the data permutes the factor's values in the same way.
         """
         order = np.random.default_rng(0).permutation(len(self.data))
         for factor in self.factors:
@@ -111,7 +113,7 @@ class FittedFormula:
         return total
 
     def values(self, factor: Factor, table: pd.DataFrame) -> Array:
-        """The factor on the rows of ``table``, or an error that says why it has no value there."""
+        """The factor's values, (n, c), on the rows of ``table``. Raise if it is undefined there."""
         if self.refusal:
             raise UnavailableError(self.refusal)
         try:
@@ -137,7 +139,10 @@ class FittedFormula:
     def _assemble(
         self, values: Mapping[Factor, Array], n: int, only: Factor | None = None
     ) -> Array:
-        """The design from its factors' ``values``; with ``only``, its products with that one."""
+        """Build the design matrix, (n, columns), from its factors' ``values``.
+
+        With ``only``, the columns that do not involve that factor are zero.
+        """
         if absent := set(self.names).difference(*(term.names for term in self.terms)):
             raise UnavailableError(f"The formula gives no column {listing(absent)}. Fit it again.")
         matrix = np.zeros((n, len(self.names)), order="F")
@@ -149,34 +154,39 @@ class FittedFormula:
         return matrix
 
     def _evaluate_with_data(self, factor: Factor, table: pd.DataFrame) -> Array:
-        """Rows that the data have take their values from there. The rest are appended to them."""
-        inputs, known, n = self._inputs(factor), self._on_data(factor), len(self.data)
+        """Evaluate a factor that may depend on other rows, on the rows of ``table``.
+
+        A row that also occurs in the data takes its value from there. The other rows are appended
+        to the data, and evaluated together with them.
+        """
+        inputs, on_data, n = self._inputs(factor), self._on_data(factor), len(self.data)
         new = table[factor.variables].reset_index(drop=True)
         for name, dtype in inputs.dtypes.items():
-            if isinstance(dtype, pd.CategoricalDtype):  # It may have an order.
+            if isinstance(dtype, pd.CategoricalDtype):  # Keep the order of its categories.
                 new[name] = as_levels(new[name], list(dtype.categories), "exog").astype(dtype)
         if not self.reproduces_fit and self._uses_other_rows(factor):
             raise UnavailableError(
                 f"The formula's term {factor.code} depends on other rows, and the data were sorted "
                 "or changed after the fit. Fit the model again."
             )
-        both = pd.concat([inputs, new], ignore_index=True)
-        codes = [pd.factorize(both[name], use_na_sentinel=False)[0] for name in both]
-        # The first occurrence of each distinct row, and which of them each row is.
+        combined = pd.concat([inputs, new], ignore_index=True)
+        codes = [pd.factorize(combined[name], use_na_sentinel=False)[0] for name in combined]
+        # The first occurrence of each distinct row, and each row's index among the distinct ones.
         _, first, inverse = np.unique(
-            combine_codes(codes, len(both)), return_index=True, return_inverse=True
+            combine_codes(codes, len(combined)), return_index=True, return_inverse=True
         )
         unseen = first[first >= n]
-        values = np.empty((len(both), known.shape[1]))
-        values[:n] = known
+        values = np.empty((len(combined), on_data.shape[1]))
+        values[:n] = on_data
         if len(unseen):
-            together = factor.values(both.iloc[np.r_[:n, unseen]].reset_index(drop=True))
+            together = factor.values(combined.iloc[np.r_[:n, unseen]].reset_index(drop=True))
             values[unseen] = together[n:]
-            unchanged = agrees(together[:n], known, self._tolerance(factor))
+            unchanged = agrees(together[:n], on_data, self._tolerance(factor))
             # A threshold such as a median can move within a gap, and change no fitted row. So a
             # factor that uses other rows is also refused if it gives distinct rows one value.
             if not unchanged or (
-                self._uses_other_rows(factor) and len(np.unique(known, axis=0)) < np.sum(first < n)
+                self._uses_other_rows(factor)
+                and len(np.unique(on_data, axis=0)) < np.sum(first < n)
             ):
                 raise UnavailableError(
                     f"The formula's term {factor.code} depends on other rows, so it would mean "
@@ -188,8 +198,8 @@ class FittedFormula:
     def _differs_alone(self, factor: Factor) -> bool:
         """Whether the factor changes on an extreme row when that row is evaluated alone.
 
-        The rows tried are the least and greatest of each variable and of the factor. A summary such
-        as a mean cannot equal both extremes, so one of the two reveals it.
+        The rows tried are those with the minimum and maximum of each variable and of the factor. A
+        summary such as a mean cannot equal both extremes, so one of the two reveals it.
         """
         inputs, known = self._inputs(factor), self._on_data(factor)
         complete = inputs.dropna()
@@ -213,7 +223,10 @@ class FittedFormula:
         return self.data[factor.variables].reset_index(drop=True)
 
     def _tolerance(self, factor: Factor) -> float:
-        """Columns in single precision become double when new rows join them."""
+        """The relative tolerance for comparing two evaluations of the factor.
+
+        It is wider for float32 variables, which become float64 when new rows are appended.
+        """
         dtypes = [str(self.data[name].dtype).lower() for name in factor.variables]
         return 1e-6 if any(dtype.startswith("float32") for dtype in dtypes) else 1e-13
 
@@ -231,7 +244,10 @@ def agrees(new: Array, old: Array, tolerance: float = 1e-12) -> bool:
 
 
 def as_levels(values: pd.Series, levels: list[Hashable], argument: str) -> pd.Series:
-    """The ``values`` of an ``argument`` as the model's own ``levels``. Any other is an error."""
+    """Replace ``values`` by the model's matching ``levels``, and raise if any has no match.
+
+    ``argument`` names the user's argument in the message.
+    """
     if isinstance(levels[0], pd.Timestamp | np.datetime64):
         values = pd.to_datetime(values, errors="coerce").astype(object).fillna(values)
     positions = level_positions(values, levels)

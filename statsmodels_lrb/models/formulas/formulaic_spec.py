@@ -42,7 +42,7 @@ class FormulaicSpec(Spec):
         return np.asarray(model_matrix(formula, table, context=scope, na_action="ignore"), float)
 
     def _state(self, code: str) -> dict[str, Any]:
-        """What the fit learnt of a factor: its categories and contrasts."""
+        """The state that formulaic stored for a factor: its categories and contrasts."""
         return self.spec.encoder_state.get(code, (None, {}))[1]
 
     def _products(self, term: Any, factors: dict[str, Factor]) -> Iterator[Product]:
@@ -64,7 +64,7 @@ class FormulaicSpec(Spec):
     def _evaluate(self, code: str, scope: Scope, table: pd.DataFrame) -> Any:
         spec, state = self.spec, self._state(code)
         layers = LayeredMapping(LayeredMapping(table, name="data"), TRANSFORMS, scope, {"pd": pd})
-        # formulaic writes to the states, which are the user's.
+        # Evaluation modifies the transforms' state, which belongs to the user's model.
         wrapped = stateful_eval(code, layers, None, copy.deepcopy(spec.transform_state), spec)
         metadata = getattr(wrapped, "__formulaic_metadata__", None)
         raw = getattr(wrapped, "__wrapped__", wrapped)

@@ -1,4 +1,4 @@
-"""Linear hypotheses, in the forms that statsmodels' tests take."""
+"""Parse linear hypotheses, in the forms that statsmodels' ``t_test`` and ``f_test`` accept."""
 
 from __future__ import annotations
 
@@ -13,29 +13,30 @@ from statsmodels_lrb.exceptions import OptionError, listing
 
 
 def linear_hypotheses(hypotheses: Any, names: list[str]) -> tuple[Array, Array]:
-    """The C, (p, q), and the values, (q,), of the hypotheses C' params = values."""
-    # patsy reads a name that starts with a bracket or a sign as arithmetic, so it gets stand-ins.
-    stand_ins = [f"<{j}>" for j in range(len(names))]
+    """Return C, (p, q), and the values, (q,), of the hypotheses C' params = values."""
+    # patsy reads a name that starts with a bracket or a sign as arithmetic, so all names are
+    # replaced by placeholders.
+    placeholders = [f"<{j}>" for j in range(len(names))]
     pattern = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
 
-    def stand_in(found: re.Match[str]) -> str:
+    def placeholder(found: re.Match[str]) -> str:
         if names.count(found[0]) > 1:
             raise OptionError(
                 f"Several parameters are written {found[0]}. Give the models and terms names that "
                 "differ as text, or give the hypotheses as a matrix."
             )
-        return stand_ins[names.index(found[0])]
+        return placeholders[names.index(found[0])]
 
     def rewritten(given: Any) -> Any:
         if isinstance(given, Mapping):
             return {rewritten(key): value for key, value in given.items()}
         if isinstance(given, list | tuple) and all(isinstance(each, str) for each in given):
             return [rewritten(each) for each in given]
-        return pattern.sub(stand_in, given) if isinstance(given, str) else given
+        return pattern.sub(placeholder, given) if isinstance(given, str) else given
 
     readable = rewritten(hypotheses)
     try:
-        constraint = patsy.DesignInfo(stand_ins).linear_constraint(readable)
+        constraint = patsy.DesignInfo(placeholders).linear_constraint(readable)
     except (patsy.PatsyError, TypeError, ValueError) as error:
         reason = error.message if isinstance(error, patsy.PatsyError) else error
         raise OptionError(

@@ -1,4 +1,4 @@
-"""A model's formula with further terms, less those that the new ones make redundant."""
+"""Add terms to a model's formula, and remove the terms that they make redundant."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _FACTOR = re.compile(r"C\((.*)\)")
 
 
 def joined_formula(formula: str, terms: list[str]) -> str:
-    """``formula`` plus ``terms``. A cubic spline spans its variable's powers, which must go."""
+    """Add ``terms`` to ``formula``, and subtract the powers that a cubic spline spans."""
     joined = " + ".join([formula.strip(), *terms])
     try:
         parsed = patsy.ModelDesc.from_formula(joined).rhs_termlist
@@ -35,7 +35,7 @@ def joined_formula(formula: str, terms: list[str]) -> str:
     spanned = set()
     for codes in with_spline:
         spanned.add(_variables(codes))
-        # A spline for each level of a factor spans their common line too.
+        # Separate splines for the levels of a factor also span the variable's main effect.
         spanned.add(_variables([code for code in codes if not _FACTOR.fullmatch(code)]))
     redundant = []
     for codes in without:
@@ -52,39 +52,41 @@ def _variables(codes: list[str]) -> frozenset[str]:
 
 
 def full_rank_formula(formula: str, terms: list[str], data: pd.DataFrame, sliced: bool) -> str:
-    """`joined_formula`, with any term that the ``data`` make collinear cut down or left out.
+    """`joined_formula`, but reduce or drop any term that is collinear in the ``data``.
 
-    A spline's columns can be ``sliced`` only in patsy's formulas.
+    ``sliced`` says whether a spline's columns may be sliced, which only patsy's formulas allow.
     """
     scope = patsy.EvalEnvironment([user_scope(), {"np": np}])
 
-    def redundancy(further: list[str]) -> int:
-        right = joined_formula(formula, further).partition("~")[2]
+    def rank_deficiency(added: list[str]) -> int:
+        right = joined_formula(formula, added).partition("~")[2]
         design = np.asarray(patsy.dmatrix(right, data, scope))
-        # As statsmodels judges it, for which huge powers are collinear too.
+        # The numerical rank, as statsmodels computes it: very large powers count as collinear.
         return design.shape[1] - int(np.linalg.matrix_rank(design))
 
     try:
-        own = redundancy([])
-        if redundancy(terms) <= own:
+        baseline = rank_deficiency([])
+        if rank_deficiency(terms) <= baseline:
             return joined_formula(formula, terms)
         kept: list[str] = []
-        # A single spline goes last, since it can give way to a product at no loss.
+        # Splines without an interaction go last, since an interaction may span them already.
         for term in sorted(terms, key=lambda term: ":" not in term and term.startswith("bs(")):
-            versions = (v for v in _versions(term, sliced) if redundancy([*kept, v]) <= own)
-            kept += islice(versions, 1)
+            usable = (
+                v for v in _alternatives(term, sliced) if rank_deficiency([*kept, v]) <= baseline
+            )
+            kept += islice(usable, 1)
     except patsy.PatsyError:  # Syntax or names that only the user's own call could read.
         return joined_formula(formula, terms)
     return joined_formula(formula, kept)
 
 
-def _versions(term: str, sliced: bool) -> Iterator[str]:
-    """``term``; then the same span in other words; then with ever smaller splines."""
+def _alternatives(term: str, sliced: bool) -> Iterator[str]:
+    """Yield ``term``, then forms of it with the same span, then forms with smaller splines."""
     yield term
     if (scaled := re.sub(r"I\((.+?)\*\*([23])\)", r"I(standardize(\1)**\2)", term)) != term:
         yield scaled
     if sliced and ":" not in term and _SPLINE.fullmatch(term):
-        # Beside the variable itself, a spline needs one column less.
+        # If the variable itself is in the model, one of the spline's columns is redundant.
         yield f"{term}.iloc[:, 1:]"
     pieces = re.split(r"(?<=df=)(\d+)", term)
     while max(sizes := [int(size) for size in pieces[1::2]], default=0) > 3:

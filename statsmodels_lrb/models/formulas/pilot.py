@@ -1,4 +1,4 @@
-"""A ``pilot`` formula as columns. It is patsy's language, with ``^`` read as a power."""
+"""Build the design of a ``pilot`` formula, in patsy's syntax with ``^`` read as a power."""
 
 from __future__ import annotations
 
@@ -17,8 +17,9 @@ from statsmodels_lrb.exceptions import OptionError, listing
 
 from .terms import columns_used, user_scope
 
-#: Entries of ``pilot_terms`` that are descriptions and not formulas, and what to write for each.
-_SPELLINGS = {
+#: Some entries of ``pilot_terms`` are descriptions and not formulas. If a user pastes one into
+#: ``pilot``, these patterns recognise it, and the message says what to write instead.
+_ADVICE_BY_PATTERN = {
     r"variance by [^+]*[^+ ]": "Leave '{0}' out: the variance is searched under a formula too.",
     r"linear predictor": "Only pilot='auto' can bend the linear predictor.",
     r"\bs\((?!linear predictor)([^()]*)\)": "For the smooth function {0} write bs({1}, df=5).",
@@ -33,7 +34,7 @@ def pilot_design(
 ) -> tuple[Array, list[str], list[str]]:
     """The formula's design matrix, the names of its terms, and the variables that it uses.
 
-    The data have these ``columns``, and ``read`` gives some of them on the model's rows.
+    ``columns`` are the names in the data, and ``read(names)`` returns those on the model's rows.
     """
     left, _, right = formula.rpartition("~")
     if left.strip():
@@ -67,7 +68,7 @@ def pilot_design(
 
 
 def _refuse_bare_powers(node: ParseNode) -> None:
-    """To patsy ``x**2`` is x crossed with itself, which is x."""
+    """Refuse ``x**2``, which patsy reads as the interaction of x with itself, and so as x."""
     if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
         base, power = (argument.origin.relevant_code() for argument in node.args)
         raise OptionError(
@@ -94,9 +95,9 @@ def _expand_power(code: str) -> list[str]:
 
 
 def _advice(formula: str, columns: list[Hashable]) -> str:
-    """How to write a formula that could not be evaluated."""
+    """Advice on how to correct a formula that could not be evaluated."""
     advice = []
-    for pattern, template in _SPELLINGS.items():
+    for pattern, template in _ADVICE_BY_PATTERN.items():
         match = re.search(pattern, formula)
         if match and match[0] not in columns:
             advice.append(template.format(match[0], *match.groups()))

@@ -8,18 +8,19 @@ import numpy as np
 
 from statsmodels_lrb._utils.arrays import Array
 
-#: The step of the differences, relative to the scale on which the factor may be curved.
-_STEP = 1e-6
-#: A second, longer step is this many times the first.
-_LONGER = 100
+#: The finite-difference step, relative to the scale on which the factor may be curved.
+_RELATIVE_STEP = 1e-6
+#: A second step, this many times as long, checks that the derivative is finite.
+_LONG_STEP_RATIO = 100
 
 
 def derivative(function: Callable[[Array], Array], x: Array, observed: Array) -> Array:
-    """The slope of ``function``, (n, c), at ``x``, (n,), without its jumps. NaN if it has none.
+    """The numerical derivative, (n, c), of ``function`` at ``x``, (n,); NaN where it is infinite.
 
-    Steps stay within the range of ``x`` and the ``observed`` values, outside which a spline has
-    no value. Each point gets four adjacent difference quotients, of which a jump spoils one. Their
-    median is the central difference where the function is smooth, and at a kink.
+    Each point gets four adjacent difference quotients. Their median is the central difference where
+    the function is smooth or has a kink, and it ignores a jump, which affects only one quotient.
+    Steps stay within the range of ``x`` and the ``observed`` values, outside which a spline is
+    undefined.
     """
     low, high = min(observed.min(), x.min()), max(observed.max(), x.max())
     scale = np.full(len(x), observed.std())
@@ -35,8 +36,8 @@ def derivative(function: Callable[[Array], Array], x: Array, observed: Array) ->
         return np.diff(values, axis=0) / np.diff(points, axis=0)[..., None]
 
     with np.errstate(invalid="ignore", divide="ignore"):
-        slope = np.median(quotients(_STEP * scale), axis=0)
-        longer = quotients(_LONGER * _STEP * scale)
+        slope = np.median(quotients(_RELATIVE_STEP * scale), axis=0)
+        longer = quotients(_LONG_STEP_RATIO * _RELATIVE_STEP * scale)
         # A finite derivative lies within the range of a longer step's quotients. An infinite one,
         # such as that of sqrt(x) at 0, is far outside it.
         slack = 0.1 * np.abs(longer).min(axis=0) + 1e-2 * np.abs(slope).mean(axis=0)

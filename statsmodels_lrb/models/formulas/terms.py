@@ -32,10 +32,12 @@ class FormulaError(LRBError):
 
 @dataclass(frozen=True, eq=False)
 class Factor:
+    """One expression of a formula, with the function that evaluates it on a data frame."""
+
     code: str
-    #: The columns of the data that it uses.
+    #: The columns of the data that the expression uses.
     variables: list[str]
-    #: None for a numerical factor.
+    #: The categories; None for a numerical factor.
     levels: list[Any] | None
     evaluate: Callable[[pd.DataFrame], Any]
 
@@ -64,7 +66,7 @@ class Factor:
         return values
 
     def is_numerical(self, table: pd.DataFrame) -> bool:
-        """Whether it can have a derivative."""
+        """Whether the factor is neither categorical nor boolean, and so can have a derivative."""
         if self.levels is not None:
             return False
         if self.bare_variable:
@@ -81,6 +83,8 @@ Product = tuple[float, dict[Factor, Any]]
 
 @dataclass(frozen=True)
 class Term:
+    """A product of factors, which gives one or more columns of the design matrix."""
+
     factors: list[Factor]
     #: The names of its columns.
     names: list[str]
@@ -90,7 +94,10 @@ class Term:
     def columns(
         self, values: Mapping[Factor, Array], n: int, only: Factor | None = None
     ) -> Iterator[tuple[str, Array]]:
-        """Each named column on ``n`` rows. With ``only``, products that lack that factor are 0."""
+        """Yield each column's name and values, (n,), from the factors' ``values``.
+
+        With ``only``, the columns that do not involve that factor are zero.
+        """
         recipes = []
         for scale, codings in self.products():
             if only is not None and only not in codings:
@@ -117,7 +124,7 @@ def _coded(values: Array, levels: list[Any] | None, coding: Any) -> list[tuple[A
 
 
 class Spec(ABC):
-    """A library's record of how it built a design matrix."""
+    """A formula library's specification of a design matrix."""
 
     @abstractmethod
     def terms(self, columns: Collection[Hashable], scope: Scope) -> list[Term]:
@@ -147,7 +154,7 @@ def user_scope() -> Scope:
 
 
 def columns_used(code: str, columns: Collection[Hashable]) -> list[str]:
-    """Those of the data's ``columns`` that a Python expression from a formula uses."""
+    """The names among ``columns`` that a formula's Python expression ``code`` uses."""
     if code in columns:
         return [code]
     try:

@@ -1,4 +1,4 @@
-"""BetaModel, whose parameters end with the precision's."""
+"""BetaModel, whose parameters are the mean's coefficients followed by the precision's."""
 
 from __future__ import annotations
 
@@ -39,7 +39,8 @@ class BetaReader(Reader):
         return [mean, Block("exog_precision", given, names, {1: at}, in_mean=False)]
 
     def savable(self) -> Model:
-        # The model's data can restore the formula's state, but not this second reference to it.
+        # Unpickling rebuilds the formula's specification on model.data. The model holds a second
+        # reference to it, which cannot be pickled.
         model = shallow_copy(self.model)
         for name in SPEC_ATTRIBUTES:
             vars(model).pop(name, None)

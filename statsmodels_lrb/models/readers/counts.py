@@ -65,7 +65,7 @@ class GeneralizedPoissonReader(Reader):
     row_inputs = ("offset", "exposure")
 
     def family(self, endog: Array) -> CountFamily:
-        # This class keeps p - 1, where NegativeBinomialP keeps p.
+        # GeneralizedPoisson stores p - 1, whereas NegativeBinomialP stores p.
         return GeneralizedPoissonFamily(self.model.parameterization + 1)
 
     def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
@@ -81,7 +81,7 @@ def _are_counts(endog: Array) -> bool:
 
 
 def require_counts(model: Model, endog: Array) -> None:
-    """Refuse responses that have no probability under the model."""
+    """Raise unless all the responses are non-negative integers."""
     if not _are_counts(endog):
         raise UnsupportedModelError.of(
             f"{type(model).__name__} with responses that are not counts",

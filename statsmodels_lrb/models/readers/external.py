@@ -1,4 +1,4 @@
-"""A user's own link or family, seen through statsmodels' interface to it."""
+"""Wrappers for a user-defined link or family, which call its statsmodels methods."""
 
 from __future__ import annotations
 
@@ -17,59 +17,65 @@ from statsmodels_lrb.likelihood.families.support import inside_unit
 from statsmodels_lrb.likelihood.families.variances import Variance
 
 
-def _flat(function: Callable[..., Array], *values: Array) -> Array:
-    """Apply a function that may expect one-dimensional arrays."""
+def _apply_flattened(function: Callable[..., Array], *values: Array) -> Array:
+    """Apply an elementwise function that may accept only 1-d arrays, and restore the shape."""
     arrays = np.broadcast_arrays(*values)
     result = function(*(array.ravel() for array in arrays))
     # The sum broadcasts a constant, such as the derivative of an identity link.
     return (result + np.zeros(arrays[0].size)).reshape(arrays[0].shape)
 
 
-def _derivative(function: Callable[[Array], Array], at: Array, step: Array) -> Array:
-    return (_flat(function, at + step) - _flat(function, at - step)) / (2 * step)
+def _central_difference(function: Callable[[Array], Array], at: Array, step: Array) -> Array:
+    return (_apply_flattened(function, at + step) - _apply_flattened(function, at - step)) / (
+        2 * step
+    )
 
 
 @dataclass
 class ExternalLink(Link):
+    """A user-defined link. ``unitless`` is True if the mean is a probability."""
+
     link: sm_families.links.Link
     unitless: bool = False
 
     def mean_slope(self, eta: Array) -> tuple[Array, Array]:
-        mean = _flat(self.link.inverse, eta)
+        mean = _apply_flattened(self.link.inverse, eta)
         if self.unitless:
             # Far in a tail a probability rounds to its bound, where it would have no variance.
             mean = np.where((mean == 0) | (mean == 1), inside_unit(mean), mean)
-        return mean, _flat(self.link.inverse_deriv, eta)
+        return mean, _apply_flattened(self.link.inverse_deriv, eta)
 
     def inverse_deriv2(self, eta: Array, mean: Array, slope: Array) -> Array:
-        # Each fit has its own scale: one that diverges must not set the steps of the others.
+        # Each refit gets its own step size, so that a diverging one does not affect the others.
         sizes = np.abs(eta)
         step = 1e-5 * (sizes + 1e-2 * sizes.mean(axis=-1, keepdims=True)) + 1e-300
-        return _derivative(self.link.inverse_deriv, eta, step)
+        return _central_difference(self.link.inverse_deriv, eta, step)
 
 
 @dataclass
 class ExternalVariance(Variance):
+    """The variance function of a user-defined family."""
+
     family: sm_families.Family
 
     def value(self, mean: Array) -> Array:
-        return _flat(self.family.variance, mean)
+        return _apply_flattened(self.family.variance, mean)
 
     def slope(self, mean: Array) -> Array:
-        return _derivative(self.family.variance, mean, 1e-6 * np.abs(mean) + 1e-300)
+        return _central_difference(self.family.variance, mean, 1e-6 * np.abs(mean) + 1e-300)
 
     def loss(self, y: Array, mean: Array) -> Array:
-        # The family's deviance need not belong to its variance, so Newton's steps go undamped.
-        # The product has the right shape, and is NaN where the variance is not finite.
+        # A custom deviance need not match the variance function, so it cannot guide a line search.
+        # A zero loss accepts every full Newton step, and is NaN where the variance is not finite.
         return 0 * y * self.value(mean)
 
     def deviance(self, y: Array, mean: Array) -> Array:
-        return _flat(self.family.resid_dev, y, mean) ** 2
+        return _apply_flattened(self.family.resid_dev, y, mean) ** 2
 
 
 @dataclass(frozen=True)
 class StatsmodelsRefit:
-    """A GLM fit by statsmodels on plain arrays; NaN if it fails."""
+    """Fit a GLM to plain arrays with statsmodels. The parameters are NaN if the fit fails."""
 
     family: sm_families.Family
 

@@ -21,7 +21,7 @@ from .base import Reader
 from .external import ExternalLink, ExternalVariance, StatsmodelsRefit
 from .links import read_link
 
-#: Two fits are the same if they are within this many standard errors.
+#: Two fits count as equal if their estimates differ by at most this many standard errors.
 _SAME_FIT = 1e-3
 #: The families whose variance is a fixed power of the mean.
 _POWERS = {"Gaussian": 0, "Poisson": 1, "Gamma": 2, "InverseGaussian": 3}
@@ -36,32 +36,33 @@ class GLMReader(Reader):
     rough_fit = {}
 
     def family(self, endog: Array) -> Family:
-        theirs = self.model.family
-        if known := _stock_variance(theirs):
+        sm_family = self.model.family
+        if known := _builtin_variance(sm_family):
             name, variance = known
         else:
-            name = f"custom {type(theirs).__name__}"
-            variance = ExternalVariance(copy.deepcopy(theirs))
-        link = read_link(theirs.link)
+            name = f"custom {type(sm_family).__name__}"
+            variance = ExternalVariance(copy.deepcopy(sm_family))
+        link = read_link(sm_family.link)
         if link is None:
-            link = ExternalLink(copy.deepcopy(theirs.link), unitless=name == "Binomial")
+            link = ExternalLink(copy.deepcopy(sm_family.link), unitless=name == "Binomial")
         binary = name == "Binomial" and is_whole(endog) and bool(np.all(self.model.n_trials == 1))
         if name == "Binomial" and isinstance(link, CDFLink):
             return LatentBinomial(link.latent, binary)
         return GLMFamily(name, link, variance, binary)
 
     def fallback(self) -> StatsmodelsRefit | None:
-        theirs = self.model.family
-        stock = type(theirs).__module__ == sm_families.family.__name__
-        if stock and read_link(theirs.link) and _stock_variance(theirs):
+        sm_family = self.model.family
+        builtin = type(sm_family).__module__ == sm_families.family.__name__
+        if builtin and read_link(sm_family.link) and _builtin_variance(sm_family):
             return None
-        return StatsmodelsRefit(copy.deepcopy(theirs))
+        return StatsmodelsRefit(copy.deepcopy(sm_family))
 
     def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
-        """A warning if ``freq_weights`` look like the denominators of proportions or rates.
+        """Return a warning if ``freq_weights`` look like the denominators of proportions or rates.
 
-        statsmodels' own errors are the same for either kind of weight. Ours are not: copies of a
-        proportion show none of the noise of the trials behind it.
+        statsmodels' nonrobust standard errors are the same for ``freq_weights`` and
+        ``var_weights``. The bootstrap's are not: it treats a frequency weight as identical copies
+        of the row, which lack the variation between the trials behind a proportion.
         """
         family = self.family(endog).name
         if family not in ("Binomial", "Poisson", "NegativeBinomial"):
@@ -81,10 +82,11 @@ class GLMReader(Reader):
         )
 
     def as_fitted(self, results: Results) -> Model:
-        """A copy of the model with the ``scale`` rule of this result's own fit.
+        """A copy of the model whose ``scaletype`` is the one that produced ``results``.
 
-        statsmodels keeps the rule on the model, where each later fit overwrites it. So it is
-        recovered as the rule that gives the result's scale; if none does, the scale was a number.
+        statsmodels stores ``scaletype`` on the model, where each later fit overwrites it. So each
+        estimator is tried until one reproduces ``results.scale``. If none does, the user had fixed
+        the scale at that number.
         """
         model = shallow_copy(self.model)
         if isinstance(model.family, sm_families.Binomial):
@@ -92,8 +94,14 @@ class GLMReader(Reader):
             model.family = copy.copy(model.family)
             model.family.n = model.n_trials
         mean = model.predict(np.asarray(results.params))
-        for rule in (getattr(model, "scaletype", None), None, "x2", "dev", float(results.scale)):
-            model.scaletype = rule
+        for scaletype in (
+            getattr(model, "scaletype", None),
+            None,
+            "x2",
+            "dev",
+            float(results.scale),
+        ):
+            model.scaletype = scaletype
             if np.isclose(model.estimate_scale(mean), results.scale, rtol=1e-6, atol=0):
                 break
         return model
@@ -107,16 +115,19 @@ class GLMReader(Reader):
         return glm.GLM(endog, self._exog(rows), family, var_weights=weights, **offsets)
 
     def result_at(self, rebuilt: Model, params: Array) -> Any:
-        given = {"start_params": params, "scale": getattr(self.model, "scaletype", None)}
-        refit = rebuilt.fit(**given)
+        keywords = {"start_params": params, "scale": getattr(self.model, "scaletype", None)}
+        refit = rebuilt.fit(**keywords)
         if np.all(np.abs(refit.params - params) <= _SAME_FIT * refit.bse):
             return refit
-        # The replicate perturbed the scores and not the data, so iterating led away from it.
-        return rebuilt.fit(method="bfgs", maxiter=0, max_start_irls=0, **given)
+        # The replicate perturbed the scores and not the data, so IRLS moved away from params.
+        return rebuilt.fit(method="bfgs", maxiter=0, max_start_irls=0, **keywords)
 
 
-def _stock_variance(family: sm_families.Family) -> tuple[str, variances.Variance] | None:
-    """The name and variance of the stock family that this derives from; None if it has another."""
+def _builtin_variance(family: sm_families.Family) -> tuple[str, variances.Variance] | None:
+    """The name and variance function of the statsmodels family that ``family`` derives from.
+
+    Return None if it derives from none, or if its variance function was replaced.
+    """
     names = (*_POWERS, "Binomial", "NegativeBinomial", "Tweedie")
     name = next((name for name in names if isinstance(family, getattr(sm_families, name))), None)
     if name is None or type(family.variance).__module__ != sm_families.varfuncs.__name__:
@@ -130,7 +141,7 @@ def _stock_variance(family: sm_families.Family) -> tuple[str, variances.Variance
         variance = variances.PowerVariance(float(family.var_power))
     else:
         variance = variances.PowerVariance(float(_POWERS[name]))
-    # A few values tell statsmodels' own variance functions apart. They could not tell a user's
-    # from those, so a user's was ruled out above.
+    # Three values are enough to tell statsmodels' own variance functions apart. They could miss a
+    # user-defined function, which is why that was ruled out above.
     probe = np.array([0.1, 0.45, 0.8])
     return (name, variance) if np.allclose(family.variance(probe), variance.value(probe)) else None

@@ -33,7 +33,7 @@ class OLSReader(Reader):
 
     def result_at(self, rebuilt: Model, params: Array) -> Any:
         refit = rebuilt.fit()
-        # Everything else is computed from these when it is first read.
+        # statsmodels computes the other results lazily from params.
         refit._results.params = params.copy()
         return refit
 

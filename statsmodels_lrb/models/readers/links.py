@@ -1,4 +1,4 @@
-"""statsmodels' links, and scipy's distributions behind them, as this package's own."""
+"""Translate statsmodels' links and scipy's distributions into this package's classes."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from statsmodels_lrb.likelihood.families.links import CDFLink
 
 
 def read_latent(distribution: Any) -> latent.Latent:
+    """The latent-variable distribution that matches a ``scipy.stats`` distribution."""
     known = (
         (stats.norm, latent.Normal()),
         (stats.logistic, latent.Logistic()),
@@ -31,21 +32,24 @@ def read_latent(distribution: Any) -> latent.Latent:
 
 
 def read_link(link: sm_families.links.Link) -> links.Link | None:
-    """None for a user's own link. Most stock links subclass Logit, so it is tried last."""
-    stock = sm_families.links
-    if type(link).__module__ != stock.__name__:
+    """The package's version of a statsmodels link; None for a user-defined link.
+
+    Most of statsmodels' links subclass Logit, so Logit is tried last.
+    """
+    sm_links = sm_families.links
+    if type(link).__module__ != sm_links.__name__:
         return None
-    if isinstance(link, stock.CDFLink):
+    if isinstance(link, sm_links.CDFLink):
         return CDFLink(read_latent(link.dbn))
-    if isinstance(link, stock.Power):
+    if isinstance(link, sm_links.Power):
         return links.Power(float(link.power))
-    if isinstance(link, stock.NegativeBinomial):
+    if isinstance(link, sm_links.NegativeBinomial):
         return links.NegativeBinomialLink(float(link.alpha))
     simple = (
-        (stock.Log, links.Log()),
-        (stock.LogC, links.LogComplement()),
-        (stock.CLogLog, CDFLink(latent.GumbelMin())),
-        (stock.LogLog, CDFLink(latent.GumbelMin().mirrored())),
-        (stock.Logit, CDFLink(latent.Logistic())),
+        (sm_links.Log, links.Log()),
+        (sm_links.LogC, links.LogComplement()),
+        (sm_links.CLogLog, CDFLink(latent.GumbelMin())),
+        (sm_links.LogLog, CDFLink(latent.GumbelMin().mirrored())),
+        (sm_links.Logit, CDFLink(latent.Logistic())),
     )
     return next((ours for theirs, ours in simple if isinstance(link, theirs)), None)

@@ -16,8 +16,8 @@ from statsmodels_lrb.likelihood.families.multinomial import MultinomialFamily
 from .base import Block, Reader
 from .ordinal import class_sizes
 
-#: A class is rare with fewer rows than this, or than this many for each of its coefficients.
-#: Most refits then lose the class, or separate it from the others.
+#: A class is rare if it has fewer than 5 rows, or fewer than 2 for each of its coefficients. Most
+#: replicates then lack the class, or separate it perfectly from the others.
 _RARE_ROWS, _RARE_PER_COEFFICIENT = 5, 2
 
 
@@ -30,7 +30,8 @@ class MultinomialReader(Reader):
 
     def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
         model, labels = self.model, self.classes()
-        # Given several columns, statsmodels fits them as they are but keeps only the largest.
+        # Given several response columns, statsmodels fits them as they are, but its endog holds
+        # only each row's argmax.
         if not np.array_equal(model.wendog, endog[:, None] == np.arange(model.J)):
             raise UnsupportedModelError.of(
                 "MNLogit unless each row has exactly one class",
@@ -45,7 +46,7 @@ class MultinomialReader(Reader):
         return (
             f"These classes are rare: {listing(f'{labels[j]} ({sizes[j]} rows)' for j in rare)}. "
             f"Each has {model.K} coefficients, and the standard errors of those that compare it "
-            "with another class are rough. Merge the rare classes with others.",
+            "with another class are imprecise. Merge the rare classes with others.",
         )
 
     def blocks(self) -> list[Block]:
@@ -54,7 +55,7 @@ class MultinomialReader(Reader):
         return [block._replace(coefficients=spans)]
 
     def names(self) -> list[str]:
-        """As "y=2: x", after the summary's headings."""
+        """Names such as "y=2: x", which follow the headings of statsmodels' summary."""
         response, terms = self.model.endog_names, super().names()
         return [f"{response}={label}: {term}" for label in self.classes()[1:] for term in terms]
 

@@ -42,7 +42,10 @@ class OrderedReader(Reader):
 
 
 def class_sizes(endog: Array, labels: list[Any], parameters: str) -> Array:
-    """The number of rows in each class. An empty one leaves ``parameters`` without an estimate."""
+    """The number of rows in each class. Raise if a class is empty.
+
+    ``parameters`` names, for the message, what an empty class leaves without an estimate.
+    """
     sizes = np.bincount(endog.astype(int), minlength=len(labels))
     if not sizes.all():
         raise FitError(

@@ -1,4 +1,4 @@
-"""The zero-inflated models, whose parameters begin with the inflation's."""
+"""The zero-inflated models, whose parameters begin with the inflation coefficients."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A pilot formula means what its writer meant, or is refused with the spelling."""
+"""A pilot formula means what its writer meant, or is refused with advice on how to write it."""
 
 import re
 
