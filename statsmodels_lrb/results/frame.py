@@ -1,4 +1,4 @@
-"""The table of a summary, as a frame."""
+"""The coefficient table of a summary, as a data frame."""
 
 from __future__ import annotations
 
@@ -43,10 +43,11 @@ def summary_frame(
     if not exponentiate:
         return table[kept]
 
-    ratios = reader.in_predictors()
+    exponentiated = reader.in_predictors()
     with np.errstate(over="ignore"):
         scaled = ["estimate", "lower", "upper"]
-        table.loc[ratios, scaled] = np.exp(table.loc[ratios, scaled].to_numpy())
-        table.loc[ratios, "bse"] *= table.loc[ratios, "estimate"].to_numpy()
-    plain = np.array(names)[kept & ~ratios]
-    return noted(table[kept], [f"Not exponentiated: {listing(plain)}."] if len(plain) else [])
+        table.loc[exponentiated, scaled] = np.exp(table.loc[exponentiated, scaled].to_numpy())
+        table.loc[exponentiated, "bse"] *= table.loc[exponentiated, "estimate"].to_numpy()
+    unchanged = np.array(names)[kept & ~exponentiated]
+    notes = [f"Not exponentiated: {listing(unchanged)}."] if len(unchanged) else []
+    return noted(table[kept], notes)

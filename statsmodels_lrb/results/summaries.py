@@ -1,4 +1,4 @@
-"""Summaries whose notes stay plain text in HTML, LaTeX and CSV."""
+"""Summaries with the bootstrap's notes, which are escaped for HTML, LaTeX and CSV."""
 
 from __future__ import annotations
 
@@ -40,17 +40,17 @@ def _wrapped(note: str) -> str:
 class NotedSummary(summary.Summary):
     """A summary with the bootstrap's notes after statsmodels' own."""
 
-    def __init__(self, stock: summary.Summary, notes: list[str]) -> None:
-        self.__dict__.update(vars(stock))
+    def __init__(self, base: summary.Summary, notes: list[str]) -> None:
+        self.__dict__.update(vars(base))
         # A linear model has printed the first note already.
-        self.notes = [note for note in notes if note not in (stock.extra_txt or "")]
+        self.notes = [note for note in notes if note not in (base.extra_txt or "")]
 
     def _with_notes(self, escape: Callable[[str], str]) -> summary.Summary:
-        stock = summary.Summary()
-        vars(stock).update(vars(self))
+        base = summary.Summary()
+        vars(base).update(vars(self))
         lines = [self.extra_txt or "Notes:", *map(escape, self.notes)]
-        stock.extra_txt = "\n".join(lines)
-        return stock
+        base.extra_txt = "\n".join(lines)
+        return base
 
     def as_text(self) -> str:
         return self._with_notes(_wrapped).as_text()
@@ -66,17 +66,17 @@ class NotedSummary(summary.Summary):
 
 
 class NotedSummary2(summary2.Summary):
-    """The same for ``summary2``."""
+    """A ``summary2`` summary with the bootstrap's notes after statsmodels' own."""
 
-    def __init__(self, stock: summary2.Summary, notes: list[str]) -> None:
-        self.__dict__.update(vars(stock))
-        self.notes = [note for note in notes if note not in "\n".join(stock.extra_txt)]
+    def __init__(self, base: summary2.Summary, notes: list[str]) -> None:
+        self.__dict__.update(vars(base))
+        self.notes = [note for note in notes if note not in "\n".join(base.extra_txt)]
 
     def _with_notes(self, escape: Callable[[str], str]) -> summary2.Summary:
-        stock = summary2.Summary()
-        vars(stock).update(vars(self))
-        stock.extra_txt = [*self.extra_txt, *map(escape, self.notes)]
-        return stock
+        base = summary2.Summary()
+        vars(base).update(vars(self))
+        base.extra_txt = [*self.extra_txt, *map(escape, self.notes)]
+        return base
 
     def as_text(self) -> str:
         return "\n".join([summary2.Summary.as_text(self).rstrip("\n"), *map(_wrapped, self.notes)])
@@ -89,24 +89,28 @@ class NotedSummary2(summary2.Summary):
 
 
 class TableSummary(NotedSummary2):
-    """A summary of one ``table`` of ours, whose title and row names are escaped too."""
+    """A summary of a single data frame, whose title and row names are escaped too."""
 
     def __init__(self, title: str, table: pd.DataFrame, notes: list[str]) -> None:
-        stock = summary2.Summary()
-        stock.add_title(title)
-        stock.add_df(table)
-        super().__init__(stock, notes)
+        base = summary2.Summary()
+        base.add_title(title)
+        base.add_df(table)
+        super().__init__(base, notes)
 
-    def _written(self, form: str, escape: Callable[[str], str], *args: Any, **kwargs: Any) -> str:
-        """statsmodels escapes only some characters, so it gets stand-ins for the rows' names."""
-        stock, (table, *others) = self._with_notes(escape), self.tables
-        stock.title = escape(self.title)
-        stock.tables = [table.set_axis([f"\0{j}\0" for j in range(len(table))]), *others]
-        text = getattr(stock, form)(*args, **kwargs)
+    def _render(self, form: str, escape: Callable[[str], str], *args: Any, **kwargs: Any) -> str:
+        """Render the table by the method named ``form``.
+
+        statsmodels escapes only some characters, so it is given placeholders for the row names,
+        which are replaced by the escaped names afterwards.
+        """
+        base, (table, *others) = self._with_notes(escape), self.tables
+        base.title = escape(self.title)
+        base.tables = [table.set_axis([f"\0{j}\0" for j in range(len(table))]), *others]
+        text = getattr(base, form)(*args, **kwargs)
         return re.sub("\0(\\d+)\0", lambda found: escape(table.index[int(found[1])]), text)
 
     def as_html(self) -> str:
-        return self._written("as_html", html.escape)
+        return self._render("as_html", html.escape)
 
     def as_latex(self, *args: Any, **kwargs: Any) -> str:
-        return self._written("as_latex", _latex, *args, **kwargs)
+        return self._render("as_latex", _latex, *args, **kwargs)

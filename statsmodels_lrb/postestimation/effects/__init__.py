@@ -1,1 +1,1 @@
-"""Marginal effects and predictions, and the designs for other rows that they need."""
+"""Marginal effects and predictions, and the design matrices for new rows that they need."""

@@ -1,7 +1,8 @@
-"""Predictions and slopes averaged over some rows, under all the draws at once.
+"""Predictions and slopes averaged over rows, for many parameter vectors at once.
 
-Shapes: B sets of parameters, n rows, and K averages. A slope gives one average for each of the
-family's outputs. A contrast gives one for its reference, and then one for each other level.
+Shapes: B vectors of k parameters, n rows, and K averages. A slope has one average. A contrast has
+one for its reference level, and then one for each other level. Each of these is repeated for each
+of the family's outputs, which are the mean or the class probabilities.
 """
 
 from __future__ import annotations
@@ -17,9 +18,10 @@ from statsmodels_lrb.equations.rounding import PRECISION
 from .changes import Change, Variation
 from .mean_function import MeanFunction
 
-#: A slope is a numerical derivative, which loses half of the digits.
+#: The relative precision of a slope, which is a numerical derivative and loses half of the digits.
 _SLOPE_PRECISION = 1e-7
-#: The share of a step, of about a standard error, over which a derivative is taken.
+#: `Rows.changes` takes its central difference over this fraction of the given steps, which are
+#: about one standard error long.
 _STEP = 1e-3
 
 
@@ -44,6 +46,8 @@ class Rows:
         return np.repeat(bounds, self.function.n_outputs)
 
     def _mapped(self, apply: Callable[[Array], Array], weights: Array) -> Rows:
+        """A copy with new ``weights``, and with ``apply`` applied to every array of rows."""
+
         def mapped(change: Change) -> Change:
             return Change(change.columns, [apply(values) for values in change.values])
 
@@ -58,7 +62,7 @@ class Rows:
         return Rows(self.function, matrices, apply(self.offset), weights, variations)
 
     def take(self, kept: Array) -> Rows:
-        """The rows that the mask ``kept`` marks."""
+        """The rows that the mask ``kept`` selects, with their weights normalised again."""
         if kept.all():
             return self
         return self._mapped(
@@ -66,15 +70,16 @@ class Rows:
         )
 
     def mean_row(self) -> Rows:
-        """The one row whose every column is the mean of that column."""
+        """A single row that holds the weighted mean of each column, for effects at the means."""
         return self._mapped(lambda values: self.weights[None] @ values, np.ones(1))
 
     def _values(
         self, params: Array, extra: Array, rows: slice, steps: Array | None = None
     ) -> Iterator[Array]:
-        """Each slope or prediction on some of the rows, (outputs, B, n).
+        """Yield each slope or prediction, (outputs, B, n), on the slice ``rows``.
 
-        ``steps``, (n, k), move each row's coefficients apart from the others'.
+        If ``steps``, (n, k), are given, row i is evaluated at the coefficients
+        ``params + steps[i]``.
         """
         function, predictions = self.function, self.function.family.predictions
 
@@ -115,26 +120,27 @@ class Rows:
         return np.concatenate(list(self._values(params[None], extra, slice(None), steps)))[:, 0].T
 
     def deviations(self, params: Array) -> Array:
-        """Each row's own values less the averages, (n, K), under one vector of parameters."""
+        """Each row's values minus their averages, (n, K), at one vector of parameters."""
         values = self._row_values(params)
         return values - self.weights @ values
 
     def changes(self, params: Array, steps: Array) -> Array:
-        """The derivative of each row's values, (n, K), along its own ``steps``, (n, k)."""
+        """The directional derivative of each row's values, (n, K), along its ``steps``, (n, k)."""
         up, down = (self._row_values(params, side * steps) for side in (_STEP, -_STEP))
         return (up - down) / (2 * _STEP)
 
     def estimable(self, null: Array, levels: bool) -> Array:
         """A mask, (K,), of the averages that do not depend on the directions ``null``, (k, d).
 
-        Unless their own ``levels`` matter, only a contrast's differences need be estimable.
+        With ``levels``, as for ratios and means, the predictions themselves must be estimable.
+        Otherwise only their differences from the reference level must be.
         """
         flags = []
         for variation in self.variations:
             reference, effects = variation.reference, variation.effects.values()
             if reference is not None and levels and null.size:
                 steps = [[reference], *([reference, change] for change in effects)]
-                flags += [self._has_level(null, changes) for changes in steps]
+                flags += [self._predictions_are_estimable(null, changes) for changes in steps]
                 continue
             flags += [] if reference is None else [True]
             flags += [
@@ -142,8 +148,12 @@ class Rows:
             ]
         return np.repeat(flags, self.function.n_outputs)
 
-    def _has_level(self, null: Array, changes: list[Change]) -> bool:
-        """Whether each row is estimable after the ``changes``, or stays at its own limit."""
+    def _predictions_are_estimable(self, null: Array, changes: list[Change]) -> bool:
+        """Whether every row's prediction is estimable after the ``changes``.
+
+        A row also passes if the change itself is estimable. A perfectly separated row, whose
+        prediction is at its limit, then stays at that limit.
+        """
         moves = [np.zeros(matrix.shape) for matrix in self.matrices]
         for change in changes:
             for move, columns, values in zip(moves, change.columns, change.values, strict=True):

@@ -28,9 +28,10 @@ from .mean_function import MeanFunction
 
 #: Where effects are taken: averaged over the rows, at their mean, or with some variables fixed.
 At = Literal["overall", "mean"] | Mapping[Any, Any]
-#: A number with more values than this is taken to be continuous.
-_MOST_VALUES = 20
-#: The limits on memory: each line has its draws, and each average its influence from every row.
+#: A numerical variable with more distinct values than this is treated as continuous.
+_MAX_DISCRETE_VALUES = 20
+#: Limits on memory. Each line of a table stores its draws, and for the population target each
+#: average stores one influence value for every row.
 MAX_LINES, MAX_INFLUENCES = 20_000, 200_000_000
 
 
@@ -57,13 +58,15 @@ class Cells:
 
     labels: pd.DataFrame
     variations: list[Variation]
-    #: The averages at the estimate, (C K,), and at the source's points, (B, C K).
+    #: The averages at the estimate, (C K,), and at the parameter vectors ``source.points``,
+    #: (B, C K).
     estimate: Array
     values: Array
     estimable: Array
     #: A bound on the rounding error of each average.
     rounding: Array
-    #: If the rows are a sample, each cell's: a mask of them among the model's, and their data.
+    #: For each cell, a mask of its rows among the model's, and those rows. The list is empty if the
+    #: covariates are treated as fixed, and not as a sample.
     sampled: list[tuple[Array, Rows]]
 
 
@@ -75,9 +78,10 @@ def average_in_cells(
     request: Request,
     levels: bool,
 ) -> Cells:
-    """``vary`` gives the designs and their variations, with the variables in its argument fixed.
+    """Compute the averages in every cell, at the estimate and at ``source.points``.
 
-    See `Rows.estimable` for ``levels``.
+    ``vary(fixed)`` returns the design matrices and their variations, with the variables in the dict
+    ``fixed`` set to its values. See `Rows.estimable` for ``levels``.
     """
     frame = function.designs[0].frame
     frequencies = np.bincount(source.problem.rows, minlength=len(source.model.endog))
@@ -90,11 +94,11 @@ def average_in_cells(
     labels, estimate, values, estimable, rounding, sample = [], [], [], [], [], []
     for fixed in settings:
         matrices, variations = vary(fixed)
-        whole = Rows(function, matrices, offset, shares * frequencies, variations)
-        _check_size(whole, len(settings) * len(subgroups), request.hypothesis, sampled)
+        all_rows = Rows(function, matrices, offset, shares * frequencies, variations)
+        _check_size(all_rows, len(settings) * len(subgroups), request.hypothesis, sampled)
         for code, subgroup in enumerate(subgroups.to_numpy(dtype=object).tolist()):
             kept = codes == code
-            rows = whole.take(kept)
+            rows = all_rows.take(kept)
             labels.append([*(fixed[name] for name in listed), *subgroup])
             estimable.append(rows.estimable(source.null, levels))
             rows = rows.mean_row() if at == "mean" else rows
@@ -113,42 +117,48 @@ def average_in_cells(
     )
 
 
-def appended(source: ParameterDraws, cells: Cells, weights: sparse.spmatrix) -> Iterator[Averages]:
-    """The lines of each of the sampled cells, whose ``weights`` on the averages are (C K, q)."""
+def appended_averages(
+    source: ParameterDraws, cells: Cells, weights: sparse.spmatrix
+) -> Iterator[Averages]:
+    """Yield each cell's averages as estimating equations to append to the model's.
+
+    ``weights``, (C K, q), are the gradients of the table's q lines in the averages.
+    """
     size, weights = len(cells.estimate) // len(cells.sampled), weights.tocsr()
     for number, (kept, rows) in enumerate(cells.sampled):
         own = weights[number * size : (number + 1) * size]
         places = np.unique(own.indices)
-        yield _lines_of(source, kept, rows, places, own[:, places].toarray())
+        yield _cell_averages(source, kept, rows, places, own[:, places].toarray())
 
 
-def _lines_of(
+def _cell_averages(
     source: ParameterDraws, kept: Array, rows: Rows, places: Array, weights: Array
 ) -> Averages:
-    # The problem has its own order, and a copy of a row for each of its frequency.
+    """One cell's part in the lines numbered ``places``, with ``weights``, (K, places), on it."""
+    # The problem orders its rows differently, and repeats each by its frequency weight.
     copies = np.flatnonzero(kept[source.problem.rows])
-    among = (np.cumsum(kept) - 1)[source.problem.rows[copies]]
-    shares = rows.weights[among] / np.bincount(among)[among]
+    in_cell = (np.cumsum(kept) - 1)[source.problem.rows[copies]]
+    shares = rows.weights[in_cell] / np.bincount(in_cell)[in_cell]
 
     def changes(steps: Array) -> Array:
         by_row = np.zeros((len(rows.weights), steps.shape[1]))
-        by_row[among] = steps
-        return rows.changes(source.estimate, by_row)[among] @ weights
+        by_row[in_cell] = steps
+        return rows.changes(source.estimate, by_row)[in_cell] @ weights
 
-    deviations = rows.deviations(source.estimate)[among] @ weights
+    deviations = rows.deviations(source.estimate)[in_cell] @ weights
     return Averages(places, copies, shares, deviations, changes)
 
 
 def _check_size(rows: Rows, n_cells: int, hypothesis: Hypothesis | None, sampled: bool) -> None:
-    """Refuse at once a table that is past the documented limits."""
+    """Refuse a table that exceeds the documented limits, before computing any of it."""
     per_cell = max(sum(len(variation.effects) for variation in rows.variations), 1)
     lines = n_cells * per_cell * rows.function.n_outputs
-    mend = "Ask for fewer variables, subgroups or values at a time."
+    advice = "Ask for fewer variables, subgroups or values at a time."
     if hypothesis == "pairwise":
-        lines, mend = lines * (lines - 1) // 2, f"{mend} Or use hypothesis='reference'."
+        lines, advice = lines * (lines - 1) // 2, f"{advice} Or use hypothesis='reference'."
     if lines > MAX_LINES:
         raise OptionError(
-            f"The table would have {lines:,} lines, above the limit of {MAX_LINES:,}. {mend}"
+            f"The table would have {lines:,} lines, above the limit of {MAX_LINES:,}. {advice}"
         )
     averages = n_cells * len(rows.precision)
     if sampled and averages * len(rows.weights) > MAX_INFLUENCES:
@@ -176,11 +186,14 @@ def is_continuous(values: pd.Series) -> bool:
     """Whether a variable has too many values for each to get a line of its own."""
     if values.dtype.kind not in "iufmM":
         return False
-    return values.nunique() > min(_MOST_VALUES, len(values) / 2)
+    return values.nunique() > min(_MAX_DISCRETE_VALUES, len(values) / 2)
 
 
 def _subgroups(by: Any, frame: UserData, counted: Array) -> tuple[pd.DataFrame, Array]:
-    """The levels of ``by`` in sorted order, and each row's number among them, (n,)."""
+    """The sorted levels of ``by``, and each row's index among them, (n,).
+
+    Rows outside the mask ``counted`` have no weight, and get the index -1.
+    """
     if by is None:
         return pd.DataFrame(index=[0]), np.zeros(len(counted), dtype=int)
     table = read_table("by", by, frame).reset_index(drop=True)

@@ -19,7 +19,7 @@ from .design import Design, FormulaDesign
 
 @dataclass(frozen=True)
 class Change:
-    """For each design, the columns that change and by how much, (n, c)."""
+    """A change to each design matrix: the columns that change, and their differences, (n, c)."""
 
     columns: list[Array]
     values: list[Array]
@@ -56,7 +56,7 @@ class Covariates:
     def __init__(
         self, designs: list[Design], fixed: Mapping[Any, Any], argument: str = "at"
     ) -> None:
-        """``argument`` is the user's name for ``fixed``."""
+        """``argument`` names, for messages, the user's argument that supplied ``fixed``."""
         if not isinstance(fixed, Mapping):
             raise OptionError(f"at must be a dict such as {{'age': 40}}, not {fixed!r}.")
         self.designs = designs
@@ -77,13 +77,13 @@ class Covariates:
                 warn(
                     f"{design.keyword}'s column {listing(map(repr, held))} is held fixed while the "
                     "model's variables change. If it was made from one of them, only part of that "
-                    f"one's effect is counted. Fit the model from a formula, with {design.keyword}="
-                    "patsy.dmatrix(terms, data).",
+                    "variable's effect is counted. Fit the model from a formula, with "
+                    f"{design.keyword}=patsy.dmatrix(terms, data).",
                     LRBWarning,
                 )
 
     def known(self, name: Any, argument: str) -> Any:
-        """``name``, which the user's ``argument`` gave, if it is one of `names`."""
+        """Return ``name``, from the user's ``argument``, or raise if it is not one of `names`."""
         if name not in self.names:
             raise OptionError(
                 f"{argument} names {name!r}, which is not a variable of the model. Choose from "
@@ -107,7 +107,7 @@ class Covariates:
         return self.observed[name].drop_duplicates().sort_values().tolist()
 
     def grid(self, name: Any, count: int) -> list[Any]:
-        """A factor's levels, or ``count`` even steps across the range of a number."""
+        """A discrete variable's levels, or ``count`` equally spaced values across its range."""
         levels = self.levels(name)
         few_bins = self._is_binned(name) and len(levels) < count
         if self.is_factor(name) or len(levels) == 2 or few_bins:
@@ -143,9 +143,10 @@ class Covariates:
         return [design.build(table) for design in self.designs]
 
     def variation(self, name: Any, dummy: bool, unit_step: bool) -> Variation:
-        """One variable's effects. With ``dummy``, a variable of 0 and 1 gets a contrast.
+        """One variable's effects. With ``dummy``, a 0/1 variable gets a contrast and no slope.
 
-        With ``unit_step``, a number gets the contrast across one unit in place of its slope.
+        With ``unit_step``, a numerical variable gets the contrast across one unit in place of its
+        slope.
         """
         values = self.observed[name]
         if values.dtype.kind in "mM":
@@ -154,7 +155,7 @@ class Covariates:
                     f"{name!r} is a time, which has no unit. Put it in the data as a number, "
                     "or leave it out with variables=."
                 )
-            return self._contrasts(name, self._steps(name))
+            return self._contrasts(name, self._bin_minimums(name))
         if self.is_factor(name):
             return self._contrasts(name, self.levels(name))
         if dummy and values.isin([0, 1]).all():
@@ -162,13 +163,14 @@ class Covariates:
             [change] = contrast.effects.values()
             return Variation(contrast.reference, {str(name): change})
         slope = self._slope(name, self.table)
-        # It is a step function only if its slope is zero away from the fixed values too.
+        # The formula is a step function of the variable only if the slope is also zero at the
+        # observed values, and not just at the fixed ones.
         if slope.is_zero and self._slope(name, self.observed).is_zero:
-            return self._contrasts(name, self._steps(name))
+            return self._contrasts(name, self._bin_minimums(name))
         return self._unit_step(name) if unit_step else Variation(None, {str(name): slope})
 
     def _unit_step(self, name: Any) -> Variation:
-        """From half a unit below each row's value to half a unit above it."""
+        """The contrast from half a unit below each row's value to half a unit above it."""
         ends = []
         for shift in (-0.5, 0.5):
             table = self.table.copy(deep=False)
@@ -190,8 +192,8 @@ class Covariates:
             )
         return Change.of(slopes)
 
-    def _steps(self, name: Any) -> list[Any]:
-        """The least value in each step of a variable that the formula cuts, as I(x > 3) does."""
+    def _bin_minimums(self, name: Any) -> list[Any]:
+        """The smallest value in each bin of a variable that the formula bins, as I(x > 3) does."""
         if any(factor.variables != [name] for factor in self._factors(name)):
             raise OptionError(
                 f"{name!r} has no slope here, and no steps of its own. Put its term in the data "
@@ -208,7 +210,11 @@ class Covariates:
         return table[name].iloc[np.sort(first)].tolist()
 
     def _contrasts(self, name: Any, levels: list[Any]) -> Variation:
-        """Each level against the reference, under its coefficient's name if it has one."""
+        """Contrast each level with the reference level.
+
+        A level with its own dummy takes that coefficient's name. Any other is named as
+        ``name[T.level]``.
+        """
         # The variable's main effect at each level, (levels, columns).
         rows = [int((self.observed[name] == level).argmax()) for level in levels]
         blocks, columns = [], []

@@ -1,4 +1,4 @@
-"""The model's design matrices, built again for other rows."""
+"""Build the model's design matrices for new or modified rows."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Design:
     def __init__(self, block: Block, observed: Array | None, frame: UserData) -> None:
         self.keyword, self.names, self.coefficients = block.keyword, block.names, block.coefficients
         self.observed, self.frame = observed, frame
-        #: What the design is built from.
+        #: The names of the variables that the design is built from.
         self.variables = block.names
 
     def table(self) -> pd.DataFrame:
@@ -50,11 +50,11 @@ class Design:
         return []
 
     def held_columns(self) -> list[Any]:
-        """The columns that seem made from the model's variables, but that `build` holds fixed."""
+        """The columns that seem to be derived from the model's variables, but are held fixed."""
         return []
 
     def new_rows(self, given: Any) -> Array:
-        """The matrix for the user's rows ``given``, which are checked."""
+        """Validate the user's new rows ``given``, and return their design matrix."""
         matrix = self._read(given)
         if not len(matrix):
             raise OptionError(f"{self.keyword} has no rows.")
@@ -62,7 +62,7 @@ class Design:
             raise OptionError(
                 f"{self.keyword} gives missing or infinite values of "
                 f"{listing(np.array(self.names)[bad.any(axis=0)])}, first in row "
-                f"{bad.any(axis=1).argmax()}. Mend or drop the rows concerned."
+                f"{bad.any(axis=1).argmax()}. Correct or drop those rows."
             )
         return matrix
 
@@ -116,7 +116,7 @@ class Design:
         shared = [(j, label) for j, label in enumerate(labels) if label in self.names]
         if self.keyword == "exog" and isinstance(self.frame.model.data.orig_exog, pd.DataFrame):
             return bool(shared)
-        # Positions serve unless one of the model's names stands in another place.
+        # Match by position, unless one of the model's names appears at another position.
         return any(self.names.index(label) != j for j, label in shared)
 
 
@@ -181,7 +181,7 @@ class FormulaDesign(Design):
             if (missing := table[name].isna()).any():
                 raise OptionError(
                     f"{self.keyword} has a missing value of {name!r}, first in row "
-                    f"{missing.argmax()}. Mend or drop the rows concerned."
+                    f"{missing.argmax()}. Correct or drop those rows."
                 )
         for factor in self.formula.factors:
             name = factor.bare_variable
@@ -193,7 +193,10 @@ class FormulaDesign(Design):
 
 
 def as_table(given: Any, names: list[Any]) -> pd.DataFrame | None:
-    """A frame of the user's rows if they have column labels. A Series may be a row or a column."""
+    """The user's rows as a data frame; None if they have no column labels.
+
+    A Series is read as one column or as one row, by where it has one of the model's ``names``.
+    """
     if isinstance(given, pd.Series):
         if given.name in names and given.name not in given.index:
             return given.to_frame()
@@ -212,8 +215,8 @@ def as_table(given: Any, names: list[Any]) -> pd.DataFrame | None:
 def row_offsets(model: Model, n: int, own: bool, offset: Any = None, exposure: Any = None) -> Array:
     """The offset plus the log of the exposure, (n,).
 
-    One that is not given is the model's if the rows are its ``own``. Otherwise, as in statsmodels,
-    the offset is 0 and the exposure is 1.
+    If either is not given and the rows are the model's ``own``, the model's values are used. For
+    new rows the offset defaults to 0 and the exposure to 1, as in statsmodels.
     """
     total, reader = np.zeros(n), reader_of(model)
     for name, given in (("offset", offset), ("exposure", exposure)):

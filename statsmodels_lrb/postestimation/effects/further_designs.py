@@ -1,7 +1,8 @@
-"""All of a model's designs: ``exog``, and those of an inflation or a precision.
+"""Read all of a model's designs: ``exog``, and any inflation or precision design.
 
-statsmodels takes the further ones as plain matrices. An effect must still move them with ``exog``
-wherever the two share a covariate, so their columns are traced back to it.
+statsmodels takes ``exog_infl`` and ``exog_precision`` as plain matrices. A marginal effect must
+change them together with ``exog`` wherever they share a covariate, so their columns are matched to
+the columns and variables of ``exog``.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ def read_designs(model: Model) -> list[Design]:
 
 
 def _further_design(block: Block, first: Design) -> Design:
-    """A `FormulaDesign` if the block's formula reproduces it from the model's data."""
+    """A `FormulaDesign` if the block's formula reproduces its matrix, or else a `TracedDesign`."""
     observed, spec = np.asarray(block.matrix, dtype=float), read_spec(block.original)
     if spec is not None and first.frame.spec is not None and first.observed is not None:
         fitted = dict(zip(block.names, observed.T, strict=True))
@@ -49,7 +50,7 @@ def _further_design(block: Block, first: Design) -> Design:
 
 
 class TracedDesign(Design):
-    """A further design without a formula, whose columns are looked for in the ``first`` design."""
+    """An inflation or precision design without a formula, matched to the ``first`` design."""
 
     observed: Array
 
@@ -61,7 +62,7 @@ class TracedDesign(Design):
         self.first = first
         #: For each column that ``first`` has too, its position there.
         self.shared: dict[int, int] = {}
-        #: For each other column that is not constant, the name of the variable that it is.
+        #: For each other column that is not constant, the name of its variable.
         self.own: dict[int, Any] = {}
 
         first_columns = [] if first.observed is None else list(first.observed.T)
@@ -76,7 +77,7 @@ class TracedDesign(Design):
             elif (k := find_column(column, first_variables.to_numpy(dtype=float).T)) is not None:
                 self.own[j] = first_variables.columns[k]
             else:
-                # np.log(data.z) is called z too, and new rows' z must not be taken for it.
+                # The Series np.log(data.z) is also named z, but is not the z of new rows.
                 data = self.frame.data
                 clash = name in data and not np.isin(column, data[name].dropna().to_numpy()).all()
                 self.own[j] = f"{self.keyword} {name}" if clash or name in first.variables else name

@@ -1,4 +1,8 @@
-"""The tables of `BootstrapDetails.margeff` and `means`: lines made from averages over the rows."""
+"""The tables of `BootstrapDetails.margeff` and `BootstrapDetails.means`.
+
+Each of a table's q lines is an average over the rows, or a comparison of two such averages. The
+averages come from C cells with K averages each; see `Cells`.
+"""
 
 from __future__ import annotations
 
@@ -25,32 +29,35 @@ from ..intervals.estimates import Estimates
 from ..intervals.limits import wald_pvalues
 from ..intervals.scales import IDENTITY, LOG, LOGIT, from_scale, scale_derivative, to_scale
 from ..intervals.source import DELTA_STEP
-from .cells import At, Cells, Request, appended, average_in_cells, is_continuous
+from .cells import At, Cells, Request, appended_averages, average_in_cells, is_continuous
 from .changes import Change, Covariates, Variation
 from .mean_function import MeanFunction
 from .sampling import warn_of_single_groups, with_sampled_rows
 
 #: The scale on which each comparison is a difference.
 _SCALES = {"difference": IDENTITY, "ratio": LOG, "odds_ratio": LOGIT}
-#: Unless the link keeps it there, an average must be this many standard errors inside its range.
+#: For a ratio, an average must lie this many standard errors inside its valid range, unless the
+#: link guarantees that range.
 _MARGIN = 3.0
-_STEEPEST = 1e100
+#: A cap on the derivative of the log or logit, which is infinite at the end of the range.
+_MAX_DERIVATIVE = 1e100
 #: A bound on the rounding error of an average's logarithm or logit.
 _LOG_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
 class _Lines:
-    """Each line is an average less another, or less none, once they are put on a ``scale``.
+    """The lines of a table, as linear combinations of the averages transformed to ``scale``.
 
-    The line is reported as the inverse of the scale ``shown`` of that.
+    A line is ``to_scale(averages, scale) @ weights``, and is reported after `from_scale` with
+    ``reported_scale``. For an odds ratio those two scales are the logit and the log.
     """
 
     labels: pd.Index
     #: The weights, (C K, q), of the cells' averages.
     weights: sparse.spmatrix
     scale: int
-    shown: int
+    reported_scale: int
 
 
 def effects_table(
@@ -77,7 +84,7 @@ def effects_table(
         cells = average_in_cells(source, function, vary, at, request, scale != IDENTITY)
         _check_range(source, function, cells, comparison)
 
-    # Within a cell, each effect is its own average less that of its reference, if it has one.
+    # Within a cell, each effect is its own average minus its reference's, if it has one.
     names, pairs, size = [], [], 0
     for variation in cells.variations:
         reference = None if variation.reference is None else size
@@ -160,7 +167,7 @@ def _gives_probabilities(function: MeanFunction) -> bool:
 def _check_range(
     source: ParameterDraws, function: MeanFunction, cells: Cells, comparison: Contrast
 ) -> None:
-    """Refuse a ratio of averages that can be zero, and odds of those that are no probabilities."""
+    """Refuse a ratio if an average may be zero or negative, and odds if it is no probability."""
     if comparison == "difference":
         return
     endog, odds = source.problem.endog, comparison == "odds_ratio"
@@ -177,14 +184,14 @@ def _check_range(
         j = np.argmax(outside)
         raise OptionError(
             f"comparison={comparison!r} has no meaning here: an average prediction of "
-            f"{cells.estimate[j]:.3g}, with an error of {margins[j] / _MARGIN:.2g}, can be "
-            f"{'outside 0 to 1' if odds else 'zero or negative'}. Use comparison='difference', or "
-            "a model whose link keeps the mean in range."
+            f"{cells.estimate[j]:.3g}, with a standard error of {margins[j] / _MARGIN:.2g}, can "
+            f"be {'outside 0 to 1' if odds else 'zero or negative'}. Use comparison='difference', "
+            "or a model whose link keeps the mean in range."
         )
 
 
 def _differences(pairs: Sequence[tuple[int, int | None]], size: int) -> sparse.csc_matrix:
-    """The matrix, (size, pairs), that takes each pair's second entry, if any, from its first."""
+    """The matrix, (size, pairs), with 1 at each pair's first index and -1 at its second, if any."""
     matrix = sparse.dok_matrix((size, len(pairs)))
     for column, (first, second) in enumerate(pairs):
         matrix[first, column] = 1
@@ -193,8 +200,11 @@ def _differences(pairs: Sequence[tuple[int, int | None]], size: int) -> sparse.c
     return matrix.tocsc()
 
 
-def _between_lines(labels: pd.Index, hypothesis: Hypothesis) -> tuple[pd.Index, sparse.spmatrix]:
-    """The labels and the matrix of each later line less an earlier one."""
+def _line_contrasts(labels: pd.Index, hypothesis: Hypothesis) -> tuple[pd.Index, sparse.spmatrix]:
+    """The labels and the matrix of the contrasts "later line minus earlier line".
+
+    "pairwise" takes every pair of lines, and "reference" compares each line with the first.
+    """
     if len(labels) < 2:
         raise OptionError(
             f"hypothesis={hypothesis!r} compares the lines of the table, and it has only one. Add "
@@ -213,29 +223,32 @@ def _between_lines(labels: pd.Index, hypothesis: Hypothesis) -> tuple[pd.Index, 
 def _estimates(
     source: ParameterDraws, cells: Cells, lines: _Lines, contrasts: sparse.spmatrix | None
 ) -> Estimates:
-    """The ``lines`` on their scale, or the ``contrasts`` between them as they are shown."""
+    """The `Estimates` of the ``lines`` on their scale, or of the ``contrasts`` between lines.
+
+    Contrasts, (q, Q), are taken between the reported values, such as the ratios themselves.
+    """
     points = to_scale(np.vstack([cells.estimate, cells.values]), lines.scale) @ lines.weights
     # A separated level's mean may be exactly 0 or 1, where the scale is infinitely steep.
-    slopes = np.minimum(scale_derivative(cells.estimate, lines.scale), _STEEPEST)
+    slopes = np.minimum(scale_derivative(cells.estimate, lines.scale), _MAX_DERIVATIVE)
     gradients = sparse.diags(slopes) @ lines.weights
     rounding = cells.rounding if lines.scale == IDENTITY else np.full(len(slopes), _LOG_ROUNDING)
     rounding = rounding @ abs(lines.weights)
-    on_lines = source.gradients_at_points(points[1:]) if cells.sampled else None
-    if cells.sampled and on_lines is None:
-        on_lines = source.regression.slopes(points[1:])
+    param_gradients = source.gradients_at_points(points[1:]) if cells.sampled else None
+    if cells.sampled and param_gradients is None:
+        param_gradients = source.regression.slopes(points[1:])
     between = sparse.identity(points.shape[1], format="csc")
     if contrasts is not None:
-        points = from_scale(points, lines.shown)
-        slopes = 1 / np.minimum(scale_derivative(points[0], lines.shown), _STEEPEST)
+        points = from_scale(points, lines.reported_scale)
+        slopes = 1 / np.minimum(scale_derivative(points[0], lines.reported_scale), _MAX_DERIVATIVE)
         between = sparse.diags(slopes) @ contrasts
         points, rounding = points @ contrasts, rounding @ abs(between)
     estimable = (1.0 * ~cells.estimable) @ abs(gradients) @ abs(between) == 0
     estimates = Estimates.at_points(source, points[0], points[1:], estimable)
-    if on_lines is not None:
-        averages = list(appended(source, cells, gradients))
-        estimates = with_sampled_rows(source, estimates, averages, on_lines, between)
-    # These are generous bounds, so only a line that is zero within them can be a constant. The
-    # delta method divides its rounding error by a small step.
+    if param_gradients is not None:
+        averages = list(appended_averages(source, cells, gradients))
+        estimates = with_sampled_rows(source, estimates, averages, param_gradients, between)
+    # The rounding bounds are conservative, so only a line whose estimate is zero within them may be
+    # treated as constant. The delta method divides the rounding error by its small step.
     rounding = np.where(np.abs(estimates.estimate) <= rounding, rounding / DELTA_STEP, 0)
     return estimates.settled(settle(estimates.estimate, estimates.bse, rounding))
 
@@ -244,19 +257,19 @@ def _table(
     source: ParameterDraws, cells: Cells, lines: _Lines, request: Request, means: bool = False
 ) -> pd.DataFrame:
     """The columns of `Estimates.table`. ``means`` are tested against 0, and ratios against 1."""
-    labels, shown, contrasts = lines.labels, lines.shown, None
+    labels, reported_scale, contrasts = lines.labels, lines.reported_scale, None
     if request.hypothesis is not None:
-        (labels, contrasts), shown = _between_lines(labels, request.hypothesis), IDENTITY
+        (labels, contrasts), reported_scale = _line_contrasts(labels, request.hypothesis), IDENTITY
     with computing():
         estimates = _estimates(source, cells, lines, contrasts)
     warn_of_single_groups(source, estimates, labels)
     table = estimates.table(request.alpha, request.method, request.simultaneous).set_axis(labels)
 
-    if shown != IDENTITY:
+    if reported_scale != IDENTITY:
         with computing():
             scaled = ["estimate", "lower", "upper"]
-            table[scaled] = from_scale(table[scaled].to_numpy(), shown)
-            table["bse"] /= scale_derivative(table["estimate"].to_numpy(), shown)
+            table[scaled] = from_scale(table[scaled].to_numpy(), reported_scale)
+            table["bse"] /= scale_derivative(table["estimate"].to_numpy(), reported_scale)
             if means:
                 ratios = (table["estimate"] / table["bse"]).to_numpy()
                 table["pvalue"] = wald_pvalues(ratios, estimates.freedom)

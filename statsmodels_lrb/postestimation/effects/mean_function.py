@@ -1,7 +1,8 @@
-"""A model's predictions under many parameters at once.
+"""A model's predictions for many parameter vectors at once.
 
-Shapes: B sets of k parameters, n rows, L linear predictors, and the family's outputs, which are
-the mean or each class's probability.
+Shapes: B vectors of k parameters, n rows, L linear predictors, and the family's outputs, which are
+the mean or each class's probability. ``null``, (k, d), is a basis of the directions in which the
+parameters are not identified.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from statsmodels_lrb.models.supported import reader_of
 from .design import Design
 from .further_designs import read_designs
 
-#: The step of the derivative in a linear predictor: relative, if the predictor has units.
+#: The finite-difference step in a linear predictor. It is relative if the predictor has units.
 _STEP = 1e-5
 #: A row is estimable if less than this share of it lies along an unidentified direction.
 _ESTIMABLE = 1e-7
@@ -30,7 +31,7 @@ _INSENSITIVE = 1e-2
 
 @dataclass(frozen=True)
 class MeanFunction:
-    """The family and the designs. ``classes`` labels the outputs, if there are several."""
+    """The model's family and designs. ``classes`` labels the outputs, if there are several."""
 
     family: Family
     designs: list[Design]
@@ -70,7 +71,7 @@ class MeanFunction:
         return eta
 
     def extras(self, params: Array) -> Array:
-        """The family's extra parameters, (B, m)."""
+        """The family's extra parameters, (B, m), such as cutpoints, in its own parametrisation."""
         reported = params[:, params.shape[1] - self.family.n_extra :]
         if not reported.size:
             return reported
@@ -93,7 +94,7 @@ class MeanFunction:
         """A mask, (n,), of the rows whose predictors do not move along ``null``, (k, d)."""
         moved = np.abs(self.predictors(null.T, matrices, columns))
         sizes = self.predictors(np.abs(null.T), [np.abs(m) for m in matrices], columns)
-        # Rounding leaves traces of a direction on coefficients that have no part in it.
+        # The absolute term allows for rounding error in entries of null that should be zero.
         return np.all(moved <= _ESTIMABLE * sizes + 1e-13 * (sizes > 0), axis=(0, 1))
 
     def insensitive(
@@ -101,9 +102,9 @@ class MeanFunction:
     ) -> Array:
         """A mask, (n,), of the rows whose predictions at ``eta`` do not move along ``null``.
 
-        With several predictors, one can diverge and leave the prediction as it is: that of a zero
-        inflation whose probability is 0, say. This does not excuse an aliased direction, since
-        any distance along it fits as well.
+        With several linear predictors, one can diverge without affecting the prediction, as the
+        inflation's does when the probability of an excess zero goes to 0. Directions due to exact
+        collinearity never qualify, since any distance along them fits equally well.
         """
         if len(eta) == 1 or not null.size or not self.family.unitless:
             return np.zeros(eta.shape[-1], dtype=bool)

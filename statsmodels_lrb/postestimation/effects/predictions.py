@@ -24,8 +24,8 @@ from ..intervals.simultaneous import pointwise_alpha
 from .design import as_table, row_offsets
 from .mean_function import MeanFunction
 
-#: The draws of predictions held at once.
-_BLOCK = 1 << 20
+#: The number of values, draws times predictions, that are held in memory at once.
+_BLOCK_SIZE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,11 @@ class NewRows:
 def read_rows(
     source: ParameterDraws, function: MeanFunction, exog: Any, keywords: Mapping[str, Any]
 ) -> NewRows:
-    """``keywords`` are those of statsmodels' ``predict``: offset, exposure, other designs."""
+    """Read the rows to predict at: ``exog``, or the model's own rows if it is None.
+
+    ``keywords`` are those of statsmodels' ``predict``: the offset, the exposure, and any inflation
+    or precision design.
+    """
     model, designs = source.model, function.designs
     known = ["offset", "exposure", *(design.keyword for design in designs[1:])]
     if unknown := [key for key in keywords if key not in known]:
@@ -48,7 +52,7 @@ def read_rows(
     table = as_table(exog, designs[0].variables)
     if exog is None:
         if not source.has_data:
-            raise UnavailableError("remove_data() has removed the model's rows. Pass new ones.")
+            raise UnavailableError("remove_data() has removed the model's rows. Pass new rows.")
         matrices, index = [np.asarray(designs[0].observed)], model.data.row_labels
     else:
         matrices, index = [designs[0].new_rows(exog)], None if table is None else table.index
@@ -82,7 +86,7 @@ class _Block:
         params: Array,
         extra: Array,
     ) -> None:
-        """``params`` and their ``extra`` are the estimate, followed by ``source.points``."""
+        """``params`` stacks the estimate on ``source.points``; ``extra`` is their `extras`."""
         self.family, self.extra = function.family, extra[:1]
         matrices = [matrix[part] for matrix in rows.matrices]
         eta = function.predictors(params, matrices)
@@ -112,7 +116,8 @@ class _Block:
         # Under a link such as the inverse, the mean falls as the predictor rises.
         decreasing = self._to_mean(centre + 1e-6 * self.unbounded.bse[None])[0] < self.estimate
         limits[decreasing] = limits[decreasing, ::-1]
-        # Such a link has a pole too. A limit beyond it lands on the wrong side of the estimate.
+        # Such a link also has a pole. A limit beyond the pole maps to the wrong side of the
+        # estimate, and is replaced by infinity.
         rounding = 1e-9 * np.abs(self.estimate)
         covered = (unbounded[:, 0] <= centre) & (centre <= unbounded[:, 1])
         limits[covered & ~(limits[:, 0] <= self.estimate + rounding), 0] = -np.inf
@@ -129,22 +134,25 @@ def prediction_table(
     method: IntervalMethod,
     simultaneous: bool,
 ) -> pd.DataFrame:
-    """The table of `BootstrapDetails.predict`. A band's critical value takes one more pass."""
+    """The table of `BootstrapDetails.predict`.
+
+    A simultaneous band takes two passes over the rows. The first finds its critical value.
+    """
     check_interval(alpha, method, simultaneous)
     n_draws = 0 if method == "normal" and not simultaneous else source.count
     width = max(n_draws, len(source.points)) * function.n_outputs
     params = np.vstack([source.estimate, source.points])
 
     def blocks() -> Iterator[_Block]:
-        for part in spans(len(rows.offset), width, _BLOCK):
+        for part in spans(len(rows.offset), width, _BLOCK_SIZE):
             yield _Block(source, function, rows, part, params, extra)
 
     with computing():
         extra, pointwise = function.extras(params), alpha
         if simultaneous:
-            largest = np.zeros(n_draws)
+            max_z = np.zeros(n_draws)
             for block in blocks():
-                largest = np.maximum(largest, block.unbounded.max_abs_z())
-            pointwise = pointwise_alpha(largest, alpha)
+                max_z = np.maximum(max_z, block.unbounded.max_abs_z())
+            pointwise = pointwise_alpha(max_z, alpha)
         values = np.vstack([block.table(alpha, method, pointwise) for block in blocks()])
     return pd.DataFrame(values, function.index(rows.index), COLUMNS)

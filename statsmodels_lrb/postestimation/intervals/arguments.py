@@ -30,7 +30,7 @@ def check_flag(name: str, value: object) -> None:
 
 
 def null_values(value: ArrayLike, q: int) -> Array:
-    """The user's ``value`` of the null hypothesis, for each of ``q`` estimates."""
+    """Check the user's null ``value``, and broadcast it to the ``q`` estimates."""
     null = np.asarray(value)
     if null.dtype.kind not in "iuf" or null.shape not in ((), (q,)) or np.isnan(null).any():
         raise OptionError(f"value must be a number, or {q} numbers, not {value!r}.")
@@ -38,7 +38,7 @@ def null_values(value: ArrayLike, q: int) -> Array:
 
 
 def aligned(values: ArrayLike, labels: pd.Index | None) -> ArrayLike:
-    """A Series in the order of ``labels``, if there are any; anything else as it is."""
+    """Reorder a Series to match ``labels``. Other values, or any without labels, are unchanged."""
     if labels is None or not isinstance(values, pd.Series) or values.index.equals(labels):
         return values
     return values.reindex(labels)

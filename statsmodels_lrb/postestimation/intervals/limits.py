@@ -1,6 +1,7 @@
-"""Intervals and p-values from draws, as functions of plain arrays.
+"""Confidence limits and p-values from draws, as functions of plain arrays.
 
 Shapes: B draws of q estimates. ``draws`` is (B, q), limits are (q, 2), and the rest are (q,).
+``df`` are degrees of freedom, which are infinite for the normal distribution.
 """
 
 from __future__ import annotations
@@ -19,29 +20,32 @@ _MAX_ACCELERATION = 0.5
 RANK_SLACK = 1e-9
 
 
-def t_quantile(level: Array | float, freedom: Array) -> Array:
-    """The quantile of Student's t, which is the normal's where ``freedom`` is infinite."""
-    finite = ~np.isinf(freedom)
+def t_quantile(level: Array | float, df: Array) -> Array:
+    """The quantile of Student's t, or of the normal distribution where ``df`` is infinite."""
+    finite = ~np.isinf(df)
     if not finite.any():
-        return ndtri(level) + np.zeros(freedom.shape)
-    return np.where(finite, stdtrit(np.where(finite, freedom, 1.0), level), ndtri(level))
+        return ndtri(level) + np.zeros(df.shape)
+    return np.where(finite, stdtrit(np.where(finite, df, 1.0), level), ndtri(level))
 
 
-def t_cdf(ratio: Array, freedom: Array) -> Array:
+def t_cdf(ratio: Array, df: Array) -> Array:
     """Student's distribution function, the inverse of `t_quantile`."""
-    finite = ~np.isinf(freedom)
-    return np.where(finite, stdtr(np.where(finite, freedom, 1.0), ratio), ndtr(ratio))
+    finite = ~np.isinf(df)
+    return np.where(finite, stdtr(np.where(finite, df, 1.0), ratio), ndtr(ratio))
 
 
-def t_widening(level: Array | float, freedom: Array) -> Array:
+def t_widening(level: Array | float, df: Array) -> Array:
     """The ratio of the t quantile to the normal one, at ``level``."""
     # The ratio is smooth at the median, where both quantiles vanish.
     tail = np.minimum(np.minimum(level, 1 - level), 0.499)
-    return t_quantile(tail, freedom) / ndtri(tail)
+    return t_quantile(tail, df) / ndtri(tail)
 
 
 def tail_rank(count: int, alpha: float) -> int:
-    """The rank of a percentile limit among ``count`` draws; 0, with a warning, if too few."""
+    """The rank, floor(alpha / 2 * (B + 1)), of a percentile limit among B = ``count`` draws.
+
+    If there are too few draws, warn and return 0.
+    """
     rank = int(alpha / 2 * (count + 1) + RANK_SLACK)
     if rank == 0:
         warn(
@@ -53,7 +57,7 @@ def tail_rank(count: int, alpha: float) -> int:
 
 
 def percentile_limits(draws: Array, rank: int) -> Array:
-    """The draws of ``rank`` from either end, outside which `count_pvalues` rejects."""
+    """The ``rank``-th smallest and largest draws. `count_pvalues` rejects values outside them."""
     return np.sort(draws, axis=0)[[rank - 1, -rank]].T
 
 
@@ -81,7 +85,10 @@ def bca_limits(
 
 
 def count_pvalues(draws: Array, null: Array, alternative: Alternative) -> Array:
-    """(count + 1) / (B + 1), where the count is of draws on the null's side; doubled if both."""
+    """Percentile p-values (m + 1) / (B + 1), where m draws are at or beyond the ``null`` value.
+
+    A two-sided p-value is twice the smaller of the one-sided ones, and at most 1.
+    """
     larger = (np.sum(draws <= null, axis=0) + 1) / (len(draws) + 1)
     smaller = (np.sum(draws >= null, axis=0) + 1) / (len(draws) + 1)
     if alternative == "two-sided":
@@ -89,9 +96,9 @@ def count_pvalues(draws: Array, null: Array, alternative: Alternative) -> Array:
     return larger if alternative == "larger" else smaller
 
 
-def wald_pvalues(ratio: Array, freedom: Array) -> Array:
+def wald_pvalues(ratio: Array, df: Array) -> Array:
     """Two-sided p-values of the t statistics ``ratio``."""
-    return 2 * t_cdf(-np.abs(ratio), freedom)
+    return 2 * t_cdf(-np.abs(ratio), df)
 
 
 def normal_scores(draws: Array) -> Array:

@@ -14,7 +14,7 @@ from statsmodels_lrb._utils.arrays import Array
 
 @dataclass(frozen=True)
 class Regression:
-    """The factored design. Its slopes stand in for gradients that are not known."""
+    """The SVD of the parameters' draws. The slopes replace gradients that are not known."""
 
     #: An orthonormal basis, (B, r), of the centred draws of the parameters.
     basis: Array
@@ -23,10 +23,11 @@ class Regression:
 
     @classmethod
     def on(cls, draws: Array, tolerance: float = 1e-7) -> Regression:
-        """Singular values below ``tolerance`` times the largest are taken as rounding error.
+        """Factor the parameters' ``draws``, (B, k).
 
-        The default is large because normal draws come from a square root of the covariance, and so
-        have the root of its rounding error.
+        Singular values below ``tolerance`` times the largest are treated as zero. The default is
+        large because normal draws come from a square root of the covariance, and so their rounding
+        error is the square root of the covariance's.
         """
         centred = draws - draws.mean(axis=0)
         sd = np.where(np.ptp(draws, axis=0) > 0, centred.std(axis=0), np.inf)

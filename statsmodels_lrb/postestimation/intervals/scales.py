@@ -17,7 +17,7 @@ LINEAR = 1e-10
 
 
 def to_scale(values: Array, scales: Array | int) -> Array:
-    """``values``, (..., q), with each column on its own one of ``scales``, (q,)."""
+    """Transform each column of ``values``, (..., q), by its entry of ``scales``, (q,)."""
     values, scales = np.array(values, dtype=float), np.broadcast_to(scales, values.shape[-1])
     logs, logits = scales == LOG, scales == LOGIT
     values[..., logs] = np.log(np.maximum(values[..., logs], _ABOVE_ZERO))
@@ -46,17 +46,18 @@ def scale_derivative(values: Array, scales: Array | int) -> Array:
 def most_linear_scale(
     values: Array, estimate: Array, regression: Regression, try_logit: bool = True
 ) -> Array:
-    """For each column of ``values``, (B, q), the scale on which ``regression`` fits it best.
+    """For each column of ``values``, (B, q), the scale on which ``regression`` has the highest R².
 
-    An odds ratio gets the logarithm, and so its interval is the exponential of its coefficient's.
+    An odds ratio gets the log scale, so its interval is the exponential of the coefficient's
+    interval.
     """
-    scales, least = np.full(len(estimate), IDENTITY), regression.unexplained(values)
+    scales, best = np.full(len(estimate), IDENTITY), regression.unexplained(values)
     positive = np.minimum(values.min(axis=0), estimate) > 0
     below_one = np.maximum(values.max(axis=0), estimate) < 1
     for scale, allowed in ((LOG, positive), (LOGIT, positive & below_one & try_logit)):
-        columns = np.flatnonzero(allowed & (least > LINEAR))
+        columns = np.flatnonzero(allowed & (best > LINEAR))
         unexplained = regression.unexplained(to_scale(values[:, columns], scale))
-        better = unexplained < least[columns]
+        better = unexplained < best[columns]
         scales[columns[better]] = scale
-        least[columns[better]] = unexplained[better]
+        best[columns[better]] = unexplained[better]
     return scales

@@ -15,31 +15,33 @@ from statsmodels_lrb.exceptions import OptionError
 from .limits import RANK_SLACK
 
 
-def pointwise_alpha(largest: Array, alpha: float) -> float:
-    """The level at which single intervals all hold together with probability 1 - ``alpha``.
+def pointwise_alpha(max_z: Array, alpha: float) -> float:
+    """The pointwise level at which all the intervals cover jointly with probability 1 - ``alpha``.
 
-    ``largest``, (B,), is each draw's largest absolute standardised deviation. Its upper
-    quantile is the critical value of the sup-t band.
+    ``max_z``, (B,), is each draw's largest absolute z-score. Its upper quantile is the critical
+    value of the sup-t band. The estimates must first be put on the normal scale, so that those with
+    few degrees of freedom and those with many share one critical value.
     """
-    rank = int(alpha * (len(largest) + 1) + RANK_SLACK)
+    rank = int(alpha * (len(max_z) + 1) + RANK_SLACK)
     if rank == 0:
         raise OptionError(
-            f"{len(largest)} replicates cannot give simultaneous intervals at alpha={alpha:g}. Use "
+            f"{len(max_z)} replicates cannot give simultaneous intervals at alpha={alpha:g}. Use "
             f"n_boot of at least {np.ceil(1 / alpha) - 1:.0f}."
         )
-    return min(alpha, float(2 * ndtr(-np.sort(largest)[-rank])))
+    return min(alpha, float(2 * ndtr(-np.sort(max_z)[-rank])))
 
 
-def step_down(observed: Array, null: Array, single: Array) -> Array:
+def step_down(observed: Array, null: Array, unadjusted: Array) -> Array:
     """Westfall and Young's step-down max-t p-values, (q,).
 
-    ``observed``, (q,), are test statistics that are large against the null, and ``null``,
-    (B, q), their draws under it. Each is compared with the largest draw among itself and the
-    weaker ones. No p-value falls below its ``single`` one, or below a stronger test's.
+    ``observed``, (q,), are test statistics whose large values reject, and ``null``, (B, q), are
+    their draws under the null hypothesis. Each statistic is compared with the maximum of the draws
+    of itself and of all smaller statistics. No adjusted p-value is below its ``unadjusted``
+    p-value, or below the adjusted p-value of a larger statistic.
     """
     order = np.argsort(observed, kind="stable")
-    largest = np.maximum.accumulate(null[:, order], axis=1)
-    pvalues = (np.sum(largest >= observed[order], axis=0) + 1) / (len(null) + 1)
+    max_z = np.maximum.accumulate(null[:, order], axis=1)
+    pvalues = (np.sum(max_z >= observed[order], axis=0) + 1) / (len(null) + 1)
     adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(np.maximum(pvalues, single[order])[::-1])[::-1]
+    adjusted[order] = np.maximum.accumulate(np.maximum(pvalues, unadjusted[order])[::-1])[::-1]
     return adjusted

@@ -1,1 +1,1 @@
-"""The figures. Matplotlib is optional, and is imported only to draw one."""
+"""The plots. Matplotlib is optional, and is imported only when a plot is drawn."""

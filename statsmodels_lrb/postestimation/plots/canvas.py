@@ -1,4 +1,4 @@
-"""The figure and axes that every plot draws on. ``ax`` is always the user's argument."""
+"""Figures, axes and labels that the plots share. ``ax`` is always the user's argument."""
 
 from __future__ import annotations
 
@@ -29,7 +29,10 @@ def as_list(ax: AxesLike) -> list[Any]:
 def panels(
     ax: AxesLike | None, count: int, height: float, sharey: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """``count`` Axes: the user's, or those of a new figure whose rows are ``height`` inches."""
+    """Return the figure and ``count`` Axes, taken from ``ax`` or else newly made.
+
+    In a new figure each row of panels is ``height`` inches high.
+    """
     if ax is None:
         try:
             import matplotlib.pyplot as plt
@@ -52,7 +55,7 @@ def panels(
 
 
 def _close_inline(figure: Any, **_: object) -> None:
-    """Jupyter shows a cell's value, and then every open figure. So showing this one closes it."""
+    """Close the figure when Jupyter displays it, which would otherwise show it a second time."""
     import matplotlib.pyplot as plt
 
     if "inline" in plt.get_backend():
@@ -66,7 +69,10 @@ def bar_figure(
     wider: float = 0.0,
     count: int = 1,
 ) -> tuple[Figure, list[Axes], Array]:
-    """``count`` panels with a line for each of ``names``, from the top, and the lines' heights."""
+    """Return the figure, ``count`` Axes with ``names`` down the y axis, and the names' y values.
+
+    ``taller`` and ``wider`` are inches to add to a new figure.
+    """
     figure, axes = panels(ax, count, min(0.7 + taller + 0.3 * len(names), 30.0), sharey=True)
     heights = -np.arange(len(names))
     for axis in axes:
@@ -80,12 +86,12 @@ def bar_figure(
 
 
 def legend(figure: Figure, axis: Axes, ax: AxesLike | None) -> None:
-    """The legend of ``axis``: under a figure of ours, or inside the user's ``ax``."""
+    """Draw the legend of ``axis``: below a new figure, or inside the user's ``ax``."""
     if ax is not None:
         axis.legend(fontsize="small")
         return
     handles = axis.get_legend_handles_labels()
-    # It gets as many columns as fit the figure's width.
+    # Use as many columns as fit in the figure's width.
     for columns in (4, 3, 2, 1):
         made = figure.legend(*handles, loc="outside lower center", ncols=columns, frameon=False)
         if columns == 1 or made.get_window_extent().width < 0.98 * figure.bbox.width:
@@ -94,7 +100,7 @@ def legend(figure: Figure, axis: Axes, ax: AxesLike | None) -> None:
 
 
 def log_ticks(axis: Axes) -> None:
-    """A few round values on a log axis, as plain numbers."""
+    """Put a few round ticks on a logarithmic x axis, written as plain numbers."""
     from matplotlib import ticker
 
     low, high = axis.get_xlim()
@@ -107,7 +113,7 @@ def log_ticks(axis: Axes) -> None:
 
 
 def time_ticks(axis: Axes, times: Array) -> None:
-    """Few enough ticks along ``times`` that their labels stay apart."""
+    """Put ticks on an x axis of ``times``, few enough that their labels do not overlap."""
     if times.dtype.kind != "M":
         axis.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
         return
@@ -118,9 +124,10 @@ def time_ticks(axis: Axes, times: Array) -> None:
 
 
 def positions(known: list[str], names: Names | None, ax: AxesLike | None) -> list[int]:
-    """Where ``names`` are among ``known``.
+    """The positions in ``known`` of the coefficients ``names``.
 
-    By default they are the first twelve that are no fixed effects, or one for each Axes.
+    By default, take the first coefficients that are not fixed effects: twelve, or one for each of
+    the user's Axes.
     """
     if names is not None:
         return picked(known, names)
@@ -140,5 +147,5 @@ def response_name(model: Any) -> str:
 
 
 def escaped(name: object) -> str:
-    """A user's name, safe from being read as mathematics."""
+    """Escape dollar signs, so that Matplotlib does not read a name as mathtext."""
     return str(name).replace("$", r"\$")

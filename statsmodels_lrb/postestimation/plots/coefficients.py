@@ -1,4 +1,4 @@
-"""Plots of a model's own coefficients: as a list, and along the time of an event study."""
+"""Plots of a model's coefficients: a forest plot, and an event study."""
 
 from __future__ import annotations
 
@@ -33,8 +33,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NUMERICAL_LEVEL = re.compile(r"\[(?:T\.)?(-?\d+(?:\.\d*)?)\]")
-#: A time is a code if it lies this many times as far out as evenly spaced times would reach.
-_FAR = 3
+#: A time is taken for a sentinel, such as -1000 for "never treated", if its distance from the
+#: median exceeds this multiple of the number of times multiplied by their median spacing.
+_SENTINEL_DISTANCE = 3
 
 
 def coefficient_plot(
@@ -80,13 +81,13 @@ def event_study(
 ) -> Figure:
     """See `BootstrapDetails.plot_event_study`."""
     known = reader_of(source.model).names()
-    places = np.array(picked(known, list(term) if isinstance(term, Mapping) else term, "term"))
-    times, references = np.array(_times([known[j] for j in places], term)), []
+    indices = np.array(picked(known, list(term) if isinstance(term, Mapping) else term, "term"))
+    times, references = np.array(_times([known[j] for j in indices], term)), []
     if not isinstance(term, Mapping):
-        references = _references(source.model, known[places[0]], list(times))
-        _warn_of_products(known, plain_term(known[places[0]]))
+        references = _references(source.model, known[indices[0]], list(times))
+        _warn_of_interactions(known, plain_term(known[indices[0]]))
     first, last = _window(window, sorted({*times, *references}))
-    inside, estimable = (first <= times) & (times <= last), ~source.unidentified[places]
+    inside, estimable = (first <= times) & (times <= last), ~source.unidentified[indices]
     if not inside.any():
         raise OptionError(f"window={window!r} holds none of the times: {_listed(times)}.")
     if not (inside & estimable).any():
@@ -95,48 +96,54 @@ def event_study(
             "terms. Give units that are never treated the reference time. If all units are "
             "treated, merge the earliest times with the reference."
         )
-    left = {
+    omitted = {
         "not shown": times[~inside & (window is None)],
         "not estimable": times[inside & ~estimable],
     }
     references = [time for time in references if first <= time <= last]
-    places, times = places[inside & estimable], times[inside & estimable]
+    indices, times = indices[inside & estimable], times[inside & estimable]
     resting = source.record.resting
-    lone = np.zeros(len(places), dtype=bool) if resting is None else resting[places]
+    one_cluster = np.zeros(len(indices), dtype=bool) if resting is None else resting[indices]
 
     figure, (axis,) = panels(ax, 1, 3.6)
-    if not lone.all():
-        estimates = Estimates.of_params(source).take(places[~lone])
-        for together, width in ((False, 2.5), (True, 0.8))[: 1 + bool(simultaneous)]:
+    if not one_cluster.all():
+        estimates = Estimates.of_params(source).take(indices[~one_cluster])
+        for joint, width in ((False, 2.5), (True, 0.8))[: 1 + bool(simultaneous)]:
             limits, label = (
-                estimates.conf_int(alpha, "normal", together),
-                confidence_label(alpha, together),
+                estimates.conf_int(alpha, "normal", joint),
+                confidence_label(alpha, joint),
             )
-            axis.vlines(times[~lone], *limits.T, color="C0", lw=width, label=label)
-        axis.scatter(times[~lone], estimates.estimate, color="C0", s=26, zorder=3)
+            axis.vlines(times[~one_cluster], *limits.T, color="C0", lw=width, label=label)
+        axis.scatter(times[~one_cluster], estimates.estimate, color="C0", s=26, zorder=3)
     if references:
         style: dict[str, Any] = {"facecolor": "white", "edgecolor": "C0", "s": 26, "zorder": 3}
         axis.scatter(references, np.zeros(len(references)), label="Reference", **style)
-    if lone.any():
+    if one_cluster.any():
         label = "From one cluster: no interval"
         axis.scatter(
-            times[lone], source.estimate[places[lone]], color="C3", marker="x", label=label
+            times[one_cluster],
+            source.estimate[indices[one_cluster]],
+            color="C3",
+            marker="x",
+            label=label,
         )
-    _label_event_times(axis, sorted([*times, *references]), left)
+    _label_event_times(axis, sorted([*times, *references]), omitted)
     axis.set_ylabel(escaped(f"Effect on {response_name(source.model)}"))
     legend(figure, axis, ax)
     return figure
 
 
 def _window(window: Any, times: list[float]) -> tuple[float, float]:
-    """The first and last of the sorted ``times`` to show: as given, or without far-off codes."""
+    """The first and last time to show: ``window``, or the sorted ``times`` without sentinels."""
     if window is not None:
         limits = np.asarray(window)
         if limits.shape != (2,) or limits.dtype.kind not in "iuf" or not limits[0] <= limits[1]:
-            raise OptionError(f"window must be two rising times, such as (-5, 5), not {window!r}.")
+            raise OptionError(
+                f"window must be two increasing times, such as (-5, 5), not {window!r}."
+            )
         return limits[0], limits[1]
     middle, step = np.median(times), np.median(np.diff(times)) if len(times) > 3 else np.inf
-    near = [time for time in times if abs(time - middle) <= _FAR * len(times) * step]
+    near = [time for time in times if abs(time - middle) <= _SENTINEL_DISTANCE * len(times) * step]
     return near[0], near[-1]
 
 
@@ -144,32 +151,36 @@ def _listed(times: Array) -> str:
     return listing((f"{time:g}" for time in sorted(times)), 6)
 
 
-def _label_event_times(axis: Axes, every: list[float], left: dict[str, Array]) -> None:
-    """The lines at zero, the ticks, and a label that names the times which were ``left`` out."""
+def _label_event_times(axis: Axes, all_times: list[float], omitted: dict[str, Array]) -> None:
+    """Draw the zero lines and the ticks, and name the ``omitted`` times in the axis label."""
     axis.axhline(0, color="black", lw=0.7, ls=":")
-    if every[0] < 0 <= every[-1]:
-        before, after = max(t for t in every if t < 0), min(t for t in every if t >= 0)
+    if all_times[0] < 0 <= all_times[-1]:
+        before, after = max(t for t in all_times if t < 0), min(t for t in all_times if t >= 0)
         axis.axvline((before + after) / 2, color="0.6", lw=0.7)
-    labels = [f"{time:g}".replace("-", "\N{MINUS SIGN}") for time in every]
-    if len(every) * max(map(len, labels)) <= 40 and len(set(np.diff(every))) <= 1:
-        axis.set_xticks(every, labels)
+    labels = [f"{time:g}".replace("-", "\N{MINUS SIGN}") for time in all_times]
+    if len(all_times) * max(map(len, labels)) <= 40 and len(set(np.diff(all_times))) <= 1:
+        axis.set_xticks(all_times, labels)
     else:
         axis.locator_params(axis="x", nbins=8, integer=True)
-    label = "Time from the event" if every[0] < 0 else "Time"
-    if notes := [f"{why}: {_listed(times)}" for why, times in left.items() if len(times)]:
+    label = "Time from the event" if all_times[0] < 0 else "Time"
+    if notes := [f"{why}: {_listed(times)}" for why, times in omitted.items() if len(times)]:
         label += f"\n({'; '.join(notes)})"
     axis.set_xlabel(label)
 
 
-def _warn_of_products(known: list[str], term: str) -> None:
-    """Beside a product such as ``treated:year``, the main effect is the controls' own trend."""
+def _warn_of_interactions(known: list[str], term: str) -> None:
+    """Warn if ``term`` is also part of an interaction.
+
+    In a model with ``treated:year``, the main effect of ``year`` is only the control group's trend.
+    """
     factors = set(term.split(":"))
-    if products := [
+    if interactions := [
         t for t in dict.fromkeys(map(plain_term, known)) if set(t.split(":")) > factors
     ]:
         warn(
-            f"{term} is also in the product {products[0]}, so these are only the changes of the "
-            f"reference group. For an effect, name the product, as in term={products[0]!r}.",
+            f"{term} is also in the product {interactions[0]}, so these are only the changes of "
+            "the reference group. For an effect, name the product, as in "
+            f"term={interactions[0]!r}.",
             LRBWarning,
         )
 
@@ -191,7 +202,7 @@ def _times(names: list[str], term: str | Mapping[str, float]) -> list[float]:
 
 
 def _references(model: Any, name: str, times: list[float]) -> list[float]:
-    """The levels of the factor of times that have no coefficient, if the formula tells them."""
+    """The reference times: the levels of the formula's time factor that have no coefficient."""
     frame = UserData(model)
     for term in frame.spec.terms(frame.names, {}) if frame.spec else ():
         for factor in term.factors if name in term.names else ():

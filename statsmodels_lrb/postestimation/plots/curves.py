@@ -31,8 +31,8 @@ class Curves:
         check_flag("observed", self.observed)
 
 
-def described(values: Mapping[Any, Any]) -> str:
-    """Such as "age = 40, sex = f", which no line break splits."""
+def format_values(values: Mapping[Any, Any]) -> str:
+    """Format values as "age = 40, sex = f", with no-break spaces around the equals signs."""
     equals = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
     return listing(
         f"{name}{equals}{f'{value:.4g}' if isinstance(value, float) else value}"
@@ -40,11 +40,11 @@ def described(values: Mapping[Any, Any]) -> str:
     )
 
 
-def title_of(
+def curve_title(
     curves: Curves, held: Mapping[Any, Any], no_offset: bool, kind: str, width: int
 ) -> str:
-    """The ``kind`` of limits, and where the other variables and any offset are ``held``."""
+    """A title that names the ``kind`` of limits, and the values of the ``held`` variables."""
     title = "With " + confidence_label(curves.alpha, curves.simultaneous, kind)
-    if words := list(filter(None, [described(held), "exposure 1, offset 0" * no_offset])):
+    if words := list(filter(None, [format_values(held), "exposure 1, offset 0" * no_offset])):
         title += f", at {', '.join(words)}"
     return textwrap.fill(title, width)

@@ -37,7 +37,7 @@ def confidence_label(alpha: float, simultaneous: bool, kind: str = "intervals") 
 
 
 def forest(table: pd.DataFrame, label: str, value: float | None, ax: AxesLike | None) -> Figure:
-    """A line for each row of ``table``, from ``lower`` to ``upper`` through ``estimate``.
+    """Draw a forest plot of the columns ``estimate``, ``lower`` and ``upper`` of ``table``.
 
     A reference ``value`` of 1 means ratios, which get a log axis. Each class gets a panel, unless
     the user gives a single Axes.
@@ -85,7 +85,7 @@ def forest(table: pd.DataFrame, label: str, value: float | None, ax: AxesLike | 
 
 
 def _line_names(index: pd.Index) -> list[str]:
-    """Such as "treated, sex = female". What all the lines share is kept, since it names them."""
+    """A label for each row of a table, such as "treated, sex = female"."""
     if not isinstance(index, pd.MultiIndex):
         return [str(name) for name in index]
     words = [
@@ -106,7 +106,7 @@ def histograms(
     alpha: float,
     ax: AxesLike | None,
 ) -> Figure:
-    """A panel of ``draws``, (B, k), for each of ``names``, with two methods' ``limits``."""
+    """Draw a histogram of ``draws``, (B, k), and two methods' ``limits`` for each of ``names``."""
     shown = positions(known, names, ax)
     figure, axes = panels(ax, len(shown), 2.5)
     for axis, j in zip(axes, shown, strict=True):
@@ -128,7 +128,7 @@ def histograms(
 def compared_intervals(
     table: pd.DataFrame, alpha: float, names: Names | None, ax: AxesLike | None
 ) -> Figure:
-    """A panel of `Comparison.table` for each of ``names``, with a line for each method."""
+    """Plot `Comparison.table`: a panel for each of ``names``, with each method's interval."""
     known = list(table.index.unique(0))
     shown = positions(known, names, ax)
     figure, axes = panels(ax, len(shown), 2.7, sharey=True)
@@ -148,18 +148,18 @@ def compared_intervals(
 
 
 def variance_shares(table: pd.DataFrame, note: str, ax: Axes | None) -> Figure:
-    """A bar for each row of `BootstrapDetails.diagnostics`, beside its two standard errors."""
+    """Plot `BootstrapDetails.diagnostics`: each variance split into noise and lack of fit."""
     figure, (axis,), heights = bar_figure(list(table.index), ax, taller=1.2, wider=1.6)
     misfit = 100 * table["lack_of_fit"].to_numpy()
     axis.barh(heights, 100 - misfit, 0.7, color="C0", label="Noise, which both targets count")
     label = 'Lack of fit, which only target="population" counts'
     axis.barh(heights, misfit, 0.7, left=100 - misfit, color="C1", label=label)
     pairs = zip(table["bse_conditional"], table["bse_population"], strict=True)
-    errors = [
+    bse_labels = [
         f"{a:.3g} \N{RIGHTWARDS ARROW} {b:.3g}" if a >= 0 else "not estimable" for a, b in pairs
     ]
     side = axis.secondary_yaxis("right")
-    side.set_ticks(heights, errors)
+    side.set_ticks(heights, bse_labels)
     side.tick_params(length=0)
     title = "At the right, the standard error: conditional \N{RIGHTWARDS ARROW} population"
     axis.set_title(title, fontsize="medium")
@@ -171,7 +171,7 @@ def variance_shares(table: pd.DataFrame, note: str, ax: Axes | None) -> Figure:
 
 
 def selection_errors(errors: pd.DataFrame, chosen: int, ax: Axes | None) -> Figure:
-    """A curve for each column of `NeighborSelection.errors`."""
+    """Plot each column of `NeighborSelection.errors` against the neighbourhood size."""
     figure, (axis,) = panels(ax, 1, 3.4)
     for reference, values in errors.items():
         label = f"Reference: {reference} neighbours, on all rows"

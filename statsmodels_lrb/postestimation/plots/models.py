@@ -1,4 +1,4 @@
-"""Plots of several models."""
+"""Plots that compare several models: the specification curve and the selection criteria."""
 
 from __future__ import annotations
 
@@ -16,18 +16,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: Beyond this many models their names would overlap, and the lower panel tells them apart.
-_MOST_NAMED = 40
+_MAX_NAMED_MODELS = 40
 
 
 def specification_curve(
     table: pd.DataFrame, labels: pd.MultiIndex, term: str, confidence: str, ax: AxesLike | None
 ) -> Figure:
-    """The rising estimates of ``table``, over marks for the ``labels`` that each model has."""
+    """Plot the estimates of ``table`` in increasing order, above a grid of each model's terms.
+
+    ``labels`` are the (model, term) pairs of all the coefficients, and ``confidence`` describes the
+    intervals in the axis label.
+    """
     table = table.sort_values("estimate", kind="stable")
-    places, models = np.arange(len(table)), table.index.get_level_values("model")
+    x, models = np.arange(len(table)), table.index.get_level_values("model")
     classes = [split_class(name)[0] for _, name in table.index]
     names = [escaped(f"{m}, class {c}" if c else m) for m, c in zip(models, classes, strict=True)]
-    # A factor's levels share a line, and terms that all the models have get none.
+    # A factor's levels share one row of the grid. Terms that are in every model are left out.
     factors = labels.get_level_values("term").map(term_of)
     pairs = set(zip(labels.get_level_values("model"), factors, strict=True))
     marks = {name: [(model, name) in pairs for model in models] for name in factors.unique()}
@@ -41,32 +45,32 @@ def specification_curve(
         grid = figure.add_gridspec(2, 1, height_ratios=[3, 0.1 + 0.25 * len(marks)])
         top.set_subplotspec(grid[0])
         below = [figure.add_subplot(grid[1], sharex=top)]
-    top.vlines(places, table["lower"], table["upper"], color="C0", lw=2)
-    top.scatter(places, table["estimate"], color="C0", s=22, zorder=3)
+    top.vlines(x, table["lower"], table["upper"], color="C0", lw=2)
+    top.scatter(x, table["estimate"], color="C0", s=22, zorder=3)
     top.axhline(0, color="black", lw=0.7, ls=":")
     top.set_ylabel(f"Coefficient of {escaped(term)}\nwith {confidence}")
     for axis in below:
         for height, row in enumerate(marks.values()):
             colours = np.where(row, "black", "0.88")
-            axis.scatter(places, np.full(len(row), -height), c=colours, marker="s", s=22)
+            axis.scatter(x, np.full(len(row), -height), c=colours, marker="s", s=22)
         axis.set_yticks(-np.arange(len(marks)), [escaped(name) for name in marks])
         axis.set_ylim(0.4 - len(marks), 0.6)
         top.tick_params(labelbottom=False)
     bottom = (below or [top])[0]
     bottom.set_xlim(-0.6, len(table) - 0.4)
-    if len(table) > _MOST_NAMED:
+    if len(table) > _MAX_NAMED_MODELS:
         bottom.set(xticks=[], xlabel=f"{len(table)} models, in order of the estimate")
     elif max(map(len, names)) * len(names) > 45:
-        bottom.set_xticks(places, names, rotation=60, ha="right", rotation_mode="anchor")
+        bottom.set_xticks(x, names, rotation=60, ha="right", rotation_mode="anchor")
         if ax is None:
             figure.set_figheight(figure.get_figheight() + 0.06 * max(map(len, names)))
     else:
-        bottom.set_xticks(places, names)
+        bottom.set_xticks(x, names)
     return figure
 
 
 def criteria_plot(table: pd.DataFrame, level: float, ax: Axes | None) -> Figure:
-    """A line for each row of `ModelSelection.table`, whose set has the confidence ``level``."""
+    """Plot `ModelSelection.table`, marking the model confidence set at ``level``."""
     figure, (axis,), heights = bar_figure(list(table.index), ax, taller=0.7)
     inside = table["in_set"].to_numpy()
     kinds = {f"In the {level:.0%} confidence set": (inside, "C0"), "Ruled out": (~inside, "0.6")}
@@ -83,6 +87,6 @@ def criteria_plot(table: pd.DataFrame, level: float, ax: Axes | None) -> Figure:
             )
     axis.axvline(0, color="black", lw=0.7, ls=":")
     name = str(table.columns[0]).replace("_", " ").capitalize()
-    axis.set_xlabel(f"{name} less the best candidate's,\nwith one standard error")
+    axis.set_xlabel(f"{name} minus the best candidate's,\nwith one standard error")
     legend(figure, axis, ax)
     return figure

@@ -18,7 +18,7 @@ from ..effects.mean_function import MeanFunction
 from ..effects.predictions import NewRows, prediction_table
 from ..intervals.draws import ParameterDraws
 from .canvas import AxesLike, as_list, escaped, legend, panels, response_name
-from .curves import MAX_CURVES, Curves, title_of
+from .curves import MAX_CURVES, Curves, curve_title
 from .series import is_series, predicted_series
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CURVE_POINTS = 100
-#: At most this many rows are drawn. A binary response is averaged in this many bins instead.
+#: At most this many observations are drawn. A binary response is averaged in this many bins.
 _MAX_POINTS, _BINS = 5_000, 15
 
 
@@ -51,27 +51,27 @@ def predicted_curves(
     if by is not None and (by == x or len(covariates.levels(by)) > MAX_CURVES):
         raise OptionError(f"by must name another variable, of at most {MAX_CURVES} values.")
     if shared := [name for name in curves.at if name in varied]:
-        raise OptionError(f"at fixes {listing(shared)}, which the picture varies.")
+        raise OptionError(f"at fixes {listing(shared)}, which the plot varies.")
 
     grid = covariates.grid(x, _CURVE_POINTS)
     discrete = len(grid) < _CURVE_POINTS or covariates.is_factor(x)
     observed, points = covariates.observed.iloc[rows], []
     if not discrete:
-        observed = _own_side(
+        observed = _same_side_of_cutoff(
             observed,
             x,
             {n: covariates.typical(n, rows) for n in covariates.names if n not in varied},
         )
-    # Each level's curve ends where its rows do.
-    for level, own in (
+    # Each level's curve covers only the range of x that was observed at that level.
+    for level, level_x in (
         [(None, observed[x])] if by is None else observed[x].groupby(observed[by], observed=True)
     ):
-        seen = (
-            [v for v in grid if (own == v).any()]
+        x_values = (
+            [v for v in grid if (level_x == v).any()]
             if discrete
-            else np.linspace(own.min(), own.max(), len(grid))
+            else np.linspace(level_x.min(), level_x.max(), len(grid))
         )
-        points += [(value, level)[: len(varied)] for value in seen]
+        points += [(value, level)[: len(varied)] for value in x_values]
     index = pd.MultiIndex.from_tuples(points, names=varied)
     data = index.to_frame(index=False)
     held: dict[Any, Any] = {}
@@ -94,24 +94,30 @@ def predicted_curves(
         axis.set_xlabel(escaped(x))
         axis.set_title(escaped(name), fontsize="medium")
     if curves.observed and not (discrete or function.classes):
-        _draw_rows(axes[0], source, observed[varied], table.index)
+        _draw_observed(axes[0], source, observed[varied], table.index)
     label = escaped(f"Predicted {kind} of {response_name(source.model)}")
     limits = "intervals" if discrete else "band"
     if len(axes) > 1 and ax is None:
         figure.supylabel(label, fontsize="medium")
-        figure.suptitle(escaped(title_of(curves, held, has_offset, limits, 96)), fontsize="medium")
+        figure.suptitle(
+            escaped(curve_title(curves, held, has_offset, limits, 96)), fontsize="medium"
+        )
     else:
         axes[0].set_ylabel(label)
         if len(axes) == 1:
-            title = title_of(curves, held, has_offset, limits, 60)
+            title = curve_title(curves, held, has_offset, limits, 60)
             axes[0].set_title(escaped(title), fontsize="medium")
     if axes[0].get_legend_handles_labels()[0]:
         legend(figure, axes[0], ax)
     return figure
 
 
-def _own_side(observed: pd.DataFrame, x: Hashable, held: dict[Any, Any]) -> pd.DataFrame:
-    """The rows on the ``held`` side of any variable that marks a cutoff in ``x``."""
+def _same_side_of_cutoff(observed: pd.DataFrame, x: Hashable, held: dict[Any, Any]) -> pd.DataFrame:
+    """Keep the rows that are on the same side of a cutoff in ``x`` as the ``held`` values.
+
+    A binary variable marks a cutoff if its two values split the range of ``x``, as the treatment
+    does in a regression discontinuity design.
+    """
     for name, value in held.items():
         same = observed[name] == value
         inside, outside = observed[x][same], observed[x][~same]
@@ -121,8 +127,14 @@ def _own_side(observed: pd.DataFrame, x: Hashable, held: dict[Any, Any]) -> pd.D
     return observed
 
 
-def _draw_rows(axis: Axes, source: ParameterDraws, varied: pd.DataFrame, index: pd.Index) -> None:
-    """The responses of the rows in ``varied``, in the colours of the curves in ``index``."""
+def _draw_observed(
+    axis: Axes, source: ParameterDraws, varied: pd.DataFrame, index: pd.Index
+) -> None:
+    """Scatter the responses of the rows in ``varied``, coloured as the curves in ``index``.
+
+    The curves are drawn at an offset of zero, so each row's offset is first removed from its
+    response.
+    """
     model, family = source.model, source.problem.family
     y, offset = model.endog, row_offsets(model, len(model.endog), own=True)
     link = getattr(getattr(model, "family", None), "link", None)
@@ -130,30 +142,30 @@ def _draw_rows(axis: Axes, source: ParameterDraws, varied: pd.DataFrame, index: 
         y = y - offset
     elif isinstance(link, Log) or (link is None and not family.proportion):
         y = y * np.exp(-offset)
-    elif offset.any():  # No response can be brought to the offset of the curve.
+    elif offset.any():  # Under this link the offset cannot be removed from a response.
         return
     x, *by = (values for _, values in varied.sort_index().items())
     points = pd.DataFrame({"x": x, "y": y[x.index], "level": by[0] if by else 0})
     for j, level in enumerate(index.unique(1) if by else [0]):
-        own, label, size = points[points["level"] == level], "Observed", 9
+        shown, label, size = points[points["level"] == level], "Observed", 9
         if family.categorical:
-            bins = np.ceil(_BINS * own["x"].rank(method="max", pct=True))
-            own, label, size = own[["x", "y"]].groupby(bins).mean(), "Observed share", 18
+            bins = np.ceil(_BINS * shown["x"].rank(method="max", pct=True))
+            shown, label, size = shown[["x", "y"]].groupby(bins).mean(), "Observed share", 18
         else:
-            own = own.iloc[:: 1 + len(points) // _MAX_POINTS]
+            shown = shown.iloc[:: 1 + len(points) // _MAX_POINTS]
         style: dict[str, Any] = {
             "s": size,
             "lw": 0,
             "alpha": 0.5,
             "color": f"C{j}" if by else "0.4",
         }
-        axis.scatter(own["x"], own["y"], label=None if j else label, zorder=1, **style)
+        axis.scatter(shown["x"], shown["y"], label=None if j else label, zorder=1, **style)
 
 
 def _draw_curves(axis: Axes, table: pd.DataFrame, levels: list[Any] | None) -> None:
-    """Predictions along the first level of the index, with a curve for each value of the rest.
+    """Plot predictions along the index's first level, with a curve for each value of the others.
 
-    If the first has ``levels``, each gets a point with its interval.
+    If the first level is discrete, with the values ``levels``, draw points with intervals instead.
     """
     others = table.index.names[1:]
     keys = table.index.droplevel(0) if others else pd.Index([""] * len(table))

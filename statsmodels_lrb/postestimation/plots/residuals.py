@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MAX_POINTS = 20_000
+_MAX_RESIDUALS = 20_000
 #: Residuals are averaged in at most this many bins, each of at least this many rows.
 _MAX_BINS = 20
 _MIN_BIN_ROWS = 15
@@ -34,7 +34,7 @@ _MAX_LEVELS = 10
 
 def lack_of_fit(results: Any, x: Names | None, ax: AxesLike | None) -> Figure:
     """See `BootstrapDetails.plot_lack_of_fit`."""
-    binned = _along_covariates(results, x)
+    binned = _binned_residuals(results, x)
     if x is None:
         binned = binned[: 6 if ax is None else len(as_list(ax))]
     return _lack_of_fit_panels(binned, ax)
@@ -42,10 +42,10 @@ def lack_of_fit(results: Any, x: Names | None, ax: AxesLike | None) -> Figure:
 
 def resampled_residuals(results: Any, x: str | None, ax: AxesLike | None) -> Figure:
     """See `BootstrapDetails.plot_residuals`."""
-    binned = _along_covariates(results, x)[0]
+    binned = _binned_residuals(results, x)[0]
     plan, findings = diagnosed_plan(results), results._lrb_record.findings()
     if plan.donors is None or not plan.resamples_donors:
-        # Residuals stay with their own rows, so there are no resampled ones to show.
+        # No residual moves to another row, so there are no resampled residuals to show.
         return _lack_of_fit_panels([binned], ax)
     n = plan.estimate.problem.n
     donors = plan.donors.neighborhoods.draw(seeds.stream(plan.seed, seeds.PROBE), 1, slice(0, n))[0]
@@ -85,8 +85,11 @@ def _lack_of_fit_panels(binned: list[BinnedResiduals], ax: AxesLike | None) -> F
     return figure
 
 
-def _along_covariates(results: Any, x: Names | None) -> list[BinnedResiduals]:
-    """The model's residuals along each of ``x``; by default along all, the worst fit first."""
+def _binned_residuals(results: Any, x: Names | None) -> list[BinnedResiduals]:
+    """Bin the model's residuals along each covariate in ``x``.
+
+    By default use all the covariates, sorted by decreasing lack of fit.
+    """
     plan = diagnosed_plan(results)
     if plan.pilot is None:
         raise UnavailableError("This scheme resamples no residuals. Use scheme='local_residual'.")
@@ -116,7 +119,7 @@ def _along_covariates(results: Any, x: Names | None) -> list[BinnedResiduals]:
     names = [x] if isinstance(x, str) else list(x)
     if not names or any(name not in covariates for name in names):
         raise OptionError(f"x={x!r} is not a covariate. Choose from {listing(covariates)}.")
-    binned, logged = [], _logged(results.model)
+    binned, logged = [], _logged_variables(results.model)
     for name in names:
         values = covariates[name]
         each = [BinnedResiduals.of(name, values, name in logged, problem, *o) for o in outcomes]
@@ -126,7 +129,7 @@ def _along_covariates(results: Any, x: Names | None) -> list[BinnedResiduals]:
     return binned
 
 
-def _logged(model: Any) -> set[str]:
+def _logged_variables(model: Any) -> set[str]:
     """The variables whose logarithms the formula takes."""
     frame = UserData(model)
     terms = frame.spec.terms(frame.names, {}) if frame.spec else ()
@@ -135,7 +138,10 @@ def _logged(model: Any) -> set[str]:
 
 
 def _covariates(model: Any, problem: Problem) -> dict[str, Array]:
-    """The covariates that vary, numbers first, with a factor's levels under their own names."""
+    """The non-constant covariates, numerical ones first, and then the linear predictor.
+
+    A factor holds its labels from the data if those can be trusted, and otherwise its codes.
+    """
     frame = UserData(model)
     variables = [*problem.variables, *(problem.neighbor_variables or [])]
     covariates = {}
@@ -159,13 +165,14 @@ class BinnedResiduals:
     response: str
     #: The covariate, (n,); of dtype object if it holds a factor's levels.
     x: Array
-    #: None for classes, whose single residuals show nothing.
+    #: The residuals, (n,); None for a categorical response, whose single residuals show nothing.
     residuals: Array | None
-    #: The columns are x, mean, error (the mean's), pilot (what the pilot adds) and weight.
+    #: A row for each bin, with the columns x, mean (of the residuals), bse (the standard error of
+    #: that mean), pilot (the mean of the pilot's fit minus the model's) and weight.
     bins: pd.DataFrame
     #: The problem's rows in the order of the model's.
     order: Array
-    #: Whether the model takes the covariate's logarithm, which its axis then does too.
+    #: Whether the formula takes the covariate's logarithm, in which case the axis is logarithmic.
     logged: bool
 
     @classmethod
@@ -179,7 +186,7 @@ class BinnedResiduals:
         residuals: Array,
         pilot: Array,
     ) -> BinnedResiduals:
-        """``pilot``, (n,), is the pilot's fitted mean less the model's."""
+        """Bin the ``residuals``. ``pilot``, (n,), is the pilot's fitted mean minus the model's."""
         distinct, codes = np.unique(x, return_inverse=True)
         count = int(np.clip(len(x) // _MIN_BIN_ROWS, 3, _MAX_BINS))
         by_quantile = x.dtype != object and len(distinct) > count
@@ -192,14 +199,15 @@ class BinnedResiduals:
             return np.bincount(codes, problem.weights * values) / total
 
         means = mean(residuals)
-        # The errors allow for any dependence between the rows.
+        # The standard errors allow for the declared dependence. With two-way dependence, each bin
+        # takes the larger of the two one-way variances.
         by_bin = indicators(codes, weights=problem.weights * (residuals - means[codes])).T
         variances = np.zeros(len(total))
         for way in problem.dependence.ways:
             pieces = sparse.csr_matrix(way.mixing @ (indicators(way.codes) @ by_bin))
             variances = np.maximum(variances, np.ravel(pieces.power(2).sum(axis=0)))
-        errors = np.sqrt(variances) / total
-        bins = pd.DataFrame({"mean": means, "error": errors, "pilot": mean(pilot), "weight": total})
+        bse = np.sqrt(variances) / total
+        bins = pd.DataFrame({"mean": means, "bse": bse, "pilot": mean(pilot), "weight": total})
         logged = logged and x.dtype != object
         bins["x"] = mean(x) if by_quantile else distinct
         if by_quantile and logged and x.min() > 0:
@@ -213,9 +221,9 @@ class BinnedResiduals:
 
     @property
     def lack_of_fit(self) -> float:
-        """The mean square of what the pilot adds along this covariate; 0 for rounding error."""
+        """The weighted mean square of the bins' ``pilot`` column; 0 if it is rounding error."""
         square = np.average(self.bins["pilot"] ** 2, weights=self.bins["weight"])
-        return float(square) if square > 1e-8 * np.mean(self.bins["error"] ** 2) else 0.0
+        return float(square) if square > 1e-8 * np.mean(self.bins["bse"] ** 2) else 0.0
 
     def _positions(self, x: Array | pd.Series) -> Array:
         """Where values of the covariate lie on the axis: a factor's levels at 0, 1, ..."""
@@ -224,7 +232,7 @@ class BinnedResiduals:
         return np.asarray(x, dtype=float)
 
     def scatter(self, axis: Axes, values: Array, **style: Any) -> None:
-        shown = self.order[:: 1 + len(values) // _MAX_POINTS]
+        shown = self.order[:: 1 + len(values) // _MAX_RESIDUALS]
         x = self._positions(self.x[shown])
         if self.is_factor:
             x += 0.4 * (evenly_spread(len(x), start=-1) - 0.5)
@@ -246,7 +254,7 @@ class BinnedResiduals:
     def draw(self, axis: Axes) -> None:
         """The residuals, their binned means, and the pilot's curve."""
         x = self._positions(self.bins["x"])
-        means, margins, pilot = self.bins["mean"], 2 * self.bins["error"], self.bins["pilot"]
+        means, margins, pilot = self.bins["mean"], 2 * self.bins["bse"], self.bins["pilot"]
         limit = 1.25 * np.max(np.maximum(means.abs() + margins, pilot.abs()))
         if self.residuals is not None:
             self.scatter(axis, self.residuals, color="0.78", label="Rows")
@@ -261,7 +269,7 @@ class BinnedResiduals:
                 axis.text(0.99, 0.01, beyond, color="0.4", fontsize="x-small", **place)
         label = "Mean residual, \N{PLUS-MINUS SIGN} 2 standard errors"
         axis.errorbar(x, means, margins, fmt="ko", ms=3.5, lw=1, label=label)
-        label = "The pilot's fit less the model's"
+        label = "The pilot's fit minus the model's"
         if self.is_factor:
             axis.plot(x, pilot, color="C1", label=label, ls="", marker="_", ms=18, mew=2.5)
         else:

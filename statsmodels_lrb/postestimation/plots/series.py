@@ -19,7 +19,7 @@ from ..effects.mean_function import MeanFunction
 from ..effects.predictions import NewRows, prediction_table
 from ..intervals.draws import ParameterDraws
 from .canvas import AxesLike, escaped, legend, panels, response_name, time_ticks
-from .curves import MAX_CURVES, Curves, described, title_of
+from .curves import MAX_CURVES, Curves, curve_title, format_values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +32,7 @@ def is_series(source: ParameterDraws, covariates: Covariates, x: Any) -> bool:
         return covariates.observed[x].dtype.kind == "M"
     if not (np.ndim(x) or x in frame.names or x in frame.index_levels):
         return False
-    times, fitted = _times(covariates, x)[1], (source.record.columns or {}).get("time", [])
+    times, fitted = _row_times(covariates, x)[1], (source.record.columns or {}).get("time", [])
     return times is not None and (times.dtype.kind == "M" or np.array_equal(times, fitted))
 
 
@@ -49,35 +49,36 @@ def predicted_series(
     if counterfactual is not None and not (isinstance(counterfactual, Mapping) and counterfactual):
         raise OptionError("counterfactual must be a dict of variables' values, as {'after': 0} is.")
     covariates = Covariates(function.designs, curves.at)
-    name, times = _times(covariates, curves.x)
+    name, times = _row_times(covariates, curves.x)
     if times is None:
         raise OptionError(f"x={name!r} must be numbers or dates, with none missing.")
     rows = np.unique(source.problem.rows)
-    keys = pd.DataFrame({"level": _levels(covariates, curves.by), "time": times}).iloc[rows]
+    keys = pd.DataFrame({"level": _row_levels(covariates, curves.by), "time": times}).iloc[rows]
     cells = keys.groupby(["level", "time"], observed=True).ngroup().to_numpy()
     first = rows[np.unique(cells, return_index=True)[1]]
 
-    # What has one value at each time follows it, as a trend or a season does. The rest is held.
+    # A variable with one value at each time, such as a trend or a season, keeps those values. Any
+    # other variable is held at its typical value.
     data, held = covariates.table.iloc[first].reset_index(drop=True), dict(curves.at)
     for variable in covariates.names:
-        if not _follows(covariates.table[variable].to_numpy()[rows], cells):
+        if not _is_constant_within(covariates.table[variable].to_numpy()[rows], cells):
             data[variable] = held[variable] = covariates.typical(variable, rows)
     offset = row_offsets(source.model, len(times), own=True)
-    own_offset = _follows(offset[rows], cells)
+    offset_is_known = _is_constant_within(offset[rows], cells)
 
     def predicted(table: pd.DataFrame) -> pd.DataFrame:
         matrices = [design.build(table) for design in function.designs]
         index = pd.MultiIndex.from_frame(keys.loc[first])
-        new = NewRows(matrices, offset[first] * own_offset, index)
+        new = NewRows(matrices, offset[first] * offset_is_known, index)
         return prediction_table(source, function, new, curves.alpha, "normal", curves.simultaneous)
 
-    fitted, unbroken = predicted(data), None
+    fitted, alternative = predicted(data), None
     if counterfactual is not None:
         others = Covariates(function.designs, counterfactual, "counterfactual").table
         for variable in counterfactual:
             data[variable] = others[variable].iloc[first].array
-        unbroken = predicted(data)
-        unbroken[np.isclose(unbroken["estimate"], fitted["estimate"], 1e-10, 0)] = np.nan
+        alternative = predicted(data)
+        alternative[np.isclose(alternative["estimate"], fitted["estimate"], 1e-10, 0)] = np.nan
 
     weights = np.bincount(source.problem.rows, source.problem.weights)[rows]
     means = np.bincount(cells, weights * source.model.endog[rows]) / np.bincount(cells, weights)
@@ -86,29 +87,35 @@ def predicted_series(
     if ax is None:
         figure.set_figwidth(7.5)
     for j, level in enumerate(fitted.index.unique("level")):
-        colour, whose = f"C{j}", "" if curves.by is None else escaped(f", {curves.by} = {level}")
-        if curves.observed and own_offset:
-            own = fitted.index.get_level_values("level") == level
+        colour, suffix = f"C{j}", "" if curves.by is None else escaped(f", {curves.by} = {level}")
+        if curves.observed and offset_is_known:
+            in_level = fitted.index.get_level_values("level") == level
             label = "Observed" if len(first) == len(rows) else "Observed mean"
             style: dict[str, Any] = {
                 "s": 8,
                 "lw": 0,
                 "color": "0.45" if curves.by is None else colour,
             }
-            axis.scatter(times[first][own], means[own], label=label if j == 0 else None, **style)
-        _draw(axis, fitted.loc[level], colour, "-", f"Fitted{whose}")
-        if unbroken is not None and unbroken.loc[level, "estimate"].notna().any():
-            label = escaped(f"With {described(counterfactual or {})}") + whose
-            _draw(axis, unbroken.loc[level], "C1" if curves.by is None else colour, "--", label)
+            axis.scatter(
+                times[first][in_level], means[in_level], label=label if j == 0 else None, **style
+            )
+        _draw_series(axis, fitted.loc[level], colour, "-", f"Fitted{suffix}")
+        if alternative is not None and alternative.loc[level, "estimate"].notna().any():
+            label = escaped(f"With {format_values(counterfactual or {})}") + suffix
+            _draw_series(
+                axis, alternative.loc[level], "C1" if curves.by is None else colour, "--", label
+            )
     time_ticks(axis, times)
     axis.set(xlabel=escaped(name), ylabel=escaped(response_name(source.model)))
-    axis.set_title(escaped(title_of(curves, held, not own_offset, "band", 80)), fontsize="medium")
+    axis.set_title(
+        escaped(curve_title(curves, held, not offset_is_known, "band", 80)), fontsize="medium"
+    )
     legend(figure, axis, ax)
     return figure
 
 
-def _times(covariates: Covariates, x: Any) -> tuple[str, Array | None]:
-    """The name of ``x``, and each row's time if all have one."""
+def _row_times(covariates: Covariates, x: Any) -> tuple[str, Array | None]:
+    """The axis label for ``x``, and each row's time; None unless every row has a valid time."""
     if not np.ndim(x) and x in covariates.names:
         values = covariates.observed[x]
     else:
@@ -117,7 +124,7 @@ def _times(covariates: Covariates, x: Any) -> tuple[str, Array | None]:
     return name, None if values.isna().any() else as_times(values)
 
 
-def _levels(covariates: Covariates, by: Any) -> Any:
+def _row_levels(covariates: Covariates, by: Any) -> Any:
     """Each row's level of ``by``, which is any column of the data."""
     if by is None:
         return 0
@@ -130,11 +137,11 @@ def _levels(covariates: Covariates, by: Any) -> Any:
     return levels.array
 
 
-def _follows(values: Array, cells: Array) -> bool:
+def _is_constant_within(values: Array, cells: Array) -> bool:
     """Whether ``values`` are constant within ``cells``."""
     return bool(np.all(values == values[np.unique(cells, return_index=True)[1]][cells]))
 
 
-def _draw(axis: Any, curve: pd.DataFrame, colour: str, style: str, label: str) -> None:
+def _draw_series(axis: Any, curve: pd.DataFrame, colour: str, style: str, label: str) -> None:
     axis.fill_between(curve.index, curve["lower"], curve["upper"], color=colour, alpha=0.2, lw=0)
     axis.plot(curve.index, curve["estimate"], color=colour, ls=style, lw=1.3, label=label)

@@ -1,4 +1,4 @@
-"""Statistics that were saved in format 1, which kept their own draws and not the parameters'."""
+"""Load statistics saved in format 1, which stored the statistic's draws and not the parameters'."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from ..intervals.source import Draws
 
 
 class OwnDraws(Draws):
-    """The statistic's values in the place of the parameters. Its tests were all normal."""
+    """`Draws` in which the statistic's values take the place of the parameters.
+
+    Format 1 had no degrees of freedom, so all its tests use the normal distribution.
+    """
 
     normal = delta = has_satterthwaite = False
     seed = 0
@@ -48,7 +51,7 @@ def _no_data() -> UnavailableError:
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of a `BootstrapStatistic`, from those that it had in format 1."""
+    """Convert a `BootstrapStatistic`'s pickled ``state`` from format 1 to the present format."""
     raw, draws, centre = state["_raw"], state["_draws"], state["_centre"]
     source = OwnDraws(len(draws), recentred=draws is not raw)
     estimates = Estimates(

@@ -18,11 +18,11 @@ from ..intervals.regression import Regression
 from ..intervals.scales import from_scale, most_linear_scale, to_scale
 from .held_data import check_held_data
 from .statistic import BootstrapStatistic
-from .values import Function, class_labels, flattened, settled, stacked
+from .values import Function, class_labels, flattened, settle_constants, stacked
 
 
 def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
-    """The statistic ``func(results)`` over the refits of the result ``wrapped``."""
+    """The bootstrap distribution of ``func(results)`` over the refits of the result ``wrapped``."""
     replay = replayed(wrapped._results)
     source, observed = ParameterDraws(wrapped, replay), func(wrapped)
     estimate = flattened(observed)
@@ -48,12 +48,12 @@ def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
         return func(_LazyResult(params, lambda: wrapped))
 
     if all(refit._built is None for refit in refits):
-        observed, estimates = settled(observed, estimates, of_params)
+        observed, estimates = settle_constants(observed, estimates, of_params)
     return BootstrapStatistic(observed, raw, estimates, class_labels(source, of_params))
 
 
 class _LazyResult:
-    """Holds a refit's ``params``, and builds the whole statsmodels result on any other use."""
+    """A proxy that holds a refit's ``params``, and builds the full result on any other access."""
 
     def __init__(self, params: Any, build: Callable[[], Any]) -> None:
         self.params, self._build, self._built = params, build, None
@@ -77,10 +77,11 @@ class _LazyResult:
 def _values_on_refits(
     source: ParameterDraws, results: Any, replay: Replay, func: Function, lazy: list[_LazyResult]
 ) -> Iterator[Any]:
-    """``func`` of each refit. Those that were ``lazy`` are added to that list.
+    """Yield ``func`` of each refit, and append each `_LazyResult` that was used to ``lazy``.
 
-    Building a statsmodels result costs far more than most functions. So refits are lazy until the
-    function reads more than ``params``, and from then on are built in one pass over the data.
+    Building a statsmodels result costs far more than most functions do. So refits are lazy until
+    ``func`` reads more than ``params``. The remaining refits are then built in one pass over the
+    data.
     """
 
     def build(b: int) -> Any:
@@ -103,11 +104,13 @@ def _values_on_refits(
 
 
 def _corrected(draws: Array, estimate: Array, params: Array, adjusted: Array) -> Array:
-    """Correct the statistics' ``draws``, (B, q), as ``params`` became ``adjusted``, each (B, k).
+    """Give the statistics' ``draws``, (B, q), the correction that the parameters' draws received.
 
-    Each is regressed on the parameters. The fitted part follows them exactly, and the residual is
-    scaled by their average factor. A positive statistic whose logarithm is the more nearly linear,
-    such as an odds ratio, is corrected on that scale.
+    ``params`` and ``adjusted``, each (B, k), are the parameters before and after their correction.
+    Each statistic is regressed on ``params``. Its fitted part is evaluated at ``adjusted``, and its
+    residual is multiplied by the root mean square of the ratios of the parameters' standard
+    deviations. A positive statistic whose logarithm is more nearly linear, such as an odds ratio,
+    is corrected on the log scale.
     """
     regression, varies = Regression.on(params, 1e-9), np.ptp(params, axis=0) > 0
     if not varies.any():

@@ -27,7 +27,7 @@ class BootstrapStatistic(Displayed):
     """A statistic and its bootstrap distribution, shaped and labelled as the function's value.
 
     `BootstrapDetails.transform` and `BootstrapDetails.statistic` return one. It can be pickled,
-    and then leaves the model and its data behind.
+    and the pickle holds neither the model nor its data.
 
     Attributes
     ----------
@@ -35,7 +35,8 @@ class BootstrapStatistic(Displayed):
         What the function returned on the original fit.
     """
 
-    #: The labels of its tables, where those differ from the estimate's. Old pickles have none.
+    #: The row labels of tables, if they differ from the estimate's. Old pickles lack this
+    #: attribute.
     _labels: pd.Index | None = None
 
     def __init__(
@@ -75,7 +76,7 @@ class BootstrapStatistic(Displayed):
         alpha, method, simultaneous
             As for `BootstrapDetails.conf_int`. A "normal" interval is symmetric on the identity,
             log or logit scale, whichever makes the statistic most nearly linear. So an odds
-            ratio's is the exponential of its coefficient's.
+            ratio's interval is the exponential of the coefficient's interval.
 
         Returns
         -------
@@ -115,7 +116,7 @@ class BootstrapStatistic(Displayed):
         simultaneous: bool = False,
         value: ArrayLike = 0,
     ) -> pd.DataFrame:
-        """The estimates with their errors, intervals and two-sided p-values.
+        """The estimates with their standard errors, intervals and two-sided p-values.
 
         Parameters
         ----------

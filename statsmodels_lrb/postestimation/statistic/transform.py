@@ -12,17 +12,14 @@ from statsmodels_lrb._utils.threads import computing
 from ..intervals.estimates import Estimates
 from ..intervals.source import Draws
 from .statistic import BootstrapStatistic
-from .values import Function, class_labels, flattened, settled, stacked
+from .values import Function, class_labels, flattened, settle_constants, values_at
 
 
 def statistic_of_params(source: Draws, func: Function) -> BootstrapStatistic:
-    """The statistic ``func(params)`` over the corrected draws."""
+    """The bootstrap distribution of ``func(params)`` over the corrected draws."""
     observed = func(source.as_params(source.estimate))
     estimate = flattened(observed)
-
-    def evaluate(points: Array) -> Array:
-        return stacked((func(source.as_params(point)) for point in points), observed)
-
+    evaluate = partial(values_at, source, func, observed)
     draws = evaluate(source.draws)
     interval_draws = evaluate(source.interval_draws) if source.has_dispersion else draws
     bse = np.where(_estimable(source, func, estimate), source.std(draws), np.nan)
@@ -34,7 +31,7 @@ def statistic_of_params(source: Draws, func: Function) -> BootstrapStatistic:
     estimates = Estimates(
         source, estimate, bse, make_draws, gradients, values=draws, halfway=halfway
     )
-    observed, estimates = settled(observed, estimates, func, draws)
+    observed, estimates = settle_constants(observed, estimates, func, draws)
     return BootstrapStatistic(
         observed, np.asarray(estimates.values), estimates, class_labels(source, func)
     )

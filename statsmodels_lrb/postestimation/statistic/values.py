@@ -1,8 +1,9 @@
-"""What the user's function returns: its checks, its flattening and its labels."""
+"""Check, flatten and label the values that the user's function returns."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def check_function(func: object, example: str) -> None:
 
 
 def flattened(value: Any, where: str = "the original fit") -> Array:
-    """The finite numbers, (q,), in one value of the function."""
+    """Flatten one value of the function to (q,), and raise unless it is real and finite."""
     try:
         if value is None or np.iscomplexobj(value):
             raise TypeError
@@ -46,7 +47,7 @@ def flattened(value: Any, where: str = "the original fit") -> Array:
 
 
 def stacked(values: Iterable[Any], observed: Any) -> Array:
-    """The function's value on each replicate, (B, q), in the order of its ``observed`` value."""
+    """Stack the function's ``values`` on the replicates, (B, q), aligned with ``observed``."""
     shape, rows = np.shape(observed), []
     for b, value in enumerate(values):
         if np.shape(value) != shape:
@@ -66,19 +67,24 @@ def stacked(values: Iterable[Any], observed: Any) -> Array:
     return np.array(rows)
 
 
-def settled(
+def values_at(source: Draws, func: Function, observed: Any, points: Array) -> Array:
+    """Evaluate ``func(params)`` at each of ``points``, (m, k), and stack the values, (m, q)."""
+    return stacked((func(source.as_params(point)) for point in points), observed)
+
+
+def settle_constants(
     observed: Any, estimates: Estimates, func: Function, values: Array | None = None
 ) -> tuple[Any, Estimates]:
-    """The ``observed`` value of ``func(params)`` and its ``estimates``, with constants settled.
+    """Return ``observed`` and ``estimates`` with rounding error removed from constant entries.
 
-    ``values`` are those of the function at the draws, if they are known.
+    An entry of ``func(params)`` that varies only by rounding error gets a standard error of zero,
+    and becomes exactly zero if it is zero up to rounding. ``values``, (B, q), are the function's
+    values at the draws, if they are already known.
     """
     source, estimate = estimates.source, estimates.estimate
+    evaluate = partial(values_at, source, func, observed)
 
-    def evaluate(points: Array) -> Array:
-        return stacked((func(source.as_params(point)) for point in points), observed)
-
-    # A function that draws random numbers of its own would seem to be all rounding error.
+    # Skip a function that is random itself, since its noise would be taken for rounding error.
     if not np.array_equal(evaluate(source.estimate[None])[0], estimate):
         return observed, estimates
     values = evaluate(source.draws) if values is None else values
@@ -96,7 +102,7 @@ def row_labels(value: Any) -> pd.Index | None:
 
 
 class _Column(int):
-    """A column's number, which can be told from any number that the user's function makes."""
+    """A column number, of a type that tells it apart from any label that the function makes."""
 
 
 def class_labels(source: Draws, func: Function) -> pd.Index | None:

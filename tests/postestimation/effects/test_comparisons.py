@@ -71,7 +71,7 @@ def test_a_ratio_that_is_a_coefficient_has_the_summarys_numbers(data, target, de
     np.testing.assert_allclose(table, expected[table.columns], rtol=2e-4)
 
 
-def test_a_trials_errors_are_those_of_the_augmented_estimator(data):
+def test_a_trials_standard_errors_are_those_of_the_augmented_estimator(data):
     """With a model in each arm, the influence of an arm's mean has a closed form."""
     fitted = formula_fit("logit", data, "t * (x + z)")
     details = boot(fitted, correction=False, analytic=True, **POPULATION).lrb

@@ -36,7 +36,7 @@ def test_the_interval_excludes_a_value_when_the_test_rejects_it(df, n_boot, opti
             np.testing.assert_array_equal(result.lrb.pvalues(value) <= alpha, excluded)
 
 
-def test_corrected_intervals_are_centred_and_as_wide_as_the_errors(df):
+def test_corrected_intervals_are_centred_and_as_wide_as_the_standard_errors(df):
     result = boot(formula_fit("poisson", df), n_neighbors=2, n_boot=9999)
     gaps = (result.lrb.conf_int() - result.conf_int()).div(result.bse, axis=0)
     assert gaps.abs().max(axis=None) < 0.2
@@ -69,8 +69,9 @@ def test_members_that_need_replicates_say_so(df):
 
 
 @pytest.mark.parametrize("method", ["bca", "studentized"])
-def test_a_bias_of_several_errors_is_allowed_for(method):
-    # With an effect for each 8 rows, the log precision is too high by log(8 / 7): about 2.7 errors.
+def test_a_bias_of_several_standard_errors_is_allowed_for(method):
+    # With an effect for each 8 rows, the log precision is too high by log(8 / 7): about 2.7
+    # standard errors.
     rng, unit = np.random.default_rng(0), np.arange(800) // 8
     y = rng.beta(20, 20, 800)
     fitted = BetaModel(y, np.eye(100)[unit]).fit(disp=0, maxiter=500)

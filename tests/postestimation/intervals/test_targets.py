@@ -1,4 +1,4 @@
-"""Intervals for effects with groups and for the population, and their comparison."""
+"""Intervals for effects with clusters and for the population target, and their comparison."""
 
 import numpy as np
 import pytest
@@ -19,8 +19,8 @@ def df():
 
 @pytest.mark.parametrize("analytic", [False, True])
 @pytest.mark.parametrize("kind", ["ols", "logit"])
-def test_with_groups_every_route_gives_the_t_interval(df, kind, analytic):
-    # More parameters than groups, so that the draws do not vary in every direction.
+def test_with_clusters_every_route_gives_the_t_interval(df, kind, analytic):
+    # More parameters than clusters, so that the draws do not vary in every direction.
     fitted = formula_fit(kind, df, "x * g + z * g + w")
     result = boot(fitted, groups="unit", analytic=analytic)
     details, expected = result.lrb, result.conf_int()
@@ -44,7 +44,7 @@ def test_with_groups_every_route_gives_the_t_interval(df, kind, analytic):
     "options", [{"target": "population"}, {"groups": "unit", "target": "population"}], ids=len
 )
 @pytest.mark.parametrize("kind", ["wls", "glm", "negativebinomial", "ordered"])
-def test_sampled_rows_and_groups_have_every_member(df, kind, options):
+def test_sampled_rows_and_clusters_support_every_method(df, kind, options):
     result = boot(formula_fit(kind, df, "x + z"), n_boot=39, **options)
     for method in METHODS:
         table = result.lrb.margeff("x", method=method, alpha=0.2)
@@ -83,7 +83,7 @@ def test_hc3_of_a_glm_uses_its_hat_matrix(df):
     np.testing.assert_allclose(lrb.compare(fitted, schemes="HC3").bse["HC3"], expected, rtol=1e-5)
 
 
-def test_compare_keeps_the_groups_freedom(df):
+def test_compare_keeps_the_cluster_degrees_of_freedom(df):
     fitted = formula_fit("poisson", df)
     found = lrb.compare(fitted, groups="unit", rng=0)
     expected = boot(fitted, groups="unit").conf_int()

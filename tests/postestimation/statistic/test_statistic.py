@@ -99,7 +99,7 @@ def test_bad_functions_are_named(df):
             result.lrb.transform(func)
 
 
-def test_what_is_not_estimable_has_no_error(df):
+def test_what_is_not_estimable_has_no_standard_error(df):
     with pytest.warns(lrb.IdentificationWarning):
         result = boot(formula_fit("ols", df.assign(u=df.x), "x + u + z"), n_boot=99)
     found = result.lrb.transform(lambda p: [p["x"], p["x"] + p["u"], p["z"]])
@@ -110,7 +110,7 @@ def test_what_is_not_estimable_has_no_error(df):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_function_that_levels_off_along_a_separation_has_no_error(df):
+def test_a_function_that_levels_off_along_a_separation_has_no_standard_error(df):
     df["treated"] = 1 * ((df.binary == 0) & (df.index < 12))
     model = sm.GLM.from_formula("binary ~ x + treated", df, family=sm.families.Binomial())
     result = boot(model.fit(), n_boot=99)
