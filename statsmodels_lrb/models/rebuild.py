@@ -13,7 +13,7 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.copies import shallow_copy
 from statsmodels_lrb.exceptions import silenced
 
-from .formulas.adapter import SPEC_ATTRIBUTES
+from .formulas import SPEC_ATTRIBUTES
 from .supported import reader_of
 
 

@@ -20,7 +20,7 @@ from statsmodels.base.model import Model
 from statsmodels_lrb._utils.arrays import Array, combine_codes
 from statsmodels_lrb.exceptions import OptionError, listing
 
-from .formulas.adapter import read_spec
+from .formulas import read_spec
 from .formulas.fitted import agrees
 from .formulas.terms import FormulaError, Spec, columns_used, user_scope
 from .supported import reader_of

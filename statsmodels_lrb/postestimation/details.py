@@ -24,8 +24,8 @@ from statsmodels_lrb._utils.display import Displayed
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.models.coefficients import fixed_effects, picked
-from statsmodels_lrb.models.formulas.joined_formula import full_rank_formula, joined_formula
 from statsmodels_lrb.models.formulas.patsy_spec import PatsySpec
+from statsmodels_lrb.models.formulas.pilot import full_rank_formula, joined_formula
 from statsmodels_lrb.models.snapshot import with_fitted_data
 from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.models.user_data import UserData

@@ -13,7 +13,7 @@ import numpy as np
 from statsmodels.base.model import Model, Results
 
 from statsmodels_lrb._utils.copies import shallow_copy
-from statsmodels_lrb.models.formulas.adapter import read_spec
+from statsmodels_lrb.models.formulas import read_spec
 
 
 def _first_term(model: Model) -> int:

@@ -10,7 +10,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import statsmodels_lrb as lrb
 from statsmodels_lrb.likelihood.families.latent import Normal
-from statsmodels_lrb.models.readers.external import ExternalLink, StatsmodelsRefit
+from statsmodels_lrb.models.readers.families import ExternalLink, StatsmodelsRefit
 
 from ..fits import CASES, PUBLISHED, Case, F, L, boot
 

@@ -1,4 +1,33 @@
 """Formulas of patsy and formulaic. No other folder knows either library.
 
-`adapter.read_spec` turns either library's description of a design matrix into a `terms.Spec`.
+`read_spec` turns either library's description of a design matrix into a `terms.Spec`.
 """
+
+from __future__ import annotations
+
+import patsy
+
+from .patsy_spec import PatsySpec
+from .terms import Spec
+
+#: The attributes that may hold a specification. statsmodels 0.15 and formulaic's matrices use the
+#: first; statsmodels 0.14 and patsy's matrices use the second.
+SPEC_ATTRIBUTES = ("model_spec", "design_info")
+
+
+def read_spec(holder: object) -> Spec | None:
+    """The specification on a model's ``data`` or on a design matrix, if it has one."""
+    for name in SPEC_ATTRIBUTES:
+        spec = getattr(holder, name, None)
+        if isinstance(spec, patsy.DesignInfo):
+            return PatsySpec(spec)
+        if spec is not None:
+            from .formulaic_spec import FormulaicSpec  # formulaic is optional.
+
+            return FormulaicSpec(spec)
+    return None
+
+
+def array_labels(matrix: object) -> list[str] | None:
+    """The column names of a patsy ``DesignMatrix``; None for a plain array."""
+    return getattr(getattr(matrix, "design_info", None), "column_names", None)

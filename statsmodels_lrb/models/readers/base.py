@@ -14,8 +14,8 @@ from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.likelihood.families.base import Family
 
-from ..formulas.adapter import array_labels
-from .external import StatsmodelsRefit
+from ..formulas import array_labels
+from .families import StatsmodelsRefit
 
 
 class Block(NamedTuple):

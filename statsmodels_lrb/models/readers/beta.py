@@ -15,10 +15,9 @@ from statsmodels_lrb._utils.copies import shallow_copy
 from statsmodels_lrb.likelihood.families.base import Family
 from statsmodels_lrb.likelihood.families.beta import BetaFamily
 
-from ..formulas.adapter import SPEC_ATTRIBUTES
+from ..formulas import SPEC_ATTRIBUTES
 from .base import Block, Reader, column_names
-from .external import ExternalLink
-from .links import read_link
+from .families import ExternalLink, read_link
 
 
 class BetaReader(Reader):

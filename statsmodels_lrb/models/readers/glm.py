@@ -18,8 +18,7 @@ from statsmodels_lrb.likelihood.families.glm import GLMFamily, LatentBinomial
 from statsmodels_lrb.likelihood.families.links import CDFLink
 
 from .base import Reader
-from .external import ExternalLink, ExternalVariance, StatsmodelsRefit
-from .links import read_link
+from .families import ExternalLink, ExternalVariance, StatsmodelsRefit, read_link
 
 #: Two fits count as equal if their estimates differ by at most this many standard errors.
 _SAME_FIT = 1e-3

@@ -14,7 +14,7 @@ from statsmodels_lrb.likelihood.families.base import Family
 from statsmodels_lrb.likelihood.families.ordinal import OrdinalFamily
 
 from .base import Reader
-from .links import read_latent
+from .families import read_latent
 
 
 class OrderedReader(Reader):

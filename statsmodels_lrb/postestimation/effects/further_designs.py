@@ -16,7 +16,7 @@ from statsmodels.base.model import Model
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.exceptions import OptionError, UnavailableError, listing
-from statsmodels_lrb.models.formulas.adapter import read_spec
+from statsmodels_lrb.models.formulas import read_spec
 from statsmodels_lrb.models.formulas.fitted import agrees
 from statsmodels_lrb.models.readers.base import Block
 from statsmodels_lrb.models.supported import reader_of

@@ -1,20 +1,69 @@
-"""Wrappers for a user-defined link or family, which call its statsmodels methods."""
+"""Translate statsmodels' links and families, and scipy's distributions, into the package's own.
+
+A user-defined link or family has no counterpart, so it is wrapped and its own methods are called.
+"""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import stats
 from statsmodels.genmod import families as sm_families
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.exceptions import silenced
-from statsmodels_lrb.likelihood.families.links import Link
+from statsmodels_lrb.exceptions import UnsupportedModelError, silenced
+from statsmodels_lrb.likelihood.families import latent, links
+from statsmodels_lrb.likelihood.families.links import CDFLink, Link
 from statsmodels_lrb.likelihood.families.support import inside_unit
 from statsmodels_lrb.likelihood.families.variances import Variance
+
+
+def read_latent(distribution: Any) -> latent.Latent:
+    """The latent-variable distribution that matches a ``scipy.stats`` distribution."""
+    known = (
+        (stats.norm, latent.Normal()),
+        (stats.logistic, latent.Logistic()),
+        (stats.cauchy, latent.Cauchy()),
+        (stats.gumbel_l, latent.GumbelMin()),
+        (stats.gumbel_r, latent.GumbelMin().mirrored()),
+    )
+    for theirs, ours in known:
+        if type(distribution) is type(theirs):
+            return ours
+    if not hasattr(distribution, "logsf"):
+        raise UnsupportedModelError.of(
+            f"the distribution {type(distribution).__name__}", "Use one from scipy.stats."
+        )
+    return latent.ScipyLatent(distribution)
+
+
+def read_link(link: sm_families.links.Link) -> links.Link | None:
+    """The package's version of a statsmodels link; None for a user-defined link.
+
+    Most of statsmodels' links subclass Logit, so Logit is tried last.
+    """
+    sm_links = sm_families.links
+    if type(link).__module__ != sm_links.__name__:
+        return None
+    if isinstance(link, sm_links.CDFLink):
+        return CDFLink(read_latent(link.dbn))
+    if isinstance(link, sm_links.Power):
+        return links.Power(float(link.power))
+    if isinstance(link, sm_links.NegativeBinomial):
+        return links.NegativeBinomialLink(float(link.alpha))
+    simple = (
+        (sm_links.Log, links.Log()),
+        (sm_links.LogC, links.LogComplement()),
+        (sm_links.CLogLog, CDFLink(latent.GumbelMin())),
+        (sm_links.LogLog, CDFLink(latent.GumbelMin().mirrored())),
+        (sm_links.Logit, CDFLink(latent.Logistic())),
+    )
+    return next((ours for theirs, ours in simple if isinstance(link, theirs)), None)
 
 
 def _apply_flattened(function: Callable[..., Array], *values: Array) -> Array:
