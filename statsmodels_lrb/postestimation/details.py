@@ -29,10 +29,10 @@ from statsmodels_lrb.models.formulas.pilot import full_rank_formula, joined_form
 from statsmodels_lrb.models.snapshot import with_fitted_data
 from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.models.user_data import UserData
-from statsmodels_lrb.results.frame import summary_frame
 from statsmodels_lrb.results.methods import methods_text
 from statsmodels_lrb.results.record import Record, StoredRefits
 from statsmodels_lrb.results.replay import replicate_responses
+from statsmodels_lrb.results.summaries import summary_frame
 
 from .effects.cells import At, Request
 from .effects.marginal import effects_table, means_table
@@ -49,9 +49,8 @@ from .plots.estimates import histograms, variance_shares
 from .plots.predictions import predicted_curves
 from .plots.residuals import lack_of_fit, resampled_residuals
 from .plots.time import residuals_over_time
-from .statistic.refits import statistic_of_refits
+from .statistic.compute import statistic_of_params, statistic_of_refits
 from .statistic.statistic import BootstrapStatistic
-from .statistic.transform import statistic_of_params
 from .statistic.values import check_function
 
 if TYPE_CHECKING:

@@ -32,8 +32,8 @@ from statsmodels_lrb.postestimation.intervals.estimates import Estimates
 from statsmodels_lrb.postestimation.plots.canvas import AxesLike
 from statsmodels_lrb.postestimation.plots.estimates import confidence_label
 from statsmodels_lrb.postestimation.plots.models import specification_curve
+from statsmodels_lrb.postestimation.statistic.compute import statistic_of_params
 from statsmodels_lrb.postestimation.statistic.statistic import BootstrapStatistic
-from statsmodels_lrb.postestimation.statistic.transform import statistic_of_params
 from statsmodels_lrb.postestimation.statistic.values import check_function
 from statsmodels_lrb.results.freedom import hotelling, warn_of_single_cluster_contrasts
 from statsmodels_lrb.results.summaries import TableSummary

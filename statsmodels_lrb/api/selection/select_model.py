@@ -24,8 +24,12 @@ from statsmodels_lrb.options import Keywords, one_of
 from statsmodels_lrb.postestimation.intervals.arguments import check_interval
 from statsmodels_lrb.postestimation.intervals.draws import ParameterDraws
 from statsmodels_lrb.postestimation.intervals.estimates import Estimates
-from statsmodels_lrb.postestimation.intervals.limits import RANK_SLACK, t_cdf, wald_pvalues
-from statsmodels_lrb.postestimation.intervals.simultaneous import pointwise_alpha
+from statsmodels_lrb.postestimation.intervals.limits import (
+    RANK_SLACK,
+    pointwise_alpha,
+    t_cdf,
+    wald_pvalues,
+)
 from statsmodels_lrb.postestimation.plots.canvas import Names
 from statsmodels_lrb.postestimation.plots.models import criteria_plot
 

@@ -27,7 +27,7 @@ from ..intervals.arguments import check_flag
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
 from ..intervals.limits import wald_pvalues
-from ..intervals.scales import IDENTITY, LOG, LOGIT, from_scale, scale_derivative, to_scale
+from ..intervals.linearization import IDENTITY, LOG, LOGIT, from_scale, scale_derivative, to_scale
 from ..intervals.source import DELTA_STEP
 from .cells import At, Cells, Request, appended_averages, average_in_cells, is_continuous
 from .changes import Change, Covariates, Variation

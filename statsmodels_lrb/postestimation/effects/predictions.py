@@ -18,9 +18,8 @@ from statsmodels_lrb.models.columns import check_order
 from ..intervals.arguments import check_interval
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import COLUMNS, Estimates
-from ..intervals.limits import wald_pvalues
-from ..intervals.scales import LOG, LOGIT, from_scale, to_scale
-from ..intervals.simultaneous import pointwise_alpha
+from ..intervals.limits import pointwise_alpha, wald_pvalues
+from ..intervals.linearization import LOG, LOGIT, from_scale, to_scale
 from .design import as_table, row_offsets
 from .mean_function import MeanFunction
 

@@ -25,23 +25,24 @@ from .limits import (
     count_pvalues,
     normal_scores,
     percentile_limits,
+    pointwise_alpha,
+    step_down,
     t_cdf,
     t_quantile,
     t_widening,
     tail_rank,
     wald_pvalues,
 )
-from .regression import Regression
-from .scales import (
+from .linearization import (
     IDENTITY,
     LINEAR,
+    Regression,
     from_scale,
     in_domain,
     most_linear_scale,
     scale_derivative,
     to_scale,
 )
-from .simultaneous import pointwise_alpha, step_down
 from .source import Draws
 
 COLUMNS = ["estimate", "bse", "lower", "upper", "pvalue"]

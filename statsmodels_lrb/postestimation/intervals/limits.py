@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import Alternative
-from statsmodels_lrb.exceptions import ResamplingWarning, warn
+from statsmodels_lrb.exceptions import OptionError, ResamplingWarning, warn
 
 #: BCa's levels have a pole where the acceleration times the normal quantile is 1. A product
 #: beyond this comes from one dominant row, where the expansion behind BCa means nothing.
@@ -105,3 +105,35 @@ def normal_scores(draws: Array) -> Array:
     """The normal quantile of each draw's rank in its column."""
     ranks = np.argsort(np.argsort(draws, axis=0, kind="stable"), axis=0)
     return ndtri((ranks + 1) / (len(draws) + 1))
+
+
+def pointwise_alpha(max_z: Array, alpha: float) -> float:
+    """The pointwise level at which all the intervals cover jointly with probability 1 - ``alpha``.
+
+    ``max_z``, (B,), is each draw's largest absolute z-score. Its upper quantile is the critical
+    value of the sup-t band. The estimates must first be put on the normal scale, so that those with
+    few degrees of freedom and those with many share one critical value.
+    """
+    rank = int(alpha * (len(max_z) + 1) + RANK_SLACK)
+    if rank == 0:
+        raise OptionError(
+            f"{len(max_z)} replicates cannot give simultaneous intervals at alpha={alpha:g}. Use "
+            f"n_boot of at least {np.ceil(1 / alpha) - 1:.0f}."
+        )
+    return min(alpha, float(2 * ndtr(-np.sort(max_z)[-rank])))
+
+
+def step_down(observed: Array, null: Array, unadjusted: Array) -> Array:
+    """Westfall and Young's step-down max-t p-values, (q,).
+
+    ``observed``, (q,), are test statistics whose large values reject, and ``null``, (B, q), are
+    their draws under the null hypothesis. Each statistic is compared with the maximum of the draws
+    of itself and of all smaller statistics. No adjusted p-value is below its ``unadjusted``
+    p-value, or below the adjusted p-value of a larger statistic.
+    """
+    order = np.argsort(observed, kind="stable")
+    max_z = np.maximum.accumulate(null[:, order], axis=1)
+    pvalues = (np.sum(max_z >= observed[order], axis=0) + 1) / (len(null) + 1)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.maximum(pvalues, unadjusted[order])[::-1])[::-1]
+    return adjusted

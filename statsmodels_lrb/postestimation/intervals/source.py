@@ -16,7 +16,7 @@ from statsmodels_lrb._utils.choices import IntervalMethod
 from statsmodels_lrb.equations.rounding import PRECISION, Settled, settle
 
 from .limits import normal_scores
-from .regression import Regression
+from .linearization import Regression
 
 #: The number of normal draws under ``analytic=True``. They put a 95% limit within about 0.04
 #: standard errors, and outnumber the parameters of any model that is accepted.

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import stats
 
-from statsmodels_lrb.postestimation.intervals.simultaneous import step_down
+from statsmodels_lrb.postestimation.intervals.limits import step_down
 
 from ...fits import boot
 
