@@ -42,13 +42,10 @@ from .intervals.arguments import aligned, check_flag, check_interval
 from .intervals.draws import ParameterDraws, parameter_labels
 from .intervals.estimates import Estimates
 from .plots.canvas import AxesLike, Names, left_out
-from .plots.coefficients import coefficient_plot, event_study
-from .plots.curves import Curves
-from .plots.effects import effects_plot
+from .plots.coefficients import coefficient_plot, effects_plot, event_study
 from .plots.estimates import histograms, variance_shares
-from .plots.predictions import predicted_curves
-from .plots.residuals import lack_of_fit, resampled_residuals
-from .plots.time import residuals_over_time
+from .plots.predictions import Curves, predicted_curves
+from .plots.residuals import lack_of_fit, resampled_residuals, residuals_over_time
 from .statistic.compute import statistic_of_params, statistic_of_refits
 from .statistic.statistic import BootstrapStatistic
 from .statistic.values import check_function

@@ -1,4 +1,4 @@
-"""Plots of a model's coefficients: a forest plot, and an event study."""
+"""Plots of a model's coefficients and marginal effects: forest plots, and the event study."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb._utils.choices import IntervalMethod
+from statsmodels_lrb._utils.choices import Contrast, IntervalMethod
 from statsmodels_lrb.exceptions import LRBWarning, OptionError, UnavailableError, listing, warn
 from statsmodels_lrb.models.coefficients import (
     fixed_effects,
@@ -22,6 +22,10 @@ from statsmodels_lrb.models.coefficients import (
 from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.models.user_data import UserData
 
+from ..effects.cells import At, Request
+from ..effects.changes import Covariates
+from ..effects.marginal import effects_table
+from ..effects.mean_function import MeanFunction
 from ..intervals.arguments import check_flag
 from ..intervals.draws import ParameterDraws
 from ..intervals.estimates import Estimates
@@ -214,3 +218,38 @@ def _references(model: Any, name: str, times: list[float]) -> list[float]:
             if levels >= set(times):
                 return sorted(levels - set(times))
     return []
+
+
+def effects_plot(
+    source: ParameterDraws,
+    variables: Any,
+    at: At,
+    dummy: bool,
+    comparison: Contrast,
+    request: Request,
+    ax: AxesLike | None,
+) -> Figure:
+    """See `BootstrapDetails.plot_margeff`."""
+    known, note = reader_of(source.model).names(), ""
+    if variables is None and source.has_data and fixed_effects(known).any():
+        hidden = {plain_term(name) for name in np.compress(fixed_effects(known), known)}
+        covariates = Covariates(MeanFunction.of(source.model).designs, {})
+        variables, note = (
+            [name for name in covariates.names if name not in hidden],
+            left_out(known, []),
+        )
+    table = effects_table(source, variables, at, dummy, comparison, request)
+
+    kind = "probability" if source.problem.family.categorical else "mean"
+    response = escaped(response_name(source.model))
+    of = f"the {kind} of {response}"
+    label = {
+        "difference": f"Effect at the means on {of}" if at == "mean" else f"Average effect on {of}",
+        "ratio": f"Ratio of {of}",
+        "odds_ratio": f"Odds ratio for {response}",
+    }[comparison]
+    if request.hypothesis is not None:
+        label = f"Differences in the {label[0].lower()}{label[1:]}"
+    label += f"\nwith {confidence_label(request.alpha, request.simultaneous)}{note}"
+    is_ratio = comparison != "difference" and request.hypothesis is None
+    return forest(table, label, 1 if is_ratio else 0, ax)
