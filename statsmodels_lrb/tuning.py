@@ -1,124 +1,136 @@
 """The statistical choices that theory does not settle, each with its reason.
 
 Other constants, such as tolerances and limits on work, stay beside their code.
-``python -m benchmarks.rules`` measures these choices on designs that played no part in them.
+``python -m benchmarks.rules`` measures these choices on designs that were not used to make them.
 """
 
 # The pilot's search.
 
-#: The chance, for each kind of term, of adding one to a correct mean.
+#: The significance level for each kind of term: the probability of adding one to a correct mean.
 MEAN_LEVEL = 0.01
-#: The level once a term has been found, if there are at least `ROWS_FOR_LATER_LEVEL` informative
-#: rows. The model is then known to be wrong, and a needless term costs little.
+#: The significance level once a term has been found, if there are at least `ROWS_FOR_LATER_LEVEL`
+#: informative rows. The model is then known to be wrong, and a needless term costs little.
 LATER_LEVEL = 0.05
 ROWS_FOR_LATER_LEVEL = 500
-#: The level for the variance function. It is higher because a needless term adds only noise, and a
-#: missing one adds bias.
+#: The significance level for terms of the variance function. It is higher because a needless term
+#: adds only noise, and a missing one adds bias.
 VARIANCE_LEVEL = 0.05
-#: The level for taking weights as part of the outcome. Doing so in error widens errors a little.
+#: The significance level of the test that weights depend on the outcome. A false rejection makes
+#: the standard errors slightly conservative.
 WEIGHTS_LEVEL = 0.01
-#: The shares of a term's level that go to its simplest version, and to each of the others.
+#: A term is tested in nested versions, such as a square and then a cubic. These shares of its
+#: significance level go to the simplest version, and to each of the others.
 FIRST_VERSION_SHARE, LATER_VERSION_SHARE = 0.5, 0.1
-#: The share of a score test's critical value that the sandwich test must reach too, in the mean and
-#: in the variance. An outlier passes the first test but not the second.
+#: The share of the score test's critical value that the robust (sandwich) score test must also
+#: reach, for terms of the mean and of the variance. An outlier passes only the first test.
 MEAN_CONFIRMATION, VARIANCE_CONFIRMATION = 0.5, 0.25
-#: A term has its whole weight once the sandwich test has passed that mark by this share.
+#: A term enters with its full weight once the robust statistic exceeds its bound by this share.
 CONFIRMATION_RAMP = 0.5
-#: The threshold falls by this factor in each round, and stays at the critical value for the last
-#: few. A term enters along with all that are within this factor of it. On the designs of the
-#: calibration and of the rules, factors of 3 and 4 gave about the same errors.
+#: The threshold for entry falls by this factor in each round of the search, and stays at the
+#: critical value for the last `LAST_ROUNDS`. Terms whose statistics are within this factor enter
+#: together. In the benchmarks, factors of 3 and 4 gave about the same standard errors.
 THRESHOLD_FALL, LAST_ROUNDS = 3.0, 2
-#: A term is named if it has entered, and is significant at this level beside the stronger ones.
+#: A term that has entered is listed in ``pilot_terms`` if it is significant at this level, given
+#: the stronger terms.
 NAMING_LEVEL = 0.001
-#: Its simpler version is named first if that has this share of the gain, or ``pilot_terms`` would
-#: often call a square a smooth function.
+#: A simpler version of a term is listed first if it gives this share of the term's gain in fit.
+#: Otherwise ``pilot_terms`` would often report a square as a smooth function.
 SIMPLER_SHARE = 0.5
 #: The factor on the statistic of a curve in the linear predictor, until the last rounds. Such a
 #: curve mimics curves in single variables, which fit better where they are the true cause.
 LINK_PREFERENCE = 0.6
-#: Each added column needs this many informative rows, beyond the first `ROWS_RESERVED`.
+#: Each added column needs `ROWS_PER_COLUMN` informative rows, beyond the first `ROWS_RESERVED`.
 ROWS_PER_COLUMN, ROWS_RESERVED = 8, 20
-#: The least ridge on an added column, as a share of a typical row's information. It keeps a pilot
-#: that separates the data finite, and otherwise does nothing.
+#: The smallest ridge penalty on an added column, as a share of a typical row's information. It
+#: keeps the pilot finite under separation, and otherwise has no effect.
 RIDGE = 1e-3
-#: A curve is constant over this many rows at each end. One that swings where data are sparse
-#: absorbs the noise of the rows that weigh most.
+#: A curve is held constant over this many rows at each end of its variable's range. A curve that is
+#: free where data are sparse overfits the rows of highest leverage.
 END_ROWS = 20
-#: With groups it is constant over as many rows as this many groups hold, up to this share of all.
+#: With clusters, a curve is held constant over the rows of `END_GROUPS` average clusters, up to
+#: `END_SHARE` of all the rows.
 END_GROUPS, END_SHARE = 5, 0.1
-#: In a test that counts groups, one has at most an equal share of the information, or this share if
-#: that is more. A test that rested on the few largest would have no degrees of freedom.
+#: In the cluster-robust score test, a cluster's share of the information is capped at the larger of
+#: this and an equal share. A test dominated by a few large clusters would have almost no degrees of
+#: freedom.
 MAX_GROUP_SHARE = 0.03
-#: With time, a term is refused if more than `MAX_SLOW_SHARE` of it lies along the slowest cosines:
-#: those of the variance, and at least this many, which span any curve that the pilot has in time.
+#: With serial dependence, a term is rejected if more than `MAX_SLOW_SHARE` of its sum of squares
+#: lies along the low-frequency cosines. Those are the cosines of the variance estimator, and at
+#: least `SLOW_COSINES`, which span any curve in time that the pilot can fit.
 SLOW_COSINES, MAX_SLOW_SHARE = 20, 0.5
-#: A search on a sample also gets this many rows of greatest leverage. A curve that has not seen
-#: them can go far astray there.
+#: A search on a subsample also includes this many rows of highest leverage. A curve fitted without
+#: those rows can extrapolate badly to them.
 FAR_ROWS = 200
 
 # The variance.
 
-#: This many rows with equal covariates, or equal factors, need no other donors.
+#: A cell of this many rows with equal covariates, or equal factors, needs no donors from outside.
 SMALL_CELL = 8
-#: The cap on a row's leverage in the correction. A level of one row would divide by zero.
+#: The cap on a row's leverage h in the correction 1 / (1 - h). A factor level with one row has h =
+#: 1.
 MAX_LEVERAGE = 0.75
-#: The weight of a row's own squared residual beside its donors'. The donors are steadier, but miss
-#: a variance that only the row shows.
+#: The weight of a row's own squared residual, against its donors', in the estimate of its variance.
+#: The donors' estimate is less noisy, but misses a variance that only this row has.
 OWN_WEIGHT = 0.5
-#: The power with which a pilot's leverage lowers the degrees of freedom of groups. With 1/2 some
-#: intervals on real panels cover 0.85; with 1 they are hardly shorter than the population target's.
+#: The exponent with which the pilot's leverage lowers the degrees of freedom of clusters. With 1/2
+#: some intervals on real panels cover 0.85; with 1 they are hardly shorter than the population
+#: target's.
 PILOT_POWER = 0.75
-#: The share that is kept of a refit's departure from its first Newton step. The estimate is itself
-#: displaced by the curvature, and refits count that again. In logits on 50 rows, keeping all makes
-#: errors up to 23% too large, and keeping none up to 10% too small.
+#: The share of a refit's departure from its first Newton step that is kept. Nonlinearity has
+#: already displaced the estimate, and full refits would count it again. In logits on 50 rows,
+#: keeping all of the departure makes standard errors up to 23% too large, and keeping none makes
+#: them up to 10% too small.
 CURVATURE_KEPT = 0.125
-#: The cap on that departure, in typical first steps. Without it a few nearly separated refits,
-#: which differ with the seed, rule the errors.
+#: The cap on that departure, in units of the root mean square first step. Without it a few nearly
+#: separated refits, which differ with the seed, dominate the standard errors.
 MAX_DEPARTURE = 2.0
-#: Refits are as good as linear if the linear predictors have a variance below this among the rows
-#: that inform any contrast, as with 20 events in a level. On published tables they then move no
-#: error by more than 0.3%.
+#: Refits are treated as linear if the sampling variance of the linear predictors, averaged over the
+#: rows that inform any one contrast, is below this, as with 20 events in a level. On published
+#: tables, refits then move no standard error by more than 0.3%.
 NEARLY_LINEAR = 0.05
 
 # Time.
 
-#: The cosines number this factor times the periods to the power 2/3. That for several rows to a
-#: period is Lazarus, Lewis, Stock and Watson's (2018). With single rows the working model sees all
+#: The number of cosines is this factor times T^(2/3), for T periods. The factor for panels is that
+#: of Lazarus, Lewis, Stock and Watson (2018). With one row a period the working model describes all
 #: the noise, and not only its common part, so its correction is trusted with more cosines.
 COSINES_FOR_PANELS, COSINES_FOR_SERIES = 0.4, 0.8
-#: The working model is fitted to this many times those cosines. Faster ones would bring in seasons
-#: and short cycles, which say nothing of the slow noise.
+#: The working model of the spectrum is fitted to this multiple of that number of cosines. Higher
+#: frequencies would bring in seasons and short cycles, which say nothing of the long-run variance.
 SPECTRUM_SPAN = 2
-#: The prior of log κ is proportional to κ to this power. With 0, which gives lasting shocks as much
-#: weight as brief ones, a trend's interval on 200 independent rows is a quarter too wide.
+#: The prior density of log κ, where κ is the rate at which shocks decay, is proportional to κ to
+#: this power. With 0, which gives persistent shocks as much weight as brief ones, the interval for
+#: a trend on 200 independent rows is a quarter too wide.
 BRIEF_SHOCK_POWER = 0.5
 #: Fewer periods than this would give fewer than two cosines.
 MIN_PERIODS = 8
 
 # Notes and warnings.
 
-#: With fewer groups than this no correction can be relied on.
+#: With fewer clusters than this, no small-sample correction is reliable.
 FEW_GROUPS = 6
-#: Noise looks like a random walk if its variance along the first cosine is this many times that
-#: along this one. An autoregression has that ratio if its shocks last for a tenth of the periods.
-#: Adjacent periods must have this correlation too: a faint drift under much noise is allowed for.
+#: Noise looks like a random walk if its variance along the first cosine is `WALK_RATIO` times that
+#: along cosine number `WALK_COSINE`. An autoregression has that ratio if its shocks last for a
+#: tenth of the periods. Adjacent periods must also have the correlation `WALK_CORRELATION`, since
+#: the estimator allows for a faint drift under much noise.
 WALK_RATIO, WALK_COSINE, WALK_CORRELATION = 4.0, 6, 0.6
-#: Undeclared dependence is reported from this correlation of adjacent residuals, if it is
-#: significant at 0.5% about the model, and at 5% about the pilot.
+#: Undeclared dependence is reported if adjacent residuals have at least this correlation, and it is
+#: significant at 0.5% in the model's residuals and at 5% in the pilot's.
 SERIAL_CORRELATION, SERIAL_Z, PILOT_Z = 0.1, 2.58, 1.64
-#: A row or group dominates a coefficient if it gives this share of its variance. A row needs this
-#: leverage too; in textbook tables the largest is below 0.4.
+#: A row or cluster dominates a coefficient if it contributes this share of the variance. A row must
+#: also have this leverage; in textbook tables the largest is below 0.4.
 DOMINANT = 0.5
-#: A coefficient rests on rows or groups that are fitted exactly if they give this share of its
-#: variance.
+#: A coefficient counts as identified by rows or clusters that are fitted exactly if they contribute
+#: this share of its variance.
 RESTING = 0.2
-#: A normal 95% interval covers 94% on the first of these degrees of freedom, and 89% on the second.
+#: A normal 95% interval covers 94% with `FEW_DF` degrees of freedom, and 89% with `TOO_FEW_DF`.
 FEW_DF, TOO_FEW_DF = 20, 5
-#: Where all rows have one variance, the local closed form borrows from the neighbours, and has
-#: about this many times the degrees of freedom of the rows' own residuals.
+#: Under constant variance, the local closed form pools the neighbours' residuals, and has about
+#: this many times the degrees of freedom of a sandwich on each row's own residual.
 BORROWED_DF = 2
-#: The ratio of the two targets' errors that gets a note. It turns a 5% test into a 9% one. If the
-#: pilot found no lack of fit, chance alone gives ratios up to about the second.
+#: The summary has a note if the population and conditional standard errors differ by the first
+#: ratio, which turns a 5% test into a 9% one. If the pilot found no lack of fit, sampling noise
+#: alone gives ratios up to about the second.
 TARGETS_DIFFER, TARGETS_DIFFER_BY_CHANCE = 1.15, 1.5
 #: A fit has not converged if it is this many standard errors from the solution of its equations.
 CONVERGENCE_GAP = 0.05

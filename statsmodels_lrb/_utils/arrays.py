@@ -12,14 +12,17 @@ from scipy.linalg import lapack
 
 Array = NDArray[Any]
 
-#: Elements in one piece of work: a few temporaries of this size fit a core's cache.
+#: The number of elements in one block of work. A few temporaries of this size fit a core's cache.
 TILE = 1 << 16
 #: Below this many rows, threads cost more than they gain.
 PARALLEL_ROWS = 10_000
 
 
 def tile_for(n: int) -> int:
-    """Larger pieces where threads may run, since each numpy call contends for the GIL."""
+    """The elements in a block of work on ``n`` rows.
+
+    Blocks are larger where threads may run, since each numpy call contends for the GIL.
+    """
     return TILE if n < PARALLEL_ROWS else 4 * TILE
 
 
@@ -36,21 +39,28 @@ def is_whole(values: Array) -> bool:
 
 
 def rounded(values: Array, unit: float) -> Array:
-    """``values`` on a binary grid of about 2^-32 ``unit``, which hides a sum's last bits."""
+    """Round ``values`` to a multiple of about 2^-32 ``unit``.
+
+    This removes the last bits of a sum, which differ between CPUs and must not decide a tie.
+    """
     if not 0 < unit < np.inf:
         return values
-    # The shift keeps a round unit, such as 1, away from the step between two grids.
+    # Adding 0.3 keeps a common unit, such as 1, away from where the power of two changes.
     grid = 2.0 ** (np.floor(np.log2(unit) + 0.3) - 32)
     return np.rint(values / grid) * grid
 
 
 def evenly_spread(count: int, start: int = 0) -> Array:
-    """The golden-ratio sequence in (0, 1), which has low discrepancy and no period."""
+    """Terms of the golden-ratio sequence in (0, 1), which has low discrepancy and no period."""
     return (np.arange(start, start + count) + 1) * 0.6180339887498949 % 1
 
 
 def matrix_power(matrix: Array, power: float, floor: float = 1e-13) -> Array:
-    """Power of a symmetric matrix, its eigenvalues raised to ``floor`` times the largest."""
+    """A power of a symmetric matrix, by its absolute eigenvalues.
+
+    Eigenvalues below ``floor`` times the largest are raised to that value. The result is NaN if the
+    matrix is not finite.
+    """
     if not (matrix.size and np.isfinite(matrix).all()):
         return np.full(matrix.shape, np.nan)
     values, vectors = np.linalg.eigh(matrix)
@@ -60,12 +70,12 @@ def matrix_power(matrix: Array, power: float, floor: float = 1e-13) -> Array:
 
 
 def inverse(matrix: Array) -> Array:
-    """``matrix_power(matrix, -1)``, by the much quicker Cholesky factor where that is the same."""
+    """``matrix_power(matrix, -1)``, by the quicker Cholesky factor if it is well conditioned."""
     if matrix.size and np.isfinite(matrix).all():
         factor, failed = lapack.dpotrf(matrix, lower=True)
         if not failed:
             lower = lapack.dpotri(factor, lower=True)[0]
-            # Below this condition number `matrix_power` would raise no eigenvalue.
+            # Below this condition number the eigenvalue floor of `matrix_power` has no effect.
             if np.diag(matrix).max() * np.diag(lower).max() < 1e11:
                 return lower + np.tril(lower, -1).T
     return matrix_power(matrix, -1)
@@ -77,7 +87,7 @@ def stretch(actual: Array, wanted: Array) -> Array:
     A = actual^(1/2) (actual^(-1/2) wanted actual^(-1/2))^(1/2) actual^(-1/2), each (k, k).
     Directions in which neither covariance has any variance are left alone.
     """
-    # This share of the mean variance makes both covariances regular.
+    # Adding this share of the mean variance makes both covariances positive definite.
     slack = 1e-10 * (np.trace(wanted) or 1.0) / len(wanted) * np.eye(len(wanted))
     values, vectors = np.linalg.eigh(actual + slack)
     roots = np.sqrt(np.maximum(values, slack[0, 0]))
@@ -86,7 +96,7 @@ def stretch(actual: Array, wanted: Array) -> Array:
 
 
 def standardising(covariance: Array) -> Array:
-    """A matrix A with A' ``covariance`` A the identity, and as many columns as its rank."""
+    """A matrix A, (k, rank), for which A' ``covariance`` A is the identity."""
     units = np.sqrt(np.diag(covariance))
     units = np.where(units > 0, units, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(units, units))
@@ -97,7 +107,10 @@ def standardising(covariance: Array) -> Array:
 def indicators(
     codes: Array, levels: int | None = None, weights: Array | None = None
 ) -> sparse.csc_matrix:
-    """The matrix, (levels, n), that sums rows times ``weights`` within ``codes``, (n,), from 0."""
+    """The sparse indicator matrix, (levels, n), of ``codes``, (n,), which count from 0.
+
+    Multiplying by it sums the rows within each level, each row times its entry of ``weights``.
+    """
     values = np.ones(len(codes)) if weights is None else weights
     shape = None if levels is None else (levels, len(codes))
     return sparse.csc_matrix((values, codes, np.arange(len(codes) + 1)), shape)

@@ -1,4 +1,4 @@
-"""The values that the options and the methods' arguments can take."""
+"""The ``Literal`` types of the options and of the methods' arguments."""
 
 from typing import Literal
 

@@ -17,7 +17,7 @@ def shallow_copy(thing: Any, cls: type | None = None) -> Any:
 
 
 def copy_model(model: Model) -> Model:
-    """A model that can be fitted or emptied with no effect on the original."""
+    """A copy that can be fitted, or have its data removed, with no effect on ``model``."""
     new = shallow_copy(model)
     new.data = shallow_copy(model.data)
     cache = vars(new.data).get("_cache", {})

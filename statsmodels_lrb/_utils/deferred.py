@@ -10,9 +10,9 @@ T = TypeVar("T")
 
 
 class Deferred(Generic[T]):
-    """Calling it gives the value of ``compute``, which runs at the first call, in one thread.
+    """A lazy value: the first call runs ``compute``, and later calls return its result.
 
-    If that call raises or is interrupted, the next one starts again.
+    Only one thread runs ``compute``. If it raises or is interrupted, the next call runs it again.
     """
 
     _value: T
@@ -23,12 +23,12 @@ class Deferred(Generic[T]):
 
     @classmethod
     def of(cls, value: T) -> Deferred[T]:
-        """For a ``value`` that is known already."""
+        """Wrap a ``value`` that is already known."""
         return cls(lambda: value)
 
     def __call__(self) -> T:
         with self._lock:
             if self._compute is not None:
                 self._value = self._compute()
-                self._compute = None  # This frees the data that it holds.
+                self._compute = None  # This frees the data that the function refers to.
         return self._value

@@ -8,12 +8,12 @@ from html import escape
 import pandas as pd
 
 _NUMBER = "{:.4g}".format
-#: Longer tables show their two ends, as pandas' own do.
+#: A longer table shows only its first and last rows, as in pandas.
 _MAX_ROWS = 100
 
 
 class Displayed(ABC):
-    """Gives a class the forms that a terminal and a notebook show."""
+    """A mixin that builds ``__repr__`` and ``_repr_html_`` from a title, a table and notes."""
 
     @abstractmethod
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:

@@ -17,8 +17,8 @@ R = TypeVar("R")
 def thread_count(n_jobs: int | None, n_rows: int) -> int:
     """How many threads to use on this machine, for data of ``n_rows`` rows.
 
-    ``n_jobs`` is read as joblib reads it. None takes that of ``parallel_config``, or failing
-    that one thread on small data and the machine's cores on large.
+    ``n_jobs`` has joblib's meaning. None takes the ``n_jobs`` of ``parallel_config``. If that is
+    unset too, small data get one thread and large data get one for each core, up to 8.
     """
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
@@ -28,17 +28,17 @@ def thread_count(n_jobs: int | None, n_rows: int) -> int:
     backend, configured = get_active_backend()
     n_jobs = configured if n_jobs is None else n_jobs
     if n_jobs is not None:
-        # A configured number may count the workers of a cluster.
+        # A configured n_jobs may count the workers of a compute cluster, so it is capped.
         return min(n_jobs, cpu_count()) if n_jobs > 0 else max(1, cpu_count() + 1 + n_jobs)
     # Inside a joblib worker the cores are taken already.
     if n_rows < PARALLEL_ROWS or backend.nesting_level:
         return 1
-    # The work is bound by memory, so more threads gain little.
+    # The work is limited by memory bandwidth, so more threads gain little.
     return min(cpu_count(), 8)
 
 
 def is_configured() -> bool:
-    """Whether a ``parallel_config`` is in force, under which the user means the work to run."""
+    """Whether the user has set ``n_jobs`` or a non-threading backend in ``parallel_config``."""
     from joblib.parallel import ThreadingBackend, get_active_backend
 
     backend = get_active_backend(prefer="threads")[0]

@@ -15,21 +15,23 @@ from .threads import checkpoint
 #: Seconds before ``progress="auto"`` shows a bar.
 DELAY = 2.0
 
-#: The time from which the stages of the present call show a bar; None if they never do.
+#: The time after which the stages of the current call show a bar, or None for no bars.
 _due: ContextVar[float | None] = ContextVar("due", default=None)
 _stage: ContextVar[Bar | None] = ContextVar("stage", default=None)
 
 
 def _wanted(setting: bool | str) -> bool:
+    """Whether to show bars. Under "auto" they show only in a notebook or a terminal."""
     if setting != "auto":
         return bool(setting)
     return "ipykernel" in sys.modules or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
 
 
 class Bar:
-    """A tqdm bar that is made at the first report after the time ``due``, if there is one.
+    """A tqdm bar that is created at the first update after the time ``due``; never if that is None.
 
-    Any thread may report. tqdm's own ``delay`` would start its monitor thread on every short run.
+    Any thread may update it. tqdm's own ``delay`` would start its monitor thread on every short
+    run.
     """
 
     def __init__(self, due: float | None, total: int | None, **style: str | bool) -> None:
@@ -56,7 +58,7 @@ class Bar:
 
 @contextmanager
 def showing(setting: bool | str) -> Iterator[None]:
-    """Let the stages within show their progress once `DELAY` has passed."""
+    """A context in which each `stage` shows a bar once `DELAY` seconds have passed."""
     token = _due.set(time.monotonic() + DELAY if _wanted(setting) else None)
     try:
         yield
@@ -66,7 +68,7 @@ def showing(setting: bool | str) -> Iterator[None]:
 
 @contextmanager
 def stage(name: str, total: int | None, unit: str) -> Iterator[None]:
-    """A part of the preparation, to which `advance` reports."""
+    """A context for one step before the refits, whose bar `advance` updates."""
     bar = Bar(_due.get(), total, desc=name, unit=unit, leave=False)
     token = _stage.set(bar)
     try:

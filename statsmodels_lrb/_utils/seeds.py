@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-#: The uses. Saved results are replayed from their seed, so these numbers must not change.
+#: The uses of a seed. Saved results are replayed from their seed, so these numbers must not change.
 RESIDUALS, REPLICATES, PROBE, SUBSAMPLES, SPLIT, INTERVALS, CANDIDATES = range(7)
 
 

@@ -1,4 +1,4 @@
-"""Control of threads: one for BLAS, so that numbers never depend on the machine's load."""
+"""Thread pools, and a limit of one BLAS thread so that results are reproducible."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
-#: An event for each `thread_map` that the present task is part of, set when that map is abandoned.
+#: An event for each `thread_map` that encloses the current task, set when that map is abandoned.
 _abandoned: ContextVar[tuple[threading.Event, ...]] = ContextVar("abandoned", default=())
-#: Makes the reading and the setting of a library's threads one step.
+#: Makes it atomic to read and then set a BLAS library's number of threads.
 _lock = threading.Lock()
 
 
@@ -35,9 +35,10 @@ def _blas_libraries() -> list[Any]:
 def _serial_blas() -> Iterator[None]:
     """Limit BLAS to one thread. Only a thread that lowered a limit restores it.
 
-    A limit may be the thread's or the process's, and threadpoolctl 3.8 lets only the thread that
-    set the latter change it. So no thread can restore a limit for another, and one that finds
-    the limit at 1, or cannot lower it, must not write back what it found.
+    A limit may apply to one thread or to the whole process, and threadpoolctl 3.8 lets only the
+    thread that set a process-wide limit change it. So no thread can restore a limit for another. A
+    thread that finds the limit at 1, or cannot lower it, must not write back the value that it
+    found.
     """
     lowered = ExitStack()
     try:
@@ -68,16 +69,19 @@ def computing(threads: int = 1) -> Iterator[None]:
 
 
 def checkpoint() -> None:
-    """End a task whose result is no longer wanted. Ctrl-C itself reaches only the main thread."""
+    """Raise CancelledError if an enclosing `thread_map` has been abandoned.
+
+    Long tasks call this regularly, since Ctrl-C reaches only the main thread.
+    """
     for event in _abandoned.get():
         if event.is_set():
             raise CancelledError
 
 
 def thread_map(function: Callable[[T], R], items: Sequence[T], nested: bool = False) -> list[R]:
-    """Map over short tasks that share memory, on the threads that `computing` allows.
+    """Apply ``function`` to ``items`` on as many threads as `computing` allows.
 
-    Only ``nested`` tasks may use threads of their own.
+    A task may start threads of its own only if ``nested`` is true.
     """
     allowed = _threads.get()
     threads = min(allowed, len(items))

@@ -1,4 +1,4 @@
-"""The fast path: refits that share one Hessian, a cache-sized tile at a time."""
+"""The fast solver: many refits that share one Hessian, computed in cache-sized blocks of rows."""
 
 from __future__ import annotations
 
@@ -11,26 +11,28 @@ from statsmodels_lrb._utils.arrays import Array, inverse, matrix_power, spans, t
 
 from .objective import Objective, Replicates
 
-#: Iteration stops when the estimated error of every contrast is below this many of its
+#: Iteration stops when the estimated numerical error of every contrast is below this many of its
 #: standard errors.
 TOLERANCE = 3e-4
 _MAX_PASSES = 30
-#: A refit goes to Newton's method if its steps shrink by less than this factor a pass, on average,
-#: once they have been allowed to grow `_GRACE` times.
+#: A refit is handed to Newton's method if its step at pass j is longer than `_GRACE` * `_SLOW`^j
+#: times its first step.
 _SLOW, _GRACE = 0.7, 3.0
-#: So does one in which rows with `_LOST_LEVERAGE` in all move this far, as under separation. A
-#: coefficient rests on rows whose leverages sum to at least 1.
+#: A refit may be separated, and is also handed to Newton's method, if the rows whose linear
+#: predictor moves by more than `_FAR` have a total leverage of `_LOST_LEVERAGE` or more. The rows
+#: that identify a coefficient have a total leverage of at least 1.
 _FAR, _LOST_LEVERAGE = 3.0, 0.25
-#: If some level's linear predictor has a larger standard error than this, its information
-#: changes too much between replicates for passes to pay.
+#: If the linear predictor of some factor level has a larger standard error than this, its
+#: information varies too much between replicates for a shared Hessian to save time.
 _NOISY_LEVEL = 0.4
 
 
 class SharedHessian:
     """Refit replicates whose estimates lie around ``centre``, by steps ``bread @ score``.
 
-    Each pass costs two matrix products and the family's score. Passes run in single precision
-    when a trial on the response ``probe`` shows that to be accurate. The arguments are `Solver`'s.
+    Each iteration, or pass over the rows, costs two matrix products and the family's score. Passes
+    run in single precision if a trial on the response ``probe`` shows that to be accurate. `Solver`
+    describes the arguments.
     """
 
     def __init__(
@@ -43,7 +45,8 @@ class SharedHessian:
     ) -> None:
         self.objective, self.centre, self.bread = objective, centre, inverse(information)
         self.row_norms = np.sqrt(np.einsum("ij,ij->i", objective.design, objective.design))
-        #: Turns a change of the parameters into standard errors; None if no passes are made.
+        #: Scales a change of the parameters to units of standard errors. It is None if only the
+        #: first step is taken with the shared Hessian.
         self.metric: Array | None = None
         family, factor = objective.family, objective.factor
         if factor is not None:
@@ -93,7 +96,7 @@ class SharedHessian:
         multipliers: Array | None = None,
         offsets: Array | None = None,
     ) -> Array:
-        """`_step` from ``tiles``, each some rows and their responses in ``count`` replicates."""
+        """Like `_step`, from ``tiles``: pairs of rows and their responses, (count, rows)."""
         objective, r, n_levels = self.objective, self.objective.rank, self.objective.n_levels
         ones = np.ones((len(shift), 1))
         coefficients = [np.hstack([shift[:, at], ones], dtype=self.dtype) for at, *_ in self.blocks]
@@ -123,34 +126,36 @@ class SharedHessian:
         return score @ self.bread
 
     def attempt(self, data: Replicates) -> tuple[Array, Array, Array]:
-        """Estimates (B, k), first steps (B, k), and which estimates are settled (B,).
+        """The estimates, (B, k), the first steps, (B, k), and a mask of converged refits, (B,).
 
-        The others are starts for Newton's method.
+        The estimates of the unconverged refits are starting values for Newton's method.
         """
         y, multipliers, _ = data
         first = self._step(np.zeros((1, len(self.centre))), data)
         if self.objective.family.linear and multipliers is None:
             return self.centre + first, first, np.ones(len(y), dtype=bool)
-        shift, settled = first.copy(), np.zeros(len(y), dtype=bool)
-        # Resampling rows can drop the few on which a coefficient rests, which no pass would see.
+        shift, converged = first.copy(), np.zeros(len(y), dtype=bool)
+        # Resampling rows can drop all those that identify a coefficient, which the shared Hessian
+        # would not detect.
         high_leverage = self.row_norms.max(initial=0) ** 2 > y.shape[1] / 25
         may_lose_rank = high_leverage and multipliers is not None and not np.all(multipliers)
         if self.metric is not None and not may_lose_rank:
-            settled = self._broyden(shift, self.metric, data)
-        shift[~settled] = 0
-        if self.objective.family.unitless and settled.any():
-            settled &= ~self._may_be_separated(shift)
-        return self.centre + shift, first, settled
+            converged = self._broyden(shift, self.metric, data)
+        shift[~converged] = 0
+        if self.objective.family.unitless and converged.any():
+            converged &= ~self._may_be_separated(shift)
+        return self.centre + shift, first, converged
 
     def _broyden(self, shift: Array, metric: Array, data: Replicates) -> Array:
-        """Improve ``shift`` in place, and say which rows converged.
+        """Improve ``shift``, (B, k), in place, and return a mask of the refits that converged.
 
-        Broyden's method, in the product form of Kelley (1995, Iterative Methods for Linear and
-        Nonlinear Equations, section 7.3). It learns the few directions, such as a rare level's or
-        a far-out row's, in which a replicate's own Hessian differs from the shared one.
+        This is Broyden's method, in the product form of Kelley (1995, Iterative Methods for Linear
+        and Nonlinear Equations, section 7.3). It learns the few directions, such as those of a rare
+        level or a high-leverage row, in which a replicate's own Hessian differs from the shared
+        one.
         """
         count, k = shift.shape
-        active, settled = np.arange(count), np.zeros(count, dtype=bool)
+        active, converged = np.arange(count), np.zeros(count, dtype=bool)
         # A step is stored as [step, step @ metric]. Products and sizes use the second half.
         steps = [np.hstack([shift, shift @ metric])]
         sizes = [np.linalg.norm(steps[0][:, k:], axis=1)]
@@ -168,7 +173,8 @@ class SharedHessian:
             step /= 1 - along_last[:, None]
             size = np.sqrt(dot(step, step))
 
-            # One rate may be a lucky one, so the slower of the last two is assumed to go on.
+            # The rate of convergence is taken to be the slower of the last two, since a single step
+            # may be short by luck.
             rate = np.maximum(size / sizes[-1], sizes[-1] / sizes[-2] if number else 0.5)
             rate = np.fmin(np.maximum(rate, 0.05), 0.9)
             # A bad secant can shorten a step, so the score itself must be small too. And where the
@@ -178,18 +184,18 @@ class SharedHessian:
             accepted = shrinking | (error < TOLERANCE / 10)
             shift[active[accepted]] += step[accepted, :k]
             done = accepted & (error * rate < TOLERANCE * (1 - rate))
-            settled[active[done]] = True
+            converged[active[done]] = True
 
-            going_on = accepted & ~done
-            if not going_on.any():
+            unfinished = accepted & ~done
+            if not unfinished.any():
                 break
-            data, active = data.take(going_on), active[going_on]
-            steps = [each[going_on] for each in (*steps, step)]
-            sizes = [each[going_on] for each in (*sizes, size)]
-        return settled
+            data, active = data.take(unfinished), active[unfinished]
+            steps = [each[unfinished] for each in (*steps, step)]
+            sizes = [each[unfinished] for each in (*sizes, size)]
+        return converged
 
     def _may_be_separated(self, shift: Array) -> Array:
-        """Refits whose score may vanish for want of information rather than at an optimum."""
+        """A mask, (B,), of the refits whose score may be near zero because of separation."""
         objective, moves = self.objective, np.nan_to_num(shift)
         # By the Cauchy-Schwarz inequality, no other row's predictor can have moved far.
         longest = np.linalg.norm(moves[:, : objective.rank], axis=1).max()

@@ -1,4 +1,4 @@
-"""The groups of rows that have a coefficient of their own, and those that it fits perfectly."""
+"""Detect separation in the factor levels that have a coefficient of their own."""
 
 from __future__ import annotations
 
@@ -14,8 +14,9 @@ from .objective import Objective
 from .problem import Problem
 
 #: Interactions are looked for among this many factors at most. Newton's method finds the rest.
-_MOST_CROSSED = 6
-#: A level with this many rows off each extreme has none in about one replicate in 20,000.
+_MAX_CROSSED_FACTORS = 6
+#: A level is not checked if this many of its responses differ from each extreme value. It is then
+#: separated in only about one replicate in 20,000.
 _SAFE_COUNT = 10
 
 
@@ -26,7 +27,7 @@ def candidate_factors(problem: Problem) -> list[Array]:
     """
     factors = [v.values for v in problem.variables if v.factor]
     p = problem.exog.shape[1]
-    for pair in combinations(factors[:_MOST_CROSSED], 2):
+    for pair in combinations(factors[:_MAX_CROSSED_FACTORS], 2):
         if (pair[0].max() + 1) * (pair[1].max() + 1) <= p + 1:
             factors.append(combine_codes(list(pair), problem.n))
     if not factors or max(codes.max() for codes in factors) < p / 2:
@@ -35,7 +36,10 @@ def candidate_factors(problem: Problem) -> list[Array]:
 
 
 def _disjoint_dummies(exog: Array) -> Array:
-    """Codes from dummy columns, taken rarest first if they overlap none before; 0 for the rest."""
+    """Factor codes, (n,), from mutually exclusive dummy columns; 0 for rows in none of them.
+
+    The columns are taken rarest first, and one that overlaps an earlier one is skipped.
+    """
     ones = exog == 1
     dummies = ones.T[(ones | (exog == 0)).all(axis=0) & ~ones.all(axis=0)]
     codes, size = np.zeros(len(exog), dtype=np.intp), 0
@@ -49,11 +53,11 @@ def _disjoint_dummies(exog: Array) -> Array:
 
 @dataclass(frozen=True)
 class Levels:
-    """Groups of rows whose linear predictor can move alone: ``members`` is 0 or 1, (groups, n).
+    """Levels whose linear predictor can move alone. ``members`` is their indicators, (levels, n).
 
-    If a group's responses all equal one of the family's ``extremes``, its coefficient is infinite
-    and its rows leave the likelihood. Finding that by counting saves Newton's method the twenty
-    steps that it needs to see it.
+    If a level's responses all equal one of the family's ``extremes``, its coefficient is infinite
+    and its rows drop out of the likelihood. Counting finds that at once, where Newton's method
+    needs about twenty steps.
     """
 
     members: sparse.csr_matrix
@@ -81,7 +85,7 @@ class Levels:
         return cls(members[np.flatnonzero(spanned)], extremes)
 
     def separated(self, y: Array, multipliers: Array | None = None) -> Array:
-        """A mask, (B, n), of the rows in groups whose responses ``y`` are all at one extreme."""
+        """A mask, (B, n), of the rows in levels whose responses ``y`` are all at one extreme."""
         if not self.members.shape[0]:
             return np.zeros(y.shape, dtype=bool)
         pure = np.zeros((self.members.shape[0], len(y)), dtype=bool)

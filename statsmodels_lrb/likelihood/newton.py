@@ -17,26 +17,34 @@ from .objective import Derivatives, Objective, Replicates
 
 MAX_STEPS = 100
 #: No step moves the linear predictor further than this, in root mean square. With several
-#: predictors it may be as long as the way from the start, since a narrowly separated class has
-#: large coefficients.
-_LONGEST = 8.0
+#: predictors a step may be as long as the distance from the starting value, since a nearly
+#: separated class has large coefficients.
+_MAX_STEP_LENGTH = 8.0
 #: A direction with less than this share of the largest information is lost in rounding.
 _SINGULAR = 1e-11
 #: A direction has diverged once its rows have less than this share of a typical row's
 #: information. The other coefficients are then about this close to their limit.
 _DIVERGED = 1e-9
-#: A flat direction is stationary if its score is within this factor of the least information.
-#: Heavy-tailed links need the margin; a row on the wrong side exceeds it by far.
+#: A flat direction is stationary if its score is at most this many times the floor on the
+#: information. Heavy-tailed links need the margin, and a misclassified row exceeds it by far.
 _STATIONARY = 1e5
 #: After this many steps along a flat direction that is not stationary, the loss has no minimum.
 _MAX_SLIDES = 6
 
 
 class Minima(NamedTuple):
-    """Where B minimisations ended, and the directions along which each one's loss is flat.
+    """The results of B minimisations, with the directions along which each loss is flat.
 
-    Those are the levels of the design's factor that ``empty``, (B, F), marks, and for fit b the
-    columns of ``flat[b]``, (k, d), if it has that entry.
+    Attributes
+    ----------
+    theta : ndarray, (B, k)
+        The last iterates.
+    converged : ndarray of bool, (B,)
+        Whether each fit reached a minimum, or its limit along the flat directions.
+    empty : ndarray of bool, (B, F)
+        The levels of the design's factor that have no information left.
+    flat : dict
+        The other flat directions, (k, d), by the number of the fit, for fits that have any.
     """
 
     theta: Array
@@ -52,7 +60,10 @@ class Minima(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Newton steps (B, k); flat directions as in `Minima`; whether any of those has a slope."""
+    """Newton steps, (B, k), with the flat directions as in `Minima`.
+
+    ``sliding``, (B,), marks the fits that have a nonzero score along a flat direction.
+    """
 
     step: Array
     empty: Array
@@ -81,13 +92,13 @@ def minimize(
     limits: bool = True,
     steps: int = MAX_STEPS,
 ) -> Minima:
-    """Minimise the loss of each row of ``y``, (B, n), as far as it has a minimum.
+    """Minimise the loss for each row of ``y``, (B, n), allowing for infinite estimates.
 
-    Under quasi-separation the information along the diverging directions falls by a constant
-    factor at each step. With ``limits`` such a direction is held once it is flat, and the others
+    Under quasi-separation the information along the diverging directions falls by a constant factor
+    at each step. With ``limits`` such a direction is held fixed once it is flat, and the others
     converge to their limit: the extended maximum likelihood estimate (Geyer 2009, Electronic
-    Journal of Statistics 3, 259-289). Otherwise a flat direction ends the fit unconverged.
-    A fit that is unconverged after ``steps`` trial steps is left at its best point so far.
+    Journal of Statistics 3, 259-289). Otherwise a flat direction ends the fit unconverged. A fit
+    that is unconverged after ``steps`` trial steps is left at its best point so far.
     """
     family, r, count = objective.family, objective.rank, len(y)
     theta = np.array(np.broadcast_to(start, (count, start.shape[-1])))
@@ -111,7 +122,7 @@ def minimize(
         active &= np.isfinite(total)
         moved = moved[active[moved]]
 
-        # The fits whose last step was accepted get a new one, which ends them if it is short.
+        # Each fit whose last step was accepted gets a new step, and has converged if that is short.
         if len(moved):
             here = current if len(moved) == count else Derivatives(*(a[moved] for a in current))
             floor[moved] = np.maximum(floor[moved], _SINGULAR * _diagonal(here).max(axis=1))
@@ -132,7 +143,7 @@ def minimize(
             converged[moved[done]], empty[moved[done]] = True, new.empty[done]
             flat.update({int(moved[b]): null for b, null in new.flat.items() if done[b]})
             active[moved[done | stuck]] = False
-            longest = np.full(len(moved), _LONGEST)
+            longest = np.full(len(moved), _MAX_STEP_LENGTH)
             if objective.splits:
                 longest = np.maximum(longest, np.linalg.norm((theta - start)[moved], axis=1) / unit)
             damping[moved] = np.minimum(1.0, longest / np.maximum(size, 1e-300))
@@ -154,7 +165,7 @@ def minimize(
 
     theta[:, r:] = np.maximum(theta[:, r:], family.extra_floor)
     if family.bounded:
-        # The last step is taken untried, and next to a boundary it can cross it.
+        # The loss is not evaluated after the last step, which may have left the family's domain.
         for rows in spans(y.shape[1], count):
             eta, extra = objective.predictor(theta, rows)
             if offsets is not None:

@@ -18,7 +18,7 @@ from .objective import Replicates
 
 
 class Refits(NamedTuple):
-    """B refits.
+    """The outcome of B refits.
 
     Attributes
     ----------
@@ -28,11 +28,11 @@ class Refits(NamedTuple):
     first_steps : ndarray, (B, k)
         The linear approximation of ``theta - centre``; NaN only if ``lost``.
     diverged : ndarray of bool, (B, parameters)
-        The parameters, as statsmodels has them, that have no finite limit.
+        Which of statsmodels' parameters have no finite estimate.
     failed : ndarray of bool, (B,)
-        No parameter has a limit, or no optimum was found. Never true of a replicate ``lost``.
+        No parameter has a finite estimate, or no optimum was found. It is False if ``lost``.
     lost : ndarray of bool, (B,)
-        A class of the response is missing, so nothing was fitted.
+        A class of the response is missing from the replicate, so nothing was fitted.
     """
 
     theta: Array
@@ -48,11 +48,11 @@ class Solver:
     Parameters
     ----------
     centre : ndarray, (k,)
-        The mean of the refits, roughly.
+        The approximate mean of the refits.
     information, covariance : ndarray, (k, k)
-        The mean observed information at ``centre``, and roughly the refits' covariance.
+        The mean observed information at ``centre``, and the approximate covariance of the refits.
     probe : ndarray, (1, n)
-        One response like those to come, on which single precision is tried.
+        A typical replicate's response, on which the accuracy of single precision is checked.
     """
 
     def __init__(
@@ -62,7 +62,7 @@ class Solver:
         self.objective = objective = estimate.objective
         #: None for a user's own link or family, which statsmodels refits one replicate at a time.
         self.batched: SharedHessian | None = None
-        #: The precision in which responses are best given.
+        #: The dtype in which the sampler should supply the responses.
         self.dtype: DTypeLike = np.float64
         if estimate.problem.fallback is None:
             self.batched = SharedHessian(objective, centre, information, covariance, probe)
@@ -75,7 +75,7 @@ class Solver:
         )
 
     def refit_linear(self, tiles: Iterable[tuple[slice, Array]], count: int) -> Refits:
-        """`refit` for a linear model's ``count`` responses, which come some rows at a time."""
+        """Like `refit`, for a linear model whose ``count`` responses come in blocks of rows."""
         assert self.batched is not None
         first = self.batched.step_from_tiles(np.zeros((1, len(self.centre))), tiles, count)
         diverged = np.zeros((len(first), len(self.jacobian)), dtype=bool)
@@ -89,27 +89,27 @@ class Solver:
         data, lost = Replicates(y, multipliers, offsets), self.objective.family.lost(y, multipliers)
         theta, first = np.full((2, len(y), len(self.centre)), np.nan)
         diverged = np.zeros((len(y), len(self.jacobian)), dtype=bool)
-        settled = lost.copy()
+        finished = lost.copy()
         if not lost.all():
             attempt = self.batched.attempt if self.batched else self._attempt_by_statsmodels
-            theta[~lost], first[~lost], settled[~lost] = attempt(data.take(~lost))
+            theta[~lost], first[~lost], finished[~lost] = attempt(data.take(~lost))
 
-        # Newton's method takes the rest in groups of about a million numbers an array.
-        unsettled, (n, k) = np.flatnonzero(~settled), (y.shape[1], theta.shape[1])
-        for part in spans(len(unsettled), n + k * (k - self.objective.n_levels), 1 << 20):
-            at = unsettled[part]
+        # Newton's method takes the other refits, in blocks of about a million numbers an array.
+        unfinished, (n, k) = np.flatnonzero(~finished), (y.shape[1], theta.shape[1])
+        for part in spans(len(unfinished), n + k * (k - self.objective.n_levels), 1 << 20):
+            at = unfinished[part]
             minima = self._minimize(theta[at], data.take(at))
-            # A response far in a tail can overflow the quick score, though not Newton's.
+            # A response far in a tail can overflow `Family.scores`, though not `Family.terms`.
             moves = np.nan_to_num(minima.theta - self.centre)
             first[at] = np.where(np.isfinite(first[at]), first[at], moves)
-            theta[at], diverged[at] = self._finite(minima, self.centre + first[at])
+            theta[at], diverged[at] = self._finite_estimates(minima, self.centre + first[at])
         failed = ~lost & np.isnan(theta).any(axis=1)
         return Refits(theta, first, diverged, failed, lost)
 
     def _attempt_by_statsmodels(self, data: Replicates) -> tuple[Array, Array, Array]:
-        """Like `SharedHessian.attempt`, but no refit is settled.
+        """Like `SharedHessian.attempt`, by statsmodels' ``fit``. No refit is marked converged.
 
-        statsmodels calls a separated fit converged, and only Newton's further steps expose it.
+        statsmodels reports a separated fit as converged, and only further Newton steps expose it.
         """
         objective, fit, count = self.objective, self.estimate.problem.fallback, len(data.endog)
         assert fit is not None
@@ -120,7 +120,7 @@ class Solver:
             weights = objective.weights * (1.0 if multipliers is None else multipliers)
             offset = objective.offset + (0.0 if offsets is None else offsets)
             theta[b] = fit(y, objective.design, offset, weights, self.centre)
-        # statsmodels' steps are undamped, and can overshoot to where no derivative is left.
+        # statsmodels' steps are undamped, and can overshoot to where the derivatives vanish.
         improved = objective.derivatives(theta, *data).loss <= before.loss + before.rounding
         theta[~improved] = self.centre
         return theta, before.score @ inverse(self.information), np.zeros(count, dtype=bool)
@@ -134,7 +134,8 @@ class Solver:
             multipliers = ~separated if multipliers is None else multipliers * ~separated
         if objective.factor is not None and self.batched and not objective.family.bounded:
             start[:, : objective.n_levels] += self._level_shifts(y, multipliers, offsets)
-        # The last step squares the error, but one diverging row makes steps of only 1 / sqrt(n).
+        # The last step squares the numerical error, so the tolerance can be loose. It must stay
+        # below 1 / sqrt(n), the length of the steps when a single row diverges.
         tolerance = min(1e-4, 0.02 / np.sqrt(y.shape[1])) if objective.family.unitless else 1e-6
         return minimize(objective, start, y, multipliers, offsets, tolerance)
 
@@ -156,8 +157,12 @@ class Solver:
         shifts = (observed - expected) * totals / factor.totals(weights * factor.values)
         return np.where(np.isfinite(shifts), shifts, 0.0)
 
-    def _finite(self, minima: Minima, linear: Array) -> tuple[Array, Array]:
-        """Estimates that equal ``linear`` along flat directions, and the parameters those move."""
+    def _finite_estimates(self, minima: Minima, linear: Array) -> tuple[Array, Array]:
+        """Finite estimates, (B, k), and a mask of the parameters that diverge, (B, parameters).
+
+        Along its flat directions an estimate is replaced by the linear approximation ``linear``.
+        The estimates of a failed fit are NaN.
+        """
         theta, size = minima.theta, minima.empty.shape[1]
         theta[:, :size] = np.where(minima.empty, linear[:, :size], theta[:, :size])
         diverged = (self.level_parameters @ minima.empty.T.astype(float)).T > 0

@@ -17,8 +17,8 @@ _COLLINEAR = 1e-12
 class Whitened(NamedTuple):
     """``design = exog @ basis`` has orthogonal columns of unit weighted mean square.
 
-    ``null``, (p, p - rank), is an orthonormal basis of the coefficients that ``exog`` sends to
-    zero. ``basis`` is orthogonal to it, so estimates are the pseudo-inverse's, as in statsmodels.
+    ``null``, (p, p - rank), is an orthonormal basis of the null space of ``exog``. ``basis`` is
+    orthogonal to it, so the estimates are those of the pseudo-inverse, as in statsmodels.
     """
 
     design: Array
@@ -34,7 +34,7 @@ def whiten(exog: Array, weights: Array, factors: list[Array] | None = None) -> W
     """
     shares = weights / weights.sum()
     for codes in sorted(factors or [], key=lambda codes: -codes.max()):
-        if codes.max() >= MIN_LEVELS and (whitened := _absorbing(exog, shares, codes)):
+        if codes.max() >= MIN_LEVELS and (whitened := _whiten_with_factor(exog, shares, codes)):
             return whitened
     basis, null = in_row_space(*_directions(exog, shares))
     return Whitened(exog @ basis, basis, null)
@@ -63,7 +63,7 @@ def _directions(exog: Array, shares: Array, norms: Array | None = None) -> tuple
     if p == 0:
         return np.zeros((0, 0)), np.zeros((0, 0))
     root = np.sqrt(shares)[:, None]
-    # The QR factor of the stacked factors of blocks of rows, which fit the cache.
+    # Factor blocks of rows that fit the cache, and then factor their stacked triangles.
     pieces = [np.linalg.qr(exog[s] * root[s], mode="r") for s in spans(len(exog), 1, 2048 + 8 * p)]
     triangle = np.linalg.qr(np.vstack(pieces), mode="r")
     norms = np.linalg.norm(triangle, axis=0) if norms is None else norms
@@ -71,11 +71,11 @@ def _directions(exog: Array, shares: Array, norms: Array | None = None) -> tuple
     _, values, rotation = np.linalg.svd(triangle / norms)
     rank = int(np.sum(values > _COLLINEAR * max(values[0], 1.0)))
     basis = rotation[:rank].T / values[:rank]
-    return basis / norms[:, None], _cleaned(rotation[rank:].T) / norms[:, None]
+    return basis / norms[:, None], _zero_rounding_error(rotation[rank:].T) / norms[:, None]
 
 
-def _cleaned(null: Array) -> Array:
-    """``null`` without the rounding error that would tie other coefficients to the null space."""
+def _zero_rounding_error(null: Array) -> Array:
+    """Zero the entries that are rounding error, which would make a coefficient look aliased."""
     return np.where(np.abs(null) > 1e-11, null, 0.0)
 
 
@@ -87,11 +87,12 @@ def in_row_space(basis: Array, null: Array) -> tuple[Array, Array]:
     return basis - null @ (null.T @ basis), null
 
 
-def _absorbing(exog: Array, shares: Array, codes: Array) -> Whitened | None:
-    """The levels' indicators, then the other columns less their means within levels.
+def _whiten_with_factor(exog: Array, shares: Array, codes: Array) -> Whitened | None:
+    """Whiten as the levels' indicators, then the other columns less their means within levels.
 
-    None unless the columns that are constant within levels span the indicators. A level on which
-    all those columns are zero, as the reference level is without a constant, gets no indicator.
+    Returns None unless the columns that are constant within levels span the indicators. A level on
+    which all those columns are zero, such as the reference level of a model without a constant,
+    gets no indicator.
     """
     n, p = exog.shape
     _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
@@ -147,4 +148,6 @@ def _right_inverse(table: Array) -> tuple[Array, Array] | None:
     inverse, null = np.zeros((p, size)), np.zeros((p, p - size))
     inverse[chosen] = np.linalg.inv(scaled[:, chosen])
     null[chosen], null[spare] = -inverse[chosen] @ scaled[:, spare], np.eye(p - size)
-    return _cleaned(inverse) / norms[:, None], _cleaned(null) / norms[:, None]
+    return _zero_rounding_error(inverse) / norms[:, None], _zero_rounding_error(null) / norms[
+        :, None
+    ]

@@ -57,7 +57,7 @@ def test_a_diverging_level_leaves_the_slope_at_its_limit(kind):
 
 @pytest.mark.parametrize("kind", ["poisson", "logit"])
 @pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
-def test_the_slopes_error_is_right_among_sparse_levels(kind):
+def test_the_slopes_standard_error_is_right_among_sparse_levels(kind):
     truth = np.std([limit(kind, panel(kind, seed)) for seed in range(200)])
     errors = [boot(stock(kind, panel(kind, seed)), n_boot=100).bse["x"] for seed in range(6)]
     assert 0.85 < np.mean(errors) / truth < 1.2
@@ -70,7 +70,7 @@ def test_a_row_that_dominates_a_binary_models_coefficient_is_named(df):
 
 
 @pytest.mark.parametrize("scheme", ["pairs", "wild", "multiplier"])
-def test_a_level_of_one_row_is_said_to_get_too_small_an_error(df, scheme):
+def test_a_level_of_one_row_is_said_to_get_too_small_a_standard_error(df, scheme):
     df.loc[0, "g"] = "d"
     with pytest.warns(lrb.LRBWarning) as caught:
         boot(smf.ols("y ~ g", df).fit(), scheme=scheme)

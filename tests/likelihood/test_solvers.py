@@ -42,7 +42,7 @@ def test_other_schemes(name, scheme):
     assert_refits_match(CASES[name], boot(CASES[name].fit(), n_boot=40, scheme=scheme, **fixed))
 
 
-def test_when_errors_are_far_below_the_models_own():
+def test_when_standard_errors_are_far_below_the_models_own():
     rng = np.random.default_rng(0)
     x = rng.uniform(-6, 6, 20_000)
     y = 1.0 * (12 + 2 * x - 2 * x**2 + rng.normal(size=len(x)) > 0)

@@ -19,11 +19,11 @@ from .latent import Latent
 from .support import Support
 from .variances import Variance
 
-#: The number of quantiles in `Family.quadrature`. Few are enough, since they serve only
-#: differences of scores between two fits, in which most of the error cancels.
+#: The number of quantiles in `Family.quadrature`. Few are enough, since they are used only for
+#: differences of scores between two fits, in which most of the quadrature error cancels.
 _QUADRATURE_POINTS = 16
-#: The least variance of a class or a count that a Pearson residual divides by. It is the floor
-#: that R's links give, and a probit's variance is otherwise 1e-200 at a linear predictor of 30.
+#: The floor on the variance in the Pearson residual of a class or a count. R's links give the same
+#: floor. Without it a probit's variance is 1e-200 at a linear predictor of 30.
 LEAST_VARIANCE = float(np.finfo(float).eps)
 
 #: The predictors' scores, (L, B, n), and the extra parameters' weighted totals, (B, m), if any.
@@ -33,17 +33,18 @@ Scores = tuple[Array, Array | None]
 class Terms(NamedTuple):
     """The negative log-likelihood of each row, and its derivatives."""
 
-    #: (B, n).
+    #: The negative log-likelihood, (B, n).
     loss: Array
     #: Minus the loss's derivative in the linear predictors, (L, B, n).
     score: Array
-    #: Its second derivative in them, (L, L, B, n).
+    #: The loss's second derivative in the linear predictors, (L, L, B, n).
     curvature: Array
-    #: Minus its derivative in the extra parameters, (m, B, n).
+    #: Minus the loss's derivative in the extra parameters, (m, B, n).
     extra_score: Array | None = None
-    #: Its mixed derivative in the extra parameters and the predictors, (m, L, B, n).
+    #: The loss's mixed derivative in the extra parameters and the predictors, (m, L, B, n).
     cross: Array | None = None
-    #: Its second derivative in the extra parameters, (B, m, m). Only this is weighted and summed.
+    #: The loss's second derivative in the extra parameters, (B, m, m). Unlike the other fields, it
+    #: is already weighted and summed over the rows.
     block: Array | None = None
 
 
@@ -55,11 +56,11 @@ class Family(ABC):
     scale: str
     n_predictors = 1
     n_extra = 0
-    #: The classes of an ordinal or multinomial response, which all have parameters of their own.
+    #: The number of classes of an ordinal or multinomial response, and 0 for other responses.
     n_classes = 0
     #: The lower bound of an extra parameter. An estimate may lie on it.
     extra_floor = -np.inf
-    #: The unit in which the extra parameters are held; see `scaled_for`.
+    #: The unit in which the extra parameters are stored; see `scaled_for`.
     unit = 1.0
 
     #: Least squares: one Newton step is exact.
@@ -68,7 +69,7 @@ class Family(ABC):
     linear_score = False
     #: The response is one of a few classes, coded from 0, and `class_probabilities` is defined.
     categorical = False
-    #: The response is a quantity, so that its distance from the mean has a meaning.
+    #: The response is numerical, so that its distance from the mean has a meaning.
     quantitative = True
     #: The responses have an order.
     ordered = True
@@ -77,7 +78,7 @@ class Family(ABC):
     needs_quantile_residuals = False
     #: The responses must stay in double precision.
     requires_float64 = False
-    #: The extra parameters supply the constant, which the design must not hold.
+    #: The extra parameters take the place of the constant, so the design must not have one.
     implies_constant = False
     #: The linear predictor has no units, and runs to infinity when the data are separated.
     unitless = True
@@ -93,7 +94,7 @@ class Family(ABC):
     error: Latent | None = None
     #: The responses that an infinite linear predictor fits perfectly.
     extremes: tuple[float, ...] = ()
-    #: The cause of infinite estimates and its remedy, for messages, if it is not plain separation.
+    #: The cause of infinite estimates and its remedy, for messages; empty for ordinary separation.
     flat_cause = ""
 
     # The likelihood.
@@ -104,7 +105,10 @@ class Family(ABC):
 
     @abstractmethod
     def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
-        """The inner loop of the refits. Keeps the precision of ``eta``, and may overwrite it."""
+        """The scores alone, for the inner loop of the refits.
+
+        They are computed in the precision of ``eta``, which may be overwritten.
+        """
 
     def deviance(self, y: Array, eta: Array, extra: Array) -> Array:
         """Each row's deviance at unit weight, (B, n). By default the saturated loss is zero."""
@@ -122,7 +126,7 @@ class Family(ABC):
         """The expected curvature, or another positive semi-definite version, (L, L, B, n)."""
 
     def row_information(self, y: Array, eta: Array, extra: Array) -> Array:
-        """The same for all components, (C, C, B, n). Override it if there are extra ones."""
+        """Like `information`, for all components, (C, C, B, n). Override it if m > 0."""
         return self.information(y, eta, extra)
 
     # The response.
@@ -139,9 +143,10 @@ class Family(ABC):
         """The mean and the variance function, each (B, n)."""
 
     def pearson(self, y: Array, at: tuple[Array, Array], scaled_at: tuple[Array, Array]) -> Array:
-        """Squared Pearson residuals, (B, n), with the mean ``at`` and the variance ``scaled_at``.
+        """Squared Pearson residuals, (B, n).
 
-        Each of the two fits is a pair of ``eta`` and ``extra``.
+        The mean comes from the fit ``at`` and the variance from the fit ``scaled_at``. Each fit is
+        a pair of ``eta`` and ``extra``.
         """
         variance = self.moments(*scaled_at)[1]
         # A variance that has the response's units can be of any size, and so has no floor.
@@ -190,7 +195,7 @@ class Family(ABC):
         return self.distribution(eta, extra, np.ones(n), support).quantile(midpoints), weights
 
     def variance_function(self, extra: Array) -> Variance | None:
-        """The variance function of the GLM that the family is at fixed ``extra``, if it is one."""
+        """The variance function, if the family is a GLM at fixed ``extra``; otherwise None."""
         return None
 
     def predictor_at(self, mean: Array) -> Array | None:
@@ -198,9 +203,10 @@ class Family(ABC):
         return None
 
     def safe_start(self, endog: Array, offset: Array) -> tuple[Array, Array] | None:
-        """Constant predictors, (L,), and extra parameters from which Newton's method does well.
+        """Starting values for Newton's method: constant predictors, (L,), and extra parameters.
 
-        Only a loss that is not convex needs them: there statsmodels' own fit can go far astray.
+        Only a loss that is not convex needs them, since statsmodels' own fit may then end far from
+        the optimum. Other families return None.
         """
         return None
 

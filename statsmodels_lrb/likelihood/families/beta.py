@@ -38,9 +38,9 @@ class BetaFamily(Family):
         return mean, precision, slope, precision_slope
 
     def _scores(self, y: Array, mean: Array, precision: Array) -> tuple[Array, Array]:
-        """logit(y) less its expectation, and the precision's score.
+        """The residual logit(y) - E logit(y), and the score of the precision.
 
-        The mean's score is the first times the precision.
+        The score of the mean is that residual times the precision.
         """
         a = mean * precision
         residual = np.log(y.astype(a.dtype, copy=False)) - digamma(a)

@@ -1,4 +1,4 @@
-"""What the likelihoods of counts with a log link share."""
+"""The base class and helpers of the count likelihoods, which all have a log link."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class CountFamily(Family):
         eta = np.array([np.log(mean * len(endog)) - special.logsumexp(offset)])
         if not self.n_extra:
             return eta, np.zeros(0)
-        # The least of these dispersions that accounts for the responses' variance.
+        # Start from the smallest alpha on a grid that accounts for the variance of the responses.
         alphas = np.geomspace(0.1, 1e9, 31)[:, None] * mean ** (1 - self.power) / self.unit
         variances = self.moments(np.full((1, 1, 1), np.log(mean)), alphas)[1][:, 0]
         return eta, alphas[np.argmax(variances >= endog.var())]
@@ -53,7 +53,7 @@ class CountFamily(Family):
         return np.log(mean)
 
     def scaled_for(self, endog: Array, params: Array) -> CountFamily:
-        """Hold alpha in units of the power of 100 that brings it nearest 1 without passing it.
+        """A copy whose ``unit`` is the power of 100 that scales alpha towards 1, but not past it.
 
         Alpha has the units of mean^(1 - power), so large counts can make it 1e6 or 1e-9. The
         information matrix would then be too badly scaled to invert.
@@ -61,7 +61,7 @@ class CountFamily(Family):
         if not self.n_extra:
             return self
         mean = max(endog.mean(), 1 / len(endog))
-        # A fit that went astray can have any alpha, but the responses' variance bounds it.
+        # An unconverged fit can have any alpha, so it is bounded by the variance of the responses.
         size = min(abs(params[-1]), endog.var() / mean**self.power) + mean ** (1 - self.power)
         scaled = copy.copy(self)
         scaled.unit = 100.0 ** int(np.log10(size) / 2)

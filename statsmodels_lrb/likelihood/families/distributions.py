@@ -23,7 +23,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def quantile(self, levels: Array) -> Array:
-        """The least responses whose CDF reaches ``levels``."""
+        """The smallest responses whose CDF reaches the probabilities ``levels``."""
 
     def sample(self, rng: np.random.Generator, size: tuple[int, int]) -> Array:
         """Random responses, (count, n)."""
@@ -49,7 +49,7 @@ class Continuous(Distribution):
 
 
 class InverseGaussian(Continuous):
-    """``stats.invgauss``, whose own ``ppf`` gives up at extreme shapes."""
+    """``stats.invgauss`` with quantiles by bisection, since its ``ppf`` fails at extreme shapes."""
 
     def quantile(self, levels: Array) -> Array:
         shape, _, scale = self.args
@@ -85,9 +85,9 @@ class KatzCounts(Distribution):
         return self.dist.rvs(*self.args, size=size, random_state=rng) / self.steps
 
     def quantile(self, levels: Array) -> Array:
-        """By summing the probabilities upward from zero, many times faster than scipy's ppf."""
+        """Sum the probabilities upward from zero, which is many times faster than scipy's ppf."""
         pmf = self.dist.pmf(0, *self.args)
-        # Rows whose P(0) all but underflows are left to bisection.
+        # Rows whose P(0) nearly underflows are left to bisection.
         pmf = np.where(pmf > 1e-100, pmf, 0.0)
         n_unsummable = levels.size * np.mean(pmf == 0)
 
@@ -101,7 +101,7 @@ class KatzCounts(Distribution):
             k += 1
             above = levels > cdf
 
-        # Then advance only those that are.
+        # Then advance only the entries that are still above the CDF.
         result = counts.astype(float).ravel()
         todo = np.flatnonzero(above)
         row = todo % levels.shape[-1]
@@ -118,7 +118,7 @@ class KatzCounts(Distribution):
         return result.reshape(levels.shape) / self.steps
 
     def _bisect(self, levels: Array, rows: Array) -> Array:
-        """Quantiles of the counts. At extreme shapes scipy's ppf can run for hours, unstoppably."""
+        """Quantiles by bisection, since scipy's ppf can hang for hours at extreme shapes."""
         args = [arg[rows] for arg in self.args]
         # Cantelli's inequality gives the bracket. Past 2^52, doubles cannot tell counts apart.
         mean, variance = self.dist.stats(*args)

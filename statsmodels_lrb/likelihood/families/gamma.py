@@ -30,7 +30,7 @@ def power_series(x: Array, coefficients: Sequence[float]) -> Array:
 
 
 def _n_steps(x: Array) -> int:
-    """Enough for an error of 4e-7 in single precision, and 3e-11 in double."""
+    """The recurrence steps for an error of 4e-7 in single precision, and 3e-11 in double."""
     return 3 if x.dtype == np.float32 else 6
 
 

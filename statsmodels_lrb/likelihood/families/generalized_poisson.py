@@ -22,19 +22,21 @@ from .counts import CountFamily, information_in_alpha, row_sum
 from .distributions import Distribution
 from .support import Support, nan_unless_positive
 
-#: A count is at the edge of its support if t is below this. Its curvature, which grows as 1 / t^2,
-#: then holds only at the estimate: with it, errors for "counts of at most 3" are 25% too small.
+#: A count is at the edge of its support if t is below this. Its curvature grows as 1 / t^2, and so
+#: is valid only very near the estimate. Using that curvature makes the standard errors for "counts
+#: of at most 3" 25% too small.
 _EDGE = 0.1
-#: Its score grows as 1 / t, far faster than its pull on the estimate. So `row_scores` caps
-#: the counts at this t.
+#: The score of such a count grows as 1 / t, far faster than its influence on the estimate. So
+#: `row_scores` caps the counts at this t.
 _CAP = 0.05
 #: Below this t the logarithm is extrapolated by a parabola, so that a refit can start from a count
 #: outside the support. No optimum is this close to the edge.
 _OUTSIDE = 1e-5
-#: A row's probabilities may add up to 1 within this. They do not if its support is very short.
+#: The tolerance on a row's total probability, which departs from 1 if its support is very short.
 _MASS_TOLERANCE = 0.05
-#: The cells of a row's table. A row with more counts than this gets cells that widen, each with
-#: the probability of its middle: the CDF is then right to about 1e-4, in a time that does not grow.
+#: The number of cells in a row's table of probabilities. If a row has more possible counts than
+#: this, the cells widen, and each takes the probability at its midpoint. The CDF is then accurate
+#: to about 1e-4, at a cost that does not grow with the counts.
 _CELLS = 256
 
 
@@ -56,7 +58,10 @@ class GeneralizedPoissonFamily(CountFamily):
         return mean, db_dalpha, b, nan_unless_positive(1 + b * mean)
 
     def _scores(self, y: Array, eta: Array, extra: Array, cap: bool) -> tuple[Array, Array]:
-        """The scores of the log mean and alpha. Counts past `_CAP` are capped, or else give NaN."""
+        """The scores of the log mean and of alpha, each (B, n).
+
+        A count whose t is below `_CAP` is capped if ``cap`` is true, and otherwise gives NaN.
+        """
         mean, db_dalpha, b, s = self._parts(eta, extra)
         t = 1 + b * y
         if not t.min() > _CAP:
@@ -137,9 +142,10 @@ class GeneralizedPoissonFamily(CountFamily):
             return []
         return [
             "The counts are so underdispersed that the generalised Poisson gives them a largest "
-            f"value, and {count} of the rows lie at the edge of that support. A few rows then pin "
-            "the estimates, and the standard errors are rough: far too small if those rows are "
-            "outliers. Use the Poisson, whose bootstrap errors allow for underdispersion."
+            f"value, and {count} of the rows lie at the edge of that support. A few rows then "
+            "determine the estimates, and the standard errors are rough: far too small if those "
+            "rows are outliers. Use the Poisson, whose bootstrap standard errors allow for "
+            "underdispersion."
         ]
 
 
@@ -155,8 +161,8 @@ class GeneralizedPoisson(Distribution):
 
     def _tables(self) -> Iterator[tuple[slice, Array, Array]]:
         """Blocks of rows, with each cell's first count and the unscaled probability below it."""
-        # A table spans 8 standard deviations to either side, and 25 lengths of the geometric tail
-        # further up. Beyond that lies less than 1e-12.
+        # A table spans 8 standard deviations on either side of the mean, and a further 25 decay
+        # lengths of the geometric upper tail. The probability beyond it is less than 1e-12.
         mean, sd = self.theta / (1 - self.lam), np.sqrt(self.theta / (1 - self.lam) ** 3)
         lam = np.clip(self.lam, 0.1, 1 - 1e-6)
         low = np.floor(np.maximum(mean - 8 * sd, 0))

@@ -37,7 +37,7 @@ class GLMFamily(Family):
         self.bounded = not (always_valid or self.linear)
         self.proportion = name == "Binomial"
         self.dispersed = name not in ("Binomial", *_COUNTS)
-        # From the Gamma's power upward, the loss of a zero has no lower bound.
+        # For a variance power of 2 (the Gamma) or more, the loss of a zero has no lower bound.
         if not (isinstance(variance, PowerVariance) and variance.power >= 2):
             self.extremes = link.extremes
 
@@ -48,7 +48,7 @@ class GLMFamily(Family):
         if self.linear:
             residual = y - eta
             return Terms(residual[0] ** 2 / 2, residual, np.ones((1, *residual.shape)))
-        # Under the log link these two need no variance, which could underflow.
+        # Under the log link the Poisson and Gamma terms avoid the variance, which could underflow.
         if isinstance(self.link, Log) and self.variance == PowerVariance(1):
             mean = np.exp(eta)
             score = y - mean

@@ -18,7 +18,8 @@ _LOG_ROOT_2PI = 0.9189385332046727
 class Latent(ABC):
     """A continuous distribution on the real line."""
 
-    #: Known to be symmetric about zero. `cdf_pdf` must then keep single precision.
+    #: Whether the distribution is symmetric about zero. If so, `cdf_pdf` must keep single
+    #: precision.
     symmetric = False
 
     @abstractmethod
@@ -72,7 +73,7 @@ class Latent(ABC):
 
 
 def _both_tails(t: Array, small: Array) -> tuple[Array, Array]:
-    """`log_tails` of a symmetric distribution, from the smaller of the two."""
+    """`log_tails` of a symmetric distribution, from the logarithm of the smaller tail."""
     large, negative = np.log1p(-np.exp(small)), t < 0
     return np.where(negative, small, large), np.where(negative, large, small)
 
@@ -142,7 +143,7 @@ class Normal(Latent):
 
 
 class Logistic(Latent):
-    """scipy's ``expit`` and ``log_expit`` would make these methods 2 to 3 times as slow."""
+    """The logistic distribution. scipy's ``expit`` and ``log_expit`` are 2 to 3 times as slow."""
 
     symmetric = True
 
@@ -203,7 +204,7 @@ class Cauchy(Latent):
 
 
 class GumbelMin(Latent):
-    """For the complementary log-log link: the upper tail is exp(-exp(t))."""
+    """The Gumbel distribution of the cloglog link, whose upper tail is exp(-exp(t))."""
 
     @staticmethod
     def _hazard(t: Array) -> Array:

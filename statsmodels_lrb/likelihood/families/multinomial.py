@@ -63,15 +63,18 @@ class MultinomialFamily(Family):
         return self._softmax(eta)[0]
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
-        """Of the class number, which is only a label: nothing reported may depend on them."""
+        """The mean and variance of the class number.
+
+        The number is only a label, so nothing that is reported may depend on them.
+        """
         probs, number = self._softmax(eta)[0], np.arange(self.n_classes)
         mean, square = np.tensordot([number, number**2], probs, 1)
         return mean, np.maximum(square - mean * mean, 1e-14)
 
     def pearson(self, y: Array, at: tuple[Array, Array], scaled_at: tuple[Array, Array]) -> Array:
-        errors = self._indicators(y) - self.class_probabilities(*at)
+        residuals = self._indicators(y) - self.class_probabilities(*at)
         variances = np.maximum(self.class_probabilities(*scaled_at), LEAST_VARIANCE)
-        return np.sum(errors**2 / variances, axis=0)
+        return np.sum(residuals**2 / variances, axis=0)
 
     def indices(self, eta: Array) -> Array:
         """Each class's log odds against the average class."""

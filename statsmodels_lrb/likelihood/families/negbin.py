@@ -19,7 +19,7 @@ from .variances import NegativeBinomialVariance, Variance
 class NegativeBinomialFamily(CountFamily):
     """The variance is mean + alpha mean^power (Greene 2008, Economics Letters 99, 585-590).
 
-    The responses are ``whole`` if they are all counts.
+    ``whole`` says whether the responses are all whole numbers, which allows a look-up table.
     """
 
     name = "NegativeBinomial"

@@ -34,7 +34,7 @@ class OrdinalFamily(Family):
         return cuts.take(at) - eta[0], cuts.ravel()[1:].take(at) - eta[0]
 
     def _densities(self, y: Array, eta: Array, extra: Array) -> tuple[Array, ...]:
-        """The class's log probability, its two bounds, and each density over the probability."""
+        """The observed class's log probability log P, its two bounds, and f(bound) / P at each."""
         low, high = self._bounds(y, eta, extra, 0.0)
         first, last = y == 0, y == self.n_extra
         low_below, low_above = self.error.log_tails(low)
@@ -49,7 +49,7 @@ class OrdinalFamily(Family):
         return logp, low, high, at_low, at_high
 
     def _by_cut(self, y: Array, as_low: Array, as_high: Array) -> Array:
-        """Give each cutpoint the values of the rows it bounds: (m, B, n)."""
+        """Assign each row's values to the cutpoints below and above its class, (m, B, n)."""
         cut = np.arange(self.n_extra)[:, None, None]
         return (y == cut + 1) * as_low + (y == cut) * as_high
 
@@ -121,7 +121,7 @@ class OrdinalFamily(Family):
         return information
 
     def moments(self, eta: Array, extra: Array) -> tuple[Array, Array]:
-        """Of the class number, 0 upward."""
+        """The mean and variance of the class number, counted from 0."""
         mean, square = np.zeros((2, *np.broadcast_shapes(eta.shape[1:], extra[:, :1].shape)))
         for j in range(self.n_extra):
             above = np.exp(self.error.log_tails(extra[:, j, None] - eta[0])[1])

@@ -22,7 +22,7 @@ class Variance(ABC):
 
     @abstractmethod
     def slope(self, mean: Array) -> Array:
-        """Its derivative."""
+        """The derivative of the variance in the mean."""
 
     @abstractmethod
     def loss(self, y: Array, mean: Array) -> Array:

@@ -21,9 +21,9 @@ from .distributions import Distribution
 from .latent import Latent
 from .support import Support
 
-#: Excess zeros are too few if fewer than this are expected, as a logit's events would be.
+#: The user is warned if fewer excess zeros than this are expected, as for a logit with few events.
 _MIN_EXCESS_ZEROS = 10
-#: They are also too few if that number is within this many standard errors of none.
+#: The user is also warned if the expected number is within this many standard errors of zero.
 _MIN_Z = 2.0
 #: With less information than this the inflation has no finite estimate, which has its own warning.
 _MIN_INFORMATION = 1e-4
@@ -129,7 +129,7 @@ class ZeroInflatedFamily(CountFamily):
         return None
 
     def safe_start(self, endog: Array, offset: Array) -> tuple[Array, Array]:
-        """The counts' start from the positive responses, and an even chance of an excess zero."""
+        """Start the counts from the positive responses, and the inflation's predictor at zero."""
         rows = endog > 0 if endog.any() else slice(None)
         eta, extra = self.counts.safe_start(endog[rows], offset[rows])
         return np.append(eta, 0), extra
@@ -139,15 +139,15 @@ class ZeroInflatedFamily(CountFamily):
 
     def cautions(self, endog: Array, eta: Array, extra: Array) -> list[str]:
         messages = self.counts.cautions(endog, eta[:1], extra)
-        # The expected number of excess zeros, and its error in a model with only constants.
+        # The expected number of excess zeros, and its standard error in a constants-only model.
         information = self.row_information(endog[None], eta[:, None], extra[None]).sum(axis=(2, 3))
         number, slope = (values.sum() for values in self.latent.cdf_pdf(eta[1]))
-        error = slope * inverse(information)[1, 1] ** 0.5
-        if information[1, 1] < _MIN_INFORMATION or number > max(_MIN_EXCESS_ZEROS, _MIN_Z * error):
+        se = slope * inverse(information)[1, 1] ** 0.5
+        if information[1, 1] < _MIN_INFORMATION or number > max(_MIN_EXCESS_ZEROS, _MIN_Z * se):
             return messages
         few_zeros = (
             f"The data show few or no excess zeros: about {number:.3g}, with a standard error of "
-            f"{error:.2g}. The inflation's coefficients are then barely determined, and their "
+            f"{se:.2g}. The inflation's coefficients are then barely determined, and their "
             "standard errors are rough. Use the model without inflation."
         )
         return [*messages, few_zeros]

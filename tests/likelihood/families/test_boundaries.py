@@ -1,4 +1,4 @@
-"""Flat and boundary fits: right errors for the other coefficients, and the cause by name."""
+"""Flat and boundary fits: the cause is named, and the other standard errors are right."""
 
 import re
 import warnings
@@ -30,7 +30,7 @@ def quiet_fit(model, **keywords):
 
 
 def warned(fitted, **options):
-    """The result, and all that it warned of."""
+    """The result, and the text of its warnings."""
     with pytest.warns(lrb.LRBWarning) as caught:
         result = lrb.bootstrap(fitted, rng=0, **options)
     return result, " ".join(str(warning.message) for warning in caught)
@@ -40,7 +40,7 @@ def warned(fitted, **options):
     "options",
     [{"n_boot": 100}, {"analytic": True}, {"target": "population", "groups": np.arange(N) // 5}],
 )
-def test_no_excess_zeros_leaves_the_poissons_errors(rng, options):
+def test_no_excess_zeros_leaves_the_poissons_standard_errors(rng, options):
     y = rng.binomial(25, MEAN / 25)
     y[np.flatnonzero(y == 0)[::2]] = 1
     result, text = warned(quiet_fit(sm.ZeroInflatedPoisson(y, X), maxiter=200), **options)
@@ -64,7 +64,7 @@ def test_few_excess_zeros_are_named_and_refits_reach_their_limit(rng):
     close(result.lrb.params[diverged.argmax(), 1:], sm.Poisson(y, X).fit(disp=0).params, atol=1e-5)
 
 
-def test_no_overdispersion_leaves_the_zero_inflated_poissons_errors(rng):
+def test_no_overdispersion_leaves_the_zero_inflated_poissons_standard_errors(rng):
     # At half the Poisson's variance, the observed information about alpha is about zero.
     y = rng.binomial(np.rint(2 * MEAN + 4).astype(int), 0.5) * (rng.random(N) > 0.3)
     simpler = tight_fit(sm.ZeroInflatedPoisson(y, X))
@@ -129,7 +129,7 @@ def test_counts_at_the_edge_of_the_generalised_poissons_support(rng):
     close(result.bse[:3], sm.Poisson(y, X).fit(disp=0, cov_type="HC0").bse, 0.4)
 
 
-def test_a_fit_that_stops_short_or_goes_astray_is_given_its_optimum(rng):
+def test_a_fit_that_stops_near_or_far_from_its_optimum_is_solved_again(rng):
     y = rng.poisson(rng.gamma(2, MEAN / 2)) * (rng.random(N) > 0.3)
     model = sm.ZeroInflatedNegativeBinomialP(y, X)
     best = tight_fit(model, [-0.8, 1, 0.4, -0.3, 0.5])
@@ -149,7 +149,7 @@ def test_a_fit_that_stops_short_or_goes_astray_is_given_its_optimum(rng):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_an_uncorrected_alpha_on_its_bound_has_the_error_of_the_corrected_one():
+def test_an_uncorrected_alpha_on_its_bound_has_the_standard_error_of_the_corrected_one():
     rng = np.random.default_rng(0)
     x = sm.add_constant(rng.uniform(-1, 1, 400))
     y = rng.binomial(6, np.exp(x @ [0.7, 0.3]) / 6)

@@ -53,7 +53,7 @@ def problem(name):
 
 
 def robust(name, groups=None):
-    """The sandwich's errors, from statsmodels' own scores and Hessian."""
+    """The sandwich standard errors, from statsmodels' own scores and Hessian."""
     model, params = stock(name).model, flat(stock(name).params)
     if name in ("OLS", "WLS"):
         scores = model.wexog * np.asarray(stock(name).wresid)[:, None]
@@ -97,7 +97,7 @@ def test_derivatives_and_information(name):
     close(expected.sum(axis=2) / units, curvatures.sum(axis=(2, 3)) / units, atol=0.2)
 
 
-def test_every_residual_keeps_to_the_support_and_gives_like_errors(name):
+def test_every_residual_keeps_to_the_support_and_gives_similar_standard_errors(name):
     data = problem(name)
     eta, extra = data.predictor(data.params)
     pilot, own = Pilot(eta[:, 0], extra[0], len(data.params)), np.arange(data.n)[None]
@@ -123,7 +123,7 @@ def test_refits_are_statsmodels_own(name):
             assert np.max(np.abs(draws[b] - exact) / bse) < 1e-3
 
 
-def test_fit_gives_the_models_own_results_with_our_errors(name):
+def test_fit_gives_the_models_own_results_with_our_standard_errors(name):
     keywords = {}
     if name not in ("OLS", "WLS", "Gamma"):
         keywords = {"start_params": flat(stock(name).params), "method": "bfgs", "disp": 0}
@@ -162,7 +162,7 @@ def test_population_target(name):
 
 @each_family
 @pytest.mark.parametrize("target", ["conditional", "population"])
-def test_groups(name, target):
+def test_clusters(name, target):
     groups = np.arange(len(DATA)) // 6
     result = boot(name, groups=groups, target=target, n_boot=30)
     close(result.bse, boot(name, groups=groups, target=target, analytic=True).bse, 1e-6)

@@ -18,7 +18,7 @@ X = sm.add_constant(np.random.default_rng(0).uniform(-1.5, 1.5, N))
 
 @cache
 def fit_and_sandwich(level, power, inflated):
-    """statsmodels' result at the optimum, and the sandwich's errors, both found numerically."""
+    """statsmodels' result at the optimum, and the sandwich standard errors, found numerically."""
 
     def shapes(point):
         mean = np.exp(X @ point[-3:-1])
@@ -46,10 +46,10 @@ def fit_and_sandwich(level, power, inflated):
 
 @pytest.mark.parametrize("inflated", [False, True])
 @pytest.mark.parametrize(("level", "power"), [(6e4, 1), (6e7, 1), (6e7, 1.5), (6e4, 3), (6e7, 2.5)])
-def test_errors_are_the_sandwich_in_the_logarithm_of_alpha(level, power, inflated):
+def test_standard_errors_are_the_sandwich_in_the_logarithm_of_alpha(level, power, inflated):
     fitted, expected = fit_and_sandwich(level, power, inflated)
     params = fitted.params
-    # These errors do not depend on the neighbours, whose quantiles are slow at such counts.
+    # These standard errors need no quantile residuals, which are slow at such counts.
     result = boot(fitted, n_boot=99, target="population", n_neighbors=2)
     np.testing.assert_allclose(result.bse, expected, rtol=0.03)
     assert not result.lrb.n_failed and "Warning" not in " ".join(result.lrb.notes)

@@ -24,7 +24,7 @@ def choices(n=900):
 
 
 def contrast_errors(df, order, terms, **options):
-    """The errors of every class's coefficients against every other's, and the pilot's terms."""
+    """The standard errors of all contrasts between classes, and the pilot's terms."""
     fitted = smf.mnlogit(f"y ~ {terms}", df.assign(y=np.take(order, df.y))).fit(disp=0)
     result, width = lrb.bootstrap(fitted, rng=0, **options), len(fitted.params)
     own = np.eye(4)[order][:, 1:]
@@ -44,7 +44,7 @@ def contrast_errors(df, order, terms, **options):
         ("x + z", {"groups": np.arange(900) // 10}),
     ],
 )
-def test_relabelling_the_classes_changes_no_error(terms, options):
+def test_relabelling_the_classes_changes_no_standard_error(terms, options):
     (first, pilot), (second, again) = (
         contrast_errors(choices(), order, terms, analytic=True, **options)
         for order in ([0, 1, 2, 3], [2, 0, 3, 1])
@@ -72,7 +72,7 @@ def test_ranking_does_not_depend_on_the_labels():
     close(*tables, 0.01)
 
 
-def test_two_classes_give_the_logits_errors():
+def test_two_classes_give_the_logits_standard_errors():
     logit, classes = (make("logit ~ x + g", DATA).fit(disp=0) for make in (smf.logit, smf.mnlogit))
     close(flat(lrb.bootstrap(classes, rng=0).bse), lrb.bootstrap(logit, rng=0).bse, 1e-4)
 

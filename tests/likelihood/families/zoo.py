@@ -13,11 +13,11 @@ from statsmodels.othermod.betareg import BetaModel
 F, L = sm.families, sm.families.links
 
 
-def generalized_poisson(rng, mean, spread):
-    """Counts with the variance mean (1 + spread)^2, as all the progeny of a branching process."""
-    total = born = rng.poisson(mean / (1 + spread))
+def generalized_poisson(rng, mean, dispersion):
+    """Counts with the variance mean (1 + dispersion)^2, as a branching process's total progeny."""
+    total = born = rng.poisson(mean / (1 + dispersion))
     while born.any():
-        born = rng.poisson(born * spread / (1 + spread))
+        born = rng.poisson(born * dispersion / (1 + dispersion))
         total = total + born
     return total
 
