@@ -19,8 +19,8 @@ from statsmodels_lrb.likelihood.solvers import Refits, Solver
 
 from .sampler import Sampler
 
-#: Up to each number of rows, the replicates in a batch: enough to fill a matrix product, and few
-#: enough to stay small in memory. A change here changes every seed's replicates.
+#: Pairs of the largest number of rows and the replicates in a batch: enough to fill a matrix
+#: product, and few enough to stay small in memory. A change here changes every seed's replicates.
 _BATCH_SIZES = ((512, 512), (2048, 256), (32_768, 128), (262_144, 32), (2_097_152, 16))
 
 
@@ -49,7 +49,7 @@ class Batches:
         return self.sampler.batch(self.rng(number), self.batch_size, dtype)
 
     def sample(self, count: int = 1) -> Replicates:
-        """``count`` data sets that are none of the replicates."""
+        """``count`` trial data sets, from a random stream that no replicate uses."""
         return self.sampler.batch(seeds.stream(self.seed, seeds.PROBE), count)
 
     def kept(self, succeeded: Array) -> Iterator[Replicates]:

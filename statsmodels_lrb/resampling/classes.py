@@ -18,7 +18,7 @@ from .sampler import ListedSampler
 
 
 class ClassSampler(ListedSampler):
-    """Binary and ordinal responses: ``above[j]`` is the chance of a class above j."""
+    """Draws classes directly. ``above[j]``, (n,), is each row's probability of a class above j."""
 
     lists_classes = True
 
@@ -37,21 +37,21 @@ class ClassSampler(ListedSampler):
         return classes
 
     def listing(self, rows: slice) -> tuple[Array, Array]:
-        chances = np.maximum(-np.diff(self.above[:, rows], axis=0, prepend=1, append=0), 0)
-        return np.broadcast_to(np.arange(self.width, dtype=float)[:, None], chances.shape), chances
+        probs = np.maximum(-np.diff(self.above[:, rows], axis=0, prepend=1, append=0), 0)
+        return np.broadcast_to(np.arange(self.width, dtype=float)[:, None], probs.shape), probs
 
 
 class FunctionalSampler(ClassSampler):
-    """Classes from residuals that are drawn afresh in every replicate.
+    """Classes from randomised residuals that are redrawn in every replicate.
 
-    If donor j gives a row a 1 with chance s_j and is drawn with probability w_j, the row's chance
-    is p = sum(w s), and (p (1 - p) - sum(w^2 s (1 - s))) / (1 - sum(w^2)) is unbiased for its
-    variance. ``excess``, (classes - 1, classes - 1, n), holds the sums that are taken off, for the
-    indicators of a class above 0, 1, ...
+    If donor j gives a row a 1 with probability s_j and is drawn with probability w_j, the row's
+    probability is p = sum(w s), and (p (1 - p) - sum(w^2 s (1 - s))) / (1 - sum(w^2)) is unbiased
+    for its variance. ``excess``, (classes - 1, classes - 1, n), holds the sums that are subtracted,
+    for the indicators of a class above 0, 1, ...
 
-    Where some neighbourhoods are too large to list, replicates take their chances from one draw of
-    the residuals, or else from a systematic sample of the donors. That noise cancels over many
-    rows. The corrected variance of the influential ones uses their exact chances.
+    If some neighbourhoods are too large to list, the probabilities come from one draw of the
+    residuals, or else from a systematic sample of the donors. That noise cancels over many rows.
+    The corrected variance uses the exact probabilities of the high-leverage rows.
     """
 
     def __init__(self, residuals: Residuals, neighborhoods: Neighborhoods) -> None:
@@ -66,9 +66,9 @@ class FunctionalSampler(ClassSampler):
         members, transport = neighborhoods.sorted_by(residuals.values), self._transport()
 
         def fill(rows: slice) -> None:
-            donors, chances = neighborhoods.listing(rows, members)
-            shares = transport(donors, rows)
-            above[:, rows], self.excess[..., rows] = _donor_sums(shares, chances, chances)
+            donors, probs = neighborhoods.listing(rows, members)
+            survival = transport(donors, rows)
+            above[:, rows], self.excess[..., rows] = _donor_sums(survival, probs, probs)
 
         thread_map(fill, list(spans(n, neighborhoods.width * n_cuts)))
         super().__init__(above)
@@ -88,9 +88,9 @@ class FunctionalSampler(ClassSampler):
         members, transport = neighborhoods.sorted_by(self.residuals.values), self._transport()
         for part in spans(len(influential), neighborhoods.width * len(above)):
             rows = influential[part]
-            donors, chances, own_chances = neighborhoods.weighted_listing(rows, members)
-            shares = transport(donors, rows)
-            above[:, rows], excess[..., rows] = _donor_sums(shares, chances, own_chances)
+            donors, weights, draw_probs = neighborhoods.weighted_listing(rows, members)
+            survival = transport(donors, rows)
+            above[:, rows], excess[..., rows] = _donor_sums(survival, weights, draw_probs)
         return above, excess
 
     def meat(
@@ -112,15 +112,15 @@ class FunctionalSampler(ClassSampler):
         return meat
 
 
-def _donor_sums(shares: Array, chances: Array, own_chances: Array) -> tuple[Array, Array]:
-    """``above`` and ``excess`` from the donors' s_j, ``shares``, (classes - 1, width, rows).
+def _donor_sums(survival: Array, weights: Array, draw_probs: Array) -> tuple[Array, Array]:
+    """``above`` and ``excess`` from the donors' s_j, ``survival``, (classes - 1, width, rows).
 
-    The other arguments are those that `Neighborhoods.weighted_listing` gives.
+    The other arguments are as `Neighborhoods.weighted_listing` returns them.
     """
-    weighted = shares * chances
+    weighted = survival * weights
     above = weighted.sum(axis=1)
-    weighted *= own_chances
-    return above, _nested_covariance(row_products(1 - shares, weighted.swapaxes(0, 1)))
+    weighted *= draw_probs
+    return above, _nested_covariance(row_products(1 - survival, weighted.swapaxes(0, 1)))
 
 
 def _nested_covariance(products: Array) -> Array:

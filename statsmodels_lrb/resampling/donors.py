@@ -29,7 +29,7 @@ from .sampler import ListedSampler
 
 @dataclass(frozen=True)
 class Donors:
-    """The residuals, the rows that each row takes them from, and the sampler that does so."""
+    """The residuals, each row's neighbourhood of donors, and the sampler that draws from them."""
 
     residuals: Residuals
     neighborhoods: Neighborhoods
@@ -41,7 +41,10 @@ class Donors:
 def donor_sampler(
     residuals: Residuals, neighborhoods: Neighborhoods, tabulate: bool
 ) -> ListedSampler:
-    """The quickest sampler for ``residuals``. To ``tabulate`` pays if many replicates are drawn."""
+    """The quickest sampler for ``residuals``.
+
+    ``tabulate`` allows a table of all possible responses, which pays if many replicates are drawn.
+    """
     adapter = residuals.adapter
 
     # A class can be drawn from its probability, unless the donor's weight must come with it.
@@ -58,8 +61,9 @@ def donor_sampler(
     if neighborhoods.listable:
         return TableSampler(residuals, neighborhoods)
 
-    # Quantiles are too slow to find in each replicate. Under the correction the errors rest on the
-    # listed donors in any case, so those stand for a neighbourhood that is too large to list.
+    # Quantiles are too slow to compute in each replicate. Under the correction the standard errors
+    # come from the listed donors in any case, so the table uses those donors for a neighbourhood
+    # that is too large to list.
     table_fits = len(residuals.values) * SPACED <= MAX_ENTRIES
     if isinstance(adapter, Quantile) and residuals.afresh and table_fits:
         return TableSampler(residuals, neighborhoods)
@@ -67,7 +71,7 @@ def donor_sampler(
 
 
 class DonorSampler(ListedSampler):
-    """Responses made when needed from a donor's residual: for neighbourhoods of any size."""
+    """Computes each response from its donor's residual. Neighbourhoods may be of any size."""
 
     def __init__(self, residuals: Residuals, neighborhoods: Neighborhoods) -> None:
         self.residuals, self.neighborhoods = residuals, neighborhoods
@@ -95,7 +99,7 @@ class DonorSampler(ListedSampler):
 
     @cached_property
     def _values_by_point(self) -> Array:
-        """The residuals with each point's side by side, where a row's draws share the cache."""
+        """The residuals sorted by point, so that a row's draws lie close together in memory."""
         return self.residuals.values.take(self.neighborhoods.members)
 
     def batch(
@@ -120,13 +124,13 @@ class DonorSampler(ListedSampler):
 
     def listing_with_donors(self, rows: slice) -> tuple[Array, Array, Array]:
         """Possible responses, their probabilities and their donors, each (width, rows)."""
-        donors, chances = self.neighborhoods.listing(rows, self._members)
+        donors, probs = self.neighborhoods.listing(rows, self._members)
         version = None
         if self.residuals.versions is not None:
             # Each pair of row and donor takes another version, so that their noise averages out.
-            shares = evenly_spread(donors.size, rows.start * self.width).reshape(donors.T.shape)
-            version = (shares.T * len(self.residuals.versions)).astype(np.intp)
-        return self.residuals.responses(donors, rows, version), chances, donors
+            uniforms = evenly_spread(donors.size, rows.start * self.width).reshape(donors.T.shape)
+            version = (uniforms.T * len(self.residuals.versions)).astype(np.intp)
+        return self.residuals.responses(donors, rows, version), probs, donors
 
     def listing(self, rows: slice) -> tuple[Array, Array]:
         return self.listing_with_donors(rows)[:2]
@@ -147,21 +151,22 @@ class DonorSampler(ListedSampler):
 
 
 class _Table(NamedTuple):
-    """Row i's responses, and perhaps their donors, are at ``starts[i] : starts[i + 1]``.
+    """Row i's responses are ``responses[starts[i] : starts[i + 1]]``, and likewise its donors.
 
-    Padded to one width, the table would be slower to read.
+    ``donors`` is None if the weights are fixed. A table padded to one width would be slower to
+    read.
     """
 
     starts: Array
     responses: Array
     donors: Array | None
     #: The draw probabilities, (n, width); None if they are equal.
-    chances: Array | None
+    probs: Array | None
     choice: Choice
 
 
 class TableSampler(DonorSampler):
-    """Every possible response worked out at the first use, so that a replicate is a look-up."""
+    """Tabulates every possible response at the first use, so that a replicate is a look-up."""
 
     @cached_property
     def _table(self) -> _Table:
@@ -170,21 +175,21 @@ class TableSampler(DonorSampler):
         equal = not padded and (neighborhoods.equal or not neighborhoods.listable)
         lengths = neighborhoods.sizes if padded else np.full(self.n, width)
         starts = np.append(0, lengths.cumsum())
-        responses, chances = np.empty(starts[-1]), None if equal else np.empty((self.n, width))
+        responses, probs = np.empty(starts[-1]), None if equal else np.empty((self.n, width))
         donors = None if self.residuals.pilot.fixed_weights else np.empty(starts[-1], np.int32)
 
         def fill(rows: slice) -> None:
-            own_responses, own_chances, own_donors = self.listing_with_donors(rows)
+            own_responses, own_probs, own_donors = self.listing_with_donors(rows)
             listed = np.arange(width) < lengths[rows, None]
             entries = slice(starts[rows.start], starts[rows.stop])
             responses[entries] = own_responses.T[listed]
             if donors is not None:
                 donors[entries] = own_donors.T[listed]
-            if chances is not None:
-                chances[rows] = own_chances.T
+            if probs is not None:
+                probs[rows] = own_probs.T
 
         thread_map(fill, list(spans(self.n, width)))
-        return _Table(starts, responses, donors, chances, Choice(width, chances))
+        return _Table(starts, responses, donors, probs, Choice(width, probs))
 
     def _draw_entries(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
         table = self._table
@@ -204,6 +209,6 @@ class TableSampler(DonorSampler):
         table = self._table
         first, last = table.starts[:-1][rows, None], table.starts[1:][rows, None] - 1
         values = table.responses.take(np.minimum(first + np.arange(self.width), last)).T
-        if table.chances is None:
+        if table.probs is None:
             return values, np.broadcast_to(1 / self.width, values.shape)
-        return values, table.chances[rows].T
+        return values, table.probs[rows].T

@@ -1,7 +1,8 @@
-"""The variance of influential rows' scores, with the draw in their donors' residuals averaged out.
+"""The variance of the scores of high-leverage rows, averaged over their donors' random residuals.
 
-A listing holds one version of each donor's residual. Over many rows that noise cancels, but not for
-a coefficient that rests on a few.
+`Neighborhoods.listing` gives each donor once, with one of the `Residuals.versions` of its
+randomised residual. That simulation noise cancels over many rows, but not for a coefficient that a
+few rows determine.
 """
 
 from __future__ import annotations
@@ -14,18 +15,18 @@ from statsmodels_lrb.likelihood.objective import Objective
 from .neighbors.neighborhoods import LISTED, Neighborhoods
 from .residuals import VERSIONS, Residuals
 
-#: The noise of rows with less leverage moves a standard error by about 1%, all together.
+#: The simulation noise of all rows with less leverage than this moves a standard error by about 1%.
 _LEAST_LEVERAGE = 2.0**-8
-#: That limit rises if the rows above it could need more responses than this.
-_MOST_RESPONSES = 1_000_000
+#: The threshold on the leverage rises if the rows above it could need more responses than this.
+_MAX_RESPONSES = 1_000_000
 
 
 def influential_rows(leverage: Array, neighborhoods: Neighborhoods) -> Array:
-    """The rows of large ``leverage``, (n,), that have in effect no more than `LISTED` donors."""
+    """The rows of high ``leverage``, (n,), with at most `LISTED` effective donors, 1 / sum(w^2)."""
     responses = VERSIONS * min(neighborhoods.width, LISTED)
-    least = max(_LEAST_LEVERAGE, leverage.sum() * responses / _MOST_RESPONSES)
+    threshold = max(_LEAST_LEVERAGE, leverage.sum() * responses / _MAX_RESPONSES)
     few_donors = neighborhoods.collision() > 1 / (LISTED + 0.5)
-    return np.flatnonzero((rounded(leverage, 2.0**8) > least) & few_donors)
+    return np.flatnonzero((rounded(leverage, 2.0**8) > threshold) & few_donors)
 
 
 def integrated_meat(
@@ -48,15 +49,15 @@ def integrated_meat(
     meat = np.zeros((len(theta), len(theta)))
     for part in spans(len(rows), n_versions * neighborhoods.width):
         at = rows[part]
-        donors, chances, own_chances = neighborhoods.weighted_listing(at, members)
+        donors, weights, draw_probs = neighborhoods.weighted_listing(at, members)
         version = np.repeat(np.arange(n_versions), donors.size).reshape(-1, len(at))
         values = residuals.responses(np.tile(donors, (n_versions, 1)), at, version)
         scores = objective.row_scores(theta, values, at).reshape(-1, n_versions, *donors.shape)
-        scores = np.where(chances > 0, scores, 0.0)
+        scores = np.where(weights > 0, scores, 0.0)
         means = scores.mean(axis=1)
-        between = means - np.sum(means * chances, axis=1, keepdims=True)
-        variance = np.einsum("aji,bji->abi", between * chances, between)
-        within, within_weights = scores - means[:, None], chances * (1 - own_chances) / n_versions
+        between = means - np.sum(means * weights, axis=1, keepdims=True)
+        variance = np.einsum("aji,bji->abi", between * weights, between)
+        within, within_weights = scores - means[:, None], weights * (1 - draw_probs) / n_versions
         variance += np.einsum("avji,bvji->abi", within * within_weights, within)
         meat += objective.gram(variance * factors[at] * objective.weights[at] ** 2, at)
     return meat

@@ -19,15 +19,17 @@ from .neighbors.neighborhoods import Neighborhoods
 from .pilot.pilot import Pilot
 from .pilot.spread import with_spread
 
-#: A residual that is drawn afresh is held at this many evenly spaced points of its distribution.
+#: A randomised residual that is redrawn for each use is stored at this many evenly spaced quantiles
+#: of its distribution, its *versions*.
 VERSIONS = 16
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """``values``, (n,), are divided by the pilot's spread, if it has one, so that rows can swap.
+    """The residuals of a pilot fit, with all that is needed to turn them into responses.
 
-    ``name`` is None if they are the responses themselves.
+    ``values``, (n,), are divided by each row's scale, `Pilot.spread`, if the pilot has a variance
+    model, so that rows can exchange them. ``name`` is None if they are the responses themselves.
     """
 
     name: str | None
@@ -36,12 +38,12 @@ class Residuals:
     pilot: Pilot
     fitted: Fitted
     values: Array
-    #: The values that a randomised residual takes, (versions, n), if it is drawn afresh.
+    #: The quantiles of a randomised residual, (versions, n), if it is redrawn for each use.
     versions: Array | None = None
 
     @property
     def afresh(self) -> bool:
-        """Whether a randomised residual is drawn afresh for each use, rather than once."""
+        """Whether a randomised residual is redrawn for each use, rather than drawn once."""
         return self.versions is not None
 
     @property
@@ -62,7 +64,7 @@ class Residuals:
         return self.rescaled(self.versions[version, donors], rows)
 
     def rescaled(self, values: Array, rows: Array | slice) -> Array:
-        """Standardised residuals times the spread of ``rows``."""
+        """Standardised residuals times the scale, `Pilot.spread`, of ``rows``."""
         return values if self.pilot.spread is None else values * self.pilot.spread[rows]
 
     def responses(self, donors: Array, rows: Array | slice, version: Array | None = None) -> Array:
@@ -78,14 +80,12 @@ class Residuals:
             values, donors = values.reshape(1, -1), donors.reshape(1, -1)
         if not isinstance(self.adapter, Coupled):
             return self.adapter.responses(values, fitted).reshape(shape)
-        # Irrational steps spread the shares evenly, whatever the donor and the version.
+        # Irrational steps give quasi-random uniforms, which differ by donor and by version.
         steps = 0.5 if version is None else version.reshape(donors.shape) * np.sqrt(2)
-        shares = (donors * np.sqrt(3) + steps) % 1
-        donor_endog, donor_fitted = (
-            self.problem.endog.take(donors),
-            self.fitted.take(donors.ravel()),
-        )
-        responses = self.adapter.coupled(values, shares, donor_endog, donor_fitted, fitted)
+        uniforms = (donors * np.sqrt(3) + steps) % 1
+        donor_endog = self.problem.endog.take(donors)
+        donor_fitted = self.fitted.take(donors.ravel())
+        responses = self.adapter.coupled(values, uniforms, donor_endog, donor_fitted, fitted)
         return responses.reshape(shape)
 
     def share_clipped(self, neighborhoods: Neighborhoods) -> float:
@@ -97,23 +97,23 @@ class Residuals:
         step, shares = math.ceil(len(self.values) / 4096), []
         for block in spans(len(self.values), 1, 1024 * step):
             rows = slice(block.start, block.stop, step)
-            donors, chances = neighborhoods.listing(rows, neighborhoods.members)
+            donors, probs = neighborhoods.listing(rows, neighborhoods.members)
             fitted = self.fitted.take(rows)
             values = self.adapter.unbounded(self.given(donors, rows), fitted)
             # A count that merely rounds to the bound is not clipped.
             slack = 1e-9 * fitted.sd if support.steps is None else 0.5 / support.steps[rows]
             outside = (values < fitted.floor - slack) | (values > support.high + slack)
-            shares.extend(np.sum(outside * chances, axis=0))
+            shares.extend(np.sum(outside * probs, axis=0))
         return float(np.mean(shares))
 
 
 def take_residuals(
     problem: Problem, pilot: Pilot, residual: str | Adapter, afresh: bool, seed: int
 ) -> Residuals:
-    """Algorithm 1, line 1: the pilot's residuals, by the adapter that ``residual`` names or is.
+    """Algorithm 1, line 1: the pilot's residuals. ``residual`` is an adapter or the name of one.
 
-    A pilot that was searched for then gets a model of their variance. With ``afresh`` a randomised
-    residual is not tied to one draw.
+    If the pilot's terms were searched for or given, it also gets a variance model. With ``afresh``
+    a randomised residual is redrawn for each use.
     """
     name, adapter = choose(residual, problem)
     fitted = Fitted.at(problem, pilot.predictors, pilot.extra, pilot.n_params)
@@ -122,11 +122,11 @@ def take_residuals(
         values = _checked_residuals(name, adapter, problem.endog, fitted, rng)
         return Residuals(name, adapter, problem, pilot, fitted, values)
     if isinstance(adapter, Randomised) and (afresh or name == "functional"):
-        shares = evenly_spread(problem.n)[None]
-        # Classes need no versions, since their chances have a closed form.
+        uniforms = evenly_spread(problem.n)[None]
+        # Classes need only one version, since their probabilities have a closed form.
         if not (problem.family.categorical and pilot.fixed_weights):
-            shares = (shares + np.arange(VERSIONS)[:, None]) / VERSIONS
-        versions = adapter.from_uniforms(problem.endog, fitted, shares)
+            uniforms = (uniforms + np.arange(VERSIONS)[:, None]) / VERSIONS
+        versions = adapter.from_uniforms(problem.endog, fitted, uniforms)
         values = versions[np.arange(problem.n) % len(versions), np.arange(problem.n)]
     else:
         values = adapter.residuals(problem.endog, fitted, rng)
@@ -143,7 +143,7 @@ def take_residuals(
 def _checked_residuals(
     name: str, adapter: Adapter, endog: Array, fitted: Fitted, rng: np.random.Generator
 ) -> Array:
-    """The residuals of a user's adapter, once it has been seen to keep its contract."""
+    """The residuals of a user's adapter, after checking that it follows the `Adapter` protocol."""
     residuals = np.asarray(adapter.residuals(endog.copy(), fitted, rng), dtype=float)
     if residuals.shape != endog.shape or not np.isfinite(residuals).all():
         raise OptionError(f"{name}.residuals() must return one finite number for each row.")

@@ -21,7 +21,8 @@ class Sampler(ABC):
     regenerates = True
     #: Whether the multipliers are the numbers of times that each row is drawn.
     repeats_rows = False
-    #: Whether `tiles` gives all that `batch` does, so that a linear model need not hold a batch.
+    #: Whether `tiles` gives all the data of `batch`, so that a linear model can be refitted one
+    #: block of rows at a time.
     streams = False
 
     @abstractmethod
@@ -29,7 +30,7 @@ class Sampler(ABC):
         """Responses for some rows, (count, rows)."""
 
     def tiles(self, rng: np.random.Generator, count: int) -> Iterator[tuple[slice, Array]]:
-        """Some rows at a time, with their responses in ``count`` replicates."""
+        """Yield blocks of rows, each with its responses in ``count`` replicates."""
         for rows in spans(self.n, count, tile_for(self.n)):
             yield rows, self.draw(rng, count, rows)
 
@@ -72,11 +73,11 @@ class Reweighting(Observed):
 
 
 class ListedSampler(Sampler):
-    """A sampler whose distribution can be listed, which gives the closed form."""
+    """A sampler that can list each row's possible responses, which gives a closed-form variance."""
 
     #: The number of responses that `listing` gives for each row.
     width: int
-    #: Whether `listing` gives each class with its chance, rather than each donor's response.
+    #: Whether `listing` gives each class with its probability, rather than each donor's response.
     lists_classes = False
 
     @abstractmethod
@@ -85,28 +86,29 @@ class ListedSampler(Sampler):
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
-        """Each row's mean and variance."""
+        """The mean and the variance of each row's resampled response, each (n,)."""
         mean, variance = np.empty((2, self.n))
         for rows in spans(self.n, self.width):
-            values, chances = self.listing(rows)
-            mean[rows] = (values * chances).sum(axis=0)
-            variance[rows] = ((values - mean[rows]) ** 2 * chances).sum(axis=0)
+            values, probs = self.listing(rows)
+            mean[rows] = (values * probs).sum(axis=0)
+            variance[rows] = ((values - mean[rows]) ** 2 * probs).sum(axis=0)
         return mean, variance
 
     def meat(
         self, objective: Objective, theta: Array, factors: Array, corrected: bool = False
     ) -> Array:
-        """The variance of the score at ``theta``, (k, k), each row's part times its factor.
+        """The variance of the score at ``theta``, (k, k), with row i's term times ``factors[i]``.
 
-        If ``corrected``, the factors undo the downward bias of a finite neighbourhood's variance.
+        ``corrected`` says that the factors undo the downward bias of a finite neighbourhood's
+        variance. Subclasses with randomised residuals need to know that.
         """
         if objective.family.linear_score:
             return objective.score_variance(theta, factors * self.moments[1])
         meat = np.zeros((len(theta), len(theta)))
         for rows in spans(self.n, self.width * (1 + objective.family.n_extra)):
-            values, chances = self.listing(rows)
-            scores = np.where(chances > 0, objective.row_scores(theta, values, rows), 0.0)
-            scores -= (scores * chances).sum(axis=1, keepdims=True)
-            weights = chances * factors[rows] * objective.weights[rows] ** 2
+            values, probs = self.listing(rows)
+            scores = np.where(probs > 0, objective.row_scores(theta, values, rows), 0.0)
+            scores -= (scores * probs).sum(axis=1, keepdims=True)
+            weights = probs * factors[rows] * objective.weights[rows] ** 2
             meat += objective.gram(np.einsum("aij,bij->abj", scores * weights, scores), rows)
         return meat

@@ -47,7 +47,7 @@ class Fitted:
     family: Family = field(repr=False)
     extra: Array = field(repr=False)
     support: Support = field(repr=False)
-    #: The least response that each row may be given.
+    #: The smallest response that each row may be given.
     floor: Array = field(repr=False)
 
     @property
@@ -86,9 +86,10 @@ class Fitted:
         )
 
     def shifted(self, shifts: Array, donors: Fitted) -> Fitted:
-        """The rows with the weights of ``donors`` and their offsets moved by ``shifts``, (B, n).
+        """The fit after each row takes its donor's weight and offset, in B replicates.
 
-        ``donors`` and the result have a row for each element of ``shifts``.
+        ``shifts``, (B, n), is the donor's offset less the row's. ``donors`` and the result have a
+        row for each element of ``shifts``.
         """
         eta = np.tile(self.predictors, len(shifts))
         eta[0] += shifts.ravel()
@@ -211,18 +212,18 @@ class Coupled(ABC):
 
 
 class ClassAdapter(ABC):
-    """An adapter for classes: the response is the number of the row's cuts below the residual."""
+    """An adapter for classes: a row's class is the number of its cutpoints below the residual."""
 
     @abstractmethod
     def cuts(self, fitted: Fitted) -> Array:
-        """Increasing cuts for each row, (classes - 1, n)."""
+        """Each row's cutpoints on the scale of the residual, in rising order, (classes - 1, n)."""
 
     def responses(self, residuals: Array, fitted: Fitted) -> Array:
         return np.sum([residuals > cut for cut in self.cuts(fitted)], axis=0, dtype=float)
 
 
 def class_interval(cuts: Array, endog: Array, outer: float) -> tuple[Array, Array]:
-    """The cuts below and above each row's observed class. The outermost are at ``outer``."""
+    """The cutpoints below and above each row's observed class; ``outer`` stands for infinity."""
     ends = np.full((1, len(endog)), outer)
     edges = np.concatenate([-ends, cuts, ends])
     classes, rows = endog.astype(np.intp), np.arange(len(endog))

@@ -18,9 +18,10 @@ from .functional import Functional, Transport, class_probabilities
 
 
 class Coupling(Functional, Coupled):
-    """The residual is the donor's class with its probabilities, which no one number can hold.
+    """The adapter for unordered classes, which works through `coupled` and `transport`.
 
-    Plots show in its place the fitted probability of the classes that were not observed.
+    The residual is the donor's class together with its probabilities, and so is not one number.
+    `from_uniforms` gives a number for plots: the fitted probability of the classes not observed.
     """
 
     def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
@@ -44,7 +45,11 @@ class Coupling(Functional, Coupled):
 
 
 def _survival(endog: Array, p: Array, q: Array) -> Array:
-    """P(class > k) for each k but the last. ``endog`` is (width, n), as is each ``p[k]``."""
+    """P(new class > k) for each k but the last, (classes - 1, width, n).
+
+    ``endog``, (width, n), holds the donors' classes. ``p``, (classes, width, n), and ``q``,
+    (classes, 1, n), are the class probabilities of the donors and of the rows.
+    """
     kept = np.minimum(1, q / p) * (endog == np.arange(len(p))[:, None, None])
     moved = np.maximum(q - p, 0)
     moved *= (1 - kept.sum(axis=0)) / np.maximum(moved.sum(axis=0), 1e-300)

@@ -10,6 +10,8 @@ from .base import Fitted
 
 
 class Deviance:
+    """Deviance residuals, which are inverted by bisection for any family's unit deviance."""
+
     def _signed_root(self, values: Array, fitted: Fitted) -> Array:
         variance = fitted.family.variance_function(fitted.extra)
         assert variance is not None

@@ -19,12 +19,17 @@ from .base import Fitted, Randomised
 #: residual gives its row a class above 0, 1, ..., as an array (classes - 1, width, rows).
 Transport = Callable[[Array, Array | slice], Array]
 
-#: Every class keeps this much probability, so that a row's own residual gives its own class.
+#: Added to every class's probability, so that a row's own residual always gives its own class.
 _MIN_PROBABILITY = 1e-11
 
 
 class Functional(Randomised):
-    """An adapter for classes whose randomisation can be integrated out."""
+    """An adapter for classes whose random draw can be integrated out.
+
+    This gives the functional residual (Liu, Lin and Zhang, 2025): the whole distribution from which
+    a surrogate or quantile residual is one draw. With it the probability of each new class has a
+    closed form.
+    """
 
     @abstractmethod
     def transport(self, endog: Array, fitted: Fitted) -> Transport:
@@ -32,13 +37,17 @@ class Functional(Randomised):
 
 
 def class_probabilities(fitted: Fitted) -> Array:
-    """The fitted probabilities, (classes, n), none of them lost in rounding."""
+    """The fitted class probabilities, (classes, n), kept away from zero."""
     probs = fitted.family.class_probabilities(fitted.predictors[:, None], fitted.extra[None])
     return (probs[:, 0] + _MIN_PROBABILITY) / (1 + _MIN_PROBABILITY * len(probs))
 
 
 class OrderedClasses(Functional):
-    """The donor's quantile is uniform within its class; the row gets the class that holds it."""
+    """The functional residual of ordered classes.
+
+    The donor's quantile is uniform over the probability interval of its class, and the row gets the
+    class whose own interval holds that quantile.
+    """
 
     def transport(self, endog: Array, fitted: Fitted) -> Transport:
         probs = class_probabilities(fitted)

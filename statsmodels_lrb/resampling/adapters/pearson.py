@@ -10,6 +10,8 @@ from .base import Fitted
 
 
 class Pearson:
+    """Pearson residuals, which for a linear model are the raw, weighted ones."""
+
     def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
         return (endog - fitted.mean) / fitted.sd
 

@@ -39,13 +39,13 @@ class Quantile(Randomised):
         return fitted.distribution
 
     def _slope(self, fitted: Fitted) -> Array:
-        """The change of response for each unit of residual past the edge."""
+        """The change in the response for each unit of residual beyond `_EDGE`."""
         sd = fitted.sd * np.sqrt(fitted.dispersion)
         steps = fitted.support.steps
         return sd if steps is None else np.maximum(sd, 1 / steps)
 
     def _excess(self, endog: Array, edge: Array, fitted: Fitted) -> Array:
-        """How far past the ``edge`` responses are, in units of the residual."""
+        """How far ``endog`` lies beyond the quantile ``edge``, in units of the residual."""
         return (endog - edge) / self._slope(fitted)
 
     def _extrapolate(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
@@ -54,7 +54,7 @@ class Quantile(Randomised):
 
 
 class FractionQuantile(Quantile):
-    """For responses strictly between 0 and 1, which are extrapolated in their logits."""
+    """Quantile residuals of responses strictly between 0 and 1, extrapolated in their logits."""
 
     def _slope(self, fitted: Fitted) -> Array:
         return fitted.sd / (fitted.mean * (1 - fitted.mean))
@@ -67,7 +67,7 @@ class FractionQuantile(Quantile):
 
 
 class ClassQuantile(OrderedClasses, ClassAdapter):
-    """For binary and ordinal responses."""
+    """Quantile residuals of binary and ordinal responses."""
 
     def cuts(self, fitted: Fitted) -> Array:
         return ndtri((signed_cdf(fitted) + 1) / 2)

@@ -10,6 +10,8 @@ from .base import ClassAdapter, Fitted
 
 
 class Response:
+    """The response as its own residual, for the local response bootstrap."""
+
     def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
         return endog
 
@@ -18,6 +20,8 @@ class Response:
 
 
 class ClassResponse(ClassAdapter, Response):
+    """The class number as its own residual, for the local response bootstrap."""
+
     def cuts(self, fitted: Fitted) -> Array:
         halves = np.arange(fitted.support.n_classes - 1) + 0.5
         return np.broadcast_to(halves[:, None], (len(halves), len(fitted.mean)))

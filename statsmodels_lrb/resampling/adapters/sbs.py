@@ -25,6 +25,8 @@ def signed_cdf(fitted: Fitted) -> Array:
 
 
 class SignBased(ClassAdapter):
+    """Sign-based residuals (Li and Shepherd, 2012): P(Y < y) - P(Y > y)."""
+
     def cuts(self, fitted: Fitted) -> Array:
         if fitted.family.quantitative:
             # A binary residual is y - mean, whose sign alone tells the class.

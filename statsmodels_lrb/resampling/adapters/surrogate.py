@@ -11,6 +11,8 @@ from .functional import OrderedClasses
 
 
 class Surrogate(OrderedClasses, ClassAdapter):
+    """Surrogate residuals (Liu and Zhang, 2018): the latent error, drawn given the class."""
+
     def cuts(self, fitted: Fitted) -> Array:
         # An ordinal model's extra parameters are its cutpoints. A binary model has one, at zero.
         cutpoints = fitted.extra if fitted.family.n_extra else np.zeros(1)

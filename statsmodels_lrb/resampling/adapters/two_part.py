@@ -23,10 +23,14 @@ _WINDOW = 16
 
 
 class TwoPartQuantile(Quantile, Coupled):
-    """Whether a row gets a zero is decided as for a binary response, by the surrogate residual.
+    """Quantile residuals of zero-inflated counts, in two parts: zero or not, and then the count.
 
-    If it does not, it gets the donor's quantile among the positive counts. A zero has no such
-    quantile, and takes that of a positive count with about the same fitted mean.
+    Whether a row gets a zero is decided as for a binary response, by the surrogate residual.
+    Otherwise the row gets the donor's quantile among the positive counts. A donor whose response is
+    zero has no such quantile, and takes that of a positive count with about the same fitted mean.
+
+    A single quantile of the mixture would squeeze all the low counts into a narrow interval just
+    above the zeros. Standard errors for overdispersed counts would then be up to a fifth too small.
     """
 
     def __init__(self, family: ZeroInflatedFamily) -> None:

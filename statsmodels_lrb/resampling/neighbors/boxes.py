@@ -9,25 +9,26 @@ import numpy as np
 from statsmodels_lrb._utils import progress
 from statsmodels_lrb._utils.arrays import Array, evenly_spread
 
-#: A box's widest direction is judged from this many of its points.
-_SAMPLE = 32
+#: A box's coordinate of largest variance is estimated from at least this many of its points.
+_BOX_SAMPLE = 32
 
 
 def partition(points: Array, size: int) -> Array:
-    """Cut ``points``, (n, d), across their widest direction until boxes hold about ``size``.
+    """Split ``points``, (n, d), into boxes of about ``size`` nearby points.
 
-    Returns each box's points, (boxes, width), padded with -1. These are the leaves of a balanced
-    k-d tree, in which all the nodes of one size are split at once.
+    Returns the positions of each box's points, (boxes, width), padded with -1. The boxes are the
+    leaves of a balanced k-d tree, which splits each node along its coordinate of largest variance.
+    All the nodes of one size are split at once.
     """
     n, n_boxes = len(points), len(points) // size
     if n_boxes <= 1:
         return np.arange(n)[None]
-    # Whichever is the larger number takes up the remainder, which leaves little padding.
+    # The larger of n_boxes and size is rounded up to cover all n, which leaves little padding.
     if n_boxes > size:
         n_boxes = math.ceil(n / size)
     else:
         size = math.ceil(n / n_boxes)
-    # Copies of some points make the boxes equal, and are dropped at the end.
+    # Copies of some points make the boxes equal in size, and are dropped at the end.
     padded = np.append(np.arange(n), (evenly_spread(n_boxes * size - n) * n).astype(np.intp))
     columns = points.T.take(padded, axis=1)
     columns -= columns.min(axis=1, keepdims=True)
@@ -35,12 +36,12 @@ def partition(points: Array, size: int) -> Array:
     grid = columns.astype(np.int32)
 
     def split(members: Array) -> Array:
-        """Halve each row of ``members``, again and again."""
+        """Halve each row of ``members`` recursively, until every row is one box."""
         boxes_in_row = members.shape[1] // size
         if boxes_in_row == 1:
             return members
         progress.advance(0)
-        n_sampled = max(_SAMPLE, 8 * _SAMPLE // len(members))
+        n_sampled = max(_BOX_SAMPLE, 8 * _BOX_SAMPLE // len(members))
         sample = grid.take(members[:, :: max(1, members.shape[1] // n_sampled)], axis=1)
         widest = np.argmax(sample.var(axis=2), axis=0)
         # A key holds a coordinate and then the point's number. It has no ties, so that the order

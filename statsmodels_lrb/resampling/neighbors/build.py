@@ -24,9 +24,9 @@ from .space import Space, find_points
 
 #: Distances within this relative margin are tied.
 _TIE = 1e-7
-#: Among many rows a few distances agree by chance. Below this share that is not worth unequal
-#: draw probabilities.
-_CHANCE_TIES = 1e-3
+#: Among many rows a few distances are tied by coincidence. Ties are ignored if they affect less
+#: than this share of the points, which keeps the draw probabilities equal.
+_NEGLIGIBLE_TIES = 1e-3
 
 KERNELS: dict[str, Callable[[Array], Array]] = {
     "uniform": np.ones_like,
@@ -43,16 +43,16 @@ class Rule:
     size: int
     radius: float | None = None
     kernel: str = "uniform"
-    #: This many rows at one point need no others, whatever ``size`` is.
+    #: A point with this many identical rows needs no other donors, whatever ``size`` is.
     enough: float = np.inf
 
     @property
     def plain(self) -> bool:
-        """Whether it is simply the nearest rows, all with one weight."""
+        """Whether the neighbours are simply the nearest rows, with equal weights."""
         return self.kernel == "uniform" and self.radius is None
 
 
-class _Donors(NamedTuple):
+class _DonorTable(NamedTuple):
     """Some points, their donor points, (points, width), and the draw probabilities if unequal."""
 
     points: Array
@@ -88,7 +88,7 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
     separate = [region for region in searches if region.cells is None]
     if rule.radius is not None:
         for region in separate:
-            if n_points * _most_within(region, rule.radius, space.exponent) > 2 * MAX_ENTRIES:
+            if n_points * _max_within_radius(region, rule.radius, space.exponent) > 2 * MAX_ENTRIES:
                 raise _too_large(rule)
 
     # A large region uses all the threads itself, and small ones get a thread each.
@@ -101,7 +101,7 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
     return Neighborhoods(point, *_tables(pieces, n_points, rule), exact)
 
 
-def _tables(pieces: list[_Donors], n_points: int, rule: Rule) -> tuple[Array, Array | None]:
+def _tables(pieces: list[_DonorTable], n_points: int, rule: Rule) -> tuple[Array, Array | None]:
     """The donors and draw probabilities of all the points, padded to one width."""
     width = max(piece.donors.shape[1] for piece in pieces)
     if n_points * width > 2 * MAX_ENTRIES:
@@ -116,10 +116,11 @@ def _tables(pieces: list[_Donors], n_points: int, rule: Rule) -> tuple[Array, Ar
     return index, probability
 
 
-def _most_within(region: Region, radius: float, exponent: float) -> int:
-    """A lower bound on the largest neighbourhood of this radius, from 16 of the points.
+def _max_within_radius(region: Region, radius: float, exponent: float) -> int:
+    """A lower bound on the size of the largest neighbourhood of this radius, from 16 points.
 
-    Each costs one pass over the rows. The search would take seconds to reach the limit on pairs.
+    Each point costs one pass over the rows. That detects too large a radius at once, where the
+    search itself would take seconds to reach the limit on pairs.
     """
     coordinates = region.coordinates
     probes = coordinates[region.queries[:: math.ceil(len(region.queries) / 16)]]
@@ -136,7 +137,10 @@ def _too_large(rule: Rule) -> OptionError:
 
 
 def _boxes(searches: list[Region], counts: Array, size: int) -> Array:
-    """For very large data: each point's box of about ``size`` rows, all donors to each other."""
+    """Assign each point to a box of about ``size`` rows, which are all donors to each other.
+
+    This replaces the search when a table of every point's neighbours would be too large.
+    """
 
     def divide(region: Region) -> Array:
         points, coordinates = region.points[region.queries], region.coordinates
@@ -158,8 +162,8 @@ def _boxes(searches: list[Region], counts: Array, size: int) -> Array:
     return combine_codes([box], len(box))
 
 
-def _search(region: Region, counts: Array, rule: Rule, exponent: float) -> list[_Donors]:
-    """The neighbourhoods of a region's queries. ``counts`` are the rows at every point."""
+def _search(region: Region, counts: Array, rule: Rule, exponent: float) -> list[_DonorTable]:
+    """The neighbourhoods of a region's queries. ``counts`` is the number of rows at each point."""
     n_points, counts, pieces = len(region.points), counts[region.points], []
     if region.cells is not None:
         sizes = np.minimum(rule.size, np.bincount(region.cells, counts)[region.cells]).astype(int)
@@ -171,20 +175,20 @@ def _search(region: Region, counts: Array, rule: Rule, exponent: float) -> list[
 
     size = min(rule.size, int(counts.sum()))
     if rule.radius is None:
-        # An eighth more than the size sees the end of most ties, and saves a second search. To
-        # bound the work, the tied points among the ``most`` nearest stand for any beyond them.
+        # Searching an eighth beyond the size reaches the end of most ties, and saves a second
+        # search. To bound the work, tied points beyond the ``max_k`` nearest are left out.
         k = size + 1 + size // 8
-        most = min(n_points, max(size + 16, min(8 * size + 64, 4_000_000 // n_points)))
+        max_k = min(n_points, max(size + 16, min(8 * size + 64, 4_000_000 // n_points)))
     else:
-        k, most = 32, n_points
+        k, max_k = 32, n_points
     queries = region.queries
     while len(queries):
-        k = min(k, most)
+        k = min(k, max_k)
         if k * len(queries) > 3 * MAX_ENTRIES:
             raise _too_large(rule)
         nearby = nearest(region.coordinates, queries, k, exponent)
         sizes = np.full(len(queries), size)
-        complete, queries = _select(region, counts, queries, nearby, sizes, rule, final=k == most)
+        complete, queries = _select(region, counts, queries, nearby, sizes, rule, final=k == max_k)
         pieces += complete
         k *= 3
     return pieces
@@ -198,18 +202,19 @@ def _select(
     sizes: Array,
     rule: Rule,
     final: bool,
-) -> tuple[list[_Donors], Array]:
-    """Neighbourhoods of ``sizes`` rows, and the queries whose edge lies beyond the points searched.
+) -> tuple[list[_DonorTable], Array]:
+    """Choose neighbourhoods of ``sizes`` rows among the points that a search has found.
 
-    ``nearby`` holds positions and distances, (queries, k), nearest first. If the search is
-    ``final``, every query gets a neighbourhood from them.
+    ``nearby`` holds positions and distances, (queries, k), nearest first. Returns the complete
+    neighbourhoods, and the queries that need a wider search because their boundary may lie beyond
+    the k points. If the search is ``final``, every neighbourhood counts as complete.
     """
     index, distance = nearby
     points, size = region.points.astype(np.int32), int(sizes.max())
     if rule.plain and counts.max() == 1 and sizes.min() == size:
         tied = distance[:, size : size + 1] <= distance[:, size - 1 : size] * (1 + _TIE)
-        if np.count_nonzero(tied) < _CHANCE_TIES * len(queries):
-            return [_Donors(points[queries], points.take(index[:, :size]), None)], queries[:0]
+        if np.count_nonzero(tied) < _NEGLIGIBLE_TIES * len(queries):
+            return [_DonorTable(points[queries], points.take(index[:, :size]), None)], queries[:0]
 
     sizes = np.where(counts[queries] >= rule.enough, np.minimum(counts[queries], sizes), sizes)
     pieces, incomplete = [], []
@@ -224,14 +229,18 @@ def _select(
                 distance[part][done], n_rows[done], edge[done, None], sizes[part][done, None], rule
             )
             donors = points.take(index[part, : probability.shape[1]][done])
-            pieces.append(_Donors(points[queries[part][done]], donors, probability))
+            pieces.append(_DonorTable(points[queries[part][done]], donors, probability))
     return pieces, np.concatenate(incomplete)
 
 
 def _draw_probabilities(
     distance: Array, counts: Array, edge: Array, size: Array, rule: Rule
 ) -> Array:
-    """Each donor point's probability: rows tied at the edge share the places that are left."""
+    """The draw probability of each donor point, (queries, width).
+
+    ``edge`` is the distance of the last neighbour. Rows nearer than that count once each, and rows
+    tied at that distance share equally what remains of ``size``.
+    """
     mass = np.where(distance <= edge * (1 + _TIE), counts, 0.0)
     width = np.flatnonzero(mass.any(axis=0))[-1] + 1
     mass, distance = mass[:, :width], distance[:, :width]

@@ -24,9 +24,9 @@ def below(rng: np.random.Generator, count: int, width: int, limit: int | Array) 
 class Choice:
     """Draws a column for rows of a table, with the given ``probability``, (rows, width).
 
-    None means equal probabilities. Ties at a neighbourhood's edge give rows of only two distinct
-    probabilities, which are drawn by inversion. Any other table is drawn from by Walker's alias
-    method (Vose 1991, IEEE Transactions on Software Engineering 17, 972-975).
+    None means equal probabilities. Ties at a neighbourhood's boundary give rows with only two
+    distinct probabilities, which are drawn by inverting the CDF. Any other table is drawn from by
+    Walker's alias method (Vose 1991, IEEE Transactions on Software Engineering 17, 972-975).
     """
 
     def __init__(self, width: int, probability: Array | None) -> None:
@@ -102,7 +102,8 @@ def _alias_table(probability: Array) -> tuple[Array, Array]:
     spare = mass[:, -1].copy()
     keep, jump = np.ones((n, width)), np.zeros((n, width), dtype=np.int32)
     for _ in range(width - 1):
-        # The heaviest column tops up the lightest, or, once spent, is topped up by the next.
+        # The column of largest probability fills up the smallest. Once its own mass falls below 1,
+        # it is filled up by the next largest.
         spent = spare < 1 - 1e-12
         filled = np.where(spent, high, low)
         own = np.where(spent, spare, mass[rows, low])

@@ -1,4 +1,4 @@
-"""Every row's distribution over its donors, in memory linear in the rows."""
+"""Each row's distribution over its donors, stored in memory linear in the number of rows."""
 
 from __future__ import annotations
 
@@ -21,18 +21,20 @@ from .draws import Choice, below
 
 #: Neighbourhoods of up to this many rows are listed in full. A table is as wide as the largest.
 LISTED = 128
-#: Larger ones are represented, where a list is needed, by this many evenly spaced members.
+#: A larger neighbourhood is listed as a systematic sample of this many members.
 SPACED = 64
 #: The most entries in a table of rows by donors: with its probabilities, about a third of a GB.
 MAX_ENTRIES = 30_000_000
 
 
 class Neighborhoods:
-    """Rows lie at distinct points, and the rows of a point are interchangeable.
+    """Every row's donors and their draw probabilities.
 
-    A row at point s draws point ``index[s, j]`` with ``probability[s, j]`` (None: all equal), and
-    then any of its rows alike as the donor. A million rows in four cells need four points.
-    ``exact`` is false if the search for neighbours was approximate.
+    Rows with equal covariates share a *point*, and are interchangeable. ``point``, (n,), is each
+    row's point. A row at point s draws the point ``index[s, j]`` with ``probability[s, j]`` (None
+    means equal probabilities), and then one of that point's rows uniformly as its donor. So a
+    million rows in four cells need only four points. ``exact`` is false if the search for
+    neighbours was approximate.
     """
 
     def __init__(
@@ -55,11 +57,11 @@ class Neighborhoods:
         return cls(group, np.arange(group.max() + 1, dtype=np.int32)[:, None], None, exact)
 
     def sort_donors(self) -> None:
-        """List each point's donor points by their rows' probability, and then by number.
+        """Sort each point's donor points in place, by their rows' probability and then by number.
 
-        A search lists them by distance. Among equal distances rounding then decides, and with it
-        a covariate's units would decide which donor a random number picks. Rows of one probability
-        stay side by side, which lets `Choice` draw them by inversion.
+        A search lists them by distance. Rounding error orders equal distances, so a covariate's
+        units would decide which donor a random number picks. Donors of equal probability stay
+        adjacent, which lets `Choice` draw them by inversion.
         """
         if self.equal:
             self.index.sort(axis=1)
@@ -88,7 +90,7 @@ class Neighborhoods:
 
     @cached_property
     def listable(self) -> bool:
-        """Whether `listing` is complete."""
+        """Whether the neighbourhoods are small enough for `listing` to give every donor."""
         width = self._point_sizes.max()
         return not self.tied or bool(width <= LISTED and width * len(self.point) <= MAX_ENTRIES)
 
@@ -143,17 +145,17 @@ class Neighborhoods:
         return np.clip(shares, 0.0, 1.0)
 
     def sorted_by(self, values: Array) -> Array:
-        """The ``members`` to list donors from, when it is their ``values`` that are drawn.
+        """The `members` to pass to `listing` when the donors' ``values``, (n,), are resampled.
 
-        Where donors are sampled, sorting each point's rows by value stratifies the sample.
+        If `listing` samples the donors, sorting each point's rows by value stratifies the sample.
         """
         return self.members if self.listable else np.lexsort((values, self.point))
 
     def listing(self, rows: slice, members: Array) -> tuple[Array, Array]:
         """The donors of some rows and their probabilities, each (width, rows).
 
-        Unless `listable`, they are a systematic sample of ``members``; see `sorted_by`. Its start
-        varies from row to row, so that every donor counts in the total.
+        Unless `listable`, the donors are a systematic sample of ``members``; see `sorted_by`. The
+        sample's start varies from row to row, so that every donor counts in a sum over the rows.
         """
         if self.tied and self.listable:
             every_row = np.arange(*rows.indices(len(self.point)))
@@ -178,11 +180,12 @@ class Neighborhoods:
         return donors, np.broadcast_to(1 / SPACED, donors.shape)
 
     def weighted_listing(self, rows: Array, members: Array) -> tuple[Array, Array, Array]:
-        """Donors of ``rows``, the probability that each stands for, and its own; all (width, rows).
+        """The donors of ``rows``, their weights and their draw probabilities, each (width, rows).
 
-        It is exact for every donor whose probability is 1 / `LISTED` or more, however large other
-        rows' neighbourhoods are. A point of lighter donors is represented by a systematic sample
-        of its ``members``. Short lists are padded with the row itself, at probability 0.
+        Every donor whose probability is 1 / `LISTED` or more is listed, however large other rows'
+        neighbourhoods are, and its weight is its probability. A point whose rows have smaller
+        probabilities is represented by a systematic sample of its ``members``, whose weights add up
+        to the point's probability. Short lists are padded with the row itself, at weight 0.
         """
         index, probability = self.index[self.point[rows]], self.probability[self.point[rows]]
         taken = np.where(probability > 0, self.counts.take(index), 0)
@@ -200,10 +203,10 @@ class Neighborhoods:
         listed = np.arange(self.width if self.listable else lengths.max()) < lengths[:, None]
         donors = np.repeat(rows[:, None], listed.shape[1], axis=1)
         donors[listed] = members.take(self.starts[index].take(entry) + within)
-        chances, own_chances = np.zeros((2, *listed.shape))
-        chances[listed] = (probability / np.maximum(taken, 1)).take(entry)
-        own_chances[listed] = (probability / self.counts[index]).take(entry)
-        return donors.T, chances.T, own_chances.T
+        weights, draw_probs = np.zeros((2, *listed.shape))
+        weights[listed] = (probability / np.maximum(taken, 1)).take(entry)
+        draw_probs[listed] = (probability / self.counts[index]).take(entry)
+        return donors.T, weights.T, draw_probs.T
 
     @cached_property
     def _choice(self) -> Choice:
@@ -214,7 +217,7 @@ class Neighborhoods:
         return np.ascontiguousarray(self.members.take(self.draw_positions(rng, count, rows)).T)
 
     def draw_positions(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
-        """The same draw as positions in `members`, (rows, count): a point, then one of its rows."""
+        """The same draw as `draw`, but as positions in `members`, (rows, count)."""
         point = self.point[rows, None]
         if self.index.shape[1] > 1:
             point = self.index.take(self._choice.draw(rng, count, point[:, 0]))

@@ -1,4 +1,4 @@
-"""Where each point looks for its neighbours: its factor cell, or further if that is small."""
+"""The regions in which neighbours are sought: a point's factor cell, or more if that is small."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from statsmodels_lrb._utils.arrays import Array, combine_codes
 
 from .space import Space
 
-#: Cells of up to each of these numbers of points are searched together. A search of its own costs
-#: about as much as comparing all the pairs of the largest.
-_JOINED = (16, 48)
-#: In a widened search a differing factor counts as this many standard deviations in every number.
+#: The size classes of the cells that are searched together, by comparing all pairs within each
+#: cell. Above the largest size, a separate search for each cell is as quick.
+_JOINED_CELL_SIZES = (16, 48)
+#: In a search beyond the cell, a differing factor counts as a difference of this many standard
+#: deviations in every numerical variable.
 _FACTOR_GAP = 5
 
 
@@ -56,8 +57,8 @@ def regions(
         coordinates = np.zeros((len(first), 1))
     cells = cells[first]
     small = np.bincount(cells, counts)[cells] < min(size, tuning.SMALL_CELL)
-    size_class = np.searchsorted(_JOINED, np.bincount(cells))[cells]
-    joined = (size_class < len(_JOINED)) & join
+    size_class = np.searchsorted(_JOINED_CELL_SIZES, np.bincount(cells))[cells]
+    joined = (size_class < len(_JOINED_CELL_SIZES)) & join
     for points in _split(size_class, np.flatnonzero(joined & ~small)):
         points = points[np.argsort(cells[points], kind="stable")]
         yield Region(points, coordinates[points], np.arange(len(points)), cells[points])

@@ -14,14 +14,15 @@ from statsmodels_lrb._utils.threads import thread_map
 
 from .boxes import partition
 
-#: A tree is quick in this many dimensions or fewer, at any size.
+#: A k-d tree is quick in this many dimensions or fewer, for any number of points.
 TREE_DIMENSIONS = 3
-#: In more dimensions, all pairs are compared up to this many points, and above it the pairs
-#: within boxes of about `BOX` points. Exact search then costs more than all the refits.
+#: In more dimensions, all pairs are compared for up to `EXACT_POINTS` points. With more points an
+#: exact search would cost more than all the refits, so pairs are compared only within boxes of
+#: about `BOX` points.
 EXACT_POINTS = 4096
 BOX = 512
 #: The last 26 of a squared distance's 52 bits are rounded off, since they differ between CPUs. The
-#: rest resolve 1.5e-8 of it.
+#: remaining bits give a relative precision of 1.5e-8.
 _LOW_BITS = (1 << 26) - 1
 
 
@@ -112,7 +113,7 @@ def within_cells(
 
 
 def _sort_keys(distance: Array) -> Array:
-    """The bits of ``abs(distance)`` as integers, which sort alike, with `_LOW_BITS` rounded off."""
+    """The bits of ``abs(distance)`` as integers in the same order, with `_LOW_BITS` rounded off."""
     keys = distance.view(np.int64) + _LOW_BITS // 2
     keys &= np.iinfo(np.int64).max & ~_LOW_BITS
     return keys

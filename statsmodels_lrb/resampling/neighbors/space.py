@@ -17,7 +17,7 @@ class Space:
     coordinates: Array
     factors: list[Array]
     strata: Array | None
-    #: Of the Minkowski distance.
+    #: The exponent of the Minkowski distance: 2 for Euclidean, and 1 for Manhattan.
     exponent: float
 
     def cells(self) -> Array:
@@ -51,7 +51,7 @@ def find_points(coordinates: Array, cells: Array) -> tuple[Array, Array]:
 
     Points are numbered by cell and then by position, so the order of the rows plays no part.
     """
-    # Irrational weights give distinct rows distinct sums, all but by accident of rounding.
+    # Irrational weights give distinct rows distinct sums, unless they collide in rounding.
     key = np.zeros(len(coordinates))
     for j, column in enumerate(coordinates.T):
         key += column / np.log(j + np.pi)

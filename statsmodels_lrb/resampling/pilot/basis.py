@@ -1,4 +1,4 @@
-"""Nested sets of functions of one variable, from which the pilot's terms are made."""
+"""Nested orthonormal bases in one variable, from which the pilot's terms are made."""
 
 from __future__ import annotations
 
@@ -14,19 +14,21 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.likelihood.objective import Rows
 from statsmodels_lrb.likelihood.problem import Variable
 
-#: A level needs this many rows for a function of its own.
+#: A factor level needs this many rows to get a contrast of its own.
 _RARE_LEVEL = 4
-#: Only so many of a factor's commonest levels get one. If those hold under half of the rows, the
-#: factor labels the units of a panel, and terms for a few of them would explain nothing.
+#: At most this many of a factor's commonest levels get a contrast. If those hold under half of the
+#: rows, the factor is taken to label the units of a panel, and gets no basis: terms for a few units
+#: would explain nothing.
 _MAX_LEVELS = 60
-#: The functions of a number begin with this many powers.
+#: The basis of a numerical variable begins with this many powers, and continues with cosines.
 POWERS = 3
-#: The quantiles that carry a number to its ranks.
+#: The probabilities of the quantiles between which a variable's ranks are interpolated.
 _RANKS = np.linspace(0, 1, 17)
 #: A function is dropped if the earlier ones leave less than this share of its mean square.
 _SPANNED = 1e-7
 
-#: Maps a number's values to (its first function, the base of its powers, an angle in [0, pi]).
+#: Maps a numerical variable to the three arguments of `_raw_functions`: its linear function, the
+#: base of its powers, and the angle of its cosines, in [0, pi].
 Scales = Callable[[Array], tuple[Array, Array, Array]]
 
 
@@ -34,8 +36,9 @@ Scales = Callable[[Array], tuple[Array, Array, Array]]
 class Basis:
     """Functions of a variable, simplest first, with mean zero and orthonormal on the sample.
 
-    ``sample``, (functions, rows), holds them there. They are ``mix`` times the raw functions,
-    which for a number come from ``scales`` and for a factor are its levels' indicators.
+    ``sample``, (functions, rows), holds their values on the rows of the search. The functions are
+    ``mix`` times the raw functions, which are a factor's indicators, or `_raw_functions` of a
+    numerical variable's ``scales``.
     """
 
     variable: Variable
@@ -60,10 +63,11 @@ def make_bases(
 ) -> list[Basis]:
     """A basis for each variable that varies on the sample ``rows``.
 
-    A number gets up to ``count`` functions, on the ``scales`` made from its values.
+    A numerical variable gets up to ``count`` functions. ``scales`` makes its `Scales` from its
+    values on the sample.
     """
     bases = [
-        _factor_basis(v, rows) if v.factor else _number_basis(v, rows, count, scales)
+        _factor_basis(v, rows) if v.factor else _numerical_basis(v, rows, count, scales)
         for v in variables
     ]
     return [basis for basis in bases if basis is not None and len(basis)]
@@ -85,7 +89,7 @@ def _factor_basis(variable: Variable, rows: Rows) -> Basis | None:
     return Basis(variable, mix, mix.take(values, axis=1))
 
 
-def _number_basis(
+def _numerical_basis(
     variable: Variable, rows: Rows, count: int, make_scales: Callable[[Array], Scales]
 ) -> Basis | None:
     """Gram-Schmidt on the raw functions, by Cholesky's factor of their Gram matrix."""
@@ -127,7 +131,7 @@ def quantile_knots(ordered: Array, levels: Array, scores: Array) -> tuple[Array,
 
 
 def plain_scales(values: Array) -> Scales:
-    """Powers of the values."""
+    """Scales for ordinary powers: the values less their median, divided by their range."""
     ordered = np.sort(values)
     return partial(_standardised, ordered[len(ordered) // 2], ordered[-1] - ordered[0] or 1.0)
 
@@ -138,10 +142,11 @@ def _standardised(centre: float, unit: float, values: Array) -> tuple[Array, Arr
 
 
 def bounded_scales(values: Array, group_size: float = 0) -> Scales:
-    """The values; their powers; and an angle halfway between the values and their ranks.
+    """Scales for curves that level off at the ends of the variable's range.
 
-    All but the first are constant over the outermost rows; see `tuning.END_ROWS`. ``group_size`` is
-    the mean size of dependent groups.
+    The angle is the average of the values and their ranks, each scaled to [0, pi]. The angle and
+    the base of the powers are constant over the outermost rows; see `tuning.END_ROWS`.
+    ``group_size`` is the mean size of a cluster, or 0 for independent rows.
     """
     ordered = np.sort(values)
     ends = max(
@@ -164,7 +169,7 @@ def _bounded(
 
 
 def normal_scales(values: Array) -> Scales:
-    """Normal quantiles of the ranks, so that no outlier steers a fit."""
+    """Scales from the normal scores of the ranks, so that no outlier dominates a fit."""
     ordered = np.sort(values)
     scores = (2 * _RANKS - 1) * ndtri(1 - 1 / (len(ordered) + 1))
     return partial(_interpolated, *quantile_knots(ordered, ndtr(scores), scores))

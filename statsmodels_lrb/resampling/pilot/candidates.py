@@ -17,7 +17,7 @@ from .search import Candidate
 from .terms import Term
 from .working import WorkingModel
 
-#: The numbers of functions in the versions of a curve.
+#: The number of basis functions in each of the nested versions of a curve.
 CURVES = ((1,), (2,), (3,), (5,), (8,), (12,), (16,))
 #: Products of three are screened only up to this many variables, which bounds the work.
 _MAX_FOR_TRIPLES = 15
@@ -27,8 +27,8 @@ _INDEX = "linear predictor"
 class MeanCandidates:
     """Curves in each variable and in the model's linear predictor, and products of two or three.
 
-    ``fit`` is the model's on all the data, and the search runs on ``rows``, of which
-    ``informative`` carry information.
+    ``fit`` is the model's own fit on all the data. The search runs on ``rows``, of which
+    ``informative`` count as informative; see `search.informative_rows`.
     """
 
     def __init__(
@@ -47,14 +47,14 @@ class MeanCandidates:
         self.covariates = [basis for basis in bases if basis.variable.name != _INDEX]
         # With one covariate, a curve in the linear predictor is a curve in that covariate.
         self.curved = bases if len(self.covariates) > 1 else self.covariates
-        # A square and a cube go on growing at the ends, where the curves are constant.
+        # The curves level off at the ends, so an unbounded square and cube are offered as well.
         numbers = [b.variable for b in self.covariates if not b.variable.factor and len(b) > POWERS]
         self.powers = make_bases(numbers, rows, POWERS, plain_scales)
 
-    def propose(self, model: WorkingModel, wrong: bool, width: int) -> list[Candidate]:
-        """Each kind of term shares the level among its members, by Bonferroni's rule."""
+    def propose(self, model: WorkingModel, misspecified: bool, width: int) -> list[Candidate]:
+        """The candidate terms. Those of one kind share a significance level, as by Bonferroni."""
         level, d = tuning.MEAN_LEVEL, len(self.covariates)
-        if wrong and self.informative >= tuning.ROWS_FOR_LATER_LEVEL:
+        if misspecified and self.informative >= tuning.ROWS_FOR_LATER_LEVEL:
             level = tuning.LATER_LEVEL
         candidates = []
         for basis in (*self.curved, *self.powers):

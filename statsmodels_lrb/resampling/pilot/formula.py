@@ -9,7 +9,10 @@ from .basis import POWERS
 
 
 def variable_code(name: str) -> str | None:
-    """Code for a variable of the data or a call in the formula; None for a column of a basis."""
+    """The formula code for the variable ``name``, quoted with ``Q`` if it needs that.
+
+    Returns None for one column of a basis, such as ``bs(x, df=4)[0]``, which has no code.
+    """
     try:
         node = ast.parse(name, mode="eval").body
     except (SyntaxError, ValueError):

@@ -1,4 +1,4 @@
-"""On large data, terms are chosen and shaped on a sample of the rows, then carried to all."""
+"""Run the search for terms. On large data it uses a subsample, and is then applied to all rows."""
 
 from __future__ import annotations
 
@@ -20,18 +20,20 @@ from .search import Candidates, Search, column_budget
 from .terms import Term
 from .working import WorkingModel
 
-#: The sample holds `_SHARE` of the rows, between these sizes. What is too faint to show there is
-#: too faint to move a standard error, but q columns shaped on m rows add about q / m to a variance.
-SAMPLE, _USUAL_MOST, _SHARE = 6000, 16_000, 0.25
-#: It grows to hold this many rows for each dense column and for each level of a sparse factor,
-#: and `_INFORMATIVE` informative rows, though for those not beyond `_LARGEST`.
+#: The subsample holds `_SHARE` of the rows, and between `SAMPLE` and `_USUAL_MAX`. A term too weak
+#: to show there is too weak to move a standard error, but q columns estimated on m rows add about q
+#: / m to a variance.
+SAMPLE, _USUAL_MAX, _SHARE = 6000, 16_000, 0.25
+#: The subsample is enlarged to hold this many rows for each dense column and for each level of a
+#: sparse factor. It is also enlarged, up to `_LARGEST` rows, to hold `_INFORMATIVE` informative
+#: rows.
 _ROWS_PER_COLUMN, _ROWS_PER_LEVEL = 30, 8
 _INFORMATIVE, _LARGEST = 1000, 100_000
-#: Data smaller than this many samples are used whole, which is as quick.
+#: Data of less than this many times the subsample's size are used whole, which is as quick.
 _WORTH_SAMPLING = 1.25
-#: With groups every column is carried to all the rows. They hold at most this many numbers, but
-#: this many columns are always allowed.
-_MOST_NUMBERS, _LEAST_COLUMNS = 20_000_000, 16
+#: With dependent rows every added column is computed on all the rows. Those columns may hold
+#: `_MAX_ELEMENTS` numbers in all, but `_MIN_COLUMNS` columns are always allowed.
+_MAX_ELEMENTS, _MIN_COLUMNS = 20_000_000, 16
 #: Terms are evaluated on this many rows at a time.
 _CHUNK = 8192
 
@@ -49,7 +51,7 @@ def grow(
     informative = informative * len(start.endog) // len(fit.endog)
     budget = column_budget(start, informative)
     if not fit.dependence.independent:
-        budget = min(budget, max(_MOST_NUMBERS // len(fit.endog), _LEAST_COLUMNS))
+        budget = min(budget, max(_MAX_ELEMENTS // len(fit.endog), _MIN_COLUMNS))
     if budget <= 0:
         return fit, []
     search = Search(start, make_candidates(rows, informative), budget)
@@ -58,19 +60,21 @@ def grow(
         return fit, []
     terms = search.main_terms()
     if not fit.dependence.independent:
-        # A group can be left out of the pilot only if each of its columns is fitted afresh.
+        # Leaving a cluster out of the pilot requires each column to have its own coefficient.
         terms = _confirmed(start, terms)
         if not terms:
             return fit, []
         every = np.eye(sum(term.stops[-1] for term in terms))
-        wider = fit.extended(_effect(terms, every, len(fit.endog)))
+        wider = fit.extended(_evaluate_terms(terms, every, len(fit.endog)))
         return (fit, []) if wider is None else (wider, terms)
     if start is fit:
         return grown, terms
     # The sum of the terms enters as one column for each predictor, so the work on all the rows
     # does not grow with their number.
     entered = [entry.new for entry in search.entries]
-    wider = fit.extended(_effect(entered, grown.coefficients()[grown.added], len(fit.endog)))
+    wider = fit.extended(
+        _evaluate_terms(entered, grown.coefficients()[grown.added], len(fit.endog))
+    )
     if wider is None:
         return fit, []
     inherited = np.zeros(len(fit.endog))
@@ -79,7 +83,7 @@ def grow(
 
 
 def _confirmed(start: GrowingFit, terms: list[Term]) -> list[Term]:
-    """Those of ``terms`` that the sandwich test confirms beside the ones kept before them."""
+    """The ``terms`` that a robust score test confirms, each given those kept before it."""
     kept: list[Term] = []
     model = WorkingModel(start)
     for term in terms:
@@ -91,11 +95,12 @@ def _confirmed(start: GrowingFit, terms: list[Term]) -> list[Term]:
 
 
 def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
+    """The rows of the search: all of them, or an even subsample and the high-leverage rows."""
     n, factor = len(fit.endog), fit.objective.factor
     dense = fit.objective.design if factor is None else factor.others
     size = max(
         SAMPLE,
-        min(int(_SHARE * n), _USUAL_MOST),
+        min(int(_SHARE * n), _USUAL_MAX),
         _ROWS_PER_COLUMN * dense.shape[1] + _ROWS_PER_LEVEL * (factor.size if factor else 0),
         min(_INFORMATIVE * n // max(informative, 1), _LARGEST),
     )
@@ -107,8 +112,8 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
     return np.union1d((evenly_spread(size) * n).astype(np.intp), far)
 
 
-def _effect(terms: list[Term], coefficients: Array, n: int) -> Array:
-    """The sum of the terms on all the rows, (L, n)."""
+def _evaluate_terms(terms: list[Term], coefficients: Array, n: int) -> Array:
+    """The terms' columns times ``coefficients``, (L, columns), on all the rows, (L, n)."""
     counts: dict[Basis, int] = {}
     for term in terms:
         for basis, count in zip(term.bases, term.counts, strict=True):

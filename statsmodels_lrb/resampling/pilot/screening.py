@@ -1,7 +1,7 @@
-"""Rough score statistics of all products of variables, which pick the few that get a real test.
+"""Approximate score statistics of all interactions, which pick the few that get a full test.
 
-Each product of functions is standardised as if the fit had no parameters, and the squares are
-summed as if they were independent. That takes two matrix products for all of them.
+Each product of basis functions is standardised as if the fit had no parameters, and the squares are
+summed as if they were independent. That takes two matrix products for all the interactions.
 """
 
 from __future__ import annotations
@@ -13,7 +13,9 @@ from .basis import Basis
 from .terms import Term
 from .working import WorkingModel
 
-#: The three shapes of a product of two, with the numbers of functions in each one's versions.
+#: The three shapes of a two-way interaction: smooth in both variables, in the first only, or in the
+#: second only. Each lists the numbers of basis functions of the two variables in its nested
+#: versions.
 _SHAPES = (
     ((1, 1), (2, 2), (3, 3), (5, 5), (7, 7)),
     ((1, 1), (2, 1), (3, 1), (5, 1), (9, 1)),

@@ -1,7 +1,7 @@
-"""Soft forward selection of the terms that a fit lacks.
+"""Forward selection, with shrinkage, of the terms that a fit lacks.
 
 A term does not enter all at once. Its coefficients get a prior variance, which rises from zero with
-its evidence. So the fit is a continuous function of the data, and near-ties enter together.
+its score statistic. So the fit is a continuous function of the data, and near-ties enter together.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from .growing import GrowingFit
 from .terms import Term
 from .working import Evidence, WorkingModel
 
-#: This bounds the work. One term may take half of the columns.
+#: The most columns that a search may add, which bounds the work. One term may take half of them.
 _MAX_COLUMNS = 240
 
 
@@ -33,13 +33,13 @@ class Candidate(NamedTuple):
 
 
 class Candidates(Protocol):
-    """What a search tries."""
+    """The source of the candidate terms of a search: for the mean, or for the variance."""
 
-    #: The share of the score test's critical value that the sandwich test must pass.
+    #: The share of the score test's critical value that the robust score test must reach.
     confirmation: float
 
-    def propose(self, model: WorkingModel, wrong: bool, width: int) -> list[Candidate]:
-        """Candidates of at most ``width`` columns. ``wrong`` says whether a term has entered."""
+    def propose(self, model: WorkingModel, misspecified: bool, width: int) -> list[Candidate]:
+        """Candidates of at most ``width`` columns. ``misspecified`` is true once a term is in."""
 
 
 class Entry(NamedTuple):
@@ -51,7 +51,10 @@ class Entry(NamedTuple):
 
 
 def informative_rows(problem: Problem) -> int:
-    """All rows, or twice those that differ from the commonest response if that is fewer."""
+    """The effective sample size: n, or twice the rows off the commoner extreme if that is fewer.
+
+    For a binary response it is twice the count of the rarer outcome.
+    """
     y = problem.endog
     commonest = max(np.count_nonzero(y == y.min()), np.count_nonzero(y == y.max()))
     return min(len(y), 2 * (len(y) - int(commonest)))
@@ -66,9 +69,10 @@ def column_budget(fit: GrowingFit, informative: int) -> int:
 class Search:
     """Adds to ``fit`` up to ``budget`` columns of ``candidates``, in rounds.
 
-    A round tests every candidate against the same fit. Each whose statistic is above a threshold
-    gets the prior variance that would bring it down to that threshold, and the fit is renewed. The
-    threshold falls from round to round, until it is the test's critical value.
+    A round tests every candidate against the same fit. Each candidate whose statistic is above a
+    threshold gets the prior variance that would bring the statistic down to that threshold, and the
+    model is refitted. The threshold falls from round to round, until it is the test's critical
+    value.
     """
 
     def __init__(self, fit: GrowingFit, candidates: Candidates, budget: int) -> None:
@@ -87,7 +91,7 @@ class Search:
         thresholds = [tuning.THRESHOLD_FALL**power for power in range(rounds - 1, 0, -1)]
         thresholds += [1.0] * tuning.LAST_ROUNDS
         for number, threshold in enumerate(thresholds, 1):
-            variances, entries = self._raised(tests, threshold)
+            variances, entries = self._next_variances(tests, threshold)
             if variances == self._variances:
                 continue
             if not self._refit(variances, entries):
@@ -97,7 +101,7 @@ class Search:
         return self.fit.solved() if self.entries else None
 
     def main_terms(self) -> list[Term]:
-        """The terms that have entered, less those for which stronger ones can stand in."""
+        """The terms that have entered, without those that stronger terms make redundant."""
         place = {key: number for number, key in enumerate(self._variances)}
         blocks = [[place[key] for key in entry.term.column_keys] for entry in self.entries]
         chosen = self.model.forward_selection(
@@ -119,21 +123,23 @@ class Search:
                 tests.append((candidate, evidence))
         return sorted(tests, key=lambda test: -test[0].preference * test[1].ratio)
 
-    def _raised(
+    def _next_variances(
         self, tests: list[tuple[Candidate, Evidence]], threshold: float
     ) -> tuple[dict[Hashable, float], list[Entry]]:
         """The prior variances after a round at ``threshold``, and the entries that it makes."""
         variances, entries = dict(self._variances), []
         for (term, _, preference), evidence in tests:
             own = threshold / preference if threshold > 1 else threshold
-            for columns, rises in self.model.rises(evidence, own, self.candidates.confirmation):
+            for columns, increments in self.model.variance_increments(
+                evidence, own, self.candidates.confirmation
+            ):
                 version = term.select(columns)
                 keys = version.column_keys
                 new = columns[[key not in variances for key in keys]]
                 if len(variances) + len(new) > self.budget:
                     break
-                for key, rise in zip(keys, rises, strict=True):
-                    variances[key] = variances.get(key, 0.0) + rise
+                for key, increment in zip(keys, increments, strict=True):
+                    variances[key] = variances.get(key, 0.0) + increment
                 if len(new):
                     entries.append(Entry(version, term.select(new), preference))
         return variances, entries

@@ -1,4 +1,4 @@
-"""The pilot's spread: how the size of the residuals varies from row to row."""
+"""The pilot's variance model: a factor on each row's standard deviation, `Pilot.spread`."""
 
 from __future__ import annotations
 
@@ -24,26 +24,28 @@ from .search import Candidate, informative_rows
 from .terms import Term, richest
 from .working import WorkingModel
 
-#: The outermost bins hold at least this many rows, which gives their variance to about a third.
+#: The outermost bins hold at least this many rows, which gives their variance a relative standard
+#: error of about a third.
 _SMALLEST_BIN = 16
 #: Bins double in size from each end while they lie within this share of the rows.
 _OUTER_SHARE = 0.4
-#: The heights at the bins are corrected this many times, each by at most this factor.
-_ROUNDS, _MOST_CORRECTION = 4, 1e3
+#: The bins' log variances are corrected this many times, each time by at most this factor on the
+#: variance.
+_ROUNDS, _MAX_CORRECTION = 4, 1e3
 #: A row's log variance lies within this of the average's, so that no residual is divided by zero.
 _LOG_RANGE = 9
-#: The residual of a row that is fitted exactly counts for this much.
-_LEAST_FREEDOM = 1e-3
+#: The floor on a row's weight, 1 - leverage, which is zero if the row is fitted exactly.
+_MIN_WEIGHT = 1e-3
 
 
 class VarianceCandidates:
-    """Up to a cubic in each number's normal scores, and each factor's levels."""
+    """Up to a cubic in each numerical variable's normal scores, and each factor's levels."""
 
     def __init__(self, variables: list[Variable], rows: Rows, informative: int) -> None:
         self.bases = make_bases(variables, rows, POWERS, normal_scales)
         self.confirmation = tuning.VARIANCE_CONFIRMATION
 
-    def propose(self, model: WorkingModel, wrong: bool, width: int) -> list[Candidate]:
+    def propose(self, model: WorkingModel, misspecified: bool, width: int) -> list[Candidate]:
         terms = [Term.of((basis,), CURVES, width) for basis in self.bases]
         return [Candidate(term, tuning.VARIANCE_LEVEL / len(terms)) for term in terms]
 
@@ -64,24 +66,25 @@ def _recalibrated(index: Array, squares: Array, weights: Array) -> Array:
     if len(totals) < 3:
         return index
     nodes = np.bincount(bins, weights * index) / totals
-    heights, level = nodes.copy(), index
+    at_nodes, level = nodes.copy(), index
     for _ in range(_ROUNDS):
         ratios = np.bincount(bins, weights * squares * np.exp(-level)) / totals
-        heights += np.log(np.clip(ratios, 1 / _MOST_CORRECTION, _MOST_CORRECTION))
+        at_nodes += np.log(np.clip(ratios, 1 / _MAX_CORRECTION, _MAX_CORRECTION))
         # Past the last bin the variance rises as it last did, but never faster than the fit.
-        slope = np.clip((heights[-1] - heights[-2]) / (nodes[-1] - nodes[-2]), 0, 1)
-        level = np.interp(index, nodes, heights) + slope * np.maximum(index - nodes[-1], 0)
+        slope = np.clip((at_nodes[-1] - at_nodes[-2]) / (nodes[-1] - nodes[-2]), 0, 1)
+        level = np.interp(index, nodes, at_nodes) + slope * np.maximum(index - nodes[-1], 0)
     return np.minimum(level, np.log(squares.max()))
 
 
 def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
-    """The pilot with a model of the squared residuals, (n,), if they clearly vary.
+    """The pilot with a variance model fitted to ``squares``, the squared residuals, (n,).
 
-    With several covariates neighbours are too far apart to follow a changing variance, and
-    averaging it away makes standard errors too small.
+    The pilot is returned unchanged if no term of the variance is significant. The model is needed
+    because, with several covariates, neighbours are too far apart to follow a changing variance,
+    and averaging over it makes standard errors too small.
     """
     # A gamma regression of the squares. Each has 1 - h degrees of freedom, which is its weight.
-    n, freedom = problem.n, np.clip(1 - pilot.leverage, _LEAST_FREEDOM, 1)
+    n, freedom = problem.n, np.clip(1 - pilot.leverage, _MIN_WEIGHT, 1)
     squares = squares / freedom
     squares /= np.average(squares, weights=freedom)
     if not np.isfinite(squares).all():

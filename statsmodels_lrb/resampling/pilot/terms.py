@@ -1,4 +1,4 @@
-"""The terms that a pilot can gain: curves, and products of several variables' functions."""
+"""The terms that can be added to a pilot: curves in one variable, and interactions of several."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ from .formula import functions_code, product_code
 class Term:
     """Products of basis functions: column j multiplies function ``index[i, j]`` of each basis i.
 
-    Its *versions* are its first columns, up to each number in ``stops``.
+    A term is tested in nested *versions*, such as a square and then a cubic. Version v consists of
+    the first ``stops[v]`` columns.
     """
 
     bases: tuple[Basis, ...]
@@ -28,9 +29,10 @@ class Term:
 
     @classmethod
     def of(cls, bases: tuple[Basis, ...], degrees: tuple[tuple[int, ...], ...], width: int) -> Term:
-        """All products up to each of the nested ``degrees``, and ``width`` columns at most.
+        """The term with a version for each of the nested ``degrees``, of at most ``width`` columns.
 
-        A factor always comes whole.
+        A degree is the number of functions taken from a basis. A factor always gives all of its
+        own.
         """
         versions = tuple(
             tuple(
@@ -53,17 +55,17 @@ class Term:
 
     @property
     def key(self) -> Hashable:
-        """Equal for terms with the same columns."""
+        """A key that is equal for terms with the same columns."""
         return self.bases, self.index.tobytes()
 
     @property
     def column_keys(self) -> list[Hashable]:
-        """One for each column, equal for the same column of two terms."""
+        """A key for each column, which is equal for the same column of two terms."""
         return [(self.bases, *functions) for functions in self.index.T.tolist()]
 
     @property
     def counts(self) -> list[int]:
-        """How many functions of each basis it uses."""
+        """The number of functions that the term uses from each basis."""
         return (self.index.max(axis=1) + 1).tolist()
 
     def combine(self, coefficients: Array, functions: dict[Basis, Array]) -> Array:
@@ -78,7 +80,10 @@ class Term:
         return total
 
     def code(self, codes: dict[str, str | None]) -> list[str]:
-        """Formula terms that span it, given the variables' ``codes``; none if one has no code."""
+        """Formula terms that span this term, given the variables' formula ``codes``.
+
+        The list is empty if a variable has no code.
+        """
         sides = []
         for basis, count in zip(self.bases, self.counts, strict=True):
             code = codes.get(basis.variable.name)
@@ -87,7 +92,7 @@ class Term:
 
     @property
     def name(self) -> str:
-        """Such as ``x^2``, ``g:x`` or ``s(x):z``, where ``s`` is a smooth function."""
+        """The term's label, such as ``x^2``, ``g:x`` or ``s(x):z``; ``s`` is a smooth function."""
         words = []
         for basis, count in zip(self.bases, self.counts, strict=True):
             name = basis.variable.name

@@ -16,7 +16,7 @@ from .basis import quantile_knots
 from .growing import GrowingFit
 from .working import WorkingModel
 
-#: The test looks at about this many quantiles of each of weights and offset.
+#: The ranks of the weights and of the offset are interpolated between this many quantiles.
 _KNOTS = 64
 
 
@@ -28,7 +28,12 @@ def _ranks(values: Array) -> Array:
 
 
 def depends_on_weights(fit: GrowingFit, problem: Problem) -> bool:
-    """The sandwich score test of adding the ranks of the weights and offset, and their squares."""
+    """Whether the weights, offset or trials predict the response, given the covariates.
+
+    Follow-up time, class weights and weights made from the response all do. A variance conditional
+    on them would be nearly zero, so they are then taken as part of the outcome. The test is the
+    robust score test of adding the ranks of the weights and offset, and their squares.
+    """
     given = (problem.weights, problem.offset)
     ranks = [_ranks(v) for v in given if np.ptp(v) > 1e-12 * np.abs(v).max()]
     if not ranks:

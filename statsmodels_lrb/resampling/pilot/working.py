@@ -1,4 +1,4 @@
-"""A fit as weighted least squares: score tests of the columns that it lacks, and their entry."""
+"""A fit as weighted least squares, for score tests and prior variances of candidate terms."""
 
 from __future__ import annotations
 
@@ -15,11 +15,12 @@ from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, indicators, matrix_power
 from statsmodels_lrb.equations.leverage import inverse_root
 
-from .groups import group_p_value
+from .groups import cluster_p_value
 from .growing import GrowingFit
 from .terms import Term
 
-#: A column counts as a degree of freedom if residualising it leaves this share of its square.
+#: A column counts as a degree of freedom if residualising it leaves this share of its sum of
+#: squares.
 _ESTIMABLE = 1e-6
 
 
@@ -37,10 +38,11 @@ class Evidence(NamedTuple):
 
     term: Term
     versions: list[Version]
-    #: The Cholesky factor of their residualised Gram matrix, their scores in the coordinates that
-    #: it makes independent, and a mask of those that the design and the earlier ones do not span.
+    #: The Cholesky factor of the columns' residualised Gram matrix.
     lower: Array
+    #: The columns' scores, decorrelated by that factor.
     scores: Array
+    #: A mask of the columns that the design and the earlier columns do not span.
     estimable: Array
 
     @property
@@ -54,7 +56,7 @@ class _Products(NamedTuple):
 
     gram: Array
     cross: Array
-    #: The square that each column must keep to be estimable.
+    #: The residual sum of squares that each column must exceed to be estimable.
     least: Array
 
 
@@ -121,7 +123,7 @@ class WorkingModel:
         return working - totals.take(self._levels.indices, axis=1) * self._levels.data
 
     def _residualised(self, working: Array, cross: Array) -> Array:
-        """``working`` columns less their fit by the design, with which they have these products."""
+        """The ``working`` columns less their fit by the design; ``cross`` is working @ design.T."""
         return self._within_levels(working) - cross @ self._bread @ self.design
 
     def _working(self, columns: Array) -> Array:
@@ -129,7 +131,10 @@ class WorkingModel:
         return (columns[:, None, None] * self.root).reshape(-1, len(self.residuals))
 
     def _products(self, working: Array, key: Hashable) -> _Products:
-        """A term that was tested before needs only its products with the columns added since."""
+        """The inner products of a term's ``working`` columns, cached under ``key``.
+
+        A term that was tested before needs only its products with the columns added since.
+        """
         if key in self._known:
             gram, cross, least = self._known[key]
         else:
@@ -145,10 +150,11 @@ class WorkingModel:
         return self._known[key]
 
     def test(self, term: Term, level: float) -> Evidence | None:
-        """Rao's score tests of the versions of ``term``, which share ``level``.
+        """Rao's score tests of the versions of ``term``, which share the significance ``level``.
 
-        One Cholesky factor makes the scores independent one after another, so that each test is a
-        cumulative sum. A column that has entered is tested for more variance than it has.
+        One Cholesky factor decorrelates the scores in order, so that each statistic is a cumulative
+        sum. A column that has already entered is tested for a larger prior variance. Returns None
+        if the factorisation fails.
         """
         working = self._working(term.columns())
         gram, cross, least = self._products(working, term.key)
@@ -173,15 +179,16 @@ class WorkingModel:
                 share = tuning.LATER_VERSION_SHARE
         return Evidence(term, versions, lower, scores, estimable)
 
-    def rises(
+    def variance_increments(
         self, evidence: Evidence, threshold: float, confirmation: float
     ) -> Iterator[tuple[Array, Array]]:
-        """For each version that enters: its columns, and what their prior variances gain.
+        """Yield the columns of each version that enters, and the rise in their prior variances.
 
-        A single column with the statistic S and the residualised square G gains the variance
-        w / (1 - w) / G. It then keeps the share w of its estimate, and S falls to (1 - w) S. The
-        weight w is that which leaves ``threshold`` times the critical value, as far as a sandwich
-        test confirms it. Each version is judged by what the simpler ones have left.
+        A single column with the statistic S and the residual sum of squares G gains the variance w
+        / (1 - w) / G. It then keeps the share w of its estimate, and S falls to (1 - w) S. The
+        weight w brings S down to ``threshold`` times the critical value, and is reduced if the
+        robust score test does not confirm the version. Each version is tested on what remains of
+        the scores after the simpler ones.
         """
         if evidence.ratio <= threshold:
             return
@@ -198,17 +205,18 @@ class WorkingModel:
             root[:, kept] = lapack.dtrtri(evidence.lower[kept][:, kept], lower=True)[0]
             step = scores[kept] @ root
             change = self._residualised((step @ working)[None], (step @ cross)[None])[0]
-            # What has entered of these columns is put back, so that the two tests see one signal.
+            # Add back the part of these columns that has already entered, so that the score test
+            # and the robust test see the same effect.
             size = change @ change
             signal = np.sqrt(gain / size) - change @ self.residuals / size
             residuals = self.residuals + signal * change
             if self.fit.dependence.independent:
-                # An outlier or a noisy corner passes the score test, but not this one.
+                # The robust score test, which an outlier or a few noisy rows do not pass.
                 u = (change * residuals).reshape(-1, self.n).sum(axis=0)
                 sandwich = u.sum() ** 2 / (u @ u) / confirmation
             else:
                 new = self._residualised(root @ working, root @ cross)
-                sandwich = chdtri(version.df, self._group_p_value(change, residuals, new))
+                sandwich = chdtri(version.df, self._cluster_p_value(change, residuals, new))
             confirmed = min((sandwich / version.critical - 1) / tuning.CONFIRMATION_RAMP, 1)
             if confirmed > 0:
                 weight = confirmed * (1 - least / gain)
@@ -221,8 +229,9 @@ class WorkingModel:
     def forward_selection(self, blocks: list[Array], preferences: list[float]) -> list[int]:
         """The numbers of the ``blocks`` of added columns that enter an unpenalised fit, in order.
 
-        The strongest always enters, and each next one if it is significant beside those before it.
-        A part of it that has most of its gain goes first.
+        The strongest block always enters, and each next one enters if it is significant given those
+        before it. A smaller block nested in the chosen one enters first if it gives most of the
+        gain; see `tuning.SIMPLER_SHARE`.
         """
         scores = self.design @ self.residuals + self._gram @ self.coefficients
         gram = self._gram + np.diag(_ESTIMABLE / 100 * self._gram.diagonal())
@@ -262,15 +271,15 @@ class WorkingModel:
         new = (vectors[:, estimable] / np.sqrt(values[estimable])).T @ working
         scores = new @ self.residuals
         if not self.fit.dependence.independent:
-            return self._group_p_value(scores @ new, self.residuals, new)
+            return self._cluster_p_value(scores @ new, self.residuals, new)
         by_row = (new * self.residuals).reshape(len(new), -1, self.n).sum(axis=1)
         return float(chdtrc(len(new), scores @ matrix_power(by_row @ by_row.T, -1) @ scores))
 
-    def _group_p_value(self, change: Array, residuals: Array, new: Array) -> float:
-        """The test of a ``change`` of the fit, (L n,), along the ``new`` directions.
+    def _cluster_p_value(self, change: Array, residuals: Array, new: Array) -> float:
+        """The cluster-robust p-value of a ``change`` of the fit, (L n,), in the ``new`` directions.
 
-        The change must be significant in every way in which the rows are dependent. One that
-        varies slowly in time cannot be told from slow noise, and gets the p-value 1.
+        With two-way dependence it is the larger of the two p-values. A change that varies slowly in
+        time cannot be told from low-frequency noise, and gets the p-value 1.
         """
         by_row = np.einsum("abi,bi->ia", self.root, change.reshape(-1, self.n))
         sizes, pvalues = self.weights / self.n_predictors, []
@@ -282,7 +291,7 @@ class WorkingModel:
             if self._levels is not None:
                 fitted += np.asarray((by_unit @ self._levels.T).power(2).sum(axis=1))[:, 0]
             scores, information = by_unit @ residuals, by_unit @ change
-            pvalues.append(group_p_value(way, scores, information, fitted, len(new)))
+            pvalues.append(cluster_p_value(way, scores, information, fitted, len(new)))
         return max(pvalues)
 
     @cached_property

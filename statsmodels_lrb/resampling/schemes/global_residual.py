@@ -20,7 +20,7 @@ from .local_residual import holds_weights
 
 @dataclass(frozen=True)
 class GlobalResidual(Scheme):
-    """Algorithm 1 with one neighbourhood that holds every row."""
+    """The classical residual bootstrap: Algorithm 1 with one neighbourhood of all the rows."""
 
     name = "residual"
     title = "the global residual bootstrap"
@@ -35,9 +35,9 @@ class GlobalResidual(Scheme):
         problem = estimate.problem
         pilot = fit_pilot(estimate, None, holds_weights(self.fixed_weights, not self.correction))
         residuals = take_residuals(problem, pilot, self.residual, self.correction, seed)
-        everyone = Neighborhoods.of_groups(np.zeros(problem.n, dtype=np.intp))
-        sampler = donor_sampler(residuals, everyone, tabulate=not self.analytic)
-        donors = Donors(residuals, everyone, sampler, local=False)
-        clipped, phrases = residuals.share_clipped(everyone), (f"{residuals.name} residuals",)
+        all_rows = Neighborhoods.of_groups(np.zeros(problem.n, dtype=np.intp))
+        sampler = donor_sampler(residuals, all_rows, tabulate=not self.analytic)
+        donors = Donors(residuals, all_rows, sampler, local=False)
+        clipped, phrases = residuals.share_clipped(all_rows), (f"{residuals.name} residuals",)
         description = Description(residuals.name, problem.n, clipped, phrases)
         return Plan(estimate, sampler, seed, residuals.pilot, donors, description)

@@ -16,6 +16,8 @@ from .base import Plan, Scheme
 
 @dataclass(frozen=True)
 class Multiplier(Scheme):
+    """The multiplier bootstrap (Rubin, 1981): rows under random exponential weights."""
+
     name = "multiplier"
     title = "the multiplier bootstrap"
     target = "population"

@@ -41,7 +41,7 @@ class NeighborhoodRule(ABC):
 
     @abstractmethod
     def residuals(self, estimate: Estimate, seed: int) -> Residuals:
-        """What the rows take from their donors."""
+        """The residuals, or the responses, that the rows take from their donors."""
 
     @property
     def needs_residuals(self) -> bool:
@@ -49,7 +49,10 @@ class NeighborhoodRule(ABC):
         return self.n_neighbors == "select" or self.metric == "linear_predictor"
 
     def space(self, problem: Problem, fixed_weights: bool = True) -> Space:
-        """What distance is measured on. An offset that is part of the outcome stays out."""
+        """The space in which distance is measured.
+
+        The metric "linear_predictor" includes the offset only if ``fixed_weights`` is true.
+        """
         variables = problem.neighbor_variables or problem.variables
         if self.metric == "linear_predictor":
             indices = []
@@ -83,10 +86,10 @@ class NeighborhoodRule(ABC):
                 f"n_neighbors={size} is more than the {n} rows of the fit. Use at most {n}, which "
                 "is the global residual bootstrap."
             )
-        # Rows with equal covariates show the noise with no lack of fit in it. Under the correction
-        # a few of them are enough, unless the user has set the size.
-        free = self.n_neighbors == "auto" and self.radius is None and correction
-        rule = Rule(size, self.radius, self.kernel, tuning.SMALL_CELL if free else np.inf)
+        # Rows with equal covariates give an estimate of pure error, free of lack of fit. Under the
+        # correction a few such rows are enough, unless the user has set the size.
+        automatic = self.n_neighbors == "auto" and self.radius is None and correction
+        rule = Rule(size, self.radius, self.kernel, tuning.SMALL_CELL if automatic else np.inf)
         neighborhoods = build_neighborhoods(space, rule)
         if estimate.problem.canonical:
             neighborhoods.sort_donors()

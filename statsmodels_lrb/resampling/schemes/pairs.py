@@ -17,6 +17,8 @@ from .base import Plan, Scheme
 
 @dataclass(frozen=True)
 class Pairs(Scheme):
+    """The pairs bootstrap (Freedman, 1981): rows drawn with replacement."""
+
     name = "pairs"
     title = "the pairs bootstrap"
     target = "population"

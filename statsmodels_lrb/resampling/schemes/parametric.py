@@ -22,6 +22,8 @@ from .base import CONDITIONAL, Plan, Scheme, model_fit
 
 @dataclass(frozen=True)
 class Parametric(Scheme):
+    """The parametric bootstrap: responses from the fitted distribution."""
+
     name = "parametric"
     title = "the parametric bootstrap"
     assumption = f"{CONDITIONAL}, and assumes that the model is right."
@@ -32,7 +34,9 @@ class Parametric(Scheme):
             information = estimate.objective.information(estimate.theta, fitted.mean)
         covariance = fitted.dispersion * matrix_power(information, -1)
         moments = Sandwich(estimate.theta, information, covariance)
-        return Plan(estimate, _sampler(estimate.problem, fitted), seed, refit_moments=moments)
+        return Plan(
+            estimate, _parametric_sampler(estimate.problem, fitted), seed, refit_moments=moments
+        )
 
 
 @dataclass
@@ -61,11 +65,11 @@ class CompoundPoisson(Sampler):
         return rng.gamma(claims * (2 - p) / (p - 1), dispersion * (p - 1) * mean ** (p - 1))
 
 
-def _sampler(problem: Problem, fitted: Fitted) -> Sampler:
+def _parametric_sampler(problem: Problem, fitted: Fitted) -> Sampler:
     family, n = problem.family, problem.n
     if family.categorical and np.all(problem.support.steps == 1):
-        chances = family.class_probabilities(fitted.predictors[:, None], fitted.extra[None])[:, 0]
-        return ClassSampler(1 - np.cumsum(chances[:-1], axis=0))
+        probs = family.class_probabilities(fitted.predictors[:, None], fitted.extra[None])[:, 0]
+        return ClassSampler(1 - np.cumsum(probs[:-1], axis=0))
     if family.has_distribution(problem.support):
         return DistributionSampler(n, fitted)
     variance = family.variance_function(fitted.extra)

@@ -21,13 +21,17 @@ from ..residuals import Residuals
 N_SUBSAMPLES, SUBSAMPLE_SHARE = 20, 0.9
 #: The default grid has this many sizes, up to this multiple of the cube root of n.
 _GRID_SIZES, _GRID_TOP = 8, 1.25
-#: Noise of this many standard deviations orders tied rows at random, and moves no other row.
+#: Noise of this many standard deviations breaks ties at random, and is too small to reorder others.
 _JITTER = 1e-9
 
 
 @dataclass(frozen=True)
 class Selection:
-    """``errors[t, q]`` compares ``grid[q]`` on subsamples with ``path[t]`` on all the rows."""
+    """The outcome of Algorithm 2: the chosen size, the sizes tried, and the size at each iteration.
+
+    ``errors[t, q]`` is the mean squared relative difference between the standard errors at size
+    ``grid[q]`` on the subsamples and those at size ``path[t]`` on all the rows.
+    """
 
     n_neighbors: int
     grid: list[int]
@@ -42,7 +46,7 @@ def _default_grid(n: int, m: int) -> list[int]:
     return sorted({round(size) for size in np.linspace(2, top, _GRID_SIZES)})
 
 
-class _Errors:
+class _StandardErrors:
     """Standard errors at many sizes, from one table of scores under the nearest donors.
 
     ``donors``, (depth, n), lists each row's donors, nearest first and padded with -1. The fit, the
@@ -60,7 +64,8 @@ class _Errors:
             eta, weights = np.repeat(eta, len(donors), axis=1), weights[donors]
             eta[0] += objective.offset[donors] - objective.offset
         scores = objective.family.row_scores(responses, eta, extra) * weights
-        #: Each row's score under each donor, (C, depth, n), shifted to spare the variance's digits.
+        #: Each row's score under each donor, (C, depth, n). The first donor's is subtracted, to
+        #: avoid cancellation in the variance.
         self.scores = scores - scores[:, :1]
         #: How a unit of each component's score in each row moves each parameter, (C, k, n).
         self.influence = objective.changes(
@@ -68,11 +73,11 @@ class _Errors:
         )
 
     def __call__(self, kept: Array, sizes: Sequence[int]) -> Array:
-        """Standard errors, (sizes, k), had the data been just the rows in the mask ``kept``."""
+        """The standard errors, (sizes, k), on the subsample that the mask ``kept`` marks."""
         present = np.append(kept, False).take(self.donors) & kept
         # Each donor's rank among those of its row that are in the subsample.
         rank = np.cumsum(present, axis=0, dtype=np.int32)
-        errors = []
+        bse = []
         for size in sizes:
             depth = int(np.searchsorted(rank.min(axis=1, where=kept, initial=size), size)) + 1
             taken = present[:depth] & (rank[:depth] <= size)
@@ -84,8 +89,8 @@ class _Errors:
                 np.einsum("kj,bkj,bj->k", influence, self.influence, row / (count - self.ddof))
                 for influence, row in zip(self.influence, products, strict=True)
             )
-            errors.append(np.sqrt(np.maximum(variance, 0)) * len(kept) / kept.sum())
-        return np.array(errors)
+            bse.append(np.sqrt(np.maximum(variance, 0)) * len(kept) / kept.sum())
+        return np.array(bse)
 
 
 def select_size(
@@ -98,10 +103,12 @@ def select_size(
     n_subsamples: int = N_SUBSAMPLES,
     m: int | None = None,
 ) -> Selection:
-    """The size whose errors on ``n_subsamples`` subsamples of ``m`` rows best match the whole's.
+    """Choose the size whose standard errors on subsamples best match those on all the rows.
 
-    With psi_kq the errors on subsample k at size q, and psi those of all the rows at the present
-    size, the next size is (n / m)^(1/3) times the q that minimises sum_k |psi_kq / psi - 1|^2.
+    There are ``n_subsamples`` subsamples of ``m`` rows. With psi_kq the standard errors on
+    subsample k at size q, and psi those on all the rows at the current size, the next size is
+    (n / m)^(1/3) times the q that minimises sum_k |psi_kq / psi - 1|^2. The iteration ends when a
+    size repeats.
     """
     n = estimate.problem.n
     m = max(2, round(SUBSAMPLE_SHARE * n)) if m is None else m
@@ -109,7 +116,7 @@ def select_size(
     if not sizes or sizes[-1] > m:
         raise OptionError(f"grid must hold sizes from 2 to the subsample size, {m}.")
     growth = (n / m) ** (1 / 3)
-    # Deep enough that nearly every row finds the largest size among the rows kept.
+    # List enough donors that nearly every row still has the largest size within a subsample.
     expected = max(sizes[-1] * n / m, default_size(n))
     depth = min(n, int(expected + 3 * np.sqrt(expected * (n / m - 1)) + 2))
     family = estimate.problem.family
@@ -122,19 +129,19 @@ def select_size(
     jitter = _JITTER * rng.standard_normal((n, max(1, space.coordinates.shape[1])))
     points = jitter + space.coordinates if space.coordinates.shape[1] else jitter
     donors = ordered_donors(replace(space, coordinates=points), depth)
-    errors = _Errors(estimate, residuals, donors, correction)
+    bse_on = _StandardErrors(estimate, residuals, donors, correction)
 
-    subsamples = np.array([errors(rng.permutation(n) < m, sizes) for _ in range(n_subsamples)])
+    subsamples = np.array([bse_on(rng.permutation(n) < m, sizes) for _ in range(n_subsamples)])
     if correction:
         subsamples *= np.sqrt(m / n)
-    everything = np.ones(n, dtype=bool)
+    all_rows = np.ones(n, dtype=bool)
     path, table = [default_size(n)], []
     while path[-1] not in path[:-1]:
-        reference = errors(everything, path[-1:])[0]
+        reference = bse_on(all_rows, path[-1:])[0]
         usable = reference > 0
         gaps = subsamples[..., usable] / reference[usable] - 1
         table.append((gaps**2).sum(axis=(0, 2)) / (n_subsamples * max(usable.sum(), 1)))
         path.append(min(n, round(growth * sizes[int(np.argmin(table[-1]))])))
     bse = np.full((len(sizes), len(estimate.unidentified)), np.nan)
-    bse[:, ~estimate.unidentified] = errors(everything, sizes)
+    bse[:, ~estimate.unidentified] = bse_on(all_rows, sizes)
     return Selection(path[-1], sizes, path, np.array(table), bse)

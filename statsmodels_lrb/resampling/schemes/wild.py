@@ -18,6 +18,8 @@ from .base import CONDITIONAL, Plan, Scheme, model_fit
 
 @dataclass(frozen=True)
 class Wild(Scheme):
+    """The wild bootstrap (Wu, 1986): each row keeps its residual, with a random sign."""
+
     name = "wild"
     title = "the wild bootstrap"
     assumption = f"{CONDITIONAL}, and counts any lack of fit as noise."
@@ -36,7 +38,10 @@ class Wild(Scheme):
 
 @dataclass
 class RandomSigns(Sampler):
-    """The response or its mirror image in the fit. Refits use the quasi-score, and clip nothing."""
+    """Draws the response y or its reflection 2 mean - y, with equal probability.
+
+    The reflection is not clipped to the support, since the refits need only the quasi-score.
+    """
 
     n: int
     endog: Array

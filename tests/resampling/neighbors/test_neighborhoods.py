@@ -237,7 +237,7 @@ def test_a_frame_changed_since_the_fit_is_not_believed(df):
 
 
 @pytest.mark.parametrize("entries", [build.MAX_ENTRIES, 1000], ids=["search", "boxes"])
-def test_approximate_neighbours_keep_the_errors(monkeypatch, entries):
+def test_approximate_neighbours_keep_the_standard_errors(monkeypatch, entries):
     monkeypatch.setattr(build, "MAX_ENTRIES", entries if entries > 1000 else 50_000)
     rng = np.random.default_rng(0)
     x = sm.add_constant(rng.normal(size=(12_000, 5)))

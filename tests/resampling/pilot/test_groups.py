@@ -1,4 +1,4 @@
-"""With groups, the pilot tells lack of fit from shared shocks."""
+"""With clusters, the pilot tells lack of fit from random cluster effects."""
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,8 @@ import statsmodels.formula.api as smf
 from .problems import pilot_of
 
 
-def grouped(seed, count, n=1200):
-    """Very unequal groups; ``w`` and ``v`` are constant in each, and ``y`` is shocks and noise."""
+def clustered(seed, count, n=1200):
+    """Very unequal clusters, cluster-level ``w`` and ``v``, and random effects in ``y``."""
     rng = np.random.default_rng(seed)
     shares = np.geomspace(1, 30, count)
     g = np.concatenate([np.arange(count), rng.choice(count, n - count, p=shares / shares.sum())])
@@ -23,13 +23,13 @@ def terms(formula, data):
 
 
 @pytest.mark.parametrize("count", [12, 40])
-def test_shocks_are_not_signal(count):
-    assert sum(bool(terms("y ~ x + w + v", grouped(seed, count))) for seed in range(20)) <= 2
-    assert pilot_of(smf.ols("y ~ x + w + v", grouped(0, count))).terms
+def test_cluster_effects_add_no_terms(count):
+    assert sum(bool(terms("y ~ x + w + v", clustered(seed, count))) for seed in range(20)) <= 2
+    assert pilot_of(smf.ols("y ~ x + w + v", clustered(0, count))).terms
 
 
-def test_slopes_that_vary_by_group_are_shocks():
-    data = grouped(0, 12)
+def test_slopes_that_vary_by_cluster_add_no_terms():
+    data = clustered(0, 12)
     data["y"] += data.w * data.x
     assert terms("y ~ x + C(g)", data) == ()
 
@@ -44,13 +44,13 @@ def test_slopes_that_vary_by_group_are_shocks():
     ],
 )
 def test_it_finds_a_strong_square(formula, count, name):
-    frames = [grouped(seed, count) for seed in range(10)]
+    frames = [clustered(seed, count) for seed in range(10)]
     found = [terms(formula, data.assign(y=data.y + 1.5 * data[name] ** 2)) for data in frames]
     assert sum(f"{name}^2" in names for names in found) >= 8
 
 
-def test_weights_that_are_constant_in_groups_stay_fixed():
-    frames = [grouped(seed, 20) for seed in range(20)]
+def test_weights_that_are_constant_in_clusters_stay_fixed():
+    frames = [clustered(seed, 20) for seed in range(20)]
     models = [smf.wls("y ~ x", data, weights=np.exp(data.w / 2)) for data in frames]
     pilots = [pilot_of(m, data.g.to_numpy()) for m, data in zip(models, frames, strict=True)]
     assert sum(not pilot.fixed_weights for pilot in pilots) <= 2

@@ -1,4 +1,4 @@
-"""Pilots that the likelihood does not hold near the data."""
+"""Pilots whose fitted means extrapolate far beyond the responses."""
 
 import numpy as np
 import pandas as pd
@@ -27,13 +27,13 @@ def test_a_given_pilot_with_a_mean_far_beyond_the_responses_is_refused():
         boot(counts_with_a_product(), analytic=True, pilot="x:z")
 
 
-def test_a_search_that_runs_away_is_dropped():
+def test_a_search_whose_mean_extrapolates_is_dropped():
     fitted = counts_with_a_product()
     found, plain = (boot(fitted, analytic=True, pilot=pilot) for pilot in ("auto", None))
     np.testing.assert_allclose(found.bse, plain.bse, rtol=0.2)
 
 
-def test_errors_that_a_pilot_inflates_are_named():
+def test_standard_errors_that_a_pilot_inflates_are_named():
     rng = np.random.default_rng(0)
     x = np.append(rng.uniform(-2, 1, 3000), 7)
     y = np.append(rng.random(3000) < -np.expm1(-np.exp(x[:-1] - 0.3 * x[:-1] ** 2)), True)

@@ -62,11 +62,11 @@ def test_a_column_gains_the_variance_that_leaves_its_statistic_at_the_threshold(
     start, product = growing(make_model("ols", "y ~ x1 + x2", data)), cubic_and_product(data)[1]
     before = WorkingModel(start)
     evidence = before.test(product, 0.01)
-    ((_, variances),) = before.rises(evidence, threshold, 0.5)
+    ((_, variances),) = before.variance_increments(evidence, threshold, 0.5)
     after = WorkingModel(start.shrunk([product.columns()], variances))
     left = after.test(product, 0.01).ratio * after.dispersion / before.dispersion
     np.testing.assert_allclose(left, threshold, rtol=1e-3)
-    assert not list(before.rises(evidence, 1.001 * evidence.ratio, 0.5))
+    assert not list(before.variance_increments(evidence, 1.001 * evidence.ratio, 0.5))
 
 
 @pytest.mark.parametrize("kind", ["logit", "poisson"])

@@ -66,7 +66,7 @@ def fit(model):
 
 
 @pytest.mark.parametrize("make", DEPENDENT)
-def test_errors_are_right_with_no_option(make):
+def test_standard_errors_are_right_with_no_option(make):
     rng = np.random.default_rng(1)
     fits = [fit(make(rng)) for _ in range(300)]
     truth = np.std([fitted.params for fitted in fits], axis=0)
