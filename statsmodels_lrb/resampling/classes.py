@@ -9,7 +9,7 @@ from statsmodels_lrb._utils.threads import thread_map
 from statsmodels_lrb.likelihood.objective import Objective
 
 from .adapters.base import ClassAdapter
-from .adapters.functional import Functional, Transport
+from .adapters.categorical import Functional, Transport
 from .integrated import influential_rows
 from .neighbors.draws import random_bits
 from .neighbors.neighborhoods import Neighborhoods

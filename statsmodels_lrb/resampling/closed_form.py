@@ -21,7 +21,7 @@ from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.likelihood.estimate import Estimate, information_at_optimum
 from statsmodels_lrb.likelihood.newton import newton
 
-from .adapters.pearson import Pearson
+from .adapters.numerical import Pearson
 from .donors import Donors
 from .neighbors.neighborhoods import Neighborhoods
 from .noise import noise_scores

@@ -17,7 +17,7 @@ from statsmodels_lrb._utils.threads import thread_map
 from statsmodels_lrb.likelihood.objective import Objective, Replicates
 
 from .adapters.base import ClassAdapter
-from .adapters.functional import Functional
+from .adapters.categorical import Functional
 from .adapters.quantile import Quantile
 from .classes import ClassSampler, FunctionalSampler
 from .integrated import influential_rows, integrated_meat

@@ -14,7 +14,7 @@ from statsmodels_lrb.likelihood.problem import Problem
 
 from .adapters import choose
 from .adapters.base import Adapter, Coupled, Fitted, Randomised
-from .adapters.pearson import Pearson
+from .adapters.numerical import Pearson
 from .neighbors.neighborhoods import Neighborhoods
 from .pilot.pilot import Pilot
 from .pilot.spread import with_spread

@@ -9,13 +9,9 @@ from statsmodels_lrb.likelihood.families.zero_inflated import ZeroInflatedFamily
 from statsmodels_lrb.likelihood.problem import Problem
 
 from .base import Adapter, Randomised
-from .coupling import Coupling
-from .deviance import Deviance
-from .pearson import Pearson
-from .quantile import ClassQuantile, FractionQuantile, Quantile
-from .sbs import SignBased
-from .surrogate import Surrogate
-from .two_part import TwoPartQuantile
+from .categorical import ClassQuantile, Coupling, SignBased, Surrogate
+from .numerical import Deviance, Pearson
+from .quantile import FractionQuantile, Quantile, TwoPartQuantile
 
 NAMES = ("surrogate", "pearson", "sbs", "deviance", "quantile", "raw", "coupling", "functional")
 

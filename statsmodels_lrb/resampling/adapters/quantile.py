@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
-from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.arrays import Array, evenly_spread
 from statsmodels_lrb.likelihood.families.distributions import Distribution
 from statsmodels_lrb.likelihood.families.support import inside_unit
+from statsmodels_lrb.likelihood.families.zero_inflated import ZeroInflatedFamily
 
-from .base import ClassAdapter, Fitted, Randomised, class_interval
-from .functional import OrderedClasses
-from .sbs import signed_cdf
+from .base import Coupled, Fitted, Randomised
 
 #: Past this normal score a CDF has lost its precision, so residuals are extrapolated linearly.
 _EDGE = 6.0
+#: A zero borrows its residual from this many positive counts, those of the nearest fitted means.
+_WINDOW = 16
 
 
 class Quantile(Randomised):
+    """The normal score of a uniform draw between P(Y < y) and P(Y <= y)."""
+
     def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
         low, high = self._distribution(fitted).cdf_interval(endog)
         levels = low + np.clip(uniforms, 1e-4, 1 - 1e-4) * (high - low)
@@ -66,13 +72,71 @@ class FractionQuantile(Quantile):
         return inside_unit(expit(logit(edge) + excess * self._slope(fitted)))
 
 
-class ClassQuantile(OrderedClasses, ClassAdapter):
-    """Quantile residuals of binary and ordinal responses."""
+class TwoPartQuantile(Quantile, Coupled):
+    """Quantile residuals of zero-inflated counts, in two parts: zero or not, and then the count.
 
-    def cuts(self, fitted: Fitted) -> Array:
-        return ndtri((signed_cdf(fitted) + 1) / 2)
+    Whether a row gets a zero is decided as for a binary response, by the surrogate residual.
+    Otherwise the row gets the donor's quantile among the positive counts. A donor whose response is
+    zero has no such quantile, and takes that of a positive count with about the same fitted mean.
+
+    A single quantile of the mixture would squeeze all the low counts into a narrow interval just
+    above the zeros. Standard errors for overdispersed counts would then be up to a fifth too small.
+    """
+
+    def __init__(self, family: ZeroInflatedFamily) -> None:
+        self.family = family
 
     def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
-        low, high = class_interval(self.cuts(fitted), endog, 8.0)
-        scores = ndtri(ndtr(low) + uniforms * (ndtr(high) - ndtr(low)))
-        return np.clip(scores, np.nextafter(low, np.inf), high)
+        scores = super().from_uniforms(np.maximum(endog, 1), fitted, uniforms)
+        # In order of fitted mean, each zero picks from a window of the positive counts around it.
+        order = np.lexsort((evenly_spread(len(endog)), fitted.linear_predictor))
+        positive = endog[order] > 0
+        counts, zeros = order[positive], order[~positive]
+        width = min(_WINDOW, len(counts))
+        first = np.clip(np.cumsum(positive)[~positive] - width // 2, 0, len(counts) - width)
+        nearby = counts[first + (uniforms[..., zeros] * width).astype(np.intp)]
+        scores[..., zeros] = np.take_along_axis(scores, nearby, axis=-1)
+        return scores
+
+    def coupled(
+        self, residuals: Array, uniforms: Array, endog: Array, donors: Fitted, fitted: Fitted
+    ) -> Array:
+        p_zero = self._zero_probability(donors).reshape(endog.shape)
+        levels = np.where(endog > 0, p_zero + uniforms * (1 - p_zero), uniforms * p_zero)
+        positive = levels > self._zero_probability(fitted)
+        return np.where(positive, self.responses(residuals, fitted), 0.0)
+
+    def _zero_probability(self, fitted: Fitted) -> Array:
+        return np.exp(self.family.log_zero(fitted.predictors[:, None], fitted.extra[None])[0])
+
+    def _distribution(self, fitted: Fitted) -> Distribution:
+        arguments = fitted.predictors[:1], fitted.extra, fitted.weights, fitted.support
+        return _ZeroTruncated(self.family.counts.distribution(*arguments), len(fitted.mean))
+
+    def _slope(self, fitted: Fitted) -> Array:
+        variance = self.family.counts.moments(fitted.predictors[:1, None], fitted.extra[None])[1]
+        return np.sqrt(np.maximum(variance[0], 1))
+
+    def _extrapolate(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
+        return np.maximum(super()._extrapolate(edge, excess, fitted), 1)
+
+
+@dataclass(frozen=True)
+class _ZeroTruncated(Distribution):
+    """The ``counts`` of n rows, given that they are not zero."""
+
+    counts: Distribution
+    n: int
+
+    @cached_property
+    def _p_zero(self) -> Array:
+        return np.minimum(self.counts.cdf_interval(np.zeros(self.n))[1], 1 - 1e-12)
+
+    def cdf_interval(self, endog: Array) -> tuple[Array, Array]:
+        limits = np.array(self.counts.cdf_interval(endog))
+        low, high = np.clip((limits - self._p_zero) / (1 - self._p_zero), 0, 1)
+        return low, high
+
+    def quantile(self, levels: Array) -> Array:
+        levels = np.minimum(self._p_zero + levels * (1 - self._p_zero), 1 - 1e-12)
+        return np.maximum(self.counts.quantile(levels), 1)

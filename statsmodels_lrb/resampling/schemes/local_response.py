@@ -8,7 +8,8 @@ from statsmodels_lrb._utils.choices import AutoFlag
 from statsmodels_lrb.likelihood.estimate import Estimate
 
 from ..adapters.base import Fitted
-from ..adapters.response import ClassResponse, Response
+from ..adapters.categorical import ClassResponse
+from ..adapters.numerical import Response
 from ..donors import Donors, donor_sampler
 from ..pilot.pilot import Pilot, fit_pilot
 from ..residuals import Residuals

@@ -1,4 +1,4 @@
-"""Deviance residuals, inverted numerically for any family's unit deviance."""
+"""Residuals that need no fitted distribution: Pearson, deviance, and the response itself."""
 
 from __future__ import annotations
 
@@ -7,6 +7,22 @@ import numpy as np
 from statsmodels_lrb._utils.arrays import Array
 
 from .base import Fitted
+
+
+class Pearson:
+    """Pearson residuals, which for a linear model are the raw, weighted ones."""
+
+    def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
+        return (endog - fitted.mean) / fitted.sd
+
+    def unbounded(self, residuals: Array, fitted: Fitted) -> Array:
+        """The responses before they are rounded and clipped."""
+        values = residuals * fitted.sd
+        values += fitted.mean
+        return values
+
+    def responses(self, residuals: Array, fitted: Fitted) -> Array:
+        return fitted.to_support(self.unbounded(residuals, fitted))
 
 
 class Deviance:
@@ -38,3 +54,13 @@ class Deviance:
             short = np.abs(self._signed_root(middle, fitted)) < np.abs(residuals)
             near, far = np.where(short, middle, near), np.where(short, far, middle)
         return fitted.to_support((near + far) / 2)
+
+
+class Response:
+    """The response as its own residual, for the local response bootstrap."""
+
+    def residuals(self, endog: Array, fitted: Fitted, rng: np.random.Generator) -> Array:
+        return endog
+
+    def responses(self, residuals: Array, fitted: Fitted) -> Array:
+        return fitted.to_support(residuals)
