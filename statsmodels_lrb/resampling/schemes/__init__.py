@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 from .base import Scheme
-from .global_residual import GlobalResidual
+from .classical import Multiplier, Pairs, Parametric, Wild
 from .local_residual import LocalResidual
-from .local_response import LocalResponse
-from .multiplier import Multiplier
-from .pairs import Pairs
-from .parametric import Parametric
-from .wild import Wild
+from .variants import GlobalResidual, LocalResponse
 
 #: The values of the ``scheme`` option, in the order in which `compare` shows them.
 SCHEMES: dict[str, type[Scheme]] = {

@@ -19,7 +19,7 @@ from ..pilot.pilot import Pilot, fit_pilot
 from ..residuals import Residuals, take_residuals
 from ..sampler import Observed, Sampler
 from .base import Description, Plan, Scheme
-from .multiplier import ExponentialWeights
+from .classical import ExponentialWeights
 from .neighborhood_rule import NeighborhoodRule
 from .wild_cluster import WildCluster
 

@@ -10,7 +10,7 @@ import statsmodels_lrb as lrb
 from statsmodels_lrb.options import DEFAULTS
 from statsmodels_lrb.resampling.schemes import SCHEMES
 from statsmodels_lrb.resampling.schemes.base import Plan, Scheme, model_fit
-from statsmodels_lrb.resampling.schemes.wild import RandomSigns
+from statsmodels_lrb.resampling.schemes.classical import RandomSigns
 
 from ...fits import boot, formula_fit
 

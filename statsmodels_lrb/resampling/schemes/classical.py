@@ -1,4 +1,4 @@
-"""The parametric bootstrap: responses from the fitted distribution."""
+"""The classical bootstraps for comparison: parametric, pairs, wild and multiplier."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ from statsmodels_lrb.likelihood.problem import Problem
 
 from ..adapters.base import Fitted
 from ..classes import ClassSampler
+from ..neighbors.draws import below, random_bits
 from ..pilot.pilot import Pilot
-from ..sampler import Sampler
+from ..sampler import Reweighting, Sampler
 from .base import CONDITIONAL, Plan, Scheme, model_fit
 
 
@@ -79,3 +80,80 @@ def _parametric_sampler(problem: Problem, fitted: Fitted) -> Sampler:
         f"scheme='parametric' needs a distribution to draw from, and these responses do not "
         f"follow a {family.name} one (fractions or non-integer counts, say). Use scheme='residual'."
     )
+
+
+@dataclass(frozen=True)
+class Pairs(Scheme):
+    """The pairs bootstrap (Freedman, 1981): rows drawn with replacement."""
+
+    name = "pairs"
+    title = "the pairs bootstrap"
+    target = "population"
+    borrows_noise = False
+    makes_data = True
+
+    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
+        return Plan(estimate, RowCounts(estimate.problem.endog), seed)
+
+
+class RowCounts(Reweighting):
+    """A row's weight is multiplied by the number of times that it is drawn."""
+
+    repeats_rows = True
+
+    def multipliers(self, rng: np.random.Generator) -> Array:
+        return np.bincount(below(rng, 1, self.n, self.n)[0], minlength=self.n)
+
+
+@dataclass(frozen=True)
+class Wild(Scheme):
+    """The wild bootstrap (Wu, 1986): each row keeps its residual, with a random sign."""
+
+    name = "wild"
+    title = "the wild bootstrap"
+    assumption = f"{CONDITIONAL}, and counts any lack of fit as noise."
+    borrows_noise = False
+
+    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
+        problem = estimate.problem
+        if not problem.family.linear_score:
+            raise OptionError(
+                f"scheme='wild' is not defined for the {problem.family.name} likelihood, which "
+                "needs real classes or counts. Use scheme='multiplier'."
+            )
+        mirrored = 2 * model_fit(estimate).mean - problem.endog
+        return Plan(estimate, RandomSigns(problem.n, problem.endog, mirrored), seed)
+
+
+@dataclass
+class RandomSigns(Sampler):
+    """Draws the response y or its reflection 2 mean - y, with equal probability.
+
+    The reflection is not clipped to the support, since the refits need only the quasi-score.
+    """
+
+    n: int
+    endog: Array
+    mirrored: Array
+
+    def draw(self, rng: np.random.Generator, count: int, rows: slice) -> Array:
+        keep = random_bits(rng, count, rows.stop - rows.start) < 2**31
+        return np.where(keep, self.endog[rows], self.mirrored[rows])
+
+
+@dataclass(frozen=True)
+class Multiplier(Scheme):
+    """The multiplier bootstrap (Rubin, 1981): rows under random exponential weights."""
+
+    name = "multiplier"
+    title = "the multiplier bootstrap"
+    target = "population"
+    borrows_noise = False
+
+    def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
+        return Plan(estimate, ExponentialWeights(estimate.problem.endog), seed)
+
+
+class ExponentialWeights(Reweighting):
+    def multipliers(self, rng: np.random.Generator) -> Array:
+        return rng.standard_exponential(self.n)
