@@ -16,11 +16,9 @@ from statsmodels_lrb._utils.arrays import Array, combine_codes, spans
 from statsmodels_lrb._utils.threads import thread_map
 from statsmodels_lrb.exceptions import OptionError
 
-from .boxes import partition
 from .neighborhoods import MAX_ENTRIES, Neighborhoods
-from .regions import Region, regions
-from .search import is_exact, nearest, within_cells
-from .space import Space, find_points
+from .search import is_exact, nearest, partition, within_cells
+from .space import Region, Space, find_points, regions
 
 #: Distances within this relative margin are tied.
 _TIE = 1e-7
