@@ -14,11 +14,10 @@ from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.likelihood.problem import Problem, Variable
 
 from .candidates import MeanCandidates
-from .formula import variable_code
 from .growing import GrowingFit
 from .sample import grow
 from .search import informative_rows
-from .terms import richest
+from .terms import richest, variable_code
 from .weights import depends_on_weights
 
 #: A pilot has run away if one of its means is this many times the largest response.

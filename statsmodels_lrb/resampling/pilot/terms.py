@@ -1,10 +1,16 @@
-"""The terms that can be added to a pilot: curves in one variable, and interactions of several."""
+"""The terms that can be added to a pilot, with their names and their formula code.
+
+A term is a curve in one variable, or an interaction of several. Its code is valid in both patsy and
+formulaic.
+"""
 
 from __future__ import annotations
 
+import ast
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -12,7 +18,6 @@ import numpy as np
 from statsmodels_lrb._utils.arrays import Array
 
 from .basis import POWERS, Basis
-from .formula import functions_code, product_code
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +92,8 @@ class Term:
         sides = []
         for basis, count in zip(self.bases, self.counts, strict=True):
             code = codes.get(basis.variable.name)
-            sides.append(functions_code(code, basis.variable.factor, count) if code else [])
-        return product_code(sides)
+            sides.append(_functions_code(code, basis.variable.factor, count) if code else [])
+        return _product_code(sides)
 
     @property
     def name(self) -> str:
@@ -126,3 +131,31 @@ def richest(terms: list[Term]) -> list[Term]:
         if term.variables not in best or prod(term.counts) > prod(best[term.variables].counts):
             best[term.variables] = term
     return list(best.values())
+
+
+def variable_code(name: str) -> str | None:
+    """The formula code for the variable ``name``, quoted with ``Q`` if it needs that.
+
+    Returns None for one column of a basis, such as ``bs(x, df=4)[0]``, which has no code.
+    """
+    try:
+        node = ast.parse(name, mode="eval").body
+    except (SyntaxError, ValueError):
+        node = None
+    if isinstance(node, ast.Call) or (isinstance(node, ast.Name) and node.id == name):
+        return name
+    return None if "[" in name and "(" in name else f"Q({name!r})"
+
+
+def _functions_code(code: str, factor: bool, count: int) -> list[str]:
+    """The terms that span the first ``count`` functions of the variable ``code``."""
+    if factor:
+        return [code if code.startswith("C(") else f"C({code})"]
+    if count > POWERS:
+        return [f"bs({code}, df={count})"]
+    return [code, *(f"I({code}**{power})" for power in range(2, count + 1))]
+
+
+def _product_code(sides: list[list[str]]) -> list[str]:
+    """Every product of one term from each of ``sides``."""
+    return [":".join(parts) for parts in product(*sides)]

@@ -1,14 +1,16 @@
-"""What the pilot finds, and what it leaves alone."""
+"""What the pilot finds, what it leaves alone or refuses, and its terms as formula code."""
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
+import statsmodels_lrb as lrb
 from benchmarks.designs import make_model, normals, responses, stock_fit
 
-from ...fits import KINDS, boot, formula_fit
+from ...fits import KINDS, F, L, boot, formula_fit
 from .problems import pilot_of
 
 
@@ -128,3 +130,54 @@ def test_a_formula_gives_the_richer_models_residuals(df):
     fitted, richer = (smf.ols(f"y ~ {terms}", df).fit() for terms in ("x", "x + w"))
     lent = np.array(list(boot(fitted, pilot="w").lrb.responses())) - richer.fittedvalues.to_numpy()
     assert pd.Series(lent.ravel().round(7)).isin(richer.resid.round(7)).mean() > 0.99
+
+
+@pytest.mark.parametrize("engine", ["patsy", "formulaic"])
+def test_the_code_spans_the_missing_terms(engine):
+    build = patsy.dmatrix if engine == "patsy" else pytest.importorskip(engine).model_matrix
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.uniform(-2, 2, (2000, 3)), columns=["x", "odd name", "z"])
+    data["g"] = rng.integers(3, size=2000)
+    mean = data["odd name"] ** 2 + data.x * (data.g == 1) + np.sin(3 * data.z)
+    data["y"] = mean + rng.normal(size=2000)
+    right = "x + Q('odd name') + z + C(g)"
+    code = pilot_of(smf.ols(f"y ~ {right}", data)).formula_terms
+    assert "I(Q('odd name')**2)" in code
+    design = np.asarray(build(" + ".join([right, *code]), data), dtype=float)
+    assert np.std(mean - design @ np.linalg.lstsq(design, mean, rcond=None)[0]) < 0.15
+
+
+def counts_with_a_product():
+    """The last row is far out, and its zero is an excess one whatever its mean count."""
+    rng = np.random.default_rng(0)
+    x, z = rng.uniform(-1, 1, (2, 600))
+    y = rng.poisson(np.exp(1 + x * z)) * (rng.random(600) > 0.3)
+    data = pd.DataFrame({"x": np.append(x, 4), "z": np.append(z, 4), "y": np.append(y, 0)})
+    return sm.ZeroInflatedPoisson.from_formula("y ~ x + z", data).fit(disp=0)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_given_pilot_with_a_mean_far_beyond_the_responses_is_refused():
+    with pytest.raises(lrb.OptionError, match="within the range of the link and the responses"):
+        boot(counts_with_a_product(), analytic=True, pilot="x:z")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_search_whose_mean_extrapolates_is_dropped():
+    fitted = counts_with_a_product()
+    found, plain = (boot(fitted, analytic=True, pilot=pilot) for pilot in ("auto", None))
+    np.testing.assert_allclose(found.bse, plain.bse, rtol=0.2)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_standard_errors_that_a_pilot_inflates_are_named():
+    rng = np.random.default_rng(0)
+    x = np.append(rng.uniform(-2, 1, 3000), 7)
+    y = np.append(rng.random(3000) < -np.expm1(-np.exp(x[:-1] - 0.3 * x[:-1] ** 2)), True)
+    data = pd.DataFrame({"x": x, "y": 1.0 * y})
+    fitted = smf.glm("y ~ x", data, family=F.Binomial(L.CLogLog())).fit()
+    with pytest.warns(lrb.ResamplingWarning, match="probably far too large: .*x"):
+        result = boot(fitted, analytic=True, pilot="x^2")
+    assert result.bse["x"] > 5 * fitted.bse["x"]
+    assert "too large" not in " ".join(boot(fitted, analytic=True, pilot=None).lrb.notes)
+    assert "too large" not in " ".join(boot(fitted, pilot="x^2", target="population").lrb.notes)
