@@ -13,8 +13,8 @@ from statsmodels_lrb._utils.arrays import Array
 
 from .base import Family, Scores, Terms
 from .distributions import Continuous, Distribution
-from .gamma import digamma, trigamma
 from .links import CDFLink, Link, Log
+from .special import digamma, trigamma
 from .support import Support, inside_unit
 
 

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from statsmodels_lrb._utils.arrays import Array
 
-from .gamma import power_series
+from .special import power_series
 
 _LOG_ROOT_2PI = 0.9189385332046727
 

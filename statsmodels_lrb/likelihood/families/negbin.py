@@ -11,7 +11,7 @@ from statsmodels_lrb._utils.arrays import Array
 from .base import Scores, Terms, out_of_range
 from .counts import CountFamily, information_in_alpha, row_sum
 from .distributions import Distribution, negative_binomial
-from .gamma import digamma_difference, log_rising
+from .special import digamma_difference, log_rising
 from .support import Support
 from .variances import NegativeBinomialVariance, Variance
 

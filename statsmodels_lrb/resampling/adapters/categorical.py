@@ -19,7 +19,7 @@ Transport = Callable[[Array, Array | slice], Array]
 
 #: Added to every class's probability, so that a row's own residual always gives its own class.
 _MIN_PROBABILITY = 1e-11
-#: Every class keeps an interval this wide, however unlikely it is.
+#: In `signed_cdf`, every class keeps an interval this wide, however unlikely it is.
 _GAP = 1e-13
 
 

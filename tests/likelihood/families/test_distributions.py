@@ -5,8 +5,8 @@ import pytest
 from scipy import special
 from statsmodels.distributions import genpoisson_p
 
-from statsmodels_lrb.likelihood.families import gamma
 from statsmodels_lrb.likelihood.families.generalized_poisson import GeneralizedPoisson
+from statsmodels_lrb.likelihood.families.special import digamma, digamma_difference, trigamma
 
 close = np.testing.assert_allclose
 
@@ -15,10 +15,10 @@ close = np.testing.assert_allclose
 def test_gamma_functions(dtype, tolerance):
     x = np.geomspace(1e-3, 1e9, 200).astype(dtype)
     exact = x.astype(float)
-    close(gamma.digamma(x), special.digamma(exact), tolerance, tolerance)
-    close(gamma.trigamma(x), special.polygamma(1, exact), tolerance)
+    close(digamma(x), special.digamma(exact), tolerance, tolerance)
+    close(trigamma(x), special.polygamma(1, exact), tolerance)
     close(
-        gamma.digamma_difference(np.full(200, 3, dtype), x),
+        digamma_difference(np.full(200, 3, dtype), x),
         sum(1 / (exact + j) for j in range(3)),
         tolerance,
     )
