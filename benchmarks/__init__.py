@@ -1,1 +1,1 @@
-"""Long studies of calibration and speed; see calibration.md and speed.md here."""
+"""Long studies of calibration and speed. ``python -m benchmarks`` lists them."""

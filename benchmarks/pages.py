@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from .study import Tables
+
 PAGES = Path(__file__).parent
 IMAGES = PAGES.parent / "docs" / "images"
 
@@ -16,12 +18,13 @@ def markdown(table: pd.DataFrame) -> str:
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
 
 
-def show(tables: dict[str, pd.DataFrame], page: str | None) -> None:
-    """Print the tables, and put each between its ``<!-- name -->`` marks in ``page``."""
+def show(tables: Tables) -> None:
     for name, table in tables.items():
         print(f"\n{name}\n\n{markdown(table)}", flush=True)
-    if page is None:
-        return
+
+
+def publish(tables: Tables, page: str) -> None:
+    """Put each table between its ``<!-- name -->`` and ``<!-- end -->`` marks in ``page``."""
     text = (PAGES / page).read_text(encoding="utf-8")
     for name, table in tables.items():
         marked = re.search(rf"<!-- {name} -->\n(.*?)<!-- end -->", text, re.DOTALL)

@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import shutil
 import sys
 from pathlib import Path
 
@@ -14,7 +13,6 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
-from benchmarks.calibration.__main__ import main as calibrate
 from statsmodels_lrb.options import NAMES, SCHEMES
 
 ROOT = Path(__file__).parent.parent
@@ -101,23 +99,3 @@ def test_the_titanic_script_on_made_up_passengers(tmp_path, monkeypatch, capsys)
     with pytest.raises(SystemExit):
         run_example("titanic.py", monkeypatch, path)
     assert "does not name fare" in capsys.readouterr().err
-
-
-def test_the_calibration_command_resumes(tmp_path, capsys):
-    arguments = ["--quick", "--only", "scenarios: SC12", "--jobs", "1", "--cache", str(tmp_path)]
-    calibrate(arguments)
-    progress, tables = capsys.readouterr().out.split("\n", 1)
-    assert progress.startswith("1/1") and "| SC12 |" in tables
-    calibrate(arguments)
-    assert capsys.readouterr().out == tables
-
-
-def test_a_change_to_the_package_starts_a_study_again(tmp_path, monkeypatch, capsys):
-    package = shutil.copytree(Path(lrb.__file__).parent, tmp_path / "package")
-    monkeypatch.setattr(lrb, "__file__", str(package / "__init__.py"))
-    arguments = ["--quick", "--only", "scenarios: SC12", "--jobs", "1", "--cache", str(tmp_path)]
-    calibrate(arguments)
-    capsys.readouterr()
-    (package / "tuning.py").write_text("MEAN_LEVEL = 0.5")
-    calibrate(arguments)
-    assert capsys.readouterr().out.startswith("1/1")

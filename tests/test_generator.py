@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.generator import __main__ as command
+from benchmarks import runner as command
 from benchmarks.generator import checks
 from benchmarks.generator.cases import make_case
 from benchmarks.generator.models import MODELS
@@ -38,11 +38,11 @@ def test_every_model_class_and_option_is_drawn_from():
 
 
 def test_a_fault_is_found_and_a_second_call_resumes(tmp_path, monkeypatch, capsys):
-    arguments = ["--count", "2", "--cache", str(tmp_path)]
+    arguments = ["generator", "--count", "2", "--jobs", "1", "--cache", str(tmp_path)]
     with monkeypatch.context() as patch:
         patch.setattr(checks, "errors", lambda result: -result.bse)
         assert command.main(arguments) == 1
     first = capsys.readouterr().out
     assert "with no warning" in first
     assert command.main(arguments) == 1 and capsys.readouterr().out == first
-    assert command.main([*arguments, "--retry"]) == 0
+    assert command.main([*arguments, "--fresh"]) == 0

@@ -1,1 +1,1 @@
-"""The calibration study: `python -m benchmarks.calibration`."""
+"""The calibration study: standard errors, coverage and rejection rates against a known truth."""

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+#: The parts of the study that the figure shows.
+PARTS = "scenarios", "sweep", "sizes"
 _STYLES = {
     "nonrobust": ("0.65", "s"),
     "parametric": ("0.65", "s"),
@@ -44,7 +46,7 @@ def _lines(ax: Any, table: pd.DataFrame, x: pd.Series, methods: pd.Series) -> No
 def draw(results: dict[str, pd.DataFrame]) -> Any:
     from matplotlib.figure import Figure
 
-    first = {p: t[t.coefficient == "x1"] for p, t in results.items() if "coefficient" in t}
+    first = {part: table[table.coefficient == "x1"] for part, table in results.items()}
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     axes = figure.subplot_mosaic("ab;ac;ad", width_ratios=[1.25, 1])
     scenarios = first["scenarios"]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, partial
@@ -76,15 +75,13 @@ def run_placebo(name: str, n_groups: int, count: int, seed: int) -> pd.DataFrame
         data = _sample(name, n_groups, rng)
         data["treated"] = (rng.permutation(n_groups) % 2)[data.g]
         model = make_model(kind, "y ~ x + treated", data)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            stock = model.fit(cov_type="cluster", cov_kwds={"groups": data.g}, use_t=True)
-            for target in ("conditional", "population"):
-                result = lrb.bootstrap(stock, target=target, analytic=True, n_jobs=1)
-                found[target].append(result.pvalues["treated"])
-            found["cluster"].append(stock.pvalues["treated"])
-            if kind == "ols" and number < count // 2:
-                found["wild cluster"].append(_wild_pvalue(model, data.g, number + 1))
+        stock = model.fit(cov_type="cluster", cov_kwds={"groups": data.g}, use_t=True)
+        for target in ("conditional", "population"):
+            result = lrb.bootstrap(stock, target=target, analytic=True, n_jobs=1)
+            found[target].append(result.pvalues["treated"])
+        found["cluster"].append(stock.pvalues["treated"])
+        if kind == "ols" and number < count // 2:
+            found["wild cluster"].append(_wild_pvalue(model, data.g, number + 1))
     rows = [[method, len(p), np.mean(np.array(p) < 0.05)] for method, p in found.items()]
     table = pd.DataFrame(rows, columns=["method", "data_sets", "rejected"])
     return table.assign(scenario=name if name in REAL else "simulated", kind=kind, groups=n_groups)

@@ -6,7 +6,6 @@ that intervals should cover, and the coin's is zero.
 
 from __future__ import annotations
 
-import warnings
 from collections import defaultdict
 
 import numpy as np
@@ -47,13 +46,11 @@ def run(name: str, n: int, count: int, seed: int) -> pd.DataFrame:
     for _ in range(count):
         rows = rng.integers(len(data), size=n)
         y, x = whole.endog[rows], np.column_stack([whole.exog[rows], rng.integers(0, 2, n)])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                fitted = (sm.OLS(y, x) if kind == "ols" else sm.GLM(y, x, whole.family)).fit()
-                result = lrb.bootstrap(fitted, target="population", analytic=True, n_jobs=1)
-            except (lrb.LRBError, ValueError):
-                continue
+        try:
+            fitted = (sm.OLS(y, x) if kind == "ols" else sm.GLM(y, x, whole.family)).fit()
+            result = lrb.bootstrap(fitted, target="population", analytic=True, n_jobs=1)
+        except (lrb.LRBError, ValueError):
+            continue
         fit, table = solved(fitted), result.lrb.diagnostics()
         margins = {"population": np.diff(result.conf_int())[:, 0] / 2}
         margins["conditional"] = _Z * table.bse_conditional.to_numpy()

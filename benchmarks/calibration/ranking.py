@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import defaultdict
 from typing import Any
 
@@ -70,17 +69,15 @@ def run_case(
     """
     covariates, p = _design(case, np.random.default_rng([seed, len(case), design]))
     ranks, deviances = defaultdict(list), []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for number in range(count):
-            rng = np.random.default_rng([seed, len(case), design, number + 1])
-            data = covariates.assign(y=1.0 * (rng.random(N) < p))
-            models = [make_model(kind, f"y ~ {terms}", data) for kind, terms in CANDIDATES[case]]
-            fits = dict(enumerate(model.fit() for model in models))
-            deviances.append([_expected_deviance(fit, p) for fit in fits.values()])
-            table = lrb.rank_models(fits, rng=rng, n_jobs=1, **options).sort_index()
-            for criterion in table.columns.drop("rank"):
-                ranks[criterion].append(table[criterion].rank(na_option="bottom").to_numpy())
+    for number in range(count):
+        rng = np.random.default_rng([seed, len(case), design, number + 1])
+        data = covariates.assign(y=1.0 * (rng.random(N) < p))
+        models = [make_model(kind, f"y ~ {terms}", data) for kind, terms in CANDIDATES[case]]
+        fits = dict(enumerate(model.fit() for model in models))
+        deviances.append([_expected_deviance(fit, p) for fit in fits.values()])
+        table = lrb.rank_models(fits, rng=rng, n_jobs=1, **options).sort_index()
+        for criterion in table.columns.drop("rank"):
+            ranks[criterion].append(table[criterion].rank(na_option="bottom").to_numpy())
     stated = np.arange(len(CANDIDATES[case]), 0, -1)
     paper = PAPER.get((case, method), (np.nan,) * 4)
     truths = {

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -92,11 +91,9 @@ LEVELS: dict[str, Callable[[Rng], Any]] = {
 def run(name: str, count: int, n_truth: int, seed: int) -> pd.DataFrame:
     """The first slope's mean error over its truth, and its coverage, beside HC0's."""
     make, rng = (WEIGHTS | LEVELS)[name], named_rng(seed, name)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        fits = [make(rng).fit(cov_type="HC0") for _ in range(count)]
-        slopes = [f.params[1] for f in fits] + [make(rng).fit().params[1] for _ in range(n_truth)]
-        ours = [lrb.bootstrap(f, rng=number, n_jobs=1).bse[1] for number, f in enumerate(fits)]
+    fits = [make(rng).fit(cov_type="HC0") for _ in range(count)]
+    slopes = [f.params[1] for f in fits] + [make(rng).fit().params[1] for _ in range(n_truth)]
+    ours = [lrb.bootstrap(f, rng=number, n_jobs=1).bse[1] for number, f in enumerate(fits)]
     truth, gaps = np.std(slopes, ddof=1), np.abs(slopes[:count] - np.mean(slopes))
     errors = {"default": np.array(ours), "HC0": np.array([f.bse[1] for f in fits])}
     rows = [[m, truth, e.mean() / truth, np.mean(gaps <= 1.96 * e)] for m, e in errors.items()]

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ..pages import IMAGES
+from ..study import Results, Tables
+from . import figure
+
+RESULTS = Path(__file__).parent / "results"
 #: No method that cannot see a fixed omitted covariate can be right.
 EXEMPT = "SC3 .* fixed"
 _OTHERS = ("published", "nonrobust", "HC0", "parametric", "pairs", "wild", "multiplier")
@@ -299,9 +305,20 @@ _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
 }
 
 
-def tables(results: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    made = {part: _PARTS[part](table) for part, table in results.items()}
-    if "scenarios" in results:
-        for group, table in results["scenarios"].groupby("group", sort=False):
+def tables(part: str, results: Results) -> Tables:
+    """The part's table. The part "scenarios" also has a table for each group of scenarios."""
+    rows = pd.concat(results.values(), ignore_index=True)
+    made = {part: _PARTS[part](rows)}
+    if part == "scenarios":
+        for group, table in rows.groupby("group", sort=False):
             made[group] = _GROUPS[group](table)
     return made
+
+
+def save(part: str, results: Results) -> None:
+    """Write the part's results as a CSV file, and redraw the figure if it shows this part."""
+    rows = pd.concat(results.values(), ignore_index=True)
+    rows.to_csv(RESULTS / f"{part}.csv", index=False, float_format="%.4g")
+    if part in figure.PARTS:
+        published = {name: pd.read_csv(RESULTS / f"{name}.csv") for name in figure.PARTS}
+        figure.draw(published).savefig(IMAGES / "calibration.png", dpi=100)

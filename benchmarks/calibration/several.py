@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from itertools import combinations
 from typing import Any
 
@@ -98,20 +97,18 @@ def differences(name: str, target: str, count: int, seed: int) -> pd.DataFrame:
     rng, rows = _rng(seed, name, target), []
     population = Population(name, 400, target, rng)
     kind = population.kind
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for number in range(15 * count):
-            x, y = population.data_set()
-            for pair in ("Terms added", "Controls left out", "A subsample"):
-                fits = {key: model.fit() for key, model in _pair(pair, kind, x, y).items()}
-                error = own_error = np.nan
-                if number < count:
-                    both = lrb.joint(fits, target=target, analytic=True)
-                    error = float(np.squeeze(both.t_test("one:x1 = other:x1").sd))
-                    own_error = both.bse["one", "x1"]
-                one, other = (fit.params["x1"] for fit in fits.values())
-                rows.append((pair, one - other, error))
-            rows.append(("One model", one, own_error))
+    for number in range(15 * count):
+        x, y = population.data_set()
+        for pair in ("Terms added", "Controls left out", "A subsample"):
+            fits = {key: model.fit() for key, model in _pair(pair, kind, x, y).items()}
+            error = own_error = np.nan
+            if number < count:
+                both = lrb.joint(fits, target=target, analytic=True)
+                error = float(np.squeeze(both.t_test("one:x1 = other:x1").sd))
+                own_error = both.bse["one", "x1"]
+            one, other = (fit.params["x1"] for fit in fits.values())
+            rows.append((pair, one - other, error))
+        rows.append(("One model", one, own_error))
     each = pd.DataFrame(rows, columns=["pair", "estimate", "bse"]).groupby("pair", sort=False)
     ratio = (each.bse.mean() / each.estimate.std()).rename("ratio").reset_index()
     return ratio.assign(scenario=name, target=target)
@@ -161,12 +158,10 @@ def _ten_outcomes(name: str, rng: Rng) -> dict[int, Any]:
 def outcomes(name: str, count: int, seed: int) -> pd.DataFrame:
     """How often any of ten true nulls is rejected at 5%, with and without the adjustment."""
     rng, rows = _rng(seed, name), []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for _ in range(count):
-            fits = lrb.joint(_ten_outcomes(name, rng), analytic=True, rng=rng, **OUTCOMES[name])
-            single, adjusted = (fits.pvalues(terms="x", adjust=a).min() for a in (None, "max-t"))
-            rows.append({"plain": single, "bonferroni": 10 * single, "max_t": adjusted})
+    for _ in range(count):
+        fits = lrb.joint(_ten_outcomes(name, rng), analytic=True, rng=rng, **OUTCOMES[name])
+        single, adjusted = (fits.pvalues(terms="x", adjust=a).min() for a in (None, "max-t"))
+        rows.append({"plain": single, "bonferroni": 10 * single, "max_t": adjusted})
     return pd.DataFrame([(pd.DataFrame(rows) <= 0.05).mean()]).assign(scenario=name)
 
 
@@ -198,34 +193,32 @@ def choice(name: str, target: str, n: int, count: int, seed: int) -> pd.DataFram
     population = Population(name, n, target, rng)
     kind, design, mean = population.kind, population.x, population.mean
     family = _FAMILIES.get(kind, sm.families.Gaussian)()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        truths = {j: fit.params for j, fit in _candidates(kind, mean, design).items()}
-        for _ in range(count):
-            x, y = population.data_set()
-            fits = _candidates(kind, y, x)
-            found = lrb.select_model(fits, target=target, analytic=True, rng=rng)
-            truth = truths[found.best]
-            row = {
-                "Ours": _coverage(found.conf_int(), truth),
-                "Ours, x1 alone": _coverage(found.conf_int(terms="x1"), truth),
-                "Plain": _coverage(found.result.conf_int(), truth),
-            }
-            # Half of the rows choose. The truth is that of the other half, if they are held fixed.
-            half = rng.permutation(len(x)) < len(x) // 2
-            first = _candidates(kind, y[half], x[half])
-            best = min(first, key=lambda j, first=first: first[j].aic)
-            rest = x.loc[~half, _SUBSETS[best]]
-            truth = truths[best]
-            if target == "conditional":
-                truth = _model(kind, mean[~half], rest).fit().params
-            second = lrb.bootstrap(_model(kind, y[~half], rest).fit(), target=target, analytic=True)
-            row["Split"] = _coverage(second.conf_int(), truth)
-            rows += [(method, *values) for method, values in row.items()]
-            # Up to a constant, this is the expected deviance on new responses.
-            predictions = (fit.predict(design[_SUBSETS[j]]).to_numpy() for j, fit in fits.items())
-            risks.append([family.deviance(mean, values) for values in predictions])
-            sets.append(found.confidence_set())
+    truths = {j: fit.params for j, fit in _candidates(kind, mean, design).items()}
+    for _ in range(count):
+        x, y = population.data_set()
+        fits = _candidates(kind, y, x)
+        found = lrb.select_model(fits, target=target, analytic=True, rng=rng)
+        truth = truths[found.best]
+        row = {
+            "Ours": _coverage(found.conf_int(), truth),
+            "Ours, x1 alone": _coverage(found.conf_int(terms="x1"), truth),
+            "Plain": _coverage(found.result.conf_int(), truth),
+        }
+        # Half of the rows choose. The truth is that of the other half, if they are held fixed.
+        half = rng.permutation(len(x)) < len(x) // 2
+        first = _candidates(kind, y[half], x[half])
+        best = min(first, key=lambda j, first=first: first[j].aic)
+        rest = x.loc[~half, _SUBSETS[best]]
+        truth = truths[best]
+        if target == "conditional":
+            truth = _model(kind, mean[~half], rest).fit().params
+        second = lrb.bootstrap(_model(kind, y[~half], rest).fit(), target=target, analytic=True)
+        row["Split"] = _coverage(second.conf_int(), truth)
+        rows += [(method, *values) for method, values in row.items()]
+        # Up to a constant, this is the expected deviance on new responses.
+        predictions = (fit.predict(design[_SUBSETS[j]]).to_numpy() for j, fit in fits.items())
+        risks.append([family.deviance(mean, values) for values in predictions])
+        sets.append(found.confidence_set())
     table = pd.DataFrame(rows, columns=["method", "coverage", "length"])
     table = table.groupby("method", sort=False).mean().reset_index()
     truly_best = int(np.argmin(np.mean(risks, axis=0)))
@@ -247,9 +240,7 @@ def shrinking(kind: str, n: int, count: int, seed: int) -> pd.DataFrame:
         eta = x @ [0, 0.3, 0.2, 0.15, 0.1, 0] + 0.3 * np.abs(x.x1)
         y = responses(kind, eta)(rng, (1, n))[0]
         fits = {column: _model(kind, y, x[["const", column]]) for column in x.columns[1:]}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            found = lrb.select_model(fits, target="population", analytic=True, rng=rng)
+        found = lrb.select_model(fits, target="population", analytic=True, rng=rng)
         sets.append(found.confidence_set())
     holds, size = np.mean([("x1" in each, len(each)) for each in sets], axis=0)
     return pd.DataFrame([{"kind": kind, "rows": n, "holds": holds, "size": size}])
@@ -280,10 +271,8 @@ def dependent(name: str, count: int, seed: int) -> pd.DataFrame:
         others = {"short": [], "long": ["x2"], "useless": ["x3"], "all": ["x2", "x3"]}
         fits = {key: sm.OLS(y, x[["const", "x1", *more]]).fit() for key, more in others.items()}
         keywords = {"target": "population", "analytic": True, "rng": rng, **options}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            both = lrb.joint({key: fits[key] for key in ("short", "long")}, **keywords)
-            found = lrb.select_model(fits, **keywords)
+        both = lrb.joint({key: fits[key] for key in ("short", "long")}, **keywords)
+        found = lrb.select_model(fits, **keywords)
         test = both.t_test("short:x1 - long:x1 = 0.15")
         lower, upper = found.conf_int(terms="x1").loc["x1"]
         covered = lower <= (0.3 if found.best in ("long", "all") else 0.45) <= upper

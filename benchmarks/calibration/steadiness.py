@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -33,10 +31,8 @@ def run(name: str, count: int, seed: int) -> pd.DataFrame:
         both = lrb.compare(fitted, schemes=["HC3", "local_residual"], analytic=True).bse
         return both[["HC3", "local_residual"]].to_numpy()
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        whole, rows = errors(data), rng.permutation(len(data))[:count]
-        moves = np.array([np.abs(errors(data.drop(row)) / whole - 1).max(axis=0) for row in rows])
+    whole, rows = errors(data), rng.permutation(len(data))[:count]
+    moves = np.array([np.abs(errors(data.drop(row)) / whole - 1).max(axis=0) for row in rows])
     moves = moves[moves[:, 0] < _HARMLESS, 1]
     shares = {"over_10": np.mean(moves > 0.1), "over_30": np.mean(moves > 0.3)}
     return pd.DataFrame([{"scenario": name, "rows": len(moves), **shares, "largest": moves.max()}])

@@ -1,8 +1,9 @@
-"""The study as independent tasks, each of which gives one table."""
+"""The tasks of the calibration study. Each gives some rows of its part's results."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -15,6 +16,7 @@ import pandas as pd
 from ..designs import SCENARIOS, TABLES, Scenario, paper, real, run_scenario
 from ..designs.ratios import Methods
 from ..internals import search
+from ..study import Study, Task
 from . import (
     crossed,
     groups,
@@ -24,6 +26,7 @@ from . import (
     population,
     ranking,
     refitted,
+    report,
     series,
     several,
     steadiness,
@@ -54,15 +57,6 @@ class Effort:
 
 
 QUICK = Effort(main=12, real=4, side=3, tests=12, truth=1000)
-
-
-@dataclass(frozen=True)
-class Task:
-    """``part`` names the table that the result of ``run(seed)`` belongs to."""
-
-    part: str
-    name: str
-    run: Callable[[int], pd.DataFrame]
 
 
 def _study(part: str, scenario: Scenario, methods: Methods, effort: Effort) -> Task:
@@ -212,7 +206,8 @@ def _rankings(effort: Effort) -> Iterator[Task]:
             yield Task("ranking", f"Case {case} design {design}", partial(published, design=design))
 
 
-def tasks(effort: Effort) -> list[Task]:
+def tasks(given: Namespace) -> list[Task]:
+    effort = QUICK if given.quick else Effort()
     return [
         *_scenarios(effort),
         *_real(effort),
@@ -227,3 +222,12 @@ def tasks(effort: Effort) -> list[Task]:
         *_searches(effort),
         *_rankings(effort),
     ]
+
+
+STUDY = Study(
+    "Standard errors, coverage and rejection rates, compared with a known truth.",
+    tasks,
+    report.tables,
+    page="calibration.md",
+    save=report.save,
+)

@@ -1,1 +1,1 @@
-"""Calibration and speed of the multinomial, zero-inflated, generalised count and beta models."""
+"""Calibration of the multinomial, zero-inflated, generalised count and beta models."""

@@ -1,1 +1,1 @@
-"""The speed study: `python -m benchmarks.speed`."""
+"""The speed study: time and memory, compared with refit loops and other packages."""

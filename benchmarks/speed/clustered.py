@@ -60,5 +60,5 @@ def _row(table: Table) -> dict[str, str]:
     }
 
 
-def against_r() -> pd.DataFrame:
-    return pd.DataFrame([_row(table) for table in _TABLES])
+def against_r(quick: bool) -> pd.DataFrame:
+    return pd.DataFrame([_row(table) for table in (_TABLES[:1] if quick else _TABLES)])

@@ -27,7 +27,7 @@ print((time.process_time() - middle) / (middle - start))
 """
 
 
-def _many_classes(classes: int = 60, n: int = 3000) -> list[str]:
+def _many_classes(classes: int, n: int = 3000) -> list[str]:
     rng = np.random.default_rng(0)
     x = sm.add_constant(rng.normal(size=(n, 3)))
     utility = x @ rng.normal(0, 0.3, (4, classes)) + rng.gumbel(size=(n, classes))
@@ -38,7 +38,7 @@ def _many_classes(classes: int = 60, n: int = 3000) -> list[str]:
     return [f"`MNLogit`, {classes} classes, {n:,} rows by 3", f"{ours / plain:.0f} plain fits"]
 
 
-def _many_candidates(count: int = 50) -> list[str]:
+def _many_candidates(count: int) -> list[str]:
     y, x = Case("GLM logit", 2000, 10).data()
     subsets = islice(combinations(range(1, 10), 4), count)
     fits = {s: sm.GLM(y, x[:, [0, *s]], sm.families.Binomial()).fit() for s in subsets}
@@ -52,8 +52,8 @@ def _many_candidates(count: int = 50) -> list[str]:
     return [what, f"{count * ours / each:.1f} bootstraps"]
 
 
-def costs() -> pd.DataFrame:
-    rows = [_many_classes(), _many_candidates()]
+def costs(quick: bool) -> pd.DataFrame:
+    rows = [_many_classes(5 if quick else 60), _many_candidates(5 if quick else 50)]
     for model in ("GLM logit", "OLS"):
         case = Case(model, 2000, 10)
         default = partial(case.lrb, *case.data())

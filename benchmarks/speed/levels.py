@@ -47,8 +47,8 @@ def _row(name: str, units: int) -> list[Any]:
     return [name, f"{units:,}", f"{plain:.2f}", f"{ours:.2f}", f"{ours / plain:.1f}"]
 
 
-def many_levels() -> pd.DataFrame:
+def many_levels(quick: bool) -> pd.DataFrame:
     with threadpool_limits(1):
         _row("OLS", 20)
-        rows = [_row(*case) for case in _CASES]
+        rows = [_row(*case) for case in (_CASES[:1] if quick else _CASES)]
     return pd.DataFrame(rows, columns=["Model", "Units", "Plain fit, s", "Ours, s", "Plain fits"])

@@ -42,7 +42,8 @@ def _row(case: Case) -> list[str]:
     return [case.model, f"{loop:.1f}", f"{ours:.3f}", f"{loop / ours:.0f}", f"{gap:.0e}"]
 
 
-def correct_models() -> pd.DataFrame:
+def correct_models(quick: bool) -> pd.DataFrame:
+    n = 500 if quick else _ROWS
     with threadpool_limits(1):
-        rows = [_row(Case(model, _ROWS, _COVARIATES)) for model in _MODELS]
+        rows = [_row(Case(model, n, _COVARIATES)) for model in _MODELS]
     return pd.DataFrame(rows, columns=["Model", "Loop, s", "Ours, s", "Times faster", "Gap, SE"])

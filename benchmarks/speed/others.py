@@ -54,9 +54,9 @@ def _in_scipy(case: Case, y: np.ndarray, x: np.ndarray) -> float:
     return seconds(partial(stats.bootstrap, (np.arange(len(y)),), refit, **options), 1)
 
 
-def packages() -> pd.DataFrame:
+def packages(quick: bool) -> pd.DataFrame:
     columns = {}
-    for n in (2000, 20_000):
+    for n in [2000] if quick else [2000, 20_000]:
         case = Case("GLM logit", n, 10)
         y, x = case.data()
         with threadpool_limits(1):

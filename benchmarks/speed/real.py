@@ -70,8 +70,10 @@ def measure(table: Table) -> dict[str, Any]:
     return {"n": len(data), "plain": plain, "ours": ours, "analytic": analytic, "loop": loop}
 
 
-def published_tables() -> pd.DataFrame:
+def published_tables(quick: bool) -> pd.DataFrame:
     tables = [*TABLES.values(), *_FURTHER, *_PANELS]
+    if quick:
+        tables = [TABLES["carData/Prestige"], TABLES["MASS/Pima.te"], _PANELS[-1]]
     with threadpool_limits(1):
         found = pd.DataFrame([measure(table) for table in tables])
     ratio = found.loop / found.ours

@@ -80,7 +80,8 @@ def _sizes(name: str, n: int) -> dict[str, tuple[float, float, float]]:
     return found
 
 
-def growth(small: int = 100_000, large: int = 1_000_000) -> pd.DataFrame:
+def growth(quick: bool) -> pd.DataFrame:
+    small, large = (1000, 10_000) if quick else (100_000, 1_000_000)
     rows = []
     for name in _GROWTH:
         before = _sizes(name, small)
@@ -91,8 +92,8 @@ def growth(small: int = 100_000, large: int = 1_000_000) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def cores(n: int = 200_000) -> pd.DataFrame:
-    rows = []
+def cores(quick: bool) -> pd.DataFrame:
+    n, rows = 2000 if quick else 200_000, []
     for name in ("OLS", "GLM logit", "GLM Poisson"):
         fitted = _fit(simulated_model(name, n))
         calls = [partial(_bootstrap, fitted, n_jobs=jobs) for jobs in (1, 2)]

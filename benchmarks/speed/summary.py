@@ -52,13 +52,14 @@ def _row(name: str, kind: str, model: Any, groups: str) -> list[str]:
     ]
 
 
-def summaries() -> pd.DataFrame:
-    rows = []
+def summaries(quick: bool) -> pd.DataFrame:
+    tables, rows = list(LARGE.items()), []
+    n = 10_000 if quick else 1_000_000
     with threadpool_limits(1):
-        for table, groups in LARGE.items():
+        for table, groups in tables[:1] if quick else tables:
             model = make_model(table.kind, f"y ~ {table.terms}", table.load())
             rows.append(_row(f"`{table.name}`", table.kind, model, groups))
         for name, kind in (("OLS", "ols"), ("GLM logit", "logit")):
-            rows.append(_row("Simulated", kind, simulated_model(name, 1_000_000), "firm"))
+            rows.append(_row("Simulated", kind, simulated_model(name, n), "firm"))
     columns = ["Table", "Model", "Rows", "HC3, s", "Population", "With `groups`", "Default"]
     return pd.DataFrame(rows, columns=columns)

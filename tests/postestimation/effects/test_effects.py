@@ -11,7 +11,6 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import statsmodels_lrb as lrb
-from benchmarks.effects.__main__ import main as study
 
 from ...fits import CASES, F, boot, formula_fit, make_frame
 
@@ -237,13 +236,3 @@ def test_data_changed_after_the_fit(df):
     with pytest.raises(lrb.UnavailableError, match="changed after the fit"):
         result.lrb.margeff()
     pd.testing.assert_frame_equal(result.lrb.predict(new), expected)
-
-
-def test_the_study_of_effects_resumes(tmp_path, capsys):
-    only = "effects: ols, right|familywise: ols|alpha 1.5|methods: ols"
-    arguments = ["--only", only, "--scale", "0.005", "--jobs", "1", "--cache", str(tmp_path)]
-    study(arguments)
-    *progress, tables = capsys.readouterr().out.split("\n", 4)
-    assert all(line.endswith(" s)") for line in progress) and "| Band |" in tables
-    study(arguments)
-    assert capsys.readouterr().out == tables

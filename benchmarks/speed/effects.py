@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
-import time
-import timeit
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -16,15 +13,9 @@ import statsmodels.formula.api as smf
 import statsmodels_lrb as lrb
 
 from ..designs import TABLES
-from ..pages import show
-from ..speed.timing import drawn
+from .timing import drawn, seconds
 
 ROWS = 1000
-
-
-def seconds(call: Callable[[], Any], repeats: int = 5) -> float:
-    """The median processor time of a call."""
-    return float(np.median(timeit.repeat(call, timer=time.process_time, repeat=repeats, number=1)))
 
 
 def _data() -> pd.DataFrame:
@@ -34,8 +25,8 @@ def _data() -> pd.DataFrame:
     return data.assign(y=1.0 * (data.x / 2 + rng.logistic(size=ROWS) > 0))
 
 
-def calls() -> pd.DataFrame:
-    data = _data()
+def calls(quick: bool) -> pd.DataFrame:
+    data, repeats = _data(), 1 if quick else 5
     model = smf.logit("y ~ x * g + I(x**2) + z + w", data)
 
     def fit() -> Any:
@@ -57,15 +48,16 @@ def calls() -> pd.DataFrame:
         '`pvalues(adjust="max-t")`': lambda: result.lrb.pvalues(adjust="max-t"),
         "`statistic` of `params`": lambda: result.lrb.statistic(lambda refit: refit.params),
     }
-    found = {name: seconds(call) for name, call in timed.items()}
-    slow = partial(result.lrb.statistic, one_effect)
-    found["`statistic` of one effect, through each refit's `predict`"] = seconds(slow, 1)
+    found = {name: seconds(call, repeats) for name, call in timed.items()}
+    if not quick:
+        slow = partial(result.lrb.statistic, one_effect)
+        found["`statistic` of one effect, through each refit's `predict`"] = seconds(slow, 1)
     base = found["The fit itself"]
     rows = [(name, f"{spent:.3f}", f"{spent / base:.2f}") for name, spent in found.items()]
     return pd.DataFrame(rows, columns=["Call", "Seconds", "Over the fit"])
 
 
-def beside_marginaleffects() -> pd.DataFrame:
+def beside_marginaleffects(quick: bool) -> pd.DataFrame:
     """Our time on a published table, and the largest gap from the estimates of that package."""
     import marginaleffects as me
 
@@ -94,7 +86,7 @@ def beside_marginaleffects() -> pd.DataFrame:
         ),
         ("means", {}, means),
     ]
-    rows = []
+    rows, repeats = [], 1 if quick else 5
     for member, keywords, expected in cases:
 
         def call(member: str = member, keywords: dict[str, Any] = keywords) -> pd.DataFrame:
@@ -102,14 +94,7 @@ def beside_marginaleffects() -> pd.DataFrame:
 
         arguments = "".join(f', {key}="{value}"' for key, value in keywords.items())
         gap = np.abs(call()["estimate"].to_numpy() - expected).max()
-        rows.append([f'`{member}("afam"{arguments})`', f"{seconds(call):.3f}", f"{gap:.0e}"])
+        rows.append(
+            [f'`{member}("afam"{arguments})`', f"{seconds(call, repeats):.3f}", f"{gap:.0e}"]
+        )
     return pd.DataFrame(rows, columns=["Call", "Seconds", "Largest difference"])
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks.effects.timing", description=__doc__
-    )
-    parser.add_argument("--publish", action="store_true", help="write the tables into speed.md")
-    page = "speed.md" if parser.parse_args().publish else None
-    show({"effects": calls(), "marginaleffects": beside_marginaleffects()}, page)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -16,9 +15,9 @@ from threadpoolctl import threadpool_limits
 
 import statsmodels_lrb as lrb
 
-from ..designs import Table
-from ..speed.timing import drawn
-from .study import fitted_at, optimum, solve
+from ..designs import Table, main_effects
+from ..families.coverage import fitted_at, optimum, solve
+from .timing import drawn, seconds
 
 #: The loop's time is scaled up from this many of its refits.
 _LOOP_REFITS = 25
@@ -33,7 +32,7 @@ class Case(NamedTuple):
 
 
 def _table(name: str, response: str, terms: str) -> Table:
-    return Table(name, "", response, " + ".join(terms.split()))
+    return main_effects(name, "", response, terms)
 
 
 _ARTICLES = _table("AER/PhDPublications", "articles", "gender married kids prestige mentor")
@@ -59,13 +58,7 @@ CASES = [
 ]
 
 
-def _seconds(call: Callable[[], Any]) -> float:
-    start = time.process_time()
-    call()
-    return time.process_time() - start
-
-
-def measure(case: Case) -> pd.DataFrame:
+def _row(case: Case) -> dict[str, str]:
     """The whole default call, with the original fit, against a loop on the same responses.
 
     The loop has plain arrays, starts from the estimate, and may take the steps that it needs.
@@ -78,19 +71,18 @@ def measure(case: Case) -> pd.DataFrame:
     start = optimum(solve(model))
     keywords = {"start_params": start, "maxiter": 500, "disp": 0}
     options = {"cov_type": "lrb", "cov_kwds": {"rng": 0, "n_jobs": 1}}
+
+    def refit(y: np.ndarray) -> Any:
+        return case.model(y, model.exog, **further).fit(skip_hessian=True, **keywords)
+
     with threadpool_limits(1):
         result = model.fit(**keywords, **options)
-        ours = min(_seconds(lambda: drawn(model.fit(**keywords, **options))) for _ in range(2))
-        loop = [
-            _seconds(
-                lambda y=y: case.model(y, model.exog, **further).fit(skip_hessian=True, **keywords)
-            )
-            for y in islice(result.lrb.responses(), _LOOP_REFITS)
-        ]
+        ours = min(seconds(lambda: drawn(model.fit(**keywords, **options)), 1) for _ in range(2))
+        loop = [seconds(partial(refit, y), 1) for y in islice(result.lrb.responses(), _LOOP_REFITS)]
     errors = lrb.compare(fitted_at(model, start), schemes=["local_residual"], analytic=True).bse
     ratios = np.ravel(result.bse, order="F") / errors["HC0"]
     total = float(np.mean(loop)) * result.lrb.n_boot
-    line = {
+    return {
         "Model": f"`{case.model.__name__}`",
         "Table": f"`{case.table.name}`",
         "Rows": f"{len(data):,}",
@@ -100,4 +92,7 @@ def measure(case: Case) -> pd.DataFrame:
         "Times faster": f"{total / ours:.0f}",
         "Errors over HC0": f"{ratios.min():.2f} to {ratios.max():.2f}",
     }
-    return pd.DataFrame([line])
+
+
+def published_tables(quick: bool) -> pd.DataFrame:
+    return pd.DataFrame([_row(case) for case in (CASES[:1] if quick else CASES)])

@@ -11,7 +11,7 @@ import pandas as pd
 
 import statsmodels_lrb as lrb
 
-from ..designs import Rng
+from ..designs import Rng, named_rng
 from ..internals import Estimate, computing, estimate, refit_all, sandwich_variances, solved
 from .scenarios import N, Scenario
 
@@ -57,8 +57,9 @@ def _truth(scenario: Scenario, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
     return centre.reported(centre.theta), np.nanstd(params, axis=0, ddof=1)
 
 
-def run(scenario: Scenario, rng: Rng, count: int) -> pd.DataFrame:
+def run(scenario: Scenario, count: int, seed: int) -> pd.DataFrame:
     """A row for each parameter: mean error over the truth, and coverage, for us and for HC0."""
+    rng = named_rng(seed, scenario.name)
     centre, sd = _truth(scenario, rng)
     gaps, errors, warned = [], [], 0
     for y in scenario.draw(rng, (count, N)):
@@ -80,21 +81,6 @@ def run(scenario: Scenario, rng: Rng, count: int) -> pd.DataFrame:
         zip(["ratio", "HC0 ratio", "coverage", "HC0 coverage"], [*ratios, *covered], strict=True)
     )
     table = pd.DataFrame({"parameter": fit.problem.names, **columns, "warned": warned / count})
-    return table.iloc[scenario.judged or slice(None)]
-
-
-def summary(scenario: Scenario, found: pd.DataFrame) -> dict[str, str]:
-    """One line of the published table."""
-
-    def spread(values: pd.Series) -> str:
-        return f"{values.mean():.2f} ({values.min():.2f} to {values.max():.2f})"
-
-    return {
-        "Model": f"`{scenario.model}`",
-        "Case": scenario.case,
-        "Ratio": spread(found["ratio"]),
-        "Coverage": f"{found['coverage'].mean():.3f}",
-        "HC0 ratio": spread(found["HC0 ratio"]),
-        "HC0 coverage": f"{found['HC0 coverage'].mean():.3f}",
-        "Warned": f"{found['warned'].mean():.0%}",
-    }
+    return table.iloc[scenario.judged or slice(None)].assign(
+        model=scenario.model, case=scenario.case
+    )
