@@ -1,4 +1,4 @@
-"""Two-way groups, and panels with lasting common shocks: simulated and published."""
+"""Simulated and published designs with two-way clusters, or with persistent common shocks."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ..internals import newey_west_lags
 from .nulls import Null
 
 TWO_WAY, PANEL = {"groups": ["g", "h"]}, {"groups": "g", "time": "h"}
-#: The standard deviations of the shocks to the two ways, in both x and the linear predictor.
+#: The standard deviations of the two clustering variables' shocks to x and to the linear predictor.
 SHOCKS = {"both": (0.6, 0.6), "weak": (0.3, 0.3), "one way": (0.6, 0), "no": (0, 0)}
 _ROWS, _CONTROLS = 1000, 6
 
@@ -33,7 +33,7 @@ def _driscoll_kraay(data: pd.DataFrame) -> dict[str, Any]:
 
 
 def _crossed(rng: Rng, kind: str, counts: tuple[int, int], shocks: str) -> pd.DataFrame:
-    """Rows fall at random into groups, of which the largest is ten times the smallest."""
+    """Rows fall at random into clusters, of which the largest is ten times the smallest."""
     shares = [np.geomspace(1, 10, count) for count in counts]
     g, h = (rng.choice(len(p), _ROWS, p=p / p.sum()) for p in shares)
 
@@ -128,7 +128,7 @@ def _with_placebo(rng: Rng, table: Table, rho: float) -> pd.DataFrame:
 
 
 def published() -> Iterator[Null]:
-    """The placebo's common shock lasts where ``time`` allows for that, and not otherwise."""
+    """The placebo's common shock is persistent only in the cases that declare ``time``."""
     for table in PUBLISHED:
         brief, lasting = (partial(_with_placebo, table=table, rho=rho) for rho in (0, 0.8))
         yield Null(f"{table.name}, two-way", "ols", "x", brief, TWO_WAY, _two_way_stock, {})

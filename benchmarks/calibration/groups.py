@@ -1,4 +1,4 @@
-"""Rows in groups: the size of tests with few, unequal groups, and errors under a wrong mean."""
+"""The size of tests with few, unequal clusters, and their standard errors under a wrong mean."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ import statsmodels_lrb as lrb
 from ..designs import Built, Rng, Scenario, Table, make_model, named_rng, responses
 
 KINDS = ("ols", "logit", "poisson")
-#: Published tables with groups, which the last term names.
+#: Published tables with clusters. The last term names the clustering variable.
 REAL = {
     table.name: table
     for table in (
@@ -26,7 +26,7 @@ REAL = {
         Table("mlmRev/Mmmec", "poisson", "deaths", "uvb + region"),
     )
 }
-#: The standard deviation of a group's shock, on the scale of the linear predictor.
+#: The standard deviation of a cluster's shock, on the scale of the linear predictor.
 _SHOCK = {"ols": 0.5, "logit": 0.5, "poisson": 0.3}
 
 
@@ -38,7 +38,7 @@ def _loaded(name: str) -> pd.DataFrame:
 
 
 def _unequal(n_groups: int) -> np.ndarray:
-    """Codes of groups whose sizes run from 5 to 150."""
+    """Codes of clusters whose sizes run from 5 to 150."""
     return np.repeat(np.arange(n_groups), np.rint(np.geomspace(5, 150, n_groups)).astype(int))
 
 
@@ -56,7 +56,7 @@ def _sample(name: str, n_groups: int, rng: Rng) -> pd.DataFrame:
 
 
 def _wild_pvalue(model: Any, groups: pd.Series, seed: int) -> float:
-    # It would compile its loop afresh in each call, which takes longer than running it as it is.
+    # wildboottest would compile its loop in every call, which is slower than not compiling it.
     os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
     from wildboottest.wildboottest import wildboottest
 
@@ -67,7 +67,7 @@ def _wild_pvalue(model: Any, groups: pd.Series, seed: int) -> float:
 
 
 def run_placebo(name: str, n_groups: int, count: int, seed: int) -> pd.DataFrame:
-    """How often each method rejects a treatment given to a random half of the groups."""
+    """How often each method rejects a treatment given to a random half of the clusters."""
     kind = REAL[name].kind if name in REAL else name
     rng = named_rng(seed, name, n_groups)
     found = defaultdict(list)
@@ -88,7 +88,7 @@ def run_placebo(name: str, n_groups: int, count: int, seed: int) -> pd.DataFrame
 
 
 def _wrong_mean(rng: Rng, name: str, n_groups: int = 0) -> Built:
-    """x varies within groups and z does not. The model lacks a curve in each."""
+    """x varies within clusters and z does not. The model omits a curve in each covariate."""
     if name in REAL:
         kind, data = REAL[name].kind, _loaded(name)[["x", "g"]]
         data = data[data.g < 60]

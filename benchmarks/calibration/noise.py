@@ -1,4 +1,4 @@
-"""Simulation noise: the spread of errors over seeds, and a joint test of many coefficients."""
+"""How standard errors vary with the seed, and the size of a joint test of many coefficients."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ from ..designs import TABLES, make_model, stock_fit
 
 
 def run_seeds(name: str, count: int, seed: int) -> pd.DataFrame:
-    """On the published response: each error's relative SD over seeds, and any warnings."""
+    """The largest relative standard deviation of a standard error over seeds, and any warnings."""
     table = TABLES[name]
     fitted = stock_fit(make_model(table.kind, f"y ~ {table.terms}", table.load()))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         errors = np.array([lrb.bootstrap(fitted, rng=seed + j, n_jobs=1).bse for j in range(count)])
     warned = {w.category.__name__ for w in caught if issubclass(w.category, lrb.LRBWarning)}
-    spread = errors.std(axis=0, ddof=1) / errors.mean(axis=0)
-    found = {"scenario": f"{name} ({table.kind})", "sd": spread.max()}
+    relative_sd = errors.std(axis=0, ddof=1) / errors.mean(axis=0)
+    found = {"scenario": f"{name} ({table.kind})", "sd": relative_sd.max()}
     return pd.DataFrame([{**found, "warnings": ", ".join(sorted(warned)) or "none"}])
 
 

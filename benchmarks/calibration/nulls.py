@@ -14,7 +14,7 @@ import statsmodels_lrb as lrb
 
 from ..designs import Rng, make_model, named_rng
 
-#: A test that knew the estimate's standard deviation has a power of 80% at this many of them.
+#: A test that knew the estimate's standard deviation has 80% power at this many standard errors.
 _EFFECT = 2.8
 
 
@@ -22,7 +22,7 @@ _EFFECT = 2.8
 class Null:
     """``draw`` gives a data set in which the covariate ``x`` has no effect on ``y``.
 
-    ``options`` are ours, and ``stock`` gives the keywords of statsmodels' own fit for a data set.
+    ``options`` go to `lrb.bootstrap`, and ``stock(data)`` gives the keywords of statsmodels' fit.
     """
 
     name: str
@@ -36,7 +36,7 @@ class Null:
 
 
 def run(null: Null, count: int, seed: int) -> pd.DataFrame:
-    """For each method: its rejections, its power, its width beside HC3's, and its warnings."""
+    """Each method's rejection rate, power, interval width relative to HC3, and warning rate."""
     rng, rows = named_rng(seed, null.name), []
     for _ in range(count):
         data = null.draw(rng)
@@ -55,7 +55,7 @@ def run(null: Null, count: int, seed: int) -> pd.DataFrame:
         walk = any("random walk" in str(warning.message) for warning in caught)
         hc3 = 1.96 * fitted.HC3_se["x"] if null.kind == "ols" else np.nan
         for method, (lower, upper) in limits.items():
-            # A negative variance, which statsmodels' two-way errors can have, counts as zero.
+            # A negative variance, which statsmodels' two-way covariance can have, counts as zero.
             margin = np.nan_to_num((upper - lower) / 2)
             rows.append((method, fitted.params["x"], margin, hc3, walk))
     table = pd.DataFrame(rows, columns=["method", "estimate", "margin", "hc3", "walk"])

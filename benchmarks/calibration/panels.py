@@ -1,7 +1,7 @@
 """Published panels with a known truth, in which every unit keeps the shape and size of its shock.
 
-Boosted trees give the true mean, and the same trees fitted without a unit give its residuals. A new
-data set multiplies each unit's residuals by one standard normal.
+Boosted trees give the true mean, and the same trees fitted without a unit give that unit's
+residuals. A new data set multiplies each unit's residuals by one standard normal draw.
 """
 
 from __future__ import annotations
@@ -50,7 +50,7 @@ class Panel:
         return data[data.unit < fits.sum()].reset_index(drop=True)
 
 
-#: The panels on which the method for groups was chosen.
+#: The panels on which the method for clusters was chosen.
 SETTLED = (
     Panel("AER/Guns", "ols", "violent", "income density prisoners male afam", "state"),
     Panel("AER/Guns", "ols", "log(violent)", "law income density prisoners male", "state", True),
@@ -123,7 +123,7 @@ def _named(name: str, caught: list[warnings.WarningMessage]) -> bool:
 
 
 def run(name: str, count: int, seed: int) -> pd.DataFrame:
-    """For each target and slope: the ratio of errors, the coverage, and how often it is named."""
+    """For each target and slope: the standard-error ratio, the coverage, and the warning rate."""
     panel, rng = PANELS[name], named_rng(seed, name)
     data, draw = learned(panel)
     truth = make_model(panel.kind, panel.formula, data).fit().params

@@ -1,7 +1,7 @@
 """The population target: samples of rows, each with a coin toss added as a covariate.
 
 A published table, or a large simulated one, is the population. Its own fit gives the coefficients
-that intervals should cover, and the coin's is zero.
+that intervals should cover, and the coin's coefficient is zero.
 """
 
 from __future__ import annotations

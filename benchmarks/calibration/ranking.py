@@ -63,7 +63,7 @@ def agreement(found: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
 def run_case(
     case: str, method: str, options: dict[str, Any], count: int, seed: int, design: int = 1
 ) -> pd.DataFrame:
-    """L and Gamma are held to the paper's true ranks, the deviance to its Monte Carlo ranks.
+    """Compare L and Gamma with the paper's true ranks, and the deviance with simulated ranks.
 
     As in the paper, all the data sets share one draw of the covariates, whose number is ``design``.
     """

@@ -89,7 +89,7 @@ LEVELS: dict[str, Callable[[Rng], Any]] = {
 
 
 def run(name: str, count: int, n_truth: int, seed: int) -> pd.DataFrame:
-    """The first slope's mean error over its truth, and its coverage, beside HC0's."""
+    """The first slope's standard-error ratio and coverage, for the default and for HC0."""
     make, rng = (WEIGHTS | LEVELS)[name], named_rng(seed, name)
     fits = [make(rng).fit(cov_type="HC0") for _ in range(count)]
     slopes = [f.params[1] for f in fits] + [make(rng).fit().params[1] for _ in range(n_truth)]

@@ -13,7 +13,7 @@ from ..study import Results, Tables
 from . import figure
 
 RESULTS = Path(__file__).parent / "results"
-#: No method that cannot see a fixed omitted covariate can be right.
+#: Scenarios with a fixed omitted covariate, which no method can distinguish from noise.
 EXEMPT = "SC3 .* fixed"
 _OTHERS = ("published", "nonrobust", "HC0", "parametric", "pairs", "wild", "multiplier")
 

@@ -29,7 +29,7 @@ NOISES: dict[str, Callable[[Rng, int], np.ndarray]] = {
     "AR(2), cyclical": partial(arma, ar=(1.3, -0.6)),
     "AR(2), persistent": partial(arma, ar=(0.5, 0.3)),
     "seasonal, 0.6 at lag 4": partial(arma, ar=(0, 0, 0, 0.6)),
-    # These did not.
+    # These four played no part in that choice.
     "ARMA(1, 1)": partial(arma, ar=0.8, ma=-0.4),
     "volatile AR(1), 0.6": partial(arma, ar=0.6, draw=_volatile),
     "growing AR(1), 0.6": lambda rng, n: arma(rng, n, 0.6) * np.linspace(0.5, 2, n),
@@ -88,7 +88,7 @@ def simulated() -> Iterator[Null]:
 
 
 def independent() -> Iterator[Null]:
-    """Rows that need no allowance for time, which shows its price."""
+    """Independent rows, which show how much ``time`` lengthens intervals when it is not needed."""
     for n, design in product((200, 1000), DESIGNS):
         yield _null("ols", "AR(1), 0", design, n)
 

@@ -1,4 +1,4 @@
-"""Several models: the error of a difference, many outcomes, and inference after a choice."""
+"""Several models: differences between them, many outcomes, and inference after selection."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ DESIGNS = (*(f"{kind}, {truth} model" for kind in KINDS for truth in ("right", "
 _FAMILIES = {"logit": sm.families.Binomial, "poisson": sm.families.Poisson}
 #: A simulated population has this many rows.
 _POPULATION = 20_000
-#: Its rows have this many possible responses in all.
+#: The rows of a population have this many possible responses in all.
 _RESPONSES = 4_000_000
 
 
@@ -93,7 +93,7 @@ def _pair(pair: str, kind: str, x: pd.DataFrame, y: np.ndarray) -> dict[str, Any
 
 
 def differences(name: str, target: str, count: int, seed: int) -> pd.DataFrame:
-    """The mean error of the difference in x1's coefficient, over its true standard deviation."""
+    """The mean standard error of the change in x1's coefficient, divided by the true one."""
     rng, rows = _rng(seed, name, target), []
     population = Population(name, 400, target, rng)
     kind = population.kind
@@ -188,7 +188,7 @@ def _coverage(limits: pd.DataFrame, truth: pd.Series) -> tuple[float, float]:
 
 
 def choice(name: str, target: str, n: int, count: int, seed: int) -> pd.DataFrame:
-    """The coverage and length of the winner's intervals, and how the confidence set fares."""
+    """The coverage of the chosen model's intervals, and of the model confidence set."""
     rng, rows, risks, sets = _rng(seed, name, target, n), [], [], []
     population = Population(name, n, target, rng)
     kind, design, mean = population.kind, population.x, population.mean
@@ -204,7 +204,7 @@ def choice(name: str, target: str, n: int, count: int, seed: int) -> pd.DataFram
             "Ours, x1 alone": _coverage(found.conf_int(terms="x1"), truth),
             "Plain": _coverage(found.result.conf_int(), truth),
         }
-        # Half of the rows choose. The truth is that of the other half, if they are held fixed.
+        # Half of the rows choose the model. The conditional truth is that of the other half.
         half = rng.permutation(len(x)) < len(x) // 2
         first = _candidates(kind, y[half], x[half])
         best = min(first, key=lambda j, first=first: first[j].aic)

@@ -1,4 +1,4 @@
-"""How far the default errors move when one harmless row of a published table is left out."""
+"""How far the default standard errors move when a harmless row of a published table is left out."""
 
 from __future__ import annotations
 
@@ -17,12 +17,12 @@ _CONCRETE = main_effects(
     "cement blast_furnace_slag fly_ash water superplasticizer coarse_aggregate fine_aggregate age",
 )
 STEADY = {t.name: t for t in (*TABLES.values(), _CONCRETE) if t.kind not in ("ordinal", "negbin")}
-#: A row is harmless if leaving it out moves no HC3 error by this share.
+#: A row is harmless if leaving it out moves no HC3 standard error by this share.
 _HARMLESS = 0.03
 
 
 def run(name: str, count: int, seed: int) -> pd.DataFrame:
-    """Of ``count`` random rows, the harmless ones' largest moves of any default error."""
+    """Leave out each of ``count`` random rows, and summarise the moves for the harmless rows."""
     table, rng = STEADY[name], named_rng(seed, name)
     data = table.load(MOST_ROWS)
 

@@ -36,7 +36,7 @@ def _one(method: str, options: dict[str, Any] | None, fitted: Any, seed: int) ->
 
 
 def run_scenario(scenario: Scenario, methods: Methods, n_truth: int, seed: int) -> pd.DataFrame:
-    """A row for each method and coefficient. Data sets that a method refuses are counted."""
+    """A row for each method and coefficient. ``data_sets`` omits those that a method refused."""
     design, draw = scenario.build(scenario.rng(seed, 0))
     truth = find_truth(scenario, design, draw, scenario.rng(seed, 1), n_truth)
     found = defaultdict(list)

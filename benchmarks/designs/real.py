@@ -29,14 +29,14 @@ def boosted(x: pd.DataFrame, y: np.ndarray, loss: str, trees: int = 80, leaf: in
 
 
 def _held_out(x: pd.DataFrame, y: np.ndarray, loss: str) -> np.ndarray:
-    """Predictions from five folds, whose errors are of the size of the noise."""
+    """Predictions from five folds, whose prediction errors are as large as the noise."""
     from sklearn.model_selection import KFold, cross_val_predict
 
     return cross_val_predict(boosted(x, y, loss), x, y, cv=KFold(5, shuffle=True, random_state=0))
 
 
 def _squares(x: pd.DataFrame, errors: np.ndarray) -> np.ndarray:
-    """Each row's expected squared error."""
+    """Each row's expected squared prediction error."""
     return boosted(x, errors**2 + 1e-9 * errors.var(), "gamma", 30, 30).predict(x)
 
 

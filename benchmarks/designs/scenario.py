@@ -32,6 +32,7 @@ def named_rng(seed: int, name: str, *keys: int) -> Rng:
 
 
 def make_model(kind: str, formula: str, data: pd.DataFrame) -> Any:
+    """An unfitted statsmodels model. ``kind`` is "ols", "negbin", "ordinal" or a GLM's family."""
     if kind == "ols":
         return smf.ols(formula, data)
     if kind == "negbin":
@@ -76,7 +77,7 @@ def responses(kind: str, eta: Any, cuts: Any = (-0.8, 0.0, 0.8)) -> Draw:
 
 
 def normals(rng: Rng, n: int, d: int, correlation: Any = None) -> pd.DataFrame:
-    """Columns x1 to xd."""
+    """``n`` rows of standard normal columns x1 to xd, with any ``correlation`` matrix."""
     values = rng.standard_normal((n, d))
     if correlation is not None:
         values = values @ np.linalg.cholesky(correlation).T

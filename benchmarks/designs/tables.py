@@ -10,7 +10,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Table:
-    """``response`` is a pandas expression; ``kind`` is a model of `scenario.make_model`."""
+    """``response`` is a pandas expression; ``kind`` is a model of `make_model`."""
 
     name: str
     kind: str

@@ -27,12 +27,14 @@ class Truth:
 
 
 def stock_fit(model: Any, start: np.ndarray | None = None) -> Any:
+    """statsmodels' own fit. Only the models that need BFGS use ``start``."""
     if type(model).__name__ in ("OrderedModel", "NegativeBinomial"):
         return model.fit(start_params=start, method="bfgs", maxiter=500, disp=0)
     return model.fit()
 
 
 def find_truth(scenario: Scenario, design: pd.DataFrame, draw: Draw, rng: Rng, count: int) -> Truth:
+    """Find the `Truth` of a scenario's ``design`` from fits to ``count`` sets of responses."""
     n = len(design)
     for _ in range(100):
         try:

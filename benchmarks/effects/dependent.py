@@ -1,7 +1,7 @@
 """Coverage of average effects and means when whole clusters or periods are sampled.
 
-The effect of x depends on z, which shares the dependence. So much of an average's variance comes
-from the rows that it is averaged over, and not from the coefficients.
+The effect of x depends on z, which has the same dependence. Much of the variance of an average
+therefore comes from the rows that are averaged, and not from the coefficients.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ def _data(rng: Rng, design: Design, kind: str) -> pd.DataFrame:
     unit, period = np.divmod(np.arange(design.units * design.periods), design.periods)
 
     def variable() -> np.ndarray:
-        """It has a variance of 1, in equal parts from the rows and from each way."""
+        """A variable of variance 1, in equal parts from the rows and each kind of dependence."""
         parts = [] if design.units == 1 else [rng.normal(size=len(unit))]
         if "groups" in design.options:
             parts.append(rng.normal(size=design.units)[unit])

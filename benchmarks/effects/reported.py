@@ -24,7 +24,7 @@ _MEANS = {"ols": np.positive, "logit": expit, "poisson": np.exp}
 
 @dataclass(frozen=True)
 class Case:
-    """``target`` is "conditional", "population", or "groups" for a sample of whole groups."""
+    """``target`` is "conditional", "population", or "groups" for a sample of whole clusters."""
 
     kind: str
     right: bool
@@ -35,7 +35,7 @@ class Case:
         return f"{self.kind}, {'right' if self.right else 'wrong'} model, {self.target}"
 
     def design(self, rng: Rng, n: int) -> pd.DataFrame:
-        """Covariates and the true mean. Groups share part of x, all of g, and a shock."""
+        """Covariates and the true mean. A cluster shares part of x, all of g, and a shock."""
         group = np.arange(n) // (ROWS // GROUPS if self.target == "groups" else 1)
         count = group[-1] + 1
         x = rng.uniform(-1, 1, n) + rng.uniform(-1, 1, count)[group]

@@ -63,7 +63,7 @@ def dispersion(n: int, covariates: int, alpha: float, rng: Rng, count: int) -> p
 
 
 def methods(kind: str, rng: Rng, count: int) -> pd.DataFrame:
-    """The share of a right model's three coefficients that each method covers, at 60 rows."""
+    """The share of a correct model's three coefficients that each method covers, at 60 rows."""
     n, beta = 60, np.array([0.3, 0.8, -0.5])
     rows = []
     for _ in range(count):

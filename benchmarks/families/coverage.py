@@ -15,10 +15,10 @@ from ..designs import Rng, named_rng
 from ..internals import Estimate, computing, estimate, refit_all, sandwich_variances, solved
 from .scenarios import N, Scenario
 
-#: The errors hardly depend on the number of replicates, so the study saves time with fewer.
+#: Standard errors hardly depend on the number of replicates, so the study saves time with fewer.
 N_BOOT = 199
-#: The pseudo-true parameters are the fit to this many data sets at once, and the true errors are
-#: the spread of this many fits, which leaves them a relative error of 1%.
+#: The pseudo-true parameters are the fit to this many data sets at once. The true standard errors
+#: are the standard deviations over this many fits, and have a Monte Carlo error of 1%.
 _POOLED, _FITS = 200, 5120
 
 
@@ -45,7 +45,7 @@ def optimum(fit: Estimate) -> np.ndarray:
 
 def _truth(scenario: Scenario, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
     """The pseudo-true parameters, and the standard deviation of their estimates."""
-    # A fit that is held at a limit could not follow the data sets that are not at it.
+    # Refits that start from a fit on a boundary cannot leave it, so prefer an interior fit.
     fits = [solve(scenario.make(y)) for y in scenario.draw(rng, (8, N))]
     fit = min(fits, key=lambda fit: fit.at_limit)
     with computing():
@@ -58,7 +58,7 @@ def _truth(scenario: Scenario, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
 
 
 def run(scenario: Scenario, count: int, seed: int) -> pd.DataFrame:
-    """A row for each parameter: mean error over the truth, and coverage, for us and for HC0."""
+    """Each parameter's standard-error ratio and coverage, for the default and for HC0."""
     rng = named_rng(seed, scenario.name)
     centre, sd = _truth(scenario, rng)
     gaps, errors, warned = [], [], 0

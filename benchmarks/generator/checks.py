@@ -16,11 +16,11 @@ from .designs import MEASURED, pick, variables_of
 from .features import FEATURES
 from .outcomes import TOLERANCE, Fault, Outcome, attempt, bootstrapped, check_close, errors
 
-#: Without the correction, the errors of a fit that warns can rest on refits that have no optimum.
-#: Where those stop is decided by rounding.
+#: Without the correction, the standard errors of a fit that warns can depend on refits that have
+#: no optimum. Rounding decides where those refits stop.
 _TOLERANCE_ADRIFT = 0.05
 
-#: What is asked of a result besides its errors. Each case takes one.
+#: What is asked of a result besides its standard errors. Each case takes one.
 MEMBERS: dict[str, Callable[[Any], Any]] = {
     "pvalues": lambda res: res.pvalues,
     "conf_int": lambda res: res.conf_int(),
@@ -33,12 +33,12 @@ MEMBERS: dict[str, Callable[[Any], Any]] = {
 
 
 def check_finite(case: Case, outcome: Outcome) -> None:
-    """A fit gives finite errors and intervals, warns, or raises our own error."""
+    """A fit gives finite standard errors and intervals, warns, or raises an `LRBError`."""
     if outcome.error:
         return
     bse = errors(outcome.value)
     if not (outcome.warned or np.all(np.isfinite(bse) & (bse > 0))):
-        raise Fault(f"the errors are {bse}, with no warning")
+        raise Fault(f"the standard errors are {bse}, with no warning")
     name = pick(case.rng("member"), MEMBERS)
     member = attempt(lambda: np.asarray(MEMBERS[name](outcome.value), dtype=float))
     if outcome.kind == member.kind == "clean" and not np.isfinite(member.value).all():
@@ -46,7 +46,7 @@ def check_finite(case: Case, outcome: Outcome) -> None:
 
 
 def _unit_free_errors(result: Any) -> np.ndarray:
-    """Each estimable parameter's error times the length of its column; NaN for the others."""
+    """Each standard error times the length of its column; NaN for unidentified parameters."""
     bse = errors(result)
     lengths = np.concatenate([sizes(matrix) for matrix in designs(result.model)])
     bse[: len(lengths)] *= lengths
@@ -62,22 +62,25 @@ def _check_same_errors(first: Outcome, second: Outcome) -> None:
         raise Fault(f"{first.kind} and then {second.kind}: {said[0]}; {said[1]}")
     if not first.error:
         before, after = _unit_free_errors(first.value), _unit_free_errors(second.value)
-        # An error that is itself rounding error has no digits to compare.
+        # A standard error that is itself rounding error has no digits to compare.
         scale = np.fmax(before, 1e-4 * np.fmax.reduce(before))
         adrift = first.warned and not first.value.cov_kwds["correction"]
         check_close(
-            "the errors", before, after, scale * (_TOLERANCE_ADRIFT if adrift else TOLERANCE)
+            "the standard errors",
+            before,
+            after,
+            scale * (_TOLERANCE_ADRIFT if adrift else TOLERANCE),
         )
 
 
 def check_order(case: Case, fitted: Any, outcome: Outcome) -> None:
-    """The same seed gives the same errors when the rows are shuffled."""
+    """The same seed gives the same standard errors when the rows are shuffled."""
     data = case.data.iloc[case.rng("order").permutation(len(case.data))]
     _check_same_errors(outcome, bootstrapped(replace(case, data=data), fitted))
 
 
 def check_units(case: Case, fitted: Any, outcome: Outcome) -> None:
-    """The errors follow a covariate's units, as its coefficients do."""
+    """The standard errors follow a covariate's units, as its coefficients do."""
     rng = case.rng("units")
     data = case.data.assign(**{x: case.data[x] * 10 ** rng.uniform(-2, 2) for x in MEASURED})
     _check_same_errors(outcome, bootstrapped(replace(case, data=data), fitted))
@@ -109,13 +112,13 @@ INVARIANCES = {"order": check_order, "units": check_units, "effects": check_effe
 
 
 def invariance_of(case: Case) -> str:
-    """The name of the one that ``case`` gets. Arrays have no formula to write another way."""
+    """The name of the invariance that ``case`` gets. Arrays have no formula to rewrite."""
     names = [name for name in INVARIANCES if (name, case.engine) != ("effects", "arrays")]
     return pick(case.rng("invariance"), names)
 
 
 def feature_of(case: Case) -> str:
-    """The name of the one of `FEATURES` that ``case`` gets."""
+    """The name of the check in `FEATURES` that ``case`` gets."""
     return pick(case.rng("feature"), FEATURES)
 
 

@@ -15,7 +15,7 @@ from .cases import Case
 from .designs import pick, variables_of
 from .outcomes import TOLERANCE, Fault, Outcome, attempt, bootstrapped, check_close, errors
 
-#: Ways to write whole numbers from 18 to 79 as times, and labels of groups.
+#: Ways to write whole numbers from 18 to 79 as times, and labels of clusters.
 TIMES = {
     "ISO dates": lambda t: _months(t).strftime("%Y-%m-%d"),
     "months": lambda t: _months(t).strftime("%Y%m"),
@@ -50,7 +50,7 @@ def _check_untested(what: str, pvalues: Any) -> None:
 
 
 def check_joint(case: Case, fitted: Any, outcome: Outcome) -> None:
-    """A model keeps its errors beside itself on shuffled rows, and does not differ from itself."""
+    """A model joined with its shuffled copy keeps its standard errors, and equals that copy."""
     fits = {"(1)": fitted, "(2)": _shuffled(case).fit(fitted)}
     both = attempt(lambda: lrb.joint(fits, **case.arguments()))
     if both.error:
@@ -60,7 +60,7 @@ def check_joint(case: Case, fitted: Any, outcome: Outcome) -> None:
     if outcome.error:
         raise Fault(f"joint takes a model that bootstrap refuses: {outcome.error}")
     own = errors(outcome.value)
-    check_close("the errors in joint", own, both.value.bse["(1)"], TOLERANCE * own)
+    check_close("the standard errors in joint", own, both.value.bse["(1)"], TOLERANCE * own)
     contrasts = np.hstack([np.eye(len(own)), -np.eye(len(own))])
     contrasts = contrasts[~unidentified(outcome.value)]
     _check_untested("a change", attempt(lambda: both.value.t_test(contrasts)).value.pvalue)
@@ -108,7 +108,7 @@ def check_subgroups(case: Case, fitted: Any, outcome: Outcome) -> None:
     size = np.abs(estimates[1:][known]) + np.abs(estimates[0])
     found, differences = found[known], estimates[1:][known] - estimates[0]
     check_close("the contrasts", found.estimate, differences, 1e-6 * size)
-    # Only a contrast that the model rules out has an estimate and an error of so few digits.
+    # Only a contrast that the model rules out has so small an estimate and standard error.
     cancelled = (np.abs(differences) <= 1e-12 * size) & (found.bse <= 1e-9 * size)
     _check_untested(f"a contrast of {variable}", found.pvalue[cancelled])
     if (found.bse.eq(0) & (np.abs(differences) > 1e-6 * size)).any():
@@ -130,13 +130,13 @@ def check_transform(case: Case, fitted: Any, outcome: Outcome) -> None:
     # If a single draw has any rounding error, that cannot be told from a pole. The p-value is 1.
     if np.count_nonzero(statistic.draws[:, 0]) != 1:
         _check_untested("a sum less its terms", attempt(statistic.pvalues).value[0])
-    # statsmodels can stop at estimates so large that their last digit exceeds their error.
+    # statsmodels can stop at estimates so large that their last digit exceeds the standard error.
     if statistic.bse[1] == 0 and errors(outcome.value)[0] > 1e-10 * abs(statistic.estimate[1]):
         raise Fault("a coefficient has lost its standard error in transform")
 
 
 def check_labels(case: Case, fitted: Any, outcome: Outcome) -> None:
-    """Labels and times written another way give the same errors, or a message that names them."""
+    """Untidy labels and times give the same standard errors, or a message that names them."""
     rng, options = case.rng("labels"), {"analytic": True}
     options["target"] = case.options.get("target", "conditional")
     data = case.data.assign(groups=case.data.firm, when=case.data.age)
@@ -153,7 +153,7 @@ def check_labels(case: Case, fitted: Any, outcome: Outcome) -> None:
     if second.error:
         raise Fault(f"{ways} are refused: {second.error}")
     bse = errors(first.value)
-    check_close(f"the errors with {ways}", bse, errors(second.value), TOLERANCE * bse)
+    check_close(f"the standard errors with {ways}", bse, errors(second.value), TOLERANCE * bse)
 
 
 def check_overwriting(case: Case, fitted: Any, outcome: Outcome) -> None:

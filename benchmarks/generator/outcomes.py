@@ -12,7 +12,7 @@ import statsmodels_lrb as lrb
 
 from .cases import Case
 
-#: Errors agree to this share. Refits are solved in single precision, to about a tenth of it.
+#: The relative tolerance for standard errors. Single-precision refits are ten times as accurate.
 TOLERANCE = 1e-3
 
 
@@ -21,7 +21,7 @@ class Fault(AssertionError):
 
 
 class Outcome(NamedTuple):
-    """A call's value, or our own ``error`` that refused it, and our warnings."""
+    """A call's value, or the package's ``error`` that refused the call, and any warnings."""
 
     value: Any
     error: lrb.LRBError | None

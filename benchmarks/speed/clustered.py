@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -18,7 +19,7 @@ import statsmodels_lrb  # noqa: F401
 from ..designs import Table
 from .timing import seconds
 
-#: The last term names the groups.
+#: The last term names the clustering variable.
 _TABLES = (
     Table("datasets/ChickWeight", "ols", "weight", "Time + C(Diet) + Chick"),
     Table("AER/Guns", "ols", "log(violent)", "law + prisoners + income + C(year) + state"),
@@ -61,4 +62,6 @@ def _row(table: Table) -> dict[str, str]:
 
 
 def against_r(quick: bool) -> pd.DataFrame:
+    if shutil.which("Rscript") is None:
+        raise SystemExit("The part 'clustered' needs R, and Rscript is not on the PATH.")
     return pd.DataFrame([_row(table) for table in (_TABLES[:1] if quick else _TABLES)])

@@ -58,7 +58,7 @@ def calls(quick: bool) -> pd.DataFrame:
 
 
 def beside_marginaleffects(quick: bool) -> pd.DataFrame:
-    """Our time on a published table, and the largest gap from the estimates of that package."""
+    """Our time on a published table, and the largest difference from marginaleffects."""
     import marginaleffects as me
 
     data = TABLES["AER/HMDA"].load(ROWS)[["y", "afam", "single", "pirat", "lvrat"]]

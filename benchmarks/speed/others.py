@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from .cases import Case
 from .timing import seconds
 
-#: They run this many replicates, and their time is scaled to 999.
+#: The other packages run this many replicates, and their time is scaled to 999.
 _REPLICATES = 37
 _R = """
 arguments <- commandArgs(TRUE)

@@ -55,7 +55,7 @@ def measure(table: Table) -> dict[str, Any]:
     model = make_model(table.kind, f"y ~ {table.terms}", data)
 
     def fit(**options: Any) -> Any:
-        # A linear model keeps the pseudo-inverse of its first fit, which no user's call finds.
+        # A linear model caches its pseudo-inverse, which a user's first fit must compute.
         vars(model).pop("pinv_wexog", None)
         lrb = {"cov_type": "lrb", "cov_kwds": {"rng": 0, "n_jobs": 1, **options}}
         if not options:

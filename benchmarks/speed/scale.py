@@ -33,13 +33,13 @@ _TRACED_REPLICATES = 64
 
 
 def simulated_model(name: str, n: int) -> Any:
-    """A skewed number, a whole one and two factors; curves and products that the model lacks."""
+    """A model of five numbers and two factors, which omits some curves and interactions."""
     rng = np.random.default_rng(n)
     data = normals(rng, n, 5)
     data["x1"], data["x2"] = np.exp(data.x1 / 1.5), np.round(3 * data.x2)
     data["g"] = rng.choice(6, n, p=[0.4, 0.3, 0.15, 0.1, 0.04, 0.01])
     data["h"] = rng.integers(2, size=n)
-    # 500 groups, of which the largest holds an eighth of the rows.
+    # 500 clusters, of which the largest holds an eighth of the rows.
     data["firm"] = (500 * rng.random(n) ** 3).astype(int)
     eta = 0.5 * np.log(data.x1) + 0.2 * data.x3 * data.x4 + 0.3 * np.sin(2 * data.x5)
     eta += 0.07 * data.h * data.x2 + data.g / 10

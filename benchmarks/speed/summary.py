@@ -1,4 +1,4 @@
-"""The time to a printed summary, in stock HC3 fits. Work that waits to be read is not in it."""
+"""The time to a printed summary, relative to statsmodels' HC3 fit. Deferred work is left out."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .scale import simulated_model
 from .timing import alternating
 
 # fmt: off
-#: Published tables of 20,000 rows or more, each with a variable that serves as its groups.
+#: Published tables of 20,000 rows or more, each with a variable that serves as its clusters.
 LARGE = {
     Table("AER/CPS1988", "ols", "log(wage)",
           "education + experience + ethnicity + smsa + region + parttime"): "experience",
@@ -31,7 +31,7 @@ LARGE = {
 
 
 def _summary(model: Any, **keywords: Any) -> str:
-    # A linear model keeps the pseudo-inverse of its first fit, which no user's call finds.
+    # A linear model caches its pseudo-inverse, which a user's first fit must compute.
     vars(model).pop("pinv_wexog", None)
     return str(model.fit(**keywords).summary())
 

@@ -16,7 +16,7 @@ _LOOP_SECONDS, _LEAST_REFITS = 0.3, 3
 
 
 def drawn(result: Any) -> Any:
-    """``result`` once it has made any replicates that it put off, so that they count as work."""
+    """Make ``result`` draw any deferred replicates, so that their time is counted."""
     if result.lrb.n_boot:
         _ = result.lrb.params
     return result
@@ -25,7 +25,7 @@ def drawn(result: Any) -> Any:
 def alternating(
     calls: list[Callable[[], Any]], repeats: int = 3, clock: Callable[[], float] = CPU
 ) -> list[float]:
-    """The median time of each call. They take turns, so that a busy spell hits all alike."""
+    """The median time of each call. The calls take turns, so that other load affects all alike."""
     times = np.empty((repeats, len(calls)))
     for turn, j in np.ndindex(times.shape):
         start = clock()
