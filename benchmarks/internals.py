@@ -3,6 +3,7 @@
 The Monte Carlo truths use the package's solver, which the tests compare with statsmodels' refits.
 """
 
+# ruff: noqa: F401  (other modules import these names from here)
 from __future__ import annotations
 
 from collections.abc import Iterable
@@ -22,23 +23,6 @@ from statsmodels_lrb.postestimation.intervals.arguments import METHODS
 from statsmodels_lrb.resampling.neighbors import search
 from statsmodels_lrb.resampling.pilot import candidates, spread
 from statsmodels_lrb.resampling.schemes import SCHEMES
-
-__all__ = [
-    "METHODS",
-    "SCHEMES",
-    "Estimate",
-    "candidates",
-    "computing",
-    "estimate",
-    "newey_west_lags",
-    "refit_all",
-    "sandwich_variances",
-    "search",
-    "solved",
-    "spans",
-    "spread",
-    "unidentified",
-]
 
 
 def solved(results: Any) -> Estimate:
