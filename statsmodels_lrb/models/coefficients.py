@@ -87,4 +87,5 @@ def fixed_effects(known: list[str]) -> Array:
 
 def intercepts(known: list[str]) -> Array:
     """A mask of the constant terms."""
-    return np.array([name.endswith(("Intercept", "const")) for name in known])
+    pattern = re.compile("(inflate_|precision-)?(Intercept|const)")
+    return np.array([pattern.fullmatch(split_class(name)[1]) is not None for name in known])

@@ -9,7 +9,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.models.coefficients import fixed_effects, picked
+from statsmodels_lrb.models.coefficients import fixed_effects, intercepts, picked
 
 from ...fits import boot, formula_fit, make_frame
 
@@ -223,3 +223,8 @@ def test_nothing_is_clipped_and_no_legend_covers_a_panel(data, panel):
         assert page.contains(*drawn.min) and page.contains(*drawn.max)
         for legend in figure.legends:
             assert not any(legend.get_window_extent().overlaps(axis.bbox) for axis in figure.axes)
+
+
+def test_a_covariate_whose_name_ends_like_an_intercepts_is_none():
+    names = ["Intercept", "inflate_const", "y=2: const", "precision-Intercept", "gdp_const"]
+    assert intercepts(names).tolist() == [True, True, True, True, False]
