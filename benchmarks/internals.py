@@ -34,14 +34,16 @@ def solved(results: Any) -> Estimate:
 def sandwich_variances(fit: Estimate, kind: str) -> np.ndarray:
     """The variances of the reported parameters by the sandwich ``kind``, "HC0" to "HC3"."""
     jacobian = fit.jacobian(fit.theta)
-    return np.diag(jacobian @ sandwich(fit, kind).covariance @ jacobian.T)
+    return np.diag(jacobian @ sandwich(fit.equations(), kind).covariance @ jacobian.T)
 
 
 def refit_all(
     fit: Estimate, start: np.ndarray, information: np.ndarray, batches: Iterable[np.ndarray]
 ) -> np.ndarray:
     """A row of parameters for each row of responses in ``batches``; NaN if the refit diverged."""
-    solver = Solver(fit, start, information, sandwich(fit).covariance, fit.problem.endog[None])
+    solver = Solver(
+        fit, start, information, sandwich(fit.equations()).covariance, fit.problem.endog[None]
+    )
     refits = [solver.refit(y.astype(solver.dtype)) for y in batches]
     return np.vstack([np.where(r.diverged, np.nan, fit.reported(r.theta)) for r in refits])
 

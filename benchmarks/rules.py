@@ -31,7 +31,7 @@ SWITCHES = {
     "`LATER_LEVEL`": (tuning, "LATER_LEVEL", 0.01),
     "`LINK_PREFERENCE`": (tuning, "LINK_PREFERENCE", 1),
     "`END_ROWS`": (tuning, "END_ROWS", 10**6),
-    "`FAR_ROWS`": (tuning, "FAR_ROWS", 1),
+    "`HIGH_LEVERAGE_ROWS`": (tuning, "HIGH_LEVERAGE_ROWS", 1),
     "`OWN_WEIGHT`": (tuning, "OWN_WEIGHT", 0),
     "`CURVATURE_KEPT`": (tuning, "CURVATURE_KEPT", 0),
     "`MAX_DEPARTURE`": (tuning, "MAX_DEPARTURE", 10**6),

@@ -33,6 +33,7 @@ MOVED = {
     "several.choice": "api.selection.select_model",
     "several.draws": "api.joint.draws",
     "several.joint": "api.joint.results",
+    "statistic.format1": "postestimation.statistic.format1",
     "statistic.statistic": "postestimation.statistic.statistic",
 }
 

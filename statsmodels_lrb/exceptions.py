@@ -139,7 +139,7 @@ _issued: ContextVar[set[str] | None] = ContextVar("issued", default=None)
 
 
 @contextmanager
-def gathered_warnings() -> Iterator[None]:
+def deduplicated_warnings() -> Iterator[None]:
     """Issue each distinct warning only once in this block, which may run several bootstraps."""
     token = _issued.set(set())
     try:
@@ -152,7 +152,7 @@ _subject: ContextVar[str] = ContextVar("subject", default="")
 
 
 @contextmanager
-def concerning(subject: str) -> Iterator[None]:
+def prefixed_messages(subject: str) -> Iterator[None]:
     """Prefix the package's exceptions and warnings in this block with ``subject``."""
     token = _subject.set(f"{subject}: ")
     try:
@@ -188,11 +188,11 @@ class _WhileSilent(type):
 
 
 class _Silenced(Warning, metaclass=_WhileSilent):
-    """A category that matches every warning raised inside `silenced`, and no other warning."""
+    """A category that matches only the warnings raised inside `suppressed_warnings`."""
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
+def suppressed_warnings() -> Iterator[None]:
     """Ignore the warnings of this thread alone.
 
     ``warnings.catch_warnings`` swaps the filters of the whole process: it hides other threads'
@@ -210,7 +210,7 @@ def silenced() -> Iterator[None]:
             filters.remove(entry)
 
 
-def caution(message: str, category: type[LRBWarning]) -> str:
+def warn_and_note(message: str, category: type[LRBWarning]) -> str:
     """Issue a warning, and return its text as a note for the summary."""
     warn(message, category)
     return f"Warning: {message}"

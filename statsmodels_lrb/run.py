@@ -11,7 +11,7 @@ import numpy as np
 
 from ._utils.arrays import Array
 from ._utils.deferred import Deferred
-from ._utils.parallel import is_configured, thread_count
+from ._utils.parallel import has_parallel_config, thread_count
 from ._utils.progress import showing
 from ._utils.threads import computing
 from .dependence.checks import checked_variance
@@ -182,7 +182,7 @@ def _draw(
 def _cannot_wait(options: Options) -> bool:
     """Draw now for a small n_boot, a custom residual, a progress bar or a joblib backend."""
     asked = not isinstance(options.residual, str) or options.progress is True
-    return options.n_boot < FEW_REPLICATES or asked or is_configured()
+    return options.n_boot < FEW_REPLICATES or asked or has_parallel_config()
 
 
 def _completed(covariance: Array, unbounded: Array | None) -> Array:

@@ -1,7 +1,7 @@
 """The statistical choices that theory does not settle, each with its reason.
 
 Other constants, such as tolerances and limits on work, stay beside their code.
-``python -m benchmarks.rules`` measures these choices on designs that were not used to make them.
+``python -m benchmarks rules`` measures these choices on designs that were not used to make them.
 """
 
 # The pilot's search.
@@ -47,20 +47,20 @@ RIDGE = 1e-3
 #: A curve is held constant over this many rows at each end of its variable's range. A curve that is
 #: free where data are sparse overfits the rows of highest leverage.
 END_ROWS = 20
-#: With clusters, a curve is held constant over the rows of `END_GROUPS` average clusters, up to
+#: With clusters, a curve is held constant over the rows of `END_CLUSTERS` average clusters, up to
 #: `END_SHARE` of all the rows.
-END_GROUPS, END_SHARE = 5, 0.1
+END_CLUSTERS, END_SHARE = 5, 0.1
 #: In the cluster-robust score test, a cluster's share of the information is capped at the larger of
 #: this and an equal share. A test dominated by a few large clusters would have almost no degrees of
 #: freedom.
-MAX_GROUP_SHARE = 0.03
+MAX_CLUSTER_SHARE = 0.03
 #: With serial dependence, a term is rejected if more than `MAX_SLOW_SHARE` of its sum of squares
 #: lies along the low-frequency cosines. Those are the cosines of the variance estimator, and at
 #: least `SLOW_COSINES`, which span any curve in time that the pilot can fit.
 SLOW_COSINES, MAX_SLOW_SHARE = 20, 0.5
 #: A search on a subsample also includes this many rows of highest leverage. A curve fitted without
 #: those rows can extrapolate badly to them.
-FAR_ROWS = 200
+HIGH_LEVERAGE_ROWS = 200
 
 # The variance.
 
@@ -108,7 +108,7 @@ MIN_PERIODS = 8
 # Notes and warnings.
 
 #: With fewer clusters than this, no small-sample correction is reliable.
-FEW_GROUPS = 6
+FEW_CLUSTERS = 6
 #: Noise looks like a random walk if its variance along the first cosine is `WALK_RATIO` times that
 #: along cosine number `WALK_COSINE`. An autoregression has that ratio if its shocks last for a
 #: tenth of the periods. Adjacent periods must also have the correlation `WALK_CORRELATION`, since
@@ -122,7 +122,7 @@ SERIAL_CORRELATION, SERIAL_Z, PILOT_Z = 0.1, 2.58, 1.64
 DOMINANT = 0.5
 #: A coefficient counts as identified by rows or clusters that are fitted exactly if they contribute
 #: this share of its variance.
-RESTING = 0.2
+EXACT_FIT_SHARE = 0.2
 #: A normal 95% interval covers 94% with `FEW_DF` degrees of freedom, and 89% with `TOO_FEW_DF`.
 FEW_DF, TOO_FEW_DF = 20, 5
 #: Under constant variance, the local closed form pools the neighbours' residuals, and has about

@@ -21,6 +21,7 @@ PICKLED = {
     "several.choice": ["ModelSelection"],
     "several.draws": ["JointDraws"],
     "several.joint": ["JointResults"],
+    "statistic.format1": ["OwnDraws"],
     "statistic.statistic": ["BootstrapStatistic"],
 }
 LOAD = """

@@ -50,7 +50,7 @@ def rounded(values: Array, unit: float) -> Array:
     return np.rint(values / grid) * grid
 
 
-def evenly_spread(count: int, start: int = 0) -> Array:
+def golden_ratio_sequence(count: int, start: int = 0) -> Array:
     """Terms of the golden-ratio sequence in (0, 1), which has low discrepancy and no period."""
     return (np.arange(start, start + count) + 1) * 0.6180339887498949 % 1
 
@@ -95,7 +95,7 @@ def stretch(actual: Array, wanted: Array) -> Array:
     return (vectors * roots) @ matrix_power(inverse.T @ (wanted + slack) @ inverse, 0.5) @ inverse.T
 
 
-def standardising(covariance: Array) -> Array:
+def whitening_matrix(covariance: Array) -> Array:
     """A matrix A, (k, rank), for which A' ``covariance`` A is the identity."""
     units = np.sqrt(np.diag(covariance))
     units = np.where(units > 0, units, 1.0)

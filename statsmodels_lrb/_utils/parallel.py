@@ -37,7 +37,7 @@ def thread_count(n_jobs: int | None, n_rows: int) -> int:
     return min(cpu_count(), 8)
 
 
-def is_configured() -> bool:
+def has_parallel_config() -> bool:
     """Whether the user has set ``n_jobs`` or a non-threading backend in ``parallel_config``."""
     from joblib.parallel import ThreadingBackend, get_active_backend
 

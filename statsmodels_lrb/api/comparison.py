@@ -16,7 +16,7 @@ from statsmodels_lrb._utils.display import Displayed
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.dependence import DEPENDENCE_OPTIONS
 from statsmodels_lrb.equations.sandwich import HC_POWERS, sandwich
-from statsmodels_lrb.exceptions import FitError, OptionError, gathered_warnings, listing
+from statsmodels_lrb.exceptions import FitError, OptionError, deduplicated_warnings, listing
 from statsmodels_lrb.likelihood.checks import settle_coefficients
 from statsmodels_lrb.likelihood.estimate import Estimate, estimate
 from statsmodels_lrb.models.reading import read_problem
@@ -27,7 +27,7 @@ from statsmodels_lrb.options import Keywords, Options, one_of, usable
 from statsmodels_lrb.postestimation.intervals.arguments import check_interval
 from statsmodels_lrb.postestimation.intervals.limits import t_quantile, wald_pvalues
 from statsmodels_lrb.postestimation.plots.canvas import AxesLike, Names
-from statsmodels_lrb.postestimation.plots.estimates import compared_intervals
+from statsmodels_lrb.postestimation.plots.estimates import comparison_plot
 from statsmodels_lrb.resampling.schemes import SCHEMES
 from statsmodels_lrb.run import run_bootstrap
 
@@ -97,7 +97,7 @@ class Comparison(Displayed):
         -------
         Figure
         """
-        return compared_intervals(self.table, self.alpha, names, ax)
+        return comparison_plot(self.table, self.alpha, names, ax)
 
     def _display(self) -> tuple[str, pd.DataFrame, list[str]]:
         notes = ["See .table for the intervals and p-values, and .plot() for a picture."]
@@ -161,7 +161,7 @@ def compare(
     methods = _method_names(schemes, options)
     options["rng"] = Options.parse(usable(options, Options.scheme)).rng
     skipped = {}
-    with gathered_warnings(), computing():
+    with deduplicated_warnings(), computing():
         declared = {key: value for key, value in options.items() if key in DEPENDENCE_OPTIONS}
         fit = estimate(read_problem(results, Options.parse(declared))[0])
         ways = fit.problem.dependence.ways if schemes is None else ()

@@ -146,7 +146,7 @@ def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any
     vars(new).update(run.fit.problem.dependence.stock_attributes())
     if use_t and record.freedom is not None:
         # Code that expects one number gets the most conservative one.
-        new.df_resid_inference = record.least_freedom()
+        new.df_resid_inference = record.least_df()
     return wrapper(new), run
 
 

@@ -7,21 +7,26 @@ multipliers and sentences. Code outside this folder knows only `base.Dependence`
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pkgutil import resolve_name
 from typing import Any
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.exceptions import OptionError
 
-from . import clusters, time
 from .base import Dependence
 from .one_way import OneWay
 from .rows import IndependentRows
 from .two_way import TwoWay
 
-#: The kinds that an option declares. One whose units are independent comes before the others.
-KINDS: tuple[type[OneWay], ...] = (
-    clusters.Groups,
-    time.Periods,
+#: The kinds that an option declares. Each is given as its module in this folder and its class.
+_LISTED = (
+    "clusters.Groups",
+    "time.Periods",
+)
+KINDS: list[type[OneWay]] = sorted(
+    (resolve_name(f"{__name__}.{name}") for name in _LISTED),
+    # In `TwoWay`, a kind whose units are independent must come first.
+    key=lambda kind: not kind.has_independent_units,
 )
 #: Their options and settings, which no scheme may pass over.
 DEPENDENCE_OPTIONS = tuple(name for kind in KINDS for name in (kind.option, *kind.settings))

@@ -12,7 +12,7 @@ from statsmodels_lrb._utils.arrays import Array, spans
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.clusters import ClusterLeverage
 from statsmodels_lrb.equations.freedom import DegreesOfFreedom
-from statsmodels_lrb.exceptions import ResamplingWarning, caution
+from statsmodels_lrb.exceptions import ResamplingWarning, warn_and_note
 
 from .base import Dependence
 from .variance import Method, VarianceEstimate
@@ -96,7 +96,7 @@ def checked_variance(
                 "far too small, and they have no degrees of freedom for a test. Merge the levels "
                 "concerned, or leave these coefficients out of the report."
             )
-    cautions = [caution(message, ResamplingWarning) for message in dict.fromkeys(messages)]
+    cautions = [warn_and_note(message, ResamplingWarning) for message in dict.fromkeys(messages)]
     if forms and variance.freedom is not None:
         freedom = MaskedFreedom(variance.freedom, np.array(forms))
         masked = freedom.identified_by_one_cluster(np.eye(len(by_one)))
@@ -108,14 +108,14 @@ def _single_unit_form(equations: Equations, clusters: ClusterLeverage, single: A
     """The variance that single clusters give to the parameters ``single``, less a share of all."""
     whitened = clusters.root @ equations.to_params.T
     absorbed = clusters.absorbed @ whitened * single
-    return absorbed.T @ absorbed - tuning.RESTING * whitened.T @ whitened
+    return absorbed.T @ absorbed - tuning.EXACT_FIT_SHARE * whitened.T @ whitened
 
 
 def _absorbed_parameters(equations: Equations, clusters: ClusterLeverage) -> tuple[Array, Array]:
     """Masks, (p,), of the parameters that single clusters inform: fixed effects, and any others."""
     whitened = clusters.root @ equations.to_params.T
     absorbed_variance = np.sum((clusters.absorbed @ whitened) ** 2, axis=0)
-    absorbed = absorbed_variance > tuning.RESTING * np.sum(whitened**2, axis=0)
+    absorbed = absorbed_variance > tuning.EXACT_FIT_SHARE * np.sum(whitened**2, axis=0)
     # With fixed effects every cluster has a direction to itself, but for a reference at most.
     if np.count_nonzero(clusters.absorbed_counts == 0) > 1 or equations.exog is None:
         return np.zeros_like(absorbed), absorbed

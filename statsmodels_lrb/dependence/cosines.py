@@ -18,7 +18,7 @@ import numpy as np
 from scipy.fft import dct
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb._utils.arrays import Array, matrix_power, spans, standardising, stretch
+from statsmodels_lrb._utils.arrays import Array, matrix_power, spans, stretch, whitening_matrix
 from statsmodels_lrb.equations.clusters import ClusterLeverage
 from statsmodels_lrb.equations.freedom import DegreesOfFreedom
 
@@ -73,7 +73,7 @@ class CosineFreedom(DegreesOfFreedom):
 
     def for_joint_test(self, contrasts: Array) -> float:
         weights, pooled = self.weights @ contrasts, self.pooled @ contrasts
-        axes = standardising(self.expected_meat(weights) + pooled.T @ pooled)
+        axes = whitening_matrix(self.expected_meat(weights) + pooled.T @ pooled)
         q, pooled = axes.shape[1], (pooled @ axes).T @ (pooled @ axes)
         own, projections, shocks = self._parts(weights @ axes)
         variance = (np.sum(pooled**2) + np.trace(pooled) ** 2) / len(self.excess)

@@ -8,9 +8,19 @@ from typing import Any
 
 import pandas as pd
 
+from statsmodels_lrb._utils.arrays import Array
+
 #: A blank cell, and what ``astype(str)`` makes of a missing value. "NA" and "None" are not here,
 #: since they can be real labels.
 _BLANKS = {"", "nan", "nat", "<na>"}
+
+
+def sorted_codes(labels: pd.Series) -> Array:
+    """A code from 0 for each label, in the labels' sorted order."""
+    try:
+        return pd.factorize(labels, sort=True)[0]
+    except TypeError:  # Labels of types that cannot be compared.
+        return pd.factorize(labels.map(repr), sort=True)[0]
 
 
 def is_blank(label: Any) -> bool:

@@ -20,7 +20,7 @@ from statsmodels_lrb.exceptions import OptionError
 
 from .adjustments import ClusterScores, bell_mccaffrey_source, cluster_estimator, cluster_scores
 from .base import Dependence
-from .labels import label_cautions
+from .labels import label_cautions, sorted_codes
 from .variance import Estimator, Method, Noise, VarianceEstimate, Way
 
 #: Refuses a column that is incomplete or is the response. Otherwise it gives the column's numbers,
@@ -91,8 +91,7 @@ class OneWay(Dependence):
     def common_labels(cls, written: Sequence[pd.Series], values: Sequence[Array]) -> list[Array]:
         """One set of codes for several data sets, from a column of `as_written` for each."""
         labels = pd.concat([pd.Series(np.asarray(each)) for each in written])
-        codes = pd.factorize(labels, sort=not cls.has_independent_units)[0]
-        return np.split(codes, np.cumsum([len(each) for each in written])[:-1])
+        return np.split(sorted_codes(labels), np.cumsum([len(each) for each in written])[:-1])
 
     # Its variance.
 
@@ -134,7 +133,7 @@ class OneWay(Dependence):
 
     def cautions(self, way: Way, equations: Equations, method: Method, skip: Array) -> list[str]:
         messages, unit = [], self.units.removesuffix("s")
-        if self.n_units < tuning.FEW_GROUPS:
+        if self.n_units < tuning.FEW_CLUSTERS:
             messages.append(
                 f"{self.n_units} {self.units} are too few for reliable standard errors and tests. "
                 f"Use finer {self.units} if those are independent too, or treat the result as "

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag
 
-from statsmodels_lrb._utils.arrays import Array, standardising
+from statsmodels_lrb._utils.arrays import Array, whitening_matrix
 
 from .stack import Stack
 from .two_way import positive_root
@@ -34,7 +34,7 @@ def joint_covariance(own: list[Array], influences: list[Array]) -> Array:
 
     ``influences`` are the `joint_influences`. Two ways are joined as in `two_way`.
     """
-    axes = [standardising(covariance) for covariance in own]
+    axes = [whitening_matrix(covariance) for covariance in own]
     whitened = [units @ block_diag(*axes) for units in influences]
     grams = [units.T @ units for units in whitened]
     gram = grams[-1]

@@ -145,7 +145,7 @@ class Stack:
             indirect=indirect,
             direct_share=changed / np.maximum(changed + ways_indirect, 1e-300),
             direct_df=np.where(per_df > 0, direct / np.maximum(per_df, 1e-300), np.inf),
-            unseen=unseen > tuning.RESTING * ways_total,
+            unseen=unseen > tuning.EXACT_FIT_SHARE * ways_total,
             pieces=Influences(*map(np.vstack, zip(*pieces, strict=True))),
         )
 

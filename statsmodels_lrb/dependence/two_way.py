@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import null_space
 
-from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators, standardising
+from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators, whitening_matrix
 from statsmodels_lrb._utils.choices import Target
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.clusters import ClusterLeverage
@@ -44,7 +44,7 @@ class TwoWay(Dependence):
         """It refuses two ways that cannot be joined, or of which one adds nothing to the other."""
         if not first.has_independent_units:
             raise OptionError(f"{first.option} and {second.option} cannot be combined. Remove one.")
-        both = cls(combine_codes([first.labels, second.labels], len(first.labels)), first, second)
+        both = cls(_cells(first, second), first, second)
         n_cells, unit = both.n_units, second.units.removesuffix("s")
         if not second.has_independent_units:
             if n_cells == first.n_units:
@@ -71,7 +71,7 @@ class TwoWay(Dependence):
             replace(self.first, labels=labels[0]),
             replace(self.second, labels=labels[1]),
         )
-        return TwoWay(combine_codes(list(labels), len(labels[0])), first, second)
+        return TwoWay(_cells(first, second), first, second)
 
     def take(self, rows: Array | slice) -> TwoWay:
         first, second = (replace(way, labels=way.labels[rows]) for way in self.ways)
@@ -186,7 +186,7 @@ class TwoWayFreedom(DegreesOfFreedom):
         return _welch(a * b, np.array([part.per_contrast(contrasts) for part in self.parts]))
 
     def for_joint_test(self, contrasts: Array) -> float:
-        axes = contrasts @ standardising(contrasts.T @ self.total @ contrasts)
+        axes = contrasts @ whitening_matrix(contrasts.T @ self.total @ contrasts)
         q, (a, b) = max(axes.shape[1], 1), axes.T @ self.factors @ axes
         products = np.einsum("wst,wst->w", a, b) + np.einsum("wss,wtt->w", a, b)
         etas = np.array([part.for_joint_test(contrasts) for part in self.parts])
@@ -194,6 +194,12 @@ class TwoWayFreedom(DegreesOfFreedom):
 
     def compacted(self) -> TwoWayFreedom:
         return replace(self, parts=tuple(part.compacted() for part in self.parts))
+
+
+def _cells(first: OneWay, second: OneWay) -> Array:
+    """Each row's cell. Dependent units, such as periods, are told apart by their labels."""
+    inner = second.codes if second.has_independent_units else second.labels
+    return combine_codes([first.codes, inner], len(inner))
 
 
 def _welch(products: Array, freedom: Array) -> Array:

@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb._utils.arrays import Array, indicators, standardising
-from statsmodels_lrb.exceptions import FitError, OriginalFitWarning, caution, listing
+from statsmodels_lrb._utils.arrays import Array, indicators, whitening_matrix
+from statsmodels_lrb.exceptions import FitError, OriginalFitWarning, listing, warn_and_note
 
 from .base import Equations, Shocks
 from .design import Design
@@ -74,7 +74,7 @@ def check_equations(equations: Equations, cautions: tuple[str, ...]) -> list[str
             "errors from the solution of its equations. Rescale very large or very small "
             "covariates, or refit with more iterations.",
         )
-    return [caution(message, OriginalFitWarning) for message in cautions]
+    return [warn_and_note(message, OriginalFitWarning) for message in cautions]
 
 
 class _Regression(Equations):
@@ -121,7 +121,7 @@ def _as_regression(
             "The model's scores or their Jacobian are not finite at its estimates. Rescale very "
             "large covariates, and check that the fit converged."
         )
-    whitening = standardising((regressors.T * weights) @ regressors)
+    whitening = whitening_matrix((regressors.T * weights) @ regressors)
     whitened = whitening.T @ jacobian
     lengths = np.linalg.norm(whitened, axis=0)
     if not lengths.all() or np.linalg.matrix_rank(whitened / lengths) < k:

@@ -21,7 +21,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from statsmodels_lrb._utils.arrays import Array, indicators, row_products, spans, standardising
+from statsmodels_lrb._utils.arrays import Array, indicators, row_products, spans, whitening_matrix
 
 from .base import Equations
 from .clusters import ClusterLeverage
@@ -115,7 +115,9 @@ class Satterthwaite(DegreesOfFreedom):
         if self.weights.size <= _SMALL or self.dropped_clusters_cov is not None:
             return self
         kept = self._kept
-        axes = standardising((self.weights.T * kept) @ self.weights + self.pooled.T @ self.pooled)
+        axes = whitening_matrix(
+            (self.weights.T * kept) @ self.weights + self.pooled.T @ self.pooled
+        )
         shares = np.bincount(self.owner, np.sum((self.weights @ axes) ** 2, axis=1))
         light = shares[self.owner] < _NEGLIGIBLE_SHARE
         dropped = (self.weights[light].T * kept[light]) @ self.weights[light]
@@ -144,7 +146,7 @@ class Satterthwaite(DegreesOfFreedom):
             if self.dropped_clusters_cov is None
             else contrasts.T @ self.dropped_clusters_cov @ contrasts
         )
-        axes = standardising((weights.T * kept) @ weights + pooled + dropped)
+        axes = whitening_matrix((weights.T * kept) @ weights + pooled + dropped)
         q, weights, pooled = axes.shape[1], weights @ axes, axes.T @ pooled @ axes
         squares = np.einsum("eq,eq->e", weights, weights)
         own, whole = np.bincount(self.owner, kept * squares), np.bincount(self.owner, squares)

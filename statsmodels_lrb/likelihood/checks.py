@@ -13,7 +13,7 @@ from statsmodels_lrb.exceptions import (
     LRBError,
     OptionError,
     OriginalFitWarning,
-    caution,
+    warn_and_note,
 )
 
 from .estimate import Estimate
@@ -59,7 +59,7 @@ def check_size(problem: Problem, n_boot: int) -> None:
 def check_fit(fit: Estimate) -> list[str]:
     """Separation, collinearity, boundaries and convergence."""
     problem = fit.problem
-    cautions = [caution(message, OriginalFitWarning) for message in problem.cautions]
+    cautions = [warn_and_note(message, OriginalFitWarning) for message in problem.cautions]
     if problem.n <= len(fit.theta):
         raise FitError(
             f"The model has {len(fit.theta)} parameters for {problem.n} rows, which leaves no "
@@ -68,7 +68,7 @@ def check_fit(fit: Estimate) -> list[str]:
     eta, extra = fit.objective.predictor(fit.theta)
     boundaries = problem.family.cautions(problem.endog, eta[:, 0], extra[0])
     if fit.original_fit_failed:
-        causes = [*boundaries, problem.family.flat_cause] if fit.at_limit else boundaries
+        causes = [*boundaries, problem.family.divergence_cause] if fit.at_limit else boundaries
         diagnosis = f" At the optimum: {' '.join(causes)}" if causes else ""
         raise FitError(
             "The original fit failed: statsmodels' optimiser went astray, and its estimates fit "
@@ -83,22 +83,22 @@ def check_fit(fit: Estimate) -> list[str]:
             f"one response, so they are not estimable and their standard errors mean nothing: "
             f"{flagged}. Merge or drop the levels concerned."
         )
-        cautions.append(caution(message, IdentificationWarning))
+        cautions.append(warn_and_note(message, IdentificationWarning))
     elif fit.at_limit:
         message = (
             f"These coefficients have no finite estimate, and their standard errors mean nothing: "
             f"{flagged}. The other standard errors are those of the fit in which they are "
-            f"infinite. {problem.family.flat_cause}"
+            f"infinite. {problem.family.divergence_cause}"
         )
-        cautions.append(caution(message.rstrip(), IdentificationWarning))
+        cautions.append(warn_and_note(message.rstrip(), IdentificationWarning))
     elif flagged:
         message = (
             f"The design is rank-deficient: collinear or empty columns leave these coefficients "
             f"not estimable: {flagged}. Their standard errors describe only the pseudo-inverse "
             "solution. Drop the redundant columns."
         )
-        cautions.append(caution(message, IdentificationWarning))
-    cautions += [caution(message, OriginalFitWarning) for message in boundaries]
+        cautions.append(warn_and_note(message, IdentificationWarning))
+    cautions += [warn_and_note(message, OriginalFitWarning) for message in boundaries]
     return cautions + _check_convergence(fit)
 
 
@@ -128,7 +128,7 @@ def _check_convergence(fit: Estimate) -> list[str]:
         f"The original fit did not converge: its estimates are up to {gap:.2g} standard errors "
         f"from the optimum, to which the bootstrap's standard errors belong. {mend}."
     )
-    return [caution(message, OriginalFitWarning)]
+    return [warn_and_note(message, OriginalFitWarning)]
 
 
 def settle_coefficients(fit: Estimate, covariance: Array, vanished: Array) -> tuple[Array, Array]:

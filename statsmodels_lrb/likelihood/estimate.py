@@ -163,7 +163,7 @@ def estimate(problem: Problem) -> Estimate:
 
 def _no_optimum(problem: Problem, involved: Array | None = None) -> FitError:
     by = "" if involved is None else f" by {problem.named(involved)}"
-    advice = problem.family.flat_cause or (
+    advice = problem.family.divergence_cause or (
         "Drop or merge the covariates that predict the response perfectly, or choose another link."
     )
     return FitError(

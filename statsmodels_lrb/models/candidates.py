@@ -13,7 +13,13 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationError
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.copies import copy_model
 from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.exceptions import FitError, LRBError, OptionError, concerning, silenced
+from statsmodels_lrb.exceptions import (
+    FitError,
+    LRBError,
+    OptionError,
+    prefixed_messages,
+    suppressed_warnings,
+)
 from statsmodels_lrb.likelihood.estimate import estimate
 from statsmodels_lrb.likelihood.problem import Problem, canonical_order
 from statsmodels_lrb.options import Options
@@ -34,7 +40,7 @@ def check_models(function: str, models: object) -> None:
             )
 
 
-def rough_results(given: Any, start: Array | None = None) -> Any:
+def approximate_results(given: Any, start: Array | None = None) -> Any:
     """The unwrapped results for ``given``, which is a fitted result or a model.
 
     A model is copied and fitted without warnings, from ``start`` if that is given. statsmodels'
@@ -42,12 +48,12 @@ def rough_results(given: Any, start: Array | None = None) -> Any:
     """
     if not isinstance(given, Model):
         return unwrap(given)
-    keywords = reader_of(given).rough_fit
+    keywords = reader_of(given).quiet_fit_keywords
     if start is not None:
         keywords = {**keywords, "start_params": start}
     try:
         # The bootstrap repeats statsmodels' checks at the exact optimum, and warns there.
-        with silenced():
+        with suppressed_warnings():
             fitted = copy_model(given).fit(**keywords)
     except (ValueError, ArithmeticError, PerfectSeparationError) as error:
         raise FitError(
@@ -57,31 +63,31 @@ def rough_results(given: Any, start: Array | None = None) -> Any:
 
 
 def exact_results(given: Any) -> Any:
-    """`rough_results`, with a model fitted again from its exact optimum.
+    """`approximate_results`, with a model fitted again from its exact optimum.
 
     A user's own results are not refitted. Nor are OLS, WLS and GLM, whose default fits are
     accurate.
     """
-    results = rough_results(given)
-    if not (isinstance(given, Model) and reader_of(given).rough_fit):
+    results = approximate_results(given)
+    if not (isinstance(given, Model) and reader_of(given).quiet_fit_keywords):
         return results
     with computing():
         fit = estimate(read_unsorted(results, Options())[0])
-    return rough_results(given, fit.reported(fit.theta))
+    return approximate_results(given, fit.reported(fit.theta))
 
 
 def read_candidates(
     candidates: Mapping[Any, Any], options: Options
 ) -> tuple[dict[Any, Any], dict[Any, Problem]]:
-    """The `rough_results` and the `Problem` of each of several models for one response.
+    """The `approximate_results` and the `Problem` of each of several models for one response.
 
     All the problems have their rows in the same order, so that a row gets the same random numbers
     under every model.
     """
     results, problems = {}, {}
     for name, candidate in candidates.items():
-        with concerning(f"Candidate {name!r}"):
-            results[name] = rough_results(candidate)
+        with prefixed_messages(f"Candidate {name!r}"):
+            results[name] = approximate_results(candidate)
             problems[name] = read_unsorted(results[name], options)[0]
     first, positions = next(iter(results.values())).model, {}
     for name, fit in results.items():

@@ -12,8 +12,8 @@ import pandas as pd
 from statsmodels_lrb._utils.arrays import Array, combine_codes
 from statsmodels_lrb.dependence import KINDS
 from statsmodels_lrb.dependence.labels import label_cautions
+from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.exceptions import OptionError, listing
-from statsmodels_lrb.likelihood.problem import Variable
 from statsmodels_lrb.options import DATA_OPTIONS, Options
 
 from .formulas.pilot import pilot_design

@@ -10,9 +10,9 @@ from statsmodels.base.model import Results
 from statsmodels_lrb._utils.arrays import Array, is_whole, stable_order
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.dependence import declared_by
-from statsmodels_lrb.dependence.sample import EquationsFit, Sample
+from statsmodels_lrb.dependence.sample import EquationsFit, Sample, Variable
 from statsmodels_lrb.exceptions import FitError, LRBError, UnsupportedModelError
-from statsmodels_lrb.likelihood.problem import Problem, Variable, canonical_order
+from statsmodels_lrb.likelihood.problem import Problem, canonical_order
 from statsmodels_lrb.options import Options
 
 from .columns import read_columns

@@ -11,7 +11,7 @@ from statsmodels.base.model import Model
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.copies import shallow_copy
-from statsmodels_lrb.exceptions import silenced
+from statsmodels_lrb.exceptions import suppressed_warnings
 
 from .formulas import SPEC_ATTRIBUTES
 from .supported import reader_of
@@ -37,7 +37,7 @@ def rebuilt_results(
         drawn = np.repeat(np.arange(len(rows)), np.rint(scale).astype(np.intp))
         rows, endog, scale = rows[drawn], endog[drawn], np.ones(len(drawn))
     reader = reader_of(model)
-    with silenced():
+    with suppressed_warnings():
         new = reader.rebuilt(endog, rows, scale, shifts)
         new.data = _data_like(model.data, new, rows)
         for name in ("formula", *SPEC_ATTRIBUTES):

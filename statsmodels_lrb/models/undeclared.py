@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb._utils.arrays import Array, evenly_spread, is_sorted
+from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence, is_sorted
 from statsmodels_lrb.dependence.dates import as_times
 from statsmodels_lrb.dependence.sample import Sample
-from statsmodels_lrb.exceptions import ResamplingWarning, caution
+from statsmodels_lrb.exceptions import ResamplingWarning, warn_and_note
 from statsmodels_lrb.resampling.schemes.base import Plan
 from statsmodels_lrb.run import Run
 
@@ -49,7 +49,7 @@ def check_undeclared(model: Any, run: Run) -> list[str]:
             f"{found}, and the rows are in time order. These errors do not allow for that, and can "
             f"be far too small. Pass time={time}, and groups too if the rows are a panel."
         )
-        return [caution(message, ResamplingWarning)]
+        return [warn_and_note(message, ResamplingWarning)]
     if is_sorted(model.endog):
         return []
     if (name := _runs(frame)) is not None:
@@ -115,7 +115,7 @@ def _dates(frame: UserData, problem: Sample, scores: Array) -> str | None:
             continue
         # Rows that share a time may be sorted by anything, so they are shuffled.
         periods = np.append(0, np.cumsum(times[1:] != times[:-1]))
-        places = np.argsort(np.argsort(periods + evenly_spread(len(times))))[problem.rows]
+        places = np.argsort(np.argsort(periods + golden_ratio_sequence(len(times))))[problem.rows]
         if periods[-1] + 1 >= tuning.MIN_PERIODS and _is_clear(*_correlation(scores, places)):
             counts[code] = periods[-1]
     return max(counts, key=counts.__getitem__, default=None)
@@ -144,7 +144,7 @@ def _runs(frame: UserData) -> Hashable | None:
         if (
             codes[0] == 0
             and is_sorted(codes)
-            and tuning.FEW_GROUPS <= len(labels) <= len(codes) / 2
+            and tuning.FEW_CLUSTERS <= len(labels) <= len(codes) / 2
         ):
             # A unit's name goes before a number that is constant within it.
             counts[name] = len(labels), values.dtype.kind != "f"

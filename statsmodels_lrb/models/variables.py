@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.likelihood.problem import Variable
+from statsmodels_lrb.dependence.labels import sorted_codes
+from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.resampling.neighbors.space import find_points
 
 from .formulas.fitted import FittedFormula
@@ -107,10 +108,7 @@ def to_variable(
     if not factor and pd.api.types.is_numeric_dtype(values) and values.dtype.kind != "b":
         numbers = values.to_numpy(dtype=float, copy=True)
         return Variable(str(name), numbers) if np.isfinite(numbers).all() else None
-    try:
-        codes = pd.factorize(values, sort=sort)[0]
-    except TypeError:  # Labels of types that cannot be compared.
-        codes = pd.factorize(values.map(repr), sort=True)[0]
+    codes = sorted_codes(values) if sort else pd.factorize(values)[0]
     return Variable(str(name), codes.astype(np.intp), factor=True)
 
 

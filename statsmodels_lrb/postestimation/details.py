@@ -26,6 +26,7 @@ from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.models.coefficients import fixed_effects, picked
 from statsmodels_lrb.models.formulas.patsy_spec import PatsySpec
 from statsmodels_lrb.models.formulas.pilot import full_rank_formula, joined_formula
+from statsmodels_lrb.models.readers.base import EquationsReader
 from statsmodels_lrb.models.snapshot import with_fitted_data
 from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.models.user_data import UserData
@@ -166,7 +167,7 @@ class BootstrapDetails(Displayed):
 
     @property
     def target(self) -> Target:
-        """What the errors are for: "conditional" or "population"."""
+        """What the standard errors are for: "conditional" or "population"."""
         return self._record.options.target
 
     @property
@@ -182,7 +183,7 @@ class BootstrapDetails(Displayed):
         Parameters
         ----------
         exponentiate : bool
-            Give odds ratios or rate ratios, with their errors by the delta method. The tests stay
+            Give odds ratios or rate ratios, with delta-method standard errors. The tests stay
             as they are, and so do cutpoints and dispersions.
         drop : str or list of str, optional
             Coefficients or whole terms to leave out, such as ``"C(state)"``.
@@ -205,7 +206,7 @@ class BootstrapDetails(Displayed):
         Returns
         -------
         str
-            It describes the errors and tests of ``summary()``.
+            It describes the standard errors and tests of ``summary()``.
         """
         return methods_text(self._record.methods)
 
@@ -215,11 +216,11 @@ class BootstrapDetails(Displayed):
         Returns
         -------
         DataFrame
-            ``bse_conditional`` and ``bse_population`` are the errors for the two targets, and
-            ``lack_of_fit`` is the share of the population variance that is not noise.
-            ``largest_share`` is the most of the variance that comes from one row, group or period,
-            ``df`` its degrees of freedom, and ``simulation_error`` the relative error due to the
-            seed. There is a row for each parameter.
+            ``bse_conditional`` and ``bse_population`` are the standard errors for the two targets,
+            and ``lack_of_fit`` is the share of the population variance that is not noise.
+            ``largest_share`` is the largest share of the variance that comes from one row, group or
+            period, ``df`` its degrees of freedom, and ``simulation_error`` the relative error due
+            to the seed. There is a row for each parameter.
         """
         if self._record.findings().diagnostics is None:
             raise UnavailableError(
@@ -741,6 +742,8 @@ class BootstrapDetails(Displayed):
         return draws if self._labels is None else pd.DataFrame(draws, columns=self._labels)
 
     def _need_replicates(self, member: str) -> StoredRefits:
+        if isinstance(reader := reader_of(self._results.model), EquationsReader):
+            raise reader.refusal()
         if self._record.replicates is None:
             raise UnavailableError(
                 f"lrb.{member} needs replicates, and analytic=True draws none. Fit again without "

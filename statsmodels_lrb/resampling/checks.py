@@ -15,7 +15,7 @@ from statsmodels_lrb.exceptions import (
     FitError,
     IdentificationWarning,
     ResamplingWarning,
-    caution,
+    warn_and_note,
 )
 from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.likelihood.problem import Problem
@@ -51,7 +51,7 @@ def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
             f"These coefficients rest on one row: {fit.problem.named(resting)}. Their standard "
             f"errors are {source}. Merge levels that have a single row."
         )
-        cautions.append(caution(message, IdentificationWarning))
+        cautions.append(warn_and_note(message, IdentificationWarning))
     # Where all rows have one variance, the others show what a far-out row's is.
     if dominated.any() and (fit.problem.family.categorical or _has_spread(plan.diagnosed)):
         message = (
@@ -59,8 +59,8 @@ def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
             f"{fit.problem.named(dominated)}. Its variance cannot be estimated, so their "
             "standard errors can be much too small. Transform skewed covariates, or check that row."
         )
-        cautions.append(caution(message, ResamplingWarning))
-    return cautions + [caution(text, ResamplingWarning) for text in plan.description.cautions]
+        cautions.append(warn_and_note(message, ResamplingWarning))
+    return cautions + [warn_and_note(text, ResamplingWarning) for text in plan.description.cautions]
 
 
 def _has_spread(plan: Plan) -> bool:
@@ -81,7 +81,7 @@ def _high_leverage_terms(fit: Estimate, columns: slice) -> tuple[Array, Array]:
     shares = (directions @ design[far].T) ** 2 * weights[far]
     shares /= np.einsum("ij,ij->i", directions, basis)[:, None]
     exact = leverage[far] > 1 - EXACT
-    resting = shares[:, exact].sum(axis=1) > tuning.RESTING
+    resting = shares[:, exact].sum(axis=1) > tuning.EXACT_FIT_SHARE
     return resting, (shares[:, ~exact] > tuning.DOMINANT).any(axis=1)
 
 
@@ -96,7 +96,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
         causes.append(f"{n_lost} lost a class of the response")
     account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
     terms = problem.named(np.any(refits.diverged, axis=0))
-    mend = problem.family.flat_cause or "Use fewer terms, or merge rare levels or classes."
+    mend = problem.family.divergence_cause or "Use fewer terms, or merge rare levels or classes."
     mend += " For standard errors alone, the default scheme with analytic=True refits nothing."
     if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:
         raise FitError(
@@ -113,7 +113,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
     if corrected and troubled < _HARMLESS_FAILURES * total:
         cautions += problems
     elif problems:
-        cautions.append(caution(" ".join([*problems, mend]), FailedRefitWarning))
+        cautions.append(warn_and_note(" ".join([*problems, mend]), FailedRefitWarning))
     if corrected and total < FEW_REPLICATES:
         message = (
             f"{kept} replicates are too few for {k} parameters: intervals and tests from the draws "
@@ -128,7 +128,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
         message = f"With n_boot={total} the standard errors are very noisy. Raise n_boot."
     else:
         return cautions
-    return [*cautions, caution(message, ResamplingWarning)]
+    return [*cautions, warn_and_note(message, ResamplingWarning)]
 
 
 def check_covariance(fit: Fit, equations: Equations, covariance: Array) -> tuple[Array, list[str]]:
@@ -157,7 +157,7 @@ def check_covariance(fit: Fit, equations: Equations, covariance: Array) -> tuple
         f"hardly varies among the {fit.problem.dependence.units} that they rest on, so do not test "
         f"them. If it is constant in a level, merge that level. {mend}"
     )
-    return vanished, [caution(message, ResamplingWarning)]
+    return vanished, [warn_and_note(message, ResamplingWarning)]
 
 
 def check_inflation(
@@ -178,7 +178,7 @@ def check_inflation(
         "pilot allows responses that the model all but rules out. Use pilot=None, or "
         "target='population'."
     )
-    return [caution(message, ResamplingWarning)]
+    return [warn_and_note(message, ResamplingWarning)]
 
 
 def _model_based_variances(equations: Equations) -> Array:

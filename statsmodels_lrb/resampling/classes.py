@@ -60,7 +60,7 @@ class FunctionalSampler(ClassSampler):
         self.excess = np.zeros((n_cuts, n_cuts, n), dtype=np.float32)
         if isinstance(residuals.adapter, ClassAdapter) and not neighborhoods.listable:
             cuts = residuals.adapter.cuts(residuals.fitted)
-            super().__init__(neighborhoods.share_above(residuals.values, cuts))
+            super().__init__(neighborhoods.probability_above(residuals.values, cuts))
             return
         above = np.empty((n_cuts, n))
         members, transport = neighborhoods.sorted_by(residuals.values), self._transport()

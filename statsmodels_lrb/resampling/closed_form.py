@@ -26,7 +26,7 @@ from .donors import Donors
 from .neighbors.neighborhoods import Neighborhoods
 from .noise import noise_scores
 from .pilot.pilot import Pilot
-from .pilot.spread import with_spread
+from .pilot.spread import with_variance_model
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class PilotNoise(Noise):
             fit.objective.row_information(fit.theta, problem.endog)[0, 0] * problem.weights
         )
         squares = self.scores[0] ** 2 / np.maximum(information, 1e-300)
-        return with_spread(self.found, problem, squares).spread
+        return with_variance_model(self.found, problem, squares).spread
 
     def local_variance(self) -> LocalVariance | None:
         if self.donors is None:
@@ -101,7 +101,8 @@ def corrected_sandwich(fit: Estimate, donors: Donors) -> Sandwich:
         # The donors' residuals set a row's variance, unless its own class probabilities do.
         leverage = neighborhoods.mean(leverage[:, None])[:, 0]
     factors = 1 / (
-        (1 - neighborhoods.collision()) * (1 - np.minimum(leverage, tuning.MAX_LEVERAGE))
+        (1 - neighborhoods.sum_squared_probabilities())
+        * (1 - np.minimum(leverage, tuning.MAX_LEVERAGE))
     )
     if not pearson:
         return Sandwich.at(fit, donors.sampler.meat(objective, theta, factors, corrected=True))
@@ -168,7 +169,7 @@ def _local_variances(
 def _noise_share(first: Array, second: Array, neighborhoods: Neighborhoods) -> Array:
     """The share of the donors' mean square, ``second``, that their mean, ``first``, leaves."""
     about_mean = np.maximum(1 - first**2 / np.maximum(second, 1e-300), 0)
-    return about_mean / (1 - neighborhoods.collision())
+    return about_mean / (1 - neighborhoods.sum_squared_probabilities())
 
 
 def _whole_score_meat(fit: Estimate, donors: Donors, leverage: Array) -> Array:

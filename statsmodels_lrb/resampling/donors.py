@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from statsmodels_lrb._utils.arrays import Array, evenly_spread, spans, tile_for
+from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence, spans, tile_for
 from statsmodels_lrb._utils.threads import thread_map
 from statsmodels_lrb.likelihood.objective import Objective, Replicates
 
@@ -51,7 +51,7 @@ def donor_sampler(
     if residuals.pilot.fixed_weights:
         if isinstance(adapter, ClassAdapter) and not residuals.afresh:
             cuts = adapter.cuts(residuals.fitted)
-            return ClassSampler(neighborhoods.share_above(residuals.values, cuts))
+            return ClassSampler(neighborhoods.probability_above(residuals.values, cuts))
         if isinstance(adapter, Functional):
             return FunctionalSampler(residuals, neighborhoods)
 
@@ -128,7 +128,9 @@ class DonorSampler(ListedSampler):
         version = None
         if self.residuals.versions is not None:
             # Each pair of row and donor takes another version, so that their noise averages out.
-            uniforms = evenly_spread(donors.size, rows.start * self.width).reshape(donors.T.shape)
+            uniforms = golden_ratio_sequence(donors.size, rows.start * self.width).reshape(
+                donors.T.shape
+            )
             version = (uniforms.T * len(self.residuals.versions)).astype(np.intp)
         return self.residuals.responses(donors, rows, version), probs, donors
 

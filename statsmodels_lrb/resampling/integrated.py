@@ -25,7 +25,7 @@ def influential_rows(leverage: Array, neighborhoods: Neighborhoods) -> Array:
     """The rows of high ``leverage``, (n,), with at most `LISTED` effective donors, 1 / sum(w^2)."""
     responses = VERSIONS * min(neighborhoods.width, LISTED)
     threshold = max(_LEAST_LEVERAGE, leverage.sum() * responses / _MAX_RESPONSES)
-    few_donors = neighborhoods.collision() > 1 / (LISTED + 0.5)
+    few_donors = neighborhoods.sum_squared_probabilities() > 1 / (LISTED + 0.5)
     return np.flatnonzero((rounded(leverage, 2.0**8) > threshold) & few_donors)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from statsmodels_lrb._utils import seeds
-from statsmodels_lrb._utils.arrays import Array, evenly_spread, spans
+from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence, spans
 from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.likelihood.problem import Problem
 
@@ -17,7 +17,7 @@ from .adapters.base import Adapter, Coupled, Fitted, Randomised
 from .adapters.numerical import Pearson
 from .neighbors.neighborhoods import Neighborhoods
 from .pilot.pilot import Pilot
-from .pilot.spread import with_spread
+from .pilot.spread import with_variance_model
 
 #: A randomised residual that is redrawn for each use is stored at this many evenly spaced quantiles
 #: of its distribution, its *versions*.
@@ -122,7 +122,7 @@ def take_residuals(
         values = _checked_residuals(name, adapter, problem.endog, fitted, rng)
         return Residuals(name, adapter, problem, pilot, fitted, values)
     if isinstance(adapter, Randomised) and (afresh or name == "functional"):
-        uniforms = evenly_spread(problem.n)[None]
+        uniforms = golden_ratio_sequence(problem.n)[None]
         # Classes need only one version, since their probabilities have a closed form.
         if not (problem.family.categorical and pilot.fixed_weights):
             uniforms = (uniforms + np.arange(VERSIONS)[:, None]) / VERSIONS
@@ -133,7 +133,7 @@ def take_residuals(
     # The variance of a categorical response is determined by its mean.
     if pilot.searched and not problem.family.categorical:
         squares = values**2 if versions is None else np.mean(versions**2, axis=0)
-        pilot = with_spread(pilot, problem, squares)
+        pilot = with_variance_model(pilot, problem, squares)
     if pilot.spread is not None:
         values = values / pilot.spread
         versions = None if versions is None else versions / pilot.spread

@@ -11,7 +11,7 @@ from statsmodels.base.wrapper import populate_wrapper
 
 from statsmodels_lrb._utils.copies import copy_model, shallow_copy
 from statsmodels_lrb.equations.rounding import t_ratios
-from statsmodels_lrb.exceptions import silenced
+from statsmodels_lrb.exceptions import suppressed_warnings
 from statsmodels_lrb.models.readers import READERS
 from statsmodels_lrb.models.snapshot import Snapshot, with_fitted_data
 from statsmodels_lrb.models.supported import reader_of
@@ -192,7 +192,7 @@ class _Linear(_WithSummary2):
     def fvalue(self) -> float:
         """The F statistic of all the slopes; NaN if they are too many for the groups."""
         # summary() computes it unasked, so a note stands in for the warning of too few groups.
-        with silenced() if recorded_freedom(self) else nullcontext():
+        with suppressed_warnings() if recorded_freedom(self) else nullcontext():
             return super().fvalue  # type: ignore[misc]
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb.dependence.variance import VarianceEstimate
-from statsmodels_lrb.exceptions import ResamplingWarning, caution, listing
+from statsmodels_lrb.exceptions import ResamplingWarning, listing, warn_and_note
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.run import Run
 
@@ -104,5 +104,5 @@ def check_normal_tests(run: Run, variance: VarianceEstimate) -> list[str]:
             f"These coefficients rest on so few {units} that a normal 95% interval may cover less "
             f"than 90%: {problem.named(too_few)}. {mend}"
         )
-        notes.append(caution(message, ResamplingWarning))
+        notes.append(warn_and_note(message, ResamplingWarning))
     return notes

@@ -145,7 +145,7 @@ class Record:
             if work is not None:
                 work()
 
-    def least_freedom(self) -> float:
+    def least_df(self) -> float:
         """The least degrees of freedom of any parameter that has some, or else 1."""
         assert self.df is not None
         df = self.df[~(self.unidentified | np.isnan(self.df))]

@@ -10,7 +10,7 @@ import threadpoolctl
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.exceptions import silenced
+from statsmodels_lrb.exceptions import suppressed_warnings
 
 from ..fits import F, Softplus, boot, make_frame
 
@@ -101,9 +101,9 @@ def test_silence_is_for_one_thread():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         before = list(warnings.filters)
-        with held_by_another_thread(silenced()):
+        with held_by_another_thread(suppressed_warnings()):
             warnings.warn("heard", stacklevel=1)
-            with silenced():
+            with suppressed_warnings():
                 warnings.warn("not heard", stacklevel=1)
         assert warnings.filters == before
     assert [str(w.message) for w in caught] == ["heard"]

@@ -22,7 +22,9 @@ from statsmodels_lrb.postestimation.intervals.source import NORMAL_DRAWS, Draws
 class JointDraws(Draws):
     """The ``parts`` are the models' own draws, and ``influences`` those of `joint_covariance`.
 
-    A statistic has the least degrees of freedom that any model's part of it has.
+    A statistic's degrees of freedom are the harmonic mean of those of each model's part of it,
+    weighted by the parts' variances. That is conservative, since it takes the models' estimated
+    variances to be perfectly correlated.
     """
 
     #: The `response_shifts`. Results that earlier releases saved have none.
@@ -124,11 +126,13 @@ class JointDraws(Draws):
         return self.parts[0].has_satterthwaite
 
     def satterthwaite(self, gradients: Array) -> Array:
-        freedom = np.full(gradients.shape[1], np.inf)
+        total, per_df = np.zeros((2, gradients.shape[1]))
         for part, own in self.by_model(gradients):
             used = own.any(axis=0)
-            freedom[used] = np.minimum(freedom[used], part.satterthwaite(own[:, used]))
-        return freedom
+            variances = np.sum(own[:, used] * (part.covariance @ own[:, used]), axis=0) + 1e-300
+            total[used] += variances
+            per_df[used] += variances / part.satterthwaite(own[:, used])
+        return np.divide(total, per_df, out=np.full(len(total), np.inf), where=per_df != 0)
 
     @property
     def max_rank(self) -> int:
@@ -137,14 +141,16 @@ class JointDraws(Draws):
 
     def for_joint_test(self, contrasts: Array) -> float:
         """The least eta of the approximate Hotelling test that any model's part has."""
+        if contrasts.shape[1] == 1:
+            return float(self.satterthwaite(contrasts)[0])
         pairs = self.by_model(contrasts)
         etas = [
             part.record.freedom.for_joint_test(own) for part, own in pairs if part.record.freedom
         ]
         return float(np.min(etas))
 
-    def least_freedom(self) -> float:
-        return min(part.least_freedom() for part in self.parts)
+    def least_df(self) -> float:
+        return min(part.least_df() for part in self.parts)
 
     def bias(self, gradients: Array) -> Array:
         biases = (part.bias(own) for part, own in self.by_model(gradients))

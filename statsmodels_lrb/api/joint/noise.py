@@ -10,11 +10,11 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.dependence.sample import Fit
+from statsmodels_lrb.dependence.sample import Fit, Variable
 from statsmodels_lrb.dependence.variance import CorrectedScores, Method
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.likelihood.estimate import Estimate
-from statsmodels_lrb.likelihood.problem import Problem, Variable
+from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.resampling.pilot.pilot import Pilot, fit_pilot
 from statsmodels_lrb.resampling.schemes.local_residual import holds_weights

@@ -13,13 +13,13 @@ from scipy.linalg import block_diag
 from statsmodels.iolib import summary2
 from statsmodels.stats.contrast import ContrastResults
 
-from statsmodels_lrb._utils.arrays import Array, standardising
+from statsmodels_lrb._utils.arrays import Array, whitening_matrix
 from statsmodels_lrb._utils.choices import Alternative, IntervalMethod, PValueAdjustment
 from statsmodels_lrb._utils.display import Displayed
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.dependence.several import joint_influences
 from statsmodels_lrb.equations.rounding import Settled, is_untestable, t_ratios
-from statsmodels_lrb.exceptions import LRBWarning, OptionError, concerning, listing, warn
+from statsmodels_lrb.exceptions import LRBWarning, OptionError, listing, prefixed_messages, warn
 from statsmodels_lrb.models.candidates import check_models, exact_results
 from statsmodels_lrb.models.coefficients import intercepts, split_class
 from statsmodels_lrb.models.formulas.hypotheses import linear_hypotheses
@@ -98,7 +98,7 @@ def joint(
     parsed, use_t = shared_options(fits, options, use_t)
     results, runs = {}, {}
     for name, given in fits.items():
-        with concerning(f"Model {name!r}"):
+        with prefixed_messages(f"Model {name!r}"):
             results[name], runs[name] = lrb_results(exact_results(given), parsed, use_t)
     with computing():
         frames = {name: UserData(result.model) for name, result in results.items()}
@@ -282,10 +282,10 @@ class JointResults(Displayed):
         contrasts, values = contrasts[:, settled.bse > 0], values[settled.bse > 0]
         if not len(values):
             return ContrastResults(F=np.nan, df_denom=np.nan, df_num=0)
-        axes = standardising(self._covariance_of(contrasts))
+        axes = whitening_matrix(self._covariance_of(contrasts))
         q = axes.shape[1]
         statistic = float(np.sum(((self._source.estimate @ contrasts - values) @ axes) ** 2))
-        if np.isinf(df := self._source.least_freedom()):
+        if np.isinf(df := self._source.least_df()):
             return ContrastResults(
                 chi2=statistic, statistic=statistic, df_denom=q, distribution="chi2", distargs=(q,)
             )
@@ -400,7 +400,7 @@ class JointResults(Displayed):
     def _freedom(self, contrasts: Array) -> Array:
         if self._source.has_satterthwaite:
             return self._source.satterthwaite(contrasts)
-        return np.full(contrasts.shape[1], self._source.least_freedom())
+        return np.full(contrasts.shape[1], self._source.least_df())
 
     def _display(
         self, alpha: float = 0.05, terms: Terms | None = None, simultaneous: bool = False

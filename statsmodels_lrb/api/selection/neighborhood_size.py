@@ -16,7 +16,7 @@ from statsmodels_lrb.likelihood.estimate import estimate
 from statsmodels_lrb.models.reading import read_problem
 from statsmodels_lrb.models.supported import unwrap
 from statsmodels_lrb.options import Keywords, Options, whole
-from statsmodels_lrb.postestimation.plots.estimates import selection_errors
+from statsmodels_lrb.postestimation.plots.estimates import neighbor_selection_plot
 from statsmodels_lrb.resampling.schemes.neighborhood_rule import NeighborhoodRule
 from statsmodels_lrb.resampling.schemes.size_selection import (
     N_SUBSAMPLES,
@@ -67,7 +67,7 @@ class NeighborSelection:
         -------
         Figure
         """
-        return selection_errors(self.errors, self.n_neighbors, ax)
+        return neighbor_selection_plot(self.errors, self.n_neighbors, ax)
 
     def __repr__(self) -> str:
         path = " -> ".join(map(str, self.path))

@@ -13,7 +13,7 @@ from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import Criterion
 from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.exceptions import OptionError, concerning
+from statsmodels_lrb.exceptions import OptionError, prefixed_messages
 from statsmodels_lrb.likelihood.estimate import estimate
 from statsmodels_lrb.models.candidates import check_models, read_candidates
 from statsmodels_lrb.models.user_data import UserData
@@ -111,7 +111,7 @@ def rank_models(
 
     scores = []
     for name, problem in problems.items():
-        with concerning(f"Candidate {name!r}"), computing():
+        with prefixed_messages(f"Candidate {name!r}"), computing():
             if split:
                 problem = problem.take(np.flatnonzero(~np.isin(problem.rows, held_out)))
             fitted_by_user = results[name] is getattr(candidates[name], "_results", None)

@@ -15,7 +15,7 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import Criterion
 from statsmodels_lrb._utils.display import Displayed
 from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.exceptions import OptionError, concerning, gathered_warnings
+from statsmodels_lrb.exceptions import OptionError, deduplicated_warnings, prefixed_messages
 from statsmodels_lrb.likelihood.checks import check_fit, check_size
 from statsmodels_lrb.likelihood.estimate import estimate
 from statsmodels_lrb.likelihood.problem import Problem
@@ -105,9 +105,9 @@ def select_model(
     problems = read_candidates(candidates, parsed)[1]
     problem = _check_dependence(problems)
     parsed.make_scheme(problem)
-    with gathered_warnings():
+    with deduplicated_warnings():
         for name, own in problems.items():
-            with concerning(f"Candidate {name!r}"), computing():
+            with prefixed_messages(f"Candidate {name!r}"), computing():
                 check_size(own, 0)
                 fits[name] = fit = estimate(own)
                 if isinstance(candidates[name], Model):
@@ -118,7 +118,7 @@ def select_model(
         with computing():
             replicated = replicate(problem, fits, criterion, parsed)
         best = min(replicated, key=lambda name: replicated[name].criterion)
-        with concerning(f"Candidate {best!r}"):
+        with prefixed_messages(f"Candidate {best!r}"):
             result = lrb_results(exact_results(candidates[best]), parsed, use_t)[0]
     labels = joint_labels({name: own.names for name, own in problems.items()})
     return ModelSelection(best, result, criterion, replicated, labels, problem.dependence.max_df)

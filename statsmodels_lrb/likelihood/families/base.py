@@ -24,7 +24,7 @@ from .variances import Variance
 _QUADRATURE_POINTS = 16
 #: The floor on the variance in the Pearson residual of a class or a count. R's links give the same
 #: floor. Without it a probit's variance is 1e-200 at a linear predictor of 30.
-LEAST_VARIANCE = float(np.finfo(float).eps)
+MIN_VARIANCE = float(np.finfo(float).eps)
 
 #: The predictors' scores, (L, B, n), and the extra parameters' weighted totals, (B, m), if any.
 Scores = tuple[Array, Array | None]
@@ -95,7 +95,7 @@ class Family(ABC):
     #: The responses that an infinite linear predictor fits perfectly.
     extremes: tuple[float, ...] = ()
     #: The cause of infinite estimates and its remedy, for messages; empty for ordinary separation.
-    flat_cause = ""
+    divergence_cause = ""
 
     # The likelihood.
 
@@ -151,7 +151,7 @@ class Family(ABC):
         variance = self.moments(*scaled_at)[1]
         # A variance that has the response's units can be of any size, and so has no floor.
         if self.extremes and not self.dispersed:
-            variance = np.maximum(variance, LEAST_VARIANCE)
+            variance = np.maximum(variance, MIN_VARIANCE)
         return (y - self.moments(*at)[0]) ** 2 / variance
 
     def indices(self, eta: Array) -> Array:

@@ -45,7 +45,7 @@ class GeneralizedPoissonFamily(CountFamily):
     n_extra = 1
     estimates_dispersion = True
     bounded = True
-    flat_cause = "The counts may be too underdispersed for the generalised Poisson."
+    divergence_cause = "The counts may be too underdispersed for the generalised Poisson."
 
     def __init__(self, power: float) -> None:
         self.power = power

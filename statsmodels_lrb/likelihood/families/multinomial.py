@@ -6,7 +6,7 @@ import numpy as np
 
 from statsmodels_lrb._utils.arrays import Array
 
-from .base import LEAST_VARIANCE, Family, Scores, Terms
+from .base import MIN_VARIANCE, Family, Scores, Terms
 from .support import Support
 
 
@@ -14,7 +14,7 @@ class MultinomialFamily(Family):
     name = scale = "multinomial"
     categorical = True
     quantitative = ordered = False
-    flat_cause = (
+    divergence_cause = (
         "A class is rare or absent in some level or range of a covariate. Merge it with "
         "another class, or merge the levels concerned."
     )
@@ -73,7 +73,7 @@ class MultinomialFamily(Family):
 
     def pearson(self, y: Array, at: tuple[Array, Array], scaled_at: tuple[Array, Array]) -> Array:
         residuals = self._indicators(y) - self.class_probabilities(*at)
-        variances = np.maximum(self.class_probabilities(*scaled_at), LEAST_VARIANCE)
+        variances = np.maximum(self.class_probabilities(*scaled_at), MIN_VARIANCE)
         return np.sum(residuals**2 / variances, axis=0)
 
     def indices(self, eta: Array) -> Array:

@@ -32,7 +32,7 @@ _MIN_INFORMATION = 1e-4
 class ZeroInflatedFamily(CountFamily):
     n_predictors = 2
     needs_quantile_residuals = True
-    flat_cause = (
+    divergence_cause = (
         "There are few or no excess zeros, in all the rows or in a part that the inflation's terms "
         "single out. Use fewer terms in exog_infl, or the model without inflation."
     )

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.exceptions import LRBError, listing, silenced, user_frame
+from statsmodels_lrb.exceptions import LRBError, listing, suppressed_warnings, user_frame
 
 #: The functions and constants that a formula may use, by name.
 Scope = Mapping[str, Any]
@@ -53,7 +53,7 @@ class Factor:
     def values(self, table: pd.DataFrame) -> Array:
         """The factor on the rows of ``table``. A level that the fit did not have is NaN."""
         try:
-            with silenced():
+            with suppressed_warnings():
                 raw = table[self.bare_variable] if self.bare_variable else self.evaluate(table)
             if self.levels is None:
                 values = pd.DataFrame(raw).to_numpy(dtype=float, na_value=np.nan)
@@ -72,7 +72,7 @@ class Factor:
         if self.bare_variable:
             return True
         # formulaic gives no levels to a comparison such as I(x > 0).
-        with silenced():
+        with suppressed_warnings():
             return np.asarray(self.evaluate(table)).dtype.kind != "b"
 
 
@@ -141,7 +141,7 @@ class Spec(ABC):
     def response(self, code: str, table: pd.DataFrame) -> Array:
         """The left-hand side ``code``, (n, c): its numbers, or a dummy for each class."""
         try:
-            with silenced():
+            with suppressed_warnings():
                 return self._build(f"0 + {code}", table, {"np": np, "pd": pd, **user_scope()})
         except Exception as error:  # A formula runs the user's code, which can raise anything.
             raise FormulaError(f"{code}: {error}") from error

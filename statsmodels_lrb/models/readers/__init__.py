@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-from . import beta, binary, counts, glm, linear, multinomial, ordinal, zero_inflated
+from pkgutil import resolve_name
+
 from .base import Reader
 
+#: Each reader, as its module in this folder and its class.
+_LISTED = (
+    "glm.GLMReader",
+    "linear.OLSReader",
+    "linear.WLSReader",
+    "binary.LogitReader",
+    "binary.ProbitReader",
+    "counts.PoissonReader",
+    "counts.NegativeBinomialReader",
+    "counts.NegativeBinomialPReader",
+    "counts.GeneralizedPoissonReader",
+    "zero_inflated.ZeroInflatedPoissonReader",
+    "zero_inflated.ZeroInflatedNegativeBinomialReader",
+    "zero_inflated.ZeroInflatedGeneralizedPoissonReader",
+    "ordinal.OrderedReader",
+    "multinomial.MultinomialReader",
+    "beta.BetaReader",
+)
 #: By exact class: a subclass (GLSAR, GEE, a penalised model) would be refitted as the wrong model.
 READERS: dict[type, type[Reader]] = {
     reader.model_class: reader
-    for reader in (
-        glm.GLMReader,
-        linear.OLSReader,
-        linear.WLSReader,
-        binary.LogitReader,
-        binary.ProbitReader,
-        counts.PoissonReader,
-        counts.NegativeBinomialReader,
-        counts.NegativeBinomialPReader,
-        counts.GeneralizedPoissonReader,
-        zero_inflated.ZeroInflatedPoissonReader,
-        zero_inflated.ZeroInflatedNegativeBinomialReader,
-        zero_inflated.ZeroInflatedGeneralizedPoissonReader,
-        ordinal.OrderedReader,
-        multinomial.MultinomialReader,
-        beta.BetaReader,
-    )
+    for reader in (resolve_name(f"{__name__}.{name}") for name in _LISTED)
 }
 
 #: The weights and offsets that any model takes.

@@ -43,7 +43,7 @@ class Reader(ABC):
     #: The weights and offsets that the model uses. It keeps any others, and ignores them.
     row_inputs: ClassVar[tuple[str, ...]] = ()
     #: Keywords for a quiet fit that ends near the optimum.
-    rough_fit: ClassVar[dict[str, Any]] = {"disp": 0, "method": "bfgs", "maxiter": 500}
+    quiet_fit_keywords: ClassVar[dict[str, Any]] = {"disp": 0, "method": "bfgs", "maxiter": 500}
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -164,14 +164,18 @@ class EquationsReader(Reader):
     `results` and `equations`.
     """
 
-    rough_fit = {}
+    quiet_fit_keywords = {}
 
     @abstractmethod
     def equations(self, results: Results) -> Equations:
         """The equations at the estimates, as `equations.generic` makes them."""
 
     def family(self, endog: Array) -> Family:
-        raise UnavailableError(
+        raise self.refusal()
+
+    def refusal(self) -> UnavailableError:
+        """The error of every member that needs a likelihood."""
+        return UnavailableError(
             f"This needs a likelihood or a response to regenerate, and {self.model_class.__name__} "
             "gives only its estimating equations. The summary, its tests, joint, and "
             "lrb.transform() for any function of the parameters are available."

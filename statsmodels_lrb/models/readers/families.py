@@ -16,7 +16,7 @@ from statsmodels.genmod import families as sm_families
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.exceptions import UnsupportedModelError, silenced
+from statsmodels_lrb.exceptions import UnsupportedModelError, suppressed_warnings
 from statsmodels_lrb.likelihood.families import latent, links
 from statsmodels_lrb.likelihood.families.links import CDFLink, Link
 from statsmodels_lrb.likelihood.families.support import inside_unit
@@ -133,7 +133,7 @@ class StatsmodelsRefit:
     ) -> Array:
         # A Binomial family remembers the data it was last used with.
         family = copy.deepcopy(self.family)
-        with silenced():
+        with suppressed_warnings():
             try:
                 model = GLM(endog, exog, family, offset=offset, var_weights=weights)
                 return np.asarray(model.fit(start_params=start, tol=1e-6).params)

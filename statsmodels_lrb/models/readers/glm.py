@@ -32,7 +32,7 @@ class GLMReader(Reader):
     model_class = glm.GLM
     results = {glm.GLMResults: glm.GLMResultsWrapper}
     row_inputs = ("var_weights", "freq_weights", "n_trials", "offset", "exposure")
-    rough_fit = {}
+    quiet_fit_keywords = {}
 
     def family(self, endog: Array) -> Family:
         sm_family = self.model.family

@@ -20,7 +20,7 @@ from .base import Reader
 class OLSReader(Reader):
     model_class: ClassVar[type] = lm.OLS
     results = {lm.OLSResults: lm.RegressionResultsWrapper}
-    rough_fit = {}
+    quiet_fit_keywords = {}
 
     def family(self, endog: Array) -> Family:
         return GLMFamily("Gaussian", Power(1), PowerVariance(0))

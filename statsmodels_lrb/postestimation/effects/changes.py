@@ -73,7 +73,7 @@ class Covariates:
         if not all(np.isfinite(matrix).all() for matrix in self.matrices):
             raise OptionError(f"The formula gives missing or infinite values at {fixed!r}.")
         for design in designs:
-            if held := design.held_columns():
+            if held := design.unlinked_columns():
                 warn(
                     f"{design.keyword}'s column {listing(map(repr, held))} is held fixed while the "
                     "model's variables change. If it was made from one of them, only part of that "

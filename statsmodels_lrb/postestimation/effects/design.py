@@ -49,7 +49,7 @@ class Design:
         """The columns of a formula's main effects that depend on ``name`` alone."""
         return []
 
-    def held_columns(self) -> list[Any]:
+    def unlinked_columns(self) -> list[Any]:
         """The columns that seem to be derived from the model's variables, but are held fixed."""
         return []
 
@@ -66,7 +66,7 @@ class Design:
             )
         return matrix
 
-    def further_rows(self, given: Any, exog: Any, n: int) -> Array:
+    def auxiliary_rows(self, given: Any, exog: Any, n: int) -> Array:
         """`new_rows` of an inflation or precision design, to go with the ``n`` rows of ``exog``."""
         if given is None and exog is None:
             return np.asarray(self.observed)

@@ -98,7 +98,7 @@ class TracedDesign(Design):
             slopes[:, list(self.shared)] = first[:, list(self.shared.values())]
         return slopes
 
-    def held_columns(self) -> list[Any]:
+    def unlinked_columns(self) -> list[Any]:
         """The columns that are not the model's variables, but seem to be computed from them.
 
         Such a column is a function of one variable, or a linear combination of ``first``'s columns,
@@ -130,9 +130,9 @@ class TracedDesign(Design):
             matrix[:, list(self.shared)] = first[:, list(self.shared.values())]
         return matrix
 
-    def further_rows(self, given: Any, exog: Any, n: int) -> Array:
+    def auxiliary_rows(self, given: Any, exog: Any, n: int) -> Array:
         if given is not None or exog is None:
-            return super().further_rows(given, exog, n)
+            return super().auxiliary_rows(given, exog, n)
         table = as_table(exog, self.first.variables)
         if table is None:
             table = pd.DataFrame(index=range(n))

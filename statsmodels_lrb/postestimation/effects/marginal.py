@@ -32,7 +32,7 @@ from ..intervals.source import DELTA_STEP
 from .cells import At, Cells, Request, appended_averages, average_in_cells, is_continuous
 from .changes import Change, Covariates, Variation
 from .mean_function import MeanFunction
-from .sampling import warn_of_single_groups, with_sampled_rows
+from .sampling import warn_of_single_clusters, with_sampled_rows
 
 #: The scale on which each comparison is a difference.
 _SCALES = {"difference": IDENTITY, "ratio": LOG, "odds_ratio": LOGIT}
@@ -177,7 +177,7 @@ def _check_range(
         )
     if function.family.unitless and not function.family.bounded:
         return
-    margins = _MARGIN * source.errors_at_points(cells.values)
+    margins = _MARGIN * source.bse_at_points(cells.values)
     reach = np.vstack([cells.values, cells.estimate - margins, cells.estimate + margins])
     outside = cells.estimable & ((reach <= 0) | (odds & (reach >= 1))).any(axis=0)
     if outside.any():
@@ -262,7 +262,7 @@ def _table(
         (labels, contrasts), reported_scale = _line_contrasts(labels, request.hypothesis), IDENTITY
     with computing():
         estimates = _estimates(source, cells, lines, contrasts)
-    warn_of_single_groups(source, estimates, labels)
+    warn_of_single_clusters(source, estimates, labels)
     table = estimates.table(request.alpha, request.method, request.simultaneous).set_axis(labels)
 
     if reported_scale != IDENTITY:

@@ -57,7 +57,7 @@ def read_rows(
         matrices, index = [designs[0].new_rows(exog)], None if table is None else table.index
     n = len(matrices[0])
     for design in designs[1:]:
-        matrices.append(design.further_rows(keywords.get(design.keyword), exog, n))
+        matrices.append(design.auxiliary_rows(keywords.get(design.keyword), exog, n))
     given = {key: keywords.get(key) for key in ("offset", "exposure")}
     for key, name in given.items():
         if isinstance(name, str):
@@ -95,7 +95,7 @@ class _Block:
         estimable |= function.insensitive(source.null, matrices, eta[:, :1], self.extra)
         estimable = np.repeat(estimable, function.n_outputs)
         self.estimate = values[0]
-        self.bse = np.where(estimable, source.errors_at_points(values[1:]), np.nan)
+        self.bse = np.where(estimable, source.bse_at_points(values[1:]), np.nan)
 
         self.on_link = len(eta) == function.n_outputs == 1
         self.scale = LOGIT if function.n_outputs > 1 or self.family.proportion else LOG

@@ -75,7 +75,7 @@ def _standardised(source: ParameterDraws, deviations: Array) -> Array:
     return deviations / np.where(sd > 0, sd, np.inf)
 
 
-def warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd.Index) -> None:
+def warn_of_single_clusters(source: ParameterDraws, effects: Estimates, labels: pd.Index) -> None:
     """Warn of effects that owe their variance to coefficients which rest on a single group."""
     resting = source.record.resting
     if resting is None or not resting.any():
@@ -87,7 +87,7 @@ def warn_of_single_groups(source: ParameterDraws, effects: Estimates, labels: pd
     if freedom is None or freedom.unmasked is freedom:
         parts = effects.gradients[resting]
         variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
-        affected = variances > tuning.RESTING * effects.bse**2
+        affected = variances > tuning.EXACT_FIT_SHARE * effects.bse**2
     if affected.any():
         unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.problem.dependence.ways))
         warn(

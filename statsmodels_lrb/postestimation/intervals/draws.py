@@ -143,8 +143,8 @@ class ParameterDraws(Draws):
         assert self._freedom is not None
         return self._freedom.per_contrast(np.nan_to_num(gradients))
 
-    def least_freedom(self) -> float:
-        return self._common_freedom if self._freedom is None else self.record.least_freedom()
+    def least_df(self) -> float:
+        return self._common_freedom if self._freedom is None else self.record.least_df()
 
     def relative_errors(self, gradients: Array) -> Array | None:
         if self.normal:

@@ -22,9 +22,9 @@ from statsmodels_lrb.options import one_of
 from .arguments import check_interval, null_values
 from .limits import (
     bca_limits,
-    count_pvalues,
     normal_scores,
     percentile_limits,
+    percentile_pvalues,
     pointwise_alpha,
     step_down,
     t_cdf,
@@ -104,7 +104,7 @@ class Estimates:
         cls, source: Draws, estimate: Array, values: Array, estimable: Array
     ) -> Estimates:
         """Smooth functions that have ``values`` at ``source.points``."""
-        bse = np.where(estimable, source.errors_at_points(values), np.nan)
+        bse = np.where(estimable, source.bse_at_points(values), np.nan)
         gradients = source.gradients_at_points(values)
 
         def make_draws() -> Array:
@@ -207,7 +207,7 @@ class Estimates:
             return self.df
         if source.has_satterthwaite and (self.gradients is not None or source.regression.full_rank):
             return source.satterthwaite(self._gradients)
-        return np.full(len(self.estimate), source.least_freedom())
+        return np.full(len(self.estimate), source.least_df())
 
     def _widened(self, values: Array, factors: Array) -> Array:
         """``values``, (..., q), with their distances from the estimate times ``factors``."""
@@ -303,7 +303,7 @@ class Estimates:
             if np.isfinite(self.freedom).any():
                 levels = np.arange(1, len(draws) + 1)[:, None] / (len(draws) + 1)
                 draws = self._widened(np.sort(draws, axis=0), t_widening(levels, self.freedom))
-            pvalues = count_pvalues(draws, null, alternative)
+            pvalues = percentile_pvalues(draws, null, alternative)
             if adjust is not None:
                 mean, sd, _ = self._standardized
                 ratio = (mean - to_scale(null, self._scales)) / sd

@@ -57,7 +57,7 @@ def tail_rank(count: int, alpha: float) -> int:
 
 
 def percentile_limits(draws: Array, rank: int) -> Array:
-    """The ``rank``-th smallest and largest draws. `count_pvalues` rejects values outside them."""
+    """The ``rank``-th smallest and largest draws. The p-values reject what lies outside."""
     return np.sort(draws, axis=0)[[rank - 1, -rank]].T
 
 
@@ -84,7 +84,7 @@ def bca_limits(
     return limits + beyond * draws.std(axis=0)[:, None] + bias[:, None]
 
 
-def count_pvalues(draws: Array, null: Array, alternative: Alternative) -> Array:
+def percentile_pvalues(draws: Array, null: Array, alternative: Alternative) -> Array:
     """Percentile p-values (m + 1) / (B + 1), where m draws are at or beyond the ``null`` value.
 
     A two-sided p-value is twice the smaller of the one-sided ones, and at most 1.

@@ -92,7 +92,7 @@ class Draws(ABC):
         """The degrees of freedom of each statistic's standard error, (q,)."""
 
     @abstractmethod
-    def least_freedom(self) -> float:
+    def least_df(self) -> float:
         """The least degrees of freedom of any estimable parameter."""
 
     @abstractmethod
@@ -205,7 +205,7 @@ class Draws(ABC):
         slopes = (up - down) / (2 * DELTA_STEP * np.maximum(sds, _MIN_SD)[:, None])
         return axes @ slopes / units[:, None]
 
-    def errors_at_points(self, values: Array) -> Array:
+    def bse_at_points(self, values: Array) -> Array:
         """The standard errors, (q,), of functions that have ``values`` at `points`."""
         gradients = self.gradients_at_points(values)
         if gradients is None:

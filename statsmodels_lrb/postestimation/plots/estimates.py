@@ -125,7 +125,7 @@ def histograms(
     return figure
 
 
-def compared_intervals(
+def comparison_plot(
     table: pd.DataFrame, alpha: float, names: Names | None, ax: AxesLike | None
 ) -> Figure:
     """Plot `Comparison.table`: a panel for each of ``names``, with each method's interval."""
@@ -170,7 +170,7 @@ def variance_shares(table: pd.DataFrame, note: str, ax: Axes | None) -> Figure:
     return figure
 
 
-def selection_errors(errors: pd.DataFrame, chosen: int, ax: Axes | None) -> Figure:
+def neighbor_selection_plot(errors: pd.DataFrame, chosen: int, ax: Axes | None) -> Figure:
     """Plot each column of `NeighborSelection.errors` against the neighbourhood size."""
     figure, (axis,) = panels(ax, 1, 3.4)
     for reference, values in errors.items():

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from statsmodels_lrb._utils import seeds
-from statsmodels_lrb._utils.arrays import Array, evenly_spread, indicators
+from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence, indicators
 from statsmodels_lrb.exceptions import OptionError, UnavailableError, listing
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.models.supported import reader_of
@@ -246,7 +246,7 @@ class BinnedResiduals:
         shown = self.order[:: 1 + len(values) // _MAX_RESIDUALS]
         x = self._positions(self.x[shown])
         if self.is_factor:
-            x += 0.4 * (evenly_spread(len(x), start=-1) - 0.5)
+            x += 0.4 * (golden_ratio_sequence(len(x), start=-1) - 0.5)
         axis.scatter(x, values[shown], s=7, lw=0, **style)
 
     def label_x_axis(self, axis: Axes) -> None:

@@ -26,7 +26,7 @@ class OwnDraws(Draws):
     def __init__(self, count: int, recentred: bool) -> None:
         self.count, self.recentred = count, recentred
 
-    def least_freedom(self) -> float:
+    def least_df(self) -> float:
         return np.inf
 
     @property

@@ -15,7 +15,7 @@ import numpy as np
 
 from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.exceptions import UnavailableError, silenced
+from statsmodels_lrb.exceptions import UnavailableError, suppressed_warnings
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.models.rebuild import rebuilt_results
 from statsmodels_lrb.models.supported import reader_of
@@ -56,7 +56,7 @@ def check_held_data(
         refit = rebuilt_results(model, params, model_rows, endog[order], weights, None, False)
         refit.model.data._cache["row_labels"] = labels
         try:
-            with silenced():
+            with suppressed_warnings():
                 return stacked([func(refit)], values[0])[0]
         except Exception as error:
             raise _refusal(problem, population) from error

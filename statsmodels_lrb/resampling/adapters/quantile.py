@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
-from statsmodels_lrb._utils.arrays import Array, evenly_spread
+from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence
 from statsmodels_lrb.likelihood.families.distributions import Distribution
 from statsmodels_lrb.likelihood.families.support import inside_unit
 from statsmodels_lrb.likelihood.families.zero_inflated import ZeroInflatedFamily
@@ -89,7 +89,7 @@ class TwoPartQuantile(Quantile, Coupled):
     def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
         scores = super().from_uniforms(np.maximum(endog, 1), fitted, uniforms)
         # In order of fitted mean, each zero picks from a window of the positive counts around it.
-        order = np.lexsort((evenly_spread(len(endog)), fitted.linear_predictor))
+        order = np.lexsort((golden_ratio_sequence(len(endog)), fitted.linear_predictor))
         positive = endog[order] > 0
         counts, zeros = order[positive], order[~positive]
         width = min(_WINDOW, len(counts))

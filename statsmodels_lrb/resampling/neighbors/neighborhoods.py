@@ -9,7 +9,7 @@ from scipy import sparse
 
 from statsmodels_lrb._utils.arrays import (
     Array,
-    evenly_spread,
+    golden_ratio_sequence,
     indicators,
     rounded,
     spans,
@@ -99,7 +99,7 @@ class Neighborhoods:
         """The number of donors that `listing` gives for each row."""
         return int(self._point_sizes.max()) if self.listable else SPACED
 
-    def collision(self) -> Array:
+    def sum_squared_probabilities(self) -> Array:
         """Each row's sum of squared draw probabilities."""
         if self.equal and not self.tied:
             return 1 / self.sizes
@@ -118,7 +118,7 @@ class Neighborhoods:
         parts = list(spans(len(self.index), self.index.shape[1], 1 << 19))
         return np.concatenate(thread_map(average, parts)).take(self.point, axis=0)
 
-    def share_above(self, values: Array, cuts: Array) -> Array:
+    def probability_above(self, values: Array, cuts: Array) -> Array:
         """Each row's probability of drawing a value above each of its own ``cuts``, (m, n)."""
         n, shares = len(values), np.empty(cuts.shape)
         if self.tied:
@@ -167,7 +167,7 @@ class Neighborhoods:
 
         # The donor points divide the interval from 0 to SPACED by their probabilities, and each
         # point's rows divide its part equally. The donors are those in whose parts the marks fall.
-        marks = np.arange(SPACED) + evenly_spread(len(point), rows.start)[:, None]
+        marks = np.arange(SPACED) + golden_ratio_sequence(len(point), rows.start)[:, None]
         ends = np.cumsum(probability, axis=1)
         ends = SPACED * (ends / ends[:, -1:])
         marks_passed = np.clip(np.ceil(ends - marks[:, :1]), 0, SPACED).astype(np.intp)
@@ -197,7 +197,7 @@ class Neighborhoods:
         entry = np.repeat(np.arange(taken.size), taken.ravel())
         within = np.arange(len(entry)) - (taken.cumsum() - taken.ravel()).take(entry)
         if not self.listable:
-            within = within + np.repeat(evenly_spread(len(rows)), lengths)
+            within = within + np.repeat(golden_ratio_sequence(len(rows)), lengths)
             within = (within * self.counts[index].take(entry) / taken.take(entry)).astype(np.intp)
 
         listed = np.arange(self.width if self.listable else lengths.max()) < lengths[:, None]

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from statsmodels_lrb._utils import progress
-from statsmodels_lrb._utils.arrays import Array, evenly_spread, spans
+from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence, spans
 from statsmodels_lrb._utils.threads import thread_map
 
 #: A k-d tree is quick in this many dimensions or fewer, for any number of points.
@@ -136,7 +136,9 @@ def partition(points: Array, size: int) -> Array:
     else:
         size = math.ceil(n / n_boxes)
     # Copies of some points make the boxes equal in size, and are dropped at the end.
-    padded = np.append(np.arange(n), (evenly_spread(n_boxes * size - n) * n).astype(np.intp))
+    padded = np.append(
+        np.arange(n), (golden_ratio_sequence(n_boxes * size - n) * n).astype(np.intp)
+    )
     columns = points.T.take(padded, axis=1)
     columns -= columns.min(axis=1, keepdims=True)
     columns *= 2.0**30 / (columns.max() or 1.0)

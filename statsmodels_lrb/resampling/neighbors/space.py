@@ -9,7 +9,7 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, combine_codes, matrix_power, rounded, stable_order
-from statsmodels_lrb.likelihood.problem import Variable
+from statsmodels_lrb.dependence.sample import Variable
 
 #: The size classes of the cells that are searched together, by comparing all pairs within each
 #: cell. Above the largest size, a separate search for each cell is as quick.

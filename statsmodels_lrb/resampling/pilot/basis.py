@@ -11,8 +11,8 @@ from scipy.special import ndtr, ndtri
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.likelihood.objective import Rows
-from statsmodels_lrb.likelihood.problem import Variable
+from statsmodels_lrb.dependence.sample import Variable
+from statsmodels_lrb.equations.design import Rows
 
 #: A factor level needs this many rows to get a contrast of its own.
 _RARE_LEVEL = 4
@@ -150,7 +150,7 @@ def bounded_scales(values: Array, group_size: float = 0) -> Scales:
     """
     ordered = np.sort(values)
     ends = max(
-        tuning.END_ROWS, int(min(tuning.END_GROUPS * group_size, tuning.END_SHARE * len(values)))
+        tuning.END_ROWS, int(min(tuning.END_CLUSTERS * group_size, tuning.END_SHARE * len(values)))
     )
     inner, distinct = ordered[ends:-ends], np.count_nonzero(ordered[1:] > ordered[:-1])
     if len(inner) <= 3 * tuning.END_ROWS or distinct < len(_RANKS) - 1 or inner[0] == inner[-1]:

@@ -15,8 +15,8 @@ from scipy.special import chdtri
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import rounded
-from statsmodels_lrb.likelihood.objective import Rows
-from statsmodels_lrb.likelihood.problem import Variable
+from statsmodels_lrb.dependence.sample import Variable
+from statsmodels_lrb.equations.design import Rows
 
 from .basis import POWERS, Basis, bounded_scales, make_bases, plain_scales
 from .growing import GrowingFit

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from statsmodels_lrb._utils.arrays import Array, rounded
+from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.likelihood.estimate import Estimate
-from statsmodels_lrb.likelihood.problem import Problem, Variable
+from statsmodels_lrb.likelihood.problem import Problem
 
 from .candidates import MeanCandidates
 from .growing import GrowingFit

@@ -10,9 +10,9 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils import progress
-from statsmodels_lrb._utils.arrays import Array, evenly_spread, rounded, spans
+from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence, rounded, spans
 from statsmodels_lrb._utils.threads import thread_map
-from statsmodels_lrb.likelihood.objective import ALL, Rows
+from statsmodels_lrb.equations.design import ALL, Rows
 
 from .basis import Basis
 from .growing import GrowingFit
@@ -108,8 +108,10 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
         return ALL
     # Rounded, so that equal rows are in or out together on any CPU.
     norms = rounded(np.einsum("ij,ij->i", dense, dense), 2.0**16)
-    far = np.flatnonzero(norms > np.partition(norms, n - tuning.FAR_ROWS)[n - tuning.FAR_ROWS])
-    return np.union1d((evenly_spread(size) * n).astype(np.intp), far)
+    far = np.flatnonzero(
+        norms > np.partition(norms, n - tuning.HIGH_LEVERAGE_ROWS)[n - tuning.HIGH_LEVERAGE_ROWS]
+    )
+    return np.union1d((golden_ratio_sequence(size) * n).astype(np.intp), far)
 
 
 def _evaluate_terms(terms: list[Term], coefficients: Array, n: int) -> Array:

@@ -9,11 +9,13 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, rounded
+from statsmodels_lrb.dependence.sample import Variable
+from statsmodels_lrb.equations.design import Rows
 from statsmodels_lrb.likelihood.families.glm import GLMFamily
 from statsmodels_lrb.likelihood.families.links import Log
 from statsmodels_lrb.likelihood.families.variances import PowerVariance
-from statsmodels_lrb.likelihood.objective import Objective, Rows
-from statsmodels_lrb.likelihood.problem import Problem, Variable
+from statsmodels_lrb.likelihood.objective import Objective
+from statsmodels_lrb.likelihood.problem import Problem
 
 from .basis import POWERS, make_bases, normal_scales
 from .candidates import CURVES
@@ -50,7 +52,7 @@ class VarianceCandidates:
         return [Candidate(term, tuning.VARIANCE_LEVEL / len(terms)) for term in terms]
 
 
-def _recalibrated(index: Array, squares: Array, weights: Array) -> Array:
+def recalibrated(index: Array, squares: Array, weights: Array) -> Array:
     """The fitted log variance ``index``, recalibrated to the means of ``squares`` in bins of it.
 
     A log-linear fit overshoots at the outermost rows if the variance levels off, and those
@@ -76,7 +78,7 @@ def _recalibrated(index: Array, squares: Array, weights: Array) -> Array:
     return np.minimum(level, np.log(squares.max()))
 
 
-def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
+def with_variance_model(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
     """The pilot with a variance model fitted to ``squares``, the squared residuals, (n,).
 
     The pilot is returned unchanged if no term of the variance is significant. The model is needed
@@ -102,6 +104,6 @@ def with_spread(pilot: Pilot, problem: Problem, squares: Array) -> Pilot:
     if not names:
         return pilot
     # Rounded, so that equal rows fall in one bin whatever their last bits.
-    level = _recalibrated(rounded(fit.predictor[0][0, 0], 2.0**4), squares, freedom)
+    level = recalibrated(rounded(fit.predictor[0][0, 0], 2.0**4), squares, freedom)
     spread = np.exp(rounded(np.clip(level, -_LOG_RANGE, _LOG_RANGE), 2.0**8) / 2)
     return replace(pilot, spread=spread, terms=(*pilot.terms, *(f"variance by {x}" for x in names)))

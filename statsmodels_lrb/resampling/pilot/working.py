@@ -336,7 +336,7 @@ def _cluster_score_test(
         return 1.0
     scores, information, fitted = scores[informed], information[informed], fitted[informed]
     shares = information / information.sum()
-    weights = np.minimum(1, max(1 / len(shares), tuning.MAX_GROUP_SHARE) / shares)
+    weights = np.minimum(1, max(1 / len(shares), tuning.MAX_CLUSTER_SHARE) / shares)
     capped, total = weights * shares / (weights @ shares), weights @ scores
     kept = (1 - capped) * np.clip((1 - fitted / information) / (1 - shares + 1e-12), 1e-3, 1)
     df_denom = min(capped @ kept / (capped @ capped), dependence.n_pieces)

@@ -1,4 +1,4 @@
-"""The resampling schemes, one to a file. `local_residual` is the paper's Algorithm 1."""
+"""The resampling schemes. `local_residual` is the paper's Algorithm 1."""
 
 from __future__ import annotations
 

@@ -10,9 +10,10 @@ import numpy as np
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import Kernel, Metric, NeighborCount
+from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.exceptions import OptionError, listing
 from statsmodels_lrb.likelihood.estimate import Estimate
-from statsmodels_lrb.likelihood.problem import Problem, Variable
+from statsmodels_lrb.likelihood.problem import Problem
 
 from ..neighbors.build import Rule, build_neighborhoods, default_size
 from ..neighbors.neighborhoods import Neighborhoods

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy.spatial.distance import cdist
 
 import statsmodels_lrb as lrb
-from statsmodels_lrb.likelihood.problem import Variable
+from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.models.reading import read_unsorted
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.resampling.neighbors import build
@@ -68,10 +68,10 @@ def test_every_view_of_a_neighbourhood_agrees(decimals, rule):
     n = 90
     built = hoods(np.round(rng.normal(size=(n, 2)), decimals), rule)
     dense, rows = built.mean(np.eye(n)), slice(0, n)
-    np.testing.assert_allclose(built.collision(), (dense**2).sum(axis=1))
+    np.testing.assert_allclose(built.sum_squared_probabilities(), (dense**2).sum(axis=1))
     values, cuts = rng.normal(size=n), rng.normal(size=(2, n))
     above = [(dense * (values > cut[:, None])).sum(axis=1) for cut in cuts]
-    np.testing.assert_allclose(built.share_above(values, cuts), above, atol=1e-12)
+    np.testing.assert_allclose(built.probability_above(values, cuts), above, atol=1e-12)
     donors, chances = built.listing(rows, built.members)
     listed = np.zeros((n, n))
     np.add.at(listed, (np.arange(n), donors), chances)

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from benchmarks.designs import make_model, normals, responses, solved, stock_fit
-from statsmodels_lrb.likelihood.problem import Variable
+from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.resampling.pilot import sample
 from statsmodels_lrb.resampling.pilot.basis import bounded_scales, make_bases
 from statsmodels_lrb.resampling.pilot.growing import GrowingFit
