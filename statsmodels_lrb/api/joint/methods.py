@@ -35,7 +35,8 @@ def joint_text(results: dict[Any, Any], overlap: str) -> str:
     ]
     if any(result.use_t for result in results.values()):
         joining.append(
-            "A contrast between models has the least degrees of freedom of any model's part of it."
+            "A contrast between models has the variance-weighted harmonic mean of the degrees of "
+            "freedom of each model's part of it."
         )
     # The estimator, which is each paragraph's first part, is named before anything is said of it.
     same_estimator = len({parts[0] for parts in own.values()}) == 1
