@@ -31,7 +31,7 @@ _CONTENTS = {
         *("docs/calibration", "docs/speed", "docs/paper"),
         *("benchmarks/calibration", "benchmarks/speed"),
     ],
-    "Contributing": ["docs/code", "benchmarks/README"],
+    "Contributing": ["docs/code", "docs/extending", "benchmarks/README"],
 }
 
 
