@@ -308,3 +308,18 @@ def test_bad_arguments_are_named(data):
         lrb.joint(list(nested(data).values()))
     with pytest.raises(TypeError, match="'a' must be a statsmodels model"):
         lrb.joint({"a": "y ~ x"})
+
+
+def test_two_ways_give_the_three_term_covariance_of_two_means():
+    """The outcomes' shocks are correlated one way, and their rows' own noise the other way."""
+    rng = np.random.default_rng(0)
+    g, h = np.divmod(np.arange(400), 20)
+    shocks = rng.normal(size=(3, 20))[:, g] + rng.normal(size=(3, 20))[:, h]
+    y = shocks[:2] + shocks[2] + np.outer([2, -2], rng.normal(size=400))
+    models = {
+        name: sm.OLS(each, np.ones(400)) for name, each in zip("ab", map(pd.Series, y), strict=True)
+    }
+    both = lrb.joint(models, groups=[g, h], correction=False, analytic=True, **POPULATION)
+    pairs = (g[:, None] == g) | (h[:, None] == h)
+    influence = (y - y.mean(axis=1, keepdims=True)) / 400
+    np.testing.assert_allclose(both.cov_params(), influence @ pairs @ influence.T)

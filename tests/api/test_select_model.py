@@ -156,3 +156,28 @@ def test_it_prints_and_plots(data):
 def test_bad_candidates_are_named(data, other, match):
     with pytest.raises(lrb.LRBError, match=match):
         lrb.select_model({"a": smf.logit("binary ~ x", data), "b": other(data)})
+
+
+def test_useless_terms_give_the_distance_the_scatter_of_a_chi_square():
+    """Their estimates are exactly zero, so the loss differs only in its second order."""
+    rng = np.random.default_rng(0)
+    y, extra = rng.normal(size=2000), rng.normal(size=(2000, 4))
+    extra = sm.OLS(extra, sm.add_constant(y)).fit().resid
+    models = {"short": sm.OLS(y, np.ones(2000)), "long": sm.OLS(y, sm.add_constant(extra))}
+    table = lrb.select_model(models, target="population", n_boot=4000, rng=0).table
+    assert table.bse["long"] == pytest.approx(np.sqrt(2 * 4) * y.var() / 2000, rel=0.1)
+
+
+def test_a_loss_that_the_fit_does_not_minimise_has_the_jackknifes_standard_error():
+    rng = np.random.default_rng(0)
+    x = sm.add_constant(rng.normal(size=400))
+    y = rng.poisson(np.exp(x @ [1, 0.8]))
+
+    def distance(kept):
+        fits = (sm.GLM(y[kept], each[kept], sm.families.Poisson()).fit() for each in (x[:, :1], x))
+        return np.subtract(*(np.mean(fit.resid_pearson**2) for fit in fits))
+
+    jackknife = np.sqrt(399) * np.std([distance(np.arange(400) != i) for i in range(400)])
+    models = {"short": sm.Poisson(y, x[:, :1]), "long": sm.Poisson(y, x)}
+    table = lrb.select_model(models, "loss", target="population", n_boot=4000, rng=0).table
+    assert table.bse["short"] == pytest.approx(jackknife, rel=0.06)

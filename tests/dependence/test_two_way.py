@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import statsmodels_lrb as lrb
@@ -109,3 +110,25 @@ def test_few_groups_in_either_way_warn():
     fitted = smf.ols("y ~ x", panel(np.random.default_rng(0), 30, 4)).fit()
     with pytest.warns(lrb.ResamplingWarning, match="4 groups are too few"):
         closed(fitted, groups=["firm", "year"])
+
+
+def test_two_groupings_have_the_manuals_variance_and_degrees_of_freedom():
+    rng = np.random.default_rng(0)
+    g, h = rng.integers(7, size=(2, 150))
+    fitted = sm.OLS(
+        rng.normal(size=7)[g] + rng.normal(size=7)[h] + rng.normal(size=150), np.ones(150)
+    ).fit()
+    both, *parts = (
+        boot(fitted, target="population", **options).lrb.summary_frame().iloc[0]
+        for options in (
+            {"groups": [g, h]},
+            {"groups": g},
+            {"groups": h},
+            {"groups": 7 * g + h, "adjustment": "CR2"},
+        )
+    )
+    (first, second, cells), df = np.array([[part.bse**2, part.df] for part in parts]).T
+    assert min(first, second) > cells
+    assert both.bse**2 == pytest.approx(first + second - cells)
+    scatter = np.array([first * (first - cells), second * (second - cells), cells**2]) @ (1 / df)
+    assert both.df == pytest.approx(both.bse**4 / scatter)
