@@ -30,12 +30,11 @@ from .resampling.adapters.base import Adapter
 from .resampling.schemes import SCHEMES
 from .resampling.schemes.base import Scheme
 
-#: More replicates change no printed digit of a standard error, and are more likely a slip than a
-#: wish.
+#: More replicates change no printed digit of a standard error, and are probably a typing mistake.
 MAX_BOOT = 1_000_000
 #: The options whose values may be arrays.
 DATA_OPTIONS = ("neighbor_data", "strata", *(kind.option for kind in KINDS))
-#: The options that concern the donors of single rows, which dependent rows have no use for.
+#: The options for resampling single rows from their neighbours. Dependent rows do not use them.
 _FOR_ROWS = ("residual", "n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
 
 
@@ -68,7 +67,7 @@ class Options:
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Options:
-        """From valid ``values`` by name."""
+        """Options from a mapping of names to ``values`` that are already validated."""
         own = {key: value for key, value in values.items() if key not in DEPENDENCE_OPTIONS}
         return cls(**own, dependence={key: values.get(key) for key in DEPENDENCE_OPTIONS})
 
@@ -82,7 +81,7 @@ class Options:
             raise OptionError(f"cov_kwds must be a dict such as {{'rng': 0}}, not {given!r}.")
         given = dict(given or {})
         if "description" in given:
-            # A result's own cov_kwds, which list the options that nobody asked for too.
+            # These are a result's own cov_kwds, which also list the options left at their defaults.
             del given["description"]
             given = {k: v for k, v in given.items() if k not in NAMES or _differs(k, v)}
         for key in given:
@@ -120,10 +119,10 @@ class Options:
                 f"scheme={self.scheme!r} takes the rows as independent, but they come in "
                 f"{problem.dependence.units}. Use the default scheme."
             )
-        if idle := [name for name in _FOR_ROWS if _differs(name, getattr(self, name))]:
+        if ignored := [name for name in _FOR_ROWS if _differs(name, getattr(self, name))]:
             raise OptionError(
                 f"With groups or time, residuals stay with their rows and no neighbours are used, "
-                f"so {' and '.join(idle)} would have no effect. Remove {_them(idle)}."
+                f"so {' and '.join(ignored)} would have no effect. Remove {_them(ignored)}."
             )
         return scheme
 
@@ -131,18 +130,18 @@ class Options:
         """The options for a ``model`` that has no response to regenerate, and gets a sandwich."""
         served = {"rng", "n_jobs", "progress", "correction", "adjustment", *DEPENDENCE_OPTIONS}
         values = self.values()
-        settled: dict[str, Any] = {"target": "population", "analytic": True, "pilot": None}
-        idle = [
+        forced: dict[str, Any] = {"target": "population", "analytic": True, "pilot": None}
+        ignored = [
             name
             for name in sorted(self.given - served)
-            if (values[name] != settled[name] if name in settled else _differs(name, values[name]))
+            if (values[name] != forced[name] if name in forced else _differs(name, values[name]))
         ]
-        if idle:
+        if ignored:
             raise OptionError(
                 f"{model} has no response to regenerate, so it gets a sandwich for the population "
-                f"target, and {' and '.join(idle)} cannot apply. Remove {_them(idle)}."
+                f"target, and {' and '.join(ignored)} cannot apply. Remove {_them(ignored)}."
             )
-        return replace(self, **settled)
+        return replace(self, **forced)
 
 
 class Keywords(TypedDict, total=False):
@@ -280,13 +279,13 @@ def _differs(key: str, value: Any) -> bool:
     return not (isinstance(value, type(default)) and value == default)
 
 
-def _asks(key: str, value: Any) -> bool:
+def _is_requested(key: str, value: Any) -> bool:
     """Whether a value demands something, rather than leaving it open or turning it off."""
     return not (value is None or value is False or (isinstance(value, str) and value == "auto"))
 
 
 def usable(given: Mapping[str, Any], scheme: str) -> dict[str, Any]:
-    """The options that ``scheme`` has a use for."""
+    """The ``given`` options, less those that only other schemes than ``scheme`` use."""
     unused = {name for other in SCHEMES.values() for name in other.options()}
     unused -= {*SCHEMES[scheme].options(), *DEPENDENCE_OPTIONS}
     return {key: value for key, value in given.items() if key not in unused}
@@ -294,15 +293,15 @@ def usable(given: Mapping[str, Any], scheme: str) -> dict[str, Any]:
 
 def _check_together(given: dict[str, Any]) -> None:
     scheme = given.get("scheme", Options.scheme)
-    asked = {key for key, value in given.items() if _asks(key, value)}
+    asked = {key for key, value in given.items() if _is_requested(key, value)}
     if given.get("fixed_weights") is False:
         asked.add("fixed_weights")
     if given.get("target") == SCHEMES[scheme].target:
         asked.discard("target")
     unused = sorted(asked - set(usable(given, scheme)))
     if unused:
-        takers = [name for name, other in SCHEMES.items() if set(unused) <= set(other.options())]
-        instead = f", or use scheme={takers[0]!r}" if takers else ""
+        accepting = [name for name, other in SCHEMES.items() if set(unused) <= set(other.options())]
+        instead = f", or use scheme={accepting[0]!r}" if accepting else ""
         raise OptionError(
             f"scheme={scheme!r} does not use {' or '.join(unused)}. Remove {_them(unused)}"
             f"{instead}."

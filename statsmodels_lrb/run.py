@@ -32,7 +32,7 @@ _ONLY_POPULATION = "The model has no response to regenerate, so the target is th
 
 @dataclass(frozen=True)
 class Run:
-    """The outcome, in statsmodels' p parameters."""
+    """The outcome of a bootstrap or a sandwich, in statsmodels' p parameters."""
 
     fit: Fit
     #: The user's estimates, with exact zeros for any that are zero by construction.
@@ -42,7 +42,7 @@ class Run:
     variance: VarianceEstimate | None
     #: The standard errors, (p,), by target; empty if the variance has no closed form.
     errors: Deferred[dict[str, Array]]
-    #: A mask, (p,), of the parameters that rest on a single cluster; None for independent rows.
+    #: A mask, (p,), of the parameters identified by a single cluster; None for independent rows.
     identified_by_one_cluster: Array | None
     #: Sentences for the summary, which repeat any warnings.
     notes: list[str]
@@ -50,7 +50,8 @@ class Run:
     scheme: Scheme
     #: None for a model that has no response to regenerate.
     plan: Plan | None = None
-    #: None under ``analytic=True``. Replicates that cannot move the covariance wait to be read.
+    #: None under ``analytic=True``. Replicates that cannot change the covariance are drawn on
+    #: demand.
     bootstrap: Deferred[replicates.Bootstrap] | None = None
     #: The same replicates if they gave the covariance, and None if that is the closed form.
     simulated: replicates.Bootstrap | None = None
@@ -78,7 +79,7 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
         fit = estimate(problem)
         cautions, dependence = check_fit(fit), fit.problem.dependence
 
-        # 2. Tell noise from lack of fit: the pilot, its residuals and each row's donors.
+        # 2. Separate noise from lack of fit: the pilot, its residuals and each row's donors.
         plan = scheme.prepare(fit, options.rng)
         cautions += check_plan(plan, scheme.borrows_noise)
 
@@ -110,15 +111,16 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
             covariance = simulated.covariance
 
         covariance = _completed(covariance, fit.unbounded)
-        vanished, said = check_covariance(fit, equations, covariance)
-        cautions += said
+        vanished, covariance_notes = check_covariance(fit, equations, covariance)
+        cautions += covariance_notes
         params, covariance = settle_coefficients(fit, covariance, vanished)
-        errors = Deferred(partial(_errors_by_target, plan, variance, covariance, options, method))
+        errors = Deferred(partial(_bse_by_target, plan, variance, covariance, options, method))
         if plan.pilot is not None:
             conditional, population = errors()["conditional"], errors()["population"]
             cautions += check_inflation(plan, equations, conditional, population)
         elif options.sets_pilot_or_donors:
-            # Those options serve only the comparison, and a bad one must be refused by the fit.
+            # Those options affect only the deferred comparison of targets. Run it now, so that the
+            # fit itself refuses a bad value.
             errors()
     return Run(
         fit=fit,
@@ -186,7 +188,7 @@ def _cannot_wait(options: Options) -> bool:
 
 
 def _completed(covariance: Array, unbounded: Array | None) -> Array:
-    """Add the variance of any infinite coefficients, and remove the flaws of rounding."""
+    """Add the variance of any infinite coefficients; undo rounding's negatives and asymmetry."""
     covariance = covariance.copy()
     if unbounded is not None:
         covariance[: len(unbounded), : len(unbounded)] += unbounded
@@ -194,10 +196,10 @@ def _completed(covariance: Array, unbounded: Array | None) -> Array:
     return (covariance + covariance.T) / 2
 
 
-def _errors_by_target(
+def _bse_by_target(
     plan: Plan, variance: VarianceEstimate | None, reported: Array, options: Options, method: Method
 ) -> dict[str, Array]:
-    """The standard errors that are ``reported``, and the other target's in closed form."""
+    """The standard errors by target: from ``reported`` for one, in closed form for the other."""
     fit = plan.estimate
     if variance is None:
         return {}

@@ -170,43 +170,45 @@ def compare(
         if schemes is None and own == "HAC":
             stock.append(own)
         # Each method's standard errors, and their degrees of freedom.
-        errors = {"nonrobust": _nonrobust(results)}
+        by_method = {"nonrobust": _nonrobust(results)}
         for name in dict.fromkeys(["HC0", *stock, *methods]):
             try:
                 if name == own and name in STOCK_TYPES:
-                    errors[name] = np.ravel(results.bse, order="F"), np.inf
+                    by_method[name] = np.ravel(results.bse, order="F"), np.inf
                 elif name in _SANDWICHES:
                     variances = np.diag(jacobian @ _sandwich(results, fit, name) @ jacobian.T)
                     # statsmodels' two-way variances can be negative.
-                    errors[name] = np.sqrt(np.where(variances < 0, np.nan, variances)), np.inf
+                    by_method[name] = np.sqrt(np.where(variances < 0, np.nan, variances)), np.inf
                 else:
-                    errors[name] = _bootstrap(results, _options_for(name, options))
+                    by_method[name] = _bootstrap(results, _options_for(name, options))
             except (OptionError, FitError) as error:
                 if schemes is not None or name == methods[0]:
                     raise
                 skipped[name] = str(error)
-        if own in errors:
-            errors[own] = errors[own][0], own_freedom(results)
+        if own in by_method:
+            by_method[own] = by_method[own][0], own_freedom(results)
 
-        bse, freedom = np.empty((2, len(fit.problem.params), len(errors)))
-        for j, name in enumerate(errors):
-            bse[:, j], freedom[:, j] = errors[name]
+        bse, df = np.empty((2, len(fit.problem.params), len(by_method)))
+        for j, name in enumerate(by_method):
+            bse[:, j], df[:, j] = by_method[name]
         bse[fit.unidentified] = np.nan
         params = fit.problem.params
         if fit.exact:
             params, _ = settle_coefficients(fit, np.diag(bse.min(axis=1) ** 2), ~fit.unidentified)
             bse[params == 0] = 0
-        params = np.repeat(params, len(errors))
-        bse, freedom = bse.ravel(), freedom.ravel()
-        margin = -bse * t_quantile(alpha / 2, freedom)
+        params = np.repeat(params, len(by_method))
+        bse, df = bse.ravel(), df.ravel()
+        margin = -bse * t_quantile(alpha / 2, df)
         columns = {
             "params": params,
             "bse": bse,
             "lower": params - margin,
             "upper": params + margin,
-            "pvalue": wald_pvalues(params / bse, freedom),
+            "pvalue": wald_pvalues(params / bse, df),
         }
-    index = pd.MultiIndex.from_product([fit.problem.names, errors], names=["parameter", "method"])
+    index = pd.MultiIndex.from_product(
+        [fit.problem.names, by_method], names=["parameter", "method"]
+    )
     return Comparison(pd.DataFrame(columns, index), alpha, skipped)
 
 
@@ -229,19 +231,19 @@ def _bootstrap(results: Any, options: Mapping[str, Any]) -> tuple[Array, Array |
     run = run_bootstrap(read_problem(results, parsed)[0], parsed)
     if parsed.scheme == Options.scheme:
         check_undeclared(results.model, run)
-    freedom = run.variance.df if run.variance is not None and run.variance.uses_t else np.inf
-    return np.sqrt(np.diag(run.covariance)), freedom
+    df = run.variance.df if run.variance is not None and run.variance.uses_t else np.inf
+    return np.sqrt(np.diag(run.covariance)), df
 
 
 def _options_for(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that run the bootstrap ``name``, without those that it has no use for."""
+    """The options that run the bootstrap ``name``, less any that it does not use."""
     if name == "population":
         return {**_options_for(Options.scheme, options), "target": "population"}
     return {**usable(options, name), "scheme": name}
 
 
 def _method_names(schemes: str | Sequence[str] | None, options: Mapping[str, Any]) -> list[str]:
-    """The methods to run. It raises if none of them uses some option."""
+    """The methods to run. An option that none of them uses is refused."""
     if "scheme" in options:
         raise OptionError(f"compare runs several schemes: write schemes=[{options['scheme']!r}].")
     if schemes is not None:
@@ -256,19 +258,19 @@ def _method_names(schemes: str | Sequence[str] | None, options: Mapping[str, Any
         raise OptionError("schemes is empty. Name at least one, such as 'local_residual'.")
     bootstraps = [name for name in methods if name not in _SANDWICHES]
     if not bootstraps:
-        # A seed promises only that the call can be repeated.
+        # rng is accepted although no sandwich uses it, since the call is still reproducible.
         needs = {"cluster": "groups", "HAC": "time"}
         used = {"rng", *(needs[name] for name in methods if name in needs)}
-        if idle := [key for key in options if key not in used]:
+        if ignored := [key for key in options if key not in used]:
             raise OptionError(
-                f"The sandwich standard errors do not use {listing(idle)}. Add 'local_residual' to "
-                "schemes."
+                f"The sandwich standard errors do not use {listing(ignored)}. Add 'local_residual' "
+                "to schemes."
             )
         return methods
     if bootstraps == ["population"] and options.get("target", "population") != "population":
         raise OptionError("schemes=['population'] and target contradict each other. Remove one.")
     taken = [_options_for(name, options) for name in bootstraps]
     unused = {key: value for key, value in options.items() if all(key not in t for t in taken)}
-    # The first scheme refuses them, with the message that `bootstrap` would give.
+    # The first scheme refuses any unused option, with the message that `bootstrap` would give.
     Options.parse({**unused, "scheme": taken[0]["scheme"]})
     return methods

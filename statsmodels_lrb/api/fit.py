@@ -115,7 +115,7 @@ def bootstrap(
 
 
 def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any, Run]:
-    """New results with our covariance for the unwrapped ``results``, and the run behind them."""
+    """The unwrapped ``results`` as new results with our covariance, and the `Run` behind them."""
     if use_t not in (None, True, False):
         raise OptionError(f"use_t must be True or False, not {use_t!r}.")
     reader = reader_of(results.model)

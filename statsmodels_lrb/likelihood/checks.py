@@ -21,28 +21,28 @@ from .problem import Problem
 
 #: Each refit solves a system in all the parameters, whose cost grows with their cube.
 MAX_PARAMS = 2000
-#: The most numbers in the table of replicates by parameters.
+#: The largest size of the array of replicates by parameters.
 MAX_STORED = 100_000_000
-#: The optimum is spelt out in a message if it has at most this many parameters.
-_MOST_SPELT = 30
+#: A message lists the optimum if it has at most this many parameters.
+_MAX_LISTED = 30
 
 
 def check_parameter_count(count: int, grouped: bool) -> None:
-    """Refuse a model of too many parameters, with advice that suits rows which are ``grouped``."""
+    """Refuse a model with too many parameters. The advice differs if the rows are clustered."""
     if count > MAX_PARAMS:
-        mend = "Merge factor levels, or use cov_type='HC3'."
+        advice = "Merge factor levels, or use cov_type='HC3'."
         if grouped:
-            mend = (
-                "If a linear model has a dummy for each group, subtract the groups' means from the "
-                "response and the covariates instead. Otherwise use cov_type='cluster'."
+            advice = (
+                "If a linear model has a dummy for each cluster, subtract the cluster means from "
+                "the response and the covariates instead. Otherwise use cov_type='cluster'."
             )
         raise LRBError(
-            f"The model has {count:,} parameters, above the limit of {MAX_PARAMS:,}. {mend}"
+            f"The model has {count:,} parameters, above the limit of {MAX_PARAMS:,}. {advice}"
         )
 
 
 def check_size(problem: Problem, n_boot: int) -> None:
-    """Refuse at once what is past the documented limits."""
+    """Refuse a problem that exceeds the documented limits, before any work is done."""
     k = len(problem.params)
     check_parameter_count(
         k, any(way.stock_cov_type == "cluster" for way in problem.dependence.ways)
@@ -57,7 +57,7 @@ def check_size(problem: Problem, n_boot: int) -> None:
 
 
 def check_fit(fit: Estimate) -> list[str]:
-    """Separation, collinearity, boundaries and convergence."""
+    """Check for separation, collinearity, boundaries and convergence, and return the notes."""
     problem = fit.problem
     cautions = [warn_and_note(message, OriginalFitWarning) for message in problem.cautions]
     if problem.n <= len(fit.theta):
@@ -71,9 +71,9 @@ def check_fit(fit: Estimate) -> list[str]:
         causes = [*boundaries, problem.family.divergence_cause] if fit.at_limit else boundaries
         diagnosis = f" At the optimum: {' '.join(causes)}" if causes else ""
         raise FitError(
-            "The original fit failed: statsmodels' optimiser went astray, and its estimates fit "
-            f"far worse than a constant does. Refit with {_start(fit)}method='nm' or 'bfgs' and "
-            f"a larger maxiter.{diagnosis}"
+            "The original fit failed: statsmodels' optimiser diverged, and its estimates fit "
+            f"far worse than a constant does. Refit with {_start_params(fit)}method='nm' or "
+            f"'bfgs' and a larger maxiter.{diagnosis}"
         )
     flagged = problem.named(fit.unidentified)
     if fit.n_separated:
@@ -102,10 +102,10 @@ def check_fit(fit: Estimate) -> list[str]:
     return cautions + _check_convergence(fit)
 
 
-def _start(fit: Estimate) -> str:
-    """The optimum as an argument of ``fit``, to stand before another way to reach it."""
+def _start_params(fit: Estimate) -> str:
+    """The optimum as ``start_params=[...], or with``, to begin the advice on refitting."""
     values = [f"{value:.5g}" for value in fit.reported(fit.theta)]
-    return f"start_params=[{', '.join(values)}], or with " if len(values) <= _MOST_SPELT else ""
+    return f"start_params=[{', '.join(values)}], or with " if len(values) <= _MAX_LISTED else ""
 
 
 def _check_convergence(fit: Estimate) -> list[str]:
@@ -121,18 +121,21 @@ def _check_convergence(fit: Estimate) -> list[str]:
     gap = np.max(gaps[~fit.unidentified], initial=0.0)
     if not gap > tuning.CONVERGENCE_GAP:
         return []
-    mend = "Rescale very large or very small covariates"
+    advice = "Rescale very large or very small covariates"
     if not problem.family.linear:
-        mend += f", or refit with {_start(fit)}a larger maxiter or another method, such as 'newton'"
+        advice += (
+            f", or refit with {_start_params(fit)}a larger maxiter or another method, such as "
+            "'newton'"
+        )
     message = (
         f"The original fit did not converge: its estimates are up to {gap:.2g} standard errors "
-        f"from the optimum, to which the bootstrap's standard errors belong. {mend}."
+        f"from the optimum, to which the bootstrap's standard errors belong. {advice}."
     )
     return [warn_and_note(message, OriginalFitWarning)]
 
 
 def settle_coefficients(fit: Estimate, covariance: Array, vanished: Array) -> tuple[Array, Array]:
-    """The parameters and their ``covariance``, with any constants among ``vanished`` settled.
+    """The parameters and ``covariance``, with exact zeros for the constants among ``vanished``.
 
     A coefficient's rounding error is the change in it that, net of the other columns, moves the
     linear predictor by its last digits.
@@ -146,7 +149,8 @@ def settle_coefficients(fit: Estimate, covariance: Array, vanished: Array) -> tu
     information = fit.objective.row_information(fit.theta, problem.endog)[0, 0] @ problem.weights
     scales = np.abs(information * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian))
     rounding, bse = PRECISION * size * np.sqrt(scales), np.sqrt(np.diag(covariance))
-    # A variance that cancels against other rows' is lost in their rounding, which is far larger.
+    # A variance that cancels against other rows' variances has their rounding error, which is far
+    # larger than its own.
     cancelled = (not fit.exact) & (np.abs(problem.params) <= SLACK * rounding)
     params, bse, _ = settle(
         problem.params, np.where(vanished & cancelled, 0, bse), np.where(vanished, rounding, 0)

@@ -14,7 +14,7 @@ from .estimate import Estimate
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Whitened coefficients, then the extra parameters as statsmodels reports them, in their unit.
+    """Whitened coefficients, then the reported extra parameters divided by `Family.unit`.
 
     Without the family's unit, an alpha in the millions would swamp the coefficients' variances.
     """

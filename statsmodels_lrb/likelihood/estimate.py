@@ -23,7 +23,7 @@ from .whitening import in_row_space, whiten, whiten_predictors
 #: A coefficient takes part in a direction if it makes this share of the largest contribution.
 #: Directions found by iteration are accurate to about 1e-9.
 _INVOLVED = 1e-6
-#: A perfectly predicted row counts for this much, so that its coefficient's error stays finite.
+#: The least information of a perfectly predicted row, which keeps standard errors finite.
 _LEAST_INFORMATION = 1e-9
 #: A second start has found another optimum if it gains this much log-likelihood.
 _GAIN = 1e-3
@@ -50,7 +50,7 @@ class Estimate(Fit):
     levels: Levels
     unbounded: Array | None = None
     n_separated: int = 0
-    #: The user's estimates were far from any optimum, and ``problem`` has ours in their place.
+    #: True if the user's estimates were far from any optimum, and ``problem`` has ours instead.
     original_fit_failed: bool = False
 
     @property
@@ -122,7 +122,7 @@ class Estimate(Fit):
     def reported(self, theta: Array) -> Array:
         """Rows of ``theta`` as statsmodels' parameters."""
         r, given = self.objective.rank, self.problem.params[: len(self.basis)]
-        # What the data do not determine stays where the user's fit left it.
+        # Along unidentified directions, the coefficients keep the values of the user's fit.
         coefficients = theta[..., :r] @ self.basis.T + self.null @ (self.null.T @ given)
         return np.concatenate([coefficients, self.problem.family.to_reported(theta[..., r:])], -1)
 
@@ -173,7 +173,7 @@ def _no_optimum(problem: Problem, involved: Array | None = None) -> FitError:
 
 
 def _solve(problem: Problem) -> tuple[Estimate, Array]:
-    """The fit, and a mask of rows found to be separated. It is the optimum if there are none."""
+    """The fit, and a mask of separated rows. The fit is the optimum only if there are none."""
     family, y = problem.family, problem.endog[None]
     eta, extra = problem.predictor(problem.params)
     weights = problem.weights
@@ -228,10 +228,10 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
 
 
 def _starts(objective: Objective, start: Array, y: Array) -> tuple[list[Array], bool]:
-    """Where to start from, and whether the user's estimates, ``start``, are too bad to be used.
+    """The starting points, and whether the user's estimates, ``start``, are too poor to use.
 
-    They are if the family's `Family.safe_start` beats them by a unit of log-likelihood a row.
-    Other families start again from a constant.
+    They are too poor if `Family.safe_start` beats them by one unit of log-likelihood per row. A
+    family with no safe start gets a constant predictor as its second start.
     """
     family, shares = objective.family, objective.weights / objective.weights.sum()
     safe = family.safe_start(y[0], objective.offset)
@@ -252,8 +252,9 @@ def _starts(objective: Objective, start: Array, y: Array) -> tuple[list[Array], 
 def _optimum(objective: Objective, starts: list[Array], y: Array) -> Minima:
     """The minimum from the first start, or from the second if that one ends on a plateau.
 
-    A mixture's loss is flat wherever one state has no chance, and statsmodels can stop there. Its
-    Newton steps are undamped, and can also overshoot to where most means are zero.
+    A mixture's loss is flat wherever one component has probability zero, and statsmodels can stop
+    there. statsmodels' Newton steps are undamped, and can also overshoot to where most means are
+    zero.
     """
     first = minimize(objective, starts[0], y)
     if len(starts) == 1 or (first.converged[0] and not first.flat):
@@ -267,8 +268,8 @@ def _optimum(objective: Objective, starts: list[Array], y: Array) -> Minima:
 def information_at_optimum(objective: Objective, theta: Array, endog: Array) -> Array:
     """The observed information, (k, k), at ``theta``, which is the fit to ``endog``.
 
-    An extra parameter that rests on its bound is tied to no other: the estimate is no stationary
-    point along it, so its observed information can have any sign.
+    An extra parameter on its boundary gets its expected information, and no cross terms. The
+    estimate is not a stationary point along it, so its observed information can have any sign.
     """
     information, r = objective.information(theta, endog), objective.rank
     for j in r + np.flatnonzero(theta[r:] <= objective.family.extra_floor):
@@ -280,7 +281,7 @@ def information_at_optimum(objective: Objective, theta: Array, endog: Array) -> 
 def _separated_along(fit: Estimate, flat: Array) -> Array:
     """A mask of the rows that the directions ``flat``, (k, d), take to their extreme response.
 
-    It is empty if the rows that move still inform other linear predictors.
+    No row is marked if the rows that move still inform other linear predictors.
     """
     problem, objective = fit.problem, fit.objective
     if problem.family.implies_constant:
@@ -320,7 +321,7 @@ def _at_limit(fit: Estimate, flat: Array, start: Array) -> Estimate:
     directions = fit.basis @ flat[:r]
     involved = np.any(fit.involved(fit.jacobian(fit.theta) @ flat), axis=1)
     directions[~involved[: len(directions)]] = 0
-    # Excess zeros can hide a mean count that runs to infinity, which any new response would show.
+    # Excess zeros can hide a mean count that diverges, which any regenerated response would expose.
     expected = objective.expected_information(fit.theta, problem.endog)
     if np.any(np.diag(flat.T @ expected @ flat) > values[-1] * np.sum(flat**2, axis=0)):
         raise _no_optimum(problem, involved)

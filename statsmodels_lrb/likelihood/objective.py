@@ -101,7 +101,7 @@ class Objective(Design):
     def zero_negligible_blocks(self, flat: Array) -> Array:
         """Unit directions ``flat``, (k, d), with each predictor's part zeroed if it is under 1%.
 
-        Such traces come from the few rows that have not yet reached their limit.
+        Parts so small come from the few rows that have not yet reached their limit.
         """
         flat = flat.copy()
         if self.splits:

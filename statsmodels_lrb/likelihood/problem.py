@@ -75,12 +75,12 @@ class Problem(Sample):
 
 
 def canonical_order(*problems: Problem) -> Array:
-    """An order for the rows of ``problems``, which share them, that their values alone decide.
+    """An order for the shared rows of ``problems`` that depends only on the rows' values.
 
-    Random numbers, samples of rows and evenly spread shares are all dealt by position. In this
-    order each row gets the same ones however the data were sorted. The response comes first, and
-    the design last: its columns depend on how the formula is written, and their last bits on the
-    order of a sum. Rows that tie throughout are interchangeable.
+    Random numbers, subsamples and evenly spaced quantiles are all assigned by position. In this
+    order each row gets the same ones however the data were sorted. The response is the first sort
+    key. The design is the last, since its columns depend on how the formula is written, and their
+    last bits on the order of a sum. Rows that tie on every key are interchangeable.
     """
     keys = [problems[0].endog]
     for problem in problems:

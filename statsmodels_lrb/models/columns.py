@@ -24,10 +24,10 @@ from .variables import is_function_of, to_variable
 def read_columns(
     frame: UserData, options: Options, covariates: list[Variable], carried: dict[str, Any]
 ) -> tuple[dict[str, Any], list[str]]:
-    """Those data as plain arrays with one entry for each row of the model, and what to warn of.
+    """The options' data as plain arrays with an entry for each row of the model, and warnings.
 
-    ``carried`` are the ``groups`` and ``time`` that the fit came with, which serve if not given.
-    Under "named" are the words with which a sentence names each of them.
+    ``carried`` are the fit's own ``groups`` and ``time``, which apply unless the options give
+    others. The key "named" holds the phrases by which the notes refer to the groups and the time.
     """
     cautions: list[str] = []
     columns: dict[str, Any] = {}
@@ -47,8 +47,10 @@ def read_columns(
         if given is None and option not in carried:
             continue
         table = pd.DataFrame(carried[option]) if given is None else read_table(option, given, frame)
-        columns[option], named[option], untidy = kind.read(table, partial(_checked, option, frame))
-        cautions += untidy
+        columns[option], named[option], label_warnings = kind.read(
+            table, partial(_checked, option, frame)
+        )
+        cautions += label_warnings
         if given is None:
             named[option] = carried.get("named", {}).get(option, named[option])
     if named:
@@ -67,7 +69,7 @@ def _checked(option: str, frame: UserData, values: pd.Series, factor: bool) -> A
 
 
 def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
-    """The options that give these ``columns`` again: a name as it was given, or else the values."""
+    """The options that reproduce these ``columns``: a name as it was given, or else the values."""
     values: dict[str, Any] = {n: columns[n] for n in DATA_OPTIONS if n in columns}
     if "neighbor_data" in columns:
         values["neighbor_data"] = {
@@ -79,7 +81,7 @@ def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
 
 
 def label_codes(option: str, table: pd.DataFrame, frame: UserData) -> tuple[list[Array], list[str]]:
-    """For each column of ``table``, a code from 0 for each label; and what to warn of."""
+    """For each column of ``table``, an integer code from 0 for each label; and any warnings."""
     codes, cautions = [], []
     for name, values in table.items():
         codes.append(checked_variable(option, name, values, True, frame).values)
@@ -94,7 +96,7 @@ def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
     elif isinstance(value, pd.MultiIndex):
         value = value.to_frame(index=False, allow_duplicates=True).set_axis(value)
     elif hasattr(value, "to_pandas"):
-        # These have no index, and so can only be matched by position.
+        # Such tables have no index, and so can only be matched by position.
         value = dict(pd.DataFrame(value.to_pandas()).items())
     is_names = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
     if is_names and len(value) not in (frame.length, len(frame.kept)):
@@ -182,7 +184,7 @@ def _rows_by_position(option: str, value: Any, frame: UserData) -> pd.DataFrame:
 
 
 def _is_from_sorted_data(table: pd.DataFrame, frame: UserData) -> bool:
-    """Whether ``table`` has a column of a formula's data, and those were sorted after the fit."""
+    """Whether ``table`` has a column of a formula's data frame that was sorted after the fit."""
     if frame.spec is None or len(table) != len(frame.data):
         return False
     in_order = frame.rows is not None and bool(np.all(np.diff(frame.rows) > 0))

@@ -30,7 +30,9 @@ def _repeated_rows(reader: Reader, weights: Array) -> Array:
     """Each row's position, repeated by its frequency. Rows of zero weight are left out."""
     counts = reader.per_row("freq_weights", 1)
     if not (np.all(weights >= 0) and np.all(counts >= 0) and np.isfinite(weights * counts).all()):
-        raise LRBError("Weights must be finite and not negative. Mend or drop the rows concerned.")
+        raise LRBError(
+            "Weights must be finite and not negative. Correct or drop the rows concerned."
+        )
     if not is_whole(counts):
         raise LRBError(
             "freq_weights must be whole numbers, each the count of identical rows. Pass other "
@@ -64,9 +66,9 @@ def read_problem(
 ) -> tuple[Problem, dict[str, Any]]:
     """The problem, and the ``columns`` that the options supply, read afresh unless given.
 
-    Its rows are in their canonical order, which the column "places" keeps for a replay. Results
-    saved in formats 1 and 2 lack it: their replicates were drawn for the rows in the model's order,
-    with levels numbered as they first appear.
+    The problem's rows are in their canonical order, which the column "places" stores for a replay.
+    Results saved in formats 1 and 2 lack that column: their replicates were drawn for the rows in
+    the model's order, with levels numbered as they first appear.
     """
     problem, used = read_unsorted(results, options, columns)
     if columns is None:
@@ -100,7 +102,8 @@ def read_unsorted(
     endog = np.array(model.endog, dtype=float)[at]
     params = np.array(results.params, dtype=float).ravel(order="F")
     finite = len(rows) > 0 and np.isfinite(endog + offset[at]).all()
-    # What the reader refuses, such as an empty class, is often why the estimates are not finite.
+    # The reader checks first, since what it refuses, such as an empty class, is often why the
+    # estimates are not finite.
     cautions = reader.check(endog, weights) if finite else ()
     if not (finite and np.isfinite(params).all()):
         raise FitError(
@@ -113,8 +116,10 @@ def read_unsorted(
     frame = UserData(model)
     variables = read_variables(blocks, frame, sort)
     if columns is None:
-        columns, untidy = read_columns(frame, options, variables, carried_labels(results, options))
-        cautions += tuple(untidy)
+        columns, label_warnings = read_columns(
+            frame, options, variables, carried_labels(results, options)
+        )
+        cautions += tuple(label_warnings)
     neighbor_variables = None
     if "neighbor_data" in columns:
         neighbor_variables = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]
@@ -148,14 +153,16 @@ def read_equations(
     """`read_problem` for a model that gives only its estimating equations."""
     frame, rows = UserData(results.model), np.arange(len(results.model.endog))
     variables = read_variables(reader.blocks(), frame, sort=True)
-    columns, untidy = read_columns(frame, options, variables, carried_labels(results, options))
+    columns, label_warnings = read_columns(
+        frame, options, variables, carried_labels(results, options)
+    )
     sample = Sample(
         rows=rows,
         dependence=declared_by(columns, rows, options.values()),
         variables=variables,
         params=np.array(results.params, dtype=float).ravel(order="F"),
         names=reader.names(),
-        cautions=(*reader.check(results.model.endog, reader.weights()), *untidy),
+        cautions=(*reader.check(results.model.endog, reader.weights()), *label_warnings),
     )
     with computing():
         return EquationsFit(sample, reader.equations(results)), columns

@@ -18,7 +18,7 @@ from statsmodels_lrb.options import Options
 
 #: statsmodels' covariance types for dependent rows that `compare` shows.
 STOCK_TYPES = ("cluster", "HAC")
-#: The types known to take rows as independent. Any other is presumed not to.
+#: The covariance types known to assume independent rows. Any other may declare dependence.
 _INDEPENDENT = {"nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3"}
 
 
@@ -58,7 +58,7 @@ def newey_west_lags(periods: int) -> int:
 
 
 def own_method(results: Any, problem: Problem) -> str | None:
-    """The method of `compare` that the fit's own covariance is, if its dependence is the same."""
+    """`compare`'s name for the fit's own covariance; None if its dependence is not the same."""
     cov_type = str(results.cov_type).lower()
     if cov_type == "nonrobust" or cov_type.upper() in HC_POWERS:
         return cov_type if cov_type == "nonrobust" else cov_type.upper()
@@ -76,7 +76,7 @@ def own_method(results: Any, problem: Problem) -> str | None:
 
 
 def own_freedom(results: Any) -> float:
-    """The degrees of freedom of a stock fit's own tests."""
+    """The degrees of freedom of a plain statsmodels fit's own tests."""
     return getattr(results, "df_resid_inference", results.df_resid) if results.use_t else np.inf
 
 
@@ -84,7 +84,8 @@ def stock_covariance(results: Any, fit: Estimate, cov_type: str) -> Array:
     """The covariance of theta, (k, k), as ``cov_type`` gives it.
 
     "HAC" is Newey and West's, or with several rows to a period Driscoll and Kraay's. It takes the
-    settings of ``results`` if they have lags, and otherwise Newey and West's rule for those.
+    settings of ``results`` if they include ``maxlags``, and otherwise Newey and West's rule for the
+    lags.
     """
     problem, ways = fit.problem, fit.problem.dependence.ways
     scores = fit.objective.contributions(fit.objective.weighted_scores(fit.theta, problem.endog))

@@ -16,11 +16,12 @@ _GROUPS = "with cov_type='lrb' and cov_kwds={'groups': ...}"
 _SERIES = "For a regression on a time series, fit OLS with cov_type='lrb' and the option time."
 _SANDWICH = "Use its own cov_type='HC0'."
 _RESAMPLE = "resample the rows and refit, as scipy.stats.bootstrap does with paired=True"
-#: What to use in place of an unsupported class or its subclasses. By name, to spare their imports.
+#: What to use in place of an unsupported class or its subclasses. The keys are class names, so that
+#: the classes need not be imported.
 _INSTEAD = {
     "PenalizedMixin": "Fit the model without the penalty.",
-    "RLM": f"Its own errors assume equal noise in all rows. Instead, {_RESAMPLE}.",
-    "QuantReg": f"Its own errors can be too small under unequal noise. Instead, {_RESAMPLE}.",
+    "RLM": f"Its own standard errors assume equal variance in all rows. Instead, {_RESAMPLE}.",
+    "QuantReg": f"Its standard errors can be too small if variances differ. Instead, {_RESAMPLE}.",
     "GEE": f"Fit a GLM {_GROUPS}, which is the GEE with an independent working correlation.",
     "MixedLM": f"For the fixed effects, fit OLS {_GROUPS}.",
     "ProcessMLE": f"For the mean, fit OLS {_GROUPS}.",
@@ -30,11 +31,11 @@ _INSTEAD = {
     "GLS": f"Use WLS if sigma is diagonal. If it links rows within groups, fit OLS {_GROUPS}.",
     "GLMGam": "Fit a GLM with splines in its formula, such as bs(x, df=5).",
     "ConditionalPoisson": f"Fit Poisson with C(group) in its formula, {_GROUPS}.",
-    "_ConditionalModel": "Use its own standard errors, or resample whole groups and refit.",
+    "_ConditionalModel": "Use its own standard errors, or resample whole clusters and refit.",
     "HurdleCountModel": (
-        "Fit its parts apart: a Logit with cov_type='lrb' for whether the count is positive, and "
-        "TruncatedLFPoisson with cov_type='HC0' for the positive counts. Or fit a zero-inflated "
-        "model."
+        "Fit its parts separately: a Logit with cov_type='lrb' for whether the count is positive, "
+        "and TruncatedLFPoisson with cov_type='HC0' for the positive counts. Or fit a "
+        "zero-inflated model."
     ),
     "TruncatedLFGeneric": _SANDWICH,
     "PHReg": (

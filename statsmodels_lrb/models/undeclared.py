@@ -1,4 +1,4 @@
-"""Noticing dependence that the user did not declare, from the order in which the rows came.
+"""Detecting dependence that the user did not declare, from the order of the rows.
 
 Residuals of neighbouring rows are also correlated in a table that is merely sorted. So a warning
 needs a sign that the order is that of time, and without one the summary gets a note.
@@ -25,8 +25,8 @@ from .user_data import UserData
 
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "year", "yr", "quarter", "qtr", "month"}
 _TIME_WORDS |= {"week", "day", "hour", "period", "t", "trend"}
-#: A covariate counts the rows if this share of its steps are equal. Dropped rows leave others.
-_MOSTLY = 0.9
+#: A covariate is a row counter if this share of its steps are equal. Dropped rows leave gaps.
+_EQUAL_STEPS_SHARE = 0.9
 
 
 def check_undeclared(model: Any, run: Run) -> list[str]:
@@ -36,38 +36,40 @@ def check_undeclared(model: Any, run: Run) -> list[str]:
         return []
     scores = fit.residuals()
     correlation, z = _correlation(scores, problem.rows)
-    if not _is_clear(correlation, z):
+    if not _is_significant(correlation, z):
         return []
     frame = UserData(model)
     found = f"The residuals of neighbouring rows have a correlation of {correlation:.2f}"
     time = _dates(frame, problem, scores) or _counter(frame, problem)
-    # A note is not worth the search for a pilot that the fit does not need.
+    # Search for a pilot that the fit has not needed only before a warning, and not for a mere note.
     if plan and _is_lack_of_fit(plan if time is None else plan.diagnosed):
         return []
     if time is not None:
         message = (
-            f"{found}, and the rows are in time order. These errors do not allow for that, and can "
-            f"be far too small. Pass time={time}, and groups too if the rows are a panel."
+            f"{found}, and the rows are in time order. These standard errors do not allow for "
+            f"that, and can be far too small. Pass time={time}, and groups too if the rows are a "
+            "panel."
         )
         return [warn_and_note(message, ResamplingWarning)]
     if is_sorted(model.endog):
         return []
-    if (name := _runs(frame)) is not None:
+    if (name := _contiguous_column(frame)) is not None:
         return [
-            f"{found}, and the rows come in runs of {name}. If rows that share it are dependent, "
-            f"these errors can be far too small: add groups={name!r}."
+            f"{found}, and the rows come in runs of {name}. If rows that share its value are "
+            f"dependent, these standard errors can be far too small: add groups={name!r}."
         ]
-    mend = problem.dependence.if_adjacent_rows_correlate
+    advice = problem.dependence.if_adjacent_rows_correlate
     return [
         f"{found}. That is harmless if the table is merely sorted. If the rows are a time series "
-        f"or come in groups, these errors can be far too small: {mend}."
+        f"or come in groups, these standard errors can be far too small: {advice}."
     ]
 
 
 def _is_lack_of_fit(plan: Plan) -> bool:
     """Whether the pilot leaves no correlation, as with a curve along a sorted covariate.
 
-    A pilot also absorbs much of any slow noise, so less is asked of its residuals.
+    A pilot also absorbs much of any low-frequency noise, so its residuals are tested against a
+    lower threshold.
     """
     if plan.pilot is None or plan.pilot.fit is None:
         return False
@@ -83,7 +85,7 @@ def _correlation(scores: Array, places: Array) -> tuple[float, float]:
     return total / (np.sum(series**2) or 1.0), total / (np.linalg.norm(products) or 1.0)
 
 
-def _is_clear(correlation: float, z: float) -> bool:
+def _is_significant(correlation: float, z: float) -> bool:
     return correlation > tuning.SERIAL_CORRELATION and z > tuning.SERIAL_Z
 
 
@@ -116,25 +118,28 @@ def _dates(frame: UserData, problem: Sample, scores: Array) -> str | None:
         # Rows that share a time may be sorted by anything, so they are shuffled.
         periods = np.append(0, np.cumsum(times[1:] != times[:-1]))
         places = np.argsort(np.argsort(periods + golden_ratio_sequence(len(times))))[problem.rows]
-        if periods[-1] + 1 >= tuning.MIN_PERIODS and _is_clear(*_correlation(scores, places)):
+        if periods[-1] + 1 >= tuning.MIN_PERIODS and _is_significant(*_correlation(scores, places)):
             counts[code] = periods[-1]
     return max(counts, key=counts.__getitem__, default=None)
 
 
 def _counter(frame: UserData, problem: Sample) -> str | None:
-    """What to pass as ``time``, if a covariate counts the rows."""
+    """What to pass as ``time``, if a covariate rises or falls in equal steps along the rows."""
     first_copies = np.unique(problem.rows, return_index=True)[1]
     for variable in problem.variables:
         if variable.factor or not is_sorted(values := variable.values[first_copies]):
             continue
         steps = np.diff(values)
-        if steps.all() and np.mean(np.isclose(steps, np.median(steps), 1e-3, 0)) >= _MOSTLY:
+        if (
+            steps.all()
+            and np.mean(np.isclose(steps, np.median(steps), 1e-3, 0)) >= _EQUAL_STEPS_SHARE
+        ):
             return repr(variable.name) if variable.name in frame.names else "np.arange(len(data))"
     return None
 
 
-def _runs(frame: UserData) -> Hashable | None:
-    """The finest column in which each label has one run of rows."""
+def _contiguous_column(frame: UserData) -> Hashable | None:
+    """The column with the most labels among those that keep each label's rows contiguous."""
     counts = {}
     for name, values in _columns(frame):
         try:
@@ -146,6 +151,6 @@ def _runs(frame: UserData) -> Hashable | None:
             and is_sorted(codes)
             and tuning.FEW_CLUSTERS <= len(labels) <= len(codes) / 2
         ):
-            # A unit's name goes before a number that is constant within it.
+            # In a tie, prefer an identifier to a float that is constant within each cluster.
             counts[name] = len(labels), values.dtype.kind != "f"
     return max(counts, key=counts.__getitem__, default=None)

@@ -1,4 +1,4 @@
-"""``res.lrb``: what only a bootstrap has."""
+"""``res.lrb``: the replicates, intervals, effects and plots of a result."""
 
 from __future__ import annotations
 
@@ -81,7 +81,7 @@ class BootstrapDetails(Displayed):
     {'selfLR': 0.185}
     """
 
-    # Return types say Any for the array, or a type checker would refuse `conf_int().loc`.
+    # Return types use Any in place of ndarray, or a type checker would refuse `conf_int().loc`.
 
     def __init__(self, wrapped: Any) -> None:
         self._wrapped, self._results = wrapped, wrapped._results
@@ -167,7 +167,7 @@ class BootstrapDetails(Displayed):
 
     @property
     def target(self) -> Target:
-        """What the standard errors are for: "conditional" or "population"."""
+        """The target of the standard errors: "conditional" or "population"."""
         return self._record.options.target
 
     @property
@@ -211,22 +211,22 @@ class BootstrapDetails(Displayed):
         return methods_text(self._record.methods)
 
     def diagnostics(self) -> pd.DataFrame:
-        """What each coefficient's standard error is made of.
+        """Each coefficient's standard error under both targets, and how reliable it is.
 
         Returns
         -------
         DataFrame
             ``bse_conditional`` and ``bse_population`` are the standard errors for the two targets,
             and ``lack_of_fit`` is the share of the population variance that is not noise.
-            ``largest_share`` is the largest share of the variance that comes from one row, group or
-            period, ``df`` its degrees of freedom, and ``simulation_error`` the relative error due
-            to the seed. There is a row for each parameter.
+            ``largest_share`` is the largest share of the variance that comes from one row, cluster
+            or period. ``df`` is the degrees of freedom, and ``simulation_error`` the relative Monte
+            Carlo error of the standard error. There is a row for each parameter.
         """
         if self._record.findings().diagnostics is None:
             raise UnavailableError(
                 "This result holds no diagnostics: it was saved by an earlier release, or its "
-                "scheme does not tell noise from lack of fit. Fit the model again with the default "
-                "scheme."
+                "scheme does not separate noise from lack of fit. Fit the model again with the "
+                "default scheme."
             )
         labels = self._names if self._labels is None else self._labels
         table = pd.DataFrame(self._record.findings().diagnostics, labels, copy=True)
@@ -276,7 +276,7 @@ class BootstrapDetails(Displayed):
             A percentile interval excludes exactly the values whose two-sided p-value from
             `pvalues` is at most ``alpha``. The last two allow for bias and skewness.
         simultaneous : bool
-            Widen the intervals so that all of them hold together.
+            Widen the intervals so that they cover all the parameters simultaneously.
 
         Returns
         -------
@@ -301,8 +301,8 @@ class BootstrapDetails(Displayed):
         alternative : {"two-sided", "smaller", "larger"}
             "smaller" is the alternative that the parameter is below ``value``.
         adjust : {None, "max-t"}
-            "max-t" gives Westfall and Young's step-down p-values, which hold the familywise error
-            rate.
+            "max-t" gives Westfall and Young's step-down p-values, which control the familywise
+            error rate.
 
         Returns
         -------
@@ -357,20 +357,20 @@ class BootstrapDetails(Displayed):
             Give the effect within each subgroup, averaged over its own rows.
         comparison : {"difference", "ratio", "odds_ratio"}
             How the two average predictions are compared. Ratios are tested against 1, and their
-            intervals are formed on the log scale. A number's ratio is across one unit.
+            intervals are formed on the log scale. The ratio for a numeric variable is per unit.
         hypothesis : {None, "pairwise", "reference"}
-            Give the differences between the lines: each later one less each earlier one, or less
+            Give the differences between the table's rows: each row minus each earlier row, or minus
             the first. Ratios are subtracted too, and not divided.
         at : "overall", "mean" or dict
-            Average over the rows; or take the one row of the design's means; or average over the
-            rows with some variables fixed, as in ``{"age": 40}``. A list gives a line for each
-            value.
+            "overall" averages over the rows, and "mean" evaluates at the means of the design's
+            columns. A dict averages over the rows with some variables fixed, as in ``{"age": 40}``,
+            where a list of values gives an effect at each.
         dummy : bool
-            Give a number that is only ever 0 or 1 the change from 0 to 1, and not a slope.
+            For a variable that is only ever 0 or 1, give the change from 0 to 1, and not a slope.
         weights : name or array_like, optional
             The weight of each row in the average, such as survey weights, matched to the rows as
-            ``groups`` is. Frequency weights always count, and no other weights of the model do: a
-            note under the table, and in its ``attrs["notes"]``, says when it has some.
+            ``groups`` is. Frequency weights always count. The model's other weights do not, and if
+            it has any, a note under the table and in ``attrs["notes"]`` says so.
         alpha, method, simultaneous
             As for `conf_int`. With ``simultaneous=True`` the p-values are adjusted by max-t.
 
@@ -398,8 +398,8 @@ class BootstrapDetails(Displayed):
         Parameters
         ----------
         variables : name, list of names or dict
-            Several give a line for each combination of their levels. A dict gives the values to
-            set, as in ``{"dose": [0, 10]}``.
+            Several variables give a row for each combination of their levels. A dict gives the
+            values to set, as in ``{"dose": [0, 10]}``.
         by, hypothesis, weights, alpha, method, simultaneous
             As for `margeff`.
 
@@ -467,10 +467,10 @@ class BootstrapDetails(Displayed):
         Parameters
         ----------
         func : callable
-            Takes a statsmodels result and returns a number, an array or a Series. It is called
-            on this result, then on an ordinary result for each replicate. That has the rows
-            resampled: none of zero weight, and each repeated by its frequency weight. A function
-            that reads only ``params`` is quick, since no result is then built.
+            Takes a statsmodels result and returns a number, an array or a Series. It is called on
+            this result, then on an ordinary result for each replicate. A replicate's result omits
+            rows of zero weight, and repeats each row by its frequency weight. A function that reads
+            only ``params`` is quick, since no result is then built.
 
         Returns
         -------
@@ -527,7 +527,7 @@ class BootstrapDetails(Displayed):
     ) -> Figure:
         """Plot a term's coefficients along time, with the summary's intervals.
 
-        A coefficient that rests on a single cluster is marked, and has no interval.
+        A coefficient that is identified by a single cluster is marked, and has no interval.
 
         Parameters
         ----------
@@ -541,8 +541,8 @@ class BootstrapDetails(Displayed):
         ax : Axes, optional
             Where to draw; by default on a new figure.
         window : pair of numbers, optional
-            The first and the last time to show. By default all are shown but a code that lies far
-            from the others, such as -1000 for units that are never treated.
+            The first and the last time to show. By default all are shown, except a code that lies
+            far from the others, such as -1000 for units that are never treated.
 
         Returns
         -------
@@ -599,11 +599,11 @@ class BootstrapDetails(Displayed):
         ----------
         x : name or dates
             The variable on the horizontal axis. Dates, or the fit's ``time``, need not be in the
-            model, and give the fitted series: a variable with one value at each time then follows
-            it, as a trend, a step or a season does.
+            model, and give the fitted series. A variable with one value at each time, such as a
+            trend, a step or a season, then changes with the time.
         by : name, optional
-            Draw a curve for each level of this variable, as far as that level has rows. Classes
-            then get a panel each.
+            Draw a curve for each level of this variable, over the range of that level's rows.
+            Classes then get a panel each.
         at : dict, optional
             Values of the other variables. Each is otherwise at its median or most common level.
         counterfactual : dict, optional
@@ -615,8 +615,8 @@ class BootstrapDetails(Displayed):
         alpha : float
             One minus the confidence level.
         simultaneous : bool, optional
-            Whether the band holds for the whole picture, or at each point alone. By default a
-            curve has the first, and a series, which has few degrees of freedom, the second.
+            Whether the band is simultaneous over the whole plot, or pointwise. By default it is
+            simultaneous for a curve, and pointwise for a series, which has few degrees of freedom.
         ax : Axes or sequence of Axes, optional
             Where to draw; by default on a new figure.
 
@@ -668,7 +668,8 @@ class BootstrapDetails(Displayed):
     def plot_residuals(self, x: str | None = None, ax: AxesLike | None = None) -> Figure:
         """Plot the residuals beside one set of resampled ones.
 
-        If the pilot found lack of fit, a first panel shows it. For dependent rows that is all.
+        If the pilot found lack of fit, a first panel shows it. With dependent rows, only that panel
+        is drawn.
 
         Parameters
         ----------
@@ -708,7 +709,7 @@ class BootstrapDetails(Displayed):
         Parameters
         ----------
         names : str or list of str, optional
-            The coefficients or whole terms to show; by default twelve that are no fixed effects.
+            The coefficients or whole terms to show; by default twelve, excluding fixed effects.
         alpha : float
             One minus the level of the percentile and normal intervals.
         ax : Axes or sequence of Axes, optional

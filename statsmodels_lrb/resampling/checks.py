@@ -23,7 +23,7 @@ from statsmodels_lrb.likelihood.solvers import Refits
 
 from .schemes.base import Plan
 
-#: The share of refits that may diverge, and that may fail for any reason.
+#: The largest shares of the refits that may diverge, and that may fail for any reason.
 MAX_DIVERGED = 0.5
 MAX_FAILED = 0.9
 #: Under the correction, failures below this share move no standard error and get a note, not a
@@ -33,27 +33,27 @@ _HARMLESS_FAILURES = 0.005
 FEW_REPLICATES = 30
 #: A variance below this share of the sandwich's or the model's own is rounding error.
 _VANISHED = 1e-8
-#: Noise is a part of the population variance. This many times that, and the model's own, is no
-#: chance excess.
+#: The conditional variance is a part of the population variance. It is suspect if it exceeds both
+#: that variance and the model-based one by this factor.
 _INFLATED = 25
 
 
 def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
-    """The rows whose variance the resampling cannot know. See `Scheme.borrows_noise`."""
+    """Warn of rows whose variance the resampling cannot estimate. See `Scheme.borrows_noise`."""
     fit, cautions = plan.estimate, []
     masks = [_high_leverage_terms(fit, columns) for columns in fit.objective.columns]
-    resting, dominated = np.any(masks, axis=0)
-    if resting.any():
+    by_one_row, dominated = np.any(masks, axis=0)
+    if by_one_row.any():
         source = "borrowed from other rows"
         if not borrows_noise:
-            source = "far too small, since this scheme cannot see the noise of such a row"
+            source = "far too small, since this scheme cannot estimate the variance of such a row"
         message = (
-            f"These coefficients rest on one row: {fit.problem.named(resting)}. Their standard "
+            f"These coefficients rest on one row: {fit.problem.named(by_one_row)}. Their standard "
             f"errors are {source}. Merge levels that have a single row."
         )
         cautions.append(warn_and_note(message, IdentificationWarning))
-    # Where all rows have one variance, the others show what a far-out row's is.
-    if dominated.any() and (fit.problem.family.categorical or _has_spread(plan.diagnosed)):
+    # If all rows have the same variance, the other rows estimate that of a high-leverage row.
+    if dominated.any() and (fit.problem.family.categorical or _has_variance_model(plan.diagnosed)):
         message = (
             f"One row of very high leverage dominates each of these coefficients: "
             f"{fit.problem.named(dominated)}. Its variance cannot be estimated, so their "
@@ -63,12 +63,12 @@ def check_plan(plan: Plan, borrows_noise: bool) -> list[str]:
     return cautions + [warn_and_note(text, ResamplingWarning) for text in plan.description.cautions]
 
 
-def _has_spread(plan: Plan) -> bool:
+def _has_variance_model(plan: Plan) -> bool:
     return plan.pilot is not None and plan.pilot.spread is not None
 
 
 def _high_leverage_terms(fit: Estimate, columns: slice) -> tuple[Array, Array]:
-    """Masks of one predictor's coefficients that rest on one row, and that one row dominates."""
+    """Masks of a predictor's coefficients that one row identifies, and that one row dominates."""
     design, basis = fit.objective.design[:, columns], fit.basis[:, columns]
     weights = fit.objective.weights
     leverage = design_leverage(fit.objective, columns, weights)
@@ -81,12 +81,12 @@ def _high_leverage_terms(fit: Estimate, columns: slice) -> tuple[Array, Array]:
     shares = (directions @ design[far].T) ** 2 * weights[far]
     shares /= np.einsum("ij,ij->i", directions, basis)[:, None]
     exact = leverage[far] > 1 - EXACT
-    resting = shares[:, exact].sum(axis=1) > tuning.EXACT_FIT_SHARE
-    return resting, (shares[:, ~exact] > tuning.DOMINANT).any(axis=1)
+    by_one_row = shares[:, exact].sum(axis=1) > tuning.EXACT_FIT_SHARE
+    return by_one_row, (shares[:, ~exact] > tuning.DOMINANT).any(axis=1)
 
 
 def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]:
-    """Refits that failed or diverged, and too few of them."""
+    """Warn or raise if refits failed or diverged, or if there are too few of them."""
     (total, k), n_lost, diverged = refits.theta.shape, refits.lost.sum(), refits.failed.sum()
     kept, cautions = total - diverged - n_lost, []
     causes = []
@@ -96,12 +96,12 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
         causes.append(f"{n_lost} lost a class of the response")
     account = f"{total - kept} of {total} refits failed ({' and '.join(causes)})"
     terms = problem.named(np.any(refits.diverged, axis=0))
-    mend = problem.family.divergence_cause or "Use fewer terms, or merge rare levels or classes."
-    mend += " For standard errors alone, the default scheme with analytic=True refits nothing."
+    advice = problem.family.divergence_cause or "Use fewer terms, or merge rare levels or classes."
+    advice += " For standard errors alone, the default scheme with analytic=True refits nothing."
     if diverged > MAX_DIVERGED * total or total - kept > MAX_FAILED * total or kept < 2:
         raise FitError(
             f"{account}: too many for the rest to be trusted. The data are nearly separated, or "
-            f"too sparse for this model. {mend}"
+            f"too sparse for this model. {advice}"
         )
     problems = [f"{account} and were left out."] if kept < total else []
     if terms:
@@ -113,7 +113,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
     if corrected and troubled < _HARMLESS_FAILURES * total:
         cautions += problems
     elif problems:
-        cautions.append(warn_and_note(" ".join([*problems, mend]), FailedRefitWarning))
+        cautions.append(warn_and_note(" ".join([*problems, advice]), FailedRefitWarning))
     if corrected and total < FEW_REPLICATES:
         message = (
             f"{kept} replicates are too few for {k} parameters: intervals and tests from the draws "
@@ -132,7 +132,7 @@ def check_refits(refits: Refits, problem: Problem, corrected: bool) -> list[str]
 
 
 def check_covariance(fit: Fit, equations: Equations, covariance: Array) -> tuple[Array, list[str]]:
-    """A mask of the standard errors that are next to nothing, and what is said of them."""
+    """A mask of the standard errors that are almost zero, and the notes on them."""
     if not np.isfinite(covariance).all():
         raise FitError(
             "The bootstrap covariance is not finite: some regenerated responses are too extreme "
@@ -149,13 +149,13 @@ def check_covariance(fit: Fit, equations: Equations, covariance: Array) -> tuple
     vanished = (np.diag(covariance) < _VANISHED * usual) & ~fit.unidentified
     if not vanished.any():
         return vanished, []
-    mend = "If rows are duplicated, drop the copies."
+    advice = "If rows are duplicated, drop the copies."
     if not fit.problem.dependence.resamples_rows:
-        mend = "The effect of a single group or period cannot be tested."
+        advice = "The effect of a single cluster or period cannot be tested."
     message = (
         f"These standard errors are almost zero: {fit.problem.named(vanished)}. The response "
         f"hardly varies among the {fit.problem.dependence.units} that they rest on, so do not test "
-        f"them. If it is constant in a level, merge that level. {mend}"
+        f"them. If it is constant in a level, merge that level. {advice}"
     )
     return vanished, [warn_and_note(message, ResamplingWarning)]
 
@@ -168,7 +168,7 @@ def check_inflation(
     inflated = (conditional**2 > _INFLATED * population**2) & ~fit.unidentified
     if not (inflated.any() and plan.pilot and plan.pilot.terms):
         return []
-    # The sandwich of a coefficient that rests on a few rows can be small by chance.
+    # The sandwich variance of a coefficient that depends on a few rows can be small by chance.
     inflated &= conditional**2 > _INFLATED * _model_based_variances(equations)
     if not inflated.any():
         return []

@@ -1,7 +1,8 @@
 """The variance of the local residual bootstrap, in the limit as ``n_boot`` goes to infinity.
 
-Drawing from a few residuals, one's own among them, loses the share sum(w^2) of the variance, where
-w are the draw probabilities. Fitting loses the leverage h, as in HC2. The correction restores both.
+Drawing from a few residuals, the row's own among them, loses the share sum(w^2) of the variance,
+where w are the draw probabilities. Fitting loses the leverage h, as in HC2. The correction restores
+both.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ from .pilot.spread import with_variance_model
 
 @dataclass(frozen=True)
 class PilotNoise(Noise):
-    """The noise of a ``fit`` about its pilot, ``found``, as the core asks for it."""
+    """The noise of a ``fit`` about its pilot, ``found``, for `Dependence.variance`."""
 
     fit: Estimate
     found: Pilot
@@ -78,9 +79,9 @@ class PilotNoise(Noise):
 def corrected_sandwich(fit: Estimate, donors: Donors) -> Sandwich:
     """The sandwich at the estimate whose meat is the sum of the rows' variances V_i.
 
-    V_i is the variance of row i's score over its donors, divided by (1 - sum w^2)(1 - h).
-    Pearson residuals from a pilot use `_local_variances` instead, and weights that are part of
-    the outcome `_whole_score_meat`.
+    V_i is the variance of row i's score over its donors, divided by (1 - sum w^2)(1 - h). Pearson
+    residuals from a pilot use `_local_variances` instead. If the weights are part of the outcome,
+    `_whole_score_meat` is used.
     """
     objective, theta, family = fit.objective, fit.theta, fit.problem.family
     residuals, neighborhoods = donors.residuals, donors.neighborhoods
@@ -90,8 +91,8 @@ def corrected_sandwich(fit: Estimate, donors: Donors) -> Sandwich:
     pearson = isinstance(residuals.adapter, Pearson) and family.linear_score
     if pearson and pilot.searched:
         root = np.sqrt(fitted.weights)
-        errors, unit = root * (fit.problem.endog - fitted.mean), root * residuals.unit
-        variances = _local_variances(errors, unit**2, leverage, neighborhoods) / fitted.weights
+        deviations, unit = root * (fit.problem.endog - fitted.mean), root * residuals.unit
+        variances = _local_variances(deviations, unit**2, leverage, neighborhoods) / fitted.weights
         return Sandwich.at(fit, objective.score_variance(theta, variances))
 
     if residuals.name is None:
@@ -113,7 +114,7 @@ def corrected_sandwich(fit: Estimate, donors: Donors) -> Sandwich:
 
 
 def uncorrected_sandwich(fit: Estimate, donors: Donors, seed: int) -> Sandwich:
-    """The sandwich of the replicates as they come, at the point where their mean score is zero."""
+    """The sandwich of the uncorrected replicates, at the point where their mean score is zero."""
     objective, sampler, n = fit.objective, donors.sampler, fit.problem.n
     if not donors.residuals.pilot.fixed_weights:
         return Sandwich.at(fit, _whole_score_meat(fit, donors, leverage=np.zeros(n)))
@@ -143,31 +144,33 @@ def uncorrected_sandwich(fit: Estimate, donors: Donors, seed: int) -> Sandwich:
 
 
 def _local_variances(
-    errors: Array, shape: Array, leverage: Array, neighborhoods: Neighborhoods
+    deviations: Array, shape: Array, leverage: Array, neighborhoods: Neighborhoods
 ) -> Array:
-    """Each row's noise variance, (n,), from ``errors`` whose variance is about ``shape``.
+    """Each row's noise variance, (n,), from ``deviations`` whose variance is about ``shape``.
 
-    With E the mean over a row's donors, S = (E e^2 - (E e)^2) / (1 - sum w^2) is the noise in its
-    neighbourhood. The row's part of that is judged twice, by the variance function and by its own
-    residual, and the two are averaged:
+    With E the mean over a row's donors, S = (E e^2 - (E e)^2) / (1 - sum w^2) is the noise variance
+    in its neighbourhood. The row's variance relative to S is estimated twice, from the variance
+    function and from its own residual, and the two estimates are averaged:
 
         S (shape_i / E[shape (1 - h)] + e_i^2 / (1 - h_i) / E[e^2]) / 2.
 
-    These are ratios of means. The mean of the ratios e^2 / shape would be ruled by the donors
-    whose variance the fit has put too low.
+    These are ratios of means. The mean of the ratios e^2 / shape would be dominated by the donors
+    whose variance the fit underestimates.
     """
     kept = 1 - np.minimum(leverage, tuning.MAX_LEVERAGE)
     first, second, expected = neighborhoods.mean(
-        np.column_stack([errors, errors**2, shape * kept])
+        np.column_stack([deviations, deviations**2, shape * kept])
     ).T
     share = _noise_share(first, second, neighborhoods)
-    # The residual of a row that is fitted exactly is empty, so its donors' variance stands in.
+    # A row that is fitted exactly has a residual of zero, so its donors' variance is used instead.
     own = tuning.OWN_WEIGHT * np.minimum(1, (1 - leverage) / kept)
-    return share * ((1 - own) * second * shape / expected + tuning.OWN_WEIGHT * errors**2 / kept)
+    return share * (
+        (1 - own) * second * shape / expected + tuning.OWN_WEIGHT * deviations**2 / kept
+    )
 
 
 def _noise_share(first: Array, second: Array, neighborhoods: Neighborhoods) -> Array:
-    """The share of the donors' mean square, ``second``, that their mean, ``first``, leaves."""
+    """The donors' unbiased variance over their mean square, ``second``; ``first`` is their mean."""
     about_mean = np.maximum(1 - first**2 / np.maximum(second, 1e-300), 0)
     return about_mean / (1 - neighborhoods.sum_squared_probabilities())
 

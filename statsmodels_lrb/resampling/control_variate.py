@@ -14,13 +14,13 @@ import numpy as np
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, stretch
 
-#: With fewer replicates than this for each parameter, their sample covariance is too far from
-#: the truth to be mapped onto it, and the closed form is used alone.
+#: With fewer replicates than this per parameter, their sample covariance is too noisy to be
+#: rescaled to the closed form, which is then used alone.
 REPLICATES_PER_PARAMETER = 2
 
 
 class Controlled(NamedTuple):
-    """Deviations from the estimate, (B, p), their covariance, and the errors' simulation error."""
+    """Deviations from the estimate, (B, p), their covariance, and the Monte Carlo error of bse."""
 
     deviations: Array
     covariance: Array
@@ -30,7 +30,7 @@ class Controlled(NamedTuple):
 def controlled(
     refits: Array, first_steps: Array, wanted: Array, to_params: Array, curvature: bool = True
 ) -> Controlled:
-    """Refits brought to the covariance ``wanted``.
+    """Rescale the refits to the covariance ``wanted``.
 
     With d the centred first steps and q the part kept of the departures, the deviations are
     T (d + q). T is the `stretch` from cov(d) + cov(q) to wanted + cov(q) tr(wanted) / tr(cov(d)),
@@ -43,7 +43,7 @@ def controlled(
     wanted : ndarray, (k, k)
         The covariance that the first steps should have.
     to_params : ndarray, (p, k)
-        From those coordinates to the parameters.
+        The linear map from the whitened coordinates to the parameters.
     curvature : bool
         Whether the curvature may add to ``wanted``, or only shapes the deviations.
     """
@@ -58,8 +58,8 @@ def controlled(
         covariance = to_params @ wanted @ to_params.T
         return _exact(deviations @ to_params.T, covariance)
     if curvature:
-        # Where the first steps do not vary, the curvature is all there is. It is then scaled
-        # by the average factor, and not without bound.
+        # In directions where the first steps do not vary, only the departures do. They are then
+        # scaled by the average factor, which keeps the scaling bounded.
         steps, curved = _covariance(linear), _covariance(departure)
         average = np.trace(wanted) / (np.trace(steps) or 1.0)
         mapping = (to_params @ stretch(steps + curved, wanted + average * curved)).T
@@ -71,10 +71,10 @@ def controlled(
 
 
 def simulation_error(deviations: Array, control: Array | float = 0.0) -> Array:
-    """The relative error, (p,), of the standard deviations of ``deviations``, (B, p).
+    """The relative Monte Carlo error, (p,), of the SDs of ``deviations``, (B, p).
 
-    The part ``control`` has a known variance, and so adds no error. By the delta method it is
-    sd(deviations^2 - control^2) / (2 sqrt(B) mean(deviations^2)).
+    The part ``control`` has a known variance, and so adds no Monte Carlo error. By the delta method
+    the result is sd(deviations^2 - control^2) / (2 sqrt(B) mean(deviations^2)).
     """
     squares = deviations**2
     scatter = np.std(squares - control**2, axis=0) / np.maximum(squares.mean(axis=0), 1e-300)

@@ -36,8 +36,8 @@ def noise_scores(fit: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | Non
     size = problem.weights * np.where(np.isfinite(exposure) & (exposure > 0), exposure, 1.0)
     average = size.mean() if neighborhoods is None else neighborhoods.mean(size[:, None])[:, 0]
     mean = lack_of_fit * average / size
-    # A pilot that overshoots at far-out rows would add noise here. So the mean is shrunk by the
-    # slope of the scores on it, among the influential rows.
+    # A pilot that overshoots at high-leverage rows would add noise here. So the mean is shrunk by
+    # the slope of a regression of the scores on it, weighted toward the influential rows.
     weighted = mean[0] * np.einsum("ij,ij->i", objective.design, objective.design)
     slope = weighted @ scores[0] / (weighted @ mean[0] or 1.0)
     return scores - mean * np.clip(slope, 0, 1)
@@ -47,7 +47,7 @@ def _expected_scores(fit: Estimate, pilot: Pilot, rows: slice) -> Array:
     """The mean of the model's scores, (C, rows), when the responses follow the pilot."""
     family, eta, extra = fit.problem.family, pilot.predictors[:, rows], pilot.extra
     values, probabilities = family.quadrature(eta, extra, fit.problem.support.take(rows))
-    # The pilot's own score has mean zero. Taking it off cancels the error of the quadrature.
+    # The pilot's own score has mean zero. Subtracting it cancels the error of the quadrature.
     scores = fit.objective.row_scores(fit.theta, values, rows)
     scores = scores - family.row_scores(values, eta[:, None], extra[None])
     return np.where(probabilities > 0, scores * probabilities, 0).sum(axis=1)

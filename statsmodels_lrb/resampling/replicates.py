@@ -1,4 +1,4 @@
-"""Drawing a plan's replicates, refitting the model to each, and bringing them to the variance."""
+"""Drawing a plan's replicates, refitting the model to each, and rescaling the refits."""
 
 from __future__ import annotations
 
@@ -24,9 +24,9 @@ from .schemes.wild_cluster import score_bootstrap
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """The B replicates that were refitted with success, in statsmodels' p parameters."""
+    """The B replicates that were refitted successfully, in statsmodels' p parameters."""
 
-    #: A mask of them among all that were drawn.
+    #: A mask of the successful replicates among all that were drawn.
     succeeded: Array
     #: Their estimates: as theta, (B, k), and as parameters, (B, p).
     theta: Array
@@ -46,10 +46,10 @@ def are_linear(plan: Plan, variance: VarianceEstimate) -> bool:
     fit, family = plan.estimate, plan.estimate.problem.family
     if _perturbs_scores(plan, variance) or (family.linear and plan.fixed_weights):
         return True
-    # Weights that are resampled curve the estimate too.
+    # Resampling the weights also makes the estimate nonlinear.
     if not (family.unitless and plan.fixed_weights) or fit.problem.fallback is not None:
         return False
-    # A row's curvature counts by the variance of its linear predictors.
+    # A row's contribution to the nonlinearity grows with the variance of its linear predictors.
     root, variances = matrix_power(variance.reported.covariance, 0.5), np.empty(fit.problem.n)
     for rows in spans(fit.problem.n, len(root) * (family.n_predictors + family.n_extra)):
         variances[rows] = np.sum(fit.objective.changes(root, rows) ** 2, axis=(0, 1))
@@ -74,7 +74,8 @@ def draw(
 ) -> Bootstrap:
     """Algorithm 1, lines 3 and 8 to 10: refit each replicate, and take the refits' covariance.
 
-    Under the correction that is the closed form, to which only ``curvature`` lets the refits add.
+    Under the correction the covariance is the closed form, to which the refits add only if
+    ``curvature`` is true.
     """
     fit = plan.estimate
     start = _start(plan, variance, correction)
@@ -110,7 +111,7 @@ def draw(
 
 
 def refit_moments(plan: Plan, variance: VarianceEstimate | None, corrected: bool) -> Sandwich:
-    """The mean of the refits as they will come, and roughly their covariance."""
+    """The expected mean of the refits before any rescaling, and roughly their covariance."""
     if variance is None or not (plan.resamples_donors or variance.ways):
         return plan.refit_moments or sandwich(plan.estimate.equations())
     if corrected and plan.resamples_donors and plan.fixed_weights:
@@ -120,7 +121,7 @@ def refit_moments(plan: Plan, variance: VarianceEstimate | None, corrected: bool
 
 
 def _start(plan: Plan, variance: VarianceEstimate | None, corrected: bool) -> Sandwich:
-    """Where the solver starts."""
+    """The solver's starting point, with the information and covariance there."""
     fit = plan.estimate
     if fit.problem.family.linear and plan.resamples_donors and plan.fixed_weights:
         # A linear model's refit takes one step from anywhere, so the moments are not worth finding.

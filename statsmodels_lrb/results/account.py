@@ -1,4 +1,4 @@
-"""What was computed for a fit. The summary's notes and the methods paragraph both say this."""
+"""What was computed for a fit: the source of both the summary's notes and the methods paragraph."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from statsmodels_lrb.options import Options
 from statsmodels_lrb.run import Run
 
 #: Replicates play a part in the standard errors if another seed would move one by this share.
-_MOVED = 1e-5
+_NEGLIGIBLE_SIMULATION_ERROR = 1e-5
 
 
 @dataclass(frozen=True)
 class Account:
-    """Each field but the first is whole sentences. Works are cited as in `methods.REFERENCES`."""
+    """All but ``estimator`` and ``robust`` are sentences that cite `methods.REFERENCES` by key."""
 
     estimator: Estimator
     #: How the replicates enter the standard errors; empty if they do not.
@@ -36,11 +36,11 @@ class Account:
 
     @classmethod
     def of(cls, run: Run, options: Options, use_t: bool, weights: list[str]) -> Account:
-        """``weights`` name those that the model has."""
+        """``weights`` are the names of the model's weights."""
         dependence, variance = run.fit.problem.dependence, run.variance
         tests, freedom = "Tests and intervals use the normal distribution.", ""
         if use_t and variance is not None and variance.freedom is not None:
-            tests, freedom = _t_tests(variance.df_source), _range_of_freedom(run)
+            tests, freedom = _t_tests(variance.df_source), _df_range_note(run)
         elif use_t:
             tests = "Tests and intervals use t with the residual degrees of freedom."
         return cls(
@@ -60,7 +60,7 @@ class Account:
 
 
 def _is_simulated(run: Run, options: Options) -> bool:
-    """Whether the standard errors are plainly the standard deviations of the replicates."""
+    """Whether the standard errors are simply the standard deviations of the replicates."""
     return run.simulated is not None and not (run.variance and options.correction)
 
 
@@ -70,7 +70,7 @@ def _simulation(run: Run, options: Options) -> str:
     count, seed = len(run.simulated.params), options.rng
     if _is_simulated(run, options):
         return f"They are the standard deviations of {count} replicates, with seed {seed}."
-    if run.simulated.simulation_error.max() > _MOVED:
+    if run.simulated.simulation_error.max() > _NEGLIGIBLE_SIMULATION_ERROR:
         replicates = f"{count} replicates and seed {seed}"
         return f"They are its closed form, adjusted for curvature with {replicates}."
     return ""
@@ -141,7 +141,7 @@ def _outcome(run: Run, options: Options) -> str:
     return f"Weights, exposure and offset are taken as part of the outcome{why}."
 
 
-def _range_of_freedom(run: Run) -> str:
+def _df_range_note(run: Run) -> str:
     assert run.variance is not None
     df = run.variance.df[~run.fit.unidentified]
     df = df[~np.isnan(df)]

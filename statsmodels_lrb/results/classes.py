@@ -52,7 +52,7 @@ def recast(results: Any, cls: type) -> Any:
 
 
 def _without_constants(test: Any, results: Any, hypotheses: Any) -> Any:
-    """statsmodels' t ``test``, mended where it gives t = 0 because the standard error is zero."""
+    """statsmodels' t ``test``, corrected where it gives t = 0 for a standard error of zero."""
     unit = results._stock.t_test(results, hypotheses, cov_p=np.eye(np.size(results.params)))
     null = test.effect - np.ravel(unit.tvalue) * np.ravel(unit.sd)
     ratios = t_ratios(test.effect, null, np.ravel(test.sd))
@@ -82,7 +82,7 @@ class LRBResultsMixin:
     @property
     def lrb(self) -> BootstrapDetails:
         """The replicates, and the intervals, tests and plots that come from them."""
-        # This is the one import that runs upward, as that of an accessor must.
+        # This is the only import from a higher layer, which an accessor cannot avoid.
         from statsmodels_lrb.postestimation.details import BootstrapDetails
 
         return BootstrapDetails(CLASSES[self._stock][1](self))
@@ -118,7 +118,7 @@ class LRBResultsMixin:
         return _without_constants(test, self, r_matrix) if np.any(test.sd == 0) else test
 
     def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' Wald test; for groups or a population, the approximate Hotelling test."""
+        """statsmodels' Wald test; with Satterthwaite's degrees of freedom, Hotelling's test."""
         test = self._stock.wald_test(self, r_matrix, *args, **kwargs)
         if (freedom := recorded_freedom(self)) is None or test.distribution != "F":
             return test
@@ -135,7 +135,7 @@ class LRBResultsMixin:
         return t_test_pairwise(self, *args, **kwargs)
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' predictions, with the coefficients' least degrees of freedom."""
+        """statsmodels' predictions, with the smallest degrees of freedom of any coefficient."""
         prediction = self._stock.get_prediction(self, *args, **kwargs)
         if recorded_freedom(self) is not None:
             # A GLM's prediction holds another, of the linear predictor.
@@ -146,7 +146,7 @@ class LRBResultsMixin:
         return prediction
 
     def remove_data(self) -> None:
-        """Remove the arrays of the data's length. Errors, intervals and replicates remain."""
+        """Remove the data-length arrays. Standard errors, intervals and replicates remain."""
         cls = type(self)
         # The user's other results may share the model, and must keep their data.
         self.model = copy_model(self.model)
@@ -156,7 +156,7 @@ class LRBResultsMixin:
             self.remove_data()
         finally:
             self.__class__ = cls
-        # It also blanks these on some classes, though they need no data.
+        # remove_data also blanks these on some classes, though they need no data.
         for name in ("bse", "tvalues", "pvalues"):
             self._cache.pop(name, None)
         self._lrb_plan = self._lrb_redrawn = self._lrb_snapshot = None
@@ -190,8 +190,8 @@ class _Linear(_WithSummary2):
 
     @property
     def fvalue(self) -> float:
-        """The F statistic of all the slopes; NaN if they are too many for the groups."""
-        # summary() computes it unasked, so a note stands in for the warning of too few groups.
+        """The F statistic of all the slopes; NaN if there are too few clusters to test them."""
+        # summary() always computes it, so a note replaces the warning of too few clusters.
         with suppressed_warnings() if recorded_freedom(self) else nullcontext():
             return super().fvalue  # type: ignore[misc]
 

@@ -14,15 +14,15 @@ from statsmodels_lrb.exceptions import ResamplingWarning, warn
 
 
 def recorded_freedom(results: Any) -> DegreesOfFreedom | None:
-    """The degrees of freedom of a result that has its own, unless it has ``use_t=False``."""
+    """The result's Satterthwaite degrees of freedom; None if it has none or ``use_t=False``."""
     return results._lrb_record.freedom if results.use_t else None
 
 
 def warn_of_single_cluster_contrasts(freedom: DegreesOfFreedom | None, contrasts: Array) -> None:
-    """Warn if any of the ``contrasts``, (p, q), rests on a single group or period."""
+    """Warn if any of the ``contrasts``, (p, q), is identified by a single cluster or period."""
     if freedom is not None and (count := freedom.identified_by_one_cluster(contrasts).sum()):
         warn(
-            f"{count} of these {contrasts.shape[1]} contrasts rest largely on a single group or "
+            f"{count} of these {contrasts.shape[1]} contrasts rest largely on a single cluster or "
             "period. Such a contrast has no degrees of freedom, and so no test or interval, and it "
             "makes a joint test unreliable. Leave out the coefficients that the summary warns of.",
             ResamplingWarning,
@@ -30,7 +30,7 @@ def warn_of_single_cluster_contrasts(freedom: DegreesOfFreedom | None, contrasts
 
 
 def with_freedom(results: Any, freedom: Any) -> Any:
-    """A stock result whose t and F tests have ``freedom``, which may vary by coefficient."""
+    """A plain statsmodels result whose tests have degrees of freedom ``freedom``, one or many."""
     stock = shallow_copy(results, results._stock)
     stock._cache = {}
     stock.df_resid_inference = freedom
@@ -38,7 +38,7 @@ def with_freedom(results: Any, freedom: Any) -> Any:
 
 
 def by_coefficient(results: Any) -> Any:
-    """A stock result whose p-values and intervals give each coefficient its own freedom."""
+    """A plain statsmodels result in which each coefficient has its own degrees of freedom."""
     each = results._lrb_record.df
     return with_freedom(results, each.reshape(np.shape(results.params), order="F"))
 
@@ -46,7 +46,8 @@ def by_coefficient(results: Any) -> Any:
 def contrasts_of(results: Any, hypotheses: Any) -> Array:
     """The matrix, (p, q), of hypotheses in any form that statsmodels' tests take.
 
-    statsmodels keeps its parser private, so a test is run whose covariance notes the matrix.
+    statsmodels keeps its parser private, so this runs a t test and captures the matrix that it
+    passes to ``cov_params``.
     """
     stock, seen = with_freedom(results, 1.0), []
     covariance = stock.cov_params
@@ -70,12 +71,12 @@ class JointFreedom(Protocol):
 
 
 def hotelling(test: Any, freedom: JointFreedom, contrasts: Array) -> Any:
-    """Wald's F ``test`` as the approximate Hotelling test, or NaN if groups are too few for it."""
+    """Wald's F ``test`` as the approximate Hotelling test; NaN if there are too few clusters."""
     q, eta = test.df_num, freedom.for_joint_test(contrasts)
     if eta - q + 1 <= 0 or contrasts.shape[1] > freedom.max_rank:
         warn(
-            f"These {contrasts.shape[1]} constraints rest on rows, groups or periods that are too "
-            "few to test them together, so the p-value is NaN. Test fewer at a time.",
+            f"These {contrasts.shape[1]} constraints rest on rows, clusters or periods that are "
+            "too few to test them together, so the p-value is NaN. Test fewer at a time.",
             ResamplingWarning,
         )
         return ContrastResults(F=test.fvalue * np.nan, df_denom=np.nan, df_num=q)

@@ -14,12 +14,12 @@ from .account import Account, span
 
 NO_F_NOTE = (
     "The F-statistic is missing: the slopes, fixed effects included, are too many to test together "
-    "on so few independent rows, groups or periods. Test those of interest with f_test."
+    "on so few independent rows, clusters or periods. Test those of interest with f_test."
 )
 
 
 def notes(run: Run, account: Account, use_t: bool, has_dispersion: bool) -> list[str]:
-    """The ``account`` in short, and then what the user should know of this fit."""
+    """The ``account`` in short, followed by the notes and warnings of this fit."""
     said = [account.headline, account.simulation, account.assumptions, account.outcome]
     lines = [line for line in (*said, account.freedom, _other_target(run)) if line]
     lines += run.notes
@@ -34,7 +34,7 @@ def notes(run: Run, account: Account, use_t: bool, has_dispersion: bool) -> list
 
 
 def _other_target(run: Run) -> str | None:
-    """A sentence on the population target's standard errors, if they are much larger than these."""
+    """A note on the population target's standard errors, if they far exceed the conditional."""
     fit, plan = run.fit, run.plan
     if plan is None or plan.pilot is None:
         return None
@@ -45,7 +45,7 @@ def _other_target(run: Run) -> str | None:
     if not differing:
         return None
     names = listing((fit.problem.names[j] for j in differing), 5)
-    errors = (
+    subject = (
         f"the standard errors of {names}"
         if len(differing) > 1
         else f"the standard error of {names}"
@@ -54,7 +54,7 @@ def _other_target(run: Run) -> str | None:
     scheme = "" if "target" in run.scheme.options() else " with the default scheme"
     return (
         "If the rows are a sample or a covariate was randomised, pass "
-        f"target='population'{scheme}: the model's lack of fit makes {errors} "
+        f"target='population'{scheme}: the model's lack of fit makes {subject} "
         f"{span(f'{low:.1f}', f'{high:.1f}')} times as large."
     )
 
@@ -93,16 +93,16 @@ def check_normal_tests(run: Run, variance: VarianceEstimate) -> list[str]:
     too_few = known & (variance.df * (tuning.BORROWED_DF if borrows else 1) < tuning.TOO_FEW_DF)
     few = known & (variance.df < tuning.FEW_DF) & ~too_few
     units, notes = problem.dependence.units, []
-    mend = "Pass use_t=True, which gives each its own degrees of freedom."
+    advice = "Pass use_t=True, which gives each its own degrees of freedom."
     if few.any():
         notes.append(
             f"These coefficients rest on few {units}, so their normal intervals are somewhat too "
-            f"short: {problem.named(few)}. {mend}"
+            f"short: {problem.named(few)}. {advice}"
         )
     if too_few.any():
         message = (
             f"These coefficients rest on so few {units} that a normal 95% interval may cover less "
-            f"than 90%: {problem.named(too_few)}. {mend}"
+            f"than 90%: {problem.named(too_few)}. {advice}"
         )
         notes.append(warn_and_note(message, ResamplingWarning))
     return notes

@@ -70,7 +70,7 @@ class Record:
     #: The options without their data, and with the name of a user's adapter in its place.
     options: Options
     custom_adapter: bool
-    #: That adapter as a pickle, so that a result still loads where its class is unknown.
+    #: The user's adapter as a pickle, so that a result still loads where its class is unknown.
     adapter: bytes | None
     #: The data that the options supplied; None after ``remove_data()``.
     columns: dict[str, Any] | None
@@ -81,12 +81,13 @@ class Record:
     #: None under ``analytic=True``.
     replicates: Deferred[StoredRefits] | None
 
-    #: Each parameter's degrees of freedom, (p,), and what gives those of any contrast.
+    #: Each parameter's degrees of freedom, (p,), and the object that computes them for any
+    #: contrast.
     df: Array | None
     freedom: DegreesOfFreedom | None
     #: The `dispersion_distribution` of the last parameter, if it has one.
     dispersion: dict[str, float] | None
-    #: Masks, (p,), of the parameters that are not estimable, and that rest on a single group.
+    #: Masks, (p,), of the parameters that are not estimable, and that a single cluster identifies.
     unidentified: Array
     resting: Array | None
     #: The part of the covariance that belongs to coefficients with no finite estimate.
@@ -104,7 +105,7 @@ class Record:
     def of(
         cls, run: Run, options: Options, columns: dict[str, Any], use_t: bool, weights: list[str]
     ) -> Record:
-        """``weights`` name those that the model has."""
+        """``weights`` are the names of the model's weights."""
         plan, fit = run.plan, run.fit
         plain, adapter = Options.of(options.values() | dict.fromkeys(DATA_OPTIONS)), None
         if not isinstance(options.residual, str):
@@ -140,13 +141,13 @@ class Record:
         return record
 
     def _finish(self) -> None:
-        """Do any work that was put off, which frees the arrays that it holds."""
+        """Do any deferred work, which frees the arrays that it holds."""
         for work in (self.findings, self.replicates, self.description):
             if work is not None:
                 work()
 
     def least_df(self) -> float:
-        """The least degrees of freedom of any parameter that has some, or else 1."""
+        """The smallest degrees of freedom of any parameter that has some, or else 1."""
         assert self.df is not None
         df = self.df[~(self.unidentified | np.isnan(self.df))]
         return float(df.min()) if len(df) else 1.0
@@ -168,14 +169,14 @@ class Record:
             ) from error
 
     def without_data(self) -> Record:
-        """The same without arrays of the data's length."""
+        """A copy without the arrays that have the length of the data."""
         self._finish()
         freedom = None if self.freedom is None else self.freedom.compacted()
         findings = Deferred.of(self.findings()._replace(pilot=None))
         return replace(self, columns=None, findings=findings, freedom=freedom)
 
     def saved(self) -> dict[str, Any]:
-        """Builtins and arrays, which name no class of ours."""
+        """The record as builtins and arrays, so that its pickle names no class of this package."""
         freedom = None if self.freedom is None else self.freedom.saved()
         replicates = (
             self.replicates()._asdict() if self.replicates else dict.fromkeys(StoredRefits._fields)
@@ -208,7 +209,7 @@ class Record:
 
 
 def replicates_of(run: Run) -> StoredRefits:
-    """What is kept of the replicates, which are drawn now if they were not before."""
+    """The replicates as a record stores them. They are drawn now if they were deferred."""
     assert run.bootstrap is not None and run.plan is not None
     drawn = run.bootstrap()
     with computing():
@@ -269,13 +270,13 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
     if record["version"] <= 2:
         # Its degrees of freedom stay as they are, and `Format2Freedom` reads them.
         record["resting"] = None
-    # Format 4 adds the options time and bandwidth, and two kinds of freedom, and changes nothing.
+    # Format 4 only adds the options time and bandwidth, and two kinds of degrees of freedom.
     if record["version"] <= 4:
         # Its notes say what was computed, in the words of the release that computed it.
         record["methods"] = " ".join(record["notes"])
     if record["version"] <= 5:
-        # The paragraph was one text, with its references. Format 6 also adds to the columns the
-        # words that name the groups and periods, which they may lack.
+        # The paragraph was one text, with its references. Format 6 also adds the column "named",
+        # which older records lack.
         record["methods"] = [record["methods"].partition("\n\n")[0]]
         if record["freedom"] is not None:
             record["freedom"] = _with_kind(record["freedom"])
@@ -301,7 +302,8 @@ def _with_kind(freedom: dict[str, Any]) -> dict[str, Any]:
 def fingerprint(plan: Plan) -> float:
     """A number that changes if the seed no longer gives the same responses.
 
-    One replicate would not show how the random numbers are dealt among the replicates of a batch.
+    It uses two replicates, since one would not show how the random numbers are divided among the
+    replicates of a batch.
     """
     batches = Batches(plan.sampler, plan.seed)
     y, multipliers, _ = batches.sample(2)

@@ -1,4 +1,4 @@
-"""A result's replicate data, made again from its seed rather than stored."""
+"""A result's replicate data, regenerated from its seed rather than stored."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ def replayed(results: Any) -> Replay:
 
 
 def replayed_plan(results: Any) -> Plan:
-    """The plan that ran, made again for a result that was saved."""
+    """The result's plan, which is rebuilt if the result was loaded from a pickle."""
     record = results._lrb_record
     if record.columns is None or results.model.endog is None:
         raise UnavailableError(
@@ -98,7 +98,7 @@ def _differs(value: float, stored: float | None) -> bool:
 
 
 def _are_stored(again: StoredRefits, record: StoredRefits) -> bool:
-    """Whether the refits are the recorded ones, which a changed fingerprint leaves open."""
+    """Whether the new refits equal the stored ones, as they may despite a changed fingerprint."""
     if not np.array_equal(again.succeeded, record.succeeded):
         return False
     gaps = np.abs(again.params - record.params)
@@ -134,5 +134,5 @@ def replicate_results(results: Any, replay: Replay, start: int = 0) -> Iterator[
     model = reader_of(results.model).as_fitted(results)
     data = replicate_data(replay.plan, replay.replicates.succeeded)
     for params, replicate in islice(zip(replay.replicates.params, data, strict=True), start, None):
-        # Taking from one replicate's arrays picks rows: here, in the order of the model's.
+        # On a single replicate, `take` selects rows. Here it puts them in the model's order.
         yield rebuilt_results(model, params, rows[order], *replicate.take(order), pairs)

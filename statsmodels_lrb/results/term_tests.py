@@ -1,8 +1,9 @@
-"""statsmodels' tests of a formula's terms, for a model whose parameters begin with others.
+"""statsmodels' tests of a formula's terms, for a model in which other parameters come first.
 
-statsmodels takes a term's columns of ``exog`` for its places among the parameters. In a
-zero-inflated model the inflation's come first, so each constraint is shifted past them. The stock
-method runs on a copy of the result whose ``wald_test`` or ``t_test`` does the shifting.
+statsmodels uses a term's columns of ``exog`` as its positions among the parameters. In a
+zero-inflated model the inflation parameters come first, so each constraint is shifted past them.
+statsmodels' method runs on a copy of the result whose ``wald_test`` or ``t_test`` does the
+shifting.
 """
 
 from __future__ import annotations

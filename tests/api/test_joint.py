@@ -280,7 +280,7 @@ def test_the_options_of_our_own_results_are_taken_over(data):
     assert "Of the 480 rows, 411 are in every model" in repr(both)
     assert lrb.select_model({"only": fits["long"]}).result.bse.equals(fits["long"].bse)
     fits["long"] = boot(nested(gappy)["long"].fit(), groups="unit")
-    with pytest.raises(lrb.OptionError, match="target cannot be taken over"):
+    with pytest.raises(lrb.OptionError, match="target cannot be inherited"):
         lrb.joint(fits)
 
 

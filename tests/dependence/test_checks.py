@@ -51,7 +51,7 @@ def test_no_test_or_interval_is_given(panel, options):
             assert np.isnan(test(f"{prefix}{LONE} + {prefix}x").pvalue)
     with pytest.warns(lrb.ResamplingWarning, match="makes a joint test unreliable"):
         result.f_test([LONE, "x"])
-    assert "single group or period" in repr(result.lrb.transform(lambda p: p[LONE] / 2))
+    assert "single cluster or period" in repr(result.lrb.transform(lambda p: p[LONE] / 2))
     assert result.df_resid_inference == table.df.min() and "nan" not in result.lrb.notes[2]
 
 

@@ -20,11 +20,11 @@ from statsmodels_lrb.postestimation.intervals.source import NORMAL_DRAWS, Draws
 
 
 class JointDraws(Draws):
-    """The ``parts`` are the models' own draws, and ``influences`` those of `joint_covariance`.
+    """The ``parts`` are the models' own draws; ``influences`` are as in `joint_covariance`.
 
-    A statistic's degrees of freedom are the harmonic mean of those of each model's part of it,
-    weighted by the parts' variances. That is conservative, since it takes the models' estimated
-    variances to be perfectly correlated.
+    A statistic's degrees of freedom are the harmonic mean of each model's degrees of freedom for
+    its part of the statistic, weighted by the parts' variances. That is conservative, since it
+    takes the models' estimated variances to be perfectly correlated.
     """
 
     #: The `response_shifts`. Results that earlier releases saved have none.
@@ -38,7 +38,7 @@ class JointDraws(Draws):
         shifts: Array | None,
         other_periods: bool = False,
     ) -> None:
-        """``other_periods`` says that the models are series which do not all have the same."""
+        """``other_periods`` is true if the models are time series whose periods differ."""
         self.shifts, self.influences, self.other_periods = shifts, influences, other_periods
         self.parts, self.labels, self._units = parts, labels, np.vstack(influences[:2])
         self.estimate = np.concatenate([part.estimate for part in parts])
@@ -50,7 +50,7 @@ class JointDraws(Draws):
         self._like = pd.Series(self.estimate, labels)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A saved statistic leaves the data behind, as its parts do."""
+        """A pickled statistic omits the arrays that have the length of the data."""
         return {**vars(self), "_units": None, "influences": None}
 
     @property
@@ -68,17 +68,20 @@ class JointDraws(Draws):
     def settled(
         self, function: Callable[[Array], Array], estimate: Array, bse: Array, values: Array
     ) -> Settled:
-        """Two models can have one estimate for any responses, and yet different standard errors.
+        """Also find the differences and ratios between models that are constant by construction.
 
-        Their difference or ratio then seems to vary. It is told by staying 0 or 1 at the `shifts`.
+        Two models can have the same estimate for any responses, and yet different standard errors.
+        Their difference or ratio then seems to vary, but it stays 0 or 1 at the `shifts`.
         """
         settled = super().settled(function, estimate, bse, values)
         if self.shifts is None:
             return settled
         # The shifts are shortened, to stay where the function is defined.
-        errors = np.sqrt(np.diag(self.covariance))
-        longest = np.max(np.abs(self.shifts) / np.where(errors > 0, errors, np.inf), initial=1)
-        points = self.estimate + self.shifts * (errors > 0) / longest
+        params_bse = np.sqrt(np.diag(self.covariance))
+        longest = np.max(
+            np.abs(self.shifts) / np.where(params_bse > 0, params_bse, np.inf), initial=1
+        )
+        points = self.estimate + self.shifts * (params_bse > 0) / longest
         changes = np.abs(function(points) - estimate).max(axis=0)
         gaps = np.minimum(np.abs(estimate), np.abs(estimate - 1))
         fixed = (changes < settled.rounding) & (gaps <= settled.tolerance)
@@ -86,16 +89,16 @@ class JointDraws(Draws):
 
     @cached_property
     def blocks(self) -> list[slice]:
-        """Where each model's parameters are."""
+        """Each model's slice of the stacked parameters."""
         ends = np.cumsum([0, *(len(part.estimate) for part in self.parts)])
         return [slice(*pair) for pair in pairwise(ends)]
 
     def among(self, uses: Callable[[slice], Any]) -> JointDraws:
         """The draws for a statistic that ``uses`` some of the `blocks`.
 
-        Two ways are joined by the positive part of a matrix, which any further model would move. So
-        the other models are left out of it. A statistic of several series that differ in their
-        periods gets the `series_covariance`.
+        The two-way covariance takes the positive part of a matrix, which would change with any
+        further model. So the unused models are left out of it. A statistic of several time series
+        that differ in their periods gets the `series_covariance`.
         """
         if not self.other_periods and (len(self.influences) == 1 or len(self.parts) <= 2):
             return self
@@ -115,7 +118,7 @@ class JointDraws(Draws):
 
     def by_model(self, gradients: Array) -> list[tuple[ParameterDraws, Array]]:
         """The models on which some statistic depends, each with its rows of ``gradients``."""
-        # Numerical derivatives leave traces on parameters that play no part.
+        # Numerical derivatives leave rounding error on parameters that the statistic does not use.
         sizes = np.nan_to_num(np.abs(gradients)) * np.sqrt(np.diag(self.covariance))[:, None]
         gradients = np.where(sizes > 1e-6 * sizes.max(axis=0), gradients, 0)
         blocks = [gradients[block] for block in self.blocks]
@@ -136,11 +139,11 @@ class JointDraws(Draws):
 
     @property
     def max_rank(self) -> int:
-        """With `for_joint_test`, this serves `hotelling`."""
+        """The most constraints that `hotelling` can test together, in every model."""
         return min(part.record.freedom.max_rank for part in self.parts if part.record.freedom)
 
     def for_joint_test(self, contrasts: Array) -> float:
-        """The least eta of the approximate Hotelling test that any model's part has."""
+        """The smallest eta of the approximate Hotelling test among the models' parts."""
         if contrasts.shape[1] == 1:
             return float(self.satterthwaite(contrasts)[0])
         pairs = self.by_model(contrasts)

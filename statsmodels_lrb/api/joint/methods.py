@@ -17,7 +17,7 @@ _CRITERIA = {
 
 
 def joint_text(results: dict[Any, Any], overlap: str) -> str:
-    """What each model's own paragraph says, once, and how the models are joined."""
+    """The models' own paragraphs, with shared sentences once, and how the models are joined."""
     own = {name: result._lrb_record.methods for name, result in results.items()}
     shared = [part for part in next(iter(own.values())) if all(part in p for p in own.values())]
     alike: dict[tuple[str, ...], list[Any]] = {}
@@ -38,14 +38,14 @@ def joint_text(results: dict[Any, Any], overlap: str) -> str:
             "A contrast between models has the variance-weighted harmonic mean of the degrees of "
             "freedom of each model's part of it."
         )
-    # The estimator, which is each paragraph's first part, is named before anything is said of it.
+    # Each paragraph's first part names the estimator, and must precede the sentences about it.
     same_estimator = len({parts[0] for parts in own.values()}) == 1
     said = [*shared, *particular] if same_estimator else [*particular, *shared]
     return methods_text([*joining[:2], *said, *joining[2:]])
 
 
 def selection_text(table: pd.DataFrame, result: Any, n_boot: int, level: float) -> str:
-    """How the first in the ``table`` of candidates was chosen, and its own paragraph."""
+    """How the first candidate of ``table`` was chosen, followed by its own paragraph."""
     names = [f'"{name}"' for name in table.index]
     choice = [
         f"Of the {len(names)} candidate models ({listing(names)}), {names[0]} was chosen for "

@@ -1,4 +1,4 @@
-"""The noise in a response, as one pilot gives it to all the models of that response."""
+"""One pilot for all the models of a response, which separates its noise from lack of fit."""
 
 from __future__ import annotations
 
@@ -28,11 +28,11 @@ class SharedNoise:
     problem: Problem
 
     def of(self, function: Callable[[Array], Array], fit: Estimate) -> Array:
-        """``function`` of the fit's responses less its mean, (C, n), and adjusted for leverage.
+        """``function`` of the responses less its mean under the pilot, (C, n), leverage-adjusted.
 
         The function maps responses, (B, n), to values, (C, B, n).
         """
-        pilot, rows = self.pilot, _places(self.problem, fit.problem)
+        pilot, rows = self.pilot, _positions(self.problem, fit.problem)
         support = self.problem.support.take(rows)
         values, probabilities = self.problem.family.quadrature(
             pilot.predictors[:, rows], pilot.extra, support
@@ -43,35 +43,38 @@ class SharedNoise:
 
 
 def shared_noise(fits: list[Estimate], options: Options) -> SharedNoise | None:
-    """The pilot of the closest of some ``fits`` to the same rows, with the covariates of them all.
+    """The pilot of the fit with the least deviance, given the covariates of all the ``fits``.
 
-    None if the lack of fit counts as noise. It does for the population target, and
-    conservatively with dependent rows, or with weights that are part of the outcome.
+    The fits share their rows. The result is None if the lack of fit counts as noise: for the
+    population target, and conservatively with dependent rows or with weights that are part of the
+    outcome.
     """
-    whole = [fit for fit in fits if not fit.n_separated]
-    if options.target == "population" or not (whole and whole[0].problem.dependence.resamples_rows):
+    unseparated = [fit for fit in fits if not fit.n_separated]
+    if options.target == "population" or not (
+        unseparated and unseparated[0].problem.dependence.resamples_rows
+    ):
         return None
-    host = min(whole, key=_deviance)
+    best = min(unseparated, key=_deviance)
     variables: dict[bytes, Variable] = {}
-    for fit in (host, *whole):
-        rows = _places(fit.problem, host.problem)
+    for fit in (best, *unseparated):
+        rows = _positions(fit.problem, best.problem)
         for variable in fit.problem.variables:
             variables.setdefault(variable.values[rows].tobytes(), variable.take(rows))
-    problem = replace(host.problem, variables=list(variables.values()))
+    problem = replace(best.problem, variables=list(variables.values()))
     fixed_weights = holds_weights(options.fixed_weights, published=False)
-    pilot = fit_pilot(replace(host, problem=problem), options.pilot, fixed_weights)
+    pilot = fit_pilot(replace(best, problem=problem), options.pilot, fixed_weights)
     return SharedNoise(pilot, problem) if pilot.fixed_weights else None
 
 
 def stacking_method(noise: SharedNoise | None, options: Options) -> Method:
-    """How scores are corrected in a stack. The ``noise`` has had the pilot's correction already."""
+    """How stacked scores are corrected. ``noise`` is already adjusted for the pilot's leverage."""
     return options.method() if noise is None else Method(correction=False)
 
 
 def stacked_scores(
     fit: Fit, equations: Equations, noise: SharedNoise | None, options: Options
 ) -> CorrectedScores:
-    """The corrected scores of the fit's ``noise``, or else its whole scores."""
+    """The fit's corrected scores: only their noise if ``noise`` is given, or else all of them."""
     if noise is not None and isinstance(fit, Estimate):
         scores = noise.of(partial(fit.objective.row_scores, fit.theta), fit) * fit.problem.weights
         equations = replace(equations, scores=scores)
@@ -83,8 +86,8 @@ def _deviance(fit: Estimate) -> float:
     return float(problem.family.deviance(problem.endog[None], *at)[0] @ problem.weights)
 
 
-def _places(among: Problem, wanted: Problem) -> Array:
-    """Where the rows of ``wanted`` are in a problem that has the same rows, or more."""
+def _positions(among: Problem, wanted: Problem) -> Array:
+    """The positions of the rows of ``wanted`` in ``among``, which has the same rows or more."""
     places = np.empty(among.rows.max() + 1, dtype=np.intp)
     places[among.rows] = np.arange(among.n)
     return places[wanted.rows]

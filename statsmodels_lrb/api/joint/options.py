@@ -1,4 +1,4 @@
-"""The options of a call on several models, with those that their own bootstraps had."""
+"""The options of a call on several models, including any inherited from their results."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ from statsmodels_lrb.dependence import KINDS
 from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.options import DATA_OPTIONS, NAMES, Options
 
-#: These say how the work is done, and not what is estimated.
-_NOT_CARRIED = ("n_boot", "analytic", "rng", "n_jobs", "progress")
+#: These options control the computation and not what is estimated, so they are not inherited.
+_NOT_INHERITED = ("n_boot", "analytic", "rng", "n_jobs", "progress")
 
 
 def shared_options(
     fits: Mapping[Any, Any], given: Mapping[str, Any], use_t: bool | None
 ) -> tuple[Options, bool | None]:
-    """The options and ``use_t``: as ``given``, or else as in any of ``fits`` that is ours."""
+    """The options and ``use_t``: as ``given``, or else from the fits with ``cov_type="lrb"``."""
     ours = {name: fit for name, fit in fits.items() if getattr(fit, "cov_type", None) == "lrb"}
-    own = {name: _chosen(fit) for name, fit in ours.items()}
-    carried = {}
+    own = {name: _non_default_options(fit) for name, fit in ours.items()}
+    inherited = {}
     for key in dict.fromkeys(key for options in own.values() for key in options):
         if key in given:
             continue
@@ -30,21 +30,21 @@ def shared_options(
             continue  # Each result then brings the labels of its own rows.
         if not same:
             raise OptionError(
-                f"The results' {key} cannot be taken over: it differs among them, or was given as "
+                f"The results' {key} cannot be inherited: it differs among them, or was given as "
                 f"values. Pass the {key} that you want here."
             )
-        carried[key] = first
+        inherited[key] = first
     if use_t is None and any(fit.use_t for fit in ours.values()):
         use_t = True
-    return Options.parse({**carried, **given}), use_t
+    return Options.parse({**inherited, **given}), use_t
 
 
-def _chosen(result: Any) -> dict[str, Any]:
+def _non_default_options(result: Any) -> dict[str, Any]:
     """The options of a result that are not the defaults of its scheme."""
     options = result._lrb_record.restored_options().values()
     defaults = Options.parse({"scheme": options["scheme"], "rng": 0}).values()
     chosen = {key: result.cov_kwds[key] for key in DATA_OPTIONS if key in result.cov_kwds}
-    for key in (name for name in NAMES if name not in (*DATA_OPTIONS, *_NOT_CARRIED)):
+    for key in (name for name in NAMES if name not in (*DATA_OPTIONS, *_NOT_INHERITED)):
         if options[key] != (Options.scheme if key == "scheme" else defaults[key]):
             chosen[key] = options[key]
     return chosen

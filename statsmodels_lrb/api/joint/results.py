@@ -65,7 +65,7 @@ def joint(
         As for `bootstrap`.
     **options
         As for `bootstrap`, such as ``target``, ``groups`` and ``time``. They apply to every model.
-        Those of results with ``cov_type="lrb"`` are taken over unless you give others.
+        The options of results with ``cov_type="lrb"`` are inherited unless you give others.
 
     Returns
     -------
@@ -112,9 +112,9 @@ def joint(
 class JointResults(Displayed):
     """What `joint` returns: the estimates of several models, indexed by (model, term).
 
-    Intervals and p-values come from normal draws with the joint covariance. Wherever ``terms`` is
-    taken, a name means that term in every model that has it, and a pair (model, term) only that
-    one. The terms chosen are the family for ``simultaneous=True`` and ``adjust="max-t"``.
+    Intervals and p-values come from normal draws with the joint covariance. In a ``terms``
+    argument, a name means that term in every model that has it, and a pair (model, term) means it
+    in one model. The terms chosen are the family for ``simultaneous=True`` and ``adjust="max-t"``.
 
     Attributes
     ----------
@@ -147,7 +147,7 @@ class JointResults(Displayed):
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors, which are those of each model alone."""
+        """The standard errors, which equal those of each model's own `bootstrap`."""
         return pd.Series(np.sqrt(np.diag(self.cov_params())), self._labels)
 
     def cov_params(self) -> pd.DataFrame:
@@ -238,7 +238,7 @@ class JointResults(Displayed):
         return statistic_of_params(source.among(uses), func)
 
     def t_test(self, r_matrix: Any) -> ContrastResults:
-        """Test each of some linear hypotheses.
+        """Test linear hypotheses one at a time.
 
         Parameters
         ----------
@@ -254,13 +254,13 @@ class JointResults(Displayed):
         settled = self._settled(contrasts, values)
         effect, sd = settled.estimate, settled.bse
         with computing():
-            ratio, df = t_ratios(effect, values, sd, settled.tolerance), self._freedom(contrasts)
+            ratio, df = t_ratios(effect, values, sd, settled.tolerance), self._df(contrasts)
         if np.isinf(df).all():
             return ContrastResults(effect=effect, statistic=ratio, sd=sd, distribution="norm")
         return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=df if len(df) > 1 else df[0])
 
     def wald_test(self, r_matrix: Any) -> ContrastResults:
-        """Test some linear hypotheses together.
+        """Test linear hypotheses jointly.
 
         Parameters
         ----------
@@ -377,7 +377,7 @@ class JointResults(Displayed):
         return contrasts.T @ covariance @ contrasts + contrasts.T @ self._unbounded @ contrasts
 
     def _settled(self, contrasts: Array, values: Array) -> Settled:
-        """The contrasts' estimates and standard errors. It warns of any that has no test."""
+        """The contrasts' estimates and standard errors, with a warning for any untestable one."""
         variances = [self._covariance_of(column[:, None]).item() for column in contrasts.T]
         sd = np.sqrt(np.maximum(variances, 0))
         source = self._source
@@ -397,7 +397,7 @@ class JointResults(Displayed):
             )
         return settled
 
-    def _freedom(self, contrasts: Array) -> Array:
+    def _df(self, contrasts: Array) -> Array:
         if self._source.has_satterthwaite:
             return self._source.satterthwaite(contrasts)
         return np.full(contrasts.shape[1], self._source.least_df())

@@ -1,4 +1,4 @@
-"""Which rows of several models are the same row."""
+"""Matching the rows of several models, and checking the match."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _MISSING = np.uint64(0)
 
 
 def row_numbers(frames: dict[Any, UserData], problems: dict[Any, Sample]) -> dict[Any, Array]:
-    """For each model, a number for each of its rows, which is equal where the row is the same.
+    """For each model, an identifier of each row. A row has the same one in every model.
 
     Rows are matched by the labels of the data's index, or if those repeat or are absent, by their
     position in data of one length.
@@ -51,7 +51,7 @@ def row_numbers(frames: dict[Any, UserData], problems: dict[Any, Sample]) -> dic
         pair = f"The rows of models {one!r} and {other!r}"
         if mismatch := _mismatch(tables[one], tables[other]):
             raise LRBError(f"{pair} cannot be matched: {mismatch}")
-        if not _show_one_order(frames[one], frames[other]):
+        if not _same_order_is_evident(frames[one], frames[other]):
             warn(
                 f"{pair} were matched by position, but their columns do not show them to be the "
                 "same rows in the same order. If they are not, comparisons between the models are "
@@ -72,7 +72,7 @@ def overlap_note(numbers: dict[Any, Array]) -> str:
 
 
 def _same_kind(labels: list[pd.Index]) -> bool:
-    """Whether labels could be equal at all, as dates and numbers cannot."""
+    """Whether the indexes have comparable labels, which dates and numbers are not."""
     return len({(index.inferred_type, index.nlevels) for index in labels}) == 1
 
 
@@ -91,7 +91,7 @@ class _Table:
 
     @cached_property
     def columns(self) -> dict[Any, Array]:
-        """The `_hashes` of each column of those data, or else of the model's own named columns."""
+        """The `_hashes` of each column of the formula's data, or else of the named design."""
         frame, model = self.frame, self.frame.model
         if self.has_frame:
             return {name: _hashes(values) for name, values in frame.data.items()}
@@ -111,7 +111,7 @@ class _Table:
 
 
 def _mismatch(one: _Table, other: _Table) -> str | None:
-    """What shows that the numbers of two models' rows are wrong, with the mend; None if nothing."""
+    """The evidence that two models' rows are wrongly matched, with advice; or None."""
     if one.has_frame and other.has_frame and one.frame.data is other.frame.data:
         return None
     names = [name for name in one.columns if name in other.columns]
@@ -119,7 +119,7 @@ def _mismatch(one: _Table, other: _Table) -> str | None:
         return None
     shared, *rows = np.intersect1d(one.numbers, other.numbers, return_indices=True)
     if not len(shared):
-        hashes = (_of_rows(table.values(names, slice(None))) for table in (one, other))
+        hashes = (_row_hashes(table.values(names, slice(None))) for table in (one, other))
         smaller, larger = sorted(hashes, key=len)
         if len(np.unique(smaller)) > len(smaller) / 2 and np.isin(smaller, larger).all():
             return "they have the same values under different labels. Give both frames one index."
@@ -130,15 +130,15 @@ def _mismatch(one: _Table, other: _Table) -> str | None:
     differing = [name for name, flag in zip(names, differs, strict=True) if flag]
     agreeing = [name for name in names if name not in differing]
     rename = "If the rows are the same, give the two variables different names."
-    # Users overwrite columns, such as the response in a loop. So a difference counts if it is in a
-    # covariate of both models, or if nothing speaks for the match.
+    # Users overwrite columns, such as the response in a loop. So a difference counts only if it is
+    # in a covariate of both models, or if no other column supports the match.
     covariates = one.covariates & other.covariates & set(names)
-    telling = [name for name in differing if name in covariates]
+    evidence = [name for name in differing if name in covariates]
     if not covariates and np.all(left[~differs] == left[~differs, :1]):
-        telling = differing
-    if telling:
+        evidence = differing
+    if evidence:
         return (
-            f"rows with the same label or position have different values of {telling[0]!r}. Take "
+            f"rows with the same label or position have different values of {evidence[0]!r}. Take "
             "subsamples from one data frame without resetting its index, and give separate "
             f"samples different labels. {rename}"
         )
@@ -153,8 +153,8 @@ def _mismatch(one: _Table, other: _Table) -> str | None:
     return None
 
 
-def _show_one_order(one: UserData, other: UserData) -> bool:
-    """Whether both models have labels, or else a column in common and none in another order."""
+def _same_order_is_evident(one: UserData, other: UserData) -> bool:
+    """Whether both models have row labels, or else share a column and have none reordered."""
     if all(frame.model.data.row_labels is not None for frame in (one, other)):
         return True
     _, *rows = np.intersect1d(one.kept, other.kept, return_indices=True)
@@ -173,26 +173,26 @@ def _are_nested(one: list[Array], other: list[Array]) -> bool:
     """Whether the rows of the shorter table of hashes are, in some order, among the longer's."""
     (rows, counts), (others, available) = (
         np.unique(hashes, return_counts=True)
-        for hashes in sorted((_of_rows(one), _of_rows(other)), key=len)
+        for hashes in sorted((_row_hashes(one), _row_hashes(other)), key=len)
     )
     found = np.isin(others, rows)
     return found.sum() == len(rows) and bool(np.all(counts <= available[found]))
 
 
 def _hashes(values: pd.Series | Array) -> Array:
-    """A number for each value, which is equal where the values are, as 1 and 1.0 are."""
+    """A hash of each value. Equal values, such as 1 and 1.0, have equal hashes."""
     column = pd.Series(values).infer_objects()
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = pd.Series(column.to_numpy())
     if column.dtype.kind in "iufb":
-        # Adding 0.0 makes -0.0 equal to 0.0, and adding 1 tells its hash from `_MISSING`.
+        # Adding 0.0 makes -0.0 equal to 0.0, and adding 1 keeps its hash distinct from `_MISSING`.
         hashes = hash_array(column.to_numpy(float, na_value=np.nan) + 0.0) + 1
     else:
         hashes = hash_array(column.astype(str).to_numpy(dtype=object))
     return np.where(column.isna(), _MISSING, hashes)
 
 
-def _of_rows(columns: list[Array] | Array) -> Array:
+def _row_hashes(columns: list[Array] | Array) -> Array:
     """One hash for each row of some ``columns`` of hashes."""
     hashes = np.zeros(len(columns[0]), dtype=np.uint64)
     for column in columns:

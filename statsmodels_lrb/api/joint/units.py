@@ -1,4 +1,4 @@
-"""Several models' equations, stacked on the rows, groups or periods that they share."""
+"""Several models' equations, stacked on the rows, clusters or periods that they share."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def stack_of(
 ) -> Stack:
     """The models' equations on the union of their rows, whose `row_numbers` are ``numbers``."""
     dependence, places = _union(results, runs, numbers, options)
-    # With the shared numbers for their rows, the models can take their noise from one pilot.
+    # Once their rows have common identifiers, the models can share one pilot.
     fits = {
         name: _renumbered(run.plan.estimate, numbers[name])
         for name, run in runs.items()
@@ -64,7 +64,7 @@ def _union(
 
     samples, keys = [run.fit.problem for run in runs.values()], []
     for name, sample in zip(runs, samples, strict=True):
-        # A row with a frequency weight stands for so many rows.
+        # A row with a frequency weight is repeated, and each copy needs a key of its own.
         copies = pd.Series(sample.rows).groupby(sample.rows).cumcount().to_numpy()
         keys.append(numbers[name][sample.rows] + (copies << 32))
     codes, distinct = pd.factorize(np.concatenate(keys))
@@ -83,8 +83,9 @@ def _union(
 def response_shifts(runs: dict[Any, Run], numbers: dict[Any, Array], seed: int) -> Array | None:
     """A few changes in all the parameters, (m, P), that other responses would make.
 
-    Each is one Newton step, after every row has moved toward the response of another. Models of
-    the same rows get the same moves. It is None if some model has no response to regenerate.
+    Each change is one Newton step, after every row's response has moved toward that of another row.
+    Models of the same rows get the same moves. The result is None if some model has no response to
+    regenerate.
     """
     shifts = []
     for name, run in runs.items():
@@ -102,9 +103,9 @@ def response_shifts(runs: dict[Any, Run], numbers: dict[Any, Array], seed: int) 
 
 
 def _labels(frame: UserData, columns: dict[str, Any], options: Options) -> pd.DataFrame:
-    """The user's labels of the model's rows, in a column (option, number) for each way.
+    """The user's cluster and time labels, in a column (option, number) for each variable.
 
-    A result keeps its groups as numbers of its own, so the labels are read again.
+    A result stores its clusters as its own integer codes, so the labels are read again.
     """
     labels = {}
     for kind in KINDS:
@@ -117,7 +118,7 @@ def _labels(frame: UserData, columns: dict[str, Any], options: Options) -> pd.Da
 
 
 def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) -> None:
-    """Groups or times that came with the fits can be compared only on the very same rows."""
+    """Refuse differing clusters or times. Inherited ones are comparable only on identical rows."""
     (first, reference), *others = labels.items()
     carried = [way for way in reference if options.dependence[way[0]] is None]
     for name, table in others:
@@ -132,7 +133,7 @@ def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) ->
 
 
 def _check_same_spelling(labels: dict[Any, pd.DataFrame]) -> None:
-    """Refuse labels that one data set writes in one way and another in another, as 1 and "1"."""
+    """Refuse labels that two data sets spell differently, such as 1 and "1"."""
     for way in next(iter(labels.values())):
         distinct = {
             name: pd.Index(pd.unique(table[way].to_numpy())) for name, table in labels.items()
@@ -156,7 +157,7 @@ def _renumbered(fit: Estimate, numbers: Array) -> Estimate:
 
 
 def _noises(fits: dict[Any, Estimate], options: Options) -> dict[Any, SharedNoise | None]:
-    """Each model's noise. Separate pilots for one response would add to every difference."""
+    """Each model's `SharedNoise`. Separate pilots for one response would inflate contrasts."""
     alike: dict[tuple[Any, ...], list[Any]] = {}
     for name, fit in fits.items():
         problem, order = fit.problem, fit.problem.model_order

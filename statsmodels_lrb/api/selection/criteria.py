@@ -42,8 +42,9 @@ def criteria(run: Run) -> dict[str, float]:
             eta, extra = objective.predictor(theta, rows)
             original = at_fit[0][..., rows], at_fit[1]
             loss += np.sum(family.pearson(y[None, rows], (eta, extra), original) @ weights[rows])
-            # Each refit is scored on its own data, and on those of the replicate before it. Summed
-            # around the batch as a ring, every term that is not optimism cancels.
+            # Each refit is scored on its own data, and on the data of the previous replicate. The
+            # first is paired with the last, so every term that is not optimism cancels in the
+            # batch's sum.
             own = other = eta
             if offsets is not None:
                 own, other = eta.copy(), eta.copy()
@@ -62,8 +63,8 @@ def criteria(run: Run) -> dict[str, float]:
         )
         optimism *= after / (before or 1.0)
     if fit.unbounded is not None:
-        # A coefficient without a finite estimate is not refitted, though it has fitted its rows'
-        # noise perfectly. As in AIC, it costs what any other does.
+        # A coefficient without a finite estimate is not refitted, though it fits its rows' noise
+        # perfectly. As in AIC, it gets the same penalty as any other coefficient.
         optimism *= 1 + fit.null.shape[1] / len(fit.theta)
     # Rows set aside as perfectly predicted add nothing to the sums, but still count.
     n = len(y) + fit.n_separated

@@ -93,7 +93,7 @@ def select_n_neighbors(
     K : int
         The number of subsamples.
     m : int or float
-        Their size: a number of rows, or a share of them below 1.
+        The size of each subsample: a number of rows, or a share of the rows below 1.
     **options
         As for `bootstrap`, except those that set the size or concern replicates.
 

@@ -1,8 +1,9 @@
 """Candidate models on the same replicates: their criteria and their coefficients.
 
-A replicate multiplies each row's noise, or each piece of dependent rows, by a standard normal. A
-candidate's refit is one Newton step, and its loss is expanded to second order in that step. The
-second order matters: where a larger model adds nothing, it is all that tells two models apart.
+A replicate multiplies each row's noise, or each nearly uncorrelated sum of dependent rows' scores
+(a piece), by a standard normal. A candidate's refit is one Newton step, and its loss is expanded to
+second order in that step. Where a larger model adds nothing, only the second-order term
+distinguishes it from the smaller one.
 
 Shapes: B replicates, M candidates, n rows, J pieces and k parameters.
 """
@@ -30,7 +31,7 @@ _STEP = 1e-3
 
 
 class Replicated(NamedTuple):
-    """A candidate's criterion; how it varies, (B,); and its parameters' z-scores, (B, p)."""
+    """A candidate's criterion, its centred replicates, (B,), and parameter z-scores, (B, p)."""
 
     criterion: float
     deviations: Array
@@ -40,11 +41,12 @@ class Replicated(NamedTuple):
 def replicate(
     problem: Problem, fits: dict[Any, Estimate], criterion: Criterion, options: Options
 ) -> dict[Any, Replicated]:
-    """Judge the ``fits``, whose rows are those of ``problem`` less any that they set aside."""
+    """Replicate the ``fits``, which have the rows of ``problem`` less any separated rows."""
     noise = shared_noise(list(fits.values()), options)
     members = {name: _member(problem, fit, criterion, noise, options) for name, fit in fits.items()}
     stack = Stack(problem.dependence, list(members.values()), stacking_method(noise, options))
-    # Two ways get a multiplier each, which counts their overlap twice and is conservative.
+    # Each of two ways gets its own multipliers, which counts their overlap twice and is
+    # conservative.
     stacked = np.vstack([way.shown.total for way in stack.ways])
     rng, totals = seeds.stream(options.rng, seeds.CANDIDATES), np.zeros(1)
     for rows in spans(len(stacked), options.n_boot, 1 << 20):
@@ -59,12 +61,12 @@ def replicate(
         gains = np.einsum("bk,bk->b", steps @ fit.information, steps)
         optimism = (1 if criterion == "loss" else 2) * np.vdot(fit.information, covariance)
         if fit.unbounded is not None:
-            # As in AIC, a coefficient without a finite estimate costs what any other does.
+            # As in AIC, a coefficient without a finite estimate gets the same penalty as any other.
             optimism *= 1 + fit.null.shape[1] / len(fit.theta)
         apparent = _losses(fit, criterion, fit.theta, fit.problem.endog[None]).sum()
         jacobian = fit.jacobian(fit.theta)
-        errors = np.linalg.norm(pieces[:, 1:] @ jacobian.T, axis=0)
-        z_scores = steps @ jacobian.T / np.where(fit.unidentified | (errors == 0), np.inf, errors)
+        bse = np.linalg.norm(pieces[:, 1:] @ jacobian.T, axis=0)
+        z_scores = steps @ jacobian.T / np.where(fit.unidentified | (bse == 0), np.inf, bse)
         deviations = linear - gains / problem.n - np.mean(linear - gains / problem.n)
         replicated[name] = Replicated(float(apparent + optimism) / problem.n, deviations, z_scores)
     return replicated
@@ -84,7 +86,7 @@ def _member(
     noise: SharedNoise | None,
     options: Options,
 ) -> Member:
-    """A fit's equations with that of its mean loss. The estimates are that loss, and then theta."""
+    """A fit's equations, and one for its mean loss. The estimates are that loss, then theta."""
     y, losses = fit.problem.endog, partial(_losses, fit, criterion)
     rows = np.flatnonzero(np.isin(problem.rows, fit.problem.rows))
     values, at_fit = np.zeros(problem.n), partial(losses, fit.theta)
@@ -98,7 +100,7 @@ def _member(
     equations = fit.equations()
     scores, slope = stacked_scores(fit, equations, noise, options), np.zeros(len(fit.theta))
     if criterion != "deviance_error":
-        # The estimate does not minimise this loss, which therefore moves with it.
+        # The estimate does not minimise this loss, so the loss has a nonzero gradient in theta.
         steps = _STEP * matrix_power(scores.covariance(equations), 0.5)
         up, down = (losses(fit.theta + side, y[None]).sum(axis=2)[0] for side in (steps, -steps))
         slope = np.linalg.lstsq(2 * steps, up - down, rcond=None)[0] / problem.n

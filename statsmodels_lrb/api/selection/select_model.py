@@ -67,8 +67,8 @@ def select_model(
     use_t : bool, optional
         As for `bootstrap`.
     **options
-        As for `bootstrap`, such as ``target``, ``groups`` and ``time``. Those of results with
-        ``cov_type="lrb"`` are taken over unless you give others.
+        As for `bootstrap`, such as ``target``, ``groups`` and ``time``. The options of results
+        with ``cov_type="lrb"`` are inherited unless you give others.
 
     Returns
     -------
@@ -111,7 +111,8 @@ def select_model(
                 check_size(own, 0)
                 fits[name] = fit = estimate(own)
                 if isinstance(candidates[name], Model):
-                    # The rough fit was ours, so the user need not hear that it stopped short.
+                    # We made the preliminary fit ourselves, so its lack of convergence needs no
+                    # warning.
                     own = replace(fit.problem, params=fit.reported(fit.theta))
                     fit = replace(fit, problem=own, original_fit_failed=False)
                 check_fit(fit)
@@ -125,7 +126,7 @@ def select_model(
 
 
 def _check_dependence(problems: dict[Any, Problem]) -> Problem:
-    """The first problem, once all are known to have its groups and time."""
+    """The first problem, after checking that all the problems have the same groups and time."""
     (first, reference), *others = problems.items()
     for name, problem in others:
         if not reference.dependence.is_same(problem.dependence):
@@ -142,14 +143,14 @@ class ModelSelection(Displayed):
     Attributes
     ----------
     best : hashable
-        The name of the candidate with the least criterion.
+        The name of the candidate with the smallest criterion.
     result : results
-        Its bootstrap, as `bootstrap` gives it. Its own intervals and tests do not allow for the
-        choice: report those of `conf_int` and `pvalues`.
+        The best candidate's `bootstrap`. Its own intervals and tests do not allow for the
+        selection, so report `conf_int` and `pvalues` instead.
     table : DataFrame
         A row for each candidate, best first. It has the criterion; its ``distance`` from the best,
-        and the standard error ``bse`` of that; the share of replicates that the candidate ``wins``;
-        the ``pvalue`` of its being truly the best; and whether it is ``in_set`` at 90%.
+        with standard error ``bse``; the share of replicates that the candidate ``wins``; the
+        ``pvalue`` for the hypothesis that it is the best; and whether it is ``in_set`` at 90%.
     """
 
     def __init__(
@@ -182,7 +183,7 @@ class ModelSelection(Displayed):
         self.table = pd.DataFrame(columns, index).sort_values(criterion, kind="stable")
 
     def confidence_set(self, alpha: float = _SET_ALPHA) -> list[Any]:
-        """The candidates that the data cannot tell from the best.
+        """The candidates that are not significantly worse than the best.
 
         Parameters
         ----------
@@ -200,15 +201,15 @@ class ModelSelection(Displayed):
     def conf_int(self, alpha: float = 0.05, terms: Names | None = None) -> pd.DataFrame:
         """Intervals for the winner's coefficients that hold although it was chosen on these data.
 
-        They hold together for all the candidates, and so for whichever is chosen.
+        They hold simultaneously for all the candidates, and so for whichever is chosen.
 
         Parameters
         ----------
         alpha : float
             One minus the confidence level.
         terms : str or list of str, optional
-            The terms of interest, which must be decided before the choice. Fewer give shorter
-            intervals. One that the winner lacks has NaN.
+            The terms of interest, which must be decided before the selection. Fewer terms give
+            shorter intervals. A term that the winner lacks has NaN.
 
         Returns
         -------
@@ -217,7 +218,8 @@ class ModelSelection(Displayed):
         """
         check_interval(alpha, "normal")
         largest, size = self._family(terms)
-        # Bonferroni's level bounds the simulated one, and serves beyond the reach of the draws.
+        # Bonferroni's level is a lower bound on the simulated level, and is used alone if the
+        # replicates are too few for alpha.
         level = alpha / size
         if alpha * (len(largest) + 1) >= 1:
             level = max(level, pointwise_alpha(largest, alpha))
@@ -271,12 +273,12 @@ class ModelSelection(Displayed):
         return Estimates.of_params(ParameterDraws(self.result))
 
     def _family(self, terms: Names | None) -> tuple[Array, int]:
-        """Each replicate's largest absolute z-score among the ``terms``, and how many they are."""
+        """Each replicate's largest absolute z-score among the ``terms``, and their number."""
         kept = self._labels.isin(self._terms(terms), level="term")
         return np.abs(self._z_scores[:, kept]).max(axis=1), int(kept.sum())
 
     def _of_winner(self, values: Any, terms: Names | None) -> Any:
-        """The rows for ``terms`` of ``values``, which has one for each of the winner's terms."""
+        """The rows for ``terms`` of ``values``, which has a row for each term of `best`."""
         own = pd.Index([term for model, term in self._labels if model == self.best])
         values = values.set_axis(own)
         if terms is None:
@@ -299,15 +301,15 @@ class ModelSelection(Displayed):
 
 
 def _best_pvalues(values: Array, deviations: Array, df: float, rounding: float) -> Array:
-    """For each of M candidates, the p-value of its criterion's mean being the least.
+    """For each of M candidates, the p-value for its expected criterion being the smallest.
 
-    The statistic is its largest standardised excess over any other candidate. ``values`` are the
-    criteria, (M,), and ``deviations``, (B, M), how they vary.
+    The statistic is the candidate's largest standardised excess over any other. ``values`` are the
+    criteria, (M,), and ``deviations``, (B, M), are their centred replicates.
     """
     pvalues = np.ones(len(values))
     for m in np.flatnonzero(values > values.min() + rounding):
         excesses = deviations[:, [m]] - deviations
-        errors = np.maximum(excesses.std(axis=0, ddof=1), rounding)
-        observed = -ndtri(t_cdf(-np.max((values[m] - values) / errors), np.array(df, dtype=float)))
-        pvalues[m] = (np.sum((excesses / errors).max(axis=1) >= observed) + 1) / (len(excesses) + 1)
+        bse = np.maximum(excesses.std(axis=0, ddof=1), rounding)
+        observed = -ndtri(t_cdf(-np.max((values[m] - values) / bse), np.array(df, dtype=float)))
+        pvalues[m] = (np.sum((excesses / bse).max(axis=1) >= observed) + 1) / (len(excesses) + 1)
     return pvalues

@@ -23,7 +23,7 @@ class Block(NamedTuple):
 
     #: The argument of the model, and of its ``predict``, that takes it.
     keyword: str
-    #: None once the data were removed.
+    #: The matrix; None after ``remove_data()``.
     matrix: Any
     names: list[Any]
     #: The linear predictors that it gives, each with its slice of the flattened parameters.
@@ -40,7 +40,7 @@ class Reader(ABC):
     model_class: ClassVar[type]
     #: The classes of results that the model's plain ``fit`` gives, each with its wrapper.
     results: ClassVar[dict[type, type]]
-    #: The weights and offsets that the model uses. It keeps any others, and ignores them.
+    #: The weights and offsets that the model uses. statsmodels stores any others but ignores them.
     row_inputs: ClassVar[tuple[str, ...]] = ()
     #: Keywords for a quiet fit that ends near the optimum.
     quiet_fit_keywords: ClassVar[dict[str, Any]] = {"disp": 0, "method": "bfgs", "maxiter": 500}
@@ -55,14 +55,14 @@ class Reader(ABC):
         """The likelihood, for the responses ``endog`` of the rows in use."""
 
     def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
-        """Raise if the data cannot be bootstrapped, and return what to warn of.
+        """Raise if the data cannot be bootstrapped, and return any warnings.
 
-        ``endog`` is of the rows in use, and ``weights`` are of all the model's rows.
+        ``endog`` covers the rows in use, and ``weights`` cover all the model's rows.
         """
         return ()
 
     def fallback(self) -> StatsmodelsRefit | None:
-        """statsmodels' own refit, if ours cannot be trusted with this model."""
+        """statsmodels' own refit, if our solvers cannot be trusted with this model."""
         return None
 
     # The data and their labels.
@@ -87,7 +87,7 @@ class Reader(ABC):
         return [self._exog_block(getattr(self.model, "k_extra", 0))]
 
     def _exog_block(self, others: int, start: int = 0) -> Block:
-        """``exog``, in a model with ``others`` further parameters, of which ``start`` precede it.
+        """The block of ``exog``. The model has ``others`` more parameters, ``start`` before it.
 
         ``exog_names`` is a list that users overwrite to label their tables, so a frame's own
         labels come first.
@@ -106,7 +106,7 @@ class Reader(ABC):
         return [str(name) for name in self.model.data.param_names]
 
     def in_predictors(self) -> Array:
-        """A mask of the parameters that are coefficients, and no cutpoint or dispersion."""
+        """A mask of the parameters that are coefficients, and not cutpoints or dispersions."""
         mask = np.zeros(len(self.names()), dtype=bool)
         for block in self.blocks():
             for span in block.coefficients.values():
@@ -130,7 +130,8 @@ class Reader(ABC):
     def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
         """The model on ``rows`` with the responses ``endog``, from plain arrays.
 
-        ``scale`` multiplies the weights, if it takes any, and ``shifts`` are added to the offset.
+        ``scale`` multiplies the weights, if the model takes any, and ``shifts`` are added to the
+        offset.
         """
         keywords = {**self._offsets(rows, shifts), **self._settings(rows)}
         return self.model_class(endog, self._exog(rows), **keywords)
@@ -174,7 +175,7 @@ class EquationsReader(Reader):
         raise self.refusal()
 
     def refusal(self) -> UnavailableError:
-        """The error of every member that needs a likelihood."""
+        """The exception to raise from any member that needs a likelihood."""
         return UnavailableError(
             f"This needs a likelihood or a response to regenerate, and {self.model_class.__name__} "
             "gives only its estimating equations. The summary, its tests, joint, and "
@@ -183,7 +184,7 @@ class EquationsReader(Reader):
 
 
 class BoundedResponseReader(Reader):
-    """For a model whose constructor checks the response's range, which a wild bootstrap leaves."""
+    """For a model whose constructor checks a response range that a wild bootstrap can exceed."""
 
     def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
         new = super().rebuilt(self.model.endog[rows], rows, scale, shifts)

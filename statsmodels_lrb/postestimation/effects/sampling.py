@@ -1,4 +1,4 @@
-"""Effects whose rows are a sample: their draws, from the variance that the core gives them."""
+"""Standard errors and draws of average effects when the rows are a sample from a population."""
 
 from __future__ import annotations
 
@@ -25,9 +25,10 @@ def with_sampled_rows(
     gradients: Array,
     contrasts: sparse.spmatrix,
 ) -> Estimates:
-    """``effects`` at fixed rows, with the standard errors, draws and freedom of sampled ones.
+    """``effects``, with standard errors, draws and degrees of freedom that count row sampling.
 
-    They are ``contrasts``, (q, Q), of the ``averages``, which have the ``gradients``, (p, q).
+    ``effects`` hold the rows fixed. They are ``contrasts``, (q, Q), of the ``averages``, which have
+    the ``gradients``, (p, q).
     """
     fit, problem = source.influence.fit, source.problem
     fitted = np.flatnonzero(np.isin(problem.rows, fit.problem.rows))
@@ -39,13 +40,14 @@ def with_sampled_rows(
     member = Member(equations, own, fitted, scores, equations.to_params.T @ varying, averages)
     variance = Stack(problem.dependence, [member], method).variance(contrasts)
 
-    # The result's own variance can differ from that of the indirect pieces: by simulation, or by
-    # how two ways are joined. The total keeps that difference, or its share of it.
+    # The result's own variance can differ from the indirect variance, which comes through the
+    # parameters, because of simulation or of how two ways are combined. The total keeps that
+    # difference, scaled down if the total is smaller than the indirect variance.
     larger = np.maximum(np.maximum(variance.total, variance.indirect), 1e-300)
     bse = np.sqrt(variance.total * (1 + (effects.bse**2 - variance.indirect) / larger))
 
-    # The draws follow the parameters' as far as the two influences are correlated, which keeps the
-    # replicates' skewness. The rest is normal.
+    # The draws follow the parameters' draws to the extent that the indirect and total influences
+    # are correlated, which keeps the replicates' skewness. The remainder is normal.
     indirect, total = (_unit_columns(pieces) for pieces in variance.pieces)
     correlation = np.sum(indirect * total, axis=0)
     root = np.linalg.qr(total - correlation * indirect, mode="r")
@@ -59,9 +61,10 @@ def with_sampled_rows(
         return sampled
     freedom, share = source.record.freedom, variance.direct_share
     df = sampled.freedom
-    if freedom is not None and (shown := np.isnan(df) & ~variance.unseen).any():
-        # The clusters' own coefficients are averaged, and so their shocks show.
-        df[shown] = freedom.unmasked.per_contrast(np.asarray(sampled.gradients)[:, shown])
+    if freedom is not None and (recovered := np.isnan(df) & ~variance.unseen).any():
+        # These effects average the clusters' own coefficients, so the variation between clusters is
+        # observed and they do have degrees of freedom.
+        df[recovered] = freedom.unmasked.per_contrast(np.asarray(sampled.gradients)[:, recovered])
     return replace(sampled, df=1 / ((1 - share) / df + share / variance.direct_df))
 
 
@@ -76,23 +79,26 @@ def _standardised(source: ParameterDraws, deviations: Array) -> Array:
 
 
 def warn_of_single_clusters(source: ParameterDraws, effects: Estimates, labels: pd.Index) -> None:
-    """Warn of effects that owe their variance to coefficients which rest on a single group."""
-    resting = source.record.resting
-    if resting is None or not resting.any():
+    """Warn of effects whose variance is due to coefficients identified by a single cluster."""
+    by_one_cluster = source.record.resting
+    if by_one_cluster is None or not by_one_cluster.any():
         return
     assert effects.gradients is not None
     affected = np.isnan(effects.freedom)
     freedom = source.record.freedom if source.has_satterthwaite else None
-    # Normal tests mask no degrees of freedom, and nor do results that earlier releases saved.
+    # Under normal tests, and in results saved by earlier releases, no degrees of freedom are set to
+    # NaN.
     if freedom is None or freedom.unmasked is freedom:
-        parts = effects.gradients[resting]
-        variances = np.sum(parts * (source.covariance[np.ix_(resting, resting)] @ parts), axis=0)
+        parts = effects.gradients[by_one_cluster]
+        variances = np.sum(
+            parts * (source.covariance[np.ix_(by_one_cluster, by_one_cluster)] @ parts), axis=0
+        )
         affected = variances > tuning.EXACT_FIT_SHARE * effects.bse**2
     if affected.any():
         unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.problem.dependence.ways))
         warn(
             f"These effects rest on a single {unit}: {listing(labels[affected])}. That {unit}'s "
-            "own shock cannot be told from them, so their standard errors can be far too small. Do "
+            "own shock is confounded with them, so their standard errors can be far too small. Do "
             "not test them.",
             ResamplingWarning,
         )

@@ -1,4 +1,4 @@
-"""The parameters' draws, and what else an interval needs to know of the result they belong to."""
+"""The draws of one result's parameters, with the other inputs of its intervals."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class ParameterDraws(Draws):
             self.record = replace(self.record, replicates=Deferred.of(replay.replicates))
         self._like, self._freedom = wrapped.params, recorded_freedom(results)
         self.estimate: Array = np.ravel(results.params, order="F")
-        #: The degrees of freedom of every statistic, if the result has no Satterthwaite's.
+        #: The degrees of freedom of every statistic, if the result does not use Satterthwaite's.
         self._common_freedom = float(results.df_resid) if results.use_t else np.inf
         #: Coefficients that have no finite estimate are held fixed, as they are in the refits.
         self.covariance: Array = np.array(results.cov_params_default)
@@ -61,7 +61,7 @@ class ParameterDraws(Draws):
         self.labels = parameter_labels(wrapped)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A saved statistic keeps its numbers, and leaves the model and its data behind."""
+        """A pickled statistic keeps its numbers, and omits the model and its data."""
         kept = {name: vars(self)[name] for name in vars(self).keys() - {"problem", "influence"}}
         record = replace(self.record, columns=None).saved()
         return {**kept, "_results": None, "record": record, "_freedom": self._freedom is not None}
@@ -126,7 +126,7 @@ class ParameterDraws(Draws):
 
     @property
     def rows_are_sampled(self) -> bool:
-        """Whether the errors count the sampling of the covariates."""
+        """Whether the standard errors allow for the sampling of the covariates."""
         return self.record.options.target == "population"
 
     def bias(self, gradients: Array) -> Array:

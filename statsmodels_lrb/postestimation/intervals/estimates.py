@@ -77,9 +77,9 @@ class Estimates:
     #: The functions halfway between the estimate and each draw, (B, q). They show the curvature
     #: where the draws are so few that a linear function fits any ``values`` exactly.
     halfway: Array | None = None
-    #: That of `Settled`.
+    #: See `Settled.tolerance`.
     tolerance: Array | float = 0.0
-    #: Their degrees of freedom, if those are not the ones that their gradients have.
+    #: The functions' degrees of freedom, if they do not follow from the gradients.
     df: Array | None = None
 
     @classmethod
@@ -115,7 +115,7 @@ class Estimates:
         return cls(source, estimate, bse, make_draws, gradients, linear=source.delta)
 
     def settled(self, settled: Settled) -> Estimates:
-        """The same with the constants that ``settled`` marks, whose draws then do not vary."""
+        """A copy in which the functions that ``settled`` marks as constant have constant draws."""
         constant = settled.bse == 0
         if not constant.any():
             return self
@@ -134,14 +134,15 @@ class Estimates:
         )
 
     def notes(self, labels: pd.Index, value: ArrayLike = 0) -> list[str]:
-        """Sentences on those that have no test against ``value``, if there are any."""
+        """Notes on any functions that cannot be tested against ``value``."""
         with computing():
-            resting = np.isnan(self.freedom) & (self.bse > 0)
+            by_one_cluster = np.isnan(self.freedom) & (self.bse > 0)
+        untestable = self._untestable(null_values(value, len(labels)))
         reasons = {
-            "These equal the value under test by construction, or at least in every draw, so they "
-            "have no standard error and no test": self._untestable(null_values(value, len(labels))),
-            "These rest largely on a single group or period, so they have no degrees of freedom "
-            "for a test or an interval": resting,
+            "These estimates equal the value under test by construction, or at least in every "
+            "draw, so they have no standard error and no test": untestable,
+            "These estimates rest largely on a single cluster or period, so they have no degrees "
+            "of freedom for a test or an interval": by_one_cluster,
         }
         return [f"{why}: {listing(labels[mask])}." for why, mask in reasons.items() if mask.any()]
 
@@ -169,7 +170,7 @@ class Estimates:
 
     @cached_property
     def _wald(self) -> tuple[Array, Array, Array]:
-        """The scales of Wald intervals, the errors on them, and a mask of the exactly linear."""
+        """The Wald scales, the standard errors on them, and a mask of exactly linear functions."""
         source, q = self.source, len(self.estimate)
         if self.values is None:
             return np.full(q, IDENTITY), self.bse, np.zeros(q, dtype=bool)
@@ -179,8 +180,8 @@ class Estimates:
             values = np.vstack([values, self.halfway])
         regression = source.regression if points is source.interval_draws else Regression.on(points)
         scales = most_linear_scale(values, self.estimate, regression)
-        errors = np.where(np.isnan(self.bse), np.nan, source.std(to_scale(self.values, scales)))
-        return scales, errors, regression.unexplained(to_scale(values, scales)) <= LINEAR
+        bse = np.where(np.isnan(self.bse), np.nan, source.std(to_scale(self.values, scales)))
+        return scales, bse, regression.unexplained(to_scale(values, scales)) <= LINEAR
 
     @cached_property
     def _centre(self) -> Array:
@@ -215,17 +216,17 @@ class Estimates:
             return values
         moved = self._centre + (to_scale(values, self._scales) - self._centre) * factors
         moved = from_scale(moved, self._scales)
-        law = self.source.dispersion
-        if law is None:
+        distribution = self.source.dispersion
+        if distribution is None:
             return moved
         # The floor applies to the dispersion itself, and not to functions of it.
         same_value = self.estimate == self.source.estimate[-1]
         bounded = same_value & self.source.is_dispersion(self._gradients)
-        return np.where(bounded, np.maximum(moved, law["floor"]), moved)
+        return np.where(bounded, np.maximum(moved, distribution["floor"]), moved)
 
     @cached_property
     def _standardized(self) -> tuple[Array, Array, Array]:
-        """The mean, SD and z-scores of `_scaled`. A constant, up to rounding, scores 0."""
+        """The mean, SD and z-scores of `_scaled`. A constant, up to rounding, has z-scores of 0."""
         mean, sd = self._scaled.mean(axis=0), self.source.std(self._scaled)
         varies = (self.bse > 0) & (sd > 1e-14 * np.abs(mean))
         return mean, sd, np.where(varies, (self._scaled - mean) / sd, 0.0)
@@ -247,8 +248,8 @@ class Estimates:
     def limits(self, alpha: float, method: IntervalMethod, pointwise: float) -> Array:
         """The limits at ``alpha``, widened to the level ``pointwise`` of a simultaneous band."""
         if method == "normal":
-            scales, errors, _ = self._wald
-            margins = np.outer([1, -1], errors * t_quantile(pointwise / 2, self.freedom))
+            scales, bse, _ = self._wald
+            margins = np.outer([1, -1], bse * t_quantile(pointwise / 2, self.freedom))
             return from_scale(to_scale(self.estimate, scales) + margins, scales).T
         rank = tail_rank(len(self.draws), alpha)
         if rank == 0:
@@ -272,21 +273,22 @@ class Estimates:
     def _second_order(self, method: IntervalMethod, rank: int) -> Array:
         """BCa or bootstrap-t limits on `_scales`, (q, 2).
 
-        They agree to second order, so BCa serves for both where draws have no errors of their own.
+        The two agree to second order, so BCa serves for both if the draws have no standard errors
+        of their own.
         """
         source, gradients, sd = self.source, self._gradients, self._standardized[1]
         bias = source.bias(gradients) if source.recentred else np.zeros(len(sd))
         # A bias of more than one standard error is either real or a failure of the expansion. So
-        # the excess moves only the limit that it takes outwards.
+        # the excess may widen the interval on one side, but never narrows it on the other.
         excess = bias - np.clip(bias, -sd, sd)
         bias = bias - excess
         outwards = np.column_stack([np.minimum(-excess, 0), np.maximum(-excess, 0)])
-        errors = source.relative_errors(gradients) if method == "studentized" else None
-        if errors is None:
+        relative_bse = source.relative_errors(gradients) if method == "studentized" else None
+        if relative_bse is None:
             acceleration = source.acceleration(gradients)
             level = rank / (len(self.draws) + 1)
             return bca_limits(self._scaled, self._centre, bias, acceleration, level) + outwards
-        pivots = (self._scaled - self._centre + bias) / errors
+        pivots = (self._scaled - self._centre + bias) / relative_bse
         return self._centre[:, None] - percentile_limits(pivots, rank)[:, ::-1] + outwards
 
     # Tests.
@@ -314,12 +316,12 @@ class Estimates:
     def _wald_ratio(self, null: Array) -> Array:
         """The t statistics against ``null``, each on the scale of its Wald interval.
 
-        That the draws are all positive does not rule out a null of zero, which the logarithm would
-        reject outright. So such a null is tested on the function's own scale, unless the function
-        is exactly linear on the other.
+        Draws that are all positive do not rule out a null of zero, which a test on the log scale
+        would always reject. So a null outside the scale's domain is tested on the function's own
+        scale, unless the function is exactly linear on the transformed scale.
         """
-        scales, errors, exactly_linear = self._wald
-        scaled = (to_scale(self.estimate, scales) - to_scale(null, scales)) / errors
+        scales, bse, exactly_linear = self._wald
+        scaled = (to_scale(self.estimate, scales) - to_scale(null, scales)) / bse
         unscaled = t_ratios(self.estimate, null, self.bse, self.tolerance)
         on_scale = (exactly_linear | in_domain(null, scales)) & (self.bse > 0)
         return np.where(on_scale, scaled, unscaled)
@@ -342,7 +344,7 @@ class Estimates:
     def table(
         self, alpha: float, method: IntervalMethod, simultaneous: bool, value: ArrayLike = 0
     ) -> pd.DataFrame:
-        """`COLUMNS`. The p-values are Wald's beside Wald intervals, and adjusted beside a band."""
+        """A table of `COLUMNS`, whose p-values match the intervals' method and simultaneity."""
         limits = self.conf_int(alpha, method, simultaneous)
         if method == "normal":
             with computing():

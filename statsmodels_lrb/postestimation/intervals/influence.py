@@ -1,7 +1,7 @@
 """An estimator's bias and skewness from its empirical influence function, with no refit.
 
 Shapes: n rows, r whitened parameters theta, k reported parameters and q statistics, each given by
-its ``gradients``, (k, q), in the reported parameters. A *unit* is a row, or a group of rows.
+its ``gradients``, (k, q), in the reported parameters. A *unit* is a row, or a cluster of rows.
 """
 
 from __future__ import annotations
@@ -18,10 +18,10 @@ from statsmodels_lrb.likelihood.objective import Objective, Replicates
 
 #: The step of numerical derivatives, in standard errors.
 _STEP = 0.01
-#: Influence values held at once.
+#: The number of influence values held in memory at once.
 _BLOCK = 1 << 22
-#: In the mean of the replicates' variances, one that is nearly separated is capped at this many
-#: times their median.
+#: When the replicates' variances are averaged, each is capped at this many times their median,
+#: since a nearly separated replicate has a huge one.
 _MAX_VARIANCE_RATIO = 10.0
 
 
@@ -96,7 +96,7 @@ class Influence:
     def relative_errors(
         self, gradients: Array, params: Array, data: Iterable[Replicates], repeats: bool
     ) -> Array:
-        """Each replicate's sandwich error of each statistic over their root mean square, (B, q).
+        """Each replicate's sandwich standard errors, (B, q), divided by their root mean square.
 
         ``params``, (B, k), are the replicates' estimates, and ``data`` their data. If ``repeats``,
         a row's multiplier counts its copies; otherwise it is a factor of the row's weight.
@@ -115,7 +115,7 @@ class Influence:
             meat = (scores.T * (counts if repeats else counts**2)) @ scores
             directions = matrix_power(information, -1) @ (fit.jacobian(theta).T @ gradients)
             variances[b] = np.sum(directions * (meat @ directions), axis=0)
-        # A replicate that diverged has no error of its own, and gets the median.
+        # A replicate that diverged has no standard error of its own, and gets the median.
         usable = np.isfinite(variances) & (variances > 0)
         variances[~usable] = 0
         median = np.median(variances, axis=0)

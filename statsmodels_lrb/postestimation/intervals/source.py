@@ -23,7 +23,7 @@ from .linearization import Regression
 NORMAL_DRAWS = 3999
 #: The step of the delta method's derivatives, in standard deviations along each principal axis.
 DELTA_STEP = 1e-3
-#: The floor on those standard deviations. With few groups, some of them are zero.
+#: The floor on those standard deviations. With few clusters, some of them are zero.
 _MIN_SD = 1e-3
 #: The number of `Draws.nudges`, and their size in standard errors. A covariance is exact to about
 #: 1e-16, and so a standard error that cancels in it to about 1e-8.
@@ -39,8 +39,8 @@ class Draws(ABC):
     Attributes
     ----------
     normal : bool
-        The draws are simulated from N(estimate, covariance), and are not the replicates. This is
-        so with ``analytic=True``, and with groups: one multiplier for each of a few groups gives
+        The draws are simulated from N(estimate, covariance), and are not the replicates. This is so
+        with ``analytic=True``, and with clusters: one multiplier for each of a few clusters gives
         replicates whose tails are too short.
     recentred : bool
         The draws have the estimate as their mean, so they no longer show its bias. Only
@@ -50,9 +50,9 @@ class Draws(ABC):
         at the draws. This is so for normal draws, and for replicates so few that the correction
         matches only their variances and not their correlations.
     count : int
-        B.
+        The number of draws, B.
     labels : Index or None
-        Those of the flattened parameters; None for a model of plain arrays.
+        The labels of the flattened parameters; None for a model of plain arrays.
     """
 
     estimate: Array
@@ -132,12 +132,14 @@ class Draws(ABC):
     @cached_property
     def interval_draws(self) -> Array:
         """`draws`, with a dispersion parameter's replaced by its confidence distribution."""
-        law = self.dispersion
-        if law is None:
+        distribution = self.dispersion
+        if distribution is None:
             return self.draws
         # Each draw keeps its rank, and with it its dependence on the other parameters.
-        distance = np.exp(law["centre"] + law["spread"] * normal_scores(self.draws[:, -1]))
-        dispersion = np.maximum(law["origin"] + distance, law["floor"])
+        distance = np.exp(
+            distribution["centre"] + distribution["spread"] * normal_scores(self.draws[:, -1])
+        )
+        dispersion = np.maximum(distribution["origin"] + distance, distribution["floor"])
         return np.column_stack([self.draws[:, :-1], dispersion])
 
     @property
@@ -175,7 +177,7 @@ class Draws(ABC):
 
     @property
     def displayed_method(self) -> IntervalMethod:
-        """The 95% interval that a repr shows. A percentile needs 2.5% of B + 1 to be a draw."""
+        """The interval method of a repr. A 95% percentile interval needs at least 39 draws."""
         return "percentile" if self.count >= 39 else "normal"
 
     def stream(self, number: int) -> np.random.Generator:
@@ -221,7 +223,7 @@ class Draws(ABC):
 
     @property
     def _own_root(self) -> Array:
-        """The `root` of each model's own covariance, without those between models."""
+        """The `root` of the covariance, with the covariances between models set to zero."""
         return self.root
 
     def settled(
@@ -229,13 +231,14 @@ class Draws(ABC):
     ) -> Settled:
         """`settle` for any ``function``, from points, (m, k), to values, (m, q).
 
-        A real change is in proportion to the step that causes it, and rounding error is not. So
-        the change that the `nudges` make is a measure of the rounding error. ``values`` are those
-        of the function at the `draws`.
+        A real change is proportional to the step that causes it, and rounding error is not. So the
+        change that the `nudges` make is a measure of the rounding error. ``values`` are the
+        function's values at the `draws`.
         """
         nudges = self.nudges()
         here = np.abs(function(self.estimate + nudges) - estimate).max(axis=0)
-        # The arithmetic can be exact near the estimate and at most draws, so the others are tried.
+        # The arithmetic can be exact near the estimate and at most draws, so the draws at which the
+        # value does change are nudged too.
         moved = values != estimate
         rarity = moved @ (1 / np.maximum(moved.sum(axis=0), 1))
         tried = np.resize(np.argsort(-rarity, kind="stable"), _NUDGES)

@@ -19,9 +19,9 @@ from statsmodels_lrb.likelihood.objective import Objective
 #: A predictor's information is taken to be at least this share of the largest, so that the
 #: penalty still holds one that is flat.
 _FLAT = 1e-4
-#: Newton's method takes its last step once that is this short, which leaves about its square.
+#: Newton's method stops after a step this short, which leaves an error of about its square.
 _TOLERANCE = 2e-2
-#: Between score tests it takes this many steps, since a test allows for the next one itself.
+#: The number of Newton steps between score tests. A test itself allows for one more step.
 _FEW_STEPS = 2
 #: A typical row's information is the median over an even sample of about this many rows.
 _TYPICAL_ROWS = 20_000
@@ -41,7 +41,7 @@ class GrowingFit:
     typical: Array
     #: The rows' leverage, (n,), in an earlier fit on a sample, whose terms are now one column.
     inherited: Array | float = 0.0
-    #: Where the A columns that `shrunk` has added stand among those of `blocks`, (L, A).
+    #: The positions among the columns of `blocks` of the A columns that `shrunk` has added, (L, A).
     added: Array = field(default_factory=lambda: np.zeros((1, 0), dtype=int))
 
     @classmethod
@@ -95,7 +95,7 @@ class GrowingFit:
         return blocks
 
     def coefficients(self) -> Array:
-        """Those of the columns of `blocks`."""
+        """The coefficients of the columns of `blocks`."""
         own = self.theta[self.objective.n_levels : self.objective.rank]
         return np.append(own, 0.0) if self.objective.family.implies_constant else own
 
@@ -148,7 +148,7 @@ class GrowingFit:
         return replace(self, theta=result.theta[0]) if result.converged[0] else None
 
     def improved(self) -> GrowingFit | None:
-        """The fit near enough to its optimum for score tests; None if it does not move."""
+        """The fit near enough to its optimum for score tests; None if no step improves it."""
         if self.objective.family.bounded:
             return self.solved()
         y = self.endog[None]
@@ -207,7 +207,7 @@ class GrowingFit:
         return replace(self, objective=wider, theta=np.insert(self.theta, ends, 0.0))
 
     def _penalised(self, columns: Array, penalty: Array) -> GrowingFit:
-        """The fit with no other ridge than the matrix ``penalty`` on those ``columns``."""
+        """The fit with its ridge replaced by the matrix ``penalty`` on those ``columns``."""
         first = columns.min()
         ridge = np.zeros((self.objective.rank - first,) * 2)
         ridge[np.ix_(columns - first, columns - first)] = penalty

@@ -21,8 +21,8 @@ from .search import informative_rows
 from .terms import richest, variable_code
 from .weights import depends_on_weights
 
-#: A pilot has run away if one of its means is this many times the largest response.
-_FURTHEST = 10
+#: A pilot has diverged if one of its means is this many times the largest response.
+_MAX_MEAN_RATIO = 10
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,11 @@ class Pilot:
     n_params: int
     #: False if weights, offsets and trials are taken as part of the outcome.
     fixed_weights: bool = True
-    #: Each row's standard deviation relative to the variance function's, if that is not enough.
+    #: Each row's standard deviation relative to the variance function's; None if that function
+    #: suffices.
     spread: Array | None = None
     terms: tuple[str, ...] = ()
-    #: Whether terms were looked for or given at all.
+    #: Whether terms were searched for or given.
     searched: bool = False
     #: The fit itself, which a pilot restored by `from_saved` lacks.
     fit: GrowingFit | None = field(default=None, repr=False)
@@ -66,11 +67,11 @@ class Pilot:
 
 
 def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None) -> Pilot:
-    """The pilot's mean.
+    """Fit the pilot's model of the mean.
 
     ``terms`` is "auto" for a search, None for no terms, or the formula behind the problem's
     ``pilot_columns``. If ``fixed_weights`` is None, weights and offset are held fixed unless the
-    residuals depend on them. Only if it is True may they enter the pilot.
+    residuals depend on them. They may enter the pilot as covariates only if it is True.
     """
     problem = estimate.problem
     fit = GrowingFit.start(estimate.objective, estimate.theta, problem.endog, problem.dependence)
@@ -82,7 +83,7 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
         if fixed_weights:
             variables += [Variable("offset", problem.offset), Variable("weights", problem.weights)]
         wider, added = grow(fit, informative_rows(problem), partial(MeanCandidates, fit, variables))
-        if added and not _runs_away(wider, fit):
+        if added and not _diverges(wider, fit):
             fit, added = wider, richest(added)
             codes = {v.name: variable_code(v.name) for v in problem.variables}
             names = [term.name for term in added]
@@ -118,7 +119,7 @@ def _with_given_terms(
     if new == 0:
         return fit, []
     wider = fit.extended(columns) if len(fit.theta) + new < problem.n - 1 else None
-    if wider is None or _runs_away(wider, fit):
+    if wider is None or _diverges(wider, fit):
         raise OptionError(
             f"pilot={formula!r} cannot be fitted: it has too many terms for {problem.n} rows, or "
             "no optimum within the range of the link and the responses. Use fewer terms, or "
@@ -127,12 +128,12 @@ def _with_given_terms(
     return wider, list(problem.pilot_names)
 
 
-def _runs_away(wider: GrowingFit, own: GrowingFit) -> bool:
+def _diverges(wider: GrowingFit, own: GrowingFit) -> bool:
     """Whether ``wider`` has a mean far beyond every response, and every mean of the ``own`` fit.
 
-    Some likelihoods hardly mind: a zero can be an excess one whatever its mean count, and the
-    inverse Gaussian's loss is bounded. Responses drawn about such a mean would dominate the
-    variance.
+    Some likelihoods hardly penalise such a mean: a zero can be an excess zero whatever its mean
+    count, and the inverse Gaussian's loss is bounded. Responses drawn about such a mean would
+    dominate the variance.
     """
     new, old = (np.abs(f.objective.family.moments(*f.predictor)[0]).max() for f in (wider, own))
-    return not new <= _FURTHEST * max(old, np.abs(own.endog).max())
+    return not new <= _MAX_MEAN_RATIO * max(old, np.abs(own.endog).max())

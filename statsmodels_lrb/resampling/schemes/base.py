@@ -1,4 +1,4 @@
-"""What a resampling scheme is."""
+"""The interface of a resampling scheme, and the plan that a scheme prepares for one fit."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ CONDITIONAL = "Inference is conditional on the observed covariates"
 
 @dataclass(frozen=True)
 class Description:
-    """What ``res.lrb`` and the summary tell of the resampling, with its settings as resolved."""
+    """What ``res.lrb`` and the summary report of the resampling, with its resolved settings."""
 
     residual: str | None = None
     n_neighbors: int | None = None
@@ -40,11 +40,11 @@ class Plan:
     estimate: Estimate
     sampler: Sampler
     seed: int
-    #: The richer fit that tells noise from lack of fit.
+    #: The richer fit that separates noise from lack of fit.
     pilot: Pilot | None = None
     donors: Donors | None = None
     description: Description = Description()
-    #: The mean and covariance of the refits, if the scheme knows them better than HC0 does.
+    #: The mean and covariance of the refits, if the scheme has a better estimate than HC0.
     refit_moments: Sandwich | None = None
     #: For a closed form that needs no pilot, the plan of the conditional target to compare with.
     comparison: Deferred[Plan] | None = None
@@ -69,7 +69,7 @@ class Plan:
         return self.pilot is None or self.pilot.fixed_weights
 
     def noise(self, correction: bool) -> PilotNoise | None:
-        """What the pilot tells of the noise, with or without the ``correction`` of the donors."""
+        """The pilot's estimate of the noise, with or without the small-sample ``correction``."""
         if self.pilot is None:
             return None
         return PilotNoise(self.estimate, self.pilot, self.donors, correction, self.seed)
@@ -87,15 +87,15 @@ class Scheme(ABC):
     #: The value of the ``scheme`` option, and the method's name in a sentence.
     name: ClassVar[str]
     title: ClassVar[str]
-    #: Whom the summary cites for it, if anyone.
+    #: The reference that the summary cites for the scheme, if any.
     source: ClassVar[str] = ""
     #: Further options, which arrive as columns of the `Problem`.
     also_takes: ClassVar[tuple[str, ...]] = ()
     #: Whether a row that is fitted exactly gets its noise from other rows, or gets none.
     borrows_noise: ClassVar[bool] = True
 
-    #: What varies between replicates: the responses ("conditional"), or whole rows. It is no field,
-    #: and so no option, unless a scheme declares it as one.
+    #: What varies between replicates: the responses ("conditional"), or whole rows. This is not a
+    #: dataclass field, and so not an option, unless a scheme declares it as one.
     target = cast(Target, "conditional")
 
     @classmethod
@@ -117,7 +117,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def prepare(self, estimate: Estimate, seed: int, saved: Pilot | None = None) -> Plan:
-        """Everything before the first replicate. A ``saved`` pilot stands in for a search."""
+        """Do all the work that precedes the replicates. A ``saved`` pilot replaces the search."""
 
 
 def model_fit(estimate: Estimate) -> Fitted:

@@ -100,7 +100,7 @@ class LocalResidual(NeighborhoodRule, Scheme):
         return Plan(estimate, sampler, seed, description=description, comparison=comparison)
 
     def _for_dependent_rows(self, estimate: Estimate, seed: int, saved: Pilot | None) -> Plan:
-        """The pilot's residuals, which hold the noise alone, and no neighbours to share a shock."""
+        """Replicates of the pilot's residuals, which hold only noise and stay with their rows."""
         donors = None
         if estimate.problem.dependence.independent:
             donors = self._algorithm_1(estimate, seed, saved).donors
@@ -117,16 +117,16 @@ def _multiplied(estimate: Estimate, seed: int, scores: Array, whose: str) -> Pla
         errors = scores[0] / problem.weights
         sampler = WildCluster(problem.endog - errors, errors, dependence)
     what = "residuals" if sampler.regenerates else "scores"
-    how = "one multiplier a group" if dependence.has_independent_units else "under multipliers"
+    how = "one multiplier per cluster" if dependence.has_independent_units else "under multipliers"
     return Plan(
         estimate, sampler, seed, description=Description(phrases=(f"the {whose} {what}, {how}",))
     )
 
 
 def holds_weights(fixed_weights: AutoFlag, published: bool) -> bool | None:
-    """Whether weights and offsets are held fixed; None leaves that to a test.
+    """Whether weights and offsets are held fixed; None means that a score test decides.
 
-    The ``published`` algorithms hold them fixed, so for those "auto" does too.
+    The ``published`` algorithms hold them fixed, so for those algorithms "auto" does too.
     """
     if fixed_weights == "auto":
         return True if published else None

@@ -1,4 +1,4 @@
-"""The wild cluster bootstrap: a random multiplier for each group, or each piece of the scores."""
+"""The wild cluster and score bootstraps: a random multiplier for each cluster or sum of scores."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from statsmodels_lrb.likelihood.solvers import Refits
 
 from ..sampler import Sampler
 
-#: Webb's (2023) six points, with mean 0 and variance 1. Signs alone give few groups too few values.
+#: Webb's (2023) six points, with mean 0 and variance 1. With few clusters, random signs give too
+#: few distinct replicates.
 _WEBB = np.sqrt([1.5, 1.0, 0.5]) * np.array([[-1], [1]])
 
 
@@ -23,7 +24,7 @@ def _multipliers(rng: np.random.Generator, count: int, n_pieces: int) -> Array:
 
 
 class WildCluster(Sampler):
-    """A linear model's responses: ``centre`` plus ``errors`` times their group's multiplier."""
+    """A linear model's responses: ``centre`` plus ``errors`` times their cluster's multiplier."""
 
     def __init__(self, centre: Array, errors: Array, groups: Dependence) -> None:
         self.n, self.centre, self.errors, self.groups = len(centre), centre, errors, groups
@@ -37,7 +38,7 @@ class WildCluster(Sampler):
     def batch(
         self, rng: np.random.Generator, count: int, dtype: DTypeLike = np.float64
     ) -> Replicates:
-        # All the rows at once, since a group's rows must share their multiplier.
+        # Draw all the rows at once, since a cluster's rows must share their multiplier.
         return Replicates(self.draw(rng, count, slice(0, self.n)).astype(dtype, copy=False))
 
 

@@ -143,7 +143,7 @@ def test_a_fit_that_stops_near_or_far_from_its_optimum_is_solved_again(rng):
         assert "did not converge" in text and "excess zeros" not in text
         close(suggested(text), best.params, 1e-3)
     astray = quiet_fit(model, start_params=[-103, -96, -77, 61, -160], maxiter=0)
-    with pytest.raises(lrb.FitError, match="astray") as caught:
+    with pytest.raises(lrb.FitError, match="optimiser diverged") as caught:
         lrb.bootstrap(astray)
     close(suggested(str(caught.value)), best.params, 1e-3)
 
