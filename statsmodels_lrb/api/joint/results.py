@@ -36,14 +36,13 @@ from statsmodels_lrb.postestimation.statistic.compute import statistic_of_params
 from statsmodels_lrb.postestimation.statistic.statistic import BootstrapStatistic
 from statsmodels_lrb.postestimation.statistic.values import check_function
 from statsmodels_lrb.results.freedom import hotelling, warn_of_single_cluster_contrasts
+from statsmodels_lrb.results.methods import joint_text
 from statsmodels_lrb.results.summaries import TableSummary
 
 from ..fit import lrb_results
+from .arguments import Terms, chosen, joint_labels, shared_options
 from .draws import JointDraws
-from .methods import joint_text
-from .options import shared_options
 from .rows import overlap_note, row_numbers
-from .terms import Terms, chosen, joint_labels
 from .units import response_shifts, stack_of
 
 if TYPE_CHECKING:

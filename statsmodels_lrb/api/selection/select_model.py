@@ -32,11 +32,10 @@ from statsmodels_lrb.postestimation.intervals.limits import (
 )
 from statsmodels_lrb.postestimation.plots.canvas import Names
 from statsmodels_lrb.postestimation.plots.models import criteria_plot
+from statsmodels_lrb.results.methods import selection_text
 
 from ..fit import lrb_results
-from ..joint.methods import selection_text
-from ..joint.options import shared_options
-from ..joint.terms import chosen, joint_labels
+from ..joint.arguments import chosen, joint_labels, shared_options
 from .replicates import Replicated, replicate
 
 if TYPE_CHECKING:

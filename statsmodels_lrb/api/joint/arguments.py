@@ -1,16 +1,23 @@
-"""The options of a call on several models, including any inherited from their results."""
+"""The arguments that `joint` and `select_model` share: their options, and ``terms``."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
+import numpy as np
+import pandas as pd
+
+from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.dependence import KINDS
 from statsmodels_lrb.exceptions import OptionError
+from statsmodels_lrb.models.coefficients import picked
 from statsmodels_lrb.options import DATA_OPTIONS, NAMES, Options
 
 #: These options control the computation and not what is estimated, so they are not inherited.
 _NOT_INHERITED = ("n_boot", "analytic", "rng", "n_jobs", "progress")
+#: Names of terms, each meaning that term in every model, or (model, term) pairs.
+Terms: TypeAlias = str | tuple[Hashable, str] | Sequence[str | tuple[Hashable, str]]
 
 
 def shared_options(
@@ -48,3 +55,27 @@ def _non_default_options(result: Any) -> dict[str, Any]:
         if options[key] != (Options.scheme if key == "scheme" else defaults[key]):
             chosen[key] = options[key]
     return chosen
+
+
+def joint_labels(names: dict[Any, list[str]]) -> pd.MultiIndex:
+    """The labels, in order, from each model's ``names`` of its parameters."""
+    models = pd.Index(list(names), tupleize_cols=False)
+    codes, terms = pd.Index([term for each in names.values() for term in each]).factorize()
+    owners = np.repeat(np.arange(len(models)), [len(each) for each in names.values()])
+    return pd.MultiIndex([models, terms], [owners, codes], names=["model", "term"])
+
+
+def chosen(labels: pd.MultiIndex, terms: Terms | None) -> Array:
+    """A mask of the ``labels`` that ``terms`` names; all of them if it is None."""
+    if terms is None:
+        return np.ones(len(labels), dtype=bool)
+    pairs = list(labels)
+    single = not np.iterable(terms) or isinstance(terms, str)
+    wanted = [terms] if single or (isinstance(terms, tuple) and terms in pairs) else list(terms)
+    kept = np.zeros(len(pairs), dtype=bool)
+    for each in wanted or [""]:
+        if isinstance(each, tuple) and each in pairs:
+            kept[pairs.index(each)] = True
+        else:
+            kept[picked([term for _, term in pairs], [str(each)], "terms")] = True
+    return kept
