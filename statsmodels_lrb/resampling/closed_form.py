@@ -15,7 +15,7 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils import seeds
-from statsmodels_lrb._utils.arrays import Array, inverse
+from statsmodels_lrb._utils.arrays import Array, inverse, spans
 from statsmodels_lrb.dependence.variance import LocalVariance, Noise
 from statsmodels_lrb.equations.base import RowScores
 from statsmodels_lrb.equations.sandwich import Sandwich
@@ -25,7 +25,6 @@ from statsmodels_lrb.likelihood.newton import newton
 from .adapters.numerical import Pearson
 from .donors import Donors
 from .neighbors.neighborhoods import Neighborhoods
-from .noise import noise_scores
 from .pilot.pilot import Pilot
 from .pilot.spread import with_variance_model
 
@@ -193,3 +192,45 @@ def _whole_score_meat(fit: Estimate, donors: Donors, leverage: Array) -> Array:
         means = neighborhoods.mean(np.vstack([products.reshape(-1, len(kept)), kept]).T).T
         variances += borrowed * (means[:-1] / means[-1]).reshape(products.shape)
     return fit.objective.gram(variances * _noise_share(first, second, neighborhoods))
+
+
+def noise_scores(fit: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | None = None) -> Array:
+    """Each row's weighted score less its mean given what is held fixed, (C, n).
+
+    That mean is the row's lack of fit. If weights and offset are part of the outcome, it is taken
+    at the average weight and exposure: of the row's donors, or else of all the rows.
+    """
+    objective, problem = fit.objective, fit.problem
+    scores = objective.weighted_scores(fit.theta, problem.endog)
+    lack_of_fit = np.zeros_like(scores)
+    if pilot.n_params > len(fit.theta):
+        for rows in spans(problem.n, 8):
+            lack_of_fit[:, rows] = _expected_scores(fit, pilot, rows) * problem.weights[rows]
+    if pilot.fixed_weights:
+        return scores - lack_of_fit
+
+    # A row's exposure is its information relative to what it would have at the mean offset.
+    eta, extra = objective.predictor(fit.theta)
+    at_mean_offset = eta.copy()
+    at_mean_offset[0] += problem.offset.mean() - problem.offset
+    own = problem.family.information(problem.endog[None], eta, extra)
+    common = problem.family.information(problem.endog[None], at_mean_offset, extra)
+    exposure = (own / common)[0, 0, 0]
+    size = problem.weights * np.where(np.isfinite(exposure) & (exposure > 0), exposure, 1.0)
+    average = size.mean() if neighborhoods is None else neighborhoods.mean(size[:, None])[:, 0]
+    mean = lack_of_fit * average / size
+    # A pilot that overshoots at high-leverage rows would add noise here. So the mean is shrunk by
+    # the slope of a regression of the scores on it, weighted toward the influential rows.
+    weighted = mean[0] * np.einsum("ij,ij->i", objective.design, objective.design)
+    slope = weighted @ scores[0] / (weighted @ mean[0] or 1.0)
+    return scores - mean * np.clip(slope, 0, 1)
+
+
+def _expected_scores(fit: Estimate, pilot: Pilot, rows: slice) -> Array:
+    """The mean of the model's scores, (C, rows), when the responses follow the pilot."""
+    family, eta, extra = fit.problem.family, pilot.predictors[:, rows], pilot.extra
+    values, probabilities = family.quadrature(eta, extra, fit.problem.support.take(rows))
+    # The pilot's own score has mean zero. Subtracting it cancels the error of the quadrature.
+    scores = fit.objective.row_scores(fit.theta, values, rows)
+    scores = scores - family.row_scores(values, eta[:, None], extra[None])
+    return np.where(probabilities > 0, scores * probabilities, 0).sum(axis=1)

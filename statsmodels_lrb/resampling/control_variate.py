@@ -7,12 +7,15 @@ serve as a control variate: simulation supplies only the curvature.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, stretch
+from statsmodels_lrb.equations.sandwich import Sandwich
+from statsmodels_lrb.likelihood.estimate import Estimate
 
 #: With fewer replicates than this per parameter, their sample covariance is too noisy to be
 #: rescaled to the closed form, which is then used alone.
@@ -89,3 +92,41 @@ def _exact(deviations: Array, covariance: Array) -> Controlled:
     """The closed form ``covariance`` itself, with each column of ``deviations`` scaled to it."""
     sd, bse = deviations.std(axis=0, ddof=1), np.sqrt(np.maximum(np.diag(covariance), 0))
     return Controlled(deviations * bse / np.where(sd > 0, sd, 1.0), covariance, 0 * sd)
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The coordinates in which refits are rescaled: nearly whitened, and linear in the parameters.
+
+    They are the whitened coefficients, then the reported extra parameters divided by `Family.unit`.
+    Without that unit, an alpha in the millions would swamp the coefficients' variances.
+    """
+
+    estimate: Estimate
+
+    def points(self, theta: Array) -> Array:
+        """Rows of ``theta``, (..., k), in these coordinates."""
+        r, family = self.estimate.objective.rank, self.estimate.problem.family
+        extra = family.to_reported(theta[..., r:]) / family.unit
+        return np.concatenate([theta[..., :r], extra], axis=-1)
+
+    def jacobian(self, theta: Array) -> Array:
+        """The derivative of `points`, (k, k)."""
+        r, family = self.estimate.objective.rank, self.estimate.problem.family
+        jacobian = np.eye(len(theta))
+        jacobian[r:, r:] = family.reported_jacobian(theta[r:]) / family.unit
+        return jacobian
+
+    def covariance(self, form: Sandwich) -> Array:
+        """A covariance of ``theta`` in these coordinates, by the delta method."""
+        jacobian = self.jacobian(form.centre)
+        return jacobian @ form.covariance @ jacobian.T
+
+    @property
+    def to_params(self) -> Array:
+        """The matrix that turns a change of these coordinates into a change of the parameters."""
+        (p, r), family = self.estimate.basis.shape, self.estimate.problem.family
+        m = family.n_extra
+        matrix = np.zeros((p + m, r + m))
+        matrix[:p, :r], matrix[p:, r:] = self.estimate.basis, family.unit * np.eye(m)
+        return matrix

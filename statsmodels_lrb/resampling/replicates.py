@@ -11,13 +11,12 @@ from statsmodels_lrb._utils.arrays import Array, matrix_power, spans
 from statsmodels_lrb._utils.choices import AutoFlag
 from statsmodels_lrb.dependence.variance import VarianceEstimate
 from statsmodels_lrb.equations.sandwich import Sandwich, sandwich
-from statsmodels_lrb.likelihood.coordinates import Coordinates
 from statsmodels_lrb.likelihood.solvers import Solver
 
 from .batches import Batches, refit_all
 from .checks import check_refits
 from .closed_form import uncorrected_sandwich
-from .control_variate import controlled, simulation_error
+from .control_variate import Coordinates, controlled, simulation_error
 from .schemes.base import Plan
 from .schemes.wild_cluster import score_bootstrap
 

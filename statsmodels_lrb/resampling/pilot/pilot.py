@@ -8,21 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, rounded
 from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.likelihood.problem import Problem
 
+from .basis import quantile_knots
 from .candidates import MeanCandidates
 from .growing import GrowingFit
 from .sample import grow
 from .search import informative_rows
 from .terms import richest, variable_code
-from .weights import depends_on_weights
+from .working import WorkingModel
 
 #: A pilot has diverged if one of its means is this many times the largest response.
 _MAX_MEAN_RATIO = 10
+#: The ranks of the weights and of the offset are interpolated between this many quantiles.
+_KNOTS = 64
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,7 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
         fit, names = _with_given_terms(fit, problem, str(terms))
         code = names
     if fixed_weights is None:
-        fixed_weights = estimate.exact or not depends_on_weights(fit, problem)
+        fixed_weights = estimate.exact or not _depends_on_weights(fit, problem)
     eta, extra = fit.predictor
     # The last bits of a fit differ between CPUs, and would decide the order of tied residuals.
     unit = 1.0 if problem.family.unitless else float(fit.scores.std() / fit.information.mean())
@@ -137,3 +141,27 @@ def _diverges(wider: GrowingFit, own: GrowingFit) -> bool:
     """
     new, old = (np.abs(f.objective.family.moments(*f.predictor)[0]).max() for f in (wider, own))
     return not new <= _MAX_MEAN_RATIO * max(old, np.abs(own.endog).max())
+
+
+def _ranks(values: Array) -> Array:
+    """Approximate mid-ranks, scaled to lie between -1 and 1."""
+    ordered = np.sort(values[:: 1 + len(values) // 20_000])
+    levels = np.linspace(0, 1, _KNOTS)
+    return np.interp(values, *quantile_knots(ordered, levels, 2 * levels - 1))
+
+
+def _depends_on_weights(fit: GrowingFit, problem: Problem) -> bool:
+    """Whether the weights, offset or trials predict the response, given the covariates.
+
+    Follow-up time, class weights and weights made from the response all do. A variance conditional
+    on them would be nearly zero, so they are then taken as part of the outcome. The test is the
+    robust score test of adding the ranks of the weights and offset, and their squares.
+    """
+    given = (problem.weights, problem.offset)
+    ranks = [_ranks(v) for v in given if np.ptp(v) > 1e-12 * np.abs(v).max()]
+    if not ranks:
+        return False
+    return (
+        WorkingModel(fit).sandwich_p_value(np.stack([*ranks, *np.square(ranks)]))
+        < tuning.WEIGHTS_LEVEL
+    )

@@ -13,8 +13,8 @@ from statsmodels_lrb.dependence import DEPENDENCE_OPTIONS
 from statsmodels_lrb.likelihood.estimate import Estimate
 
 from ..adapters.base import Adapter
+from ..closed_form import noise_scores
 from ..donors import Donors, donor_sampler
-from ..noise import noise_scores
 from ..pilot.pilot import Pilot, fit_pilot
 from ..residuals import Residuals, take_residuals
 from ..sampler import Observed, Sampler
