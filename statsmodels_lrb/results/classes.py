@@ -17,11 +17,13 @@ from statsmodels_lrb.models.snapshot import Snapshot, with_fitted_data
 from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.resampling.schemes.base import Plan
 
-from .freedom import (
+from .hypotheses import (
     by_coefficient,
     contrasts_of,
     hotelling,
     recorded_freedom,
+    t_test_pairwise,
+    wald_test_terms,
     warn_of_single_cluster_contrasts,
     with_freedom,
 )
@@ -29,7 +31,6 @@ from .notes import NO_F_NOTE
 from .record import Record
 from .replay import Replay
 from .summaries import NotedSummary, NotedSummary2
-from .term_tests import t_test_pairwise, wald_test_terms
 
 if TYPE_CHECKING:
     from statsmodels_lrb.postestimation.details import BootstrapDetails

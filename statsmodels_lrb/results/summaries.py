@@ -20,7 +20,7 @@ from statsmodels_lrb.exceptions import listing
 from statsmodels_lrb.models.coefficients import picked
 from statsmodels_lrb.models.supported import reader_of
 
-from .freedom import recorded_freedom
+from .hypotheses import recorded_freedom
 
 _LATEX = str.maketrans(
     {

@@ -35,7 +35,7 @@ from statsmodels_lrb.postestimation.plots.models import specification_curve
 from statsmodels_lrb.postestimation.statistic.compute import statistic_of_params
 from statsmodels_lrb.postestimation.statistic.statistic import BootstrapStatistic
 from statsmodels_lrb.postestimation.statistic.values import check_function
-from statsmodels_lrb.results.freedom import hotelling, warn_of_single_cluster_contrasts
+from statsmodels_lrb.results.hypotheses import hotelling, warn_of_single_cluster_contrasts
 from statsmodels_lrb.results.methods import joint_text
 from statsmodels_lrb.results.summaries import TableSummary
 

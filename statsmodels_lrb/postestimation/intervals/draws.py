@@ -18,7 +18,7 @@ from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.models.reading import read_problem
 from statsmodels_lrb.models.snapshot import with_fitted_data
 from statsmodels_lrb.resampling.control_variate import REPLICATES_PER_PARAMETER
-from statsmodels_lrb.results.freedom import recorded_freedom
+from statsmodels_lrb.results.hypotheses import recorded_freedom
 from statsmodels_lrb.results.record import Record
 from statsmodels_lrb.results.replay import Replay, replayed_plan, replicate_data
 

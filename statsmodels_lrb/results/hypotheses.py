@@ -1,16 +1,18 @@
-"""Small-sample degrees of freedom in statsmodels' own tests."""
+"""statsmodels' own tests, adapted to small-sample degrees of freedom and to zero inflation."""
 
 from __future__ import annotations
 
 from typing import Any, Protocol
 
 import numpy as np
+from statsmodels.base.model import Model, Results
 from statsmodels.stats.contrast import ContrastResults
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.copies import shallow_copy
 from statsmodels_lrb.equations.freedom import DegreesOfFreedom
 from statsmodels_lrb.exceptions import ResamplingWarning, warn
+from statsmodels_lrb.models.formulas import read_spec
 
 
 def recorded_freedom(results: Any) -> DegreesOfFreedom | None:
@@ -81,3 +83,42 @@ def hotelling(test: Any, freedom: JointFreedom, contrasts: Array) -> Any:
         )
         return ContrastResults(F=test.fvalue * np.nan, df_denom=np.nan, df_num=q)
     return ContrastResults(F=test.fvalue * (eta - q + 1) / eta, df_denom=eta - q + 1, df_num=q)
+
+
+def _first_term(model: Model) -> int:
+    """The position among the parameters at which the formula's terms begin; 0 with no formula.
+
+    statsmodels uses a term's columns of ``exog`` as its positions among the parameters. In a
+    zero-inflated model the inflation parameters come first. So the two tests below run statsmodels'
+    method on a copy of the result whose ``wald_test`` or ``t_test`` shifts each constraint.
+    """
+    return 0 if read_spec(model.data) is None else getattr(model, "k_inflate", 0)
+
+
+def wald_test_terms(
+    results: Results,
+    skip_single: bool = False,
+    extra_constraints: Any = None,
+    *args: Any,
+    **kwargs: Any,
+) -> Any:
+    """``extra_constraints`` are in terms of all the parameters, and stay as they are."""
+    start, proxy = _first_term(results.model), shallow_copy(results)
+
+    def shift(constraint: Any) -> Any:
+        if not start or any(constraint is extra for _, extra in extra_constraints or ()):
+            return constraint
+        return np.roll(constraint, start, axis=1)
+
+    proxy.wald_test = lambda constraint, **given: results.wald_test(shift(constraint), **given)
+    test = results._stock.wald_test_terms(proxy, skip_single, extra_constraints, *args, **kwargs)
+    test.temp = [(name, shift(constraint)) for name, constraint in test.temp]
+    return test
+
+
+def t_test_pairwise(results: Results, *args: Any, **kwargs: Any) -> Any:
+    start, proxy = _first_term(results.model), shallow_copy(results)
+    proxy.t_test = lambda contrasts: results.t_test(np.roll(contrasts, start, axis=1))
+    test = results._stock.t_test_pairwise(proxy, *args, **kwargs)
+    test.contrasts = np.roll(test.contrasts, start, axis=1)
+    return test
