@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
@@ -60,7 +60,10 @@ class Dependence(ABC):
 
     @cached_property
     def mixing(self) -> Array | sparse.spmatrix:
-        """The weight of each unit in each piece, (J, G)."""
+        """The weight of each unit in each piece, (J, G).
+
+        The pieces' squares should add up to about the variance of the units' total score.
+        """
         return sparse.identity(self.n_units, format="csr")
 
     @property
@@ -93,11 +96,7 @@ class Dependence(ABC):
 
     def take(self, rows: Array | slice) -> Dependence:
         """The same dependence among some of the rows."""
-        return self.relabelled([way.labels[rows] for way in self.ways])
-
-    def relabelled(self, labels: Sequence[Array]) -> Dependence:
-        """The same kind of dependence among other rows, which have these ``labels`` in each way."""
-        return replace(self, labels=labels[0])
+        return replace(self, labels=self.labels[rows])
 
     def is_same(self, other: Dependence) -> bool:
         """Whether ``other`` is of the same kind, and puts the rows in the same units."""
@@ -112,6 +111,21 @@ class Dependence(ABC):
     ) -> VarianceEstimate:
         """The variance of the estimate. The population target needs no ``noise``."""
 
+    def mixing_correction(self, method: Method) -> tuple[float, float]:
+        """A factor on the pieces, and their degrees of freedom, for a mean of equal units.
+
+        With C the matrix that centres the units, the pieces have the covariance M C M' if the units
+        are independent. The factor restores its trace to G - 1, and the degrees of freedom are
+        Satterthwaite's. If each unit is a piece they are 1 and G - 1.
+        """
+        mixing, size = sparse.csr_matrix(self.mixing), self.n_units
+        sums = mixing @ np.ones(size)
+        trace = mixing.power(2).sum() - sums @ sums / size
+        squares = (mixing @ mixing.T).power(2).sum() + (sums @ sums / size) ** 2
+        squares -= 2 * np.sum((mixing.T @ sums) ** 2) / size
+        factor = np.sqrt((size - 1) / trace) if method.correction else 1.0
+        return round(factor, 12), round(trace**2 / squares, 9)
+
     def cautions(self, way: Way, equations: Equations, method: Method, skip: Array) -> list[str]:
         """What to warn of in this way's variance, apart from the parameters that ``skip`` marks."""
         return []
@@ -124,20 +138,10 @@ class Dependence(ABC):
         assert scores is not None
         return scores
 
-    def shared_by(self, models: Sequence[tuple[Dependence, Array]]) -> Dependence:
-        """This dependence, with pieces that suit the corrections of all the ``models``.
-
-        Each model comes as its own dependence, and the places of its rows among these rows.
-        """
-        return self
-
-    def corrections_agree(self, models: Sequence[tuple[Dependence, Array]]) -> bool:
-        """Whether the corrected scores of the ``models`` of `shared_by` can be compared."""
-        return True
-
     def pieces_of(self, own: Dependence, rows: Array, scores: Array) -> Array:
         """The pieces, (J, q), of the ``scores`` of a model's ``own`` units, which hold ``rows``."""
-        # A unit of the model's may hold several labels, which share its score equally.
+        # The model may have joined several labels, such as periods, into a unit that is split here.
+        # So a unit's score is first divided equally among its labels.
         first = np.unique(own.labels, return_index=True)[1]
         units = own.codes[first]
         shares = 1 / np.bincount(units)[units]
@@ -158,8 +162,9 @@ class Dependence(ABC):
         powers = leverage_powers(shares, np.bincount(self.codes), method.adjustment)
         sums = indicators(codes, self.n_units, averages.weights) @ averages.deviations
         corrected = inflation(shares, powers * method.correction)[:, None] * sums
-        df = min(df_of_a_mean(shares), self.max_df)
-        return self.mixing @ corrected, np.full(len(averages.places), df)
+        factor, max_df = self.mixing_correction(method)
+        df = min(df_of_a_mean(shares), max_df)
+        return factor * (self.mixing @ corrected), np.full(len(averages.places), df)
 
     def overlap_pieces(self, values: Array) -> Iterator[Array]:
         """The pieces of the rows' ``values``, (n, q), that two ways both count, some at a time."""

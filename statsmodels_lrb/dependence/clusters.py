@@ -19,9 +19,9 @@ from .variance import Method, Noise, VarianceEstimate
 
 
 class Groups(OneWay):
-    """Rows of one group may be dependent, and the groups are independent."""
+    """Rows of one cluster may be dependent, and the clusters are independent."""
 
-    option = units = "groups"
+    option, units = "groups", "clusters"
     has_independent_units = True
     stock_cov_type = "cluster"
 
@@ -80,11 +80,11 @@ class Groups(OneWay):
 
     @property
     def relation(self) -> str:
-        return f"are in the same one of the {self.n_units} groups{self.named}"
+        return f"are in the same one of the {self.n_units} clusters{self.named}"
 
     def assumption(self) -> str:
         return (
-            f"The {self.n_units} groups{self.named} are assumed to be independent, but not the "
+            f"The {self.n_units} clusters{self.named} are assumed to be independent, but not the "
             "rows within them."
         )
 

@@ -20,7 +20,7 @@ from statsmodels_lrb.exceptions import OptionError
 
 from .adjustments import ClusterScores, bell_mccaffrey_source, cluster_estimator, cluster_scores
 from .base import Dependence
-from .labels import label_cautions, sorted_codes
+from .labels import label_cautions
 from .variance import Estimator, Method, Noise, VarianceEstimate, Way
 
 #: Refuses a column that is incomplete or is the response. Otherwise it gives the column's numbers,
@@ -81,17 +81,18 @@ class OneWay(Dependence):
 
     @classmethod
     def as_written(cls, table: pd.DataFrame | None, values: Array) -> pd.DataFrame:
-        """For each way a column of labels that mean the same in any data set.
+        """The option's data in a form that means the same in any data set.
 
         ``values`` were `read` from ``table``, which is None if they came with an earlier fit.
         """
         return pd.DataFrame(values) if table is None else table
 
     @classmethod
-    def common_labels(cls, written: Sequence[pd.Series], values: Sequence[Array]) -> list[Array]:
-        """One set of codes for several data sets, from a column of `as_written` for each."""
-        labels = pd.concat([pd.Series(np.asarray(each)) for each in written])
-        return np.split(sorted_codes(labels), np.cumsum([len(each) for each in written])[:-1])
+    def read_together(
+        cls, written: Sequence[pd.DataFrame], values: Sequence[Array], checked: Checker
+    ) -> Array:
+        """The values of several data sets, one after another, from what `as_written` gave."""
+        return cls.read(pd.concat(written, ignore_index=True), checked).values
 
     # Its variance.
 
@@ -116,14 +117,24 @@ class OneWay(Dependence):
     ) -> dict[Target, Way]:
         """The units' corrected scores for each target, with their degrees of freedom."""
         leverage = ClusterLeverage(equations, self.codes)
+        factor, max_df = self.mixing_correction(method)
         # CR2 and CR3 give the absorbed directions no variance.
         kept = slice(None if method.adjustment == "auto" else 0)
         absorbed, owners = leverage.pseudo_scores()[kept], leverage.owners[kept]
 
         def way(scores: ClusterScores, estimator: Estimator) -> Way:
-            units, freedom = scores.totals, replace(scores.freedom, max_df=self.max_df)
+            units = factor * scores.totals
             pieces = np.vstack([self.mixing @ units, absorbed])
-            return Way(units, units, absorbed, owners, pieces, leverage, freedom, estimator)
+            return Way(
+                units=units,
+                raw=units,
+                absorbed=absorbed,
+                owners=owners,
+                pieces=pieces,
+                leverage=leverage,
+                freedom=replace(scores.freedom, max_df=max_df),
+                estimator=estimator,
+            )
 
         whole, of_noise = cluster_scores(equations, leverage, method, noise)
         conditional = population = way(whole, self.estimator(equations, method))
@@ -166,7 +177,10 @@ class OneWay(Dependence):
         clusters = cluster_estimator(equations, method)
         if self.has_independent_units:
             return clusters
-        combined = f"The {self.units}' scores are then combined into {self.n_pieces} sums."
+        combined = (
+            f"The {self.units}' scores are then combined into {self.n_pieces} sums, which limit "
+            "the degrees of freedom."
+        )
         return Estimator(clusters.name, [*clusters.details, combined])
 
     def df_source(self, equations: Equations, method: Method) -> str:

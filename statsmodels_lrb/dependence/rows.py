@@ -102,7 +102,9 @@ class IndependentRows(Dependence):
         pieces = units = equations.design.contributions(scores)
         if exact.any():
             units = np.where(exact[:, None], 0.0, pieces)
-        way = UnitScores(units, units, pieces[exact], np.flatnonzero(exact))
+        way = UnitScores(
+            units=units, raw=units, absorbed=pieces[exact], owners=np.flatnonzero(exact)
+        )
         return CorrectedScores((way,), None, pieces)
 
     def pieces_of(self, own: Dependence, rows: Array, scores: Array) -> Array:

@@ -94,19 +94,13 @@ class Stack:
     dependence: Dependence
     members: Sequence[Member]
     method: Method
-
-    @cached_property
-    def corrections_agree(self) -> bool:
-        """If they do not, the `ways` are of the raw scores, and `several` corrects them alike."""
-        if len(self.members) == 1 or any(member.averages for member in self.members):
-            return True
-        return self.dependence.corrections_agree([(m.dependence, m.rows) for m in self.members])
+    #: Whether to stack the units' `UnitScores.raw` scores.
+    raw: bool = False
 
     @cached_property
     def ways(self) -> list[StackedWay]:
         stacked = []
         for w, way in enumerate(self.dependence.ways):
-            way = way.shared_by([(m.dependence.ways[w], m.rows) for m in self.members])
             parts = [self._in_way(member, w, way) for member in self.members]
             stacked.append(parts[0] if len(parts) == 1 else _side_by_side(parts))
         return stacked
@@ -153,7 +147,7 @@ class Stack:
         """One member's influences on the pieces of the stack's ``way``, which is number ``w``."""
         scores, own = member.scores.ways[w], member.dependence.ways[w]
         to_influence = member.equations.bread @ member.gradients
-        units = scores.units if self.corrections_agree else scores.raw
+        units = scores.raw if self.raw else scores.units
         indirect = way.pieces_of(own, member.rows, units @ to_influence)
         absorbed = scores.absorbed @ to_influence
         direct, df = np.zeros(indirect.shape[1]), np.full(indirect.shape[1], np.inf)
@@ -176,13 +170,15 @@ def _seen(
 ) -> Array:
     """The part of the ``absorbed`` directions' influences, (d, q), that the direct part holds.
 
-    With g_c the gradient of its owner's rows and w_c their weight, that part is
-    (g_c - w_c g) / (1 - w_c). It is all of g if no other row moves, and 0 if all move alike.
+    Let a direction move the whole average by g, of which g_c comes from the rows of the unit that
+    absorbs it, whose weight is w_c. The direct part then holds (g_c - w_c g) / (1 - w_c). That is
+    all of g if no other row moves, and 0 if all the rows move alike.
     """
     units = np.empty(own.n_units, dtype=np.intp)
     units[own.codes] = way.codes[member.rows]
     owner, directions = units[scores.owners], scores.absorbed @ member.equations.to_influence
-    # One pass over the rows takes one direction from each unit.
+    # The rows' values are differentiated along one direction of every unit at once. So there are
+    # as many turns as any unit has directions: one for fixed effects, two with units' own slopes.
     turns = pd.Series(owner).groupby(owner).cumcount().to_numpy()
     seen = np.zeros(absorbed.shape)
     for turn, block in product(range(turns.max() + 1), member.averages):

@@ -21,7 +21,6 @@ from statsmodels_lrb.equations.clusters import ClusterLeverage
 from statsmodels_lrb.equations.design import Design
 from statsmodels_lrb.exceptions import OptionError
 
-from .base import Dependence
 from .cosines import CosineFreedom, cosine_scores, cosine_weights
 from .dates import common_ranks, first_periods, read_times
 from .one_way import Checker, Column, OneWay, less_lack_of_fit, of_name
@@ -103,8 +102,10 @@ class Periods(OneWay):
         return pd.DataFrame(values) if table is None or values.dtype.kind in "mM" else table
 
     @classmethod
-    def common_labels(cls, written: Sequence[pd.Series], values: Sequence[Array]) -> list[Array]:
-        return common_ranks(written, values)
+    def read_together(
+        cls, written: Sequence[pd.DataFrame], values: Sequence[Array], checked: Checker
+    ) -> Array:
+        return np.concatenate(common_ranks([table.iloc[:, 0] for table in written], values))
 
     # Its units and pieces.
 
@@ -159,7 +160,16 @@ class Periods(OneWay):
                 self.n_pieces, model, fitted, scores, equations.to_params, method.correction
             )
             pieces = np.vstack([self.mixing @ units, absorbed])
-            return Way(units, raw, absorbed, model.owners, pieces, model, freedom, estimator)
+            return Way(
+                units=units,
+                raw=raw,
+                absorbed=absorbed,
+                owners=model.owners,
+                pieces=pieces,
+                leverage=model,
+                freedom=freedom,
+                estimator=estimator,
+            )
 
         conditional = population = way(model, equations.scores, self.estimator(equations, method))
         if noise is not None and noise.pilot is not None:
@@ -187,19 +197,6 @@ class Periods(OneWay):
         ]
 
     # Stacked equations.
-
-    def shared_by(self, models: Sequence[tuple[Dependence, Array]]) -> Periods:
-        """No cosine is faster than any model's own, for which its correction was made."""
-        counts = [
-            own.n_pieces * self.n_periods / (np.ptp(self.ranks[rows]) + 1) for own, rows in models
-        ]
-        return replace(self, n_cosines=round(min(counts)))
-
-    def corrections_agree(self, models: Sequence[tuple[Dependence, Array]]) -> bool:
-        """Working models that were fitted to different periods differ by chance."""
-        return all(
-            np.bincount(self.ranks[rows], minlength=self.n_periods).all() for _, rows in models
-        )
 
     def direct_pieces(
         self, averages: Averages, equations: Equations, method: Method, indirect: Array

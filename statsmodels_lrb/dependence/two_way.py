@@ -7,7 +7,7 @@ each way's excess over V_12, which never falls below either way's own variance.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,7 +37,7 @@ class TwoWay(Dependence):
     first: OneWay
     second: OneWay
 
-    units = "groups"
+    units = "clusters"
 
     @classmethod
     def of(cls, first: OneWay, second: OneWay) -> TwoWay:
@@ -56,22 +56,15 @@ class TwoWay(Dependence):
         elif n_cells in (first.n_units, second.n_units):
             inner, outer = ("first", "second") if n_cells == first.n_units else ("second", "first")
             raise OptionError(
-                f"Each of the {n_cells} groups of the {inner} kind lies within one of the {outer}, "
-                f"so they are nested and not crossed. Pass only the {outer} of the two as groups: "
-                "the coarser grouping allows for both."
+                f"Each of the {n_cells} clusters of the {inner} kind lies within one of the "
+                f"{outer}, so they are nested and not crossed. Pass only the {outer} of the two as "
+                "groups: the coarser grouping allows for both."
             )
         return both
 
     @property
     def ways(self) -> tuple[OneWay, ...]:
         return self.first, self.second
-
-    def relabelled(self, labels: Sequence[Array]) -> TwoWay:
-        first, second = (
-            replace(self.first, labels=labels[0]),
-            replace(self.second, labels=labels[1]),
-        )
-        return TwoWay(_cells(first, second), first, second)
 
     def take(self, rows: Array | slice) -> TwoWay:
         first, second = (replace(way, labels=way.labels[rows]) for way in self.ways)
@@ -166,8 +159,8 @@ class TwoWay(Dependence):
 class TwoWayFreedom(DegreesOfFreedom):
     """Welch's degrees of freedom of a sum of m variances, each of which has its own.
 
-    Part w adds 2 A_w B_w / df_w to the variance of the sum. For a whole variance A_w and B_w are
-    both that variance. The fields are saved with a result, under these names.
+    Part w adds 2 A_w B_w / df_w to the sampling variance of the sum. A_w is that part's variance.
+    B_w is the same, or only its excess over the overlap if the rest is counted by the overlap.
     """
 
     parts: tuple[DegreesOfFreedom, ...]

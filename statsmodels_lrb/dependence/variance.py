@@ -82,20 +82,21 @@ class Estimator(NamedTuple):
     details: list[str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class UnitScores:
     """The scores in theta of the units of one way."""
 
     #: Each unit's corrected score, (G, k).
     units: Array
-    #: The same without any correction that comes from a working model of all the units together.
+    #: The same without any correction that was fitted to these scores, as that of time is. Such a
+    #: correction does not carry over to a difference between two models.
     raw: Array
     #: Pseudo-scores, (d, k), for the directions that one unit absorbs, and that unit, (d,).
     absorbed: Array
     owners: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Way(UnitScores):
     """The same for dependent rows, with the variance that they give for one target."""
 

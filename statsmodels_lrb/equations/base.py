@@ -101,7 +101,8 @@ class Equations(RowScores):
     """A model's equations at its estimate ``theta``, (k,), in well-conditioned coordinates."""
 
     theta: Array
-    #: The Jacobian of minus the total score, (k, k), and its inverse.
+    #: The Jacobian of minus the total score in theta, (k, k), which is symmetric, and its inverse.
+    #: Equations whose own Jacobian is not symmetric have it as part of ``to_params``.
     information: Array
     bread: Array
     #: The derivative of statsmodels' p parameters in theta, (p, k), and their names.

@@ -84,7 +84,8 @@ class _Regression(Equations):
 class _OuterProduct(_Regression):
     """The regression of ones on the scores, which has no residuals to show dependence.
 
-    The whitened scores show it instead, and each of their k components gets a random effect.
+    The whitened scores show it instead. They are taken as the residuals of k means, each of which
+    has one unit of information in every row and a random effect of its own.
     """
 
     source = (

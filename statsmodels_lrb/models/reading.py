@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -148,14 +149,20 @@ def read_unsorted(
 
 
 def read_equations(
-    results: Results, reader: EquationsReader, options: Options
+    results: Results,
+    reader: EquationsReader,
+    options: Options,
+    columns: dict[str, Any] | None = None,
 ) -> tuple[EquationsFit, dict[str, Any]]:
     """`read_problem` for a model that gives only its estimating equations."""
     frame, rows = UserData(results.model), np.arange(len(results.model.endog))
     variables = read_variables(reader.blocks(), frame, sort=True)
-    columns, label_warnings = read_columns(
-        frame, options, variables, carried_labels(results, options)
-    )
+    label_warnings: list[str] = []
+    if columns is None:
+        carried = carried_labels(results, options)
+        if (groups := reader.own_groups(results)) is not None:
+            carried.setdefault("groups", groups)
+        columns, label_warnings = read_columns(frame, options, variables, carried)
     sample = Sample(
         rows=rows,
         dependence=declared_by(columns, rows, options.values()),
@@ -165,4 +172,5 @@ def read_equations(
         cautions=(*reader.check(results.model.endog, reader.weights()), *label_warnings),
     )
     with computing():
-        return EquationsFit(sample, reader.equations(results)), columns
+        equations = replace(reader.equations(results), exog=results.model.exog)
+    return EquationsFit(sample, equations), columns

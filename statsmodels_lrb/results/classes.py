@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 from statsmodels.base.wrapper import populate_wrapper
+from statsmodels.iolib import summary2
 
 from statsmodels_lrb._utils.copies import copy_model, shallow_copy
 from statsmodels_lrb.equations.rounding import t_ratios
@@ -90,7 +91,9 @@ class LRBResultsMixin:
 
     def summary(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' summary, with notes on the bootstrap."""
-        return NotedSummary(self._stock.summary(self, *args, **kwargs), self._summary_notes())
+        stock = self._stock.summary(self, *args, **kwargs)
+        noted = NotedSummary2 if isinstance(stock, summary2.Summary) else NotedSummary
+        return noted(stock, self._summary_notes())
 
     def _summary_notes(self) -> list[str]:
         return list(self._lrb_record.notes)

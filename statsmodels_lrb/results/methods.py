@@ -94,10 +94,10 @@ def joint_text(results: dict[Any, Any], overlap: str) -> str:
         "Each model keeps its own standard errors. The correlations between models are those of a "
         "stacked sandwich, from their influences on the observations that they share.",
     ]
-    if any(result.use_t for result in results.values()):
+    if any(result.use_t or result._lrb_record.grouped for result in results.values()):
         joining.append(
-            "A contrast between models has the variance-weighted harmonic mean of the degrees of "
-            "freedom of each model's part of it."
+            "A contrast between models has the degrees of freedom, and for dependent rows the "
+            "small-sample correction, of a working regression of the models' combined residuals."
         )
     # Each paragraph's first part names the estimator, and must precede the sentences about it.
     same_estimator = len({parts[0] for parts in own.values()}) == 1

@@ -323,3 +323,23 @@ def test_two_ways_give_the_three_term_covariance_of_two_means():
     pairs = (g[:, None] == g) | (h[:, None] == h)
     influence = (y - y.mean(axis=1, keepdims=True)) / 400
     np.testing.assert_allclose(both.cov_params(), influence @ pairs @ influence.T)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
+@pytest.mark.parametrize("slow", ["the difference", "both series"])
+def test_a_difference_of_trends_is_corrected_for_its_own_persistence(slow):
+    white, shocks = np.random.default_rng(0).normal(size=(2, 100))
+    lasting = signal.lfilter([1], [1, -0.85], shocks)
+    a, change = (white, lasting / 10) if slow == "the difference" else (lasting, white / 5)
+    series = pd.DataFrame({"t": np.arange(100), "a": a, "b": a + change, "change": change})
+    both = lrb.joint(
+        {y: smf.ols(f"{y} ~ t", series) for y in "ab"}, time="t", analytic=True, **POPULATION
+    )
+    direct = lrb.bootstrap(smf.ols("change ~ t", series).fit(), time="t", **POPULATION)
+    assert both.t_test("b:t = a:t").pvalue == pytest.approx(direct.pvalues["t"])
+    assert both.wald_test("b:t = a:t").pvalue == pytest.approx(direct.pvalues["t"])
+    statistic = pickle.loads(
+        pickle.dumps(both.transform(lambda p: [p["b", "t"] - p["a", "t"], p["a", "t"]]))
+    )
+    expected = [direct.conf_int().loc["t"], both.results["a"].conf_int().loc["t"]]
+    np.testing.assert_allclose(statistic.conf_int(method="normal"), expected, rtol=1e-4)

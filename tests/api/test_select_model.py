@@ -181,3 +181,11 @@ def test_a_loss_that_the_fit_does_not_minimise_has_the_jackknifes_standard_error
     models = {"short": sm.Poisson(y, x[:, :1]), "long": sm.Poisson(y, x)}
     table = lrb.select_model(models, "loss", target="population", n_boot=4000, rng=0).table
     assert table.bse["short"] == pytest.approx(jackknife, rel=0.06)
+
+
+def test_fixed_effects_that_only_some_candidates_have_get_a_warning(data, recwarn):
+    models = {terms: smf.ols(f"y ~ {terms}", data) for terms in ("C(unit)", "x + C(unit)", "x")}
+    lrb.select_model(dict(list(models.items())[:2]), groups="unit", rng=0)
+    assert not recwarn
+    with pytest.warns(lrb.LRBWarning, match=r"others lack: 'C\(unit\)', 'x \+ C\(unit\)'"):
+        lrb.select_model(models, groups="unit", rng=0)

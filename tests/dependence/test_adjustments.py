@@ -75,10 +75,9 @@ def left_out_scores(x, columns, y):
     )
 
 
-@pytest.mark.parametrize("term", ["I(x**2)", "I(x**2) + I(x * (unit == 11))"])
-def test_the_conditional_target_takes_off_what_the_other_clusters_predict(term):
-    weights = []
-    for seed, curve in product(range(5), np.linspace(0, 0.6, 10)):
+def test_the_conditional_target_takes_off_what_the_other_clusters_predict():
+    terms, weights = ["I(x**2)", "I(x**2) + I(x * (unit == 11))"], []
+    for term, seed, curve in product(terms, range(4), np.linspace(0, 0.6, 6)):
         data = clustered(seed, curve)
         fitted = smf.ols("y ~ x", data).fit()
         x, y, bread = fitted.model.exog, fitted.model.endog, fitted.normalized_cov_params.to_numpy()

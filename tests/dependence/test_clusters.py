@@ -79,7 +79,7 @@ def test_every_model(kind, target):
     np.testing.assert_allclose(raw.bse, stock.bse, rtol=0.08)
     np.testing.assert_allclose(result.bse, stock.bse, rtol=0.06)
     np.testing.assert_array_equal(boot(stock, target=target, n_boot=99).bse, result.bse)
-    assert "60 groups" in " ".join(str(result.summary()).split()) and result.use_t
+    assert "60 clusters" in " ".join(str(result.summary()).split()) and result.use_t
     singles = boot(fitted, groups=np.arange(600), target=target, analytic=True)
     np.testing.assert_allclose(singles.bse, boot(fitted, target=target, analytic=True).bse)
 
@@ -152,9 +152,9 @@ def test_use_t_false_and_saving(clustered):
     ("options", "message"),
     [
         ({"groups": np.where(UNIT == 3, np.nan, UNIT)}, "missing"),
-        ({"groups": np.zeros(400)}, "single group"),
+        ({"groups": np.zeros(400)}, "single cluster"),
         ({"groups": "unit", "n_neighbors": 5}, "n_neighbors would have no effect"),
-        ({"groups": "unit", "scheme": "pairs"}, "come in groups"),
+        ({"groups": "unit", "scheme": "pairs"}, "come in clusters"),
     ],
 )
 def test_bad_groups(clustered, options, message):
@@ -163,9 +163,9 @@ def test_bad_groups(clustered, options, message):
 
 
 def test_too_few_groups_and_a_coefficient_of_one_group_warn(clustered):
-    with pytest.warns(lrb.ResamplingWarning, match="3 groups are too few"):
+    with pytest.warns(lrb.ResamplingWarning, match="3 clusters are too few"):
         boot(smf.ols("y ~ x", clustered).fit(), groups="g")
-    with pytest.warns(lrb.ResamplingWarning, match=r"single group: I\(unit == 5\)"):
+    with pytest.warns(lrb.ResamplingWarning, match=r"single cluster: I\(unit == 5\)"):
         boot(smf.ols("y ~ x + I(unit == 5)", clustered).fit(), groups="unit")
 
 
@@ -178,11 +178,11 @@ def one_treated_unit(kind):
 
 @pytest.mark.parametrize("kind", ["ols", "poisson"])
 def test_one_treated_unit_warns_beside_fixed_effects(kind):
-    with pytest.warns(lrb.ResamplingWarning, match=r"rest on a single group: tr\."):
+    with pytest.warns(lrb.ResamplingWarning, match=r"rest on a single cluster: tr\."):
         result = boot(one_treated_unit(kind).fit(), groups="unit", analytic=True)
     (own,) = (note for note in result.lrb.notes if "own effects" in note)
     assert "C(unit)" in own and " tr" not in own
-    with pytest.warns(lrb.ResamplingWarning, match=r"effects rest on a single group: tr\."):
+    with pytest.warns(lrb.ResamplingWarning, match=r"effects rest on a single cluster: tr\."):
         result.lrb.margeff(["tr", "x"])
 
 
@@ -205,7 +205,7 @@ def test_a_slope_that_one_group_dominates_covers(options):
 
 
 def test_cr2_warns_of_a_group_that_dominates():
-    with pytest.warns(lrb.ResamplingWarning, match=r"One group dominates .*: x\."):
+    with pytest.warns(lrb.ResamplingWarning, match=r"One cluster dominates .*: x\."):
         (fitted,) = panel_with_a_giant(np.random.default_rng(0), 1)
         boot(fitted, **CR2 | {"groups": np.arange(300) // 10})
 

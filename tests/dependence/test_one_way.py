@@ -48,3 +48,19 @@ def test_the_variance_and_the_replicates_follow_its_pieces(cosines):
     np.testing.assert_allclose(boot(fitted, n_boot=4000, **options).bse, expected, rtol=0.05)
     assert closed.t_test([0, 1]).df_denom == WAVES
     assert "nearby periods" in closed.lrb.notes[1]
+
+
+def test_pieces_that_overlap_have_few_degrees_of_freedom_and_no_bias():
+    class Windows(Cosines):
+        @cached_property
+        def mixing(self):
+            starts, units = np.arange(-39, self.n_units)[:, None], np.arange(self.n_units)
+            return ((starts <= units) & (units < starts + 40)) / np.sqrt(40)
+
+    options = {"groups": np.arange(N), "target": "population", "analytic": True}
+    with mock.patch("statsmodels_lrb.dependence.KINDS", [Windows]):
+        noise = np.random.default_rng(0).normal(size=(300, N))
+        results = [boot(sm.OLS(y, np.ones(N)).fit(), **options) for y in noise]
+    variances = N * np.array([result.bse[0] ** 2 for result in results])
+    assert variances.mean() == pytest.approx(1, abs=0.08)
+    assert results[0].df_resid_inference == pytest.approx(2 / variances.var(), rel=0.25)

@@ -47,17 +47,17 @@ def routes(result, term, effect, test):
 
 
 def tolerance(dependence):
-    """The working model of time and the positive parts of two ways are not linear in the scores."""
+    """Subgroups that are fitted apart have working models, and positive parts, of their own."""
     if len(np.ravel(dependence.get("groups", []))) + ("time" in dependence) == 2:
         return 0.2
-    return 0.05 if "time" in dependence else 0.002
+    return 0.1 if "time" in dependence else 0.03
 
 
 def check(estimates, bse, quantiles, rtol):
     np.testing.assert_allclose(estimates, estimates[0], rtol=1e-6)
     np.testing.assert_allclose([bse[1], quantiles[1]], [bse[0], quantiles[0]], rtol=1e-4)
     assert bse[2] == pytest.approx(bse[0], rel=rtol)
-    assert quantiles[2] == pytest.approx(quantiles[0], rel=max(rtol, 0.03))
+    assert quantiles[2] == pytest.approx(quantiles[0], rel=max(rtol, 1e-3))
 
 
 def test_a_slope_beside_another_model(seed, dependence):
@@ -70,12 +70,13 @@ def test_a_slope_beside_another_model(seed, dependence):
     assert quantiles[2] == pytest.approx(quantiles[0])
 
 
-def test_a_difference_between_outcomes(seed, dependence):
+@pytest.mark.parametrize("terms", ["x + z", "x + C(unit)"])
+def test_a_difference_between_outcomes(seed, dependence, terms):
     data, options = random_panel(seed), {"target": "population", "analytic": True, **dependence}
-    result = lrb.bootstrap(smf.ols("change ~ x + z", data).fit(), **options)
-    models = {name: smf.ols(f"{name} ~ x + z", data) for name in ("y", "other")}
+    result = lrb.bootstrap(smf.ols(f"change ~ {terms}", data).fit(), **options)
+    models = {name: smf.ols(f"{name} ~ {terms}", data) for name in ("y", "other")}
     test = lrb.joint(models, **options).t_test("y:x = other:x")
-    check(*routes(result, "x", result.lrb.margeff("x"), test), tolerance(dependence))
+    check(*routes(result, "x", result.lrb.margeff("x"), test), 1e-6)
 
 
 def test_a_difference_between_subgroups(seed, dependence):

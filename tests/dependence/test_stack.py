@@ -97,7 +97,7 @@ def test_cr3_is_the_jackknife_of_the_average_effect(data, terms):
 @pytest.mark.filterwarnings("ignore:These coefficients rest on a single")
 def test_the_effect_within_one_cluster_has_no_test(data):
     result = sampled(smf.ols("y ~ arm * C(unit)", data).fit(), groups="unit")
-    with pytest.warns(lrb.ResamplingWarning, match="These effects rest on a single group"):
+    with pytest.warns(lrb.ResamplingWarning, match="These effects rest on a single cluster"):
         assert result.lrb.margeff("arm", by="unit").pvalue.isna().all()
 
 
@@ -133,3 +133,12 @@ def test_the_draws_have_the_standard_error_and_the_correlations(data, options):
     assert details.means("arm", hypothesis="pairwise").bse.item() == pytest.approx(
         details.margeff("arm").bse.item(), rel=1e-6
     )
+
+
+@pytest.mark.parametrize("options", [DEPENDENCE[0], DEPENDENCE[1], *DEPENDENCE[5:]], ids=str)
+def test_uncorrected_a_mean_prediction_is_exactly_a_plain_mean(data, options):
+    options = {"correction": False, **options}
+    plain = sampled(smf.ols("y ~ 1", data).fit(), **options).bse.item()
+    centred = data.assign(z=0.0 + (data.index % 2), x=data.x + 3 * data.y)
+    details = sampled(smf.ols("y ~ x + z", centred).fit(), **options).lrb
+    assert details.means({"z": 0.5}).bse.item() == pytest.approx(plain, rel=0.005)

@@ -108,7 +108,7 @@ def test_the_conditional_target_leaves_out_a_curve(options):
 
 def test_few_groups_in_either_way_warn():
     fitted = smf.ols("y ~ x", panel(np.random.default_rng(0), 30, 4)).fit()
-    with pytest.warns(lrb.ResamplingWarning, match="4 groups are too few"):
+    with pytest.warns(lrb.ResamplingWarning, match="4 clusters are too few"):
         closed(fitted, groups=["firm", "year"])
 
 

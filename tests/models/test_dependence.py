@@ -112,7 +112,7 @@ def test_rows_that_the_model_drops_lose_their_labels_too(df):
         ({"time": UNIT, "n_neighbors": 5}, "no neighbours"),
         ({"groups": (UNIT, UNIT // 4)}, "Pass only the second"),
         ({"groups": (UNIT // 4, UNIT)}, "Pass only the first"),
-        ({"groups": (UNIT, 0 * UNIT)}, "single group"),
+        ({"groups": (UNIT, 0 * UNIT)}, "single cluster"),
         ({"groups": UNIT, "time": UNIT // 2}, "within one period"),
         ({"groups": ["g", "binary", "grade"]}, "3 columns"),
         ({"groups": (UNIT, TIME), "time": TIME}, "one beside time"),

@@ -146,7 +146,7 @@ def test_every_claim_of_the_paragraph_holds(data, options):
         np.testing.assert_allclose(result.bse, result.lrb.params.std(ddof=0))
     assert ("normal distribution" in paragraph) == (not result.use_t)
     assert ("for the population" in paragraph) == (result.lrb.target == "population")
-    assert ("groups" in paragraph) == ("groups" in options)
+    assert ("15 clusters" in paragraph) == ("groups" in options)
     assert ("periods" in paragraph) == ("time" in options)
     years = set(re.findall(r"[ (]((?:19|20)\d\d)\b", paragraph))
     assert years == set(re.findall(r"\((\d{4})\)", references))
@@ -157,7 +157,7 @@ def test_every_claim_of_the_paragraph_holds(data, options):
 def test_the_paragraph_names_what_a_referee_needs(data):
     fitted = smf.wls("y ~ x", data, weights=data.w).fit()
     text = boot(fitted, groups="unit", **POPULATION).lrb.methods_text()
-    assert "15 groups of unit" in text and "least-squares weights (w)" in text
+    assert "15 clusters of unit" in text and "least-squares weights (w)" in text
     # The rule that it states gives the errors.
     assert "p is 1/2 + h^2, but at most 1, and at least (1 + 1/m) / 2" in text
     x, residuals = fitted.model.wexog, np.asarray(fitted.wresid)

@@ -12,19 +12,25 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.dependence.several import joint_covariance, series_covariance
+from statsmodels_lrb.dependence.several import (
+    Part,
+    contrast_correction,
+    joint_covariance,
+    plain_variance,
+)
 from statsmodels_lrb.equations.rounding import Settled, settle
 from statsmodels_lrb.postestimation.intervals.draws import ParameterDraws
 from statsmodels_lrb.postestimation.intervals.influence import acceleration
 from statsmodels_lrb.postestimation.intervals.source import NORMAL_DRAWS, Draws
 
+from .units import Union
+
 
 class JointDraws(Draws):
     """The ``parts`` are the models' own draws; ``influences`` are as in `joint_covariance`.
 
-    A statistic's degrees of freedom are the harmonic mean of each model's degrees of freedom for
-    its part of the statistic, weighted by the parts' variances. That is conservative, since it
-    takes the models' estimated variances to be perfectly correlated.
+    A statistic of several models gets `corrections` of its own. Without the ``union`` of their
+    rows, which earlier releases did not save, it has the least degrees of freedom of its parts.
     """
 
     #: The `response_shifts`. Results that earlier releases saved have none.
@@ -36,10 +42,9 @@ class JointDraws(Draws):
         labels: pd.Index,
         influences: list[Array],
         shifts: Array | None,
-        other_periods: bool = False,
+        union: Union | None,
     ) -> None:
-        """``other_periods`` is true if the models are time series whose periods differ."""
-        self.shifts, self.influences, self.other_periods = shifts, influences, other_periods
+        self.shifts, self.influences, self.union = shifts, influences, union
         self.parts, self.labels, self._units = parts, labels, np.vstack(influences[:2])
         self.estimate = np.concatenate([part.estimate for part in parts])
         self.unidentified = np.concatenate([part.unidentified for part in parts])
@@ -51,7 +56,7 @@ class JointDraws(Draws):
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled statistic omits the arrays that have the length of the data."""
-        return {**vars(self), "_units": None, "influences": None}
+        return {**vars(self), "_units": None, "influences": None, "union": None}
 
     @property
     def seed(self) -> int:
@@ -93,28 +98,34 @@ class JointDraws(Draws):
         ends = np.cumsum([0, *(len(part.estimate) for part in self.parts)])
         return [slice(*pair) for pair in pairwise(ends)]
 
-    def among(self, uses: Callable[[slice], Any]) -> JointDraws:
-        """The draws for a statistic that ``uses`` some of the `blocks`.
+    def corrections(self, gradients: Array) -> tuple[Array, Array]:
+        """A factor on each statistic's standard error, and its degrees of freedom.
 
-        The two-way covariance takes the positive part of a matrix, which would change with any
-        further model. So the unused models are left out of it. A statistic of several time series
-        that differ in their periods gets the `series_covariance`.
+        See `contrast_correction`. On independent rows it changes only the degrees of freedom.
         """
-        if not self.other_periods and (len(self.influences) == 1 or len(self.parts) <= 2):
-            return self
-        used = [bool(uses(block)) for block in self.blocks]
-        kept = np.repeat(used, [len(part.estimate) for part in self.parts])
-        assert self.labels is not None
-        draws = JointDraws(
-            self.parts, self.labels, [each * kept for each in self.influences], self.shifts
-        )
-        if self.other_periods and sum(used) > 1:
-            terms = self.labels.get_level_values("term").factorize()[0]
-            own, inside = np.diag(self.covariance)[kept], np.ix_(kept, kept)
-            draws.covariance[inside] = series_covariance(
-                self.influences[0][:, kept], own, terms[kept]
+        factors, df = np.ones(gradients.shape[1]), np.full(gradients.shape[1], self.least_df())
+        dependent, options = self.parts[0].record.grouped, self.parts[0].record.options
+        if self.has_satterthwaite:
+            df = self.satterthwaite(gradients)
+        if self.union is None or not (dependent or self.has_satterthwaite):
+            return factors, df
+        dependence = self.union.dependence(options)
+        places = dict(zip(self.parts, self.union.places, strict=True))
+        for j, gradient in enumerate(np.nan_to_num(gradients).T):
+            pairs, variance = (
+                self.by_model(gradient[:, None]),
+                gradient @ self.covariance @ gradient,
             )
-        return draws
+            if len(pairs) < 2 or not variance > 0:
+                continue
+            parts = [Part(part.fit.equations(), places[part], own[:, 0]) for part, own in pairs]
+            factor, own_df = contrast_correction(dependence, parts, options.method(use_t=True))
+            if dependent:
+                factors[j] = np.sqrt(factor * plain_variance(self.influences, gradient) / variance)
+            # A part that one cluster identifies leaves the whole without degrees of freedom.
+            if self.has_satterthwaite and not np.isnan(df[j]):
+                df[j] = own_df
+        return factors, df
 
     def by_model(self, gradients: Array) -> list[tuple[ParameterDraws, Array]]:
         """The models on which some statistic depends, each with its rows of ``gradients``."""
@@ -129,13 +140,11 @@ class JointDraws(Draws):
         return self.parts[0].has_satterthwaite
 
     def satterthwaite(self, gradients: Array) -> Array:
-        total, per_df = np.zeros((2, gradients.shape[1]))
+        df = np.full(gradients.shape[1], np.inf)
         for part, own in self.by_model(gradients):
             used = own.any(axis=0)
-            variances = np.sum(own[:, used] * (part.covariance @ own[:, used]), axis=0) + 1e-300
-            total[used] += variances
-            per_df[used] += variances / part.satterthwaite(own[:, used])
-        return np.divide(total, per_df, out=np.full(len(total), np.inf), where=per_df != 0)
+            df[used] = np.minimum(df[used], part.satterthwaite(own[:, used]))
+        return df
 
     @property
     def max_rank(self) -> int:
@@ -144,13 +153,13 @@ class JointDraws(Draws):
 
     def for_joint_test(self, contrasts: Array) -> float:
         """The smallest eta of the approximate Hotelling test among the models' parts."""
-        if contrasts.shape[1] == 1:
-            return float(self.satterthwaite(contrasts)[0])
         pairs = self.by_model(contrasts)
+        if len(pairs) > 1 and contrasts.shape[1] == 1:
+            return float(self.corrections(contrasts)[1][0])
         etas = [
             part.record.freedom.for_joint_test(own) for part, own in pairs if part.record.freedom
         ]
-        return float(np.min(etas))
+        return float(np.min([*etas, *(self.corrections(contrasts)[1] if len(pairs) > 1 else ())]))
 
     def least_df(self) -> float:
         return min(part.least_df() for part in self.parts)

@@ -43,7 +43,7 @@ from ..fit import lrb_results
 from .arguments import Terms, chosen, joint_labels, shared_options
 from .draws import JointDraws
 from .rows import overlap_note, row_numbers
-from .units import response_shifts, stack_of
+from .units import Union, response_shifts, stack_of, union_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,10 +102,10 @@ def joint(
     with computing():
         frames = {name: UserData(result.model) for name, result in results.items()}
         numbers = row_numbers(frames, {name: run.fit.problem for name, run in runs.items()})
-        stack = stack_of(results, runs, numbers, parsed)
-        influences, other_periods = joint_influences(stack), not stack.corrections_agree
+        union = union_of(results, runs, numbers, parsed)
+        influences = joint_influences(stack_of(union, runs, numbers, parsed))
         shifts = response_shifts(runs, numbers, parsed.rng)
-        return JointResults(results, influences, overlap_note(numbers), shifts, other_periods)
+        return JointResults(results, influences, overlap_note(numbers), shifts, tuple(union))
 
 
 class JointResults(Displayed):
@@ -127,16 +127,18 @@ class JointResults(Displayed):
         influences: list[Array],
         overlap: str,
         shifts: Array | None = None,
-        other_periods: bool = False,
+        union: tuple[Any, ...] | None = None,
     ) -> None:
         self.results, self._influences, self._overlap = results, influences, overlap
         names = {name: reader_of(result.model).names() for name, result in results.items()}
         self._labels = joint_labels(names)
         parts = [ParameterDraws(result) for result in results.values()]
-        self._source = JointDraws(parts, self._labels, influences, shifts, other_periods)
+        self._source = JointDraws(
+            parts, self._labels, influences, shifts, Union(*union) if union else None
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        further = self._source.shifts, self._source.other_periods
+        further = self._source.shifts, self._source.union and tuple(self._source.union)
         return JointResults, (self.results, self._influences, self._overlap, *further)
 
     @property
@@ -225,16 +227,7 @@ class JointResults(Displayed):
         BootstrapStatistic
         """
         check_function(func, "lambda p: p['long', 'x'] - p['short', 'x']")
-        source = self._source
-
-        def uses(block: slice) -> bool:
-            held = source.draws.copy()
-            held[:, block] = source.estimate[block]
-            pairs = zip(source.draws, held, strict=True)
-            values = ([func(source.as_params(point)) for point in pair] for pair in pairs)
-            return not all(np.array_equal(*both) for both in values)
-
-        return statistic_of_params(source.among(uses), func)
+        return statistic_of_params(self._source, func, self._source.corrections)
 
     def t_test(self, r_matrix: Any) -> ContrastResults:
         """Test linear hypotheses one at a time.
@@ -250,10 +243,10 @@ class JointResults(Displayed):
         ContrastResults
         """
         contrasts, values = self._hypotheses(r_matrix)
-        settled = self._settled(contrasts, values)
+        covariance, df = self._covariance_of(contrasts)
+        settled = self._settled(contrasts, values, covariance)
         effect, sd = settled.estimate, settled.bse
-        with computing():
-            ratio, df = t_ratios(effect, values, sd, settled.tolerance), self._df(contrasts)
+        ratio = t_ratios(effect, values, sd, settled.tolerance)
         if np.isinf(df).all():
             return ContrastResults(effect=effect, statistic=ratio, sd=sd, distribution="norm")
         return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=df if len(df) > 1 else df[0])
@@ -272,16 +265,18 @@ class JointResults(Displayed):
             A chi-square test, or with ``use_t`` the approximate Hotelling test.
         """
         contrasts, values = self._hypotheses(r_matrix)
-        settled = self._settled(contrasts, values)
+        covariance = self._covariance_of(contrasts)[0]
+        settled = self._settled(contrasts, values, covariance)
         if np.isinf(t_ratios(settled.estimate, values, settled.bse, settled.tolerance)).any():
             raise OptionError(
                 "Some of these hypotheses are false whatever the responses, and have no variance. "
                 "t_test shows which. Leave them out."
             )
-        contrasts, values = contrasts[:, settled.bse > 0], values[settled.bse > 0]
+        varying = settled.bse > 0
+        contrasts, values = contrasts[:, varying], values[varying]
         if not len(values):
             return ContrastResults(F=np.nan, df_denom=np.nan, df_num=0)
-        axes = whitening_matrix(self._covariance_of(contrasts))
+        axes = whitening_matrix(covariance[np.ix_(varying, varying)])
         q = axes.shape[1]
         statistic = float(np.sum(((self._source.estimate @ contrasts - values) @ axes) ** 2))
         if np.isinf(df := self._source.least_df()):
@@ -371,14 +366,24 @@ class JointResults(Displayed):
             warn_of_single_cluster_contrasts(part.record.freedom, own)
         return contrasts, values
 
-    def _covariance_of(self, contrasts: Array) -> Array:
-        covariance = self._source.among(lambda block: contrasts[block].any()).covariance
-        return contrasts.T @ covariance @ contrasts + contrasts.T @ self._unbounded @ contrasts
+    def _covariance_of(self, contrasts: Array) -> tuple[Array, Array]:
+        """The covariance of the contrasts, (q, q), and their degrees of freedom, (q,)."""
+        source = self._source
+        with computing():
+            factors, df = source.corrections(contrasts)
+        covariance = contrasts.T @ source.covariance @ contrasts * np.outer(factors, factors)
+        if np.any(factors != 1):
+            # The models' separate corrections would distort the correlations too.
+            pieces = np.vstack(source.influences[:2]) @ contrasts
+            variances = np.maximum(np.diag(covariance), 0)
+            pieces *= np.sqrt(variances) / (np.linalg.norm(pieces, axis=0) + 1e-150)
+            covariance = pieces.T @ pieces
+            np.fill_diagonal(covariance, variances)
+        return covariance + contrasts.T @ self._unbounded @ contrasts, df
 
-    def _settled(self, contrasts: Array, values: Array) -> Settled:
+    def _settled(self, contrasts: Array, values: Array, covariance: Array) -> Settled:
         """The contrasts' estimates and standard errors, with a warning for any untestable one."""
-        variances = [self._covariance_of(column[:, None]).item() for column in contrasts.T]
-        sd = np.sqrt(np.maximum(variances, 0))
+        sd = np.sqrt(np.maximum(np.diag(covariance), 0))
         source = self._source
         settled = source.settled(
             lambda points: points @ contrasts,
@@ -395,11 +400,6 @@ class JointResults(Displayed):
                 LRBWarning,
             )
         return settled
-
-    def _df(self, contrasts: Array) -> Array:
-        if self._source.has_satterthwaite:
-            return self._source.satterthwaite(contrasts)
-        return np.full(contrasts.shape[1], self._source.least_df())
 
     def _display(
         self, alpha: float = 0.05, terms: Terms | None = None, simultaneous: bool = False

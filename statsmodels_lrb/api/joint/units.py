@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.dependence import KINDS
+from statsmodels_lrb.dependence import KINDS, declared_by
 from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.dependence.labels import lookalikes
 from statsmodels_lrb.dependence.stack import Member, Stack
@@ -19,6 +19,7 @@ from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.models.columns import read_table
 from statsmodels_lrb.models.user_data import UserData
+from statsmodels_lrb.models.variables import to_variable
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.run import Run
 
@@ -28,11 +29,22 @@ from .noise import SharedNoise, shared_noise, stacked_scores
 _SHIFTS = 4
 
 
+class Union(NamedTuple):
+    """The rows that any of the models has."""
+
+    #: For each kind of dependence its values on those rows, and where each model's rows are.
+    columns: dict[str, Array]
+    places: list[Array]
+
+    def dependence(self, options: Options) -> Dependence:
+        rows = np.arange(max(each.max() for each in self.places) + 1)
+        return declared_by(self.columns, rows, options.values())
+
+
 def stack_of(
-    results: dict[Any, Any], runs: dict[Any, Run], numbers: dict[Any, Array], options: Options
+    union: Union, runs: dict[Any, Run], numbers: dict[Any, Array], options: Options
 ) -> Stack:
-    """The models' equations on the union of their rows, whose `row_numbers` are ``numbers``."""
-    dependence, places = _union(results, runs, numbers, options)
+    """The models' equations on the ``union`` of their rows, whose `row_numbers` are ``numbers``."""
     # Once their rows have common identifiers, the models can share one pilot.
     fits = {
         name: _renumbered(run.plan.estimate, numbers[name])
@@ -40,20 +52,20 @@ def stack_of(
         if run.plan
     }
     noises, members = _noises(fits, options), []
-    for (name, run), rows in zip(runs.items(), places, strict=True):
+    for (name, run), rows in zip(runs.items(), union.places, strict=True):
         equations = run.fit.equations()
         scores = run.variance.scores if run.variance else None
         if scores is None:
             scores = stacked_scores(fits.get(name, run.fit), equations, noises.get(name), options)
         own = run.fit.problem.dependence
         members.append(Member(equations, own, rows, scores, equations.to_params.T))
-    return Stack(dependence, members, options.method())
+    return Stack(union.dependence(options), members, options.method(), raw=True)
 
 
-def _union(
+def union_of(
     results: dict[Any, Any], runs: dict[Any, Run], numbers: dict[Any, Array], options: Options
-) -> tuple[Dependence, list[Array]]:
-    """The dependence among all the models' rows, and where each model's rows are among them."""
+) -> Union:
+    """Match the models' rows, and read their clusters and times together."""
     columns = [result._lrb_record.columns for result in results.values()]
     written = {
         name: _labels(UserData(result.model), own, options).set_axis(numbers[name])
@@ -67,17 +79,28 @@ def _union(
         # A row with a frequency weight is repeated, and each copy needs a key of its own.
         copies = pd.Series(sample.rows).groupby(sample.rows).cumcount().to_numpy()
         keys.append(numbers[name][sample.rows] + (copies << 32))
-    codes, distinct = pd.factorize(np.concatenate(keys))
+    codes = pd.factorize(np.concatenate(keys))[0]
     places = np.split(codes, np.cumsum([len(each) for each in keys])[:-1])
 
-    own, kinds = samples[0].dependence, {kind.option: kind for kind in KINDS}
-    labels = np.zeros((len(own.ways), len(distinct)), dtype=np.intp)
-    for w, way in enumerate(next(iter(written.values()))):
-        tables, option = [table[way] for table in written.values()], way[0]
-        common = kinds[option].common_labels(tables, [each[option] for each in columns])
-        for sample, rows, each in zip(samples, places, common, strict=True):
-            labels[w, rows] = each[sample.rows]
-    return own.relabelled(list(labels)), places
+    # Each row takes its values from the first model that has it.
+    starts = np.cumsum([0, *map(len, written.values())])
+    stacked = np.concatenate(
+        [start + each.rows for start, each in zip(starts, samples, strict=False)]
+    )
+    first, common = stacked[np.unique(codes, return_index=True)[1]], {}
+    for kind in KINDS:
+        if kind.option in columns[0]:
+            tables = [table[kind.option] for table in written.values()]
+            values = kind.read_together(tables, [each[kind.option] for each in columns], _numbers)
+            common[kind.option] = values[first]
+    return Union(common, places)
+
+
+def _numbers(values: pd.Series, factor: bool) -> Array:
+    """A `Checker` for columns that each model's fit has checked already."""
+    variable = to_variable(values.name, values, factor)
+    assert variable is not None
+    return variable.values
 
 
 def response_shifts(runs: dict[Any, Run], numbers: dict[Any, Array], seed: int) -> Array | None:

@@ -20,6 +20,7 @@ from statsmodels_lrb._utils.arrays import Array, matrix_power, spans
 from statsmodels_lrb._utils.choices import Criterion
 from statsmodels_lrb.dependence.stack import Member, Stack
 from statsmodels_lrb.dependence.variance import Averages
+from statsmodels_lrb.exceptions import LRBWarning, listing, warn
 from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.options import Options
@@ -44,6 +45,7 @@ def replicate(
     """Replicate the ``fits``, which have the rows of ``problem`` less any separated rows."""
     noise = shared_noise(list(fits.values()), options)
     members = {name: _member(problem, fit, criterion, noise, options) for name, fit in fits.items()}
+    _check_fixed_effects(members)
     stack = Stack(problem.dependence, list(members.values()), stacking_method(noise, options))
     # Each of two ways gets its own multipliers, which counts their overlap twice and is
     # conservative.
@@ -70,6 +72,23 @@ def replicate(
         deviations = linear - gains / problem.n - np.mean(linear - gains / problem.n)
         replicated[name] = Replicated(float(apparent + optimism) / problem.n, deviations, z_scores)
     return replicated
+
+
+def _check_fixed_effects(members: dict[Any, Member]) -> None:
+    """Warn if only some candidates fit the shocks of clusters, which no residual then shows."""
+    counts = {
+        name: sum(len(way.owners) for way in member.scores.ways)
+        for name, member in members.items()
+        if not member.dependence.independent
+    }
+    if favoured := [name for name, count in counts.items() if count > min(counts.values())]:
+        warn(
+            "These candidates have fixed effects for clusters or periods that others lack: "
+            f"{listing(map(repr, favoured))}. Their criterion takes those effects as lasting, so "
+            "it favours them even if the effects are shocks that new data would not share. Give "
+            "all the candidates the same fixed effects.",
+            LRBWarning,
+        )
 
 
 def _losses(fit: Estimate, criterion: Criterion, theta: Array, y: Array) -> Array:

@@ -171,6 +171,11 @@ class EquationsReader(Reader):
     def equations(self, results: Results) -> Equations:
         """The equations at the estimates, as `equations.generic` makes them."""
 
+    def own_groups(self, results: Results) -> Array | None:
+        """Each row's cluster, if the model or its fit has clusters: the default ``groups``."""
+        groups = getattr(self.model, "groups", None)
+        return None if groups is None else np.asarray(groups)
+
     def family(self, endog: Array) -> Family:
         raise self.refusal()
 

@@ -12,11 +12,14 @@ import pandas as pd
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.deferred import Deferred
 from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.dependence.sample import Fit
 from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.likelihood.estimate import estimate
 from statsmodels_lrb.likelihood.problem import Problem
-from statsmodels_lrb.models.reading import read_problem
+from statsmodels_lrb.models.readers.base import EquationsReader
+from statsmodels_lrb.models.reading import read_equations, read_problem
 from statsmodels_lrb.models.snapshot import with_fitted_data
+from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.resampling.control_variate import REPLICATES_PER_PARAMETER
 from statsmodels_lrb.results.hypotheses import recorded_freedom
 from statsmodels_lrb.results.record import Record
@@ -62,7 +65,9 @@ class ParameterDraws(Draws):
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickled statistic keeps its numbers, and omits the model and its data."""
-        kept = {name: vars(self)[name] for name in vars(self).keys() - {"problem", "influence"}}
+        kept = {
+            name: vars(self)[name] for name in vars(self).keys() - {"problem", "influence", "fit"}
+        }
         record = replace(self.record, columns=None).saved()
         return {**kept, "_results": None, "record": record, "_freedom": self._freedom is not None}
 
@@ -116,6 +121,14 @@ class ParameterDraws(Draws):
     def influence(self) -> Influence:
         with computing():
             return Influence(estimate(self.problem))
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The model's equations, whether or not it has a likelihood."""
+        if self.has_data and isinstance(reader := reader_of(self.model), EquationsReader):
+            results, record = with_fitted_data(self._results), self.record
+            return read_equations(results, reader, record.options, record.columns)[0]
+        return self.influence.fit
 
     @cached_property
     def null(self) -> Array:

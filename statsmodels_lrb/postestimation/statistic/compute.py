@@ -24,26 +24,50 @@ from .statistic import BootstrapStatistic
 from .values import Function, class_labels, flattened, settle_constants, stacked, values_at
 
 
-def statistic_of_params(source: Draws, func: Function) -> BootstrapStatistic:
-    """The bootstrap distribution of ``func(params)`` over the corrected draws."""
+def statistic_of_params(
+    source: Draws, func: Function, corrections: Callable[[Array], tuple[Array, Array]] | None = None
+) -> BootstrapStatistic:
+    """The bootstrap distribution of ``func(params)`` over the corrected draws.
+
+    ``corrections`` maps the function's gradients to a factor on each of its standard errors, and to
+    their degrees of freedom.
+    """
     observed = func(source.as_params(source.estimate))
     estimate = flattened(observed)
     evaluate = partial(values_at, source, func, observed)
-    draws = evaluate(source.draws)
+    gradients = source.gradients_at_points(evaluate(source.points)) if source.delta else None
+    draws = at_draws = evaluate(source.draws)
+    df = None
+    if corrections is not None and gradients is not None:
+        with computing():
+            factors, df = corrections(gradients)
+        evaluate = partial(_at_stretched_points, evaluate, source.estimate, factors)
+        if np.any(factors != 1):
+            draws = evaluate(source.draws)
     interval_draws = evaluate(source.interval_draws) if source.has_dispersion else draws
     bse = np.where(_estimable(source, func, estimate), source.std(draws), np.nan)
-    gradients = source.gradients_at_points(evaluate(source.points)) if source.delta else None
     halfway = None
     if source.count <= len(source.estimate) + 1:
         halfway = evaluate((source.draws + source.estimate) / 2)
     make_draws = partial(np.asarray, interval_draws)  # A lambda could not be pickled.
     estimates = Estimates(
-        source, estimate, bse, make_draws, gradients, values=draws, halfway=halfway
+        source, estimate, bse, make_draws, gradients, values=draws, halfway=halfway, df=df
     )
-    observed, estimates = settle_constants(observed, estimates, func, draws)
+    observed, estimates = settle_constants(observed, estimates, func, at_draws)
     return BootstrapStatistic(
         observed, np.asarray(estimates.values), estimates, class_labels(source, func)
     )
+
+
+def _at_stretched_points(
+    evaluate: Callable[[Array], Array], centre: Array, factors: Array, points: Array
+) -> Array:
+    """Each function at the ``points``, moved from the ``centre`` by its own factor."""
+    values = evaluate(points)
+    for factor in np.unique(factors[factors != 1]):
+        own = factors == factor
+        values[:, own] = evaluate(centre + factor * (points - centre))[:, own]
+    return values
 
 
 def _estimable(source: Draws, func: Function, estimate: Array) -> Array:
