@@ -140,6 +140,8 @@ def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any
     new._lrb_record, new._lrb_snapshot = record, snapshot(results.model)
     if run.plan is not None and (run.plan.comparison or not options.analytic):
         new._lrb_plan = run.plan
+    if run.variance is not None and options.target == "population":
+        new._lrb_scores = run.variance.scores
     new.cov_params_default, new.cov_type, new.use_t = run.covariance, "lrb", bool(use_t)
     given = record.plain_options() | data_options(options, columns)
     new.cov_kwds = {"description": record.notes[0], **given}

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from statsmodels_lrb._utils.arrays import Array, indicators
@@ -52,7 +53,7 @@ class Dependence(ABC):
     @cached_property
     def codes(self) -> Array:
         """Each row's unit, (n,), numbered from 0 in the order of the labels."""
-        return np.unique(self.labels, return_inverse=True)[1]
+        return pd.factorize(self.labels, sort=True)[0]
 
     @cached_property
     def n_units(self) -> int:
@@ -118,13 +119,15 @@ class Dependence(ABC):
         are independent. The factor restores its trace to G - 1, and the degrees of freedom are
         Satterthwaite's. If each unit is a piece they are 1 and G - 1.
         """
+        if self.has_independent_units:
+            return 1.0, self.n_units - 1
         mixing, size = sparse.csr_matrix(self.mixing), self.n_units
         sums = mixing @ np.ones(size)
         trace = mixing.power(2).sum() - sums @ sums / size
         squares = (mixing @ mixing.T).power(2).sum() + (sums @ sums / size) ** 2
         squares -= 2 * np.sum((mixing.T @ sums) ** 2) / size
         factor = np.sqrt((size - 1) / trace) if method.correction else 1.0
-        return round(factor, 12), round(trace**2 / squares, 9)
+        return factor, trace**2 / squares
 
     def cautions(self, way: Way, equations: Equations, method: Method, skip: Array) -> list[str]:
         """What to warn of in this way's variance, apart from the parameters that ``skip`` marks."""
@@ -142,7 +145,7 @@ class Dependence(ABC):
         """The pieces, (J, q), of the ``scores`` of a model's ``own`` units, which hold ``rows``."""
         # The model may have joined several labels, such as periods, into a unit that is split here.
         # So a unit's score is first divided equally among its labels.
-        first = np.unique(own.labels, return_index=True)[1]
+        first = np.flatnonzero(~pd.Series(own.labels).duplicated())
         units = own.codes[first]
         shares = 1 / np.bincount(units)[units]
         return self.mixing @ (

@@ -112,7 +112,7 @@ class Periods(OneWay):
     @cached_property
     def ranks(self) -> Array:
         """Each row's period, (n,), numbered from 0."""
-        return np.unique(self.labels, return_inverse=True)[1]
+        return pd.factorize(self.labels, sort=True)[0]
 
     @cached_property
     def n_periods(self) -> int:
@@ -203,14 +203,12 @@ class Periods(OneWay):
     ) -> tuple[Array, Array]:
         """The rows' values have a persistence of their own, so each gets a series' correction."""
         summing = indicators(self.codes[averages.rows], self.n_units, averages.weights)
-        pieces = self.mixing @ (summing @ averages.deviations)
-        df = np.full(len(indirect), float(self.n_pieces))
+        sums, weights = summing @ averages.deviations, summing @ np.ones(len(averages.rows))
+        pieces, df = self.mixing @ sums, np.full(len(indirect), float(self.n_pieces))
+        constant = Design(np.ones((self.n_units, 1)))
         for j in np.flatnonzero(np.sum(pieces**2, axis=0) > _NEGLIGIBLE * indirect):
-            scores, weights = np.zeros((2, len(self.labels)))
-            weights[averages.rows] = averages.weights
-            scores[averages.rows] = averages.weights * averages.deviations[:, j]
-            rows = RowScores(Design(np.ones((len(scores), 1))), scores[None], weights[None, None])
-            mean = ClusterLeverage(rows, self.codes)
+            rows = RowScores(constant, sums[None, :, j], weights[None, None])
+            mean = ClusterLeverage(rows, np.arange(self.n_units))
             _, units, freedom = cosine_scores(
                 self.n_pieces, mean, mean, rows.scores, np.eye(1), method.correction
             )

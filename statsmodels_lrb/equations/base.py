@@ -68,8 +68,12 @@ class RowScores:
         """The units' scores in theta, (G, k). ``codes``, (n,), number the rows' units from 0."""
         totals = np.zeros((codes.max() + 1, self.k))
         for rows in spans(self.n, self.k, BLOCK):
-            present, among = np.unique(codes[rows], return_inverse=True)
-            totals[present] += indicators(among) @ self.design.contributions(scores[:, rows], rows)
+            contributions = self.design.contributions(scores[:, rows], rows)
+            if len(totals) <= len(contributions):
+                totals += indicators(codes[rows], len(totals)) @ contributions
+            else:
+                present, among = np.unique(codes[rows], return_inverse=True)
+                totals[present] += indicators(among) @ contributions
         return totals
 
     def shocks(self, codes: Array) -> Shocks:

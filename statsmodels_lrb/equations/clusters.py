@@ -19,7 +19,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from statsmodels_lrb._utils.arrays import Array, indicators, inverse, matrix_power, spans
+from statsmodels_lrb._utils.arrays import (
+    Array,
+    indicators,
+    inverse,
+    matrix_power,
+    spans,
+    stable_order,
+)
 
 from .base import BLOCK, RowScores
 from .leverage import EXACT, inflation
@@ -63,7 +70,7 @@ class ClusterLeverage:
 
     def designs(self) -> Iterator[tuple[Array, Array]]:
         """Batches of B clusters of m rows each: their rows, (B, m), and their Z_g, (B, m C, k)."""
-        order, starts = np.argsort(self.codes, kind="stable"), np.cumsum(self.sizes) - self.sizes
+        order, starts = stable_order(self.codes), np.cumsum(self.sizes) - self.sizes
         components, k = len(self.rows.row_information), self.rows.k
         for size in np.unique(self.sizes):
             same_size = starts[self.sizes == size]

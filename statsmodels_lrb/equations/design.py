@@ -60,7 +60,11 @@ class Design:
     def parts(self, rows: Rows = ALL) -> tuple[Factor | None, list[tuple[slice, Array]]]:
         """Some rows of the design: its factor, and each predictor's place and dense columns."""
         if self.factor is None:
-            design = self.design[rows]
+            if isinstance(rows, slice) or rows.dtype == bool:
+                design = self.design[rows]
+            else:
+                # For an array of positions, take is several times as quick as indexing.
+                design = self.design.take(rows, axis=0)
             return None, [(at, design[:, at]) for at in self.columns]
         factor = self.factor.take(rows)
         return factor, [(slice(factor.size, self.rank), factor.others)]

@@ -11,6 +11,7 @@ from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.iolib import summary2
 
 from statsmodels_lrb._utils.copies import copy_model, shallow_copy
+from statsmodels_lrb.dependence.variance import CorrectedScores
 from statsmodels_lrb.equations.rounding import t_ratios
 from statsmodels_lrb.exceptions import suppressed_warnings
 from statsmodels_lrb.models.readers import READERS
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
     from statsmodels_lrb.postestimation.details import BootstrapDetails
 
 #: Attributes that are not pickled, since the record and the data give them again.
-_UNSAVED = ("_lrb_plan", "_lrb_redrawn", "_lrb_snapshot")
+_UNSAVED = ("_lrb_plan", "_lrb_scores", "_lrb_redrawn", "_lrb_snapshot")
 #: Attributes that an earlier covariance, of any type, leaves on a result.
 _STALE = ("_lrb_record", *_UNSAVED, "cov_params_default", "df_resid_inference", "n_groups")
 
@@ -72,6 +73,7 @@ class LRBResultsMixin:
     _stock: Any
     _lrb_record: Record
     _lrb_plan: Plan | None = None
+    _lrb_scores: CorrectedScores | None = None
     _lrb_redrawn: Replay | None = None
     _lrb_snapshot: Snapshot | None = None
     model: Any
@@ -163,7 +165,7 @@ class LRBResultsMixin:
         # remove_data also blanks these on some classes, though they need no data.
         for name in ("bse", "tvalues", "pvalues"):
             self._cache.pop(name, None)
-        self._lrb_plan = self._lrb_redrawn = self._lrb_snapshot = None
+        self._lrb_plan = self._lrb_scores = self._lrb_redrawn = self._lrb_snapshot = None
         self._lrb_record = self._lrb_record.without_data()
         # Row-wise options become a name that is no column, so a fit with these cov_kwds is refused.
         for name, value in self.cov_kwds.items():

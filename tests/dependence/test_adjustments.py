@@ -44,20 +44,23 @@ def design_effects(residuals):
 def test_the_population_target(terms, seed):
     fitted = smf.ols(f"y ~ {terms}", clustered(seed)).fit()
     x, y = fitted.model.exog, fitted.model.endog
+    # The coefficients, and predictions in which the slope and the effects have similar variances.
+    contrasts = np.vstack([np.eye(x.shape[1]), x[-1] + np.outer([1, 3, 6], np.eye(x.shape[1])[-1])])
+    weights = contrasts @ np.linalg.pinv(x)
     pairs = zip(MEMBERS, adjusted_residuals(x), strict=True)
-    parts = np.array([np.linalg.pinv(x)[:, own] @ residuals for own, residuals in pairs])
+    parts = np.array([weights[:, own] @ residuals for own, residuals in pairs])
     # The fixed effects have no score, and get the variance of independent rows.
     dummies = MEMBERS.T / np.sqrt(MEMBERS.sum(axis=1)) if "unit" in terms else x[:, :0]
-    pooled = np.sum((np.linalg.pinv(x) @ dummies) ** 2, axis=1)
-    result = boot(fitted, groups="unit", target="population")
+    pooled = np.sum((weights @ dummies) ** 2, axis=1)
+    test = boot(fitted, groups="unit", target="population").t_test(contrasts)
     variances = np.sum((parts @ y) ** 2, axis=0) + fitted.scale * pooled
-    np.testing.assert_allclose(result.bse**2, variances)
+    np.testing.assert_allclose(test.sd**2, variances)
 
     parts = parts * np.sqrt(design_effects(fitted.resid))[:, None, None]
     products = np.einsum("gjn,hjn->jgh", parts, parts)
     expected = np.einsum("jgg->j", products) + pooled
     df = expected**2 / (np.sum(products**2, axis=(1, 2)) + pooled**2 / 12)
-    np.testing.assert_allclose(result.lrb.summary_frame().df, np.minimum(df, 11), rtol=1e-3)
+    np.testing.assert_allclose(test.df_denom, np.minimum(df, 11), rtol=1e-3)
 
 
 def test_the_fixed_effects_of_counts_get_at_least_the_models_variance():

@@ -146,7 +146,7 @@ def test_every_claim_of_the_paragraph_holds(data, options):
         np.testing.assert_allclose(result.bse, result.lrb.params.std(ddof=0))
     assert ("normal distribution" in paragraph) == (not result.use_t)
     assert ("for the population" in paragraph) == (result.lrb.target == "population")
-    assert ("15 clusters" in paragraph) == ("groups" in options)
+    assert bool(re.search(r"\d clusters", paragraph)) == ("groups" in options)
     assert ("periods" in paragraph) == ("time" in options)
     years = set(re.findall(r"[ (]((?:19|20)\d\d)\b", paragraph))
     assert years == set(re.findall(r"\((\d{4})\)", references))

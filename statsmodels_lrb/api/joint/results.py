@@ -102,7 +102,7 @@ def joint(
     with computing():
         frames = {name: UserData(result.model) for name, result in results.items()}
         numbers = row_numbers(frames, {name: run.fit.problem for name, run in runs.items()})
-        union = union_of(results, runs, numbers, parsed)
+        union = union_of(results, frames, runs, numbers, parsed)
         influences = joint_influences(stack_of(union, runs, numbers, parsed))
         shifts = response_shifts(runs, numbers, parsed.rng)
         return JointResults(results, influences, overlap_note(numbers), shifts, tuple(union))

@@ -63,13 +63,17 @@ def stack_of(
 
 
 def union_of(
-    results: dict[Any, Any], runs: dict[Any, Run], numbers: dict[Any, Array], options: Options
+    results: dict[Any, Any],
+    frames: dict[Any, UserData],
+    runs: dict[Any, Run],
+    numbers: dict[Any, Array],
+    options: Options,
 ) -> Union:
     """Match the models' rows, and read their clusters and times together."""
     columns = [result._lrb_record.columns for result in results.values()]
     written = {
-        name: _labels(UserData(result.model), own, options).set_axis(numbers[name])
-        for (name, result), own in zip(results.items(), columns, strict=True)
+        name: _labels(frame, own, options).set_axis(numbers[name])
+        for (name, frame), own in zip(frames.items(), columns, strict=True)
     }
     _check_same_dependence(written, options)
     _check_same_spelling(written)

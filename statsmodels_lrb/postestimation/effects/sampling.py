@@ -36,7 +36,7 @@ def with_sampled_rows(
     # A parameter that is constant by construction has only rounding error for its influence.
     varying = gradients * (np.diag(source.covariance) > 0)[:, None]
     equations, own = fit.equations(), fit.problem.dependence
-    scores = own.corrected_scores(equations, method)
+    scores = source.corrected_scores(equations)
     member = Member(equations, own, fitted, scores, equations.to_params.T @ varying, averages)
     variance = Stack(problem.dependence, [member], method).variance(contrasts)
 

@@ -13,6 +13,8 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.deferred import Deferred
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.dependence.sample import Fit
+from statsmodels_lrb.dependence.variance import CorrectedScores
+from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.likelihood.estimate import estimate
 from statsmodels_lrb.likelihood.problem import Problem
@@ -114,11 +116,15 @@ class ParameterDraws(Draws):
                 "This needs the model's data, which remove_data() or saving has removed. Fit the "
                 f"model again with rng={self.record.options.rng}."
             )
+        if (plan := self._results._lrb_plan) is not None and not plan.estimate.n_separated:
+            return plan.estimate.problem
         options = self.record.restored_options()
         return read_problem(with_fitted_data(self._results), options, self.record.columns)[0]
 
     @cached_property
     def influence(self) -> Influence:
+        if self.has_data and (plan := self._results._lrb_plan) is not None:
+            return Influence(plan.estimate)
         with computing():
             return Influence(estimate(self.problem))
 
@@ -129,6 +135,12 @@ class ParameterDraws(Draws):
             results, record = with_fitted_data(self._results), self.record
             return read_equations(results, reader, record.options, record.columns)[0]
         return self.influence.fit
+
+    def corrected_scores(self, equations: Equations) -> CorrectedScores:
+        """The scores behind the population target's variance, which a new result may still hold."""
+        if self._results._lrb_scores is not None:
+            return self._results._lrb_scores
+        return self.fit.problem.dependence.corrected_scores(equations, self.record.options.method())
 
     @cached_property
     def null(self) -> Array:
