@@ -159,7 +159,9 @@ class JointDraws(Draws):
         etas = [
             part.record.freedom.for_joint_test(own) for part, own in pairs if part.record.freedom
         ]
-        return float(np.min([*etas, *(self.corrections(contrasts)[1] if len(pairs) > 1 else ())]))
+        # It falls as far as the contrasts have fewer degrees of freedom than their parts.
+        ratios = self.corrections(contrasts)[1] / self.satterthwaite(contrasts)
+        return float(np.min(etas) * np.nanmin([*ratios, 1.0]))
 
     def least_df(self) -> float:
         return min(part.least_df() for part in self.parts)
