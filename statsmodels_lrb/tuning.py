@@ -105,6 +105,14 @@ BRIEF_SHOCK_POWER = 0.5
 #: Fewer periods than this would give fewer than two cosines.
 MIN_PERIODS = 8
 
+# Blocks.
+
+#: A factor has many small levels if, for one of these pairs, the first number of levels each hold
+#: from two units up to the second number. HC3 would add 3% to a standard error in levels of 20
+#: rows, and the default for clusters 2% in levels of 4 clusters. A treatment with half a dozen
+#: levels of a dozen rows is no blocking factor, and keeps HC3.
+BLOCKS_OF_ROWS, BLOCKS_OF_CLUSTERS = ((5, 8), (10, 20)), ((5, 4),)
+
 # Notes and warnings.
 
 #: With fewer clusters than this, no small-sample correction is reliable.

@@ -10,8 +10,10 @@ import numpy as np
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.equations.base import Equations, RowScores
+from statsmodels_lrb.equations.blocks import block_directions
 from statsmodels_lrb.equations.clusters import ClusterLeverage
 from statsmodels_lrb.equations.cr2 import weighted_cr2
+from statsmodels_lrb.equations.leverage import EXACT
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite
 
 from .variance import Estimator, Method, Noise
@@ -39,8 +41,7 @@ def cluster_scores(
         )
     sd = _cluster_sd(clusters, noise)
     if method.adjustment == "auto":
-        owner, values, _ = clusters.spectra
-        powers = leverage_powers(values, clusters.sizes[owner], "auto")
+        powers = _default_powers(equations, clusters)
         freedom = Satterthwaite.of(clusters, equations.to_params, powers, sd)
         whole = ClusterScores(clusters.adjusted_totals(powers), freedom)
     else:
@@ -62,6 +63,20 @@ def leverage_powers(values: Array, sizes: Array, adjustment: str) -> Array | flo
     if adjustment != "auto":
         return CR_POWERS[adjustment]
     return np.clip(0.5 + values**2, (1 + 1 / sizes) / 2, 1)
+
+
+def _default_powers(equations: Equations, clusters: ClusterLeverage) -> Array | float:
+    """The `leverage_powers`, with CR2's for the leverage that is due to blocks of few clusters."""
+    owner, values, factors = clusters.spectra
+    blocks = block_directions(equations, tuning.BLOCKS_OF_CLUSTERS, clusters.codes)
+    if blocks is None:
+        return leverage_powers(values, clusters.sizes[owner], "auto")
+    values = np.minimum(values, 1 - EXACT)
+    of_blocks = np.sum((factors @ np.linalg.solve(clusters.root, blocks.T)) ** 2, axis=1)
+    rest = np.maximum(values - of_blocks, 0) / np.maximum(1 - of_blocks, EXACT)
+    excess = leverage_powers(rest, clusters.sizes[owner], "auto") - 0.5
+    # As a power of 1 - λ, the inflation is that of CR2 times the excess on the rest.
+    return 0.5 + excess * np.log1p(-rest) / np.log1p(-values)
 
 
 def _as_published(
@@ -124,7 +139,7 @@ def _cluster_sd(clusters: ClusterLeverage, noise: Noise | None) -> Array:
     return np.sqrt(variances)
 
 
-def cluster_estimator(equations: Equations, method: Method) -> Estimator:
+def cluster_estimator(equations: Equations, method: Method, codes: Array) -> Estimator:
     """What `cluster_scores` computes for the population target, in words."""
     if not method.correction:
         name = "a cluster sandwich with no leverage correction (Liang and Zeger 1986)"
@@ -136,6 +151,11 @@ def cluster_estimator(equations: Equations, method: Method) -> Estimator:
             "least (1 + 1/m) / 2 in a cluster of m rows. This rule is the software's own: p = 1/2 "
             "would give CR2, and p = 1 would give CR3 (Bell and McCaffrey 2002)."
         )
+        if block_directions(equations, tuning.BLOCKS_OF_CLUSTERS, codes) is not None:
+            rule += (
+                " The part f of h that is due to the dummies of blocks of few clusters gets p = "
+                "1/2, and the rule applies to the rest, (h - f) / (1 - f)."
+            )
         name = "a cluster sandwich with a leverage correction between those of CR2 and CR3"
         return Estimator(name, [rule])
     details = []

@@ -174,7 +174,7 @@ class OneWay(Dependence):
 
     def estimator(self, equations: Equations, method: Method) -> Estimator:
         """What `corrected` computes for the population target, in words."""
-        clusters = cluster_estimator(equations, method)
+        clusters = cluster_estimator(equations, method, self.codes)
         if self.has_independent_units:
             return clusters
         combined = (

@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.blocks import block_directions
 from statsmodels_lrb.equations.clusters import ClusterLeverage
 from statsmodels_lrb.equations.leverage import inflation
 from statsmodels_lrb.equations.sandwich import HC_POWERS, adjusted_scores, sandwich
@@ -27,6 +29,14 @@ from .variance import (
 
 #: Beyond this many operations, degrees of freedom that no test uses are their lower bound.
 _CHEAP = 2e7
+_BLOCKED = (
+    "a sandwich that corrects the leverage of a factor's many small levels as HC2 does, and the "
+    "rest as HC3 does (MacKinnon and White 1985)"
+)
+_BLOCK_RULE = (
+    "Each residual is multiplied by (1 - f)^(1/2) / (1 - h), where h is the row's leverage and f "
+    "is its leverage in the dummies of those levels alone. This rule is the software's own."
+)
 
 
 class IndependentRows(Dependence):
@@ -60,12 +70,15 @@ class IndependentRows(Dependence):
     ) -> VarianceEstimate:
         """The local closed form for the conditional target, and HC3 or HC2 for the population."""
         kind, local = _sandwich_kind(equations, method), noise and noise.local_variance()
-        population = sandwich(equations, kind, borrow=True)
+        blocks = _blocks(equations, method)
+        population = sandwich(equations, kind, borrow=True, blocks=blocks)
         sd, estimator = None, None
         if method.target == "population" or not local:
             uses_t = exact_df = method.correction
             source = "White 1980" if kind == "HC0" else "MacKinnon and White 1985"
             estimator = Estimator(f"the {kind} sandwich ({source})", list(equations.details))
+            if blocks is not None:
+                estimator = Estimator(_BLOCKED, [_BLOCK_RULE, *equations.details])
         else:
             cheap = equations.n * equations.k**3 <= _CHEAP
             uses_t, exact_df = False, local.local and (bool(method.use_t) or cheap)
@@ -98,7 +111,8 @@ class IndependentRows(Dependence):
         )
 
     def corrected_scores(self, equations: Equations, method: Method) -> CorrectedScores:
-        scores, exact = adjusted_scores(equations, _sandwich_kind(equations, method), borrow=True)
+        kind, blocks = _sandwich_kind(equations, method), _blocks(equations, method)
+        scores, exact = adjusted_scores(equations, kind, borrow=True, blocks=blocks)
         pieces = units = equations.design.contributions(scores)
         if exact.any():
             units = np.where(exact[:, None], 0.0, pieces)
@@ -139,3 +153,10 @@ def _sandwich_kind(equations: Equations, method: Method) -> str:
     # With classes the standard error already grows with an overfitted estimate. HC3 on top of that
     # rejects a coin toss only 2.3% of the time in samples of 100 from Mroz's data.
     return "HC2" if equations.categorical else "HC3"
+
+
+def _blocks(equations: Equations, method: Method) -> Array | None:
+    """The directions of many small levels, if the estimator is HC3 by default."""
+    if method.adjustment == "auto" and _sandwich_kind(equations, method) == "HC3":
+        return block_directions(equations, tuning.BLOCKS_OF_ROWS)
+    return None

@@ -10,7 +10,7 @@ brings any other equations to it.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -114,6 +114,8 @@ class Equations(RowScores):
     names: list[str]
     #: The user's design, if the leading parameters are its coefficients. It shows fixed effects.
     exog: Array | None = None
+    #: The codes, each (n,), of the factors whose levels may each have a coefficient.
+    factors: Sequence[Array] = ()
     #: Whether the responses are classes, whose residuals leverage shrinks less.
     categorical: bool = False
     #: Whether the equations are linear in theta, and whether the rows' weights differ.

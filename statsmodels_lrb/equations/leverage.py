@@ -24,7 +24,11 @@ def inflation(leverage: Array, powers: Array | float) -> Array:
 
 def fitted_covariances(design: Design, information: Array, penalty: Array | float = 0.0) -> Array:
     """J_i I^-1 J_i', (C, C, n), from the rows' ``information`` and a ridge ``penalty`` on I."""
-    root = inverse_root(design.gram(information) + penalty)
+    return covariances_along(design, information, inverse_root(design.gram(information) + penalty))
+
+
+def covariances_along(design: Design, information: Array, root: Array) -> Array:
+    """J_i R'R J_i', (C, C, n), for the directions R, (r, k), that are the rows of ``root``."""
     if design.factor is not None and len(information) == 1:
         return design.factor.quadratic_forms(root.T @ root)[None, None]
     covariances = np.empty(information.shape)

@@ -48,6 +48,8 @@ class Estimate(Fit):
     basis: Array
     null: Array
     levels: Levels
+    #: The `candidate_factors`.
+    factors: list[Array]
     unbounded: Array | None = None
     n_separated: int = 0
     #: True if the user's estimates were far from any optimum, and ``problem`` has ours instead.
@@ -100,6 +102,7 @@ class Estimate(Fit):
             to_params=self.jacobian(self.theta),
             names=problem.names,
             exog=problem.exog,
+            factors=self.factors,
             categorical=family.categorical,
             linear=family.linear,
             weighted=bool(np.ptp(problem.weights)),
@@ -191,7 +194,7 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
     # The user's estimates in the new coordinates: a projection, since the design is orthonormal.
     eta[0] -= problem.offset
     start = np.append(objective.gradient(eta * weights / weights.sum()), extra)
-    fit = Estimate(problem, objective, start, np.zeros((0, 0)), basis, null, levels)
+    fit = Estimate(problem, objective, start, np.zeros((0, 0)), basis, null, levels, factors)
     separated = levels.separated(y)[0]
     if separated.any():
         return fit, separated
