@@ -122,6 +122,13 @@ FEW_CLUSTERS = 6
 #: tenth of the periods. Adjacent periods must also have the correlation `WALK_CORRELATION`, since
 #: the estimator allows for a faint drift under much noise.
 WALK_RATIO, WALK_COSINE, WALK_CORRELATION = 4.0, 6, 0.6
+#: The test for slow noise weighs this share of the cosines, and has this level. A coefficient is
+#: named if the fit absorbs this share of the noise that moves it, which is about 0.3 for a step and
+#: 0.7 for a change of slope, and if a random walk would multiply its standard error by this factor.
+DRIFT_SHARE, DRIFT_LEVEL, DRIFT_ABSORBED, DRIFT_FACTOR = 1 / 8, 0.06, 0.2, 1.2
+#: Residuals get a note from this skewness, if it is also this many times the root of a
+#: coefficient's degrees of freedom. Poisson counts with a mean of 1 have a skewness of 1.
+SKEWNESS, SKEWNESS_PER_ROOT_DF = 1.5, 0.4
 #: Undeclared dependence is reported if adjacent residuals have at least this correlation, and it is
 #: significant at 0.5% in the model's residuals and at 5% in the pilot's.
 SERIAL_CORRELATION, SERIAL_Z, PILOT_Z = 0.1, 2.58, 1.64

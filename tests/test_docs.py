@@ -21,7 +21,10 @@ PAGES = {p: p.read_text("utf-8") for p in PATHS}
 CODE = {p: "\n".join(re.findall(r"```python\n(.*?)```", t, re.DOTALL)) for p, t in PAGES.items()}
 
 
-@pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
+@pytest.mark.filterwarnings(
+    "error::statsmodels_lrb.LRBWarning",
+    "ignore:The residuals have slow noise",  # The interrupted series explains this one.
+)
 @pytest.mark.parametrize("page", [p for p in PAGES if CODE[p]], ids=lambda page: page.name)
 def test_the_code_runs_and_gives_a_bootstrap(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

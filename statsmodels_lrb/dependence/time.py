@@ -19,10 +19,11 @@ from statsmodels_lrb._utils.choices import Target
 from statsmodels_lrb.equations.base import Equations, RowScores
 from statsmodels_lrb.equations.clusters import ClusterLeverage
 from statsmodels_lrb.equations.design import Design
-from statsmodels_lrb.exceptions import OptionError
+from statsmodels_lrb.exceptions import OptionError, listing
 
 from .cosines import CosineFreedom, cosine_scores, cosine_weights
 from .dates import common_ranks, first_periods, read_times
+from .drift import drift_variances
 from .one_way import Checker, Column, OneWay, less_lack_of_fit, of_name
 from .variance import Averages, Estimator, Method, Noise, Way
 
@@ -182,6 +183,29 @@ class Periods(OneWay):
         return {"conditional": conditional, "population": population}
 
     def cautions(self, way: Way, equations: Equations, method: Method, skip: Array) -> list[str]:
+        return self._of_a_random_walk(way) + self._of_drift(way, equations, skip)
+
+    def _of_drift(self, way: Way, equations: Equations, skip: Array) -> list[str]:
+        """Coefficients whose standard errors slow drift would make much larger."""
+        variances = np.sum((way.pieces @ equations.to_influence) ** 2, axis=0)
+        factors = np.sqrt(1 + drift_variances(equations, way.leverage) / (variances + 1e-300))
+        named = (factors > tuning.DRIFT_FACTOR) & ~skip
+        if equations.exog is not None:
+            # Intercepts and cutpoints absorb drift too, but nobody takes them for effects.
+            varies = np.ptp(equations.exog, axis=0) > 0
+            named &= np.pad(varies, (0, len(named) - len(varies)))
+        if not named.any():
+            return []
+        each = [f"of {equations.names[j]} by {factors[j]:.1f}" for j in np.flatnonzero(named)]
+        return [
+            "The residuals have slow noise, and a drift in it could mimic these coefficients: "
+            f"{equations.named(named)}. Their intervals can be much too short. To allow for noise "
+            f"that drifts as a random walk, multiply the standard error {listing(each)}. If one is "
+            "the effect of an interruption, also try placebo dates before it, or add a control "
+            "series."
+        ]
+
+    def _of_a_random_walk(self, way: Way) -> list[str]:
         """Noise that is mostly slow, with a spectrum that falls as steeply as a random walk's."""
         assert isinstance(way.freedom, CosineFreedom)
         spectrum, length = 1 + way.freedom.excess, self.n_units
