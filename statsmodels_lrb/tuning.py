@@ -104,6 +104,12 @@ SPECTRUM_SPAN = 2
 BRIEF_SHOCK_POWER = 0.5
 #: Fewer periods than this would give fewer than two cosines.
 MIN_PERIODS = 8
+#: In a panel, the few degrees of freedom of time count fully once either statistic of
+#: `common_shocks` has risen from the first of its values to the second. The first statistic takes
+#: this many cosines. Without common shocks it is within about 0.3 of 1.
+LOADED_SHOCKS, VARYING_SCORES, SHOCK_COSINES = (1.2, 2.0), (1.5, 3.0), 8
+#: With two ways, coefficients within this many units of the second are an event study's.
+EVENT_PERIODS = 3
 
 # Blocks.
 

@@ -72,7 +72,21 @@ def checked_variance(
         return Checked(variance, [], [], None)
     absorbed = [_absorbed_parameters(equations, way.leverage) for way in variance.ways]
     fixed_effects, notes = np.any([own for own, _ in absorbed], axis=0), []
-    if fixed_effects.any():
+    for w, way in enumerate(variance.ways):
+        if way.covered:
+            own, other, within = (
+                dependence.ways[w],
+                dependence.ways[1 - w],
+                absorbed[w][1] & ~fixed_effects,
+            )
+            notes.append(
+                "These coefficients each lie within one of the "
+                f"{own.units}{own.named.split(',')[0]}, so their standard errors allow only for "
+                f"the {other.units}{other.named}, and not for a shock that several of those share: "
+                f"{equations.named(within, 4)}. The same holds for the {own.units}' own effects."
+            )
+            absorbed[w] = np.zeros_like(within), np.zeros_like(within)
+    if any(own.any() for own, _ in absorbed):
         how = "take the rows as independent"
         if method.adjustment != "auto":
             how = f"under {method.adjustment} are far too small"
@@ -80,7 +94,7 @@ def checked_variance(
         whose = " and ".join(sorted({f"{way.units}'" for way, (own, _) in pairs if own.any()}))
         notes.append(
             f"The standard errors of the {whose} own effects cannot allow for dependence, and "
-            f"{how}: {equations.named(fixed_effects, 4)}."
+            f"{how}: {equations.named(np.any([own for own, _ in absorbed], axis=0), 4)}."
         )
 
     messages, forms, by_one = [], [], np.zeros(len(fixed_effects), dtype=bool)

@@ -13,18 +13,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import null_space
 
-from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators, whitening_matrix
+from statsmodels_lrb import tuning
+from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators
 from statsmodels_lrb._utils.choices import Target
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.clusters import ClusterLeverage
-from statsmodels_lrb.equations.freedom import DegreesOfFreedom
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite
 from statsmodels_lrb.exceptions import OptionError
 
 from .adjustments import CR_POWERS
 from .base import Dependence
+from .common_shocks import PanelFreedom, common_shock_forms
 from .one_way import OneWay
 from .variance import Estimator, Method, Noise, VarianceEstimate, Way
+from .welch import TwoWayFreedom
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,8 @@ class TwoWay(Dependence):
         self, equations: Equations, method: Method, noise: Noise | None = None
     ) -> VarianceEstimate:
         by_way = [way.corrected(equations, method, noise) for way in self.ways]
+        if self._is_event_study(equations, by_way[1]["population"].leverage):
+            by_way[1] = {target: _covered(way) for target, way in by_way[1].items()}
         cells = ClusterLeverage(equations, self.codes)
         scores: dict[Target, Array] = {"population": self._overlap_scores(cells, method)}
         meats = {"population": self._overlap_meat(equations, scores["population"])}
@@ -100,6 +104,26 @@ class TwoWay(Dependence):
                 "These are the software's own, and combine those of the two ways as Welch's do."
             ),
         )
+
+    def _is_event_study(self, equations: Equations, second: ClusterLeverage) -> bool:
+        """Whether the second way's units have fixed effects, and several a coefficient besides.
+
+        Units with trends of their own have that too, and must not pass for periods. So in a second
+        grouping those coefficients must be of dummies, as leads and lags are.
+        """
+        counts = second.absorbed_counts
+        if np.sum(counts == 0) > 1 or np.sum(counts > 1) < tuning.EVENT_PERIODS:
+            return False
+        if not self.second.has_independent_units:
+            return True
+        if equations.exog is None:
+            return False
+        ones = equations.exog == 1
+        by_unit = indicators(second.codes) @ ones[:, (ones | (equations.exog == 0)).all(axis=0)]
+        in_part_of_one = (np.count_nonzero(by_unit, axis=0) == 1) & (
+            by_unit < second.sizes[:, None]
+        ).all(axis=0)
+        return bool(in_part_of_one.sum() >= tuning.EVENT_PERIODS)
 
     def _overlap_scores(self, cells: ClusterLeverage, method: Method) -> Array:
         """The rows' scores in V_12, (C, n). Two groupings allow for the cells' leverage."""
@@ -130,12 +154,18 @@ class TwoWay(Dependence):
         shared, *excesses = (_gram(pieces @ equations.to_influence) for pieces in terms)
         one_way = [_gram(way.pieces @ equations.to_influence) for way in ways]
         parts, factors = [way.freedom for way in ways], [one_way, one_way]
+        total = shared + sum(excesses)
         if self.second.has_independent_units:
-            # The cells are many, so a way adds sampling error only as far as it exceeds them. The
-            # few cosines of a panel get no such credit: they can miss shocks that load unequally.
+            # The cells are many, so a way adds sampling error only as far as it exceeds them.
             parts.append(Satterthwaite.of(cells, equations.to_params, _power(method)))
             factors = [[*one_way, shared], [*excesses, shared]]
-        return TwoWayFreedom(tuple(parts), np.array(factors), shared + sum(excesses))
+        elif equations.has_one_residual:
+            forms = common_shock_forms(equations, self.first, self.second)
+            evidence = equations.to_influence.T @ forms @ equations.to_influence
+            return PanelFreedom(
+                tuple(parts), np.array(factors), total, np.stack([*evidence, shared])
+            )
+        return TwoWayFreedom(tuple(parts), np.array(factors), total)
 
     def covers_adjacent_rows(self, order: Array) -> bool:
         return any(way.covers_adjacent_rows(order) for way in self.ways)
@@ -155,49 +185,18 @@ class TwoWay(Dependence):
         )
 
 
-@dataclass(frozen=True)
-class TwoWayFreedom(DegreesOfFreedom):
-    """Welch's degrees of freedom of a sum of m variances, each of which has its own.
-
-    Part w adds 2 A_w B_w / df_w to the sampling variance of the sum. A_w is that part's variance.
-    B_w is the same, or only its excess over the overlap if the rest is counted by the overlap.
-    """
-
-    parts: tuple[DegreesOfFreedom, ...]
-    #: The A_w and the B_w for statsmodels' parameters, (2, m, p, p), and the sum, (p, p).
-    factors: Array
-    total: Array
-
-    @property
-    def max_rank(self) -> int:
-        return sum(part.max_rank + 1 for part in self.parts) - 1
-
-    def per_contrast(self, contrasts: Array | None = None) -> Array:
-        columns = np.eye(len(self.total)) if contrasts is None else contrasts
-        total = np.sum(columns * (self.total @ columns), axis=0)
-        a, b = np.sum(columns * (self.factors @ columns), axis=2) / np.maximum(total, 1e-300)
-        return _welch(a * b, np.array([part.per_contrast(contrasts) for part in self.parts]))
-
-    def for_joint_test(self, contrasts: Array) -> float:
-        axes = contrasts @ whitening_matrix(contrasts.T @ self.total @ contrasts)
-        q, (a, b) = max(axes.shape[1], 1), axes.T @ self.factors @ axes
-        products = np.einsum("wst,wst->w", a, b) + np.einsum("wss,wtt->w", a, b)
-        etas = np.array([part.for_joint_test(contrasts) for part in self.parts])
-        return float(_welch(products / (q * (q + 1)), etas))
-
-    def compacted(self) -> TwoWayFreedom:
-        return replace(self, parts=tuple(part.compacted() for part in self.parts))
+def _covered(way: Way) -> Way:
+    """The ``way`` without its pseudo-scores, since the other way's clusters show that noise."""
+    pieces = way.pieces[: len(way.pieces) - len(way.absorbed)]
+    return replace(
+        way, pieces=pieces, absorbed=way.absorbed[:0], owners=way.owners[:0], covered=True
+    )
 
 
 def _cells(first: OneWay, second: OneWay) -> Array:
     """Each row's cell. Dependent units, such as periods, are told apart by their labels."""
     inner = second.codes if second.has_independent_units else second.labels
     return combine_codes([first.codes, inner], len(inner))
-
-
-def _welch(products: Array, freedom: Array) -> Array:
-    variance = np.sum(products / freedom, axis=0)
-    return np.clip(1 / np.maximum(variance, 1e-300), 1, freedom.sum(axis=0))
 
 
 def _estimator(first: Estimator, second: Estimator) -> Estimator:

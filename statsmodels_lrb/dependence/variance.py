@@ -105,6 +105,8 @@ class Way(UnitScores):
     leverage: ClusterLeverage
     freedom: DegreesOfFreedom
     estimator: Estimator
+    #: Whether the other of two ways gives its absorbed directions their variance.
+    covered: bool = False
 
 
 class CorrectedScores(NamedTuple):

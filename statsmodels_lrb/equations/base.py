@@ -60,6 +60,11 @@ class RowScores:
         return self.scores[: len(self.design.columns)]
 
     @property
+    def has_one_residual(self) -> bool:
+        """Whether a row's score in the coefficients is its covariates times a single residual."""
+        return len(self.design.columns) == 1
+
+    @property
     def dispersion(self) -> float:
         """The ratio of the first predictor's squared scores to its information."""
         return float(self.scores[0] @ self.scores[0] / self.row_information[0, 0].sum())

@@ -94,6 +94,10 @@ class _OuterProduct(_Regression):
     )
 
     @property
+    def has_one_residual(self) -> bool:
+        return False
+
+    @property
     def residuals(self) -> Array:
         return np.sqrt(self.n) * self.design.design.T
 
