@@ -100,28 +100,22 @@ def _without_lack_of_fit(
     sd: Array,
     pilot: RowScores,
     noise: Array,
-) -> ClusterScores | None:
-    """``whole`` less the lack of fit that the other clusters predict for each; None if they cannot.
+) -> ClusterScores:
+    """``whole`` less the lack of fit that the other clusters predict for each.
 
     ``noise``, (C, n), are the rows' scores about the pilot. A pilot that has seen a cluster takes
-    its shock for lack of fit. Left out, the cluster has the scores P_g about the pilot and J_g
-    about the model, and J_g - P_g is its predicted lack of fit. If the predictions are real, J_g
-    rises with them at a slope of 1. The scores move to P_g as that slope goes from 0 to 1/2, which
-    is where the pilot starts to predict the clusters better than the model does.
+    its shock for lack of fit, so each cluster gets its score about the pilot of the other clusters.
+    For a cluster of high leverage that is an extrapolation, which depends on just which terms the
+    pilot has. So the score moves only the share 1 - λ of the way, where λ is the cluster's largest
+    leverage in the pilot.
     """
     # CR3's adjustment is one Newton step to the fit without the cluster.
     richer = ClusterLeverage(pilot, clusters.codes)
     about_pilot = clusters.totals(noise + richer.adjustment(CR_POWERS["CR3"]))
-    about_model = clusters.adjusted_totals(CR_POWERS["CR3"])
-    # A cluster that alone informs one of the pilot's columns cannot be predicted from the others.
-    predictable = richer.absorbed_counts <= clusters.absorbed_counts
-    predicted = (about_model - about_pilot)[predictable] @ clusters.root
-    observed = about_model[predictable] @ clusters.root
-    slope = np.sum(predicted * observed) / (np.sum(predicted**2) or 1.0)
-    if slope <= 0:
-        return None
-    totals = whole.totals.copy()
-    totals[predictable] += min(2 * slope, 1) * (about_pilot - totals)[predictable]
+    # Fixed effects do not count, but a cluster that alone informs a term of the pilot's has λ = 1.
+    leverage = 1.0 * (richer.absorbed_counts > clusters.absorbed_counts)
+    np.maximum.at(leverage, richer.spectra.owner, richer.spectra.values * ~richer.is_absorbed)
+    totals = about_pilot + leverage[:, None] * (whole.totals - about_pilot)
     projected = to_params @ clusters.projection(richer)
     return ClusterScores(totals, Satterthwaite.of(richer, projected, tuning.PILOT_POWER, sd))
 

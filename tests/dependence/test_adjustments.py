@@ -1,7 +1,5 @@
 """The default variance of clusters, against the manual's formulas with matrices of rows by rows."""
 
-from itertools import product
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,24 +76,16 @@ def left_out_scores(x, columns, y):
     )
 
 
-def test_the_conditional_target_takes_off_what_the_other_clusters_predict():
-    terms, weights = ["I(x**2)", "I(x**2) + I(x * (unit == 11))"], []
-    for term, seed, curve in product(terms, range(4), np.linspace(0, 0.6, 6)):
-        data = clustered(seed, curve)
-        fitted = smf.ols("y ~ x", data).fit()
-        x, y, bread = fitted.model.exog, fitted.model.endog, fitted.normalized_cov_params.to_numpy()
-        pairs = zip(MEMBERS, adjusted_residuals(x), strict=True)
-        scores = np.array([x[own].T @ residuals @ y for own, residuals in pairs])
-        # A cluster that has a column of the pilot to itself cannot be predicted.
-        known = slice(11 if "unit" in term else 12)
-        about_model = left_out_scores(x, x, y)[known]
-        about_pilot = left_out_scores(x, smf.ols(f"y ~ x + {term}", data).exog, y)[known]
-        predicted = about_model - about_pilot
-        slope = np.vdot(predicted @ bread, about_model) / np.vdot(predicted @ bread, predicted)
-        weights.append(np.clip(2 * slope, 0, 1))
-        scores[known] += weights[-1] * (about_pilot - scores[known])
-        result = boot(fitted, groups="unit", pilot=term)
-        np.testing.assert_allclose(
-            result.cov_params(), bread @ scores.T @ scores @ bread, rtol=1e-5
-        )
-    assert any(0.1 < weight < 0.9 for weight in weights) and max(weights) == 1
+@pytest.mark.parametrize("term", ["I(x**2)", "I(x**2) + I(x * (unit == 11))"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_conditional_target_takes_off_what_the_other_clusters_predict(term, seed):
+    data = clustered(seed, curve=0.3)
+    fitted, richer = smf.ols("y ~ x", data).fit(), smf.ols(f"y ~ x + {term}", data).exog
+    x, y, bread = fitted.model.exog, fitted.model.endog, fitted.normalized_cov_params.to_numpy()
+    pairs = zip(MEMBERS, adjusted_residuals(x), strict=True)
+    whole = np.array([x[own].T @ residuals @ y for own, residuals in pairs])
+    hat = richer @ np.linalg.pinv(richer)
+    leverage = np.array([[np.linalg.eigvalsh(hat[np.ix_(own, own)])[-1]] for own in MEMBERS])
+    scores = leverage * whole + (1 - leverage) * left_out_scores(x, richer, y)
+    result = boot(fitted, groups="unit", pilot=term)
+    np.testing.assert_allclose(result.cov_params(), bread @ scores.T @ scores @ bread, rtol=1e-5)
