@@ -45,6 +45,8 @@ class RowScores:
     row_information: Array
     #: Whether the scores' variance is the information times an unknown dispersion.
     dispersed: bool = True
+    #: What a quadratic penalty adds to the total information, (k, k).
+    penalty: Array | float = 0.0
 
     @property
     def n(self) -> int:

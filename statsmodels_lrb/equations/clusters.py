@@ -57,7 +57,8 @@ class ClusterLeverage:
     @cached_property
     def root(self) -> Array:
         """The symmetric inverse root of the total information, (k, k)."""
-        return matrix_power(self.rows.design.gram(self.rows.row_information), -0.5)
+        information = self.rows.design.gram(self.rows.row_information)
+        return matrix_power(information + self.rows.penalty, -0.5)
 
     @cached_property
     def sizes(self) -> Array:

@@ -148,7 +148,11 @@ class Objective(Design):
     def scores_at(self, theta: Array, y: Array) -> RowScores:
         """The rows' weighted scores and information at ``theta``, for one response ``y``, (n,)."""
         information = self.row_information(theta, y) * self.weights
-        return RowScores(self, self.weighted_scores(theta, y), information, self.family.dispersed)
+        scores = self.weighted_scores(theta, y)
+        penalty: Array | float = 0.0
+        if self.ridge is not None:
+            penalty = np.pad(self.ridge, (self.rank - len(self.ridge), len(theta) - self.rank))
+        return RowScores(self, scores, information, self.family.dispersed, penalty)
 
     def score_variance(self, theta: Array, variance: Array) -> Array:
         """The variance, (k, k), of a score that is linear in responses of ``variance``, (n,).

@@ -143,3 +143,20 @@ def test_long_series_are_summed_in_stretches_and_keep_no_array_of_their_length()
     true = np.sqrt(np.array([1.7 / 0.3, 1.49 / 0.51]) / 20_000)
     np.testing.assert_allclose(result.bse, true, rtol=0.2)
     assert max(map(len, vars(result._lrb_record.freedom).values())) <= 512
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_default_target_does_not_jump_when_a_term_enters_the_pilot(seed):
+    rng = np.random.default_rng(seed)
+    data = series(rng, n=100, rho=0.5).assign(x=np.exp(rng.standard_normal(100) / 2))
+
+    def ratio(curve):
+        fitted = smf.ols("y ~ x", data.assign(y=data.y + curve * data.x**2)).fit()
+        return closed(fitted).bse["x"] / closed(fitted, target="population").bse["x"]
+
+    absent, present = 0.0, 2.0
+    assert ratio(absent) == 1 and ratio(present) < 0.8
+    for _ in range(10):
+        middle = (absent + present) / 2
+        absent, present = (middle, present) if ratio(middle) == 1 else (absent, middle)
+    assert ratio(present) == pytest.approx(1, abs=0.03)

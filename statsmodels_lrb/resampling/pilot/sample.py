@@ -59,6 +59,9 @@ def grow(
     if grown is None:
         return fit, []
     terms = search.main_terms()
+    clustered = any(way.has_independent_units for way in fit.dependence.ways)
+    if start is fit and (fit.dependence.independent or not clustered):
+        return grown, terms
     if not fit.dependence.independent:
         # Leaving a cluster out of the pilot requires each column to have its own coefficient.
         terms = _confirmed(start, terms)
@@ -67,8 +70,6 @@ def grow(
         every = np.eye(sum(term.stops[-1] for term in terms))
         wider = fit.extended(_evaluate_terms(terms, every, len(fit.endog)))
         return (fit, []) if wider is None else (wider, terms)
-    if start is fit:
-        return grown, terms
     # The sum of the terms enters as one column for each predictor, so the work on all the rows
     # does not grow with their number.
     entered = [entry.new for entry in search.entries]
