@@ -10,6 +10,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import statsmodels_lrb as lrb
+from benchmarks.designs import arma
 from statsmodels_lrb.api.joint import noise
 
 from ..fits import KINDS, boot, formula_fit, make_frame
@@ -189,3 +190,26 @@ def test_fixed_effects_that_only_some_candidates_have_get_a_warning(data, recwar
     assert not recwarn
     with pytest.warns(lrb.LRBWarning, match=r"others lack: 'C\(unit\)', 'x \+ C\(unit\)'"):
         lrb.select_model(models, groups="unit", rng=0)
+
+
+def test_the_set_holds_a_true_logit_beside_a_probit():
+    rng, held = np.random.default_rng(0), []
+    for _ in range(80):
+        x = sm.add_constant(rng.normal(size=(300, 2)))
+        y = 1.0 * (rng.logistic(size=300) < x @ [0, 1, 0.5])
+        fits = {"logit": sm.Logit(y, x).fit(disp=0), "probit": sm.Probit(y, x).fit(disp=0)}
+        held.append("logit" in lrb.select_model(fits, target="population", rng=0).confidence_set())
+    assert np.mean(held) > 0.9
+
+
+def test_the_distance_between_persistent_series_has_its_true_standard_error():
+    rng, rows = np.random.default_rng(0), []
+    for _ in range(200):
+        a, b, noise = arma(rng, (3, 100), 0.8)
+        fits = {j: sm.OLS(a + b + noise, sm.add_constant(x)).fit() for j, x in enumerate((a, b))}
+        table = lrb.select_model(
+            fits, time=np.arange(100), target="population", n_boot=199, rng=0
+        ).table
+        rows.append([table.distance[0] - table.distance[1], table.bse.max()])
+    distances, bse = np.transpose(rows)
+    assert np.sqrt(np.mean(bse**2)) == pytest.approx(distances.std(), rel=0.12)

@@ -37,6 +37,10 @@ class Replicated(NamedTuple):
     criterion: float
     deviations: Array
     z_scores: Array
+    #: The degrees of freedom of the criterion's variance.
+    df: float
+    #: The standard deviation of what one useless parameter takes off the criterion.
+    resolution: float
 
 
 def replicate(
@@ -55,13 +59,13 @@ def replicate(
         multipliers = rng.standard_normal((rows.stop - rows.start, options.n_boot))
         totals = totals + multipliers.T @ stacked[rows]
 
-    replicated, start = {}, 0
+    replicated, start, penalty = {}, 0, 1 if criterion == "loss" else 2
     for name, fit in fits.items():
         at = slice(start, start := start + 1 + len(fit.theta))
         pieces, linear, steps = stacked[:, at], totals[:, at][:, 0], totals[:, at][:, 1:]
         covariance = members[name].scores.covariance(members[name].equations)
         gains = np.einsum("bk,bk->b", steps @ fit.information, steps)
-        optimism = (1 if criterion == "loss" else 2) * np.vdot(fit.information, covariance)
+        optimism = penalty * np.vdot(fit.information, covariance)
         if fit.unbounded is not None:
             # As in AIC, a coefficient without a finite estimate gets the same penalty as any other.
             optimism *= 1 + fit.null.shape[1] / len(fit.theta)
@@ -69,8 +73,14 @@ def replicate(
         jacobian = fit.jacobian(fit.theta)
         bse = np.linalg.norm(pieces[:, 1:] @ jacobian.T, axis=0)
         z_scores = steps @ jacobian.T / np.where(fit.unidentified | (bse == 0), np.inf, bse)
+        # The optimism is estimated from the same residuals, and so rises and falls with the loss.
+        linear = linear * (1 + optimism / (apparent or 1.0))
         deviations = linear - gains / problem.n - np.mean(linear - gains / problem.n)
-        replicated[name] = Replicated(float(apparent + optimism) / problem.n, deviations, z_scores)
+        df = min(way.direct_df[at.start] for way in stack.ways)
+        resolution = np.sqrt(2) * optimism / (penalty * len(fit.theta) * problem.n)
+        replicated[name] = Replicated(
+            float(apparent + optimism) / problem.n, deviations, z_scores, df, resolution
+        )
     return replicated
 
 

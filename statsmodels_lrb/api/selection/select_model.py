@@ -121,7 +121,7 @@ def select_model(
         with prefixed_messages(f"Candidate {best!r}"):
             result = lrb_results(exact_results(candidates[best]), parsed, use_t)[0]
     labels = joint_labels({name: own.names for name, own in problems.items()})
-    return ModelSelection(best, result, criterion, replicated, labels, problem.dependence.max_df)
+    return ModelSelection(best, result, criterion, replicated, labels)
 
 
 def _check_dependence(problems: dict[Any, Problem]) -> Problem:
@@ -159,7 +159,6 @@ class ModelSelection(Displayed):
         criterion: Criterion,
         replicated: dict[Any, Replicated],
         labels: pd.MultiIndex,
-        df: float,
     ) -> None:
         self.best, self.result, self._labels = best, result, labels
         self._z_scores = np.hstack([each.z_scores for each in replicated.values()])
@@ -169,7 +168,9 @@ class ModelSelection(Displayed):
         rounding, replicates = 1e-9 * np.abs(values).max() + 1e-300, values + deviations
         winners = replicates <= replicates.min(axis=1, keepdims=True) + rounding
         with computing():
-            pvalues = _best_pvalues(values, deviations, df, rounding)
+            df = np.array([each.df for each in replicated.values()])
+            resolution = np.array([each.resolution for each in replicated.values()])
+            pvalues = _best_pvalues(values, deviations, df, resolution, rounding)
         columns = {
             criterion: values,
             "distance": values - values.min(),
@@ -299,16 +300,23 @@ class ModelSelection(Displayed):
         return f"The best candidate is {self.best!r}", self.table, notes
 
 
-def _best_pvalues(values: Array, deviations: Array, df: float, rounding: float) -> Array:
+def _best_pvalues(
+    values: Array, deviations: Array, df: Array, resolution: Array, rounding: float
+) -> Array:
     """For each of M candidates, the p-value for its expected criterion being the smallest.
 
     The statistic is the candidate's largest standardised excess over any other. ``values`` are the
     criteria, (M,), and ``deviations``, (B, M), are their centred replicates.
+
+    Two nearly equal models, such as a logit and a probit, differ by a product of two noisy terms,
+    and its estimated variance is small just when it misleads. So no standard error is taken to be
+    below the ``resolution`` of the two.
     """
     pvalues = np.ones(len(values))
     for m in np.flatnonzero(values > values.min() + rounding):
         excesses = deviations[:, [m]] - deviations
         bse = np.maximum(excesses.std(axis=0, ddof=1), rounding)
-        observed = -ndtri(t_cdf(-np.max((values[m] - values) / bse), np.array(df, dtype=float)))
+        ratios = (values[m] - values) / np.maximum(bse, np.minimum(resolution[m], resolution))
+        observed = np.max(-ndtri(t_cdf(-ratios, np.minimum(df[m], df))))
         pvalues[m] = (np.sum((excesses / bse).max(axis=1) >= observed) + 1) / (len(excesses) + 1)
     return pvalues
