@@ -27,9 +27,49 @@ _TIME_WORDS = {"time", "timestamp", "date", "datetime", "year", "yr", "quarter",
 _TIME_WORDS |= {"week", "day", "hour", "period", "t", "trend"}
 #: A covariate is a row counter if this share of its steps are equal. Dropped rows leave gaps.
 _EQUAL_STEPS_SHARE = 0.9
+#: Duplicates get a warning from this share of the rows, if this many of them are a surprise.
+_DUPLICATED, _MIN_SURPRISES = 0.15, 15
 
 
 def check_undeclared(model: Any, run: Run) -> list[str]:
+    """Warnings and notes on signs that the rows are not as independent as was declared."""
+    return _check_duplicates(run) + _check_adjacent_rows(model, run)
+
+
+def _check_duplicates(run: Run) -> list[str]:
+    """A warning if rows that share their covariates nearly always share their response too."""
+    if run.plan is None or run.fit.exact or not run.fit.problem.dependence.resamples_rows:
+        return []
+    problem = run.plan.estimate.problem
+    # In the canonical order, copies are adjacent. Those of a frequency weight are declared.
+    sums = problem.exog.sum(axis=1)
+    copies = (np.diff(problem.endog) == 0) & (np.diff(sums) == 0) & (np.diff(problem.rows) != 0)
+    if copies.sum() < _DUPLICATED * problem.n:
+        return []
+    rows = np.unique(problem.rows, return_index=True)[1]
+    patterns = pd.util.hash_pandas_object(pd.DataFrame(problem.exog[rows]), index=False).to_numpy()
+    eta = problem.predictor(problem.params)[0][0, 0, rows]
+    table = pd.DataFrame({"eta": eta, "x": patterns, "y": problem.endog[rows]})
+    records = (
+        table.groupby(["x", "y"]).eta.agg(["first", "size"]).sort_values("first").reset_index()
+    )
+    n, distinct = len(table), len(records)
+    # A repeated record is a surprise if the record with the next fitted value has another response.
+    # Without duplicates, surprises are at most about as common as rows alike only in covariates.
+    surprises = np.sum((records["size"] > 1) & (records.y != records.y.shift()))
+    if n - distinct < _DUPLICATED * n or surprises < max(
+        _MIN_SURPRISES, 3 * (distinct - records.x.nunique())
+    ):
+        return []
+    message = (
+        f"{n - distinct:,} of the {n:,} rows are exact duplicates of others, in their covariates "
+        "and their response. If rows were entered or merged in more than once, the standard errors "
+        "are too small: drop the copies, or pass the label that they share as groups."
+    )
+    return [warn_and_note(message, ResamplingWarning)]
+
+
+def _check_adjacent_rows(model: Any, run: Run) -> list[str]:
     """A warning or a note, if each row's residual predicts that of the next."""
     fit, problem, plan = run.fit, run.fit.problem, run.plan
     if fit.exact or problem.dependence.covers_adjacent_rows(problem.model_order):

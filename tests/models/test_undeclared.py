@@ -1,5 +1,7 @@
 """Dependence that the user did not declare."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ import statsmodels.formula.api as smf
 import statsmodels_lrb as lrb
 from benchmarks.designs import arma
 
-from ..fits import boot
+from ..fits import boot, formula_fit, make_frame
 
 pytestmark = pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
 N = 300
@@ -42,7 +44,10 @@ def test_a_series_in_time_order_warns_and_names_the_option(series, change, formu
     for target in ("conditional", "population"):
         with pytest.warns(lrb.ResamplingWarning, match=advice):
             assert said(data, formula, target=target)
-    assert not said(data, formula, time=eval(advice.removeprefix("time=")))
+    with warnings.catch_warnings():
+        # A trend gets a warning of its own under time.
+        warnings.filterwarnings("ignore", "The residuals have slow noise")
+        assert not said(data, formula, time=eval(advice.removeprefix("time=")))
     assert not said(data.assign(y=np.random.default_rng(1).normal(size=len(data))), formula)
 
 
@@ -102,3 +107,14 @@ def test_a_column_named_as_a_time_may_hold_anything(df):
     waves = df.assign(y=np.sin(np.arange(400) / 3), time=[[0]] * 400)
     notes = smf.ols("y ~ x", waves).fit(cov_type="lrb").lrb.notes
     assert "harmless if the table is merely sorted" in " ".join(notes)
+
+
+@pytest.mark.parametrize("kind", ["ols", "logit", "poisson"])
+def test_rows_that_were_entered_twice_get_a_warning(kind, recwarn):
+    once = make_frame(200)
+    twice = pd.concat([once, once]).sample(frac=1, random_state=0, ignore_index=True)
+    boot(formula_fit(kind, twice.assign(x=twice.x.round(), z=twice.z.round())), analytic=True)
+    boot(formula_fit(kind, twice), groups=pd.factorize(twice.x)[0], analytic=True)
+    assert not [each for each in recwarn if "duplicates" in str(each.message)]
+    with pytest.warns(lrb.ResamplingWarning, match="200 of the 400 rows are exact duplicates"):
+        boot(formula_fit(kind, twice), analytic=True)
