@@ -23,7 +23,13 @@ from .likelihood.estimate import estimate
 from .likelihood.problem import Problem
 from .options import Options
 from .resampling import replicates
-from .resampling.checks import FEW_REPLICATES, check_covariance, check_inflation, check_plan
+from .resampling.checks import (
+    FEW_REPLICATES,
+    check_covariance,
+    check_inflation,
+    check_plan,
+    check_skewness,
+)
 from .resampling.pilot.pilot import Pilot
 from .resampling.schemes.base import Description, Plan, Scheme
 
@@ -91,6 +97,7 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
             checked = checked_variance(dependence, equations, variance, method)
             variance, by_one_cluster = checked.variance, checked.identified_by_one_cluster
             notes, cautions = notes + checked.notes, cautions + checked.cautions
+            notes += check_skewness(plan, equations, variance.df)
 
         # 4. Draw replicates: now if they can move a standard error or fail, or else on demand.
         bootstrap = simulated = None

@@ -184,3 +184,27 @@ def check_inflation(
 def _model_based_variances(equations: Equations) -> Array:
     """The parameters' variances, (p,), if the model were right up to one dispersion."""
     return equations.dispersion * np.einsum("pk,kp->p", equations.to_params, equations.to_influence)
+
+
+def check_skewness(plan: Plan, equations: Equations, df: Array) -> list[str]:
+    """A note on coefficients whose few degrees of freedom do not average out skewed noise.
+
+    Such an estimate is correlated with its standard error, which no t distribution allows for.
+    """
+    fit = plan.estimate
+    if equations.categorical or fit.exact or not fit.problem.dependence.resamples_rows:
+        return []
+    scores, information = equations.scores[0], equations.row_information[0, 0]
+    if plan.pilot is not None and plan.pilot.fit is not None:
+        scores, information = plan.pilot.fit.scores[0], plan.pilot.fit.information[0, 0]
+    squares = scores**2 / np.maximum(information, 1e-300)
+    squares /= squares.mean() or 1.0
+    skewness = abs(np.mean(np.sign(scores) * squares * np.sqrt(squares)))
+    named = (skewness > tuning.SKEWNESS_PER_ROOT_DF * np.sqrt(df)) & ~fit.unidentified
+    if not (skewness > tuning.SKEWNESS and named.any()):
+        return []
+    return [
+        "The scores are skewed, so the intervals of these coefficients can be somewhat too short "
+        f"on one side: {equations.named(named, 5)}. With replicates, "
+        "res.lrb.conf_int(method='studentized') allows for that."
+    ]

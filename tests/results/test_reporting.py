@@ -4,6 +4,7 @@ import pickle
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -192,3 +193,14 @@ def test_several_models_have_a_paragraph(data):
     assert "For models a, b: Standard errors are from the HC3" in text
     assert "For model c: Standard errors are from the HC2" in text
     assert text.count("Rows are assumed") == text.count("MacKinnon, J. G.") == 1
+
+
+@pytest.mark.parametrize("use_t", [False, True])
+def test_skewed_scores_get_a_note(use_t):
+    rng = np.random.default_rng(0)
+    counts = pd.DataFrame({"x": rng.normal(size=150)})
+    mean = np.exp(0.5 + 0.7 * counts.x)
+    for shock, skewed in ((rng.gamma(0.5, 2, 150), True), (1, False)):
+        fitted = smf.poisson("y ~ x", counts.assign(y=rng.poisson(mean * shock))).fit(disp=0)
+        notes = boot(fitted, use_t=use_t, analytic=True).lrb.notes
+        assert any("scores are skewed" in note for note in notes) == skewed
