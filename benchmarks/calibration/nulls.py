@@ -15,7 +15,7 @@ import statsmodels_lrb as lrb
 from ..designs import Rng, make_model, named_rng
 
 #: A test that knew the estimate's standard deviation has 80% power at this many standard errors.
-_EFFECT = 2.8
+EFFECT = 2.8
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,11 @@ class Null:
     stock: Callable[[pd.DataFrame], dict[str, Any]]
     #: Further columns for the table of results.
     labels: dict[str, Any]
+
+
+def length(groups: Any) -> pd.Series:
+    """The mean ``margin`` of each of the ``groups``, over what the ``estimate`` needs."""
+    return groups.margin.mean() / (1.96 * groups.estimate.std())
 
 
 def run(null: Null, count: int, seed: int) -> pd.DataFrame:
@@ -60,9 +65,10 @@ def run(null: Null, count: int, seed: int) -> pd.DataFrame:
             rows.append((method, fitted.params["x"], margin, hc3, walk))
     table = pd.DataFrame(rows, columns=["method", "estimate", "margin", "hc3", "walk"])
     table["rejected"] = table.estimate.abs() > table.margin
-    table["power"] = (table.estimate + _EFFECT * table.estimate.std()).abs() > table.margin
+    table["power"] = (table.estimate + EFFECT * table.estimate.std()).abs() > table.margin
     means = table.groupby("method", sort=False).mean()
     means["width"] = means.margin / means.hc3
-    means = means[["rejected", "power", "width", "walk"]].reset_index()
+    means["length"] = length(table.groupby("method", sort=False))
+    means = means[["rejected", "power", "length", "width", "walk"]].reset_index()
     used = len(table) // len(means)
     return means.assign(scenario=null.name, data_sets=used, kind=null.kind, **null.labels)

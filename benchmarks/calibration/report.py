@@ -204,8 +204,10 @@ def _rejections(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             part[part.method == method] for method in ("conditional", "population", "statsmodels")
         )
         shares = ours.rejected, population.rejected, stock.rejected, ours.power, stock.power
-        rows.append([*labels, *(_span(100 * share, 1) for share in shares)])
+        lengths = _span(ours.length), _span(stock.length)
+        rows.append([*labels, *(_span(100 * share, 1) for share in shares), *lengths])
     columns = ["Default", "Population", "statsmodels", "Power", "Power of statsmodels"]
+    columns += ["Length", "Length of statsmodels"]
     return pd.DataFrame(rows, columns=[*(key.capitalize() for key in keys), *columns])
 
 
@@ -257,7 +259,7 @@ def _choice(table: pd.DataFrame) -> pd.DataFrame:
 
 def _dependent_models(table: pd.DataFrame) -> pd.DataFrame:
     names = {
-        "ratio": "Error of the difference",
+        "ratio": "Ratio for the difference",
         "rejected": "True difference rejected",
         "covered": "Winner's x1 covered",
         "holds": "Set holds the best",
@@ -270,6 +272,48 @@ def _shrinking(table: pd.DataFrame) -> pd.DataFrame:
     cells = table.holds.map("{:.2f}".format) + table["size"].map(" ({:.1f})".format)
     wide = table.assign(cell=cells).pivot(index="rows", columns="kind", values="cell")
     return wide[table.kind.unique()].rename_axis("Rows").reset_index()
+
+
+def _with_lengths(table: pd.DataFrame) -> pd.DataFrame:
+    """For each method its rejections, its power if that was measured, and its length."""
+    text = table.rejected.map("{:.1%}".format)
+    if "power" in table:
+        text += table.power.map(", {:.0%}".format)
+    text += table.length.map(" ({:.2f})".format)
+    return _wide(table.assign(text=text), ["scenario"], "method", "text")
+
+
+def _interruptions(table: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (name, part), series in table.groupby(["scenario", "part"], sort=False):
+        ours, advised, hac = (series[series.method == m] for m in ("ours", "advised", "HAC"))
+        cells = [", ".join(f"{100 * v:.0f}" for v in c) for c in (ours.warned, ours.silent)]
+        cells += [
+            ", ".join(f"{100 * row.rejected:.0f} ({row.length:.2f})" for row in each.itertuples())
+            for each in (ours, advised, hac)
+        ]
+        rows.append([name, part, *cells])
+    columns = ["Series", "Part", "Warned", "Rejected in silence", "Ours", "As advised", "HAC"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _left_out_clusters(table: pd.DataFrame) -> pd.DataFrame:
+    cells = {
+        "Largest move": table.move.map("{:.0%}".format),
+        "Smallest ratio": table.ratio.map("{:.2f}".format),
+    }
+    return pd.DataFrame({"Panel": table.scenario, "Clusters left out": table.left_out, **cells})
+
+
+def _near_ties(table: pd.DataFrame) -> pd.DataFrame:
+    names = {
+        "holds": "Set holds the best",
+        "size": "Size",
+        "ratio": "Ratio",
+        "aic": "Within 2 of the best AIC",
+    }
+    cells = {name: table[column].map("{:.3f}".format) for column, name in names.items()}
+    return pd.DataFrame({"Design": table.scenario, **cells})
 
 
 _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
@@ -292,6 +336,12 @@ _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "two-way": _by_scenario,
     "common-shocks": _by_scenario,
     "published-crossed": _by_scenario,
+    "blocks": _with_lengths,
+    "interruptions": _interruptions,
+    "short-panels": _with_lengths,
+    "left-out-clusters": _left_out_clusters,
+    "skewed": _with_lengths,
+    "near-ties": _near_ties,
     "differences": _differences,
     "outcomes": _outcomes,
     "choice": _choice,

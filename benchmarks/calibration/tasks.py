@@ -20,6 +20,7 @@ from ..study import Study, Task
 from . import (
     crossed,
     groups,
+    lengths,
     noise,
     nulls,
     panels,
@@ -215,6 +216,7 @@ def tasks(given: Namespace) -> list[Task]:
         *_questions(effort),
         *_panels(effort),
         *_dependent(effort),
+        *lengths.tasks(effort.tests),
         *_several(effort),
         *_sweep(effort),
         *_sizes(effort),
