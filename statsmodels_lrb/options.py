@@ -76,7 +76,8 @@ class Options:
         return {name: self.dependence.get(name, getattr(self, name, None)) for name in NAMES}
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any] | None) -> Options:
+    def parse(cls, given: Mapping[str, Any] | None, target: Target | None = None) -> Options:
+        """``target`` is the model's default, if that is not the scheme's."""
         if given is not None and not isinstance(given, Mapping):
             raise OptionError(f"cov_kwds must be a dict such as {{'rng': 0}}, not {given!r}.")
         given = dict(given or {})
@@ -88,7 +89,9 @@ class Options:
             if key not in NAMES:
                 raise OptionError(f"Unknown option {key!r}. {_suggest(key, NAMES)}")
         checked = {key: _check(key, value) for key, value in given.items()}
-        _check_together(checked)
+        _check_together(
+            {"target": target, **checked} if target and "adjustment" in checked else checked
+        )
         checked["rng"] = _seed(given.get("rng"))
         scheme = SCHEMES[checked.get("scheme", cls.scheme)]
         checked.setdefault("target", scheme.target)

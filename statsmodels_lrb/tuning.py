@@ -155,3 +155,5 @@ BORROWED_DF = 2
 TARGETS_DIFFER, TARGETS_DIFFER_BY_CHANCE = 1.15, 1.5
 #: A fit has not converged if it is this many standard errors from the solution of its equations.
 CONVERGENCE_GAP = 0.05
+#: Instruments are weak below this first-stage F statistic, the rule of Staiger and Stock (1997).
+WEAK_INSTRUMENT = 10.0

@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 import statsmodels.formula
@@ -6,6 +7,13 @@ import statsmodels.formula
 from .fits import make_frame
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @pytest.fixture

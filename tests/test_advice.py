@@ -77,6 +77,14 @@ def by_group(model=smf.ols, formula="y ~ x", **built):
     return lambda: fit(formula, D, model, built, groups="unit")
 
 
+def gee(formula="y ~ x", **built):
+    return boot(smf.gee(formula, "unit", D, **built).fit())
+
+
+def cox():
+    return boot(sm.PHReg(D.w, D[["x"]], D.binary).fit())
+
+
 class Unrounded(Ratio):
     def responses(self, residuals, fitted):
         return residuals * fitted.mean - 1e-12
@@ -86,24 +94,31 @@ MODELS = [
     ("scipy.stats.bootstrap does with paired=True", refused(lambda: sm.RLM(D.y, X)),
      lambda: resampled(sm.RLM)),
     ("resample the rows", refused(lambda: sm.QuantReg(D.y, X)), lambda: resampled(sm.QuantReg)),
-    ("Fit a GLM with cov_type='lrb'", refused(lambda: sm.GEE(D.y, X, D.unit)), by_group(smf.glm)),
-    ("Fit a GLM with", refused(lambda: QIF(D.y, X, D.unit)), by_group(smf.glm)),
-    ("fit OLS with", refused(lambda: sm.MixedLM(D.y, X, D.unit)), by_group()),
+    ("Fit a GEE", refused(lambda: QIF(D.y, X, D.unit)), gee),
+    ("Fit OrderedModel", refused(lambda: sm.OrdinalGEE(D.grade, D[["x"]], D.unit)),
+     by_group(OrderedModel.from_formula, "grade ~ x")),
+    ("Fit MNLogit", refused(lambda: sm.NominalGEE(D.grade, X, D.unit)),
+     by_group(smf.mnlogit, "grade ~ x")),
+    ("into the formula or the offset", lambda: gee(constraint=(np.array([[0, 1]]), np.ones(1))),
+     lambda: gee("y ~ 1", offset=D.x)),
+    ("Pass adjustment='CR3'", lambda: gee("y ~ I(3.0**unit / 1e8)"),
+     lambda: boot(smf.gee("y ~ I(3.0**unit / 1e8)", "unit", D).fit(), adjustment="CR3")),
+    ("lrb.transform() for any function", lambda: cox().lrb.margeff(),
+     lambda: cox().lrb.transform(np.exp)),
+    ("summary_frame(exponentiate=True)", lambda: cox().lrb.predict(),
+     lambda: cox().lrb.summary_frame(exponentiate=True)),
+    ("test the excluded ones", lambda: boot(IV2SLS(D.y, X, sm.add_constant(D.w)).fit()),
+     lambda: fit("I(y - 0.5 * x) ~ w", **POPULATION)),
     ("fit OLS with", refused(lambda: ProcessMLE(D.y, X, X, X, None, D.month, D.unit)), by_group()),
-    ("fit a GLM with", refused(lambda: sm.BinomialBayesMixedGLM(D.binary, X, X.values, [0, 0])),
-     by_group(smf.glm, "binary ~ x", family=F.Binomial())),
+    ("fit a GEE", refused(lambda: sm.BinomialBayesMixedGLM(D.binary, X, X.values, [0, 0])),
+     lambda: gee("binary ~ x", family=F.Binomial())),
     ("the option time", refused(lambda: sm.GLSAR(D.y, X)), lambda: fit(time=ROW)),
     ("the option time", refused(lambda: sm.tsa.AutoReg(D.y, 1)), lambda: fit(time=ROW)),
-    ("Use WLS", refused(lambda: sm.GLS(D.y, X, D.w)),
-     lambda: fit(model=smf.wls, built={"weights": 1 / D.w})),
     ("such as bs(x, df=5)", refused(lambda: GLMGam(D.y, X, BSplines(D[["z"]], [5], [3]))),
      lambda: fit("y ~ bs(x, df=5)", model=smf.glm, use_t=True)),
-    ("Poisson with C(group)",
-     refused(lambda: conditional.ConditionalPoisson(D["count"], D[["x"]], groups=D.unit)),
-     by_group(smf.poisson, "count ~ x + C(unit)")),
-    ("Use its own standard errors",
-     refused(lambda: conditional.ConditionalLogit(D.binary, D[["x"]], groups=D.unit)),
-     lambda: conditional.ConditionalLogit(D.binary, D[["x"]], groups=D.unit).fit(disp=0)),
+    ("two classes at a time",
+     refused(lambda: conditional.ConditionalMNLogit(D.grade, D[["x"]], groups=D.unit)),
+     lambda: boot(conditional.ConditionalLogit(D.binary, D[["x"]], groups=D.unit).fit())),
     *(("TruncatedLFPoisson with cov_type='HC0'",
        refused(lambda: truncated.HurdleCountModel(D["count"], X)), mend)
       for mend in (
@@ -116,14 +131,7 @@ MODELS = [
      refused(lambda: truncated.TruncatedLFNegativeBinomialP(D["count"][POSITIVE], X[POSITIVE])),
      lambda: truncated.TruncatedLFNegativeBinomialP(D["count"][POSITIVE], X[POSITIVE])
      .fit(disp=0, cov_type="HC0")),
-    ("resample the rows", refused(lambda: sm.PHReg(D.w, D[["x"]], D.binary)),
-     lambda: resampled(lambda y, x: sm.PHReg(np.exp(y), x[:, [1]]))),
-    ("follow-up time as its exposure", refused(lambda: sm.PHReg(D.w, D[["x"]], D.binary)),
-     lambda: fit("binary ~ x", model=smf.poisson, built={"exposure": D.w})),
-    ("weights_method='cov'", refused(lambda: IVGMM(D.y, X, X)),
-     lambda: IVGMM(D.y, X, X).fit(weights_method="cov", optim_args={"disp": 0})),
-    ("Use IVGMM", refused(lambda: IV2SLS(D.y, X, X)),
-     lambda: IVGMM(D.y, X, X).fit(optim_args={"disp": 0})),
+    ("fit IV2SLS", refused(lambda: IVGMM(D.y, X, X)), lambda: boot(IV2SLS(D.y, X, X).fit())),
     ("its own cov_type='HC0'", lambda: RollingOLS(D.y, X, 100).fit(cov_type="lrb"),
      lambda: RollingOLS(D.y, X, 100).fit(cov_type="HC0").bse.iloc[-1]),
     ("into the formula or the offset", lambda: boot(smf.glm("y ~ x", D).fit_constrained("x = 1")),

@@ -17,7 +17,8 @@ from statsmodels_lrb.models.supported import reader_of, unwrap
 from statsmodels_lrb.models.undeclared import check_undeclared
 from statsmodels_lrb.models.user_data import UserData
 from statsmodels_lrb.options import DEFAULTS, Keywords, Options
-from statsmodels_lrb.results.classes import CLASSES, LRBResultsMixin, recast
+from statsmodels_lrb.results.classes import CLASSES
+from statsmodels_lrb.results.mixin import LRBResultsMixin, recast
 from statsmodels_lrb.results.record import Record
 from statsmodels_lrb.run import Run, run_bootstrap, run_sandwich
 
@@ -111,7 +112,8 @@ def bootstrap(
     >>> print(f"{result.bse['capital']:.3f}")
     0.131
     """
-    return lrb_results(unwrap(fitted), Options.parse(options), use_t)[0]
+    results = unwrap(fitted)
+    return lrb_results(results, Options.parse(options, reader_of(results.model).target), use_t)[0]
 
 
 def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any, Run]:
@@ -120,7 +122,7 @@ def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any
         raise OptionError(f"use_t must be True or False, not {use_t!r}.")
     reader = reader_of(results.model)
     if isinstance(reader, EquationsReader):
-        options = options.without_resampling(reader.model_class.__name__)
+        options = options.without_resampling(type(results.model).__name__)
         fit, columns = read_equations(results, reader, options)
         run = run_sandwich(fit, options, use_t)
     else:
@@ -133,8 +135,7 @@ def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any
         weights = UserData(results.model).weight_names()
         record = Record.of(run, options, columns, bool(use_t), weights)
 
-    cls, wrapper = CLASSES[getattr(results, "_stock", type(results))]
-    new = recast(results, cls)
+    new = recast(results, CLASSES[getattr(results, "_stock", type(results))])
     if np.any(run.params != run.fit.problem.params):
         new.params = run.params.reshape(np.shape(results.params), order="F")
     new._lrb_record, new._lrb_snapshot = record, snapshot(results.model)
@@ -146,10 +147,12 @@ def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any
     given = record.plain_options() | data_options(options, columns)
     new.cov_kwds = {"description": record.notes[0], **given}
     vars(new).update(run.fit.problem.dependence.stock_attributes())
+    if not hasattr(new, "df_resid"):  # The conditional models' results lack it.
+        new.df_resid = run.fit.problem.n - len(run.params)
     if use_t and record.freedom is not None:
         # Code that expects one number gets the most conservative one.
         new.df_resid_inference = record.least_df()
-    return wrapper(new), run
+    return new._wrapper(new), run
 
 
 def _spell_out_options() -> None:

@@ -70,6 +70,7 @@ def checked_variance(
 ) -> Checked:
     if not variance.ways:
         return Checked(variance, [], [], None)
+    method = method.applied_to(equations)
     absorbed = [_absorbed_parameters(equations, way.leverage) for way in variance.ways]
     fixed_effects, notes = np.any([own for own, _ in absorbed], axis=0), []
     for w, way in enumerate(variance.ways):
@@ -98,10 +99,11 @@ def checked_variance(
         )
 
     messages, forms, by_one = [], [], np.zeros(len(fixed_effects), dtype=bool)
+    nuisance = np.arange(len(by_one)) >= len(by_one) - equations.n_nuisance
     for kind, way, (_, single) in zip(dependence.ways, variance.ways, absorbed, strict=True):
         single, unit = single & ~fixed_effects, kind.units.removesuffix("s")
         by_one |= single
-        messages += kind.cautions(way, equations, method, fixed_effects | single)
+        messages += kind.cautions(way, equations, method, fixed_effects | single | nuisance)
         if single.any():
             forms.append(_single_unit_form(equations, way.leverage, single))
             messages.append(

@@ -61,6 +61,7 @@ class Groups(OneWay):
     def variance(
         self, equations: Equations, method: Method, noise: Noise | None = None
     ) -> VarianceEstimate:
+        method = method.applied_to(equations)
         clustered = super().variance(equations, method, noise)
         if not self.independent:
             return clustered

@@ -154,11 +154,12 @@ class OneWay(Dependence):
         if undercorrected and isinstance(way.freedom, Satterthwaite):
             dominated = (way.freedom.largest_shares() > tuning.DOMINANT) & ~skip
             if dominated.any():
-                option = "adjustment" if method.correction else "correction=False"
+                advice = "Pass adjustment='CR3'" if equations.whitened else "Remove adjustment"
                 messages.append(
                     f"One {unit} dominates each of these coefficients: "
                     f"{equations.named(dominated)}. If it is also noisier than the others, their "
-                    f"standard errors are much too small. Remove {option}."
+                    "standard errors are much too small. "
+                    f"{advice if method.correction else 'Remove correction=False'}."
                 )
         return messages
 

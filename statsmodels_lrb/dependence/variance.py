@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,12 @@ class Method:
     adjustment: Adjustment = "auto"
     correction: bool = True
     use_t: bool | None = None
+
+    def applied_to(self, equations: Equations) -> Method:
+        """The same, with the default adjustment for rows that a working covariance has whitened."""
+        if equations.whitened and self.correction and self.adjustment == "auto":
+            return replace(self, adjustment="CR2")
+        return self
 
 
 class LocalVariance(NamedTuple):

@@ -85,7 +85,7 @@ class RowScores:
 
     def shocks(self, codes: Array) -> Shocks:
         """Each unit has a random intercept in each linear predictor."""
-        count, summing = len(self.design.columns), indicators(codes)
+        count, summing = len(self.residuals), indicators(codes)
         information = summing @ self.row_information[:count, :count].reshape(count**2, -1).T
         loadings = [self.totals(row, codes) for row in self.row_information[:count]]
         return Shocks(
@@ -130,8 +130,12 @@ class Equations(RowScores):
     weighted: bool = False
     #: Sentences on the equations themselves, for the methods paragraph.
     details: tuple[str, ...] = ()
-    #: In a GLM this gives the responses' variances, (n,), up to a factor. CR2 depends on them.
+    #: This gives the responses' variances up to a factor, (n,) or (C, n). CR2 depends on them.
     response_variances: Callable[[], Array] | None = None
+    #: Whether the rows were whitened by a working covariance, for which CR2 is the default.
+    whitened: bool = False
+    #: How many of the last parameters describe that covariance, and are not tested.
+    n_nuisance: int = 0
 
     @cached_property
     def to_influence(self) -> Array:

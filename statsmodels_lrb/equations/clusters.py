@@ -79,8 +79,9 @@ class ClusterLeverage:
                 rows = order[same_size[batch, None] + np.arange(size)]
                 design = self.rows.design.changes(self.root, rows.ravel()).transpose(2, 0, 1)
                 information = self.rows.row_information[..., rows.ravel()].transpose(2, 0, 1)
-                if components == 1:
-                    z = np.sqrt(information) * design
+                diagonal = np.einsum("iaa->ia", information)[..., None]
+                if np.count_nonzero(information) == np.count_nonzero(diagonal):
+                    z = np.sqrt(np.maximum(diagonal, 0)) * design
                 else:
                     z = _factors(information) @ design
                 yield rows, z.reshape(len(rows), -1, k)

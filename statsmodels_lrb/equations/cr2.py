@@ -24,20 +24,26 @@ _LEAST_VARIANCE = 1e-10
 def weighted_cr2(
     clusters: ClusterLeverage, variances: Array, to_params: Array
 ) -> tuple[Array, Satterthwaite]:
-    """The clusters' adjusted scores, (G, k), and their degrees of freedom."""
+    """The clusters' adjusted scores, (G, k), and their degrees of freedom.
+
+    The components of a row must be uncorrelated, and each counts as a row of its own.
+    """
     k, n_clusters = len(clusters.root), len(clusters.sizes)
-    residuals = clusters.rows.scores[0] / np.sqrt(
-        np.maximum(clusters.rows.row_information[0, 0], 1e-300)
-    )
+    information = np.einsum("aai->ia", clusters.rows.row_information)
+    residuals = clusters.rows.scores.T / np.sqrt(np.maximum(information, 1e-300))
+    variances = np.atleast_2d(variances).T
     totals, owners, designs, weights = np.zeros((n_clusters, k)), [], [], []
     for rows, z in clusters.designs():
         axes, sizes, directions = np.linalg.svd(z, full_matrices=False)
         rank = max(int(np.sum(sizes**2 > NEGLIGIBLE, axis=1).max()), 1)
         axes, sizes, directions = axes[..., :rank], sizes[:, :rank], directions[:, :rank]
         absorbed = sizes**2 > 1 - EXACT
-        adjusted = _adjusted(axes, np.where(absorbed, 1.0, sizes), absorbed, variances[rows])
+        own_variances, own_residuals = (
+            a[rows].reshape(len(rows), -1) for a in (variances, residuals)
+        )
+        adjusted = _adjusted(axes, np.where(absorbed, 1.0, sizes), absorbed, own_variances)
         owner = clusters.codes[rows[:, 0]]
-        totals[owner] = np.einsum("bm,bmr,brk->bk", residuals[rows], adjusted, directions)
+        totals[owner] = np.einsum("bm,bmr,brk->bk", own_residuals, adjusted, directions)
         # `Satterthwaite` wants orthogonal rows: first those along the design, then the remainder.
         along = axes.transpose(0, 2, 1) @ adjusted
         beside = np.linalg.qr(adjusted - axes @ along, mode="r")

@@ -8,6 +8,7 @@ not be symmetric, becomes part of the map from that regression's coefficients to
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, indicators, whitening_matrix
@@ -57,6 +58,27 @@ def from_scores(scores: Array, jacobian: Array, names: list[str]) -> Equations:
         shares = np.sum((scores.T @ whitened @ alone.T) ** 2, axis=1) / np.sum(scores**2, axis=0)
         raise _singular([name for name, share in zip(names, shares, strict=True) if share > 0.5])
     return equations
+
+
+def with_nuisance(main: Equations, nuisance: Equations) -> Equations:
+    """Two sets of equations from this module on the same rows, in parameters of their own."""
+    k, information = main.k + nuisance.k, np.zeros((2, 2, main.n))
+    information[0, 0], information[1, 1] = (each.row_information[0, 0] for each in (main, nuisance))
+    variances = main.response_variances
+    return _WithNuisance(
+        Design(np.hstack([main.design.design, nuisance.design.design]), (main.k,)),
+        np.vstack([main.scores, nuisance.scores]),
+        information,
+        theta=np.zeros(k),
+        information=np.eye(k),
+        bread=np.eye(k),
+        to_params=block_diag(main.to_params, nuisance.to_params),
+        names=[*main.names, *nuisance.names],
+        details=main.details,
+        response_variances=variances and (lambda: np.stack([variances(), np.ones(main.n)])),
+        whitened=main.whitened,
+        n_nuisance=len(nuisance.names),
+    )
 
 
 def check_equations(equations: Equations, cautions: tuple[str, ...]) -> list[str]:
@@ -110,6 +132,18 @@ class _OuterProduct(_Regression):
         sizes, sums = np.bincount(codes), indicators(codes) @ self.residuals.T
         excess = max(np.sum(sums**2) / self.k - self.n, 0)
         return 1 + sizes * excess / (sizes @ sizes - self.n or 1)
+
+
+class _WithNuisance(_Regression):
+    """Only the first of its two components is a residual that can show dependence."""
+
+    @property
+    def residuals(self) -> Array:
+        return self.scores[:1]
+
+    @property
+    def has_one_residual(self) -> bool:
+        return True
 
 
 def _as_regression(

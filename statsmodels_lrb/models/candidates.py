@@ -11,7 +11,6 @@ from statsmodels.base.model import Model
 from statsmodels.tools.sm_exceptions import PerfectSeparationError
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb._utils.copies import copy_model
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.exceptions import (
     FitError,
@@ -54,7 +53,7 @@ def approximate_results(given: Any, start: Array | None = None) -> Any:
     try:
         # The bootstrap repeats statsmodels' checks at the exact optimum, and warns there.
         with suppressed_warnings():
-            fitted = copy_model(given).fit(**keywords)
+            fitted = reader_of(given).copied().fit(**keywords)
     except (ValueError, ArithmeticError, PerfectSeparationError) as error:
         raise FitError(
             f"statsmodels could not fit it ({error}). Fix the model, or pass your own fit of it."

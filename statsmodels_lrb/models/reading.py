@@ -6,13 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.base.model import Results
 
 from statsmodels_lrb._utils.arrays import Array, is_whole, stable_order
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.dependence import declared_by
+from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.dependence.sample import EquationsFit, Sample, Variable
-from statsmodels_lrb.exceptions import FitError, LRBError, UnsupportedModelError
+from statsmodels_lrb.exceptions import FitError, LRBError, OptionError, UnsupportedModelError
 from statsmodels_lrb.likelihood.problem import Problem, canonical_order
 from statsmodels_lrb.options import Options
 
@@ -87,6 +89,8 @@ def read_unsorted(
 ) -> tuple[Problem, dict[str, Any]]:
     """`read_problem`, with the rows in the model's order."""
     model, reader = results.model, reader_of(results.model)
+    if isinstance(reader, EquationsReader):
+        raise reader.refusal()
     if np.ndim(model.endog) != 1:
         raise UnsupportedModelError.of(
             f"{type(model).__name__} with several response columns", "Fit each column on its own."
@@ -155,22 +159,41 @@ def read_equations(
     columns: dict[str, Any] | None = None,
 ) -> tuple[EquationsFit, dict[str, Any]]:
     """`read_problem` for a model that gives only its estimating equations."""
-    frame, rows = UserData(results.model), np.arange(len(results.model.endog))
+    frame, weights = UserData(results.model), reader.weights()
+    rows, own_groups = np.flatnonzero(weights), reader.own_groups(results)
     variables = read_variables(reader.blocks(), frame, sort=True)
     label_warnings: list[str] = []
     if columns is None:
         carried = carried_labels(results, options)
-        if (groups := reader.own_groups(results)) is not None:
-            carried.setdefault("groups", groups)
+        if own_groups is not None:
+            carried.setdefault("groups", own_groups)
         columns, label_warnings = read_columns(frame, options, variables, carried)
+    dependence = declared_by(columns, rows, options.values())
+    if own_groups is not None:
+        _check_nested(own_groups[rows], dependence, type(results.model).__name__)
+    cautions = (*reader.check(results.model.endog, weights), *label_warnings)
+    with computing():
+        equations = reader.equations_under(dependence, results)
+        cautions += reader.cautions(dependence, results)
     sample = Sample(
         rows=rows,
-        dependence=declared_by(columns, rows, options.values()),
-        variables=variables,
+        dependence=dependence,
+        variables=[variable.take(rows) for variable in variables],
         params=np.array(results.params, dtype=float).ravel(order="F"),
         names=reader.names(),
-        cautions=(*reader.check(results.model.endog, reader.weights()), *label_warnings),
+        cautions=cautions,
     )
-    with computing():
-        equations = replace(reader.equations(results), exog=results.model.exog)
-    return EquationsFit(sample, equations), columns
+    exog = np.asarray(reader.blocks()[0].matrix)
+    return EquationsFit(sample, replace(equations, exog=exog[rows])), columns
+
+
+def _check_nested(own_groups: Array, dependence: Dependence, model: str) -> None:
+    """Refuse clusters that split the model's own groups, whose rows it takes to be dependent."""
+    codes = pd.factorize(own_groups)[0]
+    first_rows = np.unique(codes, return_index=True)[1][codes]
+    clusterings = (way.codes for way in dependence.ways if way.has_independent_units)
+    if not any(np.array_equal(each, each[first_rows]) for each in clusterings):
+        raise OptionError(
+            f"groups splits the groups of the {model} itself, within which rows are dependent. "
+            "Leave it out, or give coarser clusters. For a second, crossed grouping, give both."
+        )

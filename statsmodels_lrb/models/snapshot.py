@@ -15,7 +15,17 @@ from .readers import ROW_INPUTS
 #: A formula builds these arrays afresh, so they are shared only in a model without a formula.
 _FROM_FORMULA = ("endog", "exog", "orig_endog", "orig_exog", "wendog", "wexog")
 #: The user passes these arrays directly, with or without a formula.
-_ALWAYS_SHARED = ("exog_infl", "exog_precision", *ROW_INPUTS)
+_ALWAYS_SHARED = (
+    "exog_infl",
+    "exog_precision",
+    "instrument",
+    "sigma",
+    "groups",
+    "status",
+    "entry",
+    "strata",
+    *ROW_INPUTS,
+)
 
 #: Two dicts of arrays by attribute name: one for the model, and one for ``model.data``.
 Snapshot = tuple[dict[str, Any], ...]

@@ -18,8 +18,9 @@ from statsmodels_lrb.options import Options
 
 #: statsmodels' covariance types for dependent rows that `compare` shows.
 STOCK_TYPES = ("cluster", "HAC")
-#: The covariance types known to assume independent rows. Any other may declare dependence.
+#: The covariance types that declare no dependence beyond the model's own. Any other may.
 _INDEPENDENT = {"nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3"}
+_INDEPENDENT |= {"robust", "naive", "bias_reduced"}  # GEE's
 
 
 def carried_labels(results: Any, options: Options) -> dict[str, Any]:

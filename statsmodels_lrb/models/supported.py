@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from statsmodels.base.model import Model, Results
+from statsmodels.base.model import GenericLikelihoodModel, Model, Results
 
 from statsmodels_lrb.exceptions import UnavailableError, UnsupportedModelError
 
@@ -14,37 +14,19 @@ from .snapshot import with_fitted_data
 
 _GROUPS = "with cov_type='lrb' and cov_kwds={'groups': ...}"
 _SERIES = "For a regression on a time series, fit OLS with cov_type='lrb' and the option time."
-_SANDWICH = "Use its own cov_type='HC0'."
-_RESAMPLE = "resample the rows and refit, as scipy.stats.bootstrap does with paired=True"
 #: What to use in place of an unsupported class or its subclasses. The keys are class names, so that
 #: the classes need not be imported.
 _INSTEAD = {
     "PenalizedMixin": "Fit the model without the penalty.",
-    "RLM": f"Its own standard errors assume equal variance in all rows. Instead, {_RESAMPLE}.",
-    "QuantReg": f"Its standard errors can be too small if variances differ. Instead, {_RESAMPLE}.",
-    "GEE": f"Fit a GLM {_GROUPS}, which is the GEE with an independent working correlation.",
-    "MixedLM": f"For the fixed effects, fit OLS {_GROUPS}.",
+    "OrdinalGEE": f"Fit OrderedModel {_GROUPS}.",
+    "NominalGEE": f"Fit MNLogit {_GROUPS}.",
     "ProcessMLE": f"For the mean, fit OLS {_GROUPS}.",
-    "_BayesMixedGLM": f"For effects averaged over the groups, fit a GLM {_GROUPS}.",
-    "QIF": f"Fit a GLM {_GROUPS}.",
+    "_BayesMixedGLM": "For effects averaged over the groups, fit a GEE with cov_type='lrb'.",
+    "QIF": "Fit a GEE with cov_type='lrb'.",
     "GLSAR": _SERIES,
-    "GLS": f"Use WLS if sigma is diagonal. If it links rows within groups, fit OLS {_GROUPS}.",
-    "GLMGam": "Fit a GLM with splines in its formula, such as bs(x, df=5).",
-    "ConditionalPoisson": f"Fit Poisson with C(group) in its formula, {_GROUPS}.",
-    "_ConditionalModel": "Use its own standard errors, or resample whole clusters and refit.",
-    "HurdleCountModel": (
-        "Fit its parts separately: a Logit with cov_type='lrb' for whether the count is positive, "
-        "and TruncatedLFPoisson with cov_type='HC0' for the positive counts. Or fit a "
-        "zero-inflated model."
-    ),
-    "TruncatedLFGeneric": _SANDWICH,
-    "PHReg": (
-        "Fit a Poisson model of the events, with the follow-up time as its exposure, or "
-        f"{_RESAMPLE}."
-    ),
-    "GMM": "Use its own weights_method='cov', which gives the sandwich.",
-    "IV2SLS": "Use IVGMM or the linearmodels package, which give the sandwich.",
-    "RollingWLS": f"{_SANDWICH} Or fit OLS to one window.",
+    "ConditionalMNLogit": "Compare two classes at a time with ConditionalLogit.",
+    "GMM": "For linear instrumental variables, fit IV2SLS with cov_type='lrb'.",
+    "RollingWLS": "Use its own cov_type='HC0'. Or fit OLS to one window.",
     "TimeSeriesModel": _SERIES,
 }
 
@@ -57,11 +39,14 @@ def reader_of(model: Model) -> Reader:
     for cls in type(model).__mro__:
         if cls.__name__ in _INSTEAD:
             raise UnsupportedModelError.of(name, _INSTEAD[cls.__name__])
+        if cls is GenericLikelihoodModel:
+            return READERS[cls](model)
         if cls in READERS:
             instead = f"A subclass may fit another likelihood: use {cls.__name__} itself."
             raise UnsupportedModelError.of(name, instead)
-    supported = ", ".join(cls.__name__ for cls in READERS)
-    raise UnsupportedModelError.of(name, f"Use another cov_type, or one of {supported}.")
+    raise UnsupportedModelError.of(
+        name, "Use another cov_type, or write its likelihood as a GenericLikelihoodModel."
+    )
 
 
 def method_refusal(model: type, method: str) -> UnsupportedModelError:
@@ -86,6 +71,9 @@ def unwrap(fitted: Any) -> Results:
         raise method_refusal(reader.model_class, "fit_constrained")
     # Our own results classes name the stock class that they extend.
     stock = getattr(results, "_stock", type(results))
+    if reader.model_class is GenericLikelihoodModel and stock not in reader.results:
+        instead = "Let the model's fit return GenericLikelihoodModelResults."
+        raise UnsupportedModelError.of(f"the results class {stock.__name__}", instead)
     if getattr(results, "regularized", False) or stock not in reader.results:
         raise method_refusal(reader.model_class, "fit_regularized")
     if results.model.endog is None:

@@ -485,7 +485,7 @@ class BootstrapDetails(Displayed):
         """
         check_function(func, "lambda res: res.llf")
         self._need_replicates("statistic()")
-        return statistic_of_refits(type(self._wrapped)(with_fitted_data(self._results)), func)
+        return statistic_of_refits(self._results._wrapper(with_fitted_data(self._results)), func)
 
     def plot_params(
         self,

@@ -33,7 +33,7 @@ def warn_of_single_cluster_contrasts(freedom: DegreesOfFreedom | None, contrasts
 
 def with_freedom(results: Any, freedom: Any) -> Any:
     """A plain statsmodels result whose tests have degrees of freedom ``freedom``, one or many."""
-    stock = shallow_copy(results, results._stock)
+    stock = shallow_copy(results, results._testing)
     stock._cache = {}
     stock.df_resid_inference = freedom
     return stock

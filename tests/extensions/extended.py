@@ -1,13 +1,11 @@
-"""Tests that `test_manual` runs on a copy of the package which has the manual's extensions."""
+"""Tests that `test_manual` runs on a copy of the package which has the manual's extension."""
 
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import statsmodels_lrb as lrb
 
@@ -18,56 +16,6 @@ DATA["x"] = DATA.z + DATA.w + DATA.u
 DATA["y"] = DATA.x + DATA.u + DATA.e * (1 + DATA.z**2)
 DATA["draw"], DATA["site"] = RNG.permutation(N), RNG.integers(30, size=N)
 DATA["batch"] = DATA.draw // 30
-X, Z = sm.add_constant(DATA[["x"]]), sm.add_constant(DATA[["z", "w"]])
-DEPENDENCE = [
-    {},
-    {"groups": DATA.site},
-    {"time": DATA.draw},
-    {"groups": DATA.site, "time": DATA.batch},
-    {"sequence": DATA.draw},
-]
-
-
-def iv(**options):
-    return IV2SLS(DATA.y, X, Z).fit(cov_type="lrb", cov_kwds={"rng": 0, **options})
-
-
-def test_the_model_gets_the_textbook_sandwich():
-    result, fitted = iv(correction=False), Z.to_numpy() @ np.linalg.lstsq(Z, X, rcond=None)[0]
-    influence = fitted * result.resid.to_numpy()[:, None] @ np.linalg.inv(fitted.T @ fitted)
-    np.testing.assert_allclose(result.cov_params(), influence.T @ influence)
-    assert result.lrb.target == "population"
-
-
-@pytest.mark.parametrize("options", DEPENDENCE)
-def test_the_model_has_every_member_that_needs_no_likelihood(options):
-    result = iv(**options)
-    assert "no response to regenerate" in str(result.summary())
-    assert "own estimating equations" in result.lrb.methods_text()
-    assert np.isfinite(result.lrb.summary_frame()).all(axis=None) and repr(result.lrb)
-    np.testing.assert_allclose(result.t_test("x").pvalue, result.pvalues["x"])
-    np.testing.assert_allclose(result.lrb.transform(lambda p: 2 * p["x"]).bse, 2 * result.bse["x"])
-    np.testing.assert_allclose(pickle.loads(pickle.dumps(result)).conf_int(), result.conf_int())
-    np.testing.assert_allclose(lrb.bootstrap(result, **result.cov_kwds).bse, result.bse)
-    assert result.lrb.plot_params().axes
-
-    # The Hausman test: least squares is biased here.
-    both = lrb.joint(
-        {"iv": IV2SLS(DATA.y, X, Z), "ols": sm.OLS(DATA.y, X)}, target="population", **options
-    )
-    np.testing.assert_allclose(both.bse["iv"], result.bse)
-    difference = both.t_test("iv:x = ols:x")
-    assert difference.sd < result.bse["x"] and difference.effect < -2.5 * difference.sd
-
-
-def test_the_model_refuses_what_needs_a_likelihood():
-    result = iv()
-    for member in ("margeff", "predict", "responses", "plot_lack_of_fit", "plot_replicates"):
-        with pytest.raises(lrb.UnavailableError, match="regenerate"):
-            getattr(result.lrb, member)()
-    for options in ({"target": "conditional"}, {"n_boot": 99}, {"scheme": "pairs"}, {"radius": 1}):
-        with pytest.raises(lrb.OptionError, match=f"{next(iter(options))} cannot apply"):
-            iv(**options)
 
 
 @pytest.mark.parametrize("target", ["conditional", "population"])

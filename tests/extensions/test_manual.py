@@ -1,4 +1,4 @@
-"""The model and the kind of dependence of docs/extending.md, added as that page says."""
+"""The kind of dependence of docs/extending.md, added as that page says."""
 
 import os
 import re
@@ -14,10 +14,10 @@ PAGE = (HERE.parent.parent / "docs" / "extending.md").read_text("utf-8")
 EXAMPLE = r"This is `(\S+)`.*?```py\n(.*?)```\s+List it as `(\S+)` in `(\S+)`"
 
 
-def test_each_takes_one_new_file_and_one_line(tmp_path):
+def test_it_takes_one_new_file_and_one_line(tmp_path):
     package = shutil.copytree(Path(statsmodels_lrb.__file__).parent, tmp_path / "statsmodels_lrb")
     examples = re.findall(EXAMPLE, PAGE, re.DOTALL)
-    assert len(examples) == 2
+    assert len(examples) == 1
     for path, code, entry, index in examples:
         (tmp_path / path).write_text(code, "utf-8")
         text = (package / index).read_text("utf-8")

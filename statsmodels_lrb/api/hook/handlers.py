@@ -10,13 +10,14 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from statsmodels_lrb.exceptions import OptionError, UnsupportedModelError, callers
+from statsmodels_lrb.exceptions import LRBWarning, OptionError, UnsupportedModelError, callers, warn
 from statsmodels_lrb.likelihood.checks import check_parameter_count
 from statsmodels_lrb.models.readers import ROW_INPUTS
+from statsmodels_lrb.models.readers.base import Reader
 from statsmodels_lrb.models.supported import method_refusal, reader_of, unwrap
 from statsmodels_lrb.options import NAMES, OTHER_SPELLINGS, Options
 
-from ..fit import lrb_results
+from ..fit import bootstrap, lrb_results
 from .importlib_bootstrap_frame import Call, is_lrb
 
 #: The keywords that statsmodels' fits and optimisers read, even if the signature of ``fit`` does
@@ -29,7 +30,7 @@ _STATSMODELS_KEYWORDS = {
     *("tol", "ridge_factor", "gtol", "norm", "epsilon", "xtol", "ftol", "maxfun", "start_direc"),
     *("m", "pgtol", "factr", "approx_grad", "bounds", "loglike_and_score", "iprint"),
     *("fhess_p", "avextol", "niter", "niter_success", "T", "stepsize", "interval", "minimizer"),
-    *("min_method", "constraints"),
+    *("min_method", "constraints", "eps", "maxcor", "maxls"),
 }
 
 
@@ -41,9 +42,7 @@ def handle(name: str, original: Callable[..., Any], owner: Any, arguments: dict[
     if name == "get_robustcov_results":
         _pop_cov_type(arguments)
         use_t = arguments.pop("use_t", None)
-        return Call(
-            None, lambda fitted: lrb_results(unwrap(fitted), Options.parse(arguments), use_t)[0]
-        )
+        return Call(None, lambda fitted: bootstrap(fitted, use_t=use_t, **arguments))
     reader = reader_of(owner)
     if name != "fit":
         raise method_refusal(reader.model_class, name)
@@ -57,7 +56,11 @@ def handle(name: str, original: Callable[..., Any], owner: Any, arguments: dict[
                 "acorr_lm, whose rows are a time series", "Use cov_type='HC0' or 'HAC'."
             )
     _pop_cov_type(arguments)
-    options, use_t = _pop_options(original, arguments)
+    options, use_t = _pop_options(original, arguments, reader)
+    for key in arguments.keys() & reader.covariance_keywords:
+        if arguments[key] != inspect.signature(original).parameters[key].default:
+            message = f"{key} affects only statsmodels' own covariance, and not 'lrb'. Remove it."
+            warn(message, LRBWarning)
     # Refuse too many parameters now, since statsmodels would take long to fit them.
     columns = sum(len(block.names) * len(block.coefficients) for block in reader.blocks())
     check_parameter_count(columns, options.dependence["groups"] is not None)
@@ -74,7 +77,9 @@ def _pop_cov_type(arguments: dict[str, Any]) -> None:
     del arguments["cov_type"]
 
 
-def _pop_options(fit: Callable[..., Any], arguments: dict[str, Any]) -> tuple[Options, bool | None]:
+def _pop_options(
+    fit: Callable[..., Any], arguments: dict[str, Any], reader: Reader
+) -> tuple[Options, bool | None]:
     """Remove ``cov_kwds`` and ``use_t`` from ``arguments``, and check the others for ``fit``."""
     cov_kwds, use_t = arguments.pop("cov_kwds", None), arguments.pop("use_t", None)
     method = str(arguments.get("method")).lower()
@@ -96,7 +101,7 @@ def _pop_options(fit: Callable[..., Any], arguments: dict[str, Any]) -> tuple[Op
         if use_t is not None and use_t != cov_kwds["use_t"]:
             raise OptionError("use_t is given twice, in fit() and in cov_kwds. Remove one.")
         use_t, cov_kwds = cov_kwds["use_t"], {k: v for k, v in cov_kwds.items() if k != "use_t"}
-    return Options.parse(cov_kwds), use_t
+    return Options.parse(cov_kwds, reader.target), use_t
 
 
 def _refuse_misplaced(key: str, value: Any) -> None:

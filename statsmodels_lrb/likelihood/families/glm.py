@@ -145,6 +145,11 @@ class GLMFamily(Family):
         return out_of_range(self.name, endog, self.name in _POSITIVE)
 
 
+def least_squares() -> GLMFamily:
+    """The family of a linear model."""
+    return GLMFamily("Gaussian", Power(1), PowerVariance(0))
+
+
 class LatentBinomial(GLMFamily):
     """The binomial family with a CDF link, computed in log space so that no tail underflows."""
 

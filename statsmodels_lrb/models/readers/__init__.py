@@ -23,8 +23,16 @@ _LISTED = (
     "ordinal.OrderedReader",
     "multinomial.MultinomialReader",
     "beta.BetaReader",
+    "gee.GEEReader",
+    "mixed.MixedReader",
+    "gls.GLSReader",
+    "cox.CoxReader",
+    "conditional.ConditionalLogitReader",
+    "conditional.ConditionalPoissonReader",
+    "iv.IVReader",
+    "generic.GenericReader",
 )
-#: By exact class: a subclass (GLSAR, GEE, a penalised model) would be refitted as the wrong model.
+#: By exact class: a subclass (GLSAR, a penalised model) would be refitted as the wrong model.
 READERS: dict[type, type[Reader]] = {
     reader.model_class: reader
     for reader in (resolve_name(f"{__name__}.{name}") for name in _LISTED)

@@ -10,11 +10,14 @@ import pandas as pd
 from statsmodels.base.model import Model, Results
 
 from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.choices import Target
+from statsmodels_lrb._utils.copies import copy_model, shallow_copy
+from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.likelihood.families.base import Family
 
-from ..formulas import array_labels
+from ..formulas import SPEC_ATTRIBUTES, array_labels
 from .families import StatsmodelsRefit
 
 
@@ -38,12 +41,17 @@ class Reader(ABC):
     """Reads a model, and builds one of its class around a replicate. It changes nothing."""
 
     model_class: ClassVar[type]
-    #: The classes of results that the model's plain ``fit`` gives, each with its wrapper.
-    results: ClassVar[dict[type, type]]
+    #: The classes of results that the model's plain ``fit`` gives, each with any wrapper.
+    results: ClassVar[dict[type, type | None]]
     #: The weights and offsets that the model uses. statsmodels stores any others but ignores them.
     row_inputs: ClassVar[tuple[str, ...]] = ()
     #: Keywords for a quiet fit that ends near the optimum.
     quiet_fit_keywords: ClassVar[dict[str, Any]] = {"disp": 0, "method": "bfgs", "maxiter": 500}
+
+    #: The default target, if it is not the scheme's.
+    target: ClassVar[Target | None] = None
+    #: Keywords of ``fit`` that only choose statsmodels' own covariance.
+    covariance_keywords: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -123,6 +131,10 @@ class Reader(ABC):
         """The model with the settings of the fit that gave ``results``."""
         return self.model
 
+    def copied(self) -> Model:
+        """A copy that can be fitted with no effect on the model."""
+        return copy_model(self.model)
+
     def savable(self) -> Model:
         """The model, or a copy without what cannot be pickled and is not needed."""
         return self.model
@@ -166,23 +178,38 @@ class EquationsReader(Reader):
     """
 
     quiet_fit_keywords = {}
+    target = "population"
 
     @abstractmethod
     def equations(self, results: Results) -> Equations:
-        """The equations at the estimates, as `equations.generic` makes them."""
+        """The equations at the estimates, as `equations.generic` makes them.
+
+        They have a term for each row whose entry of `weights` is not zero.
+        """
+
+    def equations_under(self, dependence: Dependence, results: Results) -> Equations:
+        """The form of the equations that suits the ``dependence``. Most models have only one."""
+        return self.equations(results)
 
     def own_groups(self, results: Results) -> Array | None:
         """Each row's cluster, if the model or its fit has clusters: the default ``groups``."""
-        groups = getattr(self.model, "groups", None)
-        return None if groups is None else np.asarray(groups)
+        return None
+
+    def cautions(self, dependence: Dependence, results: Results) -> tuple[str, ...]:
+        """Warnings on the fit."""
+        return ()
 
     def family(self, endog: Array) -> Family:
-        raise self.refusal()
+        """A family that has the model's mean, if it has one. Effects need nothing more of it."""
+        raise UnavailableError(
+            f"{type(self.model).__name__} has no mean to predict. Use lrb.transform() for any "
+            "function of the parameters, or summary_frame(exponentiate=True) for ratios."
+        )
 
     def refusal(self) -> UnavailableError:
         """The exception to raise from any member that needs a likelihood."""
         return UnavailableError(
-            f"This needs a likelihood or a response to regenerate, and {self.model_class.__name__} "
+            f"This needs a likelihood or a response to regenerate, and {type(self.model).__name__} "
             "gives only its estimating equations. The summary, its tests, joint, and "
             "lrb.transform() for any function of the parameters are available."
         )
@@ -201,3 +228,15 @@ def column_names(matrix: Any, otherwise: list[Any]) -> list[Any]:
     """The labels of a matrix's columns if it has them."""
     labels = matrix.columns if isinstance(matrix, pd.DataFrame) else array_labels(matrix)
     return otherwise if labels is None or len(labels) != len(otherwise) else list(labels)
+
+
+def without_specification(model: Model) -> Model:
+    """A copy of a GenericLikelihoodModel that can be pickled.
+
+    Unpickling rebuilds a formula's specification on ``model.data``. Such a model holds a second
+    reference to it, which cannot be pickled.
+    """
+    model = shallow_copy(model)
+    for name in SPEC_ATTRIBUTES:
+        vars(model).pop(name, None)
+    return model

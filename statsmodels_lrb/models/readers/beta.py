@@ -11,12 +11,10 @@ from statsmodels.base.model import Model
 from statsmodels.othermod import betareg
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb._utils.copies import shallow_copy
 from statsmodels_lrb.likelihood.families.base import Family
 from statsmodels_lrb.likelihood.families.beta import BetaFamily
 
-from ..formulas import SPEC_ATTRIBUTES
-from .base import Block, Reader, column_names
+from .base import Block, Reader, column_names, without_specification
 from .families import ExternalLink, read_link
 
 
@@ -38,11 +36,7 @@ class BetaReader(Reader):
         return [mean, Block("exog_precision", given, names, {1: at}, in_mean=False)]
 
     def savable(self) -> Model:
-        # Unpickling rebuilds the formula's specification on model.data. The model holds a second
-        # reference to it, which cannot be pickled.
-        model = shallow_copy(self.model)
-        for name in SPEC_ATTRIBUTES:
-            vars(model).pop(name, None)
+        model = without_specification(self.model)
         if isinstance(model.exog_precision, np.ndarray):
             model.exog_precision = np.asarray(model.exog_precision)
         return model

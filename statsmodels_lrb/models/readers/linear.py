@@ -10,9 +10,7 @@ from statsmodels.regression import linear_model as lm
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.likelihood.families.base import Family
-from statsmodels_lrb.likelihood.families.glm import GLMFamily
-from statsmodels_lrb.likelihood.families.links import Power
-from statsmodels_lrb.likelihood.families.variances import PowerVariance
+from statsmodels_lrb.likelihood.families.glm import least_squares
 
 from .base import Reader
 
@@ -23,7 +21,7 @@ class OLSReader(Reader):
     quiet_fit_keywords = {}
 
     def family(self, endog: Array) -> Family:
-        return GLMFamily("Gaussian", Power(1), PowerVariance(0))
+        return least_squares()
 
     def rebuilt(self, endog: Array, rows: Array, scale: Array, shifts: Array | None) -> Model:
         exog, hasconst = self._exog(rows), bool(self.model.k_constant)

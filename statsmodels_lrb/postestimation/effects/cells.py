@@ -84,7 +84,7 @@ def average_in_cells(
     ``fixed`` set to its values. See `Rows.estimable` for ``levels``.
     """
     frame = function.designs[0].frame
-    frequencies = np.bincount(source.problem.rows, minlength=len(source.model.endog))
+    frequencies = np.bincount(source.sample.rows, minlength=len(source.model.endog))
     shares = _normalized_weights(request.weights, frequencies, frame)
     offset = row_offsets(source.model, len(frequencies), own=True)
     subgroups, codes = _subgroups(request.by, frame, shares * frequencies > 0)
@@ -136,8 +136,8 @@ def _cell_averages(
 ) -> Averages:
     """One cell's part in the lines numbered ``places``, with ``weights``, (K, places), on it."""
     # The problem orders its rows differently, and repeats each by its frequency weight.
-    copies = np.flatnonzero(kept[source.problem.rows])
-    in_cell = (np.cumsum(kept) - 1)[source.problem.rows[copies]]
+    copies = np.flatnonzero(kept[source.sample.rows])
+    in_cell = (np.cumsum(kept) - 1)[source.sample.rows[copies]]
     shares = rows.weights[in_cell] / np.bincount(in_cell)[in_cell]
 
     def changes(steps: Array) -> Array:

@@ -145,7 +145,7 @@ def means_table(source: ParameterDraws, variables: Any, request: Request) -> pd.
 
 
 def _mean_function(source: ParameterDraws) -> MeanFunction:
-    _ = source.problem  # This refuses a result whose data were removed.
+    _ = source.sample  # This refuses a result whose data were removed.
     return MeanFunction.of(source.model)
 
 
@@ -170,7 +170,7 @@ def _check_range(
     """Refuse a ratio if an average may be zero or negative, and odds if it is no probability."""
     if comparison == "difference":
         return
-    endog, odds = source.problem.endog, comparison == "odds_ratio"
+    endog, odds = source.model.endog[source.sample.rows], comparison == "odds_ratio"
     if odds and not (_gives_probabilities(function) or 0 <= endog.min() <= endog.max() <= 1):
         raise OptionError(
             "comparison='odds_ratio' needs a response between 0 and 1. Use comparison='ratio'."

@@ -30,7 +30,7 @@ def with_sampled_rows(
     ``effects`` hold the rows fixed. They are ``contrasts``, (q, Q), of the ``averages``, which have
     the ``gradients``, (p, q).
     """
-    fit, problem = source.influence.fit, source.problem
+    fit, problem = source.fit, source.sample
     fitted = np.flatnonzero(np.isin(problem.rows, fit.problem.rows))
     method = source.record.options.method()
     # A parameter that is constant by construction has only rounding error for its influence.
@@ -95,7 +95,7 @@ def warn_of_single_clusters(source: ParameterDraws, effects: Estimates, labels: 
         )
         affected = variances > tuning.EXACT_FIT_SHARE * effects.bse**2
     if affected.any():
-        unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.problem.dependence.ways))
+        unit = " or ".join(dict.fromkeys(way.units[:-1] for way in source.sample.dependence.ways))
         warn(
             f"These effects rest on a single {unit}: {listing(labels[affected])}. That {unit}'s "
             "own shock is confounded with them, so their standard errors can be far too small. Do "

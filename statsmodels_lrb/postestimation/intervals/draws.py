@@ -12,7 +12,7 @@ import pandas as pd
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.deferred import Deferred
 from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.dependence.sample import Fit
+from statsmodels_lrb.dependence.sample import Fit, Sample
 from statsmodels_lrb.dependence.variance import CorrectedScores
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.exceptions import UnavailableError
@@ -120,6 +120,12 @@ class ParameterDraws(Draws):
             return plan.estimate.problem
         options = self.record.restored_options()
         return read_problem(with_fitted_data(self._results), options, self.record.columns)[0]
+
+    @property
+    def sample(self) -> Sample:
+        """All the rows in use, whether or not the model has a likelihood."""
+        has_likelihood = not isinstance(reader_of(self._results.model), EquationsReader)
+        return self.problem if has_likelihood else self.fit.problem
 
     @cached_property
     def influence(self) -> Influence:

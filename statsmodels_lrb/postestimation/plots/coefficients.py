@@ -240,7 +240,7 @@ def effects_plot(
         )
     table = effects_table(source, variables, at, dummy, comparison, request)
 
-    kind = "probability" if source.problem.family.categorical else "mean"
+    kind = "probability" if MeanFunction.of(source.model).family.categorical else "mean"
     response = escaped(response_name(source.model))
     of = f"the {kind} of {response}"
     label = {

@@ -15,6 +15,7 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.dependence.dates import as_times
 from statsmodels_lrb.exceptions import OptionError, UnavailableError, listing
 from statsmodels_lrb.models.columns import read_table
+from statsmodels_lrb.models.supported import reader_of
 
 from ..effects.changes import Covariates
 from ..effects.design import row_offsets
@@ -78,7 +79,7 @@ def predicted_curves(
     ax: AxesLike | None,
 ) -> Figure:
     """Predictions along ``x`` for each level of ``by``; see `BootstrapDetails.plot_predict`."""
-    rows, x, by = source.problem.rows, curves.x, curves.by
+    rows, x, by = source.sample.rows, curves.x, curves.by
     function = MeanFunction.of(source.model)
     covariates = Covariates(function.designs, curves.at)
     along_time = counterfactual is not None or is_series(source, covariates, x)
@@ -175,7 +176,7 @@ def _draw_observed(
     The curves are drawn at an offset of zero, so each row's offset is first removed from its
     response.
     """
-    model, family = source.model, source.problem.family
+    model, family = source.model, MeanFunction.of(source.model).family
     y, offset = model.endog, row_offsets(model, len(model.endog), own=True)
     link = getattr(getattr(model, "family", None), "link", None)
     if family.linear:
@@ -254,7 +255,7 @@ def predicted_series(
     name, times = _row_times(covariates, curves.x)
     if times is None:
         raise OptionError(f"x={name!r} must be numbers or dates, with none missing.")
-    rows = np.unique(source.problem.rows)
+    rows = np.unique(source.sample.rows)
     keys = pd.DataFrame({"level": _row_levels(covariates, curves.by), "time": times}).iloc[rows]
     cells = keys.groupby(["level", "time"], observed=True).ngroup().to_numpy()
     first = rows[np.unique(cells, return_index=True)[1]]
@@ -282,7 +283,7 @@ def predicted_series(
         alternative = predicted(data)
         alternative[np.isclose(alternative["estimate"], fitted["estimate"], 1e-10, 0)] = np.nan
 
-    weights = np.bincount(source.problem.rows, source.problem.weights)[rows]
+    weights = np.bincount(source.sample.rows)[rows] * reader_of(source.model).weights()[rows]
     means = np.bincount(cells, weights * source.model.endog[rows]) / np.bincount(cells, weights)
 
     figure, (axis,) = panels(ax, 1, 3.9)

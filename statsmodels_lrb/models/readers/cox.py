@@ -1,0 +1,67 @@
+"""PHReg, by the score residuals of Lin and Wei (1989)."""
+
+from __future__ import annotations
+
+import numpy as np
+from statsmodels.base.model import Results
+from statsmodels.duration import hazard_regression as hr
+
+from statsmodels_lrb._utils.arrays import Array, indicators
+from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.generic import from_scores
+
+from .base import EquationsReader
+
+
+class CoxReader(EquationsReader):
+    model_class = hr.PHReg
+    results = {hr.PHRegResults: None}
+    row_inputs = ("offset",)
+
+    def own_groups(self, results: Results) -> Array | None:
+        # statsmodels 0.14 keeps the groups of the latest fit on the model alone.
+        return getattr(results, "groups", self.model.groups)
+
+    def equations(self, results: Results) -> Equations:
+        """statsmodels' own ``score_residuals`` ignore Efron's ties, and take quadratic time."""
+        model, surv = self.model, self.model.surv
+        exog = model.exog - model.exog.mean(axis=0)
+        eta, scores = exog @ results.params + self.per_row("offset", 0), np.zeros(exog.shape)
+        strata = zip(surv.stratum_rows, surv.entry_s, surv.time_s, surv.status_s, strict=True)
+        for rows, entry, time, status in strata:
+            risks = np.exp(eta[rows] - eta[rows].max())
+            arguments = exog[rows], risks, entry, time, status == 1
+            scores[rows] = _score_residuals(*arguments, efron=model.ties == "efron")
+        return from_scores(scores, -model.hessian(results.params), self.names())
+
+
+def _score_residuals(
+    exog: Array, risks: Array, entry: Array, time: Array, failed: Array, efron: bool
+) -> Array:
+    """Each row's integral of its covariates less the risk set's mean, against its martingale.
+
+    The rows are one stratum's, in order of ``time``. As in statsmodels, a row is at risk at its
+    ``entry``. Each failure is a step of its own. Under Efron's rule the j-th of d tied steps has
+    lost the share j / d of those d rows.
+    """
+    times, at, ties = np.unique(time[failed], return_inverse=True, return_counts=True)
+    first, after = np.searchsorted(times, entry), np.searchsorted(times, time, side="right")
+    lost = efron * (np.arange(len(at)) - (np.cumsum(ties) - ties)[at]) / ties[at]
+    by_time = indicators(at)
+
+    # The sums of the risks, and of the covariates times the risks, are made from the last time
+    # back.
+    moments = risks[:, None] * np.column_stack([np.ones(len(risks)), exog])
+    changes = (indicators(after, len(times) + 1) - indicators(first, len(times) + 1)) @ moments
+    at_risk = np.cumsum(changes[:0:-1], axis=0)[::-1][at]
+    at_risk -= lost[:, None] * (by_time @ moments[failed])[at]
+    # Each step's hazard, and its hazard times the mean of the covariates.
+    steps = at_risk / at_risk[:, :1] ** 2
+    cumulative = np.vstack([0 * steps[0], np.cumsum(by_time @ steps, axis=0)])
+    exposure = cumulative[after] - cumulative[first]
+    exposure[failed] -= (by_time @ (lost[:, None] * steps))[at]
+
+    scores = risks[:, None] * (exposure[:, 1:] - exog * exposure[:, :1])
+    means = by_time @ (at_risk[:, 1:] / at_risk[:, :1]) / ties[:, None]
+    scores[failed] += exog[failed] - means[at]
+    return scores

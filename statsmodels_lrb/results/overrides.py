@@ -1,0 +1,87 @@
+"""Members of statsmodels' results that would ignore our covariance or its degrees of freedom."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.iolib.summary import summary_params
+
+from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.copies import shallow_copy
+
+from .mixin import LRBResultsMixin
+
+
+class _OwnErrors(LRBResultsMixin):
+    """For a class that computes its standard errors without `cov_params`."""
+
+    @property
+    def bse(self) -> Array:
+        """The standard errors."""
+        return np.sqrt(np.diag(self.cov_params_default))
+
+
+class _Robust(_OwnErrors):
+    def _stock_summary(self, *args: Any, **kwargs: Any) -> Any:
+        named = shallow_copy(self)
+        named.fit_options["cov"] = self.cov_type
+        return self._stock.summary(named, *args, **kwargs)
+
+
+class _GEE(_OwnErrors):
+    def standard_errors(self, cov_type: str = "lrb") -> Array:
+        """Our standard errors, or those of one of statsmodels' own covariance types."""
+        return self.bse if cov_type == "lrb" else self._stock.standard_errors(self, cov_type)
+
+    def conf_int(self, alpha: float = 0.05, *args: Any, cov_type: str | None = None) -> Array:
+        """Our intervals, or those of one of statsmodels' own covariance types."""
+        if cov_type in (None, "lrb"):
+            return super().conf_int(alpha, *args)
+        return self._stock.conf_int(self, alpha, *args, cov_type=cov_type)
+
+    def _stock_summary(
+        self, yname: Any = None, xname: Any = None, title: Any = None, alpha: float = 0.05
+    ) -> Any:
+        summary = self._stock.summary(self, yname, xname, title, alpha)
+        summary.tables[1] = summary_params(self, yname, xname, alpha, use_t=self.use_t)
+        return summary
+
+
+class _Mixed(_OwnErrors):
+    @property
+    def bse_re(self) -> Array:
+        """The standard errors of the variances' ratios to the scale, times the scale."""
+        return self.scale * self.bse[self.k_fe :]
+
+    def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """t tests. As in statsmodels, a matrix needs columns only for the fixed effects."""
+        if isinstance(r_matrix, np.ndarray) and r_matrix.shape[-1] == self.k_fe:
+            r_matrix = np.pad(np.atleast_2d(r_matrix), ((0, 0), (0, self.k_re2 + self.k_vc)))
+        return super().t_test(r_matrix, *args, **kwargs)
+
+    def _stock_summary(
+        self,
+        yname: Any = None,
+        xname_fe: Any = None,
+        xname_re: Any = None,
+        title: Any = None,
+        alpha: float = 0.05,
+    ) -> Any:
+        summary = self._stock.summary(self, yname, xname_fe, xname_re, title, alpha)
+        table, k = summary.tables[1], self.k_fe
+        tests = np.column_stack([self.pvalues, self.conf_int(alpha)])[:k]
+        table.iloc[:k, 3:] = np.where(np.isfinite(tests), np.char.mod("%.3f", tests), "")
+        table.iloc[k:, 1] = np.char.mod("%.3f", self.bse_re).tolist()
+        if self.use_t:
+            summary.tables[1] = table.rename(columns={"z": "t", "P>|z|": "P>|t|"})
+        return summary
+
+
+#: By the name of the stock class. Its tests are then those of ``LikelihoodModelResults``.
+OVERRIDES: dict[str, type] = {
+    "RLMResults": _Robust,
+    "GEEResults": _GEE,
+    "MixedLMResults": _Mixed,
+    "HurdleCountResults": _OwnErrors,
+}
