@@ -33,6 +33,10 @@ from .resampling.checks import (
 from .resampling.pilot.pilot import Pilot
 from .resampling.schemes.base import Description, Plan, Scheme
 
+_SMOOTHING = (
+    "The standard errors are for the fit at this penalty. They allow neither for the bias of "
+    "smoothing nor for choosing the penalty from the data."
+)
 _ONLY_POPULATION = "The model has no response to regenerate, so the target is the population."
 
 
@@ -92,6 +96,8 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
         # 3. Sum the scores by the kind of dependence.
         equations = fit.equations()
         variance, notes, by_one_cluster = None, list(plan.description.notes), None
+        if problem.penalty is not None:
+            notes.append(_SMOOTHING)
         if plan.has_closed_form:
             variance = dependence.variance(equations, method, plan.noise(options.correction))
             checked = checked_variance(dependence, equations, variance, method)

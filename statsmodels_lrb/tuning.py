@@ -157,3 +157,19 @@ TARGETS_DIFFER, TARGETS_DIFFER_BY_CHANCE = 1.15, 1.5
 CONVERGENCE_GAP = 0.05
 #: Instruments are weak below this first-stage F statistic, the rule of Staiger and Stock (1997).
 WEAK_INSTRUMENT = 10.0
+
+# Robust and quantile regression.
+
+#: A quantile's fit passes through k rows, which overstates the density there. With this weight on
+#: them the standard errors are about 5% too large, and intervals cover although the density is
+#: noisy.
+FITTED_ROW_WEIGHT = 1 / 3
+#: No row's window for the density is wider than this quantile of the absolute residuals.
+WIDEST_WINDOW = 0.9
+#: The pilot rounds the check loss over this share of a typical residual.
+PILOT_SMOOTHING = 0.3
+#: A warning is given if a quantile's fit passes through this share of the rows, besides those that
+#: it must, or if fewer rows than this lie beyond it.
+TIED_SHARE, ROWS_BEYOND = 0.03, 10
+#: A fit has not converged if it is this many standard errors from the optimum, in all.
+LOSS_GAP = 0.3

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import WLS
+from statsmodels.robust.robust_linear_model import RLM
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import ComparedMethod
@@ -216,6 +217,8 @@ def _nonrobust(results: Any) -> tuple[Array, Array | float]:
     """The model's own standard errors, whatever the result's covariance type."""
     normalized, k = results.normalized_cov_params, np.size(results.params)
     variances = np.full(k, np.nan) if normalized is None else np.diag(normalized) * results.scale
+    if isinstance(results.model, RLM):
+        variances = np.diag(results.bcov_scaled)
     # As in statsmodels, only a linear model's nonrobust inference uses the t distribution.
     return np.sqrt(variances), results.df_resid if isinstance(results.model, WLS) else np.inf
 

@@ -111,7 +111,8 @@ def _without_lack_of_fit(
     """
     # CR3's adjustment is one Newton step to the fit without the cluster.
     richer = ClusterLeverage(pilot, clusters.codes)
-    about_pilot = clusters.totals(noise + richer.adjustment(CR_POWERS["CR3"]))
+    step = richer.adjustment(CR_POWERS["CR3"])
+    about_pilot = clusters.totals(noise + np.pad(step, ((0, len(noise) - len(step)), (0, 0))))
     # Fixed effects do not count, but a cluster that alone informs a term of the pilot's has λ = 1.
     leverage = 1.0 * (richer.absorbed_counts > clusters.absorbed_counts)
     np.maximum.at(leverage, richer.spectra.owner, richer.spectra.values * ~richer.is_absorbed)

@@ -54,7 +54,7 @@ class RowScores:
 
     @property
     def k(self) -> int:
-        return self.design.rank + len(self.scores) - len(self.design.columns)
+        return self.design.n_parameters(len(self.scores))
 
     @property
     def residuals(self) -> Array:

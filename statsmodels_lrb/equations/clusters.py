@@ -141,11 +141,12 @@ class ClusterLeverage:
         lengths = np.einsum("ek,ek->e", factors, totals[owner])
         lengths *= (self.inflation(powers) - 1) / values**2
         shifts = indicators(owner, len(totals), lengths) @ factors @ self.root
-        changes = np.empty(self.rows.scores.shape)
+        changes = np.zeros(self.rows.scores.shape)
         for rows in spans(len(self.codes), self.rows.k, BLOCK):
             own, x = shifts[self.codes[rows]], design.design[rows]
             along = [np.einsum("ij,ij->i", x[:, at], own[:, at]) for at in design.columns]
-            changes[:, rows] = [*along, *own[:, design.rank :].T]
+            along += list(own[:, design.rank :].T)
+            changes[: len(along), rows] = along
         return np.einsum("abi,bi->ai", self.rows.row_information, changes)
 
     def adjusted_totals(self, powers: Array | float) -> Array:

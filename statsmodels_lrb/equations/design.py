@@ -36,6 +36,9 @@ class Design:
     def rank(self) -> int:
         return self.design.shape[1]
 
+    def n_parameters(self, n_components: int) -> int:
+        return self.rank + n_components - len(self.columns)
+
     @cached_property
     def columns(self) -> list[slice]:
         """Each linear predictor's columns of the design."""

@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 
 from statsmodels_lrb._utils.arrays import Array, matrix_power, row_products, spans
 
+from .base import RowScores
 from .design import Design
 
 #: A row or cluster whose leverage is within this of 1 is fitted exactly, and has no residual.
@@ -38,12 +39,13 @@ def covariances_along(design: Design, information: Array, root: Array) -> Array:
     return covariances
 
 
-def score_leverage(design: Design, information: Array, scores: Array) -> Array:
-    """The share, (n,), of each row's ``scores``, (C, n), that the fit absorbs.
+def score_leverage(rows: RowScores) -> Array:
+    """The share, (n,), of each row's scores that the fit absorbs.
 
     With G = J I^-1 J' it is s'G H G s / s'G s. For a GLM that is the hat matrix's diagonal.
     """
-    covariances = fitted_covariances(design, information)
+    scores, information = rows.scores, rows.row_information
+    covariances = fitted_covariances(rows.design, information, rows.penalty)
     if len(scores) == 1:
         return covariances[0, 0] * information[0, 0]
     changes = np.einsum("abi,bi->ai", covariances, scores)
@@ -51,11 +53,12 @@ def score_leverage(design: Design, information: Array, scores: Array) -> Array:
     return absorbed / np.maximum(np.einsum("ai,ai->i", changes, scores), 1e-300)
 
 
-def design_leverage(design: Design, columns: slice, weights: Array) -> Array:
+def design_leverage(
+    design: Design, columns: slice, weights: Array, penalty: Array | float = 0.0
+) -> Array:
     """The hat matrix's diagonal, (n,), of least squares on one linear predictor's ``columns``."""
-    if design.splits:
-        design = Design(design.design[:, columns])
-    return weights * fitted_covariances(design, weights[None, None])[0, 0]
+    design = Design(design.design[:, columns])
+    return weights * fitted_covariances(design, weights[None, None], penalty)[0, 0]
 
 
 def inverse_root(gram: Array) -> Array:

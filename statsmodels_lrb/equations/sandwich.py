@@ -60,7 +60,7 @@ def adjusted_scores(
     if HC_POWERS[kind] == 0:
         return AdjustedRows(equations.scores, np.zeros(equations.n, dtype=bool))
     information = equations.row_information
-    kept = 1 - score_leverage(equations.design, information, equations.scores)
+    kept = 1 - score_leverage(equations)
     exact = kept <= EXACT
     scores = equations.scores / np.where(exact, 1.0, kept) ** HC_POWERS[kind]
     if blocks is not None:

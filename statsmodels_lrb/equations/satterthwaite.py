@@ -192,7 +192,7 @@ def bound_for_rows(equations: Equations, sd: Array | None) -> tuple[Array, Array
     """
     design, n, directions = equations.design, equations.n, equations.to_influence.T
     scores, information = equations.scores, equations.row_information
-    kept = 1 - score_leverage(design, information, scores)
+    kept = 1 - score_leverage(equations)
     # A row that is fitted exactly takes its variance from the others.
     inflation = np.where(kept > EXACT, 1 / np.maximum(kept, EXACT), 0.0)
     if sd is not None:

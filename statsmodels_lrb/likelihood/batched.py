@@ -123,6 +123,9 @@ class SharedHessian:
                 score[:, :n_levels] += factor.totals(scores[0] * objective.weights[rows])
             if extra_total is not None:
                 score[:, r:] += extra_total
+        if objective.ridge is not None:
+            at = slice(r - len(objective.ridge), r)
+            score[:, at] -= (self.centre + shift)[:, at] @ objective.ridge
         return score @ self.bread
 
     def attempt(self, data: Replicates) -> tuple[Array, Array, Array]:

@@ -17,6 +17,7 @@ from statsmodels_lrb.exceptions import (
 )
 
 from .estimate import Estimate
+from .losses.base import Loss
 from .problem import Problem
 
 #: Each refit solves a system in all the parameters, whose cost grows with their cube.
@@ -109,7 +110,7 @@ def _start_params(fit: Estimate) -> str:
 
 
 def _check_convergence(fit: Estimate) -> list[str]:
-    if fit.exact:
+    if fit.exact or isinstance(fit.problem.family, Loss):  # `solve_loss` checks a loss.
         return []
     problem, jacobian = fit.problem, fit.jacobian(fit.theta)
     rank, dispersion = fit.objective.rank, 1.0
@@ -118,7 +119,7 @@ def _check_convergence(fit: Estimate) -> list[str]:
         dispersion = scores @ scores / np.mean(np.diag(fit.information)[:rank])
     variance = dispersion * np.einsum("ij,ij->i", jacobian @ fit.bread, jacobian)
     gaps = np.abs(fit.reported(fit.theta) - problem.params) / np.sqrt(variance)
-    gap = np.max(gaps[~fit.unidentified], initial=0.0)
+    gap = np.max(gaps[~fit.unidentified & (variance != 0)], initial=0.0)
     if not gap > tuning.CONVERGENCE_GAP:
         return []
     advice = "Rescale very large or very small covariates"

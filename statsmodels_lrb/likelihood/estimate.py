@@ -15,6 +15,8 @@ from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.exceptions import FitError
 
 from .levels import Levels, candidate_factors
+from .losses.base import Loss
+from .losses.solve import solve_loss
 from .newton import Minima, minimize
 from .objective import Objective
 from .problem import Problem
@@ -93,7 +95,6 @@ class Estimate(Fit):
 
     def equations(self) -> Equations:
         problem, family = self.problem, self.problem.family
-        bread = "The sandwich's bread is the inverse of the observed information."
         return Equations(
             **vars(self.objective.scores_at(self.theta, problem.endog)),
             theta=self.theta,
@@ -106,9 +107,22 @@ class Estimate(Fit):
             categorical=family.categorical,
             linear=family.linear,
             weighted=bool(np.ptp(problem.weights)),
-            details=() if family.linear else (bread,),
+            details=self.details,
             response_variances=self._response_variances if family.linear_score else None,
         )
+
+    @property
+    def details(self) -> tuple[str, ...]:
+        """Sentences on the estimating equations, for the methods paragraph."""
+        problem = self.problem
+        said = {
+            problem.family.bread_source: not problem.family.linear,
+            "The penalty is taken as given, and no allowance is made for the bias of smoothing.": (
+                problem.penalty is not None
+            ),
+            "Every fit obeys the model's linear constraints.": problem.free is not None,
+        }
+        return tuple(sentence for sentence, applies in said.items() if applies)
 
     def residuals(self) -> Array:
         scores = self.objective.weighted_scores(self.theta, self.problem.endog)
@@ -127,6 +141,7 @@ class Estimate(Fit):
         r, given = self.objective.rank, self.problem.params[: len(self.basis)]
         # Along unidentified directions, the coefficients keep the values of the user's fit.
         coefficients = theta[..., :r] @ self.basis.T + self.null @ (self.null.T @ given)
+        coefficients += self.problem.constrained_part
         return np.concatenate([coefficients, self.problem.family.to_reported(theta[..., r:])], -1)
 
     def from_steps(self, steps: Array) -> Array:
@@ -184,18 +199,17 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
         weights = weights * family.information(y, eta, extra)[0, 0, 0]
     possible = np.isfinite(family.moments(eta, extra)[1][0] * weights)
     factors = candidate_factors(problem)
-    design, basis, null, splits = whiten_predictors(
-        problem.exog, problem.columns, weights if possible.all() else problem.weights, factors
+    objective, basis, null = _whitened(
+        problem, weights if possible.all() else problem.weights, factors
     )
-    if basis.shape[1] + family.n_extra == 0:
-        raise FitError("Every column of the design is zero; add an intercept or a covariate.")
-    objective = Objective(family, design, problem.offset, problem.weights, splits=splits)
     levels = Levels.of(objective, factors, problem.endog)
     # The user's estimates in the new coordinates: a projection, since the design is orthonormal.
-    eta[0] -= problem.offset
+    eta[0] -= objective.offset
     start = np.append(objective.gradient(eta * weights / weights.sum()), extra)
     fit = Estimate(problem, objective, start, np.zeros((0, 0)), basis, null, levels, factors)
     separated = levels.separated(y)[0]
+    if isinstance(family, Loss):
+        return _minimised(fit, family), separated
     if separated.any():
         return fit, separated
     starts, failed = _starts(objective, start, y)
@@ -228,6 +242,36 @@ def _solve(problem: Problem) -> tuple[Estimate, Array]:
         if irregular.any():
             objective, endog = objective.take(~irregular), endog[~irregular]
     return replace(fit, information=information_at_optimum(objective, fit.theta, endog)), separated
+
+
+def _minimised(fit: Estimate, loss: Loss) -> Estimate:
+    """The fit of a loss that has a solver and a bread of its own."""
+    problem = fit.problem
+    objective, theta, information, cautions = solve_loss(
+        loss, fit.objective, fit.theta, problem.endog
+    )
+    problem = replace(problem, family=objective.family, cautions=(*problem.cautions, *cautions))
+    return replace(fit, problem=problem, objective=objective, theta=theta, information=information)
+
+
+def _whitened(
+    problem: Problem, weights: Array, factors: list[Array]
+) -> tuple[Objective, Array, Array]:
+    """The objective in theta, and `Estimate.basis` and `Estimate.null`."""
+    exog, columns, offset, free = problem.exog, problem.columns, problem.offset, problem.free
+    if free is not None:
+        exog, columns, offset = exog @ free, [slice(None)], offset + exog @ problem.constrained_part
+    # A factor is kept sparse only if its coefficients are its own.
+    sparse = factors if free is None and problem.penalty is None else []
+    design, basis, null, splits = whiten_predictors(exog, columns, weights, sparse)
+    if basis.shape[1] + problem.family.n_extra == 0:
+        raise FitError(
+            "Every column of the design is zero or constrained; add an intercept or a covariate."
+        )
+    if free is not None:
+        basis, null = free @ basis, free @ null
+    ridge = None if problem.penalty is None else basis.T @ problem.penalty @ basis
+    return Objective(problem.family, design, offset, problem.weights, ridge, splits), basis, null
 
 
 def _starts(objective: Objective, start: Array, y: Array) -> tuple[list[Array], bool]:

@@ -102,9 +102,7 @@ def minimize(
     """
     family, r, count = objective.family, objective.rank, len(y)
     theta = np.array(np.broadcast_to(start, (count, start.shape[-1])))
-    unit = 1.0
-    if not family.unitless:
-        unit = float(np.sqrt(np.mean(objective.predictor(theta[0])[0] ** 2))) or 1.0
+    unit = 1.0 if family.unitless else family.step_unit(objective.predictor(theta[0])[0])
 
     current = objective.derivatives(theta, y, multipliers, offsets)
     converged, empty = np.zeros(count, dtype=bool), np.zeros(current.diagonal.shape, dtype=bool)

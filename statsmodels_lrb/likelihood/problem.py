@@ -26,6 +26,10 @@ class Problem(Sample):
     weights: Array
     #: The linear predictor, from 0, that each column of ``exog`` belongs to; None if all to one.
     predictor_of: Array | None = None
+    #: The matrix P, (p, p), if the loss has the penalty b'P b / 2 on the coefficients b.
+    penalty: Array | None = None
+    #: Under linear constraints, an orthonormal basis, (p, d), of the changes that they allow.
+    free: Array | None = None
     #: Columns given by the options: distance variables, strata codes, pilot terms.
     neighbor_variables: list[Variable] | None = None
     strata: Array | None = None
@@ -44,6 +48,12 @@ class Problem(Sample):
         if self.predictor_of is None:
             return [slice(self.exog.shape[1])]
         return [np.flatnonzero(self.predictor_of == a) for a in range(self.family.n_predictors)]
+
+    @property
+    def constrained_part(self) -> Array:
+        """The part of the coefficients, (p,), that the constraints fix."""
+        given = self.params[: self.exog.shape[1]]
+        return 0 * given if self.free is None else given - self.free @ (self.free.T @ given)
 
     def predictor(self, params: Array) -> tuple[Array, Array]:
         """The linear predictors, (L, 1, n), and extra parameters, (1, m), at ``params``."""

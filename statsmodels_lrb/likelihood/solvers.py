@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from statsmodels_lrb._utils.arrays import Array, inverse, spans
+from statsmodels_lrb._utils.arrays import TILE, Array, inverse, spans
 
 from .batched import SharedHessian
 from .estimate import Estimate
+from .losses.base import Loss
 from .newton import Minima, minimize
 from .objective import Replicates
 
@@ -60,11 +61,11 @@ class Solver:
     ) -> None:
         self.estimate, self.centre, self.information = estimate, centre, information
         self.objective = objective = estimate.objective
-        #: None for a user's own link or family, which statsmodels refits one replicate at a time.
+        #: None for a `Loss`, and for a user's own link or family, which statsmodels refits.
         self.batched: SharedHessian | None = None
         #: The dtype in which the sampler should supply the responses.
         self.dtype: DTypeLike = np.float64
-        if estimate.problem.fallback is None:
+        if estimate.problem.fallback is None and not isinstance(objective.family, Loss):
             self.batched = SharedHessian(objective, centre, information, covariance, probe)
             if not objective.family.requires_float64:
                 self.dtype = self.batched.dtype
@@ -86,6 +87,8 @@ class Solver:
         self, y: Array, multipliers: Array | None = None, offsets: Array | None = None
     ) -> Refits:
         """Fit each row of ``y``, (B, n). The arguments are the fields of `Replicates`."""
+        if isinstance(self.objective.family, Loss):
+            return self._refit_loss(self.objective.family, y, multipliers)
         data, lost = Replicates(y, multipliers, offsets), self.objective.family.lost(y, multipliers)
         theta, first = np.full((2, len(y), len(self.centre)), np.nan)
         diverged = np.zeros((len(y), len(self.jacobian)), dtype=bool)
@@ -105,6 +108,17 @@ class Solver:
             theta[at], diverged[at] = self._finite_estimates(minima, self.centre + first[at])
         failed = ~lost & np.isnan(theta).any(axis=1)
         return Refits(theta, first, diverged, failed, lost)
+
+    def _refit_loss(self, loss: Loss, y: Array, multipliers: Array | None) -> Refits:
+        """Refits by the loss's own solver, in blocks that fit the cache."""
+        theta, data = np.empty((len(y), len(self.centre))), Replicates(y, multipliers)
+        for part in spans(len(y), min(y.shape[1], TILE // 8), TILE // 2):
+            own = data.take(part)
+            theta[part] = loss.minimize(
+                self.objective.design, *own[:2], self.centre, loss.tolerance
+            )
+        failed, diverged = np.isnan(theta[:, 0]), np.zeros((len(y), len(self.jacobian)), bool)
+        return Refits(theta, theta - self.centre, diverged, failed, np.zeros_like(failed))
 
     def _attempt_by_statsmodels(self, data: Replicates) -> tuple[Array, Array, Array]:
         """Like `SharedHessian.attempt`, by statsmodels' ``fit``. No refit is marked converged.

@@ -149,7 +149,7 @@ def read_unsorted(
         fallback=reader.fallback(),
         cautions=cautions,
     )
-    return problem, columns
+    return reader.as_estimated(problem, results), columns
 
 
 def read_equations(

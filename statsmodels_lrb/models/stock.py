@@ -60,7 +60,7 @@ def newey_west_lags(periods: int) -> int:
 
 def own_method(results: Any, problem: Problem) -> str | None:
     """`compare`'s name for the fit's own covariance; None if its dependence is not the same."""
-    cov_type = str(results.cov_type).lower()
+    cov_type = str(getattr(results, "cov_type", "nonrobust")).lower()
     if cov_type == "nonrobust" or cov_type.upper() in HC_POWERS:
         return cov_type if cov_type == "nonrobust" else cov_type.upper()
     if not cov_type.startswith(("cluster", "hac", "nw")):

@@ -49,13 +49,11 @@ def reader_of(model: Model) -> Reader:
     )
 
 
-def method_refusal(model: type, method: str) -> UnsupportedModelError:
-    """The error for a fit by ``fit_constrained`` or ``fit_regularized``."""
-    if method == "fit_constrained":
-        kind, instead = "constrained", "Write the constraint into the formula or the offset."
-    else:
-        kind, instead = "penalised", "Use the plain fit()."
-    return UnsupportedModelError.of(f"a {kind} {model.__name__} fit ({method})", instead)
+def penalty_refusal(model: type) -> UnsupportedModelError:
+    """The error for a fit by ``fit_regularized``."""
+    return UnsupportedModelError.of(
+        f"a penalised {model.__name__} fit (fit_regularized)", "Use the plain fit()."
+    )
 
 
 def unwrap(fitted: Any) -> Results:
@@ -67,17 +65,15 @@ def unwrap(fitted: Any) -> Results:
             f"Expected a fitted statsmodels result, not {type(fitted).__name__}. {advice}"
         )
     reader = reader_of(results.model)
-    if hasattr(results, "constraints"):
-        raise method_refusal(reader.model_class, "fit_constrained")
     # Our own results classes name the stock class that they extend.
     stock = getattr(results, "_stock", type(results))
     if reader.model_class is GenericLikelihoodModel and stock not in reader.results:
         instead = "Let the model's fit return GenericLikelihoodModelResults."
         raise UnsupportedModelError.of(f"the results class {stock.__name__}", instead)
     if getattr(results, "regularized", False) or stock not in reader.results:
-        raise method_refusal(reader.model_class, "fit_regularized")
+        raise penalty_refusal(reader.model_class)
     if results.model.endog is None:
         raise UnavailableError(
             "This result's data were removed (remove_data). Fit the model again."
         )
-    return with_fitted_data(results)
+    return reader.tidied(with_fitted_data(results))

@@ -8,6 +8,7 @@ from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, inverse
 from statsmodels_lrb.dependence.sample import Fit
 from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.design import Design
 from statsmodels_lrb.equations.leverage import EXACT, design_leverage
 from statsmodels_lrb.equations.sandwich import sandwich
 from statsmodels_lrb.exceptions import (
@@ -18,6 +19,7 @@ from statsmodels_lrb.exceptions import (
     warn_and_note,
 )
 from statsmodels_lrb.likelihood.estimate import Estimate
+from statsmodels_lrb.likelihood.losses.base import Loss
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.likelihood.solvers import Refits
 
@@ -70,14 +72,16 @@ def _has_variance_model(plan: Plan) -> bool:
 def _high_leverage_terms(fit: Estimate, columns: slice) -> tuple[Array, Array]:
     """Masks of a predictor's coefficients that one row identifies, and that one row dominates."""
     design, basis = fit.objective.design[:, columns], fit.basis[:, columns]
-    weights = fit.objective.weights
-    leverage = design_leverage(fit.objective, columns, weights)
+    weights, penalty = (
+        fit.objective.weights,
+        0.0 if fit.objective.ridge is None else fit.objective.ridge,
+    )
+    leverage = design_leverage(fit.objective, columns, weights, penalty)
     far = np.flatnonzero(leverage > tuning.DOMINANT)
     if not len(far):
         return np.zeros(len(basis), dtype=bool), np.zeros(len(basis), dtype=bool)
     # The share of each coefficient's variance that comes from each of those rows.
-    bread = inverse(fit.objective.gram(np.eye(len(fit.objective.columns))[..., None] * weights))
-    directions = basis @ bread[columns, columns]
+    directions = basis @ inverse(Design(design).gram(weights[None, None]) + penalty)
     shares = (directions @ design[far].T) ** 2 * weights[far]
     shares /= np.einsum("ij,ij->i", directions, basis)[:, None]
     exact = leverage[far] > 1 - EXACT
@@ -192,7 +196,8 @@ def check_skewness(plan: Plan, equations: Equations, df: Array) -> list[str]:
     Such an estimate is correlated with its standard error, which no t distribution allows for.
     """
     fit = plan.estimate
-    if equations.categorical or fit.exact or not fit.problem.dependence.resamples_rows:
+    bounded = equations.categorical or isinstance(fit.problem.family, Loss)
+    if bounded or fit.exact or not fit.problem.dependence.resamples_rows:
         return []
     scores, information = equations.scores[0], equations.row_information[0, 0]
     if plan.pilot is not None and plan.pilot.fit is not None:

@@ -20,6 +20,7 @@ from statsmodels_lrb.dependence.variance import LocalVariance, Noise
 from statsmodels_lrb.equations.base import RowScores
 from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.likelihood.estimate import Estimate, information_at_optimum
+from statsmodels_lrb.likelihood.losses.base import Loss
 from statsmodels_lrb.likelihood.newton import newton
 
 from .adapters.numerical import Pearson
@@ -118,6 +119,8 @@ def uncorrected_sandwich(fit: Estimate, donors: Donors, seed: int) -> Sandwich:
     if not donors.residuals.pilot.fixed_weights:
         return Sandwich.at(fit, _whole_score_meat(fit, donors, leverage=np.zeros(n)))
 
+    if isinstance(objective.family, Loss):
+        return Sandwich.at(fit, sampler.meat(objective, fit.theta, np.ones(n)))
     if objective.family.linear_score:
         stacked, endog = objective, sampler.moments[0]
     else:
@@ -206,6 +209,8 @@ def noise_scores(fit: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | Non
     if pilot.n_params > len(fit.theta):
         for rows in spans(problem.n, 8):
             lack_of_fit[:, rows] = _expected_scores(fit, pilot, rows) * problem.weights[rows]
+    if isinstance(problem.family, Loss):
+        lack_of_fit -= lack_of_fit.mean(axis=1, keepdims=True)
     if pilot.fixed_weights:
         return scores - lack_of_fit
 
@@ -229,8 +234,9 @@ def noise_scores(fit: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | Non
 def _expected_scores(fit: Estimate, pilot: Pilot, rows: slice) -> Array:
     """The mean of the model's scores, (C, rows), when the responses follow the pilot."""
     family, eta, extra = fit.problem.family, pilot.predictors[:, rows], pilot.extra
-    values, probabilities = family.quadrature(eta, extra, fit.problem.support.take(rows))
-    # The pilot's own score has mean zero. Subtracting it cancels the error of the quadrature.
+    values, probabilities = pilot.outcomes(fit.problem, rows)
     scores = fit.objective.row_scores(fit.theta, values, rows)
-    scores = scores - family.row_scores(values, eta[:, None], extra[None])
+    if not isinstance(family, Loss):
+        # The pilot's own score has mean zero. Subtracting it cancels the error of the quadrature.
+        scores = scores - family.row_scores(values, eta[:, None], extra[None])
     return np.where(probabilities > 0, scores * probabilities, 0).sum(axis=1)

@@ -11,6 +11,7 @@ from statsmodels_lrb._utils.arrays import Array, matrix_power, spans
 from statsmodels_lrb._utils.choices import AutoFlag
 from statsmodels_lrb.dependence.variance import VarianceEstimate
 from statsmodels_lrb.equations.sandwich import Sandwich, sandwich
+from statsmodels_lrb.likelihood.losses.base import Loss
 from statsmodels_lrb.likelihood.solvers import Solver
 
 from .batches import Batches, refit_all
@@ -44,6 +45,9 @@ def are_linear(plan: Plan, variance: VarianceEstimate) -> bool:
     """Whether the refits are so nearly linear that none can fail or move a standard error."""
     fit, family = plan.estimate, plan.estimate.problem.family
     if _perturbs_scores(plan, variance) or (family.linear and plan.fixed_weights):
+        return True
+    # The smoothed bread of a loss allows for its curvature already.
+    if isinstance(family, Loss):
         return True
     # Resampling the weights also makes the estimate nonlinear.
     if not (family.unitless and plan.fixed_weights) or fit.problem.fallback is not None:
@@ -125,4 +129,6 @@ def _start(plan: Plan, variance: VarianceEstimate | None, corrected: bool) -> Sa
     if fit.problem.family.linear and plan.resamples_donors and plan.fixed_weights:
         # A linear model's refit takes one step from anywhere, so the moments are not worth finding.
         return Sandwich(fit.theta, fit.information, fit.bread)
+    if isinstance(fit.problem.family, Loss):
+        return sandwich(fit.equations())
     return refit_moments(plan, variance, corrected)

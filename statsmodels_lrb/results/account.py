@@ -97,6 +97,8 @@ def _bootstrap(run: Run, options: Options) -> Estimator:
         name += ", in closed form"
     if plan.resamples_donors:
         details.append(f"The bootstrap uses {' and '.join(plan.description.phrases)}.")
+    if run.variance is not None and not _is_simulated(run, options):
+        details += plan.estimate.details
     if options.correction:
         details.append(
             "The software adds a correction for the variance that leverage and resampling from few "

@@ -19,6 +19,8 @@ REFERENCES = {
     "169-181.",
     "Berk et al. 2013": "Berk, R., Brown, L., Buja, A., Zhang, K. and Zhao, L. (2013). Valid "
     "post-selection inference. Annals of Statistics 41, 802-837.",
+    "Brown and Wang 2005": "Brown, B. M. and Wang, Y.-G. (2005). Standard errors and covariance "
+    "matrices for smoothed rank estimators. Biometrika 92, 149-158.",
     "Cameron, Gelbach and Miller 2008": "Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2008). "
     "Bootstrap-based improvements for inference with clustered errors. Review of Economics and "
     "Statistics 90, 414-427.",

@@ -178,6 +178,8 @@ class LRBResultsMixin:
     def __getstate__(self) -> dict[str, Any]:
         inherited = getattr(self._stock, "__getstate__", vars)
         state = {name: value for name, value in inherited(self).items() if name not in _UNSAVED}
+        # statsmodels cannot load this inner fit of fit_constrained, if the model has a formula.
+        state.pop("results_constrained", None)
         model = reader_of(with_fitted_data(self).model).savable()
         return {**state, "model": model, "_lrb_record": self._lrb_record.saved()}
 

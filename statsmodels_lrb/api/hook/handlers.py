@@ -13,8 +13,8 @@ from typing import Any
 from statsmodels_lrb.exceptions import LRBWarning, OptionError, UnsupportedModelError, callers, warn
 from statsmodels_lrb.likelihood.checks import check_parameter_count
 from statsmodels_lrb.models.readers import ROW_INPUTS
-from statsmodels_lrb.models.readers.base import Reader
-from statsmodels_lrb.models.supported import method_refusal, reader_of, unwrap
+from statsmodels_lrb.models.readers.base import EquationsReader, Reader
+from statsmodels_lrb.models.supported import penalty_refusal, reader_of, unwrap
 from statsmodels_lrb.options import NAMES, OTHER_SPELLINGS, Options
 
 from ..fit import bootstrap, lrb_results
@@ -44,8 +44,14 @@ def handle(name: str, original: Callable[..., Any], owner: Any, arguments: dict[
         use_t = arguments.pop("use_t", None)
         return Call(None, lambda fitted: bootstrap(fitted, use_t=use_t, **arguments))
     reader = reader_of(owner)
-    if name != "fit":
-        raise method_refusal(reader.model_class, name)
+    if name == "fit_regularized":
+        raise penalty_refusal(reader.model_class)
+    if name == "fit_constrained":
+        if isinstance(reader, EquationsReader) or reader.blocks()[0].smoother:
+            instead = "Write the constraint into the formula or the offset."
+            raise UnsupportedModelError.of(f"a constrained {type(owner).__name__}", instead)
+        # Its further keywords are those of fit.
+        original = type(owner).fit
     # acorr_lm passes cov_type to an ordinary OLS of residuals on their lags, so only the call stack
     # reveals it. It cannot be patched as a method can, since the user may have imported the
     # function already.

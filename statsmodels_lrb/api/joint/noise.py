@@ -33,10 +33,7 @@ class SharedNoise:
         The function maps responses, (B, n), to values, (C, B, n).
         """
         pilot, rows = self.pilot, _positions(self.problem, fit.problem)
-        support = self.problem.support.take(rows)
-        values, probabilities = self.problem.family.quadrature(
-            pilot.predictors[:, rows], pilot.extra, support
-        )
+        values, probabilities = pilot.outcomes(self.problem, rows)
         mean = np.where(probabilities > 0, function(values) * probabilities, 0).sum(axis=1)
         kept = 1 - np.minimum(pilot.leverage[rows], tuning.MAX_LEVERAGE)
         return (function(fit.problem.endog[None])[:, 0] - mean) / np.sqrt(kept)

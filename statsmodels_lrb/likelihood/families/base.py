@@ -96,6 +96,8 @@ class Family(ABC):
     extremes: tuple[float, ...] = ()
     #: The cause of infinite estimates and its remedy, for messages; empty for ordinary separation.
     divergence_cause = ""
+    #: Where the sandwich's bread comes from, for the methods paragraph.
+    bread_source = "The sandwich's bread is the inverse of the observed information."
 
     # The likelihood.
 
@@ -209,6 +211,10 @@ class Family(ABC):
         the optimum. Other families return None.
         """
         return None
+
+    def step_unit(self, eta: Array) -> float:
+        """The unit in which Newton's method measures a change of predictors that have units."""
+        return float(np.sqrt(np.mean(eta**2))) or 1.0
 
     def lost(self, y: Array, multipliers: Array | None = None) -> Array:
         """A mask, (B,), of the replicates that lack a class which has its own parameter."""

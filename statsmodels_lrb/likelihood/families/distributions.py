@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special, stats
@@ -138,3 +139,43 @@ def negative_binomial(mean: Array, size: Array, steps: Array) -> KatzCounts:
     size = np.broadcast_to(size, mean.shape)
     success, failure = size / (size + mean), mean / (size + mean)
     return KatzCounts(stats.nbinom, (size, success), steps, a=size * failure, b=failure)
+
+
+@dataclass(frozen=True)
+class ZeroInflated(Distribution):
+    """A draw from ``counts`` with the probability ``p_count``, (n,), and otherwise zero."""
+
+    counts: Distribution
+    p_count: Array
+
+    def cdf_interval(self, endog: Array) -> tuple[Array, Array]:
+        low, high = (1 - self.p_count * (1 - cdf) for cdf in self.counts.cdf_interval(endog))
+        return np.where(endog > 0, low, 0.0), high
+
+    def quantile(self, levels: Array) -> Array:
+        inner = 1 - (1 - levels) / np.maximum(self.p_count, 1e-300)
+        return np.where(inner > 0, self.counts.quantile(np.maximum(inner, 1e-300)), 0.0)
+
+
+@dataclass(frozen=True)
+class Truncated(Distribution):
+    """The ``counts`` of n rows, given that they exceed ``truncation``."""
+
+    counts: Distribution
+    n: int
+    truncation: int = 0
+
+    @cached_property
+    def _p_unseen(self) -> Array:
+        return np.minimum(
+            self.counts.cdf_interval(np.full(self.n, 1.0 * self.truncation))[1], 1 - 1e-12
+        )
+
+    def cdf_interval(self, endog: Array) -> tuple[Array, Array]:
+        limits = np.array(self.counts.cdf_interval(endog))
+        low, high = np.clip((limits - self._p_unseen) / (1 - self._p_unseen), 0, 1)
+        return low, high
+
+    def quantile(self, levels: Array) -> Array:
+        levels = np.minimum(self._p_unseen + levels * (1 - self._p_unseen), 1 - 1e-12)
+        return np.maximum(self.counts.quantile(levels), self.truncation + 1)

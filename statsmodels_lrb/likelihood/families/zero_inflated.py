@@ -8,8 +8,6 @@ curvatures less r (1 - r) d d', where d is the difference between their scores.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import expit
 
@@ -17,7 +15,7 @@ from statsmodels_lrb._utils.arrays import Array, inverse
 
 from .base import Scores, Terms
 from .counts import CountFamily, row_sum
-from .distributions import Distribution
+from .distributions import Distribution, ZeroInflated
 from .latent import Latent
 from .support import Support
 
@@ -123,7 +121,7 @@ class ZeroInflatedFamily(CountFamily):
         self, eta: Array, extra: Array, precision: Array, support: Support
     ) -> Distribution:
         p_count = np.exp(self.latent.log_tails(eta[1])[1])
-        return _ZeroInflated(self.counts.distribution(eta[:1], extra, precision, support), p_count)
+        return ZeroInflated(self.counts.distribution(eta[:1], extra, precision, support), p_count)
 
     def predictor_at(self, mean: Array) -> None:
         return None
@@ -154,19 +152,3 @@ class ZeroInflatedFamily(CountFamily):
 
     def scaled_for(self, endog: Array, params: Array) -> CountFamily:
         return ZeroInflatedFamily(self.counts.scaled_for(endog, params), self.latent)
-
-
-@dataclass(frozen=True)
-class _ZeroInflated(Distribution):
-    """A draw from ``counts`` with the probability ``p_count``, (n,), and otherwise zero."""
-
-    counts: Distribution
-    p_count: Array
-
-    def cdf_interval(self, endog: Array) -> tuple[Array, Array]:
-        low, high = (1 - self.p_count * (1 - cdf) for cdf in self.counts.cdf_interval(endog))
-        return np.where(endog > 0, low, 0.0), high
-
-    def quantile(self, levels: Array) -> Array:
-        inner = 1 - (1 - levels) / np.maximum(self.p_count, 1e-300)
-        return np.where(inner > 0, self.counts.quantile(np.maximum(inner, 1e-300)), 0.0)

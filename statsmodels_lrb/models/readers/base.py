@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import null_space
 from statsmodels.base.model import Model, Results
 
 from statsmodels_lrb._utils.arrays import Array
@@ -16,6 +18,7 @@ from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.likelihood.families.base import Family
+from statsmodels_lrb.likelihood.problem import Problem
 
 from ..formulas import SPEC_ATTRIBUTES, array_labels
 from .families import StatsmodelsRefit
@@ -35,6 +38,8 @@ class Block(NamedTuple):
     original: Any = None
     #: Whether the response's mean depends on it.
     in_mean: bool = True
+    #: statsmodels' object that makes the last columns from the variables of smooth terms.
+    smoother: Any = None
 
 
 class Reader(ABC):
@@ -73,7 +78,18 @@ class Reader(ABC):
         """statsmodels' own refit, if our solvers cannot be trusted with this model."""
         return None
 
+    def as_estimated(self, problem: Problem, results: Results) -> Problem:
+        """The model's ``problem``, with what only its fit says: a loss, penalty or constraints."""
+        if not hasattr(results, "constraints"):
+            return problem
+        free = null_space(np.atleast_2d(results.constraints.coefs))
+        return replace(problem, free=np.where(np.abs(free) > 1e-12, free, 0.0))
+
     # The data and their labels.
+
+    def tidied(self, results: Results) -> Results:
+        """The ``results``, or a copy whose model's data agree with its arrays."""
+        return results
 
     def row_input(self, name: str) -> Any:
         """The model's weights or offset of this name, or None if its fit used none."""

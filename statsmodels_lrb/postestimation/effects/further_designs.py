@@ -24,6 +24,7 @@ from statsmodels_lrb.models.user_data import UserData
 from statsmodels_lrb.models.variables import find_column, is_function_of
 
 from .design import Design, FormulaDesign, as_table
+from .smooth_design import SmoothDesign
 
 
 def read_designs(model: Model) -> list[Design]:
@@ -31,7 +32,10 @@ def read_designs(model: Model) -> list[Design]:
     block, *further = reader_of(model).blocks()
     frame = UserData(model)
     observed = None if model.endog is None else np.asarray(block.matrix, dtype=float)
-    if frame.spec is None:
+    first: Design
+    if block.smoother is not None:
+        first = SmoothDesign(block, observed, frame)
+    elif frame.spec is None:
         first = Design(block, observed, frame)
     else:
         first = FormulaDesign(block, observed, frame, frame.spec, frame.design)

@@ -17,6 +17,7 @@ from statsmodels_lrb.dependence.variance import CorrectedScores
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.exceptions import UnavailableError
 from statsmodels_lrb.likelihood.estimate import estimate
+from statsmodels_lrb.likelihood.losses.base import Loss
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.models.readers.base import EquationsReader
 from statsmodels_lrb.models.reading import read_equations, read_problem
@@ -160,8 +161,16 @@ class ParameterDraws(Draws):
         """Whether the standard errors allow for the sampling of the covariates."""
         return self.record.options.target == "population"
 
+    def _smooth_influence(self, method: str) -> Influence:
+        if isinstance(self.influence.fit.problem.family, Loss):
+            raise UnavailableError(
+                f"The {method} interval needs second derivatives, which a robust or quantile loss "
+                "lacks. Use method='percentile', or the summary's interval."
+            )
+        return self.influence
+
     def bias(self, gradients: Array) -> Array:
-        return self.influence.bias(gradients)
+        return self._smooth_influence("bca").bias(gradients)
 
     def acceleration(self, gradients: Array) -> Array:
         return self.influence.acceleration(gradients)
@@ -180,7 +189,7 @@ class ParameterDraws(Draws):
     def relative_errors(self, gradients: Array) -> Array | None:
         if self.normal:
             return None
-        influence, plan = self.influence, replayed_plan(self._results)
+        influence, plan = self._smooth_influence("studentized"), replayed_plan(self._results)
         if self._results._lrb_redrawn is not None:
             raise UnavailableError(
                 "method='studentized' needs the data of the stored replicates, which the seed no "

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from statsmodels_lrb.exceptions import OptionError
+from statsmodels_lrb.likelihood.families.truncated import HurdleFamily
 from statsmodels_lrb.likelihood.families.zero_inflated import ZeroInflatedFamily
+from statsmodels_lrb.likelihood.losses.base import Loss
 from statsmodels_lrb.likelihood.problem import Problem
 
 from .base import Adapter, Randomised
@@ -24,7 +26,7 @@ def available(problem: Problem) -> dict[str, Adapter]:
         adapters["coupling"] = Coupling()
     if family.categorical and family.error is not None:
         adapters["surrogate"] = Surrogate()
-    if family.linear:
+    if family.linear or isinstance(family, Loss):
         adapters["raw"] = Pearson()
     if family.quantitative and not family.needs_quantile_residuals:
         adapters["pearson"] = Pearson()
@@ -33,7 +35,9 @@ def available(problem: Problem) -> dict[str, Adapter]:
     if family.categorical and family.ordered:
         adapters["sbs"] = SignBased()
         adapters["quantile"] = ClassQuantile()
-    elif isinstance(family, ZeroInflatedFamily) and family.has_distribution(problem.support):
+    elif isinstance(family, ZeroInflatedFamily | HurdleFamily) and family.has_distribution(
+        problem.support
+    ):
         adapters["quantile"] = TwoPartQuantile(family)
     elif family.has_distribution(problem.support):
         adapters["quantile"] = Quantile() if problem.support.inner is None else FractionQuantile()

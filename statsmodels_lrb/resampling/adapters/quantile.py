@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
 from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence
-from statsmodels_lrb.likelihood.families.distributions import Distribution
+from statsmodels_lrb.likelihood.families.distributions import Distribution, Truncated
 from statsmodels_lrb.likelihood.families.support import inside_unit
+from statsmodels_lrb.likelihood.families.truncated import HurdleFamily
 from statsmodels_lrb.likelihood.families.zero_inflated import ZeroInflatedFamily
 
 from .base import Coupled, Fitted, Randomised
@@ -73,7 +71,7 @@ class FractionQuantile(Quantile):
 
 
 class TwoPartQuantile(Quantile, Coupled):
-    """Quantile residuals of zero-inflated counts, in two parts: zero or not, and then the count.
+    """Quantile residuals of zero-inflated or hurdle counts: zero or not, and then the count.
 
     Whether a row gets a zero is decided as for a binary response, by the surrogate residual.
     Otherwise the row gets the donor's quantile among the positive counts. A donor whose response is
@@ -83,7 +81,7 @@ class TwoPartQuantile(Quantile, Coupled):
     above the zeros. Standard errors for overdispersed counts would then be up to a fifth too small.
     """
 
-    def __init__(self, family: ZeroInflatedFamily) -> None:
+    def __init__(self, family: ZeroInflatedFamily | HurdleFamily) -> None:
         self.family = family
 
     def from_uniforms(self, endog: Array, fitted: Fitted, uniforms: Array) -> Array:
@@ -111,7 +109,7 @@ class TwoPartQuantile(Quantile, Coupled):
 
     def _distribution(self, fitted: Fitted) -> Distribution:
         arguments = fitted.predictors[:1], fitted.extra, fitted.weights, fitted.support
-        return _ZeroTruncated(self.family.counts.distribution(*arguments), len(fitted.mean))
+        return Truncated(self.family.counts.distribution(*arguments), len(fitted.mean))
 
     def _slope(self, fitted: Fitted) -> Array:
         variance = self.family.counts.moments(fitted.predictors[:1, None], fitted.extra[None])[1]
@@ -119,24 +117,3 @@ class TwoPartQuantile(Quantile, Coupled):
 
     def _extrapolate(self, edge: Array, excess: Array, fitted: Fitted) -> Array:
         return np.maximum(super()._extrapolate(edge, excess, fitted), 1)
-
-
-@dataclass(frozen=True)
-class _ZeroTruncated(Distribution):
-    """The ``counts`` of n rows, given that they are not zero."""
-
-    counts: Distribution
-    n: int
-
-    @cached_property
-    def _p_zero(self) -> Array:
-        return np.minimum(self.counts.cdf_interval(np.zeros(self.n))[1], 1 - 1e-12)
-
-    def cdf_interval(self, endog: Array) -> tuple[Array, Array]:
-        limits = np.array(self.counts.cdf_interval(endog))
-        low, high = np.clip((limits - self._p_zero) / (1 - self._p_zero), 0, 1)
-        return low, high
-
-    def quantile(self, levels: Array) -> Array:
-        levels = np.minimum(self._p_zero + levels * (1 - self._p_zero), 1 - 1e-12)
-        return np.maximum(self.counts.quantile(levels), 1)

@@ -44,6 +44,9 @@ class GrowingFit:
     #: The positions among the columns of `blocks` of the A columns that `shrunk` has added, (L, A).
     added: Array = field(default_factory=lambda: np.zeros((1, 0), dtype=int))
 
+    #: The model's own penalty, on its own columns.
+    own_ridge: Array | None = None
+
     @classmethod
     def start(
         cls, objective: Objective, theta: Array, endog: Array, dependence: Dependence
@@ -58,7 +61,7 @@ class GrowingFit:
             mean = matrix_power(information.mean(axis=2), 1, _FLAT)
         sizes = np.sort(np.einsum("ab,abi->i", np.linalg.inv(mean), information)) / len(mean)
         typical = mean * (sizes[len(sizes) // 2] or 1.0)
-        return cls(objective, theta, endog, dependence, typical)
+        return cls(objective, theta, endog, dependence, typical, own_ridge=objective.ridge)
 
     def take(self, rows: Array) -> GrowingFit:
         """The same parameters on some of the rows."""
@@ -204,12 +207,17 @@ class GrowingFit:
         ends = np.repeat([at.stop for at in objective.columns], sizes)
         design = np.vstack([part.T for part in parts]).T
         wider = replace(objective, design=design, splits=splits)
+        if self.own_ridge is not None:
+            wider = replace(
+                wider, ridge=np.pad(self.own_ridge, (0, wider.rank - len(self.own_ridge)))
+            )
         return replace(self, objective=wider, theta=np.insert(self.theta, ends, 0.0))
 
     def _penalised(self, columns: Array, penalty: Array) -> GrowingFit:
-        """The fit with its ridge replaced by the matrix ``penalty`` on those ``columns``."""
-        first = columns.min()
-        ridge = np.zeros((self.objective.rank - first,) * 2)
+        """The fit whose added ``columns`` have the matrix ``penalty``, in place of any other."""
+        own = np.zeros((0, 0)) if self.own_ridge is None else self.own_ridge
+        first = columns.min() if self.own_ridge is None else 0
+        ridge = np.pad(own, (0, self.objective.rank - first - len(own)))
         ridge[np.ix_(columns - first, columns - first)] = penalty
         return replace(self, objective=replace(self.objective, ridge=ridge))
 

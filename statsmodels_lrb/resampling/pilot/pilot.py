@@ -13,6 +13,8 @@ from statsmodels_lrb._utils.arrays import Array, rounded
 from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.likelihood.estimate import Estimate
+from statsmodels_lrb.likelihood.losses.base import Loss
+from statsmodels_lrb.likelihood.losses.solve import for_pilot
 from statsmodels_lrb.likelihood.problem import Problem
 
 from .basis import quantile_knots
@@ -25,7 +27,7 @@ from .working import WorkingModel
 
 #: A pilot has diverged if one of its means is this many times the largest response.
 _MAX_MEAN_RATIO = 10
-#: The ranks of the weights and of the offset are interpolated between this many quantiles.
+#: The number of quantiles that stand for the weights, the offset or the residuals.
 _KNOTS = 64
 
 
@@ -60,6 +62,17 @@ class Pilot:
         assert self.fit is not None
         return self.fit.leverage
 
+    def outcomes(self, problem: Problem, rows: Array | slice) -> tuple[Array, Array]:
+        """Responses that ``rows`` could have, and their weights, each (points, rows)."""
+        eta, family = self.predictors[:, rows], problem.family
+        if not isinstance(family, Loss):
+            return family.quadrature(eta, self.extra, problem.support.take(rows))
+        # A loss has no distribution of its own, and takes that of the residuals.
+        step = 1 + problem.n // 20_000
+        residuals = problem.endog[::step] - self.predictors[0, ::step]
+        nodes = np.quantile(residuals, (np.arange(_KNOTS) + 0.5) / _KNOTS)
+        return eta + nodes[:, None], np.full((_KNOTS, eta.shape[1]), 1 / _KNOTS)
+
     def saved(self) -> dict[str, Any]:
         """What regenerating responses needs, as builtins and arrays."""
         names = ("predictors", "extra", "n_params", "fixed_weights", "spread")
@@ -78,7 +91,10 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
     residuals depend on them. They may enter the pilot as covariates only if it is True.
     """
     problem = estimate.problem
-    fit = GrowingFit.start(estimate.objective, estimate.theta, problem.endog, problem.dependence)
+    start = estimate.objective, estimate.theta
+    if terms is not None and not estimate.exact:
+        start = for_pilot(*start, problem.endog)
+    fit = GrowingFit.start(*start, problem.endog, problem.dependence)
     names: list[str] = []
     code: list[str] = []
     searched = terms is not None and not estimate.exact
