@@ -12,7 +12,6 @@ import patsy
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import stats
 from statsmodels.discrete import conditional_models as conditional
 from statsmodels.discrete import truncated_model as truncated
 from statsmodels.gam.api import BSplines, GLMGam
@@ -31,7 +30,7 @@ N = 240
 ROW = np.arange(N)
 D = make_frame(N).assign(unit=ROW // 12, year=2000 + ROW // 12, month=1 + ROW % 12)
 D = D.assign(wave=np.sin(ROW / 3) + D.y / 2, share=np.minimum(D["count"], 10) / 10, ten=10)
-X, POSITIVE = sm.add_constant(D[["x"]]), D["count"] > 0
+X = sm.add_constant(D[["x"]])
 POPULATION = {"target": "population"}
 
 
@@ -50,17 +49,8 @@ def refused(model):
     return lambda: lrb.joint({"model": model()})
 
 
-def resampled(estimate):
-    """statsmodels' ``estimate`` of a slope under scipy's bootstrap of the rows."""
-    found = stats.bootstrap(
-        (D.y.to_numpy(), D.x.to_numpy()),
-        lambda y, x: estimate(y, sm.add_constant(x)).fit().params[-1],
-        paired=True,
-        vectorized=False,
-        n_resamples=20,
-        method="percentile",
-    )
-    return found.standard_error
+def counts(model, **built):
+    return boot(model(D["count"], X, **built).fit(disp=0))
 
 
 def limited(name, value, call):
@@ -91,10 +81,15 @@ class Unrounded(Ratio):
 
 
 MODELS = [
-    ("scipy.stats.bootstrap does with paired=True", refused(lambda: sm.RLM(D.y, X)),
-     lambda: resampled(sm.RLM)),
-    ("resample the rows", refused(lambda: sm.QuantReg(D.y, X)), lambda: resampled(sm.QuantReg)),
-    ("Fit a GEE", refused(lambda: QIF(D.y, X, D.unit)), gee),
+    ("Add a little uniform noise", lambda: boot(smf.quantreg("grade ~ g", D).fit()),
+     lambda: boot(smf.quantreg("I(grade + w / 1.5) ~ g", D).fit())),
+    ("nearer the median", lambda: boot(smf.quantreg("y ~ x", D).fit(0.98)),
+     lambda: boot(smf.quantreg("y ~ x", D).fit(0.9))),
+    ("Allow it more iterations", lambda: boot(smf.rlm("I(positive**3) ~ x", D).fit(maxiter=1)),
+     lambda: boot(smf.rlm("I(positive**3) ~ x", D).fit())),
+    ("Use method='percentile'", lambda: boot(smf.rlm("y ~ x", D).fit()).lrb.conf_int(method="bca"),
+     lambda: boot(smf.rlm("y ~ x", D).fit()).lrb.conf_int(method="percentile")),
+    ("Fit a GEE with cov_type='lrb'", refused(lambda: QIF(D.y, X, D.unit)), gee),
     ("Fit OrderedModel", refused(lambda: sm.OrdinalGEE(D.grade, D[["x"]], D.unit)),
      by_group(OrderedModel.from_formula, "grade ~ x")),
     ("Fit MNLogit", refused(lambda: sm.NominalGEE(D.grade, X, D.unit)),
@@ -114,28 +109,19 @@ MODELS = [
      lambda: gee("binary ~ x", family=F.Binomial())),
     ("the option time", refused(lambda: sm.GLSAR(D.y, X)), lambda: fit(time=ROW)),
     ("the option time", refused(lambda: sm.tsa.AutoReg(D.y, 1)), lambda: fit(time=ROW)),
-    ("such as bs(x, df=5)", refused(lambda: GLMGam(D.y, X, BSplines(D[["z"]], [5], [3]))),
-     lambda: fit("y ~ bs(x, df=5)", model=smf.glm, use_t=True)),
+    ("such as bs(x, df=5)",
+     refused(lambda: GLMGam(D.y, X, BSplines(D[["z"]], [5], [3]), [1], var_weights=D.w)),
+     lambda: fit("y ~ bs(x, df=5)", model=smf.glm, built={"var_weights": D.w}, use_t=True)),
     ("two classes at a time",
      refused(lambda: conditional.ConditionalMNLogit(D.grade, D[["x"]], groups=D.unit)),
      lambda: boot(conditional.ConditionalLogit(D.binary, D[["x"]], groups=D.unit).fit())),
-    *(("TruncatedLFPoisson with cov_type='HC0'",
-       refused(lambda: truncated.HurdleCountModel(D["count"], X)), mend)
-      for mend in (
-          lambda: fit("I(1 * (count > 0)) ~ x", model=smf.logit),
-          lambda: truncated.TruncatedLFPoisson(D["count"][POSITIVE], X[POSITIVE])
-          .fit(disp=0, cov_type="HC0"),
-          lambda: fit("I(count * binary) ~ z", model=sm.ZeroInflatedPoisson.from_formula),
-      )),
-    ("its own cov_type='HC0'",
-     refused(lambda: truncated.TruncatedLFNegativeBinomialP(D["count"][POSITIVE], X[POSITIVE])),
-     lambda: truncated.TruncatedLFNegativeBinomialP(D["count"][POSITIVE], X[POSITIVE])
-     .fit(disp=0, cov_type="HC0")),
+    ("Leave zerodist out", lambda: counts(truncated.HurdleCountModel, zerodist="negbin"),
+     lambda: counts(truncated.HurdleCountModel)),
+    ("offset=np.log(exposure)", lambda: counts(truncated.TruncatedLFPoisson, exposure=3 * D.w),
+     lambda: counts(truncated.TruncatedLFPoisson, offset=np.log(3 * D.w))),
     ("fit IV2SLS", refused(lambda: IVGMM(D.y, X, X)), lambda: boot(IV2SLS(D.y, X, X).fit())),
     ("its own cov_type='HC0'", lambda: RollingOLS(D.y, X, 100).fit(cov_type="lrb"),
      lambda: RollingOLS(D.y, X, 100).fit(cov_type="HC0").bse.iloc[-1]),
-    ("into the formula or the offset", lambda: boot(smf.glm("y ~ x", D).fit_constrained("x = 1")),
-     lambda: glm("y ~ 1", None, offset=D.x)),
     ("the plain fit()", lambda: boot(smf.ols("y ~ x", D).fit_regularized()), fit),
 ]  # fmt: skip
 
@@ -395,11 +381,10 @@ def test_the_optimum_that_a_warning_spells_out_is_one():
 CAUSES = {
     *("comparison='odds_ratio'", "method='studentized'", "metric='linear_predictor'"),
     *("n_neighbors='select'", "scheme='parametric'", "scheme='wild'", "lrb.params"),
-    *("schemes='HAC'", "schemes='cluster'"),
+    *("zerodist='negbin'", "schemes='HAC'", "schemes='cluster'"),
 }
 ELSEWHERE = {
     "method='bca'": "results/test_record.py",
-    "method='percentile'": "results/test_record.py",
     "pilot=None": "resampling/pilot/test_runaway.py",
 }
 

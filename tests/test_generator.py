@@ -1,11 +1,13 @@
 """A quick, seeded slice of the generator of fits."""
 
 import pytest
+from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.miscmodels.count import PoissonGMLE
 
 from benchmarks import runner as command
 from benchmarks.generator import checks
 from benchmarks.generator.cases import make_case
-from benchmarks.generator.models import MODELS
+from benchmarks.generator.models import EVERY
 from benchmarks.generator.options import OPTIONS
 from statsmodels_lrb import options
 from statsmodels_lrb.models.readers import READERS
@@ -33,7 +35,8 @@ def test_equal_rows_share_a_bin_of_the_variance_function_in_any_units(number):
 
 
 def test_every_model_class_and_option_is_drawn_from():
-    assert {model.cls for model in MODELS.values()} == set(READERS)
+    drawn = {model.cls for model in EVERY.values()} - {PoissonGMLE}
+    assert drawn == set(READERS) - {GenericLikelihoodModel}
     assert set(options.NAMES) - set(OPTIONS) == {"rng", "n_jobs", "progress"}
 
 

@@ -124,6 +124,7 @@ def working_regressions(parts: Sequence[Part], n: int) -> Iterator[Equations]:
         weights.append(_on_all_rows(changes * scale, rows, n))
         residuals.append(_on_all_rows(equations.scores / scale, rows, n))
         information = np.einsum("aai->ai", equations.row_information)
+        information = np.where(information.any(axis=1, keepdims=True), information, 1.0)
         sizes.append(_on_all_rows(information / information.mean(axis=1, keepdims=True), rows, n))
     w, s, h = map(np.vstack, (weights, residuals, sizes))
     axes = np.linalg.eigh(w @ w.T)[1].T

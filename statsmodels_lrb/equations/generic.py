@@ -155,12 +155,13 @@ def _as_regression(
     weights: Array | float,
 ) -> Equations:
     k, weights = regressors.shape[1], weights * np.ones(len(regressors))
-    if not all(np.isfinite(each).all() for each in (regressors, residuals, jacobian, weights)):
+    gram = (regressors.T * weights) @ regressors
+    if not all(np.isfinite(each).all() for each in (gram, residuals, jacobian)):
         raise FitError(
             "The model's scores or their Jacobian are not finite at its estimates. Rescale very "
             "large covariates, and check that the fit converged."
         )
-    whitening = whitening_matrix((regressors.T * weights) @ regressors)
+    whitening = whitening_matrix(gram)
     whitened = whitening.T @ jacobian
     lengths = np.linalg.norm(whitened, axis=0)
     if not lengths.all() or np.linalg.matrix_rank(whitened / lengths) < k:

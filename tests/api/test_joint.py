@@ -252,7 +252,7 @@ def test_the_names_of_models_are_escaped(data, tmp_path):
         (lambda d: smf.logit("I(1 * (x > 0)) ~ x", d), "Model 'b': .*(separat|could not fit)"),
         (lambda d: smf.ols("y ~ z", d.set_axis(d.index + 1000)[:99]), "under different labels"),
         (lambda d: smf.ols("y ~ z", d.set_index(["day", "unit"])[::-1]), "different values of"),
-        (lambda d: smf.rlm("y ~ x", d), "Model 'b': .*RLM"),
+        (lambda d: smf.glsar("y ~ x", d), "Model 'b': .*GLSAR"),
     ],
 )
 def test_bad_models_are_named(data, other, match):

@@ -73,7 +73,7 @@ def test_candidates_that_cannot_be_compared(df):
     for options in ({"scheme": "multiplier"}, {"analytic": True}, {"criterion": "aic"}):
         with pytest.raises(lrb.OptionError, match=next(iter(options))):
             lrb.rank_models({"a": base}, **options)
-    with pytest.raises(lrb.UnsupportedModelError, match="GLS"):
+    with pytest.raises(lrb.UnavailableError, match="GLS"):
         lrb.rank_models({"a": sm.GLS(df.y, df.x)})
 
 

@@ -7,6 +7,8 @@ import statsmodels.formula.api as smf
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.discrete.conditional_models import ConditionalLogit, ConditionalPoisson
+from statsmodels.discrete.truncated_model import HurdleCountModel
+from statsmodels.gam.api import BSplines, GLMGam
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 
@@ -66,3 +68,48 @@ SANDWICHES = {
 }
 WITH_OWN_GROUPS = ("GEE", "MixedLM", "GLS", "ConditionalLogit", "ConditionalPoisson")
 WITH_A_MEAN = ("GEE", "MixedLM", "GLS", "IV2SLS")
+
+
+def gam(response, data, **keywords):
+    splines = BSplines(data[["x"]], [6], [3])
+    return GLMGam.from_formula(
+        f"{response} ~ z + g", data, smoother=splines, alpha=[5.0], **keywords
+    )
+
+
+def hurdle(data, **keywords):
+    return HurdleCountModel.from_formula("count ~ x + z", data, **keywords)
+
+
+NORMS, TIGHT = sm.robust.norms, {"disp": 0, "method": "newton"}
+#: The models that regenerate responses: each one's response, and its fit with some keywords.
+RESAMPLED = {
+    "RLM": ("y", lambda d, **k: smf.rlm("y ~ x + z + g", d).fit(**k)),
+    "RLM biweight": (
+        "y",
+        lambda d, **k: smf.rlm("y ~ x + z + g", d, M=NORMS.TukeyBiweight()).fit(
+            scale_est=sm.robust.scale.HuberScale(), **k
+        ),
+    ),
+    "QuantReg": ("y", lambda d, **k: smf.quantreg("y ~ x + z + g", d).fit(0.8, **k)),
+    "GLMGam": ("y", lambda d, **k: gam("y", d).fit(**k)),
+    "GLMGam Poisson": (
+        "count",
+        lambda d, **k: gam("count", d, family=sm.families.Poisson()).fit(**k),
+    ),
+    "Hurdle": ("count", lambda d, **k: hurdle(d).fit(**TIGHT, **k)),
+    "Hurdle negbin": (
+        "count",
+        lambda d, **k: hurdle(d, dist="negbin").fit(disp=0, maxiter=200, gtol=1e-8, **k),
+    ),
+    "constrained GLM": (
+        "y",
+        lambda d, **k: smf.glm("y ~ x + z + g", d).fit_constrained("x + z = 0.2", **k),
+    ),
+    "constrained Poisson": (
+        "count",
+        lambda d, **k: smf.poisson("count ~ x + z + g", d).fit_constrained(
+            "x + z = 0", disp=0, **k
+        ),
+    ),
+}

@@ -47,7 +47,7 @@ def handle(name: str, original: Callable[..., Any], owner: Any, arguments: dict[
     if name == "fit_regularized":
         raise penalty_refusal(reader.model_class)
     if name == "fit_constrained":
-        if isinstance(reader, EquationsReader) or reader.blocks()[0].smoother:
+        if isinstance(reader, EquationsReader) or hasattr(owner, "smoother"):
             instead = "Write the constraint into the formula or the offset."
             raise UnsupportedModelError.of(f"a constrained {type(owner).__name__}", instead)
         # Its further keywords are those of fit.

@@ -326,6 +326,8 @@ class JointResults(Displayed):
     ) -> Figure:
         """Plot one coefficient across the models, in order of size: a specification curve.
 
+        Models that are named by floats, such as their quantiles, are in the order of those names.
+
         Parameters
         ----------
         term : str, optional

@@ -33,7 +33,8 @@ class _OfCounts(CountFamily):
 
     def scores(self, y: Array, eta: Array, extra: Array, weights: Array | None = None) -> Scores:
         scores, count = self.row_scores(y, eta, extra), self.n_predictors
-        return scores[:count], row_sum(scores[count], weights) if self.n_extra else None
+        total = row_sum(scores[count], weights) if self.n_extra else None
+        return scores[:count].astype(eta.dtype), total
 
     def information(self, y: Array, eta: Array, extra: Array) -> Array:
         return self.row_information(y, eta, extra)[: self.n_predictors, : self.n_predictors]

@@ -74,6 +74,7 @@ class RobustLoss(Loss):
         least = tolerance * self.standard_error(*design.shape) / np.sqrt(len(start))
 
         shifts, active = np.zeros((len(y), len(start)), dtype), np.arange(len(y))
+        last, damping = np.zeros_like(shifts), np.ones(len(y), dtype)
         for number in range(_MAX_STEPS):
             if number == _QUICK_STEPS:
                 shifts[active] = 0
@@ -90,6 +91,11 @@ class RobustLoss(Loss):
                 step = solve_each(
                     weighted_grams(own * self._apply("weights", residuals), x, x), scores
                 )
+            if number > _QUICK_STEPS:
+                # Under a norm with jumps the steps can cycle, unless they shrink at each turn.
+                damping[active] /= 1 + (np.einsum("bk,bk->b", step, last[active]) < 0)
+                step *= damping[active, None]
+                last[active] = step
             shifts[active] += step
             active = active[np.linalg.norm(step, axis=1) > least]
             if not len(active):

@@ -65,7 +65,9 @@ def solve_loss(loss: Loss, objective: Objective, start: Array, y: Array) -> Solv
 def _calibrated(loss: Loss, residuals: Array, y: Array) -> Loss:
     """The ``loss`` with the spread, slope and score variance that these ``residuals`` have."""
     deviations = np.abs(residuals - np.median(residuals))
-    spread = max(1.5 * np.median(deviations), deviations.mean() / 10, 1e-8 * np.abs(y).max()) or 1.0
+    # The median deviation is zero if most responses are tied, and the others then stand in.
+    median, high = np.quantile(deviations, [0.5, 0.9])
+    spread = max(1.5 * median, high / 10, deviations.mean() / 1e5, np.abs(y).max() / 1e10) or 1.0
     loss = replace(loss, spread=float(spread))
     slope = np.mean(loss.psi(residuals + spread) - loss.psi(residuals - spread)) / (2 * spread)
     variance = np.mean(loss.psi(residuals) ** 2) or 1.0
@@ -155,16 +157,19 @@ def _with_scale(
     )
 
 
-def for_pilot(objective: Objective, theta: Array, y: Array) -> tuple[Objective, Array]:
-    """The objective that the pilot extends, and its optimum: for a `Loss`, a smooth version."""
+def for_pilot(objective: Objective, theta: Array, y: Array, grows: bool) -> tuple[Objective, Array]:
+    """The pilot's objective and its optimum. A `Loss` is smoothed if the pilot ``grows``."""
     loss = objective.family
     if not isinstance(loss, Loss):
         return objective, theta
+    plain = Objective(loss, objective.design, objective.offset, objective.weights)
+    if not grows:
+        return plain, theta
     residuals, smooth = y - objective.design @ theta, loss.smooth_version()
     # Its scores get the size of the model's, so that one can be corrected by the other.
     smooth = replace(
         smooth, size=np.sqrt(loss.score_variance) / (smooth.psi(residuals).std() or 1.0)
     )
     smooth = replace(smooth, slope=float(smooth.curvature(residuals).mean()))
-    objective = Objective(smooth, objective.design, objective.offset, objective.weights)
+    objective = replace(plain, family=smooth)
     return objective, minimize(objective, theta, y[None], tolerance=1e-4).theta[0]

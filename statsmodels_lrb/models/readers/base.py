@@ -38,8 +38,6 @@ class Block(NamedTuple):
     original: Any = None
     #: Whether the response's mean depends on it.
     in_mean: bool = True
-    #: statsmodels' object that makes the last columns from the variables of smooth terms.
-    smoother: Any = None
 
 
 class Reader(ABC):

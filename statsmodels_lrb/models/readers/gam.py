@@ -7,17 +7,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.base.model import Model, Results
 from statsmodels.gam import generalized_additive_model as gam
+from statsmodels.regression.linear_model import OLS
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb._utils.copies import shallow_copy
+from statsmodels_lrb._utils.copies import copy_model, shallow_copy
 from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.exceptions import UnsupportedModelError
 from statsmodels_lrb.likelihood.problem import Problem
 
 from ..formulas import SPEC_ATTRIBUTES
-from .base import Block
 from .glm import GLMReader
 
 
@@ -35,8 +36,27 @@ class GamReader(GLMReader):
             )
         return ()
 
-    def blocks(self) -> list[Block]:
-        return [self._exog_block(0)._replace(smoother=self.model.smoother)]
+    def tidied(self, results: Results) -> Results:
+        """A copy with a smoother of its own, and with the linear terms as ``linear_model``.
+
+        GLMGam hides its formula, which effects need. That of ``linear_model`` is saved as usual.
+        """
+        if hasattr(self.model, "linear_model"):
+            return results
+        tidy, model, k = shallow_copy(results), copy_model(self.model), self.model.k_exog_linear
+        tidy.model, model.smoother, model.linear_model = model, copy.deepcopy(model.smoother), None
+        if k:
+            names, labels = model.exog_names[:k], model.data.row_labels
+            exog = pd.DataFrame(model.exog[:, :k], labels, names, copy=True)
+            model.linear_model = linear = OLS(pd.Series(model.endog, labels, copy=True), exog)
+            if hasattr(model, "formula_linear"):
+                linear.formula = linear.data.formula = model.formula_linear
+                linear.data.frame = model.data.frame
+                linear.data.missing_row_idx = getattr(model.data, "missing_row_idx", [])
+                for name in SPEC_ATTRIBUTES:
+                    if hasattr(model, f"{name}_linear"):
+                        setattr(linear.data, name, getattr(model, f"{name}_linear"))
+        return tidy
 
     def as_estimated(self, problem: Problem, results: Results) -> Problem:
         smoothers = self.model.smoother.smoothers

@@ -32,10 +32,10 @@ def read_designs(model: Model) -> list[Design]:
     block, *further = reader_of(model).blocks()
     frame = UserData(model)
     observed = None if model.endog is None else np.asarray(block.matrix, dtype=float)
-    first: Design
-    if block.smoother is not None:
-        first = SmoothDesign(block, observed, frame)
-    elif frame.spec is None:
+    if hasattr(model, "smoother"):
+        linear = [] if model.linear_model is None else read_designs(model.linear_model)
+        return [*linear, SmoothDesign(model, frame)]
+    if frame.spec is None:
         first = Design(block, observed, frame)
     else:
         first = FormulaDesign(block, observed, frame, frame.spec, frame.design)

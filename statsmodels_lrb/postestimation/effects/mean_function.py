@@ -56,7 +56,7 @@ class MeanFunction:
         for d, (design, matrix) in enumerate(zip(self.designs, matrices, strict=True)):
             for a, at in design.coefficients.items():
                 beta = params[:, at] if columns is None else params[:, at][:, columns[d]]
-                np.matmul(beta, matrix.T, out=eta[a])
+                eta[a] += beta @ matrix.T
         return eta
 
     def row_changes(
@@ -67,7 +67,7 @@ class MeanFunction:
         for d, (design, matrix) in enumerate(zip(self.designs, matrices, strict=True)):
             for a, at in design.coefficients.items():
                 beta = steps[:, at] if columns is None else steps[:, at][:, columns[d]]
-                eta[a, 0] = np.einsum("ij,ij->i", beta, matrix)
+                eta[a, 0] += np.einsum("ij,ij->i", beta, matrix)
         return eta
 
     def extras(self, params: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The design of a GLMGam: its linear columns, and splines in the smoother's variables."""
+"""The smooth terms of a GLMGam: splines in the smoother's variables."""
 
 from __future__ import annotations
 
@@ -19,20 +19,19 @@ _STEP = 1e-6
 
 
 class SmoothDesign(Design):
-    """The model keeps no formula, so each linear column is a variable of its own."""
-
-    def __init__(self, block: Block, observed: Array | None, frame: UserData) -> None:
-        super().__init__(block, observed, frame)
-        self.smoothers = {each.variable_name: each for each in block.smoother.smoothers}
-        self.linear = self.names[: len(self.names) - block.smoother.dim_basis]
-        self.variables = list(dict.fromkeys([*self.linear, *self.smoothers]))
+    def __init__(self, model: Any, frame: UserData) -> None:
+        at = slice(model.k_exog_linear, len(model.exog_names))
+        keyword = "exog_smooth" if model.k_exog_linear else "exog"
+        block = Block(keyword, None, model.exog_names[at], {0: at})
+        super().__init__(block, None if model.exog is None else model.exog[:, at], frame)
+        self.smoothers = {each.variable_name: each for each in model.smoother.smoothers}
+        self.variables = list(self.smoothers)
 
     def table(self) -> pd.DataFrame:
-        smooth = {name: np.ravel(each.x).astype(float) for name, each in self.smoothers.items()}
-        return super().table()[self.linear].assign(**smooth)
+        return pd.DataFrame({name: np.ravel(each.x) for name, each in self.smoothers.items()})
 
     def build(self, table: pd.DataFrame) -> Array:
-        columns = [table[self.linear].to_numpy(dtype=float)]
+        columns = []
         for name, smoother in self.smoothers.items():
             values, (low, high) = table[name].to_numpy(dtype=float), self._range(name)
             if not np.all((low <= values) & (values <= high)):
@@ -48,7 +47,7 @@ class SmoothDesign(Design):
 
     def slopes(self, table: pd.DataFrame, name: Any) -> Array:
         if name not in self.smoothers:
-            return super().slopes(table, name)
+            return np.zeros((len(table), len(self.names)))
         low, high = self._range(name)
         up, down = (np.clip(table[name] + s * (high - low), low, high) for s in (_STEP, -_STEP))
         change = self.build(table.assign(**{name: up})) - self.build(table.assign(**{name: down}))
@@ -56,8 +55,8 @@ class SmoothDesign(Design):
 
     def _read(self, given: Any) -> Array:
         if (table := as_table(given, self.variables)) is None:
-            raise OptionError(f"exog must be a data frame or a dict of {listing(self.variables)}.")
-        if "Intercept" in self.linear and "Intercept" not in table:
-            table = table.assign(Intercept=1.0)
+            raise OptionError(
+                f"{self.keyword} must be a data frame or a dict of {listing(self.variables)}."
+            )
         self._require(table, self.variables)
         return self.build(table)

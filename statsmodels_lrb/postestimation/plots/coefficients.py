@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.regression.quantile_regression import QuantReg
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import Contrast, IntervalMethod
@@ -241,6 +242,8 @@ def effects_plot(
     table = effects_table(source, variables, at, dummy, comparison, request)
 
     kind = "probability" if MeanFunction.of(source.model).family.categorical else "mean"
+    if isinstance(source.model, QuantReg):
+        kind = "quantile"
     response = escaped(response_name(source.model))
     of = f"the {kind} of {response}"
     label = {

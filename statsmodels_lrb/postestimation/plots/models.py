@@ -27,7 +27,10 @@ def specification_curve(
     ``labels`` are the (model, term) pairs of all the coefficients, and ``confidence`` describes the
     intervals in the axis label.
     """
-    table = table.sort_values("estimate", kind="stable")
+    by_name = table.index.get_level_values("model").dtype.kind == "f"
+    table = (
+        table.sort_index(level="model") if by_name else table.sort_values("estimate", kind="stable")
+    )
     x, models = np.arange(len(table)), table.index.get_level_values("model")
     classes = [split_class(name)[0] for _, name in table.index]
     names = [escaped(f"{m}, class {c}" if c else m) for m, c in zip(models, classes, strict=True)]
@@ -59,7 +62,8 @@ def specification_curve(
     bottom = (below or [top])[0]
     bottom.set_xlim(-0.6, len(table) - 0.4)
     if len(table) > _MAX_NAMED_MODELS:
-        bottom.set(xticks=[], xlabel=f"{len(table)} models, in order of the estimate")
+        order = "their names" if by_name else "the estimate"
+        bottom.set(xticks=[], xlabel=f"{len(table)} models, in order of {order}")
     elif max(map(len, names)) * len(names) > 45:
         bottom.set_xticks(x, names, rotation=60, ha="right", rotation_mode="anchor")
         if ax is None:

@@ -13,9 +13,11 @@ from scipy import sparse
 from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence, indicators
 from statsmodels_lrb.exceptions import OptionError, UnavailableError, listing
+from statsmodels_lrb.likelihood.losses.base import Loss
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.models.user_data import UserData
+from statsmodels_lrb.resampling.closed_form import noise_scores
 from statsmodels_lrb.results.replay import diagnosed_plan, replayed_plan
 
 from .canvas import (
@@ -108,7 +110,11 @@ def _binned_residuals(results: Any, x: Names | None) -> list[BinnedResiduals]:
     response = response_name(results.model)
     at_fit = plan.estimate.objective.predictor(plan.estimate.theta)
     at_pilot = plan.pilot.predictors[:, None], plan.pilot.extra[None]
-    if family.ordered:
+    if isinstance(family, Loss):
+        # The fit balances the scores and not the residuals. This puts them in the same units.
+        scores, noise = plan.estimate.residuals()[0], noise_scores(plan.estimate, plan.pilot)[0]
+        outcomes = [(response, scores / family.slope, (scores - noise) / family.slope)]
+    elif family.ordered:
         fitted, pilot = (family.moments(*at)[0][0] for at in (at_fit, at_pilot))
         outcomes = [(response, problem.endog - fitted, pilot - fitted)]
     else:
@@ -304,6 +310,8 @@ def residuals_over_time(results: Any, ax: AxesLike | None) -> Figure:
             "against the others, and plot that."
         )
     residuals = problem.endog - problem.family.moments(*fit.objective.predictor(fit.theta))[0][0]
+    if isinstance(problem.family, Loss):
+        residuals = problem.family.psi(residuals) / problem.family.slope
     periods, codes = np.unique(
         problem.rows if times is None else times[problem.rows], return_inverse=True
     )

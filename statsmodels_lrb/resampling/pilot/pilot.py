@@ -91,13 +91,11 @@ def fit_pilot(estimate: Estimate, terms: str | None, fixed_weights: bool | None)
     residuals depend on them. They may enter the pilot as covariates only if it is True.
     """
     problem = estimate.problem
-    start = estimate.objective, estimate.theta
-    if terms is not None and not estimate.exact:
-        start = for_pilot(*start, problem.endog)
+    searched = terms is not None and not estimate.exact
+    start = for_pilot(estimate.objective, estimate.theta, problem.endog, searched)
     fit = GrowingFit.start(*start, problem.endog, problem.dependence)
     names: list[str] = []
     code: list[str] = []
-    searched = terms is not None and not estimate.exact
     if searched and problem.pilot_columns is None:
         variables = list(problem.variables)
         if fixed_weights:

@@ -12,9 +12,6 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from statsmodels.base._penalized import PenalizedMixin
-from statsmodels.discrete.conditional_models import ConditionalLogit
-from statsmodels.discrete.truncated_model import HurdleCountModel, TruncatedLFPoisson
-from statsmodels.gam.api import BSplines, GLMGam
 
 import statsmodels_lrb as lrb
 
@@ -120,17 +117,8 @@ class PenalizedLogit(PenalizedMixin, sm.Logit):
 
 
 OTHERS = {
-    "GLS": lambda d, x: sm.GLS(d.y, x),
     "GLSAR": lambda d, x: sm.GLSAR(d.y, x),
-    "GEE": lambda d, x: sm.GEE(d.y, x, d.g),
-    "GLMGam": lambda d, x: GLMGam(d.y, x, smoother=BSplines(d[["z"]], df=[5], degree=[3])),
-    "QuantReg": lambda d, x: sm.QuantReg(d.y, x),
-    "MixedLM": lambda d, x: sm.MixedLM(d.y, x, d.g),
-    "RLM": lambda d, x: sm.RLM(d.y, x),
-    "ConditionalLogit": lambda d, x: ConditionalLogit(d.binary, d[["x"]], groups=d.index // 4),
-    "HurdleCountModel": lambda d, x: HurdleCountModel(d["count"], x),
-    "TruncatedLFPoisson": lambda d, x: TruncatedLFPoisson(d["count"], x),
-    "PHReg": lambda d, x: sm.PHReg(d.positive, d[["x"]]),
+    "OrdinalGEE": lambda d, x: sm.OrdinalGEE(d.grade, d[["x"]], d.g),
     "PenalizedLogit": lambda d, x: PenalizedLogit(d.binary, x),
 }
 
@@ -148,12 +136,8 @@ def test_other_models_are_refused_by_name(df, name):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("make", [smf.glm, smf.logit, smf.poisson])
-def test_constrained_and_penalised_fits_are_refused(df, make):
+def test_penalised_fits_are_refused(df, make):
     model = make("binary ~ x + z", df)
-    with pytest.raises(lrb.UnsupportedModelError, match="fit_constrained"):
-        model.fit_constrained("x = 0.5", cov_type="lrb")
-    with pytest.raises(lrb.UnsupportedModelError, match="fit_constrained"):
-        lrb.bootstrap(model.fit_constrained("x = 0.5"))
     with pytest.raises(lrb.UnsupportedModelError, match="fit_regularized"):
         model.fit_regularized(alpha=0.1, cov_type="lrb")
     with pytest.raises(lrb.UnsupportedModelError, match="fit_regularized"):
@@ -211,7 +195,6 @@ from statsmodels.tsa.ar_model import AutoReg
 import statsmodels_lrb as lrb
 from statsmodels.regression.linear_model import OLS
 from statsmodels.regression.process_regression import ProcessMLE
-from statsmodels.regression.quantile_regression import QuantReg
 from statsmodels.tsa.api import ARDL, ARIMA, ETSModel
 
 inner = OLS.fit
@@ -219,7 +202,7 @@ OLS.fit = functools.wraps(inner)(lambda *args, **kwargs: inner(*args, **kwargs))
 y, x = np.random.default_rng(0).normal(size=(2, 60))
 one, rows = np.ones((60, 1)), np.arange(60)
 process = ProcessMLE(y, one, one, one, one, rows % 6, rows // 6)
-for model in process, QuantReg(y, x), AutoReg(y, 1), ARDL(y, 1, x[:, None]), ARIMA(y), ETSModel(y):
+for model in process, AutoReg(y, 1), ARDL(y, 1, x[:, None]), ARIMA(y), ETSModel(y):
     with pytest.raises(lrb.UnsupportedModelError, match=type(model).__name__):
         model.fit(cov_type="lrb")
 with pytest.raises(lrb.UnsupportedModelError, match="acorr_lm"):

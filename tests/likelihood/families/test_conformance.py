@@ -11,6 +11,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import statsmodels_lrb as lrb
 from statsmodels_lrb.models.readers import READERS
+from statsmodels_lrb.models.readers.base import EquationsReader
 from statsmodels_lrb.models.reading import read_unsorted
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.resampling.adapters import available
@@ -67,7 +68,10 @@ def robust(name, groups=None):
 
 
 def test_every_reader_is_covered():
-    assert {cls for cls, *_ in MODELS.values()} == set(READERS)
+    # These cannot be stopped at given parameters, and have tests of their own in tests/models.
+    elsewhere = {"RLM", "QuantReg", "GLMGam", "HurdleCountModel"}
+    likelihoods = {c for c, reader in READERS.items() if not issubclass(reader, EquationsReader)}
+    assert {c.__name__ for c in likelihoods - {cls for cls, *_ in MODELS.values()}} == elsewhere
 
 
 def test_derivatives_and_information(name):

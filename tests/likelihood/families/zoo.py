@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from scipy import optimize, special
+from statsmodels.discrete import truncated_model as tm
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.othermod.betareg import BetaModel
 
@@ -42,6 +43,15 @@ def make_frame(n=600, seed=0):
     df["choice"] = 10 * np.argmax(np.outer(eta, [0, 1, -1]) + rng.gumbel(size=(n, 3)), axis=1) + 10
     share, precision = special.expit(eta), np.exp(2.5 + 0.5 * df.z)
     df["share"] = rng.beta(share * precision, (1 - share) * precision)
+    # Truncated counts are the first of many draws that lie above the truncation.
+    means = np.tile(np.exp(0.7 + eta), (200, 1))
+    draws = {
+        "above_0": (rng.poisson(means), 0),
+        "above_1": (rng.poisson(rng.gamma(4, means / 2)), 1),
+        "above_0_gp": (generalized_poisson(rng, 2 * means, 0.5), 0),
+    }
+    for name, (values, truncation) in draws.items():
+        df[name] = values[np.argmax(values > truncation, axis=0), np.arange(n)]
     return df
 
 
@@ -75,6 +85,9 @@ MODELS = {
     "ZIP": (sm.ZeroInflatedPoisson, "zi_poisson", _inflated, {}),
     "ZINB": (sm.ZeroInflatedNegativeBinomialP, "zi_nb2", _inflated, {}),
     "ZIGP": (sm.ZeroInflatedGeneralizedPoisson, "zi_gp2", _inflated, {"inflation": "probit"}),
+    "TruncatedPoisson": (tm.TruncatedLFPoisson, "above_0", None, {}),
+    "TruncatedNB": (tm.TruncatedLFNegativeBinomialP, "above_1", None, {"truncation": 1}),
+    "TruncatedGP": (tm.TruncatedLFGeneralizedPoisson, "above_0_gp", None, {"p": 1}),
     "Beta": (BetaModel, "share", _precision, {}),
 }
 DATA = make_frame()
