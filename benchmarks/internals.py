@@ -7,6 +7,7 @@ The Monte Carlo truths use the package's solver, which the tests compare with st
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,3 +52,18 @@ def refit_all(
 def unidentified(result: Any) -> np.ndarray:
     """A mask of the parameters of a bootstrap's ``result`` that the data do not identify."""
     return result._results._lrb_record.unidentified
+
+
+def loss_optima(fitted: Any, exog: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """The estimates under the loss of a ``fitted`` RLM or QuantReg, for each row of responses."""
+    loss, (design, triangle) = _loss_of(fitted), np.linalg.qr(exog)
+    root = np.sqrt(len(exog))
+    start, parts = triangle @ np.asarray(fitted.params) / root, spans(len(responses), len(exog))
+    with computing():
+        theta = [loss.minimize(root * design, responses[at], None, start, 1e-4) for at in parts]
+    return root * np.linalg.solve(triangle, np.vstack(theta).T).T
+
+
+@lru_cache(maxsize=1)
+def _loss_of(fitted: Any) -> Any:
+    return solved(fitted).problem.family

@@ -22,6 +22,7 @@ from .calibration import tasks as calibration
 from .effects import tasks as effects
 from .families import tasks as families
 from .generator import tasks as generator
+from .models import tasks as models
 from .speed import tasks as speed
 from .study import Results, Task
 
@@ -29,6 +30,7 @@ STUDIES = {
     "calibration": calibration.STUDY,
     "effects": effects.STUDY,
     "families": families.STUDY,
+    "models": models.STUDY,
     "generator": generator.STUDY,
     "pictures": pictures.STUDY,
     "rules": rules.STUDY,

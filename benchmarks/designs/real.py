@@ -40,11 +40,15 @@ def _squares(x: pd.DataFrame, errors: np.ndarray) -> np.ndarray:
     return boosted(x, errors**2 + 1e-9 * errors.var(), "gamma", 30, 30).predict(x)
 
 
-def _continuous(x: pd.DataFrame, y: np.ndarray) -> Draw:
-    mean = boosted(x, y, "squared_error").predict(x)
+def location_and_scale(x: pd.DataFrame, y: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each row's mean and standard deviation, and the standardised prediction errors."""
     errors = y - _held_out(x, y, "squared_error")
     sd = np.sqrt(_squares(x, errors))
-    shocks = errors / sd - np.mean(errors / sd)
+    return boosted(x, y, "squared_error").predict(x), sd, errors / sd - np.mean(errors / sd)
+
+
+def _continuous(x: pd.DataFrame, y: np.ndarray) -> Draw:
+    mean, sd, shocks = location_and_scale(x, y)
     return lambda rng, size: mean + sd * rng.choice(shocks, size)
 
 

@@ -14,14 +14,19 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula
+from statsmodels.discrete.truncated_model import HurdleCountModel
+from statsmodels.gam.api import BSplines, GLMGam
 from statsmodels.miscmodels.ordinal_model import OrderedModel
+from statsmodels.sandbox.regression.gmm import IV2SLS
 
 from .designs import make_array, make_covariates, make_formulas, make_signal, pick
-from .models import MODELS
+from .models import EVERY, FURTHER, MODELS
 from .options import OPTIONS, is_taken
 
 #: statsmodels 0.14 has no such options, and only patsy.
 _FORMULA_OPTIONS = getattr(statsmodels.formula, "options", None)
+
+_FOR_SANDWICHES = ("target", "groups", "time", "bandwidth", "use_t", "correction", "adjustment")
 
 
 class StockError(Exception):
@@ -67,19 +72,43 @@ class Case:
         try:
             with warnings.catch_warnings(), _using(self.engine):
                 warnings.simplefilter("ignore")
+                if self.model in FURTHER:
+                    return self._fit_further(like)
                 return _fit(self._build(), like)
         except Exception as error:
             raise StockError(f"{type(error).__name__}: {error}") from error
 
     def _build(self) -> Any:
-        cls = MODELS[self.model].cls
+        cls, constant = EVERY[self.model].cls, EVERY[self.model].constant
         keywords = copy.deepcopy(self.keywords)
         keywords |= {name: self.data[columns] for name, columns in self.inputs.items()}
+        firm = self.data.firm.to_numpy()
+        if cls is sm.GLS:
+            keywords["sigma"] = np.diag(self.data.w) + 0.3 * (firm[:, None] == firm)
+        if cls is GLMGam:
+            keywords |= {"smoother": BSplines(self.data[["w"]], [5], [3]), "alpha": [1.0]}
         if self.engine != "arrays":
-            return cls.from_formula(f"y ~ {self.formula}", self.data, **keywords)
+            return cls.from_formula(formula=f"y ~ {self.formula}", data=self.data, **keywords)
         keywords |= {name: keywords[name].to_numpy() for name in self.inputs}
-        exog = make_array(self.formula, self.data, constant=cls is not OrderedModel)
+        exog = make_array(self.formula, self.data, constant=constant)
+        if cls is IV2SLS:
+            keywords["instrument"] = np.column_stack([exog, self.data.w])
         return cls(self.data.y.to_numpy(), exog, **keywords)
+
+    def _fit_further(self, like: Any) -> Any:
+        model, keywords = self._build(), pick(self.rng("fit"), FURTHER[self.model].fits)
+        if self.model == "fit_constrained":
+            fitted = model.fit_constrained(np.eye(model.exog.shape[1])[-1:])
+        else:
+            fitted = model.fit(**keywords)
+        if like is not None:
+            inner, same = (getattr(each, "_results", each) for each in (fitted, like))
+            inner.params = _carried(like, model)
+            for name in vars(same).keys() & {"scale", "cov_re_unscaled"}:
+                setattr(inner, name, getattr(same, name))
+            if self.model == "MixedLM":
+                inner.fe_params = inner.params[: model.k_fe]
+        return fitted
 
     def arguments(self) -> dict[str, Any]:
         """The keywords of ``bootstrap``. A model from arrays gets columns in place of names."""
@@ -99,11 +128,18 @@ def _rng(seed: int, number: int, use: str) -> np.random.Generator:
 
 def make_case(number: int, seed: int = 0) -> Case:
     rng = _rng(seed, number, "model")
-    name = pick(rng, [name for name, model in MODELS.items() for _ in range(model.tickets)])
-    model = MODELS[name]
+    models = FURTHER if _rng(seed, number, "further").random() < 0.35 else MODELS
+    name = pick(rng, [name for name, model in models.items() for _ in range(model.tickets)])
+    model = models[name]
     keywords = pick(rng, model.variants)
-    inputs = {key: columns for key, columns in model.inputs.items() if rng.random() < 0.4}
+    inputs = {
+        key: columns
+        for key, columns in model.inputs.items()
+        if key == "groups" or rng.random() < 0.4
+    }
     engine = pick(rng, ["patsy", "patsy", "formulaic", "arrays"])
+    if name in ("IV2SLS", "ConditionalLogit", "ConditionalPoisson"):
+        engine = "arrays"
 
     rng = _rng(seed, number, "data")
     data, covariates = make_covariates(rng)
@@ -113,6 +149,8 @@ def make_case(number: int, seed: int = 0) -> Case:
     options: dict[str, Any] = {}
     for key, option in OPTIONS.items():
         rng = _rng(seed, number, key)
+        if model.sandwich and key not in _FOR_SANDWICHES:
+            continue
         if rng.random() < option.chance and is_taken(key, options) and option.suits(options):
             options[key] = pick(rng, option.values or model.residuals)
     return Case(seed, number, data, covariates, *formulas, engine, name, inputs, keywords, options)
@@ -150,6 +188,8 @@ def designs(model: Any) -> list[np.ndarray]:
     """The matrix of each linear predictor, in the order of the parameters."""
     if isinstance(model, sm.MNLogit):
         return [model.exog] * (model.J - 1)
+    if isinstance(model, HurdleCountModel):
+        return [model.exog] * 2
     found = getattr(model, "exog_infl", None), model.exog, getattr(model, "exog_precision", None)
     return [np.asarray(matrix, dtype=float) for matrix in found if matrix is not None]
 
@@ -167,7 +207,7 @@ def _carried(fitted: Any, model: Any) -> np.ndarray:
         own = slice(start, start + old.shape[1])
         start = own.stop
         # Shuffled rows or new units: each coefficient keeps its column, even if that is redundant.
-        if getattr(model, "formula", None) == getattr(fitted.model, "formula", None):
+        if getattr(model.data, "formula", None) == getattr(fitted.model.data, "formula", None):
             params[own] *= sizes(old) / sizes(new)
             continue
         if isinstance(model, OrderedModel):

@@ -14,6 +14,7 @@ from ..internals import unidentified
 from .cases import Case, StockError, designs, sizes
 from .designs import MEASURED, pick, variables_of
 from .features import FEATURES
+from .models import EVERY
 from .outcomes import TOLERANCE, Fault, Outcome, attempt, bootstrapped, check_close, errors
 
 #: Without the correction, the standard errors of a fit that warns can depend on refits that have
@@ -36,12 +37,19 @@ def check_finite(case: Case, outcome: Outcome) -> None:
     """A fit gives finite standard errors and intervals, warns, or raises an `LRBError`."""
     if outcome.error:
         return
-    bse = errors(outcome.value)
+    bse = errors(outcome.value)[: -1 if case.model == "fit_constrained" else None]
     if not (outcome.warned or np.all(np.isfinite(bse) & (bse > 0))):
         raise Fault(f"the standard errors are {bse}, with no warning")
     name = pick(case.rng("member"), MEMBERS)
     member = attempt(lambda: np.asarray(MEMBERS[name](outcome.value), dtype=float))
-    if outcome.kind == member.kind == "clean" and not np.isfinite(member.value).all():
+    constant = case.model == "fit_constrained" or (
+        EVERY[case.model].sandwich and name == "diagnostics"
+    )
+    if (
+        outcome.kind == member.kind == "clean"
+        and not constant
+        and not np.isfinite(member.value).all()
+    ):
         raise Fault(f"{name} is not finite, with no warning")
 
 
@@ -113,7 +121,9 @@ INVARIANCES = {"order": check_order, "units": check_units, "effects": check_effe
 
 def invariance_of(case: Case) -> str:
     """The name of the invariance that ``case`` gets. Arrays have no formula to rewrite."""
-    names = [name for name in INVARIANCES if (name, case.engine) != ("effects", "arrays")]
+    # Nor does the constraint on the last coefficient mean the same in another formula.
+    rewritable = case.engine != "arrays" and case.model != "fit_constrained"
+    names = [name for name in INVARIANCES if rewritable or name != "effects"]
     return pick(case.rng("invariance"), names)
 
 

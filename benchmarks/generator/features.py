@@ -54,7 +54,8 @@ def check_joint(case: Case, fitted: Any, outcome: Outcome) -> None:
     fits = {"(1)": fitted, "(2)": _shuffled(case).fit(fitted)}
     both = attempt(lambda: lrb.joint(fits, **case.arguments()))
     if both.error:
-        if outcome.kind == "clean":
+        # A model's own groups have no labels by which shuffled rows could be matched.
+        if outcome.kind == "clean" and "Pass groups or time here" not in str(both.error):
             raise Fault(f"joint refuses a model and itself: {both.error}")
         return
     if outcome.error:
@@ -138,7 +139,7 @@ def check_transform(case: Case, fitted: Any, outcome: Outcome) -> None:
 def check_labels(case: Case, fitted: Any, outcome: Outcome) -> None:
     """Untidy labels and times give the same standard errors, or a message that names them."""
     rng, options = case.rng("labels"), {"analytic": True}
-    options["target"] = case.options.get("target", "conditional")
+    options |= {key: value for key, value in case.options.items() if key == "target"}
     data = case.data.assign(groups=case.data.firm, when=case.data.age)
     untidy, ways = data.copy(), []
     for option in pick(rng, [["time"], ["groups"], ["groups", "time"]]):
@@ -148,7 +149,7 @@ def check_labels(case: Case, fitted: Any, outcome: Outcome) -> None:
     clean = replace(case, data=data, options=options)
     first, second = bootstrapped(clean, fitted), bootstrapped(replace(clean, data=untidy), fitted)
     said = " ".join([str(second.error), *(str(each.message) for each in second.warned)])
-    if first.error or "missing values" in said or "has the labels" in said:
+    if first.error or any(w in said for w in ("missing values", "has the labels", "splits the")):
         return
     if second.error:
         raise Fault(f"{ways} are refused: {second.error}")

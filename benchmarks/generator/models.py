@@ -9,8 +9,12 @@ import numpy as np
 import statsmodels.api as sm
 from numpy.random import Generator
 from scipy.special import expit
+from statsmodels.discrete import conditional_models, truncated_model
+from statsmodels.gam.api import GLMGam
+from statsmodels.miscmodels.count import PoissonGMLE
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.othermod.betareg import BetaModel
+from statsmodels.sandbox.regression.gmm import IV2SLS
 
 F, L = sm.families, sm.families.links
 
@@ -66,6 +70,11 @@ class Model(NamedTuple):
     variants: tuple[dict[str, Any], ...] = ({},)
     #: Its relative chance of being drawn, which is lower if it is slow to fit.
     tickets: int = 3
+    #: For the `FURTHER` models: one of these sets of keywords of ``fit`` is taken.
+    fits: tuple[dict[str, Any], ...] = ()
+    #: Whether it gets only the sandwich, and whether its design has a constant.
+    sandwich: bool = False
+    constant: bool = True
 
 
 def _families(family: Callable[..., Any], *links: Any, **keywords: Any) -> tuple[dict, ...]:
@@ -148,8 +157,86 @@ MODELS = {
         sm.ZeroInflatedGeneralizedPoisson, _inflated, ("functional",), _INFLATION, _POWERS, 1
     ),
     "OrderedModel": Model(
-        OrderedModel, _grades, _CLASSES, {}, ({"distr": "probit"}, {"distr": "logit"}), 2
+        OrderedModel,
+        _grades,
+        _CLASSES,
+        {},
+        ({"distr": "probit"}, {"distr": "logit"}),
+        2,
+        constant=False,
     ),
     "MNLogit": Model(sm.MNLogit, _choices, ("functional",), tickets=2),
     "BetaModel": Model(BetaModel, _fractions, ("quantile",), {"exog_precision": ["one", "z"]}),
 }
+
+_NORMS = sm.robust.norms.HuberT, sm.robust.norms.TukeyBiweight, sm.robust.norms.Hampel
+_QUIET = ({"disp": 0, "maxiter": 100},)
+_TRUNCATIONS = ({"truncation": 0}, {"truncation": 1})
+_GROUPS = {"groups": "firm"}
+
+
+def _sandwich(cls: type, response: Any, inputs: dict, *variants: dict, **others: Any) -> Model:
+    return Model(
+        cls, response, (), inputs, variants or ({},), 2, sandwich=True, **{"fits": ({},), **others}
+    )
+
+
+#: The models whose ``fit`` cannot be made to stop at given parameters.
+FURTHER = {
+    "RLM": Model(
+        sm.RLM,
+        _continuous,
+        ("raw",),
+        variants=tuple({"M": norm()} for norm in _NORMS),
+        tickets=5,
+        fits=({}, {"scale_est": sm.robust.scale.HuberScale()}, {"update_scale": False}),
+    ),
+    "QuantReg": Model(
+        sm.QuantReg, _continuous, ("raw",), tickets=5, fits=({"q": 0.5}, {"q": 0.2}, {"q": 0.9})
+    ),
+    "GLMGam": Model(
+        GLMGam, _counts, ("deviance",), _OFFSET, _families(F.Poisson, L.Log) + ({},), fits=({},)
+    ),
+    "fit_constrained": Model(
+        sm.GLM, _counts, ("deviance",), _WEIGHTS | _OFFSET, _families(F.Poisson, L.Log), fits=({},)
+    ),
+    **{
+        cls.__name__: Model(cls, _counts, ("functional",), _OFFSET, _TRUNCATIONS, 1, _QUIET)
+        for cls in (
+            truncated_model.TruncatedLFPoisson,
+            truncated_model.TruncatedLFNegativeBinomialP,
+            truncated_model.TruncatedLFGeneralizedPoisson,
+        )
+    },
+    "HurdleCountModel": Model(
+        truncated_model.HurdleCountModel,
+        _inflated,
+        ("functional",),
+        variants=({"dist": "poisson"}, {"dist": "negbin"}),
+        tickets=2,
+        fits=_QUIET,
+    ),
+    "GEE": _sandwich(
+        sm.GEE,
+        _counts,
+        _GROUPS | _OFFSET,
+        {"family": F.Poisson()},
+        {"cov_struct": sm.cov_struct.Exchangeable()},
+    ),
+    "MixedLM": _sandwich(sm.MixedLM, _continuous, _GROUPS),
+    "GLS": _sandwich(sm.GLS, _continuous, {}),
+    "PHReg": _sandwich(
+        sm.PHReg, _positive, {"strata": "site", **_OFFSET}, {}, {"ties": "efron"}, constant=False
+    ),
+    "ConditionalLogit": _sandwich(
+        conditional_models.ConditionalLogit, _binary, _GROUPS, constant=False
+    ),
+    "ConditionalPoisson": _sandwich(
+        conditional_models.ConditionalPoisson, _counts, _GROUPS, constant=False
+    ),
+    "IV2SLS": _sandwich(IV2SLS, _continuous, {}),
+    "GenericLikelihoodModel": _sandwich(
+        PoissonGMLE, _counts, {}, fits=({"method": "bfgs", "disp": 0},)
+    ),
+}
+EVERY = MODELS | FURTHER

@@ -6,7 +6,19 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from ..study import Study, Task
-from . import clustered, costs, effects, families, levels, loop, others, real, scale, summary
+from . import (
+    clustered,
+    costs,
+    effects,
+    families,
+    levels,
+    loop,
+    models,
+    others,
+    real,
+    scale,
+    summary,
+)
 
 #: Each function gives a table. With ``quick=True`` it times fewer or smaller cases.
 PARTS = {
@@ -20,6 +32,8 @@ PARTS = {
     "growth": scale.growth,
     "families": families.published_tables,
     "effects": effects.calls,
+    "losses": models.losses,
+    "sandwiches": models.sandwiches,
     # These two come last because they need programs that the benchmark extra does not install.
     "marginaleffects": effects.beside_marginaleffects,
     "clustered": clustered.against_r,
