@@ -26,6 +26,8 @@ def run(name: str, n_clusters: int, count: int, seed: int) -> pd.DataFrame:
             except (lrb.FitError, np.linalg.LinAlgError):
                 continue
             table = ours.lrb.summary_frame()
+            if name == "HurdleCountModel":  # Its counts' coefficients come last, without names.
+                table = table.set_axis([*table.index[:-2], "treated", "placebo"])
             for method, result in (("ours", ours), ("statsmodels", stock)):
                 lower, upper = np.asarray(result.conf_int()).T
                 found = table[["estimate"]].assign(lower=lower, upper=upper, method=method)

@@ -7,6 +7,8 @@ not be symmetric, becomes part of the map from that regression's coefficients to
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -17,6 +19,9 @@ from statsmodels_lrb.exceptions import FitError, OriginalFitWarning, listing, wa
 from .base import Equations, Shocks
 from .design import Design
 from .leverage import EXACT
+
+#: No row's standardised score counts as more than this many times the ninth decile of them all.
+_LARGEST_RESIDUAL = 30
 
 
 def from_residuals(
@@ -44,11 +49,18 @@ def from_residuals(
     return _as_regression(_Regression, regressors, residuals, jacobian, names, weights)
 
 
-def from_scores(scores: Array, jacobian: Array, names: list[str]) -> Equations:
+def from_scores(
+    scores: Array,
+    jacobian: Array,
+    names: list[str],
+    curvatures: Callable[[Array], Array] | None = None,
+) -> Equations:
     """The equations whose terms at the estimate are the rows of ``scores``, (n, k).
 
-    The model has no leverage of its own, so a row's share of the outer product of the scores takes
-    its place. The other arguments are those of `from_residuals`.
+    ``curvatures`` gives u_i' H_i u_i, (n,), for directions u_i, (n, k), where H_i is row i's part
+    of the Jacobian. A row's leverage is then that of its H_i along its own score, which is exact
+    for a model with one linear predictor. Otherwise it is the row's share of the outer product of
+    the scores, which is conservative if their tails are heavy. See `from_residuals` for the rest.
     """
     equations = _as_regression(_OuterProduct, scores, np.ones(len(scores)), jacobian, names, 1.0)
     whitened = equations.design.design
@@ -57,7 +69,16 @@ def from_scores(scores: Array, jacobian: Array, names: list[str]) -> Equations:
     if len(alone):
         shares = np.sum((scores.T @ whitened @ alone.T) ** 2, axis=1) / np.sum(scores**2, axis=0)
         raise _singular([name for name, share in zip(names, shares, strict=True) if share > 0.5])
-    return equations
+    if curvatures is None:
+        return equations
+    directions = whitened @ equations.to_params.T
+    along = np.einsum("ij,ij->i", directions, scores)
+    curvature = np.abs(curvatures(directions))
+    # These are the absolute Pearson residuals. A row of no curvature must not seem an outlier.
+    sizes = np.abs(along) / np.sqrt(np.maximum(curvature, 1e-300))
+    sizes = np.minimum(sizes, _LARGEST_RESIDUAL * np.quantile(sizes, 0.9))
+    regressors = scores / np.where(sizes > 0, sizes, np.inf)[:, None]
+    return _as_regression(_AlongScores, regressors, sizes, jacobian, names, 1.0)
 
 
 def with_nuisance(main: Equations, nuisance: Equations) -> Equations:
@@ -121,7 +142,7 @@ class _OuterProduct(_Regression):
 
     @property
     def residuals(self) -> Array:
-        return np.sqrt(self.n) * self.design.design.T
+        return np.sqrt(self.n) * self.design.design.T * self.scores
 
     def shocks(self, codes: Array) -> Shocks:
         information = np.bincount(codes)[:, None, None] * np.eye(self.k)
@@ -130,8 +151,15 @@ class _OuterProduct(_Regression):
 
     def design_effects(self, codes: Array) -> Array:
         sizes, sums = np.bincount(codes), indicators(codes) @ self.residuals.T
-        excess = max(np.sum(sums**2) / self.k - self.n, 0)
+        excess = self.n * max(np.sum(sums**2) / np.sum(self.residuals**2) - 1, 0)
         return 1 + sizes * excess / (sizes @ sizes - self.n or 1)
+
+
+class _AlongScores(_OuterProduct):
+    source = (
+        "The sandwich is that of the model's own estimating equations, and a row's leverage is its "
+        "share of their derivative, in the direction of its own score."
+    )
 
 
 class _WithNuisance(_Regression):

@@ -219,6 +219,21 @@ def test_a_users_likelihood_has_the_sandwich_of_the_same_built_in_model():
     np.testing.assert_allclose(fit("Generic", correction=False).bse, stock.bse, rtol=1e-4)
 
 
+@pytest.mark.parametrize("options", [{}, {"groups": "unit"}])
+def test_and_it_has_that_model_s_leverage(options):
+    options = {"adjustment": "CR3", "target": "population", **options}
+    stock = boot(smf.logit("binary ~ x + z + g", DATA).fit(disp=0), **options)
+    np.testing.assert_allclose(fit("Generic", **options).conf_int(), stock.conf_int(), rtol=2e-3)
+
+
+def test_cox_with_cr3_is_about_the_jackknife():
+    small = DATA[DATA.unit < 15]
+    whole = SANDWICHES["PHReg"](small).fit().params
+    changes = [SANDWICHES["PHReg"](small[small.unit != g]).fit().params - whole for g in range(15)]
+    found = fit("PHReg", small, groups="unit", adjustment="CR3").bse
+    np.testing.assert_allclose(found, np.linalg.norm(changes, axis=0), rtol=0.06)
+
+
 def test_a_likelihood_without_rows_is_refused():
     class Total(GenericLikelihoodModel):
         def loglike(self, params):

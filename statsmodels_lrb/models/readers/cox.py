@@ -27,22 +27,25 @@ class CoxReader(EquationsReader):
         model, surv = self.model, self.model.surv
         exog = model.exog - model.exog.mean(axis=0)
         eta, scores = exog @ results.params + self.per_row("offset", 0), np.zeros(exog.shape)
+        roots = np.zeros(exog.shape)
         strata = zip(surv.stratum_rows, surv.entry_s, surv.time_s, surv.status_s, strict=True)
         for rows, entry, time, status in strata:
             risks = np.exp(eta[rows] - eta[rows].max())
             arguments = exog[rows], risks, entry, time, status == 1
-            scores[rows] = _score_residuals(*arguments, efron=model.ties == "efron")
-        return from_scores(scores, -model.hessian(results.params), self.names())
+            scores[rows], roots[rows] = _score_residuals(*arguments, efron=model.ties == "efron")
+        jacobian = -model.hessian(results.params)
+        return from_scores(scores, jacobian, self.names(), lambda u: np.sum(u * roots, axis=1) ** 2)
 
 
 def _score_residuals(
     exog: Array, risks: Array, entry: Array, time: Array, failed: Array, efron: bool
-) -> Array:
+) -> tuple[Array, Array]:
     """Each row's integral of its covariates less the risk set's mean, against its martingale.
 
-    The rows are one stratum's, in order of ``time``. As in statsmodels, a row is at risk at its
-    ``entry``. Each failure is a step of its own. Under Efron's rule the j-th of d tied steps has
-    lost the share j / d of those d rows.
+    The second array has the roots of the rows' information, as if that mean were constant over each
+    row's time at risk. The rows are one stratum's, in order of ``time``. As in statsmodels, a row
+    is at risk at its ``entry``. Each failure is a step of its own. Under Efron's rule the j-th of d
+    tied steps has lost the share j / d of those d rows.
     """
     times, at, ties = np.unique(time[failed], return_inverse=True, return_counts=True)
     first, after = np.searchsorted(times, entry), np.searchsorted(times, time, side="right")
@@ -62,6 +65,7 @@ def _score_residuals(
     exposure[failed] -= (by_time @ (lost[:, None] * steps))[at]
 
     scores = risks[:, None] * (exposure[:, 1:] - exog * exposure[:, :1])
+    roots = scores / np.sqrt(np.maximum(risks[:, None] * exposure[:, :1], 1e-300))
     means = by_time @ (at_risk[:, 1:] / at_risk[:, :1]) / ties[:, None]
     scores[failed] += exog[failed] - means[at]
-    return scores
+    return scores, roots

@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 from statsmodels.base import model as base
 
+from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.generic import from_scores
 from statsmodels_lrb.exceptions import UnsupportedModelError
 
 from .base import Block, EquationsReader, without_specification
+
+_STEP = 0.01
 
 
 class GenericReader(EquationsReader):
@@ -35,4 +38,15 @@ class GenericReader(EquationsReader):
                 f"{type(self.model).__name__}, which has no log-likelihood for each row",
                 "Give it a method loglikeobs or nloglikeobs that returns one.",
             )
-        return from_scores(scores.reshape(shape), -self.model.hessian(params), self.names())
+        scores, jacobian = scores.reshape(shape), -np.atleast_2d(self.model.hessian(params))
+
+        def curvatures(directions: Array) -> Array:
+            # Each step along an axis moves the estimates by about `_STEP` standard errors.
+            axes = np.linalg.solve(jacobian, np.linalg.cholesky(scores.T @ scores))
+            total = np.zeros(len(scores))
+            for axis, lengths in zip(axes.T, np.linalg.solve(axes, directions.T), strict=True):
+                moved = np.reshape(self.model.score_obs(params + _STEP * axis), shape)
+                total += lengths * np.einsum("ij,ij->i", scores - moved, directions) / _STEP
+            return total
+
+        return from_scores(scores, jacobian, self.names(), curvatures)
