@@ -28,7 +28,10 @@ from .welch import TwoWayFreedom
 
 @dataclass(frozen=True)
 class PanelFreedom(TwoWayFreedom):
-    """``evidence``, (5, p, p), holds the `common_shock_forms` and V_12, for the parameters."""
+    """``evidence``, (5, p, p), holds the `common_shock_forms` for the parameters.
+
+    The last is V_12 if the model has period effects, and otherwise zero.
+    """
 
     evidence: Array
 

@@ -162,8 +162,13 @@ class TwoWay(Dependence):
         elif equations.has_one_residual:
             forms = common_shock_forms(equations, self.first, self.second)
             evidence = equations.to_influence.T @ forms @ equations.to_influence
+            # Where period effects leave only shocks that load unequally, the cosines can miss them.
+            has_period_effects = np.sum(ways[1].leverage.absorbed_counts == 0) <= 1
             return PanelFreedom(
-                tuple(parts), np.array(factors), total, np.stack([*evidence, shared])
+                tuple(parts),
+                np.array(factors),
+                total,
+                np.stack([*evidence, has_period_effects * shared]),
             )
         return TwoWayFreedom(tuple(parts), np.array(factors), total)
 
