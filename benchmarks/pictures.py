@@ -45,11 +45,20 @@ def _diagnostics() -> dict[str, bytes]:
     }
 
 
+def _quantiles() -> dict[str, bytes]:
+    model = smf.quantreg("np.log(foodexp) ~ np.log(income)", sm.datasets.engel.load_pandas().data)
+    fits = {q: model.fit(q) for q in (0.1, 0.25, 0.5, 0.75, 0.9)}
+    figure = lrb.joint(fits, target="population", rng=0).plot(simultaneous=True)
+    figure.axes[0].set_xlabel("Quantile")
+    return {"quantiles.png": _png(figure)}
+
+
 def tasks(given: Namespace) -> Iterator[Task]:
     page = (IMAGES.parent / "cases.md").read_text(encoding="utf-8")
     # With a checksum in the task's name, an edit to the page invalidates the cached pictures.
     yield Task("cases", f"docs/cases.md {zlib.crc32(page.encode()):08x}", lambda seed: _cases(page))
     yield Task("diagnostics", "breast cancer by county", lambda seed: _diagnostics())
+    yield Task("quantiles", "food expenditure", lambda seed: _quantiles())
 
 
 def tables(part: str, results: Results) -> Tables:

@@ -29,7 +29,7 @@ _CONTENTS = {
     "Reference": ["docs/reference", "docs/api", "docs/models", "docs/method/index"],
     "Evidence": [
         *("docs/calibration", "docs/speed", "docs/paper"),
-        *("benchmarks/calibration", "benchmarks/speed"),
+        *("benchmarks/calibration", "benchmarks/models", "benchmarks/speed"),
     ],
     "Contributing": ["docs/code", "docs/extending", "benchmarks/README"],
 }

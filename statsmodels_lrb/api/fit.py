@@ -34,10 +34,10 @@ def bootstrap(
     Parameters
     ----------
     fitted : statsmodels result
-        Of GLM, OLS, WLS, Logit, Probit, OrderedModel, MNLogit, BetaModel, or a Poisson, negative
-        binomial or generalised Poisson model with or without zero inflation. It is left as it was.
+        Of any regression that the manual lists under "Models and residuals". It is left as it was.
     target : {"conditional", "population"}
-        Whether the covariates are held fixed, or the rows are a sample or an experiment.
+        Whether the covariates are held fixed, or the rows are a sample or an experiment. A model
+        with no response to regenerate, such as PHReg or GEE, has only the population target.
     groups : name or labels, or two of either, optional
         Rows that share a label may be dependent. By default those of a cluster or panel fit.
     time : name or values, optional

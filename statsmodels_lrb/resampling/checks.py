@@ -19,7 +19,6 @@ from statsmodels_lrb.exceptions import (
     warn_and_note,
 )
 from statsmodels_lrb.likelihood.estimate import Estimate
-from statsmodels_lrb.likelihood.losses.base import Loss
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.likelihood.solvers import Refits
 
@@ -196,8 +195,7 @@ def check_skewness(plan: Plan, equations: Equations, df: Array) -> list[str]:
     Such an estimate is correlated with its standard error, which no t distribution allows for.
     """
     fit = plan.estimate
-    bounded = equations.categorical or isinstance(fit.problem.family, Loss)
-    if bounded or fit.exact or not fit.problem.dependence.resamples_rows:
+    if fit.problem.family.bounded_score or fit.exact or not fit.problem.dependence.resamples_rows:
         return []
     scores, information = equations.scores[0], equations.row_information[0, 0]
     if plan.pilot is not None and plan.pilot.fit is not None:

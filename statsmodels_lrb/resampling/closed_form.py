@@ -58,7 +58,7 @@ class PilotNoise(Noise):
     @cached_property
     def row_sd(self) -> Array | None:
         fit, problem = self.fit, self.fit.problem
-        if not self.found.searched or problem.family.categorical:
+        if not self.found.searched or problem.family.bounded_score:
             return None
         information = (
             fit.objective.row_information(fit.theta, problem.endog)[0, 0] * problem.weights
@@ -73,7 +73,8 @@ class PilotNoise(Noise):
             form = corrected_sandwich(self.fit, self.donors)
         else:
             form = uncorrected_sandwich(self.fit, self.donors, self.seed)
-        return LocalVariance(form, self.donors.local, self.donors.residuals.pilot.spread)
+        sd = None if self.fit.problem.family.bounded_score else self.donors.residuals.pilot.spread
+        return LocalVariance(form, self.donors.local, sd)
 
 
 def corrected_sandwich(fit: Estimate, donors: Donors) -> Sandwich:

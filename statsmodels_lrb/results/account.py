@@ -114,7 +114,7 @@ def _pilot(run: Run, options: Options) -> list[str]:
     if options.pilot != "auto":
         return [f"The residuals are taken about a pilot model, which adds {options.pilot}."]
     if not (run.plan and run.plan.has_lack_of_fit):
-        return ["A search for a richer pilot model of the mean found no lack of fit."]
+        return ["A search for a richer pilot model found no lack of fit."]
     terms = [term for term in pilot.terms if not term.startswith("variance")]
     found = f", and whose main further terms are {listing(terms, 8)}" if terms else ""
     return [f"The residuals are taken about a richer pilot model, which a search found{found}."]

@@ -89,7 +89,9 @@ def check_normal_tests(run: Run, variance: VarianceEstimate) -> list[str]:
     if run.plan and run.plan.donors is not None and not run.plan.donors.local:
         return []  # Every coefficient borrows its noise from all the rows.
     problem, known = run.fit.problem, ~run.fit.unidentified
-    borrows = not variance.uses_t and run.pilot is not None and run.pilot.spread is None
+    borrows = not variance.uses_t and run.pilot is not None
+    if run.plan and run.pilot and run.pilot.spread is not None:
+        borrows &= run.plan.estimate.problem.family.bounded_score
     too_few = known & (variance.df * (tuning.BORROWED_DF if borrows else 1) < tuning.TOO_FEW_DF)
     few = known & (variance.df < tuning.FEW_DF) & ~too_few
     units, notes = problem.dependence.units, []

@@ -99,6 +99,11 @@ class Family(ABC):
     #: Where the sandwich's bread comes from, for the methods paragraph.
     bread_source = "The sandwich's bread is the inverse of the observed information."
 
+    @property
+    def bounded_score(self) -> bool:
+        """Whether the score's variance is limited by the fit, however noisy a row is."""
+        return self.categorical
+
     # The likelihood.
 
     @abstractmethod

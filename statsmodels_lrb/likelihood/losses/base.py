@@ -94,6 +94,10 @@ class Loss(Location):
     #: The numerical error of a refit, in standard errors.
     tolerance = 3e-3
 
+    @property
+    def bounded_score(self) -> bool:
+        return True
+
     @abstractmethod
     def minimize(
         self, design: Array, y: Array, multipliers: Array | None, start: Array, tolerance: float

@@ -50,7 +50,8 @@ def specification_curve(
         below = [figure.add_subplot(grid[1], sharex=top)]
     top.vlines(x, table["lower"], table["upper"], color="C0", lw=2)
     top.scatter(x, table["estimate"], color="C0", s=22, zorder=3)
-    top.axhline(0, color="black", lw=0.7, ls=":")
+    if not by_name or table["lower"].min() <= 0 <= table["upper"].max():
+        top.axhline(0, color="black", lw=0.7, ls=":")
     top.set_ylabel(f"Coefficient of {escaped(term)}\nwith {confidence}")
     for axis in below:
         for height, row in enumerate(marks.values()):
