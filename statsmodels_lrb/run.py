@@ -15,7 +15,7 @@ from ._utils.parallel import has_parallel_config, thread_count
 from ._utils.progress import showing
 from ._utils.threads import computing
 from .dependence.checks import checked_variance
-from .dependence.sample import Fit, Sample
+from .dependence.sample import EquationsFit, Fit, Sample
 from .dependence.variance import Method, VarianceEstimate
 from .equations.generic import check_equations
 from .likelihood.checks import check_fit, check_size, settle_coefficients
@@ -37,7 +37,9 @@ _SMOOTHING = (
     "The standard errors are for the fit at this penalty. They allow neither for the bias of "
     "smoothing nor for choosing the penalty from the data."
 )
-_ONLY_POPULATION = "The model has no response to regenerate, so the target is the population."
+_ONLY_POPULATION = (
+    "The package has no response to regenerate here, so the target is the population."
+)
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,7 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
     )
 
 
-def run_sandwich(fit: Fit, options: Options, use_t: bool | None = None) -> Run:
+def run_sandwich(fit: EquationsFit, options: Options, use_t: bool | None = None) -> Run:
     """Step 3 of `run_bootstrap` alone, for a model that gives only its estimating equations."""
     problem, method = fit.problem, options.method(use_t)
     with _working(problem, options):
@@ -168,7 +170,7 @@ def run_sandwich(fit: Fit, options: Options, use_t: bool | None = None) -> Run:
         variance=checked.variance,
         errors=Deferred.of({"conditional": np.nan * bse, "population": bse}),
         identified_by_one_cluster=checked.identified_by_one_cluster,
-        notes=[_ONLY_POPULATION, *checked.notes, *cautions],
+        notes=[_ONLY_POPULATION, *fit.notes, *checked.notes, *cautions],
         scheme=options.make_scheme(problem),
     )
 

@@ -155,6 +155,12 @@ BORROWED_DF = 2
 TARGETS_DIFFER, TARGETS_DIFFER_BY_CHANCE = 1.15, 1.5
 #: A fit has not converged if it is this many standard errors from the solution of its equations.
 CONVERGENCE_GAP = 0.05
+#: A likelihood's sandwich variance is suspect below this share of the model's own. A level with one
+#: event in a Cox model has about 0.05.
+LEAST_SCORE_VARIANCE = 0.2
+#: A Cox model's rows are dependent within strata of fewer rows than this, since each is compared
+#: with so few others. Taking pairs as independent rows would halve the variance.
+SMALL_STRATA = 15
 #: Instruments are weak below this first-stage F statistic, the rule of Staiger and Stock (1997).
 WEAK_INSTRUMENT = 10.0
 

@@ -93,6 +93,8 @@ class EquationsFit(Fit):
     """A fit that statsmodels has solved, and of which only the equations are known."""
 
     solved: Equations
+    #: Sentences for the summary.
+    notes: list[str]
 
     def equations(self) -> Equations:
         return self.solved

@@ -136,6 +136,8 @@ class Equations(RowScores):
     whitened: bool = False
     #: How many of the last parameters describe that covariance, and are not tested.
     n_nuisance: int = 0
+    #: A mask of the parameters whose scores cannot show their variance, if that was checked.
+    fitted_exactly: Array | None = None
 
     @cached_property
     def to_influence(self) -> Array:

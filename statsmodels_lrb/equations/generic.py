@@ -8,13 +8,20 @@ not be symmetric, becomes part of the map from that regression's coefficients to
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, indicators, whitening_matrix
-from statsmodels_lrb.exceptions import FitError, OriginalFitWarning, listing, warn_and_note
+from statsmodels_lrb.exceptions import (
+    FitError,
+    IdentificationWarning,
+    OriginalFitWarning,
+    listing,
+    warn_and_note,
+)
 
 from .base import Equations, Shocks
 from .design import Design
@@ -78,7 +85,18 @@ def from_scores(
     sizes = np.abs(along) / np.sqrt(np.maximum(curvature, 1e-300))
     sizes = np.minimum(sizes, _LARGEST_RESIDUAL * np.quantile(sizes, 0.9))
     regressors = scores / np.where(sizes > 0, sizes, np.inf)[:, None]
-    return _as_regression(_AlongScores, regressors, sizes, jacobian, names, 1.0)
+    equations = _as_regression(_AlongScores, regressors, sizes, jacobian, names, 1.0)
+    return replace(equations, fitted_exactly=_fitted_exactly(scores, jacobian))
+
+
+def _fitted_exactly(scores: Array, information: Array) -> Array:
+    """A mask of the parameters whose scores vary far less than a likelihood's ``information`` says.
+
+    That happens if one row or one event decides a parameter, or if its estimate is infinite.
+    """
+    bread = np.linalg.inv(information)
+    ratios = np.sum((scores @ bread) ** 2, axis=0) / np.abs(np.diag(bread))
+    return ratios < tuning.LEAST_SCORE_VARIANCE * min(ratios.max(), 1)
 
 
 def with_nuisance(main: Equations, nuisance: Equations) -> Equations:
@@ -110,14 +128,25 @@ def check_equations(equations: Equations, cautions: tuple[str, ...]) -> list[str
             "residuals. Use fewer terms or more rows."
         )
     influences = equations.design.contributions(equations.scores) @ equations.to_influence
-    gaps = np.abs(influences.sum(axis=0)) / np.maximum(np.linalg.norm(influences, axis=0), 1e-300)
+    # A fixed effect's influences may all be rounding error.
+    least = 1e-3 * np.sqrt(equations.dispersion) * np.linalg.norm(equations.to_influence, axis=0)
+    gaps = np.abs(influences.sum(axis=0)) / (np.linalg.norm(influences, axis=0) + least + 1e-300)
+    notes = []
+    if equations.fitted_exactly is not None and equations.fitted_exactly.any():
+        message = (
+            "These coefficients rest on very few rows or events, or have no finite estimate, so "
+            "their standard errors are far too small: "
+            f"{equations.named(equations.fitted_exactly)}. Merge or drop the levels concerned."
+        )
+        notes.append(warn_and_note(message, IdentificationWarning))
+        gaps[equations.fitted_exactly] = 0
     if gaps.max() > tuning.CONVERGENCE_GAP:
         cautions += (
             f"The original fit did not converge: its estimates are up to {gaps.max():.2g} standard "
             "errors from the solution of its equations. Rescale very large or very small "
             "covariates, or refit with more iterations.",
         )
-    return [warn_and_note(message, OriginalFitWarning) for message in cautions]
+    return notes + [warn_and_note(message, OriginalFitWarning) for message in cautions]
 
 
 class _Regression(Equations):
@@ -212,5 +241,5 @@ def _singular(names: list[str]) -> FitError:
     which = f"these parameters: {listing(names)}" if names else "some parameters"
     return FitError(
         f"The model's scores give no variance for {which}. Drop collinear columns, and merge "
-        "levels that have a single row."
+        "levels that have a single row or no events."
     )

@@ -161,6 +161,7 @@ def read_equations(
     """`read_problem` for a model that gives only its estimating equations."""
     frame, weights = UserData(results.model), reader.weights()
     rows, own_groups = np.flatnonzero(weights), reader.own_groups(results)
+    cautions = reader.check(results.model.endog, weights)
     variables = read_variables(reader.blocks(), frame, sort=True)
     label_warnings: list[str] = []
     if columns is None:
@@ -171,7 +172,7 @@ def read_equations(
     dependence = declared_by(columns, rows, options.values())
     if own_groups is not None:
         _check_nested(own_groups[rows], dependence, type(results.model).__name__)
-    cautions = (*reader.check(results.model.endog, weights), *label_warnings)
+    cautions += tuple(label_warnings)
     with computing():
         equations = reader.equations_under(dependence, results)
         cautions += reader.cautions(dependence, results)
@@ -184,7 +185,8 @@ def read_equations(
         cautions=cautions,
     )
     exog = np.asarray(reader.blocks()[0].matrix)
-    return EquationsFit(sample, replace(equations, exog=exog[rows])), columns
+    notes = reader.notes(dependence, results)
+    return EquationsFit(sample, replace(equations, exog=exog[rows]), notes), columns
 
 
 def _check_nested(own_groups: Array, dependence: Dependence, model: str) -> None:
@@ -194,6 +196,7 @@ def _check_nested(own_groups: Array, dependence: Dependence, model: str) -> None
     clusterings = (way.codes for way in dependence.ways if way.has_independent_units)
     if not any(np.array_equal(each, each[first_rows]) for each in clusterings):
         raise OptionError(
-            f"groups splits the groups of the {model} itself, within which rows are dependent. "
-            "Leave it out, or give coarser clusters. For a second, crossed grouping, give both."
+            f"groups splits the groups or small strata of the {model} itself, within which rows "
+            "are dependent. Leave it out, or give coarser clusters. For a second, crossed "
+            "grouping, give both."
         )

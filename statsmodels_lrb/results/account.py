@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from statsmodels_lrb.dependence.sample import EquationsFit
 from statsmodels_lrb.dependence.variance import Estimator
 from statsmodels_lrb.exceptions import listing
 from statsmodels_lrb.options import Options
@@ -146,6 +147,8 @@ def _outcome(run: Run, options: Options) -> str:
 def _df_range_note(run: Run) -> str:
     assert run.variance is not None
     df = run.variance.df[~run.fit.unidentified]
+    if isinstance(run.fit, EquationsFit):
+        df = df[: len(df) - run.fit.solved.n_nuisance]
     df = df[~np.isnan(df)]
     if not len(df):
         return "No coefficient has degrees of freedom for a test."

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
+from statsmodels.genmod.generalized_linear_model import GLMResults
 from statsmodels.iolib import summary2
 
 from statsmodels_lrb._utils.copies import copy_model, shallow_copy
@@ -159,14 +160,14 @@ class LRBResultsMixin:
         cls = type(self)
         # The user's other results may share the model, and must keep their data.
         self.model = copy_model(self.model)
-        # statsmodels 0.14 recurses for ever if this is called on a subclass.
-        self.__class__ = self._stock
+        # statsmodels 0.14 recurses for ever if this is called on a subclass of GLMResults.
+        self.__class__ = GLMResults if isinstance(self, GLMResults) else self._stock
         try:
             self.remove_data()
         finally:
             self.__class__ = cls
         # remove_data also blanks these on some classes, though they need no data.
-        for name in ("bse", "tvalues", "pvalues"):
+        for name in ("bse", "standard_errors", "tvalues", "pvalues"):
             self._cache.pop(name, None)
         self._lrb_plan = self._lrb_scores = self._lrb_redrawn = self._lrb_snapshot = None
         self._lrb_record = self._lrb_record.without_data()

@@ -9,6 +9,7 @@ from statsmodels.iolib.summary import summary_params
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.copies import shallow_copy
+from statsmodels_lrb.exceptions import suppressed_warnings
 
 from .mixin import LRBResultsMixin
 
@@ -51,12 +52,12 @@ class _GEE(_OwnErrors):
 class _Mixed(_OwnErrors):
     @property
     def bse_re(self) -> Array:
-        """The standard errors of the variances' ratios to the scale, times the scale."""
-        return self.scale * self.bse[self.k_fe :]
+        """The standard errors of the variances' ratios to the scale, as ``params`` has them."""
+        return self.bse[self.k_fe :]
 
     def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
         """t tests. As in statsmodels, a matrix needs columns only for the fixed effects."""
-        if isinstance(r_matrix, np.ndarray) and r_matrix.shape[-1] == self.k_fe:
+        if _is_matrix(r_matrix) and np.shape(r_matrix)[-1] == self.k_fe:
             r_matrix = np.pad(np.atleast_2d(r_matrix), ((0, 0), (0, self.k_re2 + self.k_vc)))
         return super().t_test(r_matrix, *args, **kwargs)
 
@@ -72,10 +73,35 @@ class _Mixed(_OwnErrors):
         table, k = summary.tables[1], self.k_fe
         tests = np.column_stack([self.pvalues, self.conf_int(alpha)])[:k]
         table.iloc[:k, 3:] = np.where(np.isfinite(tests), np.char.mod("%.3f", tests), "")
-        table.iloc[k:, 1] = np.char.mod("%.3f", self.bse_re).tolist()
+        table.iloc[k:, 1] = ""
         if self.use_t:
             summary.tables[1] = table.rename(columns={"z": "t", "P>|z|": "P>|t|"})
         return summary
+
+
+def _is_matrix(hypotheses: Any) -> bool:
+    return isinstance(hypotheses, np.ndarray | list) and np.asarray(hypotheses).dtype.kind in "iuf"
+
+
+class _Instrumental(LRBResultsMixin):
+    """statsmodels refers this F statistic to the residual degrees of freedom."""
+
+    def _slopes_test(self) -> Any:
+        constant = self.model.data.const_idx
+        slopes = np.delete(np.eye(len(self.params)), [] if constant is None else constant, axis=0)
+        # A note in the summary replaces the warning of too few clusters.
+        with suppressed_warnings():
+            return self.f_test(slopes)
+
+    @property
+    def fvalue(self) -> float:
+        """The F statistic of all the slopes."""
+        return float(self._slopes_test().fvalue)
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`."""
+        return float(self._slopes_test().pvalue)
 
 
 #: By the name of the stock class. Its tests are then those of ``LikelihoodModelResults``.
@@ -84,4 +110,6 @@ OVERRIDES: dict[str, type] = {
     "GEEResults": _GEE,
     "MixedLMResults": _Mixed,
     "HurdleCountResults": _OwnErrors,
+    "PHRegResults": _OwnErrors,
+    "IVRegressionResults": _Instrumental,
 }

@@ -53,7 +53,7 @@ def test_every_member_reports_the_same_test(name, dependence):
         assert float(test.pvalue) == pytest.approx(row.pvalue, rel=1e-9, abs=0)
 
     text, upper = str(result.summary()), np.exp(row.upper) if name == "PHReg" else row.upper
-    assert "P>|t|" in text and "no response to regenerate" in text
+    assert "P>|t|" in text and "no response to regenerate" in " ".join(text.split())
     assert f"{upper:.3f}" in text or f"{upper:.4f}" in text
     assert "sandwich" in result.lrb.methods_text() and repr(result.lrb)
     np.testing.assert_allclose(boot(stock, **options).bse, result.bse)
@@ -269,3 +269,39 @@ def test_two_regressors_that_share_one_strong_instrument_are_weak():
 def test_an_option_of_the_stock_covariance_is_not_ignored_in_silence():
     with pytest.warns(lrb.LRBWarning, match="scaling_factor affects only"):
         SANDWICHES["GEE"](DATA).fit(cov_type="lrb", scaling_factor=2)
+
+
+def test_the_pairs_of_a_stratified_cox_model_are_its_clusters():
+    model = smf.phreg("duration ~ x", DATA, status="event", strata=DATA.index.to_numpy() // 2)
+    result = model.fit(cov_type="lrb")
+    np.testing.assert_allclose(result.bse, model.fit().bse, rtol=0.15)
+    assert result.n_groups == 200 and "strata are small" in str(result.summary())
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(("event", "rows"), [(1, 1), (0, 4)])
+def test_a_level_with_one_event_or_none_is_named(event, rows):
+    chosen = DATA.index[(DATA.event == event) & DATA.duration.between(10, 30)][:rows]
+    data = DATA.assign(rare=1.0 * DATA.index.isin(chosen))
+    with pytest.warns(lrb.IdentificationWarning, match="far too small: rare"):
+        smf.phreg("duration ~ x + rare", data, status="event").fit(cov_type="lrb", method="bfgs")
+
+
+def test_the_f_test_of_one_instrumented_slope_is_its_t_test():
+    exog, instruments = (sm.add_constant(DATA[name]) for name in ("x", "instrument"))
+    result = boot(IV2SLS(DATA.y, exog, instruments).fit(), groups=DATA.unit // 4)
+    assert result.f_pvalue == pytest.approx(result.pvalues["x"])
+    with pytest.raises(lrb.FitError, match="fewer instruments"):
+        boot(IV2SLS(DATA.y, exog, instruments.instrument).fit())
+
+
+def test_a_mixed_model_tests_its_fixed_effects_by_a_short_matrix():
+    result = fit("MixedLM")
+    assert float(result.t_test([0, 0, 0, 1, 0]).pvalue) == pytest.approx(result.pvalues["x"])
+
+
+def test_a_gee_with_fixed_effects_has_the_errors_of_least_squares():
+    formula, options = "y ~ x + C(unit)", {"target": "population", "adjustment": "CR2"}
+    expected = boot(smf.ols(formula, DATA).fit(), groups="unit", **options)
+    found = boot(smf.gee(formula, "unit", DATA).fit())
+    np.testing.assert_allclose(found.conf_int().loc["x"], expected.conf_int().loc["x"])

@@ -131,6 +131,6 @@ class Loss(Location):
 
 def solve_each(grams: Array, totals: Array) -> Array:
     """The solutions, (B, k), of B systems. A tiny ridge leaves a flat direction where it is."""
-    ridge = np.finfo(grams.dtype).eps * np.einsum("bii->b", grams) + np.finfo(grams.dtype).tiny
+    ridge = 4 * np.finfo(grams.dtype).eps * np.einsum("bii->b", grams) + np.finfo(grams.dtype).tiny
     raised = grams + ridge[:, None, None] * np.eye(grams.shape[1], dtype=grams.dtype)
     return np.linalg.solve(raised, totals[..., None])[..., 0]

@@ -60,15 +60,15 @@ class CheckLoss(Loss):
         if k + max(tuning.TIED_SHARE * n, k) < tied < n:
             messages.append(
                 f"The fit passes through {tied} of the {n} rows, so the response is discrete at "
-                "this quantile. The estimates then move in jumps, and their standard errors are "
-                "only a rough and usually conservative guide. Add a little uniform noise to the "
-                "response, or use a model for discrete responses."
+                "this quantile. The estimates then move in jumps, and their standard errors can be "
+                "many times too large. Add a little uniform noise to the response, or use a model "
+                "for discrete responses."
             )
         if beyond < max(tuning.ROWS_BEYOND, 2 * k):
+            nearer = "" if self.q == 0.5 else ", or a quantile nearer the median"
             messages.append(
                 f"Only about {beyond:.0f} rows lie beyond the quantile {self.q:g}, which is too "
-                f"few for reliable standard errors of {k} coefficients. Use a quantile nearer the "
-                "median, or fewer terms."
+                f"few for reliable standard errors of {k} coefficients. Use fewer terms{nearer}."
             )
         return messages
 

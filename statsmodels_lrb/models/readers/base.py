@@ -213,6 +213,10 @@ class EquationsReader(Reader):
         """Warnings on the fit."""
         return ()
 
+    def notes(self, dependence: Dependence, results: Results) -> list[str]:
+        """Sentences for the summary."""
+        return []
+
     def family(self, endog: Array) -> Family:
         """A family that has the model's mean, if it has one. Effects need nothing more of it."""
         raise UnavailableError(

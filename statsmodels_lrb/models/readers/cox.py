@@ -6,7 +6,9 @@ import numpy as np
 from statsmodels.base.model import Results
 from statsmodels.duration import hazard_regression as hr
 
+from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, indicators
+from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.generic import from_scores
 
@@ -20,7 +22,27 @@ class CoxReader(EquationsReader):
 
     def own_groups(self, results: Results) -> Array | None:
         # statsmodels 0.14 keeps the groups of the latest fit on the model alone.
-        return getattr(results, "groups", self.model.groups)
+        groups = getattr(results, "groups", self.model.groups)
+        return self.model.strata if groups is None and self._has_small_strata else groups
+
+    @property
+    def _has_small_strata(self) -> bool:
+        count = self.model.surv.nstrat_orig
+        return len(self.model.endog) / count < min(tuning.SMALL_STRATA, count)
+
+    def notes(self, dependence: Dependence, results: Results) -> list[str]:
+        model, notes = self.model, []
+        if self._has_small_strata:
+            notes.append("The strata are small, so the rows of one stratum are taken as dependent.")
+        if (
+            model.entry is not None
+            and np.isin(model.entry[model.entry > 0], model.endog[model.status == 1]).any()
+        ):
+            notes.append(
+                "statsmodels counts a row as at risk at the time of its entry, where R does not. "
+                "If a subject's rows follow one another, add a little to each entry time."
+            )
+        return notes
 
     def equations(self, results: Results) -> Equations:
         """statsmodels' own ``score_residuals`` ignore Efron's ties, and take quadratic time."""

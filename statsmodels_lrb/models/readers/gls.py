@@ -40,6 +40,11 @@ class GLSReader(WorkingCovarianceReader):
     def own_groups(self, results: Results) -> Array | None:
         return self._blocks if 0 < self._blocks.max() < len(self._blocks) - 1 else None
 
+    def notes(self, dependence: Dependence, results: Results) -> list[str]:
+        if self._blocks.any() or not dependence.resamples_rows:
+            return []
+        return [f"{_WHITENED} If its correlations may be wrong, add time or groups."]
+
     def equations(self, results: Results) -> Equations:
         model, root = self.model, self.model.cholsigmainv
         solved, residuals = root.T @ model.wexog, model.endog - model.exog @ results.params

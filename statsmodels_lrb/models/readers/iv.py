@@ -16,7 +16,7 @@ from statsmodels_lrb._utils.arrays import Array, whitening_matrix
 from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.generic import from_residuals
-from statsmodels_lrb.exceptions import listing
+from statsmodels_lrb.exceptions import FitError, listing
 from statsmodels_lrb.likelihood.families.base import Family
 from statsmodels_lrb.likelihood.families.glm import least_squares
 
@@ -36,6 +36,14 @@ class IVReader(EquationsReader):
 
     def family(self, endog: Array) -> Family:
         return least_squares()
+
+    def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
+        if np.shape(self.model.instrument)[1] < self.model.exog.shape[1]:
+            raise FitError(
+                "There are fewer instruments than regressors, so the model is not identified. The "
+                "instruments must include the constant and every exogenous regressor."
+            )
+        return ()
 
     @cached_property
     def _first_stage(self) -> tuple[Array, Array]:

@@ -39,10 +39,21 @@ class MixedReader(WorkingCovarianceReader):
     def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
         if self.model.fe_pen is not None or getattr(self.model, "cov_pen", None) is not None:
             raise UnsupportedModelError.of("a penalised MixedLM", "Fit it without the penalty.")
+        if self.model.n_groups == 1:
+            raise UnsupportedModelError.of(
+                "a MixedLM with a single group, as for crossed random effects",
+                "For the fixed effects, fit OLS with both factors as groups.",
+            )
         return ()
 
     def own_groups(self, results: Results) -> Array:
         return group_codes(self.model.row_indices.values(), len(self.model.endog))
+
+    def notes(self, dependence: Dependence, results: Results) -> list[str]:
+        return [
+            "The variances get no standard errors here. In params, bse and summary_frame() they "
+            "are ratios to the scale, whose intervals are only a rough guide."
+        ]
 
     def _groups(self, results: Results) -> Iterator[tuple[Array, Array, Array, Array]]:
         """Each group's rows, Z and Ψ, and for each column of Z its variance component or -1."""
