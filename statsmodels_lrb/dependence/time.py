@@ -15,27 +15,24 @@ from scipy.fft import dct
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, indicators, is_sorted
-from statsmodels_lrb._utils.choices import Target
-from statsmodels_lrb.equations.base import Equations, RowScores
+from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.clusters import ClusterLeverage
-from statsmodels_lrb.equations.design import Design
 from statsmodels_lrb.exceptions import OptionError, listing
 
-from .cosines import CosineFreedom, cosine_scores, cosine_weights
+from .correlated import Correlated
+from .cosines import CosineFreedom, cosine_weights, serial_noise
 from .dates import common_ranks, first_periods, read_times
 from .drift import drift_variances
-from .one_way import Checker, Column, OneWay, less_lack_of_fit, of_name
-from .variance import Averages, Estimator, Method, Noise, Way
+from .one_way import Checker, Column, OneWay, of_name
+from .variance import Estimator, Method, Way
 
 #: Neighbouring periods are joined until this many units remain, and at most this many cosines are
 #: used. Slow cosines hardly change within such a unit, and the work then grows with the rows alone.
 MAX_UNITS, MAX_COSINES = 512, 128
-#: An average's direct part is left uncorrected if it is below this share of the indirect variance.
-_NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Periods(OneWay):
+class Periods(Correlated):
     """The labels are times, of which only the order matters.
 
     The pieces are the sums of the periods' scores along the slowest cosines, as in the estimator of
@@ -150,37 +147,8 @@ class Periods(OneWay):
 
     # Its variance.
 
-    def corrected(
-        self, equations: Equations, method: Method, noise: Noise | None
-    ) -> dict[Target, Way]:
-        model = ClusterLeverage(equations, self.codes)
-        absorbed = model.pseudo_scores()
-
-        def way(fitted: ClusterLeverage, scores: Array, estimator: Estimator) -> Way:
-            raw, units, freedom = cosine_scores(
-                self.n_pieces, model, fitted, scores, equations.to_params, method.correction
-            )
-            pieces = np.vstack([self.mixing @ units, absorbed])
-            return Way(
-                units=units,
-                raw=raw,
-                absorbed=absorbed,
-                owners=model.owners,
-                pieces=pieces,
-                leverage=model,
-                freedom=freedom,
-                estimator=estimator,
-            )
-
-        conditional = population = way(model, equations.scores, self.estimator(equations, method))
-        if noise is not None and noise.pilot is not None:
-            richer = ClusterLeverage(noise.pilot, self.codes)
-            # A pilot with a term for single periods has taken their shocks with the lack of fit.
-            if len(richer.absorbed) <= len(model.absorbed):
-                conditional = way(
-                    richer, noise.scores, less_lack_of_fit(population.estimator, noise)
-                )
-        return {"conditional": conditional, "population": population}
+    def noise_model(self, fitted: ClusterLeverage) -> CosineFreedom:
+        return serial_noise(self.n_pieces, fitted)
 
     def cautions(self, way: Way, equations: Equations, method: Method, skip: Array) -> list[str]:
         return self._of_a_random_walk(way) + self._of_drift(way, equations, skip)
@@ -219,25 +187,6 @@ class Periods(OneWay):
             "changes from period to period instead of the levels, or add the trend, break or "
             "period effects that the model lacks."
         ]
-
-    # Stacked equations.
-
-    def direct_pieces(
-        self, averages: Averages, equations: Equations, method: Method, indirect: Array
-    ) -> tuple[Array, Array]:
-        """The rows' values have a persistence of their own, so each gets a series' correction."""
-        summing = indicators(self.codes[averages.rows], self.n_units, averages.weights)
-        sums, weights = summing @ averages.deviations, summing @ np.ones(len(averages.rows))
-        pieces, df = self.mixing @ sums, np.full(len(indirect), float(self.n_pieces))
-        constant = Design(np.ones((self.n_units, 1)))
-        for j in np.flatnonzero(np.sum(pieces**2, axis=0) > _NEGLIGIBLE * indirect):
-            rows = RowScores(constant, sums[None, :, j], weights[None, None])
-            mean = ClusterLeverage(rows, np.arange(self.n_units))
-            _, units, freedom = cosine_scores(
-                self.n_pieces, mean, mean, rows.scores, np.eye(1), method.correction
-            )
-            pieces[:, j], df[j] = self.mixing @ units[:, 0], freedom.per_contrast()[0]
-        return pieces, df
 
     # Its sentences.
 
