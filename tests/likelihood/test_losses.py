@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 import statsmodels_lrb as lrb
-from benchmarks.internals import loss_optima
+from benchmarks.internals import loss_optima, solved
 from statsmodels_lrb.likelihood.losses.quantile import CheckLoss
 
 from ..fits import boot
@@ -34,6 +34,15 @@ def test_the_quantile_solver_finds_the_linear_programme_s_optimum(q):
         bounds = [(None, None)] * 4 + [(0, None)] * 2 * n
         exact = optimize.linprog(costs, A_eq=sides, b_eq=own, bounds=bounds).x[:4]
         np.testing.assert_allclose(theta, exact, atol=1e-6)
+
+
+@pytest.mark.parametrize("q", [0.1, 0.5])
+def test_a_quantile_s_scores_are_the_linear_programme_s_dual_values(q):
+    rng, x = design(200)
+    y = rng.normal(size=200)
+    dual = optimize.linprog(-y, A_eq=x.T, b_eq=np.zeros(2), bounds=(q - 1, q)).x
+    fit = solved(sm.QuantReg(y, x).fit(q))
+    np.testing.assert_allclose(fit.residuals()[0], dual[fit.problem.rows], atol=1e-8)
 
 
 @pytest.mark.parametrize("q", [0.1, 0.5, 0.8])

@@ -120,6 +120,10 @@ class Loss(Location):
         """If ψ has an estimated scale, its estimates, (B,), from residuals, (B, n)."""
         return None
 
+    def corner_scores(self, design: Array, residuals: Array) -> Array | None:
+        """If ψ jumps at zero, the scores, (n,), of the rows that the optimum passes through."""
+        return None
+
     def fit_cautions(self, residuals: Array, k: int) -> list[str]:
         """Warnings on a fit of k coefficients."""
         return []

@@ -45,6 +45,14 @@ class CheckLoss(Loss):
     def psi(self, residuals: Array) -> Array:
         return np.where(self._on_the_fit(residuals), 0.0, self.q - (residuals < 0))
 
+    def corner_scores(self, design: Array, residuals: Array) -> Array:
+        """The linear programme's dual values, with which the scores add up to zero."""
+        on_the_fit, scores = self._on_the_fit(residuals), np.zeros(len(residuals))
+        scores[on_the_fit] = np.linalg.lstsq(
+            design[on_the_fit].T, -self.psi(residuals) @ design, rcond=None
+        )[0]
+        return np.clip(scores, self.q - 1, self.q)
+
     def smoothed_slopes(self, residuals: Array, widths: Array, k: int) -> Array:
         # The fit passes through k rows by construction. Further ones are ties, and no density.
         on_the_fit = self._on_the_fit(residuals)

@@ -57,6 +57,8 @@ def solve_loss(loss: Loss, objective: Objective, start: Array, y: Array) -> Solv
             "rescale very large or very small variables."
         )
     objective = replace(objective, family=loss)
+    if (corners := loss.corner_scores(x, residuals)) is not None:
+        objective = CorneredObjective(loss, x, objective.offset, objective.weights, corners=corners)
     if loss.scale_rule is not None:
         objective = _with_scale(objective, loss, loss.scale_rule, residuals, slopes, information)
     return Solved(objective, theta, information, cautions)
@@ -89,6 +91,23 @@ def _bread(loss: Loss, objective: Objective, residuals: Array) -> tuple[Array, A
         errors = np.sqrt(n * loss.score_variance) * np.linalg.norm(x @ inverse(information), axis=1)
         widths = np.clip(errors, 1e-6 * loss.spread, widest)
     return slopes, information
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorneredObjective(Objective):
+    """A row that the fit passes through has its score in ``corners``, (n,), where ψ gives zero.
+
+    Near an outer quantile those few rows hold much of the scores' variance.
+    """
+
+    corners: Array
+
+    def take(self, rows: Rows) -> Objective:
+        return replace(super().take(rows), corners=self.corners[rows])  # type: ignore[call-arg]
+
+    def row_scores(self, theta: Array, y: Array, rows: Rows = ALL) -> Array:
+        scores = super().row_scores(theta, y, rows)
+        return np.where(scores == 0, self.corners[rows], scores)
 
 
 @dataclass(frozen=True, kw_only=True)
