@@ -7,8 +7,7 @@ the model's response and design matrix.
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, Literal
@@ -162,8 +161,11 @@ class UserData:
                 return True
         return False
 
-    def weight_names(self) -> list[str]:
-        """A phrase for each kind of weight in the model, such as "frequency weights (count)"."""
+    def weight_names(self, meaning: str = "") -> list[str]:
+        """A phrase for each kind of weight in the model, such as "frequency weights (count)".
+
+        A ``meaning`` takes the place of the kinds' own names.
+        """
         reader, words = reader_of(self.model), []
         for kind, phrase in _WEIGHTS.items():
             if reader.row_input(kind) is None or np.all((values := reader.per_row(kind, 1)) == 1):
@@ -173,7 +175,7 @@ class UserData:
             name = next(
                 (n for n in columns if np.array_equal(self.column(n).astype(float), values)), None
             )
-            words.append(phrase if name is None else f"{phrase} ({name})")
+            words.append((meaning or phrase) + ("" if name is None else f" ({name})"))
         return words
 
     def _count_distinct(self, columns: list[Array]) -> int:
@@ -236,6 +238,9 @@ def _class_codes(response: Array) -> Array:
     return response.argmax(axis=1)[:, None] if response.shape[1] > 1 else response
 
 
-def contains(whole: Iterable[Any], part: Iterable[Any]) -> bool:
+def contains(whole: Array | pd.Index, part: Array | pd.Index) -> bool:
     """Whether ``whole`` has each value of ``part``, at least as often."""
-    return not Counter(part) - Counter(whole)
+    if part[0] not in whole:
+        return False  # This usual answer needs no counting.
+    available, needed = (pd.Series(np.asarray(each)).value_counts() for each in (whole, part))
+    return bool(np.all(available.reindex(needed.index, fill_value=0) >= needed))
