@@ -104,6 +104,13 @@ class _Instrumental(LRBResultsMixin):
         return float(self._slopes_test().pvalue)
 
 
+class _Conditional(LRBResultsMixin):
+    @property
+    def n_groups(self) -> int:
+        """The number of the model's own groups, which its summary shows, and not of clusters."""
+        return self.model._n_groups
+
+
 #: By the name of the stock class. Its tests are then those of ``LikelihoodModelResults``.
 OVERRIDES: dict[str, type] = {
     "RLMResults": _Robust,
@@ -111,5 +118,6 @@ OVERRIDES: dict[str, type] = {
     "MixedLMResults": _Mixed,
     "HurdleCountResults": _OwnErrors,
     "PHRegResults": _OwnErrors,
+    "ConditionalResults": _Conditional,
     "IVRegressionResults": _Instrumental,
 }
