@@ -13,6 +13,14 @@ PAGES = Path(__file__).parent
 IMAGES = PAGES.parent / "docs" / "images"
 
 
+def wide(cells: pd.Series, index: list[str], columns: list[str]) -> pd.DataFrame:
+    """A table of ``cells``, with some levels of their index down it and the others across."""
+    table = cells.rename("cell").reset_index()
+    table["column"] = table[columns].astype(str).agg(", ".join, axis=1)
+    wide = table.pivot_table("cell", index, "column", aggfunc="first", sort=False).fillna("")
+    return wide.reset_index().rename(columns={name: name.capitalize() for name in index})
+
+
 def markdown(table: pd.DataFrame) -> str:
     rows = [list(table.columns), ["---"] * table.shape[1], *table.fillna("").to_numpy().tolist()]
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)

@@ -19,6 +19,7 @@ import statsmodels_lrb
 
 from . import pages, pictures, rules
 from .calibration import tasks as calibration
+from .collection import tasks as collection
 from .effects import tasks as effects
 from .families import tasks as families
 from .generator import tasks as generator
@@ -31,6 +32,7 @@ STUDIES = {
     "effects": effects.STUDY,
     "families": families.STUDY,
     "models": models.STUDY,
+    "collection": collection.STUDY,
     "generator": generator.STUDY,
     "pictures": pictures.STUDY,
     "rules": rules.STUDY,

@@ -9,6 +9,7 @@ from itertools import product
 
 import pandas as pd
 
+from ..pages import wide
 from ..study import Results, Study, Tables, Task, data_sets, scale_option
 from . import losses, placebo
 from .classes import MODELS
@@ -29,14 +30,7 @@ def _losses(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         ratio=("ratio", "median"), coverage=("coverage", "mean"), length=("length", "median")
     )
     cells = found.apply(lambda r: f"{r.ratio:.2f}, {r.coverage:.1%} ({r.length:.2f})", axis=1)
-    return _wide(cells, keys, ["method"])
-
-
-def _wide(cells: pd.Series, index: list[str], columns: list[str]) -> pd.DataFrame:
-    table = cells.rename("cell").reset_index()
-    table["column"] = table[columns].astype(str).agg(", ".join, axis=1)
-    wide = table.pivot_table("cell", index, "column", aggfunc="first", sort=False).fillna("")
-    return wide.reset_index().rename(columns={name: name.capitalize() for name in index})
+    return wide(cells, keys, ["method"])
 
 
 def tables(part: str, results: Results) -> Tables:
@@ -48,7 +42,7 @@ def tables(part: str, results: Results) -> Tables:
         }
     table = table.set_index(["model", "clusters", "term", "method"])
     cells = table.apply(lambda row: f"{row.rejected:.1%} ({row.length:.2f})", axis=1)
-    return {part: _wide(cells, ["model", "clusters"], ["term", "method"])}
+    return {part: wide(cells, ["model", "clusters"], ["term", "method"])}
 
 
 STUDY = Study(

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from ..study import Study, Task
 from . import (
     clustered,
+    collection,
     costs,
     effects,
     families,
@@ -34,6 +35,7 @@ PARTS = {
     "effects": effects.calls,
     "losses": models.losses,
     "sandwiches": models.sandwiches,
+    "collection": collection.growth,
     # These two come last because they need programs that the benchmark extra does not install.
     "marginaleffects": effects.beside_marginaleffects,
     "clustered": clustered.against_r,
