@@ -14,6 +14,7 @@ import numpy as np
 from ._utils.choices import (
     Adjustment,
     AutoFlag,
+    EstimandName,
     Kernel,
     Metric,
     NeighborCount,
@@ -21,7 +22,8 @@ from ._utils.choices import (
     SchemeName,
     Target,
 )
-from .dependence import DEPENDENCE_OPTIONS, KINDS
+from .dependence import DECLARING_OPTIONS, DEPENDENCE_OPTIONS, DESIGN_OPTIONS, KINDS
+from .dependence.propensity import ESTIMANDS
 from .dependence.sample import Sample
 from .dependence.variance import Method
 from .exceptions import OptionError
@@ -33,7 +35,7 @@ from .resampling.schemes.base import Scheme
 #: More replicates change no printed digit of a standard error, and are probably a typing mistake.
 MAX_BOOT = 1_000_000
 #: The options whose values may be arrays.
-DATA_OPTIONS = ("neighbor_data", "strata", *(kind.option for kind in KINDS))
+DATA_OPTIONS = ("neighbor_data", "strata", *DECLARING_OPTIONS)
 #: The options for resampling single rows from their neighbours. Dependent rows do not use them.
 _FOR_ROWS = ("residual", "n_neighbors", "neighbor_data", "metric", "strata", "radius", "kernel")
 
@@ -89,12 +91,14 @@ class Options:
             if key not in NAMES:
                 raise OptionError(f"Unknown option {key!r}. {_suggest(key, NAMES)}")
         checked = {key: _check(key, value) for key, value in given.items()}
+        if designed := any(given.get(name) is not None for name in DESIGN_OPTIONS):
+            target = "population"
         _check_together(
             {"target": target, **checked} if target and "adjustment" in checked else checked
         )
         checked["rng"] = _seed(given.get("rng"))
         scheme = SCHEMES[checked.get("scheme", cls.scheme)]
-        checked.setdefault("target", scheme.target)
+        checked.setdefault("target", "population" if designed else scheme.target)
         if "pilot" not in scheme.options():
             checked["pilot"] = None
         if "correction" not in scheme.options():
@@ -117,6 +121,11 @@ class Options:
         scheme = cls(**{field.name: getattr(self, field.name) for field in fields(cls)})
         if problem.dependence.resamples_rows:
             return scheme
+        if problem.dependence.is_design and self.target != "population":
+            raise OptionError(
+                "survey and propensity describe a sample from a population, and have no "
+                "conditional target. Pass target='population'."
+            )
         if "groups" not in scheme.options():
             raise OptionError(
                 f"scheme={self.scheme!r} takes the rows as independent, but they come in "
@@ -124,8 +133,9 @@ class Options:
             )
         if ignored := [name for name in _FOR_ROWS if _differs(name, getattr(self, name))]:
             raise OptionError(
-                f"With groups or time, residuals stay with their rows and no neighbours are used, "
-                f"so {' and '.join(ignored)} would have no effect. Remove {_them(ignored)}."
+                "With an option such as groups or time, residuals stay with their rows and no "
+                f"neighbours are used, so {' and '.join(ignored)} would have no effect. Remove "
+                f"{_them(ignored)}."
             )
         return scheme
 
@@ -153,6 +163,10 @@ class Keywords(TypedDict, total=False):
     target: Target
     groups: Any
     time: Any
+    space: Any
+    survey: Mapping[str, Any] | None
+    propensity: Any
+    estimand: EstimandName | None
     n_boot: int
     rng: Any
     residual: ResidualName | Adapter
@@ -191,6 +205,8 @@ OTHER_SPELLINGS = {
     **dict.fromkeys(("cluster", "clusters"), "groups"),
     **dict.fromkeys(("date", "period"), "time"),
     **dict.fromkeys(("maxlags", "lags", "nlags"), "bandwidth"),
+    **dict.fromkeys(("psu", "fpc", "design"), "survey"),
+    **dict.fromkeys(("coords", "coordinates", "lat", "lon"), "space"),
     "se_type": "adjustment",
 }
 
@@ -250,6 +266,8 @@ def _check(key: str, value: Any) -> Any:
     for kind in KINDS:
         if key in kind.settings and value is not None:
             return kind.check_setting(key, value)
+    if key == "estimand" and value is not None:
+        return one_of(key, value, ESTIMANDS)
     if key == "adjustment":
         return one_of(
             key, value, get_args(Adjustment), " Without groups, CR2 is HC2 and CR3 is HC3."

@@ -111,6 +111,17 @@ LOADED_SHOCKS, VARYING_SCORES, SHOCK_COSINES = (1.2, 2.0), (1.5, 3.0), 8
 #: With two ways, coefficients within this many units of the second are an event study's.
 EVENT_PERIODS = 3
 
+# Space.
+
+#: The Gaussian kernel's bandwidth gives two rows at different places this weight on average. That
+#: leaves about 20 degrees of freedom.
+MEAN_KERNEL_WEIGHT = 0.1
+#: The working model averages over fields with these mean correlations between the rows, and over
+#: these shares of the field in the smooth part of the noise.
+FIELD_CORRELATIONS, FIELD_SHARES = (0.002, 0.008, 0.03, 0.1), (0.0, 0.1, 0.3, 0.6, 0.85, 0.97)
+#: The fewest places that are accepted.
+MIN_PLACES = 10
+
 # Blocks.
 
 #: A factor has many small levels if, for one of these pairs, the first number of levels each hold
@@ -138,6 +149,9 @@ SKEWNESS, SKEWNESS_PER_ROOT_DF = 1.5, 0.4
 #: Undeclared dependence is reported if adjacent residuals have at least this correlation, and it is
 #: significant at 0.5% in the model's residuals and at 5% in the pilot's.
 SERIAL_CORRELATION, SERIAL_Z, PILOT_Z = 0.1, 2.58, 1.64
+#: So is a correlation of nearby rows that adds this share to the variance of a mean, with this z.
+#: The statistic is skewed, so independent rows pass it a few times in a thousand.
+SPATIAL_EXCESS, SPATIAL_Z = 0.2, 3.1
 #: A row or cluster dominates a coefficient if it contributes this share of the variance. A row must
 #: also have this leverage; in textbook tables the largest is below 0.4.
 DOMINANT = 0.5
@@ -161,6 +175,8 @@ LEAST_SCORE_VARIANCE = 0.2
 #: A Cox model's rows are dependent within strata of fewer rows than this, since each is compared
 #: with so few others. Taking pairs as independent rows would halve the variance.
 SMALL_STRATA = 15
+#: A fitted propensity gets a warning if it is this near 0 or 1, where a weight can exceed 100.
+EXTREME_PROPENSITY = 0.01
 #: Instruments are weak below this first-stage F statistic, the rule of Staiger and Stock (1997).
 WEAK_INSTRUMENT = 10.0
 

@@ -161,3 +161,8 @@ def row_products(left: Array, right: Array) -> Array:
 def is_sorted(values: Array) -> bool:
     """Whether the values never fall, or never rise."""
     return bool(np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1]))
+
+
+def same_partition(one: Array, other: Array) -> bool:
+    """Whether two sets of codes from 0 put the rows in the same groups."""
+    return combine_codes([one, other], len(one)).max() == one.max() == other.max()

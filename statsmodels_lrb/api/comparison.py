@@ -21,7 +21,13 @@ from statsmodels_lrb.exceptions import FitError, OptionError, deduplicated_warni
 from statsmodels_lrb.likelihood.checks import settle_coefficients
 from statsmodels_lrb.likelihood.estimate import Estimate, estimate
 from statsmodels_lrb.models.reading import read_problem
-from statsmodels_lrb.models.stock import STOCK_TYPES, own_freedom, own_method, stock_covariance
+from statsmodels_lrb.models.stock import (
+    STOCK_TYPES,
+    own_freedom,
+    own_method,
+    stock_covariance,
+    with_implied_target,
+)
 from statsmodels_lrb.models.supported import unwrap
 from statsmodels_lrb.models.undeclared import check_undeclared
 from statsmodels_lrb.options import Keywords, Options, one_of, usable
@@ -230,7 +236,7 @@ def _sandwich(results: Any, fit: Estimate, name: str) -> Array:
 
 
 def _bootstrap(results: Any, options: Mapping[str, Any]) -> tuple[Array, Array | float]:
-    parsed = Options.parse(options)
+    parsed = with_implied_target(results, Options.parse(options))
     run = run_bootstrap(read_problem(results, parsed)[0], parsed)
     if parsed.scheme == Options.scheme:
         check_undeclared(results.model, run)

@@ -13,6 +13,7 @@ from statsmodels_lrb.models.columns import data_options
 from statsmodels_lrb.models.readers.base import EquationsReader
 from statsmodels_lrb.models.reading import read_equations, read_problem
 from statsmodels_lrb.models.snapshot import snapshot
+from statsmodels_lrb.models.stock import with_implied_target
 from statsmodels_lrb.models.supported import reader_of, unwrap
 from statsmodels_lrb.models.undeclared import check_undeclared
 from statsmodels_lrb.models.user_data import UserData
@@ -43,9 +44,20 @@ def bootstrap(
     time : name or values, optional
         Numbers, dates or periods. Rows that are near in time may be dependent. By default the
         order of the rows of a HAC fit.
+    space : list of names, array or dict, optional
+        Planar coordinates, or ``{"lat": ..., "lon": ...}`` in degrees. Rows that are near each
+        other may be dependent.
+    survey : dict, optional
+        Any of "strata", "psu" and "fpc", each a name or values. The model's own weights are the
+        sampling weights. It implies the population target.
+    propensity : statsmodels result, optional
+        The fitted binary model from which the model's weights were computed. It implies the
+        population target.
+    estimand : {"ATE", "ATT", "ATC", "overlap"}, optional
+        With ``propensity``, the effect that the weights are for; by default "ATE".
     use_t : bool
         Use the t distribution in tests and intervals, with each coefficient's own degrees of
-        freedom. By default only with ``groups``, ``time`` or the population target.
+        freedom. By default only for dependent rows or the population target.
     n_boot : int
         The number of replicates.
     rng : int, Generator or whatever else numpy.random.default_rng takes, optional
@@ -121,6 +133,7 @@ def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any
     if use_t not in (None, True, False):
         raise OptionError(f"use_t must be True or False, not {use_t!r}.")
     reader = reader_of(results.model)
+    options = with_implied_target(results, options)
     if isinstance(reader, EquationsReader):
         options = options.without_resampling(type(results.model).__name__)
         fit, columns = read_equations(results, reader, options)
@@ -132,7 +145,7 @@ def lrb_results(results: Any, options: Options, use_t: bool | None) -> tuple[Any
         use_t = run.variance is not None and run.variance.uses_t
     with computing():
         run.notes.extend(check_undeclared(results.model, run))
-        weights = UserData(results.model).weight_names()
+        weights = UserData(results.model).weight_names(run.fit.problem.dependence.weights_name)
         record = Record.of(run, options, columns, bool(use_t), weights)
 
     new = recast(results, CLASSES[getattr(results, "_stock", type(results))])

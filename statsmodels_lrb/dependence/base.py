@@ -11,13 +11,14 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from statsmodels_lrb._utils.arrays import Array, indicators
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.leverage import inflation
 
 from .adjustments import leverage_powers
-from .variance import Averages, CorrectedScores, Method, Noise, VarianceEstimate, Way
+from .variance import Averages, Averaging, CorrectedScores, Method, Noise, VarianceEstimate, Way
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,15 @@ class Dependence(ABC):
     resamples_rows: ClassVar[bool] = False
     #: Whether each unit is a piece, so that a wild bootstrap can multiply its residuals.
     has_independent_units: ClassVar[bool] = False
+    #: Whether a unit may hold the groups of a model such as GEE, which then need no ``groups``.
+    holds_groups: ClassVar[bool] = False
+    #: Whether it says how the rows were sampled and weighted. The target is then the population,
+    #: and frequency weights repeat no rows.
+    is_design: ClassVar[bool] = False
+    #: What the model's weights then are, whichever way they were given.
+    weights_name: ClassVar[str] = ""
+    #: Whether it is taken to allow for a correlation of rows that are near in space.
+    covers_nearby_places: ClassVar[bool] = False
     #: The ``cov_type`` that statsmodels has for it, which `compare` shows beside ours.
     stock_cov_type: ClassVar[str | None] = None
     #: What to do if the residuals of adjacent rows are correlated, and this does not allow for it.
@@ -60,7 +70,7 @@ class Dependence(ABC):
         return int(self.codes.max()) + 1
 
     @cached_property
-    def mixing(self) -> Array | sparse.spmatrix:
+    def mixing(self) -> Array | sparse.spmatrix | LinearOperator:
         """The weight of each unit in each piece, (J, G).
 
         The pieces' squares should add up to about the variance of the units' total score.
@@ -169,6 +179,10 @@ class Dependence(ABC):
         df = min(df_of_a_mean(shares), max_df)
         return factor * (self.mixing @ corrected), np.full(len(averages.places), df)
 
+    def averaging(self, weights: Array) -> Averaging | None:
+        """How effects are averaged by default, if not equally. ``weights`` are the model's own."""
+        return None
+
     def overlap_pieces(self, values: Array) -> Iterator[Array]:
         """The pieces of the rows' ``values``, (n, q), that two ways both count, some at a time."""
         return iter(())
@@ -187,6 +201,10 @@ class Dependence(ABC):
         return True
 
     # What a result says of it.
+
+    def notes(self) -> list[str]:
+        """Further sentences for the summary."""
+        return []
 
     @abstractmethod
     def assumption(self) -> str:

@@ -69,10 +69,10 @@ def checked_variance(
     dependence: Dependence, equations: Equations, variance: VarianceEstimate, method: Method
 ) -> Checked:
     if not variance.ways:
-        return Checked(variance, [], [], None)
+        return Checked(variance, dependence.notes(), [], None)
     method = method.applied_to(equations)
     absorbed = [_absorbed_parameters(equations, way.leverage) for way in variance.ways]
-    fixed_effects, notes = np.any([own for own, _ in absorbed], axis=0), []
+    fixed_effects, notes = np.any([own for own, _ in absorbed], axis=0), dependence.notes()
     for w, way in enumerate(variance.ways):
         if way.covered:
             own, other, within = (

@@ -77,6 +77,8 @@ class NoiseModel(DegreesOfFreedom):
         weights, pooled = self.weights @ contrasts, self.pooled @ contrasts
         axes = whitening_matrix(self.expected_meat(weights) + pooled.T @ pooled)
         q, pooled = axes.shape[1], (pooled @ axes).T @ (pooled @ axes)
+        if q == 0:  # A constraint has fixed the contrast.
+            return float(self.max_rank)
         variance = (np.sum(pooled**2) + np.trace(pooled) ** 2) / len(self.loadings)
         for blocks in self.covariances(weights @ axes):
             variance += np.einsum("jslt,jtls->", blocks, blocks)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,16 @@ from .variance import Estimator, Method, Noise, VarianceEstimate, Way
 #: Refuses a column that is incomplete or is the response. Otherwise it gives the column's numbers,
 #: or if its second argument is true, codes from 0 in the order of the labels.
 Checker = Callable[[pd.Series, bool], Array]
+
+
+class Source(Protocol):
+    """Reads names or values from the user's data. ``option`` names them in a message."""
+
+    def table(self, option: str, value: Any) -> pd.DataFrame:
+        """The columns on the model's rows."""
+
+    def whole_table(self, option: str, value: Any) -> tuple[pd.DataFrame, Array]:
+        """The columns on any further rows too, and the positions of the model's rows."""
 
 
 class Column(NamedTuple):
@@ -49,6 +59,8 @@ class OneWay(Dependence):
     #: The key of ``cov_kwds`` that declares it, and any further keys that only it reads.
     option: ClassVar[str]
     settings: ClassVar[tuple[str, ...]] = ()
+    #: Whether it can be one of two ways.
+    combines: ClassVar[bool] = True
 
     # Its options.
 
@@ -56,6 +68,11 @@ class OneWay(Dependence):
     def check_setting(cls, name: str, value: Any) -> Any:
         """The value of one of the `settings` as a builtin. It raises if the value is not valid."""
         return value
+
+    @classmethod
+    def gather(cls, given: Any, source: Source) -> pd.DataFrame:
+        """The data of the option's value, ``given``, with a row for each of the model's."""
+        return source.table(cls.option, given)
 
     @classmethod
     def read(cls, table: pd.DataFrame, checked: Checker) -> Column:
@@ -143,25 +160,32 @@ class OneWay(Dependence):
         return {"conditional": conditional, "population": population}
 
     def cautions(self, way: Way, equations: Equations, method: Method, skip: Array) -> list[str]:
-        messages, unit = [], self.units.removesuffix("s")
+        messages = []
         if self.n_units < tuning.FEW_CLUSTERS:
             messages.append(
                 f"{self.n_units} {self.units} are too few for reliable standard errors and tests. "
                 f"Use finer {self.units} if those are independent too, or treat the result as "
                 "rough."
             )
-        undercorrected = method.adjustment == "CR2" or not method.correction
-        if undercorrected and isinstance(way.freedom, Satterthwaite):
-            dominated = (way.freedom.largest_shares() > tuning.DOMINANT) & ~skip
-            if dominated.any():
-                advice = "Pass adjustment='CR3'" if equations.whitened else "Remove adjustment"
-                messages.append(
-                    f"One {unit} dominates each of these coefficients: "
-                    f"{equations.named(dominated)}. If it is also noisier than the others, their "
-                    "standard errors are much too small. "
-                    f"{advice if method.correction else 'Remove correction=False'}."
-                )
+        if not method.correction:
+            messages += self.dominated(way, equations, skip, "Remove correction=False")
+        elif method.adjustment == "CR2":
+            advice = "Pass adjustment='CR3'" if equations.whitened else "Remove adjustment"
+            messages += self.dominated(way, equations, skip, advice)
         return messages
+
+    def dominated(self, way: Way, equations: Equations, skip: Array, advice: str) -> list[str]:
+        """A warning of the coefficients that need a stronger leverage correction than CR2's."""
+        if not isinstance(way.freedom, Satterthwaite):
+            return []
+        dominated = (way.freedom.largest_shares() > tuning.DOMINANT) & ~skip
+        if not dominated.any():
+            return []
+        return [
+            f"One {self.units.removesuffix('s')} dominates each of these coefficients: "
+            f"{equations.named(dominated)}. If it is also noisier than the others, their "
+            f"standard errors are much too small. {advice}."
+        ]
 
     # Its sentences.
 

@@ -44,6 +44,7 @@ class Periods(Correlated):
     bandwidth: float | None = None
 
     option, settings, units = "time", ("bandwidth",), "periods"
+    covers_nearby_places = True
     stock_cov_type = "HAC"
     if_adjacent_rows_correlate = "add groups, and check that time does not start again each year"
 

@@ -25,6 +25,7 @@ from .adjustments import CR_POWERS
 from .base import Dependence
 from .common_shocks import PanelFreedom, common_shock_forms
 from .one_way import OneWay
+from .time import Periods
 from .variance import Estimator, Method, Noise, VarianceEstimate, Way
 from .welch import TwoWayFreedom
 
@@ -45,7 +46,10 @@ class TwoWay(Dependence):
     def of(cls, first: OneWay, second: OneWay) -> TwoWay:
         """It refuses two ways that cannot be joined, or of which one adds nothing to the other."""
         if not first.has_independent_units:
-            raise OptionError(f"{first.option} and {second.option} cannot be combined. Remove one.")
+            raise OptionError(
+                f"{first.option} and {second.option} cannot be combined. Each allows for any "
+                "dependence within one of its own units, so keep the one that matters more."
+            )
         both = cls(_cells(first, second), first, second)
         n_cells, unit = both.n_units, second.units.removesuffix("s")
         if not second.has_independent_units:
@@ -159,7 +163,7 @@ class TwoWay(Dependence):
             # The cells are many, so a way adds sampling error only as far as it exceeds them.
             parts.append(Satterthwaite.of(cells, equations.to_params, _power(method)))
             factors = [[*one_way, shared], [*excesses, shared]]
-        elif equations.has_one_residual:
+        elif equations.has_one_residual and isinstance(self.second, Periods):
             forms = common_shock_forms(equations, self.first, self.second)
             evidence = equations.to_influence.T @ forms @ equations.to_influence
             # Where period effects leave only shocks that load unequally, the cosines can miss them.
@@ -174,6 +178,9 @@ class TwoWay(Dependence):
 
     def covers_adjacent_rows(self, order: Array) -> bool:
         return any(way.covers_adjacent_rows(order) for way in self.ways)
+
+    def notes(self) -> list[str]:
+        return [note for way in self.ways for note in way.notes()]
 
     def assumption(self) -> str:
         return f"Rows may be dependent if they {self.first.relation}, or {self.second.relation}."

@@ -200,3 +200,10 @@ class Averages(NamedTuple):
     #: How the rows' values change, (m, q), if each row's coefficients take its own step, (m, p).
     #: Without it, a direction that one unit absorbs is taken to move all the rows alike.
     changes: Callable[[Array], Array] | None = None
+
+
+class Averaging(NamedTuple):
+    """The rows' ``weights`` in an average over a study's population, and a sentence on them."""
+
+    weights: Array
+    note: str

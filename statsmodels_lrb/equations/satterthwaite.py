@@ -56,6 +56,8 @@ class Satterthwaite(DegreesOfFreedom):
     dropped_clusters_cov: Array | None = None
     #: A cap on the degrees of freedom, besides the number of clusters less one.
     max_df: float = np.inf
+    #: The share of the degrees of freedom that centring the clusters within strata leaves.
+    share: float = 1.0
 
     @classmethod
     def of(
@@ -158,7 +160,8 @@ class Satterthwaite(DegreesOfFreedom):
         variance += (np.sum(pooled**2) + np.trace(pooled) ** 2) / self.n_groups
         variance += 2 * q * _NEGLIGIBLE_SHARE * np.trace(axes.T @ dropped @ axes)
         most = min(self.n_groups - 1, self.max_df)
-        return float(np.clip(q * (q + 1) / variance, 1, most)) if variance > 0 else float(most)
+        df = self.share * q * (q + 1) / variance if variance > 0 else most
+        return float(np.clip(df, 1, most))
 
     def _summed(self, weights: Array, kept: Array) -> float:
         """The sum over pairs of clusters of tr(P_gh^2) + tr(P_gh)^2."""

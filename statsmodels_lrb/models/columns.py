@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import difflib
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -19,6 +22,38 @@ from statsmodels_lrb.options import DATA_OPTIONS, Options
 from .formulas.pilot import pilot_design
 from .user_data import UserData, contains
 from .variables import is_function_of, to_variable
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The `Source` of a model's options."""
+
+    frame: UserData
+
+    def table(self, option: str, value: Any) -> pd.DataFrame:
+        return read_table(option, value, self.frame)
+
+    def whole_table(self, option: str, value: Any) -> tuple[pd.DataFrame, Array]:
+        """Rows that were dropped as missing are included, and any others that a Series has."""
+        frame, labels = self.frame, self.frame.model.data.row_labels
+        if value is None:
+            return pd.DataFrame(index=range(frame.length)), frame.kept
+        # The labels 0, 1, ... may have been reset, and then identify no rows of a longer table.
+        identified = labels is not None and not np.array_equal(labels, frame.kept)
+        if isinstance(value, pd.Series) and len(value) > frame.length and identified:
+            rows = value.index.get_indexer(labels) if value.index.is_unique else np.array([-1])
+            if np.all(rows >= 0):
+                return value.to_frame(), rows
+        own = self.table(option, value)
+        if isinstance(value, list | tuple) and len(value) == 1:
+            value = value[0]
+        if isinstance(value, str) and frame.spec is not None and frame.rows is not None:
+            data = frame.data if value in frame.names else frame.data.index.to_frame()
+            if value in data and frame.state == "intact":
+                return data[[value]], frame.rows
+        if own.shape[1] == 1 and not isinstance(value, str) and len(value) == frame.length:
+            return pd.DataFrame(value), frame.kept
+        return own, np.arange(len(own))
 
 
 def read_columns(
@@ -46,7 +81,9 @@ def read_columns(
         option, given = kind.option, options.dependence.get(kind.option)
         if given is None and option not in carried:
             continue
-        table = pd.DataFrame(carried[option]) if given is None else read_table(option, given, frame)
+        table = (
+            pd.DataFrame(carried[option]) if given is None else kind.gather(given, Tables(frame))
+        )
         columns[option], named[option], label_warnings = kind.read(
             table, partial(_checked, option, frame)
         )
@@ -77,7 +114,15 @@ def data_options(options: Options, columns: dict[str, Any]) -> dict[str, Any]:
             for name, column, factor in columns["neighbor_data"]
         }
     given = {name: options.values()[name] for name in values}
-    return values | {name: value for name, value in given.items() if isinstance(value, str)}
+    return values | {name: copy(value) for name, value in given.items() if is_names(value)}
+
+
+def is_names(value: Any) -> bool:
+    """Whether an option's value only names columns, and so means the same for other rows."""
+    if isinstance(value, Mapping):
+        return all(each is None or isinstance(each, str) for each in value.values())
+    is_short_list = isinstance(value, list | tuple) and 0 < len(value) < 3
+    return isinstance(value, str) or (is_short_list and all(isinstance(x, str) for x in value))
 
 
 def label_codes(option: str, table: pd.DataFrame, frame: UserData) -> tuple[list[Array], list[str]]:
@@ -98,8 +143,8 @@ def read_table(option: str, value: Any, frame: UserData) -> pd.DataFrame:
     elif hasattr(value, "to_pandas"):
         # Such tables have no index, and so can only be matched by position.
         value = dict(pd.DataFrame(value.to_pandas()).items())
-    is_names = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
-    if is_names and len(value) not in (frame.length, len(frame.kept)):
+    of_text = isinstance(value, list | tuple | pd.Index) and all(isinstance(x, str) for x in value)
+    if of_text and len(value) not in (frame.length, len(frame.kept)):
         table = pd.DataFrame({name: _column_by_name(option, name, frame) for name in value})
     elif isinstance(value, list | tuple) and len(value) == 2 and not all(map(np.isscalar, value)):
         # Two columns, as statsmodels takes two-way groups. No model has only two rows.

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import Results
+from statsmodels.base.model import Model, Results
 
 from statsmodels_lrb._utils.arrays import Array, is_whole, stable_order
 from statsmodels_lrb._utils.threads import computing
-from statsmodels_lrb.dependence import declared_by
+from statsmodels_lrb.dependence import DESIGN_OPTIONS, KINDS, declared_by
 from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.dependence.sample import EquationsFit, Sample, Variable
 from statsmodels_lrb.exceptions import FitError, LRBError, OptionError, UnsupportedModelError
@@ -19,8 +19,9 @@ from statsmodels_lrb.likelihood.problem import Problem, canonical_order
 from statsmodels_lrb.options import Options
 
 from .columns import read_columns
+from .propensity import read_propensity
 from .readers.base import Block, EquationsReader, Reader
-from .stock import carried_labels
+from .stock import carried_labels, declared_options
 from .supported import reader_of
 from .user_data import UserData
 from .variables import read_variables
@@ -95,6 +96,9 @@ def read_unsorted(
         raise UnsupportedModelError.of(
             f"{type(model).__name__} with several response columns", "Fit each column on its own."
         )
+    declared = declared_options(results, options) if columns is None else columns
+    if any(name in declared for name in DESIGN_OPTIONS):
+        reader = reader.with_frequencies_as_weights()
     n = len(model.endog)
     blocks = reader.blocks()
     exog, predictor_of = _stacked_design(blocks)
@@ -121,10 +125,8 @@ def read_unsorted(
     frame = UserData(model)
     variables = read_variables(blocks, frame, sort)
     if columns is None:
-        columns, label_warnings = read_columns(
-            frame, options, variables, carried_labels(results, options)
-        )
-        cautions += tuple(label_warnings)
+        columns, more = _read_options(frame, options, variables, carried_labels(results, options))
+        cautions += more
     neighbor_variables = None
     if "neighbor_data" in columns:
         neighbor_variables = [Variable(*entry).take(at) for entry in columns["neighbor_data"]]
@@ -163,16 +165,17 @@ def read_equations(
     rows, own_groups = np.flatnonzero(weights), reader.own_groups(results)
     cautions = reader.check(results.model.endog, weights)
     variables = read_variables(reader.blocks(), frame, sort=True)
-    label_warnings: list[str] = []
     if columns is None:
-        carried = carried_labels(results, options)
-        if own_groups is not None:
-            carried.setdefault("groups", own_groups)
-        columns, label_warnings = read_columns(frame, options, variables, carried)
+        carried, declared = carried_labels(results, options), declared_options(results, options)
+        if own_groups is not None and not any(
+            k.holds_groups for k in KINDS if k.option in declared
+        ):
+            carried["groups"] = own_groups
+        columns, more = _read_options(frame, options, variables, carried)
+        cautions += more
     dependence = declared_by(columns, rows, options.values())
     if own_groups is not None:
         _check_nested(own_groups[rows], dependence, type(results.model).__name__)
-    cautions += tuple(label_warnings)
     with computing():
         equations = reader.equations_under(dependence, results)
         cautions += reader.cautions(dependence, results)
@@ -189,14 +192,47 @@ def read_equations(
     return EquationsFit(sample, replace(equations, exog=exog[rows]), notes), columns
 
 
+def _read_options(
+    frame: UserData, options: Options, variables: list[Variable], carried: dict[str, Any]
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """`read_columns`, and the propensity model if there is one."""
+    columns, cautions = read_columns(frame, options, variables, carried)
+    given = options.dependence.get("propensity")
+    if given is not None or "propensity" in carried:
+        columns["propensity"], more = read_propensity(
+            carried["propensity"] if given is None else given,
+            frame,
+            columns,
+            options,
+            lambda results: read_unsorted(results, Options(), {})[0],
+        )
+        cautions += more
+    if "survey" in columns:
+        cautions += _ignored_weights(frame.model)
+    return columns, tuple(cautions)
+
+
+def _ignored_weights(model: Model) -> list[str]:
+    """A warning of weights that statsmodels has stored on a model which cannot use them."""
+    names = {"weights", "freq_weights", "var_weights"} - set(reader_of(model).row_inputs)
+    names &= set(getattr(model, "_init_keys", ()))
+    return [
+        f"{type(model).__name__} ignores its {name}, so the estimates and their standard errors "
+        "are unweighted. For sampling weights, use WLS with weights or GLM with var_weights."
+        for name in sorted(names)
+        if len(np.unique(getattr(model, name, 1))) > 1
+    ]
+
+
 def _check_nested(own_groups: Array, dependence: Dependence, model: str) -> None:
     """Refuse clusters that split the model's own groups, whose rows it takes to be dependent."""
     codes = pd.factorize(own_groups)[0]
     first_rows = np.unique(codes, return_index=True)[1][codes]
-    clusterings = (way.codes for way in dependence.ways if way.has_independent_units)
-    if not any(np.array_equal(each, each[first_rows]) for each in clusterings):
+    ways = [way for way in dependence.ways if way.holds_groups]
+    if not any(np.array_equal(way.codes, way.codes[first_rows]) for way in ways):
         raise OptionError(
-            f"groups splits the groups or small strata of the {model} itself, within which rows "
-            "are dependent. Leave it out, or give coarser clusters. For a second, crossed "
-            "grouping, give both."
+            f"The {' and '.join(dict.fromkeys(way.units for way in ways))} that you gave split the "
+            f"groups or small strata of the {model} itself, within which rows are dependent. Give "
+            "those groups, or coarser clusters, as groups or as a survey's psu. For a second, "
+            "crossed grouping, give both as groups."
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from statsmodels.stats import sandwich_covariance
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.dependence import DEPENDENCE_OPTIONS, KINDS
+from statsmodels_lrb.dependence import DECLARING_OPTIONS, DESIGN_OPTIONS, KINDS
 from statsmodels_lrb.equations.sandwich import HC_POWERS
 from statsmodels_lrb.exceptions import OptionError, UnsupportedModelError
 from statsmodels_lrb.likelihood.estimate import Estimate
@@ -24,13 +25,13 @@ _INDEPENDENT |= {"robust", "naive", "bias_reduced"}  # GEE's
 
 
 def carried_labels(results: Any, options: Options) -> dict[str, Any]:
-    """The ``groups`` and ``time`` of each row that the fit's own covariance implies."""
+    """The data of options such as ``groups`` and ``time`` that the fit's own covariance implies."""
     cov_type, n = str(getattr(results, "cov_type", "nonrobust")).lower(), len(results.model.endog)
     if cov_type in _INDEPENDENT:
         return {}
     if cov_type == "lrb":
         columns = results._lrb_record.columns
-        return {name: columns[name] for name in (*DEPENDENCE_OPTIONS, "named") if name in columns}
+        return {name: columns[name] for name in (*DECLARING_OPTIONS, "named") if name in columns}
     stock = results.cov_kwds
     if cov_type.startswith("cluster"):
         return {"groups": np.asarray(stock["groups"]).reshape(n, -1)}
@@ -51,6 +52,19 @@ def carried_labels(results: Any, options: Options) -> dict[str, Any]:
             "without it."
         )
     return {}
+
+
+def declared_options(results: Any, options: Options) -> set[str]:
+    """The options that say how the data were collected: those given, and those of the fit."""
+    given = {name for name in DECLARING_OPTIONS if options.dependence.get(name) is not None}
+    return given | carried_labels(results, options).keys() - {"named"}
+
+
+def with_implied_target(results: Any, options: Options) -> Options:
+    """The ``options``, for the population by default if the fit itself has a design."""
+    if "target" not in options.given and declared_options(results, options) & set(DESIGN_OPTIONS):
+        return replace(options, target="population")
+    return options
 
 
 def newey_west_lags(periods: int) -> int:

@@ -79,7 +79,7 @@ def _simulation(run: Run, options: Options) -> str:
 
 def _estimator(run: Run, options: Options) -> Estimator:
     variance, simulated = run.variance, _is_simulated(run, options)
-    if variance is not None and variance.ways and simulated:
+    if variance is not None and variance.scores is not None and simulated:
         return _multipliers(run)
     if variance is None or variance.estimator is None:
         return _bootstrap(run, options)

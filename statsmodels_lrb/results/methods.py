@@ -19,6 +19,8 @@ REFERENCES = {
     "169-181.",
     "Berk et al. 2013": "Berk, R., Brown, L., Buja, A., Zhang, K. and Zhao, L. (2013). Valid "
     "post-selection inference. Annals of Statistics 41, 802-837.",
+    "Binder 1983": "Binder, D. A. (1983). On the variances of asymptotically normal estimators "
+    "from complex surveys. International Statistical Review 51, 279-292.",
     "Brown and Wang 2005": "Brown, B. M. and Wang, Y.-G. (2005). Standard errors and covariance "
     "matrices for smoothed rank estimators. Biometrika 92, 149-158.",
     "Cameron, Gelbach and Miller 2008": "Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2008). "
@@ -27,6 +29,8 @@ REFERENCES = {
     "Cameron, Gelbach and Miller 2011": "Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2011). "
     "Robust inference with multiway clustering. Journal of Business and Economic Statistics 29, "
     "238-249.",
+    "Conley 1999": "Conley, T. G. (1999). GMM estimation with cross sectional dependence. Journal "
+    "of Econometrics 92, 1-45.",
     "Hansen, Lunde and Nason 2011": "Hansen, P. R., Lunde, A. and Nason, J. M. (2011). The model "
     "confidence set. Econometrica 79, 453-497.",
     "Imbens and Kolesár 2016": "Imbens, G. W. and Kolesár, M. (2016). Robust standard errors in "
@@ -40,6 +44,9 @@ REFERENCES = {
     "under model misspecification. arXiv:2312.11393.",
     "Liang and Zeger 1986": "Liang, K.-Y. and Zeger, S. L. (1986). Longitudinal data analysis "
     "using generalized linear models. Biometrika 73, 13-22.",
+    "Lunceford and Davidian 2004": "Lunceford, J. K. and Davidian, M. (2004). Stratification and "
+    "weighting via the propensity score in estimation of causal treatment effects: a comparative "
+    "study. Statistics in Medicine 23, 2937-2960.",
     "MacKinnon and White 1985": "MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-"
     "consistent covariance matrix estimators with improved finite sample properties. Journal of "
     "Econometrics 29, 305-325.",

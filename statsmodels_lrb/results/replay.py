@@ -10,9 +10,11 @@ import numpy as np
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.threads import computing
+from statsmodels_lrb.dependence.sample import Fit
 from statsmodels_lrb.exceptions import ResamplingWarning, UnavailableError, warn
 from statsmodels_lrb.likelihood.estimate import estimate
-from statsmodels_lrb.models.reading import read_problem
+from statsmodels_lrb.models.readers.base import EquationsReader
+from statsmodels_lrb.models.reading import read_equations, read_problem
 from statsmodels_lrb.models.rebuild import rebuilt_results
 from statsmodels_lrb.models.snapshot import with_fitted_data
 from statsmodels_lrb.models.supported import reader_of
@@ -22,7 +24,7 @@ from statsmodels_lrb.resampling.sampler import Replicates
 from statsmodels_lrb.resampling.schemes.base import Plan
 from statsmodels_lrb.run import run_bootstrap
 
-from .record import StoredRefits, checksum, fingerprint, replicates_of
+from .record import Record, StoredRefits, checksum, fingerprint, replicates_of
 
 #: Checksums from another CPU differ by rounding, which is far below these tolerances.
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-9
@@ -56,12 +58,7 @@ def replayed(results: Any) -> Replay:
 
 def replayed_plan(results: Any) -> Plan:
     """The result's plan, which is rebuilt if the result was loaded from a pickle."""
-    record = results._lrb_record
-    if record.columns is None or results.model.endog is None:
-        raise UnavailableError(
-            "This needs the model's data, which remove_data() has removed. Fit the model "
-            f"again with rng={record.options.rng}."
-        )
+    record = _record_with_data(results)
     if results._lrb_plan is not None:
         return results._lrb_plan
     options = record.restored_options()
@@ -83,6 +80,24 @@ def replayed_plan(results: Any) -> Plan:
                 results._lrb_redrawn = Replay(plan, again)
     results._lrb_plan = plan
     return plan
+
+
+def replayed_fit(results: Any) -> Fit:
+    """The result's fit, also for a model that gives only its equations."""
+    record, fitted = _record_with_data(results), with_fitted_data(results)
+    if isinstance(reader := reader_of(fitted.model), EquationsReader):
+        return read_equations(fitted, reader, record.options, record.columns)[0]
+    return replayed_plan(results).estimate
+
+
+def _record_with_data(results: Any) -> Record:
+    record = results._lrb_record
+    if record.columns is None or results.model.endog is None:
+        raise UnavailableError(
+            "This needs the model's data, which remove_data() has removed. Fit the model "
+            f"again with rng={record.options.rng}."
+        )
+    return record
 
 
 def diagnosed_plan(results: Any) -> Plan:

@@ -248,7 +248,7 @@ def test_the_names_of_models_are_escaped(data, tmp_path):
         (lambda d: smf.ols("w ~ z", d[::-1].reset_index(drop=True)), "different values of"),
         (lambda d: sm.OLS(d.y.values[:99], d.x.values[:99]), "480 and 99 rows"),
         (lambda d: smf.ols("y ~ x", d.set_index("unit")[:99]), "480 and 99 rows"),
-        (lambda d: smf.ols("y ~ x", d).fit(cov_type="HAC", cov_kwds={"maxlags": 2}), "same groups"),
+        (lambda d: smf.ols("y ~ x", d).fit(cov_type="HAC", cov_kwds={"maxlags": 2}), "same time"),
         (lambda d: smf.logit("I(1 * (x > 0)) ~ x", d), "Model 'b': .*(separat|could not fit)"),
         (lambda d: smf.ols("y ~ z", d.set_axis(d.index + 1000)[:99]), "under different labels"),
         (lambda d: smf.ols("y ~ z", d.set_index(["day", "unit"])[::-1]), "different values of"),

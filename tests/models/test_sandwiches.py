@@ -124,8 +124,11 @@ def test_what_has_no_meaning_is_refused(name):
 @pytest.mark.parametrize("name", WITH_OWN_GROUPS)
 def test_own_groups_are_the_clusters_unless_coarser_ones_are_given(name):
     np.testing.assert_allclose(fit(name).bse, fit(name, groups=DATA.unit).bse)
-    assert fit(name, groups="region").n_groups == 20
-    with pytest.raises(lrb.OptionError, match="splits the groups"):
+    coarser = fit(name, groups="region")
+    assert "The 20 clusters" in " ".join(coarser.lrb.notes)
+    # A conditional model's summary shows the number of its own groups.
+    assert coarser.n_groups == (DATA.unit.nunique() if "Conditional" in name else 20)
+    with pytest.raises(lrb.OptionError, match="split the groups"):
         fit(name, groups="year")
 
 

@@ -112,6 +112,8 @@ def _cases():
         yield model, {"time": "z"}
         yield model, {"groups": "unit", "time": "z"}
         yield model, {"groups": "crossed"} | POPULATION
+        yield model, {"space": ["x", "z"]}
+        yield model, {"survey": {"psu": "unit"}}
 
 
 CASES = {f"{model}: {options}": (model, options) for model, options in _cases()}

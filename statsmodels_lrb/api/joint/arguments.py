@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb._utils.arrays import Array
-from statsmodels_lrb.dependence import KINDS
+from statsmodels_lrb.dependence import DECLARING_OPTIONS
 from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.models.coefficients import picked
+from statsmodels_lrb.models.columns import is_names
 from statsmodels_lrb.options import DATA_OPTIONS, NAMES, Options
 
 #: These options control the computation and not what is estimated, so they are not inherited.
@@ -31,9 +32,9 @@ def shared_options(
         if key in given:
             continue
         first, *others = (options.get(key) for options in own.values())
-        comparable = key not in DATA_OPTIONS or all(isinstance(v, str) for v in (first, *others))
+        comparable = key not in DATA_OPTIONS or all(map(is_names, (first, *others)))
         same = comparable and all(key in each and each[key] == first for each in own.values())
-        if not same and any(key == kind.option for kind in KINDS):
+        if not same and key in (*DECLARING_OPTIONS, "estimand"):
             continue  # Each result then brings the labels of its own rows.
         if not same:
             raise OptionError(

@@ -15,9 +15,9 @@ from statsmodels_lrb.dependence import KINDS, declared_by
 from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.dependence.labels import lookalikes
 from statsmodels_lrb.dependence.stack import Member, Stack
-from statsmodels_lrb.exceptions import OptionError
+from statsmodels_lrb.exceptions import OptionError, listing
 from statsmodels_lrb.likelihood.estimate import Estimate
-from statsmodels_lrb.models.columns import read_table
+from statsmodels_lrb.models.columns import Tables
 from statsmodels_lrb.models.user_data import UserData
 from statsmodels_lrb.models.variables import to_variable
 from statsmodels_lrb.options import Options
@@ -33,7 +33,7 @@ class Union(NamedTuple):
     """The rows that any of the models has."""
 
     #: For each kind of dependence its values on those rows, and where each model's rows are.
-    columns: dict[str, Array]
+    columns: dict[str, Any]
     places: list[Array]
 
     def dependence(self, options: Options) -> Dependence:
@@ -91,13 +91,40 @@ def union_of(
     stacked = np.concatenate(
         [start + each.rows for start, each in zip(starts, samples, strict=False)]
     )
-    first, common = stacked[np.unique(codes, return_index=True)[1]], {}
+    first = stacked[np.unique(codes, return_index=True)[1]]
+    common: dict[str, Any] = {}
     for kind in KINDS:
         if kind.option in columns[0]:
             tables = [table[kind.option] for table in written.values()]
             values = kind.read_together(tables, [each[kind.option] for each in columns], _numbers)
             common[kind.option] = values[first]
+    if any("propensity" in each for each in columns):
+        models = dict(zip(results, (each.get("propensity") for each in columns), strict=True))
+        common["propensity"] = _common_propensity(models, numbers, first)
     return Union(common, places)
+
+
+def _common_propensity(
+    models: dict[Any, dict[str, Any] | None], numbers: dict[Any, Array], first: Array
+) -> dict[str, Any]:
+    """The first model's `Propensity`, for the rows ``first`` among those of all the models."""
+    known = [model for model in models.values() if model is not None]
+    same = len(known) == len(models) and len({len(model["scores"]) for model in known}) == 1
+    stacked = {
+        field: np.concatenate([model[field] for model in known])
+        for field in ("places", "sampling_weights")
+    }
+    if same:
+        pairs = pd.DataFrame({"row": np.concatenate(list(numbers.values())), **stacked})
+        pairs = pairs.loc[pairs.places >= 0, ["row", "places"]].drop_duplicates()
+        same = pairs.row.is_unique and pairs.places.is_unique
+    if not same:
+        raise OptionError(
+            f"Models {listing(map(repr, models))} do not all have a propensity model of the same "
+            "rows in the same order. Fit their propensity models to one data frame. For an "
+            "unweighted model, use one with only an intercept."
+        )
+    return known[0] | {field: values[first] for field, values in stacked.items()}
 
 
 def _numbers(values: pd.Series, factor: bool) -> Array:
@@ -138,7 +165,7 @@ def _labels(frame: UserData, columns: dict[str, Any], options: Options) -> pd.Da
     for kind in KINDS:
         if kind.option in columns:
             given = options.dependence[kind.option]
-            table = None if given is None else read_table(kind.option, given, frame)
+            table = None if given is None else kind.gather(given, Tables(frame))
             for j, (_, values) in enumerate(kind.as_written(table, columns[kind.option]).items()):
                 labels[kind.option, j] = values.reset_index(drop=True)
     return pd.DataFrame(labels, pd.RangeIndex(len(frame.kept)))
@@ -153,9 +180,10 @@ def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) ->
         same = table.columns.equals(reference.columns)
         same = same and (rows.empty or np.array_equal(table.loc[rows], reference.loc[rows]))
         if not same or (carried and not table.index.equals(reference.index)):
+            declared = " and ".join(dict.fromkeys(way[0] for way in (*reference, *table)))
             raise OptionError(
-                f"Models {first!r} and {name!r} do not have the same groups or time on the same "
-                "rows. Pass groups or time here, as names of columns that both data sets have."
+                f"Models {first!r} and {name!r} do not have the same {declared} on the same "
+                f"rows. Pass {declared} here, as names of columns that both data sets have."
             )
 
 

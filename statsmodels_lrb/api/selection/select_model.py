@@ -130,8 +130,8 @@ def _check_dependence(problems: dict[Any, Problem]) -> Problem:
     for name, problem in others:
         if not reference.dependence.is_same(problem.dependence):
             raise OptionError(
-                f"Candidates {first!r} and {name!r} were fitted with different groups or time. "
-                "Pass groups or time here, or pass models that are not fitted."
+                f"Candidates {first!r} and {name!r} were fitted with different groups or time, or "
+                "another such option. Pass that option here, or pass models that are not fitted."
             )
     return reference
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,9 @@ from statsmodels_lrb.likelihood.problem import Problem
 
 from ..formulas import SPEC_ATTRIBUTES, array_labels
 from .families import StatsmodelsRefit
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
 class Block(NamedTuple):
@@ -103,6 +106,18 @@ class Reader(ABC):
         """Each row's weight in the likelihood, times its trials and without its frequency."""
         trials = self.per_row("n_trials", 1)
         return trials * self.per_row("weights", 1) * self.per_row("var_weights", 1)
+
+    def sampling_weights(self) -> Array:
+        """The weights that the user gave, of whichever kind."""
+        return self.weights() * self.per_row("freq_weights", 1) / self.per_row("n_trials", 1)
+
+    def with_frequencies_as_weights(self) -> Self:
+        """A reader for which frequency weights repeat no rows, as a survey's weights do not."""
+        if np.all(self.per_row("freq_weights", 1) == 1):
+            return self
+        model = shallow_copy(self.model)
+        model.var_weights, model.freq_weights = self.sampling_weights(), np.ones(len(model.endog))
+        return type(self)(model)
 
     def blocks(self) -> list[Block]:
         """The design matrices, ``exog`` first. The offset belongs to linear predictor 0."""

@@ -51,7 +51,7 @@ class GLSReader(WorkingCovarianceReader):
         return from_residuals(solved, residuals, solved.T @ model.exog, self.names())
 
     def equations_under(self, dependence: Dependence, results: Results) -> Equations:
-        model, clustered = self.model, any(way.has_independent_units for way in dependence.ways)
+        model, clustered = self.model, any(way.holds_groups for way in dependence.ways)
         if np.ndim(model.sigma) == 2 and clustered:
             if self._blocks.any():
                 return super().equations_under(dependence, results)

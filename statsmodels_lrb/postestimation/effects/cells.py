@@ -13,9 +13,10 @@ from scipy import sparse
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import Hypothesis, IntervalMethod
-from statsmodels_lrb.dependence.variance import Averages
+from statsmodels_lrb.dependence.variance import Averages, Averaging
 from statsmodels_lrb.exceptions import LRBWarning, OptionError, warn
 from statsmodels_lrb.models.columns import label_codes, read_table
+from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.models.user_data import UserData
 from statsmodels_lrb.options import one_of
 
@@ -85,7 +86,9 @@ def average_in_cells(
     """
     frame = function.designs[0].frame
     frequencies = np.bincount(source.sample.rows, minlength=len(source.model.endog))
-    shares = _normalized_weights(request.weights, frequencies, frame)
+    default = default_averaging(source)
+    weights = default.weights if request.weights is None and default else request.weights
+    shares = _normalized_weights(weights, frequencies, frame)
     offset = row_offsets(source.model, len(frequencies), own=True)
     subgroups, codes = _subgroups(request.by, frame, shares * frequencies > 0)
     listed, settings = _settings(at)
@@ -115,6 +118,15 @@ def average_in_cells(
         np.concatenate(rounding),
         sample,
     )
+
+
+def default_averaging(source: ParameterDraws) -> Averaging | None:
+    """The weights of the model's rows that the study's design implies, if it does."""
+    sample, weights = source.sample, reader_of(source.model).sampling_weights()
+    averaging = sample.dependence.averaging(weights[sample.rows])
+    if averaging is None:
+        return None
+    return averaging._replace(weights=np.bincount(sample.rows, averaging.weights, len(weights)))
 
 
 def appended_averages(

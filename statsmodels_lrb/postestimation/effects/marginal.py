@@ -29,7 +29,15 @@ from ..intervals.estimates import Estimates
 from ..intervals.limits import wald_pvalues
 from ..intervals.linearization import IDENTITY, LOG, LOGIT, from_scale, scale_derivative, to_scale
 from ..intervals.source import DELTA_STEP
-from .cells import At, Cells, Request, appended_averages, average_in_cells, is_continuous
+from .cells import (
+    At,
+    Cells,
+    Request,
+    appended_averages,
+    average_in_cells,
+    default_averaging,
+    is_continuous,
+)
 from .changes import Change, Covariates, Variation
 from .mean_function import MeanFunction
 from .sampling import warn_of_single_clusters, with_sampled_rows
@@ -276,7 +284,9 @@ def _table(
 
     reader = reader_of(source.model)
     call, notes = f"{'means' if means else 'margeff'}(weights=...)", estimates.notes(labels)
-    if request.weights is None and np.ptp(reader.per_row("n_trials", 1)):
+    if request.weights is None and (default := default_averaging(source)):
+        notes.append(default.note)
+    elif request.weights is None and np.ptp(reader.per_row("n_trials", 1)):
         notes.append(
             "The average over the rows is unweighted, although their numbers of trials differ. "
             f"For an average over the trials, pass those numbers to {call}."

@@ -20,13 +20,13 @@ from statsmodels_lrb.likelihood.estimate import estimate
 from statsmodels_lrb.likelihood.losses.base import Loss
 from statsmodels_lrb.likelihood.problem import Problem
 from statsmodels_lrb.models.readers.base import EquationsReader
-from statsmodels_lrb.models.reading import read_equations, read_problem
+from statsmodels_lrb.models.reading import read_problem
 from statsmodels_lrb.models.snapshot import with_fitted_data
 from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.resampling.control_variate import REPLICATES_PER_PARAMETER
 from statsmodels_lrb.results.hypotheses import recorded_freedom
 from statsmodels_lrb.results.record import Record
-from statsmodels_lrb.results.replay import Replay, replayed_plan, replicate_data
+from statsmodels_lrb.results.replay import Replay, replayed_fit, replayed_plan, replicate_data
 
 from .influence import Influence
 from .source import NORMAL_DRAWS, Draws
@@ -138,9 +138,8 @@ class ParameterDraws(Draws):
     @cached_property
     def fit(self) -> Fit:
         """The model's equations, whether or not it has a likelihood."""
-        if self.has_data and isinstance(reader := reader_of(self.model), EquationsReader):
-            results, record = with_fitted_data(self._results), self.record
-            return read_equations(results, reader, record.options, record.columns)[0]
+        if self.has_data and isinstance(reader_of(self.model), EquationsReader):
+            return replayed_fit(self._results)
         return self.influence.fit
 
     def corrected_scores(self, equations: Equations) -> CorrectedScores:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array, golden_ratio_sequence, indicators
@@ -221,8 +220,8 @@ class BinnedResiduals:
         by_bin = indicators(codes, weights=problem.weights * (residuals - means[codes])).T
         variances = np.zeros(len(total))
         for way in problem.dependence.ways:
-            pieces = sparse.csr_matrix(way.mixing @ (indicators(way.codes) @ by_bin))
-            variances = np.maximum(variances, np.ravel(pieces.power(2).sum(axis=0)))
+            pieces = way.mixing @ (indicators(way.codes) @ by_bin).toarray()
+            variances = np.maximum(variances, np.sum(pieces**2, axis=0))
         bse = np.sqrt(variances) / total
         bins = pd.DataFrame({"mean": means, "bse": bse, "pilot": mean(pilot), "weight": total})
         logged = logged and x.dtype != object

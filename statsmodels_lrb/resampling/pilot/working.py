@@ -339,7 +339,7 @@ def _cluster_score_test(
     weights = np.minimum(1, max(1 / len(shares), tuning.MAX_CLUSTER_SHARE) / shares)
     capped, total = weights * shares / (weights @ shares), weights @ scores
     kept = (1 - capped) * np.clip((1 - fitted / information) / (1 - shares + 1e-12), 1e-3, 1)
-    df_denom = min(capped @ kept / (capped @ capped), dependence.n_pieces)
+    df_denom = min(capped @ kept / (capped @ capped), dependence.max_df)
     if df_denom < 1 or total <= 0:
         return 1.0
     residuals = np.zeros(len(informed))
