@@ -22,6 +22,7 @@ from statsmodels.regression.rolling import RollingOLS
 from statsmodels.sandbox.regression.gmm import IV2SLS, IVGMM
 
 import statsmodels_lrb as lrb
+from benchmarks.collection.weights import weights_for
 
 from .fits import F, L, boot, make_frame
 from .resampling.adapters.test_adapters import Ratio
@@ -341,7 +342,27 @@ MEMBERS = [
      lambda: lrb.compare(fit(), schemes=["pairs"])),
 ]  # fmt: skip
 
-RECIPES = [*MODELS, *SIZES, *LABELS, *OPTIONS, *FITS, *MEMBERS]
+
+def weighted(kind, formula="binary ~ x", **options):
+    propensity = smf.logit(formula, D).fit(disp=0)
+    weights = weights_for(kind, D.binary, propensity.predict())
+    return fit("y ~ binary", D, smf.wls, {"weights": weights}, propensity=propensity, **options)
+
+
+MAP = D.sample(frac=1, random_state=0).eval("lat = unit").eval("lon = month / 9")
+MAP["y"] += 2 * np.sin(MAP.lat)
+STEEP = "binary ~ I(y + 2 * binary)"
+STUDIES = [
+    ("pass estimand='ATT'", lambda: weighted("ATT"), lambda: weighted("ATT", estimand="ATT")),
+    ("weights of estimand='overlap'", lambda: weighted("ATE", STEEP),
+     lambda: weighted("overlap", STEEP, estimand="overlap")),
+    ("pass space=", lambda: fit("y ~ x", MAP),
+     lambda: fit("y ~ x", MAP, space={"lat": "lat", "lon": "lon"})),
+    ("give psu too", lambda: fit(survey={"fpc": np.full(N, 99)}),
+     lambda: fit(survey={"fpc": np.full(N, 99), "psu": "unit"})),
+]  # fmt: skip
+
+RECIPES = [*STUDIES, *MODELS, *SIZES, *LABELS, *OPTIONS, *FITS, *MEMBERS]
 
 
 def outcome(call):

@@ -21,6 +21,7 @@ from statsmodels_lrb.exceptions import ResamplingWarning, warn_and_note
 from statsmodels_lrb.resampling.schemes.base import Plan
 from statsmodels_lrb.run import Run
 
+from .places import check_nearby_rows
 from .user_data import UserData
 
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "year", "yr", "quarter", "qtr", "month"}
@@ -33,7 +34,12 @@ _DUPLICATED, _MIN_SURPRISES = 0.15, 15
 
 def check_undeclared(model: Any, run: Run) -> list[str]:
     """Warnings and notes on signs that the rows are not as independent as was declared."""
-    return _check_duplicates(run) + _check_adjacent_rows(model, run)
+    frame = UserData(model)
+    return (
+        _check_duplicates(run)
+        + _check_adjacent_rows(frame, run)
+        + check_nearby_rows(frame, run.fit)
+    )
 
 
 def _check_duplicates(run: Run) -> list[str]:
@@ -69,7 +75,7 @@ def _check_duplicates(run: Run) -> list[str]:
     return [warn_and_note(message, ResamplingWarning)]
 
 
-def _check_adjacent_rows(model: Any, run: Run) -> list[str]:
+def _check_adjacent_rows(frame: UserData, run: Run) -> list[str]:
     """A warning or a note, if each row's residual predicts that of the next."""
     fit, problem, plan = run.fit, run.fit.problem, run.plan
     if fit.exact or problem.dependence.covers_adjacent_rows(problem.model_order):
@@ -78,7 +84,6 @@ def _check_adjacent_rows(model: Any, run: Run) -> list[str]:
     correlation, z = _correlation(scores, problem.rows)
     if not _is_significant(correlation, z):
         return []
-    frame = UserData(model)
     found = f"The residuals of neighbouring rows have a correlation of {correlation:.2f}"
     time = _dates(frame, problem, scores) or _counter(frame, problem)
     # Search for a pilot that the fit has not needed only before a warning, and not for a mere note.
@@ -91,7 +96,7 @@ def _check_adjacent_rows(model: Any, run: Run) -> list[str]:
             "panel."
         )
         return [warn_and_note(message, ResamplingWarning)]
-    if is_sorted(model.endog):
+    if is_sorted(frame.model.endog):
         return []
     if (name := _contiguous_column(frame)) is not None:
         return [

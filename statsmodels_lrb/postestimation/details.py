@@ -45,6 +45,7 @@ from .intervals.estimates import Estimates
 from .plots.canvas import AxesLike, Names, left_out
 from .plots.coefficients import coefficient_plot, effects_plot, event_study
 from .plots.estimates import histograms, variance_shares
+from .plots.maps import residual_map
 from .plots.predictions import Curves, predicted_curves
 from .plots.residuals import lack_of_fit, resampled_residuals, residuals_over_time
 from .statistic.compute import statistic_of_params, statistic_of_refits
@@ -368,9 +369,10 @@ class BootstrapDetails(Displayed):
         dummy : bool
             For a variable that is only ever 0 or 1, give the change from 0 to 1, and not a slope.
         weights : name or array_like, optional
-            The weight of each row in the average, such as survey weights, matched to the rows as
-            ``groups`` is. Frequency weights always count. The model's other weights do not, and if
-            it has any, a note under the table and in ``attrs["notes"]`` says so.
+            The weight of each row in the average, matched to the rows as ``groups`` is. By default
+            the sampling weights under ``survey``, and the estimand's population under
+            ``propensity``. Otherwise frequency weights count and the model's other weights do not.
+            A note under the table and in ``attrs["notes"]`` says which were used.
         alpha, method, simultaneous
             As for `conf_int`. With ``simultaneous=True`` the p-values are adjusted by max-t.
 
@@ -641,13 +643,18 @@ class BootstrapDetails(Displayed):
         -------
         Figure
         """
-        known = self._names
+        known, table = self._names, self.diagnostics()
+        if table["bse_conditional"].isna().all():
+            raise UnavailableError(
+                "This fit has only the population target, so its variance cannot be split. See "
+                "diagnostics() for its degrees of freedom."
+            )
         if names is None:
             shown = np.flatnonzero(~fixed_effects(known)).tolist()
         else:
             shown = picked(known, names)
         note = left_out(known, shown) if names is None else ""
-        return variance_shares(self.diagnostics().set_axis(known).iloc[shown], note, ax)
+        return variance_shares(table.set_axis(known).iloc[shown], note, ax)
 
     def plot_lack_of_fit(self, x: Names | None = None, ax: AxesLike | None = None) -> Figure:
         """Plot the model's residuals, with the pattern that the pilot found.
@@ -700,6 +707,24 @@ class BootstrapDetails(Displayed):
         Figure
         """
         return residuals_over_time(self._results, ax)
+
+    def plot_space(self, ax: AxesLike | None = None) -> Figure:
+        """Plot a map of the model's residuals, beside their correlation by distance.
+
+        The residuals are the scores of the linear predictor, with a root mean square of 1. Rows at
+        one place are averaged. The correlations use at most 2,000 of the places. Without ``space``,
+        the coordinates are columns with names such as latitude and longitude.
+
+        Parameters
+        ----------
+        ax : sequence of two Axes, optional
+            Where to draw; by default on a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        return residual_map(self._results, ax)
 
     def plot_replicates(
         self, names: Names | None = None, alpha: float = 0.05, ax: AxesLike | None = None
