@@ -26,7 +26,8 @@ from .options import OPTIONS, is_taken
 #: statsmodels 0.14 has no such options, and only patsy.
 _FORMULA_OPTIONS = getattr(statsmodels.formula, "options", None)
 
-_FOR_SANDWICHES = ("target", "groups", "time", "bandwidth", "use_t", "correction", "adjustment")
+_FOR_SANDWICHES = {"target", "use_t", "correction", "adjustment"}
+_FOR_SANDWICHES |= {"groups", "time", "bandwidth", "space", "survey", "propensity", "estimand"}
 
 
 class StockError(Exception):
@@ -113,12 +114,21 @@ class Case:
     def arguments(self) -> dict[str, Any]:
         """The keywords of ``bootstrap``. A model from arrays gets columns in place of names."""
         options = {"rng": self.number, **self.options}
+        if "propensity" in options:
+            options["propensity"] = sm.Logit.from_formula(options["propensity"], self.data).fit(
+                disp=0
+            )
         if self.engine == "arrays":
-            for name in options.keys() & {"groups", "time", "strata", "neighbor_data"}:
-                options[name] = self.data[options[name]].reset_index(drop=True)
+            named = {"groups", "time", "space", "survey", "strata", "neighbor_data"}
+            options |= {name: self._columns(options[name]) for name in options.keys() & named}
             if options.get("pilot"):
                 options["pilot"] = "x1^2"
         return options
+
+    def _columns(self, names: Any) -> Any:
+        if isinstance(names, dict):
+            return {key: self._columns(name) for key, name in names.items()}
+        return self.data[names].reset_index(drop=True)
 
 
 def _rng(seed: int, number: int, use: str) -> np.random.Generator:

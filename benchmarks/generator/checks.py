@@ -42,9 +42,8 @@ def check_finite(case: Case, outcome: Outcome) -> None:
         raise Fault(f"the standard errors are {bse}, with no warning")
     name = pick(case.rng("member"), MEMBERS)
     member = attempt(lambda: np.asarray(MEMBERS[name](outcome.value), dtype=float))
-    constant = case.model == "fit_constrained" or (
-        EVERY[case.model].sandwich and name == "diagnostics"
-    )
+    only_population = EVERY[case.model].sandwich or "propensity" in case.options
+    constant = case.model == "fit_constrained" or (only_population and name == "diagnostics")
     if (
         outcome.kind == member.kind == "clean"
         and not constant

@@ -55,7 +55,7 @@ def check_joint(case: Case, fitted: Any, outcome: Outcome) -> None:
     both = attempt(lambda: lrb.joint(fits, **case.arguments()))
     if both.error:
         # A model's own groups have no labels by which shuffled rows could be matched.
-        if outcome.kind == "clean" and "Pass groups or time here" not in str(both.error):
+        if outcome.kind == "clean" and "here, as names of columns" not in str(both.error):
             raise Fault(f"joint refuses a model and itself: {both.error}")
         return
     if outcome.error:
@@ -149,7 +149,7 @@ def check_labels(case: Case, fitted: Any, outcome: Outcome) -> None:
     clean = replace(case, data=data, options=options)
     first, second = bootstrapped(clean, fitted), bootstrapped(replace(clean, data=untidy), fitted)
     said = " ".join([str(second.error), *(str(each.message) for each in second.warned)])
-    if first.error or any(w in said for w in ("missing values", "has the labels", "splits the")):
+    if first.error or any(w in said for w in ("missing values", "has the labels", "split the")):
         return
     if second.error:
         raise Fault(f"{ways} are refused: {second.error}")
