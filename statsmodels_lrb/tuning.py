@@ -117,8 +117,9 @@ EVENT_PERIODS = 3
 #: leaves about 20 degrees of freedom.
 MEAN_KERNEL_WEIGHT = 0.1
 #: The working model averages over fields with these mean correlations between the rows, and over
-#: these shares of the field in the smooth part of the noise.
-FIELD_CORRELATIONS, FIELD_SHARES = (0.002, 0.008, 0.03, 0.1), (0.0, 0.1, 0.3, 0.6, 0.85, 0.97)
+#: these shares of the field in the smooth part of the noise. The widest serves a few distant towns.
+FIELD_CORRELATIONS = 0.002, 0.008, 0.03, 0.1, 0.3
+FIELD_SHARES = 0.0, 0.1, 0.3, 0.6, 0.85, 0.97
 #: The fewest places that are accepted.
 MIN_PLACES = 10
 

@@ -50,6 +50,14 @@ def test_standard_errors_are_near_the_truth(reach, naive):
     assert naive[0] < np.mean([each.bse.u for each in stock] / truth) < naive[1]
 
 
+def test_a_few_distant_towns_leave_few_degrees_of_freedom():
+    rng, town = np.random.default_rng(0), np.arange(200) % 4
+    points = rng.normal(size=(200, 2)) + 1000 * np.column_stack(divmod(town, 2))
+    data = pd.DataFrame({"u": 1.0 * (town % 3 == 0), "v": town**2 + rng.normal(size=200)})
+    table = fit(data, points).lrb.summary_frame()
+    assert table.df.u < 3 and table.pvalue.u > 0.2
+
+
 def test_the_rows_order_and_the_maps_axes_do_not_matter():
     data = fields(700)()
     expected, turn = fit(data).bse, np.array([[0.6, 0.8], [-0.8, 0.6]])
