@@ -50,7 +50,7 @@ def declared_by(columns: Mapping[str, Any], rows: Array, options: Mapping[str, A
     own = _without_propensity(columns, rows, options)
     if "propensity" in columns:
         propensity = Propensity(**columns["propensity"])
-        whole = _without_propensity(propensity.columns, np.arange(len(propensity.scores)), options)
+        whole = _without_propensity(propensity.columns, np.arange(len(propensity.treated)), options)
         return EstimatedWeights.of(propensity, rows, own, whole)
     if options["estimand"] is not None:
         raise OptionError(

@@ -3,7 +3,8 @@
 The propensity model's equations, sum g_i(γ) = 0, are stacked with the weighted ones,
 sum w_i(γ) ψ_i(θ) = 0. The Jacobian is triangular, so row i's score in θ gains B I^-1 g_i, where I
 is the information of γ and B is the derivative of the weighted equations in γ. See Lunceford and
-Davidian (2004), Statistics in Medicine 23, 2937-2960.
+Davidian (2004), Statistics in Medicine 23, 2937-2960. The last entry of γ is the logarithm of the
+factor by which stabilising or normalising has raised the treated rows' weights over the others'.
 
 Shapes: the propensity model has N rows and q parameters, and the model has n of those rows.
 """
@@ -19,9 +20,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from statsmodels_lrb._utils.arrays import Array, inverse, same_partition
+from statsmodels_lrb._utils.arrays import Array, indicators, same_partition
 from statsmodels_lrb.equations.base import Equations
-from statsmodels_lrb.equations.design import Design
+from statsmodels_lrb.equations.leverage import inflation
 from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.exceptions import OptionError
 
@@ -75,37 +76,35 @@ class Propensity(NamedTuple):
     """A propensity model as builtins and arrays. A result saves it as a dict."""
 
     estimand: str
-    #: The name of its response.
+    #: The name of its response, or of the level that counts as treated.
     name: str
     #: Each row's arm, fitted propensity, and the derivative of that in the linear predictor, (N,).
     treated: Array
     fitted: Array
     derivatives: Array
-    #: Its equations: the design, (N, q), the rows' scores and information, (N,), and the bread.
+    #: Its design, (N, q - 1), and its rows' own weights and leverage, (N,).
     design: Array
-    scores: Array
-    information: Array
-    bread: Array
+    weights: Array
+    leverage: Array
+    #: Each row's influence on γ, (N, q), and the factor of the treated rows' weights.
+    influences: Array
+    factor: float
     #: The data of ``groups`` or ``survey`` on its N rows.
     columns: dict[str, Any]
     #: For each row of the weighted model: its place among the N or -1, and its sampling weight.
     places: Array
     sampling_weights: Array
 
-    def equations(self) -> Equations:
-        q = len(self.bread)
-        return Equations(
-            Design(self.design),
-            self.scores[None],
-            self.information[None, None],
-            dispersed=False,
-            theta=np.zeros(q),
-            information=inverse(self.bread),
-            bread=self.bread,
-            to_params=np.eye(q),
-            names=[""] * q,
-            categorical=True,
-        )
+    def estimated_weights(self, at: Array) -> Array:
+        """The weights of the rows ``at``, apart from sampling weights."""
+        factors = np.where(self.treated[at], self.factor, 1.0)
+        return factors * ESTIMANDS[self.estimand].weights(self.treated[at], self.fitted[at])
+
+    def derivative(self, at: Array, terms: Array) -> Array:
+        """The derivative in γ, (q, m), of the sums of the weighted ``terms`` of the rows ``at``."""
+        slopes = ESTIMANDS[self.estimand].slopes(self.treated[at], self.fitted[at])
+        by_predictor = (slopes * self.derivatives[at])[:, None] * terms
+        return np.vstack([self.design[at].T @ by_predictor, self.treated[at] @ terms])
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +122,6 @@ class EstimatedWeights(Dependence):
     sampling_weights: Array
 
     is_design = True
-    weights_name = "estimated weights"
 
     @classmethod
     def of(
@@ -186,6 +184,10 @@ class EstimatedWeights(Dependence):
     def covers_nearby_places(self) -> bool:  # type: ignore[override]
         return self.own.covers_nearby_places
 
+    @property
+    def weights_name(self) -> str:  # type: ignore[override]
+        return " times ".join(filter(None, ["estimated weights", self.own.weights_name]))
+
     def covers_adjacent_rows(self, order: Array) -> bool:
         return self.own.covers_adjacent_rows(order)
 
@@ -207,10 +209,14 @@ class EstimatedWeights(Dependence):
         known = self.own.variance(equations, method)
         scores = known.scores or self.own.corrected_scores(equations, method)
         (way,) = scores.ways
-        units = self._influences(method) @ self._derivative(
-            equations.design.contributions(equations.scores)
-        )
+        contributions = equations.design.contributions(equations.scores)
+        units = self._influences @ self.propensity.derivative(self.labels, contributions)
         units[self._own_units] += way.units
+        if method.correction and not self.whole.is_design:
+            # The two parts largely cancel, so the propensity model's leverage scales their sum.
+            codes = self.whole.codes
+            leverage = np.bincount(codes, self.propensity.leverage) / np.bincount(codes)
+            units *= inflation(leverage, 1.0)[:, None]
         pieces = np.vstack([self.whole.mixing @ units, way.absorbed])
         population = Sandwich.at(equations, pieces.T @ pieces)
         assert known.estimator is not None
@@ -230,22 +236,9 @@ class EstimatedWeights(Dependence):
         return places
 
     @cached_property
-    def _known_influences(self) -> dict[Method, Array]:
-        return {}
-
-    def _influences(self, method: Method) -> Array:
-        """The corrected influences of the whole study's units on γ, (G, q)."""
-        if method not in self._known_influences:
-            equations = self.propensity.equations()
-            (way,) = self.whole.corrected_scores(equations, method).ways
-            self._known_influences[method] = way.units @ equations.bread
-        return self._known_influences[method]
-
-    def _derivative(self, terms: Array, rows: Array | slice = slice(None)) -> Array:
-        """The derivative in γ, (q, m), of the sums of the ``rows``' weighted ``terms``, (n, m)."""
-        model, at = self.propensity, self.labels[rows]
-        slopes = ESTIMANDS[model.estimand].slopes(model.treated[at], model.fitted[at])
-        return model.design[at].T @ ((slopes * model.derivatives[at])[:, None] * terms)
+    def _influences(self) -> Array:
+        """The influences of the whole study's units on γ, (G, q)."""
+        return indicators(self.whole.codes) @ self.propensity.influences
 
     # Stacked equations.
 
@@ -259,12 +252,11 @@ class EstimatedWeights(Dependence):
         model, at = self.propensity, self.labels[averages.rows]
         among = averages._replace(rows=at)
         pieces, df = self.whole.direct_pieces(among, equations, method, indirect)
-        estimated = ESTIMANDS[model.estimand].weights(model.treated[at], model.fitted[at])
-        estimated *= self.sampling_weights[averages.rows]
-        if proportional_by_arm(averages.weights, estimated, model.treated[at]):
+        known = self.sampling_weights[averages.rows]
+        is_estimated = proportional(averages.weights, known * model.estimated_weights(at))
+        if is_estimated and not proportional(averages.weights, known):
             terms = averages.weights[:, None] * averages.deviations
-            changes = self._influences(method) @ self._derivative(terms, averages.rows)
-            pieces = pieces + self.whole.mixing @ changes
+            pieces = pieces + self.whole.mixing @ (self._influences @ model.derivative(at, terms))
         return pieces, df
 
     def averaging(self, weights: Array) -> Averaging | None:
@@ -275,6 +267,8 @@ class EstimatedWeights(Dependence):
         chosen = {"ATE": True, "ATT": treated, "ATC": ~treated}[estimand]
         how = ", with the sampling weights" if np.ptp(self.sampling_weights) else ""
         note = f"The average is over {ESTIMANDS[estimand].population}{how}."
+        if estimand != "ATE":
+            note += f" The treatment is {self.propensity.name}."
         return Averaging(self.sampling_weights * chosen, note)
 
     # Its sentences.
@@ -284,7 +278,7 @@ class EstimatedWeights(Dependence):
         return (
             f"{self.whole.assumption()} The weights represent "
             f"{ESTIMANDS[model.estimand].population} ({model.estimand}), and were estimated by a "
-            f"propensity model for {model.name}, of {len(model.scores):,} rows."
+            f"propensity model for {model.name}, of {len(model.treated):,} rows."
         )
 
     def multiplied(self, what: str) -> str:
@@ -299,11 +293,7 @@ class EstimatedWeights(Dependence):
         return Estimator(name, [*known.details, detail])
 
 
-def proportional_by_arm(weights: Array, expected: Array, treated: Array) -> bool:
-    """Whether ``weights`` are the ``expected`` ones times a factor in each arm, up to rounding."""
-    for arm in (treated, ~treated):
-        if arm.any():
-            scaled = expected[arm] * weights[arm].sum() / expected[arm].sum()
-            if not np.allclose(weights[arm], scaled, rtol=2e-3, atol=1e-3 * np.median(scaled)):
-                return False
-    return True
+def proportional(weights: Array, expected: Array) -> bool:
+    """Whether ``weights`` are the ``expected`` ones times a factor, up to slight rounding."""
+    scaled = expected * weights.sum() / expected.sum()
+    return np.allclose(weights, scaled, rtol=2e-3, atol=1e-3 * np.median(scaled))

@@ -16,7 +16,8 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.copies import shallow_copy
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.dependence import KINDS
-from statsmodels_lrb.dependence.propensity import ESTIMANDS, Propensity, proportional_by_arm
+from statsmodels_lrb.dependence.propensity import ESTIMANDS, Propensity, proportional
+from statsmodels_lrb.equations.leverage import score_leverage
 from statsmodels_lrb.exceptions import OptionError, listing, prefixed_messages
 from statsmodels_lrb.likelihood.estimate import estimate
 from statsmodels_lrb.likelihood.problem import Problem
@@ -30,6 +31,8 @@ from .user_data import UserData
 _STEP = 1e-5
 #: Propensities are kept this far from 0 and 1, so that the weights' derivatives are finite.
 _EDGE = 1e-12
+#: Two factors between the arms' weights are the same if their logarithms are this near.
+_SAME = 1e-5
 
 
 def read_propensity(
@@ -63,10 +66,12 @@ def read_propensity(
             "rows, which are matched by the labels of the data's index. Fit both to one data "
             "frame, or to subsets of it that keep its index."
         )
-    model = _with_sampling_weights(model, weights, frame, "survey" in columns)
+    model = _with_factor(
+        _with_sampling_weights(model, weights, frame, "survey" in columns), weights
+    )
 
     matched = np.flatnonzero(model.places >= 0)
-    if len(matched) == len(model.scores):
+    if len(matched) == len(model.treated):
         order = matched[np.argsort(model.places[matched])]
         whole = {
             kind.option: columns[kind.option][order] for kind in KINDS if kind.option in columns
@@ -89,7 +94,8 @@ def _binary_results(given: Any, surveyed: bool) -> Results:
             f"were computed, and not {type(given if model is None else model).__name__}. Pass what "
             "its fit() returned."
         )
-    results = shallow_copy(unwrap(given))
+    with prefixed_messages("The propensity model"):
+        results = shallow_copy(unwrap(given))
     reader = reader_of(results.model)
     if not np.isin(results.model.endog, (0, 1)).all() or np.any(reader.per_row("n_trials", 1) != 1):
         raise OptionError(
@@ -116,20 +122,23 @@ def _matched(problem: Problem, theirs: UserData, ours: UserData) -> Propensity:
         whole[rows] = values
         return whole
 
-    places = _places(ours, theirs)
+    places, weights = _places(ours, theirs), on_all_rows(problem.weights, problem.rows)
+    names, rows = theirs.model.endog_names, fit.problem.rows
+    influences = equations.design.contributions(equations.scores) @ equations.bread
     return Propensity(
         estimand="ATE",
-        name=", ".join(theirs.responses) or str(theirs.model.endog_names),
+        name=names if isinstance(names, str) else names[0],
         treated=theirs.model.endog == 1,
         fitted=on_all_rows(np.clip(fitted, _EDGE, 1 - _EDGE), problem.rows, 0.5),
         derivatives=on_all_rows((up - down) / (2 * _STEP), problem.rows),
-        design=on_all_rows(equations.design.design, fit.problem.rows),
-        scores=on_all_rows(equations.scores[0], fit.problem.rows),
-        information=on_all_rows(equations.row_information[0, 0], fit.problem.rows),
-        bread=equations.bread,
+        design=on_all_rows(equations.design.design, rows),
+        weights=weights,
+        leverage=on_all_rows(score_leverage(equations), rows),
+        influences=np.column_stack([on_all_rows(influences, rows), np.zeros(size)]),
+        factor=1.0,
         columns={},
         places=places,
-        sampling_weights=on_all_rows(problem.weights, problem.rows)[places],
+        sampling_weights=weights[places],
     )
 
 
@@ -156,21 +165,26 @@ def _with_sampling_weights(
     used = weights > 0
     treated, fitted = model.treated[model.places[used]], model.fitted[model.places[used]]
 
+    arms = [arm for arm in (treated, ~treated) if arm.any()]
+
     def explains(estimand: str, base: Array) -> bool:
         expected = base[used] * ESTIMANDS[estimand].weights(treated, fitted)
-        return bool(np.all(expected > 0)) and proportional_by_arm(weights[used], expected, treated)
+        if not np.all(expected > 0):
+            return False
+        return all(proportional(weights[used][arm], expected[arm]) for arm in arms)
 
     bases = [model.sampling_weights, np.ones(len(weights))]
-    others = [name for name in ESTIMANDS if any(explains(name, base) for base in bases)]
-    if surveyed and not others and frame.state == "intact":
-        # The propensity model may have been fitted without the sampling weights.
+    # Where the propensity model was fitted without the sampling weights, the data may have them.
+    is_explained = any(explains(name, base) for name in ESTIMANDS for base in bases)
+    if surveyed and not is_explained and frame.state == "intact":
         bases += list(frame.numbers()[frame.rows].T)
     for base in bases:
         if explains(model.estimand, base):
             return model._replace(sampling_weights=np.where(used, base, 0.0))
 
+    others = [name for name in ESTIMANDS if any(explains(name, base) for base in bases)]
     advice = (
-        "Compute them from this propensity model without trimming their values, and keep the "
+        "Compute them from this propensity model without rounding or trimming them, and keep the "
         "data's index, by which the rows are matched."
     )
     if not np.ptp(weights[used]):
@@ -182,8 +196,44 @@ def _with_sampling_weights(
     raise OptionError(
         f"The model's weights are not those of the {model.estimand}, which are "
         f"{ESTIMANDS[model.estimand].formula}{' times the sampling weights' * surveyed}, for the "
-        f"treatment a and the fitted propensity e, up to a factor in each arm. {advice}"
+        f"treatment a, here {model.name}, and the fitted propensity e, up to a factor in each arm. "
+        f"{advice}"
     )
+
+
+def _with_factor(model: Propensity, weights: Array) -> Propensity:
+    """The ``model`` with the factor between the arms' ``weights``, and the influences on it.
+
+    The factor was estimated if it has stabilised the weights, or has normalised each arm's to one
+    sum or to the arm's own size. Any other is taken as known.
+    """
+    used = weights > 0
+    at, base = model.places[used], model.sampling_weights[used]
+    treated = model.treated[at]
+    if treated.all() or not treated.any():
+        return model
+
+    def log_ratio(values: Array, rows: Array) -> tuple[float, Array]:
+        """That of the arms' sums of the ``values`` of the ``rows``, and the influences on it."""
+        arm, influences = model.treated[rows], np.zeros(len(model.treated))
+        sums = values[arm].sum(), values[~arm].sum()
+        influences[rows] = values / np.where(arm, sums[0], -sums[1])
+        return np.log(sums[0] / sums[1]), influences
+
+    raw = base * model._replace(factor=1.0).estimated_weights(at)
+    totals, on_totals = log_ratio(raw, at)
+    on_totals += model.influences[:, :-1] @ model.derivative(at, on_totals[at, None])[:-1, 0]
+    sizes, on_sizes = log_ratio(base, at)
+    rules = [
+        log_ratio(model.weights, np.arange(len(model.treated))),
+        (sizes, on_sizes),
+        (sizes - totals, on_sizes - on_totals),
+        (-totals, -on_totals),
+    ]
+    found = log_ratio(weights[used], at)[0] - totals
+    own = next((on for value, on in rules if abs(value - found) < _SAME), 0 * on_totals)
+    influences = np.column_stack([model.influences[:, :-1], own])
+    return model._replace(influences=influences, factor=float(np.exp(found)))
 
 
 def _extreme(model: Propensity, used: Array, frame: UserData) -> list[str]:

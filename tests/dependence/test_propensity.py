@@ -105,12 +105,68 @@ def test_with_a_survey():
     np.testing.assert_allclose(result.bse, [binder(each, data) for each in rows.T], rtol=1e-5)
 
 
-def test_stabilised_weights_are_accepted():
+@pytest.mark.parametrize("rule", ["stabilised", "equal sums", "sizes", "known"])
+def test_a_factor_in_each_arm_is_stacked_if_it_was_estimated(rule):
+    data = study().eval("y = y + 4 * a * z")
+    propensity = smf.logit("a ~ x", data).fit(disp=0)
+    a, design, exog = data.a.to_numpy(), propensity.model.exog, sm.add_constant(data[["a", "z"]])
+    arms = np.column_stack([1 - a, a])
+
+    def parts(gamma):
+        """The raw weights, and the two columns whose sums have the arms' factors as their ratio."""
+        raw, ones = weights_for("ATE", a, special.expit(design @ gamma)), np.ones(arms.shape)
+        return raw, *{
+            "stabilised": (arms, ones),
+            "equal sums": (ones, arms * raw[:, None]),
+            "sizes": (arms, arms * raw[:, None]),
+            "known": (ones * [3, 1], ones),
+        }[rule]
+
+    def equations(at):
+        (raw, above, below), factors = parts(at[:2]), at[2:4]
+        weighted_residuals = raw * (arms @ factors) * (data.y - exog @ at[4:]).to_numpy()
+        first = design * (a - special.expit(design @ at[:2]))[:, None]
+        return np.hstack([first, above - factors * below, exog * weighted_residuals[:, None]])
+
+    raw, above, below = parts(propensity.params.to_numpy())
+    factors = above.sum(axis=0) / below.sum(axis=0)
+    fitted = sm.WLS(data.y, exog, raw * (arms @ factors)).fit()
+    rows = influences(equations, np.r_[propensity.params, factors, fitted.params])[:, 4:]
+    result = lrb.bootstrap(fitted, propensity=propensity, **RAW)
+    np.testing.assert_allclose(result.bse, np.linalg.norm(rows, axis=0), rtol=1e-5)
+
+
+def test_an_intercept_alone_leaves_an_unweighted_model_as_it_is():
     data = study()
-    propensity = smf.logit("a ~ x + z", data).fit(disp=0)
-    weights = weights_for("ATE", data.a, propensity.predict()) * np.where(data.a, 0.4, 0.6)
-    result = lrb.bootstrap(smf.wls("y ~ a", data, weights=weights).fit(), propensity=propensity)
-    np.testing.assert_allclose(result.bse, weighted(data).bse)
+    fitted, propensity = smf.ols("y ~ a * x", data).fit(), smf.logit("a ~ 1", data).fit(disp=0)
+    ours = lrb.bootstrap(fitted, propensity=propensity, **RAW)
+    plain = lrb.bootstrap(fitted, target="population", **RAW)
+    np.testing.assert_allclose(ours.bse, plain.bse, rtol=1e-6)
+    np.testing.assert_allclose(ours.lrb.margeff().bse, plain.lrb.margeff().bse, rtol=1e-6)
+
+
+def test_an_equal_average_is_not_taken_for_one_with_the_estimated_weights():
+    """Within a level of g the propensity is constant."""
+    data = study()
+    propensity = smf.logit("a ~ g", data).fit(disp=0)
+    model = smf.wls("y ~ a * x", data, weights=weights_for("ATE", data.a, propensity.predict()))
+    result = lrb.bootstrap(model.fit(), propensity=propensity, **RAW)
+    rows = stacked(data.assign(**{"a:x": data.a * data.x}), propensity, result)
+    inside = data.g == "a"
+    direct = result.params["a:x"] * inside * (data.x - data.x[inside].mean()) / inside.sum()
+    expected = np.linalg.norm(rows @ [0, 1, 0, data.x[inside].mean()] + direct)
+    assert result.lrb.margeff("a", by="g").bse.iloc[0] == pytest.approx(expected, rel=1e-4)
+
+
+def test_strata_that_the_propensity_model_balances_add_no_variance():
+    data = study()
+    propensity = smf.logit("a ~ C(cluster)", data).fit(disp=0)
+    weights = weights_for("ATE", data.a, propensity.predict())
+    errors = [
+        lrb.bootstrap(smf.wls(formula, data, weights=weights).fit(), propensity=propensity).bse.a
+        for formula in ("y ~ a", "I(y + 2 * cluster) ~ a")
+    ]
+    assert errors[1] == pytest.approx(errors[0], rel=0.01)
 
 
 def test_an_average_effect_is_over_the_estimands_population():

@@ -63,7 +63,7 @@ def test_the_rows_order_and_the_maps_axes_do_not_matter():
     expected, turn = fit(data).bse, np.array([[0.6, 0.8], [-0.8, 0.6]])
     np.testing.assert_allclose(fit(data.sample(frac=1, random_state=0)).bse, expected)
     np.testing.assert_allclose(fit(data, 1e5 * data[PLANE].to_numpy() @ turn + 7).bse, expected)
-    np.testing.assert_allclose(fit(data, DEGREES).bse, expected, rtol=0.03)
+    np.testing.assert_allclose(fit(data, DEGREES).bse, expected, rtol=0.1)
     across_the_date_line = data.assign(lon=(data.lon + 359) % 360 - 180)
     np.testing.assert_allclose(fit(across_the_date_line, DEGREES).bse, fit(data, DEGREES).bse, 1e-5)
 

@@ -109,7 +109,7 @@ def _common_propensity(
 ) -> dict[str, Any]:
     """The first model's `Propensity`, for the rows ``first`` among those of all the models."""
     known = [model for model in models.values() if model is not None]
-    same = len(known) == len(models) and len({len(model["scores"]) for model in known}) == 1
+    same = len(known) == len(models) and len({len(model["treated"]) for model in known}) == 1
     stacked = {
         field: np.concatenate([model[field] for model in known])
         for field in ("places", "sampling_weights")
@@ -183,7 +183,8 @@ def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) ->
             declared = " and ".join(dict.fromkeys(way[0] for way in (*reference, *table)))
             raise OptionError(
                 f"Models {first!r} and {name!r} do not have the same {declared} on the same "
-                f"rows. Pass {declared} here, as names of columns that both data sets have."
+                f"rows. Pass {declared} here, as names of columns that both data sets have"
+                f"{', or for subsets as Series of the whole survey' * ('survey' in declared)}."
             )
 
 
