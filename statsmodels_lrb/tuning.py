@@ -176,6 +176,9 @@ LEAST_SCORE_VARIANCE = 0.2
 #: A Cox model's rows are dependent within strata of fewer rows than this, since each is compared
 #: with so few others. Taking pairs as independent rows would halve the variance.
 SMALL_STRATA = 15
+#: A survey may have lost whole sampling units if this share of its rows were left out, and some
+#: unit has no more than this many rows left.
+LEFT_OUT, SMALL_UNIT = 0.2, 5
 #: A fitted propensity gets a warning if it is this near 0 or 1, where a weight can exceed 100.
 EXTREME_PROPENSITY = 0.01
 #: Instruments are weak below this first-stage F statistic, the rule of Staiger and Stock (1997).

@@ -69,6 +69,7 @@ class Survey(OneWay):
         for name, each in values.items():
             records[name] = each
         cautions = [text for name in labels for text in label_cautions(cls.option, table[name])]
+        cautions += table.attrs.get("cautions", [])
         return Column(records, of_name(table.attrs.get("psu")), cautions)
 
     @classmethod
@@ -177,6 +178,8 @@ class Survey(OneWay):
         return super().direct_pieces(averages, equations, _applied(method), indirect)
 
     def averaging(self, weights: Array) -> Averaging | None:
+        if not np.ptp(weights):
+            return None
         return Averaging(weights, "The average over the rows has the sampling weights.")
 
     def cautions(self, way: Way, equations: Equations, method: Method, skip: Array) -> list[str]:
@@ -217,8 +220,7 @@ class Survey(OneWay):
         which = "One stratum has" if lonely == 1 else f"{lonely:,} strata have"
         return [
             f"{which} a single sampling unit, which is compared with the overall mean. That is "
-            "conservative. If you dropped rows to study a subpopulation, keep them with a weight "
-            "of zero instead."
+            "conservative, unless the stratum has other units whose rows were left out of the data."
         ]
 
     def estimator(self, equations: Equations, method: Method) -> Estimator:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, combine_codes
 from statsmodels_lrb.exceptions import OptionError, listing
 
@@ -29,6 +30,7 @@ def design_table(given: Any, source: Source) -> pd.DataFrame:
             "the sampling weights to the model, as weights in WLS or var_weights in GLM."
         )
     whole, rows = _columns(given, source)
+    is_subset = _has_gaps(whole.index)
     for key, values in whole.items():
         if values.iloc[rows].isna().any():
             raise OptionError(
@@ -56,6 +58,13 @@ def design_table(given: Any, source: Source) -> pd.DataFrame:
     if "psu" in whole:
         table["psu"] = whole["psu"].iloc[rows].reset_index(drop=True)
     table["sampled"], table["fraction"] = sampled[strata[rows]], fractions[strata[rows]]
+    if "strata" in whole and is_subset and np.bincount(units).min() <= tuning.SMALL_UNIT:
+        table.attrs["cautions"] = [
+            "The gaps in the data's index show that rows of the survey were left out, so some "
+            "sampling units may be missing from their strata. The standard errors can then be too "
+            "small. Keep those rows with a weight of zero, or give survey Series of the whole "
+            "survey. If these rows are the whole survey, reset the index."
+        ]
     table.attrs["psu"] = given["psu"] if isinstance(given.get("psu"), str) else None
     return table
 
@@ -68,7 +77,7 @@ def _columns(given: Mapping[str, Any], source: Source) -> tuple[pd.DataFrame, Ar
         if table.shape[1] > 1:
             advice = "Join them into one." if key == "strata" else "Give that of the first stage."
             raise OptionError(f"survey's {key} has {table.shape[1]} columns. {advice}")
-        columns[key] = table.iloc[:, 0].reset_index(drop=True)
+        columns[key], index = table.iloc[:, 0].reset_index(drop=True), table.index
         places.append(np.append(rows, len(table)))
     if not columns:
         table, rows = source.whole_table("survey", None)
@@ -78,7 +87,14 @@ def _columns(given: Mapping[str, Any], source: Source) -> tuple[pd.DataFrame, Ar
             f"survey's {' and '.join(columns)} are given for different rows. Give each for all "
             "the rows of the survey."
         )
-    return pd.DataFrame(columns), places[0][:-1]
+    return pd.DataFrame(columns).set_axis(index), places[0][:-1]
+
+
+def _has_gaps(index: pd.Index) -> bool:
+    """Whether the ``index`` looks like the row numbers that are left of a much longer table."""
+    if index.dtype.kind != "i" or index.name is not None:
+        return False
+    return len(index) < (1 - tuning.LEFT_OUT) * (index.max() - index.min())
 
 
 def _fractions(fpc: pd.Series, strata: Array, sampled: Array, where: list[str]) -> Array:

@@ -44,10 +44,13 @@ class Account:
             tests, freedom = _t_tests(variance.df_source), _df_range_note(run)
         elif use_t:
             tests = "Tests and intervals use t with the residual degrees of freedom."
+        assumptions = f"{run.scheme.assumption} {dependence.assumption()}"
+        if dependence.weights_name and not weights:
+            assumptions += " The fit has no weights."
         return cls(
             estimator=_estimator(run, options),
             simulation=_simulation(run, options),
-            assumptions=f"{run.scheme.assumption} {dependence.assumption()}",
+            assumptions=assumptions,
             weights=f"The fit uses {' and '.join(weights)}." if weights else "",
             outcome=_outcome(run, options),
             tests=tests,

@@ -74,6 +74,20 @@ def test_a_subpopulation_keeps_the_whole_design():
         assert "the others still count" in " ".join(result.lrb.notes)
 
 
+def test_a_subset_that_may_have_lost_units_gets_a_warning():
+    data = sample()
+    with pytest.warns(lrb.LRBWarning, match="rows of the survey were left out"):
+        fit("y ~ 1", data[data.x > 1])
+    fit("y ~ 1", data[data.x > 1].reset_index())
+    fit("y ~ 1", data[data.x > -2])
+
+
+def test_a_model_without_weights_says_so():
+    result = lrb.bootstrap(smf.ols("y ~ x", sample()).fit(), survey=DESIGN)
+    assert "The fit has no weights." in " ".join(result.lrb.notes)
+    assert not result.lrb.margeff().attrs.get("notes")
+
+
 def test_a_lonely_unit_is_conservative_and_noted():
     data = sample()
     data.loc[data.stratum == 7, "unit"] = 0
@@ -115,6 +129,7 @@ def test_joint_and_replicates_follow_the_design():
     np.testing.assert_allclose(fits["y"].lrb.params.std(), fits["y"].bse, rtol=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:.*rows of the survey were left out")
 def test_subpopulations_in_separate_frames_are_joined_through_their_units():
     data = sample()
     parts = {name: fit("y ~ 1", data, data.w * (data.g == name)) for name in "ab"}
