@@ -66,9 +66,8 @@ def read_propensity(
             "rows, which are matched by the labels of the data's index. Fit both to one data "
             "frame, or to subsets of it that keep its index."
         )
-    model = _with_factor(
-        _with_sampling_weights(model, weights, frame, "survey" in columns), weights
-    )
+    model = _with_sampling_weights(model, weights, frame, "survey" in columns)
+    model = _with_factor(model, weights)
 
     matched = np.flatnonzero(model.places >= 0)
     if len(matched) == len(model.treated):
