@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -94,10 +95,15 @@ class IndependentRows(Dependence):
                 CR_POWERS.get(method.adjustment, 0.5),
             )
             freedom = Satterthwaite.of(rows, equations.to_params, power, sd)
+            if uses_t or method.use_t:
+                freedom = replace(freedom, max_df=equations.max_df)
             df = freedom.per_contrast()
         but = (
             "" if sd is None else ", except that rows which the pilot finds noisier count for more"
         )
+        source = bell_mccaffrey_source("HC2", equations, method, but)
+        if np.isfinite(equations.max_df):
+            source += " They are at most a third of the effective number of rows behind the bread."
         return VarianceEstimate(
             target=method.target,
             conditional=local.sandwich if local else population,
@@ -107,7 +113,7 @@ class IndependentRows(Dependence):
             freedom=freedom if method.use_t or uses_t else None,
             uses_t=uses_t,
             estimator=estimator,
-            df_source=bell_mccaffrey_source("HC2", equations, method, but),
+            df_source=source,
         )
 
     def corrected_scores(self, equations: Equations, method: Method) -> CorrectedScores:

@@ -130,6 +130,8 @@ class Equations(RowScores):
     weighted: bool = False
     #: Sentences on the equations themselves, for the methods paragraph.
     details: tuple[str, ...] = ()
+    #: The most degrees of freedom that the estimate of the bread leaves to independent rows.
+    max_df: float = np.inf
     #: This gives the responses' variances up to a factor, (n,) or (C, n). CR2 depends on them.
     response_variances: Callable[[], Array] | None = None
     #: Whether the rows were whitened by a working covariance, for which CR2 is the default.

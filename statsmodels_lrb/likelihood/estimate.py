@@ -108,6 +108,7 @@ class Estimate(Fit):
             linear=family.linear,
             weighted=bool(np.ptp(problem.weights)),
             details=self.details,
+            max_df=family.max_df,
             response_variances=self._response_variances if family.linear_score else None,
         )
 

@@ -45,6 +45,14 @@ def test_a_quantile_s_scores_are_the_linear_programme_s_dual_values(q):
     np.testing.assert_allclose(fit.residuals()[0], dual[fit.problem.rows], atol=1e-8)
 
 
+def test_an_outer_quantile_has_fewer_degrees_of_freedom():
+    rng, x = design(400)
+    y = rng.normal(size=400)
+    fits = sm.QuantReg(y, x).fit(0.1), sm.QuantReg(y, x).fit(), sm.RLM(y, x).fit()
+    outer, median, robust = (boot(f, **POPULATION).lrb.summary_frame().df.iloc[1] for f in fits)
+    assert 3 < outer < median < 40 < 150 < robust
+
+
 @pytest.mark.parametrize("q", [0.1, 0.5, 0.8])
 @pytest.mark.parametrize("target", ["conditional", "population"])
 def test_a_quantile_s_errors_are_those_of_theory_under_unequal_noise(q, target):

@@ -96,6 +96,8 @@ class Family(ABC):
     extremes: tuple[float, ...] = ()
     #: The cause of infinite estimates and its remedy, for messages; empty for ordinary separation.
     divergence_cause = ""
+    #: The most degrees of freedom that the estimate of the bread leaves.
+    max_df: float = np.inf
     #: Where the sandwich's bread comes from, for the methods paragraph.
     bread_source = "The sandwich's bread is the inverse of the observed information."
 

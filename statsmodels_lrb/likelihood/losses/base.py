@@ -91,6 +91,7 @@ class Loss(Location):
 
     #: The variance of ψ if the model is right, once the loss has been fitted.
     score_variance: float = 1.0
+    max_df: float = np.inf
     #: The numerical error of a refit, in standard errors.
     tolerance = 3e-3
 
@@ -119,6 +120,10 @@ class Loss(Location):
     def scale_rule(self) -> Callable[[Array], Array] | None:
         """If ψ has an estimated scale, its estimates, (B,), from residuals, (B, n)."""
         return None
+
+    def bread_df(self, slopes: Array) -> float:
+        """The `max_df` of a bread that has these `smoothed_slopes`."""
+        return np.inf
 
     def corner_scores(self, design: Array, residuals: Array) -> Array | None:
         """If ψ jumps at zero, the scores, (n,), of the rows that the optimum passes through."""

@@ -59,6 +59,10 @@ class CheckLoss(Loss):
         weights = np.where(on_the_fit, tuning.FITTED_ROW_WEIGHT * k / max(on_the_fit.sum(), k), 1)
         return weights * np.exp(-((residuals / widths) ** 2) / 2) / (np.sqrt(2 * np.pi) * widths)
 
+    def bread_df(self, slopes: Array) -> float:
+        """The density's effective rows, over the kurtosis of a normal covariate."""
+        return max(float(slopes.sum() ** 2 / (slopes @ slopes or 1.0)) / 3, 1.0)
+
     def smooth_version(self) -> SmoothCheck:
         return SmoothCheck(self.q, tuning.PILOT_SMOOTHING * self.spread, spread=self.spread)
 

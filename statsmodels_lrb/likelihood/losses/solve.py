@@ -43,7 +43,7 @@ def solve_loss(loss: Loss, objective: Objective, start: Array, y: Array) -> Solv
         )
     residuals = y - x @ theta
     slopes, information = _bread(loss, objective, residuals)
-    loss = replace(loss, slope=float(np.trace(information)) / (n * k))
+    loss = replace(loss, slope=float(np.trace(information)) / (n * k), max_df=loss.bread_df(slopes))
     cautions = loss.fit_cautions(residuals, k)
     # The loss may be flat at its minimum, and then any point there is an optimum.
     excess = (
