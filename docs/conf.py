@@ -29,7 +29,12 @@ _CONTENTS = {
     "Reference": ["docs/reference", "docs/api", "docs/models", "docs/method/index"],
     "Evidence": [
         *("docs/calibration", "docs/speed", "docs/paper"),
-        *("benchmarks/calibration", "benchmarks/models", "benchmarks/speed"),
+        *(
+            "benchmarks/calibration",
+            "benchmarks/models",
+            "benchmarks/collection",
+            "benchmarks/speed",
+        ),
     ],
     "Contributing": ["docs/code", "docs/extending", "benchmarks/README"],
 }
