@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -117,7 +119,20 @@ class HurdleReader(Reader):
         model.model1, model.model2 = copy_model(model.model1), copy_model(model.model2)
         return model
 
+    def result_at(self, rebuilt: Model, params: Array) -> Any:
+        # statsmodels 0.14 would start each of the two parts from all the parameters.
+        k = rebuilt.model1.exog.shape[1]
+        rebuilt.model1.fit = partial(_fit_from, rebuilt.model1.fit, params[:k])
+        rebuilt.model2.fit = partial(_fit_from, rebuilt.model2.fit, params[k:])
+        result = super().result_at(rebuilt, params)
+        del rebuilt.model1.fit, rebuilt.model2.fit
+        return result
+
     def _settings(self, rows: Array) -> dict[str, Any]:
         if not self._has_alpha:
             return {}
         return {"dist": "negbin", "p": self.model.model2.model_main.parameterization}
+
+
+def _fit_from(fit: Callable[..., Any], start: Array, **keywords: Any) -> Any:
+    return fit(**keywords | {"start_params": start})
