@@ -4,6 +4,7 @@ import pickle
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -144,3 +145,16 @@ def test_the_rows_that_a_truncated_model_drops_are_matched_by_name():
         pickle.loads(pickle.dumps(first)).lrb.margeff(), second.lrb.margeff()
     )
     assert len(fits[0].model.data.endog) > len(kept)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.ResamplingWarning")
+@pytest.mark.parametrize("target", ["conditional", "population"])
+def test_a_pair_of_outliers_leaves_the_other_standard_errors_alone(target):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"arm": np.arange(40) % 2, "pair": np.arange(40) // 2})
+    data["y"] = rng.normal(size=40)
+    differences = np.diff(data.y)[::2]
+    data.loc[[10, 11], "y"] = 30, -30
+    result = boot(smf.rlm("y ~ arm + C(pair)", data).fit(), target=target)
+    assert result.bse["arm"] == pytest.approx(stats.sem(differences), rel=0.5)
+    assert result.bse["C(pair)[T.5]"] > 30

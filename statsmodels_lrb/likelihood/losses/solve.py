@@ -21,6 +21,9 @@ from .scales import Rule, influence_curve
 _TOLERANCE = 1e-9
 #: The bandwidths and the bread are found from each other this many times.
 _ROUNDS = 8
+#: The loss is flat along a level whose rows are all outliers. The bread there is this share of its
+#: average, which gives that level a huge standard error and keeps rounding error from the others.
+_FLAT = 1e-4
 
 
 class Solved(NamedTuple):
@@ -87,10 +90,16 @@ def _bread(loss: Loss, objective: Objective, residuals: Array) -> tuple[Array, A
     widths = np.full(n, loss.spread / 2)
     for _ in range(_ROUNDS):
         slopes = loss.smoothed_slopes(residuals, widths, k)
-        information = objective.gram(slopes[None, None])
+        information = _at_least(objective.gram(slopes[None, None]), _FLAT * n * loss.slope)
         errors = np.sqrt(n * loss.score_variance) * np.linalg.norm(x @ inverse(information), axis=1)
         widths = np.clip(errors, 1e-6 * loss.spread, widest)
     return slopes, information
+
+
+def _at_least(matrix: Array, least: float) -> Array:
+    """The symmetric ``matrix``, with any eigenvalue below ``least`` raised to it."""
+    values, vectors = np.linalg.eigh(matrix)
+    return matrix + (vectors * np.maximum(least - values, 0)) @ vectors.T
 
 
 @dataclass(frozen=True, kw_only=True)
