@@ -13,6 +13,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import signal, stats
 from scipy.linalg import block_diag
+from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import statsmodels_lrb as lrb
 
@@ -343,3 +344,16 @@ def test_a_difference_of_trends_is_corrected_for_its_own_persistence(slow):
     )
     expected = [direct.conf_int().loc["t"], both.results["a"].conf_int().loc["t"]]
     np.testing.assert_allclose(statistic.conf_int(method="normal"), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+def test_a_model_with_only_the_population_target_gives_it_to_all(fitted):
+    data = make_frame()
+    exog = sm.add_constant(data[["x"]])
+    instruments = exog.assign(x=data.x + data.z)
+    models = {"ols": sm.OLS(data.y, exog), "iv": IV2SLS(data.y, exog, instruments)}
+    if fitted:
+        models = {name: boot(model.fit(), target="population") for name, model in models.items()}
+    both = lrb.joint(models, rng=0)
+    np.testing.assert_allclose(both.bse["ols"], sm.OLS(data.y, exog).fit(cov_type="HC3").bse)
+    assert 0 < both.t_test("ols:x = iv:x").sd < both.bse["iv", "x"]

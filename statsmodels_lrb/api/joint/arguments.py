@@ -10,9 +10,11 @@ import pandas as pd
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.dependence import DECLARING_OPTIONS
-from statsmodels_lrb.exceptions import OptionError
+from statsmodels_lrb.exceptions import OptionError, prefixed_messages
 from statsmodels_lrb.models.coefficients import picked
 from statsmodels_lrb.models.columns import is_names
+from statsmodels_lrb.models.readers.base import EquationsReader
+from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.options import DATA_OPTIONS, NAMES, Options
 
 #: These options control the computation and not what is estimated, so they are not inherited.
@@ -42,6 +44,10 @@ def shared_options(
                 f"values. Pass the {key} that you want here."
             )
         inherited[key] = first
+    for name, fit in fits.items():
+        with prefixed_messages(f"Model {name!r}"):
+            if _gets_sandwich(fit):
+                inherited["target"] = "population"
     if use_t is None and any(fit.use_t for fit in ours.values()):
         use_t = True
     return Options.parse({**inherited, **given}), use_t
@@ -55,7 +61,14 @@ def _non_default_options(result: Any) -> dict[str, Any]:
     for key in (name for name in NAMES if name not in (*DATA_OPTIONS, *_NOT_INHERITED)):
         if options[key] != (Options.scheme if key == "scheme" else defaults[key]):
             chosen[key] = options[key]
+    if _gets_sandwich(result):
+        del chosen["pilot"]
     return chosen
+
+
+def _gets_sandwich(fit: Any) -> bool:
+    """Whether a model, or a result's, has no pilot and only the population target."""
+    return isinstance(reader_of(getattr(fit, "model", fit)), EquationsReader)
 
 
 def joint_labels(names: dict[Any, list[str]]) -> pd.MultiIndex:

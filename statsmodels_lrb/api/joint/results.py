@@ -64,12 +64,13 @@ def joint(
         As for `bootstrap`.
     **options
         As for `bootstrap`, such as ``target``, ``groups`` and ``time``. They apply to every model.
-        The options of results with ``cov_type="lrb"`` are inherited unless you give others.
+        The options of results with ``cov_type="lrb"`` are inherited unless you give others. If
+        any model has only the population target, as ``IV2SLS`` has, they all get that target.
 
     Returns
     -------
     JointResults
-        Each model has the same standard errors as ``bootstrap(model)`` gives it.
+        Each model has the same standard errors as ``bootstrap`` gives it with those options.
 
     References
     ----------

@@ -183,7 +183,8 @@ def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) ->
             declared = " and ".join(dict.fromkeys(way[0] for way in (*reference, *table)))
             raise OptionError(
                 f"Models {first!r} and {name!r} do not have the same {declared} on the same "
-                f"rows. Pass {declared} here, as names of columns that both data sets have"
+                "rows, and one model's values are not passed on to another. "
+                f"Pass {declared} here, as names of columns that both data sets have"
                 f"{', or for subsets as Series of the whole survey' * ('survey' in declared)}."
             )
 
