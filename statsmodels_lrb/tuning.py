@@ -130,6 +130,9 @@ MIN_PLACES = 10
 #: rows, and the default for clusters 2% in levels of 4 clusters. A treatment with half a dozen
 #: levels of a dozen rows is no blocking factor, and keeps HC3.
 BLOCKS_OF_ROWS, BLOCKS_OF_CLUSTERS = ((5, 8), (10, 20)), ((5, 4),)
+#: In such a design, an average gets a warning if the sampling of rows gives this share of its
+#: variance. Sampled pairs would double that part.
+SAMPLED_BLOCKS_SHARE = 0.2
 
 # Notes and warnings.
 

@@ -12,6 +12,8 @@ from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.dependence.stack import Member, Stack
 from statsmodels_lrb.dependence.variance import Averages
+from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.blocks import block_directions
 from statsmodels_lrb.exceptions import ResamplingWarning, listing, warn
 
 from ..intervals.draws import ParameterDraws
@@ -39,6 +41,8 @@ def with_sampled_rows(
     scores = source.corrected_scores(equations)
     member = Member(equations, own, fitted, scores, equations.to_params.T @ varying, averages)
     variance = Stack(problem.dependence, [member], method).variance(contrasts)
+    if own.resamples_rows:
+        _warn_of_sampled_blocks(equations, variance.direct_share)
 
     # The result's own variance can differ from the indirect variance, which comes through the
     # parameters, because of simulation or of how two ways are combined. The total keeps that
@@ -66,6 +70,19 @@ def with_sampled_rows(
         # observed and they do have degrees of freedom.
         df[recovered] = freedom.unmasked.per_contrast(np.asarray(sampled.gradients)[:, recovered])
     return replace(sampled, df=1 / ((1 - share) / df + share / variance.direct_df))
+
+
+def _warn_of_sampled_blocks(equations: Equations, direct_share: Array) -> None:
+    """A block's dummy moves all its rows' values, which then count as independent draws."""
+    if np.all(direct_share < tuning.SAMPLED_BLOCKS_SHARE):
+        return
+    if block_directions(equations, tuning.BLOCKS_OF_ROWS) is not None:
+        warn(
+            "The model has dummies for many pairs or small blocks, and these averages take the "
+            "rows as sampled one by one. If whole blocks were sampled, such as subjects who each "
+            "have several rows, their standard errors are too small. Pass the blocks as groups.",
+            ResamplingWarning,
+        )
 
 
 def _unit_columns(pieces: Array) -> Array:

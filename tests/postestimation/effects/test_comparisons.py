@@ -167,3 +167,17 @@ def test_bad_input_is_named(data, formula, call, match):
     details = boot(smf.ols(formula, data).fit(), analytic=True).lrb
     with pytest.raises(lrb.OptionError, match=match):
         call(details)
+
+
+@pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
+def test_means_over_pairs_ask_whether_whole_pairs_were_sampled():
+    rng = np.random.default_rng(0)
+    pairs = pd.DataFrame({"arm": np.arange(80) % 2, "pair": np.arange(80) // 2})
+    pairs["y"] = 2 * rng.normal(size=40)[pairs.pair] + rng.normal(size=80)
+    fitted = smf.ols("y ~ C(arm) + C(pair)", pairs).fit()
+    result = boot(fitted, **POPULATION)
+    result.lrb.margeff("arm")  # The pairs cancel from a difference, which needs no warning.
+    with pytest.warns(lrb.ResamplingWarning, match="Pass the blocks as groups"):
+        result.lrb.means("arm")
+    means = boot(fitted, groups="pair", **POPULATION).lrb.means("arm")
+    np.testing.assert_allclose(means.bse, pairs.groupby("arm").y.sem(), rtol=0.03)
