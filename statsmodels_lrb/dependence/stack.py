@@ -109,9 +109,10 @@ class Stack:
         """The pieces, some at a time, of the pairs of rows that two ways both count."""
         blocks = []
         for member in self.members:
-            if member.scores.overlap is None:
+            overlap = member.scores.overlap
+            if overlap is None:
                 return iter(())
-            scores = member.equations.design.contributions(member.scores.overlap)
+            scores = overlap.design.contributions(overlap.scores)
             indirect = np.zeros((len(self.dependence.labels), member.gradients.shape[1]))
             indirect[member.rows] = scores @ (member.equations.bread @ member.gradients)
             total = indirect.copy()

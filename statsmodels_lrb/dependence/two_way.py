@@ -18,6 +18,7 @@ from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators
 from statsmodels_lrb._utils.choices import Target
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.clusters import ClusterLeverage
+from statsmodels_lrb.equations.group_effects import without_group_effects
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite
 from statsmodels_lrb.exceptions import OptionError
 
@@ -79,12 +80,16 @@ class TwoWay(Dependence):
     def variance(
         self, equations: Equations, method: Method, noise: Noise | None = None
     ) -> VarianceEstimate:
-        by_way = [way.corrected(equations, method, noise) for way in self.ways]
+        across, of_way = equations, [equations, equations]
+        if equations.groups is not None:
+            across = without_group_effects(equations, equations.groups, self.codes)
+            of_way = [equations if way.holds(equations.groups) else across for way in self.ways]
+        by_way = [w.corrected(e, method, noise) for w, e in zip(self.ways, of_way, strict=True)]
         if self._is_event_study(equations, by_way[1]["population"].leverage):
             by_way[1] = {target: _covered(way) for target, way in by_way[1].items()}
-        cells = ClusterLeverage(equations, self.codes)
+        cells = ClusterLeverage(across, self.codes)
         scores: dict[Target, Array] = {"population": self._overlap_scores(cells, method)}
-        meats = {"population": self._overlap_meat(equations, scores["population"])}
+        meats = {"population": self._overlap_meat(across, scores["population"])}
         scores["conditional"], meats["conditional"] = scores["population"], meats["population"]
         if noise is not None and noise.pilot is not None:
             # A way may keep some lack of fit. Taking off the noise's overlap is then conservative.
@@ -101,8 +106,8 @@ class TwoWay(Dependence):
             method.target,
             pieces={target: np.vstack(each) for target, each in terms.items()},
             ways=ways,
-            overlap=scores[method.target],
-            freedom=self._freedom(equations, method, ways, terms[method.target], cells),
+            overlap=replace(across, scores=scores[method.target]),
+            freedom=self._freedom(across, method, ways, terms[method.target], cells),
             estimator=_estimator(ways[0].estimator, ways[1].estimator),
             df_source=(
                 "These are the software's own, and combine those of the two ways as Welch's do."

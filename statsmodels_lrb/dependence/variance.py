@@ -119,8 +119,8 @@ class CorrectedScores(NamedTuple):
     """A fit's scores in the form in which they can be stacked with those of other equations."""
 
     ways: tuple[UnitScores, ...]
-    #: With two ways, the rows' scores, (C, n), in the part of the meat that both ways count.
-    overlap: Array | None
+    #: With two ways, the rows' scores in the part of the meat that both ways count.
+    overlap: RowScores | None
     #: Pieces whose squares sum to the whole meat.
     pieces: Array
 
@@ -165,7 +165,7 @@ class VarianceEstimate:
         target: Target,
         pieces: dict[Target, Array],
         ways: tuple[Way, ...],
-        overlap: Array | None,
+        overlap: RowScores | None,
         freedom: DegreesOfFreedom,
         estimator: Estimator,
         df_source: str,

@@ -136,6 +136,8 @@ class Equations(RowScores):
     response_variances: Callable[[], Array] | None = None
     #: Whether the rows were whitened by a working covariance, for which CR2 is the default.
     whitened: bool = False
+    #: The codes, (n,), of the groups that have that covariance, if the rows were not whitened.
+    groups: Array | None = None
     #: How many of the last parameters describe that covariance, and are not tested.
     n_nuisance: int = 0
     #: A mask of the parameters whose scores cannot show their variance, if that was checked.

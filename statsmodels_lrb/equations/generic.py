@@ -116,6 +116,7 @@ def with_nuisance(main: Equations, nuisance: Equations) -> Equations:
         details=main.details,
         response_variances=variances and (lambda: np.stack([variances(), np.ones(main.n)])),
         whitened=main.whitened,
+        groups=main.groups,
         n_nuisance=len(nuisance.names),
     )
 

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -15,7 +16,7 @@ import statsmodels_lrb as lrb
 from statsmodels_lrb import tuning
 from statsmodels_lrb.models.supported import reader_of
 
-from ..fits import boot
+from ..fits import boot, make_frame
 from .zoo import SANDWICHES, WITH_A_MEAN, WITH_OWN_GROUPS, blocks, iv, make_panel
 
 pytestmark = pytest.mark.filterwarnings("error::statsmodels_lrb.LRBWarning")
@@ -308,3 +309,44 @@ def test_a_gee_with_fixed_effects_has_the_errors_of_least_squares():
     expected = boot(smf.ols(formula, DATA).fit(), groups="unit", **options)
     found = boot(smf.gee(formula, "unit", DATA).fit())
     np.testing.assert_allclose(found.conf_int().loc["x"], expected.conf_int().loc["x"])
+
+
+def panel_with_effects(size, shocks=0.0):
+    """A covariate that moves with time, and units whose effects have this ``size``."""
+    rng = np.random.default_rng(0)
+    unit, year = np.divmod(np.arange(640), 16)
+    data = pd.DataFrame({"unit": unit, "year": year, "x": np.sin(year) + rng.normal(size=640)})
+    noise = shocks * rng.normal(size=16)[year] + rng.normal(size=640)
+    return data.assign(y=size * rng.normal(size=40)[unit] + noise)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.ResamplingWarning")
+@pytest.mark.parametrize("shocks", [0, 1])
+@pytest.mark.parametrize(
+    "options", [{"groups": "unit", "time": "year"}, {"groups": ["year", "unit"]}], ids=str
+)
+def test_large_group_effects_give_a_second_way_the_errors_of_fixed_effects(options, shocks):
+    data = panel_with_effects(10, shocks)
+    within = boot(smf.ols("y ~ x + C(unit)", data).fit(), target="population", **options)
+    mixed = smf.mixedlm("y ~ x", data, groups="unit")
+    gee = smf.gee("y ~ x", "unit", data, cov_struct=sm.cov_struct.Exchangeable())
+    for model in mixed, gee:
+        assert boot(model.fit(), **options).bse["x"] == pytest.approx(within.bse["x"], rel=0.2)
+
+
+def test_a_second_way_keeps_the_shocks_that_whole_groups_share():
+    """A pair's two periods have the same shock, which therefore looks like its own effect."""
+    rng = np.random.default_rng(0)
+    row = np.arange(640)
+    data = pd.DataFrame({"pair": row // 2, "period": 2 * (row // 20) + row % 2})
+    data["y"] = 3 * rng.normal(size=32)[row // 20] + rng.normal(size=640)
+    gee = smf.gee("y ~ 1", "pair", data, cov_struct=sm.cov_struct.Exchangeable()).fit()
+    by_period = data.groupby("period").y.mean().sem()
+    assert boot(gee, groups=["pair", "period"]).bse.iloc[0] == pytest.approx(by_period, rel=0.1)
+
+
+def test_a_status_coded_as_1_and_2_gets_a_warning():
+    data = make_frame()
+    with pytest.warns(lrb.OriginalFitWarning, match="counts only a 1 as an event"):
+        boot(sm.PHReg(data.positive, data[["x"]], data.binary + 1).fit())
+    boot(sm.PHReg(data.positive, data[["x"]], data.binary + 1 == 2).fit())

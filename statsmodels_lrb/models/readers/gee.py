@@ -62,7 +62,8 @@ class GEEReader(WorkingCovarianceReader):
     def equations_under(self, dependence: Dependence, results: Results) -> Equations:
         # statsmodels weights only one side of V^-1, which is symmetric only for whole groups.
         weights, groups = self.weights(), self.model.group_indices.values()
-        if np.ptp(weights) and any(np.ptp(weights[rows]) for rows in groups):
+        varying = np.ptp(weights) and any(np.ptp(weights[rows]) for rows in groups)
+        if varying and dependence.has_independent_units:
             return self.equations(results)
         return super().equations_under(dependence, results)
 

@@ -48,7 +48,7 @@ class WorkingCovarianceReader(EquationsReader):
 
     def equations_under(self, dependence: Dependence, results: Results) -> Equations:
         if not dependence.has_independent_units:
-            return self.equations(results)
+            return replace(self.equations(results), groups=self.own_groups(results))
         n, k = self.model.exog.shape
         columns, variances = np.zeros((n, k + 1)), np.ones(n)
         for block in self.whitened_blocks(results):
