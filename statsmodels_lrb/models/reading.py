@@ -220,16 +220,15 @@ def _ignored_weights(model: Model) -> list[str]:
         f"{type(model).__name__} ignores its {name}, so the estimates and their standard errors "
         "are unweighted. For sampling weights, use WLS with weights or GLM with var_weights."
         for name in sorted(names)
-        if len(np.unique(getattr(model, name, 1))) > 1
+        if getattr(model, name, None) is not None
     ]
 
 
 def _check_nested(own_groups: Array, dependence: Dependence, model: str) -> None:
     """Refuse clusters that split the model's own groups, whose rows it takes to be dependent."""
     codes = pd.factorize(own_groups)[0]
-    first_rows = np.unique(codes, return_index=True)[1][codes]
     ways = [way for way in dependence.ways if way.holds_groups]
-    if not any(np.array_equal(way.codes, way.codes[first_rows]) for way in ways):
+    if not any(way.holds(codes) for way in ways):
         raise OptionError(
             f"The {' and '.join(dict.fromkeys(way.units for way in ways))} that you gave split the "
             f"groups or small strata of the {model} itself, within which rows are dependent. Give "

@@ -191,3 +191,6 @@ def test_weights_that_the_model_ignores_get_a_warning():
     model = smf.logit("binary ~ x", data, weights=data.w)
     with pytest.warns(lrb.LRBWarning, match="Logit ignores its weights"):
         model.fit(disp=0, cov_type="lrb", cov_kwds={"survey": DESIGN})
+    # A GLM's own fit overwrites the attribute.
+    with pytest.warns(lrb.LRBWarning, match="GLM ignores its weights"):
+        smf.glm("y ~ x", data, weights=data.w).fit(cov_type="lrb", cov_kwds={"survey": DESIGN})

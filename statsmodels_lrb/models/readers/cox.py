@@ -20,6 +20,15 @@ class CoxReader(EquationsReader):
     results = {hr.PHRegResults: None}
     row_inputs = ("offset",)
 
+    def check(self, endog: Array, weights: Array) -> tuple[str, ...]:
+        if np.isin(self.model.status, (0, 1)).all():
+            return ()
+        return (
+            "The status has values other than 0 and 1, and statsmodels counts only a 1 as an "
+            "event. If 1 means censored and 2 an event, as it often does in R, the estimates are "
+            "wrong. Pass a status that is true for the events and false for the other rows.",
+        )
+
     def own_groups(self, results: Results) -> Array | None:
         # statsmodels 0.14 keeps the groups of the latest fit on the model alone.
         groups = getattr(results, "groups", self.model.groups)
