@@ -108,7 +108,7 @@ class TwoWay(Dependence):
             ways=ways,
             overlap=replace(across, scores=scores[method.target]),
             freedom=self._freedom(across, method, ways, terms[method.target], cells),
-            estimator=_estimator(ways[0].estimator, ways[1].estimator),
+            estimator=_estimator(ways[0].estimator, ways[1].estimator, across is not equations),
             df_source=(
                 "These are the software's own, and combine those of the two ways as Welch's do."
             ),
@@ -216,7 +216,7 @@ def _cells(first: OneWay, second: OneWay) -> Array:
     return combine_codes([first.codes, inner], len(inner))
 
 
-def _estimator(first: Estimator, second: Estimator) -> Estimator:
+def _estimator(first: Estimator, second: Estimator, has_group_effects: bool) -> Estimator:
     parts = f"in each way {first.name}"
     if first.name != second.name:
         parts = f"in one way {first.name}, and in the other {second.name}"
@@ -224,8 +224,13 @@ def _estimator(first: Estimator, second: Estimator) -> Estimator:
         "The variance is the sum of the two one-way variances less their overlap (Cameron, Gelbach "
         "and Miller 2011), except that the software keeps it from falling below either."
     )
-    details = dict.fromkeys([rule, *first.details, *second.details])
-    return Estimator(f"a two-way sandwich, which takes {parts}", list(details))
+    details = list(dict.fromkeys([rule, *first.details, *second.details]))
+    if has_group_effects:
+        details.append(
+            "In the way that crosses the model's groups, their predicted effects are taken out of "
+            "the part of the scores that varies within groups. This rule is the software's own."
+        )
+    return Estimator(f"a two-way sandwich, which takes {parts}", details)
 
 
 def _power(method: Method) -> float:

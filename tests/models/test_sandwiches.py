@@ -331,7 +331,9 @@ def test_large_group_effects_give_a_second_way_the_errors_of_fixed_effects(optio
     mixed = smf.mixedlm("y ~ x", data, groups="unit")
     gee = smf.gee("y ~ x", "unit", data, cov_struct=sm.cov_struct.Exchangeable())
     for model in mixed, gee:
-        assert boot(model.fit(), **options).bse["x"] == pytest.approx(within.bse["x"], rel=0.2)
+        result = boot(model.fit(), **options)
+        assert result.bse["x"] == pytest.approx(within.bse["x"], rel=0.2)
+        assert result.lrb.methods_text().count("their predicted effects are taken out") == 1
 
 
 def test_a_second_way_keeps_the_shocks_that_whole_groups_share():
