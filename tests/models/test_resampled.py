@@ -158,3 +158,9 @@ def test_a_pair_of_outliers_leaves_the_other_standard_errors_alone(target):
     result = boot(smf.rlm("y ~ arm + C(pair)", data).fit(), target=target)
     assert result.bse["arm"] == pytest.approx(stats.sem(differences), rel=0.5)
     assert result.bse["C(pair)[T.5]"] > 30
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.ResamplingWarning")
+def test_the_size_of_the_neighbourhoods_can_be_selected(name):
+    selected = fit(name, n_neighbors="select", analytic=True)
+    np.testing.assert_allclose(selected.bse, fit(name, analytic=True).bse, rtol=0.25)

@@ -67,10 +67,10 @@ class _StandardErrors:
         #: Each row's score under each donor, (C, depth, n). The first donor's is subtracted, to
         #: avoid cancellation in the variance.
         self.scores = scores - scores[:, :1]
-        #: How a unit of each component's score in each row moves each parameter, (C, k, n).
-        self.influence = objective.changes(
-            (estimate.jacobian(theta) @ estimate.bread)[~estimate.unidentified]
-        )
+        directions = (estimate.jacobian(theta) @ estimate.bread)[~estimate.unidentified]
+        #: How a unit of each component's score in each row moves each parameter, (C, k, n). The
+        #: scale of an RLM is held fixed here, and its component is left out.
+        self.influence = objective.changes(directions)[: len(scores)]
 
     def __call__(self, kept: Array, sizes: Sequence[int]) -> Array:
         """The standard errors, (sizes, k), on the subsample that the mask ``kept`` marks."""
