@@ -166,3 +166,8 @@ def is_sorted(values: Array) -> bool:
 def same_partition(one: Array, other: Array) -> bool:
     """Whether two sets of codes from 0 put the rows in the same groups."""
     return combine_codes([one, other], len(one)).max() == one.max() == other.max()
+
+
+def is_constant_within(values: Array, groups: Array) -> bool:
+    """Whether ``values`` are constant within the ``groups``, whose codes run from 0."""
+    return bool(np.all(values == values[np.unique(groups, return_index=True)[1]][groups]))

@@ -196,11 +196,6 @@ class Dependence(ABC):
         """
         return 0.0
 
-    def holds(self, groups: Array) -> bool:
-        """Whether each of the ``groups``, whose codes (n,) start at 0, lies within one unit."""
-        first_rows = np.unique(groups, return_index=True)[1][groups]
-        return np.array_equal(self.codes, self.codes[first_rows])
-
     def covers_adjacent_rows(self, order: Array) -> bool:
         """Whether it is taken to allow for a correlation of rows that are adjacent in ``order``."""
         return True

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators
+from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators, is_constant_within
 from statsmodels_lrb._utils.choices import Target
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.clusters import ClusterLeverage
@@ -83,7 +83,10 @@ class TwoWay(Dependence):
         across, of_way = equations, [equations, equations]
         if equations.groups is not None:
             across = without_group_effects(equations, equations.groups, self.codes)
-            of_way = [equations if way.holds(equations.groups) else across for way in self.ways]
+            of_way = [
+                equations if is_constant_within(way.codes, equations.groups) else across
+                for way in self.ways
+            ]
         by_way = [w.corrected(e, method, noise) for w, e in zip(self.ways, of_way, strict=True)]
         if self._is_event_study(equations, by_way[1]["population"].leverage):
             by_way[1] = {target: _covered(way) for target, way in by_way[1].items()}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model, Results
 
-from statsmodels_lrb._utils.arrays import Array, is_whole, stable_order
+from statsmodels_lrb._utils.arrays import Array, is_constant_within, is_whole, stable_order
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.dependence import DESIGN_OPTIONS, KINDS, declared_by
 from statsmodels_lrb.dependence.base import Dependence
@@ -228,7 +228,7 @@ def _check_nested(own_groups: Array, dependence: Dependence, model: str) -> None
     """Refuse clusters that split the model's own groups, whose rows it takes to be dependent."""
     codes = pd.factorize(own_groups)[0]
     ways = [way for way in dependence.ways if way.holds_groups]
-    if not any(way.holds(codes) for way in ways):
+    if not any(is_constant_within(way.codes, codes) for way in ways):
         raise OptionError(
             f"The {' and '.join(dict.fromkeys(way.units for way in ways))} that you gave split the "
             f"groups or small strata of the {model} itself, within which rows are dependent. Give "

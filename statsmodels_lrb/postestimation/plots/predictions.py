@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.genmod.families.links import Log
 
-from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.arrays import Array, is_constant_within
 from statsmodels_lrb.dependence.dates import as_times
 from statsmodels_lrb.exceptions import OptionError, UnavailableError, listing
 from statsmodels_lrb.models.columns import read_table
@@ -264,10 +264,10 @@ def predicted_series(
     # other variable is held at its typical value.
     data, held = covariates.table.iloc[first].reset_index(drop=True), dict(curves.at)
     for variable in covariates.names:
-        if not _is_constant_within(covariates.table[variable].to_numpy()[rows], cells):
+        if not is_constant_within(covariates.table[variable].to_numpy()[rows], cells):
             data[variable] = held[variable] = covariates.typical(variable, rows)
     offset = row_offsets(source.model, len(times), own=True)
-    offset_is_known = _is_constant_within(offset[rows], cells)
+    offset_is_known = is_constant_within(offset[rows], cells)
 
     def predicted(table: pd.DataFrame) -> pd.DataFrame:
         matrices = [design.build(table) for design in function.designs]
@@ -338,11 +338,6 @@ def _row_levels(covariates: Covariates, by: Any) -> Any:
     if levels.isna().any() or levels.nunique() > MAX_CURVES:
         raise OptionError(f"by must name a complete variable, of at most {MAX_CURVES} values.")
     return levels.array
-
-
-def _is_constant_within(values: Array, cells: Array) -> bool:
-    """Whether ``values`` are constant within ``cells``."""
-    return bool(np.all(values == values[np.unique(cells, return_index=True)[1]][cells]))
 
 
 def _draw_series(axis: Any, curve: pd.DataFrame, colour: str, style: str, label: str) -> None:
