@@ -16,7 +16,7 @@ from scipy.linalg import null_space
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators, is_constant_within
 from statsmodels_lrb._utils.choices import Target
-from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.base import Equations, RowScores
 from statsmodels_lrb.equations.clusters import ClusterLeverage
 from statsmodels_lrb.equations.group_effects import without_group_effects
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite
@@ -91,14 +91,14 @@ class TwoWay(Dependence):
         if self._is_event_study(equations, by_way[1]["population"].leverage):
             by_way[1] = {target: _covered(way) for target, way in by_way[1].items()}
         cells = ClusterLeverage(across, self.codes)
-        scores: dict[Target, Array] = {"population": self._overlap_scores(cells, method)}
-        meats = {"population": self._overlap_meat(across, scores["population"])}
+        scores: dict[Target, RowScores] = {"population": self._overlap_scores(cells, method)}
+        meats = {"population": self._overlap_meat(scores["population"])}
         scores["conditional"], meats["conditional"] = scores["population"], meats["population"]
         if noise is not None and noise.pilot is not None:
             # A way may keep some lack of fit. Taking off the noise's overlap is then conservative.
             of_noise = ClusterLeverage(replace(equations, scores=noise.scores), self.codes)
             scores["conditional"] = self._overlap_scores(of_noise, method)
-            meats["conditional"] = self._overlap_meat(equations, scores["conditional"])
+            meats["conditional"] = self._overlap_meat(scores["conditional"])
         terms = {
             target: _terms([way[target] for way in by_way], meats[target]) for target in scores
         }
@@ -109,7 +109,7 @@ class TwoWay(Dependence):
             method.target,
             pieces={target: np.vstack(each) for target, each in terms.items()},
             ways=ways,
-            overlap=replace(across, scores=scores[method.target]),
+            overlap=scores[method.target],
             freedom=self._freedom(across, method, ways, terms[method.target], cells),
             estimator=_estimator(ways[0].estimator, ways[1].estimator, across is not equations),
             df_source=(
@@ -137,14 +137,14 @@ class TwoWay(Dependence):
         ).all(axis=0)
         return bool(in_part_of_one.sum() >= tuning.EVENT_PERIODS)
 
-    def _overlap_scores(self, cells: ClusterLeverage, method: Method) -> Array:
-        """The rows' scores in V_12, (C, n). Two groupings allow for the cells' leverage."""
+    def _overlap_scores(self, cells: ClusterLeverage, method: Method) -> RowScores:
+        """The rows' scores in V_12. Two groupings allow for the cells' leverage."""
         if not self.second.has_independent_units:
-            return cells.rows.scores
-        return cells.rows.scores + cells.adjustment(_power(method))
+            return cells.rows
+        return replace(cells.rows, scores=cells.rows.scores + cells.adjustment(_power(method)))
 
-    def _overlap_meat(self, equations: Equations, scores: Array) -> Array:
-        rows = equations.design.contributions(scores)
+    def _overlap_meat(self, overlap: RowScores) -> Array:
+        rows = overlap.design.contributions(overlap.scores)
         return np.sum([_gram(each) for each in self.overlap_pieces(rows)], axis=0)
 
     def overlap_pieces(self, values: Array) -> Iterator[Array]:
