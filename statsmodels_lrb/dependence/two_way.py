@@ -230,8 +230,8 @@ def _estimator(first: Estimator, second: Estimator, has_group_effects: bool) -> 
     details = list(dict.fromkeys([rule, *first.details, *second.details]))
     if has_group_effects:
         details.append(
-            "In the way that crosses the model's groups, their predicted effects are taken out of "
-            "the part of the scores that varies within groups. This rule is the software's own."
+            "To measure dependence between the model's groups, their predicted effects are taken "
+            "out of the within-group part of the scores. This rule is the software's own."
         )
     return Estimator(f"a two-way sandwich, which takes {parts}", details)
 

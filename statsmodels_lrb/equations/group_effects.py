@@ -1,13 +1,15 @@
 """The scores with which a GEE or a mixed model measures dependence between its groups.
 
-A row's score is x_i r_i, where r_i holds the effect of the row's group. That effect times x_i - x̄,
-the deviation from the group's mean, adds up to zero within the group. It does not within a period,
-where it can be many times the estimate's whole variance. So a way that crosses the groups takes
+A row's score is x_i r_i, and the marginal residual r_i includes its group's random intercept. That
+intercept times x_i - x̄, the deviation from the group's mean, sums to zero within the group. It does
+not within a period, where it can inflate the variance many times. So with time, or with clusters
+that cross the groups, the score is
 
     x_i (r_i - m_i) + x̄ m_i,
 
-where m_i is the group's effect as its rows in other periods predict it, so that it takes
-nothing of the shock of the row's own period. The term in x̄ keeps the shocks that groups share.
+where m_i is the best linear predictor of the random intercept from the group's other periods. It
+therefore leaves the row's own period's shock in place. The term in x̄ keeps shocks that groups
+share.
 """
 
 from __future__ import annotations
@@ -22,10 +24,13 @@ from .base import Equations
 from .design import ALL, Design, Rows
 
 
-def without_group_effects(equations: Equations, groups: Array, periods: Array) -> Equations:
-    """The ``equations`` with those scores. ``groups`` and ``periods``, (n,), are codes from 0."""
+def without_group_effects(equations: Equations, groups: Array, cells: Array) -> Equations:
+    """The ``equations`` with those scores. ``groups`` and the two ways' ``cells`` are codes, (n,).
+
+    A cell may hold several groups, if the clusters are coarser than those.
+    """
     design, information = equations.design, equations.row_information[0, 0]
-    cells = combine_codes([groups, periods], len(groups))
+    cells = combine_codes([groups, cells], len(groups))
     effects = _predicted_effects(equations.scores[0], information, groups, cells)
     means, first = np.zeros(design.design.shape), design.columns[0]
     summing = indicators(groups, None, information / np.bincount(groups, information)[groups])
@@ -44,6 +49,7 @@ def _predicted_effects(scores: Array, information: Array, groups: Array, cells: 
     """The best linear predictor of each row's score from the other ``cells`` of its group."""
     sums, sizes = np.bincount(groups, scores), np.bincount(groups, information)
     within = (scores @ scores - sums @ (sums / sizes)) / max(len(scores) - len(sums), 1)
+    # These are moment estimates of the residual variance and of the random intercept's.
     noise = within / information.mean()
     variance = max(np.mean((sums / sizes) ** 2 - noise / sizes), 0)
     other_sums = sums[groups] - np.bincount(cells, scores)[cells]

@@ -21,8 +21,8 @@ from .scales import Rule, influence_curve
 _TOLERANCE = 1e-9
 #: The bandwidths and the bread are found from each other this many times.
 _ROUNDS = 8
-#: The loss is flat along a level whose rows are all outliers. The bread there is this share of its
-#: average, which gives that level a huge standard error and keeps rounding error from the others.
+#: The bread is singular if a level's rows are all outliers, so its eigenvalues are at least this
+#: share of their mean. That level gets a huge standard error, and the others stay accurate.
 _FLAT = 1e-4
 
 

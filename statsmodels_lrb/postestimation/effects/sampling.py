@@ -73,7 +73,7 @@ def with_sampled_rows(
 
 
 def _warn_of_sampled_blocks(equations: Equations, direct_share: Array) -> None:
-    """A block's dummy moves all its rows' values, which then count as independent draws."""
+    """A block's rows share its effect, so an average of them is not one of independent draws."""
     if np.all(direct_share < tuning.SAMPLED_BLOCKS_SHARE):
         return
     if block_directions(equations, tuning.BLOCKS_OF_ROWS) is not None:
