@@ -125,7 +125,7 @@ def combine_codes(columns: list[Array], n: int) -> Array:
         if codes.max() < 4 * n:
             codes = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
         else:
-            codes = np.unique(codes, return_inverse=True)[1]
+            codes = dense_ranks(codes)
     return codes
 
 
@@ -138,15 +138,27 @@ def lexical_order(keys: Iterable[Array], n: int) -> Array:
     for key in keys:
         value_at_rank[rank] = key
         if np.any(key != value_at_rank[rank]):
-            rank = combine_codes([rank, np.unique(key, return_inverse=True)[1]], n)
+            is_codes = key.dtype.kind == "i" and key.min() >= 0 and key.max() < n
+            ranks = key if is_codes else dense_ranks(key)
+            rank = combine_codes([rank, ranks], n)
         if rank.max() == n - 1:
             break
     return stable_order(rank)
 
 
+def dense_ranks(values: Array) -> Array:
+    """Each value's place, from 0, among the distinct values in rising order."""
+    order, ranks = np.argsort(values), np.zeros(len(values), dtype=np.intp)
+    ordered = values.take(order)
+    ranks[order[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
+    return ranks
+
+
 def stable_order(codes: Array) -> Array:
-    """The stable argsort of non-negative ``codes``. numpy sorts short integers by radix."""
-    return np.argsort(codes.astype(np.uint16) if codes.max() < 1 << 16 else codes, kind="stable")
+    """The stable argsort of ``codes``, which are whole numbers from 0 to below 2^31."""
+    if codes.max() < 1 << 16:
+        return np.argsort(codes.astype(np.uint16), kind="stable")  # numpy sorts these by radix.
+    return np.sort(codes.astype(np.int64) << 32 | np.arange(len(codes))) & 0xFFFFFFFF
 
 
 def row_products(left: Array, right: Array) -> Array:
@@ -170,4 +182,6 @@ def same_partition(one: Array, other: Array) -> bool:
 
 def is_constant_within(values: Array, groups: Array) -> bool:
     """Whether ``values`` are constant within the ``groups``, whose codes run from 0."""
-    return bool(np.all(values == values[np.unique(groups, return_index=True)[1]][groups]))
+    of_groups = np.empty((groups.max() + 1, *values.shape[1:]), dtype=values.dtype)
+    of_groups[groups] = values
+    return bool(np.all(values == of_groups[groups]))

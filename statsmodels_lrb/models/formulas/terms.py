@@ -140,6 +140,8 @@ class Spec(ABC):
 
     def response(self, code: str, table: pd.DataFrame) -> Array:
         """The left-hand side ``code``, (n, c): its numbers, or a dummy for each class."""
+        if code.isidentifier() and code in table and table[code].dtype.kind in "iuf":
+            return table[code].to_numpy(float, na_value=np.nan)[:, None]
         try:
             with suppressed_warnings():
                 return self._build(f"0 + {code}", table, {"np": np, "pd": pd, **user_scope()})
