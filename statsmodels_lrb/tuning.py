@@ -66,6 +66,8 @@ HIGH_LEVERAGE_ROWS = 200
 
 #: A cell of this many rows with equal covariates, or equal factors, needs no donors from outside.
 SMALL_CELL = 8
+#: From this many rows, the default neighbourhoods are boxes that divide the rows among them.
+BOX_ROWS = 10_000
 #: The cap on a row's leverage h in the correction 1 / (1 - h). A factor level with one row has h =
 #: 1.
 MAX_LEVERAGE = 0.75
@@ -102,6 +104,8 @@ SPECTRUM_SPAN = 2
 #: this power. With 0, which gives persistent shocks as much weight as brief ones, the interval for
 #: a trend on 200 independent rows is a quarter too wide.
 BRIEF_SHOCK_POWER = 0.5
+#: In the correction for time or space, a factor of this many levels counts as fixed effects.
+FEWEST_EFFECTS = 5
 #: Fewer periods than this would give fewer than two cosines.
 MIN_PERIODS = 8
 #: In a panel, the few degrees of freedom of time count fully once either statistic of

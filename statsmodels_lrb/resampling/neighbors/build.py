@@ -25,6 +25,8 @@ _TIE = 1e-7
 #: Among many rows a few distances are tied by coincidence. Ties are ignored if they affect less
 #: than this share of the points, which keeps the draw probabilities equal.
 _NEGLIGIBLE_TIES = 1e-3
+#: The share of a region's rows below which those that lack donors are boxed with all the others.
+_FEW_LACKING = 0.05
 
 KERNELS: dict[str, Callable[[Array], Array]] = {
     "uniform": np.ones_like,
@@ -43,6 +45,8 @@ class Rule:
     kernel: str = "uniform"
     #: A point with this many identical rows needs no other donors, whatever ``size`` is.
     enough: float = np.inf
+    #: Whether boxes may serve even where a search is possible.
+    rough: bool = False
 
     @property
     def plain(self) -> bool:
@@ -75,11 +79,11 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
     if rule.plain and counts.min() >= min(rule.size, rule.enough):
         return Neighborhoods.of_groups(point)
 
-    if n_points * min(rule.size, n_points) > MAX_ENTRIES:
+    if rule.rough or n_points * min(rule.size, n_points) > MAX_ENTRIES:
         if not rule.plain:
             raise _too_large(rule)
         with progress.stage("Neighbours", n_points, "point"):
-            box = _boxes(list(regions(space, cells, first, counts, rule.size)), counts, rule.size)
+            box = _boxes(list(regions(space, cells, first, counts, rule.size)), counts, rule)
         return Neighborhoods.of_groups(box[point], exact=False)
 
     searches = list(regions(space, cells, first, counts, rule.size, join=True))
@@ -95,7 +99,7 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
     small = [region for region in searches if len(region.queries) <= n_points / 4]
     with progress.stage("Neighbours", n_points, "point"):
         pieces = list(chain(*map(search, large), *thread_map(search, small)))
-    exact = all(is_exact(region.coordinates, space.exponent) for region in separate)
+    exact = all(is_exact(each.coordinates, space.exponent, each.labels) for each in separate)
     return Neighborhoods(point, *_tables(pieces, n_points, rule), exact)
 
 
@@ -134,22 +138,34 @@ def _too_large(rule: Rule) -> OptionError:
     )
 
 
-def _boxes(searches: list[Region], counts: Array, size: int) -> Array:
-    """Assign each point to a box of about ``size`` rows, which are all donors to each other.
+def _boxes(searches: list[Region], counts: Array, rule: Rule) -> Array:
+    """Assign each point to a box of about ``rule.size`` rows, which are all donors to each other.
 
-    This replaces the search when a table of every point's neighbours would be too large.
+    This replaces the search on large data. A point that has enough rows is a box of its own.
     """
+    whole = rule.rough & (counts >= min(rule.size, rule.enough))
 
     def divide(region: Region) -> Array:
-        points, coordinates = region.points[region.queries], region.coordinates
+        queries, points = region.queries, region.points[region.queries]
+        progress.advance(len(queries))
+        lacking = ~whole[points]
+        if not lacking.any():
+            return points[:, None]
+        # If only a few points lack rows, boxes of those alone would span the whole region.
+        if np.average(lacking, weights=counts[points]) >= _FEW_LACKING:
+            queries, points = queries[lacking], points[lacking]
+        coordinates = region.coordinates
         if len(points) < len(coordinates):
-            coordinates = coordinates[region.queries]
-        members = partition(coordinates, max(2, round(size / counts[points].mean())))
-        progress.advance(len(points))
+            coordinates = coordinates[queries]
+        size = max(2, round(rule.size / counts[points].mean()))
+        if rule.rough and 2 * size <= len(points) <= size**2 / 2:
+            # A power of two of boxes is much quicker to find, and regions this small can be many.
+            size = len(points) >> round(math.log2(len(points) / size))
+        members = partition(coordinates, size)
         return np.where(members < 0, -1, points[members])
 
     # The padding, -1, is written to an extra last entry.
-    box, n_boxes = np.empty(len(counts) + 1, dtype=np.intp), 0
+    box, n_boxes = np.arange(len(counts) + 1), len(counts)
     for members in thread_map(divide, searches):
         box[members] = n_boxes + np.arange(len(members))[:, None]
         n_boxes += len(members)
@@ -184,7 +200,7 @@ def _search(region: Region, counts: Array, rule: Rule, exponent: float) -> list[
         k = min(k, max_k)
         if k * len(queries) > 3 * MAX_ENTRIES:
             raise _too_large(rule)
-        nearby = nearest(region.coordinates, queries, k, exponent)
+        nearby = nearest(region.coordinates, queries, k, exponent, region.labels)
         sizes = np.full(len(queries), size)
         complete, queries = _select(region, counts, queries, nearby, sizes, rule, final=k == max_k)
         pieces += complete
@@ -260,6 +276,6 @@ def ordered_donors(space: Space, depth: int) -> Array:
     donors = np.full((depth, n), -1, dtype=np.int32)
     for region in regions(space, space.cells(), np.arange(n), np.ones(n), default_size(n)):
         k = min(depth, len(region.points))
-        index = nearest(region.coordinates, region.queries, k, space.exponent)[0]
+        index = nearest(region.coordinates, region.queries, k, space.exponent, region.labels)[0]
         donors[:k, region.points[region.queries]] = region.points[index].T
     return donors

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -27,19 +28,31 @@ _LOW_BITS = (1 << 26) - 1
 _BOX_SAMPLE = 32
 
 
-def is_exact(points: Array, exponent: float) -> bool:
+class Labels(NamedTuple):
+    """The last coordinates number the levels of ``n_factors`` factors, any two a ``step`` apart."""
+
+    n_factors: int = 0
+    step: float = 0.0
+
+
+_NO_LABELS = Labels()
+
+
+def is_exact(points: Array, exponent: float, labels: Labels = _NO_LABELS) -> bool:
     """Whether `nearest` finds the true nearest neighbours among ``points``, (n, d)."""
-    return len(points) <= EXACT_POINTS or _suits_tree(points, exponent)
+    return len(points) <= EXACT_POINTS or _suits_tree(points, exponent, labels)
 
 
-def _suits_tree(points: Array, exponent: float) -> bool:
-    return points.shape[1] <= TREE_DIMENSIONS and exponent >= 1
+def _suits_tree(points: Array, exponent: float, labels: Labels) -> bool:
+    return points.shape[1] <= TREE_DIMENSIONS and exponent >= 1 and not labels.n_factors
 
 
-def nearest(points: Array, queries: Array, k: int, exponent: float) -> tuple[Array, Array]:
+def nearest(
+    points: Array, queries: Array, k: int, exponent: float, labels: Labels = _NO_LABELS
+) -> tuple[Array, Array]:
     """Positions and distances, nearest first, of ``k`` points near each of ``points[queries]``."""
     index, distance = np.empty((len(queries), k), dtype=np.int32), np.empty((len(queries), k))
-    if _suits_tree(points, exponent):
+    if _suits_tree(points, exponent, labels):
         tree = cKDTree(points)
 
         def search_tree(part: slice) -> None:
@@ -57,23 +70,24 @@ def nearest(points: Array, queries: Array, k: int, exponent: float) -> tuple[Arr
     def search_box(box: Array) -> None:
         box = box[box >= 0]
         box_queries = np.flatnonzero(query_number[box] >= 0)
-        for part, neighbors, distances in _all_pairs(points[box], box_queries, k, exponent):
+        for part, neighbors, distances in _all_pairs(points[box], box_queries, k, exponent, labels):
             numbers = query_number[box[part]]
             index[numbers], distance[numbers] = box[neighbors], distances
             progress.advance(len(part))
 
-    size = len(points) if is_exact(points, exponent) else max(BOX, 4 * k)
+    size = len(points) if is_exact(points, exponent, labels) else max(BOX, 4 * k)
     thread_map(search_box, list(partition(points, size)))
     return index, distance
 
 
 def _all_pairs(
-    points: Array, queries: Array, k: int, exponent: float
+    points: Array, queries: Array, k: int, exponent: float, labels: Labels
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield some of the ``queries`` at a time, with their ``k`` nearest points and distances.
 
     Squared Euclidean distances come from one matrix product, as |a|^2 - 2 a'b + |b|^2.
     """
+    points, levels = np.hsplit(points, [points.shape[1] - labels.n_factors])
     n, points = len(points), points - points.mean(axis=0)
     squares = np.einsum("ij,ij->i", points, points)
     left = np.column_stack([-2 * points, squares, np.ones(n)])
@@ -84,6 +98,12 @@ def _all_pairs(
             distance = left[part] @ right
         else:
             distance = cdist(points[part], points, "minkowski", p=exponent)
+        for column in levels.T:
+            differs = column[part, None] != column
+            if exponent == 2:
+                distance += differs * labels.step**2
+            else:
+                distance = np.linalg.norm([distance, differs * labels.step], exponent, axis=0)
         distance[np.arange(len(part)), part] = 0
         # The low bits of a key hold the point's number, which also breaks ties.
         keys = _sort_keys(distance)

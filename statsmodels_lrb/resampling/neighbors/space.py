@@ -11,6 +11,8 @@ from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, combine_codes, matrix_power, rounded, stable_order
 from statsmodels_lrb.dependence.sample import Variable
 
+from .search import Labels
+
 #: The size classes of the cells that are searched together, by comparing all pairs within each
 #: cell. Above the largest size, a separate search for each cell is as quick.
 _JOINED_CELL_SIZES = (16, 48)
@@ -28,6 +30,8 @@ class Space:
     strata: Array | None
     #: The exponent of the Minkowski distance: 2 for Euclidean, and 1 for Manhattan.
     exponent: float
+    #: In a search beyond the cell, a factor of more levels is one coordinate, and not one for each.
+    most_indicators: int = 16
 
     def cells(self) -> Array:
         """One code for each combination of stratum and factor levels."""
@@ -90,6 +94,7 @@ class Region:
     coordinates: Array
     queries: Array
     cells: Array | None = None
+    labels: Labels = Labels()
 
 
 def _split(codes: Array, among: Array) -> list[Array]:
@@ -128,15 +133,20 @@ def regions(
 
     # Small cells search more widely, with the factors' scaled indicators as further coordinates.
     gap = _FACTOR_GAP * np.sqrt(coordinates.shape[1])
-    columns = [coordinates]
+    # Two levels' indicators are this far apart.
+    step = gap * 2 ** (1 / space.exponent)
+    columns, numbered = [coordinates], []
     for factor in space.factors:
         codes = combine_codes([factor[first]], len(first))
-        columns.append(gap * (codes[:, None] == np.arange(codes.max() + 1)))
-    coordinates = np.hstack(columns)
+        if codes.max() < space.most_indicators:
+            columns.append(gap * (codes[:, None] == np.arange(codes.max() + 1)))
+        else:
+            numbered.append(step * codes[:, None])
+    coordinates, labels = np.hstack([*columns, *numbered]), Labels(len(numbered), step)
     strata = np.zeros(len(first), dtype=np.intp) if space.strata is None else space.strata[first]
     alone = np.bincount(strata, counts)[strata] < 2
     for points in _split(strata, np.flatnonzero(~alone)):
         if small[points].any():
-            yield Region(points, coordinates[points], np.flatnonzero(small[points]))
+            yield Region(points, coordinates[points], np.flatnonzero(small[points]), None, labels)
     if alone.any():
-        yield Region(np.arange(len(first)), coordinates, np.flatnonzero(alone))
+        yield Region(np.arange(len(first)), coordinates, np.flatnonzero(alone), None, labels)
