@@ -13,7 +13,7 @@ only some of these keys, and `bootstrap` describes them all:
     To get the same digits again.
 
 ``result.lrb`` then has effects, tables, plots and a methods paragraph. `joint` compares several
-models, and `select_model` chooses among them.
+models, and `select_model` chooses among them. `absorb` adds fixed effects without their dummies.
 """
 
 from importlib import import_module
@@ -36,6 +36,7 @@ from .exceptions import (
 )
 
 if TYPE_CHECKING:
+    from .api.absorb import absorb
     from .api.comparison import Comparison, compare
     from .api.fit import bootstrap
     from .api.joint.results import JointResults, joint
@@ -65,6 +66,7 @@ __all__ = [
     "ResamplingWarning",
     "UnavailableError",
     "UnsupportedModelError",
+    "absorb",
     "bootstrap",
     "compare",
     "joint",
@@ -77,6 +79,7 @@ __all__ = [
 
 #: These names are loaded on first use, so that a program which never bootstraps pays little.
 _LAZY_MODULES = {
+    "absorb": ".api.absorb",
     "bootstrap": ".api.fit",
     "Comparison": ".api.comparison",
     "compare": ".api.comparison",

@@ -119,6 +119,12 @@ class Options:
         """The scheme that serves ``problem``, with the values of the options that it takes."""
         cls = SCHEMES[self.scheme]
         scheme = cls(**{field.name: getattr(self, field.name) for field in fields(cls)})
+        if problem.has_effects and (self.scheme != Options.scheme or self.n_neighbors == "select"):
+            raise OptionError(
+                "Absorbed effects are not fitted again to each replicate, as the other schemes and "
+                "n_neighbors='select' would need. Use the default scheme and size, or write the "
+                "factors in the formula."
+            )
         if problem.dependence.resamples_rows:
             return scheme
         if problem.dependence.is_design and self.target != "population":

@@ -127,16 +127,9 @@ MODELS = [
 ]  # fmt: skip
 
 MANY = "likelihood.checks.MAX_PARAMS", 10
-WITHIN = (D[["y", "x"]] - D[["y", "x"]].groupby(D.unit).transform("mean")).assign(unit=D.unit)
 SIZES = [
-    ("cov_type='HC3'", limited(*MANY, lambda: fit("y ~ C(unit)")),
-     lambda: smf.ols("y ~ C(unit)", D).fit(cov_type="HC3")),
-    *(("cov_type='cluster'", limited(*MANY, by_group(formula="y ~ x + C(unit)")), mend)
-      for mend in (
-          limited(*MANY, lambda: fit("y ~ x - 1", WITHIN, groups="unit")),
-          lambda: smf.ols("y ~ x + C(unit)", D).fit(cov_type="cluster", cov_kwds={"groups": D.unit})
-          .bse["x"],
-      )),
+    ("lrb.absorb(", limited(*MANY, lambda: fit("y ~ x + C(unit)")),
+     limited(*MANY, lambda: boot(lrb.absorb(smf.ols("y ~ x", D), "unit").fit()))),
     ("Use cov_type='HC0'", lambda: glm("y ~ x", None, freq_weights=D.ten**6),
      lambda: smf.glm("y ~ x", D, freq_weights=D.ten**6).fit(cov_type="HC0")),
     ("replace it with analytic=True", lambda: fit(n_boot=10**7), lambda: fit(analytic=True)),

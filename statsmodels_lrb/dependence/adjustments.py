@@ -10,9 +10,10 @@ import numpy as np
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.equations.base import Equations, RowScores
-from statsmodels_lrb.equations.blocks import block_directions
+from statsmodels_lrb.equations.blocks import find_blocks
 from statsmodels_lrb.equations.clusters import ClusterLeverage
 from statsmodels_lrb.equations.cr2 import weighted_cr2
+from statsmodels_lrb.equations.effects_leverage import cluster_leverage
 from statsmodels_lrb.equations.leverage import EXACT
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite
 
@@ -67,12 +68,12 @@ def leverage_powers(values: Array, sizes: Array, adjustment: str) -> Array | flo
 
 def _default_powers(equations: Equations, clusters: ClusterLeverage) -> Array | float:
     """The `leverage_powers`, with CR2's for the leverage that is due to blocks of few clusters."""
-    owner, values, factors = clusters.spectra
-    blocks = block_directions(equations, tuning.BLOCKS_OF_CLUSTERS, clusters.codes)
+    owner, values, _ = clusters.spectra
+    blocks = find_blocks(equations, tuning.BLOCKS_OF_CLUSTERS, clusters.codes)
     if blocks is None:
         return leverage_powers(values, clusters.sizes[owner], "auto")
     values = np.minimum(values, 1 - EXACT)
-    of_blocks = np.sum((factors @ np.linalg.solve(clusters.root, blocks.T)) ** 2, axis=1)
+    of_blocks = blocks.of_clusters(clusters)
     rest = np.maximum(values - of_blocks, 0) / np.maximum(1 - of_blocks, EXACT)
     excess = leverage_powers(rest, clusters.sizes[owner], "auto") - 0.5
     # As a power of 1 - λ, the inflation is that of CR2 times the excess on the rest.
@@ -110,7 +111,7 @@ def _without_lack_of_fit(
     leverage in the pilot.
     """
     # CR3's adjustment is one Newton step to the fit without the cluster.
-    richer = ClusterLeverage(pilot, clusters.codes)
+    richer = cluster_leverage(pilot, clusters.codes)
     step = richer.adjustment(CR_POWERS["CR3"])
     about_pilot = clusters.totals(noise + np.pad(step, ((0, len(noise) - len(step)), (0, 0))))
     # Fixed effects do not count, but a cluster that alone informs a term of the pilot's has λ = 1.
@@ -146,7 +147,7 @@ def cluster_estimator(equations: Equations, method: Method, codes: Array) -> Est
             "least (1 + 1/m) / 2 in a cluster of m rows. This rule is the software's own: p = 1/2 "
             "would give CR2, and p = 1 would give CR3 (Bell and McCaffrey 2002)."
         )
-        if block_directions(equations, tuning.BLOCKS_OF_CLUSTERS, codes) is not None:
+        if find_blocks(equations, tuning.BLOCKS_OF_CLUSTERS, codes) is not None:
             rule += (
                 " The part f of h that is due to the dummies of blocks of few clusters gets p = "
                 "1/2, and the rule applies to the rest, (h - f) / (1 - f)."
@@ -156,6 +157,8 @@ def cluster_estimator(equations: Equations, method: Method, codes: Array) -> Est
     details = []
     if method.adjustment == "CR3":
         details.append("CR3 has no factor for the number of clusters.")
+    if method.adjustment == "CR2" and equations.design.effects is not None:
+        details.append("With absorbed effects, CR2 is applied to the standardised residuals.")
     if equations.weighted:
         details.append("The leverage correction takes the weights as inverse variances.")
     return Estimator(f"the {method.adjustment} cluster sandwich (Bell and McCaffrey 2002)", details)

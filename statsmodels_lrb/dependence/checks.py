@@ -133,7 +133,7 @@ def _absorbed_parameters(equations: Equations, clusters: ClusterLeverage) -> tup
     absorbed_variance = np.sum((clusters.absorbed @ whitened) ** 2, axis=0)
     absorbed = absorbed_variance > tuning.EXACT_FIT_SHARE * np.sum(whitened**2, axis=0)
     # With fixed effects every cluster has a direction to itself, but for a reference at most.
-    if np.count_nonzero(clusters.absorbed_counts == 0) > 1 or equations.exog is None:
+    if not absorbed.any() or equations.exog is None or np.sum(clusters.absorbed_counts == 0) > 1:
         return np.zeros_like(absorbed), absorbed
     # A fixed effect's column is constant within clusters.
     exog, varies = equations.exog, np.zeros_like(absorbed)

@@ -6,6 +6,7 @@ the noise, both its expectation and the true variance are known, so the pieces a
 one to the other. The same model gives Satterthwaite's degrees of freedom.
 
 Coordinates are those of `equations.clusters`: unit g has the information M_g, and the total is I.
+Fixed effects continue the T_j and the a_g in further coordinates, which makes K in all.
 """
 
 from __future__ import annotations
@@ -15,10 +16,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import (
     Array,
     indicators,
+    inverse,
     matrix_power,
     spans,
     stretch,
@@ -26,9 +30,12 @@ from statsmodels_lrb._utils.arrays import (
 )
 from statsmodels_lrb._utils.choices import Target
 from statsmodels_lrb.equations.base import Equations, RowScores, Shocks
+from statsmodels_lrb.equations.blocks import level_directions
 from statsmodels_lrb.equations.clusters import ClusterLeverage
 from statsmodels_lrb.equations.design import Design
+from statsmodels_lrb.equations.effects_leverage import cluster_leverage
 from statsmodels_lrb.equations.freedom import DegreesOfFreedom
+from statsmodels_lrb.equations.leverage import EXACT
 
 from .one_way import OneWay, less_lack_of_fit
 from .variance import Averages, Estimator, Method, Noise, Way
@@ -49,7 +56,7 @@ class NoiseModel(DegreesOfFreedom):
     fields are saved with a result, under these names.
     """
 
-    #: The a_g: the score that a unit shock to each unit's L predictors gives, (G, L, k).
+    #: The a_g: the score that a unit shock to each unit's L predictors gives, (G, L, K).
     loadings: Array
     #: The weights, (k, p), of the pieces in each of statsmodels' parameters.
     weights: Array
@@ -97,12 +104,14 @@ class Correlated(OneWay):
     def corrected(
         self, equations: Equations, method: Method, noise: Noise | None
     ) -> dict[Target, Way]:
-        model = ClusterLeverage(equations, self.codes)
-        absorbed = model.pseudo_scores()
+        model = cluster_leverage(equations, self.codes)
+        absorbed, effects = model.pseudo_scores(), _dummies(equations, model)
 
         def way(fitted: ClusterLeverage, scores: Array, estimator: Estimator) -> Way:
             raw = model.totals(scores)
-            correction, freedom = self._correction(model, fitted, equations.to_params, method)
+            correction, freedom = self._correction(
+                model, fitted, equations.to_params, method, effects
+            )
             units = raw @ correction
             return Way(
                 units=units,
@@ -117,7 +126,7 @@ class Correlated(OneWay):
 
         conditional = population = way(model, equations.scores, self.estimator(equations, method))
         if noise is not None and noise.pilot is not None:
-            richer = ClusterLeverage(noise.pilot, self.codes)
+            richer = cluster_leverage(noise.pilot, self.codes)
             # A pilot with a term for single units has taken their shocks with the lack of fit.
             if len(richer.absorbed) <= len(model.absorbed):
                 conditional = way(
@@ -136,17 +145,23 @@ class Correlated(OneWay):
         for j in np.flatnonzero(np.sum(pieces**2, axis=0) > _NEGLIGIBLE * indirect):
             rows = RowScores(constant, sums[None, :, j], weights[None, None])
             mean = ClusterLeverage(rows, np.arange(self.n_units))
-            correction, freedom = self._correction(mean, mean, np.eye(1), method)
+            correction, freedom = self._correction(mean, mean, np.eye(1), method, [])
             pieces[:, j], df[j] = pieces[:, j] * correction.item(), freedom.per_contrast()[0]
         return pieces, df
 
     def _correction(
-        self, model: ClusterLeverage, fitted: ClusterLeverage, to_params: Array, method: Method
+        self,
+        model: ClusterLeverage,
+        fitted: ClusterLeverage,
+        to_params: Array,
+        method: Method,
+        effects: list[Array],
     ) -> tuple[Array, NoiseModel]:
         """The matrix, (k, k), that corrects the ``model``'s scores, and its degrees of freedom.
 
         The residuals are those of ``fitted``, which is the model again or a pilot that contains it.
-        ``to_params``, (p, k), is the derivative of statsmodels' parameters.
+        ``to_params``, (p, k), is the derivative of statsmodels' parameters, and ``effects`` are the
+        `_dummies`.
         """
         freedom = self.noise_model(fitted)
         # Absorbed directions have no score to correct, and get `ClusterLeverage.pseudo_scores`.
@@ -156,10 +171,53 @@ class Correlated(OneWay):
         mapping = free @ free.T
         if method.correction and free.size:
             weights = within_fitted @ free
-            correction = stretch(freedom.expected_meat(weights), freedom.true_meat(weights))
+            unseen = model.absorbed @ free
+            wanted = freedom.true_meat(weights) - unseen.T @ unseen
+            correction = _slopes_first(
+                freedom.expected_meat(weights), wanted, [f @ free for f in effects]
+            )
             mapping = free @ correction.T @ free.T
         weights, pooled = within_fitted @ mapping @ to_params, model.absorbed @ to_params
         return model.root @ mapping @ unwhiten, replace(freedom, weights=weights, pooled=pooled)
+
+
+def _dummies(equations: Equations, model: ClusterLeverage) -> list[Array]:
+    """The directions, (r, k), of each factor that counts as fixed effects, the largest last."""
+    factors = []
+    for codes in equations.factors:
+        if codes.max() + 1 >= tuning.FEWEST_EFFECTS:
+            directions = level_directions(equations, codes, np.bincount(codes) > 0)[0]
+            directions = np.linalg.solve(model.root, directions.T).T
+            if len(directions) >= tuning.FEWEST_EFFECTS:
+                factors.append(whitening_matrix(directions @ directions.T).T @ directions)
+    return sorted(factors, key=len)
+
+
+def _slopes_first(actual: Array, wanted: Array, factors: list[Array]) -> Array:
+    """A `stretch` that corrects the slopes without the scores along the ``factors``, each (r, k).
+
+    So a slope has the same standard error whether the largest factors have dummies or are absorbed.
+    A factor's scores are corrected given those of the slopes and of the smaller factors.
+    """
+    if not factors:
+        return stretch(actual, wanted)
+    *smaller, largest = factors
+    values, axes = np.linalg.eigh(largest.T @ largest)
+    count = int(np.sum(values < EXACT))
+    if count in (0, len(axes)):
+        return _slopes_first(actual, wanted, smaller)
+    slopes, rest = slice(count), slice(count, None)
+    blocks, regressions, remainders = [], [], []
+    for matrix in (axes.T @ each @ axes for each in (actual, wanted)):
+        blocks.append(matrix[slopes, slopes])
+        regressions.append(matrix[rest, slopes] @ inverse(blocks[-1]))
+        remainders.append(matrix[rest, rest] - regressions[-1] @ matrix[slopes, rest])
+    own = _slopes_first(blocks[0], blocks[1], [each @ axes[:, slopes] for each in smaller])
+    whole = block_diag(own, stretch(*remainders))
+    whole[rest, slopes] = (
+        regressions[1] @ whole[slopes, slopes] - whole[rest, rest] @ regressions[0]
+    )
+    return axes @ whole @ axes.T
 
 
 def information_sums(fitted: ClusterLeverage, weights: Array) -> Array:
@@ -172,11 +230,14 @@ def information_sums(fitted: ClusterLeverage, weights: Array) -> Array:
     return sums.reshape(-1, k, k)
 
 
-def unit_shocks(fitted: ClusterLeverage) -> tuple[Shocks, Array]:
+def unit_shocks(fitted: ClusterLeverage, of_effects: Array) -> tuple[Shocks, Array]:
     """Shocks that move all the rows of a unit alike, and the matrix, (L, L), that scaled them.
 
-    They are scaled so that the units' mean information is the identity.
+    They are scaled so that the units' mean information is the identity. ``of_effects`` are the
+    loadings from `ClusterLeverage.effects_moments`.
     """
     scores, sizes, loadings = fitted.rows.shocks(fitted.codes)
     unit = matrix_power(sizes.mean(axis=0), -0.5)
-    return Shocks(scores @ unit, unit @ sizes @ unit, unit @ loadings @ fitted.root), unit
+    further = np.broadcast_to(of_effects[:, None], (*scores.shape, of_effects.shape[1]))
+    loadings = np.concatenate([loadings @ fitted.root, further], axis=2)
+    return Shocks(scores @ unit, unit @ sizes @ unit, unit @ loadings), unit

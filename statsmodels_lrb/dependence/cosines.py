@@ -34,7 +34,7 @@ def cosines(last: int, length: int) -> Array:
 class CosineFreedom(NoiseModel):
     """Shocks add X_j' diag(excess) X_l, where X_j are the cosine coefficients of their loadings."""
 
-    #: The sums of M_t along the cosines 0 to 2 J, (2 J + 1, k, k), which give the P_jl of rows.
+    #: The sums of M_t along the cosines 0 to 2 J, (2 J + 1, K, k), which give the P_jl of rows.
     moments: Array
     #: The spectrum of the periods' noise over the dispersion, less 1, (T,).
     excess: Array
@@ -64,7 +64,8 @@ class CosineFreedom(NoiseModel):
         return meat + np.tensordot(shocks * self._excess, shocks, ((0, 1), (0, 1)))
 
     def true_meat(self, weights: Array) -> Array:
-        shocks = dct(self.loadings @ weights, axis=0, norm="ortho").reshape(len(self._excess), -1)
+        own = self.loadings[..., : len(weights)] @ weights
+        shocks = dct(own, axis=0, norm="ortho").reshape(len(self._excess), -1)
         return weights.T @ weights + (shocks * self._excess).T @ shocks
 
     @cached_property
@@ -76,20 +77,23 @@ class CosineFreedom(NoiseModel):
         return cosine_weights(self.n_cosines, len(self.excess))
 
     def _parts(self, weights: Array) -> tuple[Array, Array, Array]:
-        """For ``weights`` U, (k, q): U' moments U / J; the T_j U, (J, k, q); X_j U, (J, T L, q)."""
-        count, moments = self.n_cosines, self.moments @ weights
+        """For ``weights`` U, (k, q): U' moments U / J; the T_j U, (J, K, q); X_j U, (J, T L, q)."""
+        count, moments, k = self.n_cosines, self.moments @ weights, len(weights)
         projections = np.sqrt(2 / count) * moments[1 : count + 1]
-        loadings = self.loadings.reshape(-1, len(weights))
+        loadings = self.loadings.reshape(len(self._excess), -1)
         shocks = np.repeat(self._mixing, self.loadings.shape[1], axis=1)[..., None]
-        shocks = shocks * (loadings @ weights) - loadings @ projections
+        shocks = shocks * (loadings[:, :k] @ weights) - loadings @ projections
         by_cosine = dct(shocks.reshape(count, len(self.excess), -1), axis=1, norm="ortho")
-        return weights.T @ moments / count, projections, by_cosine.reshape(shocks.shape)
+        return weights.T @ moments[:, :k] / count, projections, by_cosine.reshape(shocks.shape)
 
 
 def serial_noise(n_cosines: int, fitted: ClusterLeverage) -> CosineFreedom:
     """The working model of the residuals of ``fitted``, by periods."""
     length, k = len(fitted.sizes), len(fitted.root)
-    shocks, unit = unit_shocks(fitted)
+    waves = cosines(2 * n_cosines, length)
+    of_effects, further = fitted.effects_moments(waves[1 : n_cosines + 1])
+    further = np.pad(further, ((1, n_cosines), (0, 0), (0, 0)))
+    shocks, unit = unit_shocks(fitted, of_effects)
     spectrum = noise_spectrum(*shocks, tuning.SPECTRUM_SPAN * n_cosines + 1)
     excess = np.zeros(length)
     if spectrum is not None:
@@ -97,7 +101,7 @@ def serial_noise(n_cosines: int, fitted: ClusterLeverage) -> CosineFreedom:
         dispersion = np.sum((unit @ fitted.rows.residuals) ** 2) / (length * len(unit))
         excess = spectrum / min(dispersion, spectrum.min()) - 1
     return CosineFreedom(
-        moments=information_sums(fitted, cosines(2 * n_cosines, length)),
+        moments=np.hstack([information_sums(fitted, waves), further]),
         excess=excess,
         loadings=shocks.loadings,
         weights=np.eye(k),

@@ -31,7 +31,9 @@ def drift_variances(equations: Equations, periods: ClusterLeverage) -> Array:
         scores[:, 0] / unit,
         dct(loadings[:, 0] / unit[:, None], axis=0, norm="ortho"),
     )
-    axes, sizes, _ = np.linalg.svd(design @ periods.root, full_matrices=False)
+    of_effects = periods.effects_moments(np.zeros((0, len(unit))))[0] / unit[:, None]
+    fitted = np.hstack([design @ periods.root, dct(of_effects.T, norm="ortho").T])
+    axes, sizes, _ = np.linalg.svd(fitted, full_matrices=False)
     absorbed = axes[:, sizes**2 > 0.5]
     length, none = len(residuals), np.zeros(len(equations.names))
     annihilator = np.eye(length) - absorbed @ absorbed.T

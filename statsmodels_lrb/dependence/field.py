@@ -25,7 +25,7 @@ class FieldFreedom(NoiseModel):
     """Shocks to the G cells have the covariance ``field``, (G, G), in each linear predictor."""
 
     field: Array
-    #: The w_jg, (J, G), and the T_j, (J, k, k).
+    #: The w_jg, (J, G), and the T_j, (J, K, k).
     mixing: Array
     moments: Array
     #: The M_g, as in `Spectra`.
@@ -58,20 +58,22 @@ class FieldFreedom(NoiseModel):
         return meat
 
     def true_meat(self, weights: Array) -> Array:
-        shocks = self.loadings @ weights
+        shocks = self.loadings[..., : len(weights)] @ weights
         spread = np.tensordot(self.field, shocks, 1)
         return weights.T @ weights + np.tensordot(spread, shocks, ((0, 1), (0, 1)))
 
     def _parts(self, weights: Array, rows: slice) -> tuple[Array, Array]:
-        """For the ``weights`` U: T_j U, (J, k, q), and a_g'(w_jg I - T_j) U, (G, L, J, q)."""
+        """For the ``weights`` U: T_j U, (J, K, q), and a_g'(w_jg I - T_j) U, (G, L, J, q)."""
         projections = self.moments[rows] @ weights
-        shocks = self.mixing[rows].T[:, None, :, None] * (self.loadings @ weights)[:, :, None]
+        own = self.loadings[..., : len(weights)] @ weights
+        shocks = self.mixing[rows].T[:, None, :, None] * own[:, :, None]
         return projections, shocks - np.tensordot(self.loadings, projections, (2, 1))
 
 
 def spatial_noise(fitted: ClusterLeverage, mixing: Array, correlations: Array) -> FieldFreedom:
     """The working model for ``fitted``, from the ``correlations`` of R fields, (R, G, G)."""
-    (scores, sizes, loadings), k = unit_shocks(fitted)[0], len(fitted.root)
+    of_effects, further = fitted.effects_moments(mixing)
+    (scores, sizes, loadings), k = unit_shocks(fitted, of_effects)[0], len(fitted.root)
     waves = mixing / np.linalg.norm(mixing, axis=1, keepdims=True)
     # Each predictor's residuals are turned into uncorrelated squares, under each field in turn.
     spectra, squares = [], []
@@ -87,7 +89,7 @@ def spatial_noise(fitted: ClusterLeverage, mixing: Array, correlations: Array) -
     return FieldFreedom(
         field=np.tensordot(variances, correlations, 1),
         mixing=mixing,
-        moments=information_sums(fitted, mixing),
+        moments=np.hstack([information_sums(fitted, mixing), further]),
         owner=fitted.spectra.owner,
         factors=fitted.spectra.factors,
         loadings=loadings,

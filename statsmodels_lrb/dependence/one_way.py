@@ -14,7 +14,7 @@ from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb._utils.choices import Target
 from statsmodels_lrb.equations.base import Equations
-from statsmodels_lrb.equations.clusters import ClusterLeverage
+from statsmodels_lrb.equations.effects_leverage import cluster_leverage
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite
 from statsmodels_lrb.exceptions import OptionError
 
@@ -133,7 +133,7 @@ class OneWay(Dependence):
         self, equations: Equations, method: Method, noise: Noise | None
     ) -> dict[Target, Way]:
         """The units' corrected scores for each target, with their degrees of freedom."""
-        leverage = ClusterLeverage(equations, self.codes)
+        leverage = cluster_leverage(equations, self.codes)
         factor, max_df = self.mixing_correction(method)
         # CR2 and CR3 give the absorbed directions no variance.
         kept = slice(None if method.adjustment == "auto" else 0)

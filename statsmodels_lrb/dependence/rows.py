@@ -10,8 +10,8 @@ import numpy as np
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.equations.base import Equations
-from statsmodels_lrb.equations.blocks import block_directions
-from statsmodels_lrb.equations.clusters import ClusterLeverage
+from statsmodels_lrb.equations.blocks import Blocks, find_blocks
+from statsmodels_lrb.equations.effects_leverage import cluster_leverage
 from statsmodels_lrb.equations.leverage import inflation
 from statsmodels_lrb.equations.sandwich import HC_POWERS, adjusted_scores, sandwich
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite, bound_for_rows
@@ -91,7 +91,7 @@ class IndependentRows(Dependence):
         freedom = None
         if exact_df:
             rows, power = (
-                ClusterLeverage(equations, self.codes),
+                cluster_leverage(equations, self.codes),
                 CR_POWERS.get(method.adjustment, 0.5),
             )
             freedom = Satterthwaite.of(rows, equations.to_params, power, sd)
@@ -161,8 +161,8 @@ def _sandwich_kind(equations: Equations, method: Method) -> str:
     return "HC2" if equations.categorical else "HC3"
 
 
-def _blocks(equations: Equations, method: Method) -> Array | None:
-    """The directions of many small levels, if the estimator is HC3 by default."""
+def _blocks(equations: Equations, method: Method) -> Blocks | None:
+    """The many small levels, if the estimator is HC3 by default."""
     if method.adjustment == "auto" and _sandwich_kind(equations, method) == "HC3":
-        return block_directions(equations, tuning.BLOCKS_OF_ROWS)
+        return find_blocks(equations, tuning.BLOCKS_OF_ROWS)
     return None

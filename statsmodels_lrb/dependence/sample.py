@@ -50,6 +50,11 @@ class Sample:
         return len(self.rows)
 
     @property
+    def has_effects(self) -> bool:
+        """Whether the model has absorbed fixed effects."""
+        return False
+
+    @property
     def model_order(self) -> Array:
         """The positions that put the rows in the model's order."""
         return stable_order(self.rows)

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from statsmodels_lrb._utils.arrays import Array, whitening_matrix
+from statsmodels_lrb._utils.arrays import Array, is_constant_within, whitening_matrix
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.design import Design
+from statsmodels_lrb.equations.fixed_effects import FixedEffects
 
 from .base import Dependence
 from .stack import Member, Stack
@@ -131,10 +132,13 @@ def working_regressions(parts: Sequence[Part], n: int) -> Iterator[Equations]:
     terms = np.sum(((axes @ w) * (axes @ s)) ** 2, axis=1)
     for axis in axes[terms > _NEGLIGIBLE_TERM * terms.sum()]:
         information = np.round(axis**2, 12) @ h
-        basis = _common_basis(parts, information)
-        k, scores = basis.shape[1], axis @ s
+        effects, scores = _common_effects(parts, information), axis @ s
+        basis = _common_basis(parts, information, effects)
+        if effects is not None:
+            scores = effects.residuals((scores / effects.weights)[:, None])[:, 0] * effects.weights
+        k = basis.shape[1]
         yield Equations(
-            Design(basis),
+            Design(basis, effects=effects),
             (scores - information * (basis @ (scores @ basis)))[None],
             information[None, None],
             theta=np.zeros(k),
@@ -142,6 +146,7 @@ def working_regressions(parts: Sequence[Part], n: int) -> Iterator[Equations]:
             bread=np.eye(k),
             to_params=((axis @ w) * information @ basis)[None],
             names=["contrast"],
+            factors=[_levels(f, part.rows, n) for part in parts for f in part.equations.factors],
             categorical=all(part.equations.categorical for part in parts),
         )
 
@@ -152,7 +157,28 @@ def _on_all_rows(values: Array, rows: Array, n: int) -> Array:
     return whole
 
 
-def _common_basis(parts: Sequence[Part], weights: Array) -> Array:
+def _levels(codes: Array, rows: Array, n: int) -> Array:
+    """A factor's ``codes`` on all the rows. Those that its model lacks form one more level."""
+    whole = np.full(n, codes.max() + 1)
+    whole[rows] = codes
+    return whole
+
+
+def _common_effects(parts: Sequence[Part], weights: Array) -> FixedEffects | None:
+    """The fixed effects that any of the models has absorbed, on all the rows.
+
+    A subsample adds no factor that a larger model's implies on its rows.
+    """
+    factors: list[Array] = []
+    for equations, rows, _ in sorted(parts, key=lambda part: -len(part.rows)):
+        for codes in equations.design.effects.factors if equations.design.effects else ():
+            if not any(is_constant_within(codes, known[rows]) for known in factors):
+                whole = _levels(codes, rows, len(weights))
+                factors = [f for f in factors if not is_constant_within(f, whole)] + [whole]
+    return FixedEffects(factors, np.maximum(weights, 1e-150)) if factors else None
+
+
+def _common_basis(parts: Sequence[Part], weights: Array, effects: FixedEffects | None) -> Array:
     """Orthonormal columns, (n, k), in ``weights``, that span each model's design on its rows.
 
     A model of a subsample adds no columns, since the larger model is not fitted to the rest alone.
@@ -166,7 +192,7 @@ def _common_basis(parts: Sequence[Part], weights: Array) -> Array:
         known = _orthonormal(basis[rows], own)
         new = _orthonormal(columns - known @ ((known.T * own) @ columns), own)
         basis = np.hstack([basis, _on_all_rows(new.T, rows, len(weights)).T])
-    return basis
+    return basis if effects is None else _orthonormal(effects.residuals(basis), weights)
 
 
 def _orthonormal(columns: Array, weights: Array) -> Array:

@@ -18,6 +18,7 @@ from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators, is_c
 from statsmodels_lrb._utils.choices import Target
 from statsmodels_lrb.equations.base import Equations, RowScores
 from statsmodels_lrb.equations.clusters import ClusterLeverage
+from statsmodels_lrb.equations.effects_leverage import cluster_leverage
 from statsmodels_lrb.equations.group_effects import without_group_effects
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite
 from statsmodels_lrb.exceptions import OptionError
@@ -90,13 +91,13 @@ class TwoWay(Dependence):
         by_way = [w.corrected(e, method, noise) for w, e in zip(self.ways, of_way, strict=True)]
         if self._is_event_study(equations, by_way[1]["population"].leverage):
             by_way[1] = {target: _covered(way) for target, way in by_way[1].items()}
-        cells = ClusterLeverage(across, self.codes)
+        cells = cluster_leverage(across, self.codes)
         scores: dict[Target, RowScores] = {"population": self._overlap_scores(cells, method)}
         meats = {"population": self._overlap_meat(scores["population"])}
         scores["conditional"], meats["conditional"] = scores["population"], meats["population"]
         if noise is not None and noise.pilot is not None:
             # A way may keep some lack of fit. Taking off the noise's overlap is then conservative.
-            of_noise = ClusterLeverage(replace(equations, scores=noise.scores), self.codes)
+            of_noise = cluster_leverage(replace(equations, scores=noise.scores), self.codes)
             scores["conditional"] = self._overlap_scores(of_noise, method)
             meats["conditional"] = self._overlap_meat(scores["conditional"])
         terms = {

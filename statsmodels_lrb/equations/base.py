@@ -57,6 +57,10 @@ class RowScores:
         return self.design.n_parameters(len(self.scores))
 
     @property
+    def df_resid(self) -> int:
+        return self.n - self.k - self.design.n_effects
+
+    @property
     def residuals(self) -> Array:
         """The scores of the linear predictors, (L, n), which are weighted residuals in a GLM."""
         return self.scores[: len(self.design.columns)]

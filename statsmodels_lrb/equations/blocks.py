@@ -10,53 +10,102 @@ power.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from statsmodels_lrb._utils.arrays import Array, indicators, inverse, whitening_matrix
+from statsmodels_lrb._utils.arrays import (
+    Array,
+    indicators,
+    inverse,
+    is_constant_within,
+    whitening_matrix,
+)
 
-from .base import Equations
-from .leverage import EXACT
+from .base import Equations, RowScores
+from .clusters import ClusterLeverage
+from .effects_leverage import AbsorbedLeverage
+from .leverage import EXACT, covariances_along, kept_by_levels
 
 
-def block_directions(
+class Blocks(NamedTuple):
+    """The many small levels that a model has, in one of two forms."""
+
+    #: The directions of their dummies, (r, k), which are orthonormal in the information.
+    directions: Array
+    #: With fixed effects the dummies are no directions, so these are each factor's codes, (n,), and
+    #: a mask of its small levels.
+    levels: list[tuple[Array, Array]]
+
+    def of_rows(self, equations: Equations) -> Array:
+        """The rows' leverage in those levels, (n,)."""
+        design, information = equations.design, equations.row_information
+        if self.levels:
+            return 1 - kept_by_levels(information[0, 0], self.levels)
+        return covariances_along(design, information, self.directions)[0, 0] * information[0, 0]
+
+    def of_clusters(self, clusters: ClusterLeverage) -> Array:
+        """The part of each eigenvalue of the clusters' leverage, (E,), that is due to them."""
+        if isinstance(clusters, AbsorbedLeverage):
+            return clusters.due_to(self.levels)
+        directions = np.linalg.solve(clusters.root, self.directions.T)
+        return np.sum((clusters.spectra.factors @ directions) ** 2, axis=1)
+
+
+def find_blocks(
     equations: Equations, limits: Sequence[tuple[int, int]], units: Array | None = None
-) -> Array | None:
-    """The directions, (r, k), of the small levels' dummies; None if no factor has many.
+) -> Blocks | None:
+    """The small levels of the factors that have many; None if no factor has.
 
-    They are orthonormal in the information. A factor has many small levels if, for some pair
-    (count, size) of the ``limits``, that many levels each hold from 2 to ``size`` units. ``units``,
-    (n,), number the rows' clusters, and by default each row is a unit.
+    A factor has many small levels if, for some pair (count, size) of the ``limits``, that many
+    levels each hold from 2 to ``size`` units. ``units``, (n,), number the rows' clusters, and by
+    default each row is a unit.
     """
-    blocks = []
+    fewest, directions, levels = min(count for count, _ in limits), [], []
     for codes in equations.factors:
-        if codes.max() + 1 < min(count for count, _ in limits):
-            continue
-        distinct = (
-            slice(None)
-            if units is None
-            else ~pd.Index(codes + units * (codes.max() + 1)).duplicated()
-        )
-        sizes = np.bincount(codes[distinct])
-        enough = [size for count, size in limits if np.sum((sizes > 1) & (sizes <= size)) >= count]
-        if enough:
-            small = np.flatnonzero((sizes > 1) & (sizes <= max(enough)))
-            blocks.append(indicators(codes).tocsr()[small])
-    if not blocks:
-        return None
-
-    # The dummies are those of the first linear predictor, and count only if the model has them.
-    design, weights = equations.design, equations.row_information[0, 0]
-    at, information = design.columns[0], design.gram(equations.row_information)
-    bread, directions = inverse(information[at, at]), []
-    for dummies in blocks:
-        products = dummies.multiply(weights).tocsr() @ design.design[:, at]
-        coefficients = products @ bread
-        fitted = np.einsum("lk,lk->l", products, coefficients) > (1 - EXACT) * (dummies @ weights)
-        if fitted.sum() >= min(count for count, _ in limits):
-            directions.append(coefficients[fitted])
+        if (small := _small_levels(codes, limits, units)).any():
+            own, present = level_directions(equations, codes, small)
+            if present.sum() >= fewest:
+                directions.append(own)
+                levels.append((codes, present))
+    if (effects := equations.design.effects) is not None:
+        levels += [(codes, _small_levels(codes, limits, units)) for codes in effects.factors]
+        levels = [(codes, small) for codes, small in levels if small.any()]
+        return Blocks(np.zeros((0, equations.k)), levels) if levels else None
     if not directions:
         return None
-    stacked = np.pad(np.vstack(directions), ((0, 0), (0, equations.k - at.stop)))
-    return whitening_matrix(stacked @ information @ stacked.T).T @ stacked
+    stacked, information = np.vstack(directions), equations.design.gram(equations.row_information)
+    return Blocks(whitening_matrix(stacked @ information @ stacked.T).T @ stacked, [])
+
+
+def level_directions(rows: RowScores, codes: Array, levels: Array) -> tuple[Array, Array]:
+    """Of a factor's ``levels``, a mask, those whose dummies the first linear predictor has.
+
+    Returns the dummies' directions, (r, k), apart from any part in fixed effects, and their mask.
+    """
+    design, weights, chosen = rows.design, rows.row_information[0, 0], np.flatnonzero(levels)
+    dummies, at = indicators(codes).tocsr()[chosen], design.columns[0]
+    products = dummies.multiply(weights).tocsr() @ design.design[:, at]
+    coefficients = products @ inverse(design.gram(rows.row_information)[at, at])
+    fitted = np.einsum("lk,lk->l", products, coefficients)
+    if design.effects is not None:
+        fitted += np.diag(design.effects.gram(dummies.T, sparse.identity(len(chosen))))
+    has_dummy, present = fitted > (1 - EXACT) * (dummies @ weights), np.zeros_like(levels)
+    present[chosen] = has_dummy
+    return np.pad(coefficients[has_dummy], ((0, 0), (0, rows.k - at.stop))), present
+
+
+def _small_levels(codes: Array, limits: Sequence[tuple[int, int]], units: Array | None) -> Array:
+    """A mask of a factor's small levels, if they are many."""
+    none = np.zeros(codes.max() + 1, dtype=bool)
+    if len(none) < min(count for count, _ in limits):
+        return none
+    if units is not None:
+        if is_constant_within(units, codes):
+            return none
+        codes = pd.unique(codes + units * len(none)) % len(none)
+    sizes = np.bincount(codes)
+    enough = [size for count, size in limits if np.sum((sizes > 1) & (sizes <= size)) >= count]
+    return (sizes > 1) & (sizes <= max(enough)) if enough else none

@@ -102,6 +102,21 @@ class ClusterLeverage:
         stacked = np.vstack(factors)
         return Spectra(np.concatenate(owners), np.einsum("ek,ek->e", stacked, stacked), stacked)
 
+    def working_design(self) -> tuple[Array, Array | None]:
+        """The eigenvectors' rows of the design, (E, r), and any leverage that those lack, (E,).
+
+        That leverage is the part in fixed effects, as far as it has no columns.
+        """
+        return self.without_absorbed(self.spectra.factors), None
+
+    def effects_moments(self, weights: Array) -> tuple[Array, Array]:
+        """What fixed effects add, in r further coordinates whose information is the identity.
+
+        The first array, (G, r), is the score that a shock to each cluster gives them. The second,
+        (J, r, k), continues the sums of the M_g with each row of the ``weights``, (J, G).
+        """
+        return np.zeros((len(self.sizes), 0)), np.zeros((len(weights), 0, len(self.root)))
+
     @cached_property
     def is_absorbed(self) -> Array:
         """A mask of the eigenvalues in `spectra` that are 1."""
@@ -169,8 +184,7 @@ class ClusterLeverage:
         """
         if not len(self.absorbed):
             return self.absorbed
-        n, k = self.rows.n, self.rows.k
-        dispersion = self.rows.dispersion * n / (n - k)
+        dispersion = self.rows.dispersion * self.rows.n / self.rows.df_resid
         if not self.rows.dispersed:
             dispersion = max(dispersion, 1.0)
         return np.sqrt(dispersion) * np.linalg.solve(self.root, self.absorbed.T).T

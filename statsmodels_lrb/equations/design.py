@@ -16,6 +16,7 @@ import numpy as np
 from statsmodels_lrb._utils.arrays import Array, spans
 
 from .factor import Factor
+from .fixed_effects import FixedEffects
 
 Rows = Array | slice
 ALL = slice(None)
@@ -26,11 +27,20 @@ SHARED_TILE = 1 << 20
 class Design:
     """The matrix ``design`` holds the columns of each linear predictor in turn.
 
-    ``splits`` are the columns at which the second and later predictors begin.
+    ``splits`` are the columns at which the second and later predictors begin. A model of one
+    predictor may also have fixed ``effects``, which have no columns and no parameters. They are
+    weighted by the rows' information, and have been taken out of the design.
     """
 
-    def __init__(self, design: Array, splits: tuple[int, ...] = ()) -> None:
-        self.design, self.splits = design, splits
+    def __init__(
+        self, design: Array, splits: tuple[int, ...] = (), effects: FixedEffects | None = None
+    ) -> None:
+        self.design, self.splits, self.effects = design, splits, effects
+
+    @property
+    def n_effects(self) -> int:
+        """The degrees of freedom that the fixed effects take."""
+        return 0 if self.effects is None else self.effects.rank
 
     @property
     def rank(self) -> int:

@@ -6,16 +6,22 @@ of J_i' H_i J_i, the row's block of the hat matrix is J_i I^-1 J_i' H_i. See `de
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from statsmodels_lrb._utils.arrays import Array, matrix_power, row_products, spans
 
 from .base import RowScores
 from .design import Design
+from .fixed_effects import FixedEffects
 
 #: A row or cluster whose leverage is within this of 1 is fitted exactly, and has no residual.
 EXACT = 1e-6
+#: Above this leverage in the design, a row's or a cluster's leverage in fixed effects is exact.
+HIGH_LEVERAGE = 0.2
 
 
 def inflation(leverage: Array, powers: Array | float) -> Array:
@@ -47,10 +53,34 @@ def score_leverage(rows: RowScores) -> Array:
     scores, information = rows.scores, rows.row_information
     covariances = fitted_covariances(rows.design, information, rows.penalty)
     if len(scores) == 1:
-        return covariances[0, 0] * information[0, 0]
+        return with_effects(covariances[0, 0] * information[0, 0], rows.design.effects)
     changes = np.einsum("abi,bi->ai", covariances, scores)
     absorbed = np.einsum("ai,abi,bi->i", changes, information, changes)
     return absorbed / np.maximum(np.einsum("ai,ai->i", changes, scores), 1e-300)
+
+
+def with_effects(leverage: Array, effects: FixedEffects | None) -> Array:
+    """The rows' ``leverage`` in the design, (n,), plus theirs in any fixed effects."""
+    if effects is None:
+        return leverage
+    kept = kept_by_levels(effects.weights, [(codes, 1.0) for codes in effects.factors])
+    if len(effects.factors) > 1 and len(far := np.flatnonzero(leverage > HIGH_LEVERAGE * kept)):
+        roots, count = effects.weights[far] ** -0.5, len(far)
+        rows = sparse.csc_matrix((roots, far, np.arange(count + 1)), (len(kept), count))
+        kept[far] = 1 - np.diag(effects.gram(rows, sparse.identity(count)))
+    return np.minimum(leverage + 1 - kept, 1)
+
+
+def kept_by_levels(weights: Array, factors: Sequence[tuple[Array, Array | float]]) -> Array:
+    """The product, (n,), over factors of 1 less the row's share of its level's weight.
+
+    Each factor is its codes, (n,), and a mask of the levels that count. In a balanced panel this is
+    exactly 1 less the row's leverage in those levels' dummies.
+    """
+    kept = np.ones(len(weights))
+    for codes, counted in factors:
+        kept *= 1 - weights * (counted / np.maximum(np.bincount(codes, weights), 1e-300))[codes]
+    return kept
 
 
 def design_leverage(

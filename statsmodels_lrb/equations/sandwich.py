@@ -10,7 +10,8 @@ import numpy as np
 from statsmodels_lrb._utils.arrays import Array, spans
 
 from .base import Equations
-from .leverage import EXACT, covariances_along, score_leverage
+from .blocks import Blocks
+from .leverage import EXACT, score_leverage
 
 #: The power of 1 - h by which each estimator divides a row's score, where h is its leverage.
 HC_POWERS = {"HC0": 0.0, "HC1": 0.0, "HC2": 0.5, "HC3": 1.0}
@@ -50,12 +51,12 @@ class AdjustedRows(NamedTuple):
 
 
 def adjusted_scores(
-    equations: Equations, kind: str, borrow: bool = False, blocks: Array | None = None
+    equations: Equations, kind: str, borrow: bool = False, blocks: Blocks | None = None
 ) -> AdjustedRows:
     """The rows' scores, divided by the power of 1 - h that the estimator ``kind`` takes.
 
     A row that is fitted exactly has no residual. With ``borrow`` it gets the others' dispersion.
-    The leverage along the `block_directions`, ``blocks``, gets the power of HC2.
+    The leverage that is due to the ``blocks`` gets the power of HC2.
     """
     if HC_POWERS[kind] == 0:
         return AdjustedRows(equations.scores, np.zeros(equations.n, dtype=bool))
@@ -64,9 +65,7 @@ def adjusted_scores(
     exact = kept <= EXACT
     scores = equations.scores / np.where(exact, 1.0, kept) ** HC_POWERS[kind]
     if blocks is not None:
-        of_blocks = (
-            covariances_along(equations.design, information, blocks)[0, 0] * information[0, 0]
-        )
+        of_blocks = blocks.of_rows(equations)
         scores *= np.clip(1 - of_blocks, np.maximum(kept, EXACT), 1) ** (HC_POWERS[kind] - 0.5)
     if borrow and exact.any():
         dispersion = np.sum(scores[0] ** 2 * kept) / information[0, 0, ~exact].sum()
@@ -75,7 +74,7 @@ def adjusted_scores(
 
 
 def sandwich(
-    equations: Equations, kind: str = "HC0", borrow: bool = False, blocks: Array | None = None
+    equations: Equations, kind: str = "HC0", borrow: bool = False, blocks: Blocks | None = None
 ) -> Sandwich:
     """The covariance of MacKinnon and White (1985), with the observed information in its bread."""
     n, k, scores = equations.n, equations.k, adjusted_scores(equations, kind, borrow, blocks).scores
@@ -83,5 +82,5 @@ def sandwich(
     for rows in spans(n, 8 * len(scores)):
         meat += equations.design.gram(scores[:, None, rows] * scores[:, rows], rows)
     if kind == "HC1":
-        meat *= n / (n - k)
+        meat *= n / equations.df_resid
     return Sandwich.at(equations, meat)

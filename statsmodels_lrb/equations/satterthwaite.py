@@ -12,7 +12,8 @@ Z_g its design, as in `clusters`. The adjusted scores of clusters g and h then h
 
 With contrasts for which the P_gg sum to the identity, the degrees of freedom are q (q + 1) over the
 sum of tr(P_gh^2) + tr(P_gh)^2. That sum is at most 2 sum tr(P_gg) tr(D_g), which serves where
-the pairs of clusters are too many. So a shortcut can only widen an interval.
+the pairs of clusters are too many. So a shortcut can only widen an interval. Fixed effects
+add to T_g'T_h, and any part of them that has no columns in the design is taken at its bound.
 """
 
 from __future__ import annotations
@@ -58,6 +59,8 @@ class Satterthwaite(DegreesOfFreedom):
     max_df: float = np.inf
     #: The share of the degrees of freedom that centring the clusters within strata leaves.
     share: float = 1.0
+    #: Each row's leverage in fixed effects, (E,), besides that in the design.
+    effects: Array | None = None
 
     @classmethod
     def of(
@@ -74,15 +77,17 @@ class Satterthwaite(DegreesOfFreedom):
         """
         owner, _, factors = clusters.spectra
         to_params, scales = clusters.root @ to_params.T, clusters.inflation(powers)
+        design, effects = clusters.working_design()
         if sd is not None:
             scales = scales * sd[owner]
         if clusters.is_absorbed.any():
             rest = ~clusters.is_absorbed
             owner, factors, scales = owner[rest], factors[rest], scales[rest]
+            design, effects = design[rest], None if effects is None else effects[rest]
         weights = factors @ to_params
         weights *= scales[:, None]
-        design, pooled = clusters.without_absorbed(factors), clusters.absorbed @ to_params
-        return cls(len(clusters.sizes), owner, design, weights, pooled)
+        pooled = clusters.absorbed @ to_params
+        return cls(len(clusters.sizes), owner, design, weights, pooled, effects=effects)
 
     @property
     def max_rank(self) -> int:
@@ -123,13 +128,15 @@ class Satterthwaite(DegreesOfFreedom):
         shares = np.bincount(self.owner, np.sum((self.weights @ axes) ** 2, axis=1))
         light = shares[self.owner] < _NEGLIGIBLE_SHARE
         dropped = (self.weights[light].T * kept[light]) @ self.weights[light]
-        rows = {name: getattr(self, name)[~light] for name in ("owner", "design", "weights")}
+        arrays = {name: getattr(self, name) for name in ("owner", "design", "weights", "effects")}
+        rows = {name: values[~light] for name, values in arrays.items() if values is not None}
         return replace(self, dropped_clusters_cov=dropped, **rows)
 
     @property
     def _kept(self) -> Array:
         """The share of each row's variance that the fit leaves in the residuals."""
-        return 1 - np.einsum("er,er->e", self.design, self.design)
+        kept = 1 - np.einsum("er,er->e", self.design, self.design)
+        return kept if self.effects is None else kept - self.effects
 
     def _affordable(self, count: int, q: int) -> bool:
         """Whether the pairs of clusters can be summed for ``count`` tests of ``q`` contrasts."""
@@ -156,7 +163,12 @@ class Satterthwaite(DegreesOfFreedom):
         of_rank_one = q == 1 or len(self.owner) <= self.n_groups
         slack = _NEAR if self.n_groups > _MANY else _CLOSE
         if exact and not (of_rank_one and 2 * own @ own >= (1 - slack) * variance):
-            variance = self._summed(weights, kept)
+            of_effects = 0.0
+            if self.effects is not None:
+                of_effects = 2 * float(
+                    own @ np.bincount(self.owner, np.maximum(self.effects, 0) * squares)
+                )
+            variance = min(self._summed(weights, kept) + of_effects, variance)
         variance += (np.sum(pooled**2) + np.trace(pooled) ** 2) / self.n_groups
         variance += 2 * q * _NEGLIGIBLE_SHARE * np.trace(axes.T @ dropped @ axes)
         most = min(self.n_groups - 1, self.max_df)
@@ -180,9 +192,9 @@ class Satterthwaite(DegreesOfFreedom):
         traces = np.sum(pairs**2) if r <= size else np.sum(np.einsum("gshs->gh", pairs) ** 2)
         total = np.einsum("gsht,gths->", pairs, pairs) + traces
         # Then the terms with g = h are put right.
-        for sign, shares in ((1, kept), (-1, 1 - kept)):
-            blocks = np.stack([summing @ (weights * shares[:, None]) for summing in sums])
-            total += sign * (np.sum(blocks**2) + np.sum(np.einsum("sgs->g", blocks) ** 2))
+        own = np.stack([summing @ (weights * kept[:, None]) for summing in sums], axis=1)
+        for sign, blocks in ((1, own), (-1, np.einsum("grs,grt->gst", projections, projections))):
+            total += sign * (np.sum(blocks**2) + np.sum(np.einsum("gss->g", blocks) ** 2))
         return float(total)
 
 
@@ -208,4 +220,4 @@ def bound_for_rows(equations: Equations, sd: Array | None) -> tuple[Array, Array
         weighted = row_products(information[..., rows], changes)
         parts = np.einsum("aki,aki->ki", changes, weighted)
         first, second = first + parts.sum(axis=1), second + parts**2 @ inflation[rows]
-    return np.clip(first**2 / second, 1, n - equations.k), largest / total
+    return np.clip(first**2 / second, 1, equations.df_resid), largest / total

@@ -28,26 +28,21 @@ MAX_STORED = 100_000_000
 _MAX_LISTED = 30
 
 
-def check_parameter_count(count: int, grouped: bool) -> None:
-    """Refuse a model with too many parameters. The advice differs if the rows are clustered."""
+def check_parameter_count(count: int) -> None:
+    """Refuse a model with too many parameters."""
     if count > MAX_PARAMS:
-        advice = "Merge factor levels, or use cov_type='HC3'."
-        if grouped:
-            advice = (
-                "If a linear model has a dummy for each cluster, subtract the cluster means from "
-                "the response and the covariates instead. Otherwise use cov_type='cluster'."
-            )
         raise LRBError(
-            f"The model has {count:,} parameters, above the limit of {MAX_PARAMS:,}. {advice}"
+            f"The model has {count:,} parameters, above the limit of {MAX_PARAMS:,}. If most are "
+            "the dummies of a linear or Poisson model, take them out of the formula and use "
+            "lrb.absorb(model, ['firm', 'year']). For a logit use ConditionalLogit, and otherwise "
+            "merge factor levels."
         )
 
 
 def check_size(problem: Problem, n_boot: int) -> None:
     """Refuse a problem that exceeds the documented limits, before any work is done."""
     k = len(problem.params)
-    check_parameter_count(
-        k, any(way.stock_cov_type == "cluster" for way in problem.dependence.ways)
-    )
+    check_parameter_count(k)
     if k * n_boot > MAX_STORED:
         raise OptionError(
             f"n_boot={n_boot:,} times {k} parameters is above the limit of "

@@ -11,6 +11,7 @@ from scipy import linalg
 from statsmodels_lrb._utils.arrays import Array, inverse
 from statsmodels_lrb.dependence.sample import Fit
 from statsmodels_lrb.equations.base import Equations
+from statsmodels_lrb.equations.fixed_effects import FixedEffects
 from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.exceptions import FitError
 
@@ -19,7 +20,7 @@ from .losses.base import Loss
 from .losses.solve import solve_loss
 from .newton import Minima, minimize
 from .objective import Objective
-from .problem import Problem
+from .problem import Absorbed, Problem
 from .whitening import in_row_space, whiten, whiten_predictors
 
 #: A coefficient takes part in a direction if it makes this share of the largest contribution.
@@ -59,7 +60,7 @@ class Estimate(Fit):
 
     @property
     def at_limit(self) -> bool:
-        return self.objective.held is not None
+        return self.objective.held is not None and not self.problem.has_effects
 
     @property
     def unidentified(self) -> Array:
@@ -95,6 +96,8 @@ class Estimate(Fit):
 
     def equations(self) -> Equations:
         problem, family = self.problem, self.problem.family
+        # The CR2 for unequal variances needs the whole hat matrix, which fixed effects do not give.
+        has_variances = family.linear_score and not problem.has_effects
         return Equations(
             **vars(self.objective.scores_at(self.theta, problem.endog)),
             theta=self.theta,
@@ -109,7 +112,7 @@ class Estimate(Fit):
             weighted=bool(np.ptp(problem.weights)),
             details=self.details,
             max_df=family.max_df,
-            response_variances=self._response_variances if family.linear_score else None,
+            response_variances=self._response_variances if has_variances else None,
         )
 
     @property
@@ -161,6 +164,8 @@ class Estimate(Fit):
 
 def estimate(problem: Problem) -> Estimate:
     """Find the optimum, setting aside the rows that some coefficients predict perfectly."""
+    if problem.absorbed is not None:
+        return _with_effects(problem, problem.absorbed)
     kept = np.arange(problem.n)
     fit, separated = _solve(problem)
     while separated.any():
@@ -178,6 +183,23 @@ def estimate(problem: Problem) -> Estimate:
     if fit.unbounded is not None:
         unbounded += fit.unbounded
     return replace(fit, unbounded=unbounded, n_separated=aside.n)
+
+
+def _with_effects(problem: Problem, absorbed: Absorbed) -> Estimate:
+    """The fit of a model with fixed effects, which has found and checked its own optimum."""
+    family, y = problem.family, problem.endog
+    eta, extra = problem.predictor(problem.params)
+    information = np.maximum(family.information(y[None], eta, extra)[0, 0, 0], 1e-150)
+    effects = FixedEffects(absorbed.factors, information * problem.weights, absorbed.rank)
+    design, basis, null = whiten(absorbed.within, effects.weights)
+    theta = np.linalg.solve(basis, problem.params)
+    held = eta[0] - problem.offset - design @ theta
+    objective = Objective(
+        family, design, problem.offset, problem.weights, held=held, effects=effects
+    )
+    factors = [v.values for v in problem.variables if v.factor and v.name not in absorbed.names]
+    total, levels = effects.weights.sum() * np.eye(len(theta)), Levels.of(objective, [], y)
+    return Estimate(problem, objective, theta, total, basis, null, levels, factors)
 
 
 def _no_optimum(problem: Problem, involved: Array | None = None) -> FitError:

@@ -23,6 +23,7 @@ from statsmodels_lrb.equations.design import (
     shared_grams,
     weighted_grams,
 )
+from statsmodels_lrb.equations.fixed_effects import FixedEffects
 
 from .families.base import Family
 
@@ -85,8 +86,10 @@ class Objective(Design):
     ridge: Array | None = None
     #: The columns at which the second and later predictors begin.
     splits: tuple[int, ...] = ()
-    #: What the coefficients that `holding` has fixed add to the predictors, (L, n).
+    #: What fixed effects, or the coefficients that `holding` has fixed, add to the predictors,
+    #: (L, n). Only `profile` fits the effects again.
     held: Array | None = None
+    effects: FixedEffects | None = None
 
     def take(self, rows: Rows) -> Objective:
         """The same model on some of the rows."""
@@ -96,6 +99,7 @@ class Objective(Design):
             offset=self.offset[rows],
             weights=self.weights[rows],
             held=None if self.held is None else self.held[:, rows],
+            effects=None if self.effects is None else self.effects.take(rows),
         )
 
     def zero_negligible_blocks(self, flat: Array) -> Array:

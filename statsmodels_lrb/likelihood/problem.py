@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,25 @@ from statsmodels_lrb.dependence.sample import Sample, Variable
 
 from .families.base import Family
 from .families.support import Support
+
+
+class Absorbed(NamedTuple):
+    """A model's fixed effects, and a sentence on them for the summary."""
+
+    #: Each factor's codes, (n,), and what the effects add to each row's linear predictor, (n,).
+    factors: list[Array]
+    fitted: Array
+    #: The covariates less their fit by the effects, (n, p), under the rows' information.
+    within: Array
+    #: Their names among the variables, and the rank of their dummies.
+    names: list[str]
+    rank: int
+    note: str
+
+    def take(self, rows: Array) -> Absorbed:
+        """The same for all the rows, in another order or repeated."""
+        factors, within = [codes[rows] for codes in self.factors], self.within.take(rows, axis=0)
+        return self._replace(factors=factors, fitted=self.fitted[rows], within=within)
 
 
 @dataclass(frozen=True)
@@ -30,6 +50,7 @@ class Problem(Sample):
     penalty: Array | None = None
     #: Under linear constraints, an orthonormal basis, (p, d), of the changes that they allow.
     free: Array | None = None
+    absorbed: Absorbed | None = None
     #: Columns given by the options: distance variables, strata codes, pilot terms.
     neighbor_variables: list[Variable] | None = None
     strata: Array | None = None
@@ -41,6 +62,8 @@ class Problem(Sample):
     #: Whether rows, and each row's donors, are put in a canonical order. They are not when a
     #: result saved in format 1 or 2 is replayed, since its replicates were drawn without one.
     canonical: bool = False
+    #: Whether neighbours in large data are found as they were for results of formats up to 6.
+    earlier_search: bool = False
 
     @property
     def columns(self) -> list[Array | slice]:
@@ -48,6 +71,15 @@ class Problem(Sample):
         if self.predictor_of is None:
             return [slice(self.exog.shape[1])]
         return [np.flatnonzero(self.predictor_of == a) for a in range(self.family.n_predictors)]
+
+    @property
+    def has_effects(self) -> bool:
+        return self.absorbed is not None
+
+    @property
+    def n_effects(self) -> int:
+        """The degrees of freedom that fixed effects take."""
+        return 0 if self.absorbed is None else self.absorbed.rank
 
     @property
     def constrained_part(self) -> Array:
@@ -58,7 +90,7 @@ class Problem(Sample):
     def predictor(self, params: Array) -> tuple[Array, Array]:
         """The linear predictors, (L, 1, n), and extra parameters, (1, m), at ``params``."""
         eta = np.stack([self.exog[:, at] @ params[at] for at in self.columns])
-        eta[0] += self.offset
+        eta[0] += self.offset if self.absorbed is None else self.offset + self.absorbed.fitted
         return eta[:, None], self.family.from_reported(params[self.exog.shape[1] :])[None]
 
     def sorted_as(self, order: Array) -> Problem:
@@ -72,10 +104,11 @@ class Problem(Sample):
             self,
             support=self.support.take(rows),
             endog=self.endog[rows],
-            exog=self.exog[rows],
+            exog=self.exog.take(rows, axis=0),
             offset=self.offset[rows],
             weights=self.weights[rows],
             rows=self.rows[rows],
+            absorbed=None if self.absorbed is None else self.absorbed.take(rows),
             variables=[variable.take(rows) for variable in self.variables],
             neighbor_variables=None if distance is None else [v.take(rows) for v in distance],
             strata=None if self.strata is None else self.strata[rows],

@@ -23,6 +23,7 @@ from statsmodels_lrb.likelihood.estimate import estimate
 from statsmodels_lrb.likelihood.problem import Problem, canonical_order
 from statsmodels_lrb.options import Options
 
+from .absorbed.base import needs_dummies
 from .reading import read_unsorted
 from .supported import reader_of, unwrap
 from .user_data import UserData
@@ -87,6 +88,8 @@ def read_candidates(
     for name, candidate in candidates.items():
         with prefixed_messages(f"Candidate {name!r}"):
             results[name] = approximate_results(candidate)
+            if reader_of(results[name].model).absorbs:
+                raise needs_dummies("A comparison of prediction errors")
             problems[name] = read_unsorted(results[name], options)[0]
     first, positions = next(iter(results.values())).model, {}
     for name, fit in results.items():

@@ -168,7 +168,7 @@ def checked_variable(
             "Fill them in, or drop those rows before fitting."
         )
     endog = frame.model.endog
-    if np.array_equal(values.to_numpy(dtype=object), endog):
+    if np.array_equal(values.to_numpy(float if values.dtype.kind in "iuf" else object), endog):
         raise _uses_response(option)
     # The response's name alone is no proof: statsmodels calls any unnamed response y.
     if name == frame.model.endog_names or name in frame.responses:
@@ -208,6 +208,9 @@ def _rows_by_position(option: str, value: Any, frame: UserData) -> pd.DataFrame:
             f"{option} must be variable names, or an array or frame with a row for each row of "
             f"the data, not {type(value).__name__}."
         ) from error
+    before_absorbing = getattr(frame.model, "kept_rows", ())
+    if len(table) == len(before_absorbing) != frame.length:
+        table = table[before_absorbing]
     if len(table) not in (frame.length, len(frame.kept)):
         expected = str(frame.length)
         if len(frame.kept) < frame.length:

@@ -18,6 +18,7 @@ from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array, inverse, spans
 from statsmodels_lrb.dependence.variance import LocalVariance, Noise
 from statsmodels_lrb.equations.base import RowScores
+from statsmodels_lrb.equations.leverage import with_effects
 from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.likelihood.estimate import Estimate, information_at_optimum
 from statsmodels_lrb.likelihood.losses.base import Loss
@@ -227,7 +228,10 @@ def noise_scores(fit: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | Non
     mean = lack_of_fit * average / size
     # A pilot that overshoots at high-leverage rows would add noise here. So the mean is shrunk by
     # the slope of a regression of the scores on it, weighted toward the influential rows.
-    weighted = mean[0] * np.einsum("ij,ij->i", objective.design, objective.design)
+    influence = np.einsum("ij,ij->i", objective.design, objective.design)
+    if (effects := objective.effects) is not None:
+        influence += with_effects(0 * influence, effects) * effects.weights.sum() / effects.weights
+    weighted = mean[0] * influence
     slope = weighted @ scores[0] / (weighted @ mean[0] or 1.0)
     return scores - mean * np.clip(slope, 0, 1)
 

@@ -49,6 +49,9 @@ def are_linear(plan: Plan, variance: VarianceEstimate) -> bool:
     # The smoothed bread of a loss allows for its curvature already.
     if isinstance(family, Loss):
         return True
+    # Refits hold fixed effects in place, and so show nothing of the whole fit's curvature.
+    if fit.problem.has_effects:
+        return True
     # Resampling the weights also makes the estimate nonlinear.
     if not (family.unitless and plan.fixed_weights) or fit.problem.fallback is not None:
         return False

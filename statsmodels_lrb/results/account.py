@@ -47,6 +47,8 @@ class Account:
         assumptions = f"{run.scheme.assumption} {dependence.assumption()}"
         if dependence.weights_name and not weights:
             assumptions += " The fit has no weights."
+        if run.plan and (absorbed := run.plan.estimate.problem.absorbed) is not None:
+            assumptions += f" {absorbed.note}"
         return cls(
             estimator=_estimator(run, options),
             simulation=_simulation(run, options),

@@ -31,7 +31,7 @@ from .format2 import Format2Freedom
 from .methods import statements
 from .notes import description, notes
 
-VERSION = 6
+VERSION = 7
 #: The fields that a saved record holds under other names.
 _SAVED_APART = ("findings", "replicates", "df")
 
@@ -280,6 +280,9 @@ def _upgraded(saved: dict[str, Any]) -> dict[str, Any]:
         record["methods"] = [record["methods"].partition("\n\n")[0]]
         if record["freedom"] is not None:
             record["freedom"] = _with_kind(record["freedom"])
+    if record["version"] <= 6 and record["columns"] is not None:
+        # Format 7 also adds fixed effects to the degrees of freedom, in fields that have defaults.
+        record["columns"] = {**record["columns"], "earlier_search": True}
     return record
 
 

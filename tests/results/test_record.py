@@ -9,6 +9,7 @@ import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -108,7 +109,7 @@ def test_format_1_still_loads():
     assert loaded.lrb.params.shape == (39, 2) and "seed 7" in str(loaded.summary())
 
 
-@pytest.mark.parametrize("version", [2, 3, 4, 5, 6])
+@pytest.mark.parametrize("version", [2, 3, 4, 5, 6, 7])
 def test_later_formats_still_load(version):
     loaded = sm.load(SAVED / f"format-{version}.pickle")
     expected = json.loads((SAVED / f"format-{version}.json").read_text())
@@ -189,3 +190,15 @@ def test_the_same_refits_under_another_fingerprint_do_not_warn(df):
     result._results._lrb_record = replace(result._lrb_record, replicates=lambda: other)
     loaded = pickle.loads(pickle.dumps(result))
     np.testing.assert_array_equal(next(loaded.lrb.responses()), next(result.lrb.responses()))
+
+
+def test_a_large_result_of_format_6_replays_with_its_own_neighbours(df):
+    fitted = sm.OLS(df.y, sm.add_constant(df.x)).fit()
+    result = lrb.bootstrap(fitted, n_boot=39, rng=0)
+    with mock.patch("statsmodels_lrb.results.record.VERSION", 6):
+        saved = pickle.dumps(result)
+    with mock.patch("statsmodels_lrb.tuning.BOX_ROWS", 1):
+        replayed = next(pickle.loads(saved).lrb.responses())
+        boxed = next(lrb.bootstrap(fitted, n_boot=39, rng=0).lrb.responses())
+    np.testing.assert_allclose(replayed, next(result.lrb.responses()))
+    assert not np.allclose(boxed, replayed)

@@ -69,7 +69,7 @@ def handle(name: str, original: Callable[..., Any], owner: Any, arguments: dict[
             warn(message, LRBWarning)
     # Refuse too many parameters now, since statsmodels would take long to fit them.
     columns = sum(len(block.names) * len(block.coefficients) for block in reader.blocks())
-    check_parameter_count(columns, options.dependence["groups"] is not None)
+    check_parameter_count(columns)
     return Call(arguments, lambda fitted: lrb_results(unwrap(fitted), options, use_t)[0])
 
 

@@ -40,7 +40,7 @@ def _patch_model(cls: type) -> None:
     Unsupported models are wrapped too, so that they raise a clear exception. Otherwise some would
     ignore ``cov_type``, and others would pass it on to OLS.
     """
-    if cls.__module__.startswith("statsmodels."):
+    if cls.__module__.startswith(("statsmodels.", "statsmodels_lrb.")):
         for name in ("fit", "fit_regularized", "fit_constrained"):
             _patch(cls, name)
 

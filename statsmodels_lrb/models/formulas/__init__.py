@@ -31,3 +31,14 @@ def read_spec(holder: object) -> Spec | None:
 def array_labels(matrix: object) -> list[str] | None:
     """The column names of a patsy ``DesignMatrix``; None for a plain array."""
     return getattr(getattr(matrix, "design_info", None), "column_names", None)
+
+
+def drop_intercept(holder: object) -> None:
+    """Take the intercept out of a model's ``data``'s specification. Factors keep their coding."""
+    for name in SPEC_ATTRIBUTES:
+        if (spec := vars(holder).get(name)) is not None:
+            is_patsy = isinstance(spec, patsy.DesignInfo)
+            terms = spec.term_names if is_patsy else spec.terms
+            setattr(
+                holder, name, spec.subset([t for t in terms if str(t) not in ("Intercept", "1")])
+            )

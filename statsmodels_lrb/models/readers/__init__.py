@@ -38,6 +38,10 @@ _LISTED = (
     "conditional.ConditionalPoissonReader",
     "iv.IVReader",
     "generic.GenericReader",
+    "absorbed.AbsorbedOLSReader",
+    "absorbed.AbsorbedWLSReader",
+    "absorbed.AbsorbedPoissonReader",
+    "absorbed.AbsorbedGLMReader",
 )
 #: By exact class: a subclass (GLSAR, a penalised model) would be refitted as the wrong model.
 READERS: dict[type, type[Reader]] = {

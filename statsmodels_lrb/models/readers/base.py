@@ -59,6 +59,9 @@ class Reader(ABC):
     #: Keywords of ``fit`` that only choose statsmodels' own covariance.
     covariance_keywords: ClassVar[tuple[str, ...]] = ()
 
+    #: Whether the model has fixed effects that are not among its parameters.
+    absorbs: ClassVar[bool] = False
+
     def __init__(self, model: Model) -> None:
         self.model = model
 

@@ -79,7 +79,7 @@ def effects_table(
     """The table of `BootstrapDetails.margeff`."""
     check_flag("dummy", dummy)
     scale = _SCALES[one_of("comparison", comparison, get_args(Contrast))]
-    function = _mean_function(source)
+    function = _mean_function(source, differences=scale == IDENTITY)
 
     def vary(fixed: dict[Any, Any]) -> tuple[list[Array], list[Variation]]:
         covariates = Covariates(function.designs, fixed)
@@ -152,9 +152,9 @@ def means_table(source: ParameterDraws, variables: Any, request: Request) -> pd.
     return _table(source, cells, lines, request, means=True)
 
 
-def _mean_function(source: ParameterDraws) -> MeanFunction:
+def _mean_function(source: ParameterDraws, differences: bool = False) -> MeanFunction:
     _ = source.sample  # This refuses a result whose data were removed.
-    return MeanFunction.of(source.model)
+    return MeanFunction.of(source.model, differences)
 
 
 def _variable_names(covariates: Covariates, variables: Any) -> list[Hashable]:

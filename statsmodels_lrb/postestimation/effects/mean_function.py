@@ -16,6 +16,7 @@ import pandas as pd
 
 from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.likelihood.families.base import Family
+from statsmodels_lrb.models.absorbed.base import needs_dummies
 from statsmodels_lrb.models.supported import reader_of
 
 from .design import Design
@@ -38,10 +39,13 @@ class MeanFunction:
     classes: list[Any] | None
 
     @classmethod
-    def of(cls, model: Any) -> MeanFunction:
+    def of(cls, model: Any, differences: bool = False) -> MeanFunction:
+        """With ``differences`` only those of predictions are wanted, for the same rows."""
         reader = reader_of(model)
         # After remove_data() any response serves, since predictions do not depend on it.
         family = reader.family(np.zeros(1) if model.endog is None else model.endog)
+        if reader.absorbs and not (differences and family.linear):
+            raise needs_dummies("A prediction, or an effect that depends on one,")
         return cls(family, read_designs(model), reader.classes())
 
     @property

@@ -13,7 +13,7 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.dependence.stack import Member, Stack
 from statsmodels_lrb.dependence.variance import Averages
 from statsmodels_lrb.equations.base import Equations
-from statsmodels_lrb.equations.blocks import block_directions
+from statsmodels_lrb.equations.blocks import find_blocks
 from statsmodels_lrb.exceptions import ResamplingWarning, listing, warn
 
 from ..intervals.draws import ParameterDraws
@@ -76,7 +76,7 @@ def _warn_of_sampled_blocks(equations: Equations, direct_share: Array) -> None:
     """A block's rows share its effect, so an average of them is not one of independent draws."""
     if np.all(direct_share < tuning.SAMPLED_BLOCKS_SHARE):
         return
-    if block_directions(equations, tuning.BLOCKS_OF_ROWS) is not None:
+    if find_blocks(equations, tuning.BLOCKS_OF_ROWS) is not None:
         warn(
             "The model has dummies for many pairs or small blocks, and these averages take the "
             "rows as sampled one by one. If whole blocks were sampled, such as subjects who each "

@@ -234,14 +234,18 @@ def effects_plot(
     known, note = reader_of(source.model).names(), ""
     if variables is None and source.has_data and fixed_effects(known).any():
         hidden = {plain_term(name) for name in np.compress(fixed_effects(known), known)}
-        covariates = Covariates(MeanFunction.of(source.model).designs, {})
+        covariates = Covariates(MeanFunction.of(source.model, differences=True).designs, {})
         variables, note = (
             [name for name in covariates.names if name not in hidden],
             left_out(known, []),
         )
     table = effects_table(source, variables, at, dummy, comparison, request)
 
-    kind = "probability" if MeanFunction.of(source.model).family.categorical else "mean"
+    kind = (
+        "probability"
+        if MeanFunction.of(source.model, differences=True).family.categorical
+        else "mean"
+    )
     if isinstance(source.model, QuantReg):
         kind = "quantile"
     response = escaped(response_name(source.model))

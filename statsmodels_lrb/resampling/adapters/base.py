@@ -69,7 +69,10 @@ class Fitted:
         sd = np.sqrt(variance / problem.weights)
         dispersion = 1.0
         if family.dispersed:
-            dispersion = max(np.sum(((y - mean) / sd) ** 2) / max(len(y) - n_params, 1), 1e-300)
+            dispersion = max(
+                np.sum(((y - mean) / sd) ** 2) / max(len(y) - problem.n_effects - n_params, 1),
+                1e-300,
+            )
         # A floor relative to the row's own values does not depend on the response's units.
         floor = np.minimum(y, mean / 100) if support.open_low else np.full(len(y), support.low)
         return cls(mean, sd, eta, problem.weights, dispersion, family, extra, support, floor)

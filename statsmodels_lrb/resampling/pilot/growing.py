@@ -12,9 +12,10 @@ from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, matrix_power
 from statsmodels_lrb.dependence.base import Dependence
 from statsmodels_lrb.equations.factor import Factor
-from statsmodels_lrb.equations.leverage import fitted_covariances, inverse_root
+from statsmodels_lrb.equations.leverage import fitted_covariances, inverse_root, with_effects
 from statsmodels_lrb.likelihood.newton import MAX_STEPS, minimize
 from statsmodels_lrb.likelihood.objective import Objective
+from statsmodels_lrb.likelihood.profile import profile
 
 #: A predictor's information is taken to be at least this share of the largest, so that the
 #: penalty still holds one that is flat.
@@ -66,7 +67,9 @@ class GrowingFit:
     def take(self, rows: Array) -> GrowingFit:
         """The same parameters on some of the rows."""
         objective, dependence = self.objective.take(rows), self.dependence.take(rows)
-        return replace(self, objective=objective, endog=self.endog[rows], dependence=dependence)
+        fit = replace(self, objective=objective, endog=self.endog[rows], dependence=dependence)
+        # These rows' effects are fitted afresh, and taken out of the design.
+        return fit if objective.effects is None else fit._profiled(0)[0]
 
     @cached_property
     def predictor(self) -> tuple[Array, Array]:
@@ -119,6 +122,7 @@ class GrowingFit:
             objective = replace(objective, design=np.column_stack([objective.design, constant]))
         covariances = fitted_covariances(objective, self.information, self.ridge(objective.rank))
         leverage = np.einsum("abi,abi->i", covariances, self.information) / len(self.information)
+        leverage = with_effects(leverage, objective.effects)
         return leverage + self.inherited * (1 - leverage)
 
     def residualised(self, columns: Array, predictor: int) -> Array:
@@ -126,6 +130,8 @@ class GrowingFit:
         design, factor = self.blocks()[predictor], self.objective.factor
         if factor is not None:
             design, columns = _within_levels(factor, design), _within_levels(factor, columns)
+        if (effects := self.objective.effects) is not None:
+            columns = effects.residuals(columns)
         root = inverse_root(design.T @ design)
         return columns - design @ (root.T @ (root @ (design.T @ columns)))
 
@@ -147,6 +153,9 @@ class GrowingFit:
 
     def solved(self) -> GrowingFit | None:
         """The fit at its optimum; None if none is found."""
+        if self.objective.effects is not None:
+            fit, converged = self._profiled(MAX_STEPS)
+            return fit if converged else None
         result = minimize(self.objective, self.theta, self.endog[None], tolerance=_TOLERANCE)
         return replace(self, theta=result.theta[0]) if result.converged[0] else None
 
@@ -154,12 +163,20 @@ class GrowingFit:
         """The fit near enough to its optimum for score tests; None if no step improves it."""
         if self.objective.family.bounded:
             return self.solved()
+        if self.objective.effects is not None:
+            return self._profiled(_FEW_STEPS)[0]
         y = self.endog[None]
         for steps in (_FEW_STEPS, MAX_STEPS):
             result = minimize(self.objective, self.theta, y, tolerance=_TOLERANCE, steps=steps)
             if result.converged[0] or np.any(result.theta[0] != self.theta):
                 return replace(self, theta=result.theta[0])
         return None
+
+    def _profiled(self, steps: int) -> tuple[GrowingFit, bool]:
+        """The fit after ``steps`` that move its fixed effects too, and whether it converged."""
+        # The last step is not taken, so the tolerance is that of the error which it would leave.
+        fit = profile(self.objective, self.theta, self.endog, _TOLERANCE**2, steps)
+        return replace(self, objective=fit.objective, theta=fit.theta), fit.converged
 
     def extended(self, columns: Array) -> GrowingFit | None:
         """The fit with ``columns``, (q, n), added; None if it fails or nothing in them is new.

@@ -23,7 +23,7 @@ from .working import WorkingModel
 #: The subsample holds `_SHARE` of the rows, and between `SAMPLE` and `_USUAL_MAX`. A term too weak
 #: to show there is too weak to move a standard error, but q columns estimated on m rows add about q
 #: / m to a variance.
-SAMPLE, _USUAL_MAX, _SHARE = 6000, 16_000, 0.25
+SAMPLE, _USUAL_MAX, _SHARE = 6000, 16_000, 0.04
 #: The subsample is enlarged to hold this many rows for each dense column and for each level of a
 #: sparse factor. It is also enlarged, up to `_LARGEST` rows, to hold `_INFORMATIVE` informative
 #: rows.
@@ -99,10 +99,14 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
     """The rows of the search: all of them, or an even subsample and the high-leverage rows."""
     n, factor = len(fit.endog), fit.objective.factor
     dense = fit.objective.design if factor is None else factor.others
+    n_levels = fit.objective.n_levels + fit.objective.n_effects
+    effects = fit.objective.effects
+    # Among very many fixed effects a row would mostly be alone in its level, so levels stay whole.
+    whole_levels = effects is not None and _ROWS_PER_LEVEL * n_levels > _USUAL_MAX
     size = max(
         SAMPLE,
         min(int(_SHARE * n), _USUAL_MAX),
-        _ROWS_PER_COLUMN * dense.shape[1] + _ROWS_PER_LEVEL * (factor.size if factor else 0),
+        _ROWS_PER_COLUMN * dense.shape[1] + (0 if whole_levels else _ROWS_PER_LEVEL * n_levels),
         min(_INFORMATIVE * n // max(informative, 1), _LARGEST),
     )
     if n <= _WORTH_SAMPLING * size:
@@ -112,6 +116,11 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
     far = np.flatnonzero(
         norms > np.partition(norms, n - tuning.HIGH_LEVERAGE_ROWS)[n - tuning.HIGH_LEVERAGE_ROWS]
     )
+    if effects is not None and whole_levels:
+        codes = effects.factors[0]
+        taken = golden_ratio_sequence(codes.max() + 1) < size / n
+        taken[codes[far]] = True
+        return np.flatnonzero(taken[codes])
     return np.union1d((golden_ratio_sequence(size) * n).astype(np.intp), far)
 
 

@@ -62,7 +62,7 @@ def informative_rows(problem: Problem) -> int:
 
 def column_budget(fit: GrowingFit, informative: int) -> int:
     """How many columns may be added to each predictor, given the ``informative`` rows."""
-    spare = informative - tuning.ROWS_RESERVED - fit.objective.rank
+    spare = informative - tuning.ROWS_RESERVED - fit.objective.rank - fit.objective.n_effects
     return min(_MAX_COLUMNS, spare // tuning.ROWS_PER_COLUMN) // len(fit.typical)
 
 

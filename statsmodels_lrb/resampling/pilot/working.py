@@ -14,6 +14,7 @@ from scipy.special import chdtrc, chdtri, fdtrc
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, indicators, matrix_power
 from statsmodels_lrb.dependence.base import Dependence
+from statsmodels_lrb.equations.effects_leverage import Cells
 from statsmodels_lrb.equations.leverage import inverse_root
 
 from .growing import GrowingFit
@@ -82,7 +83,7 @@ class WorkingModel:
         self.root, residuals, scales = _whitened_rows(fit)
         #: The trace of each row's information, (n,).
         self.weights = np.einsum("abi,abi->i", self.root, self.root)
-        self._levels = self._level_directions()
+        self._levels, self._effects = self._level_directions(), fit.objective.effects
         self._known: dict[Hashable, _Products] = {}
         if earlier is not None and fit.objective.family.linear:
             self._known = earlier._known
@@ -103,7 +104,8 @@ class WorkingModel:
         self.coefficients, self.residuals = coefficients + step, residuals - step @ self.design
         #: The rows' scores, (L, n), and their variance relative to their information.
         self.scores = np.einsum("abi,bi->ai", self.root, self.residuals.reshape(-1, self.n))
-        rank = fit.objective.n_levels + len(ridge) - np.vdot(self._bread, ridge)
+        rank = fit.objective.n_levels + fit.objective.n_effects
+        rank += len(ridge) - np.vdot(self._bread, ridge)
         spare = max(1 - rank / len(residuals), 1 / self.n)
         self.dispersion = float(np.vdot(self.scores, self.scores) / self.weights.sum() / spare)
 
@@ -117,6 +119,9 @@ class WorkingModel:
         return indicators(factor.codes, weights=values)
 
     def _within_levels(self, working: Array) -> Array:
+        if self._effects is not None:
+            root = self.root[0, 0]
+            return self._effects.residuals((working / root).T).T * root
         if self._levels is None:
             return working
         totals = (self._levels @ working.T).T
@@ -140,6 +145,8 @@ class WorkingModel:
         else:
             gram, cross = working @ working.T, np.zeros((len(working), 0))
             least = _ESTIMABLE * gram.diagonal() + 3 * self.fit.penalty
+            if self._effects is not None:
+                gram -= self._effects.dense_gram((working / self.root[0, 0]).T) / self.fit.typical
             # A ridge well below `least` lets Cholesky's method pass over the spanned columns.
             gram += np.diag(least / 100 + self.fit.penalty + 1e-300)
             if self._levels is not None:
@@ -283,16 +290,24 @@ class WorkingModel:
         """
         by_row = np.einsum("abi,bi->ia", self.root, change.reshape(-1, self.n))
         sizes, pvalues = self.weights / self.n_predictors, []
-        for way in self.fit.dependence.ways:
+        for way, cells in zip(self.fit.dependence.ways, self._cells, strict=True):
             if way.slow_share(by_row, sizes, change @ change + 1e-300) > tuning.MAX_SLOW_SHARE:
                 return 1.0
             by_unit = indicators(np.tile(way.codes, self.n_predictors), weights=change).tocsr()
             fitted = np.sum(np.hstack([by_unit @ self._directions, by_unit @ new.T]) ** 2, axis=1)
             if self._levels is not None:
                 fitted += np.asarray((by_unit @ self._levels.T).power(2).sum(axis=1))[:, 0]
+            fitted += sum(each.fitted(change) for each in cells)
             scores, information = by_unit @ residuals, by_unit @ change
             pvalues.append(_cluster_score_test(way, scores, information, fitted, len(new)))
         return max(pvalues)
+
+    @cached_property
+    def _cells(self) -> list[list[Cells]]:
+        """For each way, how its units cross the levels of any fixed effects."""
+        factors = () if self._effects is None else self._effects.factors
+        ways = self.fit.dependence.ways
+        return [[Cells(f, way.codes, self.weights) for f in factors] for way in ways]
 
     @cached_property
     def _directions(self) -> Array:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.arrays import Array, rounded
 from statsmodels_lrb._utils.choices import Kernel, Metric, NeighborCount
 from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.exceptions import OptionError, listing
@@ -64,12 +64,15 @@ class NeighborhoodRule(ABC):
                     index += column * value
                 if fixed_weights and number == 0:
                     index += problem.offset
+                if problem.absorbed is not None:
+                    index += rounded(problem.absorbed.fitted, index.std())
                 indices.append(index)
             variables = [
                 Variable("linear predictor", index)
                 for index in problem.family.indices(np.stack(indices))
             ]
-        return make_space(variables, problem.n, self.metric, problem.strata)
+        space = make_space(variables, problem.n, self.metric, problem.strata)
+        return replace(space, most_indicators=problem.n) if problem.earlier_search else space
 
     def neighborhoods(
         self, estimate: Estimate, correction: bool, seed: int, residuals: Residuals | None = None
@@ -90,7 +93,10 @@ class NeighborhoodRule(ABC):
         # Rows with equal covariates give an estimate of pure error, free of lack of fit. Under the
         # correction a few such rows are enough, unless the user has set the size.
         automatic = self.n_neighbors == "auto" and self.radius is None and correction
-        rule = Rule(size, self.radius, self.kernel, tuning.SMALL_CELL if automatic else np.inf)
+        rule = Rule(size, self.radius, self.kernel)
+        if automatic:
+            rough = rule.plain and n >= tuning.BOX_ROWS and not estimate.problem.earlier_search
+            rule = replace(rule, enough=tuning.SMALL_CELL, rough=rough)
         neighborhoods = build_neighborhoods(space, rule)
         if estimate.problem.canonical:
             neighborhoods.sort_donors()

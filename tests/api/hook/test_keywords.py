@@ -109,5 +109,5 @@ def test_a_results_own_cov_kwds_give_it_again(df, options):
 def test_too_many_parameters_are_refused_before_the_fit():
     model = sm.Poisson(np.ones(3), np.ones((3, 2001)), check_rank=False)
     model.score = None
-    with pytest.raises(lrb.LRBError, match="2,001 parameters.*cov_type='cluster'"):
+    with pytest.raises(lrb.LRBError, match="2,001 parameters.*lrb.absorb"):
         model.fit(cov_type="lrb", cov_kwds={"groups": [0, 1, 2]})

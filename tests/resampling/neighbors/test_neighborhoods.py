@@ -1,6 +1,7 @@
 """Neighbourhoods against dense matrices of distances."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import statsmodels.formula.api as smf
 from scipy.spatial.distance import cdist
 
 import statsmodels_lrb as lrb
+from statsmodels_lrb import tuning
 from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.models.reading import read_unsorted
 from statsmodels_lrb.options import Options
@@ -145,6 +147,31 @@ def test_choices_follow_their_probabilities(last):
     assert np.abs(drawn - probability).max() < 0.004 and not drawn[probability == 0].any()
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", np.inf])
+def test_a_factor_of_many_levels_needs_no_indicators(metric):
+    rng = np.random.default_rng(0)
+    variables = [Variable("x", rng.normal(size=200)), Variable("z", rng.normal(size=200))]
+    variables += [Variable(str(size), rng.integers(size, size=200), True) for size in (60, 25)]
+    space = make_space(variables, 200, metric, None)
+    numbered, dense = (
+        build_neighborhoods(each, Rule(6)).mean(np.eye(200))
+        for each in (space, replace(space, most_indicators=200))
+    )
+    np.testing.assert_allclose(numbered, dense)
+
+
+def test_rough_neighbourhoods_are_near_and_keep_cells_and_ties_apart():
+    rng, n = np.random.default_rng(0), 3000
+    x, factor = rng.normal(size=(n, 1)), rng.integers(3, size=n)
+    x[:300] = 0.5
+    found = hoods(x, Rule(14, enough=8, rough=True), factor=factor)
+    near, level = found.mean(np.column_stack([x, factor])).T
+    np.testing.assert_allclose(level, factor)
+    np.testing.assert_allclose(near[:300], 0.5)
+    assert np.median(np.abs(near - x[:, 0])) < 0.03
+    assert 7 <= found.sizes[300:].min() <= found.sizes[300:].max() <= 28
+
+
 def test_strata_are_never_crossed():
     x, strata = np.random.default_rng(0).normal(size=(60, 2)), np.arange(60) // 3
     np.testing.assert_allclose(matrix(x, Rule(10), strata=strata), (strata[:, None] == strata) / 3)
@@ -239,6 +266,7 @@ def test_a_frame_changed_since_the_fit_is_not_believed(df):
 @pytest.mark.parametrize("entries", [build.MAX_ENTRIES, 1000], ids=["search", "boxes"])
 def test_approximate_neighbours_keep_the_standard_errors(monkeypatch, entries):
     monkeypatch.setattr(build, "MAX_ENTRIES", entries if entries > 1000 else 50_000)
+    monkeypatch.setattr(tuning, "BOX_ROWS", np.inf)
     rng = np.random.default_rng(0)
     x = sm.add_constant(rng.normal(size=(12_000, 5)))
     fitted = sm.OLS(2 * x[:, 1] * x[:, 2] + rng.normal(size=12_000), x).fit()

@@ -1,0 +1,1 @@
+"""The models that `absorb` returns. Saved results name their classes, so these never move."""
