@@ -13,8 +13,11 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
+from statsmodels_lrb import tuning
+
 from ..designs import SCENARIOS, TABLES, Scenario, paper, real, run_scenario
 from ..designs.ratios import Methods
+from ..designs.tables import LARGE
 from ..internals import search
 from ..study import Study, Task
 from . import (
@@ -179,10 +182,13 @@ def _counts(effort: Effort) -> Iterator[Task]:
 
 def _both_searches(scenario: Scenario, effort: Effort, seed: int) -> pd.DataFrame:
     def run(label: str) -> pd.DataFrame:
-        methods = {label: ({"analytic": True}, max(2, effort.side // 5))}
+        methods = {label: ({"analytic": True}, max(2, effort.side // 2))}
         return run_scenario(scenario, methods, effort.truth // 2, seed)
 
-    with mock.patch.object(search, "EXACT_POINTS", 10**9):
+    with (
+        mock.patch.object(search, "EXACT_POINTS", 10**9),
+        mock.patch.object(tuning, "BOX_ROWS", 10**9),
+    ):
         exact = run("exact")
     return pd.concat([exact, run("approximate")])
 
@@ -193,6 +199,9 @@ def _searches(effort: Effort) -> Iterator[Task]:
             build = partial(scenario.build, n=20_000)
             large = replace(scenario, name=name.replace("n=2000", "n=20000"), build=build)
             yield Task("search", large.name, partial(_both_searches, large, effort))
+    for table in LARGE:
+        large = real.scenario_of(table, 40_000)
+        yield Task("search", large.name, partial(_both_searches, large, effort))
 
 
 def _rankings(effort: Effort) -> Iterator[Task]:

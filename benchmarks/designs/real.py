@@ -77,20 +77,20 @@ _LEARNERS = {"ols": _continuous, "gamma": _positive, "poisson": _counts, "negbin
 
 
 @cache
-def _learned(table: Table) -> Built:
-    data = table.load(MOST_ROWS)
+def _learned(table: Table, most_rows: int) -> Built:
+    data = table.load(most_rows)
     design, y = data.drop(columns="y"), data.y.to_numpy()
     x = pd.get_dummies(design, drop_first=True, dtype=float)
     return design, _LEARNERS.get(table.kind, _classes)(x, y)
 
 
-def _build(table: Table, rng: Rng) -> Built:
-    return _learned(table)
+def _build(table: Table, most_rows: int, rng: Rng) -> Built:
+    return _learned(table, most_rows)
 
 
-def scenario_of(table: Table) -> Scenario:
+def scenario_of(table: Table, most_rows: int = MOST_ROWS) -> Scenario:
     name = f"{table.name} ({table.kind})"
-    return Scenario(name, "real", table.kind, partial(_build, table), table.terms)
+    return Scenario(name, "real", table.kind, partial(_build, table, most_rows), table.terms)
 
 
 def scenarios() -> Iterator[Scenario]:

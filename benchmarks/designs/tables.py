@@ -76,3 +76,19 @@ TABLES = {table.name: table for table in (
         "religion degree country age gender"),
 )}
 # fmt: on
+
+
+# fmt: off
+#: Published tables of 20,000 rows or more, each with a variable that serves as its clusters.
+LARGE = {
+    Table("AER/CPS1988", "ols", "log(wage)",
+          "education + experience + ethnicity + smsa + region + parttime"): "experience",
+    TABLES["ggplot2/diamonds"]: "table",
+    Table("stevedata/gss_wages", "ols", "log(realrinc)",
+          "year + age + prestg10 + childs + gender + educcat + maritalcat"): "age",
+    Table("AER/Fertility", "logit", "morekids == 'yes'",
+          "gender1 + gender2 + age + afam + hispanic + work"): "work",
+    Table("nycflights13/flights", "ols", "arr_delay",
+          "dep_delay + distance + hour + month + origin + carrier"): "distance",
+}
+# fmt: on

@@ -10,24 +10,10 @@ from threadpoolctl import threadpool_limits
 
 import statsmodels_lrb  # noqa: F401
 
-from ..designs import TABLES, Table, make_model
+from ..designs import make_model
+from ..designs.tables import LARGE
 from .scale import simulated_model
 from .timing import alternating
-
-# fmt: off
-#: Published tables of 20,000 rows or more, each with a variable that serves as its clusters.
-LARGE = {
-    Table("AER/CPS1988", "ols", "log(wage)",
-          "education + experience + ethnicity + smsa + region + parttime"): "experience",
-    TABLES["ggplot2/diamonds"]: "table",
-    Table("stevedata/gss_wages", "ols", "log(realrinc)",
-          "year + age + prestg10 + childs + gender + educcat + maritalcat"): "age",
-    Table("AER/Fertility", "logit", "morekids == 'yes'",
-          "gender1 + gender2 + age + afam + hispanic + work"): "work",
-    Table("nycflights13/flights", "ols", "arr_delay",
-          "dep_delay + distance + hour + month + origin + carrier"): "distance",
-}
-# fmt: on
 
 
 def _summary(model: Any, **keywords: Any) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from ..study import Study, Task
 from . import (
+    absorbed,
     clustered,
     collection,
     costs,
@@ -14,6 +15,7 @@ from . import (
     families,
     levels,
     loop,
+    many,
     models,
     others,
     real,
@@ -36,7 +38,11 @@ PARTS = {
     "losses": models.losses,
     "sandwiches": models.sandwiches,
     "collection": collection.growth,
-    # These two come last because they need programs that the benchmark extra does not install.
+    "outcomes": many.outcomes,
+    "subgroups": many.subgroups,
+    "dummies": absorbed.beside_dummies,
+    # These three come last because they need programs that the benchmark extra does not install.
+    "pyfixest": absorbed.beside_pyfixest,
     "marginaleffects": effects.beside_marginaleffects,
     "clustered": clustered.against_r,
 }
