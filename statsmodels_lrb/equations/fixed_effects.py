@@ -10,6 +10,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -169,7 +170,7 @@ class FixedEffects:
             rank = 0
         return order[:rank] - 1, lower[:rank, :rank]
 
-    def _lengths(self, columns: Array | sparse.spmatrix) -> Array:
+    def _lengths(self, columns: Any) -> Array:
         return np.sqrt(
             self.weights @ (columns.power(2) if sparse.issparse(columns) else columns**2)
         )

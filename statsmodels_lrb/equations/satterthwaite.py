@@ -21,6 +21,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from statsmodels_lrb._utils.arrays import Array, indicators, row_products, spans, whitening_matrix
 
@@ -95,17 +96,51 @@ class Satterthwaite(DegreesOfFreedom):
 
     def per_contrast(self, contrasts: Array | None = None) -> Array:
         if contrasts is None:
-            return self._each(self.weights.T, np.eye(self.weights.shape[1]))
-        blocks = spans(contrasts.shape[1], len(self.weights), 1 << 24)
-        parts = (contrasts[:, block].T for block in blocks)
-        return np.concatenate([self._each(part @ self.weights.T, part) for part in parts])
-
-    def _each(self, columns: Array, contrasts: Array) -> Array:
-        """For ``contrasts``, (q, p), and their ``columns`` of the weights, (q, E)."""
+            contrasts = np.eye(self.weights.shape[1])
         # The choice of the sum or its bound must not depend on how many are asked for at once.
         exact, kept = self._affordable(self.weights.shape[1], 1), self._kept
-        pairs = zip(columns, contrasts, strict=True)
-        return np.array([self._wishart(u[:, None], c[:, None], kept, exact) for u, c in pairs])
+        summing = indicators(self.owner, self.n_groups).tocsr()
+        width = max(len(self.owner), self.n_groups * self.design.shape[1] * exact)
+        blocks = spans(contrasts.shape[1], width, 1 << 18)
+        parts = [self._each(contrasts[:, block], summing, kept, exact) for block in blocks]
+        return np.concatenate([np.zeros(0), *parts])
+
+    def _each(self, contrasts: Array, summing: sparse.spmatrix, kept: Array, exact: bool) -> Array:
+        """`_wishart` for each of the ``contrasts``, (p, q), on its own."""
+        weights, pooled = self.weights @ contrasts, np.sum((self.pooled @ contrasts) ** 2, axis=0)
+        dropped = np.zeros(len(pooled))
+        if self.dropped_clusters_cov is not None:
+            dropped = np.sum(contrasts * (self.dropped_clusters_cov @ contrasts), axis=0)
+        total = kept @ weights**2 + pooled + dropped
+        scales = np.where(total > 0, total, np.inf) ** -0.5
+        weights *= scales
+        squares = weights**2
+        own, whole = summing @ (kept[:, None] * squares), summing @ squares
+        variance, least = (2 * np.einsum("gq,gq->q", own, each) for each in (whole, own))
+        if exact and (loose := least < (1 - self._slack) * variance).any():
+            weights, count = weights[:, loose], int(loose.sum())
+            # Row g of block c sums cluster g's rows with the weights of contrast c.
+            places = (self.owner[:, None] + self.n_groups * np.arange(count)).ravel()
+            parts = weights.ravel(), places, np.arange(len(weights) + 1) * count
+            blocks = sparse.csc_matrix(parts, (count * self.n_groups, len(weights)))
+            projections = (blocks @ self.design).reshape(count, self.n_groups, -1)
+            diagonal = np.einsum("cgr,cgr->cg", projections, projections)
+            if self.design.shape[1] <= self.n_groups:
+                projections = projections.swapaxes(1, 2)
+            pairs = np.sum((projections @ projections.swapaxes(1, 2)) ** 2, axis=(1, 2))
+            summed = least[loose] + 2 * (pairs - np.sum(diagonal**2, axis=1))
+            if self.effects is not None:
+                of_effects = summing @ (np.maximum(self.effects, 0)[:, None] * weights**2)
+                summed += 2 * np.sum(own[:, loose] * of_effects, axis=0)
+            variance[loose] = np.minimum(summed, variance[loose])
+        variance += 2 * (pooled * scales**2) ** 2 / self.n_groups
+        variance += 2 * _NEGLIGIBLE_SHARE * dropped * scales**2
+        most = min(self.n_groups - 1, self.max_df)
+        return np.clip(2 * self.share / np.maximum(variance, 1e-300), 1, most)
+
+    @property
+    def _slack(self) -> float:
+        return _NEAR if self.n_groups > _MANY else _CLOSE
 
     def for_joint_test(self, contrasts: Array) -> float:
         p, q = contrasts.shape
@@ -161,8 +196,7 @@ class Satterthwaite(DegreesOfFreedom):
         own, whole = np.bincount(self.owner, kept * squares), np.bincount(self.owner, squares)
         variance = 2 * float(own @ whole)
         of_rank_one = q == 1 or len(self.owner) <= self.n_groups
-        slack = _NEAR if self.n_groups > _MANY else _CLOSE
-        if exact and not (of_rank_one and 2 * own @ own >= (1 - slack) * variance):
+        if exact and not (of_rank_one and 2 * own @ own >= (1 - self._slack) * variance):
             of_effects = 0.0
             if self.effects is not None:
                 of_effects = 2 * float(
