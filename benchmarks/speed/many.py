@@ -35,7 +35,7 @@ def _data(n: int, levels: int) -> pd.DataFrame:
 
 
 def outcome_models(count: int) -> dict[str, Any]:
-    data, names = _data(1000, 2), [f"y{j}" for j in range(count)]
+    data, names = _data(1000, 2).drop(columns="y"), [f"outcome{j}" for j in range(count)]
     noise = np.random.default_rng(1).normal(size=(len(data), count))
     data = data.join(pd.DataFrame(noise + data[["x"]].to_numpy(), columns=names))
     return {name: smf.ols(f"{name} ~ treated + x + z", data) for name in names}

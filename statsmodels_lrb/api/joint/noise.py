@@ -39,18 +39,22 @@ class SharedNoise:
         return (function(fit.problem.endog[None])[:, 0] - mean) / np.sqrt(kept)
 
 
-def shared_noise(fits: list[Estimate], options: Options) -> SharedNoise | None:
+def shared_noise(
+    fits: list[Estimate], options: Options, own: Pilot | None = None
+) -> SharedNoise | None:
     """The pilot of the fit with the least deviance, given the covariates of all the ``fits``.
 
     The fits share their rows. The result is None if the lack of fit counts as noise: for the
     population target, and conservatively with dependent rows or with weights that are part of the
-    outcome.
+    outcome. A single fit may have found its ``own`` pilot already.
     """
     unseparated = [fit for fit in fits if not fit.n_separated]
     if options.target == "population" or not (
         unseparated and unseparated[0].problem.dependence.resamples_rows
     ):
         return None
+    if own is not None:
+        return SharedNoise(own, fits[0].problem) if own.fixed_weights else None
     best = min(unseparated, key=_deviance)
     variables: dict[bytes, Variable] = {}
     for fit in (best, *unseparated):

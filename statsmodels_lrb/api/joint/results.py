@@ -133,7 +133,7 @@ class JointResults(Displayed):
         self.results, self._influences, self._overlap = results, influences, overlap
         names = {name: reader_of(result.model).names() for name, result in results.items()}
         self._labels = joint_labels(names)
-        parts = [ParameterDraws(result) for result in results.values()]
+        parts = [ParameterDraws(result, normal=True) for result in results.values()]
         self._source = JointDraws(
             parts, self._labels, influences, shifts, Union(*union) if union else None
         )

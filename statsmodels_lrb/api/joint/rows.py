@@ -48,6 +48,8 @@ def row_numbers(frames: dict[Any, UserData], problems: dict[Any, Sample]) -> dic
         for name, frame in frames.items()
     }
     for one, other in combinations(frames, 2):
+        if tables[one].shares_frame(tables[other]):
+            continue
         pair = f"The rows of models {one!r} and {other!r}"
         if mismatch := _mismatch(tables[one], tables[other]):
             raise LRBError(f"{pair} cannot be matched: {mismatch}")
@@ -84,10 +86,14 @@ class _Table:
     numbers: Array
     covariates: set[str]
 
-    @property
+    @cached_property
     def has_frame(self) -> bool:
         """Whether the model has a formula whose data still hold its rows."""
         return self.frame.spec is not None and self.frame.state == "intact"
+
+    def shares_frame(self, other: _Table) -> bool:
+        """Whether both models' rows are those of one data frame."""
+        return self.has_frame and other.has_frame and self.frame.data is other.frame.data
 
     @cached_property
     def columns(self) -> dict[Any, Array]:
@@ -112,8 +118,6 @@ class _Table:
 
 def _mismatch(one: _Table, other: _Table) -> str | None:
     """The evidence that two models' rows are wrongly matched, with advice; or None."""
-    if one.has_frame and other.has_frame and one.frame.data is other.frame.data:
-        return None
     names = [name for name in one.columns if name in other.columns]
     if not names:
         return None

@@ -21,6 +21,7 @@ from statsmodels_lrb.models.columns import Tables
 from statsmodels_lrb.models.user_data import UserData
 from statsmodels_lrb.models.variables import to_variable
 from statsmodels_lrb.options import Options
+from statsmodels_lrb.resampling.pilot.pilot import Pilot
 from statsmodels_lrb.run import Run
 
 from .noise import SharedNoise, shared_noise, stacked_scores
@@ -51,7 +52,8 @@ def stack_of(
         for name, run in runs.items()
         if run.plan
     }
-    noises, members = _noises(fits, options), []
+    pilots = {name: run.pilot for name, run in runs.items()}
+    noises, members = _noises(fits, pilots, options), []
     for (name, run), rows in zip(runs.items(), union.places, strict=True):
         equations = run.fit.equations()
         scores = run.variance.scores if run.variance else None
@@ -176,6 +178,8 @@ def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) ->
     (first, reference), *others = labels.items()
     carried = [way for way in reference if options.dependence[way[0]] is None]
     for name, table in others:
+        if table.equals(reference):
+            continue
         rows = reference.index.intersection(table.index)
         same = table.columns.equals(reference.columns)
         same = same and (rows.empty or np.array_equal(table.loc[rows], reference.loc[rows]))
@@ -192,9 +196,11 @@ def _check_same_dependence(labels: dict[Any, pd.DataFrame], options: Options) ->
 def _check_same_spelling(labels: dict[Any, pd.DataFrame]) -> None:
     """Refuse labels that two data sets spell differently, such as 1 and "1"."""
     for way in next(iter(labels.values())):
-        distinct = {
-            name: pd.Index(pd.unique(table[way].to_numpy())) for name, table in labels.items()
-        }
+        distinct: dict[Any, pd.Index] = {}
+        for name, table in labels.items():
+            own = pd.Index(pd.unique(table[way].to_numpy()))
+            if not any(own.equals(other) for other in distinct.values()):
+                distinct[name] = own
         for (one, left), (other, right) in combinations(distinct.items(), 2):
             only_left, only_right = left[~left.isin(right)], right[~right.isin(left)]
             pairs = lookalikes([*only_left, *only_right])
@@ -213,7 +219,9 @@ def _renumbered(fit: Estimate, numbers: Array) -> Estimate:
     return replace(fit, problem=replace(fit.problem, rows=numbers[fit.problem.rows]))
 
 
-def _noises(fits: dict[Any, Estimate], options: Options) -> dict[Any, SharedNoise | None]:
+def _noises(
+    fits: dict[Any, Estimate], pilots: dict[Any, Pilot | None], options: Options
+) -> dict[Any, SharedNoise | None]:
     """Each model's `SharedNoise`. Separate pilots for one response would inflate contrasts."""
     alike: dict[tuple[Any, ...], list[Any]] = {}
     for name, fit in fits.items():
@@ -222,5 +230,6 @@ def _noises(fits: dict[Any, Estimate], options: Options) -> dict[Any, SharedNois
         alike.setdefault((problem.family.scale, *(a.tobytes() for a in arrays)), []).append(name)
     noises: dict[Any, SharedNoise | None] = {}
     for names in alike.values():
-        noises |= dict.fromkeys(names, shared_noise([fits[name] for name in names], options))
+        own = pilots[names[0]] if len(names) == 1 else None
+        noises |= dict.fromkeys(names, shared_noise([fits[name] for name in names], options, own))
     return noises

@@ -40,9 +40,12 @@ def parameter_labels(wrapped: Any) -> pd.Index | None:
 
 
 class ParameterDraws(Draws):
-    """The draws of the parameters of the result ``wrapped``."""
+    """The draws of the parameters of the result ``wrapped``.
 
-    def __init__(self, wrapped: Any, replay: Replay | None = None) -> None:
+    With ``normal`` they are normal draws, which spares drawing any replicates that were deferred.
+    """
+
+    def __init__(self, wrapped: Any, replay: Replay | None = None, normal: bool = False) -> None:
         self._results = results = wrapped._results
         self.record: Record = results._lrb_record
         if replay is not None:
@@ -58,7 +61,7 @@ class ParameterDraws(Draws):
             np.fill_diagonal(self.covariance, np.maximum(np.diag(self.covariance), 0))
         self.unidentified: Array = self.record.unidentified
         self.normal, self.recentred, self.count = True, True, NORMAL_DRAWS
-        if (replicates := self.record.replicates) and self.record.grouped:
+        if (replicates := self.record.replicates) and (normal or self.record.grouped):
             self.count = self.record.options.n_boot
         elif replicates:
             self.normal, self.recentred = False, replicates().adjusted is not None
