@@ -185,3 +185,10 @@ def is_constant_within(values: Array, groups: Array) -> bool:
     of_groups = np.empty((groups.max() + 1, *values.shape[1:]), dtype=values.dtype)
     of_groups[groups] = values
     return bool(np.all(values == of_groups[groups]))
+
+
+def gram_root(gram: Array, units: Array) -> Array:
+    """Columns, (rank, q), whose products are ``gram``, to 1e-13 of the products of ``units``."""
+    units = np.where(units > 0, units, 1.0)
+    upper, order, rank, _ = lapack.dpstrf(gram / units / units[:, None], tol=1e-13)
+    return np.triu(upper)[:rank, np.argsort(order)] * units

@@ -44,6 +44,8 @@ class Dependence(ABC):
     resamples_rows: ClassVar[bool] = False
     #: Whether each unit is a piece, so that a wild bootstrap can multiply its residuals.
     has_independent_units: ClassVar[bool] = False
+    #: Whether each unit is a piece of an average too, so that all its subgroups are done at once.
+    has_sparse_pieces: ClassVar[bool] = False
     #: Whether a unit may hold the groups of a model such as GEE, which then need no ``groups``.
     holds_groups: ClassVar[bool] = False
     #: Whether it says how the rows were sampled and weighted. The target is then the population,
@@ -170,14 +172,36 @@ class Dependence(ABC):
         A unit's leverage on an average is its share of the weights. ``indirect``, (q,), is the
         variance that the parameters add.
         """
-        codes = self.codes[averages.rows]
-        shares = np.bincount(codes, averages.weights, self.n_units)
-        powers = leverage_powers(shares, np.bincount(self.codes), method.adjustment)
-        sums = indicators(codes, self.n_units, averages.weights) @ averages.deviations
-        corrected = inflation(shares, powers * method.correction)[:, None] * sums
+        pieces, df = self.pieces_by_subgroup(averages, equations, method)
+        return self.mixing @ pieces.toarray(), df
+
+    def pieces_by_subgroup(
+        self, averages: Averages, equations: Equations, method: Method
+    ) -> tuple[sparse.csr_matrix, Array]:
+        """The units' corrected sums, (G, C q), for all the subgroups, and their degrees of freedom.
+
+        They are the `direct_pieces` if the dependence `has_sparse_pieces`.
+        """
+        q, subgroups = averages.deviations.shape[1], averages.subgroups
+        subgroups = np.zeros(len(averages.rows), np.intp) if subgroups is None else subgroups
+        count = subgroups[-1] + 1
+        cells, pairs = pd.factorize(self.codes[averages.rows] * count + subgroups)
+        (units, subgroups), shares = np.divmod(pairs, count), np.bincount(cells, averages.weights)
         factor, max_df = self.mixing_correction(method)
-        df = min(df_of_a_mean(shares), max_df)
-        return factor * (self.mixing @ corrected), np.full(len(averages.places), df)
+        factors = factor * inflation(
+            shares, self.averaging_powers(shares, units, equations, method)
+        )
+        sums = indicators(cells, None, averages.weights * factors[cells]) @ averages.deviations
+        places = np.repeat(units, q), (subgroups[:, None] * q + np.arange(q)).ravel()
+        pieces = sparse.csr_matrix((sums.ravel(), places), (self.n_units, count * q))
+        return pieces, np.repeat(np.minimum(df_of_means(shares, subgroups), max_df), q)
+
+    def averaging_powers(
+        self, shares: Array, units: Array, equations: Equations, method: Method
+    ) -> Array | float:
+        """The powers of 1 less the ``shares`` that some ``units`` have in an average."""
+        sizes = np.bincount(self.codes)[units]
+        return leverage_powers(shares, sizes, method.adjustment) * method.correction
 
     def averaging(self, weights: Array) -> Averaging | None:
         """How effects are averaged by default, if not equally. ``weights`` are the model's own."""
@@ -219,7 +243,10 @@ class Dependence(ABC):
         return {"df_resid_inference": self.max_df}
 
 
-def df_of_a_mean(shares: Array) -> float:
-    """Satterthwaite's degrees of freedom of CR2, for a mean of units that have these ``shares``."""
+def df_of_means(shares: Array, subgroups: Array) -> Array:
+    """Satterthwaite's degrees of freedom of CR2, for subgroups' means of units with ``shares``."""
     inflated = shares**2 * inflation(shares, 1.0)
-    return max(1 / (shares @ shares + inflated.sum() ** 2 - inflated @ inflated), 1.0)
+    squares, sums, own = (
+        np.bincount(subgroups, each) for each in (shares**2, inflated, inflated**2)
+    )
+    return np.maximum(1 / (squares + sums**2 - own), 1.0)

@@ -22,7 +22,7 @@ class Groups(OneWay):
     """Rows of one cluster may be dependent, and the clusters are independent."""
 
     option, units = "groups", "clusters"
-    has_independent_units = holds_groups = True
+    has_independent_units = has_sparse_pieces = holds_groups = True
     stock_cov_type = "cluster"
 
     @classmethod

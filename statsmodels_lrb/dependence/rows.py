@@ -12,14 +12,12 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.blocks import Blocks, find_blocks
 from statsmodels_lrb.equations.effects_leverage import cluster_leverage
-from statsmodels_lrb.equations.leverage import inflation
 from statsmodels_lrb.equations.sandwich import HC_POWERS, adjusted_scores, sandwich
 from statsmodels_lrb.equations.satterthwaite import Satterthwaite, bound_for_rows
 
 from .adjustments import CR_POWERS, bell_mccaffrey_source
-from .base import Dependence, df_of_a_mean
+from .base import Dependence
 from .variance import (
-    Averages,
     CorrectedScores,
     Estimator,
     Method,
@@ -44,7 +42,7 @@ class IndependentRows(Dependence):
     """Every row is a unit of its own, even one that repeats another by its frequency weight."""
 
     units = "rows"
-    resamples_rows = True
+    resamples_rows = has_sparse_pieces = True
 
     @classmethod
     def of(cls, n: int) -> IndependentRows:
@@ -132,13 +130,13 @@ class IndependentRows(Dependence):
         pieces[rows] = scores
         return pieces
 
-    def direct_pieces(
-        self, averages: Averages, equations: Equations, method: Method, indirect: Array
-    ) -> tuple[Array, Array]:
-        power = HC_POWERS[_sandwich_kind(equations, method)]
-        weights = averages.weights * inflation(averages.weights, power)
-        pieces = self.pieces_of(self, averages.rows, weights[:, None] * averages.deviations)
-        return pieces, np.full(len(averages.places), df_of_a_mean(averages.weights))
+    def mixing_correction(self, method: Method) -> tuple[float, float]:
+        return 1.0, np.inf
+
+    def averaging_powers(
+        self, shares: Array, units: Array, equations: Equations, method: Method
+    ) -> Array | float:
+        return HC_POWERS[_sandwich_kind(equations, method)]
 
     def covers_adjacent_rows(self, order: Array) -> bool:
         return False

@@ -27,12 +27,15 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb._utils.arrays import Array, indicators
+from statsmodels_lrb._utils.arrays import Array, combine_codes, gram_root, indicators
 from statsmodels_lrb.equations.base import Equations
 from statsmodels_lrb.equations.leverage import inflation
 
 from .base import Dependence
 from .variance import Averages, CorrectedScores, Method, UnitScores
+
+#: Pieces that would hold more numbers than this are compressed.
+_MOST_PIECES = 500_000
 
 
 class Member(NamedTuple):
@@ -107,20 +110,33 @@ class Stack:
 
     def overlaps(self) -> Iterator[Influences]:
         """The pieces, some at a time, of the pairs of rows that two ways both count."""
-        blocks = []
-        for member in self.members:
-            overlap = member.scores.overlap
-            if overlap is None:
-                return iter(())
-            scores = overlap.design.contributions(overlap.scores)
-            indirect = np.zeros((len(self.dependence.labels), member.gradients.shape[1]))
-            indirect[member.rows] = scores @ (member.equations.bread @ member.gradients)
-            total = indirect.copy()
-            for places, rows, weights, deviations, _ in member.averages:
-                total[np.ix_(rows, places)] += weights[:, None] * deviations
-            blocks.append((indirect, total))
-        indirect, total = (np.hstack(each) for each in zip(*blocks, strict=True))
-        return map(Influences, *map(self.dependence.overlap_pieces, (indirect, total)))
+        if any(member.scores.overlap is None for member in self.members):
+            return iter(())
+        if not any(member.averages for member in self.members):
+            rows = [
+                self._overlap_scores(m) @ (m.equations.bread @ m.gradients) for m in self.members
+            ]
+            return (Influences(p, p) for p in self.dependence.overlap_pieces(np.hstack(rows)))
+        by_member = zip(*map(self._overlap_with_averages, self.members), strict=True)
+        return (Influences(*map(np.hstack, zip(*each, strict=True))) for each in by_member)
+
+    def _overlap_scores(self, member: Member) -> Array:
+        """The member's scores in the overlap, on all the rows, (n, k)."""
+        overlap = member.scores.overlap
+        assert overlap is not None
+        rows = np.zeros((len(self.dependence.labels), overlap.k))
+        rows[member.rows] = overlap.design.contributions(overlap.scores)
+        return rows
+
+    def _overlap_with_averages(self, member: Member) -> Iterator[Influences]:
+        scores, gradients = self._overlap_scores(member), member.equations.bread @ member.gradients
+        direct = sparse.csr_matrix((len(scores), gradients.shape[1]))
+        for averages in member.averages:
+            terms = averages.weights[:, None] * averages.deviations
+            at = np.repeat(averages.rows, terms.shape[1]), averages.columns.ravel()
+            direct += sparse.csr_matrix((terms.ravel(), at), direct.shape)
+        both = zip(*map(self.dependence.overlap_pieces, (scores, direct)), strict=True)
+        return (self._added(pieces, gradients, of_rows) for pieces, of_rows in both)
 
     def variance(self, contrasts: sparse.spmatrix) -> ContrastVariance:
         """The variance of the estimates times ``contrasts``, (q, Q), one function at a time."""
@@ -149,21 +165,55 @@ class Stack:
         scores, own = member.scores.ways[w], member.dependence.ways[w]
         to_influence = member.equations.bread @ member.gradients
         units = scores.raw if self.raw else scores.units
-        indirect = way.pieces_of(own, member.rows, units @ to_influence)
         absorbed = scores.absorbed @ to_influence
-        direct, df = np.zeros(indirect.shape[1]), np.full(indirect.shape[1], np.inf)
-        total, unseen = indirect, absorbed
-        if member.averages:
-            total, variances = indirect.copy(), _squares([indirect]) + _squares([absorbed])
-            for block in member.averages:
-                pieces, df[block.places] = way.direct_pieces(
-                    block, member.equations, self.method, variances[0, block.places]
-                )
-                total[:, block.places] += pieces
-                direct[block.places] = _squares([pieces])[0]
-            if len(absorbed):
-                unseen = absorbed - _seen(member, scores, own, way, absorbed)
-        return StackedWay(Influences(indirect, total), Influences(absorbed, unseen), direct, df)
+        direct, df = np.zeros(absorbed.shape[1]), np.full(absorbed.shape[1], np.inf)
+        if not member.averages:
+            indirect = way.pieces_of(own, member.rows, units @ to_influence)
+            shown, unseen = Influences(indirect, indirect), absorbed
+        else:
+            pieces = way.pieces_of(own, member.rows, units)
+            variances = np.sum(to_influence * (pieces.T @ pieces @ to_influence), axis=0)
+            of_rows, df = self._direct(member, way, variances + _squares([absorbed])[0])
+            shown = self._added(pieces, to_influence, of_rows)
+            direct = np.ravel(of_rows.power(2).sum(axis=0))
+            unseen = absorbed - _seen(member, scores, own, way, absorbed)
+        return StackedWay(shown, Influences(absorbed, unseen), direct, df)
+
+    def _direct(
+        self, member: Member, way: Dependence, indirect: Array
+    ) -> tuple[sparse.spmatrix, Array]:
+        """The averages' direct pieces, (J, q), and their degrees of freedom, (q,)."""
+        parts, places, given = [], [], (member.equations, self.method)
+        for averages in member.averages:
+            if way.has_sparse_pieces:
+                parts.append(way.pieces_by_subgroup(averages, *given))
+            else:
+                parts += [
+                    way.direct_pieces(a, *given, indirect[a.places]) for a in averages.split()
+                ]
+            places.append(averages.places.ravel())
+        placing, df = (
+            indicators(np.concatenate(places), len(indirect)),
+            np.full(len(indirect), np.inf),
+        )
+        df[np.concatenate(places)] = np.concatenate([own for _, own in parts])
+        return sparse.hstack([sparse.csc_matrix(own) for own, _ in parts]) @ placing.T, df
+
+    def _added(self, pieces: Array, gradients: Array, direct: sparse.spmatrix) -> Influences:
+        """``pieces``, (J, k), times ``gradients``, without and with the ``direct`` ones, (J, q).
+
+        Large ones are replaced by k + q pieces that have the same sums of products, unless they
+        must stay in line with those of other members.
+        """
+        (count, q), k = direct.shape, len(gradients)
+        if len(self.members) == 1 and count * q > _MOST_PIECES and count > k + q:
+            cross = direct.T @ pieces
+            gram = np.block([[pieces.T @ pieces, cross.T], [cross, (direct.T @ direct).toarray()]])
+            pieces, dense = np.hsplit(gram_root(gram, np.sqrt(np.diag(gram))), [k])
+        else:
+            dense = direct.toarray()
+        indirect = pieces @ gradients
+        return Influences(indirect, indirect + dense)
 
 
 def _seen(
@@ -175,6 +225,8 @@ def _seen(
     absorbs it, whose weight is w_c. The direct part then holds (g_c - w_c g) / (1 - w_c). That is
     all of g if no other row moves, and 0 if all the rows move alike.
     """
+    if not len(absorbed):
+        return absorbed
     units = np.empty(own.n_units, dtype=np.intp)
     units[own.codes] = way.codes[member.rows]
     owner, directions = units[scores.owners], scores.absorbed @ member.equations.to_influence
@@ -186,12 +238,15 @@ def _seen(
         if block.changes is None:
             continue
         taken, codes = np.flatnonzero(turns == turn), way.codes[block.rows]
-        of_rows = indicators(owner[taken], way.n_units).tocsr()[codes]
-        gaps = (
-            block.changes(of_rows @ directions[taken]) - of_rows @ absorbed[taken][:, block.places]
-        )
-        weights = block.weights * inflation(np.bincount(codes, block.weights), 1.0)[codes]
-        seen[np.ix_(taken, block.places)] = of_rows.T @ (weights[:, None] * gaps)
+        # The number among the directions of each row's own, if its unit has one in this turn.
+        numbers = np.full(way.n_units, -1)
+        numbers[owner[taken]] = taken
+        numbers, moved = numbers[codes], numbers[codes] >= 0
+        changes = block.changes(directions[numbers] * moved[:, None])
+        at = numbers[moved, None], block.columns[moved]
+        cells = combine_codes([codes, block.columns[:, 0]], len(codes))
+        weights = block.weights * inflation(np.bincount(cells, block.weights), 1.0)[cells]
+        np.add.at(seen, at, weights[moved, None] * (changes[moved] - absorbed[at]))
     return seen
 
 

@@ -7,7 +7,7 @@ G units, J pieces and d absorbed directions.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -200,6 +200,25 @@ class Averages(NamedTuple):
     #: How the rows' values change, (m, q), if each row's coefficients take its own step, (m, p).
     #: Without it, a direction that one unit absorbs is taken to move all the rows alike.
     changes: Callable[[Array], Array] | None = None
+    #: If the q averages are taken within each of C subgroups, each row's subgroup, (m,), in rising
+    #: order. The weights then add up to 1 in each, and ``places`` is (C, q).
+    subgroups: Array | None = None
+
+    @property
+    def columns(self) -> Array:
+        """The place of each of the ``deviations``, (m, q)."""
+        if self.subgroups is None:
+            return np.broadcast_to(self.places, self.deviations.shape)
+        return self.places[self.subgroups]
+
+    def split(self) -> Iterator[Averages]:
+        """Each subgroup's own averages, without their ``changes``."""
+        if self.subgroups is None:
+            yield self
+            return
+        ends = np.cumsum(np.bincount(self.subgroups))
+        for places, span in zip(self.places, map(slice, [0, *ends], ends), strict=False):
+            yield Averages(places, self.rows[span], self.weights[span], self.deviations[span])
 
 
 class Averaging(NamedTuple):

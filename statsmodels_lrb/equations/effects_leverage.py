@@ -25,9 +25,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.linalg import lapack, orth
+from scipy.linalg import orth
 
-from statsmodels_lrb._utils.arrays import Array, indicators
+from statsmodels_lrb._utils.arrays import Array, gram_root, indicators
 
 from .base import RowScores
 from .clusters import NEGLIGIBLE, ClusterLeverage, Spectra
@@ -218,10 +218,8 @@ class AbsorbedLeverage(ClusterLeverage):
         combinations = sparse.block_diag([sparse.identity(size), *[weights.T] * k], "csr")
         gram = self._effects.gram(sparse.hstack(columns, "csr"), combinations)
         # Any coordinates will do in which these fits have their products.
-        units = np.sqrt(np.append(np.diag(gram)[:size], np.ones(count * k))) + 1e-150
-        lower, order, rank, _ = lapack.dpstrf(gram / units / units[:, None], tol=1e-12, lower=True)
-        root = np.tril(lower)[np.argsort(order), :rank] * units[:, None]
-        return root[:size], root[size:].reshape(k, count, rank).transpose(1, 2, 0)
+        root = gram_root(gram, np.sqrt(np.append(np.diag(gram)[:size], np.ones(count * k)))).T
+        return root[:size], root[size:].reshape(k, count, root.shape[1]).transpose(1, 2, 0)
 
 
 def _within_clusters(z: Array, directions: Array, owner: Array, codes: Array) -> sparse.csr_matrix:

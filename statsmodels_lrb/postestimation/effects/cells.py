@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.arrays import Array, combine_codes, stable_order
 from statsmodels_lrb._utils.choices import Hypothesis, IntervalMethod
 from statsmodels_lrb.dependence.variance import Averages, Averaging
 from statsmodels_lrb.exceptions import LRBWarning, OptionError, warn
@@ -66,8 +66,8 @@ class Cells:
     estimable: Array
     #: A bound on the rounding error of each average.
     rounding: Array
-    #: For each cell, a mask of its rows among the model's, and those rows. The list is empty if the
-    #: covariates are treated as fixed, and not as a sample.
+    #: For each value of ``at``, the positions of its rows among the model's, and those rows. The
+    #: list is empty if the covariates are treated as fixed, and not as a sample.
     sampled: list[tuple[Array, Rows]]
 
 
@@ -94,21 +94,22 @@ def average_in_cells(
     listed, settings = _settings(at)
     sampled = source.rows_are_sampled and at != "mean"
 
+    order = stable_order(codes + 1)[np.sum(codes < 0) :]
+
     labels, estimate, values, estimable, rounding, sample = [], [], [], [], [], []
     for fixed in settings:
         matrices, variations = vary(fixed)
-        all_rows = Rows(function, matrices, offset, shares * frequencies, variations)
-        _check_size(all_rows, len(settings) * len(subgroups), request.hypothesis, sampled)
-        for code, subgroup in enumerate(subgroups.to_numpy(dtype=object).tolist()):
-            kept = codes == code
-            rows = all_rows.take(kept)
-            labels.append([*(fixed[name] for name in listed), *subgroup])
-            estimable.append(rows.estimable(source.null, levels))
-            rows = rows.mean_row() if at == "mean" else rows
-            estimate.append(rows.averages(source.estimate[None])[0])
-            rounding.append(rows.precision * np.abs(estimate[-1]))
-            values.append(rows.averages(source.points))
-            sample += [(kept, rows)] if sampled else []
+        rows = Rows(function, matrices, offset, shares * frequencies, variations, 0 * codes)
+        rows = rows.divided(order, codes[order])
+        _check_size(source, rows, len(settings), request.hypothesis, sampled)
+        own = [fixed[name] for name in listed]
+        labels += [own + subgroup for subgroup in subgroups.to_numpy(dtype=object).tolist()]
+        estimable.append(rows.estimable(source.null, levels))
+        rows = rows.mean_rows() if at == "mean" else rows
+        estimate.append(rows.averages(source.estimate[None])[0])
+        rounding.append(np.tile(rows.precision, len(subgroups)) * np.abs(estimate[-1]))
+        values.append(rows.averages(source.points))
+        sample += [(order, rows)] if sampled else []
     return Cells(
         pd.DataFrame(labels, columns=[*listed, *subgroups.columns]),
         variations,
@@ -130,41 +131,58 @@ def default_averaging(source: ParameterDraws) -> Averaging | None:
 
 
 def appended_averages(
-    source: ParameterDraws, cells: Cells, weights: sparse.spmatrix
+    source: ParameterDraws, cells: Cells, weights: sparse.spmatrix, slopes: Array
 ) -> Iterator[Averages]:
-    """Yield each cell's averages as estimating equations to append to the model's.
+    """Yield the averages for each value of ``at``, as equations to append to the model's.
 
-    ``weights``, (C K, q), are the gradients of the table's q lines in the averages.
+    The table's q lines have the ``weights``, (C K, q), which are alike in every cell, on a scale
+    whose derivatives in the averages are ``slopes``, (C K,).
     """
-    size, weights = len(cells.estimate) // len(cells.sampled), weights.tocsr()
-    for number, (kept, rows) in enumerate(cells.sampled):
-        own = weights[number * size : (number + 1) * size]
-        places = np.unique(own.indices)
-        yield _cell_averages(source, kept, rows, places, own[:, places].toarray())
+    count, weights = len(cells.sampled), weights.tocsc()
+    size = len(cells.estimate) // len(cells.labels)
+    of_lines = weights.indices[weights.indptr[:-1]] // size
+    places = stable_order(of_lines).reshape(count, len(cells.labels) // count, -1)
+    within = weights[:size, places[0, 0]].toarray()
+    for (order, rows), own, scales in zip(
+        cells.sampled, places, np.split(slopes, count), strict=True
+    ):
+        yield _averages(source, order, rows, own, scales.reshape(-1, size), within)
 
 
-def _cell_averages(
-    source: ParameterDraws, kept: Array, rows: Rows, places: Array, weights: Array
+def _averages(
+    source: ParameterDraws, order: Array, rows: Rows, places: Array, slopes: Array, within: Array
 ) -> Averages:
-    """One cell's part in the lines numbered ``places``, with ``weights``, (K, places), on it."""
+    """The lines ``places``, (C, q): the ``rows``' averages times ``slopes`` and then ``within``."""
     # The problem orders its rows differently, and repeats each by its frequency weight.
-    copies = np.flatnonzero(kept[source.sample.rows])
-    in_cell = (np.cumsum(kept) - 1)[source.sample.rows[copies]]
-    shares = rows.weights[in_cell] / np.bincount(in_cell)[in_cell]
+    positions = np.full(len(source.model.endog), -1)
+    positions[order] = np.arange(len(order))
+    positions = positions[source.sample.rows]
+    copies = stable_order(positions + 1)[np.sum(positions < 0) :]
+    positions = positions[copies]
+    shares = rows.weights[positions] / np.bincount(positions)[positions]
+
+    def lines(values: Array) -> Array:
+        return ((values * slopes[rows.subgroups]) @ within)[positions]
 
     def changes(steps: Array) -> Array:
         by_row = np.zeros((len(rows.weights), steps.shape[1]))
-        by_row[in_cell] = steps
-        return rows.changes(source.estimate, by_row)[in_cell] @ weights
+        by_row[positions] = steps
+        return lines(rows.changes(source.estimate, by_row))
 
-    deviations = rows.deviations(source.estimate)[in_cell] @ weights
-    return Averages(places, copies, shares, deviations, changes)
+    deviations = lines(rows.deviations(source.estimate))
+    return Averages(places, copies, shares, deviations, changes, rows.subgroups[positions])
 
 
-def _check_size(rows: Rows, n_cells: int, hypothesis: Hypothesis | None, sampled: bool) -> None:
+def _check_size(
+    source: ParameterDraws,
+    rows: Rows,
+    n_settings: int,
+    hypothesis: Hypothesis | None,
+    sampled: bool,
+) -> None:
     """Refuse a table that exceeds the documented limits, before computing any of it."""
     per_cell = max(sum(len(variation.effects) for variation in rows.variations), 1)
-    lines = n_cells * per_cell * rows.function.n_outputs
+    lines = n_settings * rows.n_subgroups * per_cell * rows.function.n_outputs
     advice = "Ask for fewer variables, subgroups or values at a time."
     if hypothesis == "pairwise":
         lines, advice = lines * (lines - 1) // 2, f"{advice} Or use hypothesis='reference'."
@@ -172,10 +190,16 @@ def _check_size(rows: Rows, n_cells: int, hypothesis: Hypothesis | None, sampled
         raise OptionError(
             f"The table would have {lines:,} lines, above the limit of {MAX_LINES:,}. {advice}"
         )
-    averages = n_cells * len(rows.precision)
-    if sampled and averages * len(rows.weights) > MAX_INFLUENCES:
+    averages = n_settings * len(rows.precision)
+    # A row has a piece in its own subgroup alone, unless the pieces mix the units.
+    mixed = sum(way.n_pieces for way in source.sample.dependence.ways if not way.has_sparse_pieces)
+    if mixed * rows.n_subgroups > len(rows.weights):
+        count, averages = mixed, averages * rows.n_subgroups
+    else:
+        count = len(rows.weights)
+    if sampled and averages * count > MAX_INFLUENCES:
         raise OptionError(
-            f"{len(rows.weights):,} rows times {averages:,} averages is above the limit of "
+            f"{count:,} rows times {averages:,} averages is above the limit of "
             f"{MAX_INFLUENCES:,} for the population target. Ask for fewer variables, subgroups or "
             "values at a time."
         )
@@ -220,10 +244,8 @@ def _subgroups(by: Any, frame: UserData, counted: Array) -> tuple[pd.DataFrame, 
                 "labels, make it a Categorical."
             )
     numbers = np.full(len(table), -1)
-    _, first, found = np.unique(
-        np.column_stack(codes)[counted], axis=0, return_index=True, return_inverse=True
-    )
-    numbers[counted] = found.ravel()
+    numbers[counted] = combine_codes([each[counted] for each in codes], counted.sum())
+    first = np.unique(numbers[counted], return_index=True)[1]
     table = table.rename(columns=lambda name: name if isinstance(name, str) else "by")
     return table[counted].iloc[first], numbers
 

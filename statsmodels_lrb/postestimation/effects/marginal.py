@@ -237,9 +237,9 @@ def _estimates(
     """
     points = to_scale(np.vstack([cells.estimate, cells.values]), lines.scale) @ lines.weights
     # A separated level's mean may be exactly 0 or 1, where the scale is infinitely steep.
-    slopes = np.minimum(scale_derivative(cells.estimate, lines.scale), _MAX_DERIVATIVE)
-    gradients = sparse.diags(slopes) @ lines.weights
-    rounding = cells.rounding if lines.scale == IDENTITY else np.full(len(slopes), _LOG_ROUNDING)
+    steepness = np.minimum(scale_derivative(cells.estimate, lines.scale), _MAX_DERIVATIVE)
+    gradients = sparse.diags(steepness) @ lines.weights
+    rounding = cells.rounding if lines.scale == IDENTITY else np.full(len(steepness), _LOG_ROUNDING)
     rounding = rounding @ abs(lines.weights)
     param_gradients = source.gradients_at_points(points[1:]) if cells.sampled else None
     if cells.sampled and param_gradients is None:
@@ -253,7 +253,7 @@ def _estimates(
     estimable = (1.0 * ~cells.estimable) @ abs(gradients) @ abs(between) == 0
     estimates = Estimates.at_points(source, points[0], points[1:], estimable)
     if param_gradients is not None:
-        averages = list(appended_averages(source, cells, gradients))
+        averages = list(appended_averages(source, cells, lines.weights, steepness))
         estimates = with_sampled_rows(source, estimates, averages, param_gradients, between)
     # The rounding bounds are conservative, so only a line whose estimate is zero within them may be
     # treated as constant. The delta method divides the rounding error by its small step.
