@@ -107,15 +107,16 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
             notes, cautions = notes + checked.notes, cautions + checked.cautions
             notes += check_skewness(plan, equations, variance.df)
 
-        # 4. Draw replicates: now if they can move a standard error or fail, or else on demand.
+        # 4. Draw replicates: now if they can move a standard error, or else on demand.
         bootstrap = simulated = None
         if not options.analytic:
             corrected = variance is not None and options.correction
-            linear = variance is not None and corrected and replicates.are_linear(plan, variance)
             # The leverage corrections of the sandwiches allow for the curvature already.
-            curvature = plan.resamples_donors and not linear
+            curvature = plan.resamples_donors and not (
+                variance is not None and corrected and replicates.are_linear(plan, variance)
+            )
             bootstrap = Deferred(partial(_draw, plan, variance, options, curvature))
-            if not linear or _cannot_wait(options):
+            if curvature or not corrected or _cannot_wait(options):
                 cautions += bootstrap().cautions
             if curvature or not corrected:
                 simulated = bootstrap()

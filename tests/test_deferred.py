@@ -120,3 +120,10 @@ def test_interrupted_work_starts_again():
     with pytest.raises(KeyboardInterrupt):
         value()
     assert value() == value() == 1
+
+
+def test_the_population_target_draws_no_replicates_for_a_rare_level(large, monkeypatch):
+    drawn = counting(monkeypatch, replicates, "draw")
+    rare = large.assign(g=np.where(np.arange(len(large)) < 12, "rare", large.g))
+    assert boot(formula_fit("logit", rare), n_boot=60, target="population").summary() and not drawn
+    assert boot(formula_fit("logit", rare), n_boot=60).summary() and len(drawn) == 1
