@@ -20,6 +20,7 @@ from ..intervals.estimates import Estimates
 from ..intervals.linearization import Regression, from_scale, most_linear_scale, to_scale
 from ..intervals.source import Draws
 from .held_data import check_held_data
+from .predictor import Predictor
 from .statistic import BootstrapStatistic
 from .values import Function, class_labels, flattened, settle_constants, stacked, values_at
 
@@ -92,7 +93,10 @@ def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
     source, observed = ParameterDraws(wrapped, replay), func(wrapped)
     estimate = flattened(observed)
     refits: list[_LazyResult] = []
-    raw = stacked(_values_on_refits(source, wrapped._results, replay, func, refits), observed)
+    # Under the population target, `check_held_data` must see what a function reads.
+    predictor = None if source.rows_are_sampled else Predictor(wrapped._results)
+    values = _values_on_refits(source, wrapped._results, replay, func, refits, predictor)
+    raw = stacked(values, observed)
     draws = interval_draws = raw
     if source.recentred:
         with computing():
@@ -110,7 +114,7 @@ def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
     estimates = Estimates(source, estimate, source.std(draws), make_draws, values=draws)
 
     def of_params(params: Any) -> Any:
-        return func(_LazyResult(params, lambda: wrapped))
+        return func(_LazyResult(params, lambda: wrapped, predictor))
 
     if all(refit._built is None for refit in refits):
         observed, estimates = settle_constants(observed, estimates, of_params)
@@ -118,10 +122,18 @@ def statistic_of_refits(wrapped: Any, func: Function) -> BootstrapStatistic:
 
 
 class _LazyResult:
-    """A proxy that holds a refit's ``params``, and builds the full result on any other access."""
+    """A proxy that holds a refit's ``params``, and builds the full result on any other access.
 
-    def __init__(self, params: Any, build: Callable[[], Any]) -> None:
-        self.params, self._build, self._built = params, build, None
+    With a ``predictor`` it also predicts for other rows.
+    """
+
+    def __init__(self, params: Any, build: Callable[[], Any], predictor: Predictor | None) -> None:
+        self.params, self._build, self._built, self._predictor = params, build, None, predictor
+
+    def predict(self, exog: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if exog is None or self._predictor is None:
+            return self._result().predict(exog, *args, **kwargs)
+        return self._predictor(self.params, exog, *args, **kwargs)
 
     def _result(self) -> Any:
         if self._built is None:
@@ -140,7 +152,12 @@ class _LazyResult:
 
 
 def _values_on_refits(
-    source: ParameterDraws, results: Any, replay: Replay, func: Function, lazy: list[_LazyResult]
+    source: ParameterDraws,
+    results: Any,
+    replay: Replay,
+    func: Function,
+    lazy: list[_LazyResult],
+    predictor: Predictor | None,
 ) -> Iterator[Any]:
     """Yield ``func`` of each refit, and append each `_LazyResult` that was used to ``lazy``.
 
@@ -154,7 +171,7 @@ def _values_on_refits(
 
     values = []
     for b, params in enumerate(replay.replicates.params):
-        refit = _LazyResult(source.as_params(params), partial(build, b))
+        refit = _LazyResult(source.as_params(params), partial(build, b), predictor)
         lazy.append(refit)
         values.append(func(refit))
         yield values[-1]

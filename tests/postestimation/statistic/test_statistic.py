@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from scipy.special import expit, ndtr
 
 import statsmodels_lrb as lrb
@@ -225,3 +226,23 @@ def test_fitted_values_take_their_own_covariates_as_given(df):
     np.testing.assert_allclose(found.bse, tied.t_test(tied.model.exog).sd, rtol=1e-4)
     with pytest.raises(lrb.LRBError, match="same labels"):
         boot(tied, n_boot=40, scheme="pairs").lrb.statistic(lambda r: r.fittedvalues)
+
+
+@pytest.mark.parametrize("model", [smf.ols, smf.poisson, smf.mnlogit])
+def test_predictions_for_other_rows_are_those_of_each_refit(df, model):
+    made = model("k ~ x + np.exp(x / 2)", df.assign(k=np.minimum(df["count"], 2)))
+    result = boot(made.fit() if model is smf.ols else made.fit(disp=0), n_boot=39)
+    rows = df.head(3).copy()
+
+    def changes(refit):
+        # One frame is overwritten between the calls.
+        predictions = []
+        for value in (0.0, 1.0):
+            rows["x"] = value
+            predictions.append(np.ravel(refit.predict(rows)))
+        return predictions[1] - predictions[0]
+
+    quick = result.lrb.statistic(changes)
+    rebuilt = result.lrb.statistic(lambda refit: 0 * refit.nobs + changes(refit))
+    assert np.all(np.abs(quick.estimate) > 0)
+    np.testing.assert_allclose(quick.conf_int(), rebuilt.conf_int(), rtol=1e-6)
