@@ -27,6 +27,8 @@ _TIE = 1e-7
 _NEGLIGIBLE_TIES = 1e-3
 #: The share of a region's rows below which those that lack donors are boxed with all the others.
 _FEW_LACKING = 0.05
+#: Boxes of fewer points than this keep their size, since they could otherwise be left with one.
+_FEWEST_HALVED = 8
 
 KERNELS: dict[str, Callable[[Array], Array]] = {
     "uniform": np.ones_like,
@@ -152,16 +154,13 @@ def _boxes(searches: list[Region], counts: Array, rule: Rule) -> Array:
         if not lacking.any():
             return points[:, None]
         # If only a few points lack rows, boxes of those alone would span the whole region.
-        if np.average(lacking, weights=counts[points]) >= _FEW_LACKING:
+        if counts[points] @ (lacking - _FEW_LACKING) >= 0:
             queries, points = queries[lacking], points[lacking]
         coordinates = region.coordinates
         if len(points) < len(coordinates):
             coordinates = coordinates[queries]
         size = max(2, round(rule.size / counts[points].mean()))
-        if rule.rough and 2 * size <= len(points) <= size**2 / 2:
-            # A power of two of boxes is much quicker to find, and regions this small can be many.
-            size = len(points) >> round(math.log2(len(points) / size))
-        members = partition(coordinates, size)
+        members = partition(coordinates, size, halving=rule.rough and size >= _FEWEST_HALVED)
         return np.where(members < 0, -1, points[members])
 
     # The padding, -1, is written to an extra last entry.

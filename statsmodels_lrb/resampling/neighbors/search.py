@@ -140,18 +140,22 @@ def _sort_keys(distance: Array) -> Array:
     return keys
 
 
-def partition(points: Array, size: int) -> Array:
+def partition(points: Array, size: int, halving: bool = False) -> Array:
     """Split ``points``, (n, d), into boxes of about ``size`` nearby points.
 
     Returns the positions of each box's points, (boxes, width), padded with -1. The boxes are the
     leaves of a balanced k-d tree, which splits each node along its coordinate of largest variance.
-    All the nodes of one size are split at once.
+    All the nodes of one size are split at once. With ``halving`` the boxes number a power of two,
+    which is much quicker since a level of the tree then has one size.
     """
     n, n_boxes = len(points), len(points) // size
     if n_boxes <= 1:
         return np.arange(n)[None]
     # The larger of n_boxes and size is rounded up to cover all n, which leaves little padding.
-    if n_boxes > size:
+    if halving:
+        n_boxes = 2 ** round(math.log2(n / size))
+        size = math.ceil(n / n_boxes)
+    elif n_boxes > size:
         n_boxes = math.ceil(n / size)
     else:
         size = math.ceil(n / n_boxes)
