@@ -7,7 +7,7 @@ needs a sign that the order is that of time, and without one the summary gets a 
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ _TIME_WORDS |= {"week", "day", "hour", "period", "t", "trend"}
 _EQUAL_STEPS_SHARE = 0.9
 #: Duplicates get a warning from this share of the rows, if this many of them are a surprise.
 _DUPLICATED, _MIN_SURPRISES = 0.15, 15
+_FIRST_ROWS = 500
 
 
 def check_undeclared(model: Any, run: Run) -> list[str]:
@@ -134,23 +135,32 @@ def _is_significant(correlation: float, z: float) -> bool:
     return correlation > tuning.SERIAL_CORRELATION and z > tuning.SERIAL_Z
 
 
-def _columns(frame: UserData) -> Iterator[tuple[Hashable, pd.Series]]:
-    """The named levels of the index and the columns of the data, apart from the response."""
-    yield from frame.index_levels.items()
-    if frame.state == "intact":
-        responses = frame.responses
-        yield from ((name, frame.column(name)) for name in frame.names if name not in responses)
+def _columns(
+    frame: UserData, wanted: Callable[[Hashable, pd.Series], bool]
+) -> Iterator[tuple[Hashable, pd.Series]]:
+    """The ``wanted`` among the index's named levels and the data's columns, but the response."""
+    yield from (each for each in frame.index_levels.items() if wanted(*each))
+    if frame.rows is not None:
+        data = (
+            frame.data
+            if np.array_equal(frame.rows, np.arange(len(frame.data)))
+            else frame.data.iloc[frame.rows]
+        )
+        # Matching the data to the model is slow, and is seldom needed.
+        names = [name for name, values in data.items() if wanted(name, values)]
+        if names and frame.state == "intact":
+            responses = frame.responses
+            yield from ((name, frame.column(name)) for name in names if name not in responses)
+
+
+def _is_time(name: Hashable, values: pd.Series) -> bool:
+    has_dates = values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype)
+    return has_dates or bool(_TIME_WORDS & set(re.findall("[a-z]+", str(name).lower())))
 
 
 def _dates(frame: UserData, problem: Sample, scores: Array) -> str | None:
     """What to pass as ``time``, if the rows run in the order of a date or a column named as one."""
-    candidates = {
-        repr(name): values
-        for name, values in _columns(frame)
-        if values.dtype.kind == "M"
-        or isinstance(values.dtype, pd.PeriodDtype)
-        or _TIME_WORDS & set(re.findall("[a-z]+", str(name).lower()))
-    }
+    candidates = {repr(name): values for name, values in _columns(frame, _is_time)}
     if isinstance(labels := frame.model.data.row_labels, pd.DatetimeIndex | pd.PeriodIndex):
         candidates.setdefault(
             "data.index" if labels.name is None else repr(labels.name), labels.to_series()
@@ -170,7 +180,8 @@ def _dates(frame: UserData, problem: Sample, scores: Array) -> str | None:
 
 def _counter(frame: UserData, problem: Sample) -> str | None:
     """What to pass as ``time``, if a covariate rises or falls in equal steps along the rows."""
-    first_copies = np.unique(problem.rows, return_index=True)[1]
+    order = problem.model_order
+    first_copies = order[np.diff(problem.rows[order], prepend=-1) > 0]
     for variable in problem.variables:
         if variable.factor or not is_sorted(values := variable.values[first_copies]):
             continue
@@ -185,17 +196,22 @@ def _counter(frame: UserData, problem: Sample) -> str | None:
 
 def _contiguous_column(frame: UserData) -> Hashable | None:
     """The column with the most labels among those that keep each label's rows contiguous."""
-    counts = {}
-    for name, values in _columns(frame):
-        try:
-            codes, labels = pd.factorize(values)
-        except TypeError:  # Cells that hold lists.
-            continue
-        if (
-            codes[0] == 0
-            and is_sorted(codes)
-            and tuning.FEW_CLUSTERS <= len(labels) <= len(codes) / 2
-        ):
-            # In a tie, prefer an identifier to a float that is constant within each cluster.
-            counts[name] = len(labels), values.dtype.kind != "f"
+    # In a tie, prefer an identifier to a float that is constant within each cluster.
+    counts = {
+        name: (values.nunique(), values.dtype.kind != "f")
+        for name, values in _columns(frame, _comes_in_runs)
+    }
     return max(counts, key=counts.__getitem__, default=None)
+
+
+def _comes_in_runs(name: Hashable, values: pd.Series) -> bool:
+    """Whether each of several labels has one run of rows."""
+    try:
+        # The first rows rule out most columns.
+        for size in (_FIRST_ROWS, len(values)):
+            codes, labels = pd.factorize(values.array[:size])
+            if not (codes[0] == 0 and is_sorted(codes)):
+                return False
+    except TypeError:  # Cells that hold lists.
+        return False
+    return tuning.FEW_CLUSTERS <= len(labels) <= len(codes) / 2
