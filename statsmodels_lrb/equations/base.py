@@ -56,6 +56,11 @@ class RowScores:
     def k(self) -> int:
         return self.design.n_parameters(len(self.scores))
 
+    @cached_property
+    def known(self) -> dict[str, Array]:
+        """What other modules have computed from these rows, and will need again."""
+        return {}
+
     @property
     def df_resid(self) -> int:
         return self.n - self.k - self.design.n_effects

@@ -73,7 +73,7 @@ class ClusterLeverage:
         """Batches of B clusters of m rows each: their rows, (B, m), and their Z_g, (B, m C, k)."""
         order, starts = stable_order(self.codes), np.cumsum(self.sizes) - self.sizes
         components, k = len(self.rows.row_information), self.rows.k
-        for size in np.unique(self.sizes):
+        for size in np.flatnonzero(np.bincount(self.sizes)).tolist():
             same_size = starts[self.sizes == size]
             for batch in spans(len(same_size), size * components * k, BLOCK):
                 rows = order[same_size[batch, None] + np.arange(size)]
@@ -88,7 +88,7 @@ class ClusterLeverage:
 
     @cached_property
     def spectra(self) -> Spectra:
-        owners, factors = [], []
+        parts = []
         for rows, z in self.designs():
             if z.shape[1] >= z.shape[2]:
                 z = _factors(z.swapaxes(1, 2) @ z)
@@ -96,11 +96,10 @@ class ClusterLeverage:
                 # With few rows, Z'Z has the eigenvalues of the smaller ZZ'.
                 z = np.linalg.eigh(z @ z.swapaxes(1, 2))[1].swapaxes(1, 2) @ z
             owner, flat = np.repeat(self.codes[rows[:, 0]], z.shape[1]), z.reshape(-1, z.shape[2])
-            nonzero = np.einsum("ek,ek->e", flat, flat) > NEGLIGIBLE
-            owners.append(owner[nonzero])
-            factors.append(flat[nonzero])
-        stacked = np.vstack(factors)
-        return Spectra(np.concatenate(owners), np.einsum("ek,ek->e", stacked, stacked), stacked)
+            values = np.einsum("ek,ek->e", flat, flat)
+            nonzero = slice(None) if values.min() > NEGLIGIBLE else values > NEGLIGIBLE
+            parts.append((owner[nonzero], values[nonzero], flat[nonzero]))
+        return Spectra(*map(np.concatenate, zip(*parts, strict=True)))
 
     def working_design(self) -> tuple[Array, Array | None]:
         """The eigenvectors' rows of the design, (E, r), and any leverage that those lack, (E,).

@@ -123,7 +123,7 @@ class Design:
             gram[:r, :r] = shared_grams(matrices[:count, :count, None], blocks[0][1])[0]
         else:
             for (a, (at, x)), (b, (to, z)) in combinations_with_replacement(enumerate(blocks), 2):
-                gram[at, to] = (x.T * matrices[a, b]) @ z
+                gram[at, to] = weighted_gram(matrices[a, b], x, z)
                 gram[to, at] = gram[at, to].T
         if factor is not None:
             size, (diagonal, cross) = factor.size, factor.grams(matrices[0, :1])
@@ -151,4 +151,15 @@ def weighted_grams(weights: Array, x: Array, z: Array) -> Array:
     if len(weights) > max(p, q):
         products = (x[:, :, None] * z[:, None, :]).reshape(n, p * q)
         return (weights @ products).reshape(len(weights), p, q)
-    return np.stack([(x.T * w) @ z for w in weights])
+    return np.stack([weighted_gram(w, x, z) for w in weights])
+
+
+def weighted_gram(weights: Array, x: Array, z: Array) -> Array:
+    """``x.T @ diag(weights) @ z``, in blocks of rows that fit the cache."""
+    # A matrix times its own transpose takes BLAS half the work.
+    symmetric = x is z and x.shape[1] > 8 and weights.min(initial=0) >= 0
+    gram = np.zeros((x.shape[1], z.shape[1]))
+    for rows in spans(len(x), x.shape[1], 1 << 17):
+        left = x[rows].T * (np.sqrt(weights[rows]) if symmetric else weights[rows])
+        gram += left @ (left.T if symmetric else z[rows])
+    return gram

@@ -50,6 +50,12 @@ def score_leverage(rows: RowScores) -> Array:
 
     With G = J I^-1 J' it is s'G H G s / s'G s. For a GLM that is the hat matrix's diagonal.
     """
+    if "leverage" not in rows.known:
+        rows.known["leverage"] = _score_leverage(rows)
+    return rows.known["leverage"]
+
+
+def _score_leverage(rows: RowScores) -> Array:
     scores, information = rows.scores, rows.row_information
     covariances = fitted_covariances(rows.design, information, rows.penalty)
     if len(scores) == 1:

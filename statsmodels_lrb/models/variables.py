@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb._utils.arrays import Array, combine_codes
 from statsmodels_lrb.dependence.labels import sorted_codes
 from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.resampling.neighbors.space import find_points
@@ -56,7 +56,7 @@ def _formula_variables(
         # formulaic leaves booleans numerical.
         if factor.levels is not None or (name and frame.data[name].dtype.kind == "b"):
             dummies = np.array([design[column] for column in columns]).T
-            codes = find_points(dummies, np.zeros(len(dummies), dtype=np.intp))[0]
+            codes = _level_codes(dummies)
             main[factor] = Variable(name or factor.code, codes, factor=True)
         elif name and len(columns) == 1:
             main[factor] = Variable(name, design[columns[0]])
@@ -80,6 +80,15 @@ def _formula_variables(
     for variable in variables:
         unique.setdefault((variable.name, variable.factor), variable)
     return list(unique.values())
+
+
+def _level_codes(dummies: Array) -> Array:
+    """Each row's level, from a factor's columns, (n, q), in the order that `find_points` gives."""
+    if np.all((dummies == 0) | (dummies == 1)) and dummies.sum(axis=1).max() <= 1:
+        # Treatment coding needs no sort: the reference is first, and then the last column.
+        places = dummies @ np.arange(dummies.shape[1], 0, -1)
+        return combine_codes([places.astype(np.intp)], len(dummies))
+    return find_points(dummies, np.zeros(len(dummies), dtype=np.intp))[0]
 
 
 def _raw_variable(factor: Factor, frame: UserData, sort: bool) -> Variable | None:

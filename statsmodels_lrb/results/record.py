@@ -316,7 +316,7 @@ def fingerprint(plan: Plan) -> float:
 def checksum(problem: Problem) -> float:
     """A number that changes if the model's data do."""
     parts = problem.endog, problem.exog.sum(axis=1), problem.offset, problem.weights
-    return sum(_weighted_sum(part / (np.abs(part).max() or 1.0)) for part in parts)
+    return _weighted_sum(np.sum([part / (np.abs(part).max() or 1.0) for part in parts], axis=0))
 
 
 def _weighted_sum(values: Array) -> float:

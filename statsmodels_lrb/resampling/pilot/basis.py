@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import ndtr, ndtri
 
 from statsmodels_lrb import tuning
@@ -64,7 +65,7 @@ def make_bases(
     """A basis for each variable that varies on the sample ``rows``.
 
     A numerical variable gets up to ``count`` functions. ``scales`` makes its `Scales` from its
-    values on the sample.
+    sorted values on the sample.
     """
     bases = [
         _factor_basis(v, rows) if v.factor else _numerical_basis(v, rows, count, scales)
@@ -94,15 +95,19 @@ def _numerical_basis(
 ) -> Basis | None:
     """Gram-Schmidt on the raw functions, by Cholesky's factor of their Gram matrix."""
     values = variable.values[rows].astype(float)
-    if not np.ptp(values) > 1e-12 * np.abs(values).max():
+    ordered = np.sort(values)
+    if not ordered[-1] - ordered[0] > 1e-12 * max(ordered[-1], -ordered[0]):
         return None
-    scales = make_scales(values)
-    raw = _raw_functions(*scales(values), min(count, len(np.unique(values)) - 1))
+    scales, steps = make_scales(ordered), np.count_nonzero(ordered[1:] > ordered[:-1])
+    raw = _raw_functions(*scales(values), min(count, int(steps)))
     gram = raw @ raw.T / len(values)
-    gram += np.diag(1e-12 * gram.diagonal() + 1e-100)
-    kept = np.linalg.cholesky(gram).diagonal() ** 2 > _SPANNED * gram.diagonal() + 1e-50
-    mix = np.zeros((kept.sum(), len(raw)))
-    mix[:, kept] = np.tril(np.linalg.inv(np.linalg.cholesky(gram[np.ix_(kept, kept)])))
+    gram.ravel()[:: len(gram) + 1] += 1e-12 * gram.diagonal() + 1e-100
+    lower = np.linalg.cholesky(gram)
+    kept = lower.diagonal() ** 2 > _SPANNED * gram.diagonal() + 1e-50
+    if not kept.all():
+        lower = np.linalg.cholesky(gram[kept][:, kept])
+    mix = np.zeros((len(lower), len(raw)))
+    mix[:, kept] = lapack.dtrtri(lower, lower=True)[0]
     # The first function is the constant.
     return Basis(variable, mix[1:], mix[1:] @ raw, scales)
 
@@ -130,9 +135,8 @@ def quantile_knots(ordered: Array, levels: Array, scores: Array) -> tuple[Array,
     return knots[new], np.bincount(group, scores) / np.bincount(group)
 
 
-def plain_scales(values: Array) -> Scales:
+def plain_scales(ordered: Array) -> Scales:
     """Scales for ordinary powers: the values less their median, divided by their range."""
-    ordered = np.sort(values)
     return partial(_standardised, ordered[len(ordered) // 2], ordered[-1] - ordered[0] or 1.0)
 
 
@@ -141,16 +145,15 @@ def _standardised(centre: float, unit: float, values: Array) -> tuple[Array, Arr
     return scaled, scaled, scaled
 
 
-def bounded_scales(values: Array, group_size: float = 0) -> Scales:
+def bounded_scales(ordered: Array, group_size: float = 0) -> Scales:
     """Scales for curves that level off at the ends of the variable's range.
 
     The angle is the average of the values and their ranks, each scaled to [0, pi]. The angle and
     the base of the powers are constant over the outermost rows; see `tuning.END_ROWS`.
     ``group_size`` is the mean size of a cluster, or 0 for independent rows.
     """
-    ordered = np.sort(values)
     ends = max(
-        tuning.END_ROWS, int(min(tuning.END_CLUSTERS * group_size, tuning.END_SHARE * len(values)))
+        tuning.END_ROWS, int(min(tuning.END_CLUSTERS * group_size, tuning.END_SHARE * len(ordered)))
     )
     inner, distinct = ordered[ends:-ends], np.count_nonzero(ordered[1:] > ordered[:-1])
     if len(inner) <= 3 * tuning.END_ROWS or distinct < len(_RANKS) - 1 or inner[0] == inner[-1]:
@@ -168,9 +171,8 @@ def _bounded(
     return (values - centre) / unit, (inside - centre) / unit, np.interp(values, knots, angles)
 
 
-def normal_scales(values: Array) -> Scales:
+def normal_scales(ordered: Array) -> Scales:
     """Scales from the normal scores of the ranks, so that no outlier dominates a fit."""
-    ordered = np.sort(values)
     scores = (2 * _RANKS - 1) * ndtri(1 - 1 / (len(ordered) + 1))
     return partial(_interpolated, *quantile_knots(ordered, ndtr(scores), scores))
 

@@ -7,6 +7,7 @@ its score statistic. So the fit is a continuous function of the data, and near-t
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from math import ceil, log
 from typing import NamedTuple, Protocol
 
@@ -98,7 +99,13 @@ class Search:
                 break
             if number < len(thresholds):
                 tests = self._tests()
-        return self.fit.solved() if self.entries else None
+        if not self.entries:
+            return None
+        objective = self.fit.objective
+        if objective.family.linear and objective.factor is None and objective.effects is None:
+            # The working model of a linear model has solved it already.
+            return replace(self.fit, theta=self.model.coefficients)
+        return self.fit.solved()
 
     def main_terms(self) -> list[Term]:
         """The terms that have entered, without those that stronger terms make redundant."""

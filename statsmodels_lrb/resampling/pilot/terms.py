@@ -9,15 +9,19 @@ from __future__ import annotations
 import ast
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import product
 from math import prod
+from operator import imul
 
 import numpy as np
 
 from statsmodels_lrb._utils.arrays import Array
 
 from .basis import POWERS, Basis
+
+#: The number of rows from which a term's columns are made one at a time.
+_LONG_COLUMN = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,24 +43,27 @@ class Term:
         A degree is the number of functions taken from a basis. A factor always gives all of its
         own.
         """
-        versions = tuple(
-            tuple(
-                len(basis) if basis.variable.factor else min(len(basis), degree)
-                for basis, degree in zip(bases, row, strict=True)
-            )
-            for row in degrees
-        )
-        return cls(bases, *_nested_products(versions, width))
+        sizes = tuple([(len(basis.mix), basis.variable.factor) for basis in bases])
+        return cls(bases, *_nested_products(sizes, degrees, width))
 
     def select(self, columns: Array) -> Term:
         return Term(self.bases, self.index[:, columns], (len(columns),))
 
     def columns(self) -> Array:
         """The term's columns on the sample, (q, rows)."""
-        product = self.bases[0].sample.take(self.index[0], axis=0)
-        for basis, index in zip(self.bases[1:], self.index[1:], strict=True):
-            product *= basis.sample.take(index, axis=0)
-        return product
+        if len(self.bases) == 1 or self.bases[0].sample.shape[1] < _LONG_COLUMN:
+            samples = (
+                b.sample.take(i, axis=0) for b, i in zip(self.bases, self.index, strict=True)
+            )
+            return reduce(imul, samples)
+        # Long columns are multiplied one by one, which keeps their factors in the cache.
+        first, second, *others = (basis.sample for basis in self.bases)
+        columns = np.empty((self.index.shape[1], first.shape[1]))
+        for column, (a, b, *rest) in zip(columns, self.index.T.tolist(), strict=True):
+            np.multiply(first[a], second[b], out=column)
+            for sample, c in zip(others, rest, strict=True):
+                column *= sample[c]
+        return columns
 
     @property
     def key(self) -> Hashable:
@@ -114,9 +121,13 @@ class Term:
 
 @lru_cache(maxsize=1024)
 def _nested_products(
-    versions: tuple[tuple[int, ...], ...], width: int
+    sizes: tuple[tuple[int, bool], ...], degrees: tuple[tuple[int, ...], ...], width: int
 ) -> tuple[Array, tuple[int, ...]]:
-    """`Term.index` and `Term.stops`, from each version's number of functions of each basis."""
+    """`Term.index` and `Term.stops`, from each basis's size and whether it is a factor's."""
+    versions = [
+        [size if factor else min(size, d) for (size, factor), d in zip(sizes, row, strict=True)]
+        for row in degrees
+    ]
     counts = [row for row in versions if prod(row) <= width] or [versions[0]]
     index = np.indices(counts[-1]).reshape(len(counts[0]), -1)
     first_version = (index >= np.array(counts)[:, :, None]).any(axis=1).sum(axis=0)

@@ -84,17 +84,13 @@ class WorkingModel:
         #: The trace of each row's information, (n,).
         self.weights = np.einsum("abi,abi->i", self.root, self.root)
         self._levels, self._effects = self._level_directions(), fit.objective.effects
-        self._known: dict[Hashable, _Products] = {}
-        if earlier is not None and fit.objective.family.linear:
-            self._known = earlier._known
+        earlier = earlier if fit.objective.family.linear else None
+        self._known: dict[Hashable, _Products] = {} if earlier is None else earlier._known
+        self._is_unweighted = self.n_predictors == 1 and bool(np.all(self.root == 1))
 
-        blocks = []
-        for scale, x in zip(scales, fit.blocks(), strict=True):
-            working = x.T[:, None] * np.tensordot(scale, self.root, 1)
-            blocks.append(working.reshape(x.shape[1], len(residuals)))
         #: The design as working columns, (k, L n), apart from a factor's levels.
-        self.design = self._within_levels(blocks[0] if len(blocks) == 1 else np.vstack(blocks))
-        self._gram, ridge = self.design @ self.design.T, fit.ridge(len(self.design))
+        self.design, self._gram = self._working_design(scales, earlier)
+        ridge = fit.ridge(len(self.design))
         self._inverse_root = inverse_root(self._gram + ridge)
         self._bread = self._inverse_root.T @ self._inverse_root
 
@@ -108,6 +104,19 @@ class WorkingModel:
         rank += len(ridge) - np.vdot(self._bread, ridge)
         spare = max(1 - rank / len(residuals), 1 / self.n)
         self.dispersion = float(np.vdot(self.scores, self.scores) / self.weights.sum() / spare)
+
+    def _working_design(self, scales: Array, earlier: WorkingModel | None) -> tuple[Array, Array]:
+        """The design's working columns and their products, some of which ``earlier`` may have."""
+        known, blocks = 0 if earlier is None else len(earlier.design), []
+        for scale, x in zip(scales, self.fit.blocks(), strict=True):
+            root = (scale @ self.root.reshape(len(scale), -1)).reshape(-1, self.n)
+            blocks.append((x.T[known:, None] * root).reshape(-1, root.size))
+        new = self._within_levels(blocks[0] if len(blocks) == 1 else np.vstack(blocks))
+        if earlier is None:
+            return new, new @ new.T
+        cross = new @ earlier.design.T
+        gram = np.block([[earlier._gram, cross.T], [cross, new @ new.T]])
+        return np.vstack([earlier.design, new]), gram
 
     def _level_directions(self) -> sparse.csc_matrix | None:
         """The orthonormal working columns of the design's factor, (levels, n)."""
@@ -133,6 +142,8 @@ class WorkingModel:
 
     def _working(self, columns: Array) -> Array:
         """The working columns, (q L, L n), of ``columns``, (q, n)."""
+        if self._is_unweighted:
+            return columns
         return (columns[:, None, None] * self.root).reshape(-1, len(self.residuals))
 
     def _products(self, working: Array, key: Hashable) -> _Products:
@@ -148,11 +159,11 @@ class WorkingModel:
             if self._effects is not None:
                 gram -= self._effects.dense_gram((working / self.root[0, 0]).T) / self.fit.typical
             # A ridge well below `least` lets Cholesky's method pass over the spanned columns.
-            gram += np.diag(least / 100 + self.fit.penalty + 1e-300)
+            gram.ravel()[:: len(gram) + 1] += least / 100 + self.fit.penalty + 1e-300
             if self._levels is not None:
                 totals = self._levels @ working.T
                 gram -= totals.T @ totals
-        cross = np.hstack([cross, working @ self.design[cross.shape[1] :].T])
+        cross = np.concatenate([cross, working @ self.design[cross.shape[1] :].T], axis=1)
         self._known[key] = _Products(gram, cross, least)
         return self._known[key]
 
@@ -171,8 +182,8 @@ class WorkingModel:
             return None
         estimable = lower.diagonal() ** 2 > least
         scores = blas.dtrsv(lower, working @ self.residuals, lower=True) * estimable
-        statistics = (np.cumsum(scores**2) / self.dispersion).tolist()
-        dfs = np.cumsum(estimable).tolist()
+        statistics = ((scores**2).cumsum() / self.dispersion).tolist()
+        dfs = estimable.cumsum().tolist()
 
         versions: list[Version] = []
         share = tuning.FIRST_VERSION_SHARE if len(term.stops) > 1 else 1.0
@@ -245,6 +256,7 @@ class WorkingModel:
         left = np.zeros(len(gram), dtype=bool)
         left[self.fit.added] = True
         block, chosen = np.flatnonzero(~left), list[int]()
+        sets = [set(each.tolist()) for each in blocks]
         while True:
             root = inverse_root(gram[block][:, block])
             loadings = root @ gram[block]
@@ -253,17 +265,15 @@ class WorkingModel:
             rests, gains = [block[left[block]] for block in blocks], np.full(len(blocks), -np.inf)
             for number, rest in enumerate(rests):
                 if len(rest):
-                    explained = np.sum((inverse_root(gram[rest][:, rest]) @ scores[rest]) ** 2)
+                    whitened = inverse_root(gram[rest[:, None], rest]) @ scores[rest]
                     critical = _critical(len(rest), tuning.NAMING_LEVEL)
-                    gains[number] = explained - critical * self.dispersion
+                    gains[number] = whitened @ whitened - critical * self.dispersion
             best = int(np.argmax(gains * np.where(gains > 0, preferences, 1)))
             if chosen and not gains[best] > 0:
                 return chosen
-            for number in np.argsort([len(rest) for rest in rests], kind="stable").tolist():
-                nested = np.isin(blocks[number], blocks[best]).all()
-                if nested and gains[number] > tuning.SIMPLER_SHARE * abs(gains[best]):
-                    best = number
-                    break
+            near = np.flatnonzero(gains > tuning.SIMPLER_SHARE * abs(gains[best])).tolist()
+            nested = [number for number in near if sets[number] <= sets[best]]
+            best = min(nested, key=lambda number: len(rests[number]), default=best)
             chosen.append(best)
             block = rests[best]
 
