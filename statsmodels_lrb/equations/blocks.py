@@ -18,6 +18,7 @@ from scipy import sparse
 
 from statsmodels_lrb._utils.arrays import (
     Array,
+    combine_codes,
     indicators,
     inverse,
     is_constant_within,
@@ -26,8 +27,10 @@ from statsmodels_lrb._utils.arrays import (
 
 from .base import Equations, RowScores
 from .clusters import ClusterLeverage
+from .effects_hat import row_leverage
 from .effects_leverage import AbsorbedLeverage
-from .leverage import EXACT, covariances_along, kept_by_levels
+from .fixed_effects import FixedEffects
+from .leverage import EXACT, covariances_along
 
 
 class Blocks(NamedTuple):
@@ -35,21 +38,21 @@ class Blocks(NamedTuple):
 
     #: The directions of their dummies, (r, k), which are orthonormal in the information.
     directions: Array
-    #: With fixed effects the dummies are no directions, so these are each factor's codes, (n,), and
-    #: a mask of its small levels.
-    levels: list[tuple[Array, Array]]
+    #: If the model has fixed effects the dummies are no directions, and are fixed effects too.
+    effects: FixedEffects | None = None
 
     def of_rows(self, equations: Equations) -> Array:
         """The rows' leverage in those levels, (n,)."""
         design, information = equations.design, equations.row_information
-        if self.levels:
-            return 1 - kept_by_levels(information[0, 0], self.levels)
+        if self.effects is not None:
+            return row_leverage(self.effects)
         return covariances_along(design, information, self.directions)[0, 0] * information[0, 0]
 
     def of_clusters(self, clusters: ClusterLeverage) -> Array:
         """The part of each eigenvalue of the clusters' leverage, (E,), that is due to them."""
-        if isinstance(clusters, AbsorbedLeverage):
-            return clusters.due_to(self.levels)
+        if self.effects is not None:
+            assert isinstance(clusters, AbsorbedLeverage)
+            return clusters.due_to(self.effects)
         directions = np.linalg.solve(clusters.root, self.directions.T)
         return np.sum((clusters.spectra.factors @ directions) ** 2, axis=1)
 
@@ -72,12 +75,18 @@ def find_blocks(
                 levels.append((codes, present))
     if (effects := equations.design.effects) is not None:
         levels += [(codes, _small_levels(codes, limits, units)) for codes in effects.factors]
-        levels = [(codes, small) for codes, small in levels if small.any()]
-        return Blocks(np.zeros((0, equations.k)), levels) if levels else None
+        # A factor's other levels are merged into one, whose leverage is negligible.
+        factors = [
+            combine_codes([np.where(small[codes], codes + 1, 0)], len(codes))
+            for codes, small in levels
+            if small.any()
+        ]
+        none = np.zeros((0, equations.k))
+        return Blocks(none, FixedEffects(factors, effects.weights)) if factors else None
     if not directions:
         return None
     stacked, information = np.vstack(directions), equations.design.gram(equations.row_information)
-    return Blocks(whitening_matrix(stacked @ information @ stacked.T).T @ stacked, [])
+    return Blocks(whitening_matrix(stacked @ information @ stacked.T).T @ stacked)
 
 
 def level_directions(rows: RowScores, codes: Array, levels: Array) -> tuple[Array, Array]:
@@ -103,7 +112,9 @@ def _small_levels(codes: Array, limits: Sequence[tuple[int, int]], units: Array 
     if len(none) < min(count for count, _ in limits):
         return none
     if units is not None:
-        if is_constant_within(units, codes):
+        # A small level has no more rows than that many of the largest units.
+        most = max(size for _, size in limits) * np.bincount(units).max()
+        if np.bincount(codes).min() > most or is_constant_within(units, codes):
             return none
         codes = pd.unique(codes + units * len(none)) % len(none)
     sizes = np.bincount(codes)

@@ -69,22 +69,25 @@ class ClusterLeverage:
         """Each cluster's score in theta, (G, k), from its rows' ``scores``, (C, n)."""
         return self.rows.totals(scores, self.codes)
 
-    def designs(self) -> Iterator[tuple[Array, Array]]:
-        """Batches of B clusters of m rows each: their rows, (B, m), and their Z_g, (B, m C, k)."""
+    def batches(self, width: int) -> Iterator[Array]:
+        """The rows, (B, m), of B clusters of m rows each, for work on ``width`` numbers a row."""
         order, starts = stable_order(self.codes), np.cumsum(self.sizes) - self.sizes
-        components, k = len(self.rows.row_information), self.rows.k
         for size in np.flatnonzero(np.bincount(self.sizes)).tolist():
             same_size = starts[self.sizes == size]
-            for batch in spans(len(same_size), size * components * k, BLOCK):
-                rows = order[same_size[batch, None] + np.arange(size)]
-                design = self.rows.design.changes(self.root, rows.ravel()).transpose(2, 0, 1)
-                information = self.rows.row_information[..., rows.ravel()].transpose(2, 0, 1)
-                diagonal = np.einsum("iaa->ia", information)[..., None]
-                if np.count_nonzero(information) == np.count_nonzero(diagonal):
-                    z = np.sqrt(np.maximum(diagonal, 0)) * design
-                else:
-                    z = _factors(information) @ design
-                yield rows, z.reshape(len(rows), -1, k)
+            for batch in spans(len(same_size), size * width, BLOCK):
+                yield order[same_size[batch, None] + np.arange(size)]
+
+    def designs(self) -> Iterator[tuple[Array, Array]]:
+        """The `batches` of rows, each with its clusters' Z_g, (B, m C, k)."""
+        for rows in self.batches(len(self.rows.row_information) * self.rows.k):
+            design = self.rows.design.changes(self.root, rows.ravel()).transpose(2, 0, 1)
+            information = self.rows.row_information[..., rows.ravel()].transpose(2, 0, 1)
+            diagonal = np.einsum("iaa->ia", information)[..., None]
+            if np.count_nonzero(information) == np.count_nonzero(diagonal):
+                z = np.sqrt(np.maximum(diagonal, 0)) * design
+            else:
+                z = _factors(information) @ design
+            yield rows, z.reshape(len(rows), -1, self.rows.k)
 
     @cached_property
     def spectra(self) -> Spectra:

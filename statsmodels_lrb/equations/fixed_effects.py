@@ -9,13 +9,13 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import cg
 
 from statsmodels_lrb._utils.arrays import Array, combine_codes, indicators, spans
 from statsmodels_lrb._utils.threads import checkpoint
@@ -57,7 +57,7 @@ class FixedEffects:
         if self._rank is not None:
             return self._rank
         sizes = [int(codes.max()) + 1 for codes in self.factors]
-        if len(sizes) > 1 and self._is_factored:
+        if len(sizes) > 1 and self.is_factored:
             return sizes[0] + len(self._cholesky[0])
         # Each connected set of two factors' levels makes one level redundant.
         redundant = np.zeros(len(sizes), dtype=int)
@@ -70,19 +70,38 @@ class FixedEffects:
     def residuals(self, columns: Array) -> Array:
         """``columns``, (n, q), less their fit by the effects."""
         columns = np.ascontiguousarray(columns)
-        means = self._averaging @ columns
         if len(self.factors) == 1:
-            return columns - means.take(self.factors[0], axis=0)
+            return self._within(columns)
+        means = self._averaging @ columns
         others = self._solve(
             self._summing @ columns - self._cross.T @ means, lambda: self._lengths(columns)
         )
         means -= self._cross @ others / self._totals[:, None]
         residuals = columns - means.take(self.factors[0], axis=0)
-        start = 0
-        for codes in self.factors[1:]:
-            residuals -= others[start:].take(codes, axis=0)
-            start += codes.max() + 1
+        residuals -= self._of_rows(others)
         return residuals
+
+    def split(self, columns: Array) -> tuple[Array, Array]:
+        """What the other factors fit beyond the largest, and the residuals, each (n, q).
+
+        These and the ``columns`` are for rows of unit variance.
+        """
+        roots = np.sqrt(self.weights)[:, None]
+        within = self._within(columns / roots)
+        fits = self._within(
+            self._of_rows(self._solve(self._summing @ within, lambda: self._lengths(within)))
+        )
+        return fits * roots, (within - fits) * roots
+
+    def basis_of_others(self, part: slice) -> Array:
+        """Some columns of an orthonormal basis of the other factors' dummies, given the largest.
+
+        They are for rows of unit variance, and need `is_factored`.
+        """
+        return (
+            self._within(self._of_rows(self._inverse_root[:, part]))
+            * np.sqrt(self.weights)[:, None]
+        )
 
     def dense_gram(self, columns: Array) -> Array:
         """The weighted products, (q, q), of the effects' fits to ``columns``, (n, q)."""
@@ -122,7 +141,23 @@ class FixedEffects:
     def _averaging(self) -> sparse.csc_matrix:
         return indicators(self.factors[0], None, self.weights / self._totals[self.factors[0]])
 
+    def _within(self, columns: Array) -> Array:
+        return columns - (self._averaging @ columns).take(self.factors[0], axis=0)
+
     # The others, whose levels are numbered together.
+
+    @property
+    def n_others(self) -> int:
+        """The number of their levels."""
+        return self._dummies.shape[0]
+
+    def _of_rows(self, effects: Array) -> Array:
+        """Each row's sum of their ``effects``, (levels, q)."""
+        values, start = effects.take(self.factors[1], axis=0), 0
+        for before, codes in pairwise(self.factors[1:]):
+            start += before.max() + 1
+            values += effects[start:].take(codes, axis=0)
+        return values
 
     @cached_property
     def _dummies(self) -> sparse.csc_matrix:
@@ -157,18 +192,35 @@ class FixedEffects:
         return np.maximum(self._own.diagonal(), 1e-300)[:, None] ** -0.5
 
     @property
-    def _is_factored(self) -> bool:
-        return self._dummies.shape[0] <= MOST_FACTORED
+    def is_factored(self) -> bool:
+        return self.n_others <= MOST_FACTORED
+
+    @cached_property
+    def _schur(self) -> sparse.csr_matrix:
+        """Their Schur complement, at that scale."""
+        cross, units = (
+            sparse.diags(self._totals**-0.5) @ self._cross,
+            sparse.diags(self._units[:, 0]),
+        )
+        return units @ (self._own - sparse.csr_matrix(cross.T @ cross)) @ units
 
     @cached_property
     def _cholesky(self) -> tuple[Array, Array]:
-        """The levels that are not redundant, and the factor of their scaled Schur complement."""
-        cross = sparse.diags(self._totals**-0.5) @ self._cross
-        schur = np.asarray(self._own.toarray() - cross.T @ cross) * self._units * self._units.T
+        """The levels that are not redundant, and the factor of their Schur complement."""
+        schur = self._schur.toarray()
         lower, order, rank, _ = linalg.lapack.dpstrf(schur, tol=_REDUNDANT, lower=True)
         if schur.diagonal().max() <= _REDUNDANT:  # LAPACK takes the first pivot whatever its size.
             rank = 0
         return order[:rank] - 1, lower[:rank, :rank]
+
+    @cached_property
+    def _inverse_root(self) -> Array:
+        """The effects, (levels, levels), that give `basis_of_others`. The last columns are zero."""
+        kept, lower = self._cholesky
+        root = np.zeros((self.n_others, self.n_others))
+        if len(kept):
+            root[kept, : len(kept)] = np.tril(linalg.lapack.dtrtri(lower, lower=True)[0]).T
+        return root * self._units
 
     def _lengths(self, columns: Any) -> Array:
         return np.sqrt(
@@ -181,7 +233,7 @@ class FixedEffects:
         ``lengths`` gives those of the columns that were summed, on which rounding error depends.
         """
         totals, effects = totals * self._units, np.zeros(totals.shape)
-        if not self._is_factored:
+        if not self.is_factored:
             effects = np.column_stack(list(map(self._iterate, totals.T, _TOLERANCE * lengths())))
         elif len(kept := self._cholesky[0]):
             lower = self._cholesky[1]
@@ -189,19 +241,16 @@ class FixedEffects:
         return effects * self._units
 
     def _iterate(self, totals: Array, tolerance: float) -> Array:
-        units, cross, size = self._units[:, 0], self._cross, len(totals)
+        checkpoint()
+        diagonal = self._schur.diagonal()
+        totals = np.where(diagonal > _REDUNDANT, totals, 0.0)
         if np.linalg.norm(totals) <= tolerance:
-            return np.zeros(size)
-
-        def schur(scaled: Array) -> Array:
-            checkpoint()
-            effects = scaled * units
-            product = self._own @ effects - cross.T @ (cross @ effects / self._totals)
-            # The ridge keeps rounding error along the redundant levels from growing.
-            return product * units + _REDUNDANT / 100 * scaled
-
-        operator = LinearOperator((size, size), schur, dtype=float)
-        effects, failed = cg(operator, totals, atol=tolerance, maxiter=_MOST_STEPS, **{_RTOL: 0})
+            return np.zeros(len(totals))
+        # The ridge keeps rounding error along the redundant levels from growing.
+        schur = self._schur + _REDUNDANT / 100 * sparse.identity(len(totals))
+        jacobi = sparse.diags(1 / np.where(diagonal > _REDUNDANT, diagonal, np.inf))
+        limits = {"atol": tolerance, _RTOL: 0, "maxiter": _MOST_STEPS}
+        effects, failed = cg(schur, totals, M=jacobi, **limits)
         if failed:
             raise FitError(
                 f"Solving for the fixed effects did not converge in {_MOST_STEPS:,} steps, since "

@@ -6,8 +6,6 @@ of J_i' H_i J_i, the row's block of the hat matrix is J_i I^-1 J_i' H_i. See `de
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -16,11 +14,12 @@ from statsmodels_lrb._utils.arrays import Array, matrix_power, row_products, spa
 
 from .base import RowScores
 from .design import Design
+from .effects_hat import row_leverage
 from .fixed_effects import FixedEffects
 
 #: A row or cluster whose leverage is within this of 1 is fitted exactly, and has no residual.
 EXACT = 1e-6
-#: Above this leverage in the design, a row's or a cluster's leverage in fixed effects is exact.
+#: A row or cluster that has this share of what fixed effects leave gets its exact leverage in them.
 HIGH_LEVERAGE = 0.2
 
 
@@ -69,24 +68,12 @@ def with_effects(leverage: Array, effects: FixedEffects | None) -> Array:
     """The rows' ``leverage`` in the design, (n,), plus theirs in any fixed effects."""
     if effects is None:
         return leverage
-    kept = kept_by_levels(effects.weights, [(codes, 1.0) for codes in effects.factors])
+    kept = 1 - row_leverage(effects)
     if len(effects.factors) > 1 and len(far := np.flatnonzero(leverage > HIGH_LEVERAGE * kept)):
         roots, count = effects.weights[far] ** -0.5, len(far)
         rows = sparse.csc_matrix((roots, far, np.arange(count + 1)), (len(kept), count))
         kept[far] = 1 - np.diag(effects.gram(rows, sparse.identity(count)))
     return np.minimum(leverage + 1 - kept, 1)
-
-
-def kept_by_levels(weights: Array, factors: Sequence[tuple[Array, Array | float]]) -> Array:
-    """The product, (n,), over factors of 1 less the row's share of its level's weight.
-
-    Each factor is its codes, (n,), and a mask of the levels that count. In a balanced panel this is
-    exactly 1 less the row's leverage in those levels' dummies.
-    """
-    kept = np.ones(len(weights))
-    for codes, counted in factors:
-        kept *= 1 - weights * (counted / np.maximum(np.bincount(codes, weights), 1e-300))[codes]
-    return kept
 
 
 def design_leverage(

@@ -18,7 +18,7 @@ from statsmodels_lrb._utils import seeds
 from statsmodels_lrb._utils.arrays import Array, inverse, spans
 from statsmodels_lrb.dependence.variance import LocalVariance, Noise
 from statsmodels_lrb.equations.base import RowScores
-from statsmodels_lrb.equations.leverage import with_effects
+from statsmodels_lrb.equations.effects_hat import row_leverage
 from statsmodels_lrb.equations.sandwich import Sandwich
 from statsmodels_lrb.likelihood.estimate import Estimate, information_at_optimum
 from statsmodels_lrb.likelihood.losses.base import Loss
@@ -230,7 +230,7 @@ def noise_scores(fit: Estimate, pilot: Pilot, neighborhoods: Neighborhoods | Non
     # the slope of a regression of the scores on it, weighted toward the influential rows.
     influence = np.einsum("ij,ij->i", objective.design, objective.design)
     if (effects := objective.effects) is not None:
-        influence += with_effects(0 * influence, effects) * effects.weights.sum() / effects.weights
+        influence += row_leverage(effects) * effects.weights.sum() / effects.weights
     weighted = mean[0] * influence
     slope = weighted @ scores[0] / (weighted @ mean[0] or 1.0)
     return scores - mean * np.clip(slope, 0, 1)

@@ -14,7 +14,7 @@ from scipy.special import chdtrc, chdtri, fdtrc
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils.arrays import Array, indicators, matrix_power
 from statsmodels_lrb.dependence.base import Dependence
-from statsmodels_lrb.equations.effects_leverage import Cells
+from statsmodels_lrb.equations.effects_hat import Cells
 from statsmodels_lrb.equations.leverage import inverse_root
 
 from .growing import GrowingFit
@@ -307,7 +307,8 @@ class WorkingModel:
             fitted = np.sum(np.hstack([by_unit @ self._directions, by_unit @ new.T]) ** 2, axis=1)
             if self._levels is not None:
                 fitted += np.asarray((by_unit @ self._levels.T).power(2).sum(axis=1))[:, 0]
-            fitted += sum(each.fitted(change) for each in cells)
+            # The factors' own parts stand for theirs together, which is near enough for a search.
+            fitted += sum(each.grams(change[:, None])[:, 0, 0] for each in cells)
             scores, information = by_unit @ residuals, by_unit @ change
             pvalues.append(_cluster_score_test(way, scores, information, fitted, len(new)))
         return max(pvalues)
