@@ -104,14 +104,17 @@ def stock_covariance(results: Any, fit: Estimate, cov_type: str) -> Array:
     """
     problem, ways = fit.problem, fit.problem.dependence.ways
     scores = fit.objective.contributions(fit.objective.weighted_scores(fit.theta, problem.endog))
+    # statsmodels' small-sample factors count the parameters, and must count fixed effects too.
+    spare = problem.n - len(fit.theta)
+    for_effects = spare / (spare - problem.n_effects)
     if cov_type == "cluster":
         groups = [way.codes for way in ways if way.stock_cov_type == "cluster"]
         if not groups:
             raise OptionError("schemes='cluster' needs the clusters. Pass them as groups.")
         if len(groups) == 1:
-            return sandwich_covariance.cov_cluster((scores, fit.bread), groups[0])
+            return for_effects * sandwich_covariance.cov_cluster((scores, fit.bread), groups[0])
         both = np.column_stack(groups)
-        return sandwich_covariance.cov_cluster_2groups((scores, fit.bread), both)[0]
+        return for_effects * sandwich_covariance.cov_cluster_2groups((scores, fit.bread), both)[0]
     times = [way.labels for way in ways if way.stock_cov_type == "HAC"]
     if not (times or problem.dependence.resamples_rows):
         raise OptionError("schemes='HAC' needs the periods of rows that come in groups. Pass time.")
@@ -124,6 +127,6 @@ def stock_covariance(results: Any, fit: Estimate, cov_type: str) -> Array:
     if "maxlags" in getattr(results, "cov_kwds", {}):
         settings = {name: results.cov_kwds[name] for name in settings}
     lags, kernel, correction = settings.values()
-    return sandwich_covariance.cov_nw_groupsum(
+    return (for_effects if correction else 1) * sandwich_covariance.cov_nw_groupsum(
         (scores, fit.bread), lags, codes, kernel, "hac" if correction is True else correction
     )

@@ -13,6 +13,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import statsmodels_lrb as lrb
+from statsmodels_lrb.equations import fixed_effects
 
 POPULATION = {"target": "population"}
 DUMMIES = " + C(unit) + C(year)"
@@ -86,6 +87,8 @@ def test_the_plain_fit_is_that_of_the_dummies(kind):
     for name in names:
         assert_allclose(getattr(absorbed, name), getattr(dummies, name), 1e-6, 1e-7, err_msg=name)
     assert_allclose(absorbed.predict(), dummies.predict(), atol=1e-6)
+    if kind == "poisson":
+        assert_allclose(absorbed.predict(which="prob"), dummies.predict(which="prob"), atol=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["wls", "poisson"])
@@ -163,6 +166,60 @@ def test_pairs_keep_the_leverage_of_their_effects(groups):
         groups=groups,
         **POPULATION,
     )
+
+
+def movers(workers, firms):
+    """A covariate that varies only where a worker changes firms, which few do."""
+    rng, n = np.random.default_rng(0), 3 * workers
+    data = pd.DataFrame({"worker": np.arange(n) // 3, "moves": rng.random(n) < 0.1})
+    usual = rng.integers(firms, size=workers)[data.worker]
+    firm = np.where(data.moves, rng.integers(firms, size=n), usual)
+    return data.assign(firm=firm, x=rng.normal(size=n) * data.moves, y=rng.normal(size=n))
+
+
+@pytest.mark.parametrize("groups", [None, "worker", "firm"])
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
+def test_rows_that_link_levels_have_their_high_leverage(groups):
+    data = movers(150, 40)
+    absorbed = lrb.absorb(smf.ols("y ~ x", data), ["worker", "firm"]).fit()
+    dummies = smf.ols("y ~ x + C(worker) + C(firm)", data).fit()
+    assert_same_inference(absorbed, dummies, df_rtol=0.05, groups=groups, **POPULATION)
+
+
+@pytest.mark.parametrize("groups", [None, "worker"])
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
+def test_estimated_leverage_gives_the_errors_of_exact_leverage(groups, monkeypatch):
+    model, errors = lrb.absorb(smf.ols("y ~ x", movers(2000, 400)), ["worker", "firm"]), []
+    for most in (2500, 0):
+        monkeypatch.setattr(fixed_effects, "MOST_FACTORED", most)
+        options = {"groups": groups, "adjustment": "CR2", **POPULATION}
+        errors.append(model.fit(cov_type="lrb", cov_kwds=options).bse["x"])
+    assert errors[0] != errors[1]
+    assert_allclose(*errors, rtol=0.03)
+    assert_allclose(errors[1], model.fit().bse["x"], rtol=0.15)
+
+
+@pytest.mark.parametrize("groups", ["unit", "year"])
+def test_weights_that_differ_a_thousandfold(groups):
+    data = panel().assign(w=lambda d: np.random.default_rng(0).lognormal(0, 3, len(d)))
+    fits = lrb.absorb(build("wls", data), ["unit", "year"]), build("wls", data, DUMMIES)
+    assert_same_inference(*map(fit, fits), groups=groups, **POPULATION)
+
+
+def test_compare_counts_the_effects_in_statsmodels_factors():
+    ours, theirs = (
+        lrb.compare(each, schemes=["cluster", "HAC"], groups="unit", time="year").bse.loc["x"]
+        for each in both("ols")
+    )
+    assert_allclose(ours, theirs)
+
+
+def test_a_variable_whose_main_effect_is_absorbed_has_no_marginal_effect():
+    model = lrb.absorb(build("ols", panel(), terms="x + x:year"), ["unit", "year"])
+    result = model.fit(cov_type="lrb", cov_kwds={"groups": "unit", **POPULATION})
+    assert list(result.lrb.margeff().index) == ["x"]
+    with pytest.raises(lrb.UnavailableError, match="effect of year"):
+        result.lrb.margeff("year")
 
 
 def test_a_single_treated_cluster_is_named_and_has_no_test():
@@ -358,6 +415,7 @@ def test_bad_input_is_refused(call, error, message):
         lambda r: r.get_influence(),
         lambda r: r.model.fit(cov_type="HC3"),
         lambda r: r.model.fit_regularized(),
+        lambda r: type(r.model)(r.model.endog, r.model.exog),
         lambda r: r.lrb.means("treated"),
         lambda r: r.lrb.margeff("treated", comparison="ratio"),
         lambda r: r.lrb.statistic(lambda refit: refit.llf),
@@ -368,3 +426,17 @@ def test_bad_input_is_refused(call, error, message):
 def test_what_would_overlook_the_effects_is_refused(kind, call):
     with pytest.raises(lrb.LRBError, match="effects"):
         call(lrb.bootstrap(both(kind)[0], n_boot=39, rng=0, pilot=None))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"cov_type": "cluster", "cov_kwds": {"groups": "unit"}}, "not a name"),
+        ({"cov_type": "cluster", "cov_kwds": {"groups": np.nan * panel().x}}, "missing labels"),
+        ({"start_params": np.zeros(4)}, "one value for each of x, z, treated"),
+        ({"method": "bfgs"}, "Newton"),
+    ],
+)
+def test_bad_arguments_of_fit_are_refused(keywords, message):
+    with pytest.raises(lrb.OptionError, match=message):
+        both("poisson")[0].model.fit(**keywords)

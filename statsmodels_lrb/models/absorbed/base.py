@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb._utils.arrays import Array
+from statsmodels_lrb.equations.fixed_effects import FixedEffects
 from statsmodels_lrb.exceptions import FitError, OptionError, UnavailableError, listing
 
 from ..formulas import drop_intercept
@@ -48,12 +49,22 @@ class AbsorbedModel:
     #: What the effects add to each row's linear predictor, once the model is fitted.
     fitted_effects: Array
 
-    _names: list[str]
+    _data_attr: list[str]
     data: Any
     exog: Any
     exog_names: Any
     nobs: Any
     df_resid: Any
+
+    def __init__(
+        self, endog: Any, exog: Any, absorbed: Effects | None = None, names: Any = (), **kwargs: Any
+    ) -> None:
+        if not isinstance(absorbed, Effects):  # A diagnostic of statsmodels' is building a model.
+            raise needs_dummies("Fitting this model to other columns")
+        self.absorbed, self._names = absorbed, list(names)
+        super().__init__(endog, exog, hasconst=False, **kwargs)  # type: ignore[call-arg]
+        self.data.xnames = list(names)
+        self._data_attr += ["fitted_effects", "kept_rows"]
 
     fit_regularized = refused("fit_regularized")
     fit_constrained = refused("fit_constrained")
@@ -63,6 +74,13 @@ class AbsorbedModel:
         vars(self).update(state)
         # statsmodels has evaluated the formula again.
         drop_intercept(self.data)
+
+    def absorbs(self, values: Array) -> bool:
+        """Whether the effects fit a variable's ``values``, (n,), exactly."""
+        effects = FixedEffects(self.absorbed.distinct, np.ones(len(values)))
+        return bool(
+            np.linalg.norm(effects.residuals(values[:, None])) <= _ABSORBED * np.linalg.norm(values)
+        )
 
     def _check_identified(self, within: Array, weights: Array) -> None:
         """Name the covariates of which the effects leave nothing, or nothing of their own."""
@@ -102,12 +120,19 @@ class AbsorbedModel:
         cov_kwds = dict(cov_kwds or {})
         if "groups" in cov_kwds:
             groups = np.asarray(cov_kwds["groups"])
+            if groups.size < len(self.exog):
+                raise OptionError(
+                    "statsmodels' own cluster covariance takes a label for each row as groups, and "
+                    "not a name. Pass the column itself."
+                )
             groups = groups.T if groups.ndim == 2 and len(groups) == 2 else groups
             missing = self.data.missing_row_idx
             if len(groups) == len(self.kept_rows):
                 groups = groups[self.kept_rows]
             elif len(groups) == len(self.exog) + len(missing):
                 groups = np.delete(groups, missing, axis=0)
+            if pd.isna(groups).any():
+                raise OptionError("groups has missing labels. Fill them in, or drop those rows.")
             codes = [pd.factorize(column)[0] for column in groups.reshape(len(groups), -1).T]
             cov_kwds["groups"] = np.column_stack(codes).reshape(groups.shape)
         return {"cov_type": cov_type, "cov_kwds": cov_kwds, "use_t": use_t}

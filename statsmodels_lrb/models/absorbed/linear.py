@@ -12,7 +12,6 @@ from statsmodels_lrb.equations.fixed_effects import FixedEffects
 from statsmodels_lrb.exceptions import OptionError
 
 from .base import AbsorbedModel, AbsorbedResults, needs_dummies, refused
-from .effects import Effects
 
 
 class AbsorbedLinearResults(AbsorbedResults, lm.RegressionResults):
@@ -20,6 +19,7 @@ class AbsorbedLinearResults(AbsorbedResults, lm.RegressionResults):
 
     cov_HC2 = property(refused("HC2"))
     cov_HC3 = property(refused("HC3"))
+    outlier_test = refused("outlier_test")
     compare_lm_test = refused("compare_lm_test")
 
     @property
@@ -65,17 +65,11 @@ class _Linear(AbsorbedModel, lm.WLS):
     endog: Array
     weights: Any
     wexog: Array
-    _data_attr: list[str]
 
-    def __init__(
-        self, endog: Any, exog: Any, absorbed: Effects, names: list[str], **kwargs: Any
-    ) -> None:
-        self.absorbed, self._names = absorbed, names
-        super().__init__(endog, exog, hasconst=False, **kwargs)
-        self.data.xnames = list(names)
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
         # The effects hold a constant, which the fit statistics count.
         self.k_constant = 1
-        self._data_attr += ["fitted_effects", "kept_rows"]
 
     def initialize(self) -> None:
         """Take the effects out of the response and the covariates."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from scipy.special import gammaln, xlogy
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.discrete import discrete_model as dm
@@ -23,7 +24,6 @@ from statsmodels_lrb.likelihood.profile import profile
 from statsmodels_lrb.likelihood.whitening import whiten
 
 from .base import AbsorbedModel, AbsorbedResults, needs_dummies, refused
-from .effects import Effects
 
 #: A slope is infinite if the fit has multiplied its variance by this, as its rows' means vanish.
 _DIVERGED = 1e7
@@ -33,17 +33,12 @@ class _Poisson(AbsorbedModel):
     """The derivatives are those of the profile likelihood, with the effects at their estimates."""
 
     endog: Array
-    _data_attr: list[str]
     #: The covariates less their fit by the effects, under the rows' information at the estimate.
     within: Array
 
-    def __init__(
-        self, endog: Any, exog: Any, absorbed: Effects, names: list[str], **kwargs: Any
-    ) -> None:
-        self.absorbed, self._names = absorbed, names
-        super().__init__(endog, exog, hasconst=False, **kwargs)  # type: ignore[call-arg]
-        self.data.xnames = list(names)
-        self._data_attr += ["fitted_effects", "kept_rows", "within"]
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._data_attr.append("within")
 
     def initialize(self) -> None:
         """Count the degrees of freedom, and check that the slopes can be estimated."""
@@ -77,6 +72,10 @@ class _Poisson(AbsorbedModel):
         y, weights, offset = self.endog, self._weights, self._offset
         effects = FixedEffects(self.absorbed.distinct, weights)
         start = np.zeros(self.exog.shape[1]) if start_params is None else np.asarray(start_params)
+        if start.shape != self.exog.shape[1:]:
+            raise OptionError(
+                f"start_params must have one value for each of {listing(self._names)}."
+            )
         design, basis, _ = whiten(effects.residuals(self.exog), weights)
         theta, largest = np.linalg.solve(basis, start), effects.factors[0]
         expected = weights * np.exp(offset + design @ theta)
@@ -88,8 +87,9 @@ class _Poisson(AbsorbedModel):
         eta, design = fit.objective.predictor(fit.theta)[0][0, 0], fit.objective.design
         params, information = basis @ fit.theta, (design.T * weights * np.exp(eta)) @ design
         bread = basis @ inverse(information) @ basis.T
-        # These variances are those of equal means, each at most the smallest positive count.
-        equal = np.sum(basis**2, axis=1) / weights.sum() / min(y[y > 0].min(), y.mean())
+        # These are the variances under equal means. A finite slope may rest on the least counts.
+        mean = min(y[y > 0].min(), y.mean()) if fit.converged else y.mean()
+        equal = np.sum(basis**2, axis=1) / weights.sum() / mean
         if (infinite := ~(np.diag(bread) < _DIVERGED * equal)).any():
             raise FitError(
                 "The fit did not converge, since these coefficients have no finite estimate: "
@@ -112,6 +112,10 @@ class _Poisson(AbsorbedModel):
         given = (exog, *args, kwargs.pop("offset", None), kwargs.pop("exposure", None))
         if any(each is not None for each in given):
             raise needs_dummies("A prediction for other rows")
+        if kwargs.get("which") == "prob":
+            counts = kwargs.get("y_values")
+            counts = np.arange(self.endog.max() + 1) if counts is None else np.atleast_1d(counts)
+            return stats.poisson.pmf(counts, self.predict(params)[:, None])
         offset = self._offset + self.fitted_effects
         return super().predict(params, self.exog, offset=offset, **kwargs)  # type: ignore[misc]
 

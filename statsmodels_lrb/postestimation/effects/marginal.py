@@ -20,6 +20,7 @@ from statsmodels_lrb._utils.display import noted
 from statsmodels_lrb._utils.threads import computing
 from statsmodels_lrb.equations.rounding import settle
 from statsmodels_lrb.exceptions import OptionError, UnavailableError, listing
+from statsmodels_lrb.models.absorbed.base import needs_dummies
 from statsmodels_lrb.models.supported import reader_of
 from statsmodels_lrb.options import one_of
 
@@ -84,6 +85,8 @@ def effects_table(
     def vary(fixed: dict[Any, Any]) -> tuple[list[Array], list[Variation]]:
         covariates = Covariates(function.designs, fixed)
         names = _variable_names(covariates, variables)
+        if reader_of(source.model).absorbs:
+            names = _not_absorbed(source.model, covariates, names, variables is None)
         return covariates.matrices, [
             covariates.variation(n, dummy, scale != IDENTITY) for n in names
         ]
@@ -166,6 +169,21 @@ def _variable_names(covariates: Covariates, variables: Any) -> list[Hashable]:
     if not names:
         raise OptionError(f"variables is empty. Choose from {listing(covariates.names, 40)}.")
     return [covariates.known(name, "variables") for name in dict.fromkeys(names)]
+
+
+def _not_absorbed(
+    model: Any, covariates: Covariates, names: list[Hashable], by_default: bool
+) -> list[Hashable]:
+    """The ``names`` without those that have a main effect among the model's fixed effects."""
+    absorbed = []
+    for name in names:
+        values = covariates.observed[name]
+        numbers = values if values.dtype.kind in "iufb" else pd.factorize(values)[0]
+        if model.absorbs(np.asarray(numbers, dtype=float)):
+            absorbed.append(name)
+    if absorbed and (not by_default or absorbed == names):
+        raise needs_dummies(f"The effect of {listing(absorbed)}, which the fixed effects absorb,")
+    return [name for name in names if name not in absorbed]
 
 
 def _gives_probabilities(function: MeanFunction) -> bool:
