@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from statsmodels_lrb import tuning
-from statsmodels_lrb._utils.arrays import Array, rounded
+from statsmodels_lrb._utils.arrays import Array, combine_codes, rounded
 from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.equations.design import Rows
 from statsmodels_lrb.likelihood.families.glm import GLMFamily
@@ -63,18 +63,21 @@ def recalibrated(index: Array, squares: Array, weights: Array) -> Array:
     ends = max(_SMALLEST_BIN, int(np.sqrt(n) / 2)) * (2 ** np.arange(1, 30) - 1)
     ends = ends[ends < _OUTER_SHARE * n]
     edges = np.unique(ordered[np.concatenate([ends, [n // 2], n - ends])])
-    bins = np.unique(np.searchsorted(edges, index, side="right"), return_inverse=True)[1]
+    bins = combine_codes([np.searchsorted(edges, index, side="right")], n)
     totals = np.bincount(bins, weights)
     if len(totals) < 3:
         return index
     nodes = np.bincount(bins, weights * index) / totals
-    at_nodes, level = nodes.copy(), index
+    # Each row's place among the nodes is found once.
+    places = np.interp(index, nodes, np.arange(len(nodes)))
+    below = np.minimum(places.astype(np.intp), len(nodes) - 2)
+    at_nodes, level, above = nodes.copy(), index, np.maximum(index - nodes[-1], 0)
     for _ in range(_ROUNDS):
         ratios = np.bincount(bins, weights * squares * np.exp(-level)) / totals
         at_nodes += np.log(np.clip(ratios, 1 / _MAX_CORRECTION, _MAX_CORRECTION))
         # Past the last bin the variance rises as it last did, but never faster than the fit.
         slope = np.clip((at_nodes[-1] - at_nodes[-2]) / (nodes[-1] - nodes[-2]), 0, 1)
-        level = np.interp(index, nodes, at_nodes) + slope * np.maximum(index - nodes[-1], 0)
+        level = at_nodes[below] + (places - below) * np.diff(at_nodes)[below] + slope * above
     return np.minimum(level, np.log(squares.max()))
 
 
