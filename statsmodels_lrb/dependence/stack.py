@@ -192,10 +192,8 @@ class Stack:
                     way.direct_pieces(a, *given, indirect[a.places]) for a in averages.split()
                 ]
             places.append(averages.places.ravel())
-        placing, df = (
-            indicators(np.concatenate(places), len(indirect)),
-            np.full(len(indirect), np.inf),
-        )
+        placing = indicators(np.concatenate(places), len(indirect))
+        df = np.full(len(indirect), np.inf)
         df[np.concatenate(places)] = np.concatenate([own for _, own in parts])
         return sparse.hstack([sparse.csc_matrix(own) for own, _ in parts]) @ placing.T, df
 

@@ -6,7 +6,8 @@ the fits to random signs, as Kline, Saggio and Sølvsten (2020, Econometrica 88,
 shares that rows have of their levels would not serve: a row that links two otherwise separate sets
 of levels, as a worker who changes firms does, has a leverage far above its shares.
 
-Shapes: n rows, G clusters, and r vectors in each cluster, for rows of unit variance.
+Shapes: n rows, G clusters and E vectors, each within one cluster and for rows of unit variance. The
+vectors come in batches of B clusters that have r each.
 """
 
 from __future__ import annotations
@@ -53,57 +54,86 @@ class Cells:
         """The factor's own hat matrix times ``columns``, (n, q), within each cluster."""
         return self.dummies.T @ (self.dummies @ columns)
 
-    def grams(self, vectors: Array) -> Array:
-        """V'HV, (G, r, r), for that matrix H and each cluster's rows V of ``vectors``, (n, r)."""
-        sums, summing = self.dummies @ vectors, indicators(self.clusters)
-        return np.stack([summing @ (sums * column[:, None]) for column in sums.T], axis=1)
-
-
-def by_cluster(vectors: Array, codes: Array) -> sparse.csc_matrix:
-    """The clusters' ``vectors``, (n, r), each as a row that is zero elsewhere: (G r, n)."""
-    n, r = vectors.shape
-    parts = vectors.ravel(), (codes[:, None] * r + np.arange(r)).ravel(), np.arange(n + 1) * r
-    return sparse.csc_matrix(parts, ((codes.max() + 1) * r, n))
+    def along(self, values: Array) -> Array:
+        """u'Hu, (G,), for that matrix H and each cluster's part u of ``values``, (n,)."""
+        return np.bincount(self.clusters, (self.dummies @ values) ** 2)
 
 
 def row_leverage(effects: FixedEffects) -> Array:
     """The diagonal of the effects' hat matrix, (n,)."""
     n = len(effects.weights)
-    return hat_blocks(effects, np.ones((n, 1)), np.arange(n))[:, 0, 0]
+    return hat_diagonal(effects, sparse.identity(n, format="csr"), np.arange(n))
 
 
-def hat_blocks(effects: FixedEffects, vectors: Array, codes: Array) -> Array:
-    """V'HV, (G, r, r), for each cluster's rows V of ``vectors``, which are orthonormal or zero."""
-    blocks = Cells(effects.factors[0], codes, effects.weights).grams(vectors)
+def hat_diagonal(effects: FixedEffects, vectors: sparse.csr_matrix, codes: Array) -> Array:
+    """v'Hv, (E,), for each of the unit ``vectors``, (E, n), within the clusters ``codes``."""
+    return hat_blocks(effects, vectors, codes, [(vectors.shape[0], 1)])[0].ravel()
+
+
+def hat_blocks(
+    effects: FixedEffects, vectors: sparse.csr_matrix, codes: Array, shapes: list[tuple[int, int]]
+) -> list[Array]:
+    """V'HV, (B, r, r), for batches of orthonormal ``vectors``, (E, n), of ``shapes`` (B, r)."""
+    blocks = _of_largest(effects, vectors, codes, shapes)
     if len(effects.factors) == 1:
         return blocks
-    (n, r), rows = vectors.shape, by_cluster(vectors, codes)
-    count = _PROBES + _PROBES_PER_VECTOR * r
+    n, ends = len(codes), np.cumsum([count * r for count, r in shapes])
+    n_probes = _PROBES + _PROBES_PER_VECTOR * max(r for _, r in shapes)
 
-    def grams(columns: Array) -> Array:
-        along = (rows @ columns).reshape(len(blocks), r, -1)
-        return np.einsum("grq,gsq->grs", along, along) if r < 4 else along @ along.swapaxes(1, 2)
+    def add(totals: list[Array], columns: Array) -> None:
+        for total, along in zip(totals, np.split(vectors @ columns, ends[:-1]), strict=True):
+            along = along.reshape(*total.shape[:2], -1)
+            few = total.shape[1] < 4  # Such small products are not worth a call to BLAS each.
+            total += (
+                np.einsum("grq,gsq->grs", along, along) if few else along @ along.swapaxes(1, 2)
+            )
 
-    if effects.is_factored and effects.n_others <= max(_MOST_WORK / (n * r), count):
-        parts = spans(effects.n_others, n, _BLOCK)
-        return blocks + sum(grams(effects.basis_of_others(part)) for part in parts)
+    if effects.is_factored and effects.n_others <= max(_MOST_WORK / vectors.nnz, n_probes):
+        for part in spans(effects.n_others, n, _BLOCK):
+            add(blocks, effects.basis_of_others(part))
+        return blocks
 
-    rng, fitted, left = np.random.default_rng(0), 0 * blocks, 0 * blocks
-    sizes = [_FIRST_PROBES, *(part.stop - part.start for part in spans(count, n, _BLOCK))]
+    rng, fitted, left = np.random.default_rng(0), [0 * b for b in blocks], [0 * b for b in blocks]
+    sizes = [_FIRST_PROBES, *(part.stop - part.start for part in spans(n_probes, n, _BLOCK))]
     for number, size in enumerate(sizes):
         fits, residuals = effects.split(2.0 * rng.integers(2, size=(n, size), dtype=np.int8) - 1)
-        fitted += grams(fits)
-        if number == 0 and fitted.max() < SLIGHT * size:
-            return blocks + fitted / size
-        left += grams(residuals)
-    # What the largest factor leaves is known, so only the residuals' share of it is estimated. In
-    # this order of the products, a direction that has no residuals keeps a leverage of exactly 1.
-    axes = _power(left, 0.5) @ _power(fitted + left, -0.5)
-    return np.eye(r) - axes @ (np.eye(r) - blocks) @ axes.swapaxes(1, 2)
+        add(fitted, fits)
+        if number == 0 and max(each.max() for each in fitted) < SLIGHT * size:
+            return [known + each / size for known, each in zip(blocks, fitted, strict=True)]
+        add(left, residuals)
+    return list(map(_estimated, blocks, fitted, left))
+
+
+def _of_largest(
+    effects: FixedEffects, vectors: sparse.csr_matrix, codes: Array, shapes: list[tuple[int, int]]
+) -> list[Array]:
+    """`hat_blocks` for the largest factor alone."""
+    sums = vectors @ Cells(effects.factors[0], codes, effects.weights).dummies.T
+    blocks, start = [], 0
+    for count, r in shapes:
+        own, block = sums[start : (start := start + count * r)], np.zeros((count * r, r))
+        if r == 1:
+            block[:] = own.power(2).sum(axis=1)
+        else:
+            # No two clusters share a cell, so these products lie within the blocks.
+            products = (own @ own.T).tocoo()
+            block[products.row, products.col % r] = products.data
+        blocks.append(block.reshape(count, r, r))
+    return blocks
+
+
+def _estimated(known: Array, fitted: Array, left: Array) -> Array:
+    """The largest factor's ``known`` part, with the others' from the signs' fits and residuals.
+
+    Only the residuals' share of the rest is estimated. In this order of the products, a direction
+    that has no residuals keeps a leverage of exactly 1.
+    """
+    axes, identity = _power(left, 0.5) @ _power(fitted + left, -0.5), np.eye(known.shape[1])
+    return identity - axes @ (identity - known) @ axes.swapaxes(1, 2)
 
 
 def _power(matrices: Array, power: float) -> Array:
-    """A power of each symmetric matrix, (G, r, r), along the directions in which it is not zero."""
+    """A power of each symmetric matrix, (B, r, r), along the directions in which it is not zero."""
     values, vectors = np.linalg.eigh(matrices)
     values = np.where(values > 1e-10, np.maximum(values, 1e-10) ** power, 0.0)
     return (vectors * values[:, None]) @ vectors.swapaxes(1, 2)

@@ -13,6 +13,7 @@ are fitted again without the cluster, which gives (I - E_g)^-1 Z_g for the basis
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,21 +22,22 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import orth
 
-from statsmodels_lrb._utils.arrays import Array, gram_root, indicators, spans
+from statsmodels_lrb._utils.arrays import Array, gram_root, indicators
 
-from .base import BLOCK, RowScores
+from .base import RowScores
 from .clusters import NEGLIGIBLE, ClusterLeverage, Spectra
-from .effects_hat import SLIGHT, Cells, by_cluster, hat_blocks
+from .effects_hat import SLIGHT, Cells, hat_blocks, hat_diagonal
 from .fixed_effects import FixedEffects
 from .leverage import EXACT, HIGH_LEVERAGE
 
 #: A cluster that is left out keeps this share of its weight, which its own levels need.
 _LEFT_OUT = 1e-9
+#: A cluster of high leverage gets a complete basis if it has at most this many rows.
+_COMPLETE = 200
 #: A cluster's basis leaves out a direction with less than this share of the largest's square.
 _SPANNED = 1e-10
 #: The degrees of freedom are exact in the eigenvectors whose bound could move them by this share of
-#: their leverage in the design, as far as those hold `_MOST_ELEMENTS` numbers. A complete basis
-#: has the same limit.
+#: their leverage in the design, as far as those hold `_MOST_ELEMENTS` numbers.
 _LOOSE_BOUND, _MOST_ELEMENTS = 1e-4, 2_000_000
 
 
@@ -44,13 +46,22 @@ def cluster_leverage(rows: RowScores, codes: Array) -> ClusterLeverage:
     return (ClusterLeverage if rows.design.effects is None else AbsorbedLeverage)(rows, codes)
 
 
-class _Eigenvectors(NamedTuple):
-    """Each cluster's r eigenvectors on its own rows, (n, r), for rows of unit variance."""
+class _Batch(NamedTuple):
+    """B clusters: their rows, (B, m), and r vectors on each, (B, r, m), for unit variances."""
 
+    rows: Array
     vectors: Array
-    #: Their values, (G, r), and their products with the design, (G, r, k).
-    values: Array
-    factors: Array
+
+    def take(self, kept: Array) -> _Batch:
+        return _Batch(self.rows[kept], self.vectors[kept])
+
+
+def _stacked(batches: list[_Batch], n: int) -> sparse.csr_matrix:
+    """All the vectors as rows that are zero outside their clusters, (E, n)."""
+    values = np.concatenate([vectors.ravel() for _, vectors in batches])
+    places = np.concatenate([rows.repeat(v.shape[1], axis=0).ravel() for rows, v in batches])
+    lengths = np.concatenate([np.full(v.shape[0] * v.shape[1], v.shape[2]) for _, v in batches])
+    return sparse.csr_matrix((values, places, np.append(0, lengths.cumsum())), (len(lengths), n))
 
 
 @dataclass(frozen=True)
@@ -76,8 +87,8 @@ class AbsorbedLeverage(ClusterLeverage):
     def _cells(self) -> list[Cells]:
         return [Cells(f, self.codes, self._effects.weights) for f in self._effects.factors]
 
-    def _basis(self) -> Array:
-        """Each cluster's orthonormal basis, (n, r), padded with zeros."""
+    def _bases(self) -> Iterator[_Batch]:
+        """The clusters' orthonormal bases, padded with zeros."""
         columns = self._z
         if crossed := [c for c in self._cells if not c.nested and c.shares.max() > SLIGHT]:
             fits = np.sum([cells.fitted(self._z) for cells in crossed], axis=0)
@@ -85,82 +96,69 @@ class AbsorbedLeverage(ClusterLeverage):
                 if cells.nested:
                     fits -= cells.fitted(fits)
             columns = np.hstack([columns, fits])
-        basis = np.zeros((len(columns), min(columns.shape[1], self.sizes.max())))
         for rows in self.batches(columns.shape[1]):
             x = columns.take(rows, axis=0)
-            is_wide = x.shape[1] <= x.shape[2]
-            squares, axes = np.linalg.eigh(
-                x @ x.swapaxes(1, 2) if is_wide else x.swapaxes(1, 2) @ x
-            )
+            is_wide, transposed = x.shape[1] <= x.shape[2], x.swapaxes(1, 2)
+            squares, axes = np.linalg.eigh(x @ transposed if is_wide else transposed @ x)
             kept = squares > np.maximum(_SPANNED * squares[:, -1:], NEGLIGIBLE)
-            if not is_wide:
-                axes = x @ (axes / np.sqrt(np.where(kept, squares, 1))[:, None])
-            basis[rows, : axes.shape[2]] = axes * kept[:, None]
-        return basis
+            scales = np.where(kept, 1 if is_wide else squares, np.inf) ** -0.5
+            axes = axes.swapaxes(1, 2) * scales[..., None]
+            yield _Batch(rows, axes if is_wide else axes @ transposed)
 
-    @cached_property
-    def _eigenvectors(self) -> _Eigenvectors:
-        vectors, codes = self._basis(), self.codes
-        factors = (by_cluster(vectors, codes) @ self._z).reshape(len(self.sizes), -1, self.rows.k)
-        of_effects = hat_blocks(self._effects, vectors, codes)
-        if vectors.shape[1] <= self.rows.k and of_effects.max() < SLIGHT:
-            # The basis is that of Z_g's own eigenvectors, which so little leverage hardly turns.
-            values = np.einsum("grk,grk->gr", factors, factors) + np.einsum("grr->gr", of_effects)
-        else:
-            values, axes = np.linalg.eigh(factors @ factors.swapaxes(1, 2) + of_effects)
-            factors = axes.swapaxes(1, 2) @ factors
-            for rows in spans(len(codes), axes[0].size, BLOCK):
-                vectors[rows] = np.einsum("ir,irs->is", vectors[rows], axes[codes[rows]])
+    def _solved(self) -> Iterator[tuple[_Batch, Array]]:
+        """Batches of eigenvectors, each with its values, (B, r)."""
+        bases = list(self._bases())
+        shapes, stacked = [b.vectors.shape[:2] for b in bases], _stacked(bases, len(self.codes))
+        blocks = hat_blocks(self._effects, stacked, self.codes, shapes)
+        is_slight = max(each.max() for each in blocks) < SLIGHT
+        for (rows, vectors), of_effects in zip(bases, blocks, strict=True):
+            factors = vectors @ self._z.take(rows, axis=0)
+            if is_slight and vectors.shape[1] <= self.rows.k:
+                # The basis is that of Z_g's own eigenvectors, which such leverage hardly turns.
+                values = np.sum(factors**2, axis=2) + np.einsum("grr->gr", of_effects)
+            else:
+                values, axes = np.linalg.eigh(factors @ factors.swapaxes(1, 2) + of_effects)
+                vectors, factors = axes.swapaxes(1, 2) @ vectors, axes.swapaxes(1, 2) @ factors
+            own, batch = np.sum(factors**2, axis=2), _Batch(rows, vectors)
+            high = np.any(own > HIGH_LEVERAGE * (1 + own - values) + EXACT, axis=1)
+            yield (batch.take(~high), values[~high]) if high.any() else (batch, values)
+            yield from map(self._exact, *batch.take(high))
 
-        own = np.einsum("grk,grk->gr", factors, factors)
-        is_high = own > np.maximum(HIGH_LEVERAGE * (1 + own - values), EXACT)
-        if len(high := np.flatnonzero(is_high.any(axis=1))):
-            sizes = self.sizes[high]
-            whole = sizes[sizes * len(codes) <= _MOST_ELEMENTS].max(initial=0)
-            more = max(min(2 * self.rows.k, self.sizes.max()), whole) - vectors.shape[1]
-            vectors, values = (np.pad(each, ((0, 0), (0, more))) for each in (vectors, values))
-            factors = np.pad(factors, ((0, 0), (0, more), (0, 0)))
-        for cluster in high:
-            inside = np.flatnonzero(codes == cluster)
-            vectors[inside], values[cluster] = self._exact(inside, vectors.shape[1])
-            factors[cluster] = vectors[inside].T @ self._z[inside]
-        return _Eigenvectors(vectors, np.minimum(values, 1), factors)
-
-    def _exact(self, rows: Array, width: int) -> tuple[Array, Array]:
-        """The eigenvectors and values of the cluster of these ``rows``, padded to ``width``."""
+    def _exact(self, rows: Array, vectors: Array) -> tuple[_Batch, Array]:
+        """The same for one cluster of high leverage, from its ``rows`` and rough ``vectors``."""
         effects, weights = self._effects, self._effects.weights.copy()
         z, roots = self._z[rows], self._roots[rows]
-        if len(rows) <= width:
+        if len(rows) <= _COMPLETE:
             basis = np.eye(len(rows))
         else:
             weights[rows] *= _LEFT_OUT
             restored = effects.at(weights).residuals(self._z / self._roots)[rows] * roots
-            basis = orth(np.hstack([z, restored]), np.sqrt(NEGLIGIBLE))
-        own, spare = basis.T @ z, width - basis.shape[1]
+            basis = orth(np.hstack([z, restored, vectors.T]), np.sqrt(NEGLIGIBLE))
         of_effects = effects.gram(indicators(rows, len(weights)), sparse.csr_matrix(basis / roots))
-        values, axes = np.linalg.eigh(own @ own.T + of_effects)
-        return np.pad(basis @ axes, ((0, 0), (0, spare))), np.pad(values, (0, spare))
+        values, axes = np.linalg.eigh(basis.T @ z @ (z.T @ basis) + of_effects)
+        return _Batch(rows[None], (basis @ axes).T[None]), values[None]
 
     @cached_property
-    def _informative(self) -> Array:
-        """A mask, (G, r), of the eigenvectors that the design touches."""
-        factors = self._eigenvectors.factors
-        return np.einsum("grk,grk->gr", factors, factors) > NEGLIGIBLE
+    def _eigenvectors(self) -> tuple[sparse.csr_matrix, Spectra]:
+        """Those that the design touches, (E, n), and their spectra."""
+        batches, values = zip(*self._solved(), strict=True)
+        vectors = _stacked(list(batches), len(self.codes))
+        factors, flat = vectors @ self._z, np.concatenate([each.ravel() for each in values])
+        owner = self.codes[vectors.indices[vectors.indptr[:-1]]]
+        kept = np.flatnonzero(np.einsum("ek,ek->e", factors, factors) > NEGLIGIBLE)
+        return vectors[kept], Spectra(owner[kept], np.minimum(flat[kept], 1), factors[kept])
 
-    @cached_property
-    def _vectors(self) -> sparse.csc_matrix:
-        """All the eigenvectors as rows, (G r, n)."""
-        return by_cluster(self._eigenvectors.vectors, self.codes)
+    @property
+    def _vectors(self) -> sparse.csr_matrix:
+        return self._eigenvectors[0]
 
     @cached_property
     def spectra(self) -> Spectra:
-        found, kept = self._eigenvectors, self._informative
-        return Spectra(np.nonzero(kept)[0], found.values[kept], found.factors[kept])
+        return self._eigenvectors[1]
 
     def due_to(self, effects: FixedEffects) -> Array:
         """The part of each eigenvalue, (E,), that is due to some of the ``effects``."""
-        blocks = hat_blocks(effects, self._eigenvectors.vectors, self.codes)
-        return np.einsum("grr->gr", blocks)[self._informative]
+        return hat_diagonal(effects, self._vectors, self.codes)
 
     @cached_property
     def absorbed_counts(self) -> Array:
@@ -169,27 +167,27 @@ class AbsorbedLeverage(ClusterLeverage):
         return np.bincount(self.owners, minlength=size) + np.max(nested, axis=0).astype(int)
 
     def without_absorbed(self, design: Array) -> Array:
-        """An absorbed direction lies partly among the effects. Other clusters inform the rest."""
-        return design
+        """An absorbed direction lies partly among the effects, and some of it may remain."""
+        shares, axes = np.linalg.eigh(self.absorbed.T @ self.absorbed)
+        return design @ axes[:, shares < 1 - EXACT]
 
     def adjustment(self, powers: Array | float) -> Array:
-        gains = np.zeros(self._informative.size)
-        gains[self._informative.ravel()] = self.inflation(powers) - 1
-        along = gains * (self._vectors @ (self.rows.scores[0] / self._roots[:, 0]))
+        along = self._vectors @ (self.rows.scores[0] / self._roots[:, 0])
+        along *= self.inflation(powers) - 1
         return (self._vectors.T @ along * self._roots[:, 0])[None]
 
     def working_design(self) -> tuple[Array, Array]:
         _, values, factors = self.spectra
-        own, places = np.einsum("ek,ek->e", factors, factors), np.flatnonzero(self._informative)
+        own = np.einsum("ek,ek->e", factors, factors)
         looseness = own * (values - own) * self.inflation(1.0) * ~self.is_absorbed
         loose = np.flatnonzero(looseness > _LOOSE_BOUND)
         loose = loose[np.argsort(-looseness[loose])][: _MOST_ELEMENTS // len(self.codes)]
         if len(loose):
-            columns = self._vectors[places[loose]].T.toarray() / self._roots
+            columns = self._vectors[loose].T.toarray() / self._roots
             fits = (columns - self._effects.residuals(columns)) * self._roots
             squares, axes = np.linalg.eigh(fits.T @ fits)
             axes = axes[:, squares > EXACT] / np.sqrt(squares[squares > EXACT])
-            factors = np.hstack([factors, (self._vectors @ (fits @ axes))[places]])
+            factors = np.hstack([factors, self._vectors @ (fits @ axes)])
         return factors, values - np.einsum("er,er->e", factors, factors)
 
     def effects_moments(self, weights: Array) -> tuple[Array, Array]:

@@ -98,10 +98,8 @@ class FixedEffects:
 
         They are for rows of unit variance, and need `is_factored`.
         """
-        return (
-            self._within(self._of_rows(self._inverse_root[:, part]))
-            * np.sqrt(self.weights)[:, None]
-        )
+        basis = self._within(self._of_rows(self._inverse_root[:, part]))
+        return basis * np.sqrt(self.weights)[:, None]
 
     def dense_gram(self, columns: Array) -> Array:
         """The weighted products, (q, q), of the effects' fits to ``columns``, (n, q)."""
@@ -198,10 +196,8 @@ class FixedEffects:
     @cached_property
     def _schur(self) -> sparse.csr_matrix:
         """Their Schur complement, at that scale."""
-        cross, units = (
-            sparse.diags(self._totals**-0.5) @ self._cross,
-            sparse.diags(self._units[:, 0]),
-        )
+        cross = sparse.diags(self._totals**-0.5) @ self._cross
+        units = sparse.diags(self._units[:, 0])
         return units @ (self._own - sparse.csr_matrix(cross.T @ cross)) @ units
 
     @cached_property
@@ -234,7 +230,8 @@ class FixedEffects:
         """
         totals, effects = totals * self._units, np.zeros(totals.shape)
         if not self.is_factored:
-            effects = np.column_stack(list(map(self._iterate, totals.T, _TOLERANCE * lengths())))
+            for j, length in enumerate(lengths()):
+                effects[:, j] = self._iterate(totals[:, j], _TOLERANCE * length)
         elif len(kept := self._cholesky[0]):
             lower = self._cholesky[1]
             effects[kept] = linalg.cho_solve((lower, True), totals[kept], check_finite=False)

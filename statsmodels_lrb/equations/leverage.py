@@ -69,7 +69,9 @@ def with_effects(leverage: Array, effects: FixedEffects | None) -> Array:
     if effects is None:
         return leverage
     kept = 1 - row_leverage(effects)
-    if len(effects.factors) > 1 and len(far := np.flatnonzero(leverage > HIGH_LEVERAGE * kept)):
+    if len(effects.factors) > 1 and len(
+        far := np.flatnonzero(leverage > HIGH_LEVERAGE * kept + EXACT)
+    ):
         roots, count = effects.weights[far] ** -0.5, len(far)
         rows = sparse.csc_matrix((roots, far, np.arange(count + 1)), (len(kept), count))
         kept[far] = 1 - np.diag(effects.gram(rows, sparse.identity(count)))

@@ -244,6 +244,14 @@ def test_an_event_study_and_its_plot(options):
     assert_allclose(ours, theirs, rtol=0.02)
 
 
+def test_coefficients_that_each_lie_within_a_period_have_no_test_with_time_alone():
+    data = panel().assign(rel=lambda d: np.where(d.unit < 12, d.year, 0))
+    model = lrb.absorb(build("ols", data, terms="C(rel)"), ["unit", "year"])
+    with pytest.warns(lrb.ResamplingWarning, match="rest on a single period"):
+        result = model.fit(cov_type="lrb", cov_kwds={"time": "year", **POPULATION})
+    assert np.all(result.bse > 0) and result.pvalues.isna().all()
+
+
 @pytest.mark.parametrize("options", [{}, {"groups": "unit"}, {"time": "year"}], ids=str)
 def test_joint_gives_the_dummies_comparison(options):
     data, tests = panel(), []
@@ -440,3 +448,24 @@ def test_what_would_overlook_the_effects_is_refused(kind, call):
 def test_bad_arguments_of_fit_are_refused(keywords, message):
     with pytest.raises(lrb.OptionError, match=message):
         both("poisson")[0].model.fit(**keywords)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
+def test_the_pilot_is_the_same_with_conjugate_gradients(monkeypatch):
+    expected = lrb.bootstrap(both("ols")[0], analytic=True, groups="unit")
+    monkeypatch.setattr(fixed_effects, "MOST_FACTORED", 0)
+    found = lrb.bootstrap(both("ols")[0], analytic=True, groups="unit")
+    assert found.lrb.pilot_terms == expected.lrb.pilot_terms != []
+    assert_allclose(found.bse, expected.bse, rtol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
+def test_one_large_cluster_does_not_enlarge_the_others():
+    data = panel(units=1500, years=2)
+    groups = np.where(data.index < 190, 0, data.index // 2)
+    model = lrb.absorb(build("ols", data.assign(x=data.x * (1 + 9 * (groups == 0)))), "unit")
+    tracemalloc.start()
+    model.fit(cov_type="lrb", cov_kwds={"groups": groups, **POPULATION})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e8

@@ -36,6 +36,7 @@ def test_fits_and_rank_are_those_of_the_dummies(name, most, monkeypatch):
     fitted = dummies @ np.linalg.lstsq(dummies * root, columns * root, rcond=1e-10)[0]
     assert effects.rank == np.linalg.matrix_rank(dummies)
     np.testing.assert_allclose(effects.residuals(columns), columns - fitted, atol=1e-8)
+    assert effects.residuals(columns[:, :0]).shape == (600, 0)
     gram = (fitted.T * weights) @ fitted
     np.testing.assert_allclose(effects.dense_gram(columns), gram, atol=1e-8)
     mix = np.array([[1.0, 2], [0, 1], [3, 0]])

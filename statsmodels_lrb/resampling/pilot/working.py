@@ -308,7 +308,7 @@ class WorkingModel:
             if self._levels is not None:
                 fitted += np.asarray((by_unit @ self._levels.T).power(2).sum(axis=1))[:, 0]
             # The factors' own parts stand for theirs together, which is near enough for a search.
-            fitted += sum(each.grams(change[:, None])[:, 0, 0] for each in cells)
+            fitted += sum(each.along(change) for each in cells)
             scores, information = by_unit @ residuals, by_unit @ change
             pvalues.append(_cluster_score_test(way, scores, information, fitted, len(new)))
         return max(pvalues)
