@@ -23,9 +23,10 @@ from .fixed_effects import FixedEffects
 #: The sum is exact if the rows times the vectors times the other factors' levels are at most this.
 _MOST_WORK = 1e8
 #: The estimate takes this many columns of signs, and that many more for each vector.
-_PROBES, _PROBES_PER_VECTOR = 48, 8
-#: It stops after the first few columns if they show no leverage above `SLIGHT`.
-_FIRST_PROBES, SLIGHT = 4, 0.02
+_PROBES, _PROBES_PER_VECTOR = 36, 8
+#: It first takes a few columns at a time, and stops if no leverage exceeds `_PER_PROBE` times their
+#: number so far. The more columns, the less likely a high leverage is to pass for such a low one.
+_FIRST_PROBES, _PER_PROBE = (4, 4, 8), 0.01
 #: Columns are taken in blocks of about this many numbers.
 _BLOCK = 1 << 22
 
@@ -94,12 +95,13 @@ def hat_blocks(
         return blocks
 
     rng, fitted, left = np.random.default_rng(0), [0 * b for b in blocks], [0 * b for b in blocks]
-    sizes = [_FIRST_PROBES, *(part.stop - part.start for part in spans(n_probes, n, _BLOCK))]
+    sizes = [*_FIRST_PROBES, *(part.stop - part.start for part in spans(n_probes, n, _BLOCK))]
     for number, size in enumerate(sizes):
         fits, residuals = effects.split(2.0 * rng.integers(2, size=(n, size), dtype=np.int8) - 1)
         add(fitted, fits)
-        if number == 0 and max(each.max() for each in fitted) < SLIGHT * size:
-            return [known + each / size for known, each in zip(blocks, fitted, strict=True)]
+        count = sum(sizes[: number + 1])
+        if number < len(_FIRST_PROBES) and max(map(np.max, fitted)) / count < _PER_PROBE * count:
+            return [known + each / count for known, each in zip(blocks, fitted, strict=True)]
         add(left, residuals)
     return list(map(_estimated, blocks, fitted, left))
 

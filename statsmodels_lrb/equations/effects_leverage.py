@@ -26,10 +26,12 @@ from statsmodels_lrb._utils.arrays import Array, gram_root, indicators
 
 from .base import RowScores
 from .clusters import NEGLIGIBLE, ClusterLeverage, Spectra
-from .effects_hat import SLIGHT, Cells, hat_blocks, hat_diagonal
+from .effects_hat import Cells, hat_blocks, hat_diagonal
 from .fixed_effects import FixedEffects
 from .leverage import EXACT, HIGH_LEVERAGE
 
+#: A leverage in the effects below this hardly turns an eigenvector.
+_SLIGHT = 0.02
 #: A cluster that is left out keeps this share of its weight, which its own levels need.
 _LEFT_OUT = 1e-9
 #: A cluster of high leverage gets a complete basis if it has at most this many rows.
@@ -90,7 +92,7 @@ class AbsorbedLeverage(ClusterLeverage):
     def _bases(self) -> Iterator[_Batch]:
         """The clusters' orthonormal bases, padded with zeros."""
         columns = self._z
-        if crossed := [c for c in self._cells if not c.nested and c.shares.max() > SLIGHT]:
+        if crossed := [c for c in self._cells if not c.nested and c.shares.max() > _SLIGHT]:
             fits = np.sum([cells.fitted(self._z) for cells in crossed], axis=0)
             for cells in self._cells:
                 if cells.nested:
@@ -110,7 +112,7 @@ class AbsorbedLeverage(ClusterLeverage):
         bases = list(self._bases())
         shapes, stacked = [b.vectors.shape[:2] for b in bases], _stacked(bases, len(self.codes))
         blocks = hat_blocks(self._effects, stacked, self.codes, shapes)
-        is_slight = max(each.max() for each in blocks) < SLIGHT
+        is_slight = max(each.max() for each in blocks) < _SLIGHT
         for (rows, vectors), of_effects in zip(bases, blocks, strict=True):
             factors = vectors @ self._z.take(rows, axis=0)
             if is_slight and vectors.shape[1] <= self.rows.k:
