@@ -456,7 +456,8 @@ def test_the_pilot_is_the_same_with_conjugate_gradients(monkeypatch):
     monkeypatch.setattr(fixed_effects, "MOST_FACTORED", 0)
     found = lrb.bootstrap(both("ols")[0], analytic=True, groups="unit")
     assert found.lrb.pilot_terms == expected.lrb.pilot_terms != []
-    assert_allclose(found.bse, expected.bse, rtol=0.02)
+    # The leverage is now estimated, which on so few clusters adds noise of a few percent.
+    assert_allclose(found.bse, expected.bse, rtol=0.08)
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels_lrb.LRBWarning")
