@@ -7,9 +7,10 @@ from statsmodels.miscmodels.count import PoissonGMLE
 from benchmarks import runner as command
 from benchmarks.generator import checks
 from benchmarks.generator.cases import make_case
-from benchmarks.generator.models import EVERY
+from benchmarks.generator.models import ABSORBED, EVERY
 from benchmarks.generator.options import OPTIONS
 from statsmodels_lrb import options
+from statsmodels_lrb.api.absorb import _CLASSES
 from statsmodels_lrb.models.readers import READERS
 
 
@@ -36,6 +37,7 @@ def test_equal_rows_share_a_bin_of_the_variance_function_in_any_units(number):
 
 def test_every_model_class_and_option_is_drawn_from():
     drawn = {model.cls for model in EVERY.values()} - {PoissonGMLE}
+    drawn |= {_CLASSES[model.cls] for model in ABSORBED.values()}
     assert drawn == set(READERS) - {GenericLikelihoodModel}
     assert set(options.NAMES) - set(OPTIONS) == {"rng", "n_jobs", "progress"}
 

@@ -19,8 +19,10 @@ from statsmodels.gam.api import BSplines, GLMGam
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
+import statsmodels_lrb as lrb
+
 from .designs import make_array, make_covariates, make_formulas, make_signal, pick
-from .models import EVERY, FURTHER, MODELS
+from .models import ABSORBED, EFFECTS, EVERY, FURTHER, MODELS
 from .options import OPTIONS, is_taken
 
 #: statsmodels 0.14 has no such options, and only patsy.
@@ -31,7 +33,7 @@ _FOR_SANDWICHES |= {"groups", "time", "bandwidth", "space", "survey", "propensit
 
 
 class StockError(Exception):
-    """statsmodels cannot build or fit the model, so there is nothing to check."""
+    """The model cannot be built or fitted, so there is nothing to check."""
 
 
 @dataclass(frozen=True)
@@ -75,9 +77,24 @@ class Case:
                 warnings.simplefilter("ignore")
                 if self.model in FURTHER:
                     return self._fit_further(like)
-                return _fit(self._build(), like)
+                model = self._build()
+                if self.model not in ABSORBED:
+                    return _fit(model, like)
         except Exception as error:
             raise StockError(f"{type(error).__name__}: {error}") from error
+        return self._fit_absorbed(model)
+
+    def _fit_absorbed(self, model: Any) -> Any:
+        """This fit is the package's own, so any error but a refusal is a fault."""
+        effects = pick(self.rng("absorbed effects"), EFFECTS)
+        if self.engine == "arrays":
+            effects = self._columns([name for each in effects for name in each.split(":")])
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", lrb.LRBWarning)
+                return lrb.absorb(model, effects).fit()
+        except lrb.LRBError as refusal:
+            raise StockError(str(refusal)) from refusal
 
     def _build(self) -> Any:
         cls, constant = EVERY[self.model].cls, EVERY[self.model].constant
@@ -139,6 +156,8 @@ def _rng(seed: int, number: int, use: str) -> np.random.Generator:
 def make_case(number: int, seed: int = 0) -> Case:
     rng = _rng(seed, number, "model")
     models = FURTHER if _rng(seed, number, "further").random() < 0.35 else MODELS
+    if _rng(seed, number, "absorbed").random() < 0.08:
+        models = ABSORBED
     name = pick(rng, [name for name, model in models.items() for _ in range(model.tickets)])
     model = models[name]
     keywords = pick(rng, model.variants)

@@ -239,4 +239,13 @@ FURTHER = {
         PoissonGMLE, _counts, {}, fits=({"method": "bfgs", "disp": 0},)
     ),
 }
-EVERY = MODELS | FURTHER
+
+#: The models that `absorb` takes, and the factors that it is given.
+ABSORBED = {
+    "absorbed OLS": MODELS["OLS"],
+    "absorbed WLS": MODELS["WLS"],
+    "absorbed Poisson": MODELS["Poisson"],
+    "absorbed GLM": MODELS["GLM counts"]._replace(variants=_families(F.Poisson, L.Log)),
+}
+EFFECTS = ["firm"], ["firm", "site"], ["firm", "site", "k"], ["site:k"]
+EVERY = MODELS | FURTHER | ABSORBED

@@ -71,6 +71,8 @@ def test_every_reader_is_covered():
     # These cannot be stopped at given parameters, and have tests of their own in tests/models.
     elsewhere = {"RLM", "QuantReg", "GLMGam", "HurdleCountModel"}
     likelihoods = {c for c, reader in READERS.items() if not issubclass(reader, EquationsReader)}
+    # Absorbed models have their parents' families. tests/api compares them with dummies.
+    likelihoods = {c for c in likelihoods if not READERS[c].absorbs}
     assert {c.__name__ for c in likelihoods - {cls for cls, *_ in MODELS.values()}} == elsewhere
 
 
