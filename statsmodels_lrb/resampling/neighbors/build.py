@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from statsmodels_lrb import tuning
 from statsmodels_lrb._utils import progress
-from statsmodels_lrb._utils.arrays import Array, combine_codes, spans
+from statsmodels_lrb._utils.arrays import Array, spans
 from statsmodels_lrb._utils.threads import thread_map
 from statsmodels_lrb.exceptions import OptionError
 
+from .boxes import find_boxes
 from .neighborhoods import MAX_ENTRIES, Neighborhoods
-from .search import is_exact, nearest, partition, within_cells
+from .search import is_exact, nearest, within_cells
 from .space import Region, Space, find_points, regions
 
 #: Distances within this relative margin are tied.
@@ -25,10 +27,6 @@ _TIE = 1e-7
 #: Among many rows a few distances are tied by coincidence. Ties are ignored if they affect less
 #: than this share of the points, which keeps the draw probabilities equal.
 _NEGLIGIBLE_TIES = 1e-3
-#: The share of a region's rows below which those that lack donors are boxed with all the others.
-_FEW_LACKING = 0.05
-#: Boxes of fewer points than this keep their size, since they could otherwise be left with one.
-_FEWEST_HALVED = 8
 
 KERNELS: dict[str, Callable[[Array], Array]] = {
     "uniform": np.ones_like,
@@ -80,13 +78,10 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
     counts, n_points = np.bincount(point), len(first)
     if rule.plain and counts.min() >= min(rule.size, rule.enough):
         return Neighborhoods.of_groups(point)
-
     if rule.rough or n_points * min(rule.size, n_points) > MAX_ENTRIES:
         if not rule.plain:
             raise _too_large(rule)
-        with progress.stage("Neighbours", n_points, "point"):
-            box = _boxes(list(regions(space, cells, first, counts, rule.size)), counts, rule)
-        return Neighborhoods.of_groups(box[point], exact=False)
+        return _in_boxes(space, cells, point, first, rule)
 
     searches = list(regions(space, cells, first, counts, rule.size, join=True))
     separate = [region for region in searches if region.cells is None]
@@ -94,15 +89,40 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
         for region in separate:
             if n_points * _max_within_radius(region, rule.radius, space.exponent) > 2 * MAX_ENTRIES:
                 raise _too_large(rule)
-
-    # A large region uses all the threads itself, and small ones get a thread each.
-    search = partial(_search, counts=counts, rule=rule, exponent=space.exponent)
-    large = [region for region in searches if len(region.queries) > n_points / 4]
-    small = [region for region in searches if len(region.queries) <= n_points / 4]
-    with progress.stage("Neighbours", n_points, "point"):
-        pieces = list(chain(*map(search, large), *thread_map(search, small)))
+    pieces = _search_all(searches, counts, rule, space.exponent)
     exact = all(is_exact(each.coordinates, space.exponent, each.labels) for each in separate)
     return Neighborhoods(point, *_tables(pieces, n_points, rule), exact)
+
+
+def _in_boxes(space: Space, cells: Array, point: Array, first: Array, rule: Rule) -> Neighborhoods:
+    """Each box becomes one point. Only those of few rows search for donors among the others."""
+    enough = min(rule.size, rule.enough) if rule.rough else np.inf
+    box = find_boxes(space, cells, first, np.bincount(point), rule.size, enough, halving=rule.rough)
+    point, first = box[point], first[np.unique(box, return_index=True)[1]]
+    counts = np.bincount(point)
+    lacking = counts < min(rule.size, tuning.SMALL_CELL)
+    if space.earlier or not lacking.any():
+        return Neighborhoods.of_groups(point, exact=False)
+
+    searches = []
+    for region in regions(space, cells, first, counts, rule.size):
+        if len(queries := region.queries[lacking[region.points[region.queries]]]):
+            searches.append(replace(region, queries=queries))
+    full = np.flatnonzero(~lacking)
+    pieces = _search_all(searches, counts, rule, space.exponent)
+    pieces.append(_DonorTable(full, full[:, None], None))
+    return Neighborhoods(point, *_tables(pieces, len(first), rule), exact=False)
+
+
+def _search_all(
+    searches: list[Region], counts: Array, rule: Rule, exponent: float
+) -> list[_DonorTable]:
+    """A large region uses all the threads itself, and small ones get a thread each."""
+    search = partial(_search, counts=counts, rule=rule, exponent=exponent)
+    large = [region for region in searches if len(region.queries) > len(counts) / 4]
+    small = [region for region in searches if len(region.queries) <= len(counts) / 4]
+    with progress.stage("Neighbours", sum(len(region.queries) for region in searches), "point"):
+        return list(chain(*map(search, large), *thread_map(search, small)))
 
 
 def _tables(pieces: list[_DonorTable], n_points: int, rule: Rule) -> tuple[Array, Array | None]:
@@ -138,41 +158,6 @@ def _too_large(rule: Rule) -> OptionError:
         f"These neighbourhoods hold more than {MAX_ENTRIES:,} pairs of rows. Lower {option}, or "
         "use n_neighbors with kernel='uniform', which has no such limit."
     )
-
-
-def _boxes(searches: list[Region], counts: Array, rule: Rule) -> Array:
-    """Assign each point to a box of about ``rule.size`` rows, which are all donors to each other.
-
-    This replaces the search on large data. A point that has enough rows is a box of its own.
-    """
-    whole = rule.rough & (counts >= min(rule.size, rule.enough))
-
-    def divide(region: Region) -> Array:
-        queries, points = region.queries, region.points[region.queries]
-        progress.advance(len(queries))
-        lacking = ~whole[points]
-        if not lacking.any():
-            return points[:, None]
-        # If only a few points lack rows, boxes of those alone would span the whole region.
-        if counts[points] @ (lacking - _FEW_LACKING) >= 0:
-            queries, points = queries[lacking], points[lacking]
-        coordinates = region.coordinates
-        if len(points) < len(coordinates):
-            coordinates = coordinates[queries]
-        size = max(2, round(rule.size / counts[points].mean()))
-        members = partition(coordinates, size, halving=rule.rough and size >= _FEWEST_HALVED)
-        return np.where(members < 0, -1, points[members])
-
-    # The padding, -1, is written to an extra last entry.
-    box, n_boxes = np.arange(len(counts) + 1), len(counts)
-    for members in thread_map(divide, searches):
-        box[members] = n_boxes + np.arange(len(members))[:, None]
-        n_boxes += len(members)
-    box = box[:-1]
-    # A row that is alone in its box joins the first box that has more.
-    alone = np.bincount(box, counts)[box] < 2
-    box[alone] = box[np.argmin(alone)]
-    return combine_codes([box], len(box))
 
 
 def _search(region: Region, counts: Array, rule: Rule, exponent: float) -> list[_DonorTable]:

@@ -19,6 +19,8 @@ _JOINED_CELL_SIZES = (16, 48)
 #: In a search beyond the cell, a differing factor counts as a difference of this many standard
 #: deviations in every numerical variable.
 _FACTOR_GAP = 5
+#: In that search a factor of more levels than this is one coordinate, and not one for each.
+_MOST_INDICATORS = 16
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,8 @@ class Space:
     strata: Array | None
     #: The exponent of the Minkowski distance: 2 for Euclidean, and 1 for Manhattan.
     exponent: float
-    #: In a search beyond the cell, a factor of more levels is one coordinate, and not one for each.
-    most_indicators: int = 16
+    #: Whether to find the neighbours of a result that was saved in format 6 or before.
+    earlier: bool = False
 
     def cells(self) -> Array:
         """One code for each combination of stratum and factor levels."""
@@ -105,21 +107,32 @@ def _split(codes: Array, among: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
 
 
+def in_small_cells(cells: Array, counts: Array, size: int) -> Array:
+    """A mask of the points whose ``cells`` have too few rows to give them their donors."""
+    return np.bincount(cells, counts)[cells] < min(size, tuning.SMALL_CELL)
+
+
 def regions(
-    space: Space, cells: Array, first: Array, counts: Array, size: int, join: bool = False
+    space: Space,
+    cells: Array,
+    first: Array,
+    counts: Array,
+    size: int,
+    join: bool = False,
+    widen: bool = True,
 ) -> Iterator[Region]:
     """The searches that give every point its neighbours.
 
     ``first`` is a row at each distinct point and ``counts`` its number of rows. A point searches
     its own cell; its stratum if the cell is small; and all points if it is alone in its stratum.
-    With ``join``, cells of few points share a region.
+    With ``join``, cells of few points share a region. Without ``widen``, small cells are left out.
     """
     if space.coordinates.shape[1]:
         coordinates = space.coordinates.T.take(first, axis=1).T
     else:
         coordinates = np.zeros((len(first), 1))
     cells = cells[first]
-    small = np.bincount(cells, counts)[cells] < min(size, tuning.SMALL_CELL)
+    small = in_small_cells(cells, counts, size)
     size_class = np.searchsorted(_JOINED_CELL_SIZES, np.bincount(cells))[cells]
     joined = (size_class < len(_JOINED_CELL_SIZES)) & join
     for points in _split(size_class, np.flatnonzero(joined & ~small)):
@@ -128,7 +141,7 @@ def regions(
     for points in _split(cells, np.flatnonzero(~joined & ~small)):
         own = coordinates if len(points) == len(first) else coordinates.T.take(points, axis=1).T
         yield Region(points, own, np.arange(len(points)))
-    if not small.any():
+    if not (widen and small.any()):
         return
 
     # Small cells search more widely, with the factors' scaled indicators as further coordinates.
@@ -138,7 +151,7 @@ def regions(
     columns, numbered = [coordinates], []
     for factor in space.factors:
         codes = combine_codes([factor[first]], len(first))
-        if codes.max() < space.most_indicators:
+        if codes.max() < _MOST_INDICATORS or space.earlier:
             columns.append(gap * (codes[:, None] == np.arange(codes.max() + 1)))
         else:
             numbered.append(step * codes[:, None])

@@ -72,7 +72,7 @@ class NeighborhoodRule(ABC):
                 for index in problem.family.indices(np.stack(indices))
             ]
         space = make_space(variables, problem.n, self.metric, problem.strata)
-        return replace(space, most_indicators=problem.n) if problem.earlier_search else space
+        return replace(space, earlier=problem.earlier_search)
 
     def neighborhoods(
         self, estimate: Estimate, correction: bool, seed: int, residuals: Residuals | None = None

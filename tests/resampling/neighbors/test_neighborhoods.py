@@ -155,7 +155,7 @@ def test_a_factor_of_many_levels_needs_no_indicators(metric):
     space = make_space(variables, 200, metric, None)
     numbered, dense = (
         build_neighborhoods(each, Rule(6)).mean(np.eye(200))
-        for each in (space, replace(space, most_indicators=200))
+        for each in (space, replace(space, earlier=True))
     )
     np.testing.assert_allclose(numbered, dense)
 
@@ -251,6 +251,29 @@ def test_variables_from_the_calling_scope(df):
     fitted = smf.ols("y ~ x + I(z * outside)", df).fit()
     found = read_unsorted(fitted._results, Options())[0].variables
     np.testing.assert_allclose([v.values for v in found], [df.x, df.z * outside])
+
+
+@pytest.mark.parametrize("rows_in_level", [1, 2, 7])
+def test_among_boxes_a_rare_level_has_its_own_rows_and_nearby_others_as_donors(rows_in_level):
+    x = np.random.default_rng(0).uniform(size=(3000, 1))
+    rare = np.arange(3000) < rows_in_level
+    found = hoods(x, Rule(20, enough=8, rough=True), factor=1 * rare)
+    np.testing.assert_allclose(found.mean(1.0 * rare[:, None])[:, 0], rare * rows_in_level / 20)
+    assert found.sizes[rare].min() >= 20
+    others = found.mean(x * ~rare[:, None])[rare] / (1 - rows_in_level / 20)
+    np.testing.assert_allclose(others, x[rare], atol=0.02)
+
+
+def test_very_many_small_cells_are_boxed_together():
+    x = np.random.default_rng(0).uniform(size=(6000, 1))
+    found = hoods(x, Rule(20, enough=8, rough=True), factor=np.arange(6000) // 3)
+    assert found.index.shape[1] == 1 and 14 <= found.sizes.min() <= found.sizes.max() <= 29
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_box_of_tied_rows_is_left_with_few_donors(seed):
+    x = np.round(np.random.default_rng(seed).standard_t(3, size=(3001, 2)) * 1.5)
+    assert hoods(x, Rule(15, enough=8, rough=True)).sizes.min() >= 8
 
 
 def test_a_frame_changed_since_the_fit_is_not_believed(df):
