@@ -5,7 +5,11 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Collection, Hashable
+
 import patsy
+import patsy.builtins
 
 from .patsy_spec import PatsySpec
 from .terms import Spec
@@ -31,6 +35,13 @@ def read_spec(holder: object) -> Spec | None:
 def array_labels(matrix: object) -> list[str] | None:
     """The column names of a patsy ``DesignMatrix``; None for a plain array."""
     return getattr(getattr(matrix, "design_info", None), "column_names", None)
+
+
+def reads_only(formula: object, columns: Collection[Hashable]) -> bool:
+    """Whether the right side surely names only ``columns``, numpy and the built-in transforms."""
+    # Attributes and keywords are not names.
+    names = re.findall(r"(?<![\w.])[^\W\d]\w*\b(?!\s*=[^=])", str(formula).partition("~")[2])
+    return isinstance(formula, str) and set(names) <= {*columns, *patsy.builtins.__all__, "np"}
 
 
 def drop_intercept(holder: object) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb._utils.copies import shallow_copy
+from statsmodels_lrb.models.formulas import reads_only
 
 #: The design matrices of this many data frames are kept.
 _KEPT = 8
@@ -16,7 +17,8 @@ _KEPT = 8
 class Predictor:
     """statsmodels' ``predict`` of the unwrapped ``results``, at any parameters.
 
-    Most of its time goes into the formula, so a frame that recurs is evaluated once.
+    Most of its time goes into the formula, so a frame that recurs is evaluated once. That is not
+    done if the formula has variables or functions of the user's, which may change between calls.
     """
 
     def __init__(self, results: Any) -> None:
@@ -35,6 +37,7 @@ class Predictor:
             if frame.equals(exog):
                 return transformed
         transformed = self._transform(exog, transform)
-        if len(self._known) < _KEPT:
+        formula = getattr(self._results.model, "formula", "")
+        if len(self._known) < _KEPT and reads_only(formula, exog.columns):
             self._known.append((exog.copy(), transformed))
         return transformed

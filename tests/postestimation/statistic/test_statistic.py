@@ -1,6 +1,7 @@
 """Functions of the parameters, and of whole refits."""
 
 import pickle
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -246,3 +247,22 @@ def test_predictions_for_other_rows_are_those_of_each_refit(df, model):
     rebuilt = result.lrb.statistic(lambda refit: 0 * refit.nobs + changes(refit))
     assert np.all(np.abs(quick.estimate) > 0)
     np.testing.assert_allclose(quick.conf_int(), rebuilt.conf_int(), rtol=1e-6)
+
+
+@pytest.mark.parametrize("term", ["moved(x)", "I(x + SHIFT[0])"])
+def test_a_prediction_follows_what_the_formula_reads_outside_the_frame(df, term):
+    result, row = boot(smf.ols(f"y ~ {term}", df).fit(), n_boot=39), df.head(1)
+
+    def slope(refit):
+        with mock.patch.dict(SHIFT, {0: 1.0}):
+            shifted = refit.predict(row)
+        return (shifted - refit.predict(row)).iloc[0]
+
+    np.testing.assert_allclose(result.lrb.statistic(slope).bse, result.bse.iloc[1], rtol=1e-6)
+
+
+SHIFT = {0: 0.0}
+
+
+def moved(x):
+    return x + SHIFT[0]
