@@ -33,6 +33,10 @@ from .resampling.checks import (
 from .resampling.pilot.pilot import Pilot
 from .resampling.schemes.base import Description, Plan, Scheme
 
+#: With fewer rows than this, refits that may diverge are drawn even if they cannot move a standard
+#: error. They cost little, and warn of estimates that are close to infinite.
+_CHECKED_ROWS = 1000
+
 _SMOOTHING = (
     "The standard errors are for the fit at this penalty. They allow neither for the bias of "
     "smoothing nor for choosing the penalty from the data."
@@ -107,16 +111,17 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
             notes, cautions = notes + checked.notes, cautions + checked.cautions
             notes += check_skewness(plan, equations, variance.df)
 
-        # 4. Draw replicates: now if they can move a standard error, or else on demand.
+        # 4. Draw replicates: now if they can move a standard error or warn, or else on demand.
         bootstrap = simulated = None
         if not options.analytic:
             corrected = variance is not None and options.correction
-            # The leverage corrections of the sandwiches allow for the curvature already.
-            curvature = plan.resamples_donors and not (
+            nonlinear = (plan.resamples_donors or problem.n < _CHECKED_ROWS) and not (
                 variance is not None and corrected and replicates.are_linear(plan, variance)
             )
+            # The leverage corrections of the sandwiches allow for the curvature already.
+            curvature = plan.resamples_donors and nonlinear
             bootstrap = Deferred(partial(_draw, plan, variance, options, curvature))
-            if curvature or not corrected or _cannot_wait(options):
+            if nonlinear or not corrected or _cannot_wait(options):
                 cautions += bootstrap().cautions
             if curvature or not corrected:
                 simulated = bootstrap()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
+import statsmodels_lrb as lrb
 from statsmodels_lrb import OptionError, tuning
 from statsmodels_lrb._utils.deferred import Deferred
 from statsmodels_lrb.resampling import replicates
@@ -127,3 +128,13 @@ def test_the_population_target_draws_no_replicates_for_a_rare_level(large, monke
     rare = large.assign(g=np.where(np.arange(len(large)) < 12, "rare", large.g))
     assert boot(formula_fit("logit", rare), n_boot=60, target="population").summary() and not drawn
     assert boot(formula_fit("logit", rare), n_boot=60).summary() and len(drawn) == 1
+
+
+def test_a_small_fit_warns_at_once_of_refits_that_diverge_under_the_population_target():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=60)
+    counts = rng.negative_binomial(12, 12 / (12 + np.exp(1 + 0.3 * x)))
+    fitted = sm.ZeroInflatedPoisson(counts, sm.add_constant(x)).fit(disp=0, maxiter=200)
+    with pytest.warns(lrb.FailedRefitWarning, match="no finite estimate"):
+        result = lrb.bootstrap(fitted, target="population", n_boot=99, rng=0)
+    assert "no finite estimate" in str(result.summary())

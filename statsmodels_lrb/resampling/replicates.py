@@ -44,7 +44,7 @@ class Bootstrap:
 def are_linear(plan: Plan, variance: VarianceEstimate) -> bool:
     """Whether the refits are so nearly linear that none can fail or move a standard error."""
     fit, family = plan.estimate, plan.estimate.problem.family
-    if family.linear and plan.fixed_weights:
+    if _perturbs_scores(plan, variance) or (family.linear and plan.fixed_weights):
         return True
     # The smoothed bread of a loss allows for its curvature already.
     if isinstance(family, Loss):
