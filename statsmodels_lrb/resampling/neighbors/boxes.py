@@ -44,7 +44,7 @@ def find_boxes(
         members = partition(coordinates, width, halving=halving and width >= _FEWEST_HALVED)
         return np.where(members < 0, -1, points[members])
 
-    n_small = np.count_nonzero(in_small_cells(cells[first], counts, size))
+    n_small = int(in_small_cells(cells[first], counts, size).sum())
     widen = n_small > _MOST_SEARCHED or space.earlier
     # The padding, -1, is written to an extra last entry.
     box, n_boxes = np.arange(len(counts) + 1), len(counts)
