@@ -13,7 +13,7 @@ import numpy as np
 
 from statsmodels_lrb import tuning
 from statsmodels_lrb._utils import progress
-from statsmodels_lrb._utils.arrays import Array, spans
+from statsmodels_lrb._utils.arrays import Array, indicators, spans
 from statsmodels_lrb._utils.threads import thread_map
 from statsmodels_lrb.exceptions import OptionError
 
@@ -95,7 +95,7 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
 
 
 def _in_boxes(space: Space, cells: Array, point: Array, first: Array, rule: Rule) -> Neighborhoods:
-    """Each box becomes one point. Only those of few rows search for donors among the others."""
+    """Each box becomes one point, at its centre. Those of few rows search among the others."""
     enough = min(rule.size, rule.enough) if rule.rough else np.inf
     box = find_boxes(space, cells, first, np.bincount(point), rule.size, enough, halving=rule.rough)
     point, first = box[point], first[np.unique(box, return_index=True)[1]]
@@ -104,8 +104,10 @@ def _in_boxes(space: Space, cells: Array, point: Array, first: Array, rule: Rule
     if space.earlier or not lacking.any():
         return Neighborhoods.of_groups(point, exact=False)
 
+    centres = space.coordinates.copy()
+    centres[first] = indicators(point) @ space.coordinates / counts[:, None]
     searches = []
-    for region in regions(space, cells, first, counts, rule.size):
+    for region in regions(replace(space, coordinates=centres), cells, first, counts, rule.size):
         if len(queries := region.queries[lacking[region.points[region.queries]]]):
             searches.append(replace(region, queries=queries))
     full = np.flatnonzero(~lacking)

@@ -264,6 +264,15 @@ def test_among_boxes_a_rare_level_has_its_own_rows_and_nearby_others_as_donors(r
     np.testing.assert_allclose(others, x[rare], atol=0.02)
 
 
+def test_a_rare_level_takes_the_box_that_it_lies_in():
+    x = np.sort(np.random.default_rng(0).uniform(size=(2561, 1)), axis=0)
+    for row in (-5, -15, -25, -35):
+        rare = np.arange(2561) == 2561 + row
+        found = hoods(x, Rule(20, enough=8, rough=True), factor=1 * rare)
+        ranks = found.mean(np.arange(2561.0)[:, None])
+        assert abs(ranks[row, 0] - (2561 + row)) <= 10
+
+
 def test_very_many_small_cells_are_boxed_together():
     x = np.random.default_rng(0).uniform(size=(6000, 1))
     found = hoods(x, Rule(20, enough=8, rough=True), factor=np.arange(6000) // 3)
