@@ -8,6 +8,7 @@ from statsmodels_lrb._utils import progress
 from statsmodels_lrb._utils.arrays import Array, combine_codes
 from statsmodels_lrb._utils.threads import thread_map
 
+from .neighborhoods import MAX_ENTRIES
 from .search import partition
 from .space import Region, Space, in_small_cells, regions
 
@@ -15,8 +16,8 @@ from .space import Region, Space, in_small_cells, regions
 _FEW_LACKING = 0.05
 #: Boxes of fewer points than this keep their size, since they could otherwise be left with one.
 _FEWEST_HALVED = 8
-#: If small cells have more points than this in all, they fill enough boxes among themselves.
-_MOST_SEARCHED = 4096
+#: Small cells of this many points in all are searched for even in the largest data.
+_ALWAYS_SEARCHED = 4096
 
 
 def find_boxes(
@@ -25,7 +26,7 @@ def find_boxes(
     """Each point's box of about ``size`` rows. The arguments are those of `regions`.
 
     A point of ``enough`` rows is a box of its own. So is a point of a small cell, which needs the
-    nearest donors outside that cell, unless there are very many such points.
+    nearest donors outside that cell, unless there are too many such points to search for them.
     """
 
     def divide(region: Region) -> Array:
@@ -45,7 +46,7 @@ def find_boxes(
         return np.where(members < 0, -1, points[members])
 
     n_small = int(in_small_cells(cells[first], counts, size).sum())
-    widen = n_small > _MOST_SEARCHED or space.earlier
+    widen = space.earlier or (n_small > _ALWAYS_SEARCHED and len(cells) * size > MAX_ENTRIES)
     # The padding, -1, is written to an extra last entry.
     box, n_boxes = np.arange(len(counts) + 1), len(counts)
     with progress.stage("Neighbours", len(first), "point"):

@@ -273,9 +273,11 @@ def test_a_rare_level_takes_the_box_that_it_lies_in():
         assert abs(ranks[row, 0] - (2561 + row)) <= 10
 
 
-def test_very_many_small_cells_are_boxed_together():
-    x = np.random.default_rng(0).uniform(size=(6000, 1))
-    found = hoods(x, Rule(20, enough=8, rough=True), factor=np.arange(6000) // 3)
+def test_small_cells_are_boxed_together_only_if_they_are_too_many_to_search_for(monkeypatch):
+    x, cells = np.random.default_rng(0).uniform(size=(6000, 1)), np.arange(6000) // 3
+    assert hoods(x, Rule(20, enough=8, rough=True), factor=cells).index.shape[1] >= 20
+    monkeypatch.setattr("statsmodels_lrb.resampling.neighbors.boxes.MAX_ENTRIES", 100_000)
+    found = hoods(x, Rule(20, enough=8, rough=True), factor=cells)
     assert found.index.shape[1] == 1 and 14 <= found.sizes.min() <= found.sizes.max() <= 29
 
 
