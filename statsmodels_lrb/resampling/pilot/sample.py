@@ -40,13 +40,17 @@ _CHUNK = 8192
 
 @progress.stage("Pilot", None, "test")
 def grow(
-    fit: GrowingFit, informative: int, make_candidates: Callable[[Rows, int], Candidates]
+    fit: GrowingFit,
+    informative: int,
+    make_candidates: Callable[[Rows, int], Candidates],
+    leverage: Array | None = None,
 ) -> tuple[GrowingFit, list[Term]]:
     """``fit`` with the terms that a search finds, and those terms.
 
-    ``make_candidates`` is given the rows of the search, and how many of them are informative.
+    ``make_candidates`` is given the rows of the search, and how many of them are informative. A
+    subsample includes the rows of highest ``leverage``, by default that in the fit's dense columns.
     """
-    rows = _sample_rows(fit, informative)
+    rows = _sample_rows(fit, informative, leverage)
     start = fit if isinstance(rows, slice) else fit.take(rows)
     informative = informative * len(start.endog) // len(fit.endog)
     budget = column_budget(start, informative)
@@ -95,7 +99,7 @@ def _confirmed(start: GrowingFit, terms: list[Term]) -> list[Term]:
     return kept
 
 
-def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
+def _sample_rows(fit: GrowingFit, informative: int, leverage: Array | None) -> Rows:
     """The rows of the search: all of them, or an even subsample and the high-leverage rows."""
     n, factor = len(fit.endog), fit.objective.factor
     dense = fit.objective.design if factor is None else factor.others
@@ -112,7 +116,8 @@ def _sample_rows(fit: GrowingFit, informative: int) -> Rows:
     if n <= _WORTH_SAMPLING * size:
         return ALL
     # Rounded, so that equal rows are in or out together on any CPU.
-    norms = rounded(np.einsum("ij,ij->i", dense, dense), 2.0**16)
+    norms = np.einsum("ij,ij->i", dense, dense) if leverage is None else n * leverage
+    norms = rounded(norms, 2.0**16)
     far = np.flatnonzero(
         norms > np.partition(norms, n - tuning.HIGH_LEVERAGE_ROWS)[n - tuning.HIGH_LEVERAGE_ROWS]
     )

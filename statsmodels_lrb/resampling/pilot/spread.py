@@ -102,7 +102,9 @@ def with_variance_model(pilot: Pilot, problem: Problem, squares: Array) -> Pilot
     else:
         variables.append(Variable("fitted value", index - problem.offset))
     start = GrowingFit.start(objective, np.zeros(1), squares, problem.dependence)
-    fit, terms = grow(start, informative_rows(problem), partial(VarianceCandidates, variables))
+    # The rows of high leverage, as in a rare level, are those whose variance matters most.
+    candidates = partial(VarianceCandidates, variables)
+    fit, terms = grow(start, informative_rows(problem), candidates, pilot.leverage)
     names = [term.name for term in richest(terms)]
     if not names:
         return pilot

@@ -181,3 +181,11 @@ def test_standard_errors_that_a_pilot_inflates_are_named():
     assert result.bse["x"] > 5 * fitted.bse["x"]
     assert "too large" not in " ".join(boot(fitted, analytic=True, pilot=None).lrb.notes)
     assert "too large" not in " ".join(boot(fitted, pilot="x^2", target="population").lrb.notes)
+
+
+def test_the_variance_of_a_rare_level_is_found_on_a_subsample():
+    rng, n = np.random.default_rng(0), 40_000
+    data = pd.DataFrame({"x": rng.normal(size=n), "g": rng.integers(4, size=n)})
+    data.loc[:11, "g"] = 4
+    data["y"] = data.x + np.where(data.g == 4, 3, 1) * rng.normal(size=n)
+    assert "variance by g" in terms(smf.ols("y ~ x + C(g)", data).fit())
