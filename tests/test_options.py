@@ -10,7 +10,7 @@ import statsmodels_lrb as lrb
 from statsmodels_lrb._utils import choices
 from statsmodels_lrb.options import NAMES, SCHEMES, Keywords, Options
 from statsmodels_lrb.resampling import adapters as residuals
-from statsmodels_lrb.resampling.neighbors.build import KERNELS
+from statsmodels_lrb.resampling.neighbors.rule import KERNELS
 
 from .fits import boot, formula_fit, make_frame
 

@@ -9,6 +9,7 @@ from statsmodels_lrb._utils.arrays import Array, combine_codes
 from statsmodels_lrb._utils.threads import thread_map
 
 from .neighborhoods import MAX_ENTRIES
+from .rule import Rule
 from .search import partition
 from .space import Region, Space, in_small_cells, regions
 
@@ -20,14 +21,14 @@ _FEWEST_HALVED = 8
 _ALWAYS_SEARCHED = 4096
 
 
-def find_boxes(
-    space: Space, cells: Array, first: Array, counts: Array, size: int, enough: float, halving: bool
-) -> Array:
-    """Each point's box of about ``size`` rows. The arguments are those of `regions`.
+def find_boxes(space: Space, cells: Array, first: Array, counts: Array, rule: Rule) -> Array:
+    """Each point's box. ``first`` is a row at each point, and ``counts`` its number of rows.
 
-    A point of ``enough`` rows is a box of its own. So is a point of a small cell, which needs the
+    A point of enough rows is a box of its own. So is a point of a small cell, which needs the
     nearest donors outside that cell, unless there are too many such points to search for them.
     """
+    size = rule.size
+    enough = min(size, rule.enough) if rule.rough else np.inf
 
     def divide(region: Region) -> Array:
         queries, points = region.queries, region.points[region.queries]
@@ -42,7 +43,7 @@ def find_boxes(
         if len(points) < len(coordinates):
             coordinates = coordinates[queries]
         width = max(2, round(size / counts[points].mean()))
-        members = partition(coordinates, width, halving=halving and width >= _FEWEST_HALVED)
+        members = partition(coordinates, width, halving=rule.rough and width >= _FEWEST_HALVED)
         return np.where(members < 0, -1, points[members])
 
     n_small = int(in_small_cells(cells[first], counts, size).sum())

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -19,6 +18,7 @@ from statsmodels_lrb.exceptions import OptionError
 
 from .boxes import find_boxes
 from .neighborhoods import MAX_ENTRIES, Neighborhoods
+from .rule import KERNELS, Rule, default_size
 from .search import is_exact, nearest, within_cells
 from .space import Region, Space, find_points, regions
 
@@ -28,31 +28,6 @@ _TIE = 1e-7
 #: than this share of the points, which keeps the draw probabilities equal.
 _NEGLIGIBLE_TIES = 1e-3
 
-KERNELS: dict[str, Callable[[Array], Array]] = {
-    "uniform": np.ones_like,
-    "triangular": lambda t: 1 - t,
-    "epanechnikov": lambda t: 1 - t * t,
-    "gaussian": lambda t: np.exp(-2 * t * t),
-}
-
-
-@dataclass(frozen=True)
-class Rule:
-    """The ``size`` nearest rows, or all within ``radius`` and at least ``size``."""
-
-    size: int
-    radius: float | None = None
-    kernel: str = "uniform"
-    #: A point with this many identical rows needs no other donors, whatever ``size`` is.
-    enough: float = np.inf
-    #: Whether boxes may serve even where a search is possible.
-    rough: bool = False
-
-    @property
-    def plain(self) -> bool:
-        """Whether the neighbours are simply the nearest rows, with equal weights."""
-        return self.kernel == "uniform" and self.radius is None
-
 
 class _DonorTable(NamedTuple):
     """Some points, their donor points, (points, width), and the draw probabilities if unequal."""
@@ -60,12 +35,6 @@ class _DonorTable(NamedTuple):
     points: Array
     donors: Array
     probability: Array | None
-
-
-def default_size(n: int) -> int:
-    """The cube root of ``n``, rounded up, and at least 2."""
-    root = round(n ** (1 / 3))
-    return max(2, root + (root**3 < n))
 
 
 def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
@@ -81,7 +50,7 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
     if rule.rough or n_points * min(rule.size, n_points) > MAX_ENTRIES:
         if not rule.plain:
             raise _too_large(rule)
-        return _in_boxes(space, cells, point, first, rule)
+        return _in_boxes(space, cells, point, first, counts, rule)
 
     searches = list(regions(space, cells, first, counts, rule.size, join=True))
     separate = [region for region in searches if region.cells is None]
@@ -94,10 +63,11 @@ def build_neighborhoods(space: Space, rule: Rule) -> Neighborhoods:
     return Neighborhoods(point, *_tables(pieces, n_points, rule), exact)
 
 
-def _in_boxes(space: Space, cells: Array, point: Array, first: Array, rule: Rule) -> Neighborhoods:
+def _in_boxes(
+    space: Space, cells: Array, point: Array, first: Array, counts: Array, rule: Rule
+) -> Neighborhoods:
     """Each box becomes one point, at its centre. Those of few rows search among the others."""
-    enough = min(rule.size, rule.enough) if rule.rough else np.inf
-    box = find_boxes(space, cells, first, np.bincount(point), rule.size, enough, halving=rule.rough)
+    box = find_boxes(space, cells, first, counts, rule)
     point, first = box[point], first[np.unique(box, return_index=True)[1]]
     counts = np.bincount(point)
     lacking = counts < min(rule.size, tuning.SMALL_CELL)

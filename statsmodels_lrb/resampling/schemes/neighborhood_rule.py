@@ -15,8 +15,9 @@ from statsmodels_lrb.exceptions import OptionError, listing
 from statsmodels_lrb.likelihood.estimate import Estimate
 from statsmodels_lrb.likelihood.problem import Problem
 
-from ..neighbors.build import Rule, build_neighborhoods, default_size
+from ..neighbors.build import build_neighborhoods
 from ..neighbors.neighborhoods import Neighborhoods
+from ..neighbors.rule import Rule, default_size
 from ..neighbors.space import Space, make_space
 from ..residuals import Residuals
 from .base import Description

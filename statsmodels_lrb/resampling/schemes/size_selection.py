@@ -12,8 +12,9 @@ from statsmodels_lrb._utils.arrays import Array
 from statsmodels_lrb.exceptions import OptionError
 from statsmodels_lrb.likelihood.estimate import Estimate
 
-from ..neighbors.build import default_size, ordered_donors
+from ..neighbors.build import ordered_donors
 from ..neighbors.neighborhoods import MAX_ENTRIES
+from ..neighbors.rule import default_size
 from ..neighbors.space import Space
 from ..residuals import Residuals
 

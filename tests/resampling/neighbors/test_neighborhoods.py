@@ -15,8 +15,9 @@ from statsmodels_lrb.dependence.sample import Variable
 from statsmodels_lrb.models.reading import read_unsorted
 from statsmodels_lrb.options import Options
 from statsmodels_lrb.resampling.neighbors import build
-from statsmodels_lrb.resampling.neighbors.build import Rule, build_neighborhoods, default_size
+from statsmodels_lrb.resampling.neighbors.build import build_neighborhoods
 from statsmodels_lrb.resampling.neighbors.draws import Choice
+from statsmodels_lrb.resampling.neighbors.rule import Rule, default_size
 from statsmodels_lrb.resampling.neighbors.search import partition
 from statsmodels_lrb.resampling.neighbors.space import make_space
 
