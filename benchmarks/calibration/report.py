@@ -100,6 +100,11 @@ def _by_method(table: pd.DataFrame) -> pd.DataFrame:
     return _wide(found, ["scenario"], "method", "ratio")
 
 
+def _noisy_units(table: pd.DataFrame) -> pd.DataFrame:
+    text = {name: table[name].map("{:.2f}".format) for name in table.columns.drop("scenario")}
+    return table.assign(**text).rename(columns=str.title)
+
+
 def _ranking(table: pd.DataFrame) -> pd.DataFrame:
     def describe(row: pd.Series) -> str:
         paper = "" if np.isnan(row.CR1_paper) else f" ({row.CR1_paper:.2f}, {row.CR2_paper:.2f})"
@@ -351,6 +356,7 @@ _PARTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
     "sizes": _sizes,
     "counts": _by_method,
     "search": _by_method,
+    "noisy-units": _noisy_units,
     "ranking": _ranking,
 }
 

@@ -25,6 +25,7 @@ from . import (
     groups,
     lengths,
     noise,
+    noisy_units,
     nulls,
     panels,
     population,
@@ -231,6 +232,7 @@ def tasks(given: Namespace) -> list[Task]:
         *_sizes(effort),
         *_counts(effort),
         *_searches(effort),
+        *noisy_units.tasks(effort.side),
         *_rankings(effort),
     ]
 

@@ -138,7 +138,7 @@ class BootstrapDetails(Displayed):
 
     @property
     def n_neighbors(self) -> int | None:
-        """The neighbourhood size: the median under ``radius``, None if the scheme has none."""
+        """The neighbourhood size, or the median if sizes vary; None if the scheme has none."""
         return self._record.findings().n_neighbors
 
     @property

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from statsmodels_lrb._utils import progress
@@ -17,18 +19,29 @@ from .space import Region, Space, in_small_cells, regions
 _FEW_LACKING = 0.05
 #: Boxes of fewer points than this keep their size, since they could otherwise be left with one.
 _FEWEST_HALVED = 8
-#: Small cells of this many points in all are searched for even in the largest data.
+#: Small cells of this many points in all are always searched for.
 _ALWAYS_SEARCHED = 4096
+#: A factor of more levels than this marks the units of a panel. The pilot's variance function
+#: cannot follow so many levels, so only the neighbourhoods can tell the noisy units from the rest.
+_MANY_UNITS = 120
+#: The rows in a box of a panel's small cells. A larger box would dilute the noisy units.
+_PANEL_BOX = 16
 
 
 def find_boxes(space: Space, cells: Array, first: Array, counts: Array, rule: Rule) -> Array:
     """Each point's box. ``first`` is a row at each point, and ``counts`` its number of rows.
 
     A point of enough rows is a box of its own. So is a point of a small cell, which needs the
-    nearest donors outside that cell, unless there are too many such points to search for them.
+    nearest donors outside that cell. But many small cells are put in boxes with each other: within
+    units if the data are a panel, and otherwise only if a table of their donors would be too large.
     """
-    size = rule.size
-    enough = min(size, rule.enough) if rule.rough else np.inf
+    enough = min(rule.size, rule.enough) if rule.rough else np.inf
+    small = in_small_cells(cells[first], counts, rule.size)
+    n_small = int(small.sum())
+    panel = rule.rough and any(factor.max() >= _MANY_UNITS for factor in space.factors)
+    too_many = n_small > _ALWAYS_SEARCHED and (panel or n_small * rule.size > MAX_ENTRIES)
+    if panel:
+        space = replace(space, factors=[max(space.factors, key=np.max)])
 
     def divide(region: Region) -> Array:
         queries, points = region.queries, region.points[region.queries]
@@ -42,21 +55,21 @@ def find_boxes(space: Space, cells: Array, first: Array, counts: Array, rule: Ru
         coordinates = region.coordinates
         if len(points) < len(coordinates):
             coordinates = coordinates[queries]
+        size = min(rule.size, _PANEL_BOX) if panel and small[points[0]] else rule.size
         width = max(2, round(size / counts[points].mean()))
         members = partition(coordinates, width, halving=rule.rough and width >= _FEWEST_HALVED)
         return np.where(members < 0, -1, points[members])
 
-    n_small = int(in_small_cells(cells[first], counts, size).sum())
-    widen = space.earlier or (n_small > _ALWAYS_SEARCHED and len(cells) * size > MAX_ENTRIES)
+    widen = too_many or space.until_format_6
     # The padding, -1, is written to an extra last entry.
     box, n_boxes = np.arange(len(counts) + 1), len(counts)
     with progress.stage("Neighbours", len(first), "point"):
-        searches = list(regions(space, cells, first, counts, size, widen=widen))
+        searches = list(regions(space, cells, first, counts, rule.size, widen=widen))
         for members in thread_map(divide, searches):
             box[members] = n_boxes + np.arange(len(members))[:, None]
             n_boxes += len(members)
     box = box[:-1]
-    if space.earlier:  # A row that was alone in its box joined the first box that had more.
+    if space.until_format_6:  # A row that was alone in its box joined the first box that had more.
         alone = np.bincount(box, counts)[box] < 2
         box[alone] = box[np.argmin(alone)]
     return combine_codes([box], len(box))

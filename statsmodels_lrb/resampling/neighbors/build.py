@@ -71,7 +71,7 @@ def _in_boxes(
     point, first = box[point], first[np.unique(box, return_index=True)[1]]
     counts = np.bincount(point)
     lacking = counts < min(rule.size, tuning.SMALL_CELL)
-    if space.earlier or not lacking.any():
+    if space.until_format_6 or not lacking.any():
         return Neighborhoods.of_groups(point, exact=False)
 
     centres = space.coordinates.copy()

@@ -33,7 +33,7 @@ class Space:
     #: The exponent of the Minkowski distance: 2 for Euclidean, and 1 for Manhattan.
     exponent: float
     #: Whether to find the neighbours of a result that was saved in format 6 or before.
-    earlier: bool = False
+    until_format_6: bool = False
 
     def cells(self) -> Array:
         """One code for each combination of stratum and factor levels."""
@@ -151,7 +151,7 @@ def regions(
     columns, numbered = [coordinates], []
     for factor in space.factors:
         codes = combine_codes([factor[first]], len(first))
-        if codes.max() < _MOST_INDICATORS or space.earlier:
+        if codes.max() < _MOST_INDICATORS or space.until_format_6:
             columns.append(gap * (codes[:, None] == np.arange(codes.max() + 1)))
         else:
             numbered.append(step * codes[:, None])

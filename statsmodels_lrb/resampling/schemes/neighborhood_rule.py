@@ -26,7 +26,7 @@ from .size_selection import select_size
 
 @dataclass(frozen=True)
 class Neighbors:
-    """Neighbourhoods and their size l: the one asked for, or the median under a radius."""
+    """Neighbourhoods and their size l: the one asked for, or the median of radii or boxes."""
 
     neighborhoods: Neighborhoods
     size: int
@@ -73,7 +73,7 @@ class NeighborhoodRule(ABC):
                 for index in problem.family.indices(np.stack(indices))
             ]
         space = make_space(variables, problem.n, self.metric, problem.strata)
-        return replace(space, earlier=problem.earlier_search)
+        return replace(space, until_format_6=problem.earlier_search)
 
     def neighborhoods(
         self, estimate: Estimate, correction: bool, seed: int, residuals: Residuals | None = None
@@ -103,6 +103,8 @@ class NeighborhoodRule(ABC):
             neighborhoods.sort_donors()
         if self.radius is not None:
             size = int(np.median(neighborhoods.sizes))
+        elif rule.rough and not neighborhoods.exact:
+            size = min(size, int(np.median(neighborhoods.sizes)))
         return Neighbors(neighborhoods, size)
 
     def describe(self, residuals: Residuals, neighbors: Neighbors) -> Description:

@@ -4,6 +4,7 @@ import tracemalloc
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -156,7 +157,7 @@ def test_a_factor_of_many_levels_needs_no_indicators(metric):
     space = make_space(variables, 200, metric, None)
     numbered, dense = (
         build_neighborhoods(each, Rule(6)).mean(np.eye(200))
-        for each in (space, replace(space, earlier=True))
+        for each in (space, replace(space, until_format_6=True))
     )
     np.testing.assert_allclose(numbered, dense)
 
@@ -274,12 +275,37 @@ def test_a_rare_level_takes_the_box_that_it_lies_in():
         assert abs(ranks[row, 0] - (2561 + row)) <= 10
 
 
-def test_small_cells_are_boxed_together_only_if_they_are_too_many_to_search_for(monkeypatch):
-    x, cells = np.random.default_rng(0).uniform(size=(6000, 1)), np.arange(6000) // 3
-    assert hoods(x, Rule(20, enough=8, rough=True), factor=cells).index.shape[1] >= 20
+def test_crossed_small_cells_are_boxed_only_if_they_are_too_many_to_search_for(monkeypatch):
+    rng, rule = np.random.default_rng(0), Rule(20, enough=8, rough=True)
+    factors = [Variable(name, rng.integers(15, size=6000), factor=True) for name in "abc"]
+    space = make_space([Variable("x", rng.uniform(size=6000)), *factors], 6000, "euclidean", None)
+    assert len(build_neighborhoods(space, rule).counts) > 5900
     monkeypatch.setattr("statsmodels_lrb.resampling.neighbors.boxes.MAX_ENTRIES", 100_000)
-    found = hoods(x, Rule(20, enough=8, rough=True), factor=cells)
-    assert found.index.shape[1] == 1 and 14 <= found.sizes.min() <= found.sizes.max() <= 29
+    found = build_neighborhoods(space, rule)
+    assert len(found.counts) < 400 and found.sizes.min() >= 8
+
+
+def test_the_boxes_of_a_panel_lie_within_units_and_strata():
+    rng, n = np.random.default_rng(0), 12_000
+    unit, period = np.divmod(np.arange(n), 60)
+    variables = [Variable("t", period, True), Variable("u", unit, True)]
+    space = make_space([*variables, Variable("x", rng.normal(size=n))], n, "euclidean", unit % 2)
+    found = build_neighborhoods(space, Rule(23, enough=8, rough=True))
+    donors = found.draw(rng, 5, slice(0, n))
+    assert np.all(unit[donors] % 2 == unit % 2) and np.mean(unit[donors] == unit) > 0.85
+
+
+def test_a_few_noisy_units_of_a_large_panel_are_not_diluted():
+    rng, n = np.random.default_rng(0), 24_000
+    unit, period = np.divmod(np.arange(n), 6)
+    treated = (rng.random(n // 6) < 0.02)[unit]
+    data = {"u": unit, "t": period, "x": 1.0 * treated * (period > 2), "z": rng.normal(size=n)}
+    data["y"] = np.where(treated, 4, 1) * rng.normal(size=n)
+    fitted = lrb.absorb(smf.ols("y ~ x + z", pd.DataFrame(data)), ["u", "t"]).fit()
+    result = boot(fitted, analytic=True)
+    # The model is right, so the two targets are the same.
+    np.testing.assert_allclose(result.bse, boot(fitted, target="population").bse, rtol=0.05)
+    assert 11 <= result.lrb.n_neighbors <= 23
 
 
 @pytest.mark.parametrize("seed", range(5))
