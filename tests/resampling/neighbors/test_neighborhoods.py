@@ -314,6 +314,17 @@ def test_no_box_of_tied_rows_is_left_with_few_donors(seed):
     assert hoods(x, Rule(15, enough=8, rough=True)).sizes.min() >= 8
 
 
+def test_results_of_format_6_get_the_boxes_of_their_release(monkeypatch):
+    monkeypatch.setattr(build, "MAX_ENTRIES", 5000)
+    rng, n = np.random.default_rng(0), 3000
+    levels = np.minimum(rng.geometric(0.15, n), 40)
+    variables = [Variable("x", rng.normal(size=n)), Variable("g", levels, True)]
+    space = replace(make_space(variables, n, "euclidean", None), until_format_6=True)
+    found = build_neighborhoods(space, Rule(15, enough=8))
+    # Computed with the release of format 6.
+    assert (found.index.shape, found.point @ np.arange(n)) == ((194, 1), 441196255)
+
+
 def test_a_frame_changed_since_the_fit_is_not_believed(df):
     fitted = smf.ols("y ~ np.exp(x) + g", df).fit()
     df["x"] = df.z
