@@ -5,14 +5,11 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Hashable
-
 import patsy
 import patsy.builtins
 
 from .patsy_spec import PatsySpec
-from .terms import Spec
+from .terms import Spec, names_used
 
 #: The attributes that may hold a specification. statsmodels 0.15 and formulaic's matrices use the
 #: first; statsmodels 0.14 and patsy's matrices use the second.
@@ -37,11 +34,12 @@ def array_labels(matrix: object) -> list[str] | None:
     return getattr(getattr(matrix, "design_info", None), "column_names", None)
 
 
-def reads_only(formula: object, columns: Collection[Hashable]) -> bool:
-    """Whether the right side surely names only ``columns``, numpy and the built-in transforms."""
-    # Attributes and keywords are not names.
-    names = re.findall(r"(?<![\w.])[^\W\d]\w*\b(?!\s*=[^=])", str(formula).partition("~")[2])
-    return isinstance(formula, str) and set(names) <= {*columns, *patsy.builtins.__all__, "np"}
+def user_names(holder: object) -> set[str]:
+    """The variables and functions in a specification, other than numpy and patsy's transforms."""
+    spec = read_spec(holder)
+    codes = [factor.code for term in spec.terms((), {}) for factor in term.factors] if spec else []
+    names = {name for code in codes for name in names_used(code, functions=True)}
+    return names - {*patsy.builtins.__all__, "np"}
 
 
 def drop_intercept(holder: object) -> None:

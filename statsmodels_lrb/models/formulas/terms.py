@@ -159,18 +159,23 @@ def columns_used(code: str, columns: Collection[Hashable]) -> list[str]:
     """The names among ``columns`` that a formula's Python expression ``code`` uses."""
     if code in columns:
         return [code]
+    return [name for name in names_used(code, functions=False) if name in columns]
+
+
+def names_used(code: str, functions: bool) -> list[str]:
+    """The variables that ``code`` names, and if asked the ``functions`` that it calls."""
     try:
         tree = ast.parse(re.sub("`([^`]*)`", lambda match: f"Q({match[1]!r})", code).strip())
-    except SyntaxError:
-        return []
-    functions = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    except SyntaxError:  # formulaic gives a column's name without its backticks.
+        return [code]
+    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
     names = []
     for node in ast.walk(tree):
-        if isinstance(node, ast.Name) and node not in functions:
+        if isinstance(node, ast.Name) and (functions or node not in called):
             names.append(node.id)
         elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Q" and node.args:
             names.append(getattr(node.args[0], "value", ""))
-    return [name for name in dict.fromkeys(names) if name in columns]
+    return list(dict.fromkeys(names))
 
 
 def level_positions(values: pd.Series, levels: list[Any]) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_lrb._utils.copies import shallow_copy
-from statsmodels_lrb.models.formulas import reads_only
+from statsmodels_lrb.models.formulas import user_names
 
 #: The design matrices of this many data frames are kept.
 _KEPT = 8
@@ -25,6 +25,7 @@ class Predictor:
         self._results, self._transform = shallow_copy(results), results._transform_predict_exog
         self._results._transform_predict_exog = self._transformed
         self._known: list[tuple[pd.DataFrame, Any]] = []
+        self._names = user_names(results.model.data)
 
     def __call__(self, params: Any, *args: Any, **kwargs: Any) -> Any:
         self._results.params = np.asarray(params)
@@ -37,7 +38,6 @@ class Predictor:
             if frame.equals(exog):
                 return transformed
         transformed = self._transform(exog, transform)
-        formula = getattr(self._results.model, "formula", "")
-        if len(self._known) < _KEPT and reads_only(formula, exog.columns):
+        if len(self._known) < _KEPT and self._names <= set(exog.columns):
             self._known.append((exog.copy(), transformed))
         return transformed
