@@ -35,7 +35,7 @@ from .resampling.schemes.base import Description, Plan, Scheme
 
 #: With fewer rows than this, refits that may diverge are drawn even if they cannot move a standard
 #: error. They cost little, and warn of estimates that are close to infinite.
-_CHECKED_ROWS = 1000
+_ROWS_TO_DEFER_REFITS = 1000
 
 _SMOOTHING = (
     "The standard errors are for the fit at this penalty. They allow neither for the bias of "
@@ -115,7 +115,7 @@ def run_bootstrap(problem: Problem, options: Options, use_t: bool | None = None)
         bootstrap = simulated = None
         if not options.analytic:
             corrected = variance is not None and options.correction
-            nonlinear = (plan.resamples_donors or problem.n < _CHECKED_ROWS) and not (
+            nonlinear = (plan.resamples_donors or problem.n < _ROWS_TO_DEFER_REFITS) and not (
                 variance is not None and corrected and replicates.are_linear(plan, variance)
             )
             # The leverage corrections of the sandwiches allow for the curvature already.

@@ -48,7 +48,8 @@ def grow(
     """``fit`` with the terms that a search finds, and those terms.
 
     ``make_candidates`` is given the rows of the search, and how many of them are informative. A
-    subsample includes the rows of highest ``leverage``, by default that in the fit's dense columns.
+    subsample includes the rows of highest ``leverage``. By default those are the rows farthest out
+    in the dense columns, whatever their weights, since a curve would extrapolate to them.
     """
     rows = _sample_rows(fit, informative, leverage)
     start = fit if isinstance(rows, slice) else fit.take(rows)
