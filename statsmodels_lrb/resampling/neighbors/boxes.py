@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from statsmodels_lrb._utils import progress
-from statsmodels_lrb._utils.arrays import Array, combine_codes
+from statsmodels_lrb._utils.arrays import Array, combine_codes, golden_ratio_sequence, stable_order
 from statsmodels_lrb._utils.threads import thread_map
 
 from .neighborhoods import MAX_ENTRIES
@@ -21,9 +21,9 @@ _FEW_LACKING = 0.05
 _FEWEST_HALVED = 8
 #: Small cells of this many points in all are always searched for.
 _ALWAYS_SEARCHED = 4096
-#: A factor of more levels than this marks the units of a panel. The pilot's variance function
-#: cannot follow so many levels, so only the neighbourhoods can tell the noisy units from the rest.
-_MANY_UNITS = 120
+#: A panel has one factor of more than `_MANY_LEVELS`, and no other of more than `_FEW_LEVELS`. The
+#: pilot's variance function can follow the others, but only neighbours can tell the noisy units.
+_MANY_LEVELS, _FEW_LEVELS = 120, 60
 #: The rows in a box of a panel's small cells. A larger box would dilute the noisy units.
 _PANEL_BOX = 16
 
@@ -38,10 +38,12 @@ def find_boxes(space: Space, cells: Array, first: Array, counts: Array, rule: Ru
     enough = min(rule.size, rule.enough) if rule.rough else np.inf
     small = in_small_cells(cells[first], counts, rule.size)
     n_small = int(small.sum())
-    panel = rule.rough and any(factor.max() >= _MANY_UNITS for factor in space.factors)
+    wide = [factor for factor in space.factors if factor.max() >= _FEW_LEVELS]
+    panel = rule.rough and len(wide) == 1 and bool(wide[0].max() >= _MANY_LEVELS)
     too_many = n_small > _ALWAYS_SEARCHED and (panel or n_small * rule.size > MAX_ENTRIES)
     if panel:
-        space = replace(space, factors=[max(space.factors, key=np.max)])
+        # `regions` then spends no time on the other factors' indicators.
+        space = replace(space, factors=wide)
 
     def divide(region: Region) -> Array:
         queries, points = region.queries, region.points[region.queries]
@@ -52,10 +54,11 @@ def find_boxes(space: Space, cells: Array, first: Array, counts: Array, rule: Ru
         # If only a few points lack rows, boxes of those alone would span the whole region.
         if counts[points] @ (lacking - _FEW_LACKING) >= 0:
             queries, points = queries[lacking], points[lacking]
-        coordinates = region.coordinates
-        if len(points) < len(coordinates):
+        coordinates, size = region.coordinates, rule.size
+        if panel and small[points[0]]:
+            coordinates, size = _by_unit(wide[0][first[points]]), min(size, _PANEL_BOX)
+        elif len(points) < len(coordinates):
             coordinates = coordinates[queries]
-        size = min(rule.size, _PANEL_BOX) if panel and small[points[0]] else rule.size
         width = max(2, round(size / counts[points].mean()))
         members = partition(coordinates, width, halving=rule.rough and width >= _FEWEST_HALVED)
         return np.where(members < 0, -1, points[members])
@@ -73,3 +76,13 @@ def find_boxes(space: Space, cells: Array, first: Array, counts: Array, rule: Ru
         alone = np.bincount(box, counts)[box] < 2
         box[alone] = box[np.argmin(alone)]
     return combine_codes([box], len(box))
+
+
+def _by_unit(units: Array) -> Array:
+    """One coordinate, (points, 1), that keeps each unit's points together but shuffles them.
+
+    A box of adjacent periods would take noise that changes slowly for lack of fit.
+    """
+    coordinate = units.astype(float)
+    coordinate[stable_order(units)] += golden_ratio_sequence(len(units))
+    return coordinate[:, None]

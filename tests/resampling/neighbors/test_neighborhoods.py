@@ -285,7 +285,7 @@ def test_crossed_small_cells_are_boxed_only_if_they_are_too_many_to_search_for(m
     assert len(found.counts) < 400 and found.sizes.min() >= 8
 
 
-def test_the_boxes_of_a_panel_lie_within_units_and_strata():
+def test_the_boxes_of_a_panel_hold_scattered_periods_of_a_unit_and_stratum():
     rng, n = np.random.default_rng(0), 12_000
     unit, period = np.divmod(np.arange(n), 60)
     variables = [Variable("t", period, True), Variable("u", unit, True)]
@@ -293,6 +293,8 @@ def test_the_boxes_of_a_panel_lie_within_units_and_strata():
     found = build_neighborhoods(space, Rule(23, enough=8, rough=True))
     donors = found.draw(rng, 5, slice(0, n))
     assert np.all(unit[donors] % 2 == unit % 2) and np.mean(unit[donors] == unit) > 0.85
+    # Two periods drawn at random are 20 apart on average.
+    assert np.abs(period[donors] - period).mean() > 18
 
 
 def test_a_few_noisy_units_of_a_large_panel_are_not_diluted():
