@@ -61,6 +61,10 @@ SLOW_COSINES, MAX_SLOW_SHARE = 20, 0.5
 #: A search on a subsample also includes this many rows of highest leverage. A curve fitted without
 #: those rows can extrapolate badly to them.
 HIGH_LEVERAGE_ROWS = 200
+#: At most this many of a factor's commonest levels get a contrast. If those hold under half of the
+#: rows, the factor is taken to label the units of a panel, and gets no basis: terms for a few units
+#: would explain nothing.
+MAX_LEVELS = 60
 
 # The variance.
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from statsmodels_lrb import tuning
 from statsmodels_lrb._utils import progress
 from statsmodels_lrb._utils.arrays import Array, combine_codes, golden_ratio_sequence, stable_order
 from statsmodels_lrb._utils.threads import thread_map
@@ -21,10 +22,7 @@ _FEW_LACKING = 0.05
 _FEWEST_HALVED = 8
 #: Small cells of this many points in all are always searched for.
 _ALWAYS_SEARCHED = 4096
-#: A panel has one factor of more than `_MANY_LEVELS`, and no other of more than `_FEW_LEVELS`. The
-#: pilot's variance function can follow the others, but only neighbours can tell the noisy units.
-_MANY_LEVELS, _FEW_LEVELS = 120, 60
-#: The rows in a box of a panel's small cells. A larger box would dilute the noisy units.
+#: The rows in a box of a panel's small cells. A larger box would pool units of unequal variance.
 _PANEL_BOX = 16
 
 
@@ -38,12 +36,13 @@ def find_boxes(space: Space, cells: Array, first: Array, counts: Array, rule: Ru
     enough = min(rule.size, rule.enough) if rule.rough else np.inf
     small = in_small_cells(cells[first], counts, rule.size)
     n_small = int(small.sum())
-    wide = [factor for factor in space.factors if factor.max() >= _FEW_LEVELS]
-    panel = rule.rough and len(wide) == 1 and bool(wide[0].max() >= _MANY_LEVELS)
-    too_many = n_small > _ALWAYS_SEARCHED and (panel or n_small * rule.size > MAX_ENTRIES)
-    if panel:
-        # `regions` then spends no time on the other factors' indicators.
-        space = replace(space, factors=wide)
+    units = _panel_units(space) if rule.rough else None
+    too_many = n_small > _ALWAYS_SEARCHED and (
+        units is not None or n_small * rule.size > MAX_ENTRIES
+    )
+    if units is not None:
+        # `_by_unit` places the small cells, so `regions` need not build the factors' indicators.
+        space = replace(space, factors=[])
 
     def divide(region: Region) -> Array:
         queries, points = region.queries, region.points[region.queries]
@@ -55,8 +54,8 @@ def find_boxes(space: Space, cells: Array, first: Array, counts: Array, rule: Ru
         if counts[points] @ (lacking - _FEW_LACKING) >= 0:
             queries, points = queries[lacking], points[lacking]
         coordinates, size = region.coordinates, rule.size
-        if panel and small[points[0]]:
-            coordinates, size = _by_unit(wide[0][first[points]]), min(size, _PANEL_BOX)
+        if units is not None and small[points[0]]:
+            coordinates, size = _by_unit(units[first[points]]), min(size, _PANEL_BOX)
         elif len(points) < len(coordinates):
             coordinates = coordinates[queries]
         width = max(2, round(size / counts[points].mean()))
@@ -78,10 +77,19 @@ def find_boxes(space: Space, cells: Array, first: Array, counts: Array, rule: Ru
     return combine_codes([box], len(box))
 
 
+def _panel_units(space: Space) -> Array | None:
+    """Each row's unit, if the data are a panel of many units and few periods.
+
+    The pilot can then model the variance by every other factor, but not by unit.
+    """
+    large = [factor for factor in space.factors if factor.max() >= tuning.MAX_LEVELS]
+    return large[0] if len(large) == 1 and large[0].max() >= 2 * tuning.MAX_LEVELS else None
+
+
 def _by_unit(units: Array) -> Array:
     """One coordinate, (points, 1), that keeps each unit's points together but shuffles them.
 
-    A box of adjacent periods would take noise that changes slowly for lack of fit.
+    A box of adjacent periods would mistake serially correlated errors for lack of fit.
     """
     coordinate = units.astype(float)
     coordinate[stable_order(units)] += golden_ratio_sequence(len(units))

@@ -17,10 +17,6 @@ from statsmodels_lrb.equations.design import Rows
 
 #: A factor level needs this many rows to get a contrast of its own.
 _RARE_LEVEL = 4
-#: At most this many of a factor's commonest levels get a contrast. If those hold under half of the
-#: rows, the factor is taken to label the units of a panel, and gets no basis: terms for a few units
-#: would explain nothing.
-_MAX_LEVELS = 60
 #: The basis of a numerical variable begins with this many powers, and continues with cosines.
 POWERS = 3
 #: The probabilities of the quantiles between which a variable's ranks are interpolated.
@@ -80,8 +76,8 @@ def _factor_basis(variable: Variable, rows: Rows) -> Basis | None:
     counts = np.bincount(values, minlength=variable.values.max() + 1)
     order = np.argsort(-counts, kind="stable")
     shares = counts[order] / len(values)
-    size = min(int(np.sum(counts >= _RARE_LEVEL)), int(np.sum(counts > 0)) - 1, _MAX_LEVELS)
-    if size < 1 or (size == _MAX_LEVELS and shares[:size].sum() < 0.5):
+    size = min(int(np.sum(counts >= _RARE_LEVEL)), int(np.sum(counts > 0)) - 1, tuning.MAX_LEVELS)
+    if size < 1 or (size == tuning.MAX_LEVELS and shares[:size].sum() < 0.5):
         return None
     own, rarer = shares[:size, None], 1 - np.cumsum(shares[:size])[:, None]
     rank, contrast = np.argsort(order), np.arange(size)[:, None]
