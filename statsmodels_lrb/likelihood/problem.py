@@ -63,7 +63,7 @@ class Problem(Sample):
     #: result saved in format 1 or 2 is replayed, since its replicates were drawn without one.
     canonical: bool = False
     #: Whether neighbours in large data are found as they were for results of formats up to 6.
-    earlier_search: bool = False
+    until_format_6: bool = False
 
     @property
     def columns(self) -> list[Array | slice]:

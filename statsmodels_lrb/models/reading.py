@@ -148,7 +148,7 @@ def read_unsorted(
         strata=columns["strata"][at] if "strata" in columns else None,
         pilot_columns=None if pilot_columns is None else pilot_columns[at],
         pilot_names=tuple(pilot_names),
-        earlier_search="earlier_search" in columns,
+        until_format_6="earlier_search" in columns,
         fallback=reader.fallback(),
         cautions=cautions,
     )

@@ -73,7 +73,7 @@ class NeighborhoodRule(ABC):
                 for index in problem.family.indices(np.stack(indices))
             ]
         space = make_space(variables, problem.n, self.metric, problem.strata)
-        return replace(space, until_format_6=problem.earlier_search)
+        return replace(space, until_format_6=problem.until_format_6)
 
     def neighborhoods(
         self, estimate: Estimate, correction: bool, seed: int, residuals: Residuals | None = None
@@ -96,7 +96,7 @@ class NeighborhoodRule(ABC):
         automatic = self.n_neighbors == "auto" and self.radius is None and correction
         rule = Rule(size, self.radius, self.kernel)
         if automatic:
-            rough = rule.plain and n >= tuning.BOX_ROWS and not estimate.problem.earlier_search
+            rough = rule.plain and n >= tuning.BOX_ROWS and not estimate.problem.until_format_6
             rule = replace(rule, enough=tuning.SMALL_CELL, rough=rough)
         neighborhoods = build_neighborhoods(space, rule)
         if estimate.problem.canonical:
