@@ -138,7 +138,10 @@ class BootstrapDetails(Displayed):
 
     @property
     def n_neighbors(self) -> int | None:
-        """The neighbourhood size, or the median if sizes vary; None if the scheme has none."""
+        """The neighbourhood size; None if the scheme has none.
+
+        It is the median size under ``radius``, and in large data if that is below the default.
+        """
         return self._record.findings().n_neighbors
 
     @property

@@ -26,7 +26,7 @@ from .size_selection import select_size
 
 @dataclass(frozen=True)
 class Neighbors:
-    """Neighbourhoods and their size l: the one asked for, or the median of radii or boxes."""
+    """Neighbourhoods and their size l: as asked for, or the median under a radius or in boxes."""
 
     neighborhoods: Neighborhoods
     size: int
